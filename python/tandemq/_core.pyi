@@ -1,0 +1,134 @@
+"""The compiled core. Private: it trusts the package to have checked a user's input.
+
+Arrays over the states are float64, in C order, of shape `Line.shape`. Axis j counts the jobs
+that have finished station j - 1 but not station j, which under communication blocking are
+simply the jobs at station j.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
+
+# Called about ten times a second, on the calling thread, with the method at work, the steps
+# taken and the latest bounds. What it raises ends the work, as does a pending signal's handler.
+_Poll: TypeAlias = Callable[[str, int, float, float], None]
+
+class Line:
+    """Stations in series. Raises OverflowError if the states cannot be numbered."""
+
+    def __init__(
+        self,
+        service_rates: Sequence[float],
+        buffers: Sequence[int],
+        servers: Sequence[int],
+        holding_costs: Sequence[float],
+        after_service: bool,
+    ) -> None: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def states(self) -> int: ...
+    @property
+    def elimination_work(self) -> float:
+        """Multiply-adds in one banded elimination."""
+
+class Outcome:
+    """How a solve ended. The bounds are true whatever the status."""
+
+    gain: float
+    lower: float
+    upper: float
+    # "beaten": the upper bound fell under `give_up_below`. "rounding": float64 cannot narrow
+    # the bounds to the tolerance. "stalled": every method allowed has stopped making progress.
+    status: Literal["converged", "beaten", "rounding", "stalled"]
+    method: str
+    iterations: int
+    sweeps: int
+
+class Law:
+    """A stationary law with its measures."""
+
+    converged: bool
+    residual: float  # the flow out of balance, as a share of all flow
+    throughput: float
+    blocking_probability: float
+    revenue: float
+    cost: float
+    mean_jobs: list[float]  # at each station: waiting, in service or blocked there
+    mean_blocked: list[float]
+    probabilities: _Floats
+
+class Solver:
+    """A line with its workspace and a bias, from which each call starts. For one thread at a time.
+
+    `method` is "auto", "gauss-seidel", "multigrid" or "direct". `instruction_set` is one of
+    `instruction_sets()`. `memory` is the bytes at hand, which "auto" stays within.
+
+    `rates` are entry rates, lambda P(W >= price), and go with `prices` entry by entry. A menu may
+    be of any size and order. A policy is one entry, or one a state; its entries are ignored
+    where station 1 is full.
+    """
+
+    def __init__(
+        self, line: Line, method: str, threads: int, instruction_set: str, memory: float
+    ) -> None: ...
+    def optimize(
+        self,
+        prices: _Floats,
+        rates: _Floats,
+        tol: float,
+        slack: float = 0.0,
+        poll: _Poll | None = None,
+    ) -> Outcome:
+        """Find the best policy on a menu. `slack` is added to the upper bound."""
+
+    def evaluate(
+        self,
+        prices: _Floats,
+        rates: _Floats,
+        tol: float,
+        give_up_below: float = ...,
+        poll: _Poll | None = None,
+    ) -> Outcome:
+        """Find a policy's gain and bias."""
+
+    def sweep(
+        self, prices: _Floats, rates: _Floats, tol: float, prune: bool, poll: _Poll | None = None
+    ) -> list[Outcome]:
+        """Evaluate each price in turn. With `prune`, leave one once an earlier one beats it."""
+
+    def stationary(
+        self, prices: _Floats, rates: _Floats, tol: float, poll: _Poll | None = None
+    ) -> Law: ...
+    def policy(self, prices: _Floats, rates: _Floats) -> _Floats:
+        """The greedy prices for the bias, NaN where station 1 is full. Frees the workspace."""
+
+    def bias(self) -> _Floats:
+        """A read-only view of the bias, which later calls overwrite. Safe to take in `poll`."""
+
+    def set_bias(self, bias: _Floats) -> None: ...
+
+def memory_needed(line: Line, task: str, method: str) -> float:
+    """Peak bytes, results included, for "solve", "evaluate" or "generator". For "auto", the least."""
+
+def instruction_sets() -> list[str]:
+    """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
+
+def generator(
+    line: Line, rates: _Floats, wide: bool = False
+) -> tuple[_Floats, _Indices, _Indices]:
+    """CSR data, indices and indptr, sorted. Indices are 64-bit if they must be, or if `wide`."""
+
+def eliminate(
+    line: Line, rates: _Floats, rewards: _Floats, poll: _Poll | None = None
+) -> tuple[float, _Floats, _Floats]:
+    """Gain, bias and stationary law for one reward rate a state, by subtraction-free elimination.
+
+    The line's holding costs are not added. The bias is zero in one of the likeliest states, so
+    that rewards of one sign give the gain, the law and the bias to relative accuracy.
+    """
