@@ -1,0 +1,25 @@
+"""Print what the build, the package and the extras named as arguments require, one a line.
+
+pip can only install these together with the package, and the checks need not wait for its build.
+"""
+
+import sys
+import tomllib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+SETTINGS = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+
+
+def required_by(extras: Iterable[str]) -> Iterator[str]:
+    for extra in extras:
+        for requirement in SETTINGS["project"]["optional-dependencies"][extra.strip()]:
+            if requirement.startswith("tandemq["):
+                yield from required_by(requirement.removeprefix("tandemq[")[:-1].split(","))
+            else:
+                yield requirement
+
+
+if __name__ == "__main__":
+    always = SETTINGS["build-system"]["requires"] + SETTINGS["project"]["dependencies"]
+    print(*always, *required_by(sys.argv[1:]), sep="\n")

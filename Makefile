@@ -1,0 +1,137 @@
+# Every target installs what it needs. All that is assumed is Python 3.11 or later, a C++ compiler
+# and git.
+
+PYTHON ?= python3
+JOBS ?= $(shell nproc 2>/dev/null || echo 2)
+
+BIN := $(CURDIR)/.venv/bin
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+export PATH := $(BIN):$(PATH)
+# The tests must import the installed wheel, never the source tree.
+unexport PYTHONPATH
+
+files = $(shell find $(1) -type f -not -path '*/__pycache__/*' 2>/dev/null)
+CXX_FILES := $(filter %.cpp %.hpp,$(call files,cpp src))
+# Folders are listed too, since removing a file changes only its folder's time.
+SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src python examples) \
+	$(wildcard cpp/ cpp/*/ src/ python/tandemq/)
+
+# The wheel, the sdist and the git URL are each built in a new temporary folder. With paths taken
+# relative to it, ccache compiles the core once for all three.
+BUILD_ENV = SKBUILD_CMAKE_DEFINE=TANDEMQ_WERROR=ON SKBUILD_BUILD_DIR=build \
+	CCACHE_BASEDIR=$${TMPDIR:-/tmp} CCACHE_NOHASHDIR=1 \
+	CMAKE_CXX_COMPILER_LAUNCHER=$$(command -v ccache)
+CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON \
+	-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+
+.DELETE_ON_ERROR:
+.PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
+	test-wheel test-sdist test-git format dist install bench bench-full peers clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
+
+demo: .venv/.demo ## Solve a line of a million states
+	$(BIN)/tandemq solve examples/million.toml
+
+# The longest chain, from the wheel to its tests, starts first.
+test: ## Run every check below, side by side
+	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
+		test-python test-core lint typecheck format-check test-install tidy
+
+lint: .venv/.dev ## Check all Python with ruff
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+typecheck: .venv/.dev ## Check the package with mypy
+	$(BIN)/mypy
+
+format-check: .venv/.dev ## Check the C++ with clang-format
+	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES) </dev/null
+
+tidy: $(patsubst %,build/tidy/%.ok,$(filter %.cpp,$(CXX_FILES))) ## Check the C++ with clang-tidy
+
+test-core: build/sanitize/compile_commands.json ## Run the core's tests under ASan and UBSan
+	nice $(BIN)/cmake --build build/sanitize --parallel $(JOBS)
+	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 $(BIN)/ctest --test-dir build/sanitize \
+		--output-on-failure --no-tests=error --parallel $(JOBS)
+
+test-python: install ## Run pytest on the installed wheel; ARGS go to pytest
+	$(BIN)/pytest $(ARGS)
+
+test-install: test-wheel test-sdist test-git ## Install the wheel, the sdist and git's HEAD afresh
+
+test-wheel: build/.dist
+	nice .ci/check-install $(BIN)/python $(CURDIR)/dist/*.whl
+
+test-sdist: build/.dist
+	$(BUILD_ENV) nice .ci/check-install $(BIN)/python $(CURDIR)/dist/*.tar.gz
+
+test-git: build/.dist
+	$(BUILD_ENV) nice .ci/check-install $(BIN)/python git+file://$(CURDIR)
+
+format: .venv/.dev ## Format all Python and C++
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
+	@$(BIN)/clang-format -i $(CXX_FILES)
+
+dist: build/.dist ## Build the sdist, and from it a manylinux wheel, in dist/
+
+install: build/.dist ## Install that wheel in .venv
+	$(PIP) --no-deps --force-reinstall dist/*.whl
+
+clean: ## Remove all that was built, benchmark results included, but not .venv
+	rm -rf build dist
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit( \
+		"tandemq needs Python 3.11 or later: run make PYTHON=/path/to/python")'
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: $(SOURCES) | .venv/pyvenv.cfg
+	@echo "Building tandemq, which takes a minute or two."
+	$(PIP) .
+	@touch $@
+
+.venv/.dev: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python .ci/requirements.py dev >$@.txt
+	$(PIP) --requirement $@.txt
+	@touch $@
+
+# ccache only saves time, so the build goes on without it.
+build/.ccache:
+	@mkdir -p build
+	@command -v ccache >/dev/null || .ci/apt-install ccache || true
+	@touch $@
+
+# In turn after ccache, since two updates of apt's lists cannot run at once.
+build/.doctest: | build/.ccache
+	@echo '#include <doctest/doctest.h>' | $(CXX) -E -x c++ - >/dev/null 2>&1 \
+		|| .ci/apt-install doctest-dev
+	@touch $@
+
+build/.dist: $(SOURCES) .venv/.dev | build/.ccache
+	rm -rf dist build/dist
+	$(BUILD_ENV) $(BIN)/python -m build --no-isolation --outdir build/dist
+	$(BIN)/auditwheel repair --wheel-dir dist build/dist/*.whl
+	mv build/dist/*.tar.gz dist
+	@touch $@
+
+build/sanitize/compile_commands.json: CMakeLists.txt .venv/.dev | build/.doctest
+	$(CONFIGURE) -B $(@D) -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=ON
+	@touch $@
+
+# Never built: it only tells clang-tidy how the bindings are compiled.
+build/bindings/compile_commands.json: CMakeLists.txt .venv/.dev
+	$(CONFIGURE) -B $(@D) -DSKBUILD=ON -DPython_EXECUTABLE=$(BIN)/python \
+		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
+	@touch $@
+
+# Headers are checked through the sources that include them. The flags are GCC's, some of which
+# clang does not know.
+build/tidy/%.ok: % $(filter %.hpp,$(CXX_FILES)) .clang-tidy \
+		build/sanitize/compile_commands.json build/bindings/compile_commands.json
+	nice $(BIN)/clang-tidy --quiet --warnings-as-errors='*' --header-filter='^$(CURDIR)/(cpp|src)/' \
+		--extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-ignored-optimization-argument \
+		-p build/$(if $(filter src/%,$<),bindings,sanitize) $<
+	@mkdir -p $(@D) && touch $@
