@@ -119,9 +119,7 @@ def memory_needed(line: Line, task: str, method: str) -> float:
 def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
 
-def generator(
-    line: Line, rates: _Floats, wide: bool = False
-) -> tuple[_Floats, _Indices, _Indices]:
+def generator(line: Line, rates: _Floats, wide: bool = False) -> tuple[_Floats, _Indices, _Indices]:
     """CSR data, indices and indptr, sorted. Indices are 64-bit if they must be, or if `wide`."""
 
 def eliminate(

@@ -1,0 +1,25 @@
+"""The errors that the package raises."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class ModelError(ValueError):
+    """Bad input, or a model too large for the memory at hand. The message names the cause."""
+
+    __module__ = "tandemq"
+
+
+class ConvergenceError(RuntimeError):
+    """The tolerance was not reached.
+
+    `solution` is the best result so far, of the kind that the call would have returned. Its
+    bounds are true, only wider than was asked.
+    """
+
+    __module__ = "tandemq"
+
+    def __init__(self, message: str, solution: Any = None) -> None:
+        super().__init__(message)
+        self.solution = solution

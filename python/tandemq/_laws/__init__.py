@@ -1,0 +1,48 @@
+"""Laws of the reservation price W, each giving the chance P(W >= a) that a price is accepted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _checks
+from .._errors import ModelError
+from .base import KEY, Law
+from .function import Function
+from .named import NAMED
+from .scipy_laws import from_scipy_name, from_scipy_object
+
+__all__ = ["Function", "Law", "make_law"]
+
+
+def make_law(given: Any) -> Law:
+    """The law for anything that `reservation_price` accepts."""
+    if isinstance(given, Law):
+        return given
+    if isinstance(given, Mapping):
+        return _from_table(dict(given))
+    if not isinstance(given, type):
+        if hasattr(given, "sf") or hasattr(given, "ccdf"):
+            return from_scipy_object(given)
+        if callable(given):
+            return Function(given)
+    raise ModelError(
+        f"{KEY} must be a table such as {{distribution = 'normal', mean = 500, std = 50}}, a "
+        f"SciPy distribution or a function giving P(W >= price), not {_checks.show(given)}"
+    )
+
+
+def _from_table(table: dict[str, Any]) -> Law:
+    if "distribution" not in table:
+        near = [key for key in table if _checks.suggestion(key, ["distribution"])]
+        hint = f" (it has {_checks.show(near[0])})" if near else ""
+        raise ModelError(f"{KEY} is missing distribution{hint}")
+    name = table.pop("distribution")
+    if not isinstance(name, str):
+        raise ModelError(f"{KEY}.distribution must be a name, not {_checks.show(name)}")
+    name = name.strip().lower()
+    # SciPy has a "uniform" too, told from ours by its parameters.
+    scipy_uniform = name == "uniform" and table and table.keys() <= {"loc", "scale"}
+    if name in NAMED and not scipy_uniform:
+        return NAMED[name](table)
+    return from_scipy_name(name, table)
