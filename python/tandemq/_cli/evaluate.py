@@ -1,0 +1,26 @@
+"""`tandemq evaluate`."""
+
+from .._engine import DEFAULT_TOL
+from .._evaluate import evaluate
+from .._files.models import load_model
+from .options import Json, Method, ModelFile, PolicyFile, Price, Threads, Tol, chosen_policy
+from .output import attributes, report
+
+
+def run(
+    model_file: ModelFile,
+    price: Price = None,
+    policy_file: PolicyFile = None,
+    as_json: Json = False,
+    tol: Tol = DEFAULT_TOL,
+    method: Method = "auto",
+    threads: Threads = None,
+) -> None:
+    """Find the gain and the measures of one price or a saved policy."""
+    model = load_model(model_file)
+    policy = chosen_policy(model, price, policy_file)
+    result = evaluate(model, policy, tol=tol, method=method, threads=threads)
+    money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
+    blocked = ("mean_blocked",) if as_json or model.blocking == "after_service" else ()
+    measures = ("throughput", "blocking_probability", "mean_jobs", *blocked, "mean_time")
+    report(attributes(result, ("gain", "gain_bounds", *money, *measures)), as_json)

@@ -1,0 +1,38 @@
+"""Arguments and options that several commands take."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+
+from .._engine import METHODS
+from .._errors import ModelError
+from .._files.policies import load_policy
+from .._laws.base import Floats
+from .._model import Model
+
+ModelFile: TypeAlias = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)
+]
+Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Tol: TypeAlias = Annotated[
+    float, typer.Option(help="How far apart the bounds may end, as a share of the gain.")
+]
+Method: TypeAlias = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Threads: TypeAlias = Annotated[
+    int | None, typer.Option(help="Threads to use.", show_default="the cores at hand")
+]
+Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for every state.")]
+PolicyFile: TypeAlias = Annotated[
+    Path | None, typer.Option("--policy", help="A saved policy, .npz or .csv.")
+]
+
+
+def chosen_policy(model: Model, price: float | None, policy_file: Path | None) -> float | Floats:
+    if policy_file is None and price is not None:
+        return price
+    if policy_file is not None and price is None:
+        return load_policy(policy_file, model)
+    raise ModelError("give either --price or --policy, and not both")

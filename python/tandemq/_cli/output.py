@@ -1,0 +1,64 @@
+"""Results on standard output, as a table or as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
+
+import numpy as np
+
+
+def attributes(result: object, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
+
+
+def report(fields: Mapping[str, Any], as_json: bool) -> None:
+    """Print named values. A name that ends in "_bounds" holds a lower and an upper bound."""
+    plain = _plain(fields)
+    if as_json:
+        print(json.dumps(plain, allow_nan=False), flush=True)
+        return
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column(style="bold", overflow="fold")
+    table.add_column(overflow="fold")
+    for name, value in plain.items():
+        text = _bounds(*value) if name.endswith("_bounds") else _text(value)
+        table.add_row(name.replace("_", " "), text)
+    Console(markup=False, highlight=False, emoji=False).print(table)
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types, which have no NaN or infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "undefined" if value is None else str(value)
+
+
+def _bounds(lower: float | None, upper: float | None) -> str:
+    """Rounded outwards, so that what is printed is still true."""
+    return " to ".join(
+        "unbounded" if bound is None else f"{Context(13, rounding).create_decimal(bound):g}"
+        for bound, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )

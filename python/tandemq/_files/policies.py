@@ -1,0 +1,61 @@
+"""Policy files: NPZ for programs, CSV for people."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine import require_memory
+from .._errors import ModelError
+from .._laws.base import Floats
+from .._model import Model, require_model
+from .._policy import as_policy, check_prices
+from .tables import MAX_ROWS
+from .text import PathLike, file_name, reading
+
+
+def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
+    """Write one price, or an array of them, as a policy for the model: .npz or .csv.
+
+    If the write fails, it raises OSError and any old file is left whole.
+    """
+    from . import policy_csv, policy_npz
+
+    suffix = check_format(path, require_model(model))
+    prices = as_policy(model, policy)
+    require_memory(model, 4)
+    if isinstance(prices, float):
+        prices = np.broadcast_to(prices, model.shape)
+    check_prices(model, prices)
+    (policy_npz if suffix == ".npz" else policy_csv).write(path, model, prices)
+
+
+def load_policy(path: PathLike, model: Model) -> Floats:
+    """Read a policy, as an array like `Solution.policy`.
+
+    The file must be for a line with the model's states; its rates and prices may differ.
+
+    Raises:
+        ModelError: The file cannot be read, or does not give a price for each state.
+    """
+    from . import policy_csv, policy_npz
+
+    require_memory(require_model(model), 12)
+    with reading(path):
+        reader = policy_npz if Path(path).suffix.lower() == ".npz" else policy_csv
+        policy = reader.read(path, model)
+        np.copyto(policy, np.nan, where=~check_prices(model, policy))
+        return policy
+
+
+def check_format(path: PathLike, model: Model) -> str:
+    """The suffix of a file that can hold the model's policy."""
+    name = file_name(path)
+    suffix = Path(name).suffix.lower()
+    if suffix not in (".npz", ".csv"):
+        raise ModelError(f"{name}: a policy file's name must end in .npz or .csv")
+    if suffix == ".csv" and model.states > MAX_ROWS:
+        raise ModelError(f"{name}: a CSV policy holds at most {MAX_ROWS:,} states. Use .npz.")
+    return suffix

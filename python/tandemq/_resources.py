@@ -1,0 +1,136 @@
+"""The memory and the cores that this process may use, which on a cluster are not the node's."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+_PROC = Path("/proc")
+
+# A cgroup's limit, its use, and the prefix of the totals in its memory.stat: version 2, then 1.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
+
+
+def available_memory() -> float:
+    """Bytes that can still be allocated and used, under the tightest limit."""
+    return max(0.0, min(_machine_memory(), _cgroup_memory(), _address_space(), _slurm_memory()))
+
+
+def available_cores() -> int:
+    """The least of the affinity mask, the cgroup quota and SLURM_CPUS_PER_TASK."""
+    if hasattr(os, "sched_getaffinity"):
+        limits = [float(len(os.sched_getaffinity(0)))]
+    else:
+        limits = [float(os.cpu_count() or 1)]
+    limits.append(_limit(os.environ.get("SLURM_CPUS_PER_TASK", "")))
+    for folder in _cgroups("cpu"):
+        quota, _, period = _read(folder / "cpu.max").partition(" ")
+        if not quota:
+            quota, period = _read(folder / "cpu.cfs_quota_us"), _read(folder / "cpu.cfs_period_us")
+        if math.isfinite(_limit(period)):
+            limits.append(_limit(quota) / _limit(period))
+    return max(1, int(min(limits)))
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} EiB"
+
+
+def _machine_memory() -> float:
+    fields = _fields(_PROC / "meminfo")
+    if "MemAvailable" in fields:
+        return 1024 * fields["MemAvailable"]
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return math.inf
+
+
+def _cgroup_memory() -> float:
+    room = math.inf
+    for folder in _cgroups("memory"):
+        for limit_file, use_file, prefix in _MEMORY_FILES:
+            limit = _limit(_read(folder / limit_file))
+            if limit < 2**62:  # version 1 writes "no limit" as a number just under 2^63
+                use = _read(folder / use_file)
+                stat = _fields(folder / "memory.stat")
+                # The kernel drops cached files before it kills anything.
+                cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
+                room = min(room, limit - max(0, int(use) - cache if use.isdecimal() else 0))
+    return room
+
+
+def _address_space() -> float:
+    try:
+        import resource
+    except ImportError:
+        return math.inf
+    room = math.inf
+    for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            room = min(room, limit - _own_memory(field))
+    return room
+
+
+def _slurm_memory() -> float:
+    """Some clusters enforce a job's memory by polling it, so no cgroup shows the limit."""
+    mebibytes = _limit(os.environ.get("SLURM_MEM_PER_NODE", ""))
+    if math.isinf(mebibytes):
+        per_core = _limit(os.environ.get("SLURM_MEM_PER_CPU", ""))
+        cores = os.environ.get("SLURM_CPUS_ON_NODE") or os.environ.get("SLURM_CPUS_PER_TASK", "1")
+        mebibytes = per_core * _limit(cores)
+    return mebibytes * 2**20 - _own_memory("VmRSS") if math.isfinite(mebibytes) else math.inf
+
+
+def _own_memory(field: str) -> int:
+    return 1024 * _fields(_PROC / "self/status").get(field, 0)
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and its ancestors, in either version."""
+    paths = {}
+    for line in _read(_PROC / "self/cgroup").splitlines():
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers:
+            paths["cgroup2"] = PurePosixPath(path)
+        elif controller in controllers.split(","):
+            paths["cgroup"] = PurePosixPath(path)
+    for line in _read(_PROC / "self/mountinfo").splitlines():
+        mount, _, system = line.partition(" - ")
+        kind, _, rest = system.partition(" ")
+        options = rest.rpartition(" ")[2].split(",")
+        if kind not in paths or (kind == "cgroup" and controller not in options):
+            continue
+        root, folder = mount.split()[3:5]
+        # A container may see only its own cgroup, mounted as the top.
+        own = paths[kind]
+        inside = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
+        for part in (inside, *inside.parents):
+            yield Path(folder, part)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_bytes().decode(errors="replace").strip()
+    except OSError:
+        return ""
+
+
+def _fields(path: Path) -> dict[str, int]:
+    rows = (line.split() for line in _read(path).splitlines())
+    return {row[0].rstrip(":"): int(row[1]) for row in rows if row[1:] and row[1].isdecimal()}
+
+
+def _limit(text: str) -> float:
+    """A positive count. Anything else, such as "max", -1, 0 or nothing, means no limit."""
+    return float(text) if text.isdecimal() and float(text) > 0 else math.inf
