@@ -204,9 +204,13 @@ def _find_header(text: str, known: Mapping[str, str]) -> tuple[int, str, list[st
             if score > best:
                 best, found = score, (number, delimiter, cells)
         # Once numbers follow a header, later lines are data even if they look like another.
-        if found and number > found[0] and any(map(read_amount, _split(line, found[1]))):
-            if len(found[2]) > 1 or not any(d in line for d in _DELIMITERS[1:]):
-                break
+        if (
+            found
+            and number > found[0]
+            and any(map(read_amount, _split(line, found[1])))
+            and (len(found[2]) > 1 or not any(d in line for d in _DELIMITERS[1:]))
+        ):
+            break
     if found is None:
         wanted = ", ".join(dict.fromkeys(known.values()))
         raise ModelError(

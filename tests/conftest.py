@@ -1,0 +1,48 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from tandemq._cli import main
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        """The one strict JSON object that a successful run printed."""
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+    def refusal(self):
+        """The one line with which bad input was refused."""
+        assert (self.status, self.out) == (2, "")
+        assert self.err.startswith("error: ")
+        assert self.err.count("\n") == 1
+        return self.err
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, as in `cli("solve", path, "--json").json()`."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Run(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    """Writes a model's keys to a JSON file and returns its path."""
+
+    def write(keys, name="model.json"):
+        path = tmp_path / name
+        path.write_text(json.dumps(keys), encoding="utf-8")
+        return path
+
+    return write
