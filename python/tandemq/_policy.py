@@ -9,7 +9,7 @@ import numpy as np
 from . import _checks
 from ._errors import ModelError
 from ._laws.base import Floats
-from ._menu import entry_rates
+from ._menu import entry_rates, make_menu
 from ._model import Model
 from ._states import Mask, can_sell, name_entry
 
@@ -32,6 +32,16 @@ def as_policy(model: Model, policy: Any) -> float | Floats:
     if array.shape != model.shape:
         raise ModelError(f"policy has shape {array.shape}, but the model's is {model.shape}")
     return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def static_price(model: Model, price: object) -> tuple[float, float]:
+    """One checked price, by default the simple price, and its entry rate."""
+    if price is None:
+        menu = make_menu(model)
+        earnings = menu.prices * menu.rates
+        price = menu.prices[earnings == earnings.max()].max()
+    prices, rates = prices_and_rates(model, _checks.non_negative("price", price))
+    return float(prices[0]), float(rates[0])
 
 
 def check_prices(model: Model, policy: Floats) -> Mask:

@@ -10,13 +10,14 @@ import typer
 
 from .._errors import ConvergenceError, ModelError
 from .._version import __version__
-from . import evaluate, example, solve
+from . import evaluate, example, solve, theorem
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command("solve")(solve.run)
 app.command("evaluate")(evaluate.run)
+app.command("theorem")(theorem.run)
 app.command("example")(example.run)
 
 

@@ -1,0 +1,39 @@
+"""`tandemq theorem`."""
+
+from typing import Annotated
+
+import typer
+
+from .._files.models import load_model
+from .._theorem import theorem
+from .options import Json, ModelFile
+from .output import attributes, report
+
+_FIELDS = (
+    "price",
+    "upper_bound",
+    "applies",
+    "reason",
+    "load",
+    "hypo_blocking_probability",
+    "guaranteed_gain",
+    "guaranteed_share",
+    "largest_gap",
+    "p",
+    "c",
+    "theorem_bound",
+)
+
+
+def run(
+    model_file: ModelFile,
+    price: Annotated[
+        float | None, typer.Option(help="The price to quote.", show_default="the simple price")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Bound what one price earns, at once, for a line of any size."""
+    fields = attributes(theorem(load_model(model_file), price), _FIELDS)
+    if not as_json:
+        fields = {name: value for name, value in fields.items() if value is not None}
+    report(fields, as_json)
