@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._checks import show
 from .._errors import ModelError
 from .numbers import NumberError, read_amount, read_numbers
@@ -20,13 +22,30 @@ MAX_DEPTH = 32
 _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
 # tomllib's time and memory grow with the square of a dotted key's length.
 _DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
+_FREE_LIST = r'(?i)\b(prices|values|arrival_rate)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
 _TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
+
+
+class _AmbiguityError(ModelError):
+    """Found after parsing, which forgets lines. `pattern` finds the place in the text again."""
+
+    def __init__(self, cause: str, pattern: str) -> None:
+        super().__init__(cause)
+        self.pattern = pattern
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
     """A file's top table, with its keys in plain form and numbers in quotes read as numbers."""
     text = read_text(path, MAX_BYTES)
-    is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        return _read(text, Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{"))
+    except _AmbiguityError as error:
+        places = [found.start() for found in re.finditer(error.pattern, text)]
+        line = text.count("\n", 0, places[-1]) + 1 if places else None
+        raise ModelError(f"line {line}: {error}" if line else str(error)) from None
+
+
+def _read(text: str, is_json: bool) -> dict[str, Any]:
     try:
         document = _parse(text, is_json)
     except ModelError:
@@ -35,7 +54,7 @@ def read_document(path: PathLike) -> dict[str, Any]:
         document = _parse(text, is_json)
     if not isinstance(document, dict):
         raise ModelError(f"the file must hold keys and their values, not {show(document)}")
-    _refuse_decimal_commas(text)
+    _refuse_split_numbers(re.sub(r"#.*", "", text) if not is_json else text)
     tidy: dict[str, Any] = _tidy(document, "", 0)
     return tidy
 
@@ -67,25 +86,33 @@ def _syntax_error(text: str, language: str, message: str) -> ModelError:
     return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
 
 
-def _refuse_decimal_commas(text: str) -> None:
-    """`prices = [350,5, 400]` parses, as three prices. Other lists would be the wrong length."""
-    for menu in re.finditer(r'(?im)^[^#\n]*?\bprices"?\s*[=:]\s*\[([-+\d.,\s]*+)\]', text):
-        if not re.search(r",\s+\d", menu[1]):
+def _refuse_split_numbers(text: str) -> None:
+    """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order.
+
+    Only lists of free length are searched: the others would have too many entries.
+    """
+    for found in re.finditer(_FREE_LIST, text):
+        key, body = found.groups()
+        pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
+        if pair is None or not re.search(r",\s+\d", body):
             continue
-        for pair in re.finditer(r"(?<![\d.,])(\d{1,15}),(\d{1,2})(?=,?\s|$)", menu[1]):
-            if int(pair[2]) < int(pair[1]):
-                line = text.count("\n", 0, menu.start(1) + pair.start()) + 1
-                raise ModelError(
-                    f"line {line}: in prices, {pair[0]} could be one price or two. "
-                    f"Write {pair[1]}.{pair[2]}, or put a space after the comma."
-                )
+        steps = np.diff([float(number) for number in re.findall(r"\d+(?:\.\d+)?", body)])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            line = text.count("\n", 0, found.start(2) + pair.start()) + 1
+            raise ModelError(
+                f"line {line}: in {key}, {pair[0]} could be one number or two. If it is one, write "
+                "it with no comma. If it is two, put a space after the comma."
+            )
 
 
 def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     table = {}
     for key, value in pairs:
         if key in table:
-            raise ModelError(f"the key {show(key)} is given twice")
+            spelling = re.escape(key[:100]).replace("_", "[_ ]")
+            raise _AmbiguityError(
+                f"the key {show(key)} is given twice", rf"(?i)\b{spelling}[ \"']*+[=:]"
+            )
         table[key] = value
     return table
 
@@ -113,7 +140,8 @@ def _unquote(items: list[Any], key: str) -> list[Any]:
     try:
         numbers = read_numbers([items[i] for i in quoted], points_expected=True)
     except NumberError as error:
-        raise ModelError(f"{key} {error}") from None
+        place = f"[\"']{re.escape(items[quoted[error.index]])}[\"']"
+        raise _AmbiguityError(f"{key} {error}", place) from None
     for i, number in zip(quoted, numbers, strict=True):
         items[i] = number
     return items

@@ -10,16 +10,20 @@ from typing import NamedTuple
 from .._checks import show
 
 _CURRENCY = (
-    r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0\uffe5]|kr\.?|zł|Kč|Fr\.|"
-    r"USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)"
+    r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0\uffe5\uffe6円元원]|kr\.?|zł|Kč|Fr\.|"
+    # zł, Kč, the euro, and the yen or won, saved in other code pages and decoded as Windows-1252.
+    r"z³|Kè|\u02c6|\\|"
+    r"(?i:USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR))"
 )
 _AMOUNT = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)"
-    rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    rf"(?:(?P<exponent>[eE][-+]?[0-9]+)|(?<=[.,])[-\u2013]{{1,2}})?"  # 350,- is a round 350
     rf" ?(?P<after>{_CURRENCY})?"
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-_TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ") | _FULL_WIDTH
 _MAX_LENGTH = 400
 
 
@@ -99,6 +103,8 @@ def read_numbers(texts: Sequence[str], *, points_expected: bool) -> list[float]:
                 )
             mark, settler = own, text
         amounts.append(amount)
+    if points_expected and not mark and _points_may_group(texts):
+        points_expected = False
     values = []
     for index, (text, (point, comma, unit)) in enumerate(zip(texts, amounts, strict=True)):
         if not mark and point != comma:
@@ -114,3 +120,10 @@ def read_numbers(texts: Sequence[str], *, points_expected: bool) -> list[float]:
             raise NumberError(index, f"{show(text)} is too large")
         values.append(value)
     return values
+
+
+def _points_may_group(texts: Sequence[str]) -> bool:
+    """As in 980 beside 1.250: a program that padded decimals would have padded both."""
+    return any(re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{2}0", text) for text in texts) and any(
+        re.fullmatch(r"[1-9][0-9]{2}", text) for text in texts
+    )

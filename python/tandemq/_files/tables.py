@@ -48,8 +48,12 @@ class Table:
 
     def __init__(self, path: PathLike, columns: Collection[str] | Mapping[str, str]) -> None:
         known = dict(columns) if isinstance(columns, Mapping) else {name: name for name in columns}
-        self._text = read_text(path, MAX_BYTES)
-        self.header_line, self._delimiter, cells = _find_header(self._text, known)
+        text = read_text(path, MAX_BYTES)
+        self.header_line, self._delimiter, cells = _find_header(text, known)
+        if '" ' in text:  # strict parsing allows no space after a closing quote
+            text = re.sub(rf'" ++(?=[{self._delimiter}\n]|$)', '"', text)
+        self._data = text.encode()  # a StringIO would take four bytes a character
+        del text
         self.header = [known.get(name, name) for name in map(column_name, cells)]
         self._positions: dict[str, int] = {}
         for position, name in enumerate(self.header):
@@ -127,7 +131,8 @@ class Table:
         return self.error(row, f"{name} {cause if self._texts[name][code] else 'is empty'}")
 
     def _reader(self) -> Any:
-        lines = islice(io.StringIO(self._text), self.header_line, None)
+        text = io.TextIOWrapper(io.BytesIO(self._data), encoding="utf-8", newline="\n")
+        lines = islice(text, self.header_line, None)
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
 
     def _read_rows(self) -> None:
@@ -214,7 +219,7 @@ def _find_header(text: str, known: Mapping[str, str]) -> tuple[int, str, list[st
     if found is None:
         wanted = ", ".join(dict.fromkeys(known.values()))
         raise ModelError(
-            f"no header names the columns ({wanted}). "
+            f"no header in the first {MAX_TITLE_LINES + 1} lines names the columns ({wanted}). "
             f"The file begins {show(text[:200].strip().splitlines()[:1])[1:-1]}."
         )
     number, delimiter, header = found
