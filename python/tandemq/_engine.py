@@ -68,7 +68,7 @@ def make_line(model: Model) -> _core.Line:
     top_rate = model.arrival_rate + max(model.service_rates) * sum(model.servers)
     if math.isinf(top_rate + max(model.holding_costs) * sum(model.capacities)):
         raise ModelError("service_rates or holding_costs overflow float64: use other units")
-    if model.states <= _MAX_STATES:
+    if model.stations < _MAX_STATES.bit_length() and model.states <= _MAX_STATES:
         try:
             return _core.Line(
                 model.service_rates,
@@ -79,10 +79,10 @@ def make_line(model: Model) -> _core.Line:
             )
         except OverflowError:
             pass
-    digits = math.log10(model.states)
     raise ModelError(
         f"{_size(model)}, too many to number: one array over them would need about "
-        f"1e{digits + math.log10(8):.0f} bytes of memory. Use smaller buffers or fewer stations."
+        f"1e{_digits(model) + math.log10(8):.0f} bytes of memory. "
+        "Use smaller buffers or fewer stations."
     )
 
 
@@ -152,7 +152,12 @@ def converged(outcome: _core.Outcome, tol: float, result: T) -> T:
     )
 
 
+def _digits(model: Model) -> float:
+    """The logarithm of the number of states, which itself may be too long to multiply out."""
+    return sum(map(math.log10, model.shape))
+
+
 def _size(model: Model) -> str:
-    states = model.states
-    count = f"{states:,}" if states < 10**18 else f"about 1e{math.log10(states):.0f}"
+    digits = _digits(model)
+    count = f"{model.states:,}" if digits < 18 else f"about 1e{digits:.0f}"
     return f"buffers {_checks.show(list(model.buffers))} give {count} states"

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
@@ -23,7 +24,7 @@ from ._laws.base import Floats
 from ._menu import Menu, make_menu
 from ._model import Model
 from ._progress import Progress
-from ._states import can_sell, locate
+from ._states import can_sell, locate, price_list
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,6 +76,11 @@ class Solution:
         NaN if station 1 is full.
         """
         return float(self.policy[locate(self.model, jobs, blocked)])
+
+    def price_list(self) -> dict[str, NDArray[Any]]:
+        """The policy as columns, a row a state: jobs_1, .., blocked_1, .. and price."""
+        blocks = list(price_list(self.model, self.policy))
+        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def save(self, path: PathLike) -> None:
         """Write the policy to an .npz or a .csv file, which `load_policy` reads."""

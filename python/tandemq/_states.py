@@ -11,7 +11,8 @@ and an index that would need b_j above the number of servers stands for no state
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +24,8 @@ from ._model import Model
 
 Counts: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+
+_BLOCK = 1 << 15  # rows
 
 
 def blocked_limits(model: Model) -> tuple[int, ...]:
@@ -60,6 +63,42 @@ def to_index(model: Model, jobs: Sequence[Any], blocked: Sequence[Any]) -> tuple
         index.append(upstream + here - waiting)
         upstream = waiting
     return index, exists
+
+
+def list_states(model: Model) -> Iterator[tuple[list[Counts], list[Counts]]]:
+    """Jobs and blocked jobs by station for every state, sorted by them, a block at a time."""
+    capacities, limits = model.capacities, blocked_limits(model)
+    box = [capacity + 1 for capacity in capacities]
+    size = math.prod(box)
+    for start in range(0, size, _BLOCK):
+        jobs: list[Any] = list(np.unravel_index(np.arange(start, min(start + _BLOCK, size)), box))
+        blocked: list[Any] = []
+        for j, limit in enumerate(limits):
+            if not limit:
+                blocked.append(np.zeros_like(jobs[0]))
+                continue
+            # Before a full station, a row becomes one for each number that can be blocked.
+            ways = 1 + np.minimum(jobs[j], limit) * (jobs[j + 1] == capacities[j + 1])
+            jobs, blocked = ([np.repeat(c, ways) for c in part] for part in (jobs, blocked))
+            blocked.append(np.arange(ways.sum()) - np.repeat(np.cumsum(ways) - ways, ways))
+        yield jobs, blocked
+
+
+def state_columns(model: Model) -> tuple[list[str], list[str]]:
+    """The names of a price list's columns of jobs, and of blocked jobs."""
+    stations = range(1, model.stations + 1)
+    blocking = stations[:-1] if model.blocking == "after_service" else ()
+    return [f"jobs_{j}" for j in stations], [f"blocked_{j}" for j in blocking]
+
+
+def price_list(model: Model, policy: NDArray[np.float64]) -> Iterator[dict[str, NDArray[Any]]]:
+    """A policy as named columns with a row a state, a block of rows at a time."""
+    jobs_names, blocked_names = state_columns(model)
+    for jobs, blocked in list_states(model):
+        index, _ = to_index(model, jobs, blocked)
+        prices = np.where(jobs[0] < model.capacities[0], policy[tuple(index)], np.nan)
+        columns = [*jobs, *blocked[: len(blocked_names)], prices]
+        yield dict(zip([*jobs_names, *blocked_names, "price"], columns, strict=True))
 
 
 def can_sell(model: Model) -> Mask:

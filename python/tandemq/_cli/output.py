@@ -33,6 +33,24 @@ def report(fields: Mapping[str, Any], as_json: bool) -> None:
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
+def show_price_list(blocks: Iterable[Mapping[str, Any]]) -> None:
+    """Print columns as they come: a Rich table would hold every row and measure it twice."""
+    widths: list[int] = []
+    for block in blocks:
+        lines = []
+        if not widths:
+            widths = [max(len(name), 12 * (name == "price")) for name in block]
+            lines += ["", _aligned([name.replace("_", " ") for name in block], widths)]
+        for *counts, price in zip(*(column.tolist() for column in block.values()), strict=True):
+            quote = "full" if math.isnan(price) else _text(price)
+            lines.append(_aligned([*map(str, counts), quote], widths))
+        print("\n".join(lines), flush=True)
+
+
+def _aligned(cells: list[str], widths: list[int]) -> str:
+    return "  ".join(map(str.rjust, cells, widths))
+
+
 def _plain(value: Any) -> Any:
     """In JSON's types, which have no NaN or infinity."""
     if isinstance(value, np.ndarray | np.generic):

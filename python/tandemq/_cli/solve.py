@@ -12,13 +12,15 @@ from .._files.models import load_model
 from .._files.policies import check_format
 from .._files.writing import check_writable
 from .._solve import solve
+from .._states import price_list
 from .options import Json, Method, ModelFile, Threads, Tol
-from .output import attributes, report
+from .output import attributes, report, show_price_list
 
 
 def run(
     model_file: ModelFile,
     out: Annotated[Path | None, typer.Option(help="Save the policy, as .npz or .csv.")] = None,
+    show: Annotated[bool, typer.Option("--show", help="Print the price for each state.")] = False,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -41,4 +43,8 @@ def run(
     fields["states"] = model.states
     fields |= attributes(best, ("method", "iterations", "sweeps", "threads", "instruction_set"))
     fields["seconds"] = float(f"{seconds:.3g}")
+    if show and as_json:
+        fields["price_list"] = best.price_list()
     report(fields, as_json)
+    if show and not as_json:
+        show_price_list(price_list(model, best.policy))

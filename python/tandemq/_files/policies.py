@@ -45,7 +45,7 @@ def load_policy(path: PathLike, model: Model) -> Floats:
     require_memory(require_model(model), 12)
     with reading(path):
         reader = policy_npz if Path(path).suffix.lower() == ".npz" else policy_csv
-        policy = reader.read(path, model)
+        policy: Floats = reader.read(path, model)
         np.copyto(policy, np.nan, where=~check_prices(model, policy))
         return policy
 

@@ -3,42 +3,33 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from .._errors import ModelError
 from .._laws.base import Floats
 from .._model import Model
-from .._states import can_sell, from_index, name_entry, no_such_state, to_index
+from .._states import can_sell, name_entry, no_such_state, price_list, state_columns, to_index
 from .tables import Table
 from .text import PathLike, check_version
-from .writing import Column, write_csv_blocks
+from .writing import write_csv_blocks
 
 FORMAT_VERSION = 1
 
-_BLOCK = 1 << 15  # rows
 _NO_PRICE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 
 def write(path: PathLike, model: Model, policy: Floats) -> None:
-    jobs_names, blocked_names = _state_columns(model)
-
-    def blocks() -> Iterator[list[Column]]:
-        for start in range(0, policy.size, _BLOCK):
-            index = np.unravel_index(
-                np.arange(start, min(start + _BLOCK, policy.size)), model.shape
-            )
-            jobs, blocked, exists = from_index(model, index)
-            prices = np.where(jobs[0] < model.capacities[0], policy[index], np.nan)
-            versions = np.full(prices.size, FORMAT_VERSION)
-            yield [c[exists] for c in (*jobs, *blocked[: len(blocked_names)], prices, versions)]
-
-    write_csv_blocks(path, [*jobs_names, *blocked_names, "price", "format_version"], blocks())
+    jobs_names, blocked_names = state_columns(model)
+    blocks = (
+        [*block.values(), np.full(block["price"].size, FORMAT_VERSION)]
+        for block in price_list(model, policy)
+    )
+    write_csv_blocks(path, [*jobs_names, *blocked_names, "price", "format_version"], blocks)
 
 
 def read(path: PathLike, model: Model) -> Floats:
-    jobs_names, blocked_names = _state_columns(model)
+    jobs_names, blocked_names = state_columns(model)
     names = [*jobs_names, *blocked_names, "price"]
     table = Table(path, [*names, "format_version"])
     if "format_version" in table:
@@ -83,15 +74,9 @@ def read(path: PathLike, model: Model) -> Floats:
     return policy.reshape(model.shape)
 
 
-def _state_columns(model: Model) -> tuple[list[str], list[str]]:
-    stations = range(1, model.stations + 1)
-    blocking = stations[:-1] if model.blocking == "after_service" else ()
-    return [f"jobs_{j}" for j in stations], [f"blocked_{j}" for j in blocking]
-
-
 def _entries(table: Table, model: Model) -> np.typing.NDArray[np.intp]:
     """Each row's place in the flattened policy."""
-    jobs_names, blocked_names = _state_columns(model)
+    jobs_names, blocked_names = state_columns(model)
     jobs = [table.counts(name) for name in jobs_names]
     blocked = [table.counts(name) for name in blocked_names]
     blocked += [np.broadcast_to(np.int64(0), len(table))] * (len(jobs) - len(blocked))
