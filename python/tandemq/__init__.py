@@ -1,7 +1,8 @@
 """Optimal prices for a line of queues, with bounds that prove them."""
 
 from ._decay import decay_rate
-from ._errors import ConvergenceError, ModelError
+from ._demand.fit import Demand, fit_demand
+from ._errors import ConvergenceError, ExtrapolationWarning, ModelError
 from ._evaluate import Evaluation, evaluate
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
@@ -13,7 +14,9 @@ from ._version import __version__
 
 __all__ = [
     "ConvergenceError",
+    "Demand",
     "Evaluation",
+    "ExtrapolationWarning",
     "Guarantee",
     "Model",
     "ModelError",
@@ -22,6 +25,7 @@ __all__ = [
     "__version__",
     "decay_rate",
     "evaluate",
+    "fit_demand",
     "generator",
     "load_model",
     "load_policy",

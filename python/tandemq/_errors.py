@@ -1,4 +1,4 @@
-"""The errors that the package raises."""
+"""The errors and the warning that the package raises."""
 
 from __future__ import annotations
 
@@ -7,6 +7,12 @@ from typing import Any
 
 class ModelError(ValueError):
     """Bad input, or a model too large for the memory at hand. The message names the cause."""
+
+    __module__ = "tandemq"
+
+
+class ExtrapolationWarning(UserWarning):
+    """A price lies outside what the demand data covers, so its acceptance is an assumption."""
 
     __module__ = "tandemq"
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, check_tol, converged, make_engine
 from ._errors import ConvergenceError
 from ._laws.base import Floats
@@ -76,6 +77,7 @@ def evaluate(
     quoted = as_policy(require_model(model), policy)
     extra = extra_bytes(model, quoted)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
+    warn_uncovered(model, quoted)
     with engine, Progress("evaluating") as poll:
         prices, rates = prices_and_rates(model, quoted)
         outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)

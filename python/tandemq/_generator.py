@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._coverage import warn_uncovered
 from ._engine import check_memory, make_line, out_of_memory
 from ._model import Model
 from ._policy import as_policy, extra_bytes, prices_and_rates
@@ -23,6 +24,7 @@ def generator(model: Model, policy: ArrayLike) -> csr_array[np.float64]:
     line = make_line(model)
     quoted = as_policy(model, policy)
     check_memory(model, line, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
+    warn_uncovered(model, quoted)
     try:
         arrays = _core.generator(line, prices_and_rates(model, quoted)[1])
     except (MemoryError, OverflowError):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
+from ._demand.fit import fit_if_data
 from ._errors import ModelError
 from ._laws import Function, Law, make_law
 
@@ -50,7 +51,8 @@ class Model:
         prices: A menu, or `{"low": ..., "high": ...}` for any price in an interval.
         reservation_price: The law of the most that a customer will pay: a table such as
             `{"distribution": "normal", "mean": 500, "std": 50}`, a SciPy distribution, or a
-            function giving P(W >= price).
+            function giving P(W >= price). From data: a result of `fit_demand`, or
+            `{"data": "quotes.csv"}`, which is fitted at once. The model keeps only the curve.
         servers: Servers at each station; one by default.
         holding_costs: The cost per job and unit time at each station; none by default.
         blocking: "communication" or "after_service".
@@ -97,7 +99,7 @@ class Model:
             service_rates=rates,
             buffers=_by_station("buffers", buffers, _checks.count, stations),
             prices=_prices(prices),
-            reservation_price=make_law(reservation_price),
+            reservation_price=make_law(fit_if_data(reservation_price)),
             servers=_by_station("servers", servers, _checks.positive_count, stations),
             holding_costs=_by_station(
                 "holding_costs", holding_costs, _checks.non_negative, stations

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
 from ._evaluate import evaluate
 from ._files.policies import save_policy
@@ -110,6 +111,7 @@ def solve(
         ConvergenceError: `tol` could not be reached. It carries the best solution so far.
     """
     tol = check_tol(tol)
+    warn_uncovered(model)
     with make_engine(model, "solve", method, threads) as engine, Progress("solving") as poll:
         menu = make_menu(model)
         outcome = engine.solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll)

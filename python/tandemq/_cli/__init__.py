@@ -10,7 +10,8 @@ import typer
 
 from .._errors import ConvergenceError, ModelError
 from .._version import __version__
-from . import evaluate, example, solve, theorem
+from . import demand, evaluate, example, solve, theorem
+from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -18,6 +19,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command("solve")(solve.run)
 app.command("evaluate")(evaluate.run)
 app.command("theorem")(theorem.run)
+app.command("demand")(demand.run)
 app.command("example")(example.run)
 
 
@@ -40,7 +42,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
-        app(arguments, prog_name="tandemq")
+        with plain_warnings():
+            app(arguments, prog_name="tandemq")
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else int(end.code is not None)
     except KeyboardInterrupt:

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
+
+from .._errors import ExtrapolationWarning
 
 
 def attributes(result: object, names: Iterable[str]) -> dict[str, Any]:
@@ -49,6 +54,22 @@ def show_price_list(blocks: Iterable[Mapping[str, Any]]) -> None:
 
 def _aligned(cells: list[str], widths: list[int]) -> str:
     return "  ".join(map(str.rjust, cells, widths))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a line on standard error with no source code."""
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ExtrapolationWarning)
+        warnings.showwarning = show
+        yield
 
 
 def _plain(value: Any) -> Any:

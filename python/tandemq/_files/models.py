@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from .._errors import ModelError
@@ -31,4 +32,17 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if isinstance(keys.get("blocking"), str):
         keys["blocking"] = "_".join(keys["blocking"].lower().replace("-", " ").split())
+    _anchor_data(keys.get("reservation_price"), os.path.dirname(path))
     return keys
+
+
+def _anchor_data(law: object, folder: str) -> None:
+    if isinstance(law, dict) and "data" in law:
+        law["data"] = data_path(law["data"], folder)
+
+
+def data_path(name: object, folder: str) -> object:
+    """The data file that a file in this folder names, on Windows or elsewhere."""
+    if not isinstance(name, str) or not name.strip():
+        return name
+    return os.path.join(folder, os.path.expanduser(name.strip().replace("\\", "/")))

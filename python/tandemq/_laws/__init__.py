@@ -8,6 +8,7 @@ from typing import Any
 from .. import _checks
 from .._errors import ModelError
 from .base import KEY, Law
+from .fitted import Fitted
 from .function import Function
 from .named import NAMED
 from .scipy_laws import from_scipy_name, from_scipy_object
@@ -33,8 +34,11 @@ def make_law(given: Any) -> Law:
 
 
 def _from_table(table: dict[str, Any]) -> Law:
+    if "covers" in table:
+        covers = table.pop("covers")
+        return Fitted(_from_table(table), covers)
     if "distribution" not in table:
-        near = [key for key in table if _checks.suggestion(key, ["distribution"])]
+        near = [key for key in table if _checks.suggestion(key, ["distribution", "data"])]
         hint = f" (it has {_checks.show(near[0])})" if near else ""
         raise ModelError(f"{KEY} is missing distribution{hint}")
     name = table.pop("distribution")

@@ -1,4 +1,4 @@
-"""The four laws that need nothing from scipy.stats, which is slow to import."""
+"""The laws that need nothing from scipy.stats, which is slow to import."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelError
 from .base import KEY, Floats, Law, within
+from .fitted import Piecewise
 
 _WORTH_SCIPY_SPECIAL = 2000  # prices
 
@@ -127,4 +128,5 @@ NAMED: dict[str, Callable[[Mapping[str, Any]], Law]] = {
     "uniform": Uniform,
     "exponential": Exponential,
     "discrete": Discrete,
+    "piecewise": Piecewise,
 }

@@ -1,0 +1,79 @@
+"""`tandemq demand`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .._demand.fit import DISTRIBUTIONS, fit_demand, parameters
+from .._demand.observations import COLUMNS
+from .._errors import ModelError
+from .options import Json
+from .output import attributes, report
+
+_SHOWN = 7  # prices
+
+
+def run(
+    data_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA",
+            help="A CSV file with the columns price and accepted, or with reservation_price.",
+            show_default=False,
+        ),
+    ],
+    distribution: Annotated[
+        str, typer.Option(help=f"One of {', '.join(DISTRIBUTIONS)}.")
+    ] = "isotonic",
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER", help=f"The file's own header for one of {', '.join(COLUMNS)}."
+        ),
+    ] = None,
+    price: Annotated[
+        list[float] | None,
+        typer.Option(help="A price at which to show acceptance. Repeat it for more."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit an acceptance curve to a quote log or to reservation prices."""
+    demand = fit_demand(data_file, distribution=distribution, columns=_columns(column or []))
+    low, high = demand.covers
+    prices = price or _round_prices(low, high)
+    chances = demand(prices)
+    fields: dict[str, Any] = attributes(demand, ("kind", "observations", "covers", "distribution"))
+    unused = demand._data.unused_columns
+    if as_json:
+        fields |= {"log_likelihood": demand.log_likelihood, "unused_columns": unused}
+        fields |= {"prices": prices, "acceptance": chances, "reservation_price": demand.to_dict()}
+    else:
+        fields["covers"] = f"{low:.10g} to {high:.10g}"
+        fields |= parameters(demand)
+        if np.isfinite(demand.log_likelihood):
+            fields["log_likelihood"] = f"{demand.log_likelihood:.2f}"
+        fields |= {f"accept {a:.10g}": f"{p:.1%}" for a, p in zip(prices, chances, strict=True)}
+        if unused:
+            fields["unused_columns"] = unused
+    report(fields, as_json)
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, header = pair.partition("=")
+        if not equals or name.strip() in columns:
+            raise ModelError(f"--column takes NAME=HEADER, once for each name, not {pair!r}")
+        columns[name.strip()] = header
+    return columns
+
+
+def _round_prices(low: float, high: float) -> list[float]:
+    """The two ends, and a few round prices between them."""
+    least = (high - low) / _SHOWN
+    unit = 10.0 ** np.floor(np.log10(least))
+    step = next(k * unit for k in (1, 2, 5, 10, 20) if k * unit >= least)
+    inner = (float(f"{(low // step + k) * step:.12g}") for k in range(1, _SHOWN + 1))
+    return [low, *(a for a in inner if low < a < high), high]

@@ -1,0 +1,35 @@
+"""Words for the prices that lie outside what the data covers."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_LISTED = 4  # prices
+
+
+def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool = False) -> str:
+    """A warning of these prices, or of an interval with these ends. Empty if all are covered."""
+    low, high = covers
+    values = np.asarray(prices, dtype=np.float64)
+    below, above = np.unique(values[values < low]), np.unique(values[values > high])
+    if not (below.size or above.size):
+        return ""
+    if interval:
+        parts = [f"from {a:.10g} to {min(low, values[1]):.10g}" for a in below[:1]]
+        parts += [f"from {max(high, values[0]):.10g} to {a:.10g}" for a in above[-1:]]
+    elif below.size + above.size > _LISTED:
+        parts = [_span(side[0], side[-1]) for side in (below, above) if side.size]
+    else:
+        parts = [f"{a:.10g}" for a in (*below, *above)]
+    named = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    several = interval or below.size + above.size > 1
+    subject = f"the prices {named} lie" if several else f"the price {named} lies"
+    return (
+        f"{subject} outside the demand data, which covers {low:.10g} to {high:.10g}: "
+        "acceptance there is assumed, not observed"
+    )
+
+
+def _span(first: float, last: float) -> str:
+    return f"{first:.10g}" if first == last else f"from {first:.10g} to {last:.10g}"

@@ -1,0 +1,166 @@
+"""`fit_demand`, its result, and the `reservation_price` that refers to data."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._errors import ExtrapolationWarning, ModelError
+from .._files.text import PathLike, reading
+from .._laws import make_law
+from .._laws.base import KEY
+from .._laws.fitted import Fitted
+from . import isotonic, likelihood
+from .coverage import uncovered
+from .identify import require_variety
+from .observations import Observations, from_arrays, from_file
+
+DISTRIBUTIONS = ("isotonic", *likelihood.FAMILIES)
+
+_OTHER_NAMES = {
+    "norm": "normal",
+    "expon": "exponential",
+    "lognormal": "lognorm",
+    "weibull": "weibull_min",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Demand:
+    """An acceptance curve fitted to data. Give it to `Model` as the `reservation_price`.
+
+    Calling it with a price, or an array of them, gives the chance that each is accepted.
+
+    Attributes:
+        distribution: "isotonic", or the name of the law.
+        log_likelihood: Of the data, at the fit. NaN for an isotonic fit to reservation prices,
+            which has no density to compare with a law's.
+    """
+
+    distribution: str
+    log_likelihood: float
+    _law: Fitted
+    _data: Observations
+
+    @property
+    def kind(self) -> str:
+        """What the data was: "quotes" or "reservation prices"."""
+        return "reservation prices" if self._data.accepted is None else "quotes"
+
+    @property
+    def observations(self) -> int:
+        """The number of quotes or of reservation prices."""
+        return int(self._data.counts.sum())
+
+    @property
+    def covers(self) -> tuple[float, float]:
+        """The lowest and the highest price in the data."""
+        return self._law.covers
+
+    def to_dict(self) -> dict[str, Any]:
+        """The curve as a `reservation_price` table, which needs no data file."""
+        return self._law.source()
+
+    def __call__(self, price: ArrayLike) -> Any:
+        try:
+            prices = np.asarray(price, dtype=np.float64)
+        except (TypeError, ValueError):
+            prices = np.array(np.nan)
+        if not np.isfinite(prices).all():
+            raise ModelError(f"price must be a finite number, not {_checks.show(price)}")
+        if message := uncovered(self.covers, prices):
+            warnings.warn(message, ExtrapolationWarning, stacklevel=2)
+        return self._law(prices)
+
+    def __repr__(self) -> str:
+        named = "".join(f", {name}={value:.6g}" for name, value in parameters(self).items())
+        low, high = self.covers
+        return (
+            f"Demand({self.distribution!r}{named}, from {self.observations:,} {self.kind} "
+            f"between {low:.10g} and {high:.10g})"
+        )
+
+
+def fit_demand(
+    data: PathLike | ArrayLike,
+    *,
+    accepted: ArrayLike | None = None,
+    distribution: str = "isotonic",
+    columns: Mapping[str, str] | None = None,
+) -> Demand:
+    """Fit a falling acceptance curve to quotes or to reservation prices.
+
+    Args:
+        data: A CSV file with the columns price and accepted, or with reservation_price. Or a list
+            of prices: quoted ones if `accepted` is given, and reservation prices if not.
+        accepted: Whether each price in a list was accepted.
+        distribution: "isotonic" for the likeliest falling curve of any form. Or a law to fit by
+            maximum likelihood: "normal", "logistic", "uniform", "exponential", "lognorm",
+            "weibull_min" or "gamma".
+        columns: The file's own headers where they differ, as in `{"accepted": "Signed"}`.
+
+    Raises:
+        ModelError: The data cannot be read, or does not determine a curve.
+    """
+    name = _distribution("distribution", distribution)
+    if not isinstance(data, str | os.PathLike):
+        if columns is not None:
+            raise ModelError("columns names a file's headers, but data is not a file")
+        return _fit(name, from_arrays(data, accepted))
+    if accepted is not None:
+        raise ModelError("accepted goes with a list of prices. For a file's header, use columns.")
+    with reading(data):
+        return _fit(name, from_file(data, columns))
+
+
+def parameters(demand: Demand) -> dict[str, float]:
+    """Those of a named law. The fits hold a law on the positive prices at loc = 0."""
+    if demand.distribution == "isotonic":
+        return {}
+    table = demand.to_dict()
+    if likelihood.FAMILIES[demand.distribution].logarithmic:
+        table.pop("loc", None)
+    return {name: value for name, value in table.items() if isinstance(value, float)}
+
+
+def fit_if_data(given: Any) -> Any:
+    """A `reservation_price`, with a `Demand` or a reference to data replaced by its curve."""
+    if isinstance(given, Mapping) and ("data" in given or given.get("distribution") == "isotonic"):
+        _checks.keys(f"{KEY} (from data)", given, ("data",), ("distribution", "columns"))
+        path = given["data"]
+        if not isinstance(path, str | os.PathLike):
+            raise ModelError(f"{KEY}.data must name a file, not {_checks.show(path)}")
+        name = _distribution(f"{KEY}.distribution", given.get("distribution", "isotonic"))
+        try:
+            # A model file from elsewhere must not make us wait on a pipe or a device.
+            if not os.path.isfile(path):
+                cause = "it is not a regular file" if os.path.exists(path) else "no such file"
+                raise ModelError(f"{os.fsdecode(path)}: {cause}")
+            given = fit_demand(path, distribution=name, columns=given.get("columns"))
+        except ModelError as error:
+            raise ModelError(f"{KEY}.data: {error}") from None
+    return given._law if isinstance(given, Demand) else given
+
+
+def _distribution(key: str, name: object) -> str:
+    if isinstance(name, str):
+        name = name.strip().lower()
+        name = _OTHER_NAMES.get(name, name)
+    return _checks.choice(key, name, DISTRIBUTIONS)
+
+
+def _fit(name: str, data: Observations) -> Demand:
+    require_variety(data)
+    if name == "isotonic":
+        table, log_likelihood = isotonic.fit(data)
+    else:
+        table, log_likelihood = likelihood.fit(name, data)
+    law = Fitted(make_law(table), data.prices[[0, -1]])
+    return Demand(distribution=name, log_likelihood=log_likelihood, _law=law, _data=data)
