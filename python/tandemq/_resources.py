@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 
 _PROC = Path("/proc")
@@ -15,10 +17,23 @@ _MEMORY_FILES = (
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
 
+_ration = ContextVar("ration", default=(math.inf, math.inf))
+
+
+@contextmanager
+def rationed(memory: float, cores: int) -> Iterator[None]:
+    """Count no more than this as available, for work that shares the machine with other work."""
+    token = _ration.set((memory, cores))
+    try:
+        yield
+    finally:
+        _ration.reset(token)
+
 
 def available_memory() -> float:
     """Bytes that can still be allocated and used, under the tightest limit."""
-    return max(0.0, min(_machine_memory(), _cgroup_memory(), _address_space(), _slurm_memory()))
+    limits = (_machine_memory(), _cgroup_memory(), _address_space(), _slurm_memory())
+    return max(0.0, min(*limits, _ration.get()[0]))
 
 
 def available_cores() -> int:
@@ -34,7 +49,7 @@ def available_cores() -> int:
             quota, period = _read(folder / "cpu.cfs_quota_us"), _read(folder / "cpu.cfs_period_us")
         if math.isfinite(_limit(period)):
             limits.append(_limit(quota) / _limit(period))
-    return max(1, int(min(limits)))
+    return max(1, int(min(*limits, _ration.get()[1])))
 
 
 def format_bytes(size: float) -> str:
