@@ -51,9 +51,7 @@ def make_engine(
     if threads is None:
         threads = 1 if line.states < _SMALL_STATES else available_cores()
     else:
-        threads = _checks.positive_count("threads", threads)
-        if threads > _MAX_THREADS:
-            raise ModelError(f"threads must be at most {_MAX_THREADS}, not {threads}")
+        threads = check_threads(threads)
     instructions = instruction_set()
     memory = check_memory(model, line, task, method, extra_bytes=extra_bytes)
     try:
@@ -135,6 +133,13 @@ def check_tol(tol: object) -> float:
     result = _checks.positive("tol", tol)
     if result >= 1:
         raise ModelError(f"tol is a share of the gain and must be below 1, not {result:g}")
+    return result
+
+
+def check_threads(threads: object) -> int:
+    result = _checks.positive_count("threads", threads)
+    if result > _MAX_THREADS:
+        raise ModelError(f"threads must be at most {_MAX_THREADS}, not {result}")
     return result
 
 

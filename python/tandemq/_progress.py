@@ -25,21 +25,21 @@ class Progress:
         self._shown = False
 
     def __enter__(self) -> Poll | None:
-        return self._show if _watched() else None
+        return self._show if watched() else None
 
     def __exit__(self, *_: object) -> None:
         if self._shown:
-            _write("")
+            write_line("")
 
     def _show(self, method: str, steps: int, lower: float, upper: float) -> None:
         seconds = time.monotonic() - self._start
         if seconds >= _QUIET_SECONDS:
             self._shown = True
             bounds = f", gain {lower:.10g} to {upper:.10g}" if upper - lower < float("inf") else ""
-            _write(f"{self._task}: {seconds:.0f} s, {method} step {steps}{bounds}")
+            write_line(f"{self._task}: {seconds:.0f} s, {method} step {steps}{bounds}")
 
 
-def _watched() -> bool:
+def watched() -> bool:
     """Whether stderr is a terminal, and ours alone: workers would write over one another."""
     try:
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
@@ -51,7 +51,7 @@ def _watched() -> bool:
     return not in_worker and threading.current_thread() is threading.main_thread()
 
 
-def _write(line: str) -> None:
+def write_line(line: str) -> None:
     try:
         # A line that wrapped could not be overwritten.
         width = os.get_terminal_size(sys.stderr.fileno()).columns or 80

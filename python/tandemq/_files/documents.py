@@ -23,6 +23,7 @@ _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
 # tomllib's time and memory grow with the square of a dotted key's length.
 _DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
 _FREE_LIST = r'(?i)\b(prices|values|arrival_rate)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
+_ANY_LIST = r'(?<![\w.])([\w.]++)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
 _TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
 
 
@@ -90,8 +91,11 @@ def _refuse_split_numbers(text: str) -> None:
     """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order.
 
     Only lists of free length are searched: the others would have too many entries.
+    In a sweep table every list is free.
     """
-    for found in re.finditer(_FREE_LIST, text):
+    sweep = re.search(r"(?i)\bsweep\b", text)
+    swept = re.compile(_ANY_LIST).finditer(text, sweep.end()) if sweep else ()
+    for found in (*re.finditer(_FREE_LIST, text), *swept):
         key, body = found.groups()
         pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
         if pair is None or not re.search(r",\s+\d", body):

@@ -30,18 +30,19 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
     """The keys of a model or study file, once its format version is checked and taken out."""
     keys = read_document(path)
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-    if isinstance(keys.get("blocking"), str):
-        keys["blocking"] = "_".join(keys["blocking"].lower().replace("-", " ").split())
-    _anchor_data(keys.get("reservation_price"), os.path.dirname(path))
-    return keys
+    return {key: as_meant(key, value, os.path.dirname(path)) for key, value in keys.items()}
 
 
-def _anchor_data(law: object, folder: str) -> None:
-    if isinstance(law, dict) and "data" in law:
-        law["data"] = data_path(law["data"], folder)
+def as_meant(key: str, value: Any, folder: str) -> Any:
+    """A key's value, or a part's such as reservation_price.data, as a file in `folder` means it."""
+    if key == "blocking" and isinstance(value, str):
+        return "_".join(value.lower().replace("-", " ").split())
+    if key == "reservation_price" and isinstance(value, dict):
+        return {part: as_meant(f"{key}.{part}", item, folder) for part, item in value.items()}
+    return _data_path(value, folder) if key == "reservation_price.data" else value
 
 
-def data_path(name: object, folder: str) -> object:
+def _data_path(name: object, folder: str) -> object:
     """The data file that a file in this folder names, on Windows or elsewhere."""
     if not isinstance(name, str) or not name.strip():
         return name
