@@ -8,6 +8,7 @@ from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
 from ._generator import generator
 from ._model import Model, PriceInterval
+from ._plots.demand import plot_demand
 from ._solve import Solution, solve
 from ._theorem import Guarantee, theorem
 from ._version import __version__
@@ -29,6 +30,7 @@ __all__ = [
     "generator",
     "load_model",
     "load_policy",
+    "plot_demand",
     "save_policy",
     "solve",
     "theorem",

@@ -9,6 +9,8 @@ import typer
 from .._demand.fit import DISTRIBUTIONS, fit_demand, parameters
 from .._demand.observations import COLUMNS
 from .._errors import ModelError
+from .._plots.demand import plot_demand
+from .._plots.style import check_plot
 from .options import Json
 from .output import attributes, report
 
@@ -37,13 +39,20 @@ def run(
         list[float] | None,
         typer.Option(help="A price at which to show acceptance. Repeat it for more."),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the curve over the data, as .png, .svg or .pdf.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Fit an acceptance curve to a quote log or to reservation prices."""
+    if plot is not None:
+        check_plot(plot)
     demand = fit_demand(data_file, distribution=distribution, columns=_columns(column or []))
     low, high = demand.covers
     prices = price or _round_prices(low, high)
     chances = demand(prices)
+    if plot is not None:
+        plot_demand(demand, plot)
     fields: dict[str, Any] = attributes(demand, ("kind", "observations", "covers", "distribution"))
     unused = demand._data.unused_columns
     if as_json:

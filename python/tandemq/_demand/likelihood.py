@@ -66,7 +66,8 @@ def fit(name: str, data: Observations) -> tuple[dict[str, Any], float]:
 
     with np.errstate(all="ignore"):
         best = _minimise(loss, start)
-        if best is None:
+        # Where a tail underflows the search meets a wall, and what lies against it is no maximum.
+        if best is None or (name != "uniform" and _at_wall(loss, best)):
             raise ModelError(
                 f"no maximum of the {name} law's likelihood was found for this data. "
                 "Use another distribution, such as 'isotonic'."
@@ -122,10 +123,13 @@ def _log_likelihood(family: Family, data: Observations) -> Callable[[dict[str, f
     from scipy import stats
 
     law = getattr(stats, family.scipy_name)
+    tails = law.logsf, law.logcdf
+    if family.scipy_name == "gamma":  # its own logarithms find the median anew for every price
+        tails = (lambda a, **k: np.log(law.sf(a, **k))), (lambda a, **k: np.log(law.cdf(a, **k)))
     if data.accepted is None:
         terms = [(law.logpdf, data.counts)]
     else:
-        terms = [(law.logsf, data.accepted), (law.logcdf, data.counts - data.accepted)]
+        terms = [(tails[0], data.accepted), (tails[1], data.counts - data.accepted)]
     seen = [(log, data.prices[counts > 0], counts[counts > 0]) for log, counts in terms]
     return lambda arguments: float(sum(np.sum(n * log(a, **arguments)) for log, a, n in seen))
 
@@ -147,6 +151,11 @@ def _minimise(loss: Callable[[Floats], float], point: Floats) -> Floats | None:
             return point
         point, least = found.x, found.fun
     return None
+
+
+def _at_wall(loss: Callable[[Floats], float], point: Floats) -> bool:
+    steps = np.diag(1e-5 * np.abs(point))
+    return any(math.isinf(loss(point + step)) for step in (*steps, *-steps))
 
 
 def _table(name: str, arguments: dict[str, float], width: float) -> dict[str, Any]:
