@@ -9,12 +9,15 @@ from ._files.policies import load_policy, save_policy
 from ._generator import generator
 from ._model import Model, PriceInterval
 from ._plots.demand import plot_demand
+from ._simulation.coupling import CoupledPaths, coupled_paths
+from ._simulation.run import Simulation, simulate
 from ._solve import Solution, solve
 from ._theorem import Guarantee, theorem
 from ._version import __version__
 
 __all__ = [
     "ConvergenceError",
+    "CoupledPaths",
     "Demand",
     "Evaluation",
     "ExtrapolationWarning",
@@ -22,8 +25,10 @@ __all__ = [
     "Model",
     "ModelError",
     "PriceInterval",
+    "Simulation",
     "Solution",
     "__version__",
+    "coupled_paths",
     "decay_rate",
     "evaluate",
     "fit_demand",
@@ -32,6 +37,7 @@ __all__ = [
     "load_policy",
     "plot_demand",
     "save_policy",
+    "simulate",
     "solve",
     "theorem",
 ]

@@ -30,7 +30,7 @@ _Pencil: TypeAlias = Callable[[float], "csr_array[np.float64]"]  # log z to A(z)
 
 _MAX_PHASES = 2_000_000
 _NEAR_ONE = -1e-7  # a log z beyond which the rate cannot be told from 1
-_NARROW = 100  # phases in a cut across the longest axis, up to which elimination is cheap
+_NARROW = 200  # phases in a cut across the longest axis, up to which elimination is cheap
 _ROUNDS = 40
 
 
@@ -94,10 +94,12 @@ def _by_elimination(pencil: _Pencil, low: float) -> float:
             return False
         return bool((factors.U.diagonal() > 0).all())
 
-    high = _NEAR_ONE
+    high, resolution = _NEAR_ONE, 1e-13 * max(1, -low)
+    if negative(low + resolution):  # as behind long buffers, where each step is dear
+        return low
     if not negative(high):
         return 0.0
-    while high - low > 1e-13 * max(1, -low):
+    while high - low > resolution:
         middle = (low + high) / 2
         low, high = (low, middle) if negative(middle) else (middle, high)
     return (low + high) / 2

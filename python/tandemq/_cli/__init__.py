@@ -10,7 +10,7 @@ import typer
 
 from .._errors import ConvergenceError, ModelError
 from .._version import __version__
-from . import demand, evaluate, example, solve, theorem
+from . import demand, evaluate, example, simulate, solve, theorem
 from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -20,6 +20,7 @@ app.command("solve")(solve.run)
 app.command("evaluate")(evaluate.run)
 app.command("theorem")(theorem.run)
 app.command("demand")(demand.run)
+app.command("simulate")(simulate.run)
 app.command("example")(example.run)
 
 

@@ -1,0 +1,108 @@
+"""`tandemq simulate`."""
+
+import math
+import re
+import sys
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .. import _checks
+from .._errors import ModelError
+from .._files.models import load_model
+from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
+from .options import Json, ModelFile, PolicyFile, Price, chosen_policy
+from .output import attributes, report
+
+_RUN = ("confidence", "customers", "warmup", "time", "seed")
+_LAW = "A SciPy law such as 'gamma(a=2, scale=0.1)', or a constant time."
+
+
+def run(
+    model_file: ModelFile,
+    price: Price = None,
+    policy_file: PolicyFile = None,
+    customers: Annotated[
+        float, typer.Option(metavar="COUNT", help="Potential customers to count.")
+    ] = DEFAULT_CUSTOMERS,
+    warmup: Annotated[
+        float | None,
+        typer.Option(metavar="COUNT", help="Customers to let pass first.", show_default="a tenth"),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Repeats a run.", show_default="fresh")] = None,
+    confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    service_times: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LAW", help=f"{_LAW} Give it once, or once for each station."),
+    ] = None,
+    interarrival_times: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
+    keep_means: Annotated[
+        bool, typer.Option("--keep-means", help="Rescale each law to the model's mean.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Estimate the measures of one price or a saved policy, with confidence intervals."""
+    model = load_model(model_file)
+    services = [_law("--service-times", text) for text in service_times or ()] or [None]
+    result = simulate(
+        model,
+        chosen_policy(model, price, policy_file),
+        # The options are floats so that 1e8 can be typed.
+        customers=_checks.count("customers", customers),
+        warmup=None if warmup is None else _checks.count("warmup", warmup),
+        seed=seed,
+        confidence=confidence,
+        service_times=services if services[1:] else services[0],
+        interarrival_times=_law("--interarrival-times", interarrival_times),
+        keep_means=keep_means,
+    )
+    if as_json:
+        report(attributes(result, (*result.intervals, "intervals", "unreliable", *_RUN)), True)
+        return
+    hidden = {
+        "revenue": not any(model.holding_costs),
+        "cost": not any(model.holding_costs),
+        "loss_probability": interarrival_times is None,
+        "mean_blocked": model.blocking == "communication",
+    }
+    shown = [name for name in result.intervals if not hidden.get(name)]
+    fields = {name: _estimate(result, name) for name in shown}
+    report(fields | attributes(result, _RUN) | {"seed": str(result.seed)}, False)
+    if doubtful := [name.replace("_", " ") for name in shown if name in result.unreliable]:
+        print(
+            f"warning: the run is too short to trust the intervals of: {', '.join(doubtful)}. "
+            "Their events are rare, or the line changes slowly. Raise --customers.",
+            file=sys.stderr,
+        )
+
+
+def _estimate(result: Simulation, name: str) -> str:
+    """A line a station, each with the digits that its interval warrants."""
+    lines = []
+    for value, low, high in np.column_stack([getattr(result, name), *result.intervals[name]]):
+        width = (high - low) / max(abs(low), abs(high)) if high > low else 1e-4
+        digits = min(2 + math.ceil(-math.log10(width)), 12)
+        value, low, high = (f"{float(f'{x:.{digits}g}'):.12g}" for x in (value, low, high))
+        lines.append("undefined" if value == "nan" else f"{value}  ({low} to {high})")
+    return "\n".join(lines)
+
+
+def _law(option: str, text: str | None) -> Any:
+    """A number, or the table for text such as `gamma(a=2)`. Nothing is evaluated."""
+    if text is None:
+        return None
+    try:
+        call = re.fullmatch(r"([A-Za-z]\w*)\s*(?:\((.*)\))?", text.strip())
+        if call is None:
+            return float(text)
+        pairs = [part.split("=") for part in (call[2] or "").split(",") if part.strip()]
+        table = {"distribution": call[1]} | {name.strip(): float(value) for name, value in pairs}
+        if len(table) > len(pairs):  # no parameter was given twice
+            return table
+    except ValueError:
+        pass
+    raise ModelError(
+        f"{option} must be a constant time or a SciPy law with each parameter named once, "
+        f"such as 'gamma(a=2, scale=0.1)', not {_checks.show(text)}"
+    )

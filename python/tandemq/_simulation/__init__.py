@@ -1,0 +1,1 @@
+"""Simulation, which uses nothing of the solver's core."""

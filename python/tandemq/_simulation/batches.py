@@ -1,0 +1,59 @@
+"""Confidence intervals from one long run, by batch means.
+
+Every measure is a ratio of two totals, such as revenue over time. If the totals Y and T of
+successive batches are nearly independent, so are the residuals Y - ratio T, and their spread gives
+Student's interval for the ratio. The run is cut finer, into slices, to see whether they are.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._laws.base import Floats
+
+BATCHES = 20
+SLICES = 8 * BATCHES
+
+# Neighbouring slices correlate this much when a slice lasts about as long as the line remembers.
+# A batch then lasts eight times that, and a 95% interval still covers about 93%.
+_MOST_CORRELATION = 0.5
+# A quantity that many batches never see is too skewed for Student's law.
+_LEAST_SEEN = 18
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+    reliable: bool
+
+
+def estimate(
+    amounts: Floats,
+    bases: Floats,
+    confidence: float,
+    limits: tuple[float, float] = (0.0, math.inf),
+) -> Estimate:
+    """The ratio of the totals over the slices, with an interval kept within `limits`."""
+    from scipy.special import stdtrit
+
+    base = float(bases.sum())
+    if base == 0:
+        return Estimate(math.nan, math.nan, math.nan, False)
+    value = float(amounts.sum()) / base
+    # In units of the largest amount, squares neither overflow nor underflow.
+    unit = float(np.abs(amounts).max()) or 1.0
+    slices = (amounts - value * bases) / unit
+    batches = slices.reshape(BATCHES, -1).sum(axis=1)
+    error = unit / base * math.sqrt(BATCHES) * float(batches.std(ddof=1))
+    half = float(stdtrit(BATCHES - 1, (1 + confidence) / 2)) * error
+
+    independent = slices[1:] @ slices[:-1] <= _MOST_CORRELATION * (slices @ slices)
+    constant = np.abs(slices).max() < 1e-9  # what is left is rounding
+    seen = np.count_nonzero(amounts.reshape(BATCHES, -1).any(axis=1))
+    reliable = bool((independent or constant) and seen >= _LEAST_SEEN)
+    value, low, high = np.clip([value, value - half, value + half], *limits).tolist()
+    return Estimate(value, low, high, reliable)

@@ -1,0 +1,192 @@
+"""The measures of a policy, by simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._engine import require_memory
+from .._errors import ModelError
+from .._laws.base import Floats
+from .._model import Model, require_model
+from .._policy import as_policy, extra_bytes, prices_and_rates
+from .._progress import Progress
+from .._simulator import Line
+from .._states import blocked_limits
+from .batches import SLICES, Estimate, estimate
+from .streams import Seed, Source, make_seed, make_sources
+
+DEFAULT_CUSTOMERS = 1_000_000
+_STRETCH = 1 << 20  # customers between reports of progress
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation:
+    """Estimates of the measures in `Evaluation`, under the same names, with their intervals.
+
+    Attributes:
+        loss_probability: The share of potential customers who find station 1 full. With Poisson
+            arrivals it estimates the same as `blocking_probability`, a share of time.
+        intervals: For each measure's name, the low and the high end of its confidence interval.
+        unreliable: The measures for which the run was too short to trust the interval.
+        confidence: The chance that each interval covers the true value.
+        customers: The potential customers counted, whether or not they entered.
+        warmup: The potential customers before those, who were not counted.
+        time: The time that the counted customers took to arrive.
+        seed: Repeats the run.
+    """
+
+    model: Model
+    gain: float
+    revenue: float
+    cost: float
+    throughput: float
+    blocking_probability: float
+    loss_probability: float
+    mean_jobs: Floats
+    mean_blocked: Floats
+    mean_time: float
+    intervals: dict[str, tuple[Any, Any]]
+    unreliable: tuple[str, ...]
+    confidence: float
+    customers: int
+    warmup: int
+    time: float
+    seed: int
+
+    def __repr__(self) -> str:
+        money = ("revenue", "cost") if self.cost else ()
+        parts = []
+        for name in ("gain", *money, "throughput", "blocking_probability", "mean_time"):
+            low, high = self.intervals[name]
+            parts.append(f"{name}={getattr(self, name):.6g} ({low:.6g} to {high:.6g})")
+        if self.unreliable:
+            parts.append(f"unreliable={self.unreliable}")
+        return f"Simulation({', '.join(parts)}, confidence={self.confidence}, seed={self.seed})"
+
+
+def simulate(
+    model: Model,
+    policy: ArrayLike,
+    *,
+    customers: int = DEFAULT_CUSTOMERS,
+    warmup: int | None = None,
+    seed: Seed = None,
+    confidence: float = 0.95,
+    service_times: object = None,
+    interarrival_times: object = None,
+    keep_means: bool = False,
+) -> Simulation:
+    """Estimate a policy's long-run measures from one run that starts with the line empty.
+
+    Args:
+        model: The line. For one price it may be of any size.
+        policy: One price, or an array of shape `model.shape`.
+        customers: The potential customers to count, whether or not they enter.
+        warmup: The potential customers to let pass first. By default a tenth as many.
+        seed: A whole number or a NumPy generator. By default a fresh one, kept in the result.
+        confidence: The level of the intervals.
+        service_times: One law for all stations, or a list with one a station. A law is a SciPy
+            distribution, a table such as `{"distribution": "gamma", "a": 2, "scale": 0.1}`, a
+            constant time, or None for the model's exponential times.
+        interarrival_times: The law of the times between potential customers.
+        keep_means: Rescale each law to the mean that the model's rate gives.
+
+    Raises:
+        ModelError: The policy, a law or an option is not valid.
+    """
+    quoted = as_policy(require_model(model), policy)
+    customers = _checks.count("customers", customers, SLICES)
+    warmup = customers // 10 if warmup is None else _checks.count("warmup", warmup)
+    confidence = _checks.number("confidence", confidence)
+    if not 0 < confidence < 1:
+        raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
+    seed = make_seed(seed)
+    sources = make_sources(model, seed, interarrival_times, service_times, keep_means)
+    line = _make_line(model, quoted, sources)
+    sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
+    totals = _run(line, [warmup, *sizes.tolist()])[1:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs)):
+            raise ModelError("the run's time, revenue or cost overflows float64: use other units")
+
+    fields: dict[str, Any] = {}
+    intervals: dict[str, tuple[Any, Any]] = {}
+    unreliable = []
+    for name, found in _estimates(model, totals, sizes.astype(float), confidence).items():
+        value, low, high, reliable = np.array(found).T if isinstance(found, list) else found
+        fields[name], intervals[name] = value, (low, high)
+        if not np.all(reliable):
+            unreliable.append(name)
+    return Simulation(
+        model=model,
+        intervals=intervals,
+        unreliable=tuple(unreliable),
+        confidence=confidence,
+        customers=customers,
+        warmup=warmup,
+        time=float(totals[:, 0].sum()),
+        seed=seed,
+        **fields,
+    )
+
+
+def _make_line(model: Model, policy: float | Floats, sources: list[Source]) -> Line:
+    strides = [0] * model.stations
+    if not isinstance(policy, float):
+        require_memory(model, extra_bytes(model, policy))
+        strides = [math.prod(policy.shape[j + 1 :]) for j in range(model.stations)]
+    prices, acceptance = prices_and_rates(model, policy)
+    acceptance /= model.arrival_rate
+    return Line(
+        model.servers,
+        model.capacities,
+        model.blocking == "after_service",
+        prices.reshape(-1),
+        acceptance.reshape(-1),
+        strides,
+        sources,
+    )
+
+
+def _run(line: Line, sizes: list[int]) -> Floats:
+    """A row of `Line.run`'s totals for each number of customers in turn."""
+    totals = np.zeros((len(sizes), len(line.run(0))))
+    done, whole = 0, sum(sizes)
+    with Progress("simulating") as poll, np.errstate(over="ignore"):
+        for step, size in enumerate(sizes):
+            for start in range(0, size, _STRETCH):
+                stretch = min(_STRETCH, size - start)
+                totals[step] += line.run(stretch)
+                done += stretch
+                if poll is not None:
+                    poll(f"{done / whole:.0%} done,", step, -math.inf, math.inf)
+    return totals
+
+
+def _estimates(
+    model: Model, totals: Floats, sizes: Floats, confidence: float
+) -> dict[str, Estimate | list[Estimate]]:
+    time, admitted, lost, revenue, full = totals.T[:5]
+    jobs, blocked = np.split(totals.T[5:], 2)
+    cost = np.array(model.holding_costs) @ jobs
+    never = Estimate(0.0, 0.0, 0.0, True)
+    return {
+        "gain": estimate(revenue - cost, time, confidence, (-math.inf, math.inf)),
+        "revenue": estimate(revenue, time, confidence),
+        "cost": estimate(cost, time, confidence) if any(model.holding_costs) else never,
+        "throughput": estimate(admitted, time, confidence),
+        "blocking_probability": estimate(full, time, confidence, (0.0, 1.0)),
+        "loss_probability": estimate(lost, sizes, confidence, (0.0, 1.0)),
+        "mean_jobs": [estimate(area, time, confidence) for area in jobs],
+        "mean_blocked": [
+            estimate(area, time, confidence) if most else never
+            for area, most in zip(blocked, blocked_limits(model), strict=True)
+        ],
+        "mean_time": estimate(jobs.sum(axis=0), admitted, confidence),  # by Little's law
+    }

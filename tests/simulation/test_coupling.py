@@ -1,0 +1,62 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import plain
+import tandemq as tq
+from tandemq._simulator import Line
+
+
+def random_line(seed):
+    return tq.Model(**plain.random_keys(seed, real=False))
+
+
+def test_the_line_has_always_admitted_at_least_as_many():
+    ahead = 0
+    for seed in range(300):
+        paths = tq.coupled_paths(random_line(seed), seed=seed)
+        line, queue = paths.line_admissions, paths.queue_admissions
+        assert line.size >= queue.size
+        assert (line[: queue.size] <= queue).all()
+        assert (np.diff(line) > 0).all()  # no arrival is admitted twice
+        ahead += line.size > queue.size
+    assert ahead > 150
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_recursion_and_the_events_give_one_path(seed):
+    model = random_line(seed)
+    paths = tq.coupled_paths(model, seed=seed)
+    gaps = np.diff(paths.arrivals, prepend=0)
+    sources = [gaps.copy, np.zeros(1).copy, *(column.copy for column in paths.services.T)]
+    one = np.ones(1)
+    events = Line(model.servers, model.capacities, False, one, one, [0] * model.stations, sources)
+    end, admitted, _, _, _, *areas = events.run(gaps.size)
+    times = np.minimum(np.column_stack([paths.line_admissions, paths.line_departures]), end)
+    assert admitted == len(times)
+    assert areas[: model.stations] == pytest.approx(np.diff(times).sum(axis=0), rel=1e-9)
+
+
+def test_the_single_queue_blocks_as_the_theorem_says():
+    model = random_line(0).replace(arrival_rate=4, service_rates=[8, 6], buffers=[2, 0])
+    paths = pickle.loads(pickle.dumps(tq.coupled_paths(model, 300, arrivals=400_000, seed=0)))
+    blocked = 1 - paths.queue_admissions.size / paths.arrivals.size
+    assert blocked == pytest.approx(tq.theorem(model, 300).hypo_blocking_probability, abs=0.004)
+    assert str(paths.queue_admissions.size) in repr(paths)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ({"servers": [2, 1]}, {}, "several servers"),
+        ({"blocking": "after_service"}, {}, "blocking after service"),
+        ({}, {"price": 1e9}, "nobody accepts"),
+        ({}, {"arrivals": 0}, "arrivals must be at least 1"),
+        ({}, {"arrivals": 10**15}, "of memory"),
+    ],
+)
+def test_refusals(change, options, words):
+    model = random_line(0).replace(service_rates=[8, 6], buffers=[2, 0], **change)
+    with pytest.raises(tq.ModelError, match=words):
+        tq.coupled_paths(model, **options)

@@ -1,0 +1,185 @@
+import pickle
+import signal
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import plain
+import tandemq as tq
+
+MEASURES = (
+    "gain",
+    "revenue",
+    "cost",
+    "throughput",
+    "blocking_probability",
+    "mean_jobs",
+    "mean_blocked",
+    "mean_time",
+)
+
+
+def line(arrival_rate, service_rates, buffers, **options):
+    """Everyone accepts the price 1."""
+    return tq.Model(
+        arrival_rate=arrival_rate,
+        service_rates=service_rates,
+        buffers=buffers,
+        prices=[1],
+        reservation_price={"distribution": "uniform", "low": 1, "high": 2},
+        **options,
+    )
+
+
+def covers(run, name, truth):
+    low, high = run.intervals[name]
+    return (low - 1e-12 <= truth) & (truth <= high + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_agrees_with_evaluate_on_random_lines_and_policies(seed):
+    model = tq.Model(**plain.random_keys(seed))
+    policy = np.random.default_rng(seed).uniform(200, 600, model.shape) if seed % 4 else 400
+    exact = tq.evaluate(model, policy)
+    run = tq.simulate(model, policy, customers=200_000, seed=seed, confidence=0.9999)
+    assert "gain" not in run.unreliable
+    assert run.throughput == pytest.approx(exact.throughput, rel=0.02)
+    for name in MEASURES:
+        truth = getattr(exact, name)
+        if name in run.unreliable:
+            assert getattr(run, name) == pytest.approx(truth, rel=0.05, abs=1e-3), name
+        else:
+            assert np.all(covers(run, name, truth)), name
+
+
+@pytest.mark.parametrize(("confidence", "runs"), [(0.6, 150), (0.95, 400)])
+def test_intervals_cover_as_often_as_they_claim(confidence, runs):
+    model = line(9, [4, 9], [3, 1], servers=[2, 1], holding_costs=[1, 2], blocking="after_service")
+    exact = tq.evaluate(model, 1.1)
+    hits = dict.fromkeys(MEASURES, 0)
+    for seed in range(runs):
+        run = tq.simulate(model, 1.1, customers=10_000, seed=seed, confidence=confidence)
+        for name in MEASURES:
+            hits[name] += np.ravel(covers(run, name, getattr(exact, name)))[0]
+    least, most = stats.binom.interval(0.999, runs, confidence)
+    assert {name: n for name, n in hits.items() if not least <= n <= most} == {}
+
+
+def test_a_short_run_of_a_slow_line_and_a_rare_event_are_flagged():
+    slow = tq.simulate(line(1, [1], [1000]), 1, customers=20_000, seed=0)
+    assert {"mean_jobs", "mean_time", "blocking_probability"} <= set(slow.unreliable)
+    assert "unreliable" in repr(slow)
+    rare = tq.simulate(line(1, [2], [15]), 1, customers=100_000, seed=0)
+    assert rare.unreliable == ("blocking_probability", "loss_probability")
+    assert tq.simulate(line(1, [2], [2]), 1, customers=100_000, seed=0).unreliable == ()
+
+
+@pytest.mark.parametrize(
+    ("law", "variance"),
+    [
+        (0.5, 0),
+        (stats.gamma(4, scale=1 / 8), 1 / 16),
+        (stats.Uniform(a=0, b=1), 1 / 12),
+        (stats.bernoulli(0.5), 1 / 4),
+        ({"distribution": "uniform", "loc": 0.25, "scale": 0.5}, 1 / 48),
+    ],
+)
+def test_any_service_law_follows_pollaczek_and_khinchine(law, variance):
+    run = tq.simulate(
+        line(1, [99], [500]), 1, customers=200_000, seed=1, confidence=0.999, service_times=law
+    )
+    assert covers(run, "mean_time", 0.5 + (variance + 0.25))
+
+
+def test_regular_arrivals_do_not_see_time_averages():
+    # With one place, an arrival is lost if the service that was under way outlasts the gap.
+    run = tq.simulate(line(1, [1], [0]), 1, seed=2, confidence=0.999, interarrival_times=1)
+    assert covers(run, "loss_probability", np.exp(-1))
+    assert covers(run, "blocking_probability", 1 - np.exp(-1))
+
+
+def test_erlangs_loss_formula_holds_for_any_law_rescaled_to_the_models_mean():
+    model, law = line(3, [1], [0], servers=[3]), stats.lognorm(1, scale=77)
+    run = tq.simulate(model, 1, seed=3, confidence=0.999, service_times=[law], keep_means=True)
+    assert covers(run, "blocking_probability", 4.5 / 13)
+
+
+def test_a_service_that_ends_as_a_customer_arrives_makes_room():
+    run = tq.simulate(line(1, [1, 1], [0, 1]), 1, service_times=1, interarrival_times=1)
+    assert (run.throughput, run.loss_probability, run.mean_time) == (1, 0, 2)
+    assert run.intervals["gain"] == (1, 1)
+
+
+@pytest.mark.parametrize(("stations", "throughput"), [(2, 2 / 3), (3, 22 / 39)])
+def test_saturated_lines_under_blocking_after_service(stations, throughput):
+    model = line(3, [1] * stations, [50] + [0] * (stations - 1), blocking="after_service")
+    assert covers(tq.simulate(model, 1, seed=4, confidence=0.999), "throughput", throughput)
+
+
+def test_a_line_too_large_to_solve_is_jacksons():
+    run = tq.simulate(line(1, [2] * 50, [10**9] * 50), 1, customers=50_000, seed=5)
+    assert run.mean_jobs == pytest.approx(np.ones(50), rel=0.1)
+    assert run.mean_time == pytest.approx(50, rel=0.03)
+
+
+def test_the_warmup_is_left_out():
+    model, times = line(2, [1], [1000]), {"service_times": 1, "interarrival_times": 0.5}
+    assert tq.simulate(model, 1, customers=1000, warmup=0, **times).throughput == 2
+    assert tq.simulate(model, 1, customers=1000, warmup=3000, **times).throughput == 1
+
+
+def test_a_seed_repeats_the_run_and_the_time_unit_does_not_matter():
+    model = line(3, [4, 5], [2, 1])
+    first = pickle.loads(pickle.dumps(tq.simulate(model, 1.5, customers=5000)))
+    assert tq.simulate(model, 1.5, customers=5000, seed=first.seed).gain == first.gain
+    assert tq.simulate(model, 1.5, customers=5000).gain != first.gain
+    unit = 2.0**-600
+    scaled = line(3 * unit, [4 * unit, 5 * unit], [2, 1])
+    again = tq.simulate(scaled, 1.5, customers=5000, seed=first.seed)
+    assert again.intervals["mean_time"] == tuple(t / unit for t in first.intervals["mean_time"])
+    one, two = (tq.simulate(model, 1, customers=500, seed=np.random.default_rng(1)) for _ in "12")
+    assert one.gain == two.gain
+
+
+def test_a_price_that_nobody_accepts():
+    run = tq.simulate(line(3, [4], [2]), 5, customers=1000)
+    assert (run.gain, run.throughput, run.blocking_probability) == (0, 0, 0)
+    assert np.isnan(run.mean_time)
+
+
+def test_a_signal_ends_a_long_run():
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            tq.simulate(line(3, [4], [2]), 1, customers=10**10)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"customers": 10}, "customers must be at least 160"),
+        ({"warmup": -1}, "warmup must be at least 0"),
+        ({"seed": -1}, "seed must be at least 0"),
+        ({"seed": "x"}, "seed must be a number"),
+        ({"confidence": 95}, "confidence must lie between"),
+        ({"service_times": [1, 1, 1]}, "a list of 2"),
+        ({"service_times": [None, "gamma"]}, r"service_times\[1\] must be a SciPy distribution"),
+        ({"service_times": stats.gamma}, "needs its parameters"),
+        ({"service_times": stats.gamma(-1)}, "does not allow"),
+        ({"service_times": stats.gamma([1, 2])}, "are arrays"),
+        ({"service_times": stats.norm(1, 1)}, "negative with probability 0.16"),
+        ({"service_times": stats.pareto(0.5)}, "finite mean"),
+        ({"service_times": {"distribution": "gama"}}, "Did you mean 'gamma'"),
+        ({"service_times": {"distribution": "gamma"}}, "is missing a"),
+        ({"interarrival_times": 0}, "interarrival_times must be positive"),
+        ({"interarrival_times": 1e307}, "overflows"),
+    ],
+)
+def test_bad_options_are_refused(options, words):
+    with pytest.raises(tq.ModelError, match=words):
+        tq.simulate(line(3, [4, 4], [2, 2]), 1, **{"customers": 1000, **options})
