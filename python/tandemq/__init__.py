@@ -1,21 +1,27 @@
 """Optimal prices for a line of queues, with bounds that prove them."""
 
+from ._compare import Comparison, compare
 from ._decay import decay_rate
 from ._demand.fit import Demand, fit_demand
 from ._errors import ConvergenceError, ExtrapolationWarning, ModelError
 from ._evaluate import Evaluation, evaluate
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
+from ._fit import RateFit, fit_rate
 from ._generator import generator
 from ._model import Model, PriceInterval
 from ._plots.demand import plot_demand
+from ._rates import BufferSweep, buffer_sweep, smallest_buffer
 from ._simulation.coupling import CoupledPaths, coupled_paths
 from ._simulation.run import Simulation, simulate
 from ._solve import Solution, solve
+from ._static import StaticSweep, static_sweep
 from ._theorem import Guarantee, theorem
 from ._version import __version__
 
 __all__ = [
+    "BufferSweep",
+    "Comparison",
     "ConvergenceError",
     "CoupledPaths",
     "Demand",
@@ -25,19 +31,26 @@ __all__ = [
     "Model",
     "ModelError",
     "PriceInterval",
+    "RateFit",
     "Simulation",
     "Solution",
+    "StaticSweep",
     "__version__",
+    "buffer_sweep",
+    "compare",
     "coupled_paths",
     "decay_rate",
     "evaluate",
     "fit_demand",
+    "fit_rate",
     "generator",
     "load_model",
     "load_policy",
     "plot_demand",
     "save_policy",
     "simulate",
+    "smallest_buffer",
     "solve",
+    "static_sweep",
     "theorem",
 ]

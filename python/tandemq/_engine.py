@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from . import _checks, _core
 from ._errors import ConvergenceError, ModelError
@@ -22,6 +22,21 @@ _MAX_THREADS = 4096
 # Asking the system takes as long as a small solve. Below these sizes it is not asked.
 _SMALL_BYTES = 16 * 2**20
 _SMALL_STATES = 10_000
+
+
+class Outcome(Protocol):
+    """How a call on the core ended, or a series of them."""
+
+    gain: float
+    lower: float
+    upper: float
+    method: str
+    iterations: int
+    sweeps: int
+
+    @property
+    def status(self) -> str:
+        """One of the core's, or "coarse" if no menu could be made fine enough for an interval."""
 
 
 @dataclass(slots=True)
@@ -143,13 +158,15 @@ def check_threads(threads: object) -> int:
     return result
 
 
-def converged(outcome: _core.Outcome, tol: float, result: T) -> T:
+def converged(outcome: Outcome, tol: float, result: T) -> T:
     """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
     if outcome.status == "converged":
         return result
     cause = f"the method {outcome.method!r} stopped making progress"
     if outcome.status == "rounding":
         cause = "rounding in float64 keeps the bounds apart"
+    elif outcome.status == "coarse":
+        cause = "the interval of prices cannot be cut finely enough"
     raise ConvergenceError(
         f"could not reach tol={tol:g}: {cause}. "
         f"The gain is between {outcome.lower!r} and {outcome.upper!r}.",

@@ -9,8 +9,9 @@ import numpy as np
 from . import _checks
 from ._errors import ModelError
 from ._laws.base import Floats
-from ._menu import entry_rates, make_menu
+from ._menu import entry_rates
 from ._model import Model
+from ._simple import simple_offer
 from ._states import Mask, can_sell, name_entry
 
 _BLOCK = 1 << 17  # entries at a time, so that temporaries stay small
@@ -37,9 +38,7 @@ def as_policy(model: Model, policy: Any) -> float | Floats:
 def static_price(model: Model, price: object) -> tuple[float, float]:
     """One checked price, by default the simple price, and its entry rate."""
     if price is None:
-        menu = make_menu(model)
-        earnings = menu.prices * menu.rates
-        price = menu.prices[earnings == earnings.max()].max()
+        return simple_offer(model)
     prices, rates = prices_and_rates(model, _checks.non_negative("price", price))
     return float(prices[0]), float(rates[0])
 

@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
 from ._coverage import warn_uncovered
-from ._engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
+from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from ._evaluate import evaluate
 from ._files.policies import save_policy
 from ._files.text import PathLike
 from ._laws.base import Floats
-from ._menu import Menu, make_menu
+from ._menu import Menu
 from ._model import Model
+from ._optimize import optimize
 from ._progress import Progress
 from ._states import can_sell, locate, price_list
 
@@ -113,12 +113,11 @@ def solve(
     tol = check_tol(tol)
     warn_uncovered(model)
     with make_engine(model, "solve", method, threads) as engine, Progress("solving") as poll:
-        menu = make_menu(model)
-        outcome = engine.solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll)
+        menu, outcome = optimize(engine, tol, poll)
         return converged(outcome, tol, make_solution(engine, menu, outcome))
 
 
-def make_solution(engine: Engine, menu: Menu, outcome: _core.Outcome) -> Solution:
+def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
     """The solution for the solver's present bias, which it shares: use the solver no further."""
     policy = engine.solver.policy(menu.prices, menu.rates)
     if engine.model.blocking == "after_service":

@@ -21,9 +21,9 @@ import numpy as np
 
 from ._errors import ModelError
 from ._laws.base import Floats
-from ._menu import make_menu
 from ._model import Model, require_model
 from ._policy import static_price
+from ._simple import simple_offer
 
 _MAX_STATIONS = 1000  # R is dense
 # R's powers grow without limit if r > 1. Weights this large count only through their reciprocal.
@@ -84,8 +84,7 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     Where the theorem does not apply, `applies` is False and `reason` says why.
     """
     price, rate = static_price(require_model(model), price)
-    menu = make_menu(model)
-    upper_bound = float((menu.prices * menu.rates).max()) + menu.slack
+    upper_bound = simple_offer(model).revenue
     result = Guarantee(model=model, price=price, upper_bound=upper_bound)
     features = extensions(model) + ["holding costs"] * any(model.holding_costs)
     if features:

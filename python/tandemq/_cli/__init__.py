@@ -10,13 +10,15 @@ import typer
 
 from .._errors import ConvergenceError, ModelError
 from .._version import __version__
-from . import demand, evaluate, example, simulate, solve, theorem
+from . import compare, demand, evaluate, example, rate, simulate, solve, theorem
 from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command("solve")(solve.run)
+app.command("compare")(compare.run)
+app.command("rate")(rate.run)
 app.command("evaluate")(evaluate.run)
 app.command("theorem")(theorem.run)
 app.command("demand")(demand.run)

@@ -1,0 +1,133 @@
+"""`tandemq rate`."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from .. import _checks
+from .._decay import decay_rate
+from .._engine import DEFAULT_TOL
+from .._errors import ConvergenceError, ModelError
+from .._files.models import load_model
+from .._fit import RateFit
+from .._gaps import show_gap
+from .._rates import GAPS, MOST_BUFFERS, BufferSweep, buffer_sweep, check_target, smallest_buffer
+from .columns import print_columns
+from .options import Json, Method, ModelFile, Threads, Tol
+from .output import attributes, report
+
+_SWEEP_FIELDS = (
+    "buffers",
+    "dynamic_gains",
+    "static_prices",
+    "static_gains",
+    "simple_gains",
+    "simple_gaps",
+    "static_gaps",
+    "simple_gap_bounds",
+    "static_gap_bounds",
+    "simple_resolved",
+    "static_resolved",
+    "simple_price",
+    "upper_bound",
+)
+_FIT_FIELDS = ("rate", "constant", "standard_error", "r_squared", "used", "left_out")
+_RANGE = re.compile(r"(\d{1,15})(?:(?::|\.\.)(\d{1,15})(?::([1-9]\d{0,14}))?)?")
+
+
+def run(
+    model_file: ModelFile,
+    buffers: Annotated[
+        str, typer.Option(help="First buffers, such as 5,10,20 or FIRST:LAST or FIRST:LAST:STEP.")
+    ] = "2:20",
+    gap: Annotated[str, typer.Option(help="The gap to fit: simple or static.")] = "simple",
+    target: Annotated[
+        float | None, typer.Option(help="Find the smallest first buffer with a gap under this.")
+    ] = None,
+    as_json: Json = False,
+    tol: Tol = DEFAULT_TOL,
+    method: Method = "auto",
+    threads: Threads = None,
+) -> None:
+    """Show how fast the gap to dynamic pricing closes as the first buffer grows."""
+    model = load_model(model_file)
+    sizes, gap = _buffers(buffers), _checks.choice("--gap", gap, GAPS)
+    if target is not None:
+        check_target(target)
+    sweep = buffer_sweep(model, sizes, tol=tol, method=method, threads=threads)
+    if not as_json:
+        _print_sweep(sweep)
+    notes: list[str] = []
+    fit = exact = None
+    try:
+        fit = sweep.fit(gap=gap)
+    except ModelError as error:
+        notes.append(f"No fit: {error}.")
+    try:
+        exact = decay_rate(model)
+    except (ModelError, ConvergenceError) as error:
+        notes.append(f"No exact decay rate: {error}")
+    if exact == 1:
+        notes.append("The simple price overloads the line, so the gap does not fall geometrically.")
+    elif any(model.holding_costs):
+        notes.append("With holding costs the gap need not tend to 0, as blocking does.")
+    fields: dict[str, Any] = {"decay_rate": exact}
+    if target is not None:
+        smallest = smallest_buffer(model, target, gap=gap, tol=tol, method=method, threads=threads)
+        fields |= {"target": target, "smallest_buffer": smallest}
+        if smallest is None:
+            notes.append(f"No first buffer was found to bring the {gap} gap under {target:g}.")
+    if as_json:
+        fitted = attributes(fit, _FIT_FIELDS) if fit else dict.fromkeys(_FIT_FIELDS)
+        fields = attributes(sweep, _SWEEP_FIELDS) | {"gap": gap} | fitted | fields
+        report(fields | {"notes": notes}, as_json)
+    else:
+        _print_summary(gap, fit, fields, notes)
+
+
+def _buffers(text: str) -> list[int]:
+    sizes: list[int] = []
+    for part in text.split(","):
+        match = _RANGE.fullmatch(part.strip())
+        span = match and range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
+        if not span:
+            raise ModelError(
+                "--buffers must be whole numbers or rising ranges, such as 5,10,20 or 2:20 or "
+                f"50:250:50, not {_checks.show(text)}"
+            )
+        if len(sizes) + len(span) > MOST_BUFFERS:
+            raise ModelError(f"--buffers names more than {MOST_BUFFERS:,} buffers")
+        sizes += span
+    return sorted(set(sizes))
+
+
+def _print_sweep(sweep: BufferSweep) -> None:
+    static, simple = (
+        map(show_gap, gaps, bounds[:, 1], resolved)
+        for gaps, bounds, resolved in (
+            (sweep.static_gaps, sweep.static_gap_bounds, sweep.static_resolved),
+            (sweep.simple_gaps, sweep.simple_gap_bounds, sweep.simple_resolved),
+        )
+    )
+    columns = (map(str, sweep.buffers), sweep.dynamic_gains, sweep.static_prices, static, simple)
+    header = ("buffer", "dynamic gain", "static price", "static gap", "simple gap")
+    print_columns(header, zip(*columns, strict=True))
+    print()
+
+
+def _print_summary(gap: str, fit: RateFit | None, fields: dict[str, Any], notes: list[str]) -> None:
+    shown: dict[str, Any] = {}
+    if fit is not None:
+        shown = {
+            "fit": f"{gap} gap = {fit.constant:.6g} x {fit.rate:.6g} ^ buffer",
+            "r_squared": fit.r_squared,
+            "fitted_rate": fit.rate,
+            "standard_error": f"{fit.standard_error:.2g}" if len(fit.used) > 2 else "undefined",
+        }
+        if fit.left_out:
+            listed = ", ".join(map(str, fit.left_out))
+            notes = [f"Left out of the fit, as zero or not resolved: buffers {listed}.", *notes]
+    report(shown | {name: value for name, value in fields.items() if value is not None}, False)
+    for note in notes:
+        print(note, flush=True)

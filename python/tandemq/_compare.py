@@ -1,0 +1,161 @@
+"""Dynamic, static and simple pricing side by side."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+
+from ._coverage import warn_uncovered
+from ._engine import DEFAULT_TOL, check_tol, converged, make_engine
+from ._evaluate import evaluate
+from ._gaps import Gap, make_gap, show_gap
+from ._model import Model
+from ._optimize import optimize
+from ._progress import Progress
+from ._regret import can_eliminate, regrets
+from ._solve import solve
+from ._static_search import Earning, StaticSearch
+
+# The plain values of a comparison, in the order of its tables.
+FIELDS = (
+    "dynamic_gain",
+    "static_price",
+    "static_gain",
+    "simple_price",
+    "simple_gain",
+    "upper_bound",
+    "simple_gap",
+    "static_gap",
+    "dynamic_gain_bounds",
+    "simple_gap_bounds",
+    "static_gap_bounds",
+    "simple_gap_resolved",
+    "static_gap_resolved",
+    "method",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """What dynamic pricing earns over one price.
+
+    Attributes:
+        model: The model that was solved.
+        dynamic_gain: The gain of the best policy, between `dynamic_gain_bounds`.
+        static_price: The best single price, which earns `static_gain`.
+        simple_price: The best price if the queue is ignored, which earns `simple_gain`.
+        upper_bound: What the simple price would earn with no queue. No policy earns more.
+        simple_gap: (dynamic_gain - simple_gain) / |dynamic_gain|, between `simple_gap_bounds`.
+        simple_gap_resolved: False if the gap is too small to measure. It is then given as 0,
+            and all that is known is its upper bound.
+        static_gap: The same for the static gain, with its own bounds and flag.
+        method: The method that finished the dynamic solve.
+        tol: The tolerance that was asked for.
+
+    With holding costs, first use of a revenue or a cost, such as `static_cost`, takes a solve.
+    """
+
+    model: Model
+    dynamic_gain: float
+    static_price: float
+    static_gain: float
+    simple_price: float
+    simple_gain: float
+    upper_bound: float
+    simple_gap: float
+    static_gap: float
+    dynamic_gain_bounds: tuple[float, float]
+    simple_gap_bounds: tuple[float, float]
+    static_gap_bounds: tuple[float, float]
+    simple_gap_resolved: bool
+    static_gap_resolved: bool
+    method: str
+    tol: float
+
+    @cached_property
+    def dynamic_cost(self) -> float:
+        return solve(self.model, tol=self.tol).cost if any(self.model.holding_costs) else 0.0
+
+    @cached_property
+    def static_cost(self) -> float:
+        return self._cost(self.static_price)
+
+    @cached_property
+    def simple_cost(self) -> float:
+        return self._cost(self.simple_price)
+
+    @property
+    def dynamic_revenue(self) -> float:
+        return self.dynamic_gain + self.dynamic_cost
+
+    @property
+    def static_revenue(self) -> float:
+        return self.static_gain + self.static_cost
+
+    @property
+    def simple_revenue(self) -> float:
+        return self.simple_gain + self.simple_cost
+
+    def _cost(self, price: float) -> float:
+        costly = any(self.model.holding_costs)
+        return evaluate(self.model, price, tol=self.tol).cost if costly else 0.0
+
+    def __repr__(self) -> str:
+        simple = show_gap(self.simple_gap, self.simple_gap_bounds[1], self.simple_gap_resolved)
+        static = show_gap(self.static_gap, self.static_gap_bounds[1], self.static_gap_resolved)
+        gains = ", ".join(f"{name}={getattr(self, name):.10g}" for name in FIELDS[:6])
+        return f"Comparison({gains}, simple_gap={simple}, static_gap={static})"
+
+
+def compare(
+    model: Model, *, tol: float = DEFAULT_TOL, method: str = "auto", threads: int | None = None
+) -> Comparison:
+    """Find what the best policy, the best single price and the simple price earn.
+
+    The options and errors are those of `solve`.
+    """
+    tol = check_tol(tol)
+    warn_uncovered(model)
+    with make_engine(model, "evaluate", method, threads) as engine, Progress("comparing") as poll:
+        search = StaticSearch(engine, tol, poll)
+        menu, outcome = optimize(engine, tol, poll)
+        simple, static, upper_bound = search.simple, search.best, search.simple.offer.revenue
+        # Each gain is known only to the tolerance, but their order is exact.
+        high = min(outcome.upper, upper_bound)
+        low = min(max(outcome.lower, static.lower), high)
+        gain = 0.0 if low <= 0 <= high else min(max(outcome.gain, static.gain, low), high)
+
+        def gap_of(other: Earning) -> Gap:
+            noise = 4 * sys.float_info.epsilon * max(abs(gain), abs(other.gain))
+            least, most = low - other.upper - noise, high - other.lower + noise
+            return make_gap(gain - other.gain, least, most, gain, low, high)
+
+        simple_gap, static_gap = gap_of(simple), gap_of(static)
+        precise = simple_gap.precise and static_gap.precise
+        if not precise and outcome.status == "converged" and can_eliminate(engine, method):
+            found = regrets(engine, menu, search, poll)
+            if found is not None:
+                simple_gap, static_gap = (make_gap(*loss, gain, low, high) for loss in found[:2])
+                static = static._replace(price=found.static_price)
+        if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
+            simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
+    result = Comparison(
+        model=model,
+        dynamic_gain=gain,
+        static_price=static.price,
+        static_gain=min(max(static.gain, simple.gain), gain),
+        simple_price=simple.price,
+        simple_gain=min(simple.gain, gain),
+        upper_bound=upper_bound,
+        simple_gap=simple_gap.value,
+        static_gap=static_gap.value,
+        dynamic_gain_bounds=(low, high),
+        simple_gap_bounds=(simple_gap.lower, simple_gap.upper),
+        static_gap_bounds=(static_gap.lower, static_gap.upper),
+        simple_gap_resolved=simple_gap.resolved,
+        static_gap_resolved=static_gap.resolved,
+        method=outcome.method,
+        tol=tol,
+    )
+    return converged(search.failure or outcome, tol, result)

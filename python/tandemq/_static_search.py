@@ -1,0 +1,196 @@
+"""The best static price, from as few evaluations as the bounds allow."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._engine import Engine, Outcome
+from ._errors import ConvergenceError
+from ._grid import first_knots, trace
+from ._laws.base import Floats
+from ._menu import Menu, entry_rates, finite_menu, menu_of, undominated
+from ._model import Model
+from ._peak import summit
+from ._progress import Poll
+from ._response import Response, Trial, capacity
+from ._simple import Offer, offer_at, simple_offer
+
+_FEW = 12  # prices, which are cheaper to evaluate than to tell apart by revenue and cost
+_TABLE_SLACK = 1e-6
+_MOST_TRIALS = 200
+_SMALL_STATES = 20_000
+
+
+class Earning(NamedTuple):
+    """What one price earns, with bounds."""
+
+    gain: float
+    price: float
+    rate: float
+    lower: float
+    upper: float
+
+    @property
+    def offer(self) -> Offer:
+        return Offer(self.price, self.rate)
+
+
+class StaticSearch:
+    """Finds `simple` and `best`. `tried` holds every price that was evaluated in full."""
+
+    def __init__(self, engine: Engine, tol: float, poll: Poll | None) -> None:
+        self._engine, self._tol, self._poll = engine, tol, poll
+        self._model = model = engine.model
+        self._response = Response(model)
+        self._costly = any(model.holding_costs)
+        self.tried: list[Earning] = []
+        self.failure: Outcome | None = None
+        menu = finite_menu(model)
+        if menu is None:
+            self._split = self._costly
+            self.simple = self.best = self._try(simple_offer(model))
+            self._search_interval()
+        else:
+            menu = undominated(menu)
+            self._split = self._costly and menu.prices.size > _FEW
+            self.simple = self.best = self._try(offer_at(menu, 0))
+            self._search_menu(menu.prices[1:], menu.rates[1:])
+
+    def _search_menu(self, prices: Floats, rates: Floats) -> None:
+        while prices.size:
+            ceiling = self._response.ceiling(prices, rates)
+            at = int(ceiling.argmax())
+            if ceiling[at] < self.best.lower:
+                return
+            offer = Offer(float(prices[at]), float(rates[at]))
+            self.best = max(self.best, self._try(offer, self.best.lower))
+            ceiling[at] = -math.inf
+            left = ceiling >= self.best.lower
+            prices, rates = prices[left], rates[left]
+
+    def _search_interval(self) -> None:
+        """Try the price that promises the most, until none promises more than the best so far."""
+        table, response = price_table(self._model, self.simple.price), self._response
+        leader, gain = self.simple.offer, self.simple.gain
+        for _ in range(_MOST_TRIALS):
+            enough = gain + 0.3 * self._tol * max(abs(gain), 1e-3 * leader.revenue)
+            ceiling = response.ceiling(table.prices, table.rates)
+            if not response.trials or ceiling.max() <= enough:
+                break
+            guess, error = response.estimate(table.prices, table.rates, table.rates)
+            promise = np.minimum(guess + error, ceiling)
+            offer = offer_at(table, int(promise.argmax()))
+            if len(response.trials) > 1:
+                top, height = self._summit(table, int(np.minimum(guess, ceiling).argmax()))
+                if height > enough and response.is_new(top.rate):
+                    offer = top
+                elif promise.max() <= enough:
+                    break
+            if offer.rate > 0 and not response.is_new(offer.rate):
+                break
+            if (found := self._measure(offer)) > gain:
+                leader, gain = offer, found
+        else:
+            raise ConvergenceError(f"the best static price was not found in {_MOST_TRIALS} trials")
+        if leader.rate > 0 and response.trials and self._model.states <= _SMALL_STATES:
+            leader = self._sharpen(table, leader, gain)
+        if leader != self.simple.offer:
+            known = [earning for earning in self.tried if earning.offer == leader]
+            self.best = known[0] if known else self._evaluate(leader)
+
+    def _sharpen(self, table: Menu, leader: Offer, gain: float) -> Offer:
+        """Gains alone fix the price to half their digits, as the top is flat. Slopes do better."""
+        step = min(1e-3, 0.02 / sum(self._model.capacities))
+        self._response = Response(self._model)
+        for k in (-2, -1, 0, 1, 2):
+            self._measure(Offer(leader.price, leader.rate * (1 + k * step)), keep=False)
+        if len(self._response.trials) < 5:
+            return leader
+        near = np.flatnonzero(np.abs(table.rates / leader.rate - 1) < 2 * step)
+        nearest = int(np.abs(table.prices - leader.price).argmin())
+        near = np.union1d(near, [nearest])
+        guess, _ = self._response.estimate(table.prices[near], table.rates[near], table.rates[near])
+        top, height = self._summit(table, int(near[guess.argmax()]))
+        return top if height >= gain - self._tol * abs(gain) else leader
+
+    def _summit(self, table: Menu, at: int) -> tuple[Offer, float]:
+        """The top of the estimate near an entry of the table, and its height."""
+        near = table.rates[at : at + 1]
+
+        def guess(prices: Floats) -> Floats:
+            return self._response.estimate(prices, entry_rates(self._model, prices), near)[0]
+
+        scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
+        top = menu_of(self._model, np.array([summit(guess, table.prices, at, scale)]))
+        return offer_at(top, 0), float(
+            np.minimum(guess(top.prices), self._response.ceiling(*top[:2]))[0]
+        )
+
+    def _try(self, offer: Offer, give_up_below: float = -math.inf) -> Earning:
+        earning = self._evaluate(offer, give_up_below)
+        if self._split:
+            self._measure(offer)
+        return earning
+
+    def _measure(self, offer: Offer, *, keep: bool = True) -> float:
+        """A price's gain, without bounds. The response learns from it."""
+        if not self._split or offer.rate == 0:
+            return self._evaluate(offer, keep=keep).gain
+        prices, rates = np.array([offer.price]), np.array([offer.rate])
+        law = self._engine.solver.stationary(prices, rates, self._tol, self._poll)
+        if not law.converged:
+            raise ConvergenceError(
+                f"could not reach tol={self._tol:g} for the stationary law at the price "
+                f"{offer.price:g}: a share {law.residual:.1e} of the flow is out of balance"
+            )
+        # The law has no certificate, so its measures are given a wide berth.
+        room, error = law.throughput / offer.rate, min(1e3 * self._tol, 0.5)
+        bounds = (room * (1 - error), room * (1 + error), law.cost * (1 - error))
+        self._response.add(Trial(offer.rate, *bounds, law.blocking_probability / room, law.cost))
+        return law.revenue - law.cost
+
+    def _evaluate(
+        self, offer: Offer, give_up_below: float = -math.inf, *, keep: bool = True
+    ) -> Earning:
+        if offer.rate == 0 or not (offer.price or self._costly):
+            self.tried.append(Earning(0.0, *offer, 0.0, 0.0))
+            return self.tried[-1]
+        prices, rates = np.array([offer.price]), np.array([offer.rate])
+        outcome = self._engine.solver.evaluate(prices, rates, self._tol, give_up_below, self._poll)
+        earning = Earning(outcome.gain, *offer, outcome.lower, outcome.upper)
+        if keep and outcome.status != "beaten":
+            self.tried.append(earning)
+            if not settled(outcome, self._tol, offer.revenue if self._costly else 0.0):
+                self.failure = outcome
+        if not self._costly and offer.revenue > 0:
+            least, room, most = [
+                min(max(gain / offer.revenue, 1e-300), 1.0)
+                for gain in (outcome.lower, outcome.gain, outcome.upper)
+            ]
+            odds = max(1 / room - 1, 1e-16)
+            self._response.add(Trial(offer.rate, least, most, 0.0, odds, 0.0))
+        return earning
+
+
+def price_table(model: Model, lowest: float) -> Menu:
+    """A grid over the interval from `lowest` up, fine enough to show each peak of a gain."""
+    flow = capacity(model)
+
+    def throughput(prices: Floats) -> Floats:
+        """Like a line's, this levels off, so that the grid is not spent on rates it cannot use."""
+        rates = entry_rates(model, prices)
+        return rates / (1 + rates / flow)
+
+    knots = first_knots(model)
+    knots = np.append(lowest, knots[knots > lowest])
+    start = Menu(knots, throughput(knots))
+    slack = _TABLE_SLACK * float((start.prices * start.rates).max())
+    return menu_of(model, trace(throughput, start, slack, None).prices)
+
+
+def settled(outcome: Outcome, tol: float, scale: float) -> bool:
+    """Whether a gain is known well enough to compare. One near 0 is measured against `scale`."""
+    return outcome.status == "converged" or outcome.upper - outcome.lower <= tol * scale
