@@ -17,6 +17,7 @@ from ._simulation.run import Simulation, simulate
 from ._solve import Solution, solve
 from ._static import StaticSweep, static_sweep
 from ._theorem import Guarantee, theorem
+from ._thresholds import ThresholdPolicy
 from ._version import __version__
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "StaticSweep",
+    "ThresholdPolicy",
     "__version__",
     "buffer_sweep",
     "compare",

@@ -1,20 +1,44 @@
 """`tandemq compare`."""
 
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from .._compare import FIELDS, Comparison, compare
 from .._engine import DEFAULT_TOL
+from .._errors import ModelError
 from .._files.models import load_model
+from .._files.policies import check_format
+from .._files.writing import check_writable
 from .._gaps import show_gap
 from .._rates import gap_in
+from .._thresholds import ThresholdPolicy
 from .columns import print_columns
 from .options import Json, Method, ModelFile, Threads, Tol
 from .output import attributes, report
 
 _KINDS = ("dynamic", "static", "simple")
 _MONEY = ("revenue", "cost")
+_RULES = {"cutoff": "cut-off", "two_prices": "two prices"}
+_RULE_FIELDS = ("price", "threshold", "busy_price", "gain", "share", *_MONEY, "exhaustive")
 
 
 def run(
     model_file: ModelFile,
+    thresholds: Annotated[
+        bool,
+        typer.Option(
+            "--thresholds", help="Add the best price with a cut-off, and the best two prices."
+        ),
+    ] = False,
+    out_cutoff: Annotated[
+        Path | None, typer.Option(help="Save the price with a cut-off, as .npz or .csv.")
+    ] = None,
+    out_two_prices: Annotated[
+        Path | None, typer.Option(help="Save the two prices, as .npz or .csv.")
+    ] = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -22,15 +46,30 @@ def run(
 ) -> None:
     """Set dynamic pricing beside the best single price and the simple price."""
     model = load_model(model_file)
-    row = compare(model, tol=tol, method=method, threads=threads)
+    outs = {
+        name: out for name, out in zip(_RULES, (out_cutoff, out_two_prices), strict=True) if out
+    }
+    for out in outs.values():
+        check_format(out, model)
+        check_writable(out)
+    if len({out.resolve() for out in outs.values()}) < len(outs):
+        raise ModelError("--out-cutoff and --out-two-prices must name different files")
+    thresholds = thresholds or bool(outs)
+    row = compare(model, thresholds=thresholds, tol=tol, method=method, threads=threads)
+    rules = attributes(row, _RULES) if thresholds else {}
+    for name, out in outs.items():
+        rules[name].save(out)
     if as_json:
         money = [f"{kind}_{part}" for kind in _KINDS for part in _MONEY]
-        report(attributes(row, (*FIELDS, *money)), as_json)
-    else:
-        _print(row)
+        found = {name: attributes(rule, _RULE_FIELDS) for name, rule in rules.items()}
+        report(attributes(row, (*FIELDS, *money)) | found, as_json)
+        return
+    _print_gaps(row)
+    if rules:
+        _print_rules(row, {_RULES[name]: rule for name, rule in rules.items()})
 
 
-def _print(row: Comparison) -> None:
+def _print_gaps(row: Comparison) -> None:
     money = _MONEY if any(row.model.holding_costs) else ()
     lines: list[list[str | float]] = [["upper bound", "", *[""] * len(money), row.upper_bound, ""]]
     for kind in _KINDS:
@@ -42,3 +81,20 @@ def _print(row: Comparison) -> None:
             shown = show_gap(gap.value, gap.upper, gap.resolved)
             lines.append([kind, getattr(row, f"{kind}_price"), *amounts, shown])
     print_columns(("pricing", "price", *money, "gain", "gap"), lines)
+
+
+def _print_rules(row: Comparison, rules: dict[str, ThresholdPolicy]) -> None:
+    amounts = (*_MONEY, "gain") if any(row.model.holding_costs) else ("gain",)
+    lines = []
+    for name, rule in rules.items():
+        share = "undefined" if math.isnan(rule.share) else f"{rule.share:.4%}"
+        lines.append([name, *attributes(rule, amounts).values(), share])
+    print()
+    print_columns(("rule", *amounts, "share of dynamic"), lines)
+    print()
+    for name, rule in rules.items():
+        print(f"{name.capitalize()}: {rule}{'' if rule.exhaustive else ' (by local search)'}.")
+    if any(
+        rule.gain > row.dynamic_gain_bounds[1] + row.tol * abs(rule.gain) for rule in rules.values()
+    ):
+        print("The cut-off beats dynamic pricing, which has no price that turns everyone away.")
