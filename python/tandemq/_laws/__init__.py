@@ -11,7 +11,7 @@ from .base import KEY, Law
 from .fitted import Fitted
 from .function import Function
 from .named import NAMED
-from .scipy_laws import from_scipy_name, from_scipy_object
+from .scipy_laws import from_scipy_name, from_scipy_object, keep_normal_when_pickled
 
 __all__ = ["Function", "Law", "make_law"]
 
@@ -23,6 +23,7 @@ def make_law(given: Any) -> Law:
     if isinstance(given, Mapping):
         return _from_table(dict(given))
     if not isinstance(given, type):
+        keep_normal_when_pickled()
         if hasattr(given, "sf") or hasattr(given, "ccdf"):
             return from_scipy_object(given)
         if callable(given):

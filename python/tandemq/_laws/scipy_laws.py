@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copyreg
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -109,6 +111,16 @@ def from_scipy_object(given: Any) -> Law:
         f"{KEY} is not a SciPy distribution: {_checks.show(given)}. "
         "Pass a function giving P(W >= price) instead."
     )
+
+
+def keep_normal_when_pickled() -> None:
+    """SciPy (1.17 at least) unpickles and copies any `stats.Normal` as the standard one, silently.
+
+    Its `__new__` picks the class from arguments that pickle does not pass, so go round it.
+    """
+    normal = getattr(sys.modules.get("scipy.stats"), "Normal", None)
+    if normal is not None and normal not in copyreg.dispatch_table:
+        copyreg.pickle(normal, lambda law: (object.__new__, (normal,), vars(law)))
 
 
 def _from_family(family: Any, parameters: dict[str, Any], given: Any) -> Law:
