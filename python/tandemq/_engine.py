@@ -12,7 +12,13 @@ from ._errors import ConvergenceError, ModelError
 from ._model import Model, require_model
 from ._resources import available_cores, available_memory, format_bytes
 
-T = TypeVar("T")
+
+class _Result(Protocol):
+    @property
+    def model(self) -> Model: ...
+
+
+T = TypeVar("T", bound=_Result)
 
 METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
 DEFAULT_TOL = 1e-9
@@ -164,6 +170,8 @@ def converged(outcome: Outcome, tol: float, result: T) -> T:
         return result
     cause = f"the method {outcome.method!r} stopped making progress"
     if outcome.status == "rounding":
+        if _breaks_even(outcome, tol, result.model):
+            return result
         cause = "rounding in float64 keeps the bounds apart"
     elif outcome.status == "coarse":
         cause = "the interval of prices cannot be cut finely enough"
@@ -172,6 +180,12 @@ def converged(outcome: Outcome, tol: float, result: T) -> T:
         f"The gain is between {outcome.lower!r} and {outcome.upper!r}.",
         result,
     )
+
+
+def _breaks_even(outcome: Outcome, tol: float, model: Model) -> bool:
+    """No width is a share of a gain of zero, so the cost of a full line stands in for the gain."""
+    full_cost = sum(h * k for h, k in zip(model.holding_costs, model.capacities, strict=True))
+    return outcome.lower <= 0 <= outcome.upper <= outcome.lower + tol * full_cost
 
 
 def _digits(model: Model) -> float:

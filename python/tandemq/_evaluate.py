@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _core
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, check_tol, converged, make_engine
 from ._errors import ConvergenceError
@@ -15,6 +17,8 @@ from ._laws.base import Floats
 from ._model import Model, require_model
 from ._policy import as_policy, extra_bytes, prices_and_rates
 from ._progress import Progress
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,7 +98,18 @@ def evaluate(
         mean_blocked=np.array(law.mean_blocked),
         stationary=law.probabilities,
     )
-    converged(outcome, tol, result)
+    return _balanced(law, tol, converged(outcome, tol, result))
+
+
+def holding_cost(model: Model, policy: Floats, threads: int) -> float:
+    """The cost per unit time under a solve's policy, whose gain is known already."""
+    engine = make_engine(model, "evaluate", "auto", threads, extra_bytes=extra_bytes(model, policy))
+    with engine, Progress("finding the cost") as poll:
+        law = engine.solver.stationary(*prices_and_rates(model, policy), DEFAULT_TOL, poll)
+    return _balanced(law, DEFAULT_TOL, law.cost)
+
+
+def _balanced(law: _core.Law, tol: float, result: T) -> T:
     if not law.converged:
         raise ConvergenceError(
             f"could not reach tol={tol:g} for the stationary law: "

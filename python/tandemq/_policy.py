@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks
+from ._engine import require_memory
 from ._errors import ModelError
 from ._laws.base import Floats
 from ._menu import entry_rates
@@ -32,6 +33,8 @@ def as_policy(model: Model, policy: Any) -> float | Floats:
         raise ModelError(f"policy must hold prices, not values of type {array.dtype}")
     if array.shape != model.shape:
         raise ModelError(f"policy has shape {array.shape}, but the model's is {model.shape}")
+    if array.dtype != np.float64 or not array.flags.c_contiguous:
+        require_memory(model, 8)
     return np.ascontiguousarray(array, dtype=np.float64)
 
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from ._evaluate import evaluate
+from ._evaluate import holding_cost
 from ._files.policies import save_policy
 from ._files.text import PathLike
 from ._laws.base import Floats
@@ -58,13 +58,10 @@ class Solution:
 
     @cached_property
     def cost(self) -> float:
-        """Holding costs per unit time. If there are any, first use evaluates the policy."""
+        """Holding costs per unit time. If there are any, first use finds the stationary law."""
         if not any(self.model.holding_costs):
             return 0.0
-        # The solve's own width is what float64 is known to allow on this line.
-        lower, upper = self.gain_bounds
-        tol = min(max(DEFAULT_TOL, (upper - lower) / (abs(self.gain) or 1.0)), 1e-3)
-        return evaluate(self.model, self.policy, tol=tol, threads=self.threads).cost
+        return holding_cost(self.model, self.policy, self.threads)
 
     @property
     def revenue(self) -> float:

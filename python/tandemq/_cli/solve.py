@@ -11,7 +11,7 @@ from .._engine import DEFAULT_TOL
 from .._files.models import load_model
 from .._files.policies import check_format
 from .._files.writing import check_writable
-from .._solve import solve
+from .._solve import Solution, solve
 from .._states import price_list
 from .options import Json, Method, ModelFile, Threads, Tol
 from .output import attributes, report, show_price_list
@@ -34,8 +34,15 @@ def run(
     start = time.perf_counter()
     best = solve(model, tol=tol, method=method, threads=threads)
     seconds = time.perf_counter() - start
-    if out is not None:
-        best.save(out)
+    try:
+        if out is not None:
+            best.save(out)
+    finally:  # a full disk must not cost the user the gain as well
+        _report(best, seconds, show=show, as_json=as_json)
+
+
+def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> None:
+    model = best.model
     money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
     fields = attributes(best, ("gain", "gain_bounds", *money))
     fields["lowest_price"] = np.fmin.reduce(best.policy, axis=None)

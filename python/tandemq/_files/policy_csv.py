@@ -16,7 +16,7 @@ from .writing import write_csv_blocks
 
 FORMAT_VERSION = 1
 
-_NO_PRICE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_NO_PRICE = ("", "full", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 
 def write(path: PathLike, model: Model, policy: Floats) -> None:
