@@ -1,0 +1,26 @@
+import pytest
+
+import plain
+import tandemq as tq
+
+
+def test_the_version_is_printed(cli):
+    assert cli("--version") == (0, f"tandemq {tq.__version__}\n", "")
+
+
+@pytest.mark.parametrize("arguments", [["sovle"], ["solve"], ["solve", "a.toml", "--tol", "x"]])
+def test_a_wrong_command_line_gets_status_2(cli, arguments):
+    run = cli(*arguments)
+    assert (run.status, run.out) == (2, "")
+    assert "Usage" in run.err
+
+
+def test_the_example_solves_and_never_overwrites_a_file(cli, tmp_path):
+    path = tmp_path / "model.toml"
+    assert cli("example", "--out", path).status == 0
+    assert path.read_text() == cli("example").out
+    gain, _ = plain.Line(tq.load_model(path)).solve()
+    assert cli("solve", path, "--json").json()["gain"] == pytest.approx(gain, rel=1e-9)
+    path.write_text("mine")
+    assert "exists already" in cli("example", "--out", path).refusal()
+    assert path.read_text() == "mine"
