@@ -11,6 +11,8 @@ from ._fit import RateFit, fit_rate
 from ._generator import generator
 from ._model import Model, PriceInterval
 from ._plots.demand import plot_demand
+from ._plots.gains import plot_gains, plot_gaps, plot_static
+from ._plots.policy import plot_policy
 from ._rates import BufferSweep, buffer_sweep, smallest_buffer
 from ._simulation.coupling import CoupledPaths, coupled_paths
 from ._simulation.run import Simulation, simulate
@@ -49,6 +51,10 @@ __all__ = [
     "load_model",
     "load_policy",
     "plot_demand",
+    "plot_gains",
+    "plot_gaps",
+    "plot_policy",
+    "plot_static",
     "save_policy",
     "simulate",
     "smallest_buffer",

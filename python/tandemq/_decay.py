@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ._coverage import warn_uncovered
 from ._errors import ConvergenceError, ModelError
 from ._generator import generator
 from ._model import Model, require_model
@@ -46,6 +47,7 @@ def decay_rate(model: Model, price: float | None = None) -> float:
         ConvergenceError: The eigenvalue could not be pinned down.
     """
     price, rate = static_price(require_model(model), price)
+    warn_uncovered(model, price)
     capacity = min(c * mu for c, mu in zip(model.servers, model.service_rates, strict=True))
     least = rate / capacity  # the rate if no buffer ever filled
     if least >= math.exp(_NEAR_ONE):

@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ._coverage import warn_uncovered
 from ._errors import ModelError
 from ._laws.base import Floats
 from ._model import Model, require_model
@@ -84,6 +85,7 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     Where the theorem does not apply, `applies` is False and `reason` says why.
     """
     price, rate = static_price(require_model(model), price)
+    warn_uncovered(model, price)
     upper_bound = simple_offer(model).revenue
     result = Guarantee(model=model, price=price, upper_bound=upper_bound)
     features = extensions(model) + ["holding costs"] * any(model.holding_costs)

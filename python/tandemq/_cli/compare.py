@@ -13,10 +13,12 @@ from .._files.models import load_model
 from .._files.policies import check_format
 from .._files.writing import check_writable
 from .._gaps import show_gap
+from .._plots.style import check_plot
+from .._plots.summaries import draw_comparison
 from .._rates import gap_in
 from .._thresholds import ThresholdPolicy
 from .columns import print_columns
-from .options import Json, Method, ModelFile, Threads, Tol
+from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report
 
 _KINDS = ("dynamic", "static", "simple")
@@ -39,6 +41,7 @@ def run(
     out_two_prices: Annotated[
         Path | None, typer.Option(help="Save the two prices, as .npz or .csv.")
     ] = None,
+    plot: Plot = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -54,6 +57,8 @@ def run(
         check_writable(out)
     if len({out.resolve() for out in outs.values()}) < len(outs):
         raise ModelError("--out-cutoff and --out-two-prices must name different files")
+    if plot is not None:
+        check_plot(plot)
     thresholds = thresholds or bool(outs)
     row = compare(model, thresholds=thresholds, tol=tol, method=method, threads=threads)
     rules = attributes(row, _RULES) if thresholds else {}
@@ -63,10 +68,12 @@ def run(
         money = [f"{kind}_{part}" for kind in _KINDS for part in _MONEY]
         found = {name: attributes(rule, _RULE_FIELDS) for name, rule in rules.items()}
         report(attributes(row, (*FIELDS, *money)) | found, as_json)
-        return
-    _print_gaps(row)
-    if rules:
-        _print_rules(row, {_RULES[name]: rule for name, rule in rules.items()})
+    else:
+        _print_gaps(row)
+        if rules:
+            _print_rules(row, {_RULES[name]: rule for name, rule in rules.items()})
+    if plot is not None:
+        draw_comparison(row, plot, method, threads)
 
 
 def _print_gaps(row: Comparison) -> None:

@@ -28,6 +28,9 @@ Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for ever
 PolicyFile: TypeAlias = Annotated[
     Path | None, typer.Option("--policy", help="A saved policy, .npz or .csv.")
 ]
+Plot: TypeAlias = Annotated[
+    Path | None, typer.Option(help="Draw the result, in a .png, .svg or .pdf file.")
+]
 
 
 def chosen_policy(model: Model, price: float | None, policy_file: Path | None) -> float | Floats:

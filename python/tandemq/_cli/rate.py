@@ -12,9 +12,11 @@ from .._errors import ConvergenceError, ModelError
 from .._files.models import load_model
 from .._fit import RateFit
 from .._gaps import show_gap
+from .._plots.style import check_plot
+from .._plots.summaries import draw_rate
 from .._rates import GAPS, MOST_BUFFERS, BufferSweep, buffer_sweep, check_target, smallest_buffer
 from .columns import print_columns
-from .options import Json, Method, ModelFile, Threads, Tol
+from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report
 
 _SWEEP_FIELDS = (
@@ -45,6 +47,7 @@ def run(
     target: Annotated[
         float | None, typer.Option(help="Find the smallest first buffer with a gap under this.")
     ] = None,
+    plot: Plot = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -55,9 +58,13 @@ def run(
     sizes, gap = _buffers(buffers), _checks.choice("--gap", gap, GAPS)
     if target is not None:
         check_target(target)
+    if plot is not None:
+        check_plot(plot)
     sweep = buffer_sweep(model, sizes, tol=tol, method=method, threads=threads)
     if not as_json:
         _print_sweep(sweep)
+    if plot is not None:
+        draw_rate(sweep, plot, gap)
     notes: list[str] = []
     fit = exact = None
     try:

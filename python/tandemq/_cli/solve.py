@@ -2,18 +2,21 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from .._engine import DEFAULT_TOL
+from .._errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
 from .._files.writing import check_writable
+from .._plots.policy import make_slice, plot_policy
+from .._plots.style import check_plot
 from .._solve import Solution, solve
 from .._states import price_list
-from .options import Json, Method, ModelFile, Threads, Tol
+from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report, show_price_list
 
 
@@ -21,6 +24,18 @@ def run(
     model_file: ModelFile,
     out: Annotated[Path | None, typer.Option(help="Save the policy, as .npz or .csv.")] = None,
     show: Annotated[bool, typer.Option("--show", help="Print the price for each state.")] = False,
+    plot: Plot = None,
+    slice_jobs: Annotated[
+        str | None,
+        typer.Option(
+            "--slice",
+            help="The states to draw: x, y or a number of jobs for each station.",
+            show_default="x,y,0,...",
+        ),
+    ] = None,
+    slice_blocked: Annotated[
+        str | None, typer.Option(help="The blocked jobs at each station, such as 0,1,0.")
+    ] = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -31,6 +46,12 @@ def run(
     if out is not None:
         check_format(out, model)
         check_writable(out)
+    jobs, blocked = _entries(slice_jobs), _entries(slice_blocked)
+    if plot is not None:
+        check_plot(plot)
+        make_slice(model, jobs, blocked)
+    elif jobs or blocked:
+        raise ModelError("a slice is part of a plot: give --plot too")
     start = time.perf_counter()
     best = solve(model, tol=tol, method=method, threads=threads)
     seconds = time.perf_counter() - start
@@ -39,6 +60,8 @@ def run(
             best.save(out)
     finally:  # a full disk must not cost the user the gain as well
         _report(best, seconds, show=show, as_json=as_json)
+    if plot is not None:
+        plot_policy(model, best.policy, plot, jobs=jobs, blocked=blocked)
 
 
 def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> None:
@@ -55,3 +78,10 @@ def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> Non
     report(fields, as_json)
     if show and not as_json:
         show_price_list(price_list(model, best.policy))
+
+
+def _entries(text: str | None) -> list[Any] | None:
+    if text is None:
+        return None
+    parts = [part.strip().lower() for part in text.split(",")]
+    return [float(part) if part.isdecimal() else part for part in parts]

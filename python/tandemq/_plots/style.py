@@ -31,6 +31,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9,
+    "figure.constrained_layout.wspace": 0.06,
     "font.size": 9,
     "grid.color": "#e6e6e6",
     "legend.fontsize": 8,

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from .._coverage import warn_uncovered
 from .._errors import ModelError
 from .._laws.base import Floats
 from .._model import Model, require_model
@@ -71,6 +72,7 @@ def coupled_paths(
     price, rate = static_price(require_model(model), price)
     if features := extensions(model):
         raise ModelError(f"the coupling does not cover {' or '.join(features)}")
+    warn_uncovered(model, price)
     count, seed = _checks.positive_count("arrivals", arrivals), make_seed(seed)
     if rate < count * 1e-300:
         raise ModelError(f"nobody accepts the price {price:g}, so there are no paths to couple")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._coverage import warn_uncovered
 from .._engine import require_memory
 from .._errors import ModelError
 from .._laws.base import Floats
@@ -109,6 +110,7 @@ def simulate(
     seed = make_seed(seed)
     sources = make_sources(model, seed, interarrival_times, service_times, keep_means)
     line = _make_line(model, quoted, sources)
+    warn_uncovered(model, quoted)
     sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
     totals = _run(line, [warmup, *sizes.tolist()])[1:]
     with np.errstate(over="ignore", invalid="ignore"):

@@ -1,0 +1,152 @@
+"""Gains against the static price, and gains and gaps against the first buffer."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._compare import Comparison
+from .._errors import ModelError
+from .._files.text import PathLike
+from .._model import PriceInterval
+from .._rates import GAPS, BufferSweep
+from .._static import StaticSweep
+from .style import BLUE, GREEN, GREY, RED, panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_MARKERS = 60
+# Hollow markers of different shapes stay visible where curves meet, and in black and white.
+_LOOKS: dict[str, dict[str, Any]] = {
+    "dynamic": {"color": BLUE, "marker": "o", "markersize": 3},
+    "static": {"color": RED, "marker": "s", "markersize": 5, "fillstyle": "none"},
+    "simple": {"color": GREEN, "marker": "x", "markersize": 4},
+}
+BUFFER_LABEL = "First buffer, $B_1$"
+_GAIN = "Gain per unit time"
+
+
+def plot_static(
+    sweep: StaticSweep,
+    path: PathLike | None = None,
+    *,
+    comparison: Comparison | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the gain of each single price. A `comparison` adds the dynamic and the simple gain."""
+    _require("sweep", sweep, StaticSweep, "static_sweep")
+    if comparison is not None:
+        _require("comparison", comparison, Comparison, "compare")
+    order = np.argsort(sweep.prices)
+    few = order.size <= _MOST_MARKERS and not isinstance(sweep.model.prices, PriceInterval)
+    with panel(path, ax) as (figure, ax):
+        ax.plot(sweep.prices[order], sweep.gains[order], color=GREY, marker="." if few else "")
+        if comparison is not None:
+            gain = comparison.dynamic_gain
+            ax.axhline(gain, color=BLUE, label=f"dynamic prices earn {_amount(gain)}")
+        _mark(ax, "static", "best single price", sweep.best_price, sweep.best_gain)
+        if comparison is not None:
+            _mark(ax, "simple", "simple price", comparison.simple_price, comparison.simple_gain)
+        ax.set(xlabel="Static price", ylabel=_GAIN)
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    return figure
+
+
+def plot_gains(
+    sweep: BufferSweep, path: PathLike | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Draw the dynamic, the static and the simple gain against the first buffer."""
+    _require("sweep", sweep, BufferSweep, "buffer_sweep")
+    with panel(path, ax) as (figure, ax):
+        draw_gains(ax, sweep, tuple(_LOOKS))
+    return figure
+
+
+def draw_gains(ax: Axes, sweep: BufferSweep, kinds: tuple[str, ...]) -> None:
+    order = np.argsort(sweep.buffers)
+    options: dict[str, Any] = {"markevery": math.ceil(order.size / _MOST_MARKERS), "linewidth": 1}
+    for kind in kinds:
+        gains = getattr(sweep, f"{kind}_gains")[order]
+        ax.plot(sweep.buffers[order], gains, label=kind, **options, **_LOOKS[kind])
+    # A bound far above the curves would flatten them.
+    highest = sweep.dynamic_gains.max()
+    if sweep.upper_bound - highest <= highest - sweep.simple_gains.min():
+        ax.axhline(sweep.upper_bound, color=GREY, linestyle=":", label="upper bound")
+    _finish(ax, _GAIN)
+
+
+def plot_gaps(
+    sweep: BufferSweep,
+    path: PathLike | None = None,
+    *,
+    gap: str = "simple",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw both gaps on a log scale against the first buffer, with the fit to one of them.
+
+    A gap that is too small to measure appears as a triangle at its upper bound.
+    """
+    _require("sweep", sweep, BufferSweep, "buffer_sweep")
+    gap = _checks.choice("gap", gap, GAPS)
+    with panel(path, ax) as (figure, ax):
+        for kind in GAPS:
+            gaps, resolved = getattr(sweep, f"{kind}_gaps"), getattr(sweep, f"{kind}_resolved")
+            most = getattr(sweep, f"{kind}_gap_bounds")[:, 1]
+            look = _LOOKS[kind] | {"linestyle": ""}
+            _points(ax, sweep, np.where(resolved, gaps, 0), f"{kind} gap", look)
+            look |= {"marker": "v", "fillstyle": "none"}
+            _points(ax, sweep, np.where(resolved, 0, most), f"{kind} gap is below this", look)
+        if ax.has_data():
+            ax.set_yscale("log")
+        else:
+            ax.set_title("No gap is both above zero and finite", loc="left")
+        _fit(ax, sweep, gap)
+        _finish(ax, "Gap, as a share of the dynamic gain")
+    return figure
+
+
+def _require(key: str, value: object, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise ModelError(f"{key} must be a result of {maker}, not {_checks.show(value)}")
+
+
+def _amount(gain: float) -> str:
+    """Six digits, zeros included, so that close gains can be compared."""
+    return f"{gain:,.0f}" if 99_999 < abs(gain) < 1e12 else f"{gain:#,.6g}"
+
+
+def _mark(ax: Axes, kind: str, name: str, price: float, gain: float) -> None:
+    look = _LOOKS[kind].copy()
+    look.update(linestyle="", markersize=1.6 * look["markersize"])
+    ax.plot(price, gain, label=f"the {name}, {price:,.6g}, earns {_amount(gain)}", **look)
+
+
+def _points(ax: Axes, sweep: BufferSweep, values: Any, label: str, look: dict[str, Any]) -> None:
+    shown = (values > 0) & np.isfinite(values)
+    if shown.any():
+        ax.plot(sweep.buffers[shown], values[shown], label=label, **look)
+
+
+def _fit(ax: Axes, sweep: BufferSweep, gap: str) -> None:
+    try:
+        fit = sweep.fit(gap=gap)
+    except ModelError:  # too few points
+        return
+    ends = np.array([min(fit.used), max(fit.used)], dtype=float)
+    label = f"{gap} fit: {fit.constant:.3g} $\\times\\ {fit.rate:.4f}^{{B_1}}$"
+    heights = np.exp(np.log(fit.constant) + ends * np.log(fit.rate))
+    ax.plot(ends, heights, color="black", linewidth=0.8, label=label, zorder=1.5)
+
+
+def _finish(ax: Axes, ylabel: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+    ax.set(xlabel=BUFFER_LABEL, ylabel=ylabel)
+    if ax.has_data():
+        ax.legend(loc="best")

@@ -1,0 +1,178 @@
+"""A policy as a heat map, in the operator's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._errors import ModelError
+from .._files.text import PathLike
+from .._laws.base import Floats
+from .._model import Model, require_model
+from .._policy import as_policy
+from .._states import Mask, blocked_limits, locate, to_index
+from .style import BLUE, GREY, panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LEVELS = 12  # prices that get a colour each
+_MOST_LINES = 40  # cells on an axis that get borders
+_FULL = "#d9d9d9"
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The states in which only the stations on the plot's axes vary.
+
+    The axis of a station counts its jobs and, once it is full, the jobs blocked before it.
+    """
+
+    model: Model
+    axes: tuple[int, ...]  # the stations along x and y, from 0
+    jobs: tuple[int, ...]  # at the other stations
+    blocked: tuple[int, ...]
+
+    def extra(self, station: int) -> int:
+        """The most jobs that can be blocked before a station on an axis."""
+        before = station - 1
+        most = blocked_limits(self.model)[before]  # index -1 is the last station, with none
+        return most if before in self.axes else min(most, self.jobs[before])
+
+    def prices(self, policy: float | Floats) -> tuple[Floats, Mask]:
+        """Indexed by the axes: the price or NaN, and whether station 1 is full."""
+        capacities = self.model.capacities
+        jobs: list[Any] = list(self.jobs)
+        blocked: list[Any] = list(self.blocked)
+        sizes = [capacities[j] + self.extra(j) + 1 for j in self.axes]
+        for j, place in zip(self.axes, np.indices(sizes, sparse=True), strict=True):
+            jobs[j] = np.minimum(place, capacities[j])
+            if j > 0:
+                blocked[j - 1] = place - jobs[j]
+        index, exists = to_index(self.model, jobs, blocked)
+        full = exists & (jobs[0] == capacities[0])
+        if not isinstance(policy, float):
+            policy = policy[tuple(np.where(exists, entry, 0) for entry in index)]
+        return np.where(exists & ~full, policy, np.nan), full
+
+    def title(self) -> str:
+        others = [j for j in range(self.model.stations) if j not in self.axes]
+        parts = [f"{self.jobs[j]} at station {j + 1}" for j in others if self.jobs[j]]
+        parts += [f"{n} blocked at station {j + 1}" for j, n in enumerate(self.blocked) if n]
+        if empty := [j + 1 for j in others if not self.jobs[j]]:
+            parts.append("other stations empty" if empty[1:] else f"station {empty[0]} empty")
+        return f"With {', '.join(parts)}" if parts else ""
+
+
+def make_slice(
+    model: Model, jobs: Sequence[int | str] | None, blocked: ArrayLike | None = None
+) -> Slice:
+    stations = model.stations
+    names = ("x", "y")[:stations]
+    given = (*names, *[0] * (stations - 2)) if jobs is None else jobs
+    entries = _checks.listed("jobs", given, _entry)
+    if len(entries) != stations or sorted(e for e in entries if isinstance(e, str)) != list(names):
+        raise ModelError(
+            f"a slice's jobs must have {stations} entries, one a station: {' and '.join(names)} "
+            f"once each, and numbers for the rest. It has {_checks.show(list(entries))}"
+        )
+    axes = tuple(entries.index(name) for name in names)
+    counts = tuple(0 if isinstance(entry, str) else entry for entry in entries)
+    held = (0,) * stations if blocked is None else _checks.listed("blocked", blocked, _checks.count)
+    fullest = [model.capacities[j] if j in axes else counts[j] for j in range(stations)]
+    locate(model, fullest, held)  # if this is no state, the slice has none
+    for j in axes:
+        if j > 0 and held[j - 1]:
+            raise ModelError(
+                f"blocked[{j - 1}] must be 0: the axis of station {j + 1} shows the jobs that are "
+                "blocked before it"
+            )
+    return Slice(model, axes, counts, (*held, 0)[:stations])
+
+
+def plot_policy(
+    model: Model,
+    policy: ArrayLike,
+    path: PathLike | None = None,
+    *,
+    jobs: Sequence[int | str] | None = None,
+    blocked: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the price in each state: a heat map over two stations, or steps if there is one.
+
+    Args:
+        model: The line.
+        policy: An array of shape `model.shape`, such as `solve(model).policy`.
+        path: Where to save the figure, as .png, .svg or .pdf.
+        jobs: The slice to draw: "x" and "y" for the stations on the axes, and the jobs at each
+            other one. By default `["x", "y", 0, ..., 0]`.
+        blocked: The blocked jobs at each station, in that slice. By default none.
+        ax: Draw on these axes, and not in a new figure.
+    """
+    quoted = as_policy(require_model(model), policy)
+    part = make_slice(model, jobs, blocked)
+    prices, full = part.prices(quoted)
+    with panel(path, ax) as (figure, ax):
+        if model.stations == 1:
+            edges = np.arange(prices.size) - 0.5
+            ax.stairs(prices[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
+            ax.axvspan(edges[-1], edges[-1] + 1, color=_FULL, label="full: no sale")
+            ax.set(ylabel="Price", xlim=(-0.5, edges[-1] + 1))
+            ax.legend(loc="upper left")
+        else:
+            _heat_map(ax, prices.T, full.T)
+            ax.set_title(part.title(), loc="left", wrap=True)
+        for axis, station in zip((ax.xaxis, ax.yaxis), part.axes, strict=False):
+            _label(axis, station, model.capacities[station], part.extra(station))
+    return figure
+
+
+def _entry(key: str, value: object) -> int | str:
+    return value if isinstance(value, str) else _checks.count(key, value)
+
+
+def _heat_map(ax: Axes, prices: Floats, full: Mask) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    ax.grid(False)
+    ax.imshow(np.where(full, 0.0, np.nan), cmap=ListedColormap([_FULL]), **options)
+    levels = np.unique(prices[np.isfinite(prices)])
+    if levels.size > _MOST_LEVELS:
+        bar = ax.figure.colorbar(ax.imshow(prices, cmap="viridis", **options), ax=ax)
+    else:
+        # One colour a price, however unevenly the prices are spaced.
+        ranks = np.where(np.isfinite(prices), np.searchsorted(levels, prices), np.nan)
+        count = max(levels.size, 1)
+        colours = ListedColormap(colormaps["viridis"](np.linspace(0.25, 0.85, count)))
+        image = ax.imshow(ranks, cmap=colours, vmin=-0.5, vmax=count - 0.5, **options)
+        bar = ax.figure.colorbar(image, ax=ax)
+        bar.set_ticks(range(levels.size), labels=[f"{price:,.8g}" for price in levels])
+    bar.set_label("Price (grey: station 1 is full)" if full.any() else "Price")
+    if max(prices.shape) <= _MOST_LINES:
+        for lines, size in zip((ax.axhline, ax.axvline), prices.shape, strict=True):
+            for edge in np.arange(1, size) - 0.5:
+                lines(edge, color="white", linewidth=0.5)
+
+
+def _label(axis: Any, station: int, capacity: int, extra: int) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    end = capacity + extra
+    ticks = [int(t) for t in MaxNLocator(10 - 4 * (end > 999), integer=True).tick_values(0, end)]
+    ticks = [tick for tick in ticks if 0 <= tick <= end]
+    names = [f"{t:,}" if t <= capacity else f"{capacity}+{t - capacity}" for t in ticks]
+    axis.set_ticks(ticks, names)
+    label = f"Jobs at station {station + 1}"
+    axis.set_label_text(f"{label} + blocked at station {station}" if extra else label)
+    if extra:
+        line = axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline
+        line(capacity + 0.5, color=GREY, linewidth=1, linestyle="--")

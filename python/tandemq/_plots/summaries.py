@@ -1,0 +1,28 @@
+"""The two-panel figures that commands draw."""
+
+from __future__ import annotations
+
+from .._compare import Comparison
+from .._files.text import PathLike
+from .._rates import BufferSweep
+from .._solve import solve
+from .._static import static_sweep
+from .gains import plot_gains, plot_gaps, plot_static
+from .policy import plot_policy
+from .style import panels
+
+
+def draw_comparison(row: Comparison, path: PathLike, method: str, threads: int | None) -> None:
+    """What each single price earns, beside the dynamic prices. Both are computed here."""
+    sweep = static_sweep(row.model, tol=row.tol, method=method, threads=threads)
+    best = solve(row.model, tol=row.tol, method=method, threads=threads)
+    with panels(path, 2) as (_, (left, right)):
+        plot_static(sweep, comparison=row, ax=left)
+        plot_policy(row.model, best.policy, ax=right)
+        right.set_title(f"The dynamic prices\n{right.get_title('left')}".strip(), loc="left")
+
+
+def draw_rate(sweep: BufferSweep, path: PathLike, gap: str = "simple") -> None:
+    with panels(path, 2) as (_, (left, right)):
+        plot_gains(sweep, ax=left)
+        plot_gaps(sweep, gap=gap, ax=right)
