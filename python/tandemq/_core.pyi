@@ -54,7 +54,7 @@ class Law:
     """A stationary law with its measures."""
 
     converged: bool
-    residual: float  # the flow out of balance, as a share of all flow
+    residual: float  # if it has not converged: the flow out of balance, as a share of all flow
     throughput: float
     blocking_probability: float
     revenue: float
@@ -130,3 +130,6 @@ def eliminate(
     The line's holding costs are not added. The bias is zero in one of the likeliest states, so
     that rewards of one sign give the gain, the law and the bias to relative accuracy.
     """
+
+def time_sweep(line: Line, threads: int, instruction_set: str) -> tuple[float, float]:
+    """For the benchmarks: a sweep's seconds a state, and the bytes a state that it moves unfused."""

@@ -1,0 +1,44 @@
+cmake_minimum_required(VERSION 3.26)
+project(tandemq LANGUAGES CXX)
+
+option(TANDEMQ_TESTS "Build the core's own tests" OFF)
+option(TANDEMQ_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(TANDEMQ_WERROR "Treat warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+# The bounds rest on IEEE arithmetic, so a user's -ffast-math is undone.
+add_compile_options(-fno-fast-math)
+add_link_options(-fno-fast-math -fno-unsafe-math-optimizations)
+set(TANDEMQ_WARNINGS -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${TANDEMQ_WERROR}>:-Werror>)
+
+if(TANDEMQ_SANITIZE)
+  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+elseif(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+add_subdirectory(cpp)
+
+if(TANDEMQ_TESTS)
+  enable_testing()
+  add_subdirectory(cpp/tests)
+endif()
+
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  # Link-time optimisation could carry one instruction set's code into another's.
+  pybind11_add_module(_core NO_EXTRAS src/module.cpp src/line.cpp src/solver.cpp)
+  target_compile_options(_core PRIVATE ${TANDEMQ_WARNINGS} -O1)
+  target_link_libraries(_core PRIVATE tandemq)
+  install(TARGETS _core DESTINATION tandemq)
+  if(EXISTS ${CMAKE_SOURCE_DIR}/src/simulator/CMakeLists.txt)
+    add_subdirectory(src/simulator)
+  endif()
+endif()

@@ -1,0 +1,112 @@
+#include "tandemq/grid/smoother.hpp"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+
+namespace tandemq {
+namespace {
+
+Index strip_width(const Box& box, int threads) {
+    // Narrower strips would spend more time on handing over than on their states.
+    constexpr Index narrowest = 512;
+    const Index slab = box.stride(0);
+    const Index wanted = threads == 1 ? max_run : slab / (2 * static_cast<Index>(threads));
+    const Index width = std::clamp(wanted, narrowest, max_run);
+    if (slab <= width) {
+        return slab;
+    }
+    const Index row = box.shape().back();
+    const Index unit = row <= 16 ? row : 16;  // short rows are relaxed whole
+    return width / unit * unit;
+}
+
+Index steps_of(const Box& box, int sweeps) {
+    return box.extent(0) + 2 * static_cast<Index>(sweeps - 1);
+}
+
+}  // namespace
+
+template <class Real>
+Smoother<Real>::Smoother(Context& context, const Operator<Real>& generator)
+    : context_(context),
+      generator_(generator),
+      holding_(generator.box().size()),
+      width_(strip_width(generator.box(), context.pool.threads_for(generator.box().size()))),
+      skew_(width_ < generator.box().stride(0) ? generator.box().stride(1) : 0),
+      done_(strips(max_fused_sweeps)) {}
+
+template <class Real>
+Index Smoother<Real>::strips(int sweeps) const {
+    const Box& box = generator_.box();
+    return (box.stride(0) + (steps_of(box, sweeps) - 1) * skew_ + width_ - 1) / width_;
+}
+
+template <class Real>
+void Smoother<Real>::smooth(Real* value, const Real* rhs, double gain, int sweeps) {
+    const System<Real> system{value, rhs, generator_.entry().data(), holding_.data(),
+                              static_cast<Real>(gain)};
+    for (; sweeps > 0; sweeps -= max_fused_sweeps) {
+        const int fused = std::min(sweeps, max_fused_sweeps);
+        for (StepsDone& strip : done_) {
+            strip.steps.store(0, std::memory_order_relaxed);
+        }
+        context_.run(strips(fused), generator_.box().size(),
+                     [&](Index strip, int /*thread*/) { run_strip(strip, system, fused); });
+    }
+}
+
+template <class Real>
+void Smoother<Real>::run_strip(Index strip, const System<Real>& system, int sweeps) {
+    const Stencil<Real>& stencil = generator_.stencil();
+    const Index slab = stencil.box().stride(0);
+    const Index steps = steps_of(stencil.box(), sweeps);
+    if (skew_ == 0) {
+        const Run<Real> run = stencil.run(0, slab);
+        for (Index step = 0; step < steps; ++step) {
+            run_step(run, 0, step, system, sweeps);
+        }
+        return;
+    }
+    const Index left = strip * width_;
+    Index cleared =
+        strip == 0 ? steps : 0;  // the steps that the strip before is known to have done
+    for (Index step = left < slab ? 0 : (left - slab) / skew_ + 1; step < steps; ++step) {
+        const Index first = std::max<Index>(left - step * skew_, 0);
+        const Index end = std::min(left + width_ - step * skew_, slab);
+        if (end <= 0) {
+            break;
+        }
+        spin_until([&] {
+            return cleared > step ||
+                   (cleared = done_[strip - 1].steps.load(std::memory_order_acquire)) > step;
+        });
+        run_step(stencil.run(first, end - first), first, step, system, sweeps);
+        done_[strip].steps.store(step + 1, std::memory_order_release);
+    }
+    done_[strip].steps.store(steps, std::memory_order_release);
+}
+
+template <class Real>
+void Smoother<Real>::run_step(const Run<Real>& run, Index first, Index step,
+                              const System<Real>& system, int sweeps) const {
+    // The sweeps that have entered the box and not yet left it.
+    const Index slabs = generator_.box().extent(0);
+    const Index earliest = step < slabs ? 0 : (step - slabs) / 2 + 1;
+    const auto count = static_cast<int>(std::min<Index>(sweeps - 1, step / 2) - earliest + 1);
+    const Index top = step - 2 * earliest;
+    std::array<Cap<Real>, max_fused_sweeps> caps{};
+    for (Index k = 0; k < count; ++k) {
+        caps[k] = generator_.stencil().cap(top - 2 * k);
+    }
+    const Index at = top * run.slab + first;
+    context_.kernels.of<Real>().relax(
+        run,
+        {system.value + at, system.rhs + at, system.entry + at, system.holding + at, system.gain},
+        caps.data(), count);
+}
+
+template class Smoother<float>;
+template class Smoother<double>;
+
+}  // namespace tandemq

@@ -1,0 +1,25 @@
+// Compiled once for each instruction set, with TANDEMQ_ISA and TANDEMQ_KERNELS naming it.
+
+#include "tandemq/kernels/arrays.hpp"
+#include "tandemq/kernels/products.hpp"
+#include "tandemq/kernels/relax.hpp"
+
+namespace tandemq {
+namespace {
+
+namespace isa = TANDEMQ_ISA;
+
+template <class Real>
+constexpr Kernels<Real> table() noexcept {
+    return {isa::relax<Real>, isa::apply<Real>,   isa::holding_times<Real>, isa::bellman<Real>,
+            isa::dot<Real>,   isa::combine<Real>, isa::accumulate<Real>,    isa::multiply<Real>,
+            isa::blend<Real>, isa::halve<Real>,   isa::refine<Real>};
+}
+
+}  // namespace
+
+extern const KernelSet TANDEMQ_KERNELS;
+constexpr KernelSet TANDEMQ_KERNELS{table<float>(), table<double>(), isa::choose, isa::add_outer,
+                                    isa::distance};
+
+}  // namespace tandemq

@@ -1,0 +1,170 @@
+#pragma once
+
+/// The vectorised loops, as tables of function pointers with one table an instruction set.
+/// Kernels are stateless, and may read (never write) a vector's width past the end of an array.
+
+#include <array>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "tandemq/model/box.hpp"
+#include "tandemq/model/menu.hpp"
+
+namespace tandemq {
+
+/// Gauss-Seidel sweeps that run in one pass over memory.
+constexpr int max_fused_sweeps = 4;
+
+/// Consecutive states of a slab (the states with one count at the first station), with their
+/// service rates. Each table starts at the run's first state, and serves every slab.
+template <class Real>
+struct Run {
+    Index count;
+    Index slab;  ///< states in a slab: an arrival leads this far up
+    Index row;   ///< the last axis's extent
+    int stations;
+    bool adjoint;
+    const Index* drops;                 ///< a service at station j leads this far down
+    std::array<const Real*, 64> rates;  ///< the first station's is yet to be capped by its count
+    const Real* first_outflow;          ///< the diagonal: the first station's part, uncapped,
+    const Real* other_outflow;          ///< and that of all the others
+};
+
+/// The first station's rate in one slab is at most this.
+template <class Real>
+struct Cap {
+    Real rate;
+    Real outflow;
+};
+
+/// The arrays of rhs + Q value = gain, from a run's first state on.
+template <class Real>
+struct System {
+    Real* value;
+    const Real* rhs;
+    const Real* entry;    ///< entry rates
+    const Real* holding;  ///< mean holding times: the inverse of the diagonal
+    Real gain;
+};
+
+/// What the certificate needs to know about some states.
+struct Extremes {
+    double least;  ///< of T
+    double most;
+    double size;  ///< the largest sum of the sizes of T's terms, which bounds its rounding error
+    double least_bias;
+    double most_bias;
+};
+
+/// One run of the pass that computes T(s) = reward + (Q bias)(s).
+template <class Real>
+struct BellmanRun {
+    const double* bias;
+    const double* entry;
+    const double* revenue;
+    const double* cost;  ///< of the jobs beyond the first axis; null without holding costs
+    double first_cost;
+    double open_above;  ///< a state is open if the first station's uncapped rate is above this
+    double centre;
+    double residual_scale;
+    double entry_scale;
+    Real* residual_out;  ///< (T - centre) x residual_scale
+    Real* entry_out;     ///< the entry rate x entry_scale, zero where closed
+};
+
+struct Moments {
+    double product;  ///< the sum of a x b
+    double sum;      ///< the sum of a
+};
+
+struct Distance {
+    double apart;  ///< the sum of |a - b|
+    double sum;    ///< the sum of a
+};
+
+/// An array seen as [outer][extent][inner], whose middle axis is halved or doubled.
+struct AxisShape {
+    Index outer;
+    Index extent;  ///< the fine one; the coarse one is (extent + 1) / 2
+    Index inner;
+};
+
+template <class Real>
+struct Kernels {
+    /// Relaxes the run in `slabs` slabs at once, each two below the one before.
+    void (*relax)(const Run<Real>&, const System<Real>&, const Cap<Real>* caps, int slabs);
+    /// out = Q value, plus rhs unless that is null.
+    void (*apply)(const Run<Real>&, const System<Real>&, Cap<Real>, Real* out);
+    /// holding = 1 / (the rate of leaving each state).
+    void (*holding_times)(const Run<Real>&, Cap<Real>, const Real* entry, Real* holding);
+    Extremes (*bellman)(const Run<double>&, Cap<double>, const BellmanRun<Real>&);
+
+    /// Summed in float64.
+    Moments (*dot)(const Real* a, const Real* b, Index count);
+    /// out += the sum of weights[k] x terms[k][from...].
+    void (*combine)(const Real* const* terms, const double* weights, int count, Index from,
+                    Index size, Real* out);
+    /// The same into float64, less a constant.
+    void (*accumulate)(const Real* const* terms, const double* weights, int count, Index from,
+                       Index size, double constant, double* out);
+
+    /// out = (or +=) a x b, entry by entry; b may be null for ones.
+    void (*multiply)(const Real* a, const Real* b, Index count, bool add, Real* out);
+    /// out = (or +=) (a + share x (b - a)) x weight; weight may be null for ones.
+    void (*blend)(const Real* a, const Real* b, Real share, const Real* weight, Index count,
+                  bool add, Real* out);
+    /// Sums pairs along an axis.
+    void (*halve)(const Real* fine, AxisShape, Real* coarse);
+    /// Interpolates linearly along an axis.
+    void (*refine)(const Real* coarse, AxisShape, bool extrapolate, Real* fine);
+};
+
+struct KernelSet {
+    Kernels<float> narrow;
+    Kernels<double> wide;
+
+    /// The best offer in each state of a run, by comparing with every threshold.
+    void (*choose)(const double* bias, Index slab, Index count, const Offer* offers,
+                   const double* thresholds, Index choices, double* entry, double* revenue);
+    /// Row i of `rows`, `stride` apart, += factors[i x stride] x pivot.
+    void (*add_outer)(const double* factors, const double* pivot, Index count, Index stride,
+                      double* rows);
+    Distance (*distance)(const double* a, const double* b, Index count);
+
+    template <class Real>
+    [[nodiscard]] const Kernels<Real>& of() const {
+        if constexpr (std::is_same_v<Real, float>) {
+            return narrow;
+        } else {
+            return wide;
+        }
+    }
+};
+
+/// Where a fine position lies between two neighbouring coarse ones.
+struct Between {
+    Index below;
+    double share;  ///< of the way to below + 1
+};
+
+/// Coarse position X is centred on fine positions 2X and 2X + 1; the last may have only one.
+[[gnu::always_inline]] inline Between locate(Index position, Index extent, bool extrapolate) {
+    const Index last = (extent + 1) / 2 - 2;
+    const Index wanted = position == 0 ? 0 : (position - 1) / 2;
+    const Index below = wanted < last ? wanted : last;
+    const double per_step = below == last && extent % 2 == 1 ? 2.0 / 3.0 : 0.5;
+    const double share = (static_cast<double>(position - 2 * below) - 0.5) * per_step;
+    if (extrapolate || (share > 0 && share < 1)) {
+        return {below, share};
+    }
+    return {below, share <= 0 ? 0.0 : 1.0};
+}
+
+/// The instruction sets that this processor runs, the fastest first.
+std::vector<std::string> instruction_sets();
+
+/// Throws std::invalid_argument unless the name is one of those.
+const KernelSet& kernels_for(const std::string& instruction_set);
+
+}  // namespace tandemq

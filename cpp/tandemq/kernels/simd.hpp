@@ -1,0 +1,183 @@
+#pragma once
+
+/// A few operations on the compiler's own vector types. Like all kernel code, this is compiled
+/// once for each instruction set, in a namespace of that name so that no copy replaces another.
+
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#include "tandemq/model/box.hpp"
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+namespace tandemq::TANDEMQ_ISA {
+
+#ifdef __AVX512F__
+constexpr int vector_bytes = 64;
+#elif defined(__AVX2__)
+constexpr int vector_bytes = 32;
+#else
+constexpr int vector_bytes = 16;
+#endif
+
+template <class T>
+constexpr int native_lanes = vector_bytes / static_cast<int>(sizeof(T));
+
+template <class T, int Lanes>
+struct VectorOf {
+    typedef T type __attribute__((vector_size(sizeof(T) * Lanes)));  // NOLINT(modernize-use-using)
+};
+
+template <class T, int Lanes = native_lanes<T>>
+using Vector = typename VectorOf<T, Lanes>::type;
+
+template <class V>
+constexpr int lanes_of = static_cast<int>(sizeof(V) / sizeof(V{}[0]));
+
+template <class V, class T>
+V load(const T* from) {
+    V vector;
+    std::memcpy(&vector, from, sizeof vector);
+    return vector;
+}
+
+/// Loads a float64 vector's worth of either precision.
+template <class T>
+Vector<double> load_wide(const T* from) {
+    // GCC's own conversion goes through two half vectors.
+#ifdef __AVX512F__
+    if constexpr (std::is_same_v<T, float>) {
+        return _mm512_maskz_cvtps_pd(0xFF, _mm256_loadu_ps(from));
+    }
+#elif defined(__AVX2__)
+    if constexpr (std::is_same_v<T, float>) {
+        return _mm256_cvtps_pd(_mm_loadu_ps(from));
+    }
+#endif
+    return __builtin_convertvector((load<Vector<T, native_lanes<double>>>(from)), Vector<double>);
+}
+
+template <class V, class T>
+V broadcast(T value) {
+    return value - V{};
+}
+
+template <class V>
+V min(V a, V b) {
+    return a < b ? a : b;
+}
+
+template <class V>
+V max(V a, V b) {
+    return a > b ? a : b;
+}
+
+template <class V>
+V abs(V a) {
+    return max(a, -a);
+}
+
+template <class V, int... Lane>
+auto lane_numbers(std::integer_sequence<int, Lane...> /*lanes*/) {
+    return decltype(V{} < V{}){Lane...};
+}
+
+/// True in the first `count` lanes, of which there are at most a vector's worth.
+template <class V>
+auto first_lanes(Index count) {
+    const auto numbers = lane_numbers<V>(std::make_integer_sequence<int, lanes_of<V>>{});
+    return numbers < static_cast<std::decay_t<decltype(numbers[0])>>(count);
+}
+
+template <int By, class V, int... Lane>
+V shift_lanes(V vector, std::integer_sequence<int, Lane...> /*lanes*/) {
+    constexpr int from = lanes_of<V> - By;
+#ifdef __clang__
+    return __builtin_shufflevector(V{}, vector, (from + Lane)...);
+#else
+    return __builtin_shuffle(V{}, vector, decltype(V{} < V{}){(from + Lane)...});
+#endif
+}
+
+/// Moves each lane up, and zeros in.
+template <int By, class V>
+V shift_up(V vector) {
+    return shift_lanes<By>(vector, std::make_integer_sequence<int, lanes_of<V>>{});
+}
+
+/// Stores the first `count` lanes, and leaves alone what follows: another thread may own it.
+template <class V, class T>
+void store_first(T* to, V vector, Index count) {
+    [[maybe_unused]] constexpr auto bytes = sizeof(V);
+    [[maybe_unused]] const Index words = count * static_cast<Index>(sizeof(T) / 4);
+#ifdef __AVX512F__
+    const unsigned mask = (1U << words) - 1;
+    if constexpr (bytes == 64) {
+        _mm512_mask_storeu_ps(to, static_cast<__mmask16>(mask), (__m512)vector);
+    } else if constexpr (bytes == 32) {
+        _mm256_mask_storeu_ps(to, static_cast<__mmask8>(mask), (__m256)vector);
+    } else {
+        _mm_mask_storeu_ps(to, static_cast<__mmask8>(mask), (__m128)vector);
+    }
+#elif defined(__AVX2__)
+    auto* words_to = reinterpret_cast<float*>(to);
+    if constexpr (bytes == 32) {
+        _mm256_maskstore_ps(words_to, (__m256i)first_lanes<Vector<float, 8>>(words),
+                            (__m256)vector);
+    } else {
+        _mm_maskstore_ps(words_to, (__m128i)first_lanes<Vector<float, 4>>(words), (__m128)vector);
+    }
+#else
+    for (int lane = 0; lane < lanes_of<V>; ++lane) {
+        if (lane < count) {
+            to[lane] = vector[lane];
+        }
+    }
+#endif
+}
+
+/// Stands for "all lanes" where a count of lanes is expected, at no cost at run time.
+struct Whole {};
+
+template <class V, class T>
+void store_first(T* to, V vector, Whole /*count*/) {
+    std::memcpy(to, &vector, sizeof vector);
+}
+
+/// The first `count` lanes of a vector, and those of `other` beyond them.
+template <class V>
+V keep_first(V vector, Index count, V other) {
+    return first_lanes<V>(count) ? vector : other;
+}
+
+template <class V>
+V keep_first(V vector, Whole /*count*/, V /*other*/) {
+    return vector;
+}
+
+/// Calls step(start, lanes in use) for each vector of an array.
+template <class V, class Step>
+void for_each_vector(Index size, Step step) {
+    Index start = 0;
+    for (; start + lanes_of<V> <= size; start += lanes_of<V>) {
+        step(start, Whole{});
+    }
+    if (start < size) {
+        step(start, size - start);
+    }
+}
+
+/// Folds the lanes into one number.
+template <class V, class Fold>
+double reduce(V vector, Fold fold) {
+    double result = vector[0];
+    for (int lane = 1; lane < lanes_of<V>; ++lane) {
+        result = fold(result, vector[lane]);
+    }
+    return result;
+}
+
+}  // namespace tandemq::TANDEMQ_ISA

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "tandemq/model/box.hpp"
+
+namespace tandemq {
+
+struct Offer {
+    double price;
+    double rate;
+    double revenue;  ///< price x rate, except on a coarse line, where only the rate is scaled
+};
+
+/// The offers that can be best. When admitting a job changes the bias by d, an offer is worth
+/// revenue + rate x d, so these are the upper envelope of those lines, by rising rate.
+class Menu {
+public:
+    explicit Menu(std::vector<Offer> offers);
+
+    [[nodiscard]] const std::vector<Offer>& offers() const { return offers_; }
+
+    /// Offer k + 1 beats offer k when d is above threshold k.
+    [[nodiscard]] const std::vector<double>& thresholds() const { return thresholds_; }
+
+    /// The best offer at d: on a tie, the one with the lower rate.
+    [[nodiscard]] const Offer& best(double d) const {
+        const Index bucket = bucket_of(d);
+        const double* first = thresholds_.data();
+        return offers_[std::lower_bound(first + starts_[bucket], first + starts_[bucket + 1], d) -
+                       first];
+    }
+
+private:
+    // Even buckets over d narrow the search on a long menu to a threshold or two.
+    [[nodiscard]] Index bucket_of(double d) const {
+        const double place = (d - origin_) * density_;
+        return place > 0 ? static_cast<Index>(std::min(place, last_bucket_)) : 0;
+    }
+
+    std::vector<Offer> offers_;
+    std::vector<double> thresholds_;
+    std::vector<std::uint32_t> starts_;  // the thresholds in earlier buckets
+    double origin_ = 0;
+    double density_ = 0;
+    double last_bucket_ = 0;
+};
+
+}  // namespace tandemq

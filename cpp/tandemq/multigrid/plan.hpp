@@ -1,0 +1,17 @@
+#pragma once
+
+namespace tandemq {
+
+/// One way to set up the multigrid solver.
+struct Plan {
+    bool wide;        ///< corrections in float64, not float32
+    bool coarse;      ///< whether there are coarse levels at all
+    bool short_axes;  ///< whether short axes are halved along with the long ones
+    double thinning;  ///< from 0 to 1/4: see `coarsen`
+    int sweeps;
+    int directions;  ///< of the Krylov solver
+    int restarts;    ///< the most in one step of policy iteration
+    int patience;    ///< cycles in which the bounds must come twice as close
+};
+
+}  // namespace tandemq

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+
+#include "tandemq/kernels/kernels.hpp"
+#include "tandemq/runtime/flush.hpp"
+#include "tandemq/runtime/monitor.hpp"
+#include "tandemq/runtime/pool.hpp"
+
+namespace tandemq {
+
+/// What all parts of one solve run on.
+struct Context {
+    Context(int threads, const std::string& instruction_set)
+        : pool(threads), kernels(kernels_for(instruction_set)) {}
+
+    /// Shares work(task, thread) among the threads that a loop over these states is worth, with
+    /// denormals flushed. The listener may be called afterwards.
+    template <class Work>
+    void run(Index tasks, Index states, const Work& work) {
+        pool.run(tasks, pool.threads_for(states), [&work](Index task, int thread) {
+            const FlushDenormals flush;
+            work(task, thread);
+        });
+        monitor.spend(states);
+    }
+
+    /// Calls work(first, count) on pieces of an array.
+    template <class Work>
+    void for_each_piece(Index size, const Work& work) {
+        run(pieces(size), size, [&](Index task, int /*thread*/) {
+            work(task * piece, std::min(piece, size - task * piece));
+        });
+    }
+
+    static constexpr Index piece = 16'384;
+    static Index pieces(Index size) { return (size + piece - 1) / piece; }
+
+    Pool pool;
+    const KernelSet& kernels;
+    Monitor monitor;
+    Index sweeps = 0;  ///< Gauss-Seidel sweeps over the full line so far
+};
+
+}  // namespace tandemq

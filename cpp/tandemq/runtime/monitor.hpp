@@ -1,0 +1,77 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <limits>
+#include <utility>
+
+#include "tandemq/model/box.hpp"
+
+namespace tandemq {
+
+struct Progress {
+    const char* method = "";
+    int iterations = 0;
+    double lower = -std::numeric_limits<double>::infinity();
+    double upper = std::numeric_limits<double>::infinity();
+};
+
+/// Reports progress about ten times a second. The listener stops the work by throwing, so checks
+/// are made only on the calling thread, and never while other threads are at work.
+class Monitor {
+public:
+    using Listener = std::function<void(const Progress&)>;
+
+    void listen(Listener listener) {
+        listener_ = std::move(listener);
+        due_ = Clock::now() + interval;
+    }
+
+    void check() {
+        if (listener_ && Clock::now() >= due_) {
+            listener_(progress_);
+            due_ = Clock::now() + interval;
+        }
+    }
+
+    /// For inner loops: looks at the clock only once enough operations have added up.
+    void spend(Index operations) {
+        spent_ += operations;
+        if (spent_ > 200'000) {
+            spent_ = 0;
+            check();
+        }
+    }
+
+    void report(const Progress& progress) {
+        if (hushed_ == 0) {
+            progress_ = progress;
+        }
+    }
+
+    void rename(const char* method) { progress_.method = method; }
+
+    /// Ignores reports while it lives. The listener is still called, with the last one before.
+    class Hush {
+    public:
+        explicit Hush(Monitor& monitor) : monitor_(monitor) { ++monitor_.hushed_; }
+        ~Hush() { --monitor_.hushed_; }
+        Hush(const Hush&) = delete;
+        Hush& operator=(const Hush&) = delete;
+
+    private:
+        Monitor& monitor_;
+    };
+
+private:
+    using Clock = std::chrono::steady_clock;
+    static constexpr std::chrono::milliseconds interval{100};
+
+    Progress progress_;
+    int hushed_ = 0;
+    Listener listener_;
+    Clock::time_point due_;
+    Index spent_ = 0;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "tandemq/model/box.hpp"
+
+namespace tandemq {
+
+/// Waits for a condition that another thread is about to make true.
+template <class Condition>
+void spin_until(Condition condition) {
+    for (int spins = 0; !condition(); ++spins) {
+        if (spins > 2000) {
+            std::this_thread::yield();
+        }
+    }
+}
+
+/// Threads that share the tasks of one loop at a time. Each solver owns its pool and nothing is
+/// global, so a forked child, or another thread's solve, simply starts its own.
+class Pool {
+public:
+    explicit Pool(int threads) : threads_(threads) {}
+    ~Pool();
+    Pool(const Pool&) = delete;
+    Pool& operator=(const Pool&) = delete;
+
+    /// How many threads a loop over this many states is worth.
+    [[nodiscard]] int threads_for(Index states) const;
+
+    /// Calls work(task, thread) for each task, with thread < threads. Tasks start in order, so
+    /// one may wait for an earlier one. `work` must not throw.
+    template <class Work>
+    void run(Index tasks, int threads, const Work& work) {
+        if (threads <= 1 || tasks <= 1) {
+            for (Index task = 0; task < tasks; ++task) {
+                work(task, 0);
+            }
+            return;
+        }
+        share({tasks, threads, &work, [](const void* erased, Index task, int thread) {
+                   (*static_cast<const Work*>(erased))(task, thread);
+               }});
+    }
+
+private:
+    struct Loop {
+        Index tasks;
+        int threads;
+        const void* work;
+        void (*call)(const void*, Index, int);
+    };
+
+    void share(const Loop& loop);
+    void take_tasks(int thread);
+    void serve(int thread);
+
+    int threads_;
+    std::vector<std::thread> workers_;
+    Loop loop_{};
+    std::atomic<Index> next_task_{0};
+    std::atomic<std::uint64_t> epoch_{0};  // odd while a loop may be joined
+    std::atomic<int> joined_{0};
+    std::atomic<bool> stopping_{false};
+    std::mutex mutex_;
+    std::condition_variable wake_;
+};
+
+}  // namespace tandemq

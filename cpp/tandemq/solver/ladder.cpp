@@ -1,0 +1,132 @@
+#include "tandemq/solver/ladder.hpp"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <stdexcept>
+
+#include "tandemq/methods/direct.hpp"
+#include "tandemq/methods/gauss_seidel.hpp"
+#include "tandemq/methods/multigrid.hpp"
+#include "tandemq/runtime/tune.hpp"
+
+namespace tandemq {
+namespace {
+
+constexpr std::array<const char*, 4> names{"auto", "gauss-seidel", "multigrid", "direct"};
+
+Rung exact(Kind kind) {
+    Plan plan{};
+    plan.patience = 200;
+    return {kind, plan};
+}
+
+std::vector<Rung> multigrid_rungs() {
+    Plan fast{};
+    fast.wide = tune("WIDE", 0) > 0;
+    fast.coarse = true;
+    fast.short_axes = tune("ALL", 1) > 0;
+    fast.thinning = tune("THIN", 0.2);
+    fast.sweeps = tune("NU", 4);
+    fast.directions = tune("DIRS", 3);
+    fast.patience = tune("PAT", 20);
+
+    // Float64 for long axes and stiff rates, and coarse lines that keep the sign of every drift.
+    Plan careful = fast;
+    careful.wide = true;
+    careful.thinning = 0;
+    careful.sweeps = 8;
+    careful.directions = 10;
+    careful.patience = 60;
+
+    Plan cautious = careful;
+    cautious.short_axes = false;
+    cautious.restarts = 2;
+    cautious.patience = 150;
+
+    Plan krylov = cautious;
+    krylov.coarse = false;
+    krylov.sweeps = 32;
+    krylov.restarts = 10;
+    krylov.patience = 1000;
+
+    return {{Kind::multigrid, fast},
+            {Kind::multigrid, careful},
+            {Kind::multigrid, cautious},
+            {Kind::multigrid, krylov}};
+}
+
+/// What elimination costs, in multigrid cycles. The constants are rough nanoseconds.
+double elimination_in_cycles(const Box& box, Task task) {
+    const auto states = static_cast<double>(box.size());
+    const auto width = static_cast<double>(Elimination::bandwidth(box));
+    const double factorings = task == Task::values ? 8 : 1;
+    const double elimination = factorings * states * (60 + 6 * width + width * width / 4);
+    const double cycle = 10 * states + 300 * static_cast<double>(box.extent(0)) + 2e4;
+    return elimination / cycle;
+}
+
+}  // namespace
+
+Kind kind_named(const std::string& name) {
+    const auto* found = std::find(names.begin(), names.end(), name);
+    if (found == names.end()) {
+        throw std::invalid_argument("there is no method " + name);
+    }
+    return static_cast<Kind>(found - names.begin());
+}
+
+const char* name_of(Kind kind) { return names[static_cast<std::size_t>(kind)]; }
+
+Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
+    Ladder ladder{{exact(kind)}, std::numeric_limits<double>::infinity()};
+    if (kind == Kind::gauss_seidel || kind == Kind::direct) {
+        return ladder;
+    }
+    const Box& box = line.box();
+    const auto too_large = [&](const Rung& rung) {
+        return workspace_bytes(box, rung, task) > memory;
+    };
+    std::vector<Rung>& rungs = ladder.rungs;
+    rungs = multigrid_rungs();
+    if (kind == Kind::automatic) {
+        const Rung direct = exact(Kind::direct);
+        if (!too_large(direct)) {
+            ladder.cycles = elimination_in_cycles(box, task);
+            // Elimination gives even the least probability in full, which is worth a moment more.
+            const bool quick = task == Task::law && Elimination::work(box) <= 1e8;
+            const bool first = quick || ladder.cycles <= 60 || Elimination::bandwidth(box) <= 16;
+            rungs.insert(first ? rungs.begin() : rungs.end(), direct);
+        }
+        rungs.push_back(exact(Kind::gauss_seidel));
+    }
+    rungs.erase(std::remove_if(rungs.begin() + 1, rungs.end(), too_large), rungs.end());
+    return ladder;
+}
+
+double workspace_bytes(const Box& box, const Rung& rung, Task task) {
+    if (rung.kind == Kind::direct) {
+        return Direct::bytes(box);
+    }
+    if (rung.kind == Kind::gauss_seidel) {
+        return GaussSeidel::bytes(box);
+    }
+    const double refinement = task == Task::law ? 24 * static_cast<double>(box.size()) : 0;
+    return refinement +
+           (rung.plan.wide ? Krylov<double>::bytes : Krylov<float>::bytes)(box, rung.plan);
+}
+
+std::unique_ptr<Method> make_method(Context& context, const Line& line, const Rung& rung) {
+    if (rung.kind == Kind::direct) {
+        return std::make_unique<Direct>(context, line);
+    }
+    if (rung.kind == Kind::gauss_seidel) {
+        return std::make_unique<GaussSeidel>(context, line);
+    }
+    if (rung.plan.wide) {
+        return std::make_unique<Multigrid<double>>(context, line, rung.plan);
+    }
+    return std::make_unique<Multigrid<float>>(context, line, rung.plan);
+}
+
+}  // namespace tandemq

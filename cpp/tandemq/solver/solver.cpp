@@ -1,0 +1,78 @@
+#include "tandemq/solver/solver.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace tandemq {
+namespace {
+
+/// Beside a method's workspace: the bias, and for a law that too and the entry rates.
+double fixed_bytes(const Line& line, Task task) {
+    return Bellman::bytes(line) + static_cast<double>(line.states()) * (task == Task::law ? 24 : 8);
+}
+
+Ladder ladder_within(const Line& line, Kind kind, Task task, double memory) {
+    return make_ladder(line, kind, task, memory - fixed_bytes(line, task));
+}
+
+}  // namespace
+
+Solver::Solver(const Line& line, Kind kind, int threads, const std::string& instruction_set,
+               double memory)
+    : context_(threads, instruction_set),
+      kind_(kind),
+      memory_(memory),
+      iteration_(context_, line, ladder_within(line, kind, Task::values, memory)) {}
+
+double Solver::memory_needed(const Line& line, Kind kind, Task task) {
+    const auto with = [&](Kind method) {
+        const Rung first = make_ladder(line, method, task, 0).rungs.front();
+        return fixed_bytes(line, task) + workspace_bytes(line.box(), first, task);
+    };
+    return kind == Kind::automatic ? std::min(with(Kind::multigrid), with(Kind::direct))
+                                   : with(kind);
+}
+
+Outcome Solver::optimize(const Menu& menu, const Goal& goal) {
+    return iteration_.run({&menu, {}}, goal);
+}
+
+Outcome Solver::evaluate(const Policy& policy, const Goal& goal) {
+    if (policy.prices.step != 0 || policy.rates.step != 0) {
+        return iteration_.run({nullptr, policy}, goal);
+    }
+    const double price = policy.prices[0];
+    const double rate = policy.rates[0];
+    return optimize(Menu({{price, rate, price * rate}}), goal);
+}
+
+std::vector<Outcome> Solver::sweep(const std::vector<Offer>& offers, double tol, bool prune) {
+    std::vector<Outcome> outcomes;
+    Goal goal{tol};
+    for (const Offer& offer : offers) {
+        outcomes.push_back(optimize(Menu({offer}), goal));
+        if (prune) {
+            goal.give_up_below = std::max(goal.give_up_below, outcomes.back().lower);
+        }
+    }
+    return outcomes;
+}
+
+Law Solver::stationary(const Policy& policy, double tol) {
+    iteration_.free_workspace();
+    const Ladder ladder = ladder_within(line(), kind_, Task::law, memory_);
+    return find_law(context_, line(), iteration_.bellman(), ladder, policy, tol);
+}
+
+Buffer<double> Solver::greedy_prices(const Menu& menu) {
+    iteration_.free_workspace();
+    Buffer<double> prices(line().states());
+    const double* bias = iteration_.bias().data();
+    const Index slab = line().box().stride(0);
+    iteration_.bellman().tabulate(
+        [&](Index state) { return menu.best(bias[state + slab] - bias[state]).price; },
+        std::numeric_limits<double>::quiet_NaN(), prices.data());
+    return prices;
+}
+
+}  // namespace tandemq

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+namespace tandemq::python {
+
+void bind_line(pybind11::module_& module);
+void bind_solver(pybind11::module_& module);
+
+}  // namespace tandemq::python
