@@ -1,0 +1,83 @@
+"""A case is one solver on one instance. `run` measures it in a process of its own."""
+
+import dataclasses
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from benchmarks.instances import Instance
+from benchmarks.results import Record
+
+ROOT = Path(__file__).parents[1]
+SYSTEM_PYTHON = "/usr/bin/python3"
+# What the imports and the warm-up may take, before the cap starts.
+START_UP = 120
+
+
+@dataclass(frozen=True)
+class Case:
+    part: str
+    label: str
+    instance: Instance
+    solver: str = "ours"
+    settings: dict = field(default_factory=dict)
+    cap: float = 120  # seconds a round
+    repeat_for: float = 1.5  # seconds, after which no further round starts
+    warm_up: dict = field(default_factory=dict)  # settings that differ in the warm-up
+
+    def __str__(self):
+        words = [self.instance.name, self.label, *map(str, self.settings.values())]
+        return ",".join(dict.fromkeys(words)).replace(" ", "-")
+
+
+def thread_counts():
+    """1, 2, 4, .. and all the cores that this process may use."""
+    cores = len(os.sched_getaffinity(0))
+    return sorted({cores, *(2**power for power in range(cores.bit_length()))})
+
+
+def interpreter(solver):
+    """The Python that has the solver, and its environment. Libraries get one thread."""
+    env = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    env.pop("OPENBLAS_CORETYPE", None)  # it would force slower kernels on the peers
+    env.pop("OPENBLAS_L2_SIZE", None)
+    debian = sorted(Path("/usr/lib/petscdir").glob("petsc*/*-real"))
+    if solver != "petsc" or not debian:
+        return sys.executable, env
+    env.setdefault("PETSC_DIR", str(debian[-1]))
+    env["OMPI_MCA_ess_singleton_isolated"] = "1"  # no MPI daemon for one process
+    return SYSTEM_PYTHON, env
+
+
+def run(case):
+    python, env = interpreter(case.solver)
+    job = {**dataclasses.asdict(case), "solver": f"benchmarks.solvers.{case.solver}"}
+    with tempfile.TemporaryDirectory() as folder:
+        job_file, result_file = Path(folder, "job.json"), Path(folder, "result.json")
+        job_file.write_text(json.dumps(job))
+        result_file.write_text("{}")
+        status = subprocess.run(
+            [python, "-m", "benchmarks.worker", job_file, result_file],
+            cwd=ROOT,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            timeout=START_UP + case.repeat_for + case.cap,
+        ).returncode
+        result = json.loads(result_file.read_text())
+    if status == -signal.SIGALRM:
+        result.setdefault("status", "capped")
+    result.setdefault("status", "failed")
+    return Record(
+        label=case.label,
+        instance=case.instance.name,
+        states=case.instance.states,
+        stations=len(case.instance.buffers),
+        settings=case.settings,
+        cap=case.cap,
+        **{"note": f"exit status {status}" if result["status"] == "failed" else "", **result},
+    )

@@ -1,0 +1,21 @@
+"""A time counts only if the answer is right."""
+
+from decimal import Decimal
+
+from benchmarks.instances import TOLERANCE
+
+
+def bounds_hold(answer):
+    assert answer["lower"] <= answer["gain"] <= answer["upper"]
+    assert answer["upper"] - answer["lower"] <= TOLERANCE * abs(answer["gain"])
+
+
+def optimal(instance, answer):
+    """The solver's own bounds meet the tolerance, and its gain is the known one."""
+    assert "lower" in answer or instance.known_gain, "nothing to check the answer against"
+    if "lower" in answer:
+        bounds_hold(answer)
+    if instance.known_gain:
+        known = Decimal(instance.known_gain)
+        rounding = 0.5 * 10 ** known.as_tuple().exponent
+        assert abs(answer["gain"] - float(known)) <= TOLERANCE * float(known) + rounding

@@ -1,0 +1,46 @@
+"""tandemq's solver and analyses, called as a user would call them, model building included."""
+
+import time
+
+import tandemq as tq
+from benchmarks.instances import HIGH, LOW, PRICE, PRICES, TOLERANCE
+
+
+def version():
+    return tq.__version__
+
+
+def model_keys(instance):
+    return {
+        "arrival_rate": instance.arrival_rate,
+        "service_rates": instance.service_rates,
+        "buffers": instance.buffers,
+        "prices": PRICES,
+        "reservation_price": {"distribution": "uniform", "low": LOW, "high": HIGH},
+        **instance.extras,
+    }
+
+
+def bounded(result):
+    lower, upper = result.gain_bounds
+    return {"gain": result.gain, "lower": lower, "upper": upper}
+
+
+def solve(instance, task="solve", method="auto", threads=1):
+    model = tq.Model(**model_keys(instance))
+    options = {"tol": TOLERANCE, "method": method, "threads": threads}
+    if task == "compare":
+        row = tq.compare(model, **options)
+        return {"gain": row.dynamic_gain, "static_gain": row.static_gain}
+    if task == "evaluate-price":
+        return evaluate(model, PRICE, options)
+    best = tq.solve(model, **options)
+    if task == "evaluate-policy":
+        return evaluate(model, best.policy, options)
+    return {**bounded(best), "method": best.method, "instruction_set": best.instruction_set}
+
+
+def evaluate(model, policy, options):
+    start = time.perf_counter()
+    run = tq.evaluate(model, policy, **options)
+    return {"seconds": time.perf_counter() - start, "revenue": run.revenue, **bounded(run)}
