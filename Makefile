@@ -26,7 +26,8 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON 
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
-	test-wheel test-sdist test-git format dist install bench bench-full peers clean
+	test-wheel test-sdist test-git test-arm format dist install bench bench-full bench-report \
+	peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -80,7 +81,25 @@ dist: build/.dist ## Build the sdist, and from it a manylinux wheel, in dist/
 install: build/.dist ## Install that wheel in .venv
 	$(PIP) --no-deps --force-reinstall dist/*.whl
 
-clean: ## Remove all that was built, benchmark results included, but not .venv
+# The report is written even if a case fails, since it says which did.
+bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS go to pytest
+	$(BIN)/pytest benchmarks $(FORM) --parts "$(PARTS)" $(ARGS); status=$$?; \
+		[ $$status -gt 1 ] || $(BIN)/python -m benchmarks.report $(FORM) && exit $$status
+
+bench-full: FORM := --full
+bench-full: bench ## Run the full benchmarks, and rewrite the figures in docs/benchmarks.md
+
+bench-report: .venv/.dev ## Only rewrite those figures, from the results in benchmarks/results
+	$(BIN)/python -m benchmarks.report --full
+
+# A peer that cannot be installed is reported as missing, and the others still run.
+peers: .venv/.dev | build/.ccache
+	@for name in $$($(BIN)/python .ci/requirements.py bench); do \
+		$(PIP) $$name || echo "Going on without $$name."; done
+	@dpkg --status python3-petsc4py python3-scipy >/dev/null 2>&1 \
+		|| .ci/apt-install python3-petsc4py python3-scipy || echo "Going on without PETSc."
+
+clean: ## Remove all that was built, but not .venv
 	rm -rf build dist
 
 .venv/pyvenv.cfg:
@@ -94,7 +113,7 @@ clean: ## Remove all that was built, benchmark results included, but not .venv
 	@touch $@
 
 .venv/.dev: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python .ci/requirements.py dev >$@.txt
+	$(BIN)/python .ci/requirements.py build package dev >$@.txt
 	$(PIP) --requirement $@.txt
 	@touch $@
 

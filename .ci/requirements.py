@@ -1,4 +1,4 @@
-"""Print what the build, the package and the extras named as arguments require, one a line.
+"""Print what the arguments require, one a line. Each is "build", "package" or an extra's name.
 
 pip can only install these together with the package, and the checks need not wait for its build.
 """
@@ -9,11 +9,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 SETTINGS = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+GROUPS = {
+    "build": SETTINGS["build-system"]["requires"],
+    "package": SETTINGS["project"]["dependencies"],
+    **SETTINGS["project"]["optional-dependencies"],
+}
 
 
 def required_by(extras: Iterable[str]) -> Iterator[str]:
     for extra in extras:
-        for requirement in SETTINGS["project"]["optional-dependencies"][extra.strip()]:
+        for requirement in GROUPS[extra.strip()]:
             if requirement.startswith("tandemq["):
                 yield from required_by(requirement.removeprefix("tandemq[")[:-1].split(","))
             else:
@@ -21,5 +26,4 @@ def required_by(extras: Iterable[str]) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    always = SETTINGS["build-system"]["requires"] + SETTINGS["project"]["dependencies"]
-    print(*always, *required_by(sys.argv[1:]), sep="\n")
+    print(*required_by(sys.argv[1:]), sep="\n")

@@ -45,7 +45,7 @@ def cube(side, known_gain=None):
 
 
 PAPER = line("paper", [250, 0], "1851.428571", arrival_rate=3.6)
-CUBE_20 = cube(20)
+CUBE_14 = cube(14, "5362.717195")
 CUBE_50 = cube(50, "5749.040373")
 CUBE_100 = cube(100, "5818.726465")
 CUBE_214 = cube(214, "5843.63336")
@@ -68,9 +68,9 @@ MILLION = [
     line("falling", [100] * 3, "5857.02678", rates=[14, 11, 8]),
     line("stiff", [100] * 3, "5836.60168", rates=[8, 800, 8]),
 ]
-COMPARED = [PAPER, CUBE_20, *SMALL, *MILLION]
+COMPARED = [PAPER, CUBE_14, *SMALL, *MILLION]
 
-BY_STATES = [cube(8), CUBE_20, CUBE_50, CUBE_100, CUBE_214]
+BY_STATES = [CUBE_14, cube(30), CUBE_50, CUBE_100, CUBE_214]
 # Each has about a million states.
 BY_STATIONS = [
     CUBE_100,

@@ -9,14 +9,16 @@ from benchmarks.names import METHODS, PEERS
 
 # Seconds for a solver that is meant to finish, and for one that is known to be far behind.
 AMPLE, BRIEF = 300, 4
-# The peers' fastest preconditioners, where they are not the first of each.
+ILU, SOR = {"preconditioner": "ilu"}, {"preconditioner": "sor"}
+HYPRE = {"preconditioner": "hypre", "krylov_method": "gmres"}
+# The fastest settings found, where they are not ILU and Gauss-Seidel. Close rivals are both run.
 PETSC = {
-    "paper": ["sor", "ilu"],
-    "four-15": ["ilu", "sor"],
-    "six-5": ["ilu", "sor"],
-    "square-300": ["hypre"],
-    "long-first": ["hypre"],
-    "falling": ["hypre"],
+    "paper": [SOR, ILU],
+    "four-15": [ILU, SOR],
+    "six-5": [ILU, SOR],
+    "square-300": [HYPRE],
+    "long-first": [HYPRE],
+    "falling": [HYPRE],
 }
 SCIPY = {"square-300": "pairwise", "long-first": "pairwise"}
 
@@ -30,8 +32,8 @@ def contest(instance):
     yield Case(instance.name, "tandemq", instance, repeat_for=2)
     for method in METHODS:
         yield case(method, "ours", AMPLE if method == "multigrid" else slow, method=method)
-    for preconditioner in PETSC.get(instance.name, ["ilu"]):
-        yield case("PETSc", "petsc", AMPLE, preconditioner=preconditioner)
+    for settings in PETSC.get(instance.name, [ILU]):
+        yield case("PETSc", "petsc", AMPLE, **settings)
     rival = AMPLE if instance == lines.CUBE_100 else slow if instance in lines.MILLION else 20
     preconditioner = SCIPY.get(instance.name, "gauss-seidel")
     yield case("SciPy with pyamg", "scipy_pyamg", rival, preconditioner=preconditioner)
@@ -41,7 +43,7 @@ def contest(instance):
 
 
 def contests(full):
-    for instance in lines.COMPARED if full else [lines.PAPER, lines.CUBE_20, lines.FOUR_15]:
+    for instance in lines.COMPARED if full else [lines.PAPER, lines.CUBE_14, lines.FOUR_15]:
         yield from contest(instance)
 
 

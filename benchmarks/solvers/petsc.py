@@ -1,4 +1,4 @@
-"""PETSc's BiCGSTAB, preconditioned on the right by SOR, ILU(0) or hypre's BoomerAMG."""
+"""PETSc's BiCGSTAB or GMRES, preconditioned on the right by SOR, ILU(0) or hypre's BoomerAMG."""
 
 import numpy as np
 from petsc4py import PETSc
@@ -19,16 +19,18 @@ def share(csr):
     return PETSc.Mat().createAIJWithArrays(csr.shape, arrays, comm=PETSc.COMM_SELF)
 
 
-def solve(instance, preconditioner="ilu"):
+def solve(instance, preconditioner="ilu", krylov_method="bcgs"):
     chain = Chain(instance)
     krylov = PETSc.KSP().create(PETSc.COMM_SELF)
-    krylov.setType("bcgs")
+    krylov.setType(krylov_method)
     krylov.setPCSide(PETSc.PC.Side.RIGHT)
     krylov.setTolerances(rtol=REDUCTION, divtol=1e30)
     krylov.getPC().setType(preconditioner)
     shifted = None
     if preconditioner == "hypre":
         shifted = Matrix(chain, shift=0.001)
+        # Where a step stalls, going on to the next policy is faster than insisting.
+        krylov.setTolerances(max_it=30)
         for option, value in HYPRE.items():
             PETSc.Options()[f"pc_hypre_boomeramg_{option}"] = value
         krylov.getPC().setFromOptions()
