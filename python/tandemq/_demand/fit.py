@@ -19,10 +19,11 @@ from .._laws.base import KEY
 from .._laws.fitted import Fitted
 from . import isotonic, likelihood
 from .coverage import uncovered
+from .families import FAMILIES
 from .identify import require_variety
 from .observations import Observations, from_arrays, from_file
 
-DISTRIBUTIONS = ("isotonic", *likelihood.FAMILIES)
+DISTRIBUTIONS = ("isotonic", *FAMILIES)
 
 _OTHER_NAMES = {
     "norm": "normal",
@@ -125,7 +126,7 @@ def parameters(demand: Demand) -> dict[str, float]:
     if demand.distribution == "isotonic":
         return {}
     table = demand.to_dict()
-    if likelihood.FAMILIES[demand.distribution].logarithmic:
+    if FAMILIES[demand.distribution].logarithmic:
         table.pop("loc", None)
     return {name: value for name, value in table.items() if isinstance(value, float)}
 

@@ -11,12 +11,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._errors import ModelError
 from .._laws.base import Floats
+from .families import FAMILIES, Family
 from .identify import require_maximum
 from .observations import Observations
 
@@ -24,23 +25,7 @@ from .observations import Observations
 # are keyed by the parameters, so fewer are kept.
 _DIGITS = 6
 _SEARCHES = 8
-
-
-class Family(NamedTuple):
-    scipy_name: str
-    logarithmic: bool
-    arguments: Callable[[float, float], dict[str, float]]  # SciPy's, from a centre and a width
-
-
-FAMILIES = {
-    "normal": Family("norm", False, lambda c, w: {"loc": c, "scale": w}),
-    "logistic": Family("logistic", False, lambda c, w: {"loc": c, "scale": w}),
-    "uniform": Family("uniform", False, lambda c, w: {"loc": c - w / 2, "scale": w}),
-    "exponential": Family("expon", True, lambda c, w: {"scale": np.exp(c)}),
-    "lognorm": Family("lognorm", True, lambda c, w: {"s": w, "scale": np.exp(c)}),
-    "weibull_min": Family("weibull_min", True, lambda c, w: {"c": 1 / w, "scale": np.exp(c)}),
-    "gamma": Family("gamma", True, lambda c, w: {"a": w**-2, "scale": np.exp(c) * w**2}),
-}
+_MOST_LOG_SCALE = 600  # its exponential is well inside float64
 
 
 def fit(name: str, data: Observations) -> tuple[dict[str, Any], float]:
@@ -57,23 +42,24 @@ def fit(name: str, data: Observations) -> tuple[dict[str, Any], float]:
         if data.accepted is not None:
             require_maximum(name, axis, data)
         start, shape = _free_width(axis, data.counts)
-    log_likelihood = _log_likelihood(family, data)
+    log_likelihood = _log_likelihood(family, axis, data)
     total = data.counts.sum()
 
     def loss(point: Floats) -> float:
-        value = -log_likelihood(family.arguments(*shape(point))) / total
+        value = -log_likelihood(*shape(point)) / total
         return value if math.isfinite(value) else math.inf
 
     with np.errstate(all="ignore"):
         best = _minimise(loss, start)
         # Where a tail underflows the search meets a wall, and what lies against it is no maximum.
-        if best is None or (name != "uniform" and _at_wall(loss, best)):
-            raise ModelError(
-                f"no maximum of the {name} law's likelihood was found for this data. "
-                "Use another distribution, such as 'isotonic'."
-            )
-        centre, width = shape(best)
-        return _table(name, family.arguments(centre, width), width), -loss(best) * float(total)
+        if best is not None and (name == "uniform" or not _at_wall(loss, best)):
+            centre, width = shape(best)
+            if not family.logarithmic or abs(centre) < _MOST_LOG_SCALE:
+                return _table(name, centre, width), log_likelihood(centre, width)
+    raise ModelError(
+        f"no maximum of the {name} law's likelihood was found for this data. "
+        "Use another distribution, such as 'isotonic'."
+    )
 
 
 def _without_zero(name: str, data: Observations) -> Observations:
@@ -119,19 +105,19 @@ def _free_width(
     return np.array([0.0, 0.4 * spread / np.abs(axis - mean).max()]), shape
 
 
-def _log_likelihood(family: Family, data: Observations) -> Callable[[dict[str, float]], float]:
-    from scipy import stats
-
-    law = getattr(stats, family.scipy_name)
-    tails = law.logsf, law.logcdf
-    if family.scipy_name == "gamma":  # its own logarithms find the median anew for every price
-        tails = (lambda a, **k: np.log(law.sf(a, **k))), (lambda a, **k: np.log(law.cdf(a, **k)))
+def _log_likelihood(
+    family: Family, axis: Floats, data: Observations
+) -> Callable[[float, float], float]:
+    """As a function of the centre and the width."""
+    shape = family.shape
     if data.accepted is None:
-        terms = [(law.logpdf, data.counts)]
+        terms = [(shape.log_density, data.counts)]
+        constant = -float(np.sum(data.counts * axis)) if family.logarithmic else 0.0
     else:
-        terms = [(tails[0], data.accepted), (tails[1], data.counts - data.accepted)]
-    seen = [(log, data.prices[counts > 0], counts[counts > 0]) for log, counts in terms]
-    return lambda arguments: float(sum(np.sum(n * log(a, **arguments)) for log, a, n in seen))
+        terms = [(shape.log_above, data.accepted), (shape.log_below, data.counts - data.accepted)]
+        constant = 0.0
+    seen = [(log, axis[counts > 0], counts[counts > 0]) for log, counts in terms]
+    return lambda c, w: constant + float(sum(np.sum(n * log((x - c) / w, w)) for log, x, n in seen))
 
 
 def _minimise(loss: Callable[[Floats], float], point: Floats) -> Floats | None:
@@ -158,14 +144,10 @@ def _at_wall(loss: Callable[[Floats], float], point: Floats) -> bool:
     return any(math.isinf(loss(point + step)) for step in (*steps, *-steps))
 
 
-def _table(name: str, arguments: dict[str, float], width: float) -> dict[str, Any]:
+def _table(name: str, centre: float, width: float) -> dict[str, Any]:
     """In a model file's terms. A narrow law keeps more digits, since its place needs them."""
-    place = arguments.get("loc", 1.0)
-    digits = _DIGITS + math.ceil(math.log10(max(abs(place) / width, 1.0)))
-    if name == "normal":
-        arguments = {"mean": place, "std": width}
-    elif name == "uniform":
-        arguments = {"low": place, "high": place + width}
-    elif name == "exponential":
-        arguments = {"mean": arguments["scale"]}
-    return {"distribution": name} | {k: float(f"{v:.{digits}g}") for k, v in arguments.items()}
+    family = FAMILIES[name]
+    place = 1.0 if family.logarithmic else abs(centre)
+    digits = _DIGITS + math.ceil(math.log10(max(place / width, 1.0)))
+    parameters = family.parameters(centre, width)
+    return {"distribution": name} | {k: float(f"{v:.{digits}g}") for k, v in parameters.items()}
