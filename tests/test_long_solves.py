@@ -10,12 +10,14 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import tandemq as tq
 from lines import balanced
+from tandemq._progress import Progress
 
 ENDLESS = balanced(1000, 1000)
 FOUR = balanced(15, 15, 15, 15)
@@ -40,7 +42,7 @@ def test_another_thread_runs_during_a_solve_and_its_ctrl_c_stops_it(work):
         os.kill(os.getpid(), signal.SIGINT)
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(0.2, interrupt)
+    timer = threading.Timer(0.1, interrupt)
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -106,7 +108,14 @@ def test_the_command_shows_progress_on_a_terminal_and_ctrl_c_gives_130(model_fil
     assert out.read_text() == "old"
 
 
-def test_there_is_no_progress_in_a_pipe(monkeypatch, capfd):
-    monkeypatch.setattr("tandemq._progress._QUIET_SECONDS", 0)
-    tq.solve(balanced(25, 25, 25), method="gauss-seidel", tol=1e-6)
-    assert capfd.readouterr() == ("", "")
+@pytest.mark.parametrize("on_terminal", [False, True])
+def test_only_the_main_thread_shows_progress_and_only_on_a_terminal(on_terminal, monkeypatch):
+    def watched():
+        with Progress("solving") as poll:
+            return poll is not None
+
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: on_terminal))
+    assert watched() == on_terminal
+    with ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(watched).result()

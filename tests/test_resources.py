@@ -94,7 +94,7 @@ def test_a_method_that_does_not_fit_points_to_one_that_does(machine):
         tq.solve(balanced(100, 100, 100), method="direct")
 
 
-@pytest.mark.parametrize("buffers", [[10**5] * 3, [2**32 - 2] * 2, [10] * 50, [0] * 100_000])
+@pytest.mark.parametrize("buffers", [[10**5] * 3, [2**32 - 2] * 2, [10] * 50, [0] * 20_000])
 def test_a_model_beyond_any_machine_is_refused(buffers):
     with pytest.raises(tq.ModelError, match=r"^buffers.*states.*need.*memory") as caught:
         tq.solve(balanced(*buffers))

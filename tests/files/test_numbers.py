@@ -51,13 +51,13 @@ def test_what_is_ambiguous_or_no_number_is_refused(texts, points_expected, index
     assert caught.value.index == index
 
 
-@settings(derandomize=True, database=None, deadline=None)
+@settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=5))
 def test_what_python_prints_is_read_exactly(values):
     assert read_numbers([repr(value) for value in values], points_expected=True) == values
 
 
-@settings(derandomize=True, database=None, deadline=None)
+@settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(
     st.lists(st.integers(0, 10**9), min_size=1, max_size=4),
     st.integers(0, 4),

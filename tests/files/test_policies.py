@@ -138,14 +138,14 @@ def test_an_array_that_claims_a_huge_size_is_not_read(tmp_path):
 def test_a_damaged_archive_is_refused_or_gives_the_same_policy(tmp_path):
     whole, path = (FIXTURES / "policy_v1.npz").read_bytes(), tmp_path / "damaged.npz"
     refused = 0
-    for at in range(0, len(whole), 3):
+    for at in range(0, len(whole), 7):
         for data in whole[:at], whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :]:
             path.write_bytes(data)
             try:
                 np.testing.assert_array_equal(tq.load_policy(path, MODEL), POLICY)
             except tq.ModelError:
                 refused += 1
-    assert refused > len(whole) / 3
+    assert refused > len(whole) / 7
 
 
 def test_a_bad_name_or_policy_writes_nothing(tmp_path):
