@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 _PROC = Path("/proc")
@@ -111,16 +112,21 @@ def _own_memory(field: str) -> int:
     return 1024 * _fields(_PROC / "self/status").get(field, 0)
 
 
-def _cgroups(controller: str) -> Iterator[Path]:
+def _cgroups(controller: str) -> list[Path]:
     """The folders of this process's cgroup and its ancestors, in either version."""
-    paths = {}
-    for line in _read(_PROC / "self/cgroup").splitlines():
+    return _find_cgroups(_PROC, _read(_PROC / "self/cgroup"), controller)
+
+
+@lru_cache(maxsize=8)  # the table of mounts can take longer to read than a line takes to solve
+def _find_cgroups(proc: Path, membership: str, controller: str) -> list[Path]:
+    paths, folders = {}, []
+    for line in membership.splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers:
             paths["cgroup2"] = PurePosixPath(path)
         elif controller in controllers.split(","):
             paths["cgroup"] = PurePosixPath(path)
-    for line in _read(_PROC / "self/mountinfo").splitlines():
+    for line in _read(proc / "self/mountinfo").splitlines():
         mount, _, system = line.partition(" - ")
         kind, _, rest = system.partition(" ")
         options = rest.rpartition(" ")[2].split(",")
@@ -130,8 +136,8 @@ def _cgroups(controller: str) -> Iterator[Path]:
         # A container may see only its own cgroup, mounted as the top.
         own = paths[kind]
         inside = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
-        for part in (inside, *inside.parents):
-            yield Path(folder, part)
+        folders += [Path(folder, part) for part in (inside, *inside.parents)]
+    return folders
 
 
 def _read(path: Path) -> str:

@@ -42,10 +42,11 @@ def load_policy(path: PathLike, model: Model) -> Floats:
     """
     from . import policy_csv, policy_npz
 
-    require_memory(require_model(model), 12)
+    is_npz = Path(file_name(path)).suffix.lower() == ".npz"
+    stations = require_model(model).stations
+    require_memory(model, 12 if is_npz else 32 * (stations + 1))
     with reading(path):
-        reader = policy_npz if Path(path).suffix.lower() == ".npz" else policy_csv
-        policy: Floats = reader.read(path, model)
+        policy = policy_npz.read(path, model) if is_npz else policy_csv.read(path, model)
         np.copyto(policy, np.nan, where=~check_prices(model, policy))
         return policy
 
