@@ -27,7 +27,7 @@ def test_a_static_price_gives_the_reference_measures(case, method):
     assert run.throughput == pytest.approx(expected["static_throughput"], rel=1e-9)
     assert run.mean_jobs == pytest.approx(expected["static_mean_jobs"], rel=1e-8)
     assert run.blocking_probability == pytest.approx(
-        expected["static_blocking_probability"], abs=1e-9
+        expected["static_blocking_probability"], abs=1e-14 if method == "direct" else 1e-9
     )
     assert run.stationary.min() >= 0
     assert run.stationary.sum() == pytest.approx(1, abs=1e-13)
@@ -95,6 +95,19 @@ def test_costs_that_cancel_the_revenue_give_a_gain_of_zero(method):
         assert result.gain == pytest.approx(0, abs=1e-9)
         assert result.revenue == pytest.approx(1200 * (1 - 4.5 / 13))  # Erlang's loss formula
         assert result.cost == pytest.approx(result.revenue)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("price", [750, 900])
+@pytest.mark.parametrize("costs", [[40, 90], [9000, 9000]])
+def test_a_price_that_few_accept_is_evaluated_with_holding_costs(costs, price, method):
+    model = SMALL.replace(buffers=[20, 5], holding_costs=costs)
+    # So few enter that the stations are single queues with no limit.
+    rate = 3.6 * plain.acceptance(model, price)
+    run = tq.evaluate(model, price, method=method)
+    gain = rate * price - sum(costs) * rate / (8 - rate)
+    assert run.gain == pytest.approx(gain, rel=1e-8, abs=0)
+    assert run.gain_bounds[0] <= gain <= run.gain_bounds[1]
 
 
 @pytest.mark.parametrize("junk", [math.nan, math.inf, -5])

@@ -168,24 +168,30 @@ def converged(outcome: Outcome, tol: float, result: T) -> T:
     """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
     if outcome.status == "converged":
         return result
-    cause = f"the method {outcome.method!r} stopped making progress"
+    if outcome.lower <= 0 <= outcome.upper and lost_in_costs(outcome, tol, result.model):
+        return result  # no width is a share of a gain of zero
+    cause, advice = f"the method {outcome.method!r} stopped making progress", ""
     if outcome.status == "rounding":
-        if _breaks_even(outcome, tol, result.model):
-            return result
         cause = "rounding in float64 keeps the bounds apart"
+        width = outcome.upper - outcome.lower
+        if 0 < width < 0.05 * abs(outcome.gain):
+            advice = f" Try tol=1e{math.ceil(math.log10(2 * width / abs(outcome.gain)))}."
     elif outcome.status == "coarse":
         cause = "the interval of prices cannot be cut finely enough"
     raise ConvergenceError(
         f"could not reach tol={tol:g}: {cause}. "
-        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.",
+        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}",
         result,
     )
 
 
-def _breaks_even(outcome: Outcome, tol: float, model: Model) -> bool:
-    """No width is a share of a gain of zero, so the cost of a full line stands in for the gain."""
+def lost_in_costs(outcome: Outcome, tol: float, model: Model) -> bool:
+    """Whether only rounding keeps the bounds apart, and by less than tol x a full line's cost.
+
+    That cost sets the size of the bias, and so of the rounding, however small the gain is.
+    """
     full_cost = sum(h * k for h, k in zip(model.holding_costs, model.capacities, strict=True))
-    return outcome.lower <= 0 <= outcome.upper <= outcome.lower + tol * full_cost
+    return outcome.status == "rounding" and outcome.upper - outcome.lower < tol * full_cost
 
 
 def _digits(model: Model) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._coverage import warn_uncovered
-from ._engine import DEFAULT_TOL, check_tol, converged, make_engine
+from ._engine import DEFAULT_TOL, check_tol, converged, lost_in_costs, make_engine
 from ._errors import ConvergenceError
 from ._laws.base import Floats
 from ._model import Model, require_model
@@ -86,9 +86,12 @@ def evaluate(
         prices, rates = prices_and_rates(model, quoted)
         outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
         law = engine.solver.stationary(prices, rates, tol, poll)
+    # At a price that few accept, the law knows the gain far better than the bounds can.
+    from_law = lost_in_costs(outcome, tol, model)
+    gain = law.revenue - law.cost if from_law else outcome.gain
     result = Evaluation(
         model=model,
-        gain=outcome.gain,
+        gain=min(max(gain, outcome.lower), outcome.upper),
         gain_bounds=(outcome.lower, outcome.upper),
         revenue=law.revenue,
         cost=law.cost,
@@ -98,7 +101,7 @@ def evaluate(
         mean_blocked=np.array(law.mean_blocked),
         stationary=law.probabilities,
     )
-    return _balanced(law, tol, converged(outcome, tol, result))
+    return _balanced(law, tol, result if from_law else converged(outcome, tol, result))
 
 
 def holding_cost(model: Model, policy: Floats, threads: int) -> float:
