@@ -7,6 +7,7 @@ from ._errors import ConvergenceError, ExtrapolationWarning, ModelError
 from ._evaluate import Evaluation, evaluate
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
+from ._files.studies import load_study
 from ._fit import RateFit, fit_rate
 from ._generator import generator
 from ._model import Model, PriceInterval
@@ -18,6 +19,9 @@ from ._simulation.coupling import CoupledPaths, coupled_paths
 from ._simulation.run import Simulation, simulate
 from ._solve import Solution, solve
 from ._static import StaticSweep, static_sweep
+from ._studies.results import StudyResults, load_results
+from ._studies.run import sweep
+from ._studies.study import Study
 from ._theorem import Guarantee, theorem
 from ._thresholds import ThresholdPolicy
 from ._version import __version__
@@ -38,6 +42,8 @@ __all__ = [
     "Simulation",
     "Solution",
     "StaticSweep",
+    "Study",
+    "StudyResults",
     "ThresholdPolicy",
     "__version__",
     "buffer_sweep",
@@ -50,6 +56,8 @@ __all__ = [
     "generator",
     "load_model",
     "load_policy",
+    "load_results",
+    "load_study",
     "plot_demand",
     "plot_gains",
     "plot_gaps",
@@ -60,5 +68,6 @@ __all__ = [
     "smallest_buffer",
     "solve",
     "static_sweep",
+    "sweep",
     "theorem",
 ]

@@ -48,8 +48,15 @@ class Regrets(NamedTuple):
     static_price: float
 
 
+def elimination_memory(line: _core.Line, method: str) -> float:
+    """The bytes that measuring a tiny gap takes, or 0 on a line where it is not tried."""
+    if method != "direct" and line.elimination_work > _MOST_WORK:
+        return 0.0
+    return _core.memory_needed(line, "evaluate", "direct") + _BYTES_A_STATE * line.states
+
+
 def can_eliminate(engine: Engine, method: str) -> bool:
-    if method != "direct" and engine.line.elimination_work > _MOST_WORK:
+    if not elimination_memory(engine.line, method):
         return False
     try:
         check_memory(engine.model, engine.line, "evaluate", "direct", extra_bytes=_BYTES_A_STATE)

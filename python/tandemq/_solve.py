@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._checkpoint import CHECKPOINT_SECONDS, checkpointing
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from ._evaluate import holding_cost
@@ -93,7 +94,13 @@ class Solution:
 
 
 def solve(
-    model: Model, *, tol: float = DEFAULT_TOL, method: str = "auto", threads: int | None = None
+    model: Model,
+    *,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
 ) -> Solution:
     """Find the price for each state that earns the most in the long run.
 
@@ -102,15 +109,23 @@ def solve(
         tol: The bounds on the gain end at most `tol * abs(gain)` apart.
         method: "auto", "gauss-seidel", "multigrid" or "direct".
         threads: By default, the cores that this process may use.
+        checkpoint: A file to resume from if it exists, and to save to: now and then, on SIGTERM
+            or Ctrl-C, and at the end.
+        checkpoint_every: The seconds between checkpoints.
 
     Raises:
-        ModelError: An option is not valid, or the model is too large for the memory at hand.
+        ModelError: An option is not valid, the model is too large for the memory at hand, or the
+            checkpoint is damaged or another model's.
         ConvergenceError: `tol` could not be reached. It carries the best solution so far.
     """
     tol = check_tol(tol)
     warn_uncovered(model)
     with make_engine(model, "solve", method, threads) as engine, Progress("solving") as poll:
-        menu, outcome = optimize(engine, tol, poll)
+        if checkpoint is None:
+            menu, outcome = optimize(engine, tol, poll)
+        else:
+            with checkpointing(engine, checkpoint, checkpoint_every, poll) as saving_poll:
+                menu, outcome = optimize(engine, tol, saving_poll)
         return converged(outcome, tol, make_solution(engine, menu, outcome))
 
 

@@ -10,7 +10,7 @@ import typer
 
 from .._errors import ConvergenceError, ModelError
 from .._version import __version__
-from . import compare, demand, evaluate, example, paper, rate, simulate, solve, theorem
+from . import compare, demand, evaluate, example, paper, rate, simulate, solve, sweep, theorem
 from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -23,6 +23,8 @@ app.command("evaluate")(evaluate.run)
 app.command("theorem")(theorem.run)
 app.command("demand")(demand.run)
 app.command("simulate")(simulate.run)
+app.command("sweep")(sweep.run)
+app.command("merge")(sweep.merge)
 app.command("paper")(paper.run)
 app.command("example")(example.run)
 

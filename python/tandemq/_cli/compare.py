@@ -18,7 +18,7 @@ from .._plots.summaries import draw_comparison
 from .._rates import gap_in
 from .._thresholds import ThresholdPolicy
 from .columns import print_columns
-from .options import Json, Method, ModelFile, Plot, Threads, Tol
+from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
 from .output import attributes, report
 
 _KINDS = ("dynamic", "static", "simple")
@@ -29,12 +29,7 @@ _RULE_FIELDS = ("price", "threshold", "busy_price", "gain", "share", *_MONEY, "e
 
 def run(
     model_file: ModelFile,
-    thresholds: Annotated[
-        bool,
-        typer.Option(
-            "--thresholds", help="Add the best price with a cut-off, and the best two prices."
-        ),
-    ] = False,
+    thresholds: Thresholds = False,
     out_cutoff: Annotated[
         Path | None, typer.Option(help="Save the price with a cut-off, as .npz or .csv.")
     ] = None,

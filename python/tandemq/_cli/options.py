@@ -24,6 +24,12 @@ Method: TypeAlias = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS
 Threads: TypeAlias = Annotated[
     int | None, typer.Option(help="Threads to use.", show_default="the cores at hand")
 ]
+Thresholds: TypeAlias = Annotated[
+    bool,
+    typer.Option(
+        "--thresholds", help="Add the best price with a cut-off, and the best two prices."
+    ),
+]
 Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for every state.")]
 PolicyFile: TypeAlias = Annotated[
     Path | None, typer.Option("--policy", help="A saved policy, .npz or .csv.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from .._checkpoint import CHECKPOINT_SECONDS
 from .._engine import DEFAULT_TOL
 from .._errors import ModelError
 from .._files.models import load_model
@@ -40,12 +41,20 @@ def run(
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
     threads: Threads = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="Save progress here, on SIGTERM too, and resume from it.")
+    ] = None,
+    checkpoint_every: Annotated[
+        float, typer.Option(help="Seconds between checkpoints.")
+    ] = CHECKPOINT_SECONDS,
 ) -> None:
     """Find the optimal dynamic policy, and bounds that prove its gain."""
     model = load_model(model_file)
     if out is not None:
         check_format(out, model)
         check_writable(out)
+        if checkpoint is not None and out.resolve() == checkpoint.resolve():
+            raise ModelError("--out and --checkpoint must be different files")
     jobs, blocked = _entries(slice_jobs), _entries(slice_blocked)
     if plot is not None:
         check_plot(plot)
@@ -53,7 +62,14 @@ def run(
     elif jobs or blocked:
         raise ModelError("a slice is part of a plot: give --plot too")
     start = time.perf_counter()
-    best = solve(model, tol=tol, method=method, threads=threads)
+    best = solve(
+        model,
+        tol=tol,
+        method=method,
+        threads=threads,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
     seconds = time.perf_counter() - start
     try:
         if out is not None:

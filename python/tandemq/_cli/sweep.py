@@ -1,0 +1,131 @@
+"""`tandemq sweep` and `tandemq merge`."""
+
+import sys
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._engine import DEFAULT_TOL
+from .._errors import ModelError
+from .._files.studies import load_study
+from .._studies import clusters
+from .._studies.results import TABLE, StudyResults, load_results, write_table
+from .._studies.run import check_options, sweep
+from .._studies.study import name_case
+from .dry_run import show_plan
+from .options import Json, Method, Thresholds, Tol
+from .output import attributes, report
+
+_MOST_CAUSES = 5
+
+
+def run(
+    study_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STUDY", help="A model file with a sweep table.", show_default=False
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the cases and results.csv.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the cases and their memory, and run none.")
+    ] = False,
+    thresholds: Thresholds = False,
+    as_json: Json = False,
+    tol: Tol = DEFAULT_TOL,
+    method: Method = "auto",
+    threads: Annotated[int, typer.Option(help="Threads for each case.")] = 1,
+    workers: Annotated[
+        int | None, typer.Option(help="Cases at a time.", show_default="what the cores allow")
+    ] = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(help="For all local workers together, as 8G.", show_default="what is at hand"),
+    ] = None,
+    engine: Annotated[
+        str,
+        typer.Option(
+            help=f"One of {', '.join(clusters.ENGINES)}. auto notices mpiexec and job arrays."
+        ),
+    ] = "auto",
+    scheduler: Annotated[
+        str | None, typer.Option(help="A Dask scheduler's address, or its scheduler file.")
+    ] = None,
+) -> None:
+    """Compare many models, resumably, on one machine or a cluster."""
+    engine = clusters.choose_engine(engine, scheduler)
+    share = clusters.slurm_share() if engine == "slurm" else None
+    if dry_run:
+        options = check_options(thresholds, tol, method, threads)
+        show_plan(load_study(study_file), out, options, workers, memory, as_json)
+        return
+    if out is None:
+        raise ModelError("give --out, the folder for the results, or --dry-run")
+    with ExitStack() as stack:
+        executor = None
+        if engine == "mpi":
+            executor = stack.enter_context(clusters.mpi_executor())
+            if executor is None:  # this rank was a worker
+                return
+        study = load_study(study_file)
+        if scheduler is not None:
+            executor = stack.enter_context(clusters.DaskExecutor(scheduler))
+        if share is not None:
+            print(f"running share {share[0] + 1} of {share[1]} of a job array", file=sys.stderr)
+        try:
+            results = sweep(
+                study,
+                out,
+                thresholds=thresholds,
+                tol=tol,
+                method=method,
+                threads=threads,
+                workers=workers,
+                memory=memory,
+                executor=executor,
+                share=share,
+            )
+        except (BrokenExecutor, CancelledError) as error:
+            print(f"error: the workers are gone: {error}. Run again to go on.", file=sys.stderr)
+            raise typer.Exit(1) from None
+    _conclude(results, None if results.pending else out / TABLE, as_json)
+
+
+def merge(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A study's folder.", show_default=False)
+    ],
+    as_json: Json = False,
+) -> None:
+    """Write the table of all that is stored in a study's folder, as after a job array."""
+    results = load_results(folder)
+    _conclude(results, write_table(results), as_json)
+    if results.pending:
+        print(
+            f"error: {results.pending:,} of {len(results):,} cases have not run, so there is no "
+            f"{TABLE}. Run the study again to finish it.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(1)
+
+
+def _conclude(results: StudyResults, table: Path | None, as_json: bool) -> None:
+    """Print the counts, and end with status 1 if a case has failed."""
+    fields = {"cases": len(results)} | attributes(
+        results, ("done", "failed", "pending", "computed")
+    )
+    report(fields | ({"table": table and str(table)} if table or as_json else {}), as_json)
+    if not results.failed:
+        return
+    names = list(results.columns)
+    swept = {name: results.columns[name] for name in names[: names.index("dynamic_gain")]}
+    causes = [(row, cause) for row, cause in enumerate(results.columns["error"]) if cause]
+    for row, cause in causes[:_MOST_CAUSES]:
+        print(f"failed: {name_case(swept, row)}: {cause}", file=sys.stderr)
+    print(f"error: {results.failed:,} of {len(results):,} cases failed", file=sys.stderr)
+    raise typer.Exit(1)

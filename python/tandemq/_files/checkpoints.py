@@ -1,0 +1,45 @@
+"""A checkpoint as NumPy's archive: a bias, and the fingerprint of the model that it is for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._errors import ModelError
+from .._laws.base import Floats
+from .._model import Model, fingerprint
+from .archives import Archive
+from .text import PathLike, check_version, reading
+from .writing import atomic_write
+
+FORMAT_VERSION = 1
+
+
+def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
+    # Not compressed: a bias hardly shrinks, and after SIGTERM there are only seconds.
+    with atomic_write(path) as file:
+        np.savez(file, format_version=np.int64(FORMAT_VERSION), model=_mark(model), bias=bias)
+
+
+def read_checkpoint(path: PathLike, model: Model) -> Floats:
+    """The bias. The archive's checksums reveal any damage."""
+    mark = _mark(model)
+    with reading(path):
+        try:
+            with Archive(path) as archive:
+                if not all(name in archive for name in ("format_version", "model", "bias")):
+                    raise ModelError("this is not a checkpoint, or it is damaged")
+                check_version(archive.array("format_version", ()).item(), FORMAT_VERSION)
+                if not np.array_equal(archive.array("model", mark.shape), mark):
+                    raise ModelError("this is the checkpoint of another model")
+                bias = np.ascontiguousarray(archive.array("bias", model.shape), dtype=np.float64)
+            if not np.isfinite([bias.min(), bias.max()]).all():
+                raise ModelError("the checkpoint is damaged: its bias is not finite")
+        except ModelError as error:
+            raise ModelError(
+                f"{str(error).removesuffix('.')}. To start afresh, remove it or name another file."
+            ) from None
+    return bias
+
+
+def _mark(model: Model) -> np.typing.NDArray[np.uint8]:
+    return np.frombuffer(bytes.fromhex(fingerprint(model)), dtype=np.uint8)

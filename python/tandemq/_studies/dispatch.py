@@ -1,0 +1,134 @@
+"""Handing cases to a pool of workers: the largest first, tiny ones in groups, within the memory."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple, Protocol
+
+from .plan import Case
+from .store import Outcome
+from .work import GROUP_SECONDS, failure
+
+_TINY_STATES = 10_000
+_WAKE_SECONDS = 0.5
+
+_memory = attrgetter("memory")
+
+
+@dataclass(slots=True, eq=False)
+class Batch:
+    cases: list[Case]
+    memory: float  # the bytes set aside for it
+
+
+class Reply(NamedTuple):
+    """Outcomes for the first cases of a batch, or why its worker gave none."""
+
+    batch: Batch
+    outcomes: list[Outcome]
+    lost: str = ""
+
+
+class Pool(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many batches it should hold at once."""
+
+    def submit(self, batch: Batch) -> None: ...
+
+    def collect(self, timeout: float) -> list[Reply]:
+        """The replies at hand, after waiting up to `timeout` seconds for the first."""
+
+
+class Dispatcher:
+    """Runs cases on a pool whose workers share `memory` bytes, and skips those done elsewhere."""
+
+    def __init__(
+        self, cases: Iterable[Case], pool: Pool, memory: float, is_done: Callable[[str], bool]
+    ) -> None:
+        self._pool = pool
+        self._memory = memory
+        self._is_done = is_done
+        self._running: set[Batch] = set()
+        self._ungrouped: set[str] = set()
+        self._retried: set[str] = set()
+        self._group = 1
+        # A case that cannot fit gets all there is, and is refused by its worker with the cause.
+        fitted = [c if c.memory <= memory else c._replace(memory=memory) for c in cases]
+        self._waiting = sorted(fitted, key=lambda case: (case.memory, case.states, -case.row))
+
+    def __iter__(self) -> Iterator[list[tuple[Case, Outcome]]]:
+        """The cases that have ended since the last step. Steps come twice a second at least."""
+        while self._waiting or self._running:
+            self._fill()
+            replies = self._pool.collect(_WAKE_SECONDS) if self._running else []
+            ended = [pair for reply in replies for pair in self._settle(reply)]
+            try:
+                self._fill()  # so that no worker waits while these are stored
+            except Exception:
+                yield ended
+                raise
+            yield ended
+
+    def _fill(self) -> None:
+        while self._waiting and (idle := self._pool.slots - len(self._running)) > 0:
+            free = self._memory
+            if math.isfinite(free):
+                free -= sum(map(_memory, self._running))
+            # If the largest must wait, smaller ones use what is left beside the running ones.
+            end = bisect.bisect_right(self._waiting, free, key=_memory)
+            if not end:
+                return
+            if cases := self._take(end):
+                batch = Batch(cases, max(cases[0].memory, free / idle))
+                self._pool.submit(batch)
+                self._running.add(batch)
+
+    def _take(self, end: int) -> list[Case]:
+        """Remove the case before `end` from those waiting, and with a tiny one, the next few."""
+        # Groups shrink towards the end, so that the workers finish together.
+        most = min(self._group, math.ceil(len(self._waiting) / (2 * self._pool.slots)), end)
+        start = end - 1
+        if self._groups(self._waiting[start]):
+            while end - start < most and self._groups(self._waiting[start - 1]):
+                start -= 1
+        cases = self._waiting[start:end]
+        del self._waiting[start:end]
+        return [case for case in reversed(cases) if not self._is_done(case.key)]
+
+    def _groups(self, case: Case) -> bool:
+        return case.states <= _TINY_STATES and case.key not in self._ungrouped
+
+    def _settle(self, reply: Reply) -> list[tuple[Case, Outcome]]:
+        batch, outcomes, lost = reply
+        self._running.remove(batch)
+        if lost:
+            # Any case of a group may be to blame, so each now runs by itself.
+            self._ungrouped.update(case.key for case in batch.cases)
+            if len(batch.cases) == 1:
+                case = batch.cases[0]
+                return [] if self._retry(case) else [(case, failure(lost))]
+        elif seconds := sum(outcome["seconds"] for outcome in outcomes):
+            self._group = max(1, min(8 * self._group, int(GROUP_SECONDS * len(outcomes) / seconds)))
+        for case in reversed(batch.cases[len(outcomes) :]):
+            bisect.insort(self._waiting, case, key=_memory)
+        ended = []
+        for case, outcome in zip(batch.cases, outcomes, strict=False):
+            # A share of the memory may have kept "auto" from the method that works.
+            cramped = "error" in outcome and batch.memory < min(case.ample_memory, self._memory)
+            if not (cramped and self._retry(case)):
+                ended.append((case, outcome))
+        return ended
+
+    def _retry(self, case: Case) -> bool:
+        """Give a case its one second try, with all the memory that it could use."""
+        if case.key in self._retried:
+            return False
+        self._retried.add(case.key)
+        roomy = case._replace(memory=min(case.ample_memory, self._memory))
+        bisect.insort(self._waiting, roomy, key=_memory)
+        return True

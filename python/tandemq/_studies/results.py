@@ -1,0 +1,157 @@
+"""The table of a study, and the index from which it can be made again without the study."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._compare import FIELDS
+from .._errors import ModelError
+from .._files.text import PathLike, check_version, file_name, reading
+from .._files.writing import atomic_write, write_csv
+from .store import Outcome, Store
+from .study import Cell
+from .work import POLICIES, RULES
+
+FORMAT_VERSION = 1
+TABLE, PARTIAL_TABLE, INDEX = "results.csv", "partial.csv", "index.json"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyResults:
+    """A row for each case of a study, in the study's order.
+
+    Attributes:
+        folder: Where the cases are stored.
+        columns: The columns of results.csv by name, with None for an empty cell.
+        seconds: The time that each case took, or None.
+        computed: How many cases this call ran, rather than found in the folder.
+    """
+
+    __module__ = "tandemq"
+
+    folder: Path
+    columns: dict[str, list[Any]]
+    seconds: list[float | None]
+    computed: int
+
+    @property
+    def done(self) -> int:
+        return self.columns["status"].count("done")
+
+    @property
+    def failed(self) -> int:
+        return self.columns["status"].count("failed")
+
+    @property
+    def pending(self) -> int:
+        """Cases that no run has ended yet."""
+        return self.columns["status"].count("pending")
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def to_pandas(self) -> Any:
+        """The columns as a `pandas.DataFrame`. It needs pandas to be installed."""
+        import pandas
+
+        return pandas.DataFrame(self.columns)
+
+    def __repr__(self) -> str:
+        return (
+            f"StudyResults({str(self.folder)!r}, done={self.done}, failed={self.failed}, "
+            f"pending={self.pending})"
+        )
+
+
+class Index(NamedTuple):
+    """Each row's key in the store, and its swept values."""
+
+    keys: list[str]
+    swept: dict[str, list[Cell]]
+
+
+def load_results(folder: PathLike) -> StudyResults:
+    """Gather what is stored for the study last run in a folder, finished or not. Writes nothing.
+
+    Raises:
+        ModelError: The folder holds no study.
+    """
+    path = Path(file_name(folder))
+    index = read_index(path)
+    return tabulate(path, index, Store(path, set(index.keys)).outcomes, 0)
+
+
+def read_index(folder: Path) -> Index:
+    path = folder / INDEX
+    if not path.is_file():
+        raise ModelError(f"{folder}: no study has been run in this folder: it has no {INDEX}")
+    with reading(path):
+        try:
+            document = json.loads(path.read_bytes())
+            check_version(document["format_version"], FORMAT_VERSION)
+            index = Index(document["keys"], document["swept"])
+            sizes = {len(column) for column in index.swept.values()}
+            if sizes == {len(index.keys)} and set(map(type, index.keys)) == {str}:
+                return index
+        except ModelError:
+            raise
+        except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
+            pass
+        raise ModelError("the file is damaged. Run the study again, which loses no finished case.")
+
+
+def write_index(folder: Path, index: Index) -> None:
+    """Make this the folder's study, and remove the tables of another."""
+    data = json.dumps({"format_version": FORMAT_VERSION, **index._asdict()}).encode()
+    path = folder / INDEX
+    if path.is_file():
+        if path.read_bytes() == data:
+            return
+        for name in (TABLE, PARTIAL_TABLE):
+            (folder / name).unlink(missing_ok=True)
+    with atomic_write(path) as file:
+        file.write(data)
+
+
+def write_table(results: StudyResults) -> Path:
+    """Only a study with no case pending gets the name results.csv."""
+    path = results.folder / (PARTIAL_TABLE if results.pending else TABLE)
+    write_csv(path, results.columns)
+    if not results.pending:
+        (results.folder / PARTIAL_TABLE).unlink(missing_ok=True)
+    return path
+
+
+def tabulate(
+    folder: Path, index: Index, outcomes: Mapping[str, Outcome], computed: int
+) -> StudyResults:
+    ended = [outcomes.get(key, {}) for key in index.keys]
+    rows = [outcome.get("result", {}) for outcome in ended]
+    columns: dict[str, list[Any]] = {name: list(cells) for name, cells in index.swept.items()}
+    for name in FIELDS:
+        cells = [row.get(name) for row in rows]
+        if name.endswith("_bounds"):
+            for end, side in enumerate(("lower", "upper")):
+                columns[name.removesuffix("bounds") + side] = [c and c[end] for c in cells]
+        else:
+            columns[name] = cells
+    if any("dynamic_cost" in row for row in rows):
+        for policy in POLICIES:
+            costs = [row.get(f"{policy}_cost", 0.0) if row else None for row in rows]
+            pairs = zip(columns[f"{policy}_gain"], costs, strict=True)
+            columns[f"{policy}_revenue"] = [None if c is None else g + c for g, c in pairs]
+            columns[f"{policy}_cost"] = costs
+    if any("cutoff" in row for row in rows):
+        for rule, parts in RULES.items():
+            for part in parts:
+                columns[f"{rule}_{part}"] = [row[rule][part] if row else None for row in rows]
+    columns["status"] = [
+        "done" if "result" in outcome else "failed" if outcome else "pending" for outcome in ended
+    ]
+    columns["error"] = [outcome.get("error") for outcome in ended]
+    columns["format_version"] = [FORMAT_VERSION] * len(ended)
+    return StudyResults(folder, columns, [outcome.get("seconds") for outcome in ended], computed)

@@ -1,0 +1,166 @@
+"""Running a study."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import _checks
+from .._coverage import warn_uncovered
+from .._engine import DEFAULT_TOL, METHODS, check_threads, check_tol, instruction_set
+from .._errors import ModelError
+from .._files.studies import load_study
+from .._files.text import PathLike, file_name
+from .._files.writing import check_writable
+from .budget import local_budget
+from .dispatch import Dispatcher
+from .plan import Case, Plan
+from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
+from .store import Store
+from .study import Study
+from .tally import Tally
+from .work import Options
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from .executors import ExecutorPool
+    from .local import LocalPool
+
+_REFRESH_SECONDS = 1.0
+
+
+def sweep(
+    study: Study | PathLike,
+    out: PathLike,
+    *,
+    thresholds: bool = False,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int = 1,
+    workers: int | None = None,
+    memory: float | str | None = None,
+    executor: Executor | None = None,
+    share: tuple[int, int] | None = None,
+    progress: bool = True,
+) -> StudyResults:
+    """Run `compare` on each case that the folder `out` lacks, and write results.csv there.
+
+    A case that fails is recorded with its cause and raises nothing: see the result's `failed`.
+
+    Args:
+        study: A study, or its file.
+        out: The folder, which is made if need be.
+        thresholds: As for `compare`.
+        tol: As for `compare`.
+        method: As for `compare`.
+        threads: The threads of each case.
+        workers: Cases at a time. By default, as many as the cores or the executor can take.
+        memory: What all workers on this machine may use together, in bytes or as "8G".
+        executor: Any `concurrent.futures` executor, to use in place of this machine's cores.
+        share: `(i, n)` runs only the i-th of n even shares of the cases, counted from 0.
+        progress: Whether to show progress on standard error.
+
+    Raises:
+        ModelError: The study or an option is not valid. No case has run.
+        OSError: The folder cannot take more. What was stored until then is kept.
+    """
+    options = check_options(thresholds, tol, method, threads)
+    if workers is not None:
+        workers = _checks.positive_count("workers", workers)
+    if not isinstance(study, Study):
+        study = load_study(study)
+    for model in {(id(m.reservation_price), m.prices): m for m in study.models}.values():
+        warn_uncovered(model)
+    plan = Plan(study, options)
+    cases = own_share(plan, share)
+    pool, budget = _pool(study, options, workers, memory, executor)
+    folder = _make_folder(out)
+    index = Index([case.key for case in plan.cases], study.swept)
+    with Store(folder, set(index.keys)) as store, pool:
+        write_index(folder, index)
+        store.add_values(plan.long_values)
+        waiting = [case for case in cases if not store.is_done(case.key)]
+        with Tally(waiting, len(cases) - len(waiting), progress) as tally:
+            computed = _run(Dispatcher(waiting, pool, budget, store.is_done), store, tally)
+    store.refresh()  # after our own are on disk, so that the last of many runs sees them all
+    results = tabulate(folder, index, store.outcomes, computed)
+    if not results.pending:
+        write_table(results)
+    return results
+
+
+def check_options(thresholds: bool, tol: float, method: str, threads: int) -> Options:
+    instruction_set()
+    if thresholds not in (True, False):
+        raise ModelError(f"thresholds must be True or False, not {_checks.show(thresholds)}")
+    return Options(
+        bool(thresholds),
+        check_tol(tol),
+        _checks.choice("method", method, METHODS),
+        check_threads(threads),
+    )
+
+
+def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
+    """Cases are dealt by size, back and forth, whatever is done already: shares never overlap."""
+    cases = plan.distinct()
+    if share is None:
+        return cases
+    pair = _checks.listed("share", share, _checks.count)
+    if len(pair) != 2 or pair[0] >= pair[1]:
+        raise ModelError(f"share must be (i, n) with i from 0 to n - 1, not {_checks.show(share)}")
+    own, count = pair
+    return [c for i, c in enumerate(cases) if i % (2 * count) in (own, 2 * count - 1 - own)]
+
+
+def _pool(
+    study: Study,
+    options: Options,
+    workers: int | None,
+    memory: float | str | None,
+    executor: Executor | None,
+) -> tuple[LocalPool | ExecutorPool, float]:
+    """A pool that has not yet started anything, and the memory that its workers share."""
+    if executor is None:
+        from .local import LocalPool
+
+        budget = local_budget(workers, options.threads, memory)
+        return LocalPool(study.models, options, budget.workers), budget.memory
+    from .executors import ExecutorPool
+
+    if not hasattr(executor, "submit"):
+        raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if memory is not None:
+        raise ModelError("memory limits only the workers that tandemq starts on this machine")
+    return ExecutorPool(study.models, options, workers, executor), math.inf
+
+
+def _make_folder(out: PathLike) -> Path:
+    name = file_name(out)
+    try:
+        os.makedirs(name, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise ModelError(f"{name}: cannot be made a folder: {error.strerror}") from None
+    check_writable(Path(name, TABLE))
+    return Path(name)
+
+
+def _run(dispatcher: Dispatcher, store: Store, tally: Tally) -> int:
+    computed = 0
+    next_refresh = time.monotonic() + _REFRESH_SECONDS
+    for ended in dispatcher:
+        store.add((case.key, case.description, outcome) for case, outcome in ended)
+        store.sync()
+        computed += len(ended)
+        for case, outcome in ended:
+            tally.count(case.key, "error" in outcome)
+        if (start := time.monotonic()) >= next_refresh:
+            tally.drop(store.refresh())
+            # With many writers this takes long, and must not take over.
+            next_refresh = start + max(_REFRESH_SECONDS, 50 * (time.monotonic() - start))
+        tally.show()
+    return computed

@@ -1,0 +1,153 @@
+"""The folder of a study: a record for each finished case, found by its key.
+
+Each run appends to a journal of its own, so no two processes ever write one file, and nothing
+rests on locks or on atomic appends, which shared file systems lack. A record is one line of JSON
+that ends with the checksum of the rest. It counts whole or not at all: a line that a kill or a
+full disk cut short is passed over, and its case is computed again.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .._files.text import check_version, reading
+from .._files.writing import atomic_write
+
+FORMAT_VERSION = 1
+
+# "result" or "error", with "seconds" and "version".
+Outcome: TypeAlias = dict[str, Any]
+
+_SYNC_SECONDS = 1.0
+_CHECKSUM = b',"crc32":"%08x"}\n'
+_CHECKSUM_BYTES = len(_CHECKSUM % 0)
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+
+
+class Store:
+    """The outcomes in a folder for the wanted keys. A result overrules any failure."""
+
+    def __init__(self, folder: Path, wanted: Collection[str]) -> None:
+        self.outcomes: dict[str, Outcome] = {}
+        self._folder = folder / "cases"
+        self._wanted = wanted
+        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f".{time.time_ns() % 10**9:09d}"
+        self._path = self._folder / f"{stamp}-{os.urandom(6).hex()}.jsonl"
+        self._journal: int | None = None
+        self._unsynced_since: float | None = None
+        self._read_to: dict[Path, int] = {}
+        self.refresh()
+
+    def __enter__(self) -> Store:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._journal is not None:
+            try:
+                self.sync(patience=0.0)
+            finally:
+                os.close(self._journal)
+                self._journal = None
+
+    def is_done(self, key: str) -> bool:
+        return "result" in self.outcomes.get(key, ())
+
+    def refresh(self) -> list[str]:
+        """Take in what other runs have written since the last call. Returns the keys now done."""
+        done = []
+        for path in sorted(self._folder.glob("[!.]*.jsonl")):
+            if path != self._path:
+                with reading(path):
+                    for key, outcome in self._new_records(path):
+                        self._keep(key, outcome)
+                        if "result" in outcome:
+                            done.append(key)
+        return done
+
+    def add(self, finished: Iterable[tuple[str, str, Outcome]]) -> None:
+        """Record cases, each given as its key, its description in JSON and its outcome."""
+        lines = []
+        for key, case, outcome in finished:
+            head = f'{{"format_version":{FORMAT_VERSION},"key":"{key}",{case[1:-1]},'
+            body = (head + _encode(outcome)[1:-1]).encode()
+            lines.append(body + _CHECKSUM % zlib.crc32(body))
+            self._keep(key, outcome)
+        if not lines:
+            return
+        data = memoryview(b"".join(lines))
+        with self._writing():
+            if self._journal is None:
+                self._folder.mkdir(exist_ok=True)
+                self._journal = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+                _sync_folder(self._folder)
+            while data:
+                data = data[os.write(self._journal, data) :]
+        if self._unsynced_since is None:
+            self._unsynced_since = time.monotonic()
+
+    def add_values(self, values: Mapping[str, str]) -> None:
+        """Write the long values to which descriptions refer, by their files' names."""
+        for name, text in values.items():
+            path = self._folder / name
+            if not path.exists():
+                self._folder.mkdir(exist_ok=True)
+                with atomic_write(path) as file:
+                    file.write(text.encode())
+
+    def sync(self, patience: float = _SYNC_SECONDS) -> None:
+        """Force old records to disk. Written ones outlive a kill, but not yet a power cut."""
+        since = self._unsynced_since
+        if self._journal is not None and since is not None and time.monotonic() - since >= patience:
+            with self._writing():
+                os.fsync(self._journal)
+            self._unsynced_since = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._path)) from None
+
+    def _new_records(self, path: Path) -> Iterator[tuple[str, Outcome]]:
+        with open(path, "rb") as file:
+            position = file.seek(self._read_to.get(path, 0))
+            for line in file:
+                if not line.endswith(b"\n"):
+                    break  # its writer may yet finish it
+                position += len(line)
+                if record := _parse(line):
+                    yield record
+        self._read_to[path] = position
+
+    def _keep(self, key: str, outcome: Outcome) -> None:
+        if key in self._wanted and not self.is_done(key):
+            self.outcomes[key] = outcome
+
+
+def _parse(line: bytes) -> tuple[str, Outcome] | None:
+    line = line.rstrip(b"\r\n") + b"\n"  # a copy through Windows may have changed the line ends
+    if line[-_CHECKSUM_BYTES:] != _CHECKSUM % zlib.crc32(line[:-_CHECKSUM_BYTES]):
+        return None
+    record = json.loads(line)
+    if record["format_version"] != FORMAT_VERSION:
+        check_version(record["format_version"], FORMAT_VERSION)
+    names = ("result", "error", "seconds", "version")
+    return record["key"], {name: record[name] for name in names if name in record}
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new file survives a power cut only once its folder's entry is on disk."""
+    with suppress(OSError):  # not every file system can do this
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,82 @@
+"""What a worker does, on every engine alike."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from .._compare import FIELDS, compare
+from .._errors import ConvergenceError, ModelError
+from .._model import Model
+from .._resources import rationed
+from .._version import __version__
+from .store import Outcome
+
+# The work in a group of tiny cases: enough to hide the cost of sending it, and little to lose.
+GROUP_SECONDS = 0.1
+POLICIES = ("dynamic", "static", "simple")
+RULES = {
+    "cutoff": ("price", "threshold", "gain", "share", "exhaustive"),
+    "two_prices": ("price", "threshold", "busy_price", "gain", "share", "exhaustive"),
+}
+
+
+class Options(NamedTuple):
+    """Those of `compare`."""
+
+    thresholds: bool
+    tol: float
+    method: str
+    threads: int
+
+
+def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[Outcome]:
+    """The outcomes of the first models. If they prove slow, the rest are left for later."""
+    outcomes = []
+    with rationed(memory, options.threads):
+        start = now = time.perf_counter()
+        for model in models:
+            try:
+                outcome = {"result": _result(model, options)}
+            except Exception as error:
+                outcome = failure(explain(error))
+            before, now = now, time.perf_counter()
+            outcomes.append(outcome | {"seconds": round(now - before, 6), "version": __version__})
+            if now - start > 2 * GROUP_SECONDS:
+                break
+    return outcomes
+
+
+def failure(cause: str) -> Outcome:
+    return {"error": cause, "seconds": None, "version": __version__}
+
+
+def explain(error: BaseException) -> str:
+    ours = isinstance(error, ModelError | ConvergenceError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"
+
+
+def _result(model: Model, options: Options) -> dict[str, Any]:
+    row = compare(model, **options._asdict())
+    names: tuple[str, ...] = FIELDS
+    if any(model.holding_costs):
+        names += tuple(f"{policy}_cost" for policy in POLICIES)
+    result = _fields(row, names)
+    if options.thresholds:
+        result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
+    return result
+
+
+def _fields(source: object, names: Sequence[str]) -> dict[str, Any]:
+    return {name: _plain(getattr(source, name)) for name in names}
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types, which have no infinity."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.item() if hasattr(value, "item") else value

@@ -1,0 +1,87 @@
+import json
+import shutil
+import zlib
+from pathlib import Path
+
+import pytest
+
+import tandemq as tq
+from studying import records, study, table
+from tandemq._studies.store import Store
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "study_v1"
+
+
+def write_journal(folder, keys):
+    with Store(folder, keys) as store:
+        store.add((key, '{"model":{}}', {"result": {"gain": 1.5}}) for key in keys)
+    (journal,) = folder.glob("cases/*.jsonl")
+    return journal
+
+
+def test_a_journal_cut_at_any_byte_keeps_its_whole_records(tmp_path):
+    journal = write_journal(tmp_path, "abc")
+    data = journal.read_bytes()
+    for size in range(len(data) + 1):
+        journal.write_bytes(data[:size])
+        assert list(Store(tmp_path, "abc").outcomes) == list("abc"[: data[:size].count(b"\n")])
+
+
+def test_damage_to_any_byte_costs_only_its_record(tmp_path):
+    journal = write_journal(tmp_path, "abc")
+    data = journal.read_bytes()
+    start = data.index(b"\n") + 1
+    for at in range(start, data.index(b"\n", start)):
+        journal.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
+        assert list(Store(tmp_path, "abc").outcomes) == ["a", "c"]
+
+
+def test_a_record_is_seen_once_its_writer_finishes_it(tmp_path):
+    journal = write_journal(tmp_path, "ab")
+    data = journal.read_bytes()
+    journal.write_bytes(data[:-20])
+    store = Store(tmp_path, "ab")
+    journal.write_bytes(data)
+    assert store.refresh() == ["b"]
+    assert store.refresh() == []
+
+
+def test_a_journal_survives_windows_line_ends(tmp_path):
+    journal = write_journal(tmp_path, "ab")
+    journal.write_bytes(journal.read_bytes().replace(b"\n", b"\r\n"))
+    assert list(Store(tmp_path, "ab").outcomes) == ["a", "b"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    body = b'{"format_version":2'
+    write_journal(tmp_path, "a").write_bytes(body + b',"crc32":"%08x"}\n' % zlib.crc32(body))
+    with pytest.raises(tq.ModelError, match=r"jsonl: format_version is 2.*Upgrade"):
+        tq.sweep(study(), tmp_path)
+
+
+def test_folders_merge_by_copying_their_cases(tmp_path):
+    tq.sweep(study(), tmp_path / "a", share=(0, 2))
+    tq.sweep(study(), tmp_path / "b")
+    shutil.copytree(tmp_path / "b/cases", tmp_path / "a/cases", dirs_exist_ok=True)
+    assert len(records(tmp_path / "a")) == 18
+    assert tq.load_results(tmp_path / "a").columns == tq.load_results(tmp_path / "b").columns
+
+
+@pytest.mark.parametrize("text", ["", "[]", "{}", '{"format_version": 1, "keys": [1], "swept": 2}'])
+def test_a_damaged_index_is_named_and_a_run_mends_it(text, tmp_path):
+    tq.sweep(study({"buffers.1": [1]}), tmp_path)
+    (tmp_path / "index.json").write_text(text)
+    with pytest.raises(tq.ModelError, match=r"index\.json: the file is damaged"):
+        tq.load_results(tmp_path)
+    assert tq.sweep(study({"buffers.1": [1]}), tmp_path).computed == 0
+    assert tq.load_results(tmp_path).done == 1
+
+
+def test_a_folder_of_format_1_opens_and_its_cases_are_reused(tmp_path):
+    folder = shutil.copytree(FIXTURE, tmp_path / "study")
+    assert tq.load_results(folder).done == 2
+    (folder / "results.csv").unlink()
+    assert tq.sweep(folder / "study.toml", folder).computed == 0
+    assert table(folder) == table(FIXTURE)
+    assert (folder / "index.json").read_text() == (FIXTURE / "index.json").read_text()
+    assert json.loads((folder / "index.json").read_text())["format_version"] == 1

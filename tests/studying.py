@@ -1,0 +1,71 @@
+"""What the tests of studies share."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import tandemq as tq
+
+BASE = {
+    "arrival_rate": 3.6,
+    "service_rates": [8, 8],
+    "buffers": [3, 0],
+    "prices": [400, 450, 500],
+    "reservation_price": {"distribution": "normal", "mean": 500, "std": 50},
+}
+GRID = {"arrival_rate": [3.0, 3.6, 3.96], "buffers.1": [1, 2, 4, 6]}
+COMMAND = [sys.executable, "-m", "tandemq"]
+
+
+def study(sweep=GRID, **changes):
+    return tq.Study(BASE | changes, sweep)
+
+
+def records(folder):
+    """Every whole line of every journal, read with no help from the package."""
+    found = []
+    for journal in sorted(folder.glob("cases/*.jsonl")):
+        found += [json.loads(line) for line in journal.read_bytes().split(b"\n")[:-1]]
+    return found
+
+
+def table(folder):
+    return (folder / "results.csv").read_text(encoding="utf-8")
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.002)
+    return result
+
+
+@contextmanager
+def running(command, **options):
+    """A process in a group of its own, all of which is ended on leaving."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(
+        list(map(str, command)), stdin=subprocess.DEVNULL, start_new_session=True, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def law_with(side_effect):
+    """A uniform law on 0 to 1000 that calls `side_effect` when another process uses it."""
+    home = os.getpid()
+
+    def acceptance(price):
+        if os.getpid() != home:
+            side_effect()
+        return 1 - price / 1000
+
+    return acceptance
