@@ -38,8 +38,10 @@ def test_any_encoding_and_line_end_gives_the_same_table(read, save):
         ' Accepted , "PRICE ($)" \n Y , "$1,250.50" \n n ,$80\n',
         "Price\nQuotes, March 2024\n\n,,\nprice,accepted,\n\n1250.5,1.0,,\n , ,\n80,0.0\n\n",
         ',note,price,accepted\n0,"a, ""b""\nc",1250.5,true\n1,,80,false\n',
+        "Price in EUR;Accepted?\n1250,5;WAHR\n80;FALSCH\n",
+        "price_usd,accepted\n1250.5,Accepted\n80,Declined\n",
     ],
-    ids=["plain", "tabs", "semicolons", "spaces and case", "titles and gaps", "other columns"],
+    ids=["plain", "tabs", "semicolons", "spaces", "titles", "other columns", "German", "words"],
 )
 def test_any_layout_gives_the_same_table(read, text):
     assert read(text) == EXPECTED
@@ -89,3 +91,36 @@ def test_a_single_column_may_have_decimal_commas_and_blanks(tmp_path):
     path.write_text("Price\n350,5\nn/a\n400\n")
     prices = Table(path, ["price"]).numbers("price", blanks=["n/a"])
     assert prices == pytest.approx([350.5, math.nan, 400], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('price,accepted,note\n1,yes,"big\n2,no,\n3,no,40"\n4,no,\n', "line 2: .* to line 4"),
+        ("accepted,price,note\nno,500,\nyes,450,5,\n", "line 3: .*decimal comma"),
+        ("May,1,yes\ndate,price,accepted\nMay,2,no\n", "line 1: this looks like data"),
+    ],
+)
+def test_nothing_is_lost_to_stray_quotes_and_commas_or_as_a_title(read, text, message):
+    with pytest.raises(tq.ModelError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Price\n\nprice\n450,5\n80\n",
+        "Price (survey of 2025)\nid;price\n1;450,5\n2;80\n",
+        "Price (EUR, net)\n450,5\n80\n",
+        "price,note\n450.5,price\n80,\n",
+    ],
+)
+def test_one_column_is_told_from_its_title_and_its_unit(tmp_path, text):
+    (tmp_path / "one.csv").write_text(text)
+    assert Table(tmp_path / "one.csv", ["price"]).numbers("price").tolist() == [450.5, 80]
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_a_count_has_thousands_and_no_decimals(tmp_path, mark):
+    (tmp_path / "counts.csv").write_text(f"id;count\n1;1{mark}200\n2;3{mark}000\n3;80\n")
+    assert Table(tmp_path / "counts.csv", ["count"]).counts("count").tolist() == [1200, 3000, 80]

@@ -80,11 +80,14 @@ def read_amount(text: str) -> Amount | None:
     return Amount(point, comma, match["before"] or match["after"] or "")
 
 
-def read_numbers(texts: Sequence[str], *, points_expected: bool) -> list[float]:
+def read_numbers(
+    texts: Sequence[str], *, points_expected: bool, whole: bool = False
+) -> list[float]:
     """The values of texts that belong together, as a column's do.
 
     They share one currency and one decimal mark, which any of them may settle. If none does,
-    1,234 is ambiguous, and so is 1.234 unless `points_expected`.
+    1,234 is ambiguous, and so is 1.234 unless `points_expected`. Where the values must be
+    `whole`, both have thousands.
     """
     amounts = []
     mark = settler = currency = ""
@@ -103,6 +106,9 @@ def read_numbers(texts: Sequence[str], *, points_expected: bool) -> list[float]:
                 )
             mark, settler = own, text
         amounts.append(amount)
+    if whole and not mark:
+        halves = (a for a in amounts if a.point and a.comma and (a.point % 1 or a.comma % 1))
+        mark = next(("," if a.point and a.point % 1 else "." for a in halves), "")
     if points_expected and not mark and _points_may_group(texts):
         points_expected = False
     values = []

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import count, islice
 from typing import Any
 
@@ -27,15 +27,19 @@ _MAX_HEADER_LENGTH = 1_000_000
 _DELIMITERS = ",;\t|"
 _ONE_COLUMN = "\0"  # a delimiter that no decoded text holds
 _BLOCK = 512  # rows at a time: few enough to stay in cache
-_FLAGS = dict.fromkeys(("yes", "y", "true", "t"), True) | dict.fromkeys(
-    ("no", "n", "false", "f"), False
-)
+# A spreadsheet saves TRUE and FALSE in its own language.
+_YES = "yes y true t accepted won ja oui si sí sì sim wahr vrai verdadero vero verdadeiro waar"
+_NO = "no n false f refused rejected declined lost nein nee non não falsch faux falso onwaar"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 def column_name(cell: str) -> str:
-    """A header in its plain form: " Jobs 1 " is jobs_1, and "Price (EUR)" is price."""
+    """A header in its plain form: " Jobs 1 " is jobs_1, and "Price (EUR)" and "Price EUR" price."""
     without_unit = re.split(r"[(\[]", cell, maxsplit=1)[0]
-    return "_".join(re.findall(r"[^\W\d_]+|\d+", without_unit.casefold()))
+    words = re.findall(r"[^\W\d_]+|\d+", without_unit.casefold())
+    if len(words) > 1 and words[-1].isalpha() and read_amount(f"1 {words[-1]}"):
+        del words[-2 if words[-2] == "in" else -1 :]
+    return "_".join(words)
 
 
 class Table:
@@ -50,6 +54,8 @@ class Table:
         known = dict(columns) if isinstance(columns, Mapping) else {name: name for name in columns}
         text = read_text(path, MAX_BYTES)
         self.header_line, self._delimiter, cells = _find_header(text, known)
+        header_text = text[:_MAX_HEADER_LENGTH].split("\n")[self.header_line - 1]
+        self._header_cells = header_text.count(",") + 1  # the empty ones at its end too
         if '" ' in text:  # strict parsing allows no space after a closing quote
             text = re.sub(rf'" ++(?=[{self._delimiter}\n]|$)', '"', text)
         self._data = text.encode()  # a StringIO would take four bytes a character
@@ -89,7 +95,19 @@ class Table:
         texts = self._texts[name]
         return [texts[code] for code in self._codes[name].tolist()]
 
-    def numbers(self, name: str, *, blanks: Collection[str] = ()) -> NDArray[np.float64]:
+    def find(self, pattern: str) -> tuple[int, str] | None:
+        """The first row with a cell, in any column, that matches in lower case; and that cell."""
+        if re.search(pattern.encode(), self._data.lower()):
+            match = re.compile(pattern).fullmatch
+            for row, cells in enumerate(_filled(self._reader())):
+                for cell in cells:
+                    if match(cell.strip().lower()):
+                        return row, cell.strip()
+        return None
+
+    def numbers(
+        self, name: str, *, blanks: Collection[str] = (), whole: bool = False
+    ) -> NDArray[np.float64]:
         """A column of finite numbers, with NaN for cells that are among `blanks` in lower case."""
         self.require(name)
         texts = self._texts[name]
@@ -99,6 +117,7 @@ class Table:
             values[filled] = read_numbers(
                 [texts[code] for code in filled],
                 points_expected=self._delimiter in (",", _ONE_COLUMN),
+                whole=whole,
             )
         except NumberError as error:
             raise self._cell_error(name, filled[error.index], str(error)) from None
@@ -106,7 +125,7 @@ class Table:
 
     def counts(self, name: str) -> NDArray[np.int64]:
         """A column of whole numbers, none negative."""
-        values = self.numbers(name)
+        values = self.numbers(name, whole=True)
         bad = (values < 0) | (values >= MAX_COUNT) | (values != np.floor(values))
         if bad.any():
             row = int(bad.argmax())
@@ -140,10 +159,13 @@ class Table:
         coders = {name: defaultdict[str, int](count().__next__) for name in self._positions}
         blocks: dict[str, list[NDArray[np.int32]]] = {name: [] for name in coders}
         rows = _filled(self._reader())
+        quoted = b'"' in self._data
         try:
             while block := list(islice(rows, _BLOCK)):
                 if set(map(len, block)) != {width}:
                     block = [self._fit(row, self._rows + i) for i, row in enumerate(block)]
+                if quoted and "\n" in "".join(map("".join, block)):
+                    self._refuse_swallowed_rows(block)
                 columns = list(zip(*block, strict=True))
                 for name, position in self._positions.items():
                     codes = map(coders[name].__getitem__, columns[position])
@@ -162,10 +184,33 @@ class Table:
     def _fit(self, cells: list[str], row: int) -> list[str]:
         """Spreadsheets add and drop empty cells at the end of a row."""
         width = len(self.header)
-        if "".join(cells[width:]).strip():
+        if "".join(cells[width:]).strip() or self._has_split_number(cells):
             hint = " Is a decimal comma splitting a number?" if self._delimiter == "," else ""
             raise self.error(row, f"the row has more cells than the header's {width}.{hint}")
         return cells[:width] + [""] * (width - len(cells))
+
+    def _has_split_number(self, cells: list[str]) -> bool:
+        """As in 450,5 before an empty last column: all that is left over is an empty cell."""
+        if self._delimiter != "," or len(cells) <= self._header_cells:
+            return False
+        read = self._positions.values()
+        ends = (i for i in read if i + 1 < len(self.header) and i + 1 not in read)
+        return any(re.fullmatch(r"\d+,\d\d?", ",".join(cells[i : i + 2])) for i in ends)
+
+    def _refuse_swallowed_rows(self, block: list[list[str]]) -> None:
+        """Two stray quotes make one valid cell of all the rows between them."""
+        for row, cells in enumerate(block, self._rows):
+            lines = self._delimiter.join(cells).split("\n")
+            if sum(map(self._could_be_row, lines)) > 1:
+                start = self.line(row) - len(lines) + 1
+                raise ModelError(
+                    f"line {start}: a quote opens a cell that takes in the rows down to line "
+                    f"{self.line(row)}. Remove the quote, or close it."
+                )
+
+    def _could_be_row(self, line: str) -> bool:
+        cells = line.split(self._delimiter)
+        return len(cells) == len(self.header) and _are_values(cells, self._positions.values())
 
     def _syntax_error(self) -> ModelError:
         """Names the line on which the bad row starts: an open quote is noticed much later."""
@@ -180,6 +225,12 @@ class Table:
 
 def _trim(text: str) -> str:
     return text.replace("\u200b", "").replace("\ufeff", "").strip()
+
+
+def _are_values(cells: list[str], positions: Iterable[int]) -> bool:
+    """Whether the cells at these positions hold numbers and answers, one of them a number."""
+    others = [text for i in positions if (text := _trim(cells[i])).lower() not in _FLAGS]
+    return bool(others) and all(map(read_amount, others))
 
 
 def _filled(rows: Iterator[list[str]]) -> Iterator[list[str]]:
@@ -201,12 +252,15 @@ def _find_header(text: str, known: Mapping[str, str]) -> tuple[int, str, list[st
     lines = text[:_MAX_HEADER_LENGTH].split("\n")[: MAX_TITLE_LINES + 1]
     best, found = 0, None
     for number, line in enumerate(lines, 1):
-        for delimiter in [d for d in _DELIMITERS if d in line] or [_ONE_COLUMN]:
+        outside_units = re.sub(r"\([^()]*+\)", "", line)
+        for delimiter in [d for d in _DELIMITERS if d in outside_units] or [_ONE_COLUMN]:
             cells = _split(line, delimiter)
             if len(cells) > MAX_COLUMNS:
                 raise ModelError(f"line {number}: more than the limit of {MAX_COLUMNS:,} columns")
             score = len({known[name] for name in map(column_name, cells) if name in known})
-            if score > best:
+            # A title may be the very name of the one column that is needed.
+            follows_title = score == best == 1 and found is not None and found[0] < number
+            if score > best or (follows_title and not any(map(read_amount, map(_trim, cells)))):
                 best, found = score, (number, delimiter, cells)
         # Once numbers follow a header, later lines are data even if they look like another.
         if (
@@ -223,9 +277,12 @@ def _find_header(text: str, known: Mapping[str, str]) -> tuple[int, str, list[st
             f"The file begins {show(text[:200].strip().splitlines()[:1])[1:-1]}."
         )
     number, delimiter, header = found
+    read = [i for i, name in enumerate(map(column_name, header)) if name in known]
     for above, line in enumerate(lines[: number - 1], 1):
         cells = _split(line, delimiter)
         numeric = sum(read_amount(cell.strip()) is not None for cell in cells)
-        if len(cells) == len(header) and 2 * numeric > len(cells):
+        if len(cells) == len(header) and (
+            2 * numeric > len(cells) or (len(read) > 1 and _are_values(cells, read))
+        ):
             raise ModelError(f"line {above}: this looks like data, but is above the header")
     return found
