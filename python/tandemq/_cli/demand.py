@@ -54,7 +54,7 @@ def run(
     if plot is not None:
         plot_demand(demand, plot)
     fields: dict[str, Any] = attributes(demand, ("kind", "observations", "covers", "distribution"))
-    unused = demand._data.unused_columns
+    unused = demand.unused_columns
     if as_json:
         fields |= {"log_likelihood": demand.log_likelihood, "unused_columns": unused}
         fields |= {"prices": prices, "acceptance": chances, "reservation_price": demand.to_dict()}

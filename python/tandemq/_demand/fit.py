@@ -65,6 +65,11 @@ class Demand:
         """The lowest and the highest price in the data."""
         return self._law.covers
 
+    @property
+    def unused_columns(self) -> tuple[str, ...]:
+        """The file's columns that played no part."""
+        return self._data.unused_columns
+
     def to_dict(self) -> dict[str, Any]:
         """The curve as a `reservation_price` table, which needs no data file."""
         return self._law.source()

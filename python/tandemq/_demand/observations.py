@@ -14,7 +14,7 @@ from .._files.tables import Table, column_name
 from .._files.text import PathLike
 from .._laws.base import Floats
 
-COLUMNS = ("price", "accepted", "reservation_price", "count", "quotes")
+COLUMNS = ("price", "accepted", "reservation_price", "count", "quotes", "currency")
 
 _OTHER_HEADERS = {
     "price": ("prices", "quoted_price", "price_quoted"),
@@ -22,6 +22,7 @@ _OTHER_HEADERS = {
     "reservation_price": ("reservation_prices", "willingness_to_pay", "wtp"),
     "count": ("counts", "frequency"),
 }
+_SUMMARY = r"(?:grand |sub-? ?)?totals?:?|(?:sum|summe|average|mean|median):?"
 # Sums of squares of prices stay well inside float64.
 _LEAST_PRICE, _MOST_PRICE = 1e-100, 1e100
 
@@ -65,6 +66,11 @@ def from_file(path: PathLike, columns: object) -> Observations:
     prices = table.numbers(used[0])
     if fault := _first_bad_price(prices):
         raise table.error(fault[0], f"{used[0]} {fault[1]}")
+    _refuse_mixed_currencies(table)
+    if used[0] == "reservation_price" or "quotes" in used:  # a log's summary lacks a yes or no
+        _refuse_summaries(table)
+    if used == ["reservation_price"]:
+        _refuse_sum(table, prices)
     counts = table.counts(used[-1]) if used[-1] in ("count", "quotes") else np.ones(len(table))
     accepted: Any = None
     if "quotes" in used:
@@ -76,7 +82,7 @@ def from_file(path: PathLike, columns: object) -> Observations:
         accepted = counts * table.flags("accepted")
     if not counts.any():
         raise ModelError(f"{used[-1]} is 0 in every row")
-    unused = tuple(name for name in table.header if name and name not in used)
+    unused = tuple(name for name in table.header if name and name not in (*used, "currency"))
     return _tally(prices, counts, accepted, unused)
 
 
@@ -104,10 +110,11 @@ def _headers(own: Mapping[str, str]) -> dict[str, str]:
     elif own.keys() & {"price", "accepted"}:
         skipped.add("reservation_price")
     usual = {
-        header: name
+        spelling: name
         for name in COLUMNS
         if name not in skipped
         for header in (name, *_OTHER_HEADERS.get(name, ()))
+        for spelling in (header, header.replace("_", ""))
     }
     return usual | {column_name(header): name for name, header in own.items()}
 
@@ -132,6 +139,32 @@ def _columns_to_use(table: Table) -> list[str]:
     if len(tallies) > 1:
         raise ModelError(f"{place}: count and quotes both say how many a row stands for. Keep one.")
     return [*(("price", "accepted") if is_log else ("reservation_price",)), *tallies]
+
+
+def _refuse_mixed_currencies(table: Table) -> None:
+    first = ""
+    for row, text in enumerate(table.texts("currency") if "currency" in table else ()):
+        first = first or text
+        if text and text.upper() != first.upper():
+            shown = _checks.show(text), _checks.show(first)
+            raise table.error(row, f"currency is {shown[0]}, but {shown[1]} above. Use only one.")
+
+
+def _refuse_summaries(table: Table) -> None:
+    if found := table.find(_SUMMARY):
+        row, label = found
+        raise table.error(
+            row, f"{label!r} seems to mark a summary of other rows. Delete the row, or that word."
+        )
+
+
+def _refuse_sum(table: Table, prices: Floats) -> None:
+    """A column's total often has no label. Among a few round prices, a match may be chance."""
+    if prices.size > 5 and prices[-1] > 0 and np.isclose(prices[-1], prices[:-1].sum(), 1e-9, 0):
+        raise table.error(
+            prices.size - 1,
+            f"{prices[-1]:g} is the sum of the rows above. Delete it, or move it up if it is data.",
+        )
 
 
 def _vector(key: str, values: Any, kinds: str, content: str) -> Floats:
