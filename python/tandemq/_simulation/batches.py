@@ -17,9 +17,9 @@ from .._laws.base import Floats
 BATCHES = 20
 SLICES = 8 * BATCHES
 
-# Neighbouring slices correlate this much when a slice lasts about as long as the line remembers.
-# A batch then lasts eight times that, and a 95% interval still covers about 93%.
-_MOST_CORRELATION = 0.5
+# Neighbouring slices correlate this much when a slice lasts about twice the line's relaxation time.
+# A batch then lasts 16 times that, and its variance is understated by only a sixteenth.
+_MOST_CORRELATION = 0.33
 # A quantity that many batches never see is too skewed for Student's law.
 _LEAST_SEEN = 18
 
