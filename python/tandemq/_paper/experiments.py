@@ -64,10 +64,11 @@ def experiments() -> dict[str, list[Case]]:
             *(Case("utilization 0.9", _line(8, 8 * j / 0.9, j), [5]) for j in range(2, 7)),
             *(Case("service rate 50", _line(8, 50, j), [5]) for j in range(2, 7)),
         ],
-        # Each station is offered 90% of its capacity. In the paper's lighter traffic, buffers
-        # like these would hardly ever fill.
+        # Each station is offered 75% or 90% of its capacity. In the paper's lighter traffic,
+        # buffers like these would hardly ever fill.
         "long_lines": [
-            Case(f"{j} stations, other buffers {b}", _line(7.2, 8, j, b), [5, 10, 20, 40])
+            Case(f"{j} stations, other buffers {b}", _line(arrival_rate, 8, j, b), [5, 10, 20])
+            for arrival_rate in (6, 7.2)
             for j, b in ((3, 20), (4, 10), (5, 6), (6, 4))
         ],
     }

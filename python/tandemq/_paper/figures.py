@@ -53,8 +53,14 @@ def _sensitivity(series: Series, path: Path) -> None:
 
 
 def _long_lines(series: Series, path: Path) -> None:
-    with panel(path) as (_, ax):
-        _simple_gaps(ax, series, BUFFER_LABEL, lambda sweep: sweep.buffers.tolist())
+    with panels(path, 2) as (_, axes):
+        for ax, sweeps in zip(axes, zip(*series.values(), strict=True), strict=True):
+            curves = {name: [sweep] for name, sweep in zip(series, sweeps, strict=True)}
+            _simple_gaps(ax, curves, BUFFER_LABEL, lambda sweep: sweep.buffers.tolist())
+            ax.set_xticks(sweeps[0].buffers)
+            ax.set_title(f"Arrival rate {sweeps[0].model.arrival_rate:g}", loc="left")
+        axes[1].sharey(axes[0])
+        axes[0].autoscale()
 
 
 def _simple_gaps(
