@@ -114,7 +114,7 @@ class Solver:
     def set_bias(self, bias: _Floats) -> None: ...
 
 def memory_needed(line: Line, task: str, method: str) -> float:
-    """Peak bytes, results included, for "solve", "evaluate" or "generator". For "auto", the least."""
+    """Peak bytes with the results, for "solve", "evaluate" or "generator". For "auto", the least."""
 
 def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
@@ -132,4 +132,4 @@ def eliminate(
     """
 
 def time_sweep(line: Line, threads: int, instruction_set: str) -> tuple[float, float]:
-    """For the benchmarks: a sweep's seconds a state, and the bytes a state that it moves unfused."""
+    """For the benchmarks: a sweep's seconds a state, and the bytes a state it moves unfused."""
