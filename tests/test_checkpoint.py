@@ -16,8 +16,8 @@ from tandemq._engine import make_engine
 from tandemq._files.checkpoints import read_checkpoint
 
 MODEL = tq.Model(**BASE)
-# Gauss-Seidel needs minutes for this line, and `auto` a moment.
-SLOW = BASE | {"arrival_rate": 9, "buffers": [250, 250]}
+# Gauss-Seidel needs seconds for this line, and `auto` a moment.
+SLOW = BASE | {"arrival_rate": 9, "buffers": [100, 100]}
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_sigterm_writes_a_checkpoint_and_then_ends_the_command(model_file, path,
         process.terminate()
         assert process.communicate(timeout=60) == ("", "")
     assert process.returncode == -signal.SIGTERM
-    assert saved_bias(path).shape == (252, 252)
+    assert saved_bias(path).shape == (102, 102)
     resumed = cli("solve", model, "--checkpoint", path, "--json").json()
     assert resumed["gain"] == pytest.approx(tq.solve(tq.Model(**SLOW)).gain, rel=2e-9)
 
