@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,6 @@ from . import _checks
 from ._demand.fit import fit_if_data
 from ._errors import ModelError
 from ._laws import Function, Law, make_law
-
-T = TypeVar("T")
 
 REQUIRED_KEYS = ("arrival_rate", "service_rates", "buffers", "prices", "reservation_price")
 OPTIONAL_KEYS = ("servers", "holding_costs", "blocking")
@@ -88,24 +87,30 @@ class Model:
         if unknown or any(value is _MISSING for value in required):
             given = {k: v for k, v in zip(KEYS, required, strict=False) if v is not _MISSING}
             _checks.keys("the model", given | unknown, REQUIRED_KEYS, OPTIONAL_KEYS)
-        rates = _checks.listed("service_rates", service_rates, _checks.positive)
-        stations = len(rates)
-        if servers is None:
-            servers = (1,) * stations
-        if holding_costs is None:
-            holding_costs = (0.0,) * stations
-        vars(self).update(
-            arrival_rate=_checks.positive("arrival_rate", arrival_rate),
-            service_rates=rates,
-            buffers=_by_station("buffers", buffers, _checks.count, stations),
-            prices=_prices(prices),
-            reservation_price=make_law(fit_if_data(reservation_price)),
-            servers=_by_station("servers", servers, _checks.positive_count, stations),
-            holding_costs=_by_station(
-                "holding_costs", holding_costs, _checks.non_negative, stations
-            ),
-            blocking=_checks.choice("blocking", blocking, BLOCKING_RULES),
+        rates = _CHECKS["service_rates"](service_rates)
+        vars(self)["service_rates"] = rates
+        self._set(
+            arrival_rate=arrival_rate,
+            buffers=buffers,
+            prices=prices,
+            reservation_price=reservation_price,
+            servers=(1,) * len(rates) if servers is None else servers,
+            holding_costs=(0.0,) * len(rates) if holding_costs is None else holding_costs,
+            blocking=blocking,
         )
+
+    def _set(self, **given: Any) -> None:
+        """Check and set some keys of a model in the making, then check that all keys agree."""
+        fields = vars(self)
+        for key, value in given.items():
+            fields[key] = _CHECKS[key](value)
+        stations = len(self.service_rates)
+        for key in ("buffers", "servers", "holding_costs"):
+            if len(fields[key]) != stations:
+                raise ModelError(
+                    f"{key} and service_rates must each have one entry a station, "
+                    f"but they have {len(fields[key])} and {stations}"
+                )
         menu = self.prices
         highest = menu.high if isinstance(menu, PriceInterval) else max(menu)
         if math.isinf(highest * self.arrival_rate):
@@ -137,8 +142,20 @@ class Model:
 
     def replace(self, /, **changes: Any) -> Model:
         """A model with some keys changed. Default servers and costs follow a change of length."""
-        keys = {key: getattr(self, key) for key in REQUIRED_KEYS} | self._options()
-        return Model(**(keys | changes))
+        model = object.__new__(Model)
+        fields = vars(model)
+        fields.update(vars(self))
+        if not changes.keys() <= _CHECKS.keys():
+            _checks.keys("the model", changes, (), KEYS)
+        if "service_rates" in changes:
+            fields["service_rates"] = _CHECKS["service_rates"](changes.pop("service_rates"))
+        stations = len(model.service_rates)
+        for key, default in (("servers", 1), ("holding_costs", 0.0)):
+            follows = stations != self.stations and set(fields[key]) == {default}
+            if changes.get(key, None if follows else fields[key]) is None:
+                changes[key] = (default,) * stations
+        model._set(**changes)  # a study makes thousands, so what stays is not checked again
+        return model
 
     def to_dict(self) -> dict[str, Any]:
         """Every key, as a model file would hold it, so that `Model(**m.to_dict()) == m`.
@@ -191,18 +208,6 @@ def _probe_prices(model: Model) -> np.typing.NDArray[np.float64]:
     return np.array(model.prices)
 
 
-def _by_station(
-    key: str, values: object, check: Callable[[str, Any], T], stations: int
-) -> tuple[T, ...]:
-    result = _checks.listed(key, values, check)
-    if len(result) != stations:
-        raise ModelError(
-            f"{key} and service_rates must each have one entry a station, "
-            f"but they have {len(result)} and {stations}"
-        )
-    return result
-
-
 def _prices(given: object) -> tuple[float, ...] | PriceInterval:
     if isinstance(given, PriceInterval):
         return given
@@ -210,6 +215,18 @@ def _prices(given: object) -> tuple[float, ...] | PriceInterval:
         _checks.keys("prices", given, ("low", "high"))
         return PriceInterval(given["low"], given["high"])
     return _checks.listed("prices", given, _checks.non_negative)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "arrival_rate": partial(_checks.positive, "arrival_rate"),
+    "service_rates": partial(_checks.listed, "service_rates", check=_checks.positive),
+    "buffers": partial(_checks.listed, "buffers", check=_checks.count),
+    "prices": _prices,
+    "reservation_price": lambda given: make_law(fit_if_data(given)),
+    "servers": partial(_checks.listed, "servers", check=_checks.positive_count),
+    "holding_costs": partial(_checks.listed, "holding_costs", check=_checks.non_negative),
+    "blocking": partial(_checks.choice, "blocking", options=BLOCKING_RULES),
+}
 
 
 def _plain(value: object) -> Any:

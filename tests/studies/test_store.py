@@ -7,14 +7,14 @@ import pytest
 
 import tandemq as tq
 from studying import records, study, table
-from tandemq._studies.store import Store
+from tandemq._studies.store import Store, make_outcome
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "study_v1"
 
 
 def write_journal(folder, keys):
     with Store(folder, keys) as store:
-        store.add((key, '{"model":{}}', {"result": {"gain": 1.5}}) for key in keys)
+        store.add((key, '{"model":{}}', make_outcome(result={"gain": 1.5})) for key in keys)
     (journal,) = folder.glob("cases/*.jsonl")
     return journal
 

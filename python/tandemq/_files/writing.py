@@ -86,10 +86,16 @@ def _cells(column: Column) -> list[str]:
         distinct, which = np.unique(column, return_inverse=True)
         cells: list[str] = np.array(_cells(distinct.tolist()), dtype=object)[which].tolist()
         return cells
+    kinds = set(map(type, column)) - {type(None)}
+    if len(kinds) == 1 and kinds <= {bool, float, int, str}:  # mixed, 1 and 1.0 would be one key
+        texts = {value: _cell(value) for value in set(column)}
+        return list(map(texts.__getitem__, column))
     return [_cell(value) for value in column]
 
 
 def _cell(value: object) -> str:
+    if type(value) is float and value == value:
+        return repr(value)
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or value != value:

@@ -31,6 +31,11 @@ _CHECKSUM_BYTES = len(_CHECKSUM % 0)
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
+def make_outcome(**fields: Any) -> Outcome:
+    """With its JSON, which takes a tenth of a tiny case's time and so is the worker's job."""
+    return {**fields, "json": _encode(fields)}
+
+
 class Store:
     """The outcomes in a folder for the wanted keys. A result overrules any failure."""
 
@@ -72,11 +77,11 @@ class Store:
         return done
 
     def add(self, finished: Iterable[tuple[str, str, Outcome]]) -> None:
-        """Record cases, each given as its key, its description in JSON and its outcome."""
+        """Record cases, each given as its key, its description in JSON and its new outcome."""
         lines = []
         for key, case, outcome in finished:
             head = f'{{"format_version":{FORMAT_VERSION},"key":"{key}",{case[1:-1]},'
-            body = (head + _encode(outcome)[1:-1]).encode()
+            body = (head + outcome.pop("json")[1:-1]).encode()
             lines.append(body + _CHECKSUM % zlib.crc32(body))
             self._keep(key, outcome)
         if not lines:

@@ -77,9 +77,12 @@ class _Grid:
             ((side, target) for side, axis in enumerate(axes) for target in axis[0]),
             key=lambda step: (bool(step[1].part), step[1].part != "all"),
         )
+        self._sides: dict[str, list[int]] = {}
+        for side, target in self._steps:
+            self._sides.setdefault(target.key, []).append(side)
         # A law can take far longer to make than a case to solve, so cases share theirs.
-        self._law_sides = [side for side, target in self._steps if target.key == _LAW]
         self._laws: dict[tuple[int, ...], Law] = {}
+        self._first: Model | None = None
 
     def model(self, point: tuple[int, ...]) -> Model:
         keys = self._base.copy()
@@ -87,10 +90,14 @@ class _Grid:
             for side, target in self._steps:
                 value = self._axes[side][point[side]][target]
                 keys[target.key] = _with_part(keys, target, value) if target.part else value
-            which = tuple([point[side] for side in self._law_sides])
-            if which in self._laws:
-                keys[_LAW] = self._laws[which]
-            model = Model(**keys)
+            if self._first is None:
+                self._first = Model(**keys)
+            changes = {key: keys[key] for key in self._sides}
+            if _LAW not in changes:
+                return self._first.replace(**changes)
+            which = tuple([point[side] for side in self._sides[_LAW]])
+            changes[_LAW] = self._laws.get(which, changes[_LAW])
+            model = self._first.replace(**changes)
             self._laws[which] = model.reservation_price
             return model
         except ModelError as error:

@@ -12,7 +12,7 @@ from .._errors import ConvergenceError, ModelError
 from .._model import Model
 from .._resources import rationed
 from .._version import __version__
-from .store import Outcome
+from .store import Outcome, make_outcome
 
 # The work in a group of tiny cases: enough to hide the cost of sending it, and little to lose.
 GROUP_SECONDS = 0.1
@@ -39,18 +39,19 @@ def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[
         start = now = time.perf_counter()
         for model in models:
             try:
-                outcome = {"result": _result(model, options)}
+                fields: dict[str, Any] = {"result": _result(model, options)}
             except Exception as error:
-                outcome = failure(explain(error))
+                fields = {"error": explain(error)}
             before, now = now, time.perf_counter()
-            outcomes.append(outcome | {"seconds": round(now - before, 6), "version": __version__})
+            seconds = round(now - before, 6)
+            outcomes.append(make_outcome(**fields, seconds=seconds, version=__version__))
             if now - start > 2 * GROUP_SECONDS:
                 break
     return outcomes
 
 
 def failure(cause: str) -> Outcome:
-    return {"error": cause, "seconds": None, "version": __version__}
+    return make_outcome(error=cause, seconds=None, version=__version__)
 
 
 def explain(error: BaseException) -> str:
