@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._resources import format_bytes
 from .text import PathLike
 
 _MAX_HEADER_BYTES = 10_000
@@ -28,7 +29,7 @@ _DAMAGE = (
 
 
 class Archive:
-    """Numeric arrays of shapes known beforehand, so no file can unpickle or inflate anything."""
+    """Numeric arrays of sizes bounded beforehand, so no file can unpickle or inflate anything."""
 
     def __init__(self, path: PathLike) -> None:
         try:
@@ -45,7 +46,7 @@ class Archive:
     def __contains__(self, name: str) -> bool:
         return f"{name}.npy" in self._zip.namelist()
 
-    def array(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    def array(self, name: str, shape: tuple[int, ...] | None) -> NDArray[Any]:
         if name not in self:
             raise ModelError(f"the archive has no array named {name}")
         try:
@@ -55,7 +56,13 @@ class Archive:
         except _DAMAGE as error:
             raise ModelError(f"the array {name} is damaged: {error}") from None
 
-    def _read(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    def vector(self, name: str, max_bytes: int) -> NDArray[Any]:
+        """An array of bytes whose length is not known beforehand."""
+        if name in self and self._zip.getinfo(f"{name}.npy").file_size > max_bytes:
+            raise ModelError(f"{name} is larger than the limit of {format_bytes(max_bytes)}")
+        return self.array(name, None)
+
+    def _read(self, name: str, shape: tuple[int, ...] | None) -> NDArray[Any]:
         info = self._zip.getinfo(f"{name}.npy")
         # zipfile cannot bound what the other methods inflate in one read.
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -67,7 +74,10 @@ class Archive:
             found, _, dtype = npy.read_array_header_1_0(member, _MAX_HEADER_BYTES)
             if dtype.kind not in "fiu":
                 raise ModelError(f"{name} must hold numbers, not values of type {dtype}")
-            if found != shape:
+            if shape is None:
+                if found != (info.file_size - member.tell(),) or dtype.itemsize != 1:
+                    raise ValueError("its length is not what its header says")
+            elif found != shape:
                 raise ModelError(f"{name} has shape {found}, but the model needs {shape}")
             member.seek(0)
             array: NDArray[Any] = npy.read_array(member, allow_pickle=False)

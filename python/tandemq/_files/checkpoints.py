@@ -8,6 +8,7 @@ from .._errors import ModelError
 from .._laws.base import Floats
 from .._model import Model, fingerprint
 from .archives import Archive
+from .stored_model import check_stored_model, model_arrays
 from .text import PathLike, check_version, reading
 from .writing import atomic_write
 
@@ -17,7 +18,13 @@ FORMAT_VERSION = 1
 def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
     # Not compressed: a bias hardly shrinks, and after SIGTERM there are only seconds.
     with atomic_write(path) as file:
-        np.savez(file, format_version=np.int64(FORMAT_VERSION), model=_mark(model), bias=bias)
+        np.savez(
+            file,
+            format_version=np.int64(FORMAT_VERSION),
+            model=_mark(model),
+            bias=bias,
+            **model_arrays(model),
+        )
 
 
 def read_checkpoint(path: PathLike, model: Model) -> Floats:
@@ -31,6 +38,7 @@ def read_checkpoint(path: PathLike, model: Model) -> Floats:
                 check_version(archive.array("format_version", ()).item(), FORMAT_VERSION)
                 if not np.array_equal(archive.array("model", mark.shape), mark):
                     raise ModelError("this is the checkpoint of another model")
+                check_stored_model(archive)
                 bias = np.ascontiguousarray(archive.array("bias", model.shape), dtype=np.float64)
             if not np.isfinite([bias.min(), bias.max()]).all():
                 raise ModelError("the checkpoint is damaged: its bias is not finite")

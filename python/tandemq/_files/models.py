@@ -8,6 +8,7 @@ from typing import Any
 from .._errors import ModelError
 from .._model import Model
 from .documents import read_document
+from .stored_model import read_stored_model
 from .text import PathLike, check_version, reading
 
 FORMAT_VERSION = 1
@@ -16,10 +17,14 @@ FORMAT_VERSION = 1
 def load_model(path: PathLike) -> Model:
     """Read a model from a TOML or JSON file whose keys are those of `Model`.
 
+    A policy saved as NPZ, or a checkpoint, gives the model that it was made for.
+
     Raises:
         ModelError: The file cannot be read or is not a valid model.
     """
     with reading(path):
+        if (stored := read_stored_model(path)) is not None:
+            return stored
         keys = read_model_keys(path)
         if "sweep" in keys:
             raise ModelError("it has a sweep table, so it is a study and not a single model")

@@ -9,6 +9,7 @@ from .._laws.base import Floats
 from .._model import Model
 from .._states import blocked_limits
 from .archives import Archive
+from .stored_model import model_arrays
 from .text import PathLike, check_version
 from .writing import atomic_write
 
@@ -23,6 +24,7 @@ def write(path: PathLike, model: Model, policy: Floats) -> None:
             policy=policy,
             capacities=np.array(model.capacities, dtype=np.int64),
             max_blocked=np.array(blocked_limits(model), dtype=np.int64),
+            **model_arrays(model),
         )
 
 
