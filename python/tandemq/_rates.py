@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
 from ._compare import Comparison, compare
+from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, check_memory, make_line
 from ._errors import ConvergenceError, ModelError
 from ._fit import RateFit, fit_rate
@@ -83,6 +84,7 @@ def buffer_sweep(
         raise ModelError(f"buffers has more than {MOST_BUFFERS:,} entries")
     largest = _with_first(require_model(model), max(sizes))
     check_memory(largest, make_line(largest), "evaluate", "auto")  # before any time is spent
+    warn_uncovered(model)
     rows = [_compare_at(model, size, tol, method, threads) for size in sizes]
 
     def column(name: str) -> NDArray[np.float64]:
@@ -127,6 +129,7 @@ def smallest_buffer(
     require_model(model)
     target, limit = check_target(target), _checks.count("limit", limit)
     gap = _checks.choice("gap", gap, GAPS)
+    warn_uncovered(model)
 
     @cache
     def gap_at(size: int) -> float:

@@ -84,8 +84,11 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
 
     Where the theorem does not apply, `applies` is False and `reason` says why.
     """
+    chosen = price is not None
     price, rate = static_price(require_model(model), price)
-    warn_uncovered(model, price)
+    warn_uncovered(model)  # the upper bound is over all of the model's prices
+    if chosen:
+        warn_uncovered(model, price)
     upper_bound = simple_offer(model).revenue
     result = Guarantee(model=model, price=price, upper_bound=upper_bound)
     features = extensions(model) + ["holding costs"] * any(model.holding_costs)

@@ -116,7 +116,8 @@ def _headers(own: Mapping[str, str]) -> dict[str, str]:
         for header in (name, *_OTHER_HEADERS.get(name, ()))
         for spelling in (header, header.replace("_", ""))
     }
-    return usual | {column_name(header): name for name, header in own.items()}
+    displaced = {name: f"other_{name}" for name in own}
+    return usual | displaced | {column_name(header): name for name, header in own.items()}
 
 
 def _columns_to_use(table: Table) -> list[str]:

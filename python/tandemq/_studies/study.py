@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from .. import _checks
+from .._demand.fit import fit_if_data
 from .._errors import ModelError
 from .._laws import Law, make_law
 from .._model import KEYS, OPTIONAL_KEYS, REQUIRED_KEYS, Model, PriceInterval
@@ -144,7 +145,7 @@ def _with_part(keys: dict[str, Any], target: Target, value: object) -> object:
     if isinstance(whole, PriceInterval):
         whole = {"low": whole.low, "high": whole.high}
     elif key == _LAW and not isinstance(whole, Mapping):
-        whole = make_law(whole).source()
+        whole = make_law(fit_if_data(whole)).source()
     if not isinstance(whole, Mapping):
         raise ModelError(f"{target} can be swept only if {key} is a table")
     return {**whole, part: value}

@@ -1,0 +1,97 @@
+import inspect
+
+import numpy as np
+import pytest
+
+import tandemq as tq
+
+KEYS = {
+    "arrival_rate": 2,
+    "service_rates": [8, 8],
+    "buffers": [1, 0],
+    "prices": [5, 12, 15],
+    "reservation_price": {"distribution": "uniform", "low": 0, "high": 11, "covers": [10, 20]},
+}
+MODEL = tq.Model(**KEYS)
+OUTSIDE = "the price 5 lies outside the demand data, which covers 10 to 20"
+
+CALLS = {
+    "buffer_sweep": lambda model: tq.buffer_sweep(model, [1, 2]),
+    "compare": lambda model: tq.compare(model, thresholds=True),
+    "coupled_paths": lambda model: tq.coupled_paths(model),
+    "decay_rate": lambda model: tq.decay_rate(model),
+    "evaluate": lambda model: tq.evaluate(model, model.prices[0]),
+    "generator": lambda model: tq.generator(model, model.prices[0]),
+    "simulate": lambda model: tq.simulate(model, model.prices[0], customers=10_000, seed=1),
+    "smallest_buffer": lambda model: tq.smallest_buffer(model, 0.5),
+    "solve": lambda model: tq.solve(model),
+    "static_sweep": lambda model: tq.static_sweep(model),
+    "theorem": lambda model: tq.theorem(model),
+}
+
+
+def test_every_function_that_uses_a_models_curve_is_tried_here():
+    functions = {name: f for name in tq.__all__ if inspect.isfunction(f := getattr(tq, name))}
+    users = {name for name, f in functions.items() if "model" in inspect.signature(f).parameters}
+    assert users - {"load_policy", "plot_policy", "save_policy"} == CALLS.keys()
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+def test_a_call_warns_once_at_the_users_line(call):
+    with pytest.warns(tq.ExtrapolationWarning, match=OUTSIDE) as caught:
+        call(MODEL)
+    assert [warning.filename for warning in caught] == [__file__]
+    call(MODEL.replace(prices=[10, 20]))  # any warning fails a test
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["solve"],
+        ["compare", "--thresholds"],
+        ["evaluate", "--price", 5],
+        ["simulate", "--price", 5, "--customers", 100_000, "--seed", 1],
+        ["rate", "--buffers", "1:3", "--target", 0.5],
+        ["theorem"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_command_warns_once_on_standard_error(cli, model_file, command):
+    run = cli(command[0], model_file(KEYS), *command[1:], "--json")
+    assert run.json()
+    assert run.err == f"warning: {OUTSIDE}: acceptance there is assumed, not observed\n"
+
+
+def test_a_study_warns_once_and_again_when_nothing_is_left_to_do(cli, model_file, tmp_path):
+    study = model_file(KEYS | {"sweep": {"arrival_rate": [1, 2]}})
+    for _ in range(2):
+        run = cli("sweep", study, "--out", tmp_path / "out", "--workers", 1)
+        assert (run.status, run.err.count(OUTSIDE)) == (0, 1)
+
+
+def test_the_theorems_upper_bound_rests_on_the_whole_menu():
+    with pytest.warns(tq.ExtrapolationWarning, match=OUTSIDE):
+        tq.theorem(MODEL, 10)
+
+
+def test_only_the_prices_that_a_policy_quotes_count():
+    policy = np.full(MODEL.shape, 10.0)
+    policy[-1] = 99  # station 1 is full
+    tq.evaluate(MODEL, policy)
+    policy[0, 1] = 25
+    with pytest.warns(tq.ExtrapolationWarning, match="the price 25 lies"):
+        tq.evaluate(MODEL, policy)
+
+
+@pytest.mark.parametrize(
+    ("prices", "words"),
+    [
+        ([25, 5, 15, 8], "5, 8 and 25"),
+        ([1, 2, 3, 4, 15, 30], "from 1 to 4 and 30"),
+        ({"low": 5, "high": 30}, "from 5 to 10 and from 20 to 30"),
+        ({"low": 2, "high": 8}, "from 2 to 8"),
+    ],
+)
+def test_the_prices_are_named(prices, words):
+    with pytest.warns(tq.ExtrapolationWarning, match=f"^the prices {words} lie outside"):
+        tq.solve(MODEL.replace(prices=prices))
