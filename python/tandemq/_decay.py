@@ -92,8 +92,10 @@ def _by_elimination(pencil: _Pencil, low: float) -> float:
                 diag_pivot_thresh=0,
                 options={"SymmetricMode": True},
             )
-        except RuntimeError:  # a pivot is exactly 0
-            return False
+        except RuntimeError as error:
+            if "singular" in str(error):  # a pivot is exactly 0
+                return False
+            raise MemoryError from error  # how SuperLU reports a failed allocation
         return bool((factors.U.diagonal() > 0).all())
 
     high, resolution = _NEAR_ONE, 1e-13 * max(1, -low)

@@ -56,6 +56,17 @@ def test_many_prices_get_a_continuous_scale():
     np.testing.assert_array_equal(image[:-1], policy[:-1, 1, :])
 
 
+def test_a_long_axis_shows_where_its_prices_change():
+    model = MODEL.replace(blocking="communication", buffers=[5000, 0, 0])
+    policy = np.full(model.shape, 400.0)
+    policy[4980:] = 500
+    ax = tq.plot_policy(model, policy).axes[0]
+    assert ax.get_xlim() == (4956.5, 5002.5)
+    assert "no price changes below 4,957" in ax.get_xlabel()
+    policy[100:] = 500
+    assert tq.plot_policy(model, policy).axes[0].get_xlim() == (-0.5, 5002.5)
+
+
 def test_one_station_is_drawn_as_steps():
     model = MODEL.replace(service_rates=[4], servers=[1], buffers=[3])
     policy = tq.solve(model).policy

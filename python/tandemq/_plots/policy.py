@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_LEVELS = 12  # prices that get a colour each
 _MOST_LINES = 40  # cells on an axis that get borders
+_LONG = 200  # cells on an axis beyond which a uniform start is left out
 _FULL = "#d9d9d9"
 
 
@@ -124,13 +125,14 @@ def plot_policy(
             edges = np.arange(prices.size) - 0.5
             ax.stairs(prices[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
             ax.axvspan(edges[-1], edges[-1] + 1, color=_FULL, label="full: no sale")
-            ax.set(ylabel="Price", xlim=(-0.5, edges[-1] + 1))
+            ax.set_ylabel("Price")
             ax.legend(loc="upper left")
         else:
             _heat_map(ax, prices.T, full.T)
             ax.set_title(part.title(), loc="left", wrap=True)
-        for axis, station in zip((ax.xaxis, ax.yaxis), part.axes, strict=False):
-            _label(axis, station, model.capacities[station], part.extra(station))
+        for k, (axis, station) in enumerate(zip((ax.xaxis, ax.yaxis), part.axes, strict=False)):
+            start = _first_shown(np.moveaxis(prices, k, 0))
+            _label(axis, station, start, model.capacities[station], part.extra(station))
     return figure
 
 
@@ -163,16 +165,29 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask) -> None:
                 lines(edge, color="white", linewidth=0.5)
 
 
-def _label(axis: Any, station: int, capacity: int, extra: int) -> None:
+def _first_shown(prices: Floats) -> int:
+    """Along the first axis. A long one often changes only at its end, too finely to be seen."""
+    rows = np.nan_to_num(prices, nan=-1).reshape(len(prices), -1)
+    changing = len(rows) - int((rows != rows[0]).any(axis=1).argmax())
+    if len(rows) <= _LONG or changing > len(rows) / 10:
+        return 0
+    return len(rows) - max(2 * changing, 20)
+
+
+def _label(axis: Any, station: int, start: int, capacity: int, extra: int) -> None:
     from matplotlib.ticker import MaxNLocator
 
     end = capacity + extra
-    ticks = [int(t) for t in MaxNLocator(10 - 4 * (end > 999), integer=True).tick_values(0, end)]
-    ticks = [tick for tick in ticks if 0 <= tick <= end]
+    locator = MaxNLocator(10 if end < 1000 else 5, steps=[1, 2, 5, 10], integer=True)
+    ticks = [int(tick) for tick in locator.tick_values(start, end) if start <= tick <= end]
     names = [f"{t:,}" if t <= capacity else f"{capacity}+{t - capacity}" for t in ticks]
     axis.set_ticks(ticks, names)
     label = f"Jobs at station {station + 1}"
-    axis.set_label_text(f"{label} + blocked at station {station}" if extra else label)
     if extra:
+        label += f" + blocked at station {station}"
         line = axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline
         line(capacity + 0.5, color=GREY, linewidth=1, linestyle="--")
+    if start:
+        label += f"\n(no price changes below {start:,})"
+    axis.set_label_text(label)
+    axis.axes.set(**{f"{axis.axis_name}lim": (start - 0.5, end + 0.5)})
