@@ -43,7 +43,9 @@ Index Smoother<Real>::strips(int sweeps) const {
 }
 
 template <class Real>
-void Smoother<Real>::smooth(Real* value, const Real* rhs, double gain, int sweeps) {
+void Smoother<Real>::smooth(Real* value, const Real* rhs, double gain, int sweeps,
+                            bool descending) {
+    descending_ = descending;
     const System<Real> system{value, rhs, generator_.entry().data(), holding_.data(),
                               static_cast<Real>(gain)};
     for (; sweeps > 0; sweeps -= max_fused_sweeps) {
@@ -93,17 +95,19 @@ void Smoother<Real>::run_step(const Run<Real>& run, Index first, Index step,
     // The sweeps that have entered the box and not yet left it.
     const Index slabs = generator_.box().extent(0);
     const Index earliest = step < slabs ? 0 : (step - slabs) / 2 + 1;
-    const auto count = static_cast<int>(std::min<Index>(sweeps - 1, step / 2) - earliest + 1);
-    const Index top = step - 2 * earliest;
-    std::array<Cap<Real>, max_fused_sweeps> caps{};
-    for (Index k = 0; k < count; ++k) {
-        caps[k] = generator_.stencil().cap(top - 2 * k);
+    const Index lead = descending_ ? slabs - 1 - (step - 2 * earliest) : step - 2 * earliest;
+    const Index behind = descending_ ? 2 : -2;
+    Slabs<Real> together{static_cast<int>(std::min<Index>(sweeps - 1, step / 2) - earliest + 1),
+                         behind * run.slab,
+                         {}};
+    for (int k = 0; k < together.count; ++k) {
+        together.caps[k] = generator_.stencil().cap(lead + k * behind).rate;
     }
-    const Index at = top * run.slab + first;
+    const Index at = lead * run.slab + first;
     context_.kernels.of<Real>().relax(
         run,
         {system.value + at, system.rhs + at, system.entry + at, system.holding + at, system.gain},
-        caps.data(), count);
+        together);
 }
 
 template class Smoother<float>;

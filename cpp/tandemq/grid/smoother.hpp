@@ -23,8 +23,9 @@ public:
 
     [[nodiscard]] const Real* holding_times() const { return holding_.data(); }
 
-    /// Sweeps on rhs + Q value = gain.
-    void smooth(Real* value, const Real* rhs, double gain, int sweeps);
+    /// Sweeps on rhs + Q value = gain. Rising slabs solve the first station's services
+    /// exactly, and descending ones the arrivals.
+    void smooth(Real* value, const Real* rhs, double gain, int sweeps, bool descending = false);
 
 private:
     struct alignas(64) StepsDone {
@@ -41,6 +42,7 @@ private:
     Buffer<Real> holding_;
     Index width_;
     Index skew_;
+    bool descending_ = false;
     std::vector<StepsDone> done_;
 };
 

@@ -38,6 +38,14 @@ struct Cap {
     Real outflow;
 };
 
+/// Slabs that are relaxed side by side, none next to another.
+template <class Real>
+struct Slabs {
+    int count;
+    Index apart;  ///< states from each to the next
+    std::array<Real, max_fused_sweeps> caps;
+};
+
 /// The arrays of rhs + Q value = gain, from a run's first state on.
 template <class Real>
 struct System {
@@ -92,8 +100,8 @@ struct AxisShape {
 
 template <class Real>
 struct Kernels {
-    /// Relaxes the run in `slabs` slabs at once, each two below the one before.
-    void (*relax)(const Run<Real>&, const System<Real>&, const Cap<Real>* caps, int slabs);
+    /// Relaxes the run in several slabs at once.
+    void (*relax)(const Run<Real>&, const System<Real>&, const Slabs<Real>&);
     /// out = Q value, plus rhs unless that is null.
     void (*apply)(const Run<Real>&, const System<Real>&, Cap<Real>, Real* out);
     /// holding = 1 / (the rate of leaving each state).

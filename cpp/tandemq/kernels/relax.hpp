@@ -16,11 +16,11 @@
 namespace tandemq::TANDEMQ_ISA {
 
 /// Solves y[i] = sum[i] + link[i] y[i - 1] with y[-1] = 0, and leaves y in `sum`.
-template <int By, class V, int Slabs>
-void scan(V (&sum)[Slabs], V (&link)[Slabs]) {
+template <int By, class V, int Count>
+void scan(V (&sum)[Count], V (&link)[Count]) {
     if constexpr (By < lanes_of<V>) {
 #pragma GCC unroll 4
-        for (int k = 0; k < Slabs; ++k) {
+        for (int k = 0; k < Count; ++k) {
             sum[k] += link[k] * shift_up<By>(sum[k]);
             link[k] *= shift_up<By>(link[k]);
         }
@@ -30,11 +30,11 @@ void scan(V (&sum)[Slabs], V (&link)[Slabs]) {
 
 /// With `ByRows`, a vector holds one row. Otherwise vectors run on across rows, which is right
 /// when every drop but the last reaches beyond a vector.
-template <class V, int Slabs, bool ByRows, class Real>
+template <class V, int Count, bool ByRows, class Real>
 [[gnu::flatten]] void relax_slabs(const Run<Real>& run, const System<Real>& system,
-                                  const Cap<Real>* caps) {
+                                  const Slabs<Real>& slabs) {
     const Index slab = run.slab;
-    const Index apart = -2 * slab;
+    const Index apart = slabs.apart;
     const Index first_drop = run.drops[0];
     const int last = run.stations - 1;
     const Real* first_rates = run.rates[0];
@@ -45,17 +45,17 @@ template <class V, int Slabs, bool ByRows, class Real>
     Real* value = system.value;
     const V gain = broadcast<V>(system.gain);
     const V first_lane = keep_first(broadcast<V>(Real{1}), 1, V{});
-    V cap[Slabs];
-    for (int k = 0; k < Slabs; ++k) {
-        cap[k] = broadcast<V>(caps[k].rate);
+    V cap[Count];
+    for (int k = 0; k < Count; ++k) {
+        cap[k] = broadcast<V>(slabs.caps[k]);
     }
 
     const auto step = [&](Index start, auto lanes) {
-        V sum[Slabs];
-        V link[Slabs];
+        V sum[Count];
+        V link[Count];
         const V first_rate = load<V>(first_rates + start);
 #pragma GCC unroll 4
-        for (int k = 0; k < Slabs; ++k) {
+        for (int k = 0; k < Count; ++k) {
             const Index at = start + k * apart;
             sum[k] = load<V>(rhs + at) - gain + load<V>(entry + at) * load<V>(value + at + slab) +
                      min(first_rate, cap[k]) * load<V>(value + at - first_drop);
@@ -64,14 +64,14 @@ template <class V, int Slabs, bool ByRows, class Real>
             const V rate = load<V>(run.rates[j] + start);
             const Real* below = value + start - run.drops[j];
 #pragma GCC unroll 4
-            for (int k = 0; k < Slabs; ++k) {
+            for (int k = 0; k < Count; ++k) {
                 sum[k] += rate * load<V>(below + k * apart);
             }
         }
         const V last_rate = load<V>(last_rates + start);
         const V carry_rate = last_rate * first_lane;
 #pragma GCC unroll 4
-        for (int k = 0; k < Slabs; ++k) {
+        for (int k = 0; k < Count; ++k) {
             const Index at = start + k * apart;
             if constexpr (!ByRows) {
                 sum[k] += carry_rate * value[at - 1];
@@ -82,7 +82,7 @@ template <class V, int Slabs, bool ByRows, class Real>
         }
         scan<1>(sum, link);
 #pragma GCC unroll 4
-        for (int k = 0; k < Slabs; ++k) {
+        for (int k = 0; k < Count; ++k) {
             store_first(value + start + k * apart, sum[k], lanes);
         }
     };
@@ -97,35 +97,33 @@ template <class V, int Slabs, bool ByRows, class Real>
     }
 }
 
-template <class V, bool ByRows, int Slabs = max_fused_sweeps, class Real>
-void relax_any_slabs(const Run<Real>& run, const System<Real>& system, const Cap<Real>* caps,
-                     int slabs) {
-    if (slabs == Slabs) {
-        relax_slabs<V, Slabs, ByRows>(run, system, caps);
-    } else if constexpr (Slabs > 1) {
-        relax_any_slabs<V, ByRows, Slabs - 1>(run, system, caps, slabs);
+template <class V, bool ByRows, int Count = max_fused_sweeps, class Real>
+void relax_any_slabs(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
+    if (slabs.count == Count) {
+        relax_slabs<V, Count, ByRows>(run, system, slabs);
+    } else if constexpr (Count > 1) {
+        relax_any_slabs<V, ByRows, Count - 1>(run, system, slabs);
     }
 }
 
 /// Takes the narrowest vector that holds a row.
 template <int Lanes, class Real>
-void relax_rows(const Run<Real>& run, const System<Real>& system, const Cap<Real>* caps,
-                int slabs) {
+void relax_rows(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
     if constexpr (Lanes * sizeof(Real) > 16) {
         if (2 * run.row <= Lanes) {
-            relax_rows<Lanes / 2>(run, system, caps, slabs);
+            relax_rows<Lanes / 2>(run, system, slabs);
             return;
         }
     }
-    relax_any_slabs<Vector<Real, Lanes>, true>(run, system, caps, slabs);
+    relax_any_slabs<Vector<Real, Lanes>, true>(run, system, slabs);
 }
 
 template <class Real>
-void relax(const Run<Real>& run, const System<Real>& system, const Cap<Real>* caps, int slabs) {
+void relax(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
     if (run.stations > 2 && run.row <= native_lanes<Real>) {
-        relax_rows<native_lanes<Real>>(run, system, caps, slabs);
+        relax_rows<native_lanes<Real>>(run, system, slabs);
     } else {
-        relax_any_slabs<Vector<Real>, false>(run, system, caps, slabs);
+        relax_any_slabs<Vector<Real>, false>(run, system, slabs);
     }
 }
 

@@ -35,7 +35,7 @@ private:
 };
 
 constexpr double least_opening = 0.01;  // as a share of the slowest station's rate
-const double wmin = tune("WMIN", 1.9);
+const double wmin = tune("WMIN", 3);
 const bool extra = tune("EXTRA", 0) > 0;
 
 }  // namespace
@@ -129,8 +129,10 @@ template <class Real>
 void Cycle<Real>::prepare() {
     const double slowest = line_.slowest_rate();
     const Ajar<Real> ajar(generator_, least_opening * slowest * scale_);
-    const double entry_rate =
-        std::min(generator_.entry()[generator_.empty_state()] / scale_, slowest);
+    const double first_rate = generator_.entry()[generator_.empty_state()] / scale_;
+    // Rising sweeps carry news of an arrival only one slab each, too little where arrivals rule.
+    symmetric_ = plan_.symmetric || first_rate > tune("SYM", 1.5) * slowest;
+    const double entry_rate = std::min(first_rate, slowest);
     if (std::abs(entry_rate - entry_rate_) > 0.1 * entry_rate) {
         build(entry_rate);
     }
@@ -178,7 +180,7 @@ template <class Real>
 void Cycle<Real>::apply(const Real* rhs, Real* value) {
     const Ajar<Real> ajar(generator_, least_opening * line_.slowest_rate() * scale_);
     visit(0, rhs, value, true);
-    context_.sweeps += plan_.sweeps;
+    context_.sweeps += symmetric_ ? 2 * plan_.sweeps : plan_.sweeps;
 }
 
 /// Improves `value`, which if `fresh` counts as zero. Returns the gain.
@@ -193,6 +195,9 @@ double Cycle<Real>::visit(std::size_t depth, const Real* rhs, Real* value, bool 
         residual = levels_[depth - 1]->residual.data();
     }
     const double gain = correct(depth, residual, value, fresh);
+    if (symmetric_) {
+        smoother(depth).smooth(value, rhs, gain, plan_.sweeps, true);
+    }
     smoother(depth).smooth(value, rhs, gain, plan_.sweeps);
     return gain;
 }
@@ -218,7 +223,8 @@ double Cycle<Real>::correct(std::size_t depth, const Real* residual, Real* value
                             adjoint ? nullptr : level.per_weight.data(), level.rhs.data());
     double gain = visit(depth + 1, level.rhs.data(), coarse, true);
     const bool exact = depth + 1 == levels_.size() && elimination_;
-    if (!exact && static_cast<double>(size) >= wmin * static_cast<double>(level.line.states())) {
+    if (plan_.w_cycle && !exact &&
+        static_cast<double>(size) >= wmin * static_cast<double>(level.line.states())) {
         gain = visit(depth + 1, level.rhs.data(), coarse, false);
     }
     bring_up(depth, value, !fresh);

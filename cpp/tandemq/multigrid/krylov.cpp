@@ -126,7 +126,20 @@ void Krylov<Real>::multiply_and_sum(int k) {
 /// False, with the weights as they were, if the new direction is of no use.
 template <class Real>
 bool Krylov<Real>::add_direction(int k) {
-    cycle_.apply(residual_.data(), directions_[k]);
+    const Real* source = residual_.data();
+    if (k > 0 && stagnant_) {
+        // The same residual would give the same direction, so take what is new in the last product.
+        std::vector<double> unit(k, 0.0);
+        unit.back() = std::sqrt(residual_square_);
+        back_substitute(unit);
+        context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+            std::fill_n(products_[k] + at, count, Real{0});
+            context_.kernels.of<Real>().combine(products_.data(), unit.data(), k, at, count,
+                                                products_[k] + at);
+        });
+        source = products_[k];
+    }
+    cycle_.apply(source, directions_[k]);
     multiply_and_sum(k);
     sums_[k] = moments_[0].sum;
     std::vector<double>& row = cholesky_[k];
@@ -148,16 +161,25 @@ bool Krylov<Real>::add_direction(int k) {
     step_.assign(k + 1, 0.0);
     step_[k] = -along;
     weights_.push_back(0);
-    for (int i = k; i >= 0; --i) {
-        step_[i] /= cholesky_[i][i];
-        for (int j = 0; j < i; ++j) {
-            step_[j] -= cholesky_[i][j] * step_[i];
-        }
+    back_substitute(step_);
+    stagnant_ = along * along < 0.2 * residual_square_;
+    for (int i = 0; i <= k; ++i) {
         weights_[i] += step_[i];
         residual_sum_ += step_[i] * sums_[i];
     }
     residual_square_ = std::max(residual_square_ - along * along, 1e-12 * residual_square_);
     return true;
+}
+
+/// Turns weights of the orthonormalised products into weights of the products themselves.
+template <class Real>
+void Krylov<Real>::back_substitute(std::vector<double>& weights) const {
+    for (auto i = static_cast<Index>(weights.size()) - 1; i >= 0; --i) {
+        weights[i] /= cholesky_[i][i];
+        for (Index j = 0; j < i; ++j) {
+            weights[j] -= cholesky_[i][j] * weights[i];
+        }
+    }
 }
 
 template <class Real>

@@ -41,6 +41,7 @@ private:
     void measure_residual();
     bool add_direction(int k);
     void multiply_and_sum(int k);
+    void back_substitute(std::vector<double>& weights) const;
     void advance_residual(int directions);
     void add_correction(int directions, double factor, double* solution);
     [[nodiscard]] double centred(double product, double sum, double other_sum) const;
@@ -60,6 +61,7 @@ private:
     std::vector<double> weights_;                // of each direction so far
     std::vector<double> step_;                   // the last change in the weights
     std::vector<Moments> moments_;               // the newest product's, by tile and then partner
+    bool stagnant_ = false;                      // whether the last direction barely helped
     double residual_sum_ = 0;
     double residual_square_ = 0;  // about its mean
 };

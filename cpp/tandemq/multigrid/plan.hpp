@@ -4,6 +4,10 @@ namespace tandemq {
 
 /// One way to set up the multigrid solver.
 struct Plan {
+    /// Whether policies are kept monotone for as long as that helps: see `falling_worth`.
+    bool monotone;
+    bool w_cycle;     ///< or a V-cycle, which is slower when all is well but overshoots less
+    bool symmetric;   ///< whether descending sweeps always come before the rising ones
     bool wide;        ///< corrections in float64, not float32
     bool coarse;      ///< whether there are coarse levels at all
     bool short_axes;  ///< whether short axes are halved along with the long ones

@@ -75,13 +75,15 @@ void Bellman::quote(const double* bias, const Rule& rule, Index first, Index cou
             entry[i] = rule.policy.rates[first + i];
             revenue[i] = entry[i] * rule.policy.prices[first + i];
         }
-    } else if (const auto& offers = rule.menu->offers(); offers.size() <= short_menu) {
+    } else if (const auto& offers = rule.menu->offers();
+               offers.size() <= short_menu && rule.worth == nullptr) {
         context_.kernels.choose(bias + first, slab, count, offers.data(),
                                 rule.menu->thresholds().data(), static_cast<Index>(offers.size()),
                                 entry, revenue);
     } else {
-        for (Index i = 0; i < count; ++i) {
-            const Offer& offer = rule.menu->best(bias[first + i + slab] - bias[first + i]);
+        for (Index i = 0, at = first; i < count; ++i, ++at) {
+            const Offer& offer = rule.menu->best(
+                rule.worth != nullptr ? rule.worth[at] : bias[at + slab] - bias[at]);
             entry[i] = offer.rate;
             revenue[i] = offer.revenue;
         }

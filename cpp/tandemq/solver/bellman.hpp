@@ -15,6 +15,8 @@ namespace tandemq {
 struct Rule {
     const Menu* menu;
     Policy policy;
+    /// If given, the menu's choice in each state follows this worth of an admission, not the bias.
+    const double* worth = nullptr;
 
     [[nodiscard]] bool fixed() const { return menu == nullptr || menu->offers().size() == 1; }
 };

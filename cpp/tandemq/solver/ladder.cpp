@@ -17,36 +17,45 @@ constexpr std::array<const char*, 4> names{"auto", "gauss-seidel", "multigrid", 
 
 Rung exact(Kind kind) {
     Plan plan{};
+    plan.monotone = kind == Kind::gauss_seidel || tune("DMONO", 0) > 0;
     plan.patience = 200;
     return {kind, plan};
 }
 
 std::vector<Rung> multigrid_rungs() {
     Plan fast{};
-    fast.wide = tune("WIDE", 0) > 0;
     fast.coarse = true;
-    fast.short_axes = tune("ALL", 1) > 0;
+    fast.w_cycle = true;
+    fast.short_axes = true;
     fast.thinning = tune("THIN", 0.2);
     fast.sweeps = tune("NU", 4);
     fast.directions = tune("DIRS", 3);
-    fast.patience = tune("PAT", 20);
+    fast.patience = tune("PAT", 15);
+    fast.wide = tune("WIDE", 0) > 0;
+    if (tune("ONLY", 0) > 0)
+        return {{Kind::multigrid, fast}};
 
-    // Float64 for long axes and stiff rates, and coarse lines that keep the sign of every drift.
+    // For ties between very different prices, for very long axes and for stiff rates.
     Plan careful = fast;
+    careful.monotone = true;
+    careful.w_cycle = false;
+    careful.symmetric = true;
     careful.wide = true;
-    careful.thinning = 0;
-    careful.sweeps = 8;
+    careful.thinning = tune("THIN2", 0.2);
+    careful.sweeps = 4;
     careful.directions = 10;
-    careful.patience = 60;
+    careful.patience = 100;
 
+    // Coarse lines that keep the sign of every drift.
     Plan cautious = careful;
     cautious.short_axes = false;
-    cautious.restarts = 2;
-    cautious.patience = 150;
+    cautious.sweeps = 16;
+    cautious.restarts = 3;
+    cautious.patience = 200;
 
     Plan krylov = cautious;
     krylov.coarse = false;
-    krylov.sweeps = 32;
+    krylov.sweeps = 64;
     krylov.restarts = 10;
     krylov.patience = 1000;
 
@@ -105,14 +114,15 @@ Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
 }
 
 double workspace_bytes(const Box& box, const Rung& rung, Task task) {
+    const double worth = rung.plan.monotone ? 8 * static_cast<double>(box.size()) : 0;
     if (rung.kind == Kind::direct) {
-        return Direct::bytes(box);
+        return worth + Direct::bytes(box);
     }
     if (rung.kind == Kind::gauss_seidel) {
-        return GaussSeidel::bytes(box);
+        return worth + GaussSeidel::bytes(box);
     }
     const double refinement = task == Task::law ? 24 * static_cast<double>(box.size()) : 0;
-    return refinement +
+    return worth + refinement +
            (rung.plan.wide ? Krylov<double>::bytes : Krylov<float>::bytes)(box, rung.plan);
 }
 

@@ -21,7 +21,7 @@ const char* name_of(Kind kind);
 
 struct Rung {
     Kind kind;
-    Plan plan;  ///< for methods other than multigrid, only its patience counts
+    Plan plan;  ///< for methods other than multigrid, only `monotone` and `patience` count
 };
 
 /// The methods to try on a line, each when the one before has stalled.

@@ -9,6 +9,7 @@
 #include "tandemq/methods/patience.hpp"
 #include "tandemq/multigrid/coarsening.hpp"
 #include "tandemq/runtime/tune.hpp"
+#include "tandemq/solver/monotone.hpp"
 
 namespace tandemq {
 namespace {
@@ -103,6 +104,11 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
         if (const Status status = iterate(rung, rule, goal); status != Status::stalled) {
             return status;
         }
+        if (!(width() <= first_width_)) {
+            std::fill(bias_.begin(), bias_.end(), 0.0);
+            outcome_.gain = 0;
+            measure(rule);
+        }
     }
     return Status::stalled;
 }
@@ -112,6 +118,8 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
     static const double tight = tune("TIGHT", 0.01);
     static const bool trace = tune("TRACE", 0) > 0;
     Patience patience(rung.plan.patience);
+    bool monotone = rung.plan.monotone && !rule.fixed();
+    double least = infinity;
     bool centred = false;
     double before = infinity;
     for (int step = 0, cycles = 0;; ++step) {
@@ -120,10 +128,12 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
             std::fprintf(stderr, "N %ld rung %ld step %d cycles %d width %.3g gain %.10g h %.3g\n",
                          bias_.size(), &rung - ladder_.rungs.data(), step, cycles, width(),
                          outcome_.gain, extremes_.most_bias - extremes_.least_bias);
-        if (!std::isfinite(width())) {
-            std::fill(bias_.begin(), bias_.end(), 0.0);
-            outcome_.gain = 0;
-            measure(rule);
+        if (outcome_.iterations == 0) {
+            first_width_ = width();
+        }
+        least = std::min(least, width());
+        if (!std::isfinite(width()) ||
+            (!rung.plan.wide && rung.kind == Kind::multigrid && width() > 100 * least)) {
             return Status::stalled;
         }
         if (const auto status = verdict(rule, goal)) {
@@ -142,6 +152,8 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
             return Status::stalled;
         }
 
+        monotone = monotone && impose_monotone_policy(*rule.menu);
+
         // A rough correction will do while the policy still moves. When steps stop helping, they
         // grow exact, since exact policy iteration always converges.
         const bool settled = rule.fixed() || width() < 0.2 * before;
@@ -157,16 +169,32 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
     }
 }
 
+/// Gives the method the greedy policy's monotone version, unless that is already evaluated so well
+/// that only a policy of another kind can narrow the bounds.
+bool PolicyIteration::impose_monotone_policy(const Menu& menu) {
+    const Buffer<double> worth = falling_worth(line_.box(), bias_.data());
+    const Extremes own = pass({&menu, {}, worth.data()});
+    if (own.most - own.least > 0.01 * width()) {
+        return true;
+    }
+    pass({&menu, {}});
+    return false;
+}
+
+Extremes PolicyIteration::pass(const Rule& rule) {
+    return std::visit(
+        [&](const auto& inputs) {
+            return bellman_.pass(bias_.data(), rule, inputs, outcome_.gain, residual_scale_);
+        },
+        method_->inputs());
+}
+
 /// Sets the bounds, and gives the method its inputs.
 void PolicyIteration::measure(const Rule& rule) {
     // Float32 holds the residual well only if the last pass's gain and size were about right.
     for (int attempt = 0; attempt < 2; ++attempt) {
         const double centre = outcome_.gain;
-        extremes_ = std::visit(
-            [&](const auto& inputs) {
-                return bellman_.pass(bias_.data(), rule, inputs, centre, residual_scale_);
-            },
-            method_->inputs());
+        extremes_ = pass(rule);
         const double error = bellman_.rounding_error(extremes_);
         outcome_.lower = extremes_.least - error;
         outcome_.upper = extremes_.most + error;
@@ -177,7 +205,7 @@ void PolicyIteration::measure(const Rule& rule) {
             break;
         }
         if (attempt == 0) {
-            residual_scale_ = 1 / extremes_.size;
+            residual_scale_ = 1 / std::max(extremes_.size, 1e-300);
         }
     }
     context_.monitor.report(
@@ -229,7 +257,7 @@ bool PolicyIteration::prove_zero_gain(const Rule& rule, double tol) {
 bool PolicyIteration::near_rounding_floor() const {
     const double largest = std::max(-extremes_.least_bias, extremes_.most_bias);
     const double floor = std::numeric_limits<double>::epsilon() * largest * 2 * line_.total_rate();
-    return width() <= 8 * (floor + bellman_.rounding_error(extremes_));
+    return width() <= 8 * (floor + bellman_.rounding_error(extremes_)) + 1e-300;
 }
 
 /// Halves the largest entry, and with it the floor.

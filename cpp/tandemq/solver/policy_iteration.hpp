@@ -57,6 +57,8 @@ private:
     Status climb(const Rule& rule, const Goal& goal);
     Status iterate(const Rung& rung, const Rule& rule, const Goal& goal);
     void measure(const Rule& rule);
+    Extremes pass(const Rule& rule);
+    bool impose_monotone_policy(const Menu& menu);
     std::optional<Status> verdict(const Rule& rule, const Goal& goal);
     bool prove_zero_gain(const Rule& rule, double tol);
     [[nodiscard]] double width() const { return outcome_.upper - outcome_.lower; }
@@ -74,6 +76,7 @@ private:
 
     Outcome outcome_;  // of the last pass
     Extremes extremes_{};
+    double first_width_ = 0;
     double residual_scale_ = 1;
     double cycles_left_ = 0;
 };
