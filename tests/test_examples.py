@@ -8,7 +8,9 @@ import tandemq as tq
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-@pytest.mark.parametrize("name", ["two_stations.toml", "workshop.toml", "three_segments.json"])
+@pytest.mark.parametrize(
+    "name", ["two_stations.toml", "workshop.toml", "three_segments.json", "terminal.toml"]
+)
 def test_a_small_example_gives_the_gain_of_the_plain_model(cli, name):
     gain, _ = plain.Line(tq.load_model(EXAMPLES / name)).solve()
     assert cli("solve", EXAMPLES / name, "--json").json()["gain"] == pytest.approx(gain, rel=1e-9)
