@@ -10,6 +10,7 @@ export PATH := $(BIN):$(PATH)
 # The tests must import the installed wheel, never the source tree.
 unexport PYTHONPATH
 
+install = $(BIN)/python .ci/requirements.py $(1) >$@.txt && $(PIP) --requirement $@.txt && touch $@
 files = $(shell find $(1) -type f -not -path '*/__pycache__/*' 2>/dev/null)
 CXX_FILES := $(filter %.cpp %.hpp,$(call files,cpp src))
 # Folders are listed too, since removing a file changes only its folder's time.
@@ -36,7 +37,7 @@ demo: .venv/.demo ## Solve a line of a million states
 	$(BIN)/tandemq solve examples/million.toml
 
 # The longest chain, from the wheel to its tests, starts first.
-test: ## Run every check below, side by side
+test: ## Run every check below but test-arm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
 		test-python test-core lint typecheck format-check test-install tidy
 
@@ -57,7 +58,16 @@ test-core: build/sanitize/compile_commands.json ## Run the core's tests under AS
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 $(BIN)/ctest --test-dir build/sanitize \
 		--output-on-failure --no-tests=error --parallel $(JOBS)
 
-test-python: install ## Run pytest on the installed wheel; ARGS go to pytest
+test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, under qemu
+	@command -v aarch64-linux-gnu-g++ >/dev/null && command -v qemu-aarch64 >/dev/null \
+		|| .ci/apt-install g++-aarch64-linux-gnu qemu-user
+	$(CONFIGURE) -B build/arm -DTANDEMQ_TESTS=ON -DCMAKE_SYSTEM_NAME=Linux \
+		-DCMAKE_SYSTEM_PROCESSOR=aarch64 -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ \
+		'-DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64;-L;/usr/aarch64-linux-gnu'
+	$(BIN)/cmake --build build/arm --parallel $(JOBS)
+	$(BIN)/ctest --test-dir build/arm --output-on-failure --no-tests=error --parallel $(JOBS)
+
+test-python: install .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
 	$(BIN)/pytest $(ARGS)
 
 test-install: test-wheel test-sdist test-git ## Install the wheel, the sdist and git's HEAD afresh
@@ -89,11 +99,11 @@ bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS g
 bench-full: FORM := --full
 bench-full: bench ## Run the full benchmarks, and rewrite the figures in docs/benchmarks.md
 
-bench-report: .venv/.dev ## Only rewrite those figures, from the results in benchmarks/results
+bench-report: .venv/.wheel ## Only rewrite those figures, from the results in benchmarks/results
 	$(BIN)/python -m benchmarks.report --full
 
 # A peer that cannot be installed is reported as missing, and the others still run.
-peers: .venv/.dev | build/.ccache
+peers: .venv/.wheel | build/.ccache
 	@for name in $$($(BIN)/python .ci/requirements.py bench); do \
 		$(PIP) $$name || echo "Going on without $$name."; done
 	@dpkg --status python3-petsc4py python3-scipy >/dev/null 2>&1 \
@@ -112,10 +122,12 @@ clean: ## Remove all that was built, but not .venv
 	$(PIP) .
 	@touch $@
 
-.venv/.dev: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python .ci/requirements.py build package dev >$@.txt
-	$(PIP) --requirement $@.txt
-	@touch $@
+# What the builds need comes first, so that they can start while the checkers are installed.
+.venv/.wheel: pyproject.toml | .venv/pyvenv.cfg
+	$(call install,build package wheel)
+
+.venv/.dev: .venv/.wheel
+	$(call install,dev)
 
 # ccache only saves time, so the build goes on without it.
 build/.ccache:
@@ -129,26 +141,26 @@ build/.doctest: | build/.ccache
 		|| .ci/apt-install doctest-dev
 	@touch $@
 
-build/.dist: $(SOURCES) .venv/.dev | build/.ccache
+build/.dist: $(SOURCES) .venv/.wheel | build/.ccache
 	rm -rf dist build/dist
 	$(BUILD_ENV) $(BIN)/python -m build --no-isolation --outdir build/dist
 	$(BIN)/auditwheel repair --wheel-dir dist build/dist/*.whl
 	mv build/dist/*.tar.gz dist
 	@touch $@
 
-build/sanitize/compile_commands.json: CMakeLists.txt .venv/.dev | build/.doctest
+build/sanitize/compile_commands.json: CMakeLists.txt .venv/.wheel | build/.doctest
 	$(CONFIGURE) -B $(@D) -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=ON
 	@touch $@
 
 # Never built: it only tells clang-tidy how the bindings are compiled.
-build/bindings/compile_commands.json: CMakeLists.txt .venv/.dev
+build/bindings/compile_commands.json: CMakeLists.txt .venv/.wheel
 	$(CONFIGURE) -B $(@D) -DSKBUILD=ON -DPython_EXECUTABLE=$(BIN)/python \
 		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 	@touch $@
 
 # Headers are checked through the sources that include them. The flags are GCC's, some of which
 # clang does not know.
-build/tidy/%.ok: % $(filter %.hpp,$(CXX_FILES)) .clang-tidy \
+build/tidy/%.ok: % $(filter %.hpp,$(CXX_FILES)) .clang-tidy .venv/.dev \
 		build/sanitize/compile_commands.json build/bindings/compile_commands.json
 	nice $(BIN)/clang-tidy --quiet --warnings-as-errors='*' --header-filter='^$(CURDIR)/(cpp|src)/' \
 		--extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-ignored-optimization-argument \

@@ -32,7 +32,7 @@ class Case:
 
     def __str__(self):
         words = [self.instance.name, self.label, *map(str, self.settings.values())]
-        return ",".join(dict.fromkeys(words)).replace(" ", "-")
+        return ",".join(dict.fromkeys([self.part, *words])).replace(" ", "-")
 
 
 def thread_counts():

@@ -8,7 +8,7 @@ from benchmarks.cases import Case
 from benchmarks.names import METHODS, PEERS
 
 # Seconds for a solver that is meant to finish, and for one that is known to be far behind.
-AMPLE, BRIEF = 300, 4
+AMPLE, BRIEF = 200, 4
 ILU, SOR = {"preconditioner": "ilu"}, {"preconditioner": "sor"}
 HYPRE = {"preconditioner": "hypre", "krylov_method": "gmres"}
 # The fastest settings found, where they are not ILU and Gauss-Seidel. Close rivals are both run.
@@ -21,6 +21,8 @@ PETSC = {
     "falling": [HYPRE],
 }
 SCIPY = {"square-300": "pairwise", "long-first": "pairwise"}
+# A target is set against SciPy on cube-100. On long-first it is far behind PETSc.
+SCIPY_CAPS = {"cube-100": AMPLE, "long-first": 10}
 
 
 def contest(instance):
@@ -34,7 +36,7 @@ def contest(instance):
         yield case(method, "ours", AMPLE if method == "multigrid" else slow, method=method)
     for settings in PETSC.get(instance.name, [ILU]):
         yield case("PETSc", "petsc", AMPLE, **settings)
-    rival = AMPLE if instance == lines.CUBE_100 else slow if instance in lines.MILLION else 20
+    rival = SCIPY_CAPS.get(instance.name, slow if instance in lines.MILLION else 25)
     preconditioner = SCIPY.get(instance.name, "gauss-seidel")
     yield case("SciPy with pyamg", "scipy_pyamg", rival, preconditioner=preconditioner)
     yield case("splu", "splu", slow)
@@ -52,8 +54,8 @@ def test_solver(case, part, measure, pytestconfig):
     cap = case.cap
     if case.label in PEERS:
         best = results.fastest(record for record in part.records if record.label in PEERS)
-        if not best:
-            cap = AMPLE
-        elif pytestconfig.option.patient:
+        if not best and case.solver == "scipy_pyamg":
+            cap = AMPLE  # it is the next fastest, if PETSc is missing
+        elif best and pytestconfig.option.patient:
             cap = max(cap, best.seconds)
     measure(cap=cap, may_stop=case.label != "tandemq")
