@@ -7,6 +7,8 @@ from benchmarks.cases import Case
 
 # The study sweeps its first buffer from 2 to 21, and its arrival rate from 3 to 6.
 LINE = lines.line("two-stations", [21, 5], arrival_rate=3)
+# Without workers, so that all of their start is timed.
+WARM_UP = {"cases": 20, "workers": None}
 
 
 def studies(full):
@@ -17,7 +19,7 @@ def studies(full):
         ("two workers", {"cases": many, "workers": 2}),
         ("a tenth", {"cases": many // 10, "workers": 1}),
     ]:
-        yield Case("studies", label, LINE, "study", settings, warm_up={"cases": 20})
+        yield Case("studies", label, LINE, "study", settings, warm_up=WARM_UP)
 
 
 @pytest.mark.cases.with_args(studies)
