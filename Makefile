@@ -17,18 +17,12 @@ CXX_FILES := $(filter %.cpp %.hpp,$(call files,cpp src))
 SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src python examples) \
 	$(wildcard cpp/ cpp/*/ src/ python/tandemq/)
 
-# The wheel, the sdist and the git URL are each built in a new temporary folder. With paths taken
-# relative to it, ccache compiles the core once for all three.
-BUILD_ENV = SKBUILD_CMAKE_DEFINE=TANDEMQ_WERROR=ON SKBUILD_BUILD_DIR=build \
-	CCACHE_BASEDIR=$${TMPDIR:-/tmp} CCACHE_NOHASHDIR=1 \
-	CMAKE_CXX_COMPILER_LAUNCHER=$$(command -v ccache)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON \
 	-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
-	test-wheel test-sdist test-git test-arm format dist install bench bench-full bench-report \
-	peers clean
+	test-arm format dist install bench bench-full bench-report peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -70,16 +64,9 @@ test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, u
 test-python: install .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
 	$(BIN)/pytest $(ARGS)
 
-test-install: test-wheel test-sdist test-git ## Install the wheel, the sdist and git's HEAD afresh
-
-test-wheel: build/.dist
-	nice .ci/check-install $(BIN)/python $(CURDIR)/dist/*.whl
-
-test-sdist: build/.dist
-	$(BUILD_ENV) nice .ci/check-install $(BIN)/python $(CURDIR)/dist/*.tar.gz
-
-test-git: build/.dist
-	$(BUILD_ENV) nice .ci/check-install $(BIN)/python git+file://$(CURDIR)
+test-install: build/.dist ## Install the wheel, the sdist and git's HEAD outside the checkout
+	nice .ci/with-ccache .ci/check-install $(BIN)/python \
+		$(CURDIR)/dist/*.whl $(CURDIR)/dist/*.tar.gz git+file://$(CURDIR)
 
 format: .venv/.dev ## Format all Python and C++
 	$(BIN)/ruff check --fix-only --quiet .
@@ -143,7 +130,7 @@ build/.doctest: | build/.ccache
 
 build/.dist: $(SOURCES) .venv/.wheel | build/.ccache
 	rm -rf dist build/dist
-	$(BUILD_ENV) $(BIN)/python -m build --no-isolation --outdir build/dist
+	.ci/with-ccache $(BIN)/python -m build --no-isolation --outdir build/dist
 	$(BIN)/auditwheel repair --wheel-dir dist build/dist/*.whl
 	mv build/dist/*.tar.gz dist
 	@touch $@
