@@ -162,6 +162,8 @@ def _against_dynamic(
     gain = 0.0 if low <= 0 <= high else min(max(outcome.gain, static.gain, low), high)
 
     def gap_of(other: Earning) -> Gap:
+        if gain == other.gain == 0:
+            return Gap(0.0, 0.0, 0.0, True)
         noise = _ROUNDING * max(abs(gain), abs(other.gain))
         least, most = low - other.upper - noise, high - other.lower + noise
         return make_gap(gain - other.gain, least, most, gain, low, high)

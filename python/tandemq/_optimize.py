@@ -16,12 +16,13 @@ import numpy as np
 from ._engine import Engine, Outcome
 from ._grid import first_knots, trace
 from ._menu import Menu, entry_rates, finite_menu, menu_of
+from ._model import Model
 from ._progress import Poll
 from ._response import capacity
 from ._states import can_sell
 
 _ROUGH_TOL = 1e-3
-_SLACK_SHARE = 0.3  # of the tolerance
+_SLACK_SHARE = 0.2  # of the tolerance
 _LEAST_SLACK = 1e-14  # as a share of the revenue rate, under which rounding hides curvature
 _MOST_ROUNDS = 8
 _BLOCK = 1 << 17  # states at a time, so that temporaries stay small
@@ -56,42 +57,58 @@ def optimize(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu, Outco
 
 def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu, Outcome]:
     model, solver, total = engine.model, engine.solver, _Total()
-    curve = partial(entry_rates, model)
-    knots = menu_of(model, first_knots(model))
-    flow = capacity(model)
-    size = float((knots.prices[1:] * np.minimum(knots.rates[:-1], flow)).max())
-    while True:  # where the interval is far wider than the law, the first cells say little
-        rough = trace(curve, knots, 0.1 * _ROUGH_TOL * size, None)
-        bound, size = size, float((rough.prices * np.minimum(rough.rates, flow)).max())
-        if size >= 0.1 * bound or rough.slack < np.finfo(float).tiny:
-            break
-        size = max(size, _ROUGH_TOL * bound)
-    # The bounds of this solve hold for its menu alone, so no one is shown them.
+    menu = rough = _rough_menu(model)
+    # Bounds without the slack hold for their menu alone, so no one is shown the upper one.
     quiet = poll and (lambda method, steps, lower, _: poll(method, steps, lower, math.inf))
     total.add(solver.optimize(rough.prices, rough.rates, max(tol, _ROUGH_TOL), 0.0, quiet))
     least, most = _costs(engine)
     for _ in range(_MOST_ROUNDS):
-        room = 0.02 * (most - least) + _ROUGH_TOL * size / max(float(rough.rates[0]), flow)
+        room = 0.03 * (most - least) + 0.01 * max(abs(least), abs(most))
         costs = (least - room, most + room)
-        wanted = _SLACK_SHARE * tol * abs(total.gain)
-        menu = trace(curve, rough, max(wanted, _LEAST_SLACK * size), costs)
-        # Where no price pays its way, the closed door earns exactly 0 and nothing can beat it.
-        if menu.rates[-1] == 0 and not menu.rates[:-1][menu.prices[1:] > costs[0]].any():
-            menu = menu._replace(slack=0.0)
-        # A slack that is too large must not keep the core at work on bounds that cannot meet.
-        reachable = tol if menu.slack <= wanted else max(tol, 2 * menu.slack / max(size, 1e-300))
-        total.add(solver.optimize(menu.prices, menu.rates, reachable, menu.slack, poll))
+        wanted = _SLACK_SHARE * tol * (abs(total.gain) + menu.slack)
+        floor = _LEAST_SLACK * _revenue_above(rough, costs[0], capacity(model))
+        menu = trace(partial(entry_rates, model), rough, max(wanted, floor), costs)
+        fits = menu.slack < 0.5 * tol * abs(total.gain)
+        if fits:
+            total.add(solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll))
+        else:  # the core must not be kept at work on bounds that cannot meet
+            total.add(solver.optimize(menu.prices, menu.rates, tol / 2, 0.0, quiet))
         least, most = _costs(engine)
-        if least < costs[0] or most > costs[1]:
-            continue
-        if reachable > tol and total.upper - total.lower > tol * abs(total.gain):
-            total.status = "coarse"
-        if total.status == "converged" or _SLACK_SHARE * tol * abs(total.gain) >= wanted / 2:
-            return menu, total
-    # Each unit by which a cost is out of range adds at most the highest entry rate.
-    total.upper += float(rough.rates[0]) * max(costs[0] - least, most - costs[1], 0.0)
-    total.status = "stalled"
+        # Where no price pays its way, none between those of the menu can add anything.
+        if not fits and _revenue_above(menu, least, math.inf) > 0:
+            total.upper += menu.slack
+            if total.status == "converged" and total.upper - total.lower > tol * abs(total.gain):
+                total.status = "coarse"
+        # Each unit by which a cost is out of range adds at most the highest entry rate.
+        astray = max(costs[0] - least, most - costs[1], 0.0)
+        if astray:
+            total.upper += float(rough.rates[0]) * astray
+            total.status = "stalled"
+        elif (
+            total.status == "converged"
+            or menu.slack > wanted
+            or menu.slack <= 0.5 * tol * abs(total.gain)
+        ):
+            break
     return menu, total
+
+
+def _rough_menu(model: Model) -> Menu:
+    """Within a small share of the most that any price could earn at the line's capacity."""
+    knots, flow = menu_of(model, first_knots(model)), capacity(model)
+    size = _revenue_above(knots, -math.inf, flow)
+    while True:  # where the interval is far wider than the law, the first cells say little
+        menu = trace(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
+        bound, size = size, float((menu.prices * np.minimum(menu.rates, flow)).max())
+        if size >= 0.1 * bound or menu.slack < np.finfo(float).tiny:
+            return menu
+        size = max(size, _ROUGH_TOL * bound)
+
+
+def _revenue_above(menu: Menu, price: float, flow: float) -> float:
+    """A bound on the revenue rate of any price above this one, with at most `flow` entering."""
+    bounds = menu.prices[1:] * np.minimum(menu.rates[:-1], flow)
+    return float(bounds.max(where=menu.prices[1:] > price, initial=0.0))
 
 
 def _costs(engine: Engine) -> tuple[float, float]:

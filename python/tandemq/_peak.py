@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ._grid import Curve
-from ._laws.base import Floats
+from ._laws.base import Floats, within
 from ._menu import TIE
+from ._model import Model
 
+_CLOSE = 1e-6
 _ZOOM = np.linspace(0.0, 1.0, 33)
 _STENCIL = np.arange(-3.0, 4.0)
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
@@ -15,21 +17,24 @@ _CURVATURE = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
 _STEPS = 0.25 ** np.arange(3, 16)  # as shares of the price
 
 
-def summit(curve: Curve, prices: Floats, at: int, scale: float) -> float:
+def summit(curve: Curve, model: Model, prices: Floats, at: int, scale: float) -> float:
     """The best price between the neighbours of `prices[at]`, on a rising grid.
 
     `scale` is the size of the terms in the curve's values, which sets their rounding.
     """
-    start, noise = float(prices[at]), TIE * scale
+    noise, first, last = TIE * scale, float(prices[0]), float(prices[-1])
     low, high = float(prices[max(at - 1, 0)]), float(prices[min(at + 1, prices.size - 1)])
-    best = _zoom(curve, start, low, high, noise)
+    best = _zoom(curve, float(prices[at]), low, high, noise)
     # Values alone place a smooth peak to eight digits. The slope's root gives twelve.
-    root = _newton(curve, best, float(prices[0]), float(prices[-1]), scale)
-    rivals = np.clip([start, float(f"{root:.11g}"), root, best], low, high)
-    if start not in (prices[0], prices[-1]) and abs(start - root) > 1e-11 * start:
-        rivals = rivals[1:]
-    values = curve(rivals)
-    return float(rivals[np.argmax(values >= values.max() - noise)])
+    root = _newton(curve, best, first, last, scale)
+    # Where values cannot tell, an end or a known kink close by goes first, then a round number.
+    low, high = max(first, best * (1 - _CLOSE)), min(last, best * (1 + _CLOSE))
+    rivals = [*within([first, last], low, high), *model.reservation_price.breakpoints(low, high)]
+    if abs((tidy := float(f"{root:.9g}")) - root) <= 1e-12 * root:
+        rivals.append(tidy)
+    near = np.clip([*rivals, root, best], first, last)
+    values = curve(near)
+    return float(near[np.argmax(values >= values.max() - noise)])
 
 
 def _zoom(curve: Curve, best: float, low: float, high: float, noise: float) -> float:
@@ -38,7 +43,7 @@ def _zoom(curve: Curve, best: float, low: float, high: float, noise: float) -> f
         values = curve(prices)
         at = prices.size - 1 - int(values[::-1].argmax())
         best = float(prices[at])
-        if np.ptp(values) <= 100 * noise or prices.size < _ZOOM.size:
+        if np.ptp(values) <= noise or prices.size < _ZOOM.size:
             break
         low, high = prices[max(at - 1, 0)], prices[min(at + 1, prices.size - 1)]
     return best

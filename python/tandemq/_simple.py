@@ -56,6 +56,6 @@ def _peaks(model: Model) -> Menu:
         slack = _SLACK * (top if top > 1e-3 * slack else slack)
         grid = trace(curve, grid, slack, (0.0, 0.0))
     rising = np.diff(revenues, prepend=0.0) >= -TIE * top
-    last = np.flatnonzero(rising & (revenues >= top - 2 * slack))[-1]
-    tops = {summit(revenue, grid.prices, at, top) for at in {int(revenues.argmax()), int(last)}}
+    last = int(np.flatnonzero(rising & (revenues >= top - 2 * slack))[-1])
+    tops = {summit(revenue, model, grid.prices, at, top) for at in {int(revenues.argmax()), last}}
     return menu_of(model, np.array(sorted(tops)))

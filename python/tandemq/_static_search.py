@@ -95,6 +95,8 @@ class StaticSearch:
                 leader, gain = offer, found
         else:
             raise ConvergenceError(f"the best static price was not found in {_MOST_TRIALS} trials")
+        if table.rates[-1] == 0 and gain <= 0:
+            leader = offer_at(table, -1)  # the highest of the prices that no one accepts
         if leader.rate > 0 and response.trials and self._model.states <= _SMALL_STATES:
             leader = self._sharpen(table, leader, gain)
         if leader != self.simple.offer:
@@ -124,7 +126,7 @@ class StaticSearch:
             return self._response.estimate(prices, entry_rates(self._model, prices), near)[0]
 
         scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
-        top = menu_of(self._model, np.array([summit(guess, table.prices, at, scale)]))
+        top = menu_of(self._model, np.array([summit(guess, self._model, table.prices, at, scale)]))
         return offer_at(top, 0), float(
             np.minimum(guess(top.prices), self._response.ceiling(*top[:2]))[0]
         )
