@@ -10,7 +10,7 @@ from . import _checks
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from ._errors import ModelError
-from ._evaluate import evaluate
+from ._evaluate import holding_cost
 from ._gaps import Gap, make_gap, show_gap
 from ._model import Model
 from ._optimize import optimize
@@ -109,7 +109,7 @@ class Comparison:
 
     def _cost(self, price: float) -> float:
         costly = any(self.model.holding_costs)
-        return evaluate(self.model, price, tol=self.tol).cost if costly else 0.0
+        return holding_cost(self.model, price, None) if costly else 0.0
 
     def __repr__(self) -> str:
         simple = show_gap(self.simple_gap, self.simple_gap_bounds[1], self.simple_gap_resolved)

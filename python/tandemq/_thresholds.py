@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ._engine import require_memory
 from ._errors import ModelError
-from ._evaluate import evaluate
+from ._evaluate import holding_cost
 from ._files.policies import save_policy
 from ._files.text import PathLike
 from ._laws.base import Floats
@@ -47,8 +47,8 @@ class ThresholdPolicy:
 
     @cached_property
     def cost(self) -> float:
-        """Holding costs per unit time. If there are any, first use evaluates the policy."""
-        return evaluate(self.model, self.policy).cost if any(self.model.holding_costs) else 0.0
+        """Holding costs per unit time. If there are any, first use finds the stationary law."""
+        return holding_cost(self.model, self.policy, None) if any(self.model.holding_costs) else 0.0
 
     @property
     def revenue(self) -> float:

@@ -1,0 +1,58 @@
+import pytest
+
+from lines import KEYS, WORKSHOP
+from reference import cases
+
+
+def test_json_has_the_reference_values(cli, model_file):
+    case = cases("real_lines")[0]
+    row = cli("compare", model_file(case.keys), "--json").json()
+    for name in case.expected.keys() & row.keys():
+        assert row[name] == pytest.approx(case.expected[name], rel=1e-9)
+    cost = 40 * case.expected["static_mean_jobs"][0] + 90 * case.expected["static_mean_jobs"][1]
+    assert row["static_cost"] == pytest.approx(cost, rel=1e-8)
+    assert row["static_revenue"] - cost == pytest.approx(case.expected["static_gain"], rel=1e-8)
+
+
+def test_the_table(cli, model_file):
+    assert cli("compare", model_file(KEYS)).out.splitlines() == [
+        "pricing         price         gain         gap",
+        "upper bound             1407.23981",
+        "dynamic      by state  1232.685546",
+        "static            450  1226.034276  0.00539576",
+        "simple            400  1203.567497   0.0236216",
+    ]
+
+
+def test_an_unresolved_gap_is_shown_as_a_bound(cli, model_file):
+    path = model_file(KEYS | {"arrival_rate": 0.1, "buffers": [400, 0]})
+    assert cli("compare", path).out.count("below 1e-290") == 2
+    assert cli("compare", path, "--json").json()["simple_gap_resolved"] is False
+
+
+def test_an_infinite_gap_is_null(cli, model_file):
+    law = {"distribution": "uniform", "low": 300, "high": 700}
+    path = model_file(KEYS | {"reservation_price": law, "holding_costs": [9000, 9000]})
+    row = cli("compare", path, "--json", "--thresholds").json()
+    assert (row["dynamic_gain"], row["simple_gap"], row["cutoff"]["share"]) == (0, None, None)
+
+
+def test_threshold_policies_are_shown_and_saved(cli, model_file, tmp_path):
+    path = model_file(WORKSHOP.replace(holding_costs=[900, 600, 100]).to_dict())
+    files = {"cutoff": tmp_path / "cutoff.csv", "two_prices": tmp_path / "two.npz"}
+    options = ["--out-cutoff", files["cutoff"], "--out-two-prices", files["two_prices"]]
+    row = cli("compare", path, *options, "--json").json()
+    for name, file in files.items():
+        run = cli("evaluate", path, "--policy", file, "--json").json()
+        assert run["gain"] == pytest.approx(row[name]["gain"], rel=2e-9)
+    shown = cli("compare", path, "--thresholds").out
+    assert f"fewer than {row['cutoff']['threshold']} jobs, and otherwise turn customers" in shown
+    assert "The cut-off beats dynamic pricing" in shown
+
+
+def test_bad_files_are_refused_before_the_work(cli, model_file, tmp_path):
+    path, out = model_file(KEYS), tmp_path / "rule.csv"
+    assert ".npz or .csv" in cli("compare", path, "--out-cutoff", tmp_path / "rule.txt").refusal()
+    both = cli("compare", path, "--out-cutoff", out, "--out-two-prices", out)
+    assert "different files" in both.refusal()
+    assert not out.exists()
