@@ -1,4 +1,4 @@
-"""Laws that a grid or a local search would get wrong, each with the prices where it is not smooth."""
+"""Laws that would mislead a grid or a local search, each with its atoms and kinks."""
 
 import math
 

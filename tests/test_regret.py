@@ -17,7 +17,7 @@ def one_station_gaps(model, digits):
         return Decimal(model.arrival_rate) * min((1200 - price) / 700, 1)
 
     def worth(cost):
-        prices = menu or [min(max(600 + cost / 2, 500), Decimal(model.prices.high))]
+        prices = menu or [min(max(600 + cost / 2, Decimal(500)), Decimal(model.prices.high))]
         return max(rate(price) * (price - cost) for price in prices)
 
     def too_high(gain):
@@ -97,7 +97,7 @@ def test_a_static_price_that_is_optimal_has_a_gap_of_exactly_zero():
 
 
 def test_a_gap_beyond_float64_is_not_resolved():
-    row = tq.compare(SMALL.replace(arrival_rate=0.1, buffers=[400, 0]))
+    row = tq.compare(SMALL.replace(arrival_rate=1.5, buffers=[900, 0]))
     assert (row.simple_gap, row.simple_gap_resolved) == (0, False)
     assert row.simple_gap_bounds == (0, 1e-290)
     assert "simple_gap=below 1e-290" in repr(row)

@@ -104,7 +104,7 @@ def evaluate(
     return _balanced(law, tol, result if from_law else converged(outcome, tol, result))
 
 
-def holding_cost(model: Model, policy: Floats, threads: int) -> float:
+def holding_cost(model: Model, policy: float | Floats, threads: int | None) -> float:
     """The cost per unit time under a solve's policy, whose gain is known already."""
     engine = make_engine(model, "evaluate", "auto", threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:

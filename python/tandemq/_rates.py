@@ -121,7 +121,7 @@ def smallest_buffer(
     """The smallest first buffer at which the "simple" or the "static" gap is under `target`.
 
     Small buffers are tried in turn. Beyond them the gap is taken to cross the target once. None
-    if the gap levels off above the target, as on an overloaded line, or is above it at `limit`.
+    if the gap stops falling above the target, as on an overloaded line, or is above it at `limit`.
 
     Raises:
         ConvergenceError: The gap cannot be resolved well enough to set it against the target.
@@ -147,15 +147,15 @@ def smallest_buffer(
     for size in range(above + 1):
         if gap_at(size) < target:
             return size
-    level = 0  # doublings in a row that hardly moved the gap
+    level = 0  # doublings in a row over which the gap hardly fell
     while True:
         if above == limit or level == 2:
             return None
         below = min(2 * above + 2, limit)
         if gap_at(below) < target:
             break
-        moved = abs(gap_at(below) - gap_at(above)) > 0.02 * (gap_at(below) - target)
-        above, level = below, 0 if moved or below < _SCAN_BUFFERS // 2 else level + 1
+        fell = gap_at(above) - gap_at(below) > 0.02 * (gap_at(below) - target)
+        above, level = below, 0 if fell or below < _SCAN_BUFFERS // 2 else level + 1
     while below - above > 1:
         middle = (above + below) // 2
         above, below = (above, middle) if gap_at(middle) < target else (middle, below)

@@ -25,7 +25,7 @@ def test_the_table(cli, model_file):
 
 
 def test_an_unresolved_gap_is_shown_as_a_bound(cli, model_file):
-    path = model_file(KEYS | {"arrival_rate": 0.1, "buffers": [400, 0]})
+    path = model_file(KEYS | {"arrival_rate": 1.5, "buffers": [900, 0]})
     assert cli("compare", path).out.count("below 1e-290") == 2
     assert cli("compare", path, "--json").json()["simple_gap_resolved"] is False
 

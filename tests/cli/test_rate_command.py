@@ -15,10 +15,10 @@ def test_the_fitted_rate_stands_beside_the_exact_one(cli, model_file):
 
 
 def test_points_left_out_are_named(cli, model_file):
-    shown = cli("rate", model_file(KEYS | {"arrival_rate": 0.1}), "--buffers", "400, 3..5").out
-    assert [line.split()[0] for line in shown.splitlines()[:5]] == ["buffer", "3", "4", "5", "400"]
+    shown = cli("rate", model_file(KEYS | {"arrival_rate": 1.5}), "--buffers", "900, 3..5").out
+    assert [line.split()[0] for line in shown.splitlines()[:5]] == ["buffer", "3", "4", "5", "900"]
     assert "below 1e-290" in shown
-    assert "not resolved: buffers 400." in shown
+    assert "not resolved: buffers 900." in shown
 
 
 def test_what_cannot_be_given_is_explained(cli, model_file):
