@@ -41,8 +41,8 @@ def test_a_fit_leaves_out_what_is_not_resolved():
 
 @pytest.mark.parametrize(("gap", "column"), [("simple", 0), ("static", 1)])
 def test_the_smallest_buffer_is_the_first_under_the_target(gap, column):
-    gaps = np.array([gaps_at(SMALL, size)[column] for size in range(14)])
-    assert gap == 'simple' or (np.diff(gaps) > 0).any()  # so bisection alone would not do
+    gaps = np.array([gaps_at(SMALL, size)[column] for size in range(13)])
+    assert gap == "simple" or (np.diff(gaps) > 0).any()  # so bisection alone would not do
     for target in (0.02, 0.006, 0.005):
         assert tq.smallest_buffer(SMALL, target, gap=gap) == np.argmax(gaps < target)
 

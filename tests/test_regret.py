@@ -40,7 +40,7 @@ def one_station_gaps(model, digits):
             low, high = (low, middle) if above(middle) else (middle, high)
         return low
 
-    with localcontext(prec=2 * digits):
+    with localcontext(prec=digits * (1 + interval)):
         dynamic = bisect(too_high, Decimal(0), worth(Decimal(0)), 4 * digits)
         if interval:
             nudge, high = Decimal(10) ** -digits, Decimal(model.prices.high)
@@ -65,13 +65,22 @@ def test_any_method_ends_with_elimination_on_a_small_line(method):
     assert found == pytest.approx(case.expected["simple_gap"], rel=1e-7, abs=0)
 
 
+@pytest.mark.parametrize("prices", [[600, 700, 750], {"low": 350, "high": 1100}])
+def test_more_iterations_give_the_digits_that_elimination_does(prices):
+    model = balanced(14, 6, 6).replace(arrival_rate=7, prices=prices)
+    iterated, direct = (tq.compare(model, method=method) for method in ("multigrid", "direct"))
+    lower, upper = iterated.static_gap_bounds
+    assert upper - lower <= 4e-7 * lower < 1e-9
+    assert iterated.static_gap == pytest.approx(direct.static_gap, rel=5e-7)
+
+
 INTERVAL = {"low": 350, "high": 1100}
 
 
 @pytest.mark.parametrize(
     ("buffer", "changes", "digits"),
     [
-        (240, {"arrival_rate": 0.875}, 270),  # a gap near 1e-250
+        (65, {"arrival_rate": 0.002, "prices": [600, 600.05]}, 270),  # a gap near 1e-250
         (100, {"arrival_rate": 3, "prices": INTERVAL}, 70),
         (25, {"arrival_rate": 3, "prices": INTERVAL}, 30),
         (15, {"arrival_rate": 3, "prices": INTERVAL}, 30),  # the static price has begun to move

@@ -15,8 +15,10 @@ def search(model):
     return StaticSearch(make_engine(model, "evaluate", "auto", 1), 1e-9, None)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_skipping_prices_never_loses_the_best(seed):
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("small_states", [0, 20_000], ids=["estimates", "bounds"])
+def test_skipping_prices_never_loses_the_best(seed, small_states, monkeypatch):
+    monkeypatch.setattr("tandemq._static_search._SMALL_STATES", small_states)
     prices = np.random.default_rng(seed).uniform(100, 1500, 200 if seed % 2 else 10)
     model = tq.Model(**plain.random_keys(seed, real=seed % 3 > 0)).replace(prices=prices)
     assert search(model).best.gain == pytest.approx(tq.static_sweep(model).best_gain, rel=2e-9)

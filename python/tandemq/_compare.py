@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from . import _checks
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from ._errors import ModelError
+from ._errors import ConvergenceError, ModelError
 from ._evaluate import holding_cost
 from ._gaps import Gap, make_gap, show_gap
+from ._menu import Menu
 from ._model import Model
 from ._optimize import optimize
 from ._progress import Poll, Progress
@@ -138,8 +141,14 @@ def compare(
     warn_uncovered(model)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=BYTES_A_STATE * thresholds)
     with engine, Progress("comparing") as poll:
-        search = StaticSearch(engine, tol, poll)
-        row, outcome = _against_dynamic(engine, search, tol, method, poll)
+        found = _by_subtraction(engine, tol, poll)
+        if (
+            found.outcome.status == "converged"
+            and not found.precise
+            and can_eliminate(engine, method)
+        ):
+            found = _to_six_digits(engine, found, poll)
+        row, outcome = found.comparison(engine.model, tol), found.outcome
         if thresholds and outcome.status == "converged":
             rules = ThresholdSearch(
                 engine, row.simple_price, row.static_price, row.static_gain, tol, poll
@@ -150,14 +159,50 @@ def compare(
     return converged(outcome, tol, row)
 
 
-def _against_dynamic(
-    engine: Engine, search: StaticSearch, tol: float, method: str, poll: Poll | None
-) -> tuple[Comparison, Outcome]:
-    """The comparison, and the outcome of the dynamic solve or of an evaluation that failed."""
+class _Found(NamedTuple):
+    search: StaticSearch
+    menu: Menu
+    outcome: Outcome  # of the dynamic solve, or of an evaluation that failed
+    dynamic: tuple[float, float, float]  # the gain and its bounds
+    simple_gap: Gap
+    static_gap: Gap
+    static_price: float
+
+    @property
+    def precise(self) -> bool:
+        return self.simple_gap.precise and self.static_gap.precise
+
+    def comparison(self, model: Model, tol: float) -> Comparison:
+        simple, simple_gap, static_gap = self.search.simple, self.simple_gap, self.static_gap
+        if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
+            simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
+        gain, low, high = self.dynamic
+        return Comparison(
+            model=model,
+            dynamic_gain=gain,
+            static_price=self.static_price,
+            static_gain=min(max(self.search.best.gain, simple.gain), gain),
+            simple_price=simple.price,
+            simple_gain=min(simple.gain, gain),
+            upper_bound=simple.offer.revenue,
+            simple_gap=simple_gap.value,
+            static_gap=static_gap.value,
+            dynamic_gain_bounds=(low, high),
+            simple_gap_bounds=(simple_gap.lower, simple_gap.upper),
+            static_gap_bounds=(static_gap.lower, static_gap.upper),
+            simple_gap_resolved=simple_gap.resolved,
+            static_gap_resolved=static_gap.resolved,
+            method=self.outcome.method,
+            tol=tol,
+        )
+
+
+def _by_subtraction(engine: Engine, tol: float, poll: Poll | None) -> _Found:
+    search = StaticSearch(engine, tol, poll)
     menu, outcome = optimize(engine, tol, poll)
-    simple, static, upper_bound = search.simple, search.best, search.simple.offer.revenue
+    simple, static = search.simple, search.best
     # Each gain is known only to the tolerance, but their order is exact.
-    high = min(outcome.upper, upper_bound)
+    high = min(outcome.upper, simple.offer.revenue)
     low = min(max(outcome.lower, static.lower), high)
     gain = 0.0 if low <= 0 <= high else min(max(outcome.gain, static.gain, low), high)
 
@@ -168,31 +213,24 @@ def _against_dynamic(
         least, most = low - other.upper - noise, high - other.lower + noise
         return make_gap(gain - other.gain, least, most, gain, low, high)
 
-    simple_gap, static_gap, static_price = gap_of(simple), gap_of(static), static.price
-    precise = simple_gap.precise and static_gap.precise
-    if not precise and outcome.status == "converged" and can_eliminate(engine, method):
-        found = regrets(engine, menu, search, poll)
-        if found is not None:
-            simple_gap, static_gap = (make_gap(*loss, gain, low, high) for loss in found[:2])
-            static_price = found.static_price
-    if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
-        simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
-    row = Comparison(
-        model=engine.model,
-        dynamic_gain=gain,
-        static_price=static_price,
-        static_gain=min(max(static.gain, simple.gain), gain),
-        simple_price=simple.price,
-        simple_gain=min(simple.gain, gain),
-        upper_bound=upper_bound,
-        simple_gap=simple_gap.value,
-        static_gap=static_gap.value,
-        dynamic_gain_bounds=(low, high),
-        simple_gap_bounds=(simple_gap.lower, simple_gap.upper),
-        static_gap_bounds=(static_gap.lower, static_gap.upper),
-        simple_gap_resolved=simple_gap.resolved,
-        static_gap_resolved=static_gap.resolved,
-        method=outcome.method,
-        tol=tol,
+    gaps = (gap_of(simple), gap_of(static))
+    return _Found(search, menu, search.failure or outcome, (gain, low, high), *gaps, static.price)
+
+
+def _to_six_digits(engine: Engine, found: _Found, poll: Poll | None) -> _Found:
+    """By a few more iterations where they will do, as elimination can cost a hundred solves."""
+    finer = 1.5e-7 * found.static_gap.lower
+    if found.outcome.method != "direct" and finer >= (1e-11 if found.menu.slack else 1e-12):
+        with suppress(ConvergenceError):
+            again = _by_subtraction(engine, finer, poll)
+            if again.outcome.status == "converged" and again.precise:
+                return again
+    of_simple = not found.simple_gap.precise
+    exact = regrets(engine, found.menu, found.search, poll, of_simple=of_simple)
+    if exact is None:
+        return found
+    return found._replace(
+        simple_gap=make_gap(*exact.simple, *found.dynamic) if exact.simple else found.simple_gap,
+        static_gap=make_gap(*exact.static, *found.dynamic),
+        static_price=exact.static_price,
     )
-    return row, search.failure or outcome

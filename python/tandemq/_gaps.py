@@ -8,7 +8,7 @@ from typing import NamedTuple
 SMALLEST = 1e-290  # under this, float64 has lost the probabilities that make up a gap
 
 _RESOLVED = 0.1  # the widest that a gap's bounds may be, as a share of it
-_PRECISE = 2e-7
+_PRECISE = 4e-7
 
 
 class Gap(NamedTuple):

@@ -18,6 +18,7 @@ import numpy as np
 from . import _core
 from ._engine import Engine, check_memory
 from ._errors import ModelError
+from ._gaps import SMALLEST
 from ._laws.base import Floats
 from ._menu import Menu, finite_menu, menu_of, undominated
 from ._model import Model, PriceInterval
@@ -43,9 +44,17 @@ class Regret(NamedTuple):
 
 
 class Regrets(NamedTuple):
-    simple: Regret
+    simple: Regret | None
     static: Regret
     static_price: float
+
+
+class _Steady(NamedTuple):
+    """The line under a static price: its loss, its law, and what one more job costs."""
+
+    loss: float
+    law: Floats
+    costs: Floats
 
 
 def elimination_memory(line: _core.Line, method: str) -> float:
@@ -65,29 +74,34 @@ def can_eliminate(engine: Engine, method: str) -> bool:
     return True
 
 
-def regrets(engine: Engine, menu: Menu, search: StaticSearch, poll: Poll | None) -> Regrets | None:
+def regrets(
+    engine: Engine, menu: Menu, search: StaticSearch, poll: Poll | None, *, of_simple: bool
+) -> Regrets | None:
     """Starts from the solver's bias, the best on `menu`. None if the iteration does not settle."""
     simple = search.simple.offer
     problem = _Problem(engine, menu, simple, poll)
     rivals = {search.best.offer}
     if not problem.continuous:
         rivals |= {other.offer for other in search.tried if other.upper >= search.best.lower}
-    laws = {offer: problem.law(offer)[0] for offer in sorted(rivals | {simple}, reverse=True)}
+    if of_simple:
+        rivals.add(simple)
+        if problem.steady(simple).loss < (bound := SMALLEST / 2 * simple.revenue):
+            return Regrets(Regret(0.0, 0.0, bound), Regret(0.0, 0.0, bound), simple.price)
     found: dict[Offer, Regret] = {}
     for _ in range(_MOST_STEPS):
         changed = problem.improve()
-        old, found = found, {offer: problem.regret(offer, law) for offer, law in laws.items()}
+        old, found = found, {offer: problem.regret(offer) for offer in rivals}
         if not changed or (
             old and all(new.least <= old[o].value <= new.most for o, new in found.items())
         ):
             break
     else:
         return None
-    best = min(found, key=lambda offer: found[offer].value)
+    best = min(found, key=lambda offer: (found[offer].value, -offer.price))
     regret = found[best]
     if problem.continuous:
         best, regret = problem.climb(best, regret)
-    return Regrets(found[simple], regret, best.price)
+    return Regrets(found.get(simple), regret, best.price)
 
 
 class _Problem:
@@ -96,7 +110,7 @@ class _Problem:
     def __init__(self, engine: Engine, menu: Menu, simple: Offer, poll: Poll | None) -> None:
         self._engine, self._simple, self._poll = engine, simple, poll
         self._model = model = engine.model
-        self.continuous = isinstance(model.prices, PriceInterval) and finite_menu(model) is None
+        self.continuous = finite_menu(model) is None
         above = menu.prices > simple.price * (1 + 1e-9 * self.continuous)
         prices, first = np.unique(menu.prices[above], return_index=True)
         menu = Menu(
@@ -111,20 +125,23 @@ class _Problem:
             jobs, _, _ = from_index(model, np.indices(model.shape, sparse=True))
             for cost, count in zip(model.holding_costs, jobs, strict=True):
                 self._holding += cost * count
+        self._steady: dict[Offer, _Steady] = {}
         self._choose(-engine.solver.bias().reshape(-1))
 
     def improve(self) -> bool:
         """Take one step, and say whether the policy changed."""
         old = self._policy
-        self._choose(self._eliminate(old)[0])
+        self._choose(self._eliminate(old)[1])
         return not np.array_equal(old.prices, self._policy.prices)
 
-    def law(self, offer: Offer) -> tuple[Floats, Floats]:
-        """A static price's stationary law, and what one more job costs under it."""
-        bias, law = self._eliminate(_single(offer))
-        return law[self._selling], self._job_costs(bias)[0]
+    def steady(self, offer: Offer) -> _Steady:
+        if offer not in self._steady:
+            loss, bias, law = self._eliminate(_single(offer))
+            self._steady[offer] = _Steady(loss, law[self._selling], self._job_costs(bias)[0])
+        return self._steady[offer]
 
-    def regret(self, offer: Offer, law: Floats) -> Regret:
+    def regret(self, offer: Offer) -> Regret:
+        law = self.steady(offer).law
         own, best = _single(offer), self._policy
         differs = best.prices != offer.price
         terms = np.maximum(self._worth(best, self._costs) - self._worth(own, self._costs), 0.0)
@@ -142,32 +159,32 @@ class _Problem:
         """Move a static price to where it is best for the mean cost of one more job under it."""
         if offer.rate == 0:
             return offer, regret
-        law, costs = self.law(offer)
         for _ in range(_MOST_STEPS):
+            _, law, costs = self.steady(offer)
             mean = np.array([law @ costs / law.sum()])
             worth = self._worth(self._menu, mean)
             step = self._between(np.array([worth.argmax()]), mean)
             promise = float((self._worth(step, mean) - self._worth(_single(offer), mean))[0])
             if promise <= regret.most - regret.value:
                 break
-            law, costs = self.law(offer_at(step, 0))
-            smaller = self.regret(offer_at(step, 0), law)
+            smaller = self.regret(offer_at(step, 0))
             if smaller.value >= regret.value:
                 break
+            del self._steady[offer]
             offer, regret = offer_at(step, 0), smaller
         return offer, regret
 
-    def _eliminate(self, policy: Menu) -> tuple[Floats, Floats]:
+    def _eliminate(self, policy: Menu) -> tuple[float, Floats, Floats]:
         model = self._model
         rates, loss = np.zeros(model.states), self._closed_loss.copy()
         rates[self._selling], loss[self._selling] = policy.rates, self._shortfall(policy)
-        _, bias, law = _core.eliminate(
+        mean, bias, law = _core.eliminate(
             self._engine.line,
             rates.reshape(model.shape),
             loss.reshape(model.shape) + self._holding,
             self._poll,
         )
-        return bias.reshape(-1), law.reshape(-1)
+        return mean, bias.reshape(-1), law.reshape(-1)
 
     def _job_costs(self, bias: Floats) -> tuple[Floats, Floats]:
         """The rise in a loss's bias on an arrival, and the size of the two terms."""

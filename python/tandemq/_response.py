@@ -40,7 +40,7 @@ class Response:
 
     def __init__(self, model: Model) -> None:
         self.trials: list[Trial] = []
-        self._convex = max(model.servers) == 1
+        self.convex = max(model.servers) == 1
         rates = model.service_rates
         self._capacity = capacity(model)
         # Every customer pays for the time in service, at least.
@@ -61,7 +61,7 @@ class Response:
             np.minimum(flow, np.maximum(rates, trial.rate) * trial.most_room, out=flow)
             if trial.least_cost:
                 np.maximum(cost, (rates >= trial.rate) * trial.least_cost, out=cost)
-        if self._convex:
+        if self.convex:
             idle = Trial(0.0, 1.0, 1.0, 0.0, 0.0, 0.0)
             for low, high in zip([idle, *self.trials], self.trials, strict=False):
                 for near, far in ((low, high), (high, low)):

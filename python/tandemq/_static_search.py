@@ -1,4 +1,8 @@
-"""The best static price, from as few evaluations as the bounds allow."""
+"""The best static price, from few evaluations.
+
+A short menu is searched with sure bounds alone. A long one, or an interval, is searched with
+estimates too, which pass through the prices tried and are trusted as far as their error allows.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ from ._progress import Poll
 from ._response import Response, Trial, capacity
 from ._simple import Offer, offer_at, simple_offer
 
-_FEW = 12  # prices, which are cheaper to evaluate than to tell apart by revenue and cost
+_FEW, _SOME = 16, 200  # prices that may all be evaluated, on a large line and on a small one
 _TABLE_SLACK = 1e-6
 _MOST_TRIALS = 200
 _SMALL_STATES = 20_000
@@ -48,33 +52,40 @@ class StaticSearch:
         self._costly = any(model.holding_costs)
         self.tried: list[Earning] = []
         self.failure: Outcome | None = None
+        self._small = model.states <= _SMALL_STATES
         menu = finite_menu(model)
+        self._continuous = menu is None
         if menu is None:
-            self._split = self._costly
-            self.simple = self.best = self._try(simple_offer(model))
-            self._search_interval()
-        else:
-            menu = undominated(menu)
-            self._split = self._costly and menu.prices.size > _FEW
-            self.simple = self.best = self._try(offer_at(menu, 0))
+            self.simple = self.best = self._evaluate(simple_offer(model))
+            self._search_smoothly(price_table(model, self.simple.price))
+            return
+        menu = undominated(menu)
+        self.simple = self.best = self._evaluate(offer_at(menu, 0))
+        # Only with convexity do the bounds leave few of many close prices to evaluate.
+        sharp = self._response.convex and not self._costly
+        if menu.prices.size <= _FEW or (self._small and (sharp or menu.prices.size <= _SOME)):
             self._search_menu(menu.prices[1:], menu.rates[1:])
+        else:
+            self._search_smoothly(menu)
 
     def _search_menu(self, prices: Floats, rates: Floats) -> None:
+        """Evaluate each price that no bound rules out, the highest bound first."""
         while prices.size:
             ceiling = self._response.ceiling(prices, rates)
             at = int(ceiling.argmax())
             if ceiling[at] < self.best.lower:
                 return
             offer = Offer(float(prices[at]), float(rates[at]))
-            self.best = max(self.best, self._try(offer, self.best.lower))
+            self.best = max(self.best, self._evaluate(offer, self.best.lower))
             ceiling[at] = -math.inf
             left = ceiling >= self.best.lower
             prices, rates = prices[left], rates[left]
 
-    def _search_interval(self) -> None:
+    def _search_smoothly(self, table: Menu) -> None:
         """Try the price that promises the most, until none promises more than the best so far."""
-        table, response = price_table(self._model, self.simple.price), self._response
-        leader, gain = self.simple.offer, self.simple.gain
+        response, leader, gain = self._response, self.simple.offer, self.simple.gain
+        if self._costly:
+            self._measure(leader)
         for _ in range(_MOST_TRIALS):
             enough = gain + 0.3 * self._tol * max(abs(gain), 1e-3 * leader.revenue)
             ceiling = response.ceiling(table.prices, table.rates)
@@ -97,7 +108,7 @@ class StaticSearch:
             raise ConvergenceError(f"the best static price was not found in {_MOST_TRIALS} trials")
         if table.rates[-1] == 0 and gain <= 0:
             leader = offer_at(table, -1)  # the highest of the prices that no one accepts
-        if leader.rate > 0 and response.trials and self._model.states <= _SMALL_STATES:
+        if self._continuous and self._small and leader.rate > 0 and response.trials:
             leader = self._sharpen(table, leader, gain)
         if leader != self.simple.offer:
             known = [earning for earning in self.tried if earning.offer == leader]
@@ -125,21 +136,18 @@ class StaticSearch:
         def guess(prices: Floats) -> Floats:
             return self._response.estimate(prices, entry_rates(self._model, prices), near)[0]
 
-        scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
-        top = menu_of(self._model, np.array([summit(guess, self._model, table.prices, at, scale)]))
-        return offer_at(top, 0), float(
-            np.minimum(guess(top.prices), self._response.ceiling(*top[:2]))[0]
-        )
-
-    def _try(self, offer: Offer, give_up_below: float = -math.inf) -> Earning:
-        earning = self._evaluate(offer, give_up_below)
-        if self._split:
-            self._measure(offer)
-        return earning
+        top = Menu(table.prices[at : at + 1], near)
+        if self._continuous:
+            scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
+            price = summit(guess, self._model, table.prices, at, scale)
+            top = menu_of(self._model, np.array([price]))
+        height = np.minimum(guess(top.prices), self._response.ceiling(top.prices, top.rates))
+        return offer_at(top, 0), float(height[0])
 
     def _measure(self, offer: Offer, *, keep: bool = True) -> float:
         """A price's gain, without bounds. The response learns from it."""
-        if not self._split or offer.rate == 0:
+        # A gain alone tells the response what it needs only if there is no cost to tell apart.
+        if not self._costly or offer.rate == 0:
             return self._evaluate(offer, keep=keep).gain
         prices, rates = np.array([offer.price]), np.array([offer.rate])
         law = self._engine.solver.stationary(prices, rates, self._tol, self._poll)
