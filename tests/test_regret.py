@@ -67,7 +67,7 @@ def test_any_method_ends_with_elimination_on_a_small_line(method):
 
 @pytest.mark.parametrize("prices", [[600, 700, 750], {"low": 350, "high": 1100}])
 def test_more_iterations_give_the_digits_that_elimination_does(prices):
-    model = balanced(14, 6, 6).replace(arrival_rate=7, prices=prices)
+    model = balanced(14, 6, 6).replace(arrival_rate=5.5, prices=prices)
     iterated, direct = (tq.compare(model, method=method) for method in ("multigrid", "direct"))
     lower, upper = iterated.static_gap_bounds
     assert upper - lower <= 4e-7 * lower < 1e-9

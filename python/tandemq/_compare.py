@@ -177,11 +177,14 @@ class _Found(NamedTuple):
         if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
             simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
         gain, low, high = self.dynamic
+        static_gain = self.search.best.gain
+        if self.static_price != self.search.best.price:  # elimination found a better one
+            static_gain = max(static_gain, gain - abs(gain) * static_gap.upper)
         return Comparison(
             model=model,
             dynamic_gain=gain,
             static_price=self.static_price,
-            static_gain=min(max(self.search.best.gain, simple.gain), gain),
+            static_gain=min(max(static_gain, simple.gain), gain),
             simple_price=simple.price,
             simple_gain=min(simple.gain, gain),
             upper_bound=simple.offer.revenue,

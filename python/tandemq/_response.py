@@ -46,11 +46,8 @@ class Response:
         # Every customer pays for the time in service, at least.
         self._toll = sum([h / mu for h, mu in zip(model.holding_costs, rates, strict=True)])
 
-    def is_new(self, rate: float) -> bool:
-        return all(abs(rate - trial.rate) > 1e-11 * rate for trial in self.trials)
-
     def add(self, trial: Trial) -> None:
-        if self.is_new(trial.rate):
+        if all(abs(trial.rate - other.rate) > 1e-11 * trial.rate for other in self.trials):
             insort(self.trials, trial)
 
     def ceiling(self, prices: Floats, rates: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ._laws.base import Floats
 from ._menu import menu_of
 from ._model import Model, PriceInterval, require_model
 from ._progress import Progress
-from ._static_search import StaticSearch, settled
+from ._static_search import StaticSearch, plain_gain, settled
 
 _INTERVAL_PRICES = 65
 
@@ -82,7 +82,7 @@ def static_sweep(
         quoted = distinct[first] if costly else np.ones(first.size)
         outcomes = engine.solver.sweep(quoted[entering], rates[first][entering], tol, False, poll)
     gains = np.zeros(first.size)
-    gains[entering] = [outcome.gain for outcome in outcomes]
+    gains[entering] = [plain_gain(outcome) for outcome in outcomes]
     gains = gains[same] if costly else gains[same] * distinct
     if search is None:
         best = gains.size - 1 - int(gains[::-1].argmax())

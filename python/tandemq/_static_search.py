@@ -84,6 +84,7 @@ class StaticSearch:
     def _search_smoothly(self, table: Menu) -> None:
         """Try the price that promises the most, until none promises more than the best so far."""
         response, leader, gain = self._response, self.simple.offer, self.simple.gain
+        seen = {leader}
         if self._costly:
             self._measure(leader)
         for _ in range(_MOST_TRIALS):
@@ -96,12 +97,13 @@ class StaticSearch:
             offer = offer_at(table, int(promise.argmax()))
             if len(response.trials) > 1:
                 top, height = self._summit(table, int(np.minimum(guess, ceiling).argmax()))
-                if height > enough and response.is_new(top.rate):
+                if height > enough and top not in seen:
                     offer = top
                 elif promise.max() <= enough:
                     break
-            if offer.rate > 0 and not response.is_new(offer.rate):
+            if offer in seen:
                 break
+            seen.add(offer)
             if (found := self._measure(offer)) > gain:
                 leader, gain = offer, found
         else:
@@ -170,10 +172,11 @@ class StaticSearch:
             return self.tried[-1]
         prices, rates = np.array([offer.price]), np.array([offer.rate])
         outcome = self._engine.solver.evaluate(prices, rates, self._tol, give_up_below, self._poll)
-        earning = Earning(outcome.gain, *offer, outcome.lower, outcome.upper)
+        earning = Earning(plain_gain(outcome), *offer, outcome.lower, outcome.upper)
         if keep and outcome.status != "beaten":
             self.tried.append(earning)
-            if not settled(outcome, self._tol, offer.revenue if self._costly else 0.0):
+            upper_bound = self.tried[0].offer.revenue
+            if not settled(outcome, self._tol, upper_bound if self._costly else 0.0):
                 self.failure = outcome
         if not self._costly and offer.revenue > 0:
             least, room, most = [
@@ -199,6 +202,11 @@ def price_table(model: Model, lowest: float) -> Menu:
     start = Menu(knots, throughput(knots))
     slack = _TABLE_SLACK * float((start.prices * start.rates).max())
     return menu_of(model, trace(throughput, start, slack, None).prices)
+
+
+def plain_gain(outcome: Outcome) -> float:
+    """One that cannot be told from 0 is given as 0, and not as noise."""
+    return 0.0 if outcome.lower <= 0 <= outcome.upper else outcome.gain
 
 
 def settled(outcome: Outcome, tol: float, scale: float) -> bool:
