@@ -1,4 +1,4 @@
-"""Every engine gives the table of the local one. All that is started here stays on loopback."""
+"""Every engine gives the table of the local one. What is started here talks over loopback."""
 
 import json
 import multiprocessing
@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import tandemq as tq
-from studying import COMMAND, records, running, study, table, wait_until
+from studying import BASE, COMMAND, records, running, study, table, wait_until
 from tandemq._studies.clusters import DaskExecutor
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -65,10 +65,13 @@ def test_a_broken_executor_ends_the_run_and_keeps_its_cases(local, tmp_path):
     assert table(tmp_path) == local
 
 
-def mpiexec(ranks, *arguments):
+def mpiexec(ranks, *arguments, interrupt_when=None):
     launch = [SCRIPTS / "mpiexec", "-launcher", "fork", "-localhost", "127.0.0.1", "-n", ranks]
     network = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
     with running([*launch, *COMMAND, *arguments], env=os.environ | network) as process:
+        if interrupt_when:
+            wait_until(interrupt_when)
+            process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=200)
     return process.returncode, out, err
 
@@ -86,18 +89,31 @@ def test_mpi_refuses_bad_input_once_and_ends(tmp_path):
     assert err.count("absent.toml: cannot be read") == 1
 
 
+def test_ctrl_c_ends_every_rank(model_file, tmp_path):
+    grid = {"arrival_rate": {"from": 1, "to": 4, "count": 100}, "buffers.1": {"from": 1, "to": 100}}
+    arguments = ["sweep", model_file(BASE | {"sweep": grid}), "--out", tmp_path]
+    status, _, err = mpiexec(2, *arguments, interrupt_when=lambda: records(tmp_path))
+    assert status == 130
+    assert "Traceback" not in err
+    results = tq.load_results(tmp_path)
+    assert results.done > results.failed == 0 < results.pending
+
+
+def dask_options(path):
+    no_dashboard = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    return ["--scheduler-file", path, "--host", "127.0.0.1", *no_dashboard]
+
+
 @pytest.fixture(scope="module")
 def scheduler_file(tmp_path_factory):
     """A scheduler and two workers, each a process of its own."""
     folder = tmp_path_factory.mktemp("dask")
     path = folder / "scheduler.json"
-    shared = ["--scheduler-file", path, "--host", "127.0.0.1", "--no-dashboard"]
-    shared += ["--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", "--nthreads", 1, "--no-nanny", "--local-directory", folder]
     with ExitStack() as stack:
         log = stack.enter_context(open(folder / "log", "w"))
         for role in (["scheduler", "--port", 0], worker, worker):
-            command = [sys.executable, "-m", "dask", *role, *shared]
+            command = [sys.executable, "-m", "dask", *role, *dask_options(path)]
             stack.enter_context(running(command, stdout=log, stderr=log))
         wait_until(lambda: (folder / "log").read_text().count("Registered to") == 2)
         yield path
@@ -129,6 +145,19 @@ def test_dask_outlives_a_worker(scheduler_file, tmp_path):
     assert os.path.exists(marker)
     assert len(records(tmp_path / "dask")) == 12
     assert table(tmp_path / "dask") == table(tq.sweep(grid, tmp_path / "local").folder)
+
+
+def test_a_lost_scheduler_ends_the_run(tmp_path, cli):
+    """With no workers the run waits, and must notice that the scheduler has gone."""
+    path = tmp_path / "scheduler.json"
+    command = [sys.executable, "-m", "dask", "scheduler", "--port", 0, *dask_options(path)]
+    with running(command) as scheduler, ThreadPoolExecutor(1) as bystander:
+        wait_until(path.exists)
+        bystander.submit(lambda: wait_until((tmp_path / "index.json").exists) and scheduler.kill())
+        run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path)
+    assert run.status == 1
+    assert "error: the workers are gone" in run.err
+    assert records(tmp_path) == []
 
 
 def array_variables(task, count, first, last):

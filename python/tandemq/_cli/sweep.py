@@ -1,7 +1,7 @@
 """`tandemq sweep` and `tandemq merge`."""
 
 import sys
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -90,7 +90,7 @@ def run(
                 executor=executor,
                 share=share,
             )
-        except (BrokenExecutor, CancelledError) as error:
+        except BrokenExecutor as error:
             print(f"error: the workers are gone: {error}. Run again to go on.", file=sys.stderr)
             raise typer.Exit(1) from None
     _conclude(results, None if results.pending else out / TABLE, as_json)

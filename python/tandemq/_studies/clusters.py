@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import importlib
 import os
+import signal
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -58,9 +59,14 @@ def slurm_share() -> tuple[int, int]:
 def mpi_executor() -> Iterator[Executor | None]:
     """An executor on rank 0. The other ranks work for it, and get None once it is done."""
     futures = _load("mpi4py.futures", "mpi")
-    _load("mpi4py.MPI", "mpi")
+    world = _load("mpi4py.MPI", "mpi").COMM_WORLD
+    if world.Get_rank():  # a rank that left on Ctrl-C would be waited for, for ever
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     with futures.MPICommExecutor() as executor:
-        yield executor
+        try:
+            yield executor
+        except KeyboardInterrupt:
+            world.Abort(128 + signal.SIGINT)  # nothing else stops a rank at work
 
 
 class DaskExecutor(Executor):
@@ -86,16 +92,27 @@ class DaskExecutor(Executor):
     def _max_workers(self) -> int:
         """Workers come and go as a cluster scales."""
         if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
-            self._threads = sum(self._client.nthreads().values())
+            with _connected():
+                self._threads = sum(self._client.nthreads().values())
             self._counted = time.monotonic()
         return max(1, self._threads)
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        future: Future[T] = self._executor.submit(fn, *args, **kwargs)
+        with _connected():
+            future: Future[T] = self._executor.submit(fn, *args, **kwargs)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._client.close()
+
+
+@contextmanager
+def _connected() -> Iterator[None]:
+    """Dask's errors for a scheduler that has gone have no common class."""
+    try:
+        yield
+    except Exception as error:
+        raise BrokenExecutor(f"the scheduler does not answer ({error})") from error
 
 
 def _array_variable(suffix: str) -> int | None:

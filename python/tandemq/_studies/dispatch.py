@@ -75,7 +75,8 @@ class Dispatcher:
             yield ended
 
     def _fill(self) -> None:
-        while self._waiting and (idle := self._pool.slots - len(self._running)) > 0:
+        # The slots are asked for even if nothing waits: that is how a lost scheduler shows.
+        while (idle := self._pool.slots - len(self._running)) > 0 and self._waiting:
             free = self._memory
             if math.isfinite(free):
                 free -= sum(map(_memory, self._running))

@@ -37,8 +37,8 @@ class ExecutorPool:
     def slots(self) -> int:
         """Two a worker, so that its next batch is there when it ends one."""
         # The standard executors, mpi4py's and loky's all keep their size under this name.
-        size = self._workers or getattr(self._executor, "_max_workers", None)
-        return 2 * (size or _WORKERS_IF_UNKNOWN)
+        size = getattr(self._executor, "_max_workers", None)
+        return 2 * (self._workers or size or _WORKERS_IF_UNKNOWN)
 
     def submit(self, batch: Batch) -> None:
         models = [self._models[case.row] for case in batch.cases]
@@ -51,7 +51,7 @@ class ExecutorPool:
         broken = None
         for future in wait(self._futures, timeout, FIRST_COMPLETED).done:
             if future.cancelled():
-                broken = BrokenExecutor("the executor cancelled its work, or was shut down")
+                broken = BrokenExecutor("their work was cancelled")
             elif isinstance(error := future.exception(), BrokenExecutor):
                 broken = error
             elif error is None:

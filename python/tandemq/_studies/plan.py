@@ -17,6 +17,7 @@ from .study import Study
 from .work import Options
 
 _LONG_VALUE = 2000  # characters
+_COST_BYTES = 32  # a state: the best policy is held while its cost is evaluated
 _LAW = "reservation_price"
 _OTHER_KEYS = tuple(key for key in KEYS if key != _LAW)
 
@@ -58,7 +59,7 @@ class Plan:
         marks.append((_LAW, (id(model.reservation_price), model.prices)))
         texts = [self._texts.get(mark) or self._text(model, mark) for mark in marks]
         description = f'{{"model":{{{",".join(texts)}}},"options":{self._settings}}}'
-        line = (model.buffers, model.servers, model.blocking)
+        line = (model.buffers, model.servers, model.blocking, any(model.holding_costs))
         if line not in self._sizes:
             self._sizes[line] = _size(model, self._options)
         return Case(row, _digest(description), description, *self._sizes[line])
@@ -82,9 +83,11 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     except ModelError:  # its worker will record why
         return (math.inf,) * 4
 
+    extra = options.thresholds * BYTES_A_STATE + any(model.holding_costs) * _COST_BYTES
+
     def needed(method: str) -> float:
         peak = max(_core.memory_needed(line, task, method) for task in ("solve", "evaluate"))
-        return peak + options.thresholds * BYTES_A_STATE * line.states
+        return peak + extra * line.states
 
     least = needed(options.method)
     usual = max(least, elimination_memory(line, options.method))

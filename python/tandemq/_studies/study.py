@@ -102,6 +102,8 @@ class _Grid:
             self._laws[which] = model.reservation_price
             return model
         except ModelError as error:
+            if self._first is None and not any(key in str(error) for key in self._sides):
+                raise  # the fault is in what all cases share
             case = ", ".join(
                 f"{target} = {_checks.show(value)}"
                 for axis, position in zip(self._axes, point, strict=True)
