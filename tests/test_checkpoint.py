@@ -148,6 +148,7 @@ def test_damage_anywhere_is_refused_or_harmless(path):
     flipped = [data[:i] + bytes([data[i] ^ 0x11]) + data[i + 1 :] for i in range(len(data))]
     refused = 0
     for damaged in cut + flipped:
+        path.unlink()  # rewriting a file in place waits for the disk
         path.write_bytes(damaged)
         try:
             np.testing.assert_array_equal(read_checkpoint(path, MODEL), bias)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import zlib
 from pathlib import Path
@@ -22,8 +23,8 @@ def write_journal(folder, keys):
 def test_a_journal_cut_at_any_byte_keeps_its_whole_records(tmp_path):
     journal = write_journal(tmp_path, "abc")
     data = journal.read_bytes()
-    for size in range(len(data) + 1):
-        journal.write_bytes(data[:size])
+    for size in reversed(range(len(data) + 1)):
+        os.truncate(journal, size)
         assert list(Store(tmp_path, "abc").outcomes) == list("abc"[: data[:size].count(b"\n")])
 
 
@@ -32,6 +33,7 @@ def test_damage_to_any_byte_costs_only_its_record(tmp_path):
     data = journal.read_bytes()
     start = data.index(b"\n") + 1
     for at in range(start, data.index(b"\n", start)):
+        journal.unlink()
         journal.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
         assert list(Store(tmp_path, "abc").outcomes) == ["a", "c"]
 
