@@ -3,6 +3,7 @@
 #include "tandemq/kernels/arrays.hpp"
 #include "tandemq/kernels/products.hpp"
 #include "tandemq/kernels/relax.hpp"
+#include "tandemq/kernels/resize.hpp"
 
 namespace tandemq {
 namespace {
@@ -13,7 +14,7 @@ template <class Real>
 constexpr Kernels<Real> table() noexcept {
     return {isa::relax<Real>, isa::apply<Real>,   isa::holding_times<Real>, isa::bellman<Real>,
             isa::dot<Real>,   isa::combine<Real>, isa::accumulate<Real>,    isa::multiply<Real>,
-            isa::blend<Real>, isa::halve<Real>,   isa::refine<Real>};
+            isa::halve<Real>, isa::refine<Real>};
 }
 
 }  // namespace

@@ -108,7 +108,7 @@ struct Kernels {
     void (*holding_times)(const Run<Real>&, Cap<Real>, const Real* entry, Real* holding);
     Extremes (*bellman)(const Run<double>&, Cap<double>, const BellmanRun<Real>&);
 
-    /// Summed in float64.
+    /// Summed in Real over short stretches, and those in float64.
     Moments (*dot)(const Real* a, const Real* b, Index count);
     /// out += the sum of weights[k] x terms[k][from...].
     void (*combine)(const Real* const* terms, const double* weights, int count, Index from,
@@ -119,9 +119,7 @@ struct Kernels {
 
     /// out = (or +=) a x b, entry by entry; b may be null for ones.
     void (*multiply)(const Real* a, const Real* b, Index count, bool add, Real* out);
-    /// out = (or +=) (a + share x (b - a)) x weight; weight may be null for ones.
-    void (*blend)(const Real* a, const Real* b, Real share, const Real* weight, Index count,
-                  bool add, Real* out);
+
     /// Sums pairs along an axis.
     void (*halve)(const Real* fine, AxisShape, Real* coarse);
     /// Interpolates linearly along an axis.

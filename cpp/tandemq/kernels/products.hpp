@@ -121,10 +121,8 @@ template <class Real>
                         lanes);
         }
     });
-    const bool finite = reduce(poison, [](double a, double b) { return a + b; }) == 0;
-    return {reduce(least, min<double>), reduce(most, max<double>),
-            finite ? reduce(largest, max<double>) : infinity, reduce(least_bias, min<double>),
-            reduce(most_bias, max<double>)};
+    return {least_of(least), most_of(most), sum_of(poison) == 0 ? most_of(largest) : infinity,
+            least_of(least_bias), most_of(most_bias)};
 }
 
 }  // namespace tandemq::TANDEMQ_ISA

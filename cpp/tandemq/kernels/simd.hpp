@@ -85,10 +85,29 @@ auto lane_numbers(std::integer_sequence<int, Lane...> /*lanes*/) {
     return decltype(V{} < V{}){Lane...};
 }
 
+template <class V>
+auto lane_numbers() {
+    return lane_numbers<V>(std::make_integer_sequence<int, lanes_of<V>>{});
+}
+
+/// Lane i of the result is lane from[i], counted round the vector.
+template <class V, class Lanes>
+V pick(V vector, Lanes from) {
+#ifdef __clang__
+    V picked{};
+    for (int lane = 0; lane < lanes_of<V>; ++lane) {
+        picked[lane] = vector[from[lane] & (lanes_of<V> - 1)];
+    }
+    return picked;
+#else
+    return __builtin_shuffle(vector, from);
+#endif
+}
+
 /// True in the first `count` lanes, of which there are at most a vector's worth.
 template <class V>
 auto first_lanes(Index count) {
-    const auto numbers = lane_numbers<V>(std::make_integer_sequence<int, lanes_of<V>>{});
+    const auto numbers = lane_numbers<V>();
     return numbers < static_cast<std::decay_t<decltype(numbers[0])>>(count);
 }
 
@@ -105,6 +124,15 @@ V shift_lanes(V vector, std::integer_sequence<int, Lane...> /*lanes*/) {
 /// Moves each lane up, and zeros in.
 template <int By, class V>
 V shift_up(V vector) {
+#ifdef __AVX512F__
+    // One instruction, where the compiler's shuffle also needs a register of zeros to overwrite.
+    constexpr int words = By * static_cast<int>(sizeof(vector[0]) / 4);
+    if constexpr (sizeof(V) == 64) {
+        return (V)_mm512_maskz_alignr_epi32(0xFFFF, (__m512i)vector, __m512i{}, 16 - words);
+    } else if constexpr (sizeof(V) == 32) {
+        return (V)_mm256_alignr_epi32((__m256i)vector, __m256i{}, 8 - words);
+    }
+#endif
     return shift_lanes<By>(vector, std::make_integer_sequence<int, lanes_of<V>>{});
 }
 
@@ -170,14 +198,31 @@ void for_each_vector(Index size, Step step) {
     }
 }
 
-/// Folds the lanes into one number.
+/// Folds the lanes into one number, by halves.
 template <class V, class Fold>
 double reduce(V vector, Fold fold) {
-    double result = vector[0];
-    for (int lane = 1; lane < lanes_of<V>; ++lane) {
-        result = fold(result, vector[lane]);
+    if constexpr (lanes_of<V> == 2) {
+        return fold(vector[0], vector[1]);
+    } else {
+        Vector<std::decay_t<decltype(vector[0])>, lanes_of<V> / 2> halves[2];
+        std::memcpy(halves, &vector, sizeof vector);
+        return reduce(fold(halves[0], halves[1]), fold);
     }
-    return result;
+}
+
+template <class V>
+double sum_of(V vector) {
+    return reduce(vector, [](auto a, auto b) { return a + b; });
+}
+
+template <class V>
+double least_of(V vector) {
+    return reduce(vector, [](auto a, auto b) { return min(a, b); });
+}
+
+template <class V>
+double most_of(V vector) {
+    return reduce(vector, [](auto a, auto b) { return max(a, b); });
 }
 
 }  // namespace tandemq::TANDEMQ_ISA

@@ -98,13 +98,13 @@ bool balance(Context& context, const Line& line, const Plan& plan, const double*
         const double ratio = std::max(step.reduction, step.change / change);
         const double rate = std::max(ratio, slowest);
         if (tune("TRACE", 0) > 0)
-            std::fprintf(stderr, "  law cycles %d red %.2g change %.2g\n", step.cycles,
+            std::fprintf(stderr, "L%d:%d:%.1g:%.1e ", plan.sweeps * (1 + plan.wide), step.cycles,
                          step.reduction, step.change);
         slowest = ratio;
         change = step.change;
         converged =
             step.reduction < 0.9 && (change <= tol / 64 || change * rate <= tol * (1 - rate));
-        cycles_left -= step.cycles;
+        cycles_left -= step.cycles * plan.cost();
         patience.note(change, step.cycles);
         if (change == 0) {
             break;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
 #include "tandemq/model/box.hpp"
@@ -32,6 +33,29 @@ public:
         return offers_[std::lower_bound(first + starts_[bucket], first + starts_[bucket + 1], d) -
                        first];
     }
+
+    /// Finds the best offer for one state after another, which is mostly the same as the last.
+    class Cursor {
+    public:
+        explicit Cursor(const Menu& menu) : menu_(menu) {}
+
+        const Offer& best(double d) {
+            if (!(d > above_ && d <= up_to_)) {
+                offer_ = &menu_.best(d);
+                const auto k = static_cast<std::size_t>(offer_ - menu_.offers_.data());
+                above_ = k > 0 ? menu_.thresholds_[k - 1] : -infinity;
+                up_to_ = k < menu_.thresholds_.size() ? menu_.thresholds_[k] : infinity;
+            }
+            return *offer_;
+        }
+
+    private:
+        static constexpr double infinity = std::numeric_limits<double>::infinity();
+        const Menu& menu_;
+        const Offer* offer_ = nullptr;
+        double above_ = infinity;
+        double up_to_ = -infinity;
+    };
 
 private:
     // Even buckets over d narrow the search on a long menu to a threshold or two.

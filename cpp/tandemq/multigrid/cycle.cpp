@@ -35,7 +35,7 @@ private:
 };
 
 constexpr double least_opening = 0.01;  // as a share of the slowest station's rate
-const double wmin = tune("WMIN", 3);
+
 const bool extra = tune("EXTRA", 0) > 0;
 
 }  // namespace
@@ -54,6 +54,7 @@ struct Cycle<Real>::Level {
           per_weight(line.states()) {}
 
     Line line;
+    bool twice = false;  // whether a W-cycle visits it twice for each visit to the finer level
     RateMap entry_map;
     Operator<Real> generator;
     Smoother<Real> smoother;
@@ -110,12 +111,18 @@ void Cycle<Real>::build(double entry_rate) {
     entry_rate_ = 0;  // in case the listener stops the work halfway
     const Line* line = &line_;
     double rate = entry_rate;
+    double visits = 1;
+    auto allowance = static_cast<double>(line_.states());
     for (std::size_t left = coarse_boxes(line_.box(), plan_).size(); left > 0; --left) {
         Coarsening coarse = coarsen(context_, *line, rate, plan_);
         rate = coarse.entry(rate);
         levels_.push_back(std::make_unique<Level>(context_, std::move(coarse),
                                                   generator(levels_.size()), scale_));
         line = &levels_.back()->line;
+        // Where only one axis is halved, two visits to every level would cost as much on each.
+        allowance *= tune("ALLOW", 0.8);
+        levels_.back()->twice = 2 * visits * static_cast<double>(line->states()) <= allowance;
+        visits *= levels_.back()->twice ? 2 : 1;
     }
     if (!levels_.empty() && can_eliminate(line->box(), line_.box(), 8)) {
         elimination_ = std::make_unique<Elimination>(context_, *line);
@@ -131,7 +138,10 @@ void Cycle<Real>::prepare() {
     const Ajar<Real> ajar(generator_, least_opening * slowest * scale_);
     const double first_rate = generator_.entry()[generator_.empty_state()] / scale_;
     // Rising sweeps carry news of an arrival only one slab each, too little where arrivals rule.
-    symmetric_ = plan_.symmetric || first_rate > tune("SYM", 1.5) * slowest;
+    // There a second visit to each level overshoots, too.
+    const bool overloaded = first_rate > 3 * slowest;
+    symmetric_ = plan_.symmetric || overloaded;
+    w_cycle_ = plan_.w_cycle && (!overloaded || generator_.stencil().adjoint());
     const double entry_rate = std::min(first_rate, slowest);
     if (std::abs(entry_rate - entry_rate_) > 0.1 * entry_rate) {
         build(entry_rate);
@@ -223,8 +233,7 @@ double Cycle<Real>::correct(std::size_t depth, const Real* residual, Real* value
                             adjoint ? nullptr : level.per_weight.data(), level.rhs.data());
     double gain = visit(depth + 1, level.rhs.data(), coarse, true);
     const bool exact = depth + 1 == levels_.size() && elimination_;
-    if (plan_.w_cycle && !exact &&
-        static_cast<double>(size) >= wmin * static_cast<double>(level.line.states())) {
+    if (w_cycle_ && !exact && level.twice) {
         gain = visit(depth + 1, level.rhs.data(), coarse, false);
     }
     bring_up(depth, value, !fresh);

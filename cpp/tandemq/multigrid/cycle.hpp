@@ -57,6 +57,7 @@ private:
     Plan plan_;
     Smoother<Real> smoother_;
     bool symmetric_ = false;
+    bool w_cycle_ = false;
     std::vector<std::unique_ptr<Level>> levels_;  // under the finest
     double entry_rate_ = 0;                       // that they were built for
     std::unique_ptr<Elimination> elimination_;    // of the coarsest, if it is small enough

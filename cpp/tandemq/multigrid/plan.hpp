@@ -16,6 +16,9 @@ struct Plan {
     int directions;  ///< of the Krylov solver
     int restarts;    ///< the most in one step of policy iteration
     int patience;    ///< cycles in which the bounds must come twice as close
+
+    /// Of a cycle, as a multiple of the cheapest plan's.
+    [[nodiscard]] double cost() const { return (wide ? 3.0 : 1.0) * sweeps / 4; }
 };
 
 }  // namespace tandemq

@@ -81,9 +81,10 @@ void Bellman::quote(const double* bias, const Rule& rule, Index first, Index cou
                                 rule.menu->thresholds().data(), static_cast<Index>(offers.size()),
                                 entry, revenue);
     } else {
+        Menu::Cursor cursor(*rule.menu);
         for (Index i = 0, at = first; i < count; ++i, ++at) {
-            const Offer& offer = rule.menu->best(
-                rule.worth != nullptr ? rule.worth[at] : bias[at + slab] - bias[at]);
+            const Offer& offer =
+                cursor.best(rule.worth != nullptr ? rule.worth[at] : bias[at + slab] - bias[at]);
             entry[i] = offer.rate;
             revenue[i] = offer.revenue;
         }

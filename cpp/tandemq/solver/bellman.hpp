@@ -44,10 +44,12 @@ public:
     /// The rule's entry rate in the empty state.
     [[nodiscard]] double first_entry_rate(const double* bias, const Rule& rule) const;
 
-    /// Sets out[s] = value(s) where the first station has room, and `closed` elsewhere.
+    /// Sets out[s] = value(s) where the first station has room, and `closed` elsewhere. Each task
+    /// has its own copy of the function.
     template <class Value>
-    void tabulate(Value value, double closed, double* out) const {
+    void tabulate(const Value& prototype, double closed, double* out) const {
         context_.pool.run(tiles_.size(), threads_, [&](Index task, int /*thread*/) {
+            Value value = prototype;
             const Tile tile = tiles_[task];
             const Run<double> run = stencil_.run(tile.first, tile.count);
             for (Index slab = tile.begin; slab < tile.end; ++slab) {

@@ -15,21 +15,21 @@ namespace {
 
 constexpr std::array<const char*, 4> names{"auto", "gauss-seidel", "multigrid", "direct"};
 
-Rung exact(Kind kind) {
+Rung exact(Kind kind, bool monotone = true) {
     Plan plan{};
-    plan.monotone = kind == Kind::gauss_seidel || tune("DMONO", 0) > 0;
+    plan.monotone = monotone;
     plan.patience = 200;
     return {kind, plan};
 }
 
-std::vector<Rung> multigrid_rungs() {
+std::vector<Rung> multigrid_rungs(Task task) {
     Plan fast{};
     fast.coarse = true;
     fast.w_cycle = true;
     fast.short_axes = true;
-    fast.thinning = tune("THIN", 0.2);
+    fast.thinning = task == Task::law ? tune("LTHIN", 0.25) : 0.2;
     fast.sweeps = tune("NU", 4);
-    fast.directions = tune("DIRS", 3);
+    fast.directions = task == Task::law ? tune("LDIRS", 6) : 3;
     fast.patience = tune("PAT", 15);
     fast.wide = tune("WIDE", 0) > 0;
     if (tune("ONLY", 0) > 0)
@@ -37,8 +37,8 @@ std::vector<Rung> multigrid_rungs() {
 
     // For ties between very different prices, for very long axes and for stiff rates.
     Plan careful = fast;
-    careful.monotone = true;
-    careful.w_cycle = false;
+    careful.monotone = task == Task::values;
+    careful.w_cycle = task == Task::law;
     careful.symmetric = true;
     careful.wide = true;
     careful.thinning = tune("THIN2", 0.2);
@@ -71,7 +71,7 @@ double elimination_in_cycles(const Box& box, Task task) {
     const auto width = static_cast<double>(Elimination::bandwidth(box));
     const double factorings = task == Task::values ? 8 : 1;
     const double elimination = factorings * states * (60 + 6 * width + width * width / 4);
-    const double cycle = 10 * states + 300 * static_cast<double>(box.extent(0)) + 2e4;
+    const double cycle = 20 * states + 500 * static_cast<double>(box.extent(0)) + 2e4;
     return elimination / cycle;
 }
 
@@ -89,6 +89,9 @@ const char* name_of(Kind kind) { return names[static_cast<std::size_t>(kind)]; }
 
 Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
     Ladder ladder{{exact(kind)}, std::numeric_limits<double>::infinity()};
+    if (kind == Kind::direct) {
+        ladder.rungs.push_back(exact(kind, false));
+    }
     if (kind == Kind::gauss_seidel || kind == Kind::direct) {
         return ladder;
     }
@@ -97,7 +100,7 @@ Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
         return workspace_bytes(box, rung, task) > memory;
     };
     std::vector<Rung>& rungs = ladder.rungs;
-    rungs = multigrid_rungs();
+    rungs = multigrid_rungs(task);
     if (kind == Kind::automatic) {
         const Rung direct = exact(Kind::direct);
         if (!too_large(direct)) {
@@ -105,7 +108,7 @@ Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
             // Elimination gives even the least probability in full, which is worth a moment more.
             const bool quick = task == Task::law && Elimination::work(box) <= 1e8;
             const bool first = quick || ladder.cycles <= 60 || Elimination::bandwidth(box) <= 16;
-            rungs.insert(first ? rungs.begin() : rungs.end(), direct);
+            rungs.insert(first ? rungs.begin() : rungs.end(), {direct, exact(Kind::direct, false)});
         }
         rungs.push_back(exact(Kind::gauss_seidel));
     }

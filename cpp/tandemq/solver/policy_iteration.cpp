@@ -114,8 +114,8 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
 }
 
 Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& goal) {
-    static const double forcing = tune("FORCE", 0.1);
-    static const double tight = tune("TIGHT", 0.01);
+    static const double forcing = tune("FORCE", 0.3);
+    static const double tight = tune("TIGHT", 0.003);
     static const bool trace = tune("TRACE", 0) > 0;
     Patience patience(rung.plan.patience);
     bool monotone = rung.plan.monotone && !rule.fixed();
@@ -156,15 +156,20 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
 
         // A rough correction will do while the policy still moves. When steps stop helping, they
         // grow exact, since exact policy iteration always converges.
-        const bool settled = rule.fixed() || width() < 0.2 * before;
-        const double wanted =
-            (settled ? tight : forcing) * std::pow(0.3, std::min(patience.idle_steps(), 8));
+        static const double power = tune("POWER", 1.5);
+        static const double coef = tune("COEF", 1);
+        double wanted = rule.fixed()
+                            ? tight
+                            : std::clamp(coef * std::pow(width() / before, power), tight, forcing);
+        if (rung.kind != Kind::multigrid || rung.plan.wide)
+            wanted = std::min(wanted, tune("FORCE2", 0.1)) *
+                     std::pow(0.3, std::min(patience.idle_steps(), 8));
         const double enough = 0.3 * allowed_width(goal, outcome_.gain) / width();
         before = width();
         cycles = method_->correct(
             {std::max(wanted, enough), 1 / residual_scale_, rule.fixed() && step > 0},
             bias_.data());
-        cycles_left_ -= cycles;
+        cycles_left_ -= cycles * rung.plan.cost();
         ++outcome_.iterations;
     }
 }

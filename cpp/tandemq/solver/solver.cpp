@@ -70,7 +70,9 @@ Buffer<double> Solver::greedy_prices(const Menu& menu) {
     const double* bias = iteration_.bias().data();
     const Index slab = line().box().stride(0);
     iteration_.bellman().tabulate(
-        [&](Index state) { return menu.best(bias[state + slab] - bias[state]).price; },
+        [bias, slab, cursor = Menu::Cursor(menu)](Index state) mutable {
+            return cursor.best(bias[state + slab] - bias[state]).price;
+        },
         std::numeric_limits<double>::quiet_NaN(), prices.data());
     return prices;
 }

@@ -1,0 +1,10 @@
+find_package(doctest REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(core_tests ${sources})
+target_compile_options(core_tests PRIVATE ${TANDEMQ_WARNINGS} -O0)
+target_link_libraries(core_tests PRIVATE tandemq doctest::doctest)
+
+foreach(suite model kernels grid solver)
+  add_test(NAME ${suite} COMMAND core_tests --test-suite=${suite})
+endforeach()

@@ -1,0 +1,121 @@
+// The kernels on plain arrays, and the certificate's pass, on every instruction set.
+
+#include <array>
+
+#include "support.hpp"
+#include "tandemq/solver/bellman.hpp"
+
+namespace tandemq::testing {
+
+TEST_SUITE_BEGIN("kernels");
+
+TEST_CASE_TEMPLATE("array kernels match plain loops and write nothing beyond", Real, float,
+                   double) {
+    for (const std::string& name : instruction_sets()) {
+        const Kernels<Real>& kernels = kernels_for(name).of<Real>();
+        for (const Index size : {1, 7, 16, 37, 4099}) {
+            CAPTURE(name);
+            CAPTURE(size);
+            const Numbers x = random_numbers(size + 1, 1);
+            const Numbers y = random_numbers(size + 1, 2);
+            const Buffer<Real> a = buffer_of<Real>(x);
+            const Buffer<Real> b = buffer_of<Real>(y);
+            const std::array<const Real*, 2> terms{a.data(), b.data()};
+            const std::array<double, 2> weights{2, -3};
+            const Buffer<Real> combined = buffer_of<Real>(x);
+            const Buffer<double> accumulated = buffer_of<double>(x);
+            const Buffer<Real> product = buffer_of<Real>(x);
+            kernels.combine(terms.data(), weights.data(), 2, 0, size, combined.data());
+            kernels.accumulate(terms.data(), weights.data(), 2, 0, size, 5, accumulated.data());
+            kernels.multiply(a.data(), b.data(), size, true, product.data());
+
+            const auto plain = [&](auto formula) {
+                Numbers out = x;
+                std::transform(x.begin(), x.end() - 1, y.begin(), out.begin(), formula);
+                return out;
+            };
+            const double tol = precision<Real>;
+            CHECK(difference(combined, plain([](double p, double q) { return 3 * p - 3 * q; })) <
+                  tol);
+            CHECK(difference(accumulated, plain([](double p, double q) {
+                                 return 3 * p - 3 * q - 5;
+                             })) < precision<double>);
+            CHECK(difference(product, plain([](double p, double q) { return p + p * q; })) < tol);
+
+            Numbers sums(3);
+            for (Index i = 0; i < size; ++i) {
+                sums = {sums[0] + x[i] * y[i], sums[1] + x[i], sums[2] + std::abs(x[i] - y[i])};
+            }
+            const Moments moments = kernels.dot(a.data(), b.data(), size);
+            const Distance distance = kernels_for(name).distance(buffer_of<double>(x).data(),
+                                                                 buffer_of<double>(y).data(), size);
+            CHECK(difference(Numbers{moments.product, moments.sum, distance.apart}, sums) < tol);
+            CHECK(distance.sum == doctest::Approx(sums[1]).epsilon(1e-12));
+        }
+    }
+}
+
+TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator", Real, float,
+                   double) {
+    for (const Line& line : sample_lines()) {
+        for (const int choices : {1, 4, 40}) {
+            std::vector<Offer> offers;
+            for (int k = 1; k <= choices; ++k) {
+                const double price = 2.0 * k / choices;
+                offers.push_back({price, 2.5 - price, price * (2.5 - price)});
+            }
+            const Numbers h = random_numbers(line.states(), 4);
+            Numbers entry(line.states());
+            Numbers reward(line.states());
+            line.for_each_state(line.states(), [&](Index state, const Activity& now) {
+                if (now.open) {
+                    const double d = h[state + line.box().stride(0)] - h[state];
+                    const Offer best = *std::max_element(
+                        offers.begin(), offers.end(), [d](const Offer& a, const Offer& b) {
+                            return a.rate * (a.price + d) < b.rate * (b.price + d);
+                        });
+                    entry[state] = best.rate;
+                    reward[state] = best.revenue;
+                }
+                for (int j = 0; j < line.stations(); ++j) {
+                    reward[state] -=
+                        line.station(j).holding_cost * static_cast<double>(line.jobs(j, now));
+                }
+            });
+            const Numbers expected = multiply(matrix_of(line, entry), h, reward);
+            const auto range = std::minmax_element(expected.begin(), expected.end());
+
+            const Menu menu(offers);
+            const Buffer<double> bias = buffer_of<double>(h, line.box().stride(0));
+            for (const std::string& name : instruction_sets()) {
+                Context context(2, name);
+                Bellman bellman(context, line);
+                const Buffer<Real> residual(line.states());
+                const Buffer<Real> rates(line.states());
+                const Inputs<Real> inputs{residual.data(), rates.data(), 1};
+                const Extremes found = bellman.pass(bias.data(), {&menu, {}}, inputs, 0, 1);
+                CHECK(difference(residual, expected) < precision<Real>);
+                CHECK(difference(rates, entry) < precision<Real>);
+                CHECK(std::abs(found.least - *range.first) <= bellman.rounding_error(found));
+                CHECK(std::abs(found.most - *range.second) <= bellman.rounding_error(found));
+            }
+        }
+    }
+}
+
+TEST_CASE("a NaN in the bias cannot pass for narrow bounds") {
+    const Line line = line_of({7, 35});
+    const Menu menu({{1, 1, 1}});
+    const Buffer<double> bias(line.box());
+    bias[100] = NAN;
+    for (const std::string& name : instruction_sets()) {
+        Context context(1, name);
+        Bellman bellman(context, line);
+        const Extremes found = bellman.pass(bias.data(), {&menu, {}}, Inputs<float>{}, 0, 1);
+        CHECK(std::isinf(bellman.rounding_error(found)));
+    }
+}
+
+TEST_SUITE_END();
+
+}  // namespace tandemq::testing
