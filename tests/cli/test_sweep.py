@@ -41,7 +41,8 @@ def test_a_dry_run_shows_cases_and_memory_and_writes_nothing(cli, path, tmp_path
     assert plan["columns"]["states"] == [8, 1_000_002**2, 18]
     assert plan["columns"]["status"] == ["pending", "too large", "pending"]
     assert plan["largest_case"] == "buffers = [1000000, 1000000]"
-    assert 16 <= plan["largest_memory"] / plan["largest_states"] <= 100
+    with pytest.raises(tq.ModelError, match=f"need {plan['largest_memory'] / 2**40:.3g} TiB"):
+        tq.compare(study(SWEEP).models[1])
     tq.sweep(study({"buffers": [[2, 0]]}), tmp_path / "out")
     lines = cli("sweep", path, "--out", tmp_path / "out", "--dry-run").out.splitlines()
     assert lines[0].split() == ["buffers", "states", "memory", "status"]

@@ -75,13 +75,23 @@ def write_csv_blocks(
 ) -> None:
     """The same for a long table, whose columns come a block of rows at a time."""
     with atomic_write(path) as file:
-        file.write(f"{','.join(map(_cell, names))}\n".encode())
+        file.write(f"{csv_cells(names)}\n".encode())
         for block in blocks:
             if lines := list(map(",".join, zip(*map(_cells, block), strict=True))):
                 file.write(("\n".join(lines) + "\n").encode(errors="backslashreplace"))
 
 
+class Written(list[str]):
+    """Neighbouring columns of a block, each row as `csv_cells` has already written it."""
+
+
+def csv_cells(values: Iterable[object]) -> str:
+    return ",".join(map(_cell, values))
+
+
 def _cells(column: Column) -> list[str]:
+    if isinstance(column, Written):
+        return column
     if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
         distinct, which = np.unique(column, return_inverse=True)
         cells: list[str] = np.array(_cells(distinct.tolist()), dtype=object)[which].tolist()

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._compare import FIELDS
 from .._errors import ModelError
 from .._files.text import PathLike, check_version, file_name, reading
-from .._files.writing import atomic_write, write_csv
+from .._files.writing import Written, atomic_write, csv_cells, write_csv_blocks
 from .store import Outcome, Store
 from .study import Cell
-from .work import POLICIES, RULES
+from .work import MAIN_COLUMNS, POLICIES, RULES, main_cells
 
 FORMAT_VERSION = 1
 TABLE, PARTIAL_TABLE, INDEX = "results.csv", "partial.csv", "index.json"
@@ -117,10 +117,18 @@ def write_index(folder: Path, index: Index) -> None:
         file.write(data)
 
 
-def write_table(results: StudyResults) -> Path:
-    """Only a study with no case pending gets the name results.csv."""
+def write_table(results: StudyResults, written: Sequence[str | None] = ()) -> Path:
+    """Only a study with no case pending gets the name results.csv.
+
+    `written` has the main columns of each row for which a worker has written them.
+    """
+    names, columns = list(results.columns), list(results.columns.values())
+    start = names.index(MAIN_COLUMNS[0])
+    main = slice(start, start + len(MAIN_COLUMNS))
+    rows = zip_longest(written, zip(*columns[main], strict=True))
+    columns[main] = [Written(text or csv_cells(values) for text, values in rows)]
     path = results.folder / (PARTIAL_TABLE if results.pending else TABLE)
-    write_csv(path, results.columns)
+    write_csv_blocks(path, names, [columns])
     if not results.pending:
         (results.folder / PARTIAL_TABLE).unlink(missing_ok=True)
     return path
@@ -132,13 +140,9 @@ def tabulate(
     ended = [outcomes.get(key, {}) for key in index.keys]
     rows = [outcome.get("result", {}) for outcome in ended]
     columns: dict[str, list[Any]] = {name: list(cells) for name, cells in index.swept.items()}
-    for name in FIELDS:
-        cells = [row.get(name) for row in rows]
-        if name.endswith("_bounds"):
-            for end, side in enumerate(("lower", "upper")):
-                columns[name.removesuffix("bounds") + side] = [c and c[end] for c in cells]
-        else:
-            columns[name] = cells
+    empty = [None] * len(MAIN_COLUMNS)
+    main = zip(*[main_cells(row) if row else empty for row in rows], strict=True)
+    columns.update(zip(MAIN_COLUMNS, map(list, main), strict=True))
     if any("dynamic_cost" in row for row in rows):
         for policy in POLICIES:
             costs = [row.get(f"{policy}_cost", 0.0) if row else None for row in rows]

@@ -89,7 +89,7 @@ def sweep(
     store.refresh()  # after our own are on disk, so that the last of many runs sees them all
     results = tabulate(folder, index, store.outcomes, computed)
     if not results.pending:
-        write_table(results)
+        write_table(results, [store.outcomes[key].get("csv") for key in index.keys])
     return results
 
 

@@ -22,7 +22,8 @@ from .._files.writing import atomic_write
 
 FORMAT_VERSION = 1
 
-# "result" or "error", with "seconds" and "version".
+# "result" or "error", with "seconds" and "version". One fresh from a worker also has the same as
+# text: "json" for the journal, and "csv" for the table.
 Outcome: TypeAlias = dict[str, Any]
 
 _SYNC_SECONDS = 1.0

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._compare import FIELDS, compare
 from .._errors import ConvergenceError, ModelError
+from .._files.writing import csv_cells
 from .._model import Model
 from .._resources import rationed
 from .._version import __version__
@@ -16,6 +17,13 @@ from .store import Outcome, make_outcome
 
 # The work in a group of tiny cases: enough to hide the cost of sending it, and little to lose.
 GROUP_SECONDS = 0.1
+MAIN_COLUMNS = tuple(
+    column
+    for name in FIELDS
+    for column in (
+        [name.replace("bounds", end) for end in ("lower", "upper")] if "bounds" in name else [name]
+    )
+)
 POLICIES = ("dynamic", "static", "simple")
 RULES = {
     "cutoff": ("price", "threshold", "gain", "share", "exhaustive"),
@@ -44,10 +52,22 @@ def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[
                 fields = {"error": explain(error)}
             before, now = now, time.perf_counter()
             seconds = round(now - before, 6)
-            outcomes.append(make_outcome(**fields, seconds=seconds, version=__version__))
+            outcome = make_outcome(**fields, seconds=seconds, version=__version__)
+            if "result" in fields:  # left to the one process that writes, it would hold all back
+                outcome["csv"] = csv_cells(main_cells(fields["result"]))
+            outcomes.append(outcome)
             if now - start > 2 * GROUP_SECONDS:
                 break
     return outcomes
+
+
+def main_cells(result: Mapping[str, Any]) -> list[Any]:
+    """A result's value for each of MAIN_COLUMNS."""
+    cells = []
+    for name in FIELDS:
+        value = result[name]
+        cells += value if isinstance(value, list) else [value]
+    return cells
 
 
 def failure(cause: str) -> Outcome:
