@@ -80,3 +80,13 @@ def _demand(rng):
         "reservation_price": laws[rng.integers(len(laws))],
         "prices": menus[rng.integers(len(menus))].tolist(),
     }
+
+
+def earnings_error(best, measures):
+    """How far the stationary law's earnings lie outside the solve's bounds, as a share of turnover.
+
+    The law comes from the transposed equations, so it shares no iterate with the bounds.
+    """
+    lower, upper = best.gain_bounds
+    earned = measures.revenue - measures.cost
+    return max(lower - earned, earned - upper, 0) / (measures.revenue + measures.cost or 1)

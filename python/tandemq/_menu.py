@@ -19,7 +19,9 @@ class Menu(NamedTuple):
 
 
 def entry_rates(model: Model, prices: Floats) -> Floats:
-    return model.arrival_rate * model.reservation_price.acceptance(prices)
+    acceptance = model.reservation_price.acceptance(prices)
+    # So near underflow, a gain has too few digits for any tolerance.
+    return np.where(acceptance < 1e-280, 0.0, model.arrival_rate * acceptance)
 
 
 def menu_of(model: Model, prices: Floats) -> Menu:

@@ -2,13 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <limits>
 #include <vector>
 
 #include "tandemq/methods/patience.hpp"
 #include "tandemq/multigrid/krylov.hpp"
-#include "tandemq/runtime/tune.hpp"
 
 namespace tandemq {
 namespace {
@@ -91,15 +89,11 @@ bool balance(Context& context, const Line& line, const Plan& plan, const double*
     double slowest = 1;
     bool converged = false;
     while (!converged && cycles_left > 0 && !patience.exhausted() && std::isfinite(change)) {
-        const auto step =
-            refinement.step(tune("LAWRED", 0.003), change / static_cast<double>(line.states()));
+        const auto step = refinement.step(1e-3, change / static_cast<double>(line.states()));
         // The error shrinks about as the steps do, and no faster than the residual. What is left
         // is the rest of a geometric series.
         const double ratio = std::max(step.reduction, step.change / change);
         const double rate = std::max(ratio, slowest);
-        if (tune("TRACE", 0) > 0)
-            std::fprintf(stderr, "L%d:%d:%.1g:%.1e ", plan.sweeps * (1 + plan.wide), step.cycles,
-                         step.reduction, step.change);
         slowest = ratio;
         change = step.change;
         converged =

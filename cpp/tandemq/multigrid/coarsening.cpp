@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "tandemq/grid/smoother.hpp"
-#include "tandemq/runtime/tune.hpp"
 
 namespace tandemq {
 namespace {
@@ -15,8 +14,7 @@ RateMap scaling(double factor) { return {factor, factor, 0}; }
 bool is_short(const Box& box, int axis, const Plan& plan) {
     const Index extent = box.extent(axis);
     const Index longest = *std::max_element(box.shape().begin(), box.shape().end());
-    return extent == 2 ||
-           (5 * extent < 2 * longest && (extent <= tune("SHORT", 16) || !plan.short_axes));
+    return extent == 2 || (5 * extent < 2 * longest && (extent <= 16 || !plan.short_axes));
 }
 
 /// The short axes at the head of the line. The flow through them depends on the policy, so no
@@ -53,7 +51,7 @@ double capacity(Context& context, const Line& line, int first, int last) {
     const Index room =
         std::accumulate(rest.box().shape().begin(), rest.box().shape().end(), Index{0});
     smoother.smooth(law.data(), zeros.data(), 0,
-                    static_cast<int>(std::min<Index>(room * room, tune("CAPS", 200))));
+                    static_cast<int>(std::min<Index>(room * room, 200)));
     return unit * std::inner_product(law.begin(), law.end(), entry.begin(), 0.0) /
            std::accumulate(law.begin(), law.end(), 0.0);
 }

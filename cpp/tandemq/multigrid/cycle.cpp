@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "tandemq/multigrid/coarsening.hpp"
-#include "tandemq/runtime/tune.hpp"
 
 namespace tandemq {
 namespace {
@@ -35,8 +34,6 @@ private:
 };
 
 constexpr double least_opening = 0.01;  // as a share of the slowest station's rate
-
-const bool extra = tune("EXTRA", 0) > 0;
 
 }  // namespace
 
@@ -97,7 +94,7 @@ std::vector<Box> Cycle<Real>::coarse_boxes(const Box& box, const Plan& plan) {
             break;
         }
         boxes.push_back(level = next);
-        if (can_eliminate(level, box, tune("ELIM", 0.25)) && level.size() <= tune("ESIZE", 256)) {
+        if (can_eliminate(level, box, 0.25) && level.size() <= 256) {
             break;
         }
     }
@@ -120,7 +117,7 @@ void Cycle<Real>::build(double entry_rate) {
                                                   generator(levels_.size()), scale_));
         line = &levels_.back()->line;
         // Where only one axis is halved, two visits to every level would cost as much on each.
-        allowance *= tune("ALLOW", 0.8);
+        allowance *= 0.8;
         levels_.back()->twice = 2 * visits * static_cast<double>(line->states()) <= allowance;
         visits *= levels_.back()->twice ? 2 : 1;
     }
@@ -253,7 +250,7 @@ void Cycle<Real>::bring_up(std::size_t depth, Real* value, bool add) {
                                                  coarse + at);
         });
     }
-    level.transfer.prolong(coarse, {add, weight, weight == nullptr && extra}, value);
+    level.transfer.prolong(coarse, {add, weight}, value);
 }
 
 template <class Real>
@@ -271,7 +268,7 @@ void Cycle<Real>::guess_law(const Real* zeros, Real* law) {
             std::copy_n(smoother(depth).holding_times(), generator(depth).box().size(), value);
         }
         smoother(depth).smooth(value, zeros, 0, plan_.sweeps);
-        for (int k = 0; depth > 0 && k < tune("GUESS", 1); ++k) {
+        if (depth > 0) {
             visit(depth, zeros, value, false);
         }
     }

@@ -8,7 +8,6 @@
 #include "tandemq/methods/direct.hpp"
 #include "tandemq/methods/gauss_seidel.hpp"
 #include "tandemq/methods/multigrid.hpp"
-#include "tandemq/runtime/tune.hpp"
 
 namespace tandemq {
 namespace {
@@ -23,17 +22,16 @@ Rung exact(Kind kind, bool monotone = true) {
 }
 
 std::vector<Rung> multigrid_rungs(Task task) {
+    // Three directions keep a solve under 64 bytes a state. The other values were found by trial on
+    // random lines.
     Plan fast{};
     fast.coarse = true;
     fast.w_cycle = true;
     fast.short_axes = true;
-    fast.thinning = task == Task::law ? tune("LTHIN", 0.25) : 0.2;
-    fast.sweeps = tune("NU", 4);
-    fast.directions = task == Task::law ? tune("LDIRS", 6) : 3;
-    fast.patience = tune("PAT", 15);
-    fast.wide = tune("WIDE", 0) > 0;
-    if (tune("ONLY", 0) > 0)
-        return {{Kind::multigrid, fast}};
+    fast.thinning = task == Task::law ? 0.25 : 0.2;
+    fast.sweeps = 4;
+    fast.directions = task == Task::law ? 6 : 3;
+    fast.patience = 15;
 
     // For ties between very different prices, for very long axes and for stiff rates.
     Plan careful = fast;
@@ -41,8 +39,6 @@ std::vector<Rung> multigrid_rungs(Task task) {
     careful.w_cycle = task == Task::law;
     careful.symmetric = true;
     careful.wide = true;
-    careful.thinning = tune("THIN2", 0.2);
-    careful.sweeps = 4;
     careful.directions = 10;
     careful.patience = 100;
 

@@ -2,13 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <utility>
 
-#include "tandemq/grid/transfer.hpp"
 #include "tandemq/methods/patience.hpp"
-#include "tandemq/multigrid/coarsening.hpp"
-#include "tandemq/runtime/tune.hpp"
+#include "tandemq/solver/coarse_start.hpp"
 #include "tandemq/solver/monotone.hpp"
 
 namespace tandemq {
@@ -21,6 +18,17 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 double allowed_width(const Goal& goal, double gain) {
     const double whole = goal.tol * std::abs(gain);
     return goal.slack < whole ? whole - goal.slack : whole;
+}
+
+/// The first plan for multigrid gambles on the line being an ordinary one, and gives way quickly.
+bool is_gamble(const Rung& rung) { return rung.kind == Kind::multigrid && !rung.plan.wide; }
+
+/// By how much to shrink the residual, given by how much the last step shrank the bounds. Accuracy
+/// is wasted while the policy still moves (Eisenstat and Walker's rule). When steps stop helping
+/// they grow exact, since exact policy iteration always converges.
+double forcing(const Rung& rung, double progress, int idle_steps) {
+    const double rough = std::clamp(std::pow(progress, 1.5), 0.003, 0.3);
+    return is_gamble(rung) ? rough : std::min(rough, 0.1) * std::pow(0.3, std::min(idle_steps, 8));
 }
 
 }  // namespace
@@ -38,10 +46,10 @@ void PolicyIteration::set_bias(const double* bias) {
 }
 
 Outcome PolicyIteration::run(const Rule& rule, const Goal& goal) {
-    if (cold_ && rule.menu != nullptr && ladder_.rungs.front().kind == Kind::multigrid) {
-        start_from_coarser_line(*rule.menu);
+    const Rung& first = ladder_.rungs.front();
+    if (std::exchange(cold_, false) && rule.menu != nullptr && first.kind == Kind::multigrid) {
+        outcome_.gain = start_from_coarser_line(context_, line_, first, *rule.menu, bias_);
     }
-    cold_ = false;
     outcome_.iterations = 0;
     context_.sweeps = 0;
     outcome_.status = climb(rule, goal);
@@ -55,36 +63,6 @@ Outcome PolicyIteration::run(const Rule& rule, const Goal& goal) {
         }
     }
     return result;
-}
-
-// NOLINTNEXTLINE(misc-no-recursion): each level has at most two thirds of the states
-void PolicyIteration::start_from_coarser_line(const Menu& menu) {
-    const Plan& plan = ladder_.rungs.front().plan;
-    const double entry_rate = std::min(menu.best(0).rate, line_.slowest_rate());
-    if (tune("FMG", 1) == 0 || line_.states() < tune("FMGMIN", 2000) || entry_rate == 0 ||
-        coarse_shape(line_.box(), plan) == line_.box().shape()) {
-        return;
-    }
-    const Coarsening coarse = coarsen(context_, line_, entry_rate, plan);
-    std::vector<Offer> offers = menu.offers();
-    for (Offer& offer : offers) {
-        offer.rate = coarse.entry(offer.rate);
-    }
-    const Menu coarse_menu(std::move(offers));
-    PolicyIteration start(context_, coarse.line, {{ladder_.rungs.front()}, infinity});
-    Goal rough{tune("FMGTOL", 1e-2)};
-    rough.steps = tune("FMGSTEPS", 3);
-    {
-        // The coarse line's bounds are not this line's.
-        const Monitor::Hush hush(context_.monitor);
-        outcome_.gain = start.run({&coarse_menu, {}}, rough).gain;
-    }
-    start.free_workspace();
-    Transfer<double>(context_, line_.box(), coarse.line.box())
-        .prolong(start.bias().data(), {false, nullptr, true}, bias_.data());
-    context_.for_each_piece(bias_.size(), [this, origin = bias_[0]](Index first, Index count) {
-        std::for_each(&bias_[first], &bias_[first] + count, [origin](double& h) { h -= origin; });
-    });
 }
 
 Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
@@ -101,10 +79,13 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
             method_rung_ = &rung;
         }
         outcome_.method = rung.kind;
+        measure(rule);
+        const double start = width();
         if (const Status status = iterate(rung, rule, goal); status != Status::stalled) {
             return status;
         }
-        if (!(width() <= first_width_)) {
+        if (!std::isfinite(width()) || width() > start) {
+            // The method has done harm, and the next must not inherit it.
             std::fill(bias_.begin(), bias_.end(), 0.0);
             outcome_.gain = 0;
             measure(rule);
@@ -114,28 +95,14 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
 }
 
 Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& goal) {
-    static const double forcing = tune("FORCE", 0.3);
-    static const double tight = tune("TIGHT", 0.003);
-    static const bool trace = tune("TRACE", 0) > 0;
     Patience patience(rung.plan.patience);
     bool monotone = rung.plan.monotone && !rule.fixed();
-    double least = infinity;
+    Buffer<double> worth;  // that the monotone policy follows
     bool centred = false;
+    bool same_policy = false;
     double before = infinity;
-    for (int step = 0, cycles = 0;; ++step) {
-        measure(rule);
-        if (trace)
-            std::fprintf(stderr, "N %ld rung %ld step %d cycles %d width %.3g gain %.10g h %.3g\n",
-                         bias_.size(), &rung - ladder_.rungs.data(), step, cycles, width(),
-                         outcome_.gain, extremes_.most_bias - extremes_.least_bias);
-        if (outcome_.iterations == 0) {
-            first_width_ = width();
-        }
-        least = std::min(least, width());
-        if (!std::isfinite(width()) ||
-            (!rung.plan.wide && rung.kind == Kind::multigrid && width() > 100 * least)) {
-            return Status::stalled;
-        }
+    double least = infinity;
+    for (int cycles = 0; std::isfinite(width()); measure(rule)) {
         if (const auto status = verdict(rule, goal)) {
             return *status;
         }
@@ -148,38 +115,39 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
             patience = Patience(rung.plan.patience);
             continue;
         }
-        if (patience.exhausted() || cycles_left_ <= 0 || outcome_.iterations >= goal.steps) {
-            return Status::stalled;
+        least = std::min(least, width());
+        if (patience.exhausted() || cycles_left_ <= 0 || outcome_.iterations >= goal.steps ||
+            (is_gamble(rung) && width() > 100 * least)) {
+            break;
         }
 
-        monotone = monotone && impose_monotone_policy(*rule.menu);
-
-        // A rough correction will do while the policy still moves. When steps stop helping, they
-        // grow exact, since exact policy iteration always converges.
-        static const double power = tune("POWER", 1.5);
-        static const double coef = tune("COEF", 1);
-        double wanted = rule.fixed()
-                            ? tight
-                            : std::clamp(coef * std::pow(width() / before, power), tight, forcing);
-        if (rung.kind != Kind::multigrid || rung.plan.wide)
-            wanted = std::min(wanted, tune("FORCE2", 0.1)) *
-                     std::pow(0.3, std::min(patience.idle_steps(), 8));
+        monotone = monotone && impose_monotone_policy(*rule.menu, worth);
+        const double progress = rule.fixed() ? 0 : width() / before;
         const double enough = 0.3 * allowed_width(goal, outcome_.gain) / width();
+        const double reduction = std::max(forcing(rung, progress, patience.idle_steps()), enough);
         before = width();
-        cycles = method_->correct(
-            {std::max(wanted, enough), 1 / residual_scale_, rule.fixed() && step > 0},
-            bias_.data());
+        cycles = method_->correct({reduction, 1 / residual_scale_, same_policy}, bias_.data());
         cycles_left_ -= cycles * rung.plan.cost();
+        same_policy = rule.fixed();
         ++outcome_.iterations;
     }
+    return Status::stalled;
 }
 
-/// Gives the method the greedy policy's monotone version, unless that is already evaluated so well
-/// that only a policy of another kind can narrow the bounds.
-bool PolicyIteration::impose_monotone_policy(const Menu& menu) {
-    const Buffer<double> worth = falling_worth(line_.box(), bias_.data());
-    const Extremes own = pass({&menu, {}, worth.data()});
-    if (own.most - own.least > 0.01 * width()) {
+/// Gives the method a monotone policy in place of the greedy one: the last, for as long as its own
+/// residual explains the width of the bounds, and then a new one. False, with the greedy policy
+/// back, if only a policy of another kind can narrow them.
+bool PolicyIteration::impose_monotone_policy(const Menu& menu, Buffer<double>& worth) {
+    const auto share_of_width = [&] {
+        const Extremes own = pass({&menu, {}, worth.data()});
+        return (own.most - own.least) / width();
+    };
+    if (!worth.empty() && share_of_width() > 0.3) {
+        return true;
+    }
+    worth = {};  // so that there are never two
+    worth = falling_worth(line_.box(), bias_.data());
+    if (share_of_width() > 0.01) {
         return true;
     }
     pass({&menu, {}});

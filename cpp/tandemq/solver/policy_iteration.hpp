@@ -49,16 +49,14 @@ public:
     [[nodiscard]] const Bellman& bellman() const { return bellman_; }
     [[nodiscard]] const Buffer<double>& bias() const { return bias_; }
     void set_bias(const double* bias);
-    void forget_bias() { cold_ = true; }
     void free_workspace() { method_.reset(); }
 
 private:
-    void start_from_coarser_line(const Menu& menu);
     Status climb(const Rule& rule, const Goal& goal);
     Status iterate(const Rung& rung, const Rule& rule, const Goal& goal);
     void measure(const Rule& rule);
     Extremes pass(const Rule& rule);
-    bool impose_monotone_policy(const Menu& menu);
+    bool impose_monotone_policy(const Menu& menu, Buffer<double>& worth);
     std::optional<Status> verdict(const Rule& rule, const Goal& goal);
     bool prove_zero_gain(const Rule& rule, double tol);
     [[nodiscard]] double width() const { return outcome_.upper - outcome_.lower; }
@@ -76,7 +74,6 @@ private:
 
     Outcome outcome_;  // of the last pass
     Extremes extremes_{};
-    double first_width_ = 0;
     double residual_scale_ = 1;
     double cycles_left_ = 0;
 };

@@ -28,12 +28,8 @@ bool normalise(Context& context, const Buffer<double>& law) {
     return true;
 }
 
-bool balance(Context& context, const Line& line, const Ladder& ladder, const double* entry,
-             double tol, const Buffer<double>& law) {
-    if (entry[0] == 0) {
-        law[0] = 1;
-        return true;
-    }
+bool climb(Context& context, const Line& line, const Ladder& ladder, const double* entry,
+           double tol, const Buffer<double>& law) {
     double cycles_left = ladder.cycles;
     for (const Rung& rung : ladder.rungs) {
         context.monitor.rename(name_of(rung.kind));
@@ -54,6 +50,27 @@ bool balance(Context& context, const Line& line, const Ladder& ladder, const dou
         }
     }
     return false;
+}
+
+/// The empty state's entry rate sets the time spent there and nothing else. So a small one is
+/// raised for the solve, whose errors are then small beside the mass of the other states, however
+/// little that is in the end.
+bool balance(Context& context, const Line& line, const Ladder& ladder, double* entry, double tol,
+             const Buffer<double>& law) {
+    const double rate = entry[0];
+    if (rate == 0) {
+        law[0] = 1;
+        return true;
+    }
+    const double raised = std::max(rate, line.slowest_rate() / 16);
+    entry[0] = raised;
+    const bool converged = climb(context, line, ladder, entry, tol, law);
+    entry[0] = rate;
+    if (raised > rate) {
+        std::for_each(law.begin() + 1, law.end(), [by = rate / raised](double& p) { p *= by; });
+        return normalise(context, law) && converged;
+    }
+    return converged;
 }
 
 double imbalance(const Line& line, const double* entry, const Buffer<double>& law) {

@@ -1,0 +1,82 @@
+"""Solves seeded random lines with `auto`, checks each answer, and reports the worst.
+
+Run as `make robustness`, or `python -m benchmarks.robustness --seeds 0 20`.
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import tandemq as tq
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from random_lines import earnings_error, random_line
+
+
+@dataclass
+class Trial:
+    seed: int
+    model: tq.Model
+    ending: str
+    width: float  # of the bounds, as a share of the gain
+    error: float
+    solve: float  # seconds of CPU
+    evaluate: float
+
+    def __str__(self):
+        return (
+            f"seed {self.seed}, buffers {list(self.model.buffers)}: {self.ending}, "
+            f"width {self.width:.1e}, error {self.error:.1e}, solve {self.solve:.2f} s, "
+            f"evaluate {self.evaluate:.2f} s"
+        )
+
+
+def attempt(function, *arguments):
+    """The result, how the call ended, and its time."""
+    start = time.process_time()
+    try:
+        result, ending = function(*arguments, threads=1), "converged"
+    except tq.ConvergenceError as error:
+        result, ending = error.solution, "rounding" if "rounding" in str(error) else "FAILED"
+    return result, ending, time.process_time() - start
+
+
+def run(seed, max_states):
+    model = random_line(seed, max_states)
+    best, ending, solve = attempt(tq.solve, model)
+    measures, evaluated, evaluate = attempt(tq.evaluate, model, best.policy)
+    error = earnings_error(best, measures)
+    if evaluated == "FAILED" or not error <= 1e-8:
+        ending = "FAILED"
+    lower, upper = best.gain_bounds
+    width = (upper - lower) / (abs(best.gain) or 1)
+    return Trial(seed, model, f"{ending} ({best.method})", width, error, solve, evaluate)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs=2, default=[0, 300], metavar=("FIRST", "END"))
+    parser.add_argument("--max-states", type=float, default=1e6)
+    options = parser.parse_args()
+    trials = []
+    for seed in range(*options.seeds):
+        trials.append(run(seed, options.max_states))
+        print(trials[-1], file=sys.stderr, flush=True)
+
+    print("Endings:", dict(Counter(trial.ending for trial in trials)))
+    print("States, median and most:", np.percentile([t.model.states for t in trials], [50, 100]))
+    for field in ["solve", "evaluate", "width", "error"]:
+        values = [getattr(trial, field) for trial in trials]
+        median, most = np.percentile(values, [50, 90])
+        print(f"{field}: median {median:.2g}, nine in ten under {most:.2g}, worst:")
+        print("   ", trials[np.argmax(values)])
+    return any("FAILED" in trial.ending for trial in trials)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
