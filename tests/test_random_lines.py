@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from random_lines import earnings_error, random_line
 
 import tandemq as tq
+from random_lines import earnings_error, random_line
 
 UNIFORM = {"distribution": "uniform", "low": 500, "high": 1200}
 NORMAL = {"distribution": "normal", "mean": 500, "std": 50}

@@ -114,7 +114,7 @@ class Solver:
     def set_bias(self, bias: _Floats) -> None: ...
 
 def memory_needed(line: Line, task: str, method: str) -> float:
-    """Peak bytes with the results, for "solve", "evaluate" or "generator". For "auto", the least."""
+    """Peak bytes, with results, for "solve", "evaluate" or "generator". For "auto", the least."""
 
 def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
