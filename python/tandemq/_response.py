@@ -86,7 +86,12 @@ class Response:
             gains -= _through(nodes, costs, x)
         if len(nodes) < 3:
             return gains[-1], np.full(x.size, np.inf)
-        return gains[-1], 2 * np.abs(gains[-1] - gains[-2]) + 0.02 * np.abs(gains[-2] - gains[-3])
+        # A term leaves an error of its own size, cut by each later node that is close on the
+        # scale over which the odds change. A far node corrects nothing, however small its term.
+        terms = np.abs(np.diff(gains, axis=0))
+        steepness = 1 + np.abs((odds[1] - odds[0]) / (nodes[1] - nodes[0]))
+        cuts = np.cumprod(np.minimum(steepness * np.abs(x - nodes[:0:-1]), 1), axis=0)[::-1]
+        return gains[-1], terms[-1] + (terms * cuts).sum(axis=0)
 
 
 def _through(nodes: Floats, logarithms: Floats, x: Floats) -> Floats:

@@ -24,6 +24,7 @@ from ._simple import Offer, offer_at, simple_offer
 
 _FEW, _SOME = 16, 200  # prices that may all be evaluated, on a large line and on a small one
 _TABLE_SLACK = 1e-6
+_OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()
 _MOST_TRIALS = 200
 _SMALL_STATES = 20_000
 
@@ -81,13 +82,14 @@ class StaticSearch:
             left = ceiling >= self.best.lower
             prices, rates = prices[left], rates[left]
 
-    def _search_smoothly(self, table: Menu) -> None:
+    def _search_smoothly(self, whole: Menu) -> None:
         """Try the price that promises the most, until none promises more than the best so far."""
         response, leader, gain = self._response, self.simple.offer, self.simple.gain
         seen = {leader}
         if self._costly:
             self._measure(leader)
         for _ in range(_MOST_TRIALS):
+            table = self._around(whole, leader.price) if self._continuous else whole
             enough = gain + 0.3 * self._tol * max(abs(gain), 1e-3 * leader.revenue)
             ceiling = response.ceiling(table.prices, table.rates)
             if not response.trials or ceiling.max() <= enough:
@@ -115,6 +117,12 @@ class StaticSearch:
         if leader != self.simple.offer:
             known = [earning for earning in self.tried if earning.offer == leader]
             self.best = known[0] if known else self._evaluate(leader)
+
+    def _around(self, table: Menu, price: float) -> Menu:
+        """The table with prices ever closer to this one: a long line's peak can fit in one cell."""
+        near = np.clip(price * (1 + _OFFSETS), table.prices[0], table.prices[-1])
+        prices, first = np.unique(np.append(table.prices, near), return_index=True)
+        return Menu(prices, np.append(table.rates, entry_rates(self._model, near))[first])
 
     def _sharpen(self, table: Menu, leader: Offer, gain: float) -> Offer:
         """Gains alone fix the price to half their digits, as the top is flat. Slopes do better."""
