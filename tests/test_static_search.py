@@ -47,6 +47,19 @@ def test_the_best_price_in_an_interval(name, changes):
     assert plain.Line(model).evaluate(best.price).gain == pytest.approx(best.gain, rel=1e-9)
 
 
+@pytest.mark.parametrize("name", ["equal steps", "narrow", "two peaks", "hidden kinks"])
+@pytest.mark.parametrize("prices", [{"low": 0, "high": 1100}, np.linspace(100, 1100, 300)])
+def test_the_sharp_peak_of_a_long_overloaded_line(name, prices, monkeypatch):
+    monkeypatch.setattr("tandemq._static_search._SMALL_STATES", 0)
+    model = on_interval(name, service_rates=[0.7], buffers=[250], prices=prices)
+    best = search(model).best
+    if isinstance(prices, dict):
+        prices = np.r_[
+            best.price * np.linspace(0.9998, 1.0002, 41), best.price // 1 + np.r_[-4:4:0.5]
+        ]
+    assert tq.static_sweep(model, prices=prices).best_gain <= best.gain * (1 + 2e-9)
+
+
 def test_bounds_spare_most_of_a_long_menu(monkeypatch):
     evaluated = []
     original = StaticSearch._evaluate

@@ -38,9 +38,10 @@ def test_no_listed_policy_is_better(seed):
     assert row.static_gain <= row.cutoff.gain
 
 
-@pytest.mark.parametrize("model", [SMALL, WORKSHOP, COSTLY, balanced(9, 4)])
-def test_the_local_search_finds_the_best(model, monkeypatch):
-    model = model.replace(prices=range(350, 1200, 50))
+@pytest.mark.parametrize("seed", range(10, 50))
+def test_the_local_search_finds_the_best(seed, monkeypatch):
+    model = tq.Model(**plain.random_keys(seed)).replace(prices=range(300, 1000, 75))
+    monkeypatch.setattr("tandemq._threshold_search._BUDGET", 1e12)
     whole = tq.compare(model, thresholds=True)
     monkeypatch.setattr("tandemq._threshold_search._BUDGET", 0)
     local = tq.compare(model, thresholds=True)

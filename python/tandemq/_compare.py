@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from . import _checks
 from ._coverage import warn_uncovered
 from ._engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
@@ -136,7 +138,7 @@ def compare(
     best two prices with a threshold. The other options and the errors are those of `solve`.
     """
     tol = check_tol(tol)
-    if thresholds not in (True, False):
+    if not isinstance(thresholds, bool | np.bool_):
         raise ModelError(f"thresholds must be True or False, not {_checks.show(thresholds)}")
     warn_uncovered(model)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=BYTES_A_STATE * thresholds)

@@ -1,9 +1,9 @@
 """The best price with a cut-off, and the best two prices with a threshold.
 
-A policy is a point (quiet, busy, threshold): two positions in a rising list of prices, with the
-closed door as one more at its end, and a number of jobs. A local search comes first. Where it is
-affordable every other point is then evaluated, or ruled out along with its pair of prices by the
-best dynamic policy on that pair.
+A policy is a point (quiet, busy, threshold): two positions in a list of prices, and a number of
+jobs. The list holds the undominated prices in rising order, then the closed door, then the rest.
+A local search over the undominated ones comes first. Where it is affordable every other point is
+then evaluated, or ruled out along with its pair of prices by the best dynamic policy on that pair.
 """
 
 from __future__ import annotations
@@ -11,12 +11,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations, product
+from operator import itemgetter
 from typing import TypeAlias
 
 import numpy as np
 
 from ._engine import Engine, Outcome
-from ._menu import finite_menu, menu_of
+from ._menu import finite_menu, menu_of, undominated
 from ._progress import Poll
 from ._static_search import price_table, settled
 from ._thresholds import ThresholdPolicy, jobs_in_line
@@ -28,6 +29,7 @@ _Point: TypeAlias = tuple[int, ...]
 # Work is counted in the multiply-adds of elimination, so that results do not depend on a clock.
 _BUDGET = 2e9
 _CALL_WORK, _STATE_WORK, _MOST_STATE_WORK = 5e4, 200.0, 2000.0
+_STARTS = 3
 _FEW_PRICES = 64  # above this, a step in a price is too small to be worth a search of its own
 
 
@@ -49,13 +51,12 @@ class ThresholdSearch:
         self._finite = menu is not None
         if menu is None:
             menu = menu_of(model, np.union1d(price_table(model, simple_price).prices, static_price))
-        self._prices, self._rates = np.append(menu.prices, 0.0), np.append(menu.rates, 0.0)
-        self._closed, self._full = menu.prices.size, sum(model.capacities)
-        self._simple, self._static = np.searchsorted(
-            menu.prices, (simple_price, static_price)
-        ).tolist()
+        useful = np.isin(menu.prices, np.append(undominated(menu).prices, static_price))
+        self._prices, self._rates = (np.r_[x[useful], 0.0, x[~useful]] for x in menu[:2])
+        self._closed, self._full = int(useful.sum()), sum(model.capacities)
+        self._static = int(np.searchsorted(menu.prices[useful], static_price))
         self._static_gain = static_gain
-        self._scale = simple_price * float(menu.rates[self._simple]) * any(model.holding_costs)
+        self._scale = float((menu.prices * menu.rates).max()) * any(model.holding_costs)
         self._last = self._closed  # the highest position that the search under way may use
         self._jobs = jobs_in_line(model)
         self._seen: dict[_Point, Outcome] = {}
@@ -66,38 +67,41 @@ class ThresholdSearch:
     def run(self, dynamic_gain: float) -> tuple[ThresholdPolicy, ThresholdPolicy]:
         """The best cut-off and the best two prices."""
         closed, static, top = self._closed, self._static, self._closed - 1
-        middle = (self._simple + static) // 2
-        quiet, busy = {middle, static}, {(static + top + 1) // 2, top}
+        quiet = {static // 2, max(static - 1, 0), static}
+        busy = {static, min(static + 1, top), (static + top + 1) // 2, top}
         if self._affordable > 2000:  # enough to look for other peaks
-            spread = np.linspace(self._simple, top, 7).round().astype(int).tolist()
+            spread = np.linspace(0, top, 6).round().astype(int).tolist()
             quiet, busy = quiet.union(spread), busy.union(spread)
+        every = [i for i in np.argsort(self._prices).tolist() if i != closed]
+
         self._last = closed
         cutoff, gain = self._local([(i, closed) for i in sorted(quiet)], (0, 2))
-        sure = self._finite and closed * self._full <= self._affordable
+        sure = self._finite and len(every) * self._full <= self._affordable
         if sure:
-            cutoff, gain = self._every([(i, closed) for i in range(closed)], cutoff, gain)
+            cutoff, gain = self._every([(i, closed) for i in every], cutoff, gain)
         if gain < 0:
             cutoff, gain = (static, closed, 0), 0.0
         first = self._policy(cutoff, gain, dynamic_gain, sure)
 
-        pairs = {(i, j) for i, j in product(quiet | {cutoff[0]}, busy) if i < j}
         self._last = top
+        pairs = {(i, j) for i, j in product(quiet | {cutoff[0]}, busy) if i < j}
         two, gain = self._local(sorted(pairs), (0, 1, 2))
-        sure = self._finite and math.comb(closed, 2) * self._full <= self._affordable
+        sure = self._finite and math.comb(len(every), 2) * self._full <= self._affordable
         if sure:
-            two, gain = self._every(combinations(range(closed), 2), two, gain)
-        return first, self._policy(two, gain, dynamic_gain, sure or closed == 1)
+            two, gain = self._every(combinations(every, 2), two, gain)
+        return first, self._policy(two, gain, dynamic_gain, sure)
 
     def _local(self, pairs: Sequence[_Point], axes: Sequence[int]) -> tuple[_Point, float]:
-        """Climb from the best of these pairs of prices, over thresholds of all sizes."""
+        """Climb from the best of these pairs of prices, each tried at thresholds of all sizes."""
         sizes = {round(self._full**power) for power in np.linspace(0, 1, 7)[:-1].tolist()}
         sizes |= {round(self._full * share) for share in (0.4, 0.7)}
         sizes |= {size - 1 for size in np.cumsum(self._model.capacities).tolist()}
-        starts = [(*pair, size) for pair in pairs for size in sorted(sizes)]
-        point, gain = self._best(starts, (), -math.inf)
-        if point:
-            point, gain = self._climb(point, gain, axes, 4)
-            point, gain = self._follow_ridges(point, gain, axes)
+        sizes -= {0, self._full}
+        starts = [self._best([(*p, n) for n in sorted(sizes)], (), -math.inf) for p in pairs]
+        # A start that only matches the static gain lies on a plateau, so one is not enough.
+        starts = sorted((start for start in starts if start[0]), key=itemgetter(1))[-_STARTS:]
+        peaks = [self._follow_ridges(*self._climb(*start, axes, 4), axes) for start in starts]
+        point, gain = max(peaks, key=itemgetter(1), default=((), -math.inf))
         if self._static_gain + self._margin(self._static_gain) >= gain:
             busy = self._static if 1 in axes else self._closed
             return (self._static, busy, self._full), self._static_gain
@@ -107,11 +111,11 @@ class ThresholdSearch:
         self, point: _Point, gain: float, axes: Sequence[int], boldness: float = 0
     ) -> tuple[_Point, float]:
         """Compass search: a step doubles when it gains, and halves when it does not."""
-        spans = (self._closed - self._simple,) * 2 + (point[2],)
+        spans = (self._closed, self._closed, point[2])
         steps = {axis: 1 + int(spans[axis] * boldness / 32) for axis in axes}
         while any(steps.values()):
             for axis in [axis for axis in axes if steps[axis]]:
-                moves = [_moved(point, axis, sign * steps[axis]) for sign in (1, -1)]
+                moves = self._moves(point, axis, (steps[axis], -steps[axis]))
                 found, gain = self._best(moves, point, gain)
                 if found == point:
                     steps[axis] //= 2
@@ -127,7 +131,7 @@ class ThresholdSearch:
         coarse = axes if self._closed <= _FEW_PRICES else (2,)
         while True:
             for axis, sign in product(coarse, (1, -1)):
-                start, height = self._best([_moved(point, axis, sign)], (), -math.inf)
+                start, height = self._best(self._moves(point, axis, (sign,)), (), -math.inf)
                 if start:
                     start, height = self._climb(start, height, [a for a in axes if a != axis])
                 if height > gain + self._margin(gain):
@@ -135,6 +139,11 @@ class ThresholdSearch:
                     break
             else:
                 return point, gain
+
+    def _moves(self, point: _Point, axis: int, steps: Iterable[int]) -> list[_Point]:
+        """The points that these steps reach, as far as they are policies of the kind sought."""
+        moved = [[x + step * (a == axis) for a, x in enumerate(point)] for step in steps]
+        return [(i, j, n) for i, j, n in moved if 0 <= i < j <= self._last and 0 < n < self._full]
 
     def _every(self, pairs: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
         for pair in pairs:
@@ -147,13 +156,11 @@ class ThresholdSearch:
         return point, gain
 
     def _best(self, points: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
-        """The best of those that are policies, unless none is clearly above `gain`."""
+        """The best of these points, unless none is clearly above `gain`."""
         for other in points:
-            quiet, busy, threshold = other
-            if 0 <= quiet < busy <= self._last and 0 < threshold < self._full:
-                floor = gain + self._margin(gain) if point else -math.inf
-                if (found := self._gain(other, floor)) > floor:
-                    point, gain = other, found
+            floor = gain + self._margin(gain) if point else -math.inf
+            if (found := self._gain(other, floor)) > floor:
+                point, gain = other, found
         return point, gain
 
     def _gain(self, point: _Point, floor: float) -> float:
@@ -178,18 +185,14 @@ class ThresholdSearch:
 
     def _policy(self, point: _Point, gain: float, dynamic: float, sure: bool) -> ThresholdPolicy:
         quiet, busy, threshold = point
-        if busy < self._closed:
+        if busy != self._closed:
             gain = min(gain, dynamic)  # which it can pass only by the tolerance
         return ThresholdPolicy(
             model=self._model,
             price=float(self._prices[quiet]),
             threshold=threshold,
-            busy_price=float(self._prices[busy]) if busy < self._closed else None,
+            busy_price=float(self._prices[busy]) if busy != self._closed else None,
             gain=gain,
             share=gain / dynamic if dynamic > 0 else math.nan,
             exhaustive=sure,
         )
-
-
-def _moved(point: _Point, axis: int, step: int) -> _Point:
-    return tuple(value + step * (a == axis) for a, value in enumerate(point))
