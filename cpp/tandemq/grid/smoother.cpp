@@ -34,6 +34,7 @@ Smoother<Real>::Smoother(Context& context, const Operator<Real>& generator)
       holding_(generator.box().size()),
       width_(strip_width(generator.box(), context.pool.threads_for(generator.box().size()))),
       skew_(width_ < generator.box().stride(0) ? generator.box().stride(1) : 0),
+      lag_(std::clamp<Index>(generator.box().extent(0) / 64, 1, max_run / width_)),
       done_(strips(max_fused_sweeps)) {}
 
 template <class Real>
@@ -79,10 +80,14 @@ void Smoother<Real>::run_strip(Index strip, const System<Real>& system, int swee
         if (end <= 0) {
             break;
         }
-        spin_until([&] {
-            return cleared > step ||
-                   (cleared = done_[strip - 1].steps.load(std::memory_order_acquire)) > step;
-        });
+        if (cleared <= step) {
+            // Following a few steps behind keeps the two threads off each other's cache lines.
+            const Index wanted = std::min(step + lag_, steps);
+            spin_until([&] {
+                cleared = done_[strip - 1].steps.load(std::memory_order_acquire);
+                return cleared >= wanted;
+            });
+        }
         run_step(stencil.run(first, end - first), first, step, system, sweeps);
         done_[strip].steps.store(step + 1, std::memory_order_release);
     }

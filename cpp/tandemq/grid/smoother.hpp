@@ -42,6 +42,7 @@ private:
     Buffer<Real> holding_;
     Index width_;
     Index skew_;
+    Index lag_;  // steps
     bool descending_ = false;
     std::vector<StepsDone> done_;
 };

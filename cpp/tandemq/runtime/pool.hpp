@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <cstdint>
 #include <mutex>
@@ -11,11 +12,18 @@
 
 namespace tandemq {
 
-/// Waits for a condition that another thread is about to make true.
+/// Waits for a condition that another thread is about to make true. It yields only after a wait
+/// that shows that thread to be off its core: on a busy machine a yield costs a whole time slice,
+/// during which others may be waiting for this one.
 template <class Condition>
 void spin_until(Condition condition) {
-    for (int spins = 0; !condition(); ++spins) {
-        if (spins > 2000) {
+    using Clock = std::chrono::steady_clock;
+    if (condition()) {
+        return;
+    }
+    const auto late = Clock::now() + std::chrono::microseconds(300);
+    while (!condition()) {
+        if (Clock::now() > late) {
             std::this_thread::yield();
         }
     }
