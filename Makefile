@@ -7,6 +7,7 @@ JOBS ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 2)
 
 BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
+INSTALL_WHEEL := $(PIP) --no-deps --force-reinstall dist/*.whl
 export PATH := $(BIN):$(PATH)
 # The tests must import the installed wheel, never the source tree.
 unexport PYTHONPATH
@@ -23,7 +24,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON 
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
-	test-arm format dist install bench bench-full bench-report peers clean
+	after-the-wheel test-arm format dist install bench bench-full bench-report peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -34,7 +35,11 @@ demo: .venv/.demo ## Solve a line of a million states
 # The longest chain, from the wheel to its tests, starts first.
 test: ## Run every check below but test-arm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
-		test-python test-core lint typecheck format-check test-install tidy
+		test-python test-core lint typecheck format-check after-the-wheel
+
+# Held back, so that these short jobs do not keep pytest from starting.
+after-the-wheel: build/.dist .venv/.dev build/sanitize/compile_commands.json
+	@$(MAKE) --no-print-directory test-install tidy
 
 lint: .venv/.dev ## Check all Python with ruff
 	$(BIN)/ruff check .
@@ -62,7 +67,8 @@ test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, u
 	$(BIN)/cmake --build build/arm --parallel $(JOBS)
 	$(BIN)/ctest --test-dir build/arm --output-on-failure --no-tests=error --parallel $(JOBS)
 
-test-python: install .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
+test-python: build/.dist .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
+	$(INSTALL_WHEEL)
 	$(BIN)/pytest $(ARGS)
 
 test-install: build/.dist ## Install the wheel, the sdist and git's HEAD outside the checkout
@@ -77,7 +83,7 @@ format: .venv/.dev ## Format all Python and C++
 dist: build/.dist ## Build the sdist, and from it a manylinux wheel, in dist/
 
 install: build/.dist ## Install that wheel in .venv
-	$(PIP) --no-deps --force-reinstall dist/*.whl
+	$(INSTALL_WHEEL)
 
 # The report is written even if a case fails, since it says which did.
 bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS go to pytest
