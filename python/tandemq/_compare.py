@@ -178,6 +178,8 @@ class _Found(NamedTuple):
         simple, simple_gap, static_gap = self.search.simple, self.simple_gap, self.static_gap
         if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
             simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
+        if not static_gap.resolved:
+            static_gap = static_gap._replace(upper=min(static_gap.upper, simple_gap.upper))
         gain, low, high = self.dynamic
         static_gain = self.search.best.gain
         if self.static_price != self.search.best.price:  # elimination found a better one

@@ -114,6 +114,8 @@ class StaticSearch:
             leader = offer_at(table, -1)  # the highest of the prices that no one accepts
         if self._continuous and self._small and leader.rate > 0 and response.trials:
             leader = self._sharpen(table, leader, gain)
+        elif gain <= self.simple.upper:
+            return  # a lead within the tolerance is no reason to leave the simple price
         if leader != self.simple.offer:
             known = [earning for earning in self.tried if earning.offer == leader]
             self.best = known[0] if known else self._evaluate(leader)

@@ -80,11 +80,25 @@ def run(
     elif any(model.holding_costs):
         notes.append("With holding costs the gap need not tend to 0, as blocking does.")
     fields: dict[str, Any] = {"decay_rate": exact}
-    if target is not None:
-        smallest = smallest_buffer(model, target, gap=gap, tol=tol, method=method, threads=threads)
-        fields |= {"target": target, "smallest_buffer": smallest}
-        if smallest is None:
-            notes.append(f"No first buffer was found to bring the {gap} gap under {target:g}.")
+    try:
+        if target is not None:
+            fields |= {"target": target, "smallest_buffer": None}
+            size = smallest_buffer(model, target, gap=gap, tol=tol, method=method, threads=threads)
+            fields["smallest_buffer"] = size
+            if size is None:
+                notes.append(f"No first buffer was found to bring the {gap} gap under {target:g}.")
+    finally:  # the sweep and its fit stand, however the search ends
+        _report(sweep, gap, fit, fields, notes, as_json)
+
+
+def _report(
+    sweep: BufferSweep,
+    gap: str,
+    fit: RateFit | None,
+    fields: dict[str, Any],
+    notes: list[str],
+    as_json: bool,
+) -> None:
     if as_json:
         fitted = attributes(fit, _FIT_FIELDS) if fit else dict.fromkeys(_FIT_FIELDS)
         fields = attributes(sweep, _SWEEP_FIELDS) | {"gap": gap} | fitted | fields
