@@ -87,3 +87,13 @@ def test_an_acceptance_that_underflows_closes_the_door(method):
     model = line(12, [8, 8], [8, 0], [2400], NORMAL)
     assert tq.solve(model, method=method).gain == 0
     assert tq.evaluate(model, 2400, method=method).gain == 0
+
+
+@pytest.mark.parametrize("method", ["multigrid", "direct"])
+def test_a_tie_goes_to_the_higher_price_and_not_to_the_noise(method):
+    best = tq.solve(line(70, [8000, 8], [50, 200], [400, 600, 5000]), method=method)
+    prices = best.policy[:-1]
+    assert prices[0, 0] == 600
+    assert prices[-1, -1] == 5000
+    assert np.diff(prices, axis=0).min() >= 0
+    assert np.diff(prices, axis=1).min() >= 0

@@ -44,13 +44,14 @@ TEST_CASE_TEMPLATE("array kernels match plain loops and write nothing beyond", R
 
             Numbers sums(3);
             for (Index i = 0; i < size; ++i) {
-                sums = {sums[0] + x[i] * y[i], sums[1] + x[i], sums[2] + std::abs(x[i] - y[i])};
+                sums = {sums[0] + x[i] * y[i], sums[1] + x[i], sums[2] + std::abs(2 * x[i] - y[i])};
             }
             const Moments moments = kernels.dot(a.data(), b.data(), size);
-            const Distance distance = kernels_for(name).distance(buffer_of<double>(x).data(),
-                                                                 buffer_of<double>(y).data(), size);
-            CHECK(difference(Numbers{moments.product, moments.sum, distance.apart}, sums) < tol);
-            CHECK(distance.sum == doctest::Approx(sums[1]).epsilon(1e-12));
+            const Buffer<double> doubled = buffer_of<double>(x);
+            const double apart =
+                kernels_for(name).rescale(doubled.data(), 2, buffer_of<double>(y).data(), size);
+            CHECK(difference(Numbers{moments.product, moments.sum, apart}, sums) < tol);
+            CHECK(difference(doubled, plain([](double p, double) { return 2 * p; })) == 0);
         }
     }
 }

@@ -34,16 +34,15 @@ template <class Real>
     return total;
 }
 
-[[gnu::flatten]] inline Distance distance(const double* a, const double* b, Index count) {
+[[gnu::flatten]] inline double rescale(double* a, double factor, const double* b, Index count) {
     using V = Vector<double>;
     V apart{};
-    V sum{};
     for_each_vector<V>(count, [&](Index at, auto lanes) {
-        const V left = load<V>(a + at);
-        apart += keep_first(abs(left - load<V>(b + at)), lanes, V{});
-        sum += keep_first(left, lanes, V{});
+        const V scaled = load<V>(a + at) * factor;
+        store_first(a + at, scaled, lanes);
+        apart += keep_first(abs(scaled - load<V>(b + at)), lanes, V{});
     });
-    return {sum_of(apart), sum_of(sum)};
+    return sum_of(apart);
 }
 
 template <class Real>

@@ -21,6 +21,6 @@ constexpr Kernels<Real> table() noexcept {
 
 extern const KernelSet TANDEMQ_KERNELS;
 constexpr KernelSet TANDEMQ_KERNELS{table<float>(), table<double>(), isa::choose, isa::add_outer,
-                                    isa::distance};
+                                    isa::rescale};
 
 }  // namespace tandemq

@@ -86,11 +86,6 @@ struct Moments {
     double sum;      ///< the sum of a
 };
 
-struct Distance {
-    double apart;  ///< the sum of |a - b|
-    double sum;    ///< the sum of a
-};
-
 /// An array seen as [outer][extent][inner], whose middle axis is halved or doubled.
 struct AxisShape {
     Index outer;
@@ -136,7 +131,8 @@ struct KernelSet {
     /// Row i of `rows`, `stride` apart, += factors[i x stride] x pivot.
     void (*add_outer)(const double* factors, const double* pivot, Index count, Index stride,
                       double* rows);
-    Distance (*distance)(const double* a, const double* b, Index count);
+    /// Multiplies a by the factor, and returns the sum of |a - b| after that.
+    double (*rescale)(double* a, double factor, const double* b, Index count);
 
     template <class Real>
     [[nodiscard]] const Kernels<Real>& of() const {

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
-#include <vector>
 
 #include "tandemq/methods/patience.hpp"
 #include "tandemq/multigrid/krylov.hpp"
@@ -57,17 +55,15 @@ public:
     void write(double* law) const { std::reverse_copy(law_.begin(), law_.end(), law); }
 
 private:
+    /// Corrections do not keep the mass, so it is made 1 again before the two are compared.
     double distance_from(const double* before) {
-        std::vector<Distance> parts(Context::pieces(size_));
-        context_.for_each_piece(size_, [&](Index at, Index count) {
-            parts[at / Context::piece] = context_.kernels.distance(&law_[at], before + at, count);
+        const KernelSet& kernels = context_.kernels;
+        const double mass = context_.sum_of_pieces(size_, [&](Index at, Index count) {
+            return kernels.wide.dot(&law_[at], &law_[at], count).sum;
         });
-        Distance total{};
-        for (const Distance& part : parts) {
-            total.apart += part.apart;
-            total.sum += part.sum;
-        }
-        return total.sum > 0 ? total.apart / total.sum : std::numeric_limits<double>::infinity();
+        return context_.sum_of_pieces(size_, [&](Index at, Index count) {
+            return kernels.rescale(&law_[at], 1 / mass, before + at, count);
+        });
     }
 
     Context& context_;
@@ -87,6 +83,7 @@ bool balance(Context& context, const Line& line, const Plan& plan, const double*
     Patience patience(plan.patience);
     double change = 1;
     double slowest = 1;
+    double residual = 1;
     bool converged = false;
     while (!converged && cycles_left > 0 && !patience.exhausted() && std::isfinite(change)) {
         const auto step = refinement.step(1e-3, change / static_cast<double>(line.states()));
@@ -99,8 +96,9 @@ bool balance(Context& context, const Line& line, const Plan& plan, const double*
         converged =
             step.reduction < 0.9 && (change <= tol / 64 || change * rate <= tol * (1 - rate));
         cycles_left -= step.cycles * plan.cost();
-        patience.note(change, step.cycles);
-        if (change == 0) {
+        residual *= step.reduction;
+        patience.note(residual, step.cycles);
+        if (change < 1e-15 && step.reduction > 0.9) {
             break;
         }
     }

@@ -13,7 +13,7 @@ double crossing(const Offer& slower, const Offer& faster) {
 
 }  // namespace
 
-Menu::Menu(std::vector<Offer> offers) {
+Menu::Menu(std::vector<Offer> offers, double caution) {
     if (offers.empty()) {
         throw std::invalid_argument("a menu needs a price");
     }
@@ -37,6 +37,10 @@ Menu::Menu(std::vector<Offer> offers) {
         }
         thresholds_.push_back(crossing(offers_.back(), offer));
         offers_.push_back(offer);
+    }
+
+    for (double& threshold : thresholds_) {
+        threshold += caution;
     }
 
     // The outer thresholds can lie far out, so the buckets span only the rest.

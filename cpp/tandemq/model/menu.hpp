@@ -19,7 +19,8 @@ struct Offer {
 /// revenue + rate x d, so these are the upper envelope of those lines, by rising rate.
 class Menu {
 public:
-    explicit Menu(std::vector<Offer> offers);
+    /// With some `caution`, an offer is chosen as if d were that much lower.
+    explicit Menu(std::vector<Offer> offers, double caution = 0);
 
     [[nodiscard]] const std::vector<Offer>& offers() const { return offers_; }
 

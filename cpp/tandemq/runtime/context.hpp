@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <string>
+#include <vector>
 
 #include "tandemq/kernels/kernels.hpp"
 #include "tandemq/runtime/flush.hpp"
@@ -32,6 +34,15 @@ struct Context {
         run(pieces(size), size, [&](Index task, int /*thread*/) {
             work(task * piece, std::min(piece, size - task * piece));
         });
+    }
+
+    /// The sum of part(first, count) over those pieces, the same on any number of threads.
+    template <class Part>
+    double sum_of_pieces(Index size, const Part& part) {
+        std::vector<double> parts(pieces(size));
+        for_each_piece(
+            size, [&](Index first, Index count) { parts[first / piece] = part(first, count); });
+        return std::accumulate(parts.begin(), parts.end(), 0.0);
     }
 
     static constexpr Index piece = 16'384;

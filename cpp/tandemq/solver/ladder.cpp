@@ -21,22 +21,22 @@ Rung exact(Kind kind, bool monotone = true) {
     return {kind, plan};
 }
 
-std::vector<Rung> multigrid_rungs(Task task) {
+std::vector<Plan> multigrid_plans(Task task) {
     // Three directions keep a solve under 64 bytes a state. The other values were found by trial on
     // random lines.
     Plan fast{};
     fast.coarse = true;
     fast.w_cycle = true;
     fast.short_axes = true;
-    fast.thinning = task == Task::law ? 0.25 : 0.2;
+    fast.thinning = 0.2;
     fast.sweeps = 4;
-    fast.directions = task == Task::law ? 6 : 3;
+    fast.directions = 3;
     fast.patience = 15;
 
     // For ties between very different prices, for very long axes and for stiff rates.
     Plan careful = fast;
-    careful.monotone = task == Task::values;
-    careful.w_cycle = task == Task::law;
+    careful.monotone = true;
+    careful.w_cycle = false;
     careful.symmetric = true;
     careful.wide = true;
     careful.directions = 10;
@@ -55,10 +55,21 @@ std::vector<Rung> multigrid_rungs(Task task) {
     krylov.restarts = 10;
     krylov.patience = 1000;
 
-    return {{Kind::multigrid, fast},
-            {Kind::multigrid, careful},
-            {Kind::multigrid, cautious},
-            {Kind::multigrid, krylov}};
+    if (task == Task::values) {
+        return {fast, careful, cautious, krylov};
+    }
+
+    // A law spread over a long line needs W-cycles and full thinning. One that is crowded into a
+    // corner needs neither, and stalls with them.
+    fast.thinning = 0.25;
+    fast.directions = 6;
+    careful.monotone = cautious.monotone = krylov.monotone = false;
+    careful.patience = 25;
+    cautious.patience = 75;
+    Plan crowded = careful;
+    crowded.thinning = 0;
+    careful.w_cycle = true;
+    return {fast, crowded, careful, cautious, krylov};
 }
 
 /// What elimination costs, in multigrid cycles. The constants are rough nanoseconds.
@@ -96,7 +107,10 @@ Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
         return workspace_bytes(box, rung, task) > memory;
     };
     std::vector<Rung>& rungs = ladder.rungs;
-    rungs = multigrid_rungs(task);
+    rungs.clear();
+    for (const Plan& plan : multigrid_plans(task)) {
+        rungs.push_back({Kind::multigrid, plan});
+    }
     if (kind == Kind::automatic) {
         const Rung direct = exact(Kind::direct);
         if (!too_large(direct)) {

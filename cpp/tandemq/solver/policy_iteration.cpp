@@ -43,6 +43,7 @@ PolicyIteration::PolicyIteration(Context& context, Line line, Ladder ladder)
 void PolicyIteration::set_bias(const double* bias) {
     std::copy_n(bias, bias_.size(), bias_.begin());
     cold_ = false;
+    caution_ = 0;
 }
 
 Outcome PolicyIteration::run(const Rule& rule, const Goal& goal) {
@@ -51,6 +52,8 @@ Outcome PolicyIteration::run(const Rule& rule, const Goal& goal) {
         outcome_.gain = start_from_coarser_line(context_, line_, first, *rule.menu, bias_);
     }
     outcome_.iterations = 0;
+    caution_ = 0;
+    postponed_ = 0;
     context_.sweeps = 0;
     outcome_.status = climb(rule, goal);
     outcome_.sweeps = context_.sweeps;
@@ -123,7 +126,8 @@ Status PolicyIteration::iterate(const Rung& rung, const Rule& rule, const Goal& 
 
         monotone = monotone && impose_monotone_policy(*rule.menu, worth);
         const double progress = rule.fixed() ? 0 : width() / before;
-        const double enough = 0.3 * allowed_width(goal, outcome_.gain) / width();
+        const double enough =
+            (postponed_ > 0 ? 0.05 : 0.3) * allowed_width(goal, outcome_.gain) / width();
         const double reduction = std::max(forcing(rung, progress, patience.idle_steps()), enough);
         before = width();
         cycles = method_->correct({reduction, 1 / residual_scale_, same_policy}, bias_.data());
@@ -187,13 +191,36 @@ void PolicyIteration::measure(const Rule& rule) {
 }
 
 std::optional<Status> PolicyIteration::verdict(const Rule& rule, const Goal& goal) {
-    if (width() <= allowed_width(goal, outcome_.gain) || prove_zero_gain(rule, goal.tol)) {
+    if (width() <= allowed_width(goal, outcome_.gain)) {
+        return settle_ties(rule, goal) ? std::optional(Status::converged) : std::nullopt;
+    }
+    if (prove_zero_gain(rule, goal.tol)) {
         return Status::converged;
     }
     if (outcome_.upper < goal.give_up_below) {
         return Status::beaten;
     }
     return std::nullopt;
+}
+
+/// Where two prices tie over a region, the greedy policy follows the error in the bias from state
+/// to state, which is no use to an operator. A caution just above that error gives every tie to the
+/// higher price, and the lower bound becomes that policy's own. False if the bounds must first come
+/// closer to make room for it.
+bool PolicyIteration::settle_ties(const Rule& rule, const Goal& goal) {
+    if (rule.fixed() || rule.menu->best(0).rate == 0 || width() > 1e-6 * std::abs(outcome_.gain)) {
+        return true;
+    }
+    const double caution = 8 * width() / rule.menu->best(0).rate;
+    const Menu cautious(rule.menu->offers(), caution);
+    const Extremes own = bellman_.pass(bias_.data(), {&cautious, {}}, Inputs<float>{}, 0, 1);
+    const double lower = std::min(outcome_.lower, own.least - bellman_.rounding_error(own));
+    if (outcome_.upper - lower > allowed_width(goal, outcome_.gain)) {
+        return ++postponed_ > 3;
+    }
+    outcome_.lower = lower;
+    caution_ = caution;
+    return true;
 }
 
 /// A policy that admits nobody to the empty line earns exactly zero, which no bounds with rounding

@@ -48,6 +48,9 @@ public:
     [[nodiscard]] const Line& line() const { return line_; }
     [[nodiscard]] const Bellman& bellman() const { return bellman_; }
     [[nodiscard]] const Buffer<double>& bias() const { return bias_; }
+    /// With this caution, the menu gives the policy that the last lower bound holds for.
+    [[nodiscard]] double caution() const { return caution_; }
+
     void set_bias(const double* bias);
     void free_workspace() { method_.reset(); }
 
@@ -58,6 +61,7 @@ private:
     Extremes pass(const Rule& rule);
     bool impose_monotone_policy(const Menu& menu, Buffer<double>& worth);
     std::optional<Status> verdict(const Rule& rule, const Goal& goal);
+    bool settle_ties(const Rule& rule, const Goal& goal);
     bool prove_zero_gain(const Rule& rule, double tol);
     [[nodiscard]] double width() const { return outcome_.upper - outcome_.lower; }
     [[nodiscard]] bool near_rounding_floor() const;
@@ -76,6 +80,8 @@ private:
     Extremes extremes_{};
     double residual_scale_ = 1;
     double cycles_left_ = 0;
+    double caution_ = 0;
+    int postponed_ = 0;  // times that `settle_ties` has put off the end
 };
 
 }  // namespace tandemq

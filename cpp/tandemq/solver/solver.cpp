@@ -66,11 +66,12 @@ Law Solver::stationary(const Policy& policy, double tol) {
 
 Buffer<double> Solver::greedy_prices(const Menu& menu) {
     iteration_.free_workspace();
+    const Menu cautious(menu.offers(), iteration_.caution());
     Buffer<double> prices(line().states());
     const double* bias = iteration_.bias().data();
     const Index slab = line().box().stride(0);
     iteration_.bellman().tabulate(
-        [bias, slab, cursor = Menu::Cursor(menu)](Index state) mutable {
+        [bias, slab, cursor = Menu::Cursor(cautious)](Index state) mutable {
             return cursor.best(bias[state + slab] - bias[state]).price;
         },
         std::numeric_limits<double>::quiet_NaN(), prices.data());

@@ -14,12 +14,10 @@ namespace {
 
 /// Drops what is negative and makes the rest sum to 1. False if nothing is left.
 bool normalise(Context& context, const Buffer<double>& law) {
-    std::vector<double> parts(Context::pieces(law.size()));
-    context.for_each_piece(law.size(), [&](Index at, Index count) {
+    const double mass = context.sum_of_pieces(law.size(), [&](Index at, Index count) {
         std::for_each(&law[at], &law[at] + count, [](double& p) { p = p < 0 ? 0.0 : p; });
-        parts[at / Context::piece] = context.kernels.wide.dot(&law[at], &law[at], count).sum;
+        return context.kernels.wide.dot(&law[at], &law[at], count).sum;
     });
-    const double mass = std::accumulate(parts.begin(), parts.end(), 0.0);
     if (!std::isfinite(mass) || mass <= 0) {
         std::fill(law.begin(), law.end(), 1 / static_cast<double>(law.size()));
         return false;
@@ -28,10 +26,34 @@ bool normalise(Context& context, const Buffer<double>& law) {
     return true;
 }
 
+/// The flow out of balance, as a share of all flow.
+double imbalance(const Line& line, const double* entry, const Buffer<double>& law) {
+    std::vector<double> net(law.size());
+    double all = 0;
+    line.for_each_state(law.size(), [&](Index state, const Activity& now) {
+        const auto move = [&](Index by, double rate) {
+            if (rate > 0) {
+                net[state] -= law[state] * rate;
+                net[state + by] += law[state] * rate;
+                all += law[state] * rate;
+            }
+        };
+        move(line.box().stride(0), entry[state]);
+        for (int j = 0; j < line.stations(); ++j) {
+            move(-line.box().drop(j), now.rates[j]);
+        }
+    });
+    const auto add_size = [](double sum, double flow) { return sum + std::abs(flow); };
+    return std::accumulate(net.begin(), net.end(), 0.0, add_size) / all;
+}
+
 bool climb(Context& context, const Line& line, const Ladder& ladder, const double* entry,
            double tol, const Buffer<double>& law) {
     double cycles_left = ladder.cycles;
     for (const Rung& rung : ladder.rungs) {
+        if (rung.kind == Kind::multigrid && cycles_left <= 0) {
+            continue;
+        }
         context.monitor.rename(name_of(rung.kind));
         bool converged = true;
         if (rung.kind == Kind::direct) {
@@ -42,10 +64,11 @@ bool climb(Context& context, const Line& line, const Ladder& ladder, const doubl
         } else if (rung.kind == Kind::gauss_seidel) {
             balance_by_gauss_seidel(context, line, entry, tol, law.data());
         } else {
-            converged = cycles_left > 0 && balance_by_multigrid(context, line, rung.plan, entry,
-                                                                tol, cycles_left, law.data());
+            converged =
+                balance_by_multigrid(context, line, rung.plan, entry, tol, cycles_left, law.data());
         }
-        if (normalise(context, law) && converged) {
+        // A law that is right to the last digit cannot be improved, which looks like a stall.
+        if (normalise(context, law) && (converged || imbalance(line, entry, law) < 2e-15)) {
             return true;
         }
     }
@@ -73,34 +96,11 @@ bool balance(Context& context, const Line& line, const Ladder& ladder, double* e
     return converged;
 }
 
-double imbalance(const Line& line, const double* entry, const Buffer<double>& law) {
-    std::vector<double> net(law.size());
-    double all = 0;
-    line.for_each_state(law.size(), [&](Index state, const Activity& now) {
-        const auto move = [&](Index by, double rate) {
-            if (rate > 0) {
-                net[state] -= law[state] * rate;
-                net[state + by] += law[state] * rate;
-                all += law[state] * rate;
-            }
-        };
-        move(line.box().stride(0), entry[state]);
-        for (int j = 0; j < line.stations(); ++j) {
-            move(-line.box().drop(j), now.rates[j]);
-        }
-    });
-    const auto add_size = [](double sum, double flow) { return sum + std::abs(flow); };
-    return std::accumulate(net.begin(), net.end(), 0.0, add_size) / all;
-}
-
 /// The mean of a number for each state.
 double mean(Context& context, const Buffer<double>& law, const Buffer<double>& values) {
-    double sum = 0;
-    for (Index at = 0; at < law.size(); at += Context::piece) {
-        const Index count = std::min(Context::piece, law.size() - at);
-        sum += context.kernels.wide.dot(&law[at], &values[at], count).product;
-    }
-    return sum;
+    return context.sum_of_pieces(law.size(), [&](Index at, Index count) {
+        return context.kernels.wide.dot(&law[at], &values[at], count).product;
+    });
 }
 
 /// Jobs are the first axis's count, which depends on the slab alone, and a part that depends only
