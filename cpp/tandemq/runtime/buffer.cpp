@@ -18,7 +18,7 @@ char* align_up(char* address, std::size_t alignment) {
 }
 
 std::shared_ptr<void> from_heap(std::size_t bytes, std::size_t margin) {
-    const std::shared_ptr<void> block(std::calloc(bytes + 2 * margin + cache_line, 1), std::free);
+    std::shared_ptr<void> block(std::calloc(bytes + 2 * margin + cache_line, 1), std::free);
     if (!block) {
         throw std::bad_alloc();
     }
@@ -38,7 +38,7 @@ std::shared_ptr<void> from_huge_pages(std::size_t bytes, std::size_t margin) {
     if (mapped == MAP_FAILED) {
         throw std::bad_alloc();
     }
-    const std::shared_ptr<void> block(mapped, [length](void* start) { munmap(start, length); });
+    std::shared_ptr<void> block(mapped, [length](void* start) { munmap(start, length); });
     char* start = align_up(static_cast<char*>(mapped) + margin, huge_page);
 #ifdef MADV_HUGEPAGE
     madvise(start, (bytes + stagger) / huge_page * huge_page, MADV_HUGEPAGE);
