@@ -22,9 +22,12 @@ SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src 
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON \
 	-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
 
+# Builds run with an empty MAKEFLAGS, since Ninja complains of a job server that it cannot join.
+
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
-	after-the-wheel test-arm format dist install bench bench-full bench-report peers clean
+	after-the-wheel test-arm format dist install bench bench-full bench-report \
+	robustness peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -54,7 +57,7 @@ format-check: .venv/.dev ## Check the C++ with clang-format
 tidy: $(patsubst %,build/tidy/%.ok,$(filter %.cpp,$(CXX_FILES))) ## Check the C++ with clang-tidy
 
 test-core: build/sanitize/compile_commands.json ## Run the core's tests under ASan and UBSan
-	nice $(BIN)/cmake --build build/sanitize --parallel $(JOBS)
+	MAKEFLAGS= nice $(BIN)/cmake --build build/sanitize --parallel $(JOBS)
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 $(BIN)/ctest --test-dir build/sanitize \
 		--output-on-failure --no-tests=error --parallel $(JOBS)
 
@@ -72,7 +75,7 @@ test-python: build/.dist .venv/.dev ## Run pytest on the installed wheel; ARGS g
 	$(BIN)/pytest $(ARGS)
 
 test-install: build/.dist ## Install the wheel, the sdist and git's HEAD outside the checkout
-	nice .ci/with-ccache .ci/check-install $(BIN)/python \
+	MAKEFLAGS= nice .ci/with-ccache .ci/check-install $(BIN)/python \
 		$(CURDIR)/dist/*.whl $(CURDIR)/dist/*.tar.gz git+file://$(CURDIR)
 
 format: .venv/.dev ## Format all Python and C++
@@ -95,6 +98,9 @@ bench-full: bench ## Run the full benchmarks, and rewrite the figures in docs/be
 
 bench-report: .venv/.wheel ## Only rewrite those figures, from the results in benchmarks/results
 	$(BIN)/python -m benchmarks.report --full
+
+robustness: install ## Solve hundreds of random lines, and report the worst; ARGS go to it
+	$(BIN)/python -m benchmarks.robustness $(ARGS)
 
 # A peer that cannot be installed is reported as missing, and the others still run.
 peers: .venv/.wheel | build/.ccache
@@ -137,7 +143,7 @@ build/.doctest: | build/.ccache
 
 build/.dist: $(SOURCES) .venv/.wheel | build/.ccache
 	rm -rf dist build/dist
-	.ci/with-ccache $(BIN)/python -m build --no-isolation --outdir build/dist
+	MAKEFLAGS= .ci/with-ccache $(BIN)/python -m build --no-isolation --outdir build/dist
 	$(BIN)/auditwheel repair --wheel-dir dist build/dist/*.whl
 	mv build/dist/*.tar.gz dist
 	@touch $@
