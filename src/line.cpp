@@ -93,7 +93,7 @@ void bind_line(py::module_& module) {
     module.def("generator", &generator, "line"_a, "rates"_a, "wide"_a = false);
     module.def("eliminate", &eliminate, "line"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());
     module.def("time_sweep", &time_sweep, "line"_a, "threads"_a, "instruction_set"_a,
-               py::call_guard<py::gil_scoped_release>());
+               py::call_guard<Unlocked>());
 }
 
 }  // namespace tandemq::python

@@ -69,7 +69,7 @@ Floats greedy_prices(Solver& solver, const Floats& prices, const Floats& rates) 
     const Menu menu(offers_of(prices, rates));
     Buffer<double> policy;
     {
-        const py::gil_scoped_release release;
+        const Unlocked unlocked;
         policy = solver.greedy_prices(menu);
     }
     return view(policy, solver.line().box().shape());
@@ -135,6 +135,7 @@ void bind_solver(py::module_& module) {
     py::class_<Solver>(module, "Solver")
         .def(py::init([](const Line& line, const std::string& method, int threads,
                          const std::string& instruction_set, double memory) {
+                 const Unlocked unlocked;
                  return std::make_unique<Solver>(line, kind_named(method), threads, instruction_set,
                                                  memory);
              }),

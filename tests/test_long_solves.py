@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import sys
+import textwrap
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -119,3 +120,36 @@ def test_only_the_main_thread_shows_progress_and_only_on_a_terminal(on_terminal,
     assert watched() == on_terminal
     with ThreadPoolExecutor(1) as pool:
         assert not pool.submit(watched).result()
+
+
+SCRIPTS = {
+    "a forked child frees a solver that had threads": """
+        try:
+            tq.solve(model, threads=2, tol=1e-17)
+        except tq.ConvergenceError as error:
+            kept = error
+        if os.fork() == 0:
+            del kept
+            gc.collect()
+            os._exit(0)
+        sys.exit(os.wait()[1])
+    """,
+    "Python exits while a daemon thread solves": """
+        def forever():
+            while True:
+                tq.solve(model, threads=1)
+        threading.Thread(target=forever, daemon=True).start()
+        time.sleep(0.3)
+    """,
+}
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_the_process_ends_cleanly_when(name):
+    start = f"""
+        import gc, os, sys, threading, time
+        import tandemq as tq
+        model = tq.Model(**{balanced(35, 35, 35).to_dict()})
+    """
+    code = textwrap.dedent(start) + textwrap.dedent(SCRIPTS[name])
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0

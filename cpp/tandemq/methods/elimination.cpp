@@ -56,6 +56,7 @@ Elimination::Elimination(Context& context, Line line)
     for (Point point(line_.stations()); static_cast<Index>(place_.size()) < size_;) {
         place_.push_back(std::inner_product(point.begin(), point.end(), strides.begin(), Index{0}));
         line_.box().advance(point);
+        context.monitor.spend(line_.stations());
     }
 }
 

@@ -13,8 +13,8 @@ namespace tandemq {
 /// so that the longest axis comes first.
 ///
 /// Each step removes a state from one end of the band or the other, whichever the chain leaves
-/// sooner. The state left over is then among the likeliest, and nothing overflows however
-/// unlikely the others are.
+/// sooner. The state left over is then among the likeliest, and nothing overflows however unlikely
+/// the others are, unless the chain has two deep traps.
 class Elimination {
 public:
     Elimination(Context& context, Line line);

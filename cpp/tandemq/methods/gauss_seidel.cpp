@@ -103,8 +103,10 @@ void balance_by_gauss_seidel(Context& context, const Line& line, const double* e
     const Csr<Index> generator = build_generator<Index>(line, {entry, 1}, context.monitor);
     std::vector<double> inflow(size);
     for (Index state = slab; state < size; ++state) {
-        inflow[state] =
-            (law[state - slab] + epsilon / static_cast<double>(size)) * entry[state - slab];
+        inflow[state] = law[state - slab] * entry[state - slab];
+    }
+    if (std::accumulate(inflow.begin(), inflow.end(), 0.0) == 0) {
+        inflow[slab] = entry[0];
     }
     // Each round takes as many sweeps as all before it, so the change over one is about the error
     // at its start, even where a single sweep changes almost nothing.

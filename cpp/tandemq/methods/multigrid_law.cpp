@@ -13,7 +13,8 @@ namespace {
 template <class Real>
 class Refinement {
 public:
-    Refinement(Context& context, const Line& line, const Plan& plan, const double* entry)
+    Refinement(Context& context, const Line& line, const Plan& plan, const double* entry,
+               const double* start)
         : context_(context),
           size_(line.states()),
           krylov_(context, line, Use::adjoint, plan),
@@ -27,7 +28,11 @@ public:
             }
         });
         krylov_.prepare();
-        krylov_.guess_law(law_.data());
+        if (start != nullptr) {
+            std::reverse_copy(start, start + size_, law_.begin());
+        } else {
+            krylov_.guess_law(law_.data());
+        }
     }
 
     struct Step {
@@ -75,11 +80,10 @@ private:
 };
 
 template <class Real>
-bool balance(Context& context, const Line& line, const Plan& plan, const double* entry, double tol,
+bool balance(Context& context, const Line& line, const Plan& plan, const LawProblem& problem,
              double& cycles_left, double* law) {
-    // Sums over many states cannot be much more exact than this.
-    tol = std::max(tol, 1e-13);
-    Refinement<Real> refinement(context, line, plan, entry);
+    const double tol = problem.tol;
+    Refinement<Real> refinement(context, line, plan, problem.entry, problem.start);
     Patience patience(plan.patience);
     double change = 1;
     double slowest = 1;
@@ -108,10 +112,10 @@ bool balance(Context& context, const Line& line, const Plan& plan, const double*
 
 }  // namespace
 
-bool balance_by_multigrid(Context& context, const Line& line, const Plan& plan, const double* entry,
-                          double tol, double& cycles_left, double* law) {
-    return (plan.wide ? balance<double> : balance<float>)(context, line, plan, entry, tol,
-                                                          cycles_left, law);
+bool balance_by_multigrid(Context& context, const Line& line, const Plan& plan,
+                          const LawProblem& problem, double& cycles_left, double* law) {
+    return (plan.wide ? balance<double> : balance<float>)(context, line, plan, problem, cycles_left,
+                                                          law);
 }
 
 }  // namespace tandemq

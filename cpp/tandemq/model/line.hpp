@@ -29,6 +29,7 @@ struct RateMap {
 
 /// What is going on in one state.
 struct Activity {
+    explicit Activity(int stations) : point(stations), rates(stations), blocked(stations) {}
     Point point;
     std::vector<double> rates;  ///< at which each station finishes jobs
     Point blocked;              ///< finished jobs that wait on each station's servers
@@ -98,10 +99,13 @@ public:
         return count(j, now.point[j]) + now.blocked[j] - (j > 0 ? now.blocked[j - 1] : 0);
     }
 
+    /// Fills in the rest from the point.
+    void describe(Activity& now) const;
+
     /// Calls visit(index, activity) on the first `states` states, in order.
     template <class Visit>
     void for_each_state(Index states, Visit visit) const {
-        Activity now{Point(stations()), std::vector<double>(stations()), Point(stations())};
+        Activity now(stations());
         for (Index index = 0; index < states; ++index) {
             describe(now);
             visit(index, now);
@@ -117,8 +121,6 @@ public:
 
 private:
     static Index spread(Index position, Index last, Index top);
-    void describe(Activity& now) const;
-
     std::vector<Station> stations_;
     std::vector<std::vector<double>> speeds_;  // by busy servers, on a coarse line only
     bool after_service_;

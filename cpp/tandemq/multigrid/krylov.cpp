@@ -33,7 +33,7 @@ Krylov<Real>::Krylov(Context& context, const Line& line, Use use, const Plan& pl
 template <class Real>
 double Krylov<Real>::bytes(const Box& box, const Plan& plan) {
     const auto numbers = [](const Box& level, int arrays) {
-        return static_cast<double>(arrays * level.size() + 4 * level.stride(0));
+        return static_cast<double>(arrays * level.size() + 6 * level.stride(0));
     };
     double total = numbers(box, 3 + 2 * plan.directions);
     for (const Box& level : Cycle<Real>::coarse_boxes(box, plan)) {

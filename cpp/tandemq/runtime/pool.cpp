@@ -6,7 +6,7 @@
 
 namespace tandemq {
 
-Pool::~Pool() {
+void Pool::dismiss() {
     {
         const std::scoped_lock lock(mutex_);
         stopping_ = true;
@@ -15,6 +15,8 @@ Pool::~Pool() {
     for (std::thread& worker : workers_) {
         worker.join();
     }
+    workers_.clear();
+    stopping_ = false;
 }
 
 int Pool::threads_for(Index states) const {

@@ -34,9 +34,23 @@ void spin_until(Condition condition) {
 class Pool {
 public:
     explicit Pool(int threads) : threads_(threads) {}
-    ~Pool();
+    ~Pool() { dismiss(); }
     Pool(const Pool&) = delete;
     Pool& operator=(const Pool&) = delete;
+
+    /// Ends the pool's threads when it dies. Between calls a solver then has none, so a forked
+    /// child can
+    /// use it or free it.
+    class Shift {
+    public:
+        explicit Shift(Pool& pool) : pool_(pool) {}
+        ~Shift() { pool_.dismiss(); }
+        Shift(const Shift&) = delete;
+        Shift& operator=(const Shift&) = delete;
+
+    private:
+        Pool& pool_;
+    };
 
     /// How many threads a loop over this many states is worth.
     [[nodiscard]] int threads_for(Index states) const;
@@ -64,6 +78,7 @@ private:
         void (*call)(const void*, Index, int);
     };
 
+    void dismiss();
     void share(const Loop& loop);
     void take_tasks(int thread);
     void serve(int thread);

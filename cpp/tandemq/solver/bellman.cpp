@@ -27,6 +27,7 @@ double open_above(const Line& line, Index count) {
 
 Bellman::Bellman(Context& context, const Line& line)
     : context_(context),
+      line_(line),
       stencil_(line, 1, Use::certificate),
       tiles_(line.box()),
       threads_(context.pool.threads_for(line.states())),
@@ -36,23 +37,25 @@ Bellman::Bellman(Context& context, const Line& line)
         open_above_.push_back(open_above(line, count));
         first_cost_.push_back(line.station(0).holding_cost * static_cast<double>(count));
     }
-    if (line.has_costs()) {
-        other_cost_ = Buffer<double>(line.box().stride(0));
-        line.for_each_state(other_cost_.size(), [&](Index state, const Activity& now) {
-            for (int j = 0; j < line.stations(); ++j) {
-                other_cost_[state] +=
-                    line.station(j).holding_cost * static_cast<double>(line.jobs(j, now));
-            }
-        });
-    }
     for (int thread = 0; thread < threads_; ++thread) {
         scratch_.emplace_back(2 * std::min(max_run, line.states()));
     }
 }
 
+void Bellman::tabulate_costs() {
+    Buffer<double> costs(line_.box().stride(0));
+    line_.for_each_state(costs.size(), [&](Index state, const Activity& now) {
+        for (int j = 0; j < line_.stations(); ++j) {
+            costs[state] += line_.station(j).holding_cost * static_cast<double>(line_.jobs(j, now));
+        }
+        context_.monitor.spend(line_.stations());
+    });
+    other_cost_ = std::move(costs);
+}
+
 double Bellman::bytes(const Line& line) {
     const Box& box = line.box();
-    return 8 * static_cast<double>((line.has_costs() ? 4 : 3) * box.stride(0) + 4 * box.extent(0));
+    return 8 * static_cast<double>((line.has_costs() ? 5 : 4) * box.stride(0) + 4 * box.extent(0));
 }
 
 double Bellman::rounding_error(const Extremes& extremes) const {
@@ -94,6 +97,9 @@ void Bellman::quote(const double* bias, const Rule& rule, Index first, Index cou
 template <class Real>
 Extremes Bellman::pass(const double* bias, const Rule& rule, const Inputs<Real>& inputs,
                        double centre, double scale) {
+    if (other_cost_.empty() && line_.has_costs()) {
+        tabulate_costs();
+    }
     context_.pool.run(tiles_.size(), threads_, [&](Index task, int thread) {
         const Tile tile = tiles_[task];
         const Run<double> run = stencil_.run(tile.first, tile.count);

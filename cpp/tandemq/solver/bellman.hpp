@@ -63,10 +63,12 @@ public:
     }
 
 private:
+    void tabulate_costs();
     void quote(const double* bias, const Rule& rule, Index first, Index count, double* entry,
                double* revenue) const;
 
     Context& context_;
+    Line line_;
     Stencil<double> stencil_;
     Tiles tiles_;
     int threads_;

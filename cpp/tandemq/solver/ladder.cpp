@@ -119,8 +119,9 @@ Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
             const bool quick = task == Task::law && Elimination::work(box) <= 1e8;
             const bool first = quick || ladder.cycles <= 60 || Elimination::bandwidth(box) <= 16;
             rungs.insert(first ? rungs.begin() : rungs.end(), {direct, exact(Kind::direct, false)});
+        } else {
+            rungs.push_back(exact(Kind::gauss_seidel));
         }
-        rungs.push_back(exact(Kind::gauss_seidel));
     }
     rungs.erase(std::remove_if(rungs.begin() + 1, rungs.end(), too_large), rungs.end());
     return ladder;
@@ -134,7 +135,8 @@ double workspace_bytes(const Box& box, const Rung& rung, Task task) {
     if (rung.kind == Kind::gauss_seidel) {
         return worth + GaussSeidel::bytes(box);
     }
-    const double refinement = task == Task::law ? 24 * static_cast<double>(box.size()) : 0;
+    const double refinement =
+        task == Task::law ? 24 * static_cast<double>(box.size() + 2 * box.stride(0)) : 0;
     return worth + refinement +
            (rung.plan.wide ? Krylov<double>::bytes : Krylov<float>::bytes)(box, rung.plan);
 }

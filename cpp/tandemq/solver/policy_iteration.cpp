@@ -48,6 +48,7 @@ void PolicyIteration::set_bias(const double* bias) {
 
 Outcome PolicyIteration::run(const Rule& rule, const Goal& goal) {
     const Rung& first = ladder_.rungs.front();
+    context_.monitor.report({name_of(first.kind)});
     if (std::exchange(cold_, false) && rule.menu != nullptr && first.kind == Kind::multigrid) {
         outcome_.gain = start_from_coarser_line(context_, line_, first, *rule.menu, bias_);
     }
@@ -84,10 +85,16 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
         outcome_.method = rung.kind;
         measure(rule);
         const double start = width();
-        if (const Status status = iterate(rung, rule, goal); status != Status::stalled) {
+        const Status status = iterate(rung, rule, goal);
+        // Narrow bounds will do, even if the ties could not be settled.
+        if (status == Status::converged || width() <= allowed_width(goal, outcome_.gain)) {
+            return Status::converged;
+        }
+        // A bias that has blown up raises the rounding floor, which is then no reason to stop.
+        if (status == Status::beaten || (status == Status::rounding && width() <= 1e3 * start)) {
             return status;
         }
-        if (!std::isfinite(width()) || width() > start) {
+        if (!std::isfinite(width()) || (width() > start && &rung != &ladder_.rungs.back())) {
             // The method has done harm, and the next must not inherit it.
             std::fill(bias_.begin(), bias_.end(), 0.0);
             outcome_.gain = 0;

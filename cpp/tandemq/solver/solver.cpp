@@ -3,17 +3,30 @@
 #include <algorithm>
 #include <limits>
 
+#include "tandemq/solver/traps.hpp"
+
 namespace tandemq {
 namespace {
 
-/// Beside a method's workspace: the bias, and for a law that too and the entry rates.
+/// Beside a method's workspace: the bias, and for a law that, a second to check it and the entry
+/// rates twice.
 double fixed_bytes(const Line& line, Task task) {
-    return Bellman::bytes(line) + static_cast<double>(line.states()) * (task == Task::law ? 24 : 8);
+    return Bellman::bytes(line) + static_cast<double>(line.states()) * (task == Task::law ? 40 : 8);
 }
 
 Ladder ladder_within(const Line& line, Kind kind, Task task, double memory) {
     return make_ladder(line, kind, task, memory - fixed_bytes(line, task));
 }
+
+/// A policy that admits nobody in the states that it never reaches.
+struct Trimmed {
+    Trimmed(const Line& line, const Policy& whole, Monitor& monitor)
+        : rates(reachable_rates(line, whole.rates, monitor)),
+          policy{whole.prices, rates.empty() ? whole.rates : Values{rates.data(), 1}} {}
+
+    Buffer<double> rates;
+    Policy policy;
+};
 
 }  // namespace
 
@@ -34,12 +47,14 @@ double Solver::memory_needed(const Line& line, Kind kind, Task task) {
 }
 
 Outcome Solver::optimize(const Menu& menu, const Goal& goal) {
+    const Pool::Shift shift(context_.pool);
     return iteration_.run({&menu, {}}, goal);
 }
 
 Outcome Solver::evaluate(const Policy& policy, const Goal& goal) {
     if (policy.prices.step != 0 || policy.rates.step != 0) {
-        return iteration_.run({nullptr, policy}, goal);
+        const Pool::Shift shift(context_.pool);
+        return iteration_.run({nullptr, Trimmed(line(), policy, monitor()).policy}, goal);
     }
     const double price = policy.prices[0];
     const double rate = policy.rates[0];
@@ -60,12 +75,15 @@ std::vector<Outcome> Solver::sweep(const std::vector<Offer>& offers, double tol,
 
 Law Solver::stationary(const Policy& policy, double tol) {
     iteration_.free_workspace();
+    const Pool::Shift shift(context_.pool);
+    const Trimmed trimmed(line(), policy, monitor());
     const Ladder ladder = ladder_within(line(), kind_, Task::law, memory_);
-    return find_law(context_, line(), iteration_.bellman(), ladder, policy, tol);
+    return find_law(context_, line(), iteration_.bellman(), ladder, trimmed.policy, tol);
 }
 
 Buffer<double> Solver::greedy_prices(const Menu& menu) {
     iteration_.free_workspace();
+    const Pool::Shift shift(context_.pool);
     const Menu cautious(menu.offers(), iteration_.caution());
     Buffer<double> prices(line().states());
     const double* bias = iteration_.bias().data();
