@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import plain
@@ -24,3 +26,11 @@ def test_the_example_solves_and_never_overwrites_a_file(cli, tmp_path):
     path.write_text("mine")
     assert "exists already" in cli("example", "--out", path).refusal()
     assert path.read_text() == "mine"
+
+
+def test_the_example_is_json_when_asked_or_so_named(cli, tmp_path):
+    paths = [tmp_path / "model.toml", tmp_path / "model.json"]
+    for path in paths:
+        assert cli("example", "--out", path).status == 0
+    assert repr(tq.load_model(paths[0])) == repr(tq.load_model(paths[1]))
+    assert cli("example", "--json").json() == json.loads(paths[1].read_text())

@@ -1,5 +1,7 @@
 """`tandemq example`."""
 
+import json
+import tomllib
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -8,13 +10,17 @@ import typer
 
 from .._errors import ModelError
 from .._files.writing import atomic_write, check_writable
+from .options import Json
 
 
 def run(
     out: Annotated[Path | None, typer.Option(help="Write it to a new file instead.")] = None,
+    as_json: Json = False,
 ) -> None:
     """Print a model file to start from."""
     text = files("tandemq").joinpath("example.toml").read_text(encoding="utf-8")
+    if as_json or (out is not None and out.suffix.lower() == ".json"):
+        text = json.dumps(tomllib.loads(text)) + "\n"
     if out is None:
         print(text, end="", flush=True)
         return
