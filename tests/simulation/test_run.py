@@ -176,6 +176,8 @@ def test_a_signal_ends_a_long_run():
         ({"service_times": stats.pareto(0.5)}, "finite mean"),
         ({"service_times": {"distribution": "gama"}}, "Did you mean 'gamma'"),
         ({"service_times": {"distribution": "gamma"}}, "is missing a"),
+        ({"service_times": {"distribution": "exponential"}}, "either mean or rate"),
+        ({"service_times": {"distribution": "uniform", "low": 2, "high": 1}}, "above low"),
         ({"interarrival_times": 0}, "interarrival_times must be positive"),
         ({"interarrival_times": 1e307}, "overflows"),
     ],
@@ -183,3 +185,20 @@ def test_a_signal_ends_a_long_run():
 def test_bad_options_are_refused(options, words):
     with pytest.raises(tq.ModelError, match=words):
         tq.simulate(line(3, [4, 4], [2, 2]), 1, **{"customers": 1000, **options})
+
+
+@pytest.mark.parametrize(
+    ("table", "law"),
+    [
+        ({"distribution": "normal", "mean": 1, "std": 0.125}, stats.norm(1, 0.125)),
+        ({"distribution": "exponential", "mean": 0.5}, stats.expon(scale=0.5)),
+        ({"distribution": "exponential", "rate": 4}, stats.expon(scale=0.25)),
+        ({"distribution": "uniform", "low": 1, "high": 3}, stats.uniform(1, 2)),
+    ],
+)
+def test_times_take_the_laws_of_a_model_file(table, law):
+    named, frozen = (
+        tq.simulate(line(1, [2], [3]), 1, seed=1, customers=2000, service_times=given)
+        for given in (table, law)
+    )
+    assert named.mean_time == frozen.mean_time

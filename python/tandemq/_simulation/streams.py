@@ -117,6 +117,7 @@ def _law(key: str, given: Any) -> _Law:
 def _from_table(key: str, table: Mapping[str, Any]) -> Any:
     from scipy import stats
 
+    table = _in_scipy_terms(key, table)
     name = table.get("distribution")
     kinds = stats.rv_continuous | stats.rv_discrete
     families = {word: value for word, value in vars(stats).items() if isinstance(value, kinds)}
@@ -131,3 +132,28 @@ def _from_table(key: str, table: Mapping[str, Any]) -> Any:
     shapes = (family.shapes or "").replace(",", " ").split()
     _checks.keys(f"{key} ({name})", parameters, shapes, optional)
     return family(**{word: _checks.number(f"{key}.{word}", v) for word, v in parameters.items()})
+
+
+def _in_scipy_terms(key: str, table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Translate the names that a model file has for three laws."""
+    name, words = table.get("distribution"), table.keys() - {"distribution"}
+    given = dict.fromkeys(words)
+
+    def positive(word: str) -> float:
+        return _checks.positive(f"{key}.{word}", table[word])
+
+    if name == "normal":
+        _checks.keys(f"{key} (normal)", given, ("mean", "std"))
+        return {"distribution": "norm", "loc": positive("mean"), "scale": positive("std")}
+    if name == "exponential":
+        if words not in ({"mean"}, {"rate"}):
+            raise ModelError(f"{key} (exponential) needs either mean or rate, and nothing else")
+        mean = positive("mean") if "mean" in words else 1 / positive("rate")
+        return {"distribution": "expon", "scale": mean}
+    if name == "uniform" and words & {"low", "high"}:
+        _checks.keys(f"{key} (uniform)", given, ("low", "high"))
+        low, high = _checks.non_negative(f"{key}.low", table["low"]), positive("high")
+        if high <= low:
+            raise ModelError(f"{key}.high must be above low, but low is {low:g} and high {high:g}")
+        return {"distribution": "uniform", "loc": low, "scale": high - low}
+    return table
