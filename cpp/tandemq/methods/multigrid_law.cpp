@@ -90,7 +90,9 @@ bool balance(Context& context, const Line& line, const Plan& plan, const LawProb
     double residual = 1;
     bool converged = false;
     while (!converged && cycles_left > 0 && !patience.exhausted() && std::isfinite(change)) {
-        const auto step = refinement.step(1e-3, change / static_cast<double>(line.states()));
+        // The last step need only bring the error that is expected under the tolerance.
+        const double reduction = std::clamp(0.3 * tol / (change * slowest), 1e-3, 0.1);
+        const auto step = refinement.step(reduction, change / static_cast<double>(line.states()));
         // The error shrinks about as the steps do, and no faster than the residual. What is left
         // is the rest of a geometric series.
         const double ratio = std::max(step.reduction, step.change / change);
