@@ -153,3 +153,12 @@ def test_the_process_ends_cleanly_when(name):
     """
     code = textwrap.dedent(start) + textwrap.dedent(SCRIPTS[name])
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
+@pytest.mark.parametrize("threads", [1, 3, 16])
+def test_any_number_of_threads_gives_the_same_gain_and_repeats_exactly(threads):
+    model = balanced(20, 110, 110)
+    first, second = (tq.solve(model, threads=threads, tol=1e-7) for _ in range(2))
+    assert np.array_equal(first.bias, second.bias)
+    lower, upper = first.gain_bounds
+    assert lower <= tq.solve(model, threads=2).gain <= upper
