@@ -160,3 +160,9 @@ def test_an_evaluation_pickles_and_prints():
     assert run.stationary.shape == WORKSHOP.shape
     assert repr(run).startswith("Evaluation(gain=3699.13528")
     assert "cost=" in repr(run)
+
+
+@pytest.mark.parametrize("use", [tq.evaluate, tq.generator, tq.simulate, tq.plot_policy])
+def test_a_solution_given_as_a_policy_is_pointed_to_its_array(use):
+    with pytest.raises(tq.ModelError, match=r"this Solution's \.policy"):
+        use(SMALL, tq.solve(SMALL))

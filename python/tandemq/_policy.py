@@ -23,6 +23,9 @@ def as_policy(model: Model, policy: Any) -> float | Floats:
 
     An array's entries are left to `check_prices`.
     """
+    if isinstance(getattr(policy, "policy", None), np.ndarray):
+        kind = type(policy).__name__
+        raise ModelError(f"policy must be a price or an array: pass this {kind}'s .policy")
     if not (isinstance(policy, list | tuple) or np.ndim(policy)):
         return _checks.non_negative("price", policy)
     try:

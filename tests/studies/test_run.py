@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import tandemq as tq
+from lines import KEYS
 from studying import BASE, GRID, law_with, records, study, table
 
 FIELDS = (
@@ -207,3 +208,8 @@ def test_prices_beyond_the_data_give_one_warning(tmp_path):
     with pytest.warns(tq.ExtrapolationWarning) as caught:
         tq.sweep(study(reservation_price={"data": tmp_path / "w.csv"}), tmp_path)
     assert len(caught) == 1
+
+
+def test_a_model_given_as_a_study_is_pointed_to_study(tmp_path):
+    with pytest.raises(tq.ModelError, match=r"give Study\(model"):
+        tq.sweep(tq.Model(**KEYS), tmp_path)

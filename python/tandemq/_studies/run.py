@@ -15,6 +15,7 @@ from .._errors import ModelError
 from .._files.studies import load_study
 from .._files.text import PathLike, file_name
 from .._files.writing import check_writable
+from .._model import Model
 from .budget import local_budget
 from .dispatch import Dispatcher
 from .plan import Case, Plan
@@ -71,6 +72,8 @@ def sweep(
     options = check_options(thresholds, tol, method, threads)
     if workers is not None:
         workers = _checks.positive_count("workers", workers)
+    if isinstance(study, Model):
+        raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
     if not isinstance(study, Study):
         study = load_study(study)
     for model in {(id(m.reservation_price), m.prices): m for m in study.models}.values():
