@@ -4,10 +4,12 @@ project(tandemq LANGUAGES CXX)
 option(TANDEMQ_TESTS "Build the core's own tests" OFF)
 option(TANDEMQ_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(TANDEMQ_WERROR "Treat warnings as errors" OFF)
-# clang-tidy needs a command for each file.
-set(TANDEMQ_UNITY ON)
-if(CMAKE_EXPORT_COMPILE_COMMANDS)
-  set(TANDEMQ_UNITY OFF)
+
+# Most of a build goes on reading headers, so files are compiled together. But clang-tidy needs a
+# command for each.
+if(NOT CMAKE_EXPORT_COMPILE_COMMANDS)
+  set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
 endif()
 
 set(CMAKE_CXX_STANDARD 17)
@@ -42,8 +44,6 @@ if(SKBUILD)
   pybind11_add_module(_core NO_EXTRAS src/module.cpp src/line.cpp src/solver.cpp)
   target_compile_options(_core PRIVATE ${TANDEMQ_WARNINGS} -O1)
   target_link_libraries(_core PRIVATE tandemq)
-  # Most of the time goes on pybind11's headers, so they are read only once.
-  set_target_properties(_core PROPERTIES UNITY_BUILD ${TANDEMQ_UNITY})
   install(TARGETS _core DESTINATION tandemq)
   add_subdirectory(src/simulator)
 endif()

@@ -19,8 +19,7 @@ CXX_FILES := $(filter %.cpp %.hpp,$(call files,cpp src))
 SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src python examples) \
 	$(wildcard cpp/ cpp/*/ src/ python/tandemq/)
 
-CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON \
-	-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
 # Builds run with an empty MAKEFLAGS, since Ninja complains of a job server that it cannot join.
 
@@ -41,7 +40,7 @@ test: ## Run every check below but test-arm, side by side
 		test-python test-core lint typecheck format-check after-the-wheel
 
 # Held back, so that these short jobs do not keep pytest from starting.
-after-the-wheel: build/.dist .venv/.dev build/sanitize/compile_commands.json
+after-the-wheel: build/.dist .venv/.dev build/sanitize/build.ninja
 	@$(MAKE) --no-print-directory test-install tidy
 
 lint: .venv/.dev ## Check all Python with ruff
@@ -56,7 +55,7 @@ format-check: .venv/.dev ## Check the C++ with clang-format
 
 tidy: $(patsubst %,build/tidy/%.ok,$(filter %.cpp,$(CXX_FILES))) ## Check the C++ with clang-tidy
 
-test-core: build/sanitize/compile_commands.json ## Run the core's tests under ASan and UBSan
+test-core: build/sanitize/build.ninja ## Run the core's tests under ASan and UBSan
 	MAKEFLAGS= nice $(BIN)/cmake --build build/sanitize --parallel $(JOBS)
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 $(BIN)/ctest --test-dir build/sanitize \
 		--output-on-failure --no-tests=error --parallel $(JOBS)
@@ -148,21 +147,21 @@ build/.dist: $(SOURCES) .venv/.wheel | build/.ccache
 	mv build/dist/*.tar.gz dist
 	@touch $@
 
-build/sanitize/compile_commands.json: CMakeLists.txt .venv/.wheel | build/.doctest
+build/sanitize/build.ninja: CMakeLists.txt .venv/.wheel | build/.doctest
 	$(CONFIGURE) -B $(@D) -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=ON
 	@touch $@
 
-# Never built: it only tells clang-tidy how the bindings are compiled.
-build/bindings/compile_commands.json: CMakeLists.txt .venv/.wheel
-	$(CONFIGURE) -B $(@D) -DSKBUILD=ON -DPython_EXECUTABLE=$(BIN)/python \
-		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
+# Never built: it only tells clang-tidy how each file is compiled.
+build/commands/compile_commands.json: CMakeLists.txt .venv/.wheel | build/.doctest
+	$(CONFIGURE) -B $(@D) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DTANDEMQ_TESTS=ON -DSKBUILD=ON \
+		-DPython_EXECUTABLE=$(BIN)/python -Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 	@touch $@
 
 # Headers are checked through the sources that include them. The flags are GCC's, some of which
 # clang does not know.
 build/tidy/%.ok: % $(filter %.hpp,$(CXX_FILES)) .clang-tidy .venv/.dev \
-		build/sanitize/compile_commands.json build/bindings/compile_commands.json
+		build/commands/compile_commands.json
 	nice $(BIN)/clang-tidy --quiet --warnings-as-errors='*' --header-filter='^$(CURDIR)/(cpp|src)/' \
 		--extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-ignored-optimization-argument \
-		-p build/$(if $(filter src/%,$<),bindings,sanitize) $<
+		-p build/commands $<
 	@mkdir -p $(@D) && touch $@

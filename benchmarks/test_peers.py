@@ -21,7 +21,7 @@ PETSC = {
     "falling": [HYPRE],
 }
 SCIPY = {"square-300": "pairwise", "long-first": "pairwise"}
-# A target is set against SciPy on cube-100. On long-first it is far behind PETSc.
+# A target is set against SciPy on cube-100. Elsewhere it gets at least as long as PETSc took.
 SCIPY_CAPS = {"cube-100": AMPLE, "long-first": 10}
 
 
@@ -56,6 +56,6 @@ def test_solver(case, part, measure, pytestconfig):
         best = results.fastest(record for record in part.records if record.label in PEERS)
         if not best and case.solver == "scipy_pyamg":
             cap = AMPLE  # it is the next fastest, if PETSc is missing
-        elif best and pytestconfig.option.patient:
+        elif best and (pytestconfig.option.patient or case.solver == "scipy_pyamg"):
             cap = max(cap, best.seconds)
     measure(cap=cap, may_stop=case.label != "tandemq")

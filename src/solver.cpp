@@ -141,8 +141,8 @@ void bind_solver(py::module_& module) {
              }),
              "line"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a)
         .def("optimize", &optimize, "prices"_a, "rates"_a, "tol"_a, "slack"_a = 0.0, no_poll())
-        .def("evaluate", &evaluate, "prices"_a, "rates"_a, "tol"_a,
-             "give_up_below"_a = -std::numeric_limits<double>::infinity(), no_poll())
+        .def("evaluate", &evaluate, "prices"_a, "rates"_a, "tol"_a, "give_up_below"_a = -infinity,
+             no_poll())
         .def("sweep", &sweep, "prices"_a, "rates"_a, "tol"_a, "prune"_a, no_poll())
         .def("stationary", &stationary, "prices"_a, "rates"_a, "tol"_a, no_poll())
         .def("policy", &greedy_prices, "prices"_a, "rates"_a)

@@ -2,6 +2,7 @@ find_package(doctest REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(core_tests ${sources})
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_options(core_tests PRIVATE ${TANDEMQ_WARNINGS} -O0)
 target_link_libraries(core_tests PRIVATE tandemq doctest::doctest)
 

@@ -44,7 +44,7 @@ TEST_CASE("a menu finds the offer that a search of all would") {
         Menu::Cursor cursor(menu);
         for (const double d : random_numbers(500, 3, -15, 15)) {
             const auto worth = [d](const Offer& offer) { return offer.revenue + offer.rate * d; };
-            double most = -std::numeric_limits<double>::infinity();
+            double most = -infinity;
             for (const Offer& offer : offers) {
                 most = std::max(most, worth(offer));
             }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <limits>
 #include <string>
 #include <utility>
 
@@ -26,7 +25,7 @@ inline std::pair<double, double> time_sweep(const Line& line, int threads,
     std::fill(rhs.begin(), rhs.end(), 1.0F);
 
     constexpr int sweeps = 2 * max_fused_sweeps;
-    double least = std::numeric_limits<double>::infinity();
+    double least = infinity;
     for (int round = 0; round < 7; ++round) {
         const auto start = Clock::now();
         smoother.smooth(value.data(), rhs.data(), 0, sweeps);

@@ -2,8 +2,6 @@
 
 /// Products with the generator, and the certificate's pass.
 
-#include <limits>
-
 #include "tandemq/kernels/kernels.hpp"
 #include "tandemq/kernels/simd.hpp"
 
@@ -82,7 +80,6 @@ template <class Real>
                                   const BellmanRun<Real>& arguments) {
     using V = Vector<double>;
     using Out = Vector<Real, native_lanes<double>>;
-    constexpr double infinity = std::numeric_limits<double>::infinity();
     const BellmanRun<Real> pass = arguments;  // a copy, which no store can change
     const Index slab = run.slab;
     V least = broadcast<V>(infinity);

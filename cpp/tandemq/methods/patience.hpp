@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
 
 namespace tandemq {
 
@@ -29,7 +28,7 @@ private:
     int allowed_;
     int spent_ = 0;
     int idle_steps_ = 0;
-    double mark_ = std::numeric_limits<double>::infinity();
+    double mark_ = infinity;
 };
 
 }  // namespace tandemq

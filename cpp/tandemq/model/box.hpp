@@ -11,6 +11,8 @@ namespace tandemq {
 using Index = std::ptrdiff_t;
 using Point = std::vector<Index>;
 
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
 /// Mixed-radix numbering of the points of a box, the first axis most significant (C order).
 class Box {
 public:

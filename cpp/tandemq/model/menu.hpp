@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <limits>
 #include <vector>
 
 #include "tandemq/model/box.hpp"
@@ -51,7 +50,6 @@ public:
         }
 
     private:
-        static constexpr double infinity = std::numeric_limits<double>::infinity();
         const Menu& menu_;
         const Offer* offer_ = nullptr;
         double above_ = infinity;

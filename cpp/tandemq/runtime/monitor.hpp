@@ -2,7 +2,6 @@
 
 #include <chrono>
 #include <functional>
-#include <limits>
 #include <utility>
 
 #include "tandemq/model/box.hpp"
@@ -12,8 +11,8 @@ namespace tandemq {
 struct Progress {
     const char* method = "";
     int iterations = 0;
-    double lower = -std::numeric_limits<double>::infinity();
-    double upper = std::numeric_limits<double>::infinity();
+    double lower = -infinity;
+    double upper = infinity;
 };
 
 /// Reports progress about ten times a second. The listener stops the work by throwing, so checks

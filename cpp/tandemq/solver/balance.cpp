@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
 #include "tandemq/methods/elimination.hpp"
@@ -51,7 +50,7 @@ public:
 
 private:
     bool eliminate(const Buffer<double>& law) {
-        cycles_left_ = std::numeric_limits<double>::infinity();
+        cycles_left_ = infinity;
         Elimination elimination(context_, line_);
         elimination.factor({entry_, 1});
         elimination.stationary_law(law.data());

@@ -6,7 +6,6 @@
 namespace tandemq {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr Extremes none{infinity, -infinity, 0, infinity, -infinity};
 
 // Up to here, comparing with every threshold in vectors beats looking one up.

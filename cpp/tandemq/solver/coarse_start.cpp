@@ -23,7 +23,7 @@ double start_from_coarser_line(Context& context, const Line& line, const Rung& r
     }
     const Menu coarse_menu(std::move(offers));
     const Monitor::Hush hush(context.monitor);  // its bounds are not this line's
-    PolicyIteration start(context, coarse.line, {{rung}, std::numeric_limits<double>::infinity()});
+    PolicyIteration start(context, coarse.line, {{rung}, infinity});
     Goal rough{1e-2};
     rough.steps = 3;
     const double gain = start.run({&coarse_menu, {}}, rough).gain;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <limits>
 #include <stdexcept>
 
 #include "tandemq/methods/direct.hpp"
@@ -95,7 +94,7 @@ Kind kind_named(const std::string& name) {
 const char* name_of(Kind kind) { return names[static_cast<std::size_t>(kind)]; }
 
 Ladder make_ladder(const Line& line, Kind kind, Task task, double memory) {
-    Ladder ladder{{exact(kind)}, std::numeric_limits<double>::infinity()};
+    Ladder ladder{{exact(kind)}, infinity};
     if (kind == Kind::direct) {
         ladder.rungs.push_back(exact(kind, false));
     }

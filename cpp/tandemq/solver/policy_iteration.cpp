@@ -11,8 +11,6 @@
 namespace tandemq {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-
 /// The width that the bounds must reach. Slack that leaves no room cannot be met at all, and the
 /// solve then ends at a width that is small beside it.
 double allowed_width(const Goal& goal, double gain) {

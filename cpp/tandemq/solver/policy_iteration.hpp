@@ -20,7 +20,7 @@ enum class Status : std::uint8_t {
 struct Goal {
     double tol;
     double slack = 0;  ///< added to the upper bound
-    double give_up_below = -std::numeric_limits<double>::infinity();
+    double give_up_below = -infinity;
     int steps = std::numeric_limits<int>::max();
 };
 
