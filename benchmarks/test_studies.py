@@ -19,7 +19,9 @@ def studies(full):
         ("two workers", {"cases": many, "workers": 2}),
         ("a tenth", {"cases": many // 10, "workers": 1}),
     ]:
-        yield Case("studies", label, LINE, "study", settings, warm_up=WARM_UP)
+        # A core's speed drifts by more than the targets' margins, so one round is too few.
+        seconds = settings["cases"] / 400 if full else 1.5
+        yield Case("studies", label, LINE, "study", settings, repeat_for=seconds, warm_up=WARM_UP)
 
 
 @pytest.mark.cases.with_args(studies)

@@ -63,7 +63,8 @@ def test_the_table_shows_intervals_and_warns_of_a_short_run(cli, model_file):
         ("gamma(a=1/2)", "each parameter named once"),
         ("gamma(a=2", "each parameter named once"),
         ("gamma(a=2, mean=3)", "unknown key 'mean'"),
-        ("exponential", "Did you mean 'expon"),
+        ("exponential", "needs either mean or rate"),
+        ("gama(a=2)", "Did you mean 'gamma"),
         ("-1", "must be positive"),
     ],
 )
