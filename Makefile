@@ -11,6 +11,8 @@ INSTALL_WHEEL := $(PIP) --no-deps --force-reinstall dist/*.whl
 export PATH := $(BIN):$(PATH)
 # The tests must import the installed wheel, never the source tree.
 unexport PYTHONPATH
+# Packages are installed uncompiled, and each process that a test starts would compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 install = $(BIN)/python .ci/requirements.py $(1) >$@.txt && $(PIP) --requirement $@.txt && touch $@
 files = $(shell find $(1) -type f -not -path '*/__pycache__/*' 2>/dev/null)
