@@ -5,6 +5,7 @@ import pytest
 
 import tandemq as tq
 from random_lines import earnings_error, random_line
+from tandemq import _core
 
 UNIFORM = {"distribution": "uniform", "low": 500, "high": 1200}
 NORMAL = {"distribution": "normal", "mean": 500, "std": 50}
@@ -97,3 +98,14 @@ def test_a_tie_goes_to_the_higher_price_and_not_to_the_noise(method):
     assert prices[-1, -1] == 5000
     assert np.diff(prices, axis=0).min() >= 0
     assert np.diff(prices, axis=1).min() >= 0
+
+
+@pytest.mark.parametrize("method", ["auto", "multigrid", "direct"])
+def test_a_bias_that_overflows_never_passes_for_converged(method):
+    # T overflows in the full state alone, so the gain is infinite, and so is any share of it.
+    queue = _core.Line([8.0], [1], [1], [0.0], False)
+    solver = _core.Solver(queue, method, 1, "baseline", 1e9)
+    solver.set_bias(np.array([0, 0, 1e308]))
+    outcome = solver.optimize(np.array([2.0]), np.array([0.5]), 1e-9)
+    assert outcome.status == "converged"
+    assert outcome.gain == pytest.approx(272 / 273, rel=1e-9)

@@ -85,7 +85,7 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
         const double start = width();
         const Status status = iterate(rung, rule, goal);
         // Narrow bounds will do, even if the ties could not be settled.
-        if (status == Status::converged || width() <= allowed_width(goal, outcome_.gain)) {
+        if (status == Status::converged || narrow_enough(goal)) {
             return Status::converged;
         }
         // A bias that has blown up raises the rounding floor, which is then no reason to stop.
@@ -195,8 +195,13 @@ void PolicyIteration::measure(const Rule& rule) {
     context_.monitor.spend(bias_.size());
 }
 
+/// Infinite bounds are within any share of an infinite gain, and must not count.
+bool PolicyIteration::narrow_enough(const Goal& goal) const {
+    return std::isfinite(width()) && width() <= allowed_width(goal, outcome_.gain);
+}
+
 std::optional<Status> PolicyIteration::verdict(const Rule& rule, const Goal& goal) {
-    if (width() <= allowed_width(goal, outcome_.gain)) {
+    if (narrow_enough(goal)) {
         return settle_ties(rule, goal) ? std::optional(Status::converged) : std::nullopt;
     }
     if (prove_zero_gain(rule, goal.tol)) {

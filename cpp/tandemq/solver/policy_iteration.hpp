@@ -64,6 +64,7 @@ private:
     bool settle_ties(const Rule& rule, const Goal& goal);
     bool prove_zero_gain(const Rule& rule, double tol);
     [[nodiscard]] double width() const { return outcome_.upper - outcome_.lower; }
+    [[nodiscard]] bool narrow_enough(const Goal& goal) const;
     [[nodiscard]] bool near_rounding_floor() const;
     void centre_bias();
 
