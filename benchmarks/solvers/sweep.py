@@ -2,7 +2,7 @@
 
 from benchmarks.solvers import ours
 from tandemq import Model, _core
-from tandemq._engine import make_line
+from tandemq._solving.engine import make_line
 
 version = ours.version
 

@@ -1,29 +1,29 @@
 """Optimal prices for a line of queues, with bounds that prove them."""
 
-from ._compare import Comparison, compare
-from ._decay import decay_rate
+from ._analysis.compare import Comparison, compare
+from ._analysis.decay import decay_rate
+from ._analysis.rate_fit import RateFit, fit_rate
+from ._analysis.rates import BufferSweep, buffer_sweep, smallest_buffer
+from ._analysis.static import StaticSweep, static_sweep
+from ._analysis.theorem import Guarantee, theorem
+from ._analysis.thresholds import ThresholdPolicy
+from ._base.errors import ConvergenceError, ExtrapolationWarning, ModelError
 from ._demand.fit import Demand, fit_demand
-from ._errors import ConvergenceError, ExtrapolationWarning, ModelError
-from ._evaluate import Evaluation, evaluate
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
-from ._files.studies import load_study
-from ._fit import RateFit, fit_rate
-from ._generator import generator
-from ._model import Model, PriceInterval
+from ._model.model import Model, PriceInterval
 from ._plots.demand import plot_demand
 from ._plots.gains import plot_gains, plot_gaps, plot_static
 from ._plots.policy import plot_policy
-from ._rates import BufferSweep, buffer_sweep, smallest_buffer
 from ._simulation.coupling import CoupledPaths, coupled_paths
 from ._simulation.run import Simulation, simulate
-from ._solve import Solution, solve
-from ._static import StaticSweep, static_sweep
+from ._solving.evaluate import Evaluation, evaluate
+from ._solving.generator import generator
+from ._solving.solve import Solution, solve
+from ._studies.files import load_study
 from ._studies.results import StudyResults, load_results
 from ._studies.run import sweep
 from ._studies.study import Study
-from ._theorem import Guarantee, theorem
-from ._thresholds import ThresholdPolicy
 from ._version import __version__
 
 __all__ = [

@@ -10,7 +10,7 @@ import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP, balanced
 from savings import each_saving
-from tandemq._states import can_sell
+from tandemq._model.states import can_sell
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODEL = tq.load_model(FIXTURES / "model_v1.toml")

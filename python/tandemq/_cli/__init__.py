@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import ConvergenceError, ModelError
+from .._base.errors import ConvergenceError, ModelError
 from .._version import __version__
 from . import compare, demand, evaluate, example, paper, rate, simulate, solve, sweep, theorem
 from .output import plain_warnings

@@ -6,17 +6,17 @@ from typing import Annotated
 
 import typer
 
-from .._compare import FIELDS, Comparison, compare
-from .._engine import DEFAULT_TOL
-from .._errors import ModelError
+from .._analysis.compare import FIELDS, Comparison, compare
+from .._analysis.gaps import show_gap
+from .._analysis.rates import gap_in
+from .._analysis.thresholds import ThresholdPolicy
+from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
-from .._files.writing import check_writable
-from .._gaps import show_gap
+from .._formats.writing import check_writable
 from .._plots.style import check_plot
 from .._plots.summaries import draw_comparison
-from .._rates import gap_in
-from .._thresholds import ThresholdPolicy
+from .._solving.engine import DEFAULT_TOL
 from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
 from .output import attributes, report

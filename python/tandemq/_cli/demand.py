@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from .._base.errors import ModelError
 from .._demand.fit import DISTRIBUTIONS, fit_demand, parameters
 from .._demand.observations import COLUMNS
-from .._errors import ModelError
 from .._plots.demand import plot_demand
 from .._plots.style import check_plot
 from .options import Json

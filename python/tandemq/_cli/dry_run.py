@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .._resources import format_bytes
+from .._base.resources import format_bytes
 from .._studies.budget import local_budget
 from .._studies.plan import Case, Plan
 from .._studies.store import Store

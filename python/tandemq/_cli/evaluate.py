@@ -1,8 +1,8 @@
 """`tandemq evaluate`."""
 
-from .._engine import DEFAULT_TOL
-from .._evaluate import evaluate
 from .._files.models import load_model
+from .._solving.engine import DEFAULT_TOL
+from .._solving.evaluate import evaluate
 from .options import Json, Method, ModelFile, PolicyFile, Price, Threads, Tol, chosen_policy
 from .output import attributes, report
 

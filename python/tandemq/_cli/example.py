@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .._errors import ModelError
-from .._files.writing import atomic_write, check_writable
+from .._base.errors import ModelError
+from .._formats.writing import atomic_write, check_writable
 from .options import Json
 
 

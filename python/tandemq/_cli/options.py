@@ -7,11 +7,11 @@ from typing import Annotated, TypeAlias
 
 import typer
 
-from .._engine import METHODS
-from .._errors import ModelError
+from .._base.errors import ModelError
 from .._files.policies import load_policy
 from .._laws.base import Floats
-from .._model import Model
+from .._model.model import Model
+from .._solving.engine import METHODS
 
 ModelFile: TypeAlias = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ExtrapolationWarning
+from .._base.errors import ExtrapolationWarning
 
 
 def attributes(result: object, names: Iterable[str]) -> dict[str, Any]:

@@ -5,16 +5,23 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _checks
-from .._decay import decay_rate
-from .._engine import DEFAULT_TOL
-from .._errors import ConvergenceError, ModelError
+from .._analysis.decay import decay_rate
+from .._analysis.gaps import show_gap
+from .._analysis.rate_fit import RateFit
+from .._analysis.rates import (
+    GAPS,
+    MOST_BUFFERS,
+    BufferSweep,
+    buffer_sweep,
+    check_target,
+    smallest_buffer,
+)
+from .._base import checks
+from .._base.errors import ConvergenceError, ModelError
 from .._files.models import load_model
-from .._fit import RateFit
-from .._gaps import show_gap
 from .._plots.style import check_plot
 from .._plots.summaries import draw_rate
-from .._rates import GAPS, MOST_BUFFERS, BufferSweep, buffer_sweep, check_target, smallest_buffer
+from .._solving.engine import DEFAULT_TOL
 from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report
@@ -55,7 +62,7 @@ def run(
 ) -> None:
     """Show how fast the gap to dynamic pricing closes as the first buffer grows."""
     model = load_model(model_file)
-    sizes, gap = _buffers(buffers), _checks.choice("--gap", gap, GAPS)
+    sizes, gap = _buffers(buffers), checks.choice("--gap", gap, GAPS)
     if target is not None:
         check_target(target)
     if plot is not None:
@@ -115,7 +122,7 @@ def _buffers(text: str) -> list[int]:
         if not span:
             raise ModelError(
                 "--buffers must be whole numbers or rising ranges, such as 5,10,20 or 2:20 or "
-                f"50:250:50, not {_checks.show(text)}"
+                f"50:250:50, not {checks.show(text)}"
             )
         if len(sizes) + len(span) > MOST_BUFFERS:
             raise ModelError(f"--buffers names more than {MOST_BUFFERS:,} buffers")

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .._files.models import load_model
 from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
 from .options import Json, ModelFile, PolicyFile, Price, chosen_policy
@@ -49,8 +49,8 @@ def run(
         model,
         chosen_policy(model, price, policy_file),
         # The options are floats so that 1e8 can be typed.
-        customers=_checks.count("customers", customers),
-        warmup=None if warmup is None else _checks.count("warmup", warmup),
+        customers=checks.count("customers", customers),
+        warmup=None if warmup is None else checks.count("warmup", warmup),
         seed=seed,
         confidence=confidence,
         service_times=services if services[1:] else services[0],
@@ -104,5 +104,5 @@ def _law(option: str, text: str | None) -> Any:
         pass
     raise ModelError(
         f"{option} must be a constant time or a SciPy law with each parameter named once, "
-        f"such as 'gamma(a=2, scale=0.1)', not {_checks.show(text)}"
+        f"such as 'gamma(a=2, scale=0.1)', not {checks.show(text)}"
     )

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._checkpoint import CHECKPOINT_SECONDS
-from .._engine import DEFAULT_TOL
-from .._errors import ModelError
+from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
-from .._files.writing import check_writable
+from .._formats.writing import check_writable
+from .._model.states import price_list
 from .._plots.policy import make_slice, plot_policy
 from .._plots.style import check_plot
-from .._solve import Solution, solve
-from .._states import price_list
+from .._solving.checkpoint import CHECKPOINT_SECONDS
+from .._solving.engine import DEFAULT_TOL
+from .._solving.solve import Solution, solve
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report, show_price_list
 

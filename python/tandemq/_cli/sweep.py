@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from .._engine import DEFAULT_TOL
-from .._errors import ModelError
-from .._files.studies import load_study
+from .._base.errors import ModelError
+from .._solving.engine import DEFAULT_TOL
 from .._studies import clusters
+from .._studies.files import load_study
 from .._studies.results import TABLE, StudyResults, load_results, write_table
 from .._studies.run import check_options, sweep
 from .._studies.study import name_case

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from .._analysis.theorem import theorem
 from .._files.models import load_model
-from .._theorem import theorem
 from .options import Json, ModelFile
 from .output import attributes, report
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._errors import ExtrapolationWarning, ModelError
-from .._files.text import PathLike, reading
+from .._base import checks
+from .._base.errors import ExtrapolationWarning, ModelError
+from .._formats.text import PathLike, reading
 from .._laws import make_law
 from .._laws.base import KEY
 from .._laws.fitted import Fitted
@@ -80,7 +80,7 @@ class Demand:
         except (TypeError, ValueError):
             prices = np.array(np.nan)
         if not np.isfinite(prices).all():
-            raise ModelError(f"price must be a finite number, not {_checks.show(price)}")
+            raise ModelError(f"price must be a finite number, not {checks.show(price)}")
         if message := uncovered(self.covers, prices):
             warnings.warn(message, ExtrapolationWarning, stacklevel=2)
         return self._law(prices)
@@ -139,10 +139,10 @@ def parameters(demand: Demand) -> dict[str, float]:
 def fit_if_data(given: Any) -> Any:
     """A `reservation_price`, with a `Demand` or a reference to data replaced by its curve."""
     if isinstance(given, Mapping) and ("data" in given or given.get("distribution") == "isotonic"):
-        _checks.keys(f"{KEY} (from data)", given, ("data",), ("distribution", "columns"))
+        checks.keys(f"{KEY} (from data)", given, ("data",), ("distribution", "columns"))
         path = given["data"]
         if not isinstance(path, str | os.PathLike):
-            raise ModelError(f"{KEY}.data must name a file, not {_checks.show(path)}")
+            raise ModelError(f"{KEY}.data must name a file, not {checks.show(path)}")
         name = _distribution(f"{KEY}.distribution", given.get("distribution", "isotonic"))
         try:
             # A model file from elsewhere must not make us wait on a pipe or a device.
@@ -159,7 +159,7 @@ def _distribution(key: str, name: object) -> str:
     if isinstance(name, str):
         name = name.strip().lower()
         name = _OTHER_NAMES.get(name, name)
-    return _checks.choice(key, name, DISTRIBUTIONS)
+    return checks.choice(key, name, DISTRIBUTIONS)
 
 
 def _fit(name: str, data: Observations) -> Demand:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
 from .._laws.base import Floats
 from .observations import Observations
 

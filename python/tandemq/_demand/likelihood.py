@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
 from .._laws.base import Floats
 from .families import FAMILIES, Family
 from .identify import require_maximum

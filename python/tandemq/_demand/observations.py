@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
-from .._files.tables import Table, column_name
-from .._files.text import PathLike
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.tables import Table, column_name
+from .._formats.text import PathLike
 from .._laws.base import Floats
 
 COLUMNS = ("price", "accepted", "reservation_price", "count", "quotes", "currency")
@@ -91,12 +91,12 @@ def _own_headers(columns: object) -> dict[str, str]:
         return {}
     if not isinstance(columns, Mapping):
         raise ModelError(
-            f"columns must be a table such as {{price = 'Rate'}}, not {_checks.show(columns)}"
+            f"columns must be a table such as {{price = 'Rate'}}, not {checks.show(columns)}"
         )
-    _checks.keys("columns", columns, (), COLUMNS)
+    checks.keys("columns", columns, (), COLUMNS)
     for name, header in columns.items():
         if not (isinstance(header, str) and column_name(header)):
-            raise ModelError(f"columns.{name} must be a header, not {_checks.show(header)}")
+            raise ModelError(f"columns.{name} must be a header, not {checks.show(header)}")
     if len(set(map(column_name, columns.values()))) < len(columns):
         raise ModelError("columns gives one header for two columns")
     return dict(columns)
@@ -133,7 +133,7 @@ def _columns_to_use(table: Table) -> list[str]:
         # Quoted prices taken for reservation prices would give a plausible, wrong curve.
         raise ModelError(
             f"{place}: a quote log needs the columns price and accepted, and a list of reservation "
-            f"prices the column reservation_price, but the header is {_checks.show(table.header)}. "
+            f"prices the column reservation_price, but the header is {checks.show(table.header)}. "
             "Change the header, or name your columns."
         )
     tallies = [name for name in (("count", "quotes") if is_log else ("count",)) if name in table]
@@ -147,7 +147,7 @@ def _refuse_mixed_currencies(table: Table) -> None:
     for row, text in enumerate(table.texts("currency") if "currency" in table else ()):
         first = first or text
         if text and text.upper() != first.upper():
-            shown = _checks.show(text), _checks.show(first)
+            shown = checks.show(text), checks.show(first)
             raise table.error(row, f"currency is {shown[0]}, but {shown[1]} above. Use only one.")
 
 
@@ -178,7 +178,7 @@ def _vector(key: str, values: Any, kinds: str, content: str) -> Floats:
     except ValueError:
         array = np.asarray(None)
     if array.ndim != 1 or not array.size or array.dtype.kind not in kinds:
-        raise ModelError(f"{key} must be a list of {content}, not {_checks.show(values)}")
+        raise ModelError(f"{key} must be a list of {content}, not {checks.show(values)}")
     return array.astype(np.float64)
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
+from .._formats.archives import Archive
+from .._formats.text import PathLike, check_version, reading
+from .._formats.writing import atomic_write
 from .._laws.base import Floats
-from .._model import Model, fingerprint
-from .archives import Archive
+from .._model.model import Model, fingerprint
 from .stored_model import check_stored_model, model_arrays
-from .text import PathLike, check_version, reading
-from .writing import atomic_write
 
 FORMAT_VERSION = 1
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from .._errors import ModelError
-from .._model import Model
-from .documents import read_document
+from .._base.errors import ModelError
+from .._formats.documents import read_document
+from .._formats.text import PathLike, check_version, reading
+from .._model.model import Model
 from .stored_model import read_stored_model
-from .text import PathLike, check_version, reading
 
 FORMAT_VERSION = 1
 

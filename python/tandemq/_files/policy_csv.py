@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
+from .._formats.tables import Table
+from .._formats.text import PathLike, check_version
+from .._formats.writing import write_csv_blocks
 from .._laws.base import Floats
-from .._model import Model
-from .._states import can_sell, name_entry, no_such_state, price_list, state_columns, to_index
-from .tables import Table
-from .text import PathLike, check_version
-from .writing import write_csv_blocks
+from .._model.model import Model
+from .._model.states import can_sell, name_entry, no_such_state, price_list, state_columns, to_index
 
 FORMAT_VERSION = 1
 

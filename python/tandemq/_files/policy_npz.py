@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
+from .._formats.archives import Archive
+from .._formats.text import PathLike, check_version
+from .._formats.writing import atomic_write
 from .._laws.base import Floats
-from .._model import Model
-from .._states import blocked_limits
-from .archives import Archive
+from .._model.model import Model
+from .._model.states import blocked_limits
 from .stored_model import model_arrays
-from .text import PathLike, check_version
-from .writing import atomic_write
 
 FORMAT_VERSION = 1
 

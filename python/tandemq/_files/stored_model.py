@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ModelError
-from .._model import Model, describe
-from .archives import Archive
-from .text import PathLike, check_version
+from .._base.errors import ModelError
+from .._formats.archives import Archive
+from .._formats.text import PathLike, check_version
+from .._model.model import Model, describe
 
 FORMAT_VERSION = 1
 MAX_BYTES = 64 * 2**20

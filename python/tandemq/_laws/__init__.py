@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .base import KEY, Law
 from .fitted import Fitted
 from .function import Function
@@ -30,7 +30,7 @@ def make_law(given: Any) -> Law:
             return Function(given)
     raise ModelError(
         f"{KEY} must be a table such as {{distribution = 'normal', mean = 500, std = 50}}, a "
-        f"SciPy distribution or a function giving P(W >= price), not {_checks.show(given)}"
+        f"SciPy distribution or a function giving P(W >= price), not {checks.show(given)}"
     )
 
 
@@ -39,12 +39,12 @@ def _from_table(table: dict[str, Any]) -> Law:
         covers = table.pop("covers")
         return Fitted(_from_table(table), covers)
     if "distribution" not in table:
-        near = [key for key in table if _checks.suggestion(key, ["distribution", "data"])]
-        hint = f" (it has {_checks.show(near[0])})" if near else ""
+        near = [key for key in table if checks.suggestion(key, ["distribution", "data"])]
+        hint = f" (it has {checks.show(near[0])})" if near else ""
         raise ModelError(f"{KEY} is missing distribution{hint}")
     name = table.pop("distribution")
     if not isinstance(name, str):
-        raise ModelError(f"{KEY}.distribution must be a name, not {_checks.show(name)}")
+        raise ModelError(f"{KEY}.distribution must be a name, not {checks.show(name)}")
     name = name.strip().lower()
     # SciPy has a "uniform" too, told from ours by its parameters.
     scipy_uniform = name == "uniform" and table and table.keys() <= {"loc", "scale"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .base import KEY, Floats, Law, within
 from .function import checked
 
@@ -19,9 +19,9 @@ class Piecewise(Law):
     __slots__ = ("_chances", "_prices")
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        _checks.keys(f"{KEY} (piecewise)", table, ("prices", "acceptance"))
-        prices = np.array(_checks.listed(f"{KEY}.prices", table["prices"], _checks.non_negative))
-        chances = _checks.listed(f"{KEY}.acceptance", table["acceptance"], _checks.number)
+        checks.keys(f"{KEY} (piecewise)", table, ("prices", "acceptance"))
+        prices = np.array(checks.listed(f"{KEY}.prices", table["prices"], checks.non_negative))
+        chances = checks.listed(f"{KEY}.acceptance", table["acceptance"], checks.number)
         if len(chances) != prices.size:
             raise ModelError(
                 f"{KEY}.acceptance has {len(chances)} entries, but prices has {prices.size}"
@@ -53,11 +53,11 @@ class Fitted(Law):
     __slots__ = ("_law", "covers")
 
     def __init__(self, law: Law, covers: object) -> None:
-        ends = _checks.listed(f"{KEY}.covers", covers, _checks.non_negative)
+        ends = checks.listed(f"{KEY}.covers", covers, checks.non_negative)
         if len(ends) != 2 or ends[0] > ends[1]:
             raise ModelError(
                 f"{KEY}.covers must be the lowest and the highest price in the data, "
-                f"not {_checks.show(covers)}"
+                f"not {checks.show(covers)}"
             )
         self._law = law
         self.covers = (ends[0], ends[1])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
+from .._base.errors import ModelError
 from .base import KEY, Floats, Law
 
 _ROUNDING = 1e-12

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .base import KEY, Floats, Law, within
 from .fitted import Piecewise
 
@@ -20,9 +20,9 @@ class Normal(Law):
     __slots__ = ("_mean", "_std")
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        _checks.keys(f"{KEY} (normal)", table, ("mean", "std"))
-        self._mean = _checks.number(f"{KEY}.mean", table["mean"])
-        self._std = _checks.positive(f"{KEY}.std", table["std"])
+        checks.keys(f"{KEY} (normal)", table, ("mean", "std"))
+        self._mean = checks.number(f"{KEY}.mean", table["mean"])
+        self._std = checks.positive(f"{KEY}.std", table["std"])
 
     def acceptance(self, prices: Floats) -> Floats:
         mean, scale = self._mean, self._std * math.sqrt(2)
@@ -41,9 +41,9 @@ class Uniform(Law):
     __slots__ = ("_high", "_low")
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        _checks.keys(f"{KEY} (uniform)", table, ("low", "high"))
-        self._low = _checks.number(f"{KEY}.low", table["low"])
-        self._high = _checks.number(f"{KEY}.high", table["high"])
+        checks.keys(f"{KEY} (uniform)", table, ("low", "high"))
+        self._low = checks.number(f"{KEY}.low", table["low"])
+        self._high = checks.number(f"{KEY}.high", table["high"])
         if not 0 < self._high - self._low < math.inf:
             raise ModelError(
                 f"{KEY}.high must be above low, but low is {self._low:g} and high {self._high:g}"
@@ -64,12 +64,12 @@ class Exponential(Law):
     __slots__ = ("_mean",)
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        _checks.keys(f"{KEY} (exponential)", table, (), ("mean", "rate"))
+        checks.keys(f"{KEY} (exponential)", table, (), ("mean", "rate"))
         if len(table) != 1:
             raise ModelError(f"{KEY} (exponential) needs either mean or rate, and not both")
         ((name, given),) = table.items()
-        value = _checks.positive(f"{KEY}.{name}", given)
-        self._mean = value if name == "mean" else _checks.number(f"1 / {KEY}.rate", 1 / value)
+        value = checks.positive(f"{KEY}.{name}", given)
+        self._mean = value if name == "mean" else checks.number(f"1 / {KEY}.rate", 1 / value)
 
     def acceptance(self, prices: Floats) -> Floats:
         with np.errstate(over="ignore", under="ignore"):
@@ -88,11 +88,11 @@ class Discrete(Law):
     __slots__ = ("_tails", "_values", "_weights")
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        _checks.keys(f"{KEY} (discrete)", table, ("values",), ("weights",))
-        values = _checks.listed(f"{KEY}.values", table["values"], _checks.number)
+        checks.keys(f"{KEY} (discrete)", table, ("values",), ("weights",))
+        values = checks.listed(f"{KEY}.values", table["values"], checks.number)
         weights = (1.0,) * len(values)
         if "weights" in table:
-            weights = _checks.listed(f"{KEY}.weights", table["weights"], _checks.non_negative)
+            weights = checks.listed(f"{KEY}.weights", table["weights"], checks.non_negative)
         if len(weights) != len(values):
             raise ModelError(
                 f"{KEY}.weights has {len(weights)} entries, but values has {len(values)}"

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .base import KEY, Floats, Law, within
 from .function import checked
 from .named import NAMED, Discrete
@@ -84,10 +84,10 @@ def from_scipy_name(name: str, parameters: Mapping[str, Any]) -> Law:
     if name not in families:
         raise ModelError(
             f"{KEY}.distribution must be {', '.join(NAMED)} or a name from scipy.stats, not "
-            f"{_checks.show(name)}.{_checks.suggestion(name, [*NAMED, *families])}"
+            f"{checks.show(name)}.{checks.suggestion(name, [*NAMED, *families])}"
         )
     family = families[name]
-    _checks.keys(f"{KEY} ({name})", parameters, _shapes(family), tuple(_defaults(family)))
+    checks.keys(f"{KEY} ({name})", parameters, _shapes(family), tuple(_defaults(family)))
     return _from_family(family, dict(parameters), None)
 
 
@@ -108,7 +108,7 @@ def from_scipy_object(given: Any) -> Law:
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
         return Lattice(given, given) if discrete else Continuous(given, given)
     raise ModelError(
-        f"{KEY} is not a SciPy distribution: {_checks.show(given)}. "
+        f"{KEY} is not a SciPy distribution: {checks.show(given)}. "
         "Pass a function giving P(W >= price) instead."
     )
 
@@ -127,11 +127,11 @@ def _from_family(family: Any, parameters: dict[str, Any], given: Any) -> Law:
     values: dict[str, Any] = _defaults(family)
     for name, value in parameters.items():
         if family.name == "poisson_binom" and name == "p":  # the one shape that is a list
-            values[name] = list(_checks.listed(f"{KEY}.p", value, _checks.number))
+            values[name] = list(checks.listed(f"{KEY}.p", value, checks.number))
         elif name in _shapes(family) and isinstance(value, float) and np.isinf(value):
             values[name] = float(value)  # as the open end of a truncated law
         else:
-            values[name] = _checks.number(f"{KEY}.{name}", value)
+            values[name] = checks.number(f"{KEY}.{name}", value)
     if hasattr(family, "xk"):
         atoms = family.xk.tolist()
         if values["loc"]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .._model import Model
+from .._model.model import Model
 
 _NORMAL = {"distribution": "normal", "mean": 500, "std": 50}
 _EXPONENTIAL = {"distribution": "exponential", "mean": 500}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._model import Model
+from .._analysis.rates import BufferSweep
+from .._model.model import Model
 from .._plots.gains import BUFFER_LABEL, draw_gains, plot_gains
 from .._plots.style import BLUE, GREEN, ORANGE, RED, panel, panels
 from .._plots.summaries import draw_rate
-from .._rates import BufferSweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

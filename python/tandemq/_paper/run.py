@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from .._errors import ModelError
-from .._files.writing import check_writable, write_csv
+from .._analysis.rates import BufferSweep, buffer_sweep
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.writing import check_writable, write_csv
 from .._plots.style import FORMATS
-from .._rates import BufferSweep, buffer_sweep
-from .._solve import solve
+from .._solving.solve import solve
 from .experiments import PRINTED, experiments
 from .figures import FIGURES, Series, utilization
 
@@ -22,9 +22,9 @@ FORMAT_VERSION = 1
 
 def write_paper(folder: Path, kind: str, threads: int | None) -> Iterator[list[Path]]:
     """Write the figures in the format `kind`, yielding each experiment's files as it ends."""
-    kind = _checks.choice("format", kind.lower(), FORMATS)
+    kind = checks.choice("format", kind.lower(), FORMATS)
     if threads is not None:
-        _checks.positive_count("threads", threads)
+        checks.positive_count("threads", threads)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.errors import ModelError
 from .._demand.fit import Demand
 from .._demand.observations import Observations
-from .._errors import ModelError
-from .._files.text import PathLike
+from .._formats.text import PathLike
 from .._laws.base import Floats
 from .style import BLUE, GREY, RED, panel
 
@@ -30,7 +30,7 @@ def plot_demand(demand: Demand, path: PathLike | None = None, *, ax: Axes | None
     Many prices are pooled with their neighbours. Bars are Wilson's 95% intervals.
     """
     if not isinstance(demand, Demand):
-        raise ModelError(f"demand must be a result of fit_demand, not {_checks.show(demand)}")
+        raise ModelError(f"demand must be a result of fit_demand, not {checks.show(demand)}")
     low, high = demand.covers
     left, right = max(low - _MARGIN * (high - low), 0.0), high + _MARGIN * (high - low)
     prices, shares, counts = _shares(demand._data)

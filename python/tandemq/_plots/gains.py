@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._compare import Comparison
-from .._errors import ModelError
-from .._files.text import PathLike
-from .._model import PriceInterval
-from .._rates import GAPS, BufferSweep
-from .._static import StaticSweep
+from .._analysis.compare import Comparison
+from .._analysis.rates import GAPS, BufferSweep
+from .._analysis.static import StaticSweep
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.text import PathLike
+from .._model.model import PriceInterval
 from .style import BLUE, GREEN, GREY, RED, panel
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def plot_gaps(
     A gap that is too small to measure appears as a triangle at its upper bound.
     """
     _require("sweep", sweep, BufferSweep, "buffer_sweep")
-    gap = _checks.choice("gap", gap, GAPS)
+    gap = checks.choice("gap", gap, GAPS)
     with panel(path, ax) as (figure, ax):
         for kind in GAPS:
             gaps, resolved = getattr(sweep, f"{kind}_gaps"), getattr(sweep, f"{kind}_resolved")
@@ -112,7 +112,7 @@ def plot_gaps(
 
 def _require(key: str, value: object, kind: type, maker: str) -> None:
     if not isinstance(value, kind):
-        raise ModelError(f"{key} must be a result of {maker}, not {_checks.show(value)}")
+        raise ModelError(f"{key} must be a result of {maker}, not {checks.show(value)}")
 
 
 def _amount(gain: float) -> str:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._errors import ModelError
-from .._files.text import PathLike
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.text import PathLike
 from .._laws.base import Floats
-from .._model import Model, require_model
-from .._policy import as_policy
-from .._states import Mask, blocked_limits, locate, to_index
+from .._model.model import Model, require_model
+from .._model.states import Mask, blocked_limits, locate, to_index
+from .._prices.policy import as_policy
 from .style import BLUE, GREY, panel
 
 if TYPE_CHECKING:
@@ -77,15 +77,15 @@ def make_slice(
     stations = model.stations
     names = ("x", "y")[:stations]
     given = (*names, *[0] * (stations - 2)) if jobs is None else jobs
-    entries = _checks.listed("jobs", given, _entry)
+    entries = checks.listed("jobs", given, _entry)
     if len(entries) != stations or sorted(e for e in entries if isinstance(e, str)) != list(names):
         raise ModelError(
             f"a slice's jobs must have {stations} entries, one a station: {' and '.join(names)} "
-            f"once each, and numbers for the rest. It has {_checks.show(list(entries))}"
+            f"once each, and numbers for the rest. It has {checks.show(list(entries))}"
         )
     axes = tuple(entries.index(name) for name in names)
     counts = tuple(0 if isinstance(entry, str) else entry for entry in entries)
-    held = (0,) * stations if blocked is None else _checks.listed("blocked", blocked, _checks.count)
+    held = (0,) * stations if blocked is None else checks.listed("blocked", blocked, checks.count)
     fullest = [model.capacities[j] if j in axes else counts[j] for j in range(stations)]
     locate(model, fullest, held)  # if this is no state, the slice has none
     for j in axes:
@@ -137,7 +137,7 @@ def plot_policy(
 
 
 def _entry(key: str, value: object) -> int | str:
-    return value if isinstance(value, str) else _checks.count(key, value)
+    return value if isinstance(value, str) else checks.count(key, value)
 
 
 def _heat_map(ax: Axes, prices: Floats, full: Mask) -> None:

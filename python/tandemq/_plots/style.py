@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
-from .._errors import ModelError
-from .._files.text import PathLike, file_name
-from .._files.writing import atomic_write, check_writable
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.text import PathLike, file_name
+from .._formats.writing import atomic_write, check_writable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ def panel(path: PathLike | None, ax: Axes | None = None) -> Iterator[tuple[Figur
             yield figure, axes[0]
         return
     if not isinstance(ax, Axes) or ax.figure.figure is None:
-        raise ModelError(f"ax must be Matplotlib axes, not {_checks.show(ax)}")
+        raise ModelError(f"ax must be Matplotlib axes, not {checks.show(ax)}")
     with _styled(path):
         yield ax.figure.figure, ax
         _save(ax.figure.figure, path)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from .._compare import Comparison
-from .._files.text import PathLike
-from .._rates import BufferSweep
-from .._solve import solve
-from .._static import static_sweep
+from .._analysis.compare import Comparison
+from .._analysis.rates import BufferSweep
+from .._analysis.static import static_sweep
+from .._formats.text import PathLike
+from .._solving.solve import solve
 from .gains import plot_gains, plot_gaps, plot_static
 from .policy import plot_policy
 from .style import panels

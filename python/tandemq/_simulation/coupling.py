@@ -14,15 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._coverage import warn_uncovered
-from .._errors import ModelError
+from .._analysis.theorem import extensions
+from .._base import checks
+from .._base.errors import ModelError
+from .._base.resources import available_memory, format_bytes
 from .._laws.base import Floats
-from .._model import Model, require_model
-from .._policy import static_price
-from .._resources import available_memory, format_bytes
+from .._model.coverage import warn_uncovered
+from .._model.model import Model, require_model
+from .._prices.policy import static_price
 from .._simulator import recursion
-from .._theorem import extensions
 from .streams import Seed, make_seed
 
 
@@ -73,7 +73,7 @@ def coupled_paths(
     if features := extensions(model):
         raise ModelError(f"the coupling does not cover {' or '.join(features)}")
     warn_uncovered(model, price)
-    count, seed = _checks.positive_count("arrivals", arrivals), make_seed(seed)
+    count, seed = checks.positive_count("arrivals", arrivals), make_seed(seed)
     if rate < count * 1e-300:
         raise ModelError(f"nobody accepts the price {price:g}, so there are no paths to couple")
     needed = 8 * count * (2 * model.stations + 5)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._coverage import warn_uncovered
-from .._engine import require_memory
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
+from .._base.progress import Progress
 from .._laws.base import Floats
-from .._model import Model, require_model
-from .._policy import as_policy, extra_bytes, prices_and_rates
-from .._progress import Progress
+from .._model.coverage import warn_uncovered
+from .._model.model import Model, require_model
+from .._model.states import blocked_limits
+from .._prices.policy import as_policy, extra_bytes, prices_and_rates
 from .._simulator import Line
-from .._states import blocked_limits
+from .._solving.engine import require_memory
 from .batches import SLICES, Estimate, estimate
 from .streams import Seed, Source, make_seed, make_sources
 
@@ -102,9 +102,9 @@ def simulate(
         ModelError: The policy, a law or an option is not valid.
     """
     quoted = as_policy(require_model(model), policy)
-    customers = _checks.count("customers", customers, SLICES)
-    warmup = customers // 10 if warmup is None else _checks.count("warmup", warmup)
-    confidence = _checks.number("confidence", confidence)
+    customers = checks.count("customers", customers, SLICES)
+    warmup = customers // 10 if warmup is None else checks.count("warmup", warmup)
+    confidence = checks.number("confidence", confidence)
     if not 0 < confidence < 1:
         raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
     seed = make_seed(seed)

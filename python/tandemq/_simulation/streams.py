@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 from .._laws.base import Floats
-from .._model import Model
+from .._model.model import Model
 
 Seed: TypeAlias = int | np.random.Generator | None
 Source: TypeAlias = Callable[[], Floats]
@@ -35,7 +35,7 @@ def make_seed(seed: Seed) -> int:
         return int(seed.integers(2**52))
     if isinstance(seed, numbers.Integral) and not isinstance(seed, bool) and seed >= 0:
         return int(seed)
-    return _checks.count("seed", seed)
+    return checks.count("seed", seed)
 
 
 def make_sources(
@@ -84,14 +84,14 @@ def _source(
 
 def _law(key: str, given: Any) -> _Law:
     if isinstance(given, numbers.Number):
-        time = _checks.positive(key, given)
+        time = checks.positive(key, given)
         return _Law(lambda _, size: np.full(size, time), time)
     variable = _from_table(key, given) if isinstance(given, Mapping) else given
     frozen = hasattr(variable, "rvs")
     if not (hasattr(variable, "cdf") and (frozen or hasattr(variable, "sample"))):
         raise ModelError(
             f"{key} must be a SciPy distribution, a table that names one, or a constant time, "
-            f"not {_checks.show(given)}"
+            f"not {checks.show(given)}"
         )
     try:
         with np.errstate(all="ignore"):
@@ -123,15 +123,15 @@ def _from_table(key: str, table: Mapping[str, Any]) -> Any:
     families = {word: value for word, value in vars(stats).items() if isinstance(value, kinds)}
     if not isinstance(name, str) or name not in families:
         raise ModelError(
-            f"{key}.distribution must be a name from scipy.stats, not {_checks.show(name)}."
-            f"{_checks.suggestion(name, families)}"
+            f"{key}.distribution must be a name from scipy.stats, not {checks.show(name)}."
+            f"{checks.suggestion(name, families)}"
         )
     family = families[name]
     parameters = {word: value for word, value in table.items() if word != "distribution"}
     optional = ("loc", "scale") if isinstance(family, stats.rv_continuous) else ("loc",)
     shapes = (family.shapes or "").replace(",", " ").split()
-    _checks.keys(f"{key} ({name})", parameters, shapes, optional)
-    return family(**{word: _checks.number(f"{key}.{word}", v) for word, v in parameters.items()})
+    checks.keys(f"{key} ({name})", parameters, shapes, optional)
+    return family(**{word: checks.number(f"{key}.{word}", v) for word, v in parameters.items()})
 
 
 def _in_scipy_terms(key: str, table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -140,10 +140,10 @@ def _in_scipy_terms(key: str, table: Mapping[str, Any]) -> Mapping[str, Any]:
     given = dict.fromkeys(words)
 
     def positive(word: str) -> float:
-        return _checks.positive(f"{key}.{word}", table[word])
+        return checks.positive(f"{key}.{word}", table[word])
 
     if name == "normal":
-        _checks.keys(f"{key} (normal)", given, ("mean", "std"))
+        checks.keys(f"{key} (normal)", given, ("mean", "std"))
         return {"distribution": "norm", "loc": positive("mean"), "scale": positive("std")}
     if name == "exponential":
         if words not in ({"mean"}, {"rate"}):
@@ -151,8 +151,8 @@ def _in_scipy_terms(key: str, table: Mapping[str, Any]) -> Mapping[str, Any]:
         mean = positive("mean") if "mean" in words else 1 / positive("rate")
         return {"distribution": "expon", "scale": mean}
     if name == "uniform" and words & {"low", "high"}:
-        _checks.keys(f"{key} (uniform)", given, ("low", "high"))
-        low, high = _checks.non_negative(f"{key}.low", table["low"]), positive("high")
+        checks.keys(f"{key} (uniform)", given, ("low", "high"))
+        low, high = checks.non_negative(f"{key}.low", table["low"]), positive("high")
         if high <= low:
             raise ModelError(f"{key}.high must be above low, but low is {low:g} and high {high:g}")
         return {"distribution": "uniform", "loc": low, "scale": high - low}

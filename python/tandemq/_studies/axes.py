@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias
 
-from .. import _checks
-from .._errors import ModelError
-from .._model import KEYS
+from .._base import checks
+from .._base.errors import ModelError
+from .._model.model import KEYS
 
 MAX_CASES = 1_000_000
 
@@ -35,7 +35,7 @@ Axis: TypeAlias = list[dict[Target, Any]]
 def read_axes(table: object) -> list[Axis]:
     if not isinstance(table, Mapping) or not table:
         raise ModelError(
-            f"sweep must be a table of model keys and their values, not {_checks.show(table)}"
+            f"sweep must be a table of model keys and their values, not {checks.show(table)}"
         )
     axes = []
     size = 1
@@ -70,7 +70,7 @@ def _target(name: str) -> Target:
     key, dot, part = name.partition(".")
     if "[" in key:
         raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
-    _checks.keys("sweep", {key: None}, (), (*KEYS, "together"))
+    checks.keys("sweep", {key: None}, (), (*KEYS, "together"))
     if not dot:
         return Target(key)
     if key in STATION_KEYS:
@@ -86,19 +86,19 @@ def _values(name: str, given: object) -> tuple[Any, ...]:
     if isinstance(given, Mapping):
         return _range(name, given)
     if isinstance(given, str) or not hasattr(given, "__len__"):
-        raise ModelError(f"{name} must be a list of values or {_RANGE}, not {_checks.show(given)}")
-    return _checks.listed(name, given, lambda _, value: value)
+        raise ModelError(f"{name} must be a list of values or {_RANGE}, not {checks.show(given)}")
+    return checks.listed(name, given, lambda _, value: value)
 
 
 def _range(name: str, table: Mapping[str, Any]) -> tuple[float, ...]:
     """In decimal arithmetic, so that steps of 0.1 give 0.3 as a user would type it."""
-    _checks.keys(f"the range {name}", table, _RANGE_KEYS[:2], _RANGE_KEYS[2:])
+    checks.keys(f"the range {name}", table, _RANGE_KEYS[:2], _RANGE_KEYS[2:])
     first, last = (_decimal(f"{name}.{end}", table[end]) for end in ("from", "to"))
-    spacing = _checks.choice(f"{name}.spacing", table.get("spacing", "even"), ("even", "log"))
+    spacing = checks.choice(f"{name}.spacing", table.get("spacing", "even"), ("even", "log"))
     if "count" in table:
         if "step" in table:
             raise ModelError(f"the range {name} takes either step or count, and not both")
-        count = _checks.count(f"{name}.count", table["count"], 2)
+        count = checks.count(f"{name}.count", table["count"], 2)
         span, steps = last - first, count - 1
     else:
         step = _decimal(f"{name}.step", table.get("step", 1))
@@ -116,14 +116,14 @@ def _range(name: str, table: Mapping[str, Any]) -> tuple[float, ...]:
 
 
 def _decimal(name: str, value: object) -> Decimal:
-    return Decimal(repr(_checks.number(name, value)).removesuffix(".0"))
+    return Decimal(repr(checks.number(name, value)).removesuffix(".0"))
 
 
 def _linked(given: object) -> Axis:
     axis = []
-    for number, table in enumerate(_checks.listed("sweep.together", given, lambda _, x: x), 1):
+    for number, table in enumerate(checks.listed("sweep.together", given, lambda _, x: x), 1):
         if not isinstance(table, Mapping) or not table:
-            raise ModelError(f"sweep.together must list tables of keys, not {_checks.show(table)}")
+            raise ModelError(f"sweep.together must list tables of keys, not {checks.show(table)}")
         point = []
         for name, value in table.items():
             # Here a table is a whole value, unless its key holds one entry a station.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from .. import _checks
-from .._errors import ModelError
-from .._resources import available_cores, available_memory
+from .._base import checks
+from .._base.errors import ModelError
+from .._base.resources import available_cores, available_memory
 
 _TINY_BYTES = 16 * 2**20  # a case this small is never refused
 _WORKER_BYTES = 32 * 2**20 + _TINY_BYTES
@@ -34,8 +34,8 @@ def local_budget(workers: int | None, threads: int, memory: float | str | None) 
 
 def _bytes(memory: object) -> float:
     if not isinstance(memory, str):
-        return _checks.positive("memory", memory)
+        return checks.positive("memory", memory)
     size = _SIZE.fullmatch(memory)
     if size is None or not float(size[1]):
-        raise ModelError(f"memory must be a size such as 500M or 8G, not {_checks.show(memory)}")
+        raise ModelError(f"memory must be a size such as 500M or 8G, not {checks.show(memory)}")
     return float(size[1]) * 1024.0 ** (1 + "KMGT".index(size[2].upper()))

@@ -11,8 +11,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .. import _checks
-from .._errors import ModelError
+from .._base import checks
+from .._base.errors import ModelError
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ _RECOUNT_SECONDS = 2.0
 
 def choose_engine(engine: str, scheduler: str | None) -> str:
     """The engine that was asked for, or for "auto" the one that the surroundings call for."""
-    engine = _checks.choice("--engine", engine, ENGINES)
+    engine = checks.choice("--engine", engine, ENGINES)
     if engine == "auto":
         if scheduler is not None:
             return "dask"
@@ -78,7 +78,7 @@ class DaskExecutor(Executor):
         if where == "address" and ":" not in scheduler:
             raise ModelError(
                 "--scheduler must be an address such as tcp://host:8786 or a scheduler's file, "
-                f"not {_checks.show(scheduler)}"
+                f"not {checks.show(scheduler)}"
             )
         try:
             self._client = distributed.Client(**{where: scheduler}, set_as_default=False)
@@ -119,7 +119,7 @@ def _array_variable(suffix: str) -> int | None:
     name = f"SLURM_ARRAY_TASK_{suffix}"
     text = os.environ.get(name)
     if text is not None and not text.isdecimal():
-        raise ModelError(f"{name} must be a whole number, not {_checks.show(text)}")
+        raise ModelError(f"{name} must be a whole number, not {checks.show(text)}")
     return None if text is None else int(text)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from functools import partial
 
-from .._model import Model
+from .._model.model import Model
 from .dispatch import Batch, Reply
 from .store import Outcome
 from .work import Options, explain, run_batch

@@ -17,7 +17,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
-from .._model import Model
+from .._model.model import Model
 from .dispatch import Batch, Reply
 from .work import Options, run_batch
 

@@ -8,11 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._engine import make_line
-from .._errors import ModelError
-from .._model import KEYS, Model, describe
-from .._regret import elimination_memory
-from .._threshold_search import BYTES_A_STATE
+from .._analysis.regret import elimination_memory
+from .._analysis.threshold_search import BYTES_A_STATE
+from .._base.errors import ModelError
+from .._model.model import KEYS, Model, describe
+from .._solving.engine import make_line
 from .study import Study
 from .work import Options
 

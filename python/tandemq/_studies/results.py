@@ -9,9 +9,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._errors import ModelError
-from .._files.text import PathLike, check_version, file_name, reading
-from .._files.writing import Written, atomic_write, csv_cells, write_csv_blocks
+from .._base.errors import ModelError
+from .._formats.text import PathLike, check_version, file_name, reading
+from .._formats.writing import Written, atomic_write, csv_cells, write_csv_blocks
 from .store import Outcome, Store
 from .study import Cell
 from .work import MAIN_COLUMNS, POLICIES, RULES, main_cells

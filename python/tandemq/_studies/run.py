@@ -8,16 +8,16 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .. import _checks
-from .._coverage import warn_uncovered
-from .._engine import DEFAULT_TOL, METHODS, check_threads, check_tol, instruction_set
-from .._errors import ModelError
-from .._files.studies import load_study
-from .._files.text import PathLike, file_name
-from .._files.writing import check_writable
-from .._model import Model
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.text import PathLike, file_name
+from .._formats.writing import check_writable
+from .._model.coverage import warn_uncovered
+from .._model.model import Model
+from .._solving.engine import DEFAULT_TOL, METHODS, check_threads, check_tol, instruction_set
 from .budget import local_budget
 from .dispatch import Dispatcher
+from .files import load_study
 from .plan import Case, Plan
 from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
 from .store import Store
@@ -71,7 +71,7 @@ def sweep(
     """
     options = check_options(thresholds, tol, method, threads)
     if workers is not None:
-        workers = _checks.positive_count("workers", workers)
+        workers = checks.positive_count("workers", workers)
     if isinstance(study, Model):
         raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
     if not isinstance(study, Study):
@@ -99,11 +99,11 @@ def sweep(
 def check_options(thresholds: bool, tol: float, method: str, threads: int) -> Options:
     instruction_set()
     if thresholds not in (True, False):
-        raise ModelError(f"thresholds must be True or False, not {_checks.show(thresholds)}")
+        raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
     return Options(
         bool(thresholds),
         check_tol(tol),
-        _checks.choice("method", method, METHODS),
+        checks.choice("method", method, METHODS),
         check_threads(threads),
     )
 
@@ -113,9 +113,9 @@ def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
     cases = plan.distinct()
     if share is None:
         return cases
-    pair = _checks.listed("share", share, _checks.count)
+    pair = checks.listed("share", share, checks.count)
     if len(pair) != 2 or pair[0] >= pair[1]:
-        raise ModelError(f"share must be (i, n) with i from 0 to n - 1, not {_checks.show(share)}")
+        raise ModelError(f"share must be (i, n) with i from 0 to n - 1, not {checks.show(share)}")
     own, count = pair
     return [c for i, c in enumerate(cases) if i % (2 * count) in (own, 2 * count - 1 - own)]
 

@@ -17,8 +17,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .._files.text import check_version, reading
-from .._files.writing import atomic_write
+from .._formats.text import check_version, reading
+from .._formats.writing import atomic_write
 
 FORMAT_VERSION = 1
 

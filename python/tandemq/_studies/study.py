@@ -7,11 +7,11 @@ import json
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from .. import _checks
+from .._base import checks
+from .._base.errors import ModelError
 from .._demand.fit import fit_if_data
-from .._errors import ModelError
 from .._laws import Law, make_law
-from .._model import KEYS, OPTIONAL_KEYS, REQUIRED_KEYS, Model, PriceInterval
+from .._model.model import KEYS, OPTIONAL_KEYS, REQUIRED_KEYS, Model, PriceInterval
 from .axes import STATION_KEYS, Axis, Target, read_axes
 
 Cell: TypeAlias = float | int | str | None
@@ -105,7 +105,7 @@ class _Grid:
             if self._first is None and not any(key in str(error) for key in self._sides):
                 raise  # the fault is in what all cases share
             case = ", ".join(
-                f"{target} = {_checks.show(value)}"
+                f"{target} = {checks.show(value)}"
                 for axis, position in zip(self._axes, point, strict=True)
                 for target, value in axis[position].items()
             )
@@ -122,11 +122,11 @@ def _base_keys(base: object, axes: list[Axis]) -> dict[str, Any]:
             del keys["holding_costs"]
         return keys
     if not isinstance(base, Mapping):
-        raise ModelError(f"base must be a Model or its keys, not {_checks.show(base)}")
+        raise ModelError(f"base must be a Model or its keys, not {checks.show(base)}")
     # A table can be made of its swept parts alone, but a list of stations cannot.
     targets = [target for axis in axes for target in axis[0]]
     keys = {key: {} for key, part in targets if not part or key not in STATION_KEYS} | dict(base)
-    _checks.keys("the model", keys, REQUIRED_KEYS, OPTIONAL_KEYS)
+    checks.keys("the model", keys, REQUIRED_KEYS, OPTIONAL_KEYS)
     return keys
 
 
@@ -156,7 +156,7 @@ def _with_part(keys: dict[str, Any], target: Target, value: object) -> object:
 def _entries(key: str, values: object) -> list[Any]:
     if type(values) in (list, tuple):
         return list(values)  # type: ignore[call-overload,no-any-return]
-    return list(_checks.listed(key, values, lambda _, value: value))
+    return list(checks.listed(key, values, lambda _, value: value))
 
 
 def _label(model: Model, target: Target, given: object, position: int) -> Cell:

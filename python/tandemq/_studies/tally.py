@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from .._progress import watched, write_line
+from .._base.progress import watched, write_line
 from .plan import Case
 
 # A case takes time in proportion to its states, plus about this many for its set-up.

@@ -7,11 +7,11 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .._compare import FIELDS, compare
-from .._errors import ConvergenceError, ModelError
-from .._files.writing import csv_cells
-from .._model import Model
-from .._resources import rationed
+from .._analysis.compare import FIELDS, compare
+from .._base.errors import ConvergenceError, ModelError
+from .._base.resources import rationed
+from .._formats.writing import csv_cells
+from .._model.model import Model
 from .._version import __version__
 from .store import Outcome, make_outcome
 

@@ -1,0 +1,1 @@
+"""What dynamic pricing earns over simpler rules, and the paper's theorem."""

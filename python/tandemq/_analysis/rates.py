@@ -1,0 +1,188 @@
+"""How the gaps close as the first buffer grows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base import checks
+from .._base.errors import ConvergenceError, ModelError
+from .._laws.base import Floats
+from .._model.coverage import warn_uncovered
+from .._model.model import Model, require_model
+from .._solving.engine import DEFAULT_TOL, check_memory, make_line
+from .compare import Comparison, compare
+from .gaps import SMALLEST, Gap
+from .rate_fit import RateFit, fit_rate
+
+GAPS = ("simple", "static")
+MOST_BUFFERS = 100_000
+DEFAULT_LIMIT = 100_000
+
+# A gap may rise before it falls. Buffers are tried one by one while they and the line are small.
+_SCAN_BUFFERS, _SCAN_STATES = 64, 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BufferSweep:
+    """`compare` for each of several first buffers. Every array has an entry for each.
+
+    Attributes:
+        model: The model whose first buffer was varied.
+        buffers: The first buffers.
+        simple_gaps: 0 where `simple_resolved` is False. `simple_gap_bounds` has two columns.
+        static_gaps: The same for the best static price, which is in `static_prices`.
+        simple_price: This and `upper_bound` do not depend on the buffer.
+    """
+
+    model: Model
+    buffers: NDArray[np.int64]
+    dynamic_gains: Floats
+    static_prices: Floats
+    static_gains: Floats
+    simple_gains: Floats
+    simple_gaps: Floats
+    static_gaps: Floats
+    simple_gap_bounds: Floats
+    static_gap_bounds: Floats
+    simple_resolved: NDArray[np.bool_]
+    static_resolved: NDArray[np.bool_]
+    simple_price: float
+    upper_bound: float
+
+    def fit(self, *, gap: str = "simple") -> RateFit:
+        """`fit_rate` on the "simple" or the "static" gaps."""
+        return fit_rate(self.buffers, getattr(self, f"{checks.choice('gap', gap, GAPS)}_gaps"))
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=8, edgeitems=2, formatter={"float": "{:.4g}".format}):
+            names = ("buffers", "simple_gaps", "static_gaps")
+            parts = [
+                f"{n}={np.array2string(getattr(self, n), 1000, separator=', ')}" for n in names
+            ]
+        unresolved = int((~(self.simple_resolved & self.static_resolved)).sum())
+        return f"BufferSweep({', '.join(parts + [f'unresolved={unresolved}'] * bool(unresolved))})"
+
+
+def buffer_sweep(
+    model: Model,
+    buffers: ArrayLike,
+    *,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> BufferSweep:
+    """Compare the model with each of `buffers` as its first buffer.
+
+    The options and errors are those of `solve`.
+    """
+    sizes = checks.listed("buffers", buffers, checks.count)
+    if len(sizes) > MOST_BUFFERS:
+        raise ModelError(f"buffers has more than {MOST_BUFFERS:,} entries")
+    largest = _with_first(require_model(model), max(sizes))
+    check_memory(largest, make_line(largest), "evaluate", "auto")  # before any time is spent
+    warn_uncovered(model)
+    rows = [_compare_at(model, size, tol, method, threads) for size in sizes]
+
+    def column(name: str) -> NDArray[np.float64]:
+        return np.array([getattr(row, name) for row in rows])
+
+    return BufferSweep(
+        model=model,
+        buffers=np.array(sizes, dtype=np.int64),
+        dynamic_gains=column("dynamic_gain"),
+        static_prices=column("static_price"),
+        static_gains=column("static_gain"),
+        simple_gains=column("simple_gain"),
+        simple_gaps=column("simple_gap"),
+        static_gaps=column("static_gap"),
+        simple_gap_bounds=column("simple_gap_bounds"),
+        static_gap_bounds=column("static_gap_bounds"),
+        simple_resolved=column("simple_gap_resolved").astype(np.bool_),
+        static_resolved=column("static_gap_resolved").astype(np.bool_),
+        simple_price=rows[0].simple_price,
+        upper_bound=rows[0].upper_bound,
+    )
+
+
+def smallest_buffer(
+    model: Model,
+    target: float,
+    *,
+    gap: str = "simple",
+    limit: int = DEFAULT_LIMIT,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> int | None:
+    """The smallest first buffer at which the "simple" or the "static" gap is under `target`.
+
+    Small buffers are tried in turn. Beyond them the gap is taken to cross the target once. None
+    if the gap stops falling above the target, as on an overloaded line, or is above it at `limit`.
+
+    Raises:
+        ConvergenceError: The gap cannot be resolved well enough to set it against the target.
+    """
+    require_model(model)
+    target, limit = check_target(target), checks.count("limit", limit)
+    gap = checks.choice("gap", gap, GAPS)
+    warn_uncovered(model)
+
+    @cache
+    def gap_at(size: int) -> float:
+        found = gap_in(_compare_at(model, size, tol, method, threads), gap)
+        if not found.resolved and found.upper >= target:
+            raise ConvergenceError(
+                f"at a first buffer of {size}, the {gap} gap is known only to be below "
+                f"{found.upper:.2g}, not whether it is below {target:g}. Use a smaller tol, or "
+                "the method 'direct'."
+            )
+        return found.value
+
+    rest = model.states // model.shape[0]
+    above = min(_SCAN_BUFFERS, _SCAN_STATES // rest, limit)
+    for size in range(above + 1):
+        if gap_at(size) < target:
+            return size
+    level = 0  # doublings in a row over which the gap hardly fell
+    while True:
+        if above == limit or level == 2:
+            return None
+        below = min(2 * above + 2, limit)
+        if gap_at(below) < target:
+            break
+        fell = gap_at(above) - gap_at(below) > 0.02 * (gap_at(below) - target)
+        above, level = below, 0 if fell or below < _SCAN_BUFFERS // 2 else level + 1
+    while below - above > 1:
+        middle = (above + below) // 2
+        above, below = (above, middle) if gap_at(middle) < target else (middle, below)
+    return below
+
+
+def check_target(target: object) -> float:
+    result = checks.positive("target", target)
+    if result <= SMALLEST:
+        raise ModelError(f"target must be above {SMALLEST:g}, the smallest gap that is resolved")
+    return result
+
+
+def gap_in(row: Comparison, gap: str) -> Gap:
+    if gap == "simple":
+        return Gap(row.simple_gap, *row.simple_gap_bounds, row.simple_gap_resolved)
+    return Gap(row.static_gap, *row.static_gap_bounds, row.static_gap_resolved)
+
+
+def _with_first(model: Model, size: int) -> Model:
+    return model.replace(buffers=(size, *model.buffers[1:]))
+
+
+def _compare_at(
+    model: Model, size: int, tol: float, method: str, threads: int | None
+) -> Comparison:
+    try:
+        return compare(_with_first(model, size), tol=tol, method=method, threads=threads)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"at a first buffer of {size}: {error}", error.solution) from None

@@ -1,0 +1,103 @@
+"""The gain of each single price."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.progress import Progress
+from .._laws.base import Floats
+from .._model.coverage import warn_uncovered
+from .._model.model import Model, PriceInterval, require_model
+from .._prices.menu import menu_of
+from .._solving.engine import DEFAULT_TOL, check_tol, converged, make_engine
+from .static_search import StaticSearch, plain_gain, settled
+
+_INTERVAL_PRICES = 65
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StaticSweep:
+    """What each price earns if it is quoted in every state.
+
+    Attributes:
+        model: The model that was evaluated.
+        prices: The menu, in its own order. For an interval, an even grid with the best price added.
+        gains: The gain of each price.
+        best_price: The price that earns the most, and of several the highest.
+        best_gain: Its gain.
+    """
+
+    model: Model
+    prices: Floats
+    gains: Floats
+    best_price: float
+    best_gain: float
+
+    def __repr__(self) -> str:
+        return (
+            f"StaticSweep(best_price={self.best_price:.10g}, best_gain={self.best_gain:.10g}, "
+            f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g})"
+        )
+
+
+def static_sweep(
+    model: Model,
+    *,
+    prices: ArrayLike | None = None,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> StaticSweep:
+    """Find the gain of every single price, and the best of them.
+
+    `prices` takes the place of the model's own. The other options and the errors are those of
+    `solve`.
+    """
+    tol = check_tol(tol)
+    priced = require_model(model)
+    if prices is not None:
+        priced = model.replace(prices=checks.listed("prices", prices, checks.number))
+    allowed = priced.prices
+    warn_uncovered(priced)
+    engine = make_engine(model, "evaluate", method, threads)
+    with engine, Progress("sweeping prices") as poll:
+        search = None
+        if isinstance(allowed, PriceInterval):
+            search = StaticSearch(engine, tol, poll)
+            grid = np.linspace(allowed.low, allowed.high, _INTERVAL_PRICES)
+            listed = np.union1d(grid, [search.best.price])
+        else:
+            listed = np.array(allowed)
+        distinct, position = np.unique(listed, return_inverse=True)
+        rates = menu_of(model, distinct).rates
+        costly = any(model.holding_costs)
+        # Without costs the gain is the price times a throughput, which equal rates share. Rates
+        # rise from one evaluation to the next, so that each starts from a near and smaller bias.
+        _, first, same = np.unique(-distinct if costly else rates, True, True)
+        entering = rates[first] > 0
+        quoted = distinct[first] if costly else np.ones(first.size)
+        outcomes = engine.solver.sweep(quoted[entering], rates[first][entering], tol, False, poll)
+    gains = np.zeros(first.size)
+    gains[entering] = [plain_gain(outcome) for outcome in outcomes]
+    gains = gains[same] if costly else gains[same] * distinct
+    if search is None:
+        best = gains.size - 1 - int(gains[::-1].argmax())
+    else:
+        best = int(np.searchsorted(distinct, search.best.price))
+        gains[best] = gains.max()  # which it is, to the tolerance
+    result = StaticSweep(
+        model=model,
+        prices=listed,
+        gains=gains[position],
+        best_price=float(distinct[best]),
+        best_gain=float(gains[best]),
+    )
+    scale = float((distinct * rates).max()) if costly else 0.0
+    for outcome in outcomes:
+        if not settled(outcome, tol, scale):
+            converged(outcome, tol, result)
+    return converged(search.failure, tol, result) if search and search.failure else result

@@ -1,0 +1,198 @@
+"""The best price with a cut-off, and the best two prices with a threshold.
+
+A policy is a point (quiet, busy, threshold): two positions in a list of prices, and a number of
+jobs. The list holds the undominated prices in rising order, then the closed door, then the rest.
+A local search over the undominated ones comes first. Where it is affordable every other point is
+then evaluated, or ruled out along with its pair of prices by the best dynamic policy on that pair.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import combinations, product
+from operator import itemgetter
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base.progress import Poll
+from .._prices.menu import finite_menu, menu_of, undominated
+from .._solving.engine import Engine, Outcome
+from .static_search import price_table, settled
+from .thresholds import ThresholdPolicy, jobs_in_line
+
+BYTES_A_STATE = 20
+
+_Point: TypeAlias = tuple[int, ...]
+
+# Work is counted in the multiply-adds of elimination, so that results do not depend on a clock.
+_BUDGET = 2e9
+_CALL_WORK, _STATE_WORK, _MOST_STATE_WORK = 5e4, 200.0, 2000.0
+_STARTS = 3
+_FEW_PRICES = 64  # above this, a step in a price is too small to be worth a search of its own
+
+
+class ThresholdSearch:
+    """`failure` is set if an evaluation that mattered did not converge."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        simple_price: float,
+        static_price: float,
+        static_gain: float,
+        tol: float,
+        poll: Poll | None,
+    ) -> None:
+        self._solver, self._tol, self._poll = engine.solver, tol, poll
+        self._model = model = engine.model
+        menu = finite_menu(model)
+        self._finite = menu is not None
+        if menu is None:
+            menu = menu_of(model, np.union1d(price_table(model, simple_price).prices, static_price))
+        useful = np.isin(menu.prices, np.append(undominated(menu).prices, static_price))
+        self._prices, self._rates = (np.r_[x[useful], 0.0, x[~useful]] for x in menu[:2])
+        self._closed, self._full = int(useful.sum()), sum(model.capacities)
+        self._static = int(np.searchsorted(menu.prices[useful], static_price))
+        self._static_gain = static_gain
+        self._scale = float((menu.prices * menu.rates).max()) * any(model.holding_costs)
+        self._last = self._closed  # the highest position that the search under way may use
+        self._jobs = jobs_in_line(model)
+        self._seen: dict[_Point, Outcome] = {}
+        per_state = min(_STATE_WORK + engine.line.elimination_work / model.states, _MOST_STATE_WORK)
+        self._affordable = _BUDGET / (_CALL_WORK + per_state * model.states)  # evaluations
+        self.failure: Outcome | None = None
+
+    def run(self, dynamic_gain: float) -> tuple[ThresholdPolicy, ThresholdPolicy]:
+        """The best cut-off and the best two prices."""
+        closed, static, top = self._closed, self._static, self._closed - 1
+        quiet = {static // 2, max(static - 1, 0), static}
+        busy = {static, min(static + 1, top), (static + top + 1) // 2, top}
+        if self._affordable > 2000:  # enough to look for other peaks
+            spread = np.linspace(0, top, 6).round().astype(int).tolist()
+            quiet, busy = quiet.union(spread), busy.union(spread)
+        every = [i for i in np.argsort(self._prices).tolist() if i != closed]
+
+        self._last = closed
+        cutoff, gain = self._local([(i, closed) for i in sorted(quiet)], (0, 2))
+        sure = self._finite and len(every) * self._full <= self._affordable
+        if sure:
+            cutoff, gain = self._every([(i, closed) for i in every], cutoff, gain)
+        if gain < 0:
+            cutoff, gain = (static, closed, 0), 0.0
+        first = self._policy(cutoff, gain, dynamic_gain, sure)
+
+        self._last = top
+        pairs = {(i, j) for i, j in product(quiet | {cutoff[0]}, busy) if i < j}
+        two, gain = self._local(sorted(pairs), (0, 1, 2))
+        sure = self._finite and math.comb(len(every), 2) * self._full <= self._affordable
+        if sure:
+            two, gain = self._every(combinations(every, 2), two, gain)
+        return first, self._policy(two, gain, dynamic_gain, sure)
+
+    def _local(self, pairs: Sequence[_Point], axes: Sequence[int]) -> tuple[_Point, float]:
+        """Climb from the best of these pairs of prices, each tried at thresholds of all sizes."""
+        sizes = {round(self._full**power) for power in np.linspace(0, 1, 7)[:-1].tolist()}
+        sizes |= {round(self._full * share) for share in (0.4, 0.7)}
+        sizes |= {size - 1 for size in np.cumsum(self._model.capacities).tolist()}
+        sizes -= {0, self._full}
+        starts = [self._best([(*p, n) for n in sorted(sizes)], (), -math.inf) for p in pairs]
+        # A start that only matches the static gain lies on a plateau, so one is not enough.
+        starts = sorted((start for start in starts if start[0]), key=itemgetter(1))[-_STARTS:]
+        peaks = [self._follow_ridges(*self._climb(*start, axes, 4), axes) for start in starts]
+        point, gain = max(peaks, key=itemgetter(1), default=((), -math.inf))
+        if self._static_gain + self._margin(self._static_gain) >= gain:
+            busy = self._static if 1 in axes else self._closed
+            return (self._static, busy, self._full), self._static_gain
+        return point, gain
+
+    def _climb(
+        self, point: _Point, gain: float, axes: Sequence[int], boldness: float = 0
+    ) -> tuple[_Point, float]:
+        """Compass search: a step doubles when it gains, and halves when it does not."""
+        spans = (self._closed, self._closed, point[2])
+        steps = {axis: 1 + int(spans[axis] * boldness / 32) for axis in axes}
+        while any(steps.values()):
+            for axis in [axis for axis in axes if steps[axis]]:
+                moves = self._moves(point, axis, (steps[axis], -steps[axis]))
+                found, gain = self._best(moves, point, gain)
+                if found == point:
+                    steps[axis] //= 2
+                else:
+                    point, steps = found, {a: max(s, 1) for a, s in steps.items()}
+                    steps[axis] *= 2
+        return point, gain
+
+    def _follow_ridges(
+        self, point: _Point, gain: float, axes: Sequence[int]
+    ) -> tuple[_Point, float]:
+        """A step that loses by itself may gain once the other choices have adapted to it."""
+        coarse = axes if self._closed <= _FEW_PRICES else (2,)
+        while True:
+            for axis, sign in product(coarse, (1, -1)):
+                start, height = self._best(self._moves(point, axis, (sign,)), (), -math.inf)
+                if start:
+                    start, height = self._climb(start, height, [a for a in axes if a != axis])
+                if height > gain + self._margin(gain):
+                    point, gain = self._climb(start, height, axes)
+                    break
+            else:
+                return point, gain
+
+    def _moves(self, point: _Point, axis: int, steps: Iterable[int]) -> list[_Point]:
+        """The points that these steps reach, as far as they are policies of the kind sought."""
+        moved = [[x + step * (a == axis) for a, x in enumerate(point)] for step in steps]
+        return [(i, j, n) for i, j, n in moved if 0 <= i < j <= self._last and 0 < n < self._full]
+
+    def _every(self, pairs: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
+        for pair in pairs:
+            both = list(pair)
+            bound = self._solver.optimize(
+                self._prices[both], self._rates[both], 1e-6, 0.0, self._poll
+            )
+            if bound.upper > gain + self._margin(gain):
+                point, gain = self._best([(*pair, n) for n in range(1, self._full)], point, gain)
+        return point, gain
+
+    def _best(self, points: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
+        """The best of these points, unless none is clearly above `gain`."""
+        for other in points:
+            floor = gain + self._margin(gain) if point else -math.inf
+            if (found := self._gain(other, floor)) > floor:
+                point, gain = other, found
+        return point, gain
+
+    def _gain(self, point: _Point, floor: float) -> float:
+        """The gain, or minus infinity if it is seen to be under `floor`."""
+        quiet, busy, threshold = point
+        if self._rates[quiet] == 0:
+            return 0.0
+        outcome = self._seen.get(point)
+        if outcome is None or (outcome.status == "beaten" and outcome.upper >= floor):
+            few = self._jobs < threshold
+            prices, rates = (np.where(few, x[quiet], x[busy]) for x in (self._prices, self._rates))
+            outcome = self._solver.evaluate(prices, rates, self._tol, floor, self._poll)
+            self._seen[point] = outcome
+        if outcome.upper < floor:
+            return -math.inf
+        if not settled(outcome, self._tol, self._scale) and outcome.upper > self._static_gain:
+            self.failure = outcome
+        return outcome.gain
+
+    def _margin(self, gain: float) -> float:
+        return self._tol * abs(gain)
+
+    def _policy(self, point: _Point, gain: float, dynamic: float, sure: bool) -> ThresholdPolicy:
+        quiet, busy, threshold = point
+        if busy != self._closed:
+            gain = min(gain, dynamic)  # which it can pass only by the tolerance
+        return ThresholdPolicy(
+            model=self._model,
+            price=float(self._prices[quiet]),
+            threshold=threshold,
+            busy_price=float(self._prices[busy]) if busy != self._closed else None,
+            gain=gain,
+            share=gain / dynamic if dynamic > 0 else math.nan,
+            exhaustive=sure,
+        )

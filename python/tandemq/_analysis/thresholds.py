@@ -1,0 +1,109 @@
+"""Policies that quote one price while the line holds few jobs, and another or none after that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.errors import ModelError
+from .._files.policies import save_policy
+from .._formats.text import PathLike
+from .._laws.base import Floats
+from .._model.model import Model, PriceInterval
+from .._model.states import can_sell
+from .._prices.menu import entry_rates
+from .._prices.simple import simple_offer
+from .._solving.engine import require_memory
+from .._solving.evaluate import holding_cost
+
+_NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ThresholdPolicy:
+    """Quote `price` while the whole line holds fewer than `threshold` jobs, else `busy_price`.
+
+    Attributes:
+        model: The model that was solved.
+        price: The price for a quiet line.
+        threshold: A number of jobs. If it is all that the line holds, there is just one price.
+        busy_price: The price from there on, or None if customers are turned away.
+        gain: Revenue less cost, per unit time.
+        share: The gain over the dynamic gain. NaN unless that is positive. A cut-off's can be
+            above 1, if no price in the model turns everyone away.
+        exhaustive: Whether every policy of this kind was ruled out. If not, none near it is better.
+    """
+
+    model: Model
+    price: float
+    threshold: int
+    busy_price: float | None
+    gain: float
+    share: float
+    exhaustive: bool
+
+    @cached_property
+    def cost(self) -> float:
+        """Holding costs per unit time. If there are any, first use finds the stationary law."""
+        return holding_cost(self.model, self.policy, None) if any(self.model.holding_costs) else 0.0
+
+    @property
+    def revenue(self) -> float:
+        """Payments per unit time: the gain plus the cost."""
+        return self.gain + self.cost
+
+    @property
+    def policy(self) -> Floats:
+        """An array like `Solution.policy`. A cut-off is written as a price that no one accepts."""
+        require_memory(self.model, 16)
+        busy = self.busy_price
+        if busy is None:
+            never = self.threshold == sum(self.model.capacities)
+            busy = self.price if never else closing_price(self.model)
+        policy = np.where(jobs_in_line(self.model) < self.threshold, self.price, busy)
+        np.copyto(policy, np.nan, where=~can_sell(self.model))
+        return policy
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy to an .npz or a .csv file, which `load_policy` reads."""
+        save_policy(path, self.model, self.policy)
+
+    def __str__(self) -> str:
+        if self.threshold == 0:
+            return "turn every customer away"
+        if self.threshold == sum(self.model.capacities):
+            return f"quote {self.price:.7g} whenever station 1 has room"
+        then = "turn customers away" if self.busy_price is None else f"quote {self.busy_price:.7g}"
+        jobs = "is empty" if self.threshold == 1 else f"holds fewer than {self.threshold:,} jobs"
+        return f"quote {self.price:.7g} while the line {jobs}, and otherwise {then}"
+
+    def __repr__(self) -> str:
+        busy = "None" if self.busy_price is None else f"{self.busy_price:.10g}"
+        return (
+            f"ThresholdPolicy(price={self.price:.10g}, threshold={self.threshold}, "
+            f"busy_price={busy}, gain={self.gain:.10g}, share={self.share:.6g})"
+        )
+
+
+def jobs_in_line(model: Model) -> NDArray[np.integer]:
+    """For each state. Under either blocking rule, a job is counted on exactly one axis."""
+    kind = np.min_scalar_type(-2 * sum(model.shape))
+    return np.asarray(sum(np.indices(model.shape, dtype=kind, sparse=True)))
+
+
+def closing_price(model: Model) -> float:
+    """One that no one accepts: the model's highest if it will do, or else a power of ten."""
+    allowed, simple = model.prices, simple_offer(model)
+    highest = allowed.high if isinstance(allowed, PriceInterval) else max(allowed)
+    slowest = min(simple.rate, *model.service_rates)
+    for price in [highest, *(10.0**k for k in range(-20, 100) if 10.0**k > highest)]:
+        rate = float(entry_rates(model, np.array([price]))[0])
+        if rate <= _NO_ONE * slowest and price * rate <= _NO_ONE * simple.price * slowest:
+            return price
+    raise ModelError(
+        "a cut-off cannot be written as prices: under this reservation_price, no price is so high "
+        "that it turns everyone away"
+    )

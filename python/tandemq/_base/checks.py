@@ -1,0 +1,127 @@
+"""Checks that turn a user's values into plain ones, or raise a ModelError naming the key."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .errors import ModelError
+
+T = TypeVar("T")
+
+MAX_COUNT = 2**53  # float64 holds every whole number up to here
+MAX_LIST = 10_000_000
+
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 60
+
+
+def show(value: object) -> str:
+    """A value as it should appear in a message: short, whatever its size."""
+    return _short.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def number(key: str, value: Any) -> float:
+    """A finite number."""
+    if type(value) not in (float, int):
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        is_decimal = isinstance(value, numbers.Number) and not isinstance(value, numbers.Complex)
+        if isinstance(value, bool) or not (isinstance(value, numbers.Real) or is_decimal):
+            raise ModelError(f"{key} must be a number, not {show(value)}")
+    try:
+        result = float(value)
+    except (OverflowError, ValueError):
+        raise ModelError(f"{key} must be a finite number that fits in float64") from None
+    if not math.isfinite(result):
+        raise ModelError(f"{key} must be a finite number, not {result}")
+    return result + 0.0  # so that -0.0 and 0.0 are stored alike
+
+
+def positive(key: str, value: object) -> float:
+    result = number(key, value)
+    if result <= 0:
+        raise ModelError(f"{key} must be positive, not {show(value)}")
+    return result
+
+
+def non_negative(key: str, value: object) -> float:
+    result = number(key, value)
+    if result < 0:
+        raise ModelError(f"{key} must not be negative, but is {show(value)}")
+    return result
+
+
+def count(key: str, value: object, least: int = 0) -> int:
+    """A whole number. 3.0 passes, as it comes from arrays and spreadsheets."""
+    result = number(key, value)
+    if not result.is_integer():
+        raise ModelError(f"{key} must be a whole number, not {show(value)}")
+    if result < least:
+        raise ModelError(f"{key} must be at least {least}, not {show(value)}")
+    if result >= MAX_COUNT:
+        raise ModelError(f"{key} is too large: {result:.3g}")
+    return int(result)
+
+
+def positive_count(key: str, value: object) -> int:
+    return count(key, value, 1)
+
+
+def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ...]:
+    """A non-empty ordered collection, each entry checked."""
+    if type(values) not in (list, tuple):
+        if hasattr(values, "__array__"):
+            values = np.asarray(values).tolist()
+        if isinstance(values, str | bytes | bytearray) or not isinstance(values, Sequence):
+            raise ModelError(f"{key} must be a list, not {show(values)}")
+    if not values:
+        raise ModelError(f"{key} must not be empty")
+    if values[MAX_LIST:]:
+        raise ModelError(f"{key} has more than {MAX_LIST:,} entries")
+    try:
+        return tuple([check(key, value) for value in values])
+    except ModelError:
+        # Only now is it worth naming each entry.
+        for index, value in enumerate(values):
+            try:
+                check(f"{key}[{index}]", value)
+            except ModelError as error:
+                raise error from None
+        raise
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A question naming the nearest known word, or nothing if none is near."""
+    import difflib
+
+    near = difflib.get_close_matches(str(word)[:100].strip().lower(), list(known), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def choice(key: str, value: object, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return str(value)
+    names = ", ".join(map(repr, options))
+    raise ModelError(
+        f"{key} must be one of {names}, not {show(value)}.{suggestion(value, options)}"
+    )
+
+
+def keys(
+    owner: str, given: Mapping[Any, object], required: Sequence[str], optional: Sequence[str] = ()
+) -> None:
+    """Refuse unknown keys, then missing ones: a misspelling is both, and the first says more."""
+    known = (*required, *optional)
+    for key in given:
+        if key not in known:
+            hint = suggestion(key, known) or f" Its keys are {', '.join(known)}."
+            raise ModelError(f"{owner} has an unknown key {show(key)}.{hint}")
+    missing = [key for key in required if key not in given]
+    if missing:
+        raise ModelError(f"{owner} is missing {', '.join(missing)}")

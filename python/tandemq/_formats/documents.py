@@ -1,0 +1,151 @@
+"""The reader of TOML and JSON. Use it inside `reading`, which names the file in errors."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import show
+from .._base.errors import ModelError
+from .numbers import NumberError, read_amount, read_numbers
+from .text import PathLike, read_text
+
+MAX_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+
+_TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
+# tomllib's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
+_FREE_LIST = r'(?i)\b(prices|values|arrival_rate)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
+_ANY_LIST = r'(?<![\w.])([\w.]++)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
+_TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
+
+
+class _AmbiguityError(ModelError):
+    """Found after parsing, which forgets lines. `pattern` finds the place in the text again."""
+
+    def __init__(self, cause: str, pattern: str) -> None:
+        super().__init__(cause)
+        self.pattern = pattern
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
+    """A file's top table, with its keys in plain form and numbers in quotes read as numbers."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        return _read(text, Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{"))
+    except _AmbiguityError as error:
+        places = [found.start() for found in re.finditer(error.pattern, text)]
+        line = text.count("\n", 0, places[-1]) + 1 if places else None
+        raise ModelError(f"line {line}: {error}" if line else str(error)) from None
+
+
+def _read(text: str, is_json: bool) -> dict[str, Any]:
+    try:
+        document = _parse(text, is_json)
+    except ModelError:
+        # A word processor's quotes and spaces; they are left alone in a file that parses.
+        text = text.translate(_TYPOGRAPHY)
+        document = _parse(text, is_json)
+    if not isinstance(document, dict):
+        raise ModelError(f"the file must hold keys and their values, not {show(document)}")
+    _refuse_split_numbers(re.sub(r"#.*", "", text) if not is_json else text)
+    tidy: dict[str, Any] = _tidy(document, "", 0)
+    return tidy
+
+
+def _parse(text: str, is_json: bool) -> Any:
+    try:
+        if is_json:
+            return json.loads(text, object_pairs_hook=_unique)
+        if re.search(_DEEP_KEY, text):
+            raise ModelError(_TOO_DEEP)
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(_TOO_DEEP) from None
+    except ModelError:
+        raise
+    except ValueError as error:
+        raise _syntax_error(text, "JSON" if is_json else "TOML", str(error)) from None
+
+
+def _syntax_error(text: str, language: str, message: str) -> ModelError:
+    place = re.search(r"(?: \(at|:) line (\d+),? column \d+.*", message)
+    if place is None:
+        return ModelError(f"not valid {language}: {message}")
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hint = ""
+    if re.search(r"\d,\d|[$£€¥]", line):
+        hint = " A number with a decimal comma or a currency sign must be in quotes."
+    cause = message[: place.start()]
+    return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
+
+
+def _refuse_split_numbers(text: str) -> None:
+    """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order.
+
+    Only lists of free length are searched: the others would have too many entries.
+    In a sweep table every list is free.
+    """
+    sweep = re.search(r"(?i)\bsweep\b", text)
+    swept = re.compile(_ANY_LIST).finditer(text, sweep.end()) if sweep else ()
+    for found in (*re.finditer(_FREE_LIST, text), *swept):
+        key, body = found.groups()
+        pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
+        if pair is None or not re.search(r",\s+\d", body):
+            continue
+        steps = np.diff([float(number) for number in re.findall(r"\d+(?:\.\d+)?", body)])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            line = text.count("\n", 0, found.start(2) + pair.start()) + 1
+            raise ModelError(
+                f"line {line}: in {key}, {pair[0]} could be one number or two. If it is one, write "
+                "it with no comma. If it is two, put a space after the comma."
+            )
+
+
+def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            spelling = re.escape(key[:100]).replace("_", "[_ ]")
+            raise _AmbiguityError(
+                f"the key {show(key)} is given twice", rf"(?i)\b{spelling}[ \"']*+[=:]"
+            )
+        table[key] = value
+    return table
+
+
+def _plain_key(key: str) -> str:
+    # A lone letter keeps its case: SciPy's hypergeom has both n and N.
+    return re.sub(r"[A-Za-z]{2,}", lambda word: word[0].lower(), "_".join(key.split()))
+
+
+def _tidy(value: Any, key: str, depth: int) -> Any:
+    if depth > MAX_DEPTH:
+        raise ModelError(_TOO_DEEP)
+    if isinstance(value, dict):
+        table = _unique((_plain_key(name), item) for name, item in value.items())
+        prefix = f"{key}." if key else ""
+        return {name: _tidy(item, prefix + name, depth + 1) for name, item in table.items()}
+    if isinstance(value, list):
+        items = [_tidy(x, key, depth + 1) if isinstance(x, dict | list) else x for x in value]
+        return _unquote(items, key)
+    return _unquote([value], key)[0]
+
+
+def _unquote(items: list[Any], key: str) -> list[Any]:
+    quoted = [i for i, item in enumerate(items) if isinstance(item, str) and read_amount(item)]
+    try:
+        numbers = read_numbers([items[i] for i in quoted], points_expected=True)
+    except NumberError as error:
+        place = f"[\"']{re.escape(items[quoted[error.index]])}[\"']"
+        raise _AmbiguityError(f"{key} {error}", place) from None
+    for i, number in zip(quoted, numbers, strict=True):
+        items[i] = number
+    return items

@@ -1,0 +1,1 @@
+"""A checked, immutable model, and the operator's view of its states."""

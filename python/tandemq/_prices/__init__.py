@@ -1,0 +1,1 @@
+"""Menus, intervals and policies, with their entry rates. Nothing here solves a line."""

@@ -1,0 +1,53 @@
+"""Prices with their entry rates, as the core takes them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._laws.base import Floats
+from .._model.model import Model, PriceInterval
+
+TIE = 2e-15  # revenue rates closer than this share differ by rounding alone
+
+
+class Menu(NamedTuple):
+    prices: Floats
+    rates: Floats  # of entry, lambda P(W >= price)
+    slack: float = 0.0  # the most that prices off the menu could add to the gain
+
+
+def entry_rates(model: Model, prices: Floats) -> Floats:
+    acceptance = model.reservation_price.acceptance(prices)
+    # So near underflow, a gain has too few digits for any tolerance.
+    return np.where(acceptance < 1e-280, 0.0, model.arrival_rate * acceptance)
+
+
+def menu_of(model: Model, prices: Floats) -> Menu:
+    return Menu(prices, entry_rates(model, prices))
+
+
+def finite_menu(model: Model) -> Menu | None:
+    """The prices that matter, in rising order, if they are finitely many."""
+    allowed, law = model.prices, model.reservation_price
+    if not isinstance(allowed, PriceInterval):
+        return menu_of(model, np.array(sorted(set(allowed))))
+    if law.stepped or allowed.low == allowed.high:
+        # Between atoms a higher price loses no customer.
+        atoms = law.breakpoints(allowed.low, allowed.high)
+        return menu_of(model, np.union1d(atoms, [allowed.high]))
+    return None
+
+
+def undominated(menu: Menu) -> Menu:
+    """Of prices in rising order, those with a higher revenue rate than every price above them.
+
+    One more job never helps the line, so a higher price that earns as fast is at least as good,
+    as a static price and in any state of the best policy. The first one left is the simple price.
+    """
+    revenues = menu.prices * menu.rates
+    above = np.maximum.accumulate(revenues[::-1])[::-1]
+    keep = np.ones(revenues.size, dtype=np.bool_)
+    keep[:-1] = revenues[:-1] > above[1:] * (1 + TIE)
+    return Menu(menu.prices[keep], menu.rates[keep], menu.slack)

@@ -1,0 +1,95 @@
+"""A user's policy, checked against the model and turned into the core's prices and rates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.errors import ModelError
+from .._laws.base import Floats
+from .._model.model import Model
+from .._model.states import Mask, can_sell, name_entry
+from .._solving.engine import require_memory
+from .menu import entry_rates
+from .simple import simple_offer
+
+_BLOCK = 1 << 17  # entries at a time, so that temporaries stay small
+
+
+def as_policy(model: Model, policy: Any) -> float | Floats:
+    """One checked price, or a C-ordered float64 array of the right shape, not copied if it is.
+
+    An array's entries are left to `check_prices`.
+    """
+    if isinstance(getattr(policy, "policy", None), np.ndarray):
+        kind = type(policy).__name__
+        raise ModelError(f"policy must be a price or an array: pass this {kind}'s .policy")
+    if not (isinstance(policy, list | tuple) or np.ndim(policy)):
+        return checks.non_negative("price", policy)
+    try:
+        array = np.asarray(policy)
+    except ValueError:
+        raise ModelError("policy must be an array, but its rows differ in length") from None
+    if array.dtype.kind not in "fiu":
+        raise ModelError(f"policy must hold prices, not values of type {array.dtype}")
+    if array.shape != model.shape:
+        raise ModelError(f"policy has shape {array.shape}, but the model's is {model.shape}")
+    if array.dtype != np.float64 or not array.flags.c_contiguous:
+        require_memory(model, 8)
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def static_price(model: Model, price: object) -> tuple[float, float]:
+    """One checked price, by default the simple price, and its entry rate."""
+    if price is None:
+        return simple_offer(model)
+    prices, rates = prices_and_rates(model, checks.non_negative("price", price))
+    return float(prices[0]), float(rates[0])
+
+
+def check_prices(model: Model, policy: Floats) -> Mask:
+    """Refuse a policy that lacks a price where a sale is possible. Returns where one is."""
+    selling = can_sell(model)
+    bad = selling & ~((policy >= 0) & (policy < np.finfo(float).max / max(model.arrival_rate, 1)))
+    if bad.any():
+        at = int(bad.argmax())
+        raise ModelError(
+            "policy must hold a finite price, not negative, wherever station 1 has room, "
+            f"but has {policy.flat[at]:g} for {name_entry(model, at)}"
+        )
+    return selling
+
+
+def extra_bytes(model: Model, policy: float | Floats) -> int:
+    """The bytes a state that `prices_and_rates` allocates."""
+    if isinstance(policy, float):
+        return 0
+    return 9 if model.blocking == "communication" else 17
+
+
+def prices_and_rates(model: Model, policy: float | Floats) -> tuple[Floats, Floats]:
+    """For a result of `as_policy`: one entry each, or one a state."""
+    if isinstance(policy, float):
+        checks.number("price times arrival_rate", policy * model.arrival_rate)
+        price = np.array([policy])
+        return price, entry_rates(model, price)
+    selling = check_prices(model, policy)
+    if model.blocking == "after_service":
+        policy = np.where(selling, policy, 0.0)  # the core reads the corners that are no state
+    rates = np.empty(policy.shape)
+    prices, mask, out = policy.reshape(-1), selling.reshape(-1), rates.reshape(-1)
+    for start in range(0, prices.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        # The empty state's price stands in where there is none, so the law sees only real ones.
+        quoted = np.where(mask[block], prices[block], prices[0])
+        np.multiply(_rates_by_runs(model, quoted), mask[block], out=out[block])
+    return policy, rates
+
+
+def _rates_by_runs(model: Model, prices: Floats) -> Floats:
+    """Neighbours mostly share a price, so runs are found first and only their heads sorted."""
+    starts = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1])))
+    distinct, which = np.unique(prices[starts], return_inverse=True)
+    return np.repeat(entry_rates(model, distinct)[which], np.diff(starts, append=prices.size))

@@ -1,0 +1,1 @@
+"""One model, solved or measured by the compiled core."""

@@ -1,0 +1,206 @@
+"""The one way into the core: a solver whose options and memory have been checked."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from .. import _core
+from .._base import checks
+from .._base.errors import ConvergenceError, ModelError
+from .._base.resources import available_cores, available_memory, format_bytes
+from .._model.model import Model, require_model
+
+
+class _Result(Protocol):
+    @property
+    def model(self) -> Model: ...
+
+
+T = TypeVar("T", bound=_Result)
+
+METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
+DEFAULT_TOL = 1e-9
+
+_MAX_STATES = 2**56
+_MAX_THREADS = 4096
+# Asking the system takes as long as a small solve. Below these sizes it is not asked.
+_SMALL_BYTES = 16 * 2**20
+_SMALL_STATES = 10_000
+
+
+class Outcome(Protocol):
+    """How a call on the core ended, or a series of them."""
+
+    gain: float
+    lower: float
+    upper: float
+    method: str
+    iterations: int
+    sweeps: int
+
+    @property
+    def status(self) -> str:
+        """One of the core's, or "coarse" if no menu could be made fine enough for an interval."""
+
+
+@dataclass(slots=True)
+class Engine:
+    """A core solver with its settings. Use it in a `with`, which explains a lack of memory."""
+
+    model: Model
+    line: _core.Line
+    solver: _core.Solver
+    threads: int
+    instruction_set: str
+
+    def __enter__(self) -> Engine:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, MemoryError | OverflowError):
+            raise out_of_memory(self.model) from None
+
+
+def make_engine(
+    model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
+) -> Engine:
+    """An engine for the task "solve" or "evaluate", leaving the caller `extra_bytes` a state."""
+    line = make_line(model)
+    method = checks.choice("method", method, METHODS)
+    if threads is None:
+        threads = 1 if line.states < _SMALL_STATES else available_cores()
+    else:
+        threads = check_threads(threads)
+    instructions = instruction_set()
+    memory = check_memory(model, line, task, method, extra_bytes=extra_bytes)
+    try:
+        solver = _core.Solver(line, method, threads, instructions, memory)
+    except (MemoryError, OverflowError):
+        raise out_of_memory(model) from None
+    return Engine(model, line, solver, threads, instructions)
+
+
+def make_line(model: Model) -> _core.Line:
+    model = require_model(model)
+    top_rate = model.arrival_rate + max(model.service_rates) * sum(model.servers)
+    if math.isinf(top_rate + max(model.holding_costs) * sum(model.capacities)):
+        raise ModelError("service_rates or holding_costs overflow float64: use other units")
+    if model.stations < _MAX_STATES.bit_length() and model.states <= _MAX_STATES:
+        try:
+            return _core.Line(
+                model.service_rates,
+                model.buffers,
+                model.servers,
+                model.holding_costs,
+                model.blocking == "after_service",
+            )
+        except OverflowError:
+            pass
+    raise ModelError(
+        f"{_size(model)}, too many to number: one array over them would need about "
+        f"1e{_digits(model) + math.log10(8):.0f} bytes of memory. "
+        "Use smaller buffers or fewer stations."
+    )
+
+
+def check_memory(
+    model: Model, line: _core.Line, task: str, method: str, *, extra_bytes: float = 0.0
+) -> float:
+    """The bytes that the core may use for the task. Raises ModelError if they are too few."""
+    extra = extra_bytes * line.states
+    needed = _core.memory_needed(line, task, method) + extra
+    # "auto" may turn to elimination, so it is small only if that is too.
+    most = _core.memory_needed(line, task, "direct") if method == "auto" else needed
+    if max(needed, most) <= _SMALL_BYTES:
+        return 4.0 * _SMALL_BYTES
+    at_hand = available_memory()
+    if needed > at_hand:
+        advice = "Use smaller buffers, or ask for more memory."
+        least = _core.memory_needed(line, task, "auto") + extra
+        if least <= at_hand:
+            advice = f"The method 'auto' needs {format_bytes(least)}, less than {method!r}."
+        raise ModelError(
+            f"{_size(model)}, which need {format_bytes(needed)} of memory, "
+            f"but {format_bytes(at_hand)} is available. {advice}"
+        )
+    return at_hand - extra
+
+
+def require_memory(model: Model, bytes_a_state: int) -> None:
+    """Refuse work outside the core that would not fit."""
+    needed = model.states * bytes_a_state
+    if needed > _SMALL_BYTES and needed > available_memory():
+        raise out_of_memory(model)
+
+
+def out_of_memory(model: Model) -> ModelError:
+    return ModelError(
+        f"{_size(model)}, too many for the {format_bytes(available_memory())} of memory available"
+    )
+
+
+def instruction_set() -> str:
+    """The fastest that runs here, unless TANDEMQ_INSTRUCTION_SET names another."""
+    usable = _core.instruction_sets()
+    wanted = os.environ.get("TANDEMQ_INSTRUCTION_SET")
+    if not wanted:
+        return usable[0]
+    return checks.choice("on this machine, TANDEMQ_INSTRUCTION_SET", wanted.lower(), usable)
+
+
+def check_tol(tol: object) -> float:
+    result = checks.positive("tol", tol)
+    if result >= 1:
+        raise ModelError(f"tol is a share of the gain and must be below 1, not {result:g}")
+    return result
+
+
+def check_threads(threads: object) -> int:
+    result = checks.positive_count("threads", threads)
+    if result > _MAX_THREADS:
+        raise ModelError(f"threads must be at most {_MAX_THREADS}, not {result}")
+    return result
+
+
+def converged(outcome: Outcome, tol: float, result: T) -> T:
+    """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
+    if outcome.status == "converged":
+        return result
+    if outcome.lower <= 0 <= outcome.upper and lost_in_costs(outcome, tol, result.model):
+        return result  # no width is a share of a gain of zero
+    cause, advice = f"the method {outcome.method!r} stopped making progress", ""
+    if outcome.status == "rounding":
+        cause = "rounding in float64 keeps the bounds apart"
+        width = outcome.upper - outcome.lower
+        if 0 < width < 0.05 * abs(outcome.gain):
+            advice = f" Try tol=1e{math.ceil(math.log10(2 * width / abs(outcome.gain)))}."
+    elif outcome.status == "coarse":
+        cause = "the interval of prices cannot be cut finely enough"
+    raise ConvergenceError(
+        f"could not reach tol={tol:g}: {cause}. "
+        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}",
+        result,
+    )
+
+
+def lost_in_costs(outcome: Outcome, tol: float, model: Model) -> bool:
+    """Whether only rounding keeps the bounds apart, and by less than tol x a full line's cost.
+
+    That cost sets the size of the bias, and so of the rounding, however small the gain is.
+    """
+    full_cost = sum(h * k for h, k in zip(model.holding_costs, model.capacities, strict=True))
+    return outcome.status == "rounding" and outcome.upper - outcome.lower < tol * full_cost
+
+
+def _digits(model: Model) -> float:
+    """The logarithm of the number of states, which itself may be too long to multiply out."""
+    return sum(map(math.log10, model.shape))
+
+
+def _size(model: Model) -> str:
+    digits = _digits(model)
+    count = f"{model.states:,}" if digits < 18 else f"about 1e{digits:.0f}"
+    return f"buffers {checks.show(list(model.buffers))} give {count} states"

@@ -1,0 +1,32 @@
+"""A policy's generator matrix, for SciPy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._model.coverage import warn_uncovered
+from .._model.model import Model
+from .._prices.policy import as_policy, extra_bytes, prices_and_rates
+from .engine import check_memory, make_line, out_of_memory
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def generator(model: Model, policy: ArrayLike) -> csr_array[np.float64]:
+    """The Markov chain's generator under one price or a policy, with states in C order."""
+    from scipy.sparse import csr_array
+
+    line = make_line(model)
+    quoted = as_policy(model, policy)
+    check_memory(model, line, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
+    warn_uncovered(model, quoted)
+    try:
+        arrays = _core.generator(line, prices_and_rates(model, quoted)[1])
+    except (MemoryError, OverflowError):
+        raise out_of_memory(model) from None
+    return csr_array(arrays, shape=(line.states, line.states), copy=False)

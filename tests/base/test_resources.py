@@ -1,0 +1,120 @@
+"""Limits are read from a made-up /proc and cgroup tree."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import tandemq as tq
+from lines import balanced
+from tandemq._base import resources as _resources
+from tandemq._base.resources import available_cores, available_memory
+
+MIB, GIB = 2**20, 2**30
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """64 cores and 64 GiB, with the process in the cgroup /job/step and these files under it."""
+    monkeypatch.setattr(_resources, "_PROC", tmp_path / "proc")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+
+    def lay_out(files, version=2, root="/"):
+        kind = "cgroup2 cgroup2 rw" if version == 2 else "cgroup cgroup rw,cpu,memory"
+        everything = {
+            "proc/meminfo": f"MemTotal: 99999999 kB\nMemAvailable: {64 * MIB} kB",
+            "proc/self/cgroup": "0::/job/step" if version == 2 else "4:cpu,memory:/job/step",
+            "proc/self/mountinfo": f"30 23 0:26 {root} {tmp_path}/cgroup rw shared:4 - {kind}",
+        } | {f"cgroup/{name}": text for name, text in files.items()}
+        for name, text in everything.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+
+    return lay_out
+
+
+def test_without_limits_the_whole_machine_is_at_hand(machine):
+    machine({"job/step/memory.max": "max", "job/step/cpu.max": "max 100000"})
+    assert (available_memory(), available_cores()) == (64 * GIB, 64)
+    machine({"memory.limit_in_bytes": 2**63 - 4096, "cpu.cfs_quota_us": -1}, version=1)
+    assert (available_memory(), available_cores()) == (64 * GIB, 64)
+
+
+def test_the_tightest_ancestor_counts_and_cached_files_do_not(machine):
+    machine(
+        {
+            "job/step/memory.max": 8 * GIB,
+            "job/memory.max": 4 * GIB,
+            "job/memory.current": 3 * GIB,
+            "job/memory.stat": f"anon {GIB}\ninactive_file {GIB}\nactive_file {GIB}",
+            "job/cpu.max": "250000 100000",
+        }
+    )
+    assert (available_memory(), available_cores()) == (3 * GIB, 2)
+
+
+def test_a_container_on_cgroup_version_1_sees_its_own_limits(machine):
+    files = {
+        "memory.limit_in_bytes": 2 * GIB,
+        "memory.usage_in_bytes": GIB,
+        "cpu.cfs_quota_us": 50_000,
+        "cpu.cfs_period_us": 100_000,
+    }
+    machine(files, version=1, root="/job/step")
+    assert (available_memory(), available_cores()) == (GIB, 1)
+
+
+def test_the_allocation_of_a_slurm_job_counts(machine, monkeypatch):
+    machine({})
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "512")
+    assert (available_memory(), available_cores()) == (2 * GIB, 4)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1024")
+    assert available_memory() == GIB
+
+
+@pytest.mark.parametrize(
+    "call", [tq.solve, lambda m: tq.evaluate(m, 600), lambda m: tq.generator(m, 600)]
+)
+def test_a_model_beyond_the_cgroup_limit_is_refused_with_what_it_needs(machine, call):
+    machine({"job/step/memory.max": 100 * MIB})
+    with pytest.raises(
+        tq.ModelError, match=r"^buffers.* 10,077,696 states, which need \S+ [MG]iB.* 100 MiB is"
+    ):
+        call(balanced(214, 214, 214))
+
+
+def test_a_method_that_does_not_fit_points_to_one_that_does(machine):
+    machine({"job/step/memory.max": GIB})
+    with pytest.raises(tq.ModelError, match=r"'auto' needs \S+ MiB, less than 'direct'"):
+        tq.solve(balanced(100, 100, 100), method="direct")
+
+
+@pytest.mark.parametrize("buffers", [[10**5] * 3, [2**32 - 2] * 2, [10] * 50, [0] * 20_000])
+def test_a_model_beyond_any_machine_is_refused(buffers):
+    with pytest.raises(tq.ModelError, match=r"^buffers.*states.*need.*memory") as caught:
+        tq.solve(balanced(*buffers))
+    assert len(str(caught.value)) < 300
+
+
+def test_a_policy_too_large_to_load_or_save_is_refused(tmp_path):
+    model = balanced(10**5, 10**5, 10**5)
+    with pytest.raises(tq.ModelError, match="memory"):
+        tq.load_policy(tmp_path / "policy.npz", model)
+    with pytest.raises(tq.ModelError, match="memory"):
+        tq.save_policy(tmp_path / "policy.npz", model, 600)
+    with pytest.raises(tq.ModelError, match="memory"):
+        tq.evaluate(model, np.broadcast_to(600, model.shape))
+
+
+def test_the_command_refuses_a_model_beyond_a_real_ulimit(model_file):
+    path = model_file(balanced(400, 400, 400).to_dict())
+    command = ["sh", "-c", 'ulimit -v 1500000 && exec "$0" -m tandemq solve "$1"', sys.executable]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run([*command, path], capture_output=True, text=True, env=environment)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("error: buffers [400, 400, 400] give 64,964,808 states, which")

@@ -1,0 +1,126 @@
+import math
+
+import pytest
+
+import tandemq as tq
+from savings import each_saving
+from tandemq._formats import tables
+from tandemq._formats.tables import Table
+from tandemq._formats.text import reading
+
+
+@pytest.fixture
+def read(tmp_path):
+    def prices_and_flags(content):
+        path = tmp_path / "quotes.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with reading(path):
+            table = Table(path, ["price", "accepted"])
+            return table.numbers("price").tolist(), table.flags("accepted").tolist()
+
+    return prices_and_flags
+
+
+EXPECTED = [1250.5, 80], [True, False]
+
+
+@each_saving
+def test_any_encoding_and_line_end_gives_the_same_table(read, save):
+    assert read(save("Café\nprice;accepted\n1.250,50 €;yes\n80 €;no\n")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "price,accepted\n1250.5,1\n80,0\n",
+        "price\taccepted\n1250,5\tTRUE\n80\tFALSE\n",
+        "sep=;\nprice;accepted\n1250,5;Yes\n80;No\n",
+        ' Accepted , "PRICE ($)" \n Y , "$1,250.50" \n n ,$80\n',
+        "Price\nQuotes, March 2024\n\n,,\nprice,accepted,\n\n1250.5,1.0,,\n , ,\n80,0.0\n\n",
+        ',note,price,accepted\n0,"a, ""b""\nc",1250.5,true\n1,,80,false\n',
+        "Price in EUR;Accepted?\n1250,5;WAHR\n80;FALSCH\n",
+        "price_usd,accepted\n1250.5,Accepted\n80,Declined\n",
+    ],
+    ids=["plain", "tabs", "semicolons", "spaces", "titles", "other columns", "German", "words"],
+)
+def test_any_layout_gives_the_same_table(read, text):
+    assert read(text) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Title\nprice,accepted\n\n5,1\nfive,1\n", ", line 5: price 'five' is not a number"),
+        ("price,accepted\n5,1\n,1\n", ", line 3: price is empty"),
+        ("price,accepted\n5,1\n6\n", ", line 3: accepted is empty"),
+        ("price,accepted\n5,maybe\n", ", line 2: accepted 'maybe' is not yes/no"),
+        ("price;accepted\n5;1\n1.250;1\n", ", line 3: price '1.250' could be 1.25 or 1250"),
+        ("price,accepted\n5,1\n5,5,1\n", ", line 3: .* Is a decimal comma splitting a number"),
+        ('price,accepted,note\n5,1,"open\n6,1,x\n', ", line 2: a quote is left open"),
+        ("price,accepted,Price\n5,1,6\n", ", line 1: two columns are both price"),
+        ("price,answer\n5,1\n", ", line 1: the header lacks accepted"),
+        ("price,accepted\n", ", line 1: there are no rows"),
+        ("5,1\nprice,accepted\n6,1\n", ", line 1: this looks like data"),
+        ("5,1\n6,0\n", ": no header in the first 101 lines"),
+        (" \n", ": the file is empty"),
+        (b"PK\x03\x04", ": this is a workbook"),
+        (bytes(range(256)), ": this is not a text file"),
+        ("price\n5\n6".encode("utf-16")[:-1], ", line 3: the text is not valid UTF-16"),
+        ("a," * 20_000, ", line 1: more than the limit of 16,384 columns"),
+    ],
+    ids=lambda value: "" if len(value) > 100 else None,
+)
+def test_a_fault_is_named_with_its_file_and_line(read, text, message):
+    with pytest.raises(tq.ModelError, match=f"quotes.csv{message}"):
+        read(text)
+
+
+def test_the_limits_on_rows_and_bytes_are_kept(read, monkeypatch, tmp_path):
+    monkeypatch.setattr(tables, "MAX_ROWS", 1000)
+    assert len(read("price,accepted\n" + "5,1\n" * 1000)[0]) == 1000
+    with pytest.raises(tq.ModelError, match="limit of 1,000 rows"):
+        read("price,accepted\n" + "5,1\n" * 1001)
+    with open(tmp_path / "holes.csv", "wb") as file:
+        file.truncate(tables.MAX_BYTES + 1)
+    with pytest.raises(tq.ModelError, match="limit of 1 GiB"):
+        Table(tmp_path / "holes.csv", ["price"])
+
+
+def test_a_single_column_may_have_decimal_commas_and_blanks(tmp_path):
+    path = tmp_path / "prices.csv"
+    path.write_text("Price\n350,5\nn/a\n400\n")
+    prices = Table(path, ["price"]).numbers("price", blanks=["n/a"])
+    assert prices == pytest.approx([350.5, math.nan, 400], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('price,accepted,note\n1,yes,"big\n2,no,\n3,no,40"\n4,no,\n', "line 2: .* to line 4"),
+        ("accepted,price,note\nno,500,\nyes,450,5,\n", "line 3: .*decimal comma"),
+        ("May,1,yes\ndate,price,accepted\nMay,2,no\n", "line 1: this looks like data"),
+    ],
+)
+def test_nothing_is_lost_to_stray_quotes_and_commas_or_as_a_title(read, text, message):
+    with pytest.raises(tq.ModelError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Price\n\nprice\n450,5\n80\n",
+        "Price (survey of 2025)\nid;price\n1;450,5\n2;80\n",
+        "Price (EUR, net)\n450,5\n80\n",
+        "price,note\n450.5,price\n80,\n",
+    ],
+)
+def test_one_column_is_told_from_its_title_and_its_unit(tmp_path, text):
+    (tmp_path / "one.csv").write_text(text)
+    assert Table(tmp_path / "one.csv", ["price"]).numbers("price").tolist() == [450.5, 80]
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_a_count_has_thousands_and_no_decimals(tmp_path, mark):
+    (tmp_path / "counts.csv").write_text(f"id;count\n1;1{mark}200\n2;3{mark}000\n3;80\n")
+    assert Table(tmp_path / "counts.csv", ["count"]).counts("count").tolist() == [1200, 3000, 80]

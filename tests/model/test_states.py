@@ -1,0 +1,56 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import plain
+import tandemq as tq
+from lines import SMALL, WORKSHOP
+from tandemq._model.states import can_sell, from_index, list_states, locate
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_states_are_those_that_the_line_can_reach(seed):
+    model = tq.Model(**plain.random_keys(seed))
+    line = plain.Line(model)
+    listed = np.vstack([np.column_stack(jobs + blocked) for jobs, blocked in list_states(model)])
+    assert listed.tolist() == sorted([*jobs, *blocked] for jobs, blocked in line.states)
+
+    jobs, blocked, exists = from_index(model, np.indices(model.shape))
+    assert exists.sum() == len(line.states)
+    assert (np.stack(jobs, axis=-1)[line.index] == line.jobs).all()
+    assert (
+        np.stack(np.broadcast_arrays(*blocked, jobs[0])[:-1], -1)[line.index] == line.blocked
+    ).all()
+
+    selling = np.zeros(model.shape, dtype=bool)
+    selling[line.index] = line.open
+    assert (can_sell(model) == selling).all()
+
+
+def test_every_state_is_found_and_everything_else_refused():
+    model = WORKSHOP.replace(buffers=[1, 0, 0], servers=[2, 1, 2])
+    line = plain.Line(model)
+    places = dict(zip(line.states, zip(*line.index, strict=True), strict=True))
+    for counts in itertools.product(range(5), range(3), range(4), range(4), range(3), range(2)):
+        jobs, blocked = counts[:3], counts[3:]
+        if (jobs, blocked) in places:
+            assert locate(model, jobs, blocked) == places[jobs, blocked]
+        else:
+            with pytest.raises(tq.ModelError, match="is not a state"):
+                locate(model, jobs, blocked)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "blocked", "cause"),
+    [
+        ([1], None, "jobs must have 2 entries"),
+        ([-1, 0], None, r"jobs\[0\] must be at least 0"),
+        ([4, 0], None, r"hold at most \[3, 1\]"),
+        ([1, 1], [1, 0], "unless blocking is 'after_service'"),
+        ([1, 1], [0, 0, 0], "blocked must have 2 entries"),
+    ],
+)
+def test_a_state_that_cannot_be_is_explained(jobs, blocked, cause):
+    with pytest.raises(tq.ModelError, match=cause):
+        locate(SMALL, jobs, blocked)
