@@ -104,12 +104,19 @@ def evaluate(
     return _balanced(law, tol, result if from_law else converged(outcome, tol, result))
 
 
-def holding_cost(model: Model, policy: float | Floats, threads: int | None) -> float:
+def holding_cost(
+    model: Model,
+    policy: float | Floats,
+    threads: int | None,
+    *,
+    method: str = "auto",
+    tol: float = DEFAULT_TOL,
+) -> float:
     """The cost per unit time under a solve's policy, whose gain is known already."""
-    engine = make_engine(model, "evaluate", "auto", threads, extra_bytes=extra_bytes(model, policy))
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:
-        law = engine.solver.stationary(*prices_and_rates(model, policy), DEFAULT_TOL, poll)
-    return _balanced(law, DEFAULT_TOL, law.cost)
+        law = engine.solver.stationary(*prices_and_rates(model, policy), tol, poll)
+    return _balanced(law, tol, law.cost)
 
 
 def _balanced(law: _core.Law, tol: float, result: T) -> T:
