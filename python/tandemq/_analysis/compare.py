@@ -16,6 +16,7 @@ from .._base.progress import Poll, Progress
 from .._model.coverage import warn_uncovered
 from .._model.model import Model
 from .._prices.menu import Menu
+from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from .._solving.evaluate import holding_cost
 from .._solving.optimize import optimize
@@ -90,7 +91,7 @@ class Comparison:
 
     @cached_property
     def dynamic_cost(self) -> float:
-        return solve(self.model, tol=self.tol).cost if any(self.model.holding_costs) else 0.0
+        return solve(self.model, tol=self.tol).cost if has_costs(self.model) else 0.0
 
     @cached_property
     def static_cost(self) -> float:
@@ -113,7 +114,7 @@ class Comparison:
         return self.simple_gain + self.simple_cost
 
     def _cost(self, price: float) -> float:
-        costly = any(self.model.holding_costs)
+        costly = has_costs(self.model)
         return holding_cost(self.model, price, None) if costly else 0.0
 
     def __repr__(self) -> str:

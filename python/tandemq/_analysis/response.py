@@ -16,14 +16,10 @@ import numpy as np
 
 from .._laws.base import Floats
 from .._model.model import Model
+from .._prices.shortcuts import capacity
 
 _NEAREST = 5  # trials through which an estimate passes
 _TINY = 1e-300
-
-
-def capacity(model: Model) -> float:
-    """A bound on the throughput: the slowest station's, with all its servers at work."""
-    return min([mu * c for mu, c in zip(model.service_rates, model.servers, strict=True)])
 
 
 class Trial(NamedTuple):

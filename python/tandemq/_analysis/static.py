@@ -13,6 +13,7 @@ from .._laws.base import Floats
 from .._model.coverage import warn_uncovered
 from .._model.model import Model, PriceInterval, require_model
 from .._prices.menu import menu_of
+from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL, check_tol, converged, make_engine
 from .static_search import StaticSearch, plain_gain, settled
 
@@ -74,7 +75,7 @@ def static_sweep(
             listed = np.array(allowed)
         distinct, position = np.unique(listed, return_inverse=True)
         rates = menu_of(model, distinct).rates
-        costly = any(model.holding_costs)
+        costly = has_costs(model)
         # Without costs the gain is the price times a throughput, which equal rates share. Rates
         # rise from one evaluation to the next, so that each starts from a near and smaller bias.
         _, first, same = np.unique(-distinct if costly else rates, True, True)

@@ -18,9 +18,10 @@ from .._model.model import Model
 from .._prices.grid import first_knots, trace
 from .._prices.menu import Menu, entry_rates, finite_menu, menu_of, undominated
 from .._prices.peak import summit
+from .._prices.shortcuts import capacity
 from .._prices.simple import Offer, offer_at, simple_offer
 from .._solving.engine import Engine, Outcome
-from .response import Response, Trial, capacity
+from .response import Response, Trial
 
 _FEW, _SOME = 16, 200  # prices that may all be evaluated, on a large line and on a small one
 _TABLE_SLACK = 1e-6

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._base.progress import Poll
 from .._prices.menu import finite_menu, menu_of, undominated
+from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
 from .static_search import price_table, settled
 from .thresholds import ThresholdPolicy, jobs_in_line
@@ -56,7 +57,7 @@ class ThresholdSearch:
         self._closed, self._full = int(useful.sum()), sum(model.capacities)
         self._static = int(np.searchsorted(menu.prices[useful], static_price))
         self._static_gain = static_gain
-        self._scale = float((menu.prices * menu.rates).max()) * any(model.holding_costs)
+        self._scale = float((menu.prices * menu.rates).max()) * has_costs(model)
         self._last = self._closed  # the highest position that the search under way may use
         self._jobs = jobs_in_line(model)
         self._seen: dict[_Point, Outcome] = {}

@@ -15,6 +15,7 @@ from .._laws.base import Floats
 from .._model.model import Model, PriceInterval
 from .._model.states import can_sell
 from .._prices.menu import entry_rates
+from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
 from .._solving.engine import require_memory
 from .._solving.evaluate import holding_cost
@@ -48,7 +49,7 @@ class ThresholdPolicy:
     @cached_property
     def cost(self) -> float:
         """Holding costs per unit time. If there are any, first use finds the stationary law."""
-        return holding_cost(self.model, self.policy, None) if any(self.model.holding_costs) else 0.0
+        return holding_cost(self.model, self.policy, None) if has_costs(self.model) else 0.0
 
     @property
     def revenue(self) -> float:

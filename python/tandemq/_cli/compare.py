@@ -16,6 +16,7 @@ from .._files.policies import check_format
 from .._formats.writing import check_writable
 from .._plots.style import check_plot
 from .._plots.summaries import draw_comparison
+from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL
 from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
@@ -72,7 +73,7 @@ def run(
 
 
 def _print_gaps(row: Comparison) -> None:
-    money = _MONEY if any(row.model.holding_costs) else ()
+    money = _MONEY if has_costs(row.model) else ()
     lines: list[list[str | float]] = [["upper bound", "", *[""] * len(money), row.upper_bound, ""]]
     for kind in _KINDS:
         amounts = [getattr(row, f"{kind}_{part}") for part in (*money, "gain")]
@@ -86,7 +87,7 @@ def _print_gaps(row: Comparison) -> None:
 
 
 def _print_rules(row: Comparison, rules: dict[str, ThresholdPolicy]) -> None:
-    amounts = (*_MONEY, "gain") if any(row.model.holding_costs) else ("gain",)
+    amounts = (*_MONEY, "gain") if has_costs(row.model) else ("gain",)
     lines = []
     for name, rule in rules.items():
         share = "undefined" if math.isnan(rule.share) else f"{rule.share:.4%}"

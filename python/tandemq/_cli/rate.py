@@ -21,6 +21,7 @@ from .._base.errors import ConvergenceError, ModelError
 from .._files.models import load_model
 from .._plots.style import check_plot
 from .._plots.summaries import draw_rate
+from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL
 from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
@@ -84,7 +85,7 @@ def run(
         notes.append(f"No exact decay rate: {error}")
     if exact == 1:
         notes.append("The simple price overloads the line, so the gap does not fall geometrically.")
-    elif any(model.holding_costs):
+    elif has_costs(model):
         notes.append("With holding costs the gap need not tend to 0, as blocking does.")
     fields: dict[str, Any] = {"decay_rate": exact}
     try:

@@ -13,12 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from .._analysis.response import capacity
 from .._base.progress import Poll
 from .._model.model import Model
 from .._model.states import can_sell
 from .._prices.grid import first_knots, trace
 from .._prices.menu import Menu, entry_rates, finite_menu, menu_of
+from .._prices.shortcuts import capacity
 from .engine import Engine, Outcome
 
 _ROUGH_TOL = 1e-3
