@@ -12,12 +12,12 @@ from .._base.errors import ModelError
 from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
+from .._model.memory import require_memory
 from .._model.model import Model, PriceInterval
 from .._model.states import can_sell
 from .._prices.menu import entry_rates
 from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
-from .._solving.engine import require_memory
 from .._solving.evaluate import holding_cost
 
 _NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit

@@ -11,9 +11,9 @@ from .._base.errors import ModelError
 from .._formats.tables import MAX_ROWS
 from .._formats.text import PathLike, file_name, reading
 from .._laws.base import Floats
+from .._model.memory import require_memory
 from .._model.model import Model, require_model
 from .._prices.policy import as_policy, check_prices
-from .._solving.engine import require_memory
 
 
 def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:

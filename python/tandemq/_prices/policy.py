@@ -9,9 +9,9 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._laws.base import Floats
+from .._model.memory import require_memory
 from .._model.model import Model
 from .._model.states import Mask, can_sell, name_entry
-from .._solving.engine import require_memory
 from .menu import entry_rates
 from .simple import simple_offer
 

@@ -14,11 +14,11 @@ from .._base.errors import ModelError
 from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import warn_uncovered
+from .._model.memory import require_memory
 from .._model.model import Model, require_model
 from .._model.states import blocked_limits
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
 from .._simulator import Line
-from .._solving.engine import require_memory
 from .batches import SLICES, Estimate, estimate
 from .streams import Seed, Source, make_seed, make_sources
 

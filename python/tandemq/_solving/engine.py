@@ -11,6 +11,7 @@ from .. import _core
 from .._base import checks
 from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import available_cores, available_memory, format_bytes
+from .._model.memory import SMALL_BYTES, describe_size, log10_states, out_of_memory
 from .._model.model import Model, require_model
 
 
@@ -26,8 +27,7 @@ DEFAULT_TOL = 1e-9
 
 _MAX_STATES = 2**56
 _MAX_THREADS = 4096
-# Asking the system takes as long as a small solve. Below these sizes it is not asked.
-_SMALL_BYTES = 16 * 2**20
+# Asking the system takes as long as a small solve. Below this size it is not asked.
 _SMALL_STATES = 10_000
 
 
@@ -100,8 +100,8 @@ def make_line(model: Model) -> _core.Line:
         except OverflowError:
             pass
     raise ModelError(
-        f"{_size(model)}, too many to number: one array over them would need about "
-        f"1e{_digits(model) + math.log10(8):.0f} bytes of memory. "
+        f"{describe_size(model)}, too many to number: one array over them would need about "
+        f"1e{log10_states(model) + math.log10(8):.0f} bytes of memory. "
         "Use smaller buffers or fewer stations."
     )
 
@@ -114,8 +114,8 @@ def check_memory(
     needed = _core.memory_needed(line, task, method) + extra
     # "auto" may turn to elimination, so it is small only if that is too.
     most = _core.memory_needed(line, task, "direct") if method == "auto" else needed
-    if max(needed, most) <= _SMALL_BYTES:
-        return 4.0 * _SMALL_BYTES
+    if max(needed, most) <= SMALL_BYTES:
+        return 4.0 * SMALL_BYTES
     at_hand = available_memory()
     if needed > at_hand:
         advice = "Use smaller buffers, or ask for more memory."
@@ -123,23 +123,10 @@ def check_memory(
         if least <= at_hand:
             advice = f"The method 'auto' needs {format_bytes(least)}, less than {method!r}."
         raise ModelError(
-            f"{_size(model)}, which need {format_bytes(needed)} of memory, "
+            f"{describe_size(model)}, which need {format_bytes(needed)} of memory, "
             f"but {format_bytes(at_hand)} is available. {advice}"
         )
     return at_hand - extra
-
-
-def require_memory(model: Model, bytes_a_state: int) -> None:
-    """Refuse work outside the core that would not fit."""
-    needed = model.states * bytes_a_state
-    if needed > _SMALL_BYTES and needed > available_memory():
-        raise out_of_memory(model)
-
-
-def out_of_memory(model: Model) -> ModelError:
-    return ModelError(
-        f"{_size(model)}, too many for the {format_bytes(available_memory())} of memory available"
-    )
 
 
 def instruction_set() -> str:
@@ -193,14 +180,3 @@ def lost_in_costs(outcome: Outcome, tol: float, model: Model) -> bool:
     """
     full_cost = sum(h * k for h, k in zip(model.holding_costs, model.capacities, strict=True))
     return outcome.status == "rounding" and outcome.upper - outcome.lower < tol * full_cost
-
-
-def _digits(model: Model) -> float:
-    """The logarithm of the number of states, which itself may be too long to multiply out."""
-    return sum(map(math.log10, model.shape))
-
-
-def _size(model: Model) -> str:
-    digits = _digits(model)
-    count = f"{model.states:,}" if digits < 18 else f"about 1e{digits:.0f}"
-    return f"buffers {checks.show(list(model.buffers))} give {count} states"

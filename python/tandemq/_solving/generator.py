@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._model.coverage import warn_uncovered
+from .._model.memory import out_of_memory
 from .._model.model import Model
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
-from .engine import check_memory, make_line, out_of_memory
+from .engine import check_memory, make_line
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
