@@ -12,6 +12,7 @@ from ._demand.fit import Demand, fit_demand
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
 from ._model.model import Model, PriceInterval
+from ._pickles import register_names as _register_names
 from ._plots.demand import plot_demand
 from ._plots.gains import plot_gains, plot_gaps, plot_static
 from ._plots.policy import plot_policy
@@ -71,3 +72,5 @@ __all__ = [
     "sweep",
     "theorem",
 ]
+
+_register_names(globals())

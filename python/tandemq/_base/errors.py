@@ -8,13 +8,9 @@ from typing import Any
 class ModelError(ValueError):
     """Bad input, or a model too large for the memory at hand. The message names the cause."""
 
-    __module__ = "tandemq"
-
 
 class ExtrapolationWarning(UserWarning):
     """A price lies outside what the demand data covers, so its acceptance is an assumption."""
-
-    __module__ = "tandemq"
 
 
 class ConvergenceError(RuntimeError):
@@ -23,8 +19,6 @@ class ConvergenceError(RuntimeError):
     `solution` is the best result so far, of the kind that the call would have returned. Its
     bounds are true, only wider than was asked.
     """
-
-    __module__ = "tandemq"
 
     def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)

@@ -1,0 +1,76 @@
+"""The names under which objects are pickled, now and in earlier releases.
+
+A pickle finds a class or a function by its module and its name. Ours all give `tandemq` as their
+module, so that moving one inside the package breaks no pickle. Release 0.1.0 gave private modules,
+and `_OLD_NAMES` keeps those importable.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+from ._demand.observations import Observations
+from ._laws import fitted, function, named, scipy_laws
+
+# What public objects hold that is not itself public. Each key is a lasting name in `tandemq`.
+_PARTS: dict[str, Any] = {"_Observations": Observations}
+
+# For each module of release 0.1.0, what pickles look for in it: a name that `tandemq` now has, or
+# the old name with what stands for it now.
+_OLD_NAMES: dict[str, list[str | tuple[str, Any]]] = {
+    "_compare": ["Comparison", "compare"],
+    "_decay": ["decay_rate"],
+    "_demand.fit": ["Demand", "fit_demand"],
+    "_demand.observations": [("Observations", Observations)],
+    "_evaluate": ["Evaluation", "evaluate"],
+    "_files.models": ["load_model"],
+    "_files.policies": ["load_policy", "save_policy"],
+    "_files.studies": ["load_study"],
+    "_fit": ["RateFit", "fit_rate"],
+    "_generator": ["generator"],
+    "_laws.fitted": [("Fitted", fitted.Fitted), ("Piecewise", fitted.Piecewise)],
+    "_laws.function": [("Function", function.Function)],
+    "_laws.named": [
+        ("Discrete", named.Discrete),
+        ("Exponential", named.Exponential),
+        ("Normal", named.Normal),
+        ("Uniform", named.Uniform),
+    ],
+    "_laws.scipy_laws": [("Continuous", scipy_laws.Continuous), ("Lattice", scipy_laws.Lattice)],
+    "_model": ["Model", "PriceInterval"],
+    "_plots.demand": ["plot_demand"],
+    "_plots.gains": ["plot_gains", "plot_gaps", "plot_static"],
+    "_plots.policy": ["plot_policy"],
+    "_rates": ["BufferSweep", "buffer_sweep", "smallest_buffer"],
+    "_simulation.coupling": ["CoupledPaths", "coupled_paths"],
+    "_simulation.run": ["Simulation", "simulate"],
+    "_solve": ["Solution", "solve"],
+    "_static": ["StaticSweep", "static_sweep"],
+    "_studies.results": ["load_results"],
+    "_studies.run": ["sweep"],
+    "_theorem": ["Guarantee", "theorem"],
+    "_thresholds": ["ThresholdPolicy"],
+}
+
+
+def register_names(package: dict[str, Any]) -> None:
+    """Make the names in the package's namespace those that pickles use, and answer to old ones."""
+    package.update(_PARTS)
+    for name in (*package["__all__"], *_PARTS):
+        if callable(thing := package[name]):
+            thing.__module__, thing.__qualname__ = "tandemq", name
+    for path, entries in _OLD_NAMES.items():
+        module = _module(f"tandemq.{path}")
+        for entry in entries:
+            setattr(module, *((entry, package[entry]) if isinstance(entry, str) else entry))
+
+
+def _module(name: str) -> ModuleType:
+    """The module of this name, which is made empty if the package no longer has it."""
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError:
+        return sys.modules.setdefault(name, ModuleType(name))

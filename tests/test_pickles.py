@@ -1,0 +1,100 @@
+import dataclasses
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stored_objects
+import tandemq as tq
+
+FOLDER = Path(__file__).parent / "fixtures" / "pickles"
+STORED = {
+    f"{path.parent.name}/{name}": values
+    for path in sorted(FOLDER.glob("*/values.json"))
+    for name, values in json.loads(path.read_text(encoding="utf-8")).items()
+    if "poisson_binom" not in name
+}
+LAWS = stored_objects.laws()
+
+pytestmark = pytest.mark.filterwarnings("ignore::tandemq.ExtrapolationWarning")
+
+
+def load(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+def assert_holds(found, stored, where):
+    """All that was stored is found. An object may have gained attributes since."""
+    if isinstance(stored, dict):
+        for key, item in stored.items():
+            assert_holds(found[key], item, f"{where}.{key}")
+    elif isinstance(stored, list):
+        for index, pair in enumerate(zip(found, stored, strict=True)):
+            assert_holds(*pair, f"{where}[{index}]")
+    elif isinstance(stored, float):  # a cost is computed on first use, to the solver's tolerance
+        assert found == pytest.approx(stored, rel=1e-8, abs=0, nan_ok=True), where
+    else:
+        assert found == stored, where
+
+
+class ModuleRecorder(pickle.Unpickler):
+    def __init__(self, data):
+        super().__init__(io.BytesIO(data))
+        self.modules = set()
+
+    def find_class(self, module, name):
+        self.modules.add(module)
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_pickle_loads_whole(name):
+    thing = load(name)
+    assert_holds(stored_objects.values(thing), STORED[name], name)
+    assert repr(thing)
+    if dataclasses.is_dataclass(thing):  # a new field needs a default on the class
+        assert [f.name for f in dataclasses.fields(thing) if not hasattr(thing, f.name)] == []
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if name.partition("/model_")[2] in LAWS])
+def test_a_stored_model_is_solved_as_a_new_one_is(name):
+    model = load(name)
+    new = tq.Model(**stored_objects.LINE, reservation_price=LAWS[name.partition("/model_")[2]])
+    assert tq.solve(model.replace(buffers=[2, 1])).gain == pytest.approx(
+        tq.solve(new.replace(buffers=[2, 1])).gain, rel=1e-9
+    )
+
+
+def test_stored_results_are_usable(tmp_path):
+    best = load("0.1.0/solution_costly")
+    best.save(tmp_path / "policy.npz")
+    assert tq.load_model(tmp_path / "policy.npz") == best.model
+    assert tq.evaluate(best.model, best.policy).gain == pytest.approx(best.gain, rel=1e-8)
+    demand = load("0.1.0/demand_quotes")
+    assert best.model.replace(reservation_price=demand).reservation_price(2) == demand(2)
+    rows = tq.sweep(load("0.1.0/study"), tmp_path / "study", workers=1, progress=False)
+    stored = load("0.1.0/study_results")
+    assert rows.columns["dynamic_gain"] == pytest.approx(stored.columns["dynamic_gain"], rel=1e-8)
+
+
+def test_a_pickle_loads_before_the_package_is_imported():
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).gain)"
+    data = (FOLDER / "0.1.0" / "solution.pickle").read_bytes()
+    run = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
+    assert float(run.stdout) == STORED["0.1.0/solution"]["gain"], run.stderr
+
+
+def test_new_pickles_name_no_private_module(tmp_path):
+    """If this fails for a private class, add it to `_PARTS` in tandemq/_pickles.py."""
+    things = stored_objects.objects(tmp_path)
+    classes = {item for item in things["names"] if isinstance(item, type)}
+    assert classes <= {type(thing) for thing in things.values()}
+    for name, thing in things.items():
+        recorder = ModuleRecorder(pickle.dumps(thing))
+        recorder.load()
+        private = {module for module in recorder.modules if module.startswith("tandemq.")}
+        assert {module for module in private if "_laws" not in module} == set(), name
