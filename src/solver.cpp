@@ -111,6 +111,7 @@ void bind_results(py::module_& module) {
                                })
         .def_property_readonly("method",
                                [](const Outcome& outcome) { return name_of(outcome.method); })
+        .def_readonly("stage", &Outcome::stage)
         .def_readonly("iterations", &Outcome::iterations)
         .def_readonly("sweeps", &Outcome::sweeps);
     py::class_<ShapedLaw>(module, "Law")

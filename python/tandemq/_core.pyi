@@ -47,6 +47,7 @@ class Outcome:
     # the bounds to the tolerance. "stalled": every method allowed has stopped making progress.
     status: Literal["converged", "beaten", "rounding", "stalled"]
     method: str
+    stage: str  # the setting of that method which finished
     iterations: int
     sweeps: int
 

@@ -4,6 +4,7 @@ namespace tandemq {
 
 /// One way to set up the multigrid solver.
 struct Plan {
+    const char* name;
     /// Whether policies are kept monotone for as long as that helps: see `falling_worth`.
     bool monotone;
     bool w_cycle;     ///< or a V-cycle, which is slower when all is well but overshoots less

@@ -15,6 +15,7 @@ constexpr std::array<const char*, 4> names{"auto", "gauss-seidel", "multigrid", 
 
 Rung exact(Kind kind, bool monotone = true) {
     Plan plan{};
+    plan.name = name_of(kind);
     plan.monotone = monotone;
     plan.patience = 200;
     return {kind, plan};
@@ -24,6 +25,7 @@ std::vector<Plan> multigrid_plans(Task task) {
     // Three directions keep a solve under 64 bytes a state. The other values were found by trial on
     // random lines.
     Plan fast{};
+    fast.name = "float32";
     fast.coarse = true;
     fast.w_cycle = true;
     fast.short_axes = true;
@@ -34,6 +36,7 @@ std::vector<Plan> multigrid_plans(Task task) {
 
     // For ties between very different prices, for very long axes and for stiff rates.
     Plan careful = fast;
+    careful.name = "float64";
     careful.monotone = true;
     careful.w_cycle = false;
     careful.symmetric = true;
@@ -43,12 +46,14 @@ std::vector<Plan> multigrid_plans(Task task) {
 
     // Coarse lines that keep the sign of every drift.
     Plan cautious = careful;
+    cautious.name = "semicoarsening";
     cautious.short_axes = false;
     cautious.sweeps = 16;
     cautious.restarts = 3;
     cautious.patience = 200;
 
     Plan krylov = cautious;
+    krylov.name = "single level";
     krylov.coarse = false;
     krylov.sweeps = 64;
     krylov.restarts = 10;
@@ -66,6 +71,7 @@ std::vector<Plan> multigrid_plans(Task task) {
     careful.patience = 25;
     cautious.patience = 75;
     Plan crowded = careful;
+    crowded.name = "unthinned";
     crowded.thinning = 0;
     careful.w_cycle = true;
     return {fast, crowded, careful, cautious, krylov};

@@ -81,6 +81,7 @@ Status PolicyIteration::climb(const Rule& rule, const Goal& goal) {
             method_rung_ = &rung;
         }
         outcome_.method = rung.kind;
+        outcome_.stage = rung.plan.name;
         measure(rule);
         const double start = width();
         const Status status = iterate(rung, rule, goal);

@@ -31,6 +31,7 @@ struct Outcome {
     double upper = 0;
     Status status = Status::stalled;
     Kind method = Kind::automatic;
+    const char* stage = "";
     int iterations = 0;
     Index sweeps = 0;
 };
