@@ -18,6 +18,25 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+# Some compilers accept -std=c++17 but lack these, and would fail with pages of template errors.
+# The features are tried, since Clang's version does not tell which standard library it uses.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles([[
+  #include <numeric>
+  typedef float Floats __attribute__((vector_size(8)));
+  typedef double Doubles __attribute__((vector_size(16)));
+  int main() {
+    const double values[] = {__builtin_convertvector(Floats{}, Doubles)[0]};
+    return std::reduce(values, values + 1) > 0;
+  }]] TANDEMQ_COMPILER_SUFFICES)
+if(NOT TANDEMQ_COMPILER_SUFFICES)
+  unset(TANDEMQ_COMPILER_SUFFICES CACHE)
+  message(FATAL_ERROR
+    "tandemq needs GCC 9.3 or later, or a Clang with as new a standard library. "
+    "${CMAKE_CXX_COMPILER} (${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}) lacks "
+    "std::reduce or __builtin_convertvector. Name a newer compiler in the variable CXX.")
+endif()
+
 # The bounds rest on IEEE arithmetic, so a user's -ffast-math is undone.
 add_compile_options(-fno-fast-math)
 add_link_options(-fno-fast-math -fno-unsafe-math-optimizations)

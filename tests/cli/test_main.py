@@ -17,6 +17,11 @@ def test_a_wrong_command_line_gets_status_2(cli, arguments):
     assert "Usage" in run.err
 
 
+def test_a_missing_argument_is_named(cli):
+    """Typer before 0.18 passes None for it under a recent Click."""
+    assert "Missing argument" in cli("solve").err
+
+
 def test_the_example_solves_and_never_overwrites_a_file(cli, tmp_path):
     path = tmp_path / "model.toml"
     assert cli("example", "--out", path).status == 0
