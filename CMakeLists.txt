@@ -26,7 +26,8 @@ check_cxx_source_compiles([[
   typedef float Floats __attribute__((vector_size(8)));
   typedef double Doubles __attribute__((vector_size(16)));
   int main() {
-    const double values[] = {__builtin_convertvector(Floats{}, Doubles)[0]};
+    const Doubles wide = __builtin_convertvector(Floats{}, Doubles);
+    const double values[] = {wide[0]};
     return std::reduce(values, values + 1) > 0;
   }]] TANDEMQ_COMPILER_SUFFICES)
 if(NOT TANDEMQ_COMPILER_SUFFICES)
