@@ -69,6 +69,8 @@ def laws():
         "folded": stats.abs(normal),
         "mixture": stats.Mixture([normal, stats.Uniform(a=0, b=2)], weights=[0.7, 0.3]),
         "lattice_variable": stats.Binomial(n=5, p=0.5),
+        "kernel_estimate": stats.gaussian_kde([2, 3, 3.5, 5]),
+        "lognormal": {"distribution": "lognormal", "s": 0.4, "scale": 3},
         "function": falling,
         "partial": functools.partial(falling, mean=2),
     }

@@ -16,7 +16,6 @@ STORED = {
     f"{path.parent.name}/{name}": values
     for path in sorted(FOLDER.glob("*/values.json"))
     for name, values in json.loads(path.read_text(encoding="utf-8")).items()
-    if "poisson_binom" not in name
 }
 LAWS = stored_objects.laws()
 
@@ -52,10 +51,12 @@ class ModuleRecorder(pickle.Unpickler):
 
 
 @pytest.mark.parametrize("name", STORED)
-def test_a_stored_pickle_loads_whole(name):
+def test_a_stored_pickle_loads_whole_and_pickles_again(name):
     thing = load(name)
-    assert_holds(stored_objects.values(thing), STORED[name], name)
-    assert repr(thing)
+    again = pickle.loads(pickle.dumps(thing))
+    for copy in (thing, again):
+        assert_holds(stored_objects.values(copy), STORED[name], name)
+        assert repr(copy)
     if dataclasses.is_dataclass(thing):  # a new field needs a default on the class
         assert [f.name for f in dataclasses.fields(thing) if not hasattr(thing, f.name)] == []
 
@@ -81,11 +82,20 @@ def test_stored_results_are_usable(tmp_path):
     assert rows.columns["dynamic_gain"] == pytest.approx(stored.columns["dynamic_gain"], rel=1e-8)
 
 
-def test_a_pickle_loads_before_the_package_is_imported():
-    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).gain)"
-    data = (FOLDER / "0.1.0" / "solution.pickle").read_bytes()
-    run = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
-    assert float(run.stdout) == STORED["0.1.0/solution"]["gain"], run.stderr
+def test_pickles_load_in_a_process_that_has_imported_nothing():
+    """SciPy completes some of its classes only when it first makes an object of them."""
+    names = [name for name in STORED if name.partition("/model_")[2] in LAWS]
+    names = [name for name in names if not name.endswith(("function", "partial"))]
+    script = (
+        "import json, pathlib, pickle, sys\n"
+        "models = [pickle.loads(pathlib.Path(path).read_bytes()) for path in sys.argv[1:]]\n"
+        f"prices = {stored_objects.PRICES}\n"
+        "print(json.dumps([model.reservation_price(prices).tolist() for model in models]))"
+    )
+    paths = [FOLDER / f"{name}.pickle" for name in names]
+    found = json.loads(subprocess.check_output([sys.executable, "-c", script, *paths]))
+    for name, values in zip(names, found, strict=True):
+        assert_holds(values, STORED[name]["reservation_price"]["at"], name)
 
 
 def test_new_pickles_name_no_private_module(tmp_path):
@@ -96,5 +106,4 @@ def test_new_pickles_name_no_private_module(tmp_path):
     for name, thing in things.items():
         recorder = ModuleRecorder(pickle.dumps(thing))
         recorder.load()
-        private = {module for module in recorder.modules if module.startswith("tandemq.")}
-        assert {module for module in private if "_laws" not in module} == set(), name
+        assert not [module for module in recorder.modules if module.startswith("tandemq.")], name

@@ -9,8 +9,10 @@ from ._analysis.theorem import Guarantee, theorem
 from ._analysis.thresholds import ThresholdPolicy
 from ._base.errors import ConvergenceError, ExtrapolationWarning, ModelError
 from ._demand.fit import Demand, fit_demand
+from ._demand.fit import fit_if_data as _fit_if_data
 from ._files.models import load_model
 from ._files.policies import load_policy, save_policy
+from ._model.keys import register_reader as _register_reader
 from ._model.model import Model, PriceInterval
 from ._pickles import register_names as _register_names
 from ._plots.demand import plot_demand
@@ -73,4 +75,5 @@ __all__ = [
     "theorem",
 ]
 
+_register_reader("reservation_price", _fit_if_data)
 _register_names(globals())

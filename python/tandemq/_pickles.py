@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 
 from ._demand.observations import Observations
-from ._laws import fitted, function, named, scipy_laws
+from ._laws import Law
 
 # What public objects hold that is not itself public. Each key is a lasting name in `tandemq`.
-_PARTS: dict[str, Any] = {"_Observations": Observations}
+_PARTS: dict[str, Any] = {"_Law": Law, "_Observations": Observations}
 
 # For each module of release 0.1.0, what pickles look for in it: a name that `tandemq` now has, or
 # the old name with what stands for it now.
@@ -31,15 +31,10 @@ _OLD_NAMES: dict[str, list[str | tuple[str, Any]]] = {
     "_files.studies": ["load_study"],
     "_fit": ["RateFit", "fit_rate"],
     "_generator": ["generator"],
-    "_laws.fitted": [("Fitted", fitted.Fitted), ("Piecewise", fitted.Piecewise)],
-    "_laws.function": [("Function", function.Function)],
-    "_laws.named": [
-        ("Discrete", named.Discrete),
-        ("Exponential", named.Exponential),
-        ("Normal", named.Normal),
-        ("Uniform", named.Uniform),
-    ],
-    "_laws.scipy_laws": [("Continuous", scipy_laws.Continuous), ("Lattice", scipy_laws.Lattice)],
+    "_laws.fitted": [("Fitted", Law), ("Piecewise", Law)],
+    "_laws.function": [("Function", Law)],
+    "_laws.named": [("Discrete", Law), ("Exponential", Law), ("Normal", Law), ("Uniform", Law)],
+    "_laws.scipy_laws": [("Continuous", Law), ("Lattice", Law)],
     "_model": ["Model", "PriceInterval"],
     "_plots.demand": ["plot_demand"],
     "_plots.gains": ["plot_gains", "plot_gaps", "plot_static"],
@@ -65,7 +60,8 @@ def register_names(package: dict[str, Any]) -> None:
     for path, entries in _OLD_NAMES.items():
         module = _module(f"tandemq.{path}")
         for entry in entries:
-            setattr(module, *((entry, package[entry]) if isinstance(entry, str) else entry))
+            name, thing = (entry, package[entry]) if isinstance(entry, str) else entry
+            vars(module).setdefault(name, thing)
 
 
 def _module(name: str) -> ModuleType:

@@ -10,7 +10,7 @@ import pytest
 
 import tandemq as tq
 from lines import KEYS, SMALL, WORKSHOP
-from tandemq._model.model import fingerprint
+from tandemq._model.identity import fingerprint
 
 BAD = [
     ("arrival_rate", math.nan, "must be a finite number, not nan"),

@@ -24,7 +24,10 @@ def show_plan(
 ) -> None:
     """Print each case with its size and whether it would run here, then the totals."""
     budget = local_budget(workers, options.threads, memory)
-    cases = Plan(study, options).cases
+    plan = Plan(study, options)
+    if out is not None:
+        plan.adopt_former_keys(out)
+    cases = plan.cases
     store = None if out is None else Store(out, {case.key for case in cases})
 
     def status(case: Case) -> str:

@@ -14,23 +14,15 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import ExtrapolationWarning, ModelError
 from .._formats.text import PathLike, reading
-from .._laws import make_law
+from .._laws import Law, make_law, standard_name
 from .._laws.base import KEY
-from .._laws.fitted import Fitted
+from .._laws.coverage import uncovered
 from . import isotonic, likelihood
-from .coverage import uncovered
 from .families import FAMILIES
 from .identify import require_variety
 from .observations import Observations, from_arrays, from_file
 
 DISTRIBUTIONS = ("isotonic", *FAMILIES)
-
-_OTHER_NAMES = {
-    "norm": "normal",
-    "expon": "exponential",
-    "lognormal": "lognorm",
-    "weibull": "weibull_min",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +39,7 @@ class Demand:
 
     distribution: str
     log_likelihood: float
-    _law: Fitted
+    _law: Law
     _data: Observations
 
     @property
@@ -63,7 +55,7 @@ class Demand:
     @property
     def covers(self) -> tuple[float, float]:
         """The lowest and the highest price in the data."""
-        return self._law.covers
+        return float(self._data.prices[0]), float(self._data.prices[-1])
 
     @property
     def unused_columns(self) -> tuple[str, ...]:
@@ -72,7 +64,7 @@ class Demand:
 
     def to_dict(self) -> dict[str, Any]:
         """The curve as a `reservation_price` table, which needs no data file."""
-        return self._law.source()
+        return dict(self._law.source())
 
     def __call__(self, price: ArrayLike) -> Any:
         try:
@@ -157,8 +149,7 @@ def fit_if_data(given: Any) -> Any:
 
 def _distribution(key: str, name: object) -> str:
     if isinstance(name, str):
-        name = name.strip().lower()
-        name = _OTHER_NAMES.get(name, name)
+        name = standard_name(name)
     return checks.choice(key, name, DISTRIBUTIONS)
 
 
@@ -168,5 +159,5 @@ def _fit(name: str, data: Observations) -> Demand:
         table, log_likelihood = isotonic.fit(data)
     else:
         table, log_likelihood = likelihood.fit(name, data)
-    law = Fitted(make_law(table), data.prices[[0, -1]])
+    law = make_law({**table, "covers": data.prices[[0, -1]]})
     return Demand(distribution=name, log_likelihood=log_likelihood, _law=law, _data=data)

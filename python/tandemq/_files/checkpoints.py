@@ -9,10 +9,13 @@ from .._formats.archives import Archive
 from .._formats.text import PathLike, check_version, reading
 from .._formats.writing import atomic_write
 from .._laws.base import Floats
-from .._model.model import Model, fingerprint
+from .._model.identity import fingerprint, has_fingerprint
+from .._model.model import Model
 from .stored_model import check_stored_model, model_arrays
 
 FORMAT_VERSION = 1
+
+_DIGEST_BYTES = 32
 
 
 def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
@@ -21,7 +24,7 @@ def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
         np.savez(
             file,
             format_version=np.int64(FORMAT_VERSION),
-            model=_mark(model),
+            model=np.frombuffer(bytes.fromhex(fingerprint(model)), dtype=np.uint8),
             bias=bias,
             **model_arrays(model),
         )
@@ -29,14 +32,14 @@ def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
 
 def read_checkpoint(path: PathLike, model: Model) -> Floats:
     """The bias. The archive's checksums reveal any damage."""
-    mark = _mark(model)
     with reading(path):
         try:
             with Archive(path) as archive:
                 if not all(name in archive for name in ("format_version", "model", "bias")):
                     raise ModelError("this is not a checkpoint, or it is damaged")
                 check_version(archive.array("format_version", ()).item(), FORMAT_VERSION)
-                if not np.array_equal(archive.array("model", mark.shape), mark):
+                digest = archive.array("model", (_DIGEST_BYTES,)).tobytes()
+                if not has_fingerprint(model, digest.hex()):
                     raise ModelError("this is the checkpoint of another model")
                 check_stored_model(archive)
                 bias = np.ascontiguousarray(archive.array("bias", model.shape), dtype=np.float64)
@@ -47,7 +50,3 @@ def read_checkpoint(path: PathLike, model: Model) -> Floats:
                 f"{str(error).removesuffix('.')}. To start afresh, remove it or name another file."
             ) from None
     return bias
-
-
-def _mark(model: Model) -> np.typing.NDArray[np.uint8]:
-    return np.frombuffer(bytes.fromhex(fingerprint(model)), dtype=np.uint8)

@@ -8,7 +8,7 @@ from typing import Any
 from .._base.errors import ModelError
 from .._formats.documents import read_document
 from .._formats.text import PathLike, check_version, reading
-from .._model.model import Model
+from .._model.model import KEYS, Model
 from .stored_model import read_stored_model
 
 FORMAT_VERSION = 1
@@ -40,11 +40,11 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
 
 def as_meant(key: str, value: Any, folder: str) -> Any:
     """A key's value, or a part's such as reservation_price.data, as a file in `folder` means it."""
-    if key == "blocking" and isinstance(value, str):
+    if key in KEYS and KEYS[key].choices and isinstance(value, str):
         return "_".join(value.lower().replace("-", " ").split())
-    if key == "reservation_price" and isinstance(value, dict):
+    if key in KEYS and KEYS[key].has_parts and isinstance(value, dict):
         return {part: as_meant(f"{key}.{part}", item, folder) for part, item in value.items()}
-    return _data_path(value, folder) if key == "reservation_price.data" else value
+    return _data_path(value, folder) if key.endswith(".data") else value
 
 
 def _data_path(name: object, folder: str) -> object:

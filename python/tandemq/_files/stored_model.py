@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .._base.errors import ModelError
 from .._formats.archives import Archive
 from .._formats.text import PathLike, check_version
-from .._model.model import Model, describe
+from .._model.identity import describe
+from .._model.model import Model
 
 FORMAT_VERSION = 1
 MAX_BYTES = 64 * 2**20

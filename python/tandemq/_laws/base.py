@@ -1,4 +1,4 @@
-"""What every law of the reservation price offers."""
+"""What every distribution offers."""
 
 from __future__ import annotations
 
@@ -13,41 +13,33 @@ Floats: TypeAlias = NDArray[np.float64]
 KEY = "reservation_price"
 
 
-class Law(ABC):
-    """A law of the reservation price W. Calling it gives P(W >= price). Immutable."""
+class Distribution(ABC):
+    """The distribution of a random variable W, which is a reservation price or a time."""
 
-    __slots__ = ()
+    # Whether the tail is known to be constant between breakpoints.
+    stepped = False
 
     @abstractmethod
-    def acceptance(self, prices: Floats) -> Floats:
-        """P(W >= a) for each a in a one-dimensional array of finite prices."""
+    def tail(self, points: Floats) -> Floats:
+        """P(W >= a) for each a in a one-dimensional array of finite numbers."""
 
     @abstractmethod
     def source(self) -> Any:
-        """What rebuilds this law: a table of plain values if there is one, else the object."""
-
-    @property
-    def stepped(self) -> bool:
-        """Whether acceptance is known to be constant between breakpoints."""
-        return False
+        """What rebuilds it: a table of plain values if there is one, or else the user's object."""
 
     def breakpoints(self, low: float, high: float) -> Floats:
         """The known atoms and kinks in [low, high], sorted. A function may hide others."""
         return np.empty(0)
 
-    def __call__(self, price: ArrayLike) -> Any:
-        prices = np.asarray(price, dtype=np.float64)
-        return self.acceptance(prices.ravel()).reshape(prices.shape)[()]
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Law) and bool(self.source() == other.source())
+class Drawable(Distribution):
+    """A distribution from which the simulator can draw."""
 
-    def __hash__(self) -> int:
-        source = self.source()
-        return hash(source["distribution"]) if isinstance(source, dict) else 0
+    @abstractmethod
+    def mean(self) -> float: ...
 
-    def __repr__(self) -> str:
-        return repr(self.source())
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: int) -> Floats: ...
 
 
 def within(points: ArrayLike, low: float, high: float) -> Floats:

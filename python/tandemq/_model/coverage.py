@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ExtrapolationWarning
-from .._demand.coverage import uncovered
-from .._laws.fitted import Fitted
+from .._laws.coverage import uncovered
 from .model import Model, PriceInterval
 from .states import can_sell
 
@@ -22,7 +21,7 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
     another it stays silent, so that a user's call gives one warning, at the user's line.
     """
     law = getattr(model, "reservation_price", None)
-    if not isinstance(law, Fitted):
+    if law is None or law.covers is None:
         return
     package, _, module = sys._getframe(2).f_globals.get("__name__", "").partition(".")
     if package == "tandemq" and not module.startswith("_cli"):

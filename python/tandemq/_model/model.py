@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._demand.fit import fit_if_data
-from .._laws import Function, Law, make_law
+from .._laws import Law, make_law
+from .._laws.base import Floats
+from .._laws.functions import Function
+from .keys import REQUIRED, Key, key
 
-REQUIRED_KEYS = ("arrival_rate", "service_rates", "buffers", "prices", "reservation_price")
-OPTIONAL_KEYS = ("servers", "holding_costs", "blocking")
-KEYS = REQUIRED_KEYS + OPTIONAL_KEYS
-BLOCKING_RULES = ("communication", "after_service")
-
-# Stands for a key left out, so that this is a ModelError like any other bad input.
-_MISSING: Any = type("Required", (), {"__repr__": lambda self: "<required>"})()
+_PROBES_ON_AN_INTERVAL = 257
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +32,19 @@ class PriceInterval:
         object.__setattr__(self, "high", checks.non_negative("prices.high", self.high))
         if self.low > self.high:
             raise ModelError(f"prices.low, {self.low:g}, is above prices.high, {self.high:g}")
+
+
+def _prices(name: str, given: object) -> tuple[float, ...] | PriceInterval:
+    if isinstance(given, PriceInterval):
+        return given
+    if isinstance(given, Mapping):
+        checks.keys(name, given, ("low", "high"))
+        return PriceInterval(given["low"], given["high"])
+    return checks.listed(name, given, checks.non_negative)
+
+
+def _law(_: str, given: object) -> Law:
+    return make_law(given)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -60,67 +68,55 @@ class Model:
         ModelError: A key is missing or unknown, or its value is not valid.
     """
 
-    arrival_rate: float
-    service_rates: tuple[float, ...]
-    buffers: tuple[int, ...]
-    prices: tuple[float, ...] | PriceInterval
-    reservation_price: Law
-    servers: tuple[int, ...]
-    holding_costs: tuple[float, ...]
-    blocking: str
+    # The one table of keys. The checks, `replace`, equality, files, pickles, fingerprints and
+    # studies all follow from it. The order is part of every stored study's keys: add at the end.
+    arrival_rate: float = key(checks.positive)
+    service_rates: tuple[float, ...] = key(checks.positive, per_station=True)
+    buffers: tuple[int, ...] = key(checks.count, per_station=True)
+    prices: tuple[float, ...] | PriceInterval = key(_prices, has_parts=True)
+    reservation_price: Law = key(_law, has_parts=True)
+    servers: tuple[int, ...] = key(
+        checks.positive_count, default=1, per_station=True, always_written=True
+    )
+    holding_costs: tuple[float, ...] = key(
+        checks.non_negative, default=0.0, per_station=True, always_written=True
+    )
+    blocking: str = key(
+        choices=("communication", "after_service"), default="communication", always_written=True
+    )
 
-    def __init__(
-        self,
-        /,
-        *,
-        arrival_rate: float = _MISSING,
-        service_rates: ArrayLike = _MISSING,
-        buffers: ArrayLike = _MISSING,
-        prices: ArrayLike | Mapping[str, float] | PriceInterval = _MISSING,
-        reservation_price: object = _MISSING,
-        servers: ArrayLike | None = None,
-        holding_costs: ArrayLike | None = None,
-        blocking: str = "communication",
-        **unknown: object,
-    ) -> None:
-        required = (arrival_rate, service_rates, buffers, prices, reservation_price)
-        if unknown or any(value is _MISSING for value in required):
-            given = {k: v for k, v in zip(KEYS, required, strict=False) if v is not _MISSING}
-            checks.keys("the model", given | unknown, REQUIRED_KEYS, OPTIONAL_KEYS)
-        rates = _CHECKS["service_rates"](service_rates)
-        vars(self)["service_rates"] = rates
-        self._set(
-            arrival_rate=arrival_rate,
-            buffers=buffers,
-            prices=prices,
-            reservation_price=reservation_price,
-            servers=(1,) * len(rates) if servers is None else servers,
-            holding_costs=(0.0,) * len(rates) if holding_costs is None else holding_costs,
-            blocking=blocking,
-        )
+    def __init__(self, /, **given: Any) -> None:
+        checks.keys("the model", given, REQUIRED_KEYS, OPTIONAL_KEYS)
+        self._set(dict.fromkeys(KEYS) | given)
 
-    def _set(self, **given: Any) -> None:
+    def _set(self, given: Mapping[str, Any]) -> None:
         """Check and set some keys of a model in the making, then check that all keys agree."""
-        fields = vars(self)
-        for key, value in given.items():
-            fields[key] = _CHECKS[key](value)
-        stations = len(self.service_rates)
-        for key in ("buffers", "servers", "holding_costs"):
-            if len(fields[key]) != stations:
+        values = vars(self)
+        defaults = []
+        for name, value in given.items():
+            if value is None and not KEYS[name].required:
+                defaults.append(name)
+            else:
+                values[name] = KEYS[name].read(name, value)
+        stations = self.stations
+        for name in defaults:
+            values[name] = KEYS[name].default_for(stations)
+        for name in STATION_KEYS:
+            if len(values[name]) != stations:
                 raise ModelError(
-                    f"{key} and service_rates must each have one entry a station, "
-                    f"but they have {len(fields[key])} and {stations}"
+                    f"{name} and service_rates must each have one entry a station, "
+                    f"but they have {len(values[name])} and {stations}"
                 )
         menu = self.prices
         highest = menu.high if isinstance(menu, PriceInterval) else max(menu)
         if math.isinf(highest * self.arrival_rate):
             raise ModelError("prices times arrival_rate overflows float64: use larger units")
-        if isinstance(self.reservation_price, Function):
-            self.reservation_price.acceptance(_probe_prices(self))
+        if isinstance(self.reservation_price.distribution, Function):
+            self.reservation_price.acceptance(probe_prices(self))
 
     @property
     def stations(self) -> int:
-        return len(self.buffers)
+        return len(self.service_rates)
 
     @property
     def capacities(self) -> tuple[int, ...]:
@@ -141,37 +137,86 @@ class Model:
         return math.prod(self.shape)
 
     def replace(self, /, **changes: Any) -> Model:
-        """A model with some keys changed. Default servers and costs follow a change of length."""
-        model = object.__new__(Model)
-        fields = vars(model)
-        fields.update(vars(self))
-        if not changes.keys() <= _CHECKS.keys():
-            checks.keys("the model", changes, (), KEYS)
+        """A model with some keys changed. Keys at their defaults follow a change of length."""
+        if not changes.keys() <= KEYS.keys():
+            checks.keys("the model", changes, (), tuple(KEYS))
         if "service_rates" in changes:
-            fields["service_rates"] = _CHECKS["service_rates"](changes.pop("service_rates"))
-        stations = len(model.service_rates)
-        for key, default in (("servers", 1), ("holding_costs", 0.0)):
-            follows = stations != self.stations and set(fields[key]) == {default}
-            if changes.get(key, None if follows else fields[key]) is None:
-                changes[key] = (default,) * stations
-        model._set(**changes)  # a study makes thousands, so what stays is not checked again
+            changes = {name: None for name in OPTIONAL_KEYS if is_default(self, name)} | changes
+        model = object.__new__(Model)
+        vars(model).update(vars(self))
+        model._set(changes)  # a study makes thousands, so what stays is not checked again
         return model
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key, as a model file would hold it, so that `Model(**m.to_dict()) == m`.
+        """The keys, as a model file would hold them, so that `Model(**m.to_dict()) == m`.
 
         A reservation price that no file can describe, such as a function, stays as it was given.
         """
-        return {key: _plain(getattr(self, key)) for key in KEYS}
+        return {name: plain(getattr(self, name)) for name in written_keys(self)}
 
     def _options(self) -> dict[str, Any]:
-        """The optional keys that differ from their defaults."""
-        differs = (max(self.servers) > 1, any(self.holding_costs), self.blocking != "communication")
-        return {key: getattr(self, key) for key, d in zip(OPTIONAL_KEYS, differs, strict=True) if d}
+        """The optional keys that differ from their defaults, with their values."""
+        return {name: getattr(self, name) for name in OPTIONAL_KEYS if not is_default(self, name)}
 
     def __repr__(self) -> str:
-        keys = (*REQUIRED_KEYS, *self._options())
-        return f"Model({', '.join(f'{key}={_brief(_plain(getattr(self, key)))}' for key in keys)})"
+        shown = (f"{name}={_brief(plain(value))}" for name, value in given_keys(self).items())
+        return f"Model({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The keys, and what a law from SciPy or from a user's code must give on arrival."""
+        state = {name: getattr(self, name) for name in written_keys(self)}
+        if not self.reservation_price.is_closed_form:
+            prices = probe_prices(self)
+            state["_probes"] = prices.tolist(), self.reservation_price.acceptance(prices).tolist()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stations = len(state["service_rates"])
+        for name, entry in KEYS.items():
+            vars(self)[name] = state[name] if name in state else entry.default_for(stations)
+        if "_probes" in state:
+            self.reservation_price.expect(*state["_probes"])
+
+    def __copy__(self) -> Model:
+        return self
+
+
+KEYS: dict[str, Key] = {field.name: field.metadata["key"] for field in fields(Model)}
+REQUIRED_KEYS = tuple(name for name, entry in KEYS.items() if entry.required)
+OPTIONAL_KEYS = tuple(name for name, entry in KEYS.items() if not entry.required)
+STATION_KEYS = tuple(name for name, entry in KEYS.items() if entry.per_station)
+TABLE_KEYS = tuple(name for name, entry in KEYS.items() if entry.has_parts)
+
+# What `help` and editors show in place of **given.
+Model.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None if entry.per_station and entry.default is not REQUIRED else entry.default,
+        )
+        for name, entry in KEYS.items()
+    ]
+)
+
+
+def is_default(model: Model, name: str) -> bool:
+    entry = KEYS[name]
+    return not entry.required and getattr(model, name) == entry.default_for(model.stations)
+
+
+def given_keys(model: Model) -> dict[str, Any]:
+    """The keys that are required or differ from their defaults, with their values."""
+    return {name: getattr(model, name) for name in REQUIRED_KEYS} | model._options()
+
+
+def written_keys(model: Model) -> list[str]:
+    """The keys that a stored description of the model holds."""
+    return [
+        name
+        for name, entry in KEYS.items()
+        if entry.always_written or entry.default is REQUIRED or not is_default(model, name)
+    ]
 
 
 def require_model(model: object) -> Model:
@@ -180,61 +225,22 @@ def require_model(model: object) -> Model:
     return model
 
 
-def describe(model: Model) -> dict[str, Any]:
-    """The model in JSON's types alone, the same for equal models in any process.
-
-    A law with no table is described by its values: on the menu, where they are all that matters
-    of it, or on a grid over the interval.
-    """
-    keys = model.to_dict()
-    law = keys["reservation_price"]
-    if not isinstance(law, dict) or any(v in (math.inf, -math.inf) for v in law.values()):
-        chances = model.reservation_price.acceptance(_probe_prices(model))
-        keys["reservation_price"] = {"acceptance": chances.tolist()}
-    return keys
-
-
-def fingerprint(model: Model) -> str:
-    """The SHA-256 of `describe`, in hexadecimal."""
-    import hashlib
-    import json
-
-    return hashlib.sha256(json.dumps(describe(model), sort_keys=True).encode()).hexdigest()
-
-
-def _probe_prices(model: Model) -> np.typing.NDArray[np.float64]:
+def probe_prices(model: Model) -> Floats:
+    """The prices at which a law is checked or described: the menu, or a grid over the interval."""
     if isinstance(model.prices, PriceInterval):
-        return np.linspace(model.prices.low, model.prices.high, 257)
+        return np.linspace(model.prices.low, model.prices.high, _PROBES_ON_AN_INTERVAL)
     return np.array(model.prices)
 
 
-def _prices(given: object) -> tuple[float, ...] | PriceInterval:
-    if isinstance(given, PriceInterval):
-        return given
-    if isinstance(given, Mapping):
-        checks.keys("prices", given, ("low", "high"))
-        return PriceInterval(given["low"], given["high"])
-    return checks.listed("prices", given, checks.non_negative)
-
-
-_CHECKS: dict[str, Callable[[Any], Any]] = {
-    "arrival_rate": partial(checks.positive, "arrival_rate"),
-    "service_rates": partial(checks.listed, "service_rates", check=checks.positive),
-    "buffers": partial(checks.listed, "buffers", check=checks.count),
-    "prices": _prices,
-    "reservation_price": lambda given: make_law(fit_if_data(given)),
-    "servers": partial(checks.listed, "servers", check=checks.positive_count),
-    "holding_costs": partial(checks.listed, "holding_costs", check=checks.non_negative),
-    "blocking": partial(checks.choice, "blocking", options=BLOCKING_RULES),
-}
-
-
-def _plain(value: object) -> Any:
+def plain(value: object) -> Any:
+    """A key's value as a model file would hold it."""
     if isinstance(value, PriceInterval):
         return {"low": value.low, "high": value.high}
     if isinstance(value, Law):
         return value.source()
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return [item if isinstance(item, float | int) else plain(item) for item in value]
+    return value
 
 
 def _brief(value: object) -> str:

@@ -1,4 +1,4 @@
-"""Seeds, and the laws from which the simulator draws its times."""
+"""Seeds, and the streams of random numbers that the simulator reads."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ import math
 import numbers
 import secrets
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._laws import from_scipy
 from .._laws.base import Floats
+from .._laws.table import from_table
 from .._model.model import Model
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -22,9 +25,10 @@ _BLOCK = 1 << 13  # numbers drawn at a time
 _NEGLIGIBLE = 1e-12  # a chance of a negative time, as under a narrow normal law
 
 
-class _Law(NamedTuple):
-    draw: Callable[[np.random.Generator, int], Any]
+class _Sampler(NamedTuple):
+    draw: Callable[[np.random.Generator, int], Floats]
     mean: float
+    chance_of_negative: float
 
 
 def make_seed(seed: Seed) -> int:
@@ -70,11 +74,18 @@ def _source(
 ) -> Source:
     if given is None:
         return lambda: rng.exponential(1 / rate, _BLOCK)
-    law = _law(key, given)
-    scale = 1 / (rate * law.mean) if keep_mean else 1.0
+    sampler = _sampler(key, given)
+    if sampler.chance_of_negative > _NEGLIGIBLE:
+        raise ModelError(
+            f"{key} is negative with probability {sampler.chance_of_negative:.2g}: truncate it, or "
+            "use a law such as gamma or lognormal"
+        )
+    if not 0 < sampler.mean < math.inf:
+        raise ModelError(f"{key} must have a positive, finite mean, not {sampler.mean:g}")
+    scale = 1 / (rate * sampler.mean) if keep_mean else 1.0
 
     def block() -> Floats:
-        times = np.asarray(law.draw(rng, _BLOCK), dtype=np.float64) * scale
+        times = sampler.draw(rng, _BLOCK) * scale
         if times.shape != (_BLOCK,) or not ((times >= 0) & (times < math.inf)).all():
             raise ModelError(f"{key} gave a time that is negative or not a finite number")
         return times
@@ -82,16 +93,29 @@ def _source(
     return block
 
 
-def _law(key: str, given: Any) -> _Law:
+def _sampler(key: str, given: Any) -> _Sampler:
     if isinstance(given, numbers.Number):
         time = checks.positive(key, given)
-        return _Law(lambda _, size: np.full(size, time), time)
-    variable = _from_table(key, given) if isinstance(given, Mapping) else given
-    frozen = hasattr(variable, "rvs")
-    if not (hasattr(variable, "cdf") and (frozen or hasattr(variable, "sample"))):
+        return _Sampler(lambda _, size: np.full(size, time), time, 0.0)
+    if isinstance(given, Mapping):
+        if given == {"distribution": "uniform"}:  # a shape alone, as for keep_means
+            given = {**given, "low": 0, "high": 1}
+        distribution = from_table(key, {k: v for k, v in given.items() if k != "covers"})
+    elif from_scipy.is_kernel_estimate(given) or hasattr(getattr(given, "dist", None), "pmf"):
+        # SciPy's own draws from a discrete law lose the fraction of its loc.
+        distribution = from_scipy.from_object(key, given)
+    else:
+        return _sampler_of_object(key, given)
+    negative = 1 - float(distribution.tail(np.zeros(1))[0])
+    return _Sampler(distribution.draw, distribution.mean(), negative)
+
+
+def _sampler_of_object(key: str, variable: Any) -> _Sampler:
+    """For any object that has the methods of a SciPy distribution."""
+    if not (hasattr(variable, "cdf") and (hasattr(variable, "rvs") or hasattr(variable, "sample"))):
         raise ModelError(
-            f"{key} must be a SciPy distribution, a table that names one, or a constant time, "
-            f"not {checks.show(given)}"
+            f"{key} must be a SciPy distribution, a table that names a law, or a constant time, "
+            f"not {checks.show(variable)}"
         )
     try:
         with np.errstate(all="ignore"):
@@ -102,58 +126,4 @@ def _law(key: str, given: Any) -> _Law:
         raise ModelError(f"{key} must be one distribution, but its parameters are arrays")
     if math.isnan(negative):
         raise ModelError(f"{key} has parameters that SciPy does not allow")
-    if negative > _NEGLIGIBLE:
-        raise ModelError(
-            f"{key} is negative with probability {negative:.2g}: truncate it, or use a law "
-            "such as gamma or lognorm"
-        )
-    if not 0 < mean < math.inf:
-        raise ModelError(f"{key} must have a positive, finite mean, not {mean:g}")
-    if frozen:
-        return _Law(lambda rng, size: variable.rvs(size=size, random_state=rng), float(mean))
-    return _Law(lambda rng, size: variable.sample(size, rng=rng), float(mean))
-
-
-def _from_table(key: str, table: Mapping[str, Any]) -> Any:
-    from scipy import stats
-
-    table = _in_scipy_terms(key, table)
-    name = table.get("distribution")
-    kinds = stats.rv_continuous | stats.rv_discrete
-    families = {word: value for word, value in vars(stats).items() if isinstance(value, kinds)}
-    if not isinstance(name, str) or name not in families:
-        raise ModelError(
-            f"{key}.distribution must be a name from scipy.stats, not {checks.show(name)}."
-            f"{checks.suggestion(name, families)}"
-        )
-    family = families[name]
-    parameters = {word: value for word, value in table.items() if word != "distribution"}
-    optional = ("loc", "scale") if isinstance(family, stats.rv_continuous) else ("loc",)
-    shapes = (family.shapes or "").replace(",", " ").split()
-    checks.keys(f"{key} ({name})", parameters, shapes, optional)
-    return family(**{word: checks.number(f"{key}.{word}", v) for word, v in parameters.items()})
-
-
-def _in_scipy_terms(key: str, table: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Translate the names that a model file has for three laws."""
-    name, words = table.get("distribution"), table.keys() - {"distribution"}
-    given = dict.fromkeys(words)
-
-    def positive(word: str) -> float:
-        return checks.positive(f"{key}.{word}", table[word])
-
-    if name == "normal":
-        checks.keys(f"{key} (normal)", given, ("mean", "std"))
-        return {"distribution": "norm", "loc": positive("mean"), "scale": positive("std")}
-    if name == "exponential":
-        if words not in ({"mean"}, {"rate"}):
-            raise ModelError(f"{key} (exponential) needs either mean or rate, and nothing else")
-        mean = positive("mean") if "mean" in words else 1 / positive("rate")
-        return {"distribution": "expon", "scale": mean}
-    if name == "uniform" and words & {"low", "high"}:
-        checks.keys(f"{key} (uniform)", given, ("low", "high"))
-        low, high = checks.non_negative(f"{key}.low", table["low"]), positive("high")
-        if high <= low:
-            raise ModelError(f"{key}.high must be above low, but low is {low:g} and high {high:g}")
-        return {"distribution": "uniform", "loc": low, "scale": high - low}
-    return table
+    return _Sampler(partial(from_scipy.draw_from, variable), float(mean), float(negative))

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._model.model import KEYS
+from .._model.model import KEYS, STATION_KEYS, TABLE_KEYS
 
 MAX_CASES = 1_000_000
 
-STATION_KEYS = ("service_rates", "buffers", "servers", "holding_costs")
-_TABLE_KEYS = ("prices", "reservation_price")
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 _RANGE = "a range such as { from = 1, to = 5, step = 2 }"
 
@@ -59,7 +57,7 @@ def read_axes(table: object) -> list[Axis]:
 def _flatten(table: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
     """TOML reads `buffers.1 = ...` as a table within a table."""
     for name, value in table.items():
-        has_parts = name in STATION_KEYS + _TABLE_KEYS and isinstance(value, Mapping)
+        has_parts = name in STATION_KEYS + TABLE_KEYS and isinstance(value, Mapping)
         if has_parts and value and not any(key in value for key in _RANGE_KEYS):
             yield from ((f"{name}.{part}", item) for part, item in value.items())
         else:
@@ -77,7 +75,7 @@ def _target(name: str) -> Target:
         if part != "all" and not (part.isdecimal() and len(part) < 10 and int(part) > 0):
             raise ModelError(f"sweep.{name}: after {key} comes a station's number from 1, or all")
         return Target(key, part if part == "all" else str(int(part)))
-    if key not in _TABLE_KEYS or not part:
+    if key not in TABLE_KEYS or not part:
         raise ModelError(f"sweep.{name}: {key} has no part {part!r}")
     return Target(key, part)
 

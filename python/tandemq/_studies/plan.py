@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import math
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from .. import _core
 from .._analysis.regret import elimination_memory
 from .._analysis.threshold_search import BYTES_A_STATE
 from .._base.errors import ModelError
-from .._model.model import KEYS, Model, describe
+from .._model.model import Model
 from .._solving.engine import make_line
+from .keys import Describer, key_of
 from .study import Study
 from .work import Options
 
-_LONG_VALUE = 2000  # characters
 _COST_BYTES = 32  # a state: the best policy is held while its cost is evaluated
-_LAW = "reservation_price"
-_OTHER_KEYS = tuple(key for key in KEYS if key != _LAW)
-
-_json = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 
 class Case(NamedTuple):
@@ -38,15 +33,19 @@ class Plan:
     """A study's cases, and the long values that their descriptions name in place of holding."""
 
     def __init__(self, study: Study, options: Options) -> None:
-        self.long_values: dict[str, str] = {}
+        self._models = study.models
         self._options = options
-        self._settings = _json(
+        self._describer = Describer(
             {"thresholds": options.thresholds, "tol": options.tol, "method": options.method}
         )
-        # Cases differ in few keys, and writing the others anew would take as long as a solve.
-        self._texts: dict[tuple[str, object], str] = {}
+        self.long_values = self._describer.long_values
         self._sizes: dict[tuple[object, ...], tuple[float, ...]] = {}
         self.cases = [self._case(row, model) for row, model in enumerate(study.models)]
+
+    def adopt_former_keys(self, folder: Path) -> None:
+        """Give each case that an earlier release finished in this folder the key that it used."""
+        for row, key in self._describer.former_keys(self._models, folder).items():
+            self.cases[row] = self.cases[row]._replace(key=key)
 
     def distinct(self) -> list[Case]:
         """One case for each key, the largest first, in the same order on every machine."""
@@ -54,26 +53,11 @@ class Plan:
         return sorted(cases, key=lambda case: (-case.states, case.row))
 
     def _case(self, row: int, model: Model) -> Case:
-        # A function is described by its values at the prices. The study keeps each law alive.
-        marks = [(key, getattr(model, key)) for key in _OTHER_KEYS]
-        marks.append((_LAW, (id(model.reservation_price), model.prices)))
-        texts = [self._texts.get(mark) or self._text(model, mark) for mark in marks]
-        description = f'{{"model":{{{",".join(texts)}}},"options":{self._settings}}}'
+        description = self._describer.describe(model)
         line = (model.buffers, model.servers, model.blocking, any(model.holding_costs))
         if line not in self._sizes:
             self._sizes[line] = _size(model, self._options)
-        return Case(row, _digest(description), description, *self._sizes[line])
-
-    def _text(self, model: Model, mark: tuple[str, Any]) -> str:
-        key, value = mark
-        is_plain = key != _LAW and isinstance(value, float | tuple)
-        text = _json(value if is_plain else describe(model)[key])
-        if len(text) > _LONG_VALUE:
-            name = f"{_digest(text)}.json"
-            self.long_values[name] = text
-            text = _json({"file": name})
-        text = self._texts[mark] = f'"{key}":{text}'
-        return text
+        return Case(row, key_of(description), description, *self._sizes[line])
 
 
 def _size(model: Model, options: Options) -> tuple[float, ...]:
@@ -94,7 +78,3 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     # "auto" turns to elimination if it must, and has the room.
     ample = max(usual, needed("direct")) if options.method == "auto" else usual
     return float(line.states), least, usual, ample
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()

@@ -82,6 +82,8 @@ def sweep(
     cases = own_share(plan, share)
     pool, budget = _pool(study, options, workers, memory, executor)
     folder = _make_folder(out)
+    plan.adopt_former_keys(folder)
+    cases = [plan.cases[case.row] for case in cases]
     index = Index([case.key for case in plan.cases], study.swept)
     with Store(folder, set(index.keys)) as store, pool:
         write_index(folder, index)

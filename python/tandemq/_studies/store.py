@@ -138,15 +138,29 @@ class Store:
             self.outcomes[key] = outcome
 
 
+def stored_records(folder: Path) -> Iterator[dict[str, Any]]:
+    """Every whole record in a study's folder, the oldest journal first."""
+    for path in sorted((folder / "cases").glob("[!.]*.jsonl")):
+        with reading(path), open(path, "rb") as file:
+            yield from filter(None, map(_record, file))
+
+
 def _parse(line: bytes) -> tuple[str, Outcome] | None:
+    record = _record(line)
+    if record is None:
+        return None
+    names = ("result", "error", "seconds", "version")
+    return record["key"], {name: record[name] for name in names if name in record}
+
+
+def _record(line: bytes) -> dict[str, Any] | None:
     line = line.rstrip(b"\r\n") + b"\n"  # a copy through Windows may have changed the line ends
     if line[-_CHECKSUM_BYTES:] != _CHECKSUM % zlib.crc32(line[:-_CHECKSUM_BYTES]):
         return None
-    record = json.loads(line)
+    record: dict[str, Any] = json.loads(line)
     if record["format_version"] != FORMAT_VERSION:
         check_version(record["format_version"], FORMAT_VERSION)
-    names = ("result", "error", "seconds", "version")
-    return record["key"], {name: record[name] for name in names if name in record}
+    return record
 
 
 def _sync_folder(folder: Path) -> None:

@@ -11,8 +11,16 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._demand.fit import fit_if_data
 from .._laws import Law, make_law
-from .._model.model import KEYS, OPTIONAL_KEYS, REQUIRED_KEYS, Model, PriceInterval
-from .axes import STATION_KEYS, Axis, Target, read_axes
+from .._model.model import (
+    KEYS,
+    OPTIONAL_KEYS,
+    REQUIRED_KEYS,
+    STATION_KEYS,
+    Model,
+    PriceInterval,
+    given_keys,
+)
+from .axes import Axis, Target, read_axes
 
 Cell: TypeAlias = float | int | str | None
 
@@ -34,8 +42,6 @@ class Study:
     Raises:
         ModelError: The sweep table is not valid, or a case is not. The message names the case.
     """
-
-    __module__ = "tandemq"
 
     models: tuple[Model, ...]
     swept: dict[str, list[Cell]]
@@ -114,18 +120,13 @@ class _Grid:
 
 def _base_keys(base: object, axes: list[Axis]) -> dict[str, Any]:
     if isinstance(base, Model):
-        keys = {key: getattr(base, key) for key in KEYS}
-        # Left out, the defaults follow a change in the number of stations.
-        if max(base.servers) == 1:
-            del keys["servers"]
-        if not any(base.holding_costs):
-            del keys["holding_costs"]
-        return keys
+        return given_keys(base)  # left out, the defaults follow the number of stations
     if not isinstance(base, Mapping):
         raise ModelError(f"base must be a Model or its keys, not {checks.show(base)}")
     # A table can be made of its swept parts alone, but a list of stations cannot.
     targets = [target for axis in axes for target in axis[0]]
-    keys = {key: {} for key, part in targets if not part or key not in STATION_KEYS} | dict(base)
+    swept = [key for key, part in targets if not part or key not in STATION_KEYS]
+    keys: dict[str, Any] = {**{key: {} for key in swept}, **base}
     checks.keys("the model", keys, REQUIRED_KEYS, OPTIONAL_KEYS)
     return keys
 
@@ -136,7 +137,7 @@ def _with_part(keys: dict[str, Any], target: Target, value: object) -> object:
     if key in STATION_KEYS:
         if whole is None:
             stations = len(_entries("service_rates", keys["service_rates"]))
-            whole = [1 if key == "servers" else 0] * stations
+            whole = KEYS[key].default_for(stations)
         entries = _entries(key, whole)
         if part == "all":
             return [value] * len(entries)

@@ -1,4 +1,4 @@
-"""A law given as a user's function, and the checks on values that come from outside."""
+"""A distribution given as a user's function, and the checks on values that come from outside."""
 
 from __future__ import annotations
 
@@ -8,34 +8,34 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import ModelError
-from .base import KEY, Floats, Law
+from .base import Distribution, Floats
 
 _ROUNDING = 1e-12
-_WORTH_ONE_CALL = 64  # prices
+# From this many prices on, the function is first tried on the whole array.
+_MANY_PRICES = 64
 
 
-class Function(Law):
+class Function(Distribution):
     """P(W >= a) from a function of one price, or of an array of them."""
 
-    __slots__ = ("_function",)
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, key: str, function: Callable[[Any], Any]) -> None:
+        self._key = key
         self._function = function
 
-    def acceptance(self, prices: Floats) -> Floats:
+    def tail(self, points: Floats) -> Floats:
         # Nothing says which kind of function this is, so the likelier way goes first.
         ways = [self._one_by_one, self._all_at_once]
         failures = {}
-        for way in ways if prices.size < _WORTH_ONE_CALL else ways[::-1]:
+        for way in ways if points.size < _MANY_PRICES else ways[::-1]:
             try:
-                values = way(prices)
+                values = way(points)
             except Exception as error:
                 failures[way] = error
             else:
-                return checked(prices, values)
+                return checked(self._key, points, values)
         cause = failures[self._one_by_one]
         raise ModelError(
-            f"{KEY} must give one number for a price, but failed with "
+            f"{self._key} must give one number for a price, but failed with "
             f"{type(cause).__name__}: {cause}"
         ) from cause
 
@@ -52,14 +52,14 @@ class Function(Law):
         return self._function
 
 
-def checked(prices: Floats, values: Any) -> Floats:
+def checked(key: str, prices: Floats, values: Any) -> Floats:
     """Values of P(W >= a), once seen to be probabilities that do not rise with the price."""
     chances = np.asarray(values, dtype=np.float64)
     outside = ~((chances >= -_ROUNDING) & (chances <= 1 + _ROUNDING))
     if outside.any():
         at = outside.argmax()
         raise ModelError(
-            f"{KEY} must give a probability between 0 and 1, "
+            f"{key} must give a probability between 0 and 1, "
             f"but gives {chances[at]:g} at the price {prices[at]:g}"
         )
     order = np.argsort(prices)
@@ -67,7 +67,7 @@ def checked(prices: Floats, values: Any) -> Floats:
     if rising.any():
         low, high = order[rising.argmax() :][:2]
         raise ModelError(
-            f"{KEY} must give P(W >= price), which cannot rise with the price, but gives "
+            f"{key} must give P(W >= price), which cannot rise with the price, but gives "
             f"{chances[low]:.12g} at {prices[low]:g} and {chances[high]:.12g} at {prices[high]:g}"
         )
     return np.clip(chances, 0.0, 1.0)

@@ -1,0 +1,79 @@
+"""The description by which stored results recognise their model, on any machine."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._laws.base import KEY
+from .._laws.from_scipy import ShiftedSample
+from .model import Model, probe_prices
+
+# Of a value's 53 bits, the last few differ between processors and between versions of NumPy and
+# SciPy. This many are kept, which is about ten digits.
+_KEPT_BITS = 34
+_NEGLIGIBLE = 1e-280  # the solver takes a smaller chance for 0
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """The model in JSON's types alone. It leaves out a key added since 0.1.0 at its default."""
+    return model.to_dict() | {KEY: describe_law(model)}
+
+
+def describe_law(model: Model) -> dict[str, Any]:
+    """The law's table, with any infinity in words.
+
+    A law with no table is described by its values: on the menu, where they are all that matters
+    of it, or on a grid over the interval.
+    """
+    source = model.reservation_price.source()
+    if isinstance(source, dict):
+        return {name: str(item) if _is_infinite(item) else item for name, item in source.items()}
+    return describe_values(model.reservation_price.acceptance(probe_prices(model)))
+
+
+def describe_values(chances: ArrayLike) -> dict[str, Any]:
+    values = np.asarray(chances, dtype=np.float64)
+    fractions, exponents = np.frexp(np.where(values < _NEGLIGIBLE, 0.0, values))
+    rounded = np.ldexp(np.rint(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS)
+    return {"acceptance": rounded.tolist()}
+
+
+def former_law(model: Model) -> dict[str, Any] | None:
+    """How release 0.1.0 described the law, if that differs and its results still hold."""
+    law = model.reservation_price
+    source = law.source()
+    if not isinstance(source, dict) or any(map(_is_infinite, source.values())):
+        return {"acceptance": law.acceptance(probe_prices(model)).tolist()}
+    if isinstance(law.distribution, ShiftedSample):
+        prices, rounded = probe_prices(model), law.distribution.rounded
+        if np.array_equal(rounded.tail(prices), law.acceptance(prices)):
+            return rounded.source()
+    return None
+
+
+def fingerprint(model: Model) -> str:
+    """The SHA-256 of `describe`, in hexadecimal."""
+    return _digest(describe(model))
+
+
+def has_fingerprint(model: Model, stored: str) -> bool:
+    """Whether this release or an earlier one gave the model this fingerprint."""
+    if stored == fingerprint(model):
+        return True
+    former = former_law(model)
+    return former is not None and stored == _digest(model.to_dict() | {KEY: former})
+
+
+def _digest(description: dict[str, Any]) -> str:
+    import hashlib
+
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, float) and math.isinf(value)

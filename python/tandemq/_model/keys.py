@@ -1,0 +1,67 @@
+"""What is known of a key of `Model`. The table itself is that class's list of fields."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._base import checks
+
+REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "<required>"})()
+
+_readers: dict[str, Callable[[Any], Any]] = {}
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key of a model.
+
+    Attributes:
+        check: Takes the key's name and a user's value. Returns the value as the model holds it,
+            which must be hashable, or raises a ModelError.
+        choices: In place of a check, the words that the value may be.
+        default: The value if the key is left out or is None.
+        per_station: The value lists one entry a station. The check and the default are an entry's.
+        has_parts: The value can be a table, whose parts a study may sweep.
+        always_written: Stored descriptions hold the key even at its default. This is for the keys
+            of release 0.1.0 alone: on a new key it would change every stored fingerprint.
+    """
+
+    check: Callable[[str, Any], Any] | None = None
+    choices: tuple[str, ...] = ()
+    default: Any = REQUIRED
+    per_station: bool = False
+    has_parts: bool = False
+    always_written: bool = False
+
+    @property
+    def required(self) -> bool:
+        return self.default is REQUIRED
+
+    def default_for(self, stations: int) -> Any:
+        return (self.default,) * stations if self.per_station else self.default
+
+    def read(self, name: str, given: Any) -> Any:
+        """A user's value, as the model holds it."""
+        if name in _readers:
+            given = _readers[name](given)
+        if self.per_station:
+            return checks.listed(name, given, self.check or self._choose)
+        return (self.check or self._choose)(name, given)
+
+    def _choose(self, name: str, given: Any) -> str:
+        return checks.choice(name, given, self.choices)
+
+
+def key(check: Callable[[str, Any], Any] | None = None, **traits: Any) -> Any:
+    """A field of `Model`. The arguments are those of `Key`."""
+    return field(metadata={"key": Key(check, **traits)})
+
+
+def register_reader(name: str, reader: Callable[[Any], Any]) -> None:
+    """Pass each value of this key through `reader`, which replaces a reference to data.
+
+    The model knows nothing of files or fits. The package's `__init__` joins the two with this.
+    """
+    _readers[name] = reader
