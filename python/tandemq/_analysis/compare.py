@@ -13,7 +13,7 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ConvergenceError, ModelError
 from .._base.progress import Poll, Progress
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
 from .._prices.menu import Menu
 from .._prices.shortcuts import has_costs
@@ -90,6 +90,7 @@ class Comparison:
     two_prices: ThresholdPolicy | None = None
 
     @cached_property
+    @silences_inner_calls
     def dynamic_cost(self) -> float:
         return solve(self.model, tol=self.tol).cost if has_costs(self.model) else 0.0
 
@@ -125,6 +126,7 @@ class Comparison:
         return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
 
 
+@silences_inner_calls
 def compare(
     model: Model,
     *,

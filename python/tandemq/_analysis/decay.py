@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from .._base.errors import ConvergenceError, ModelError
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._model.states import from_index
 from .._prices.policy import static_price
@@ -35,6 +35,7 @@ _NARROW = 200  # phases in a cut across the longest axis, up to which eliminatio
 _ROUNDS = 40
 
 
+@silences_inner_calls
 def decay_rate(model: Model, price: float | None = None) -> float:
     """The factor by which one more place in the first buffer cuts the blocking probability.
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base import checks
 from .._base.errors import ConvergenceError, ModelError
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._solving.engine import DEFAULT_TOL, check_memory, make_line
 from .compare import Comparison, compare
@@ -67,6 +67,7 @@ class BufferSweep:
         return f"BufferSweep({', '.join(parts + [f'unresolved={unresolved}'] * bool(unresolved))})"
 
 
+@silences_inner_calls
 def buffer_sweep(
     model: Model,
     buffers: ArrayLike,
@@ -108,6 +109,7 @@ def buffer_sweep(
     )
 
 
+@silences_inner_calls
 def smallest_buffer(
     model: Model,
     target: float,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.progress import Progress
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, PriceInterval, require_model
 from .._prices.menu import menu_of
 from .._prices.shortcuts import has_costs
@@ -45,6 +45,7 @@ class StaticSweep:
         )
 
 
+@silences_inner_calls
 def static_sweep(
     model: Model,
     *,

@@ -21,7 +21,7 @@ import numpy as np
 
 from .._base.errors import ModelError
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import static_price
 from .._prices.simple import simple_offer
@@ -79,6 +79,7 @@ class Guarantee:
         return f"Guarantee({', '.join(parts)})"
 
 
+@silences_inner_calls
 def theorem(model: Model, price: float | None = None) -> Guarantee:
     """Bound what one price earns, by default the simple price, without solving the line.
 

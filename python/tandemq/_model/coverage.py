@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-import sys
+import functools
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +16,40 @@ from .._laws.coverage import uncovered
 from .model import Model, PriceInterval
 from .states import can_sell
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# How many calls of functions marked with `silences_inner_calls` are under way.
+_depth = ContextVar("depth", default=0)
+# A warning names the user's line: past `warn_uncovered`, its caller and that one's wrapper.
+_USERS_LINE = 4
+
+
+def silences_inner_calls(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a function whose own `warn_uncovered` speaks for all the functions that it calls.
+
+    Every function that calls `warn_uncovered` needs the mark. So does one that should not warn at
+    all, because the user was warned when its input was made.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        token = _depth.set(_depth.get() + 1)
+        try:
+            return function(*arguments, **options)
+        finally:
+            _depth.reset(token)
+
+    return call
+
 
 def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
-    """Warn of the prices of a checked policy, or else the model's own, that lie beyond its data.
-
-    Each public function that uses the curve calls this itself. When one is only a step of
-    another it stays silent, so that a user's call gives one warning, at the user's line.
-    """
+    """Warn of the prices of a checked policy, or else the model's own, that lie beyond its data."""
     law = getattr(model, "reservation_price", None)
-    if law is None or law.covers is None:
-        return
-    package, _, module = sys._getframe(2).f_globals.get("__name__", "").partition(".")
-    if package == "tandemq" and not module.startswith("_cli"):
+    if law is None or law.covers is None or _depth.get() > 1:
         return
     if message := _message(model, law.covers, policy):
-        warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+        warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
 
 
 def _message(model: Model, covers: tuple[float, float], policy: ArrayLike | None) -> str:

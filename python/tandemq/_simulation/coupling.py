@@ -19,7 +19,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import static_price
 from .._simulator import recursion
@@ -58,6 +58,7 @@ class CoupledPaths:
         )
 
 
+@silences_inner_calls
 def coupled_paths(
     model: Model, price: float | None = None, *, arrivals: int = 1000, seed: Seed = None
 ) -> CoupledPaths:

@@ -13,7 +13,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._base.progress import Progress
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.memory import require_memory
 from .._model.model import Model, require_model
 from .._model.states import blocked_limits
@@ -71,6 +71,7 @@ class Simulation:
         return f"Simulation({', '.join(parts)}, confidence={self.confidence}, seed={self.seed})"
 
 
+@silences_inner_calls
 def simulate(
     model: Model,
     policy: ArrayLike,

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.errors import ConvergenceError
 from .._base.progress import Progress
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
 from .engine import DEFAULT_TOL, check_tol, converged, lost_in_costs, make_engine
@@ -64,6 +64,7 @@ class Evaluation:
         )
 
 
+@silences_inner_calls
 def evaluate(
     model: Model,
     policy: ArrayLike,

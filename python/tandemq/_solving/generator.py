@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.memory import out_of_memory
 from .._model.model import Model
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@silences_inner_calls
 def generator(model: Model, policy: ArrayLike) -> csr_array[np.float64]:
     """The Markov chain's generator under one price or a policy, with states in C order."""
     from scipy.sparse import csr_array

@@ -19,7 +19,7 @@ from .._base.progress import Progress
 from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
 from .._model.states import can_sell, locate, price_list
 from .._prices.menu import Menu
@@ -93,6 +93,7 @@ class Solution:
         )
 
 
+@silences_inner_calls
 def solve(
     model: Model,
     *,

@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike, file_name
 from .._formats.writing import check_writable
-from .._model.coverage import warn_uncovered
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
 from .._solving.engine import DEFAULT_TOL, METHODS, check_threads, check_tol, instruction_set
 from .budget import local_budget
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _REFRESH_SECONDS = 1.0
 
 
+@silences_inner_calls
 def sweep(
     study: Study | PathLike,
     out: PathLike,

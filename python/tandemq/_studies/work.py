@@ -11,6 +11,7 @@ from .._analysis.compare import FIELDS, compare
 from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import rationed
 from .._formats.writing import csv_cells
+from .._model.coverage import silences_inner_calls
 from .._model.model import Model
 from .._version import __version__
 from .store import Outcome, make_outcome
@@ -79,6 +80,7 @@ def explain(error: BaseException) -> str:
     return str(error) if ours else f"{type(error).__name__}: {error}"
 
 
+@silences_inner_calls
 def _result(model: Model, options: Options) -> dict[str, Any]:
     row = compare(model, **options._asdict())
     names: tuple[str, ...] = FIELDS
