@@ -180,7 +180,7 @@ def test_data_that_only_a_named_law_cannot_take(name, arguments, message):
         (np.ma.array([1, 2, 3], mask=[0, 0, 1]), {}, "masked"),
         ([1, 2], {"accepted": [1]}, "accepted has 1 entries, but data has 2"),
         ([1, 2], {"accepted": [1, 0.5]}, r"accepted\[1\] must be"),
-        ([1, 2], {"accepted": ["yes", "no"]}, "accepted must be a list of True and False"),
+        ([1, 2], {"accepted": ["yes", "maybe"]}, r"accepted\[1\] must be yes, no.*'maybe'"),
         ([1, 2], {"distribution": "gama"}, "Did you mean 'gamma'"),
         ([1, 2], {"columns": {"price": "a"}}, "data is not a file"),
         ("log.csv", {"accepted": "Won"}, "use columns"),

@@ -60,7 +60,7 @@ def test_tallies_and_other_headers(fit, text, columns, expected):
         ("price,accepted\n1,yes\n\n2,", "line 4: accepted is empty"),
         ("price,accepted\n1,yes\n2,pending", "line 3: accepted 'pending' is not yes/no"),
         ("price,accepted\n1,yes\n-2,no", "line 3: price must not be negative"),
-        ("price;accepted\n950;yes\n1.250;no", "line 3: price '1.250' could be 1.25 or 1250"),
+        ("price;accepted\n1;yes\n1.250;no", "line 3: price '1.250' could be 1.25 or 1250"),
         ("price,accepted\n$1,yes\n€2,no", "line 3: price '€2' is in another currency"),
         ("wtp,currency\n1,USD\n2,JPY", "line 3: currency is 'JPY', but 'USD' above"),
         ("price,quotes,accepted\n1,5,5\n2,3,4", "line 3: 4 were accepted of only 3 quotes"),
@@ -81,7 +81,7 @@ def test_what_is_unclear_is_refused_with_its_file_and_line(fit, text, message):
         ({"count": "Number"}, "no column is headed 'Number'"),
         ({"prize": "a"}, "Did you mean 'price'"),
         ({"price": 2}, "columns.price must be a header"),
-        ({"price": "a", "accepted": "A"}, "one header for two columns"),
+        ({"price": "price", "accepted": "Price"}, "one header for two columns"),
         (["price"], "columns must be a table"),
     ],
 )

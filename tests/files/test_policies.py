@@ -85,7 +85,7 @@ full;2;0;0;
         ("0,1,0,400.0", "0,2,0,400.0", r", line 3: jobs \[0, 2\] is not a state"),
         ("0,1,0,400.0", "0,1,1,400.0", ", line 3: .* is not a state"),
         ("0,1,0,400.0", "0,0.5,0,400.0", ", line 3: jobs_2 must be a whole number"),
-        (CSV[CSV.index("0.25") :], "", ", line 6: format_version is empty"),  # a file cut short
+        (CSV[CSV.index("0.25") :], "", ", line 6: the file seems to be cut short"),
         ("400.0,1", "400.0,2", ", line 3: format_version is 2"),
         ("blocked_1", "note", ", line 1: the header lacks blocked_1"),
         ("format_version", "jobs_3", ", line 1: the column jobs_3 is for another line"),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tandemq._formats.numbers import NumberError, read_numbers
 
 
-@pytest.mark.parametrize("points_expected", [True, False])
+@pytest.mark.parametrize("usual_mark", [".", ",", ""])
 @pytest.mark.parametrize(
     ("texts", "values"),
     [
@@ -23,38 +23,48 @@ from tandemq._formats.numbers import NumberError, read_numbers
         (["\uff13\uff15\uff10円"], [350]),
         (["12,50 zł".encode("cp1250").decode("cp1252")], [12.5]),
         (["'350"], [350]),
+        (["950", "1,100", "12,500"], [950, 1100, 12500]),
+        (["950 €", "1.100 €", "1.199 EUR"], [950, 1100, 1199]),
+        (["950", "1 100", "1\u202f250"], [950, 1100, 1250]),
+        (["950", "1'100", "1\u2019250"], [950, 1100, 1250]),
+        (["Rs. 950", "Rs. 1,00,000"], [950, 100000]),
+        (["\u200f950 ₪"], [950]),
     ],
 )
-def test_numbers_are_read_as_people_write_them(texts, values, points_expected):
-    assert read_numbers(texts, points_expected=points_expected) == values
+def test_numbers_are_read_as_people_write_them(texts, values, usual_mark):
+    assert read_numbers(texts, usual_mark=usual_mark) == values
 
 
 @pytest.mark.parametrize(
-    ("texts", "points_expected", "index", "cause"),
+    ("texts", "usual_mark", "index", "cause"),
     [
-        (["5", "1,234"], True, 1, "could be 1234 or 1.234"),
-        (["1.234"], False, 0, "could be 1.234 or 1234"),
-        (["1.234 €"], True, 0, "could be"),
-        (["980", "1.250"], True, 1, "could be 1.25 or 1250"),
-        (["1.5", "2,5"], True, 1, "different decimal marks"),
-        (["$5", "6", "€7"], True, 2, "another currency"),
-        (["1e999"], True, 0, "too large"),
+        (["5", "1,234"], ".", 1, "could be 1234 or 1.234"),
+        (["1.234"], ",", 0, "could be 1.234 or 1234"),
+        (["1.234 €"], ".", 0, "could be"),
+        (["100", "99.500"], ".", 1, "could be 99.5 or 99500"),
+        (["1,100", "1,250"], ".", 0, "could be 1100 or 1.1"),
+        (["999", "1,125"], ",", 1, "could be 1125 or 1.125"),
+        (["950", "1500", "1,100"], ".", 2, "could be"),
+        (["950", "1,100", "1.250"], ".", 1, "could be"),
+        (["1.5", "2,5"], ".", 1, "different decimal marks"),
+        (["$5", "6", "€7"], ".", 2, "another currency"),
+        (["1e999"], ".", 0, "too large"),
         *(
-            ([text], True, 0, "is not a number")
+            ([text], ".", 0, "is not a number")
             for text in ["", "nan", "inf", "1_0", "0x10", "5%", "5k", "1.2.3", "12 34", "5-", "(5)"]
         ),
     ],
 )
-def test_what_is_ambiguous_or_no_number_is_refused(texts, points_expected, index, cause):
+def test_what_is_ambiguous_or_no_number_is_refused(texts, usual_mark, index, cause):
     with pytest.raises(NumberError, match=cause) as caught:
-        read_numbers(texts, points_expected=points_expected)
+        read_numbers(texts, usual_mark=usual_mark)
     assert caught.value.index == index
 
 
 @settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=5))
 def test_what_python_prints_is_read_exactly(values):
-    assert read_numbers([repr(value) for value in values], points_expected=True) == values
+    assert read_numbers([repr(value) for value in values], usual_mark=".") == values
 
 
 @settings(max_examples=60, derandomize=True, database=None, deadline=None)
@@ -67,6 +77,31 @@ def test_a_spreadsheets_format_is_read_rightly_or_refused(units, places, marks):
     values = [unit / 10**places for unit in units]
     texts = [f"{value:,.{places}f}".translate(str.maketrans(",.", marks)) for value in values]
     try:
-        assert read_numbers(texts, points_expected=False) == values
+        assert read_numbers(texts, usual_mark="") == values
     except NumberError:
         assert places in (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "values"),
+    [
+        (["950", "1,199"], {"usual_mark": "."}, [950, 1199]),
+        (["950", "1.199"], {"usual_mark": ","}, [950, 1199]),
+        (["999", "1.125"], {"usual_mark": "."}, [999, 1.125]),
+        (["1.100", "1.250"], {"usual_mark": "."}, [1.1, 1.25]),
+        (["$1,100"], {}, [1100]),
+        (["1.100 €"], {"usual_mark": ","}, [1100]),
+        (["1,100", "950"], {"mark": ","}, [1.1, 950]),
+        (["1,100"], {"mark": "."}, [1100]),
+        (["1,000", "2,000"], {"usual_mark": ".", "whole": True}, [1000, 2000]),
+        (["1.000", "80"], {"usual_mark": ".", "whole": True}, [1000, 80]),
+        (["1.000", "2.000"], {"usual_mark": ".", "whole": True}, [1, 2]),
+    ],
+)
+def test_the_kind_of_file_or_column_or_an_option_settles_the_mark(texts, options, values):
+    assert read_numbers(texts, **options) == values
+
+
+def test_a_number_that_contradicts_the_given_mark_is_refused():
+    with pytest.raises(NumberError, match="'12,5' is not a number with a decimal point"):
+        read_numbers(["1,100", "12,5"], mark=".")

@@ -1,12 +1,19 @@
 import math
+import tracemalloc
 
 import pytest
 
 import tandemq as tq
 from savings import each_saving
-from tandemq._formats import tables
+from tandemq._formats import delimited
+from tandemq._formats.delimited import CsvSheet
 from tandemq._formats.tables import Table
 from tandemq._formats.text import reading
+
+
+def open_table(path, names):
+    sheet = CsvSheet(path, lambda heading: heading.name if heading.name in names else None)
+    return Table(sheet, {h.name: i for i, h in enumerate(sheet.headings) if h.name in names})
 
 
 @pytest.fixture
@@ -15,8 +22,8 @@ def read(tmp_path):
         path = tmp_path / "quotes.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with reading(path):
-            table = Table(path, ["price", "accepted"])
-            return table.numbers("price").tolist(), table.flags("accepted").tolist()
+            table = open_table(path, ["price", "accepted"])
+            return table.numbers("price").tolist(), table.answers("accepted").tolist()
 
     return prices_and_flags
 
@@ -40,8 +47,10 @@ def test_any_encoding_and_line_end_gives_the_same_table(read, save):
         ',note,price,accepted\n0,"a, ""b""\nc",1250.5,true\n1,,80,false\n',
         "Price in EUR;Accepted?\n1250,5;WAHR\n80;FALSCH\n",
         "price_usd,accepted\n1250.5,Accepted\n80,Declined\n",
+        '"Price\n(EUR)",accepted\n1250.5,oui\n80,non\n',
+        "price;accepted\n1 250,5;ИСТИНА\n80;ЛОЖЬ\n",
+        "price,accepted\n1.2505e+03,1.000000e+00\n8.0e+01,0.000000e+00\n",
     ],
-    ids=["plain", "tabs", "semicolons", "spaces", "titles", "other columns", "German", "words"],
 )
 def test_any_layout_gives_the_same_table(read, text):
     assert read(text) == EXPECTED
@@ -57,8 +66,6 @@ def test_any_layout_gives_the_same_table(read, text):
         ("price;accepted\n5;1\n1.250;1\n", ", line 3: price '1.250' could be 1.25 or 1250"),
         ("price,accepted\n5,1\n5,5,1\n", ", line 3: .* Is a decimal comma splitting a number"),
         ('price,accepted,note\n5,1,"open\n6,1,x\n', ", line 2: a quote is left open"),
-        ("price,accepted,Price\n5,1,6\n", ", line 1: two columns are both price"),
-        ("price,answer\n5,1\n", ", line 1: the header lacks accepted"),
         ("price,accepted\n", ", line 1: there are no rows"),
         ("5,1\nprice,accepted\n6,1\n", ", line 1: this looks like data"),
         ("5,1\n6,0\n", ": no header in the first 101 lines"),
@@ -76,20 +83,38 @@ def test_a_fault_is_named_with_its_file_and_line(read, text, message):
 
 
 def test_the_limits_on_rows_and_bytes_are_kept(read, monkeypatch, tmp_path):
-    monkeypatch.setattr(tables, "MAX_ROWS", 1000)
+    monkeypatch.setattr(delimited, "MAX_ROWS", 1000)
     assert len(read("price,accepted\n" + "5,1\n" * 1000)[0]) == 1000
     with pytest.raises(tq.ModelError, match="limit of 1,000 rows"):
         read("price,accepted\n" + "5,1\n" * 1001)
     with open(tmp_path / "holes.csv", "wb") as file:
-        file.truncate(tables.MAX_BYTES + 1)
+        file.truncate(delimited.MAX_BYTES + 1)
     with pytest.raises(tq.ModelError, match="limit of 1 GiB"):
-        Table(tmp_path / "holes.csv", ["price"])
+        open_table(tmp_path / "holes.csv", ["price"])
+
+
+def test_too_many_rows_or_columns_are_refused_before_any_row_is_parsed(read, monkeypatch):
+    monkeypatch.delattr(CsvSheet, "_reader")
+    with pytest.raises(tq.ModelError, match="limit of 20,000,000 rows"):
+        read(b"price\n" + b"5\n" * 20_000_002)
+    wide = b"price,accepted\n5,1\n6,0" + b"," * 50_000_000 + b"\n"
+    tracemalloc.start()
+    try:
+        with pytest.raises(tq.ModelError, match="line 3: more than the limit of 16,384 columns"):
+            read(wide)
+        assert tracemalloc.get_traced_memory()[1] < 3 * len(wide)
+    finally:
+        tracemalloc.stop()
+
+
+def test_commas_within_quotes_are_not_columns(read):
+    assert read(f'price,accepted,note\n1250.5,1,\n80,0,"{"a," * 20_000}"\n') == EXPECTED
 
 
 def test_a_single_column_may_have_decimal_commas_and_blanks(tmp_path):
     path = tmp_path / "prices.csv"
     path.write_text("Price\n350,5\nn/a\n400\n")
-    prices = Table(path, ["price"]).numbers("price", blanks=["n/a"])
+    prices = open_table(path, ["price"]).numbers("price", blanks=["n/a"])
     assert prices == pytest.approx([350.5, math.nan, 400], nan_ok=True)
 
 
@@ -117,10 +142,14 @@ def test_nothing_is_lost_to_stray_quotes_and_commas_or_as_a_title(read, text, me
 )
 def test_one_column_is_told_from_its_title_and_its_unit(tmp_path, text):
     (tmp_path / "one.csv").write_text(text)
-    assert Table(tmp_path / "one.csv", ["price"]).numbers("price").tolist() == [450.5, 80]
+    assert open_table(tmp_path / "one.csv", ["price"]).numbers("price").tolist() == [450.5, 80]
 
 
 @pytest.mark.parametrize("mark", ",.")
 def test_a_count_has_thousands_and_no_decimals(tmp_path, mark):
     (tmp_path / "counts.csv").write_text(f"id;count\n1;1{mark}200\n2;3{mark}000\n3;80\n")
-    assert Table(tmp_path / "counts.csv", ["count"]).counts("count").tolist() == [1200, 3000, 80]
+    assert open_table(tmp_path / "counts.csv", ["count"]).counts("count").tolist() == [
+        1200,
+        3000,
+        80,
+    ]

@@ -7,11 +7,11 @@ import numpy as np
 import typer
 
 from .._base.errors import ModelError
+from .._demand.columns import COLUMNS
 from .._demand.fit import DISTRIBUTIONS, fit_demand, parameters
-from .._demand.observations import COLUMNS
 from .._plots.demand import plot_demand
 from .._plots.style import check_plot
-from .options import Json
+from .options import Decimal, Ignore, Json
 from .output import attributes, report
 
 _SHOWN = 7  # prices
@@ -35,6 +35,11 @@ def run(
             metavar="NAME=HEADER", help=f"The file's own header for one of {', '.join(COLUMNS)}."
         ),
     ] = None,
+    ignore: Ignore = None,
+    decimal: Decimal = None,
+    all_rows: Annotated[
+        bool, typer.Option("--all-rows", help="Take even a row that looks like a total for data.")
+    ] = False,
     price: Annotated[
         list[float] | None,
         typer.Option(help="A price at which to show acceptance. Repeat it for more."),
@@ -47,7 +52,14 @@ def run(
     """Fit an acceptance curve to a quote log or to reservation prices."""
     if plot is not None:
         check_plot(plot)
-    demand = fit_demand(data_file, distribution=distribution, columns=_columns(column or []))
+    demand = fit_demand(
+        data_file,
+        distribution=distribution,
+        columns=_columns(column or []),
+        ignore=ignore,
+        decimal=decimal,
+        all_rows=all_rows,
+    )
     low, high = demand.covers
     prices = price or _round_prices(low, high)
     chances = demand(prices)
@@ -56,7 +68,8 @@ def run(
     fields: dict[str, Any] = attributes(demand, ("kind", "observations", "covers", "distribution"))
     unused = demand.unused_columns
     if as_json:
-        fields |= {"log_likelihood": demand.log_likelihood, "unused_columns": unused}
+        fields |= {"log_likelihood": demand.log_likelihood}
+        fields |= {"columns": demand.columns, "unused_columns": unused}
         fields |= {"prices": prices, "acceptance": chances, "reservation_price": demand.to_dict()}
     else:
         fields["covers"] = f"{low:.10g} to {high:.10g}"
@@ -64,6 +77,7 @@ def run(
         if np.isfinite(demand.log_likelihood):
             fields["log_likelihood"] = f"{demand.log_likelihood:.2f}"
         fields |= {f"accept {a:.10g}": f"{p:.1%}" for a, p in zip(prices, chances, strict=True)}
+        fields["columns"] = "\n".join(f"{name} = {text}" for name, text in demand.columns.items())
         if unused:
             fields["unused_columns"] = unused
     report(fields, as_json)

@@ -3,7 +3,18 @@
 from .._files.models import load_model
 from .._solving.engine import DEFAULT_TOL
 from .._solving.evaluate import evaluate
-from .options import Json, Method, ModelFile, PolicyFile, Price, Threads, Tol, chosen_policy
+from .options import (
+    Decimal,
+    Ignore,
+    Json,
+    Method,
+    ModelFile,
+    PolicyFile,
+    Price,
+    Threads,
+    Tol,
+    chosen_policy,
+)
 from .output import attributes, report
 
 
@@ -11,6 +22,8 @@ def run(
     model_file: ModelFile,
     price: Price = None,
     policy_file: PolicyFile = None,
+    decimal: Decimal = None,
+    ignore: Ignore = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -18,7 +31,7 @@ def run(
 ) -> None:
     """Find the gain and the measures of one price or a saved policy."""
     model = load_model(model_file)
-    policy = chosen_policy(model, price, policy_file)
+    policy = chosen_policy(model, price, policy_file, decimal, ignore)
     result = evaluate(model, policy, tol=tol, method=method, threads=threads)
     money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
     blocked = ("mean_blocked",) if as_json or model.blocking == "after_service" else ()

@@ -34,14 +34,28 @@ Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for ever
 PolicyFile: TypeAlias = Annotated[
     Path | None, typer.Option("--policy", help="A saved policy, .npz or .csv.")
 ]
+Decimal: TypeAlias = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The CSV's decimal mark.", show_default="inferred"),
+]
+Ignore: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER", help="A column of the CSV to leave out. Repeat it for more."),
+]
 Plot: TypeAlias = Annotated[
     Path | None, typer.Option(help="Draw the result, in a .png, .svg or .pdf file.")
 ]
 
 
-def chosen_policy(model: Model, price: float | None, policy_file: Path | None) -> float | Floats:
+def chosen_policy(
+    model: Model,
+    price: float | None,
+    policy_file: Path | None,
+    decimal: str | None,
+    ignore: list[str] | None,
+) -> float | Floats:
     if policy_file is None and price is not None:
         return price
     if policy_file is not None and price is None:
-        return load_policy(policy_file, model)
+        return load_policy(policy_file, model, decimal=decimal, ignore=ignore)
     raise ModelError("give either --price or --policy, and not both")

@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
-from .options import Json, ModelFile, PolicyFile, Price, chosen_policy
+from .options import Decimal, Ignore, Json, ModelFile, PolicyFile, Price, chosen_policy
 from .output import attributes, report
 
 _RUN = ("confidence", "customers", "warmup", "time", "seed")
@@ -23,6 +23,8 @@ def run(
     model_file: ModelFile,
     price: Price = None,
     policy_file: PolicyFile = None,
+    decimal: Decimal = None,
+    ignore: Ignore = None,
     customers: Annotated[
         float, typer.Option(metavar="COUNT", help="Potential customers to count.")
     ] = DEFAULT_CUSTOMERS,
@@ -47,7 +49,7 @@ def run(
     services = [_law("--service-times", text) for text in service_times or ()] or [None]
     result = simulate(
         model,
-        chosen_policy(model, price, policy_file),
+        chosen_policy(model, price, policy_file, decimal, ignore),
         # The options are floats so that 1e8 can be typed.
         customers=checks.count("customers", customers),
         warmup=None if warmup is None else checks.count("warmup", warmup),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,16 +13,21 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import ExtrapolationWarning, ModelError
+from .._formats.frames import is_frame
 from .._formats.text import PathLike, reading
 from .._laws import Law, make_law, standard_name
 from .._laws.base import KEY
 from .._laws.coverage import uncovered
 from . import isotonic, likelihood
 from .families import FAMILIES
+from .from_lists import from_lists
+from .from_table import Options, from_file, from_frame
 from .identify import require_variety
-from .observations import Observations, from_arrays, from_file
+from .observations import Observations
 
 DISTRIBUTIONS = ("isotonic", *FAMILIES)
+
+_TABLE_OPTIONS = ("columns", "ignore", "decimal", "all_rows")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,8 +63,13 @@ class Demand:
         return float(self._data.prices[0]), float(self._data.prices[-1])
 
     @property
+    def columns(self) -> dict[str, str]:
+        """The heading of each column that was used, by its meaning: `{"price": "Rate (EUR)"}`."""
+        return dict(self._data.columns)
+
+    @property
     def unused_columns(self) -> tuple[str, ...]:
-        """The file's columns that played no part."""
+        """The columns that played no part."""
         return self._data.unused_columns
 
     def to_dict(self) -> dict[str, Any]:
@@ -92,30 +102,42 @@ def fit_demand(
     accepted: ArrayLike | None = None,
     distribution: str = "isotonic",
     columns: Mapping[str, str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+    all_rows: bool = False,
 ) -> Demand:
     """Fit a falling acceptance curve to quotes or to reservation prices.
 
     Args:
-        data: A CSV file with the columns price and accepted, or with reservation_price. Or a list
-            of prices: quoted ones if `accepted` is given, and reservation prices if not.
+        data: A CSV file or a pandas DataFrame with the columns price and accepted, or with
+            reservation_price. Or a list of prices: quoted ones if `accepted` is given, and
+            reservation prices if not.
         accepted: Whether each price in a list was accepted.
         distribution: "isotonic" for the likeliest falling curve of any form. Or a law to fit by
             maximum likelihood: "normal", "logistic", "uniform", "exponential", "lognorm",
             "weibull_min" or "gamma".
-        columns: The file's own headers where they differ, as in `{"accepted": "Signed"}`.
+        columns: The table's own headers where they differ, as in `{"accepted": "Signed"}`.
+        ignore: The headers of columns that must not be used.
+        decimal: "point" or "comma", the decimal mark. By default it is inferred from each column.
+        all_rows: Take every row for data, even one that looks like a total.
 
     Raises:
         ModelError: The data cannot be read, or does not determine a curve.
     """
     name = _distribution("distribution", distribution)
-    if not isinstance(data, str | os.PathLike):
-        if columns is not None:
-            raise ModelError("columns names a file's headers, but data is not a file")
-        return _fit(name, from_arrays(data, accepted))
+    options = Options.checked(columns, ignore, decimal, all_rows)
+    if not (isinstance(data, str | os.PathLike) or is_frame(data)):
+        if columns is not None or ignore is not None:
+            raise ModelError(
+                "columns and ignore name a table's headers, but data is not a file or a DataFrame"
+            )
+        return _fit(name, from_lists(data, accepted, options.mark))
     if accepted is not None:
-        raise ModelError("accepted goes with a list of prices. For a file's header, use columns.")
+        raise ModelError("accepted goes with a list of prices. For a table's header, use columns.")
+    if not isinstance(data, str | os.PathLike):
+        return _fit(name, from_frame(data, options))
     with reading(data):
-        return _fit(name, from_file(data, columns))
+        return _fit(name, from_file(data, options))
 
 
 def parameters(demand: Demand) -> dict[str, float]:
@@ -131,17 +153,18 @@ def parameters(demand: Demand) -> dict[str, float]:
 def fit_if_data(given: Any) -> Any:
     """A `reservation_price`, with a `Demand` or a reference to data replaced by its curve."""
     if isinstance(given, Mapping) and ("data" in given or given.get("distribution") == "isotonic"):
-        checks.keys(f"{KEY} (from data)", given, ("data",), ("distribution", "columns"))
+        checks.keys(f"{KEY} (from data)", given, ("data",), ("distribution", *_TABLE_OPTIONS))
         path = given["data"]
-        if not isinstance(path, str | os.PathLike):
+        if not (isinstance(path, str | os.PathLike) or is_frame(path)):
             raise ModelError(f"{KEY}.data must name a file, not {checks.show(path)}")
         name = _distribution(f"{KEY}.distribution", given.get("distribution", "isotonic"))
         try:
             # A model file from elsewhere must not make us wait on a pipe or a device.
-            if not os.path.isfile(path):
+            if not is_frame(path) and not os.path.isfile(path):
                 cause = "it is not a regular file" if os.path.exists(path) else "no such file"
                 raise ModelError(f"{os.fsdecode(path)}: {cause}")
-            given = fit_demand(path, distribution=name, columns=given.get("columns"))
+            options = {key: given[key] for key in _TABLE_OPTIONS if key in given}
+            given = fit_demand(path, distribution=name, **options)
         except ModelError as error:
             raise ModelError(f"{KEY}.data: {error}") from None
     return given._law if isinstance(given, Demand) else given

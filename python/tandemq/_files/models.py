@@ -33,7 +33,7 @@ def load_model(path: PathLike) -> Model:
 
 def read_model_keys(path: PathLike) -> dict[str, Any]:
     """The keys of a model or study file, once its format version is checked and taken out."""
-    keys = read_document(path)
+    keys = read_document(path, open_lists=("prices", "values", "arrival_rate"), open_table="sweep")
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return {key: as_meant(key, value, os.path.dirname(path)) for key, value in keys.items()}
 

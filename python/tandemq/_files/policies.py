@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ModelError
-from .._formats.tables import MAX_ROWS
+from .._formats.delimited import MAX_ROWS
+from .._formats.headers import listed_headings
+from .._formats.numbers import decimal_mark
 from .._formats.text import PathLike, file_name, reading
 from .._laws.base import Floats
 from .._model.memory import require_memory
@@ -32,21 +35,32 @@ def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
     (policy_npz if suffix == ".npz" else policy_csv).write(path, model, prices)
 
 
-def load_policy(path: PathLike, model: Model) -> Floats:
+def load_policy(
+    path: PathLike,
+    model: Model,
+    *,
+    decimal: str | None = None,
+    ignore: str | Sequence[str] | None = None,
+) -> Floats:
     """Read a policy, as an array like `Solution.policy`.
 
     The file must be for a line with the model's states; its rates and prices may differ.
+    For a CSV file, `decimal` may give the decimal mark, "point" or "comma", and `ignore` the
+    headers of columns to leave out.
 
     Raises:
         ModelError: The file cannot be read, or does not give a price for each state.
     """
     from . import policy_csv, policy_npz
 
+    mark, ignored = decimal_mark(decimal), listed_headings("ignore", ignore)
     is_npz = Path(file_name(path)).suffix.lower() == ".npz"
     stations = require_model(model).stations
     require_memory(model, 12 if is_npz else 32 * (stations + 1))
     with reading(path):
-        policy = policy_npz.read(path, model) if is_npz else policy_csv.read(path, model)
+        policy = (
+            policy_npz.read(path, model) if is_npz else policy_csv.read(path, model, mark, ignored)
+        )
         np.copyto(policy, np.nan, where=~check_prices(model, policy))
         return policy
 

@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import re
+import shlex
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._base.checks import show
 from .._base.errors import ModelError
+from .._formats.delimited import CsvSheet
+from .._formats.headers import show_header
+from .._formats.split_numbers import refuse_split_numbers
 from .._formats.tables import Table
 from .._formats.text import PathLike, check_version
 from .._formats.writing import write_csv_blocks
@@ -28,32 +35,84 @@ def write(path: PathLike, model: Model, policy: Floats) -> None:
     write_csv_blocks(path, [*jobs_names, *blocked_names, "price", "format_version"], blocks)
 
 
-def read(path: PathLike, model: Model) -> Floats:
+def read(path: PathLike, model: Model, mark: str, ignore: Sequence[str]) -> Floats:
+    """`mark` is the decimal mark if the user has given it, and `ignore` holds headings."""
     jobs_names, blocked_names = state_columns(model)
-    names = [*jobs_names, *blocked_names, "price"]
-    table = Table(path, [*names, "format_version"])
+    required = [*jobs_names, *blocked_names, "price"]
+    known = [*required, "format_version"]
+    sheet = CsvSheet(path, lambda heading: heading.name if heading.name in known else None)
+    ignored = sheet.find_all(ignore)
+    table = Table(sheet, _positions(sheet, known, ignored), mark)
+    # A later version may have other columns, so the version is checked first.
     if "format_version" in table:
-        versions = table.counts("format_version")
-        try:
-            check_version(versions.max(), FORMAT_VERSION)
-        except ModelError as error:
-            raise table.error(int(versions.argmax()), str(error)) from None
-    table.require(*names)
-    for name in table.header:
-        if re.fullmatch(r"(jobs|blocked)_\d+", name) and name not in names:
-            raise ModelError(
-                f"line {table.header_line}: the column {name} is for another line: this model "
-                f"has {model.stations} stations and {model.blocking} blocking"
+        _check_versions(table)
+    if missing := [name for name in required if name not in table]:
+        raise sheet.header_error(
+            f"the header lacks {', '.join(missing)}. It is {show_header(sheet.headings)}."
+        )
+    for position, (_, name, _) in enumerate(sheet.headings):
+        if (
+            re.fullmatch(r"(jobs|blocked)_\d+", name)
+            and name not in known
+            and position not in ignored
+        ):
+            raise sheet.header_error(
+                f"the column {name} is for another line: this model has {model.stations} "
+                f"stations and {model.blocking} blocking"
             )
 
     entries = _entries(table, model)
+    if "format_version" in table:
+        _refuse_cut_file(sheet, table)
     prices = table.numbers("price", blanks=_NO_PRICE)
+    refuse_split_numbers(table, "price", ignored)
+    return _policy(sheet, model, entries, prices)
+
+
+def _positions(sheet: CsvSheet, known: Sequence[str], ignored: set[int]) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    for position, (text, name, _) in enumerate(sheet.headings):
+        if name in known and position not in ignored:
+            if name in positions:
+                both = sheet.headings[positions[name]].text, text
+                raise sheet.header_error(
+                    f"two columns are both {name}: {show(both[0])} and {show(both[1])}. Rename "
+                    f"one, or leave it out, as with --ignore {shlex.quote(max(both, key=len))} "
+                    "(the option ignore in Python)."
+                )
+            positions[name] = position
+    return positions
+
+
+def _refuse_cut_file(sheet: CsvSheet, table: Table) -> None:
+    """A file cut within its last price has lost the version that all its other rows have."""
+    if sheet.ends_within_row():
+        versions = table.counts("format_version", blank=0)
+        if versions[:-1].all() and not versions[-1]:
+            cause = "the file seems to be cut short in this row. If it is not, complete the row."
+            raise sheet.error(len(table) - 1, cause)
+
+
+def _check_versions(table: Table) -> None:
+    versions = table.counts("format_version", blank=FORMAT_VERSION)
+    row = int(versions.argmax() if versions.all() else versions.argmin())
+    try:
+        check_version(versions[row], FORMAT_VERSION)
+    except ModelError as error:
+        cause = str(error).rstrip(".")
+        if table.sheet.delimiter == ",":
+            cause += ". Or is a comma splitting the price? Then put the price in quotes."
+        raise table.sheet.error(row, cause) from None
+
+
+def _policy(sheet: CsvSheet, model: Model, entries: NDArray[np.intp], prices: Floats) -> Floats:
+    """The rows' prices, each in its state's place. Every state with room must have just one."""
     selling = can_sell(model).reshape(-1)
     bad = selling[entries] & ~(prices >= 0)
     if bad.any():
         row = int(bad.argmax())
         fault = "is negative" if prices[row] < 0 else "is missing, though station 1 has room"
-        raise table.error(row, f"the price for {name_entry(model, entries[row])} {fault}")
+        raise sheet.error(row, f"the price for {name_entry(model, entries[row])} {fault}")
 
     policy = np.full(model.states, np.nan)
     policy[entries] = prices
@@ -63,8 +122,8 @@ def read(path: PathLike, model: Model) -> Floats:
         entry = entries[lost.argmax()]
         rows = np.flatnonzero(entries == entry)
         other = int(rows[prices[rows] != prices[rows[0]]][0])
-        first = table.line(int(rows[0]))
-        raise table.error(other, f"{name_entry(model, entry)} has another price on line {first}")
+        first = sheet.place(int(rows[0]))
+        raise sheet.error(other, f"{name_entry(model, entry)} has another price on {first}")
     missing = selling & np.isnan(policy)
     if missing.any():
         raise ModelError(
@@ -74,7 +133,7 @@ def read(path: PathLike, model: Model) -> Floats:
     return policy.reshape(model.shape)
 
 
-def _entries(table: Table, model: Model) -> np.typing.NDArray[np.intp]:
+def _entries(table: Table, model: Model) -> NDArray[np.intp]:
     """Each row's place in the flattened policy."""
     jobs_names, blocked_names = state_columns(model)
     jobs = [table.counts(name) for name in jobs_names]
@@ -84,5 +143,5 @@ def _entries(table: Table, model: Model) -> np.typing.NDArray[np.intp]:
     if not exists.all():
         row = int(exists.argmin())
         state = [column[row] for column in jobs], [column[row] for column in blocked]
-        raise table.error(row, no_such_state(model, *state))
+        raise table.sheet.error(row, no_such_state(model, *state))
     return np.asarray(np.ravel_multi_index(index, model.shape))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .numbers import NumberError, read_amount, read_numbers
+from .numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 from .text import PathLike, read_text
 
 MAX_BYTES = 16 * 2**20
@@ -22,8 +22,11 @@ MAX_DEPTH = 32
 _TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
 # tomllib's time and memory grow with the square of a dotted key's length.
 _DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
-_FREE_LIST = r'(?i)\b(prices|values|arrival_rate)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
-_ANY_LIST = r'(?<![\w.])([\w.]++)"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'
+_LIST_OF_NUMBERS = r'"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'  # what follows its key
+_PATH_ADVICE = (
+    "A backslash between double quotes starts an escape, so write a path with forward slashes, "
+    'as in "C:/data/file.csv", or double each backslash.'
+)
 _TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
 
 
@@ -35,18 +38,32 @@ class _AmbiguityError(ModelError):
         self.pattern = pattern
 
 
-def read_document(path: PathLike) -> dict[str, Any]:
-    """A file's top table, with its keys in plain form and numbers in quotes read as numbers."""
+def read_document(
+    path: PathLike, *, open_lists: Collection[str] = (), open_table: str = ""
+) -> dict[str, Any]:
+    """A file's top table, with its keys in plain form and numbers in quotes read as numbers.
+
+    `open_lists` are the keys whose lists may have any length, as may all lists in the table named
+    `open_table`. They are searched for numbers that a comma has split in two. In any other list,
+    the caller will find one entry too many.
+    """
     text = read_text(path, MAX_BYTES)
+    is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        return _read(text, Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{"))
+        document, parsed = _parse_as_typed(text, is_json)
+        _refuse_split_numbers(
+            parsed if is_json else re.sub(r"#.*", "", parsed), open_lists, open_table
+        )
+        tidy: dict[str, Any] = _tidy(document, "", 0)
+        return tidy
     except _AmbiguityError as error:
         places = [found.start() for found in re.finditer(error.pattern, text)]
         line = text.count("\n", 0, places[-1]) + 1 if places else None
         raise ModelError(f"line {line}: {error}" if line else str(error)) from None
 
 
-def _read(text: str, is_json: bool) -> dict[str, Any]:
+def _parse_as_typed(text: str, is_json: bool) -> tuple[dict[str, Any], str]:
+    """The top table, and the text from which it was parsed."""
     try:
         document = _parse(text, is_json)
     except ModelError:
@@ -55,9 +72,7 @@ def _read(text: str, is_json: bool) -> dict[str, Any]:
         document = _parse(text, is_json)
     if not isinstance(document, dict):
         raise ModelError(f"the file must hold keys and their values, not {show(document)}")
-    _refuse_split_numbers(re.sub(r"#.*", "", text) if not is_json else text)
-    tidy: dict[str, Any] = _tidy(document, "", 0)
-    return tidy
+    return document, text
 
 
 def _parse(text: str, is_json: bool) -> Any:
@@ -81,21 +96,28 @@ def _syntax_error(text: str, language: str, message: str) -> ModelError:
         return ModelError(f"not valid {language}: {message}")
     line = text.split("\n")[int(place[1]) - 1].strip()
     hint = ""
-    if re.search(r"\d,\d|[$£€¥]", line):
-        hint = " A number with a decimal comma or a currency sign must be in quotes."
+    if line.startswith("```"):
+        hint = " Delete the lines of backquotes around the text."
+    elif re.search(r'"[^"]*\\', line) and re.search(r"(?i)escape|hex value", message):
+        hint = f" {_PATH_ADVICE}"
+    elif language == "JSON" and line.startswith(("//", "/*", "#")):
+        hint = " JSON has no comments."
+    elif language == "JSON" and line.startswith(("}", "]")):
+        hint = " JSON allows no comma after the last entry."
+    elif re.search(r"\d,\d|[$£€¥]", line):
+        hint = " A number with a comma or a currency sign must be in quotes."
     cause = message[: place.start()]
     return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
 
 
-def _refuse_split_numbers(text: str) -> None:
-    """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order.
-
-    Only lists of free length are searched: the others would have too many entries.
-    In a sweep table every list is free.
-    """
-    sweep = re.search(r"(?i)\bsweep\b", text)
-    swept = re.compile(_ANY_LIST).finditer(text, sweep.end()) if sweep else ()
-    for found in (*re.finditer(_FREE_LIST, text), *swept):
+def _refuse_split_numbers(text: str, open_lists: Collection[str], open_table: str) -> None:
+    """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order."""
+    lists: list[re.Match[str]] = []
+    if open_lists:
+        lists += re.finditer(rf"(?i)\b({'|'.join(open_lists)}){_LIST_OF_NUMBERS}", text)
+    if open_table and (table := re.search(rf"(?i)\b{open_table}\b", text)):
+        lists += re.compile(rf"(?<![\w.])([\w.]++){_LIST_OF_NUMBERS}").finditer(text, table.end())
+    for found in lists:
         key, body = found.groups()
         pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
         if pair is None or not re.search(r",\s+\d", body):
@@ -139,13 +161,24 @@ def _tidy(value: Any, key: str, depth: int) -> Any:
     return _unquote([value], key)[0]
 
 
+def _refuse_escaped_path(text: str, key: str) -> None:
+    r"""The path "data\new.csv" parses, with a line break in place of its backslash and n."""
+    if re.search(r"[\b\t\n\f\r]", text.rstrip()) and re.search(r"\.[A-Za-z]{3,4}$", text):
+        raise ModelError(f"{key} is {show(text)}, with a control character. {_PATH_ADVICE}")
+
+
 def _unquote(items: list[Any], key: str) -> list[Any]:
+    for item in items:
+        if isinstance(item, str):
+            _refuse_escaped_path(item, key)
     quoted = [i for i, item in enumerate(items) if isinstance(item, str) and read_amount(item)]
     try:
-        numbers = read_numbers([items[i] for i in quoted], points_expected=True)
+        numbers = read_numbers([items[i] for i in quoted], usual_mark=".")
     except NumberError as error:
         place = f"[\"']{re.escape(items[quoted[error.index]])}[\"']"
-        raise _AmbiguityError(f"{key} {error}", place) from None
+        advice = ". Write it with no quotes and no thousands separator."
+        cause = f"{key} {error}{advice if isinstance(error, AmbiguousNumberError) else ''}"
+        raise _AmbiguityError(cause, place) from None
     for i, number in zip(quoted, numbers, strict=True):
         items[i] = number
     return items

@@ -8,13 +8,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._base.checks import show
+from .._base.errors import ModelError
 
 _CURRENCY = (
-    r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0\uffe5\uffe6円元원]|kr\.?|zł|Kč|Fr\.|"
+    r"(?:[A-Z]{0,2}[$¢£¤¥฿\u20a0-\u20c0\uffe5\uffe6円元원]|[Kk]r\.?|zł|Kč|S?Fr\.?|Rs\.?|Rp\.?|RM|Ft|"
+    r"TL|lei|\u0440(?:\u0443\u0431)?\.|\u0440\u0443\u0431|\u0433\u0440\u043d\.?|"
     # zł, Kč, the euro, and the yen or won, saved in other code pages and decoded as Windows-1252.
-    r"z³|Kè|\u02c6|\\|"
-    r"(?i:USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR))"
+    r"z³|Kè|\u02c6|Û|\\|"
+    r"(?i:euros?|USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)|"
+    r"AED|ARS|BGN|CLP|COP|EGP|HUF|IDR|ILS|ISK|KES|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND)"
 )
+_SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
 _AMOUNT = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
@@ -23,7 +27,11 @@ _AMOUNT = re.compile(
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
-_TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ") | _FULL_WIDTH
+_DIRECTION_MARKS = "\u200e\u200f"
+_TYPOGRAPHY = (
+    str.maketrans("\u2212\u2019\u02bc\u00a0\u202f\u2009", "-''   ", _DIRECTION_MARKS) | _FULL_WIDTH
+)
+_MARK_NAMES = {".": "point", ",": "comma"}
 _MAX_LENGTH = 400
 
 
@@ -43,6 +51,10 @@ class NumberError(ValueError):
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
         self.index = index
+
+
+class AmbiguousNumberError(NumberError):
+    """The text at `index` is one number with a decimal point, and another with a decimal comma."""
 
 
 class Amount(NamedTuple):
@@ -77,59 +89,125 @@ def read_amount(text: str) -> Amount | None:
     point, comma = values
     if point is None and comma is None:
         return None
-    return Amount(point, comma, match["before"] or match["after"] or "")
+    currency = match["before"] or match["after"] or ""
+    return Amount(point, comma, _SAME_CURRENCY.get(currency.upper(), currency))
+
+
+def is_currency(text: str) -> bool:
+    """Whether the text is a currency's sign or code, and nothing else."""
+    return re.fullmatch(_CURRENCY, text) is not None
+
+
+def decimal_mark(option: object) -> str:
+    """The mark that a user's `decimal` option names, or "" if it is None."""
+    if option is None:
+        return ""
+    for mark, name in _MARK_NAMES.items():
+        if isinstance(option, str) and option.strip().lower() in (mark, name):
+            return mark
+    raise ModelError(f"decimal must be 'point' or 'comma', not {show(option)}")
 
 
 def read_numbers(
-    texts: Sequence[str], *, points_expected: bool, whole: bool = False
+    texts: Sequence[str], *, mark: str = "", usual_mark: str = "", whole: bool = False
 ) -> list[float]:
-    """The values of texts that belong together, as a column's do.
+    """The values of texts that share one currency and one decimal mark, as a column's do.
 
-    They share one currency and one decimal mark, which any of them may settle. If none does,
-    1,234 is ambiguous, and so is 1.234 unless `points_expected`. Where the values must be
-    `whole`, both have thousands.
+    Args:
+        texts: The numbers as they were written.
+        mark: The decimal mark, if it is known. Otherwise it is inferred from the texts.
+        usual_mark: The decimal mark that files of this kind tend to have, if there is one.
+        whole: Whether the numbers count something.
+
+    Raises:
+        NumberError: A text is not a number, does not fit the others, or is ambiguous.
     """
-    amounts = []
-    mark = settler = currency = ""
-    for index, text in enumerate(texts):
-        amount = read_amount(text)
-        if amount is None:
-            raise NumberError(index, f"{show(text)} is not a number")
-        if amount.currency and currency and amount.currency != currency:
-            raise NumberError(index, f"{show(text)} is in another currency than {currency}")
-        currency = currency or amount.currency
-        if amount.point is None or amount.comma is None:
-            own = "." if amount.comma is None else ","
-            if mark and own != mark:
-                raise NumberError(
-                    index, f"{show(text)} and {show(settler)} have different decimal marks"
-                )
-            mark, settler = own, text
-        amounts.append(amount)
-    if whole and not mark:
-        halves = (a for a in amounts if a.point and a.comma and (a.point % 1 or a.comma % 1))
-        mark = next(("," if a.point and a.point % 1 else "." for a in halves), "")
-    if points_expected and not mark and _points_may_group(texts):
-        points_expected = False
+    amounts = _amounts(texts)
+    mark = mark or _proven_mark(texts, amounts)
+    if not mark and (doubtful := [i for i, a in enumerate(amounts) if a.point != a.comma]):
+        mark = _likely_mark(amounts, usual_mark, whole)
+        if not mark:
+            text, (point, comma, _) = texts[doubtful[0]], amounts[doubtful[0]]
+            raise AmbiguousNumberError(doubtful[0], f"{show(text)} could be {point:g} or {comma:g}")
     values = []
-    for index, (text, (point, comma, unit)) in enumerate(zip(texts, amounts, strict=True)):
-        if not mark and point != comma:
-            usual = (unit in ("$", "£") and "," in text) or (not unit and "." in text)
-            if not (points_expected and usual):
-                raise NumberError(
-                    index,
-                    f"{show(text)} could be {point:g} or {comma:g}. Write it with no thousands "
-                    "separator, or with a fourth decimal place.",
-                )
-        value = comma if mark == "," else point
-        if value is None or math.isinf(value):
+    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+        value = amount.comma if mark == "," else amount.point
+        if value is None:
+            cause = f"is not a number with a decimal {_MARK_NAMES[mark]}"
+            raise NumberError(index, f"{show(text)} {cause}")
+        if math.isinf(value):
             raise NumberError(index, f"{show(text)} is too large")
         values.append(value)
     return values
 
 
-def _points_may_group(texts: Sequence[str]) -> bool:
-    """As in 980 beside 1.250: a program that padded decimals would have padded both."""
-    return any(re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{2}0", text) for text in texts) and any(
-        re.fullmatch(r"[1-9][0-9]{2}", text) for text in texts
-    )
+def _amounts(texts: Sequence[str]) -> list[Amount]:
+    amounts = []
+    currency = ""
+    for index, text in enumerate(texts):
+        amount = read_amount(text)
+        if amount is None:
+            raise NumberError(index, f"{show(text)} is not a number")
+        if amount.currency and currency and amount.currency.upper() != currency.upper():
+            raise NumberError(index, f"{show(text)} is in another currency than {currency}")
+        currency = currency or amount.currency
+        amounts.append(amount)
+    return amounts
+
+
+def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:
+    """The decimal mark of the texts that are numbers under one mark only, such as 12,5."""
+    mark = witness = ""
+    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+        if amount.point is None or amount.comma is None:
+            own = "." if amount.comma is None else ","
+            if mark and own != mark:
+                cause = f"{show(text)} and {show(witness)} have different decimal marks"
+                raise NumberError(index, cause)
+            mark, witness = own, text
+    return mark
+
+
+def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool) -> str:
+    """The decimal mark of numbers such as 1,250, or "" if there is real doubt.
+
+    Each text here has either no separator, or a single one with three digits after it.
+    """
+    plain: list[float] = []  # the values that are the same under both marks
+    doubtful: list[float] = []  # the others, with the separator taken for a decimal mark
+    separators, currencies = set(), set()
+    for point, comma, currency in amounts:
+        assert point is not None
+        assert comma is not None
+        if point == comma:
+            plain.append(abs(point))
+        else:
+            doubtful.append(min(abs(point), abs(comma)))
+            separators.add("." if abs(point) < abs(comma) else ",")
+            currencies.add(currency)
+    if len(separators) > 1:
+        return ""
+    separator = separators.pop()
+    other = "," if separator == "." else "."
+
+    if whole:
+        # Only 2.000 could be a count with decimals, and then every count would have them.
+        if any(plain) or usual_mark == other or any(not value.is_integer() for value in doubtful):
+            return other
+        return separator if separator == usual_mark == "." else ""
+    if currencies <= set("$£¥₹₩円원") and separator == "," and usual_mark != ",":
+        return "."
+    if currencies == {"€"} and separator == "." and usual_mark == ",":
+        return ","
+
+    # A column that runs across a thousand, as 950 and 1,100 do. A format with three decimals would
+    # have written 950,000, and one with as many as are needed would have written 1,1.
+    largest = max(plain, default=0)
+    padded = any(round(value * 1000) % 10 == 0 for value in doubtful if value < 1000)
+    least = min(doubtful)
+    nearer_as_thousands = 100 <= largest < 1000 and 1000 * least * least < largest * largest
+    if nearer_as_thousands and (padded or usual_mark == other):
+        return other
+    if separator == usual_mark == "." and currencies == {""}:
+        return "" if padded and any(100 <= value < 1000 for value in plain) else "."
+    return ""

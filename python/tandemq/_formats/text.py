@@ -56,7 +56,8 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         raise ModelError(f"the file is larger than the limit of {format_bytes(max_bytes)}")
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise ModelError("this is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ModelError(f"this is not a text file: line {line} holds a NUL character")
     if not text or text.isspace():
         raise ModelError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,74 @@
+"""Observations from a list of prices, and perhaps one of answers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.numbers import AmbiguousNumberError, NumberError, read_numbers
+from .._formats.words import read_answer, trim
+from .._laws.base import Floats
+from .observations import Observations, first_bad_price, tally
+
+
+def from_lists(prices: object, accepted: object, mark: str) -> Observations:
+    """Text is read as in a file, with the decimal `mark` if it is given."""
+    values = _prices(prices, mark)
+    if fault := first_bad_price(values):
+        raise ModelError(f"data[{fault[0]}] {fault[1]}")
+    answers = None if accepted is None else _answers(accepted)
+    if answers is not None and answers.size != values.size:
+        raise ModelError(f"accepted has {answers.size} entries, but data has {values.size} prices")
+    given = {"reservation_price" if accepted is None else "price": prices, "accepted": accepted}
+    names = ((column, getattr(series, "name", None)) for column, series in given.items())
+    columns = tuple((column, name) for column, name in names if isinstance(name, str))
+    return replace(tally(values, np.ones(values.size), answers), columns=columns)
+
+
+def _prices(prices: object, mark: str) -> Floats:
+    array = _vector("data", prices, "fiuU", "prices")
+    if array.dtype.kind != "U":
+        return array.astype(np.float64)
+    texts, first, which = np.unique(array, return_index=True, return_inverse=True)
+    try:
+        values = read_numbers(list(map(trim, texts.tolist())), mark=mark, usual_mark=".")
+    except NumberError as error:
+        ambiguous = isinstance(error, AmbiguousNumberError)
+        advice = ". Give decimal='point' or decimal='comma'." if ambiguous else ""
+        raise ModelError(f"data[{first[error.index]}] {error}{advice}") from None
+    return np.array(values)[which]
+
+
+def _answers(accepted: object) -> Floats:
+    array = _vector("accepted", accepted, "bfiuU", "yes and no, True and False, or 1 and 0")
+    if array.dtype.kind == "U":
+        texts, which = np.unique(array, return_inverse=True)
+        answers = np.array([read_answer(trim(text)) for text in texts.tolist()], np.float64)[which]
+    else:
+        answers = array.astype(np.float64)
+    if (bad := (answers != 0) & (answers != 1)).any():
+        at = bad.argmax()
+        raise ModelError(
+            f"accepted[{at}] must be yes, no, True, False, 1 or 0, not {checks.show(array[at])}"
+        )
+    return answers
+
+
+def _vector(key: str, values: Any, kinds: str, content: str) -> NDArray[Any]:
+    """An array of one dimension, whose type is of one of these NumPy kinds."""
+    if np.ma.is_masked(values):
+        raise ModelError(f"{key} has masked entries: leave them out")
+    try:
+        array = np.asarray(values)
+        if array.dtype == object:  # as from a pandas column of text, or one that once had gaps
+            array = np.array(array.tolist())
+    except ValueError:
+        array = np.asarray(None)
+    if array.ndim != 1 or not array.size or array.dtype.kind not in kinds:
+        raise ModelError(f"{key} must be a list of {content}, not {checks.show(values)}")
+    return array

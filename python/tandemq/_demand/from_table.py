@@ -1,0 +1,282 @@
+"""Observations from a CSV file or a DataFrame."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import show
+from .._base.errors import ModelError
+from .._formats.delimited import CsvSheet
+from .._formats.frames import FrameSheet
+from .._formats.headers import is_money, listed_headings
+from .._formats.numbers import decimal_mark, read_amount
+from .._formats.sheets import Sheet
+from .._formats.split_numbers import refuse_split_numbers
+from .._formats.tables import Table
+from .._formats.text import PathLike
+from .._formats.totals import refuse_totals
+from .._formats.words import read_answer
+from .._laws.base import Floats
+from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
+from .observations import Observations, first_bad_price, tally
+
+# The units with which a heading such as "Count (customers)" still counts customers.
+_COUNTING = re.compile(
+    r"|n|#|no\.?|abs\.?|absolute|total|count|number|(?:19|20)\d\d|(?:(?:number|no\.?|#) of )?"
+    r"(?:customers?|clients?|people|persons|respondents|responses|quotes|enquiries|inquiries)"
+)
+_MULTIPLES = re.compile(r"k|'?000'?s?|(?:in )?(?:thousands?|millions?)|x ?1[,.]?000")
+
+
+class Options(NamedTuple):
+    """What the user has said about how to read a table."""
+
+    meanings: Meanings
+    mark: str
+    all_rows: bool
+
+    @classmethod
+    def checked(cls, columns: object, ignore: object, decimal: object, all_rows: object) -> Options:
+        if not isinstance(all_rows, bool | np.bool_):
+            raise ModelError(f"all_rows must be true or false, not {show(all_rows)}")
+        meanings = Meanings(columns, listed_headings("ignore", ignore))
+        return cls(meanings, decimal_mark(decimal), bool(all_rows))
+
+
+def from_file(path: PathLike, options: Options) -> Observations:
+    """Use it inside `reading`, which names the file in errors."""
+    return _from_sheet(CsvSheet(path, options.meanings.recognise), options)
+
+
+def from_frame(frame: Any, options: Options) -> Observations:
+    return _from_sheet(FrameSheet(frame), options)
+
+
+def _from_sheet(sheet: Sheet, options: Options) -> Observations:
+    table = Table(sheet, options.meanings.find(sheet), options.mark)
+    _settle_columns(table, options.meanings)
+    main = "price" if "price" in table else "reservation_price"
+    prices = table.numbers(main)
+    if fault := first_bad_price(prices):
+        raise sheet.error(fault[0], f"{main} {fault[1]}")
+    ignored = sheet.find_all(options.meanings.ignore)
+    for name in (main, "quotes", "count", "refused"):
+        if name in table:
+            refuse_split_numbers(table, name, ignored)
+    _refuse_mixed_currencies(table)
+
+    is_tally = "quotes" in table or "refused" in table
+    accepted: Any
+    if is_tally:
+        counts, accepted = _tallied_quotes(table)
+    else:
+        counts = _weights(table) if "count" in table else np.ones(len(table))
+        accepted = counts * _answers(table) if "accepted" in table else None
+    if not options.all_rows:
+        summed = [counts, accepted] if is_tally and "accepted" in table else [counts]
+        refuse_totals(
+            sheet,
+            prices,
+            table.positions[main],
+            summed if is_tally or "count" in table else [],
+            strict=is_tally or accepted is None,
+        )
+    if not counts.any():
+        raise ModelError(f"{'count' if 'count' in table else 'quotes'} is 0 in every row")
+    used = sorted(table.positions, key=table.positions.__getitem__)
+    return replace(
+        tally(prices, counts, accepted),
+        columns=tuple((name, table.heading(name).text) for name in used),
+        unused_columns=_unused_columns(table),
+    )
+
+
+def _settle_columns(table: Table, meanings: Meanings) -> None:
+    """Decide by their cells what the columns mean, where their headings could not."""
+    guessed = [name for name in table.positions if name not in meanings.named]
+    for name in ("count", "quotes", "refused"):
+        if name in guessed and _cannot_count(table, name):
+            table.drop(name)
+    if "count" in table and "quotes" in table:
+        options = " or ".join(ignoring(table.heading(name)) for name in ("count", "quotes"))
+        raise table.sheet.header_error(
+            f"count and quotes both say how many a row stands for. Add {options}. {IN_PYTHON}"
+        )
+    if "accepted" in table and table.has_percent_signs("accepted"):
+        table.rename("accepted", SHARE)
+    if SHARE in table:
+        _settle_share(table)
+    if "refused" in table:
+        _settle_refused(table, "refused" in guessed)
+    for name in ("count", "quotes", "accepted"):
+        if name in table and name in guessed and (doubt := _doubt_of_count(table, name)):
+            heading = table.heading(name)
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} may not count customers, as {doubt}. If it does, "
+                f"add {advice({name: heading.text})}. If not, add {ignoring(heading)}. {IN_PYTHON}"
+            )
+    if "percent" in table or "fraction" in table:
+        if "count" in table:
+            table.rename("count", "quotes")
+        if "quotes" not in table:
+            raise table.sheet.header_error(
+                "the shares accepted need the number of quotes made at each price. Add a column "
+                f"named quotes, or name yours with {advice({'quotes': 'HEADER'})}. {IN_PYTHON}"
+            )
+
+
+def _cannot_count(table: Table, name: str) -> bool:
+    """Whether a column is plainly about something else, as a frequency of "weekly" is."""
+    if name == "refused" and is_money(table.heading(name)):
+        return True
+    texts = table.cells(name).texts
+    if name == "refused":
+        return not table.has_numbers(name)
+    return any(texts) and not table.has_numbers(name) and not any(t[:1].isdigit() for t in texts)
+
+
+def _settle_share(table: Table) -> None:
+    heading = table.heading(SHARE)
+    if table.has_percent_signs(SHARE):
+        table.rename(SHARE, "percent")
+    elif "quotes" not in table and _holds_answers(table, SHARE):
+        table.rename(SHARE, "accepted")
+    elif says_percent(heading) == (table.shares(SHARE).max() > 1):
+        table.rename(SHARE, "percent" if says_percent(heading) else "fraction")
+    else:
+        options = (advice({name: heading.text}) for name in ("percent", "fraction"))
+        raise table.sheet.header_error(
+            f"the column {show(heading.text)} could hold percentages, or fractions of 1. "
+            f"Add {' or '.join(options)}. {IN_PYTHON}"
+        )
+
+
+def _settle_refused(table: Table, guessed: bool) -> None:
+    """Keep a column of refusals only if the rows are tallies, and not single quotes."""
+    if "accepted" not in table or not table.has_numbers("accepted"):
+        table.drop("refused")
+    elif guessed and _holds_answers(table, "accepted"):
+        if not _holds_answers(table, "refused", or_blank=True):
+            heading = table.heading("refused")
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} may count refused quotes. If it does, add "
+                f"{advice({'refused': heading.text})}. If each row is one quote, add "
+                f"{ignoring(heading)}. {IN_PYTHON}"
+            )
+        table.drop("refused")
+    elif "count" in table:
+        table.drop("count")
+
+
+def _holds_answers(table: Table, name: str, *, or_blank: bool = False) -> bool:
+    texts = (text for text in table.cells(name).texts if text or not or_blank)
+    return None not in map(read_answer, texts)
+
+
+def _doubt_of_count(table: Table, name: str) -> str:
+    """Why a column that is headed like a count may be something else, or "" if it is one."""
+    heading = table.heading(name)
+    if name == "accepted" and "quotes" not in table and "refused" not in table:
+        return ""
+    if (
+        is_money(heading)
+        or says_share(heading)
+        or _MULTIPLES.fullmatch(heading.unit)
+        or (name == "count" and not _COUNTING.fullmatch(heading.unit))
+    ):
+        return f"its unit is {show(heading.unit)}"
+    if table.has_percent_signs(name):
+        return "it holds percentages"
+    if name == "count" and not table.has_numbers(name):
+        return "it holds no numbers"
+    if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
+        return "it holds money"
+    if heading.name == "frequency" and len(table.positions) == len(table.sheet.headings):
+        keys = [table.cells(other).codes for other in table.positions if other != name]
+        if np.unique(keys, axis=1).shape[1] < len(table):
+            return "a table of frequencies would not repeat its rows"
+    return ""
+
+
+def _weights(table: Table) -> NDArray[Any]:
+    other = f"If it does not count customers, add {ignoring(table.heading('count'))}. {IN_PYTHON}"
+    return table.counts("count", advice=other)
+
+
+def _answers(table: Table) -> NDArray[np.bool_]:
+    made = table.heading("count").text if "count" in table else "HEADER"
+    return table.answers(
+        "accepted",
+        f"If the rows are tallies, name the column of quotes made with {advice({'quotes': made})}, "
+        f"or that of quotes refused with {advice({'refused': 'HEADER'})}. {IN_PYTHON}",
+    )
+
+
+def _tallied_quotes(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The numbers of quotes made and accepted in each row."""
+    if "refused" in table:
+        accepted = table.counts("accepted")
+        return accepted + table.counts("refused"), accepted
+    quotes = table.counts("quotes")
+    for name, whole in ("percent", 100), ("fraction", 1):
+        if name in table:
+            shares = _shares(table, name, whole)
+            return quotes, _nearly_whole(quotes * shares / whole)
+    heading, made = table.heading("accepted"), table.heading("quotes")
+    if not table.has_numbers("accepted") and _holds_answers(table, "accepted"):
+        raise table.sheet.header_error(
+            f"{show(heading.text)} holds yes and no, and not the number accepted. If each row "
+            f"stands for several quotes, add {advice({'count': made.text})}. If for one, add "
+            f"{ignoring(made)}. {IN_PYTHON}"
+        )
+    as_shares = (
+        f"If {show(heading.text)} holds shares, add {advice({'percent': heading.text})} or "
+        f"{advice({'fraction': heading.text})}. {IN_PYTHON}"
+    )
+    accepted = table.counts("accepted", advice=as_shares)
+    if (excess := accepted > quotes).any():
+        row = int(excess.argmax())
+        cause = f"{accepted[row]} were accepted of only {quotes[row]} quotes. {as_shares}"
+        raise table.sheet.error(row, cause)
+    return quotes, accepted
+
+
+def _shares(table: Table, name: str, whole: int) -> Floats:
+    if name == "fraction" and table.has_percent_signs(name):
+        raise table.sheet.header_error(f"{show(table.heading(name).text)} holds percentages")
+    shares = table.shares(name)
+    if (bad := (shares < 0) | (shares > whole)).any():
+        row = int(bad.argmax())
+        raise table.sheet.error(row, f"{name} must be from 0 to {whole}, not {shares[row]:g}")
+    return shares
+
+
+def _nearly_whole(numbers: Floats) -> Floats:
+    """Undo float64's rounding, by which 0.07 of 100 quotes is not quite 7."""
+    nearest = np.round(numbers)
+    return np.where(np.isclose(numbers, nearest, 1e-12, 0), nearest, numbers)
+
+
+def _refuse_mixed_currencies(table: Table) -> None:
+    if "currency" in table:
+        cells = table.cells("currency")
+        first = next(filter(None, cells.texts), "")
+        for code, text in enumerate(cells.texts):
+            if text and text.upper() != first.upper():
+                cause = f"currency is {show(text)}, but {show(first)} above. Use only one."
+                raise table.sheet.error(cells.first_row(code), cause)
+
+
+def _unused_columns(table: Table) -> tuple[str, ...]:
+    """Their plain names, but a heading in full if its name is also that of a column in use."""
+    in_use = {table.heading(name).name for name in table.positions}
+    return tuple(
+        heading.text if heading.name in in_use or not heading.name else heading.name
+        for position, heading in enumerate(table.sheet.headings)
+        if heading.text and position not in table.positions.values()
+    )

@@ -1,0 +1,67 @@
+"""The rows of a pandas DataFrame, read as those of a file are."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import show
+from .headers import read_heading
+from .sheets import Cells, Sheet
+from .words import trim
+
+
+def is_frame(data: object) -> bool:
+    """Whether this is a DataFrame. If pandas has not been imported, it cannot be one."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame)
+
+
+class FrameSheet(Sheet):
+    """A DataFrame's columns, after the levels of its index that have names."""
+
+    header_place = "the DataFrame"
+    usual_mark = "."
+
+    def __init__(self, frame: Any) -> None:
+        frame = frame.dropna(how="all")
+        self._labels = frame.index
+        levels = [i for i, name in enumerate(frame.index.names) if name is not None]
+        levels = [i for i in levels if frame.index.names[i] not in list(frame.columns)]
+        self._columns = [frame.index.get_level_values(i).to_series() for i in levels]
+        self._columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
+        self.headings = [read_heading(_heading(column.name)) for column in self._columns]
+
+    def read(self, positions: Collection[int]) -> dict[int, Cells]:
+        if not len(self._labels):
+            raise self.header_error("there are no rows")
+        return {position: _cells(self._columns[position]) for position in positions}
+
+    def rows(self) -> Iterator[list[str]]:
+        return (list(map(_text, row)) for row in zip(*self._columns, strict=True))
+
+    def last_row(self) -> list[str]:
+        return [_text(column.iloc[-1]) for column in self._columns]
+
+    def place(self, row: int) -> str:
+        return f"row {show(self._labels[row])}"
+
+
+def _heading(label: object) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _cells(column: Any) -> Cells:
+    mixed = column.dtype == object  # such a column may hold what cannot be hashed
+    codes, distinct = (column.map(_text) if mixed else column).factorize(use_na_sentinel=False)
+    # Python writes a number with a decimal point, so 1.125 is in no doubt unless it is text.
+    texts = (value for value in (column if mixed else distinct) if isinstance(value, str))
+    mark = "" if any(texts) else "."
+    return Cells(list(map(_text, distinct)), codes.astype(np.int32), mark)
+
+
+def _text(value: object) -> str:
+    return "" if sys.modules["pandas"].isna(value) is True else trim(str(value))

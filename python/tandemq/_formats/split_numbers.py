@@ -1,0 +1,79 @@
+"""Finding a number that a comma has split into two cells, as when 1,100 is typed with no quotes.
+
+The rest of such a row moves one cell to the right. That usually leaves it with more cells than the
+header, and the CSV reader refuses it. It does not if the row's last cells were left out.
+"""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Collection
+from statistics import median
+
+from .._base.checks import show
+from .numbers import read_amount
+from .tables import Table
+from .words import is_value, trim
+
+_HEAD = re.compile(r"\D{0,4}([0-9]+)")
+_GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
+_DECIMALS = re.compile(r"[0-9]{1,2}")
+_FREE_TEXT = re.compile(r"notes?|comments?|remarks?|memo|description|bemerkung(?:en)?|kommentar")
+
+
+def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> None:
+    """Check one column. `ignored` holds the positions of those that the user has left out.
+
+    A split pushes a number into the first column on the right that is not used. That is taken for
+    a split if the column is meant for notes, or if joining the two cells brings numbers that are
+    far too small into line with the rest. A user who ignores the column has ruled a split out.
+    """
+    sheet, position = table.sheet, table.positions[name]
+    used = table.positions.values()
+    spare = next((i for i in range(position, len(sheet.headings)) if i not in used), None)
+    if sheet.delimiter != "," or spare is None or spare in ignored:
+        return
+    if not _may_be_split(table, name):
+        return
+    for_notes = _FREE_TEXT.fullmatch(sheet.headings[spare].name) is not None
+    grouped: list[int] = []  # the first cells of what could be thousands
+    others: list[float] = []
+    first_grouped = first_decimal = None
+    spare_has_gaps = False
+    for row, cells in enumerate(sheet.rows()):
+        text, following = trim(cells[position]), trim(cells[position + 1])
+        pushed = is_value(trim(cells[spare]))
+        spare_has_gaps |= not pushed
+        head = _HEAD.fullmatch(text) if pushed else None
+        if head and len(head[1]) <= 3 and _GROUP.fullmatch(following):
+            grouped.append(int(head[1]))
+            first_grouped = first_grouped or (row, f"{text},{following}")
+        elif amount := read_amount(text):
+            others.append(amount.point or amount.comma or 0)
+            if head and _DECIMALS.fullmatch(following):
+                first_decimal = first_decimal or (row, f"{text},{following}")
+    too_small = bool(grouped and others) and 20 * median(grouped) < min(median(others), 1000)
+    if for_notes:
+        split = first_grouped or (first_decimal if spare_has_gaps else None)
+    else:
+        split = first_grouped if too_small and min(grouped) < min(others) else None
+    if split:
+        heading = sheet.headings[spare].text
+        raise sheet.error(
+            split[0],
+            f"{show(split[1])} may be one {name}, split by its comma. If so, put it in quotes or "
+            f"drop the separator. If not, add --ignore {shlex.quote(heading)} (the option "
+            "ignore in Python or a model file).",
+        )
+
+
+def _may_be_split(table: Table, name: str) -> bool:
+    """A quick test on the columns that have been read, which spares most files a second pass."""
+    if not any(map(_HEAD.fullmatch, table.cells(name).texts)):
+        return False
+    for other, position in table.positions.items():
+        if position == table.positions[name] + 1:
+            texts = (text for text in table.cells(other).texts if text not in ("0", "1"))
+            return any(_GROUP.fullmatch(text) or _DECIMALS.fullmatch(text) for text in texts)
+    return True

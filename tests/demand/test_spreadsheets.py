@@ -1,0 +1,247 @@
+"""Demand data as people save it: each file is read rightly, or refused with a way forward."""
+
+import io
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tandemq as tq
+
+INPUTS = Path(__file__).parents[1] / "inputs" / "data"
+LOG = {950: (3, 2), 1100: (2, 1), 1250: (1, 0)}
+PERCENT = {950: (200, 160), 1100: (200, 120), 1250: (200, 80), 1400: (200, 40)}
+TALLY = {10: (100, 40), 20: (100, 30), 30: (100, 10)}
+
+
+def seen(demand):
+    """The quotes made and accepted at each price, or the customers with each reservation price."""
+    data = demand._data
+    rows = data.counts if data.accepted is None else zip(data.counts, data.accepted, strict=True)
+    return dict(zip(data.prices, rows, strict=True))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def path_of(source):
+        """A stored input's path, or that of a new file whose lines are parted by slashes."""
+        if source.endswith(".csv"):
+            return INPUTS / source
+        (tmp_path / "data.csv").write_text(source.replace(" / ", "\n") + "\n", encoding="utf-8")
+        return tmp_path / "data.csv"
+
+    return path_of
+
+
+READ = [
+    ("percent_header.csv", PERCENT),
+    ("price,quotes,accepted / 10,100,40% / 20,100,30% / 30,100,10%", TALLY),
+    ("price;quotes;% accepted / 10;100;40,0 % / 20;100;30,0 % / 30;100;10,0 %", TALLY),
+    ("price,count,accepted_pct / 10,100,40 / 20,100,30 / 30,100,10", TALLY),
+    ("price,quotes,Accepted in % / 10,100,40 / 20,100,30 / 30,100,10", TALLY),
+    ("price,quotes,Acceptance rate / 10,100,0.4 / 20,100,0.3 / 30,100,0.1", TALLY),
+    ("price,quotes,Accepted (%),Accepted / 10,100,1,40 / 20,100,1,30 / 30,100,1,10", TALLY),
+    ("price,quotes,won (percent) / 10,8,62.500 / 20,8,0", {10: (8, 5), 20: (8, 0)}),
+    ("yes_no_tally.csv", TALLY),
+    ("Price,Won,Lost / 10,40,60 / 20,30,70 / 30,10,90", TALLY),
+    ("Price,Yes,No / 10,40,60 / 20,30,70 / 30,10,90", TALLY),
+    ("price,quotes,won,lost / 10,100,40,5 / 20,100,30,5 / 30,100,10,5", TALLY),
+    ("No,price,won,lost / 1,10,1,0 / 2,20,0,1", {10: (1, 1), 20: (1, 0)}),
+    ("price,won,Lost (EUR) / 10,1,0 / 20,0,20", {10: (1, 1), 20: (1, 0)}),
+    ("frequency_text.csv", LOG),
+    ("WTP,Count (customers) / 10,3 / 20,1", {10: 3, 20: 1}),
+    ("thousands.csv", LOG),
+    ("thousands_german.csv", LOG),
+    ('price,quotes,won / 10,"2,000","1,000" / 20,"1,000",80', {10: (2000, 1000), 20: (1000, 80)}),
+    ("WTP;count / 950;1.000 / 1.100;20", {950: 1000, 1100: 20}),
+    ("WTP / 950 / 1,100", {950: 1, 1100: 1}),
+    ("name,WTP / A,10 / B,20 / C,30 / D,60", {10: 1, 20: 1, 30: 1, 60: 1}),
+    ("name,WTP / Summer,10 / Max,30 / Media Ltd,40", {10: 1, 30: 1, 40: 1}),
+    ("WTP,income / 90,450 / 120,800 / 200,1500", {90: 1, 120: 1, 200: 1}),
+    ("WTP,status,reason / 950,lost,price / 1100,won,", {950: 1, 1100: 1}),
+    ("Currency,EUR / Year,2024 / WTP,name,town / 10,A,B / 20,C,D", {10: 1, 20: 1}),
+]
+
+
+@pytest.mark.parametrize(("source", "expected"), READ)
+def test_what_is_clear_is_read(saved, source, expected):
+    assert seen(tq.fit_demand(saved(source))) == expected
+
+
+# A file, a part of its refusal, an option that the refusal names, and what that option gives.
+IN_DOUBT = [
+    (
+        "frequency_number.csv",
+        "line 1: the column 'Frequency (MHz)' may not count customers",
+        "--ignore 'Frequency (MHz)'",
+        20,
+    ),
+    ("WTP,Count (pallets) / 10,3 / 20,2", "'pallets'", "--column 'count=Count (pallets)'", 5),
+    ("WTP,Frequency (%) / 10,30 / 20,70", "unit is '%'", "--ignore 'Frequency (%)'", 2),
+    ("WTP,count / 10,30% / 20,70%", "holds percentages", "--ignore count", 2),
+    ("WTP,frequency / 10,12 / 10,52 / 20,4", "repeat its rows", "--ignore frequency", 3),
+    ("WTP,frequency / 10,0.5 / 20,2", "whole number", "--ignore frequency", 2),
+    ("price,won,quotes / 10,1,$12 / 20,0,$25", "holds money", "--ignore quotes", 2),
+    ("price,won,quotes / 10,yes,3 / 20,no,2", "holds yes and no", "--column count=quotes", 5),
+    ("price,won,lost / 10,1,3 / 20,0,5", "may count refused", "--column refused=lost", 9),
+    ("price,won,count / 10,4,5 / 20,2,5", "rows are tallies", "--column quotes=count", 10),
+    ("price,quotes,won / 10,5,80 / 20,5,40", "of only 5", "--column percent=won", 10),
+    ("price,quotes,won / 10,5,0.8 / 20,5,0.4", "whole number", "--column fraction=won", 10),
+    ("price,quotes,won % / 10,5,0.8 / 20,5,0.4", "fractions", "--column 'fraction=won %'", 10),
+    ("net_gross.csv", "two columns are both price", "--column 'price=Price (net)'", 3),
+    (
+        "own_headers.csv",
+        "line 1: a quote log needs",
+        "--column price=Quote --column accepted=Status",
+        3,
+    ),
+    (
+        "Angebote 2024 / Preis;Zusage / 950;ja / 1100;nein",
+        "the header is ['Preis', 'Zusage']",
+        "--column price=Preis --column accepted=Zusage",
+        2,
+    ),
+    ("name,Budget / A,10 / B,20", "would pay", "--column reservation_price=Budget", 2),
+    ('price,won / "1,100",1 / "1,250",0', "could be 1100 or 1.1", "--decimal point", 2),
+    ("unlabelled_sum.csv", "line 6: 4700 is the sum of the rows above", "--all-rows", 5),
+    ("unquoted_thousands.csv", "line 3: '1,100' may be one", "--ignore notes", 4),
+]
+
+
+@pytest.mark.parametrize(("source", "cause", "option", "observations"), IN_DOUBT)
+def test_doubt_is_refused_with_an_option_that_settles_it(
+    cli, saved, source, cause, option, observations
+):
+    refusal = cli("demand", saved(source)).refusal()
+    assert cause in refusal
+    assert option in refusal
+    settled = cli("demand", saved(source), *shlex.split(option), "--json").json()
+    assert settled["observations"] == observations
+
+
+@pytest.mark.parametrize(
+    ("source", "line"),
+    [
+        # Totals, averages and counts of rows.
+        ("WTP / 950 / 1100 / 1250 / 3300", 5),
+        ("WTP / 3300 / 950 / 1100 / 1250", 2),
+        ("name,WTP / A,10 / B,20 / ,30", 4),
+        ("name,WTP / ,30 / A,10 / B,20", 2),
+        ("name;WTP / A;10 / B;20 / Gesamt;30", 4),
+        ("name,WTP / A,950 / B,1100 / C,1250 / Jumlah,3300", 5),
+        ("id,WTP / 1,10 / 2,20 / Jumlah,30", 4),
+        ("name,WTP / A,10 / B,20 / East total,30 / C,15", 4),
+        ("name,WTP / A,10 / B,20 / ,30 / C,15 / D,25 / ,40", 4),
+        ("name,WTP / A,10 / B,25 / Moyenne,17.5", 4),
+        ("name,WTP / A,10 / B,25 / ,17.5", 4),
+        ("name,WTP / A,10 / B,25 /  / Respondents:,2", 5),
+        ("WTP,count / 10,4 / 20,5 / 30,9", 4),
+        ("name,WTP,count / A,10,4 / B,25,5 / ,18,9", 4),
+        ("price,quotes,won / 10,9,5 / 20,9,4 / 40,9,1 / 70,27,10", 5),
+        ("price,quotes,won / 10,9,5 / 20,9,4 / 40,9,1 / 23,27,10", 5),
+        ("price,quotes,won / 10,9,5 / 20,9,4 / Итого,18,9", 4),
+        ("name,price,won / A,10,1 / B,20,0 / ,30,1", 4),
+        # Numbers split by a comma.
+        ("WTP,region / 950,north / 1,100", 3),
+        ("WTP,age / 950,34 / 800,51 / 1,100", 4),
+        ("WTP,region / 1,100, / 1,250,", 2),
+        ("WTP,comment / $1,100.50 / $1,250", 2),
+        ("WTP,notes / 400 / 450,5", 3),
+        ("price,quotes,won,by / 950,300,90 / 1,250,200,40", 3),
+        ("price,won / 950,1 / 1,100,0", 3),
+        # Shares that are not.
+        ("price,quotes,won / 10,9,80% / 20,9,4", 3),
+        ("price,quotes,won % / 10,9,80 / 20,9,140", 3),
+        ("price,won % / 10,80 / 20,40", 1),
+    ],
+)
+def test_a_row_that_would_be_misread_is_refused_with_its_line(saved, source, line):
+    with pytest.raises(tq.ModelError, match=f"data.csv, line {line}: "):
+        tq.fit_demand(saved(source))
+
+
+@pytest.mark.parametrize("note", ["Source: CRM", "Net, in euros, as of May", "price,won", "$,-"])
+def test_a_stray_row_is_named(saved, note):
+    with pytest.raises(tq.ModelError, match=f"line 4: the row '{re.escape(note[:1])}.* not data"):
+        tq.fit_demand(saved(f"price,won / 10,1 / 20,0 / {note}"))
+
+
+@pytest.mark.parametrize(("header", "low"), [("Price (net)", 100), ("price (GROSS)", 120)])
+def test_an_exact_header_wins(header, low):
+    demand = tq.fit_demand(INPUTS / "net_gross.csv", columns={"price": header})
+    assert demand.covers == (low, 2 * low)
+    assert len(demand.unused_columns) == 1
+
+
+def test_a_header_with_another_unit_is_not_taken_for_the_one_named(saved):
+    with pytest.raises(tq.ModelError, match=r"no column is headed 'Price \(net\)'"):
+        tq.fit_demand(saved("Price (gross),won / 1,1 / 2,0"), columns={"price": "Price (net)"})
+
+
+def test_every_output_names_the_columns_used(cli):
+    path = INPUTS / "percent_header.csv"
+    used = {"price": "price", "quotes": "quotes", "percent": "Accepted (%)"}
+    assert tq.fit_demand(path).columns == used
+    assert cli("demand", path, "--json").json()["columns"] == used
+    assert "percent = Accepted (%)" in cli("demand", path).out
+    assert seen(tq.fit_demand(path, columns=used)) == PERCENT
+
+
+def test_a_models_data_table_takes_the_same_options(saved, tmp_path):
+    saved("name;Budget;Count (kg) / A;1,100;7 / Total;1,250;9")
+    (tmp_path / "model.toml").write_text(
+        "arrival_rate = 1\nservice_rates = [1]\nbuffers = [0]\nprices = [1100]\n"
+        '[reservation_price]\ndata = "data.csv"\ncolumns = { reservation_price = "Budget" }\n'
+        'ignore = ["Count (kg)"]\ndecimal = "point"\nall_rows = true\n'
+    )
+    law = tq.load_model(tmp_path / "model.toml").reservation_price.source()
+    assert (law["values"], law["weights"]) == ([1100, 1250], [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ignore": "cost"}, r"no column is headed 'cost'. The header is \['price', 'accepted'\]"),
+        ({"ignore": [3]}, "ignore must be a header or a list"),
+        ({"ignore": "price", "columns": {"price": "price"}}, "both in columns and in ignore"),
+        ({"columns": {"accepted": "a", "percent": "b"}}, "both accepted and percent"),
+        ({"decimal": ";"}, "decimal must be 'point' or 'comma'"),
+        ({"all_rows": "no"}, "all_rows must be true or false"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(tq.ModelError, match=message):
+        tq.fit_demand(INPUTS / "thousands.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [case for case in READ if not case[0].startswith(("Currency", "WTP / ", "WTP;"))],
+)
+def test_a_dataframe_is_read_as_its_file_is(saved, source, expected):
+    text = saved(source).read_text(encoding="utf-8")
+    frame = pd.read_csv(io.StringIO(text), sep=";" if ";" in text else ",")
+    assert seen(tq.fit_demand(frame)) == expected
+
+
+def test_a_dataframes_index_floats_and_faults():
+    frame = pd.DataFrame({"WTP": [1.25, 1.125, 980], "count": [1, 2, 3]}, index=[7, 8, 9])
+    assert seen(tq.fit_demand(frame.set_index("WTP"))) == {1.125: 2, 1.25: 1, 980: 3}
+    keys = {"arrival_rate": 1, "service_rates": [1], "buffers": [0], "prices": [2]}
+    fitted = tq.Model(**keys, reservation_price=tq.fit_demand(frame))
+    assert tq.Model(**keys, reservation_price={"data": frame}) == fitted
+    frame.loc[8, "WTP"] = None
+    with pytest.raises(tq.ModelError, match="row 8: reservation_price is empty"):
+        tq.fit_demand(frame)
+    with pytest.raises(tq.ModelError, match="row 4: 4700 is the sum"):
+        tq.fit_demand(pd.read_csv(INPUTS / "unlabelled_sum.csv"))
+
+
+@pytest.mark.parametrize("kind", [object, "string", "category"])
+def test_pandas_columns_of_text_are_read_as_in_a_file(kind):
+    frame = pd.read_csv(INPUTS / "thousands_german.csv", sep=";").astype(kind)
+    demand = tq.fit_demand(frame["price"], accepted=frame["accepted"])
+    assert seen(demand) == seen(tq.fit_demand(frame)) == LOG
+    assert demand.columns == {"price": "price", "accepted": "accepted"}
