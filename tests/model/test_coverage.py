@@ -1,4 +1,5 @@
 import inspect
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -67,6 +68,27 @@ def test_a_study_warns_once_and_again_when_nothing_is_left_to_do(cli, model_file
     for _ in range(2):
         run = cli("sweep", study, "--out", tmp_path / "out", "--workers", 1)
         assert (run.status, run.err.count(OUTSIDE)) == (0, 1)
+
+
+def test_a_cost_that_is_found_later_does_not_warn_again():
+    with pytest.warns(tq.ExtrapolationWarning) as caught:
+        row = tq.compare(MODEL.replace(holding_costs=[1, 1]))
+    assert row.dynamic_cost > 0
+    assert len(caught) == 1
+
+
+def test_the_threads_of_a_study_do_not_warn_again(tmp_path):
+    study = tq.Study(MODEL, {"arrival_rate": [1, 2]})
+    with ThreadPoolExecutor(1) as pool, pytest.warns(tq.ExtrapolationWarning) as caught:
+        results = tq.sweep(study, tmp_path, executor=pool, progress=False)
+    assert (results.done, [warning.filename for warning in caught]) == (2, [__file__])
+
+
+def test_a_call_that_fails_does_not_silence_the_next():
+    with pytest.raises(tq.ModelError):
+        tq.evaluate(MODEL, -1)
+    with pytest.warns(tq.ExtrapolationWarning, match=OUTSIDE):
+        tq.solve(MODEL)
 
 
 def test_the_theorems_upper_bound_rests_on_the_whole_menu():

@@ -6,12 +6,14 @@ from .._analysis.compare import Comparison
 from .._analysis.rates import BufferSweep
 from .._analysis.static import static_sweep
 from .._formats.text import PathLike
+from .._model.coverage import silences_inner_calls
 from .._solving.solve import solve
 from .gains import plot_gains, plot_gaps, plot_static
 from .policy import plot_policy
 from .style import panels
 
 
+@silences_inner_calls
 def draw_comparison(row: Comparison, path: PathLike, method: str, threads: int | None) -> None:
     """What each single price earns, beside the dynamic prices. Both are computed here."""
     sweep = static_sweep(row.model, tol=row.tol, method=method, threads=threads)
