@@ -16,7 +16,8 @@ class Line:
 
     Each of `sources` returns its stream's next block, which is never empty: first the times
     between arrivals, then uniforms on [0, 1) that decide who accepts, then each station's
-    service times. At equal times, services end before a customer arrives.
+    service times. Times that differ only by rounding are equal. Services then end before a
+    customer arrives, and the furthest downstream ends first.
     """
 
     def __init__(

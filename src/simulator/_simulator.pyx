@@ -6,8 +6,8 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libcpp.algorithm cimport sort
 from libcpp.queue cimport priority_queue
-from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 import numpy as np
@@ -36,18 +36,43 @@ cdef struct Station:
     double blocked_area
 
 
-# Minus the time at which a service ends, and its station. The greatest comes first: the
-# earliest, and at equal times the furthest downstream, which frees a place for the others.
-ctypedef pair[double, Py_ssize_t] Ending
+# A time, with what rounding took from it. However many durations are added, its error stays within
+# a few roundings of the whole.
+cdef struct Time:
+    double value
+    double remainder
+
+
+# The durations themselves are rounded, so three times 0.1 is not 0.3. Events whose times are
+# within this factor, which is 16 roundings, happen at one instant.
+cdef double SAME_INSTANT = 1 + 2.0 ** -49
+
+
+cdef inline Time later(Time time, double duration) noexcept nogil:
+    """Kahan's compensated addition."""
+    cdef double step = duration + time.remainder
+    cdef double total = time.value + step
+    return Time(total, step - (total - time.value) if total < INFINITY else 0)
 
 
 cdef extern from *:
-    # Declared anew, since Cython's own declaration lets std::bad_alloc end the process.
+    # The queue gives its greatest item first, so the earliest ending counts as the greatest.
+    # Pushing is declared anew, since Cython's own declaration lets std::bad_alloc end the process.
     """
+    struct Ending {
+      double time;
+      double remainder;
+      Py_ssize_t station;
+      bool operator<(const Ending& other) const { return time > other.time; }
+    };
     template <class Queue, class Item> static void try_push(Queue& queue, const Item& item) {
       queue.push(item);
     }
     """
+    ctypedef struct Ending:
+        double time
+        double remainder
+        Py_ssize_t station
     void try_push(priority_queue[Ending]& queue, const Ending& item) except + nogil
 
 
@@ -65,7 +90,8 @@ cdef class Line:
     cdef vector[Stream] streams
 
     cdef priority_queue[Ending] endings
-    cdef double now
+    cdef vector[Py_ssize_t] due  # the stations of the services that end at this instant
+    cdef Time now
     cdef double full_time
 
     def __init__(self, servers, capacities, after_service, prices, acceptance, strides, sources):
@@ -81,20 +107,18 @@ cdef class Line:
 
     def run(self, int64_t customers):
         cdef int64_t admitted = 0, lost = 0
-        cdef double revenue = 0, start = self.now
-        cdef double arrival, willingness
+        cdef double revenue = 0, start = self.now.value
+        cdef double willingness
+        cdef Time arrival
         cdef Station* first = &self.stations[0]
         cdef Py_ssize_t j
 
         with nogil:
             while customers > 0:
                 customers -= 1
-                arrival = self.now + self.draw(GAPS)
-                while not self.endings.empty() and -self.endings.top().first <= arrival:
-                    self.now = -self.endings.top().first
-                    j = self.endings.top().second
-                    self.endings.pop()
-                    self.finish(j)
+                arrival = later(self.now, self.draw(GAPS))
+                while self.ends_by(arrival):
+                    self.finish_next_instant(arrival)
                 self.now = arrival
                 # Everyone draws, so that under one seed all policies meet the same customers.
                 willingness = self.draw(WILLINGNESS)
@@ -115,7 +139,34 @@ cdef class Line:
             blocked.append(self.stations[j].blocked_area)
             self.stations[j].jobs_area = self.stations[j].blocked_area = 0
         full_time, self.full_time = self.full_time, 0
-        return [self.now - start, admitted, lost, revenue, full_time, *jobs, *blocked]
+        return [self.now.value - start, admitted, lost, revenue, full_time, *jobs, *blocked]
+
+    cdef inline bint ends_by(self, Time time) noexcept nogil:
+        """Whether a service ends before this time, or at the same instant."""
+        return not self.endings.empty() and self.endings.top().time <= time.value * SAME_INSTANT
+
+    cdef inline int finish_next_instant(self, Time arrival) except -1 nogil:
+        """Move the clock to the earliest ending, and end every service of that instant."""
+        cdef Py_ssize_t j = self.endings.top().station
+        self.now = Time(self.endings.top().time, self.endings.top().remainder)
+        self.endings.pop()
+        if arrival.value <= self.now.value * SAME_INSTANT:
+            self.now = arrival
+        if self.ends_by(self.now):
+            return self.finish_together(j)
+        return self.finish(j)
+
+    cdef int finish_together(self, Py_ssize_t j) except -1 nogil:
+        """End one at j and the others that are due, downstream first to free their places."""
+        self.due.push_back(j)
+        while self.ends_by(self.now):
+            self.due.push_back(self.endings.top().station)
+            self.endings.pop()
+        sort(self.due.begin(), self.due.end())
+        while not self.due.empty():
+            self.finish(self.due.back())
+            self.due.pop_back()
+        return 0
 
     cdef inline int finish(self, Py_ssize_t j) except -1 nogil:
         """End a service at station j, and move every job that can then move."""
@@ -153,14 +204,15 @@ cdef class Line:
             if here.working == here[1].capacity - here[1].jobs:
                 return 0
         here.working += 1
-        try_push(self.endings, Ending(-(self.now + self.draw(SERVICES + j)), j))
+        cdef Time end = later(self.now, self.draw(SERVICES + j))
+        try_push(self.endings, Ending(end.value, end.remainder, j))
         return 0
 
     cdef inline void tally(self, Py_ssize_t j) noexcept nogil:
         """Bring station j's areas up to now. Call it before its counts change."""
         cdef Station* here = &self.stations[j]
-        cdef double span = self.now - here.since
-        here.since = self.now
+        cdef double span = self.now.value - here.since
+        here.since = self.now.value
         here.jobs_area += span * here.jobs
         here.blocked_area += span * here.blocked
         if j == 0 and here.jobs == here.capacity:

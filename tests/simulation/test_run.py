@@ -83,6 +83,16 @@ def test_a_short_run_of_a_slow_line_and_a_rare_event_are_flagged():
         (stats.Uniform(a=0, b=1), 1 / 12),
         (stats.bernoulli(0.5), 1 / 4),
         ({"distribution": "uniform", "loc": 0.25, "scale": 0.5}, 1 / 48),
+        ({"distribution": "discrete", "values": [0.25, 1.25], "weights": [3, 1]}, 3 / 16),
+        ({"distribution": "piecewise", "prices": [0.25, 0.75], "acceptance": [1, 0]}, 1 / 48),
+        (
+            {"distribution": "truncnorm", "a": 0, "b": np.inf, "scale": (np.pi / 8) ** 0.5},
+            np.pi / 8 - 0.25,
+        ),
+        ({"distribution": "weibull", "c": 1, "scale": 0.5}, 1 / 4),
+        ({"distribution": "poisson_binom", "p": [0.2, 0.3]}, 0.37),
+        (stats.bernoulli(0.25, loc=0.25), 3 / 16),
+        (stats.gaussian_kde([0.4, 0.6], 0.1), 0.0102),
     ],
 )
 def test_any_service_law_follows_pollaczek_and_khinchine(law, variance):
@@ -109,6 +119,42 @@ def test_a_service_that_ends_as_a_customer_arrives_makes_room():
     run = tq.simulate(line(1, [1, 1], [0, 1]), 1, service_times=1, interarrival_times=1)
     assert (run.throughput, run.loss_probability, run.mean_time) == (1, 0, 2)
     assert run.intervals["gain"] == (1, 1)
+
+
+@pytest.mark.parametrize(("service", "gap", "servers"), [(0.3, 0.1, 3), (700.7, 0.7, 1001)])
+def test_rounding_loses_no_customer_who_comes_just_as_a_server_is_free(service, gap, servers):
+    model = line(3, [1], [0], servers=[servers])
+    run = tq.simulate(model, 1, customers=300_000, service_times=service, interarrival_times=gap)
+    assert run.loss_probability == 0
+
+
+def test_a_service_that_is_truly_a_little_longer_loses_customers():
+    model, times = line(3, [1], [0], servers=[3]), {"interarrival_times": 0.1}
+    run = tq.simulate(model, 1, customers=100_000, service_times=0.3 + 1e-9, **times)
+    assert run.loss_probability == 0.25
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_times_on_a_lattice_give_what_whole_numbers_give_in_any_unit(seed):
+    rng = np.random.default_rng(seed)
+    model = line(
+        1,
+        [1, 1, 1],
+        rng.integers(0, 3, 3),
+        servers=rng.integers(1, 4, 3),
+        blocking=("communication", "after_service")[seed % 2],
+    )
+    ticks = [rng.integers(1, most, 1 + seed % 3) for most in (4, 9, 9, 9)]
+
+    def run(unit):
+        gaps, *services = ({"distribution": "discrete", "values": t / unit} for t in ticks)
+        times = {"interarrival_times": gaps, "service_times": services}
+        return tq.simulate(model, 1, customers=20_000, seed=seed, **times)
+
+    whole, scaled = run(1), run(rng.choice([10, 3, 7e5, 0.07]))
+    assert scaled.loss_probability == whole.loss_probability
+    assert scaled.mean_jobs == pytest.approx(whole.mean_jobs, rel=1e-9)
+    assert scaled.mean_blocked == pytest.approx(whole.mean_blocked, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(("stations", "throughput"), [(2, 2 / 3), (3, 22 / 39)])
@@ -178,6 +224,7 @@ def test_a_signal_ends_a_long_run():
         ({"service_times": {"distribution": "gamma"}}, "is missing a"),
         ({"service_times": {"distribution": "exponential"}}, "either mean or rate"),
         ({"service_times": {"distribution": "uniform", "low": 2, "high": 1}}, "above low"),
+        ({"service_times": {"distribution": "discrete", "values": [-1, 3]}}, "probability 0.5"),
         ({"interarrival_times": 0}, "interarrival_times must be positive"),
         ({"interarrival_times": 1e307}, "overflows"),
     ],

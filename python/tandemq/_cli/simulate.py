@@ -16,7 +16,7 @@ from .options import Decimal, Ignore, Json, ModelFile, PolicyFile, Price, chosen
 from .output import attributes, report
 
 _RUN = ("confidence", "customers", "warmup", "time", "seed")
-_LAW = "A SciPy law such as 'gamma(a=2, scale=0.1)', or a constant time."
+_LAW = "A law such as 'gamma(a=2, scale=0.1)', or a constant time."
 
 
 def run(
@@ -105,6 +105,6 @@ def _law(option: str, text: str | None) -> Any:
     except ValueError:
         pass
     raise ModelError(
-        f"{option} must be a constant time or a SciPy law with each parameter named once, "
+        f"{option} must be a constant time or a law with each parameter named once, "
         f"such as 'gamma(a=2, scale=0.1)', not {checks.show(text)}"
     )

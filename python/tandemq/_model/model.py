@@ -164,18 +164,19 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         """The keys, and what a law from SciPy or from a user's code must give on arrival."""
-        state = {name: getattr(self, name) for name in written_keys(self)}
+        state = vars(self).copy()
         if not self.reservation_price.is_closed_form:
             prices = probe_prices(self)
             state["_probes"] = prices.tolist(), self.reservation_price.acceptance(prices).tolist()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stations = len(state["service_rates"])
-        for name, entry in KEYS.items():
-            vars(self)[name] = state[name] if name in state else entry.default_for(stations)
-        if "_probes" in state:
-            self.reservation_price.expect(*state["_probes"])
+        values = vars(self)
+        values.update(state)
+        if "_probes" in values:
+            self.reservation_price.expect(*values.pop("_probes"))
+        for name in KEYS.keys() - values.keys():  # added since the pickle was written
+            values[name] = KEYS[name].default_for(self.stations)
 
     def __copy__(self) -> Model:
         return self
