@@ -26,7 +26,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 # Builds run with an empty MAKEFLAGS, since Ninja complains of a job server that it cannot join.
 
 .DELETE_ON_ERROR:
-.PHONY: help demo test lint typecheck format-check tidy test-core test-python test-install \
+.PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel test-arm format dist install bench bench-full bench-report \
 	robustness peers clean
 
@@ -39,7 +39,7 @@ demo: .venv/.demo ## Solve a line of a million states
 # The longest chain, from the wheel to its tests, starts first.
 test: ## Run every check below but test-arm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
-		test-python test-core lint typecheck format-check after-the-wheel
+		test-python test-core lint layers typecheck format-check after-the-wheel
 
 # Held back, so that these short jobs do not keep pytest from starting.
 after-the-wheel: build/.dist .venv/.dev build/sanitize/build.ninja
@@ -48,6 +48,12 @@ after-the-wheel: build/.dist .venv/.dev build/sanitize/build.ninja
 lint: .venv/.dev ## Check all Python with ruff
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+# import-linter sees only .py files, so it reads a copy in which the compiled modules have one.
+layers: .venv/.dev ## Check that the package's imports point one way
+	rm -rf build/layers && mkdir -p build/layers && cp -R python/tandemq build/layers
+	for stub in build/layers/tandemq/*.pyi; do mv $$stub $${stub%i}; done
+	PYTHONPATH=build/layers $(BIN)/lint-imports --no-cache
 
 typecheck: .venv/.dev ## Check the package with mypy
 	$(BIN)/mypy

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._analysis.theorem import extensions
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
@@ -71,7 +70,7 @@ def coupled_paths(
             price, or the paths would not fit in memory.
     """
     price, rate = static_price(require_model(model), price)
-    if features := extensions(model):
+    if features := _uncovered_features(model):
         raise ModelError(f"the coupling does not cover {' or '.join(features)}")
     warn_uncovered(model, price)
     count, seed = checks.positive_count("arrivals", arrivals), make_seed(seed)
@@ -96,3 +95,10 @@ def coupled_paths(
         queue_departures=queue[:, 1],
         seed=seed,
     )
+
+
+def _uncovered_features(model: Model) -> list[str]:
+    """What the recursion above leaves out. Holding costs do not change a path."""
+    names = {"servers": "several servers", "blocking": "blocking after service"}
+    harmless = {"holding_costs"} if model.stations > 1 else {"holding_costs", "blocking"}
+    return [names.get(key, key) for key in model._options() if key not in harmless]
