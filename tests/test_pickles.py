@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
@@ -96,6 +97,12 @@ def test_pickles_load_in_a_process_that_has_imported_nothing():
     found = json.loads(subprocess.check_output([sys.executable, "-c", script, *paths]))
     for name, values in zip(names, found, strict=True):
         assert_holds(values, STORED[name]["reservation_price"]["at"], name)
+
+
+def test_the_annotations_of_public_classes_still_resolve():
+    classes = [item for item in map(vars(tq).get, tq.__all__) if isinstance(item, type)]
+    hints = {kind: typing.get_type_hints(kind) for kind in classes}
+    assert hints[tq.Solution]["model"] is tq.Model
 
 
 def test_new_pickles_name_no_private_module(tmp_path):

@@ -10,7 +10,7 @@ from __future__ import annotations
 import importlib
 import sys
 from types import ModuleType
-from typing import Any
+from typing import Any, ForwardRef
 
 from ._demand.observations import Observations
 from ._laws import Law
@@ -56,12 +56,22 @@ def register_names(package: dict[str, Any]) -> None:
     package.update(_PARTS)
     for name in (*package["__all__"], *_PARTS):
         if callable(thing := package[name]):
-            thing.__module__, thing.__qualname__ = "tandemq", name
+            _rename(thing, name)
     for path, entries in _OLD_NAMES.items():
         module = _module(f"tandemq.{path}")
         for entry in entries:
             name, thing = (entry, package[entry]) if isinstance(entry, str) else entry
             vars(module).setdefault(name, thing)
+
+
+def _rename(thing: Any, name: str) -> None:
+    if isinstance(thing, type):
+        # `typing.get_type_hints` would look for a class's annotations in its new module.
+        hints = thing.__annotations__
+        for field, hint in hints.items():
+            if isinstance(hint, str):
+                hints[field] = ForwardRef(hint, module=thing.__module__, is_class=True)
+    thing.__module__, thing.__qualname__ = "tandemq", name
 
 
 def _module(name: str) -> ModuleType:

@@ -31,8 +31,6 @@ class StudyResults:
         computed: How many cases this call ran, rather than found in the folder.
     """
 
-    __module__ = "tandemq"
-
     folder: Path
     columns: dict[str, list[Any]]
     seconds: list[float | None]
