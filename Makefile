@@ -28,7 +28,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel test-arm format dist install bench bench-full bench-report \
-	robustness peers clean
+	robustness differential peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -108,6 +108,9 @@ bench-report: .venv/.wheel ## Only rewrite those figures, from the results in be
 
 robustness: install ## Solve hundreds of random lines, and report the worst; ARGS go to it
 	$(BIN)/python -m benchmarks.robustness $(ARGS)
+
+differential: install .venv/.dev ## Check 3,000 random small models against brute force; ARGS go to it
+	cd tests && $(BIN)/python -m differential --workers $(JOBS) $(ARGS)
 
 # A peer that cannot be installed is reported as missing, and the others still run.
 peers: .venv/.wheel | build/.ccache

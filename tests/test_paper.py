@@ -31,7 +31,8 @@ def test_every_figure_comes_with_its_data(folder, data):
     assert sorted(data) == [*FIGURES, "table1"]
     for table in data.values():
         gains = table[["simple_gain", "static_gain", "dynamic_gain", "upper_bound"]]
-        assert (np.diff(gains) >= 0).all()
+        # Each gain is computed on its own, to the default tolerance.
+        assert (np.diff(gains) >= -1e-9 * table[["dynamic_gain"]].to_numpy()).all()
         assert table.simple_gap.between(table.simple_gap_low, table.simple_gap_high).all()
     assert [data[f"figure{k}"].utilization[0] for k in (4, 5, 6)] == [0.9, 0.99, 0.99]
 

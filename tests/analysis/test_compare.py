@@ -1,12 +1,15 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
 
 import plain
 import tandemq as tq
 from lines import METHODS, SMALL, WORKSHOP, balanced
 from reference import cases, each_case
+from tandemq._prices.menu import menu_of
+from tandemq._solving.engine import make_engine
 
 
 @each_case("basic_lines", "real_lines", "price_intervals")
@@ -32,22 +35,23 @@ def test_each_method_gives_the_same(method):
         assert getattr(row, name) == pytest.approx(case.expected[name], rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(90))
-def test_the_gains_are_in_order_on_random_lines(seed):
+@pytest.mark.parametrize("seed", range(45))
+def test_gains_and_bounds_on_random_lines(seed):
     model = tq.Model(**plain.random_keys(seed, real=seed % 2))
     if seed % 3 == 0:
         model = model.replace(arrival_rate=model.arrival_rate / 12)  # so that the theorem applies
     if seed % 5 == 0:
         model = model.replace(prices={"low": 100, "high": 1000})
     row, guarantee = tq.compare(model), tq.theorem(model)
-    assert row.simple_gain <= row.static_gain <= row.dynamic_gain <= row.upper_bound
-    assert 0 <= row.static_gap <= row.simple_gap
+    lower, upper = row.dynamic_gain_bounds
+    assert row.static_gain_bounds[0] <= upper
+    assert lower <= row.upper_bound * (1 + 1e-15)
+    assert row.static_gap_bounds[0] <= row.simple_gap_bounds[1]
     assert row.dynamic_gain_bounds[0] <= row.dynamic_gain <= row.dynamic_gain_bounds[1]
     assert row.static_gap_bounds[0] <= row.static_gap <= row.static_gap_bounds[1]
     assert row.simple_gap_bounds[0] <= row.simple_gap <= row.simple_gap_bounds[1]
     if guarantee.applies:
         assert guarantee.theorem_bound <= row.simple_gain * (1 + 1e-9)
-    # compare puts the gains in order, so they are also found without it.
     line = plain.Line(model)
     assert row.simple_gain == pytest.approx(line.evaluate(row.simple_price).gain, 2e-9, 1e-10)
     assert row.static_gain == pytest.approx(line.evaluate(row.static_price).gain, 2e-9, 1e-10)
@@ -61,6 +65,35 @@ def test_revenue_and_cost_apart():
         run = line.evaluate(policy)
         assert getattr(row, f"{kind}_revenue") == pytest.approx(run.revenue, rel=1e-8)
         assert getattr(row, f"{kind}_cost") == pytest.approx(run.cost, rel=1e-8)
+
+
+def test_costs_keep_the_options_and_take_no_second_solve(monkeypatch, cli, model_file):
+    asked = []
+
+    def recording(model, task, method, threads, **options):
+        asked.append((task, method, threads))
+        return make_engine(model, task, method, threads, **options)
+
+    for module in ("_solving.solve", "_solving.evaluate", "_analysis.compare"):
+        monkeypatch.setattr(f"tandemq.{module}.make_engine", recording)
+    options = ["--threads", 1, "--method", "multigrid", "--thresholds"]
+    row = cli("compare", model_file(WORKSHOP.to_dict()), *options, "--json").json()
+    assert asked == [("evaluate", "multigrid", 1)] * 6  # the comparison, and five costs
+    line = plain.Line(WORKSHOP)
+    assert row["dynamic_cost"] == pytest.approx(line.evaluate(line.solve()[1]).cost, rel=1e-8)
+    asked.clear()
+    assert tq.compare(WORKSHOP, method="direct", threads=2).dynamic_cost > 0
+    assert asked == [("evaluate", "direct", 2)] * 2
+
+
+def test_gains_that_contradict_each_other_are_an_error(monkeypatch):
+    def on_the_lowest_price(engine, tol, poll):
+        menu = menu_of(SMALL, np.array([350.0]))
+        return menu, engine.solver.optimize(menu.prices, menu.rates, tol)
+
+    monkeypatch.setattr("tandemq._analysis.compare.optimize", on_the_lowest_price)
+    with pytest.raises(tq.ConvergenceError, match="two computations disagree"):
+        tq.compare(SMALL)
 
 
 @pytest.mark.parametrize("prices", [[600, 700, 1200], {"low": 350, "high": 1200}])

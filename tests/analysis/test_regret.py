@@ -105,6 +105,18 @@ def test_a_static_price_that_is_optimal_has_a_gap_of_exactly_zero():
     assert (row.static_gap, row.static_gap_bounds, row.static_gap_resolved) == (0, (0, 0), True)
 
 
+@pytest.mark.parametrize("arrival_rate", [30, 1000, 1e4])
+@pytest.mark.parametrize("buffers", [[20, 20], [12, 3], [25]])
+def test_rounding_under_overload_is_not_taken_for_a_gap(arrival_rate, buffers):
+    # No one accepts 300, and without costs it never pays to turn a customer away.
+    law = {"distribution": "uniform", "low": 150, "high": 200}
+    keys = {"service_rates": [1] * len(buffers), "prices": [100, 300], "reservation_price": law}
+    row = tq.compare(tq.Model(arrival_rate=arrival_rate, buffers=buffers, **keys))
+    assert row.static_gap == row.simple_gap == 0
+    assert row.static_gap_bounds[0] == 0 <= row.static_gap_bounds[1] < 2e-9
+    assert row.static_gap_resolved or "static_gap=below " in repr(row)
+
+
 def test_a_gap_beyond_float64_is_not_resolved():
     row = tq.compare(SMALL.replace(arrival_rate=1.5, buffers=[900, 0]))
     assert (row.simple_gap, row.simple_gap_resolved) == (0, False)
@@ -113,7 +125,7 @@ def test_a_gap_beyond_float64_is_not_resolved():
 
 
 def test_without_elimination_a_tiny_gap_is_only_bounded(monkeypatch):
-    monkeypatch.setattr("tandemq._analysis.regret._MOST_WORK", 0)
+    monkeypatch.setattr("tandemq._solving.elimination._MOST_WORK", 0)
     case = next(case for case in cases("tiny_gaps") if case.name == "normal (250, 0)")
     row = tq.compare(case.model)
     assert (row.simple_gap, row.simple_gap_resolved) == (0, False)

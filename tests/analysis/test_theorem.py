@@ -120,6 +120,16 @@ def test_an_overloaded_queue_works_all_the_time(load, buffer):
     assert result.guaranteed_gain == pytest.approx(750)
 
 
+def test_the_upper_bound_covers_a_price_off_the_menu():
+    model = PAPER.replace(buffers=[100, 0])
+    result = tq.theorem(model, 420)
+    assert result.upper_bound == pytest.approx(420 * 3.6 * 0.945200708300442, rel=1e-12)
+    blocked = single_queue_blocking(3.6 * 0.945200708300442, [8, 8], 100)
+    assert result.guaranteed_share == pytest.approx(1 - blocked, abs=1e-12)
+    assert 0 < result.largest_gap == result.hypo_blocking_probability
+    assert tq.solve(model.replace(prices=[*model.prices, 420])).gain_bounds[0] < result.upper_bound
+
+
 def test_a_price_that_nobody_accepts():
     result = tq.theorem(PAPER.replace(reservation_price=EVERYONE), 3000)
     assert (result.p, result.c, result.guaranteed_gain, result.largest_gap) == (0, 0, 0, 1)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import sys
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,19 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import checks
-from .._base.errors import ConvergenceError, ModelError
+from .._base.errors import ModelError
 from .._base.progress import Poll, Progress
+from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
-from .._model.model import Model
+from .._model.model import Model, require_model
 from .._prices.menu import Menu
-from .._prices.shortcuts import has_costs
+from .._prices.shortcuts import has_costs, is_series_line
+from .._solving.elimination import can_eliminate
 from .._solving.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from .._solving.evaluate import holding_cost
 from .._solving.optimize import optimize
-from .._solving.solve import solve
-from .gaps import Gap, make_gap, show_gap
-from .regret import can_eliminate, regrets
-from .static_search import Earning, StaticSearch
+from .._solving.solve import make_solution, solve
+from .earnings import Earning, known_gain, require_order
+from .gaps import Bounded, Gap, make_gap, show_gap
+from .regret import regrets
+from .static_search import StaticSearch
 from .threshold_search import BYTES_A_STATE, ThresholdSearch
 from .thresholds import ThresholdPolicy
 
@@ -46,6 +49,7 @@ FIELDS = (
     "static_gap_resolved",
     "method",
 )
+PROOF_FIELDS = ("static_gain_bounds", "static_proved", "assumption")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,18 +60,25 @@ class Comparison:
         model: The model that was solved.
         dynamic_gain: The gain of the best policy, between `dynamic_gain_bounds`.
         static_price: The best single price, which earns `static_gain`.
+        static_gain_bounds: That price earns at least the first, and no single price earns more
+            than the second.
+        static_proved: Whether bounds rule out every other price, to the tolerance. If not,
+            `static_price` is the best that was found, and `static_gap` is that price's own.
+        assumption: What the upper bounds assume, in words, or None if they assume nothing.
         simple_price: The best price if the queue is ignored, which earns `simple_gain`.
         upper_bound: What the simple price would earn with no queue. No policy earns more.
         simple_gap: (dynamic_gain - simple_gain) / |dynamic_gain|, between `simple_gap_bounds`.
-        simple_gap_resolved: False if the gap is too small to measure. It is then given as 0,
-            and all that is known is its upper bound.
+        simple_gap_resolved: False if the gap could not be measured, so that only its bounds are
+            known. One that is too small to measure is given as 0.
         static_gap: The same for the static gain, with its own bounds and flag.
         method: The method that finished the dynamic solve.
         tol: The tolerance that was asked for.
         cutoff: The best single price with a cut-off, or None unless `thresholds` was asked for.
         two_prices: The same for the best two prices with a threshold.
 
-    With holding costs, first use of a revenue or a cost, such as `static_cost`, takes a solve.
+    Each gain is computed on its own, so two that are equal to within `tol` may come in either
+    order. With holding costs, first use of a revenue or a cost, such as `static_cost`, finds a
+    stationary law.
     """
 
     model: Model
@@ -88,11 +99,18 @@ class Comparison:
     tol: float
     cutoff: ThresholdPolicy | None = None
     two_prices: ThresholdPolicy | None = None
+    static_gain_bounds: tuple[float, float] = (-math.inf, math.inf)
+    static_proved: bool | None = None  # None in what an earlier release pickled
+    assumption: str | None = None
+    # What later work needs: the options that were asked for, and the best policy if it was kept.
+    _method: str = "auto"
+    _threads: int | None = None
+    _policy: Floats | None = None
 
     @cached_property
     @silences_inner_calls
     def dynamic_cost(self) -> float:
-        return solve(self.model, tol=self.tol).cost if has_costs(self.model) else 0.0
+        return self._cost(dynamic_policy(self)) if has_costs(self.model) else 0.0
 
     @cached_property
     def static_cost(self) -> float:
@@ -114,16 +132,31 @@ class Comparison:
     def simple_revenue(self) -> float:
         return self.simple_gain + self.simple_cost
 
-    def _cost(self, price: float) -> float:
-        costly = has_costs(self.model)
-        return holding_cost(self.model, price, None) if costly else 0.0
+    def _cost(self, policy: float | Floats) -> float:
+        if not has_costs(self.model):
+            return 0.0
+        return holding_cost(self.model, policy, self._threads, method=self._method, tol=self.tol)
 
     def __repr__(self) -> str:
-        simple = show_gap(self.simple_gap, self.simple_gap_bounds[1], self.simple_gap_resolved)
-        static = show_gap(self.static_gap, self.static_gap_bounds[1], self.static_gap_resolved)
+        simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
+        static += ", static_proved=False" if self.static_proved is False else ""
         gains = ", ".join(f"{name}={getattr(self, name):.10g}" for name in FIELDS[:6])
         rules = f", cutoff={self.cutoff!r}, two_prices={self.two_prices!r}" if self.cutoff else ""
         return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
+
+
+def gap_in(row: Comparison, gap: str) -> Gap:
+    """The "simple" or the "static" gap."""
+    if gap == "simple":
+        return Gap(row.simple_gap, *row.simple_gap_bounds, row.simple_gap_resolved)
+    return Gap(row.static_gap, *row.static_gap_bounds, row.static_gap_resolved)
+
+
+def dynamic_policy(row: Comparison) -> Floats:
+    """The best policy. It takes a solve only if the comparison did not keep it."""
+    if row._policy is not None:
+        return row._policy
+    return solve(row.model, tol=row.tol, method=row._method, threads=row._threads).policy
 
 
 @silences_inner_calls
@@ -140,107 +173,148 @@ def compare(
     With `thresholds`, also find the best price with a cut-off on the jobs in the line, and the
     best two prices with a threshold. The other options and the errors are those of `solve`.
     """
-    tol = check_tol(tol)
     if not isinstance(thresholds, bool | np.bool_):
         raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
+    keep_policy = has_costs(require_model(model))  # the dynamic cost is found from it
     warn_uncovered(model)
-    engine = make_engine(model, "evaluate", method, threads, extra_bytes=BYTES_A_STATE * thresholds)
+    return run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
+
+
+def run_comparison(
+    model: Model,
+    thresholds: bool,
+    tol: float,
+    method: str,
+    threads: int | None,
+    *,
+    keep_policy: bool,
+) -> Comparison:
+    """`compare` without its warning, and with a say in whether the best policy is kept."""
+    tol = check_tol(tol)
+    extra = BYTES_A_STATE * thresholds + 8 * keep_policy
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     with engine, Progress("comparing") as poll:
-        found = _by_subtraction(engine, tol, poll)
-        if (
-            found.outcome.status == "converged"
-            and not found.precise
-            and can_eliminate(engine, method)
-        ):
-            found = _to_six_digits(engine, found, poll)
-        row, outcome = found.comparison(engine.model, tol), found.outcome
-        if thresholds and outcome.status == "converged":
-            rules = ThresholdSearch(
-                engine, row.simple_price, row.static_price, row.static_gain, tol, poll
+        found = _by_subtraction(engine, tol, poll, keep_policy)
+        # Elimination is told the costs, and those of a series line are the only ones known to it.
+        refinable = is_series_line(model) and found.converged and not found.precise
+        if refinable and can_eliminate(engine, method):
+            found = _with_finer_tolerance(engine, found, poll) or _by_regret(engine, found, poll)
+        row = converged(found.outcome, tol, _comparison(model, found, tol, method, threads))
+        failure = found.search.trials.failure
+        if thresholds:
+            rules = ThresholdSearch(engine, found.search.simple, found.static, tol, poll)
+            cutoff, two_prices = (
+                replace(rule, _tol=tol, _method=method, _threads=threads)
+                for rule in rules.run(found.dynamic, static_proved=found.proved)
             )
-            cutoff, two_prices = rules.run(row.dynamic_gain)
             row = replace(row, cutoff=cutoff, two_prices=two_prices)
-            outcome = rules.failure or outcome
-    return converged(outcome, tol, row)
+            converged(rules.failure or found.outcome, tol, row)
+    return converged(failure, tol, row) if failure else row
 
 
 class _Found(NamedTuple):
     search: StaticSearch
     menu: Menu
-    outcome: Outcome  # of the dynamic solve, or of an evaluation that failed
-    dynamic: tuple[float, float, float]  # the gain and its bounds
+    outcome: Outcome  # of the dynamic solve
+    policy: Floats | None
+    dynamic: Bounded
+    static: Earning
+    proved: bool
     simple_gap: Gap
     static_gap: Gap
-    static_price: float
+    precise: bool  # whether the two prices' gaps have six digits
 
     @property
-    def precise(self) -> bool:
-        return self.simple_gap.precise and self.static_gap.precise
-
-    def comparison(self, model: Model, tol: float) -> Comparison:
-        simple, simple_gap, static_gap = self.search.simple, self.simple_gap, self.static_gap
-        if simple_gap.value < static_gap.value:  # by rounding, or where only one is resolved
-            simple_gap = static_gap._replace(upper=max(simple_gap.upper, static_gap.upper))
-        if not static_gap.resolved:
-            static_gap = static_gap._replace(upper=min(static_gap.upper, simple_gap.upper))
-        gain, low, high = self.dynamic
-        static_gain = self.search.best.gain
-        if self.static_price != self.search.best.price:  # elimination found a better one
-            static_gain = max(static_gain, gain - abs(gain) * static_gap.upper)
-        return Comparison(
-            model=model,
-            dynamic_gain=gain,
-            static_price=self.static_price,
-            static_gain=min(max(static_gain, simple.gain), gain),
-            simple_price=simple.price,
-            simple_gain=min(simple.gain, gain),
-            upper_bound=simple.offer.revenue,
-            simple_gap=simple_gap.value,
-            static_gap=static_gap.value,
-            dynamic_gain_bounds=(low, high),
-            simple_gap_bounds=(simple_gap.lower, simple_gap.upper),
-            static_gap_bounds=(static_gap.lower, static_gap.upper),
-            simple_gap_resolved=simple_gap.resolved,
-            static_gap_resolved=static_gap.resolved,
-            method=self.outcome.method,
-            tol=tol,
-        )
+    def converged(self) -> bool:
+        return self.outcome.status == "converged" and not self.search.trials.failure
 
 
-def _by_subtraction(engine: Engine, tol: float, poll: Poll | None) -> _Found:
+def _comparison(
+    model: Model, found: _Found, tol: float, method: str, threads: int | None
+) -> Comparison:
+    simple, static, dynamic = found.search.simple, found.static, found.dynamic
+    for earning in (simple, static):
+        name = f"the gain of the price {earning.price!r}"
+        require_order(name, earning.lower, "the dynamic gain", dynamic.upper, simple.offer.revenue)
+    require_order("the dynamic gain", dynamic.lower, "the upper bound", simple.offer.revenue, 0.0)
+    return Comparison(
+        model=model,
+        dynamic_gain=dynamic.value,
+        static_price=static.price,
+        static_gain=static.gain,
+        simple_price=simple.price,
+        simple_gain=simple.gain,
+        upper_bound=simple.offer.revenue,
+        simple_gap=found.simple_gap.value,
+        static_gap=found.static_gap.value,
+        dynamic_gain_bounds=(dynamic.lower, dynamic.upper),
+        simple_gap_bounds=(found.simple_gap.lower, found.simple_gap.upper),
+        static_gap_bounds=(found.static_gap.lower, found.static_gap.upper),
+        simple_gap_resolved=found.simple_gap.resolved,
+        static_gap_resolved=found.static_gap.resolved,
+        method=found.outcome.method,
+        tol=tol,
+        # No single price earns more than the best policy, which is a second bound.
+        static_gain_bounds=(
+            static.lower,
+            max(min(found.search.upper, dynamic.upper), static.upper),
+        ),
+        static_proved=found.proved,
+        assumption=found.search.assumption,
+        _method=method,
+        _threads=threads,
+        _policy=found.policy,
+    )
+
+
+def _by_subtraction(engine: Engine, tol: float, poll: Poll | None, keep_policy: bool) -> _Found:
     search = StaticSearch(engine, tol, poll)
     menu, outcome = optimize(engine, tol, poll)
-    simple, static = search.simple, search.best
-    # Each gain is known only to the tolerance, but their order is exact.
-    high = min(outcome.upper, simple.offer.revenue)
-    low = min(max(outcome.lower, static.lower), high)
-    gain = 0.0 if low <= 0 <= high else min(max(outcome.gain, static.gain, low), high)
-
-    def gap_of(other: Earning) -> Gap:
-        if gain == other.gain == 0:
-            return Gap(0.0, 0.0, 0.0, True)
-        noise = _ROUNDING * max(abs(gain), abs(other.gain))
-        least, most = low - other.upper - noise, high - other.lower + noise
-        return make_gap(gain - other.gain, least, most, gain, low, high)
-
-    gaps = (gap_of(simple), gap_of(static))
-    return _Found(search, menu, search.failure or outcome, (gain, low, high), *gaps, static.price)
+    policy = make_solution(engine, menu, outcome).policy if keep_policy else None
+    dynamic, static = Bounded(known_gain(outcome), outcome.lower, outcome.upper), search.best
+    simple_gap, own_gap = (make_gap(_loss(dynamic, e), dynamic) for e in (search.simple, static))
+    gap = own_gap
+    if search.proved:  # the bounds must hold for a price that is better within the tolerance, too
+        gap = make_gap(_loss(dynamic, static._replace(upper=search.upper)), dynamic)
+    proved = search.proved or dynamic.upper <= static.gain + tol * abs(static.gain)
+    precise = simple_gap.precise and own_gap.precise
+    return _Found(search, menu, outcome, policy, dynamic, static, proved, simple_gap, gap, precise)
 
 
-def _to_six_digits(engine: Engine, found: _Found, poll: Poll | None) -> _Found:
-    """By a few more iterations where they will do, as elimination can cost a hundred solves."""
+def _loss(dynamic: Bounded, other: Earning) -> Bounded:
+    noise = _ROUNDING * max(abs(dynamic.value), abs(other.gain))
+    least, most = dynamic.lower - other.upper - noise, dynamic.upper - other.lower + noise
+    return Bounded(dynamic.value - other.gain, least, most)
+
+
+def _with_finer_tolerance(engine: Engine, found: _Found, poll: Poll | None) -> _Found | None:
+    """Six digits by more iterations if they will do, as elimination can cost a hundred solves."""
     finer = 1.5e-7 * found.static_gap.lower
-    if found.outcome.method != "direct" and finer >= (1e-11 if found.menu.slack else 1e-12):
-        with suppress(ConvergenceError):
-            again = _by_subtraction(engine, finer, poll)
-            if again.outcome.status == "converged" and again.precise:
-                return again
-    of_simple = not found.simple_gap.precise
-    exact = regrets(engine, found.menu, found.search, poll, of_simple=of_simple)
+    if found.outcome.method == "direct" or not (1e-11 if found.menu.slack else 1e-12) <= finer < 1:
+        return None
+    again = _by_subtraction(engine, finer, poll, found.policy is not None)
+    return again if again.converged and again.precise and again.proved >= found.proved else None
+
+
+def _by_regret(engine: Engine, found: _Found, poll: Poll | None) -> _Found:
+    search, dynamic = found.search, found.dynamic
+    exact = regrets(engine, found.menu, search, poll, of_simple=not found.simple_gap.precise)
     if exact is None:
         return found
+    static = search.trials.evaluate(exact.static_offer)
+
+    def narrower(regret: Bounded | None, earning: Earning, known: Gap) -> Gap:
+        if regret is None:
+            return known
+        loss, revenue = _loss(dynamic, earning), search.simple.offer.revenue
+        name = f"what the price {earning.price!r} loses, summed over the states"
+        require_order(name, regret.lower, "the difference of the gains", loss.upper, revenue)
+        require_order("the difference of the gains", loss.lower, name, regret.upper, revenue)
+        gap = make_gap(regret, dynamic)
+        return known if known.upper - known.lower < gap.upper - gap.lower else gap
+
     return found._replace(
-        simple_gap=make_gap(*exact.simple, *found.dynamic) if exact.simple else found.simple_gap,
-        static_gap=make_gap(*exact.static, *found.dynamic),
-        static_price=exact.static_price,
+        static=static,
+        simple_gap=narrower(exact.simple, search.simple, found.simple_gap),
+        static_gap=narrower(exact.static, static, make_gap(_loss(dynamic, static), dynamic)),
     )

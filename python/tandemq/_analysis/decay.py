@@ -7,6 +7,10 @@ and 0 at z = 1, so it is positive below the rate and negative between the rate a
 
 The eigenvector can span hundreds of orders of magnitude, which misleads a plain eigenvalue
 routine. Both ways below are blind to the scaling of the phases.
+
+The blocks are cut from the model's own generator. That they repeat from level to level, and the
+bracket on the rate, hold for series lines with any servers and either blocking rule. Any other
+model is refused.
 """
 
 from __future__ import annotations
@@ -22,6 +26,7 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._model.states import from_index
 from .._prices.policy import static_price
+from .._prices.shortcuts import capacity, other_features
 from .._solving.generator import generator
 
 if TYPE_CHECKING:
@@ -44,13 +49,15 @@ def decay_rate(model: Model, price: float | None = None) -> float:
     geometrically. The first buffer and the holding costs play no part.
 
     Raises:
-        ModelError: The stations after the first have too many states.
+        ModelError: The stations after the first have too many states, or the model is not a
+            series line.
         ConvergenceError: The eigenvalue could not be pinned down.
     """
     price, rate = static_price(require_model(model), price)
     warn_uncovered(model, price)
-    capacity = min(c * mu for c, mu in zip(model.servers, model.service_rates, strict=True))
-    least = rate / capacity  # the rate if no buffer ever filled
+    if features := other_features(model):
+        raise ModelError(f"the exact decay rate does not cover {' or '.join(features)}")
+    least = rate / capacity(model)  # the rate if no buffer ever filled
     if least >= math.exp(_NEAR_ONE):
         return 1.0
     if least == 0 or model.stations == 1:
@@ -100,7 +107,7 @@ def _by_elimination(pencil: _Pencil, low: float) -> float:
         return bool((factors.U.diagonal() > 0).all())
 
     high, resolution = _NEAR_ONE, 1e-13 * max(1, -low)
-    if negative(low + resolution):  # as behind long buffers, where each step is dear
+    if negative(low + resolution):  # as behind long buffers, where each step is slow
         return low
     if not negative(high):
         return 0.0

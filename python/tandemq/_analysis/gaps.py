@@ -5,14 +5,27 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from .._base.digits import round_up, show_estimate
+
 SMALLEST = 1e-290  # under this, float64 has lost the probabilities that make up a gap
 
 _RESOLVED = 0.1  # the widest that a gap's bounds may be, as a share of it
 _PRECISE = 4e-7
 
 
+class Bounded(NamedTuple):
+    """A value between a lower and an upper bound."""
+
+    value: float
+    lower: float
+    upper: float
+
+
 class Gap(NamedTuple):
-    """A gap that is not resolved has the value 0, and only its upper bound says anything."""
+    """If a gap is not resolved, only its bounds say anything.
+
+    Its value is then 0, or infinite if it is a sure loss against a gain that may be 0.
+    """
 
     value: float
     lower: float
@@ -25,24 +38,26 @@ class Gap(NamedTuple):
         return self.resolved and self.upper <= self.lower + _PRECISE * self.value
 
 
-def make_gap(loss: float, least: float, most: float, gain: float, low: float, high: float) -> Gap:
-    """From a loss against the dynamic gain and that gain, each with a lower and an upper bound."""
-    if most <= 0:
+def make_gap(loss: Bounded, gain: Bounded) -> Gap:
+    """From a loss against the dynamic gain, and that gain."""
+    if loss.upper <= 0:
         return Gap(0.0, 0.0, 0.0, True)
-    if low <= 0 <= high:
-        if least > 0:
-            return Gap(math.inf, math.inf, math.inf, True)
-        return Gap(0.0, 0.0, math.inf, False)
-    lower, upper = least / max(abs(low), abs(high)), most / min(abs(low), abs(high))
+    largest, smallest = max(-gain.lower, gain.upper), max(gain.lower, -gain.upper)
+    if smallest <= 0:  # the dynamic gain may be 0
+        if loss.lower <= 0:
+            return Gap(0.0, 0.0, math.inf, False)
+        return Gap(math.inf, loss.lower / largest if largest else math.inf, math.inf, not largest)
+    lower, upper = loss.lower / largest, loss.upper / smallest
     if upper - lower > _RESOLVED * lower or lower < SMALLEST:
         return Gap(0.0, 0.0, max(upper, SMALLEST), False)
-    return Gap(min(max(loss / abs(gain), lower), upper), lower, upper, True)
+    return Gap(loss.value / abs(gain.value), lower, upper, True)
 
 
-def show_gap(value: float, upper: float, resolved: bool) -> str:
-    if resolved:
-        return f"{value:.6g}"
-    if math.isinf(upper):
-        return "undefined"
-    unit = 10.0 ** (math.floor(math.log10(upper)) - 1)
-    return f"below {math.ceil(upper / unit - 1e-9) * unit:.2g}"
+def show_gap(gap: Gap) -> str:
+    """With the digits that are known, up to six."""
+    if gap.resolved:
+        error = max(gap.value - gap.lower, gap.upper - gap.value) if gap.value < math.inf else 0.0
+        return show_estimate(gap.value, error, 6)
+    if gap.upper < math.inf:
+        return f"below {round_up(gap.upper)}"
+    return f"above {10.0 ** math.floor(math.log10(gap.lower)):g}" if gap.lower else "undefined"

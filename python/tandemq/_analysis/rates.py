@@ -14,8 +14,8 @@ from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._solving.engine import DEFAULT_TOL, check_memory, make_line
-from .compare import Comparison, compare
-from .gaps import SMALLEST, Gap
+from .compare import Comparison, gap_in, run_comparison
+from .gaps import SMALLEST
 from .rate_fit import RateFit, fit_rate
 
 GAPS = ("simple", "static")
@@ -35,6 +35,7 @@ class BufferSweep:
         buffers: The first buffers.
         simple_gaps: 0 where `simple_resolved` is False. `simple_gap_bounds` has two columns.
         static_gaps: The same for the best static price, which is in `static_prices`.
+        static_proved: Whether bounds showed each of those prices to be the best.
         simple_price: This and `upper_bound` do not depend on the buffer.
     """
 
@@ -52,6 +53,7 @@ class BufferSweep:
     static_resolved: NDArray[np.bool_]
     simple_price: float
     upper_bound: float
+    static_proved: NDArray[np.bool_] | None = None
 
     def fit(self, *, gap: str = "simple") -> RateFit:
         """`fit_rate` on the "simple" or the "static" gaps."""
@@ -64,7 +66,10 @@ class BufferSweep:
                 f"{n}={np.array2string(getattr(self, n), 1000, separator=', ')}" for n in names
             ]
         unresolved = int((~(self.simple_resolved & self.static_resolved)).sum())
-        return f"BufferSweep({', '.join(parts + [f'unresolved={unresolved}'] * bool(unresolved))})"
+        unproved = 0 if self.static_proved is None else int((~self.static_proved).sum())
+        counts = {"unresolved": unresolved, "unproved": unproved}
+        parts += [f"{name}={count}" for name, count in counts.items() if count]
+        return f"BufferSweep({', '.join(parts)})"
 
 
 @silences_inner_calls
@@ -106,6 +111,7 @@ def buffer_sweep(
         static_resolved=column("static_gap_resolved").astype(np.bool_),
         simple_price=rows[0].simple_price,
         upper_bound=rows[0].upper_bound,
+        static_proved=column("static_proved").astype(np.bool_),
     )
 
 
@@ -136,7 +142,7 @@ def smallest_buffer(
     @cache
     def gap_at(size: int) -> float:
         found = gap_in(_compare_at(model, size, tol, method, threads), gap)
-        if not found.resolved and found.upper >= target:
+        if not found.resolved and found.lower < target <= found.upper:
             raise ConvergenceError(
                 f"at a first buffer of {size}, the {gap} gap is known only to be below "
                 f"{found.upper:.2g}, not whether it is below {target:g}. Use a smaller tol, or "
@@ -171,12 +177,6 @@ def check_target(target: object) -> float:
     return result
 
 
-def gap_in(row: Comparison, gap: str) -> Gap:
-    if gap == "simple":
-        return Gap(row.simple_gap, *row.simple_gap_bounds, row.simple_gap_resolved)
-    return Gap(row.static_gap, *row.static_gap_bounds, row.static_gap_resolved)
-
-
 def _with_first(model: Model, size: int) -> Model:
     return model.replace(buffers=(size, *model.buffers[1:]))
 
@@ -185,6 +185,8 @@ def _compare_at(
     model: Model, size: int, tol: float, method: str, threads: int | None
 ) -> Comparison:
     try:
-        return compare(_with_first(model, size), tol=tol, method=method, threads=threads)
+        return run_comparison(
+            _with_first(model, size), False, tol, method, threads, keep_policy=False
+        )
     except ConvergenceError as error:
         raise ConvergenceError(f"at a first buffer of {size}: {error}", error.solution) from None

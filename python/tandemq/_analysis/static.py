@@ -15,7 +15,8 @@ from .._model.model import Model, PriceInterval, require_model
 from .._prices.menu import menu_of
 from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL, check_tol, converged, make_engine
-from .static_search import StaticSearch, plain_gain, settled
+from .earnings import known_gain, narrow_enough, require_order
+from .static_search import StaticSearch
 
 _INTERVAL_PRICES = 65
 
@@ -30,6 +31,8 @@ class StaticSweep:
         gains: The gain of each price.
         best_price: The price that earns the most, and of several the highest.
         best_gain: Its gain.
+        proved: Whether no other price earns more, to the tolerance. Always true of a menu.
+        assumption: What that proof assumes, in words, or None if it assumes nothing.
     """
 
     model: Model
@@ -37,11 +40,14 @@ class StaticSweep:
     gains: Floats
     best_price: float
     best_gain: float
+    proved: bool | None = None  # None in what an earlier release pickled
+    assumption: str | None = None
 
     def __repr__(self) -> str:
         return (
             f"StaticSweep(best_price={self.best_price:.10g}, best_gain={self.best_gain:.10g}, "
-            f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g})"
+            f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g}"
+            f"{', proved=False' if self.proved is False else ''})"
         )
 
 
@@ -84,22 +90,27 @@ def static_sweep(
         quoted = distinct[first] if costly else np.ones(first.size)
         outcomes = engine.solver.sweep(quoted[entering], rates[first][entering], tol, False, poll)
     gains = np.zeros(first.size)
-    gains[entering] = [plain_gain(outcome) for outcome in outcomes]
+    gains[entering] = [known_gain(outcome) for outcome in outcomes]
     gains = gains[same] if costly else gains[same] * distinct
-    if search is None:
-        best = gains.size - 1 - int(gains[::-1].argmax())
-    else:
-        best = int(np.searchsorted(distinct, search.best.price))
-        gains[best] = gains.max()  # which it is, to the tolerance
+    best = gains.size - 1 - int(gains[::-1].argmax())
+    if search is not None:
+        lowers = np.zeros(first.size)
+        lowers[entering] = [outcome.lower for outcome in outcomes]
+        highest = float((lowers[same] * (1 if costly else distinct)).max())
+        revenue = search.simple.offer.revenue
+        require_order("a price's gain", highest, "the bound on all prices", search.upper, revenue)
     result = StaticSweep(
         model=model,
         prices=listed,
         gains=gains[position],
         best_price=float(distinct[best]),
         best_gain=float(gains[best]),
+        proved=search.proved if search else True,
+        assumption=search.assumption if search else None,
     )
     scale = float((distinct * rates).max()) if costly else 0.0
     for outcome in outcomes:
-        if not settled(outcome, tol, scale):
+        if not narrow_enough(outcome, tol, scale):
             converged(outcome, tol, result)
-    return converged(search.failure, tol, result) if search and search.failure else result
+    failure = search.trials.failure if search else None
+    return converged(failure, tol, result) if failure else result

@@ -1,206 +1,206 @@
-"""The best static price, from few evaluations.
+"""The best static price, by branch and bound.
 
-A short menu is searched with sure bounds alone. A long one, or an interval, is searched with
-estimates too, which pass through the prices tried and are trusted as far as their error allows.
+The price with the highest upper bound is evaluated, until no bound is above the best gain. Where
+there are many prices, a guess from interpolation comes first. If the bounds would take too many
+evaluations to close, the search ends with the best price so far and says that it is not proved.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._base.errors import ConvergenceError
 from .._base.progress import Poll
 from .._laws.base import Floats
 from .._model.model import Model
-from .._prices.grid import first_knots, trace
-from .._prices.menu import Menu, entry_rates, finite_menu, menu_of, undominated
-from .._prices.peak import summit
-from .._prices.shortcuts import capacity
+from .._prices.grid import PROBE, first_grid, refine_grid
+from .._prices.menu import Menu, entry_rates, finite_menu, leading_prices, menu_of, undominated
+from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, has_costs
 from .._prices.simple import Offer, offer_at, simple_offer
-from .._solving.engine import Engine, Outcome
-from .response import Response, Trial
+from .._solving.engine import Engine
+from .earnings import Earning, require_order
+from .static_guess import Guess
+from .static_trials import Trials
 
-_FEW, _SOME = 16, 200  # prices that may all be evaluated, on a large line and on a small one
+INTERVAL_ASSUMPTION = (
+    "the acceptance curve hides no step or wiggle between the close prices at which it was sampled"
+)
+
+_FEW_PRICES = 32  # so few can all be tried on any line, since most are dropped after a few sweeps
+_SMALL_STATES = 20_000  # up to here, more evaluations are spent on the last digits of a price
+# A proof from biases takes about 30 evaluations, and stores a number for each of them and each
+# state. It is tried up to this many states, and may store this many numbers.
+_BIAS_STATES, _BIAS_NUMBERS = 50_000, 4_000_000
+_MOST_TRIALS = 400
+_CONVEX_TRIALS = 40  # a proof from convexity takes two or three, if the guess was right
+_TIGHTER = 10  # extending a chord magnifies the error in its ends, so they need more digits
 _TABLE_SLACK = 1e-6
-_OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()
-_MOST_TRIALS = 200
-_SMALL_STATES = 20_000
-
-
-class Earning(NamedTuple):
-    """What one price earns, with bounds."""
-
-    gain: float
-    price: float
-    rate: float
-    lower: float
-    upper: float
-
-    @property
-    def offer(self) -> Offer:
-        return Offer(self.price, self.rate)
+_MOST_CELLS = 200_000
 
 
 class StaticSearch:
-    """Finds `simple` and `best`. `tried` holds every price that was evaluated in full."""
+    """Runs the search when it is made.
+
+    Attributes:
+        simple: What the simple price earns.
+        best: What the best price that was found earns.
+        upper: No static price earns more.
+        proved: Whether `upper` is within the tolerance of the best gain, or within its rounding.
+        assumption: What `upper` rests on, if anything.
+    """
 
     def __init__(self, engine: Engine, tol: float, poll: Poll | None) -> None:
-        self._engine, self._tol, self._poll = engine, tol, poll
         self._model = model = engine.model
-        self._response = Response(model)
-        self._costly = any(model.holding_costs)
-        self.tried: list[Earning] = []
-        self.failure: Outcome | None = None
-        self._small = model.states <= _SMALL_STATES
         menu = finite_menu(model)
-        self._continuous = menu is None
+        self.assumption = INTERVAL_ASSUMPTION if menu is None else None
+        self._simple = simple = offer_at(leading_prices(menu), 0) if menu else simple_offer(model)
+        table = undominated(model, menu) if menu else price_table(model, simple.price)
+        few = menu is not None and table.prices.size <= _FEW_PRICES
+        self._convex = blocking_is_convex(model) and not has_costs(model)
+        keep_biases = not (few or self._convex) and model.states <= _BIAS_STATES
+        self._trials_left = _FEW_PRICES if few else _CONVEX_TRIALS * self._convex
+        if keep_biases:
+            self._trials_left = min(_MOST_TRIALS, _BIAS_NUMBERS // model.states)
+        self.trials = Trials(engine, simple, tol, poll, keep_biases=keep_biases)
+        self._best = self.trials.evaluate(simple).offer
         if menu is None:
-            self.simple = self.best = self._evaluate(simple_offer(model))
-            self._search_smoothly(price_table(model, self.simple.price))
-            return
-        menu = undominated(menu)
-        self.simple = self.best = self._evaluate(offer_at(menu, 0))
-        # Only with convexity do the bounds leave few of many close prices to evaluate.
-        sharp = self._response.convex and not self._costly
-        if menu.prices.size <= _FEW or (self._small and (sharp or menu.prices.size <= _SOME)):
-            self._search_menu(menu.prices[1:], menu.rates[1:])
+            self._search_interval(table)
         else:
-            self._search_smoothly(menu)
+            self._search_menu(table, few)
+        self.upper: float = max(self._rest, *(e.upper for e in self.trials.earnings.values()))
+        self.proved = self.upper <= self._target()
 
-    def _search_menu(self, prices: Floats, rates: Floats) -> None:
+    @property
+    def simple(self) -> Earning:
+        return self.trials.earnings[self._simple]
+
+    @property
+    def best(self) -> Earning:
+        return self.trials.earnings[self._best]
+
+    @property
+    def rivals(self) -> list[Offer]:
+        """The evaluated prices that the bounds cannot tell from the best, which is among them."""
+        return [e.offer for e in self.trials.earnings.values() if e.upper >= self.best.lower]
+
+    def _search_menu(self, menu: Menu, few: bool) -> None:
         """Evaluate each price that no bound rules out, the highest bound first."""
-        while prices.size:
-            ceiling = self._response.ceiling(prices, rates)
+        if not few and self._model.states > _SMALL_STATES:
+            self._start_from(Guess(self.trials, menu, continuous=False))
+        prices, rates = menu.prices, menu.rates
+        left = np.ones(prices.size, dtype=np.bool_)
+        left[prices.searchsorted([offer.price for offer in self.trials.earnings])] = False
+        self._rest = -math.inf  # the most that a price may earn that is still not ruled out
+        while left.any():
+            prices, rates = prices[left], rates[left]
+            ceiling = self.trials.ceiling(prices, rates)
             at = int(ceiling.argmax())
             if ceiling[at] < self.best.lower:
                 return
-            offer = Offer(float(prices[at]), float(rates[at]))
-            self.best = max(self.best, self._evaluate(offer, self.best.lower))
+            if not self._trials_left:
+                self._rest = float(ceiling[at])
+                return
+            # A price that is dropped early leaves loose bounds, which suit only a short menu.
+            floor = self.best.lower if few else -math.inf
+            self._try(Offer(float(prices[at]), float(rates[at])), float(ceiling[at]), floor)
             ceiling[at] = -math.inf
             left = ceiling >= self.best.lower
-            prices, rates = prices[left], rates[left]
 
-    def _search_smoothly(self, whole: Menu) -> None:
-        """Try the price that promises the most, until none promises more than the best so far."""
-        response, leader, gain = self._response, self.simple.offer, self.simple.gain
-        seen = {leader}
-        if self._costly:
-            self._measure(leader)
-        for _ in range(_MOST_TRIALS):
-            table = self._around(whole, leader.price) if self._continuous else whole
-            enough = gain + 0.3 * self._tol * max(abs(gain), 1e-3 * leader.revenue)
-            ceiling = response.ceiling(table.prices, table.rates)
-            if not response.trials or ceiling.max() <= enough:
-                break
-            guess, error = response.estimate(table.prices, table.rates, table.rates)
-            promise = np.minimum(guess + error, ceiling)
-            offer = offer_at(table, int(promise.argmax()))
-            if len(response.trials) > 1:
-                top, height = self._summit(table, int(np.minimum(guess, ceiling).argmax()))
-                if height > enough and top not in seen:
-                    offer = top
-                elif promise.max() <= enough:
-                    break
-            if offer in seen:
-                break
-            seen.add(offer)
-            if (found := self._measure(offer)) > gain:
-                leader, gain = offer, found
-        else:
-            raise ConvergenceError(f"the best static price was not found in {_MOST_TRIALS} trials")
-        if table.rates[-1] == 0 and gain <= 0:
-            leader = offer_at(table, -1)  # the highest of the prices that no one accepts
-        if self._continuous and self._small and leader.rate > 0 and response.trials:
-            leader = self._sharpen(table, leader, gain)
-        elif gain <= self.simple.upper:
-            return  # a lead within the tolerance is no reason to leave the simple price
-        if leader != self.simple.offer:
-            known = [earning for earning in self.tried if earning.offer == leader]
-            self.best = known[0] if known else self._evaluate(leader)
+    def _search_interval(self, table: Menu) -> None:
+        guess = Guess(self.trials, table, continuous=True)
+        self._start_from(guess)
+        guessed = self._best
+        self._close_cells(table)
+        if self._best != guessed:
+            self._sharpen(guess, self._best)
 
-    def _around(self, table: Menu, price: float) -> Menu:
-        """The table with prices ever closer to this one: a long line's peak can fit in one cell."""
-        near = np.clip(price * (1 + _OFFSETS), table.prices[0], table.prices[-1])
-        prices, first = np.unique(np.append(table.prices, near), return_index=True)
-        return Menu(prices, np.append(table.rates, entry_rates(self._model, near))[first])
+    def _start_from(self, guess: Guess) -> None:
+        """Evaluate the guess, and with convexity a price on each side, which rule out the rest."""
+        leader = guess.best(self._simple)
+        if not self._sharpen(guess, leader):
+            self._consider(self.trials.evaluate(leader))
+        if self._convex and self.best.gain > 0:
+            self.trials.evaluate(self._best, tighter=_TIGHTER)
+            for offer in guess.neighbours(self._best, 0.15 * self.trials.tol * self.best.gain):
+                ceiling = self.trials.ceiling(np.array([offer.price]), np.array([offer.rate]))
+                if ceiling[0] > self.best.lower:
+                    self._try(offer, float(ceiling[0]))
 
-    def _sharpen(self, table: Menu, leader: Offer, gain: float) -> Offer:
-        """Gains alone fix the price to half their digits, as the top is flat. Slopes do better."""
-        step = min(1e-3, 0.02 / sum(self._model.capacities))
-        self._response = Response(self._model)
-        for k in (-2, -1, 0, 1, 2):
-            self._measure(Offer(leader.price, leader.rate * (1 + k * step)), keep=False)
-        if len(self._response.trials) < 5:
-            return leader
-        near = np.flatnonzero(np.abs(table.rates / leader.rate - 1) < 2 * step)
-        nearest = int(np.abs(table.prices - leader.price).argmin())
-        near = np.union1d(near, [nearest])
-        guess, _ = self._response.estimate(table.prices[near], table.rates[near], table.rates[near])
-        top, height = self._summit(table, int(near[guess.argmax()]))
-        return top if height >= gain - self._tol * abs(gain) else leader
+    def _sharpen(self, guess: Guess, offer: Offer) -> bool:
+        """On a small line, move to the peak beside this price, unless it proves to earn less."""
+        if not self.assumption or self._model.states > _SMALL_STATES or offer.rate == 0:
+            return False
+        self._consider(self.trials.evaluate(offer))
+        peak = self.trials.evaluate(guess.sharpen(offer))
+        if peak.upper >= self.best.lower and peak.gain != 0:
+            self._best = peak.offer
+        return True
 
-    def _summit(self, table: Menu, at: int) -> tuple[Offer, float]:
-        """The top of the estimate near an entry of the table, and its height."""
-        near = table.rates[at : at + 1]
+    def _close_cells(self, table: Menu) -> None:
+        """Rule out each cell of the table, by cutting it or by evaluating a price in it.
 
-        def guess(prices: Floats) -> Floats:
-            return self._response.estimate(prices, entry_rates(self._model, prices), near)[0]
+        The ceiling is sampled at a cell's ends and at a probe between them. If it is convex or
+        concave in the cell, or has one step, it is nowhere further from its chord than its
+        distance at the probe over `PROBE`.
+        """
+        tried = [offer.price for offer in self.trials.earnings]
+        ends = menu_of(self._model, np.union1d(table.prices, tried))
+        cells = self._cells(*(np.array([x[:-1], x[1:]]) for x in ends[:2]))
+        self._rest = -math.inf
+        while cells.size:
+            prices, rates = cells
+            ceiling = self.trials.ceiling(prices.ravel(), rates.ravel()).reshape(prices.shape)
+            inner = (prices[0] < prices[1]) & (prices[1] < prices[2])
+            share = (prices[1] - prices[0]) / (prices[2] - prices[0])
+            bend = np.abs(ceiling[1] - ceiling[0] - share * (ceiling[2] - ceiling[0])) * inner
+            sampled = ceiling.max(axis=0)
+            bound, target = sampled + bend / PROBE, self._target()
+            still_open = bound > target
+            self._rest = float(bound.max(where=~still_open, initial=self._rest))
+            cut = still_open & (sampled <= target)
+            row, column = np.unravel_index(ceiling.argmax(), ceiling.shape)
+            offer = Offer(float(prices[row, column]), float(rates[row, column]))
+            needs_trial = sampled[column] > target
+            if cut.sum() > _MOST_CELLS or (needs_trial and not self._trials_left):
+                self._rest = float(bound.max())
+                return
+            if needs_trial:
+                self._try(offer, float(sampled[column]))
+                cut[column] = row == 1 and inner[column]
+            halves = np.concatenate((cells[:, :2, cut], cells[:, 1:, cut]), axis=2)
+            cells = np.concatenate((cells[..., still_open & ~cut], self._cells(*halves)), axis=2)
 
-        top = Menu(table.prices[at : at + 1], near)
-        if self._continuous:
-            scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
-            price = summit(guess, self._model, table.prices, at, scale)
-            top = menu_of(self._model, np.array([price]))
-        height = np.minimum(guess(top.prices), self._response.ceiling(top.prices, top.rates))
-        return offer_at(top, 0), float(height[0])
+    def _cells(self, prices: Floats, rates: Floats) -> Floats:
+        """Cells by their two ends, with a probe put between: prices and rates, three rows each."""
+        probes = prices[0] + PROBE * (prices[1] - prices[0])
+        at_probes = entry_rates(self._model, probes) if probes.size else probes
+        return np.array([[prices[0], probes, prices[1]], [rates[0], at_probes, rates[1]]])
 
-    def _measure(self, offer: Offer, *, keep: bool = True) -> float:
-        """A price's gain, without bounds. The response learns from it."""
-        # A gain alone tells the response what it needs only if there is no cost to tell apart.
-        if not self._costly or offer.rate == 0:
-            return self._evaluate(offer, keep=keep).gain
-        prices, rates = np.array([offer.price]), np.array([offer.rate])
-        law = self._engine.solver.stationary(prices, rates, self._tol, self._poll)
-        if not law.converged:
-            raise ConvergenceError(
-                f"could not reach tol={self._tol:g} for the stationary law at the price "
-                f"{offer.price:g}: a share {law.residual:.1e} of the flow is out of balance"
-            )
-        # The law has no certificate, so its measures are given a wide berth.
-        room, error = law.throughput / offer.rate, min(1e3 * self._tol, 0.5)
-        bounds = (room * (1 - error), room * (1 + error), law.cost * (1 - error))
-        self._response.add(Trial(offer.rate, *bounds, law.blocking_probability / room, law.cost))
-        return law.revenue - law.cost
+    def _try(self, offer: Offer, ceiling: float, give_up_below: float = -math.inf) -> None:
+        self._trials_left -= 1
+        tighter = _TIGHTER if self._convex and give_up_below == -math.inf else 1
+        earning = self.trials.evaluate(offer, tighter=tighter, give_up_below=give_up_below)
+        name = f"the gain of the price {offer.price!r}"
+        require_order(name, earning.lower, "a bound on it", ceiling, offer.revenue)
+        self._consider(earning)
 
-    def _evaluate(
-        self, offer: Offer, give_up_below: float = -math.inf, *, keep: bool = True
-    ) -> Earning:
-        if offer.rate == 0 or not (offer.price or self._costly):
-            self.tried.append(Earning(0.0, *offer, 0.0, 0.0))
-            return self.tried[-1]
-        prices, rates = np.array([offer.price]), np.array([offer.rate])
-        outcome = self._engine.solver.evaluate(prices, rates, self._tol, give_up_below, self._poll)
-        earning = Earning(plain_gain(outcome), *offer, outcome.lower, outcome.upper)
-        if keep and outcome.status != "beaten":
-            self.tried.append(earning)
-            upper_bound = self.tried[0].offer.revenue
-            if not settled(outcome, self._tol, upper_bound if self._costly else 0.0):
-                self.failure = outcome
-        if not self._costly and offer.revenue > 0:
-            least, room, most = [
-                min(max(gain / offer.revenue, 1e-300), 1.0)
-                for gain in (outcome.lower, outcome.gain, outcome.upper)
-            ]
-            odds = max(1 / room - 1, 1e-16)
-            self._response.add(Trial(offer.rate, least, most, 0.0, odds, 0.0))
-        return earning
+    def _consider(self, earning: Earning) -> None:
+        """Keep the better of this price and the best so far, and of equals the higher."""
+        best = self.best
+        if self.assumption and earning.gain != best.gain and earning.gain <= best.upper:
+            return  # on an interval, a lead within the bounds is no reason to move
+        if (earning.gain, earning.price) > (best.gain, best.price):
+            self._best = earning.offer
+
+    def _target(self) -> float:
+        """A price is ruled out if it is seen to earn no more than this."""
+        best = self.best
+        return max(best.gain + self.trials.tol * abs(best.gain), self.trials.noise_ceiling)
 
 
-def price_table(model: Model, lowest: float) -> Menu:
-    """A grid over the interval from `lowest` up, fine enough to show each peak of a gain."""
+def price_table(model: Model, simple_price: float) -> Menu:
+    """A grid over the prices of an interval that may be best, fine enough to show each peak."""
     flow = capacity(model)
 
     def throughput(prices: Floats) -> Floats:
@@ -208,18 +208,9 @@ def price_table(model: Model, lowest: float) -> Menu:
         rates = entry_rates(model, prices)
         return rates / (1 + rates / flow)
 
-    knots = first_knots(model)
-    knots = np.append(lowest, knots[knots > lowest])
+    knots = np.union1d(first_grid(model), [simple_price])
+    if congestion_never_helps(model):
+        knots = knots[knots >= simple_price]
     start = Menu(knots, throughput(knots))
     slack = _TABLE_SLACK * float((start.prices * start.rates).max())
-    return menu_of(model, trace(throughput, start, slack, None).prices)
-
-
-def plain_gain(outcome: Outcome) -> float:
-    """One that cannot be told from 0 is given as 0, and not as noise."""
-    return 0.0 if outcome.lower <= 0 <= outcome.upper else outcome.gain
-
-
-def settled(outcome: Outcome, tol: float, scale: float) -> bool:
-    """Whether a gain is known well enough to compare. One near 0 is measured against `scale`."""
-    return outcome.status == "converged" or outcome.upper - outcome.lower <= tol * scale
+    return menu_of(model, refine_grid(throughput, start, slack, None).prices)

@@ -10,6 +10,9 @@ m = (-S)^-1 1 the mean service left from each stage, that queue has the load r =
 Its stationary weights are e R^n for n = 0..B_1 customers, and lambda_a e R^B_1 m when it is full.
 If r < 1, the spectral radius p of R is below 1, and with v its right Perron vector and
 t = (I - R)^-1 1 the queue blocks at most c p^(B_1 - 1), where c = (1 - r) p^2 v_1 max(t / v).
+
+These formulas hold for a series line with one server a station, communication blocking and no
+costs. For any other model, only the upper bound is given.
 """
 
 from __future__ import annotations
@@ -24,7 +27,9 @@ from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import static_price
+from .._prices.shortcuts import other_features
 from .._prices.simple import simple_offer
+from .earnings import require_order
 
 _MAX_STATIONS = 1000  # R is dense
 # R's powers grow without limit if r > 1. Weights this large count only through their reciprocal.
@@ -38,7 +43,8 @@ class Guarantee:
     Attributes:
         model: The line.
         price: The price that the guarantee is for.
-        upper_bound: No policy earns more. It holds for every model.
+        upper_bound: No policy earns more with the model's prices and this one. It holds for every
+            model.
         applies: Whether the theorem covers this line at this price.
         reason: Why it does not.
         load: The entry rate times a customer's total mean service. The theorem needs it below 1.
@@ -90,7 +96,7 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     warn_uncovered(model)  # the upper bound is over all of the model's prices
     if chosen:
         warn_uncovered(model, price)
-    upper_bound = simple_offer(model).revenue
+    upper_bound = max(simple_offer(model).revenue, price * rate)  # the price may be off the menu
     result = Guarantee(model=model, price=price, upper_bound=upper_bound)
     features = extensions(model) + ["holding costs"] * any(model.holding_costs)
     if features:
@@ -109,14 +115,14 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     load, ideal, buffer = math.fsum(loads), price * rate, model.buffers[0]
     matrix = _rate_matrix(loads)
     blocked, admitted = _blocking(matrix, loads, buffer)
-    reach = ideal / upper_bound if upper_bound else 1.0
+    share = ideal / upper_bound if upper_bound else 1.0
     result = replace(
         result,
         load=load,
         hypo_blocking_probability=blocked,
         guaranteed_gain=ideal * admitted,
-        guaranteed_share=reach * admitted,
-        largest_gap=(1 - reach) + reach * blocked,
+        guaranteed_share=share * admitted,
+        largest_gap=(1 - share) + share * blocked,
     )
     if load >= 1:
         return replace(
@@ -125,20 +131,19 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
             f"{load:.6g}. The guaranteed gain holds, but no first buffer makes it the upper bound",
         )
     p, factor = _decay(loads)
-    return replace(
-        result,
-        R=matrix,
-        p=p,
-        c=factor * p**2,
-        theorem_bound=ideal * max(0.0, 1 - factor * p ** (buffer + 1)),
+    bound = ideal * max(0.0, 1 - factor * p ** (buffer + 1))  # without costs, no gain is negative
+    # The power multiplies the rounding in p by its exponent.
+    require_order(
+        "the theorem's bound", bound, "the guaranteed gain", ideal * admitted, ideal * (buffer + 1)
     )
+    return replace(result, R=matrix, p=p, c=factor * p**2, theorem_bound=bound)
 
 
 def extensions(model: Model) -> list[str]:
     """The features of a line that the comparison with the single queue does not allow."""
     after_service = model.blocking == "after_service" and model.stations > 1
     found = {"several servers": max(model.servers) > 1, "blocking after service": after_service}
-    return [name for name, present in found.items() if present]
+    return [name for name, present in found.items() if present] + other_features(model)
 
 
 def _left(loads: Floats) -> Floats:

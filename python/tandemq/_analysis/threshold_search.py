@@ -20,7 +20,9 @@ from .._base.progress import Poll
 from .._prices.menu import finite_menu, menu_of, undominated
 from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
-from .static_search import price_table, settled
+from .earnings import Earning, known_gain, narrow_enough, require_order
+from .gaps import Bounded
+from .static_search import price_table
 from .thresholds import ThresholdPolicy, jobs_in_line
 
 BYTES_A_STATE = 20
@@ -38,26 +40,21 @@ class ThresholdSearch:
     """`failure` is set if an evaluation that mattered did not converge."""
 
     def __init__(
-        self,
-        engine: Engine,
-        simple_price: float,
-        static_price: float,
-        static_gain: float,
-        tol: float,
-        poll: Poll | None,
+        self, engine: Engine, simple: Earning, static: Earning, tol: float, poll: Poll | None
     ) -> None:
         self._solver, self._tol, self._poll = engine.solver, tol, poll
         self._model = model = engine.model
         menu = finite_menu(model)
         self._finite = menu is not None
         if menu is None:
-            menu = menu_of(model, np.union1d(price_table(model, simple_price).prices, static_price))
-        useful = np.isin(menu.prices, np.append(undominated(menu).prices, static_price))
+            menu = menu_of(model, np.union1d(price_table(model, simple.price).prices, static.price))
+        useful = np.isin(menu.prices, np.append(undominated(model, menu).prices, static.price))
         self._prices, self._rates = (np.r_[x[useful], 0.0, x[~useful]] for x in menu[:2])
         self._closed, self._full = int(useful.sum()), sum(model.capacities)
-        self._static = int(np.searchsorted(menu.prices[useful], static_price))
-        self._static_gain = static_gain
-        self._scale = float((menu.prices * menu.rates).max()) * has_costs(model)
+        self._static = int(np.searchsorted(menu.prices[useful], static.price))
+        self._static_gain = static.gain
+        self._upper_bound = simple.offer.revenue
+        self._scale = self._upper_bound * has_costs(model)
         self._last = self._closed  # the highest position that the search under way may use
         self._jobs = jobs_in_line(model)
         self._seen: dict[_Point, Outcome] = {}
@@ -65,8 +62,10 @@ class ThresholdSearch:
         self._affordable = _BUDGET / (_CALL_WORK + per_state * model.states)  # evaluations
         self.failure: Outcome | None = None
 
-    def run(self, dynamic_gain: float) -> tuple[ThresholdPolicy, ThresholdPolicy]:
-        """The best cut-off and the best two prices."""
+    def run(
+        self, dynamic: Bounded, *, static_proved: bool
+    ) -> tuple[ThresholdPolicy, ThresholdPolicy]:
+        """The best cut-off and the best two prices. Both kinds include every static price."""
         closed, static, top = self._closed, self._static, self._closed - 1
         quiet = {static // 2, max(static - 1, 0), static}
         busy = {static, min(static + 1, top), (static + top + 1) // 2, top}
@@ -82,7 +81,7 @@ class ThresholdSearch:
             cutoff, gain = self._every([(i, closed) for i in every], cutoff, gain)
         if gain < 0:
             cutoff, gain = (static, closed, 0), 0.0
-        first = self._policy(cutoff, gain, dynamic_gain, sure)
+        first = self._policy(cutoff, gain, dynamic.value, sure and static_proved)
 
         self._last = top
         pairs = {(i, j) for i, j in product(quiet | {cutoff[0]}, busy) if i < j}
@@ -90,7 +89,10 @@ class ThresholdSearch:
         sure = self._finite and math.comb(len(every), 2) * self._full <= self._affordable
         if sure:
             two, gain = self._every(combinations(every, 2), two, gain)
-        return first, self._policy(two, gain, dynamic_gain, sure)
+        if two in self._seen:
+            name, least = "the gain of two prices", self._seen[two].lower
+            require_order(name, least, "the dynamic gain", dynamic.upper, self._upper_bound)
+        return first, self._policy(two, gain, dynamic.value, sure and static_proved)
 
     def _local(self, pairs: Sequence[_Point], axes: Sequence[int]) -> tuple[_Point, float]:
         """Climb from the best of these pairs of prices, each tried at thresholds of all sizes."""
@@ -101,7 +103,9 @@ class ThresholdSearch:
         starts = [self._best([(*p, n) for n in sorted(sizes)], (), -math.inf) for p in pairs]
         # A start that only matches the static gain lies on a plateau, so one is not enough.
         starts = sorted((start for start in starts if start[0]), key=itemgetter(1))[-_STARTS:]
-        peaks = [self._follow_ridges(*self._climb(*start, axes, 4), axes) for start in starts]
+        peaks = [
+            self._try_paired_moves(*self._climb(*start, axes, 1 / 8), axes) for start in starts
+        ]
         point, gain = max(peaks, key=itemgetter(1), default=((), -math.inf))
         if self._static_gain + self._margin(self._static_gain) >= gain:
             busy = self._static if 1 in axes else self._closed
@@ -109,11 +113,14 @@ class ThresholdSearch:
         return point, gain
 
     def _climb(
-        self, point: _Point, gain: float, axes: Sequence[int], boldness: float = 0
+        self, point: _Point, gain: float, axes: Sequence[int], first_step: float = 0
     ) -> tuple[_Point, float]:
-        """Compass search: a step doubles when it gains, and halves when it does not."""
+        """Compass search: a step doubles when it gains, and halves when it does not.
+
+        `first_step` is a share of each axis's span. No step is less than one position.
+        """
         spans = (self._closed, self._closed, point[2])
-        steps = {axis: 1 + int(spans[axis] * boldness / 32) for axis in axes}
+        steps = {axis: 1 + int(spans[axis] * first_step) for axis in axes}
         while any(steps.values()):
             for axis in [axis for axis in axes if steps[axis]]:
                 moves = self._moves(point, axis, (steps[axis], -steps[axis]))
@@ -125,7 +132,7 @@ class ThresholdSearch:
                     steps[axis] *= 2
         return point, gain
 
-    def _follow_ridges(
+    def _try_paired_moves(
         self, point: _Point, gain: float, axes: Sequence[int]
     ) -> tuple[_Point, float]:
         """A step that loses by itself may gain once the other choices have adapted to it."""
@@ -177,17 +184,15 @@ class ThresholdSearch:
             self._seen[point] = outcome
         if outcome.upper < floor:
             return -math.inf
-        if not settled(outcome, self._tol, self._scale) and outcome.upper > self._static_gain:
+        if not narrow_enough(outcome, self._tol, self._scale) and outcome.upper > self._static_gain:
             self.failure = outcome
-        return outcome.gain
+        return known_gain(outcome)
 
     def _margin(self, gain: float) -> float:
         return self._tol * abs(gain)
 
     def _policy(self, point: _Point, gain: float, dynamic: float, sure: bool) -> ThresholdPolicy:
         quiet, busy, threshold = point
-        if busy != self._closed:
-            gain = min(gain, dynamic)  # which it can pass only by the tolerance
         return ThresholdPolicy(
             model=self._model,
             price=float(self._prices[quiet]),

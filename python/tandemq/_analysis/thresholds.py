@@ -18,6 +18,7 @@ from .._model.states import can_sell
 from .._prices.menu import entry_rates
 from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
+from .._solving.engine import DEFAULT_TOL
 from .._solving.evaluate import holding_cost
 
 _NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
@@ -45,11 +46,18 @@ class ThresholdPolicy:
     gain: float
     share: float
     exhaustive: bool
+    # The options that `compare` was given, which also hold for the cost.
+    _tol: float = DEFAULT_TOL
+    _method: str = "auto"
+    _threads: int | None = None
 
     @cached_property
     def cost(self) -> float:
         """Holding costs per unit time. If there are any, first use finds the stationary law."""
-        return holding_cost(self.model, self.policy, None) if has_costs(self.model) else 0.0
+        if not has_costs(self.model):
+            return 0.0
+        policy, threads = self.policy, self._threads
+        return holding_cost(self.model, policy, threads, method=self._method, tol=self._tol)
 
     @property
     def revenue(self) -> float:

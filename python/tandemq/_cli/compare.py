@@ -1,19 +1,21 @@
 """`tandemq compare`."""
 
 import math
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
+from textwrap import fill
 from typing import Annotated
 
 import typer
 
-from .._analysis.compare import FIELDS, Comparison, compare
+from .._analysis.compare import FIELDS, PROOF_FIELDS, Comparison, gap_in, run_comparison
 from .._analysis.gaps import show_gap
-from .._analysis.rates import gap_in
 from .._analysis.thresholds import ThresholdPolicy
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
 from .._formats.writing import check_writable
+from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._plots.style import check_plot
 from .._plots.summaries import draw_comparison
 from .._prices.shortcuts import has_costs
@@ -28,6 +30,7 @@ _RULES = {"cutoff": "cut-off", "two_prices": "two prices"}
 _RULE_FIELDS = ("price", "threshold", "busy_price", "gain", "share", *_MONEY, "exhaustive")
 
 
+@silences_inner_calls
 def run(
     model_file: ModelFile,
     thresholds: Thresholds = False,
@@ -56,20 +59,22 @@ def run(
     if plot is not None:
         check_plot(plot)
     thresholds = thresholds or bool(outs)
-    row = compare(model, thresholds=thresholds, tol=tol, method=method, threads=threads)
+    warn_uncovered(model)
+    keep_policy = has_costs(model) or plot is not None
+    row = run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
     rules = attributes(row, _RULES) if thresholds else {}
     for name, out in outs.items():
         rules[name].save(out)
     if as_json:
         money = [f"{kind}_{part}" for kind in _KINDS for part in _MONEY]
         found = {name: attributes(rule, _RULE_FIELDS) for name, rule in rules.items()}
-        report(attributes(row, (*FIELDS, *money)) | found, as_json)
+        report(attributes(row, (*FIELDS, *PROOF_FIELDS, *money)) | found, as_json)
     else:
         _print_gaps(row)
         if rules:
             _print_rules(row, {_RULES[name]: rule for name, rule in rules.items()})
     if plot is not None:
-        draw_comparison(row, plot, method, threads)
+        draw_comparison(row, plot)
 
 
 def _print_gaps(row: Comparison) -> None:
@@ -80,10 +85,15 @@ def _print_gaps(row: Comparison) -> None:
         if kind == "dynamic":
             lines.append([kind, "by state", *amounts, ""])
         else:
-            gap = gap_in(row, kind)
-            shown = show_gap(gap.value, gap.upper, gap.resolved)
+            shown = show_gap(gap_in(row, kind))
             lines.append([kind, getattr(row, f"{kind}_price"), *amounts, shown])
     print_columns(("pricing", "price", *money, "gain", "gap"), lines)
+    if not row.static_proved:
+        print("The static price is the best that was found, but is not proved to be the best.")
+        most = Context(10, ROUND_CEILING).create_decimal(row.static_gain_bounds[1])
+        print(f"No single price earns more than {most:g}.")
+    if row.assumption:
+        print(fill(f"The bounds on the best gains assume that {row.assumption}.", 80))
 
 
 def _print_rules(row: Comparison, rules: dict[str, ThresholdPolicy]) -> None:

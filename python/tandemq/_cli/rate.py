@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .._analysis.decay import decay_rate
-from .._analysis.gaps import show_gap
+from .._analysis.gaps import Gap, show_gap
 from .._analysis.rate_fit import RateFit
 from .._analysis.rates import (
     GAPS,
@@ -39,6 +39,7 @@ _SWEEP_FIELDS = (
     "static_gap_bounds",
     "simple_resolved",
     "static_resolved",
+    "static_proved",
     "simple_price",
     "upper_bound",
 )
@@ -74,6 +75,9 @@ def run(
     if plot is not None:
         draw_rate(sweep, plot, gap)
     notes: list[str] = []
+    if sweep.static_proved is not None and not sweep.static_proved.all():
+        listed = ", ".join(map(str, sweep.buffers[~sweep.static_proved]))
+        notes.append(f"The static price is not proved to be the best at buffers {listed}.")
     fit = exact = None
     try:
         fit = sweep.fit(gap=gap)
@@ -133,7 +137,7 @@ def _buffers(text: str) -> list[int]:
 
 def _print_sweep(sweep: BufferSweep) -> None:
     static, simple = (
-        map(show_gap, gaps, bounds[:, 1], resolved)
+        map(show_gap, map(Gap, gaps, *bounds.T, resolved))
         for gaps, bounds, resolved in (
             (sweep.static_gaps, sweep.static_gap_bounds, sweep.static_resolved),
             (sweep.simple_gaps, sweep.simple_gap_bounds, sweep.simple_resolved),

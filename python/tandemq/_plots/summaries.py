@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from .._analysis.compare import Comparison
+from .._analysis.compare import Comparison, dynamic_policy
 from .._analysis.rates import BufferSweep
 from .._analysis.static import static_sweep
 from .._formats.text import PathLike
 from .._model.coverage import silences_inner_calls
-from .._solving.solve import solve
 from .gains import plot_gains, plot_gaps, plot_static
 from .policy import plot_policy
 from .style import panels
 
 
 @silences_inner_calls
-def draw_comparison(row: Comparison, path: PathLike, method: str, threads: int | None) -> None:
-    """What each single price earns, beside the dynamic prices. Both are computed here."""
-    sweep = static_sweep(row.model, tol=row.tol, method=method, threads=threads)
-    best = solve(row.model, tol=row.tol, method=method, threads=threads)
+def draw_comparison(row: Comparison, path: PathLike) -> None:
+    """What each single price earns, which is computed here, beside the dynamic prices."""
+    sweep = static_sweep(row.model, tol=row.tol, method=row._method, threads=row._threads)
     with panels(path, 2) as (_, (left, right)):
         plot_static(sweep, comparison=row, ax=left)
-        plot_policy(row.model, best.policy, ax=right)
+        plot_policy(row.model, dynamic_policy(row), ax=right)
         right.set_title(f"The dynamic prices\n{right.get_title('left')}".strip(), loc="left")
 
 

@@ -25,7 +25,7 @@ from .menu import Menu
 
 Curve: TypeAlias = Callable[[Floats], Floats]
 
-_PROBE = math.sqrt(2) - 1  # irrational, so that equal steps on its two sides cannot cancel
+PROBE = math.sqrt(2) - 1  # irrational, so that equal steps on its two sides cannot cancel
 _FIRST_CELLS = 128
 _MOST_PIECES = 48  # of one cell in one round
 _MOST_PRICES = 4_000_000
@@ -33,7 +33,7 @@ _ANCHORS = 17
 _ANCHOR_SAMPLE = 2048
 
 
-def first_knots(model: Model) -> Floats:
+def first_grid(model: Model) -> Floats:
     """An even grid over the model's interval, with both sides of each known atom or kink."""
     allowed = model.prices
     assert isinstance(allowed, PriceInterval)
@@ -42,7 +42,7 @@ def first_knots(model: Model) -> Floats:
     return np.unique(np.concatenate((even, known, np.nextafter(known, allowed.high))))
 
 
-def trace(curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | None) -> Menu:
+def refine_grid(curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | None) -> Menu:
     """Add prices to `start` until it is within `slack` of the interval that it spans.
 
     `costs` is the range of c. With None, c may be anything from 0 up, and no cell is left coarse
@@ -60,7 +60,7 @@ def trace(curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | 
         if costs is not None:
             anchors = _anchors(anchors, prices[-1], rates[-1], costs)
             excess = np.minimum(excess, at_left * right - _matched(anchors, at_left, costs))
-        probe = left + _PROBE * width
+        probe = left + PROBE * width
         # Two neighbouring floats have no price between them.
         cells = np.flatnonzero((excess > slack) & (probe > left))
         if not cells.size:
@@ -70,7 +70,7 @@ def trace(curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | 
             width, drop, margin = width[cells], drop[cells], margin[cells]
             probe, excess = probe[cells], excess[cells]
         bend = np.abs(curve(probe) - at_left + drop * ((probe - left) / width))
-        excess = np.minimum(excess, bend * margin / _PROBE + drop * width / 4)
+        excess = np.minimum(excess, bend * margin / PROBE + drop * width / 4)
         cells = np.flatnonzero(excess > slack)
         if not cells.size:
             break

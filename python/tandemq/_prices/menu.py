@@ -8,6 +8,7 @@ import numpy as np
 
 from .._laws.base import Floats
 from .._model.model import Model, PriceInterval
+from .shortcuts import congestion_never_helps
 
 TIE = 2e-15  # revenue rates closer than this share differ by rounding alone
 
@@ -20,7 +21,7 @@ class Menu(NamedTuple):
 
 def entry_rates(model: Model, prices: Floats) -> Floats:
     acceptance = model.reservation_price.acceptance(prices)
-    # So near underflow, a gain has too few digits for any tolerance.
+    # A rate this close to underflow has too few digits for any tolerance, and counts as zero.
     return np.where(acceptance < 1e-280, 0.0, model.arrival_rate * acceptance)
 
 
@@ -40,14 +41,21 @@ def finite_menu(model: Model) -> Menu | None:
     return None
 
 
-def undominated(menu: Menu) -> Menu:
+def leading_prices(menu: Menu) -> Menu:
     """Of prices in rising order, those with a higher revenue rate than every price above them.
 
-    One more job never helps the line, so a higher price that earns as fast is at least as good,
-    as a static price and in any state of the best policy. The first one left is the simple price.
+    The first of them is the simple price.
     """
     revenues = menu.prices * menu.rates
     above = np.maximum.accumulate(revenues[::-1])[::-1]
     keep = np.ones(revenues.size, dtype=np.bool_)
     keep[:-1] = revenues[:-1] > above[1:] * (1 + TIE)
     return Menu(menu.prices[keep], menu.rates[keep], menu.slack)
+
+
+def undominated(model: Model, menu: Menu) -> Menu:
+    """Of prices in rising order, those that may be best, as a static price or in some state.
+
+    Where congestion never helps, a higher price that earns as fast is at least as good.
+    """
+    return leading_prices(menu) if congestion_never_helps(model) else menu

@@ -17,7 +17,7 @@ _CURVATURE = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
 _STEPS = 0.25 ** np.arange(3, 16)  # as shares of the price
 
 
-def summit(curve: Curve, model: Model, prices: Floats, at: int, scale: float) -> float:
+def refine_peak(curve: Curve, model: Model, prices: Floats, at: int, scale: float) -> float:
     """The best price between the neighbours of `prices[at]`, on a rising grid.
 
     `scale` is the size of the terms in the curve's values, which sets their rounding.

@@ -1,8 +1,8 @@
 """Facts about a model that let a search skip work, each with the reason why it holds.
 
-No search assumes anything about a line that is not asked here. A fact has been shown for the
-features in `_PROVED_FOR`, and is taken to be false of a model that uses any other, so a new
-feature makes the searches slower and never wrong.
+No search assumes anything about a line that is not asked here. The facts have been shown for the
+optional keys in `_PROVED_FOR`, and are taken to be false of a model that uses any other. A new
+feature therefore makes the searches slower, and never wrong.
 """
 
 from __future__ import annotations
@@ -14,24 +14,39 @@ from .._model.model import Model
 _PROVED_FOR = frozenset({"servers", "holding_costs", "blocking"})
 
 
-def has_costs(model: Model) -> bool:
-    """Whether anything is taken from the revenue. If not, a gain is a price times a throughput."""
-    return any(model.holding_costs)
+def other_features(model: Model) -> list[str]:
+    """The keys in use for which none of these facts has been shown."""
+    return [key for key in model._options() if key not in _PROVED_FOR]
 
 
 def is_series_line(model: Model) -> bool:
     """Whether each job that enters is served once at every station, and costs only by its stay."""
-    return model._options().keys() <= _PROVED_FOR
+    return not other_features(model)
+
+
+def has_costs(model: Model) -> bool:
+    """Whether anything may be taken from the revenue. If not, gain is price times throughput."""
+    return any(model.holding_costs) or not is_series_line(model)
 
 
 def congestion_never_helps(model: Model) -> bool:
-    """Whether one more job never adds to later gains, nor a higher entry rate to the free places.
+    """Whether one more job never adds to later gains, and measures rise with the entry rate.
 
-    Couple two copies of a series line on the same arrivals and services. If one starts with at
-    least as many jobs at each station, and admits whomever the other does while it has a free
-    place, it keeps at least as many. It is then full more often, and pays more for holding.
+    Those measures are the throughput, the blocking probability and the cost. Run two copies of a
+    series line on the same services. If one starts with at least as many jobs at each station, and
+    admits whomever the other does while it has room, then it keeps at least as many.
     """
     return is_series_line(model)
+
+
+def blocking_is_convex(model: Model) -> bool:
+    """Whether the odds of blocking are convex in the entry rate r.
+
+    With one server a station, departure times are maxima of sums of exponential times. The mean
+    time between entries, 1 / (r q), is then convex in 1 / r, where q is the share of time that
+    station 1 has room. So 1 / q is convex in r.
+    """
+    return is_series_line(model) and max(model.servers) == 1
 
 
 def capacity(model: Model) -> float:

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._laws.base import Floats
 from .._model.model import Model
-from .grid import first_knots, trace
-from .menu import TIE, Menu, entry_rates, finite_menu, menu_of, undominated
-from .peak import summit
+from .grid import first_grid, refine_grid
+from .menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
+from .peak import refine_peak
 
 _SLACK = 1e-11  # a peak lower than the best by this share may be taken for it
 
@@ -35,7 +35,7 @@ def simple_offer(model: Model) -> Offer:
     menu = finite_menu(model)
     if menu is None:
         menu = _peaks(model)
-    return offer_at(undominated(menu), 0)
+    return offer_at(leading_prices(menu), 0)
 
 
 def _peaks(model: Model) -> Menu:
@@ -45,7 +45,7 @@ def _peaks(model: Model) -> Menu:
     def revenue(prices: Floats) -> Floats:
         return prices * curve(prices)
 
-    grid = menu_of(model, first_knots(model))
+    grid = menu_of(model, first_grid(model))
     # The slack is a share of a height that is not yet known: work down from a sure bound on it.
     slack = float((grid.prices[1:] * grid.rates[:-1]).max())
     while True:
@@ -54,8 +54,10 @@ def _peaks(model: Model) -> Menu:
         if slack <= max(_SLACK * top, np.finfo(float).tiny) or grid.slack > slack:
             break
         slack = _SLACK * (top if top > 1e-3 * slack else slack)
-        grid = trace(curve, grid, slack, (0.0, 0.0))
+        grid = refine_grid(curve, grid, slack, (0.0, 0.0))
     rising = np.diff(revenues, prepend=0.0) >= -TIE * top
     last = int(np.flatnonzero(rising & (revenues >= top - 2 * slack))[-1])
-    tops = {summit(revenue, model, grid.prices, at, top) for at in {int(revenues.argmax()), last}}
+    tops = {
+        refine_peak(revenue, model, grid.prices, at, top) for at in {int(revenues.argmax()), last}
+    }
     return menu_of(model, np.array(sorted(tops)))

@@ -15,17 +15,16 @@ import numpy as np
 
 from .._base.progress import Poll
 from .._model.model import Model
-from .._model.states import can_sell
-from .._prices.grid import first_knots, trace
+from .._prices.grid import first_grid, refine_grid
 from .._prices.menu import Menu, entry_rates, finite_menu, menu_of
 from .._prices.shortcuts import capacity
 from .engine import Engine, Outcome
+from .job_costs import job_cost_blocks
 
 _ROUGH_TOL = 1e-3
 _SLACK_SHARE = 0.2  # of the tolerance
 _LEAST_SLACK = 1e-14  # as a share of the revenue rate, under which rounding hides curvature
 _MOST_ROUNDS = 8
-_BLOCK = 1 << 17  # states at a time, so that temporaries stay small
 
 
 @dataclass(slots=True)
@@ -61,28 +60,28 @@ def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu,
     # Bounds without the slack hold for their menu alone, so no one is shown the upper one.
     quiet = poll and (lambda method, steps, lower, _: poll(method, steps, lower, math.inf))
     total.add(solver.optimize(rough.prices, rough.rates, max(tol, _ROUGH_TOL), 0.0, quiet))
-    least, most = _costs(engine)
+    least, most = _cost_range(engine)
     for _ in range(_MOST_ROUNDS):
-        room = 0.03 * (most - least) + 0.01 * max(abs(least), abs(most))
-        costs = (least - room, most + room)
+        margin = 0.03 * (most - least) + 0.01 * max(abs(least), abs(most))
+        costs = (least - margin, most + margin)
         wanted = _SLACK_SHARE * tol * (abs(total.gain) + menu.slack)
         floor = _LEAST_SLACK * _revenue_above(rough, costs[0], capacity(model))
-        menu = trace(partial(entry_rates, model), rough, max(wanted, floor), costs)
+        menu = refine_grid(partial(entry_rates, model), rough, max(wanted, floor), costs)
         fits = menu.slack < 0.5 * tol * abs(total.gain)
         if fits:
             total.add(solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll))
         else:  # the core must not be kept at work on bounds that cannot meet
             total.add(solver.optimize(menu.prices, menu.rates, tol / 2, 0.0, quiet))
-        least, most = _costs(engine)
-        # Where no price pays its way, none between those of the menu can add anything.
+        least, most = _cost_range(engine)
+        # If no price is above the least cost of a job, none off the menu can add anything.
         if not fits and _revenue_above(menu, least, math.inf) > 0:
             total.upper += menu.slack
             if total.status == "converged" and total.upper - total.lower > tol * abs(total.gain):
                 total.status = "coarse"
         # Each unit by which a cost is out of range adds at most the highest entry rate.
-        astray = max(costs[0] - least, most - costs[1], 0.0)
-        if astray:
-            total.upper += float(rough.rates[0]) * astray
+        outside = max(costs[0] - least, most - costs[1], 0.0)
+        if outside:
+            total.upper += float(rough.rates[0]) * outside
             total.status = "stalled"
         elif (
             total.status == "converged"
@@ -95,10 +94,10 @@ def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu,
 
 def _rough_menu(model: Model) -> Menu:
     """Within a small share of the most that any price could earn at the line's capacity."""
-    knots, flow = menu_of(model, first_knots(model)), capacity(model)
+    knots, flow = menu_of(model, first_grid(model)), capacity(model)
     size = _revenue_above(knots, -math.inf, flow)
     while True:  # where the interval is far wider than the law, the first cells say little
-        menu = trace(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
+        menu = refine_grid(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
         bound, size = size, float((menu.prices * np.minimum(menu.rates, flow)).max())
         if size >= 0.1 * bound or menu.slack < np.finfo(float).tiny:
             return menu
@@ -111,17 +110,9 @@ def _revenue_above(menu: Menu, price: float, flow: float) -> float:
     return float(bounds.max(where=menu.prices[1:] > price, initial=0.0))
 
 
-def _costs(engine: Engine) -> tuple[float, float]:
+def _cost_range(engine: Engine) -> tuple[float, float]:
     """The least and the most that one more job costs, where a sale is possible."""
-    model, bias = engine.model, engine.solver.bias().reshape(-1)
-    step = model.states // model.shape[0]
-    before, after = bias[:-step], bias[step:]
-    selling = can_sell(model).reshape(-1)[:-step] if model.blocking == "after_service" else None
     least, most = math.inf, -math.inf
-    for start in range(0, before.size, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        costs = before[block] - after[block]
-        if selling is not None:
-            costs = costs[selling[block]]
+    for costs in job_cost_blocks(engine):
         least, most = costs.min(initial=least), costs.max(initial=most)
     return float(least), float(most)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import _core
-from .._analysis.regret import elimination_memory
 from .._analysis.threshold_search import BYTES_A_STATE
 from .._base.errors import ModelError
 from .._model.model import Model
+from .._solving.elimination import elimination_memory
 from .._solving.engine import make_line
 from .keys import Describer, key_of
 from .study import Study

@@ -1,0 +1,145 @@
+"""Upper bounds on what any static price earns, from the few that were evaluated.
+
+A static price a with entry rate r earns a r q(r) - C(r), where q is the share of time that
+station 1 has room and C is the cost per unit time. Neither depends on the price or on the law of
+the reservation price, so these bounds hold across kinks and atoms.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from bisect import bisect_left
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._laws.base import Floats
+from .._model.model import Model
+from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, least_job_cost
+from .earnings import Earning
+
+_ROUNDING = 4 * sys.float_info.epsilon
+
+
+class Measured(NamedTuple):
+    """Bounds on q and C at one entry rate."""
+
+    rate: float
+    least_room: float
+    most_room: float
+    least_cost: float
+
+
+class ShapeBounds:
+    """Bounds from the shapes of q and C, as far as `shortcuts` vouches for them."""
+
+    def __init__(self, model: Model) -> None:
+        self._points = {0.0: Measured(0.0, 1.0, 1.0, 0.0)}
+        self._monotone, self._convex = congestion_never_helps(model), blocking_is_convex(model)
+        self._capacity, self._job_cost = capacity(model), least_job_cost(model)
+
+    def add(self, point: Measured) -> None:
+        if self._monotone:
+            self._points[point.rate] = point
+
+    def add_gain(self, earning: Earning) -> None:
+        """Learn q from a gain on a line without costs."""
+        if (revenue := earning.offer.revenue) > 0:
+            least, most = earning.lower / revenue, earning.upper / revenue
+            self.add(Measured(earning.rate, least * (1 - _ROUNDING), most * (1 + _ROUNDING), 0.0))
+
+    def throughput(self, rates: Floats) -> Floats:
+        """At most this many customers enter per unit time."""
+        points = sorted(self._points.values())
+        flow: Floats = np.minimum(rates, self._capacity)
+        for point in points[1:]:  # q falls with r, and r q rises
+            np.minimum(flow, np.maximum(rates, point.rate) * point.most_room, out=flow)
+        if self._convex:
+            for low, high in pairwise(points):
+                for near, far in ((low, high), (high, low)):
+                    # Beyond its ends, a chord of the convex function 1 / q lies under it.
+                    if far.least_room > 0 and near.most_room > 0 and near.rate > 0:
+                        beyond = (rates - near.rate) / (near.rate - far.rate)
+                        chord = (1 + beyond) / near.most_room - beyond / far.least_room
+                        np.minimum(flow, rates / np.maximum(chord, 1), out=flow, where=beyond > 0)
+        return flow
+
+    def gain(self, prices: Floats, rates: Floats, flow: Floats | None = None) -> Floats:
+        """No price earns more than this. `flow` is the result of `throughput`, if it is at hand."""
+        if flow is None:
+            flow = self.throughput(rates)
+        margin = prices * (1 + _ROUNDING) - self._job_cost * (1 - _ROUNDING)
+        bound = np.maximum(margin, 0) * flow
+        for point in self._points.values():
+            if point.least_cost:  # C rises with r
+                net = prices * flow - point.least_cost
+                np.minimum(bound, net, out=bound, where=rates >= point.rate)
+        return bound
+
+
+class BiasBounds:
+    """Bounds from the biases of evaluated prices, which assume nothing about the line.
+
+    For any vector h, let T(s) be a price's reward rate in state s plus the sum of
+    rate x (h(next) - h(s)). The price earns the stationary mean of T. If h is the bias of a price
+    with entry rate r1 and revenue rate R1, that price's own T is at most its upper bound U1. For a
+    price with r and R, T differs from it by (R - R1) - (r - r1) c1(s) where station 1 has room,
+    with c1(s) the cost of one more job. So that price earns at most
+
+        U1 + q max(0, R - R1 - (r - r1) c1(s) over s).
+
+    Between two evaluated rates, at the share t of the way from r1 to r2, take h at the same share
+    of the way between their biases. The terms of first order then cancel, which leaves
+
+        (1 - t) U1 + t U2 + q max(0, R - (1 - t) R1 - t R2 + t (1 - t) (r2 - r1) max(c2 - c1)).
+
+    This bound's excess falls with the square of r2 - r1, so halving closes in on a peak quickly.
+    """
+
+    def __init__(self) -> None:
+        self._rates: list[float] = []
+        self._rows: list[tuple[float, ...]] = []  # r, R, U, and the least and the most of c
+        self._costs: list[Floats] = []
+        self._rises: list[float] = []  # max(c2 - c1) from each rate to the next
+
+    def add(self, earning: Earning, costs: Floats) -> None:
+        """Take in a price that was just evaluated, and the costs of one more job under it."""
+        at = bisect_left(self._rates, earning.rate)
+        if not math.isfinite(earning.upper):
+            return
+        if earning.rate in self._rates:  # of prices with one rate, the highest bounds the others
+            if earning.offer.revenue <= self._rows[at][1]:
+                return
+            del self._rates[at], self._rows[at], self._costs[at], self._rises[at]
+        least, most = float(costs.min()), float(costs.max())
+        noise = _ROUNDING * max(-least, most)
+        row = (earning.rate, earning.offer.revenue, earning.upper, least - noise, most + noise)
+        self._rates.insert(at, earning.rate)
+        self._rows.insert(at, row)
+        self._costs.insert(at, costs)
+        self._rises.insert(at, 0.0)
+        for k in range(max(at - 1, 0), min(at + 1, len(self._rates) - 1)):
+            self._rises[k] = float((self._costs[k + 1] - self._costs[k]).max()) + 2 * noise
+
+    def gain(self, prices: Floats, rates: Floats, flow: Floats) -> Floats:
+        """No price earns more than this, if at most `flow` customers enter per unit time."""
+        if not self._rows:
+            return np.full(prices.size, math.inf)
+        table = np.array(self._rows).T
+        above = table[0].searchsorted(rates)
+        first, second = np.maximum(above - 1, 0), np.minimum(above, len(self._rows) - 1)
+        room = np.divide(flow, rates, out=np.ones(rates.size), where=rates > 0)
+        revenues = prices * rates * (1 + _ROUNDING)
+        rate, revenue, upper, least, most = table[:, [first, second]]
+        step = rates - rate
+        excess = revenues - revenue - step * np.where(step > 0, least, most)
+        bound: Floats = (upper + room * np.maximum(excess, 0)).min(axis=0)
+        span, between = rate[1] - rate[0], first < second
+        t = np.divide(step[0], span, out=np.zeros(rates.size), where=between)
+        excess = revenues - (1 - t) * revenue[0] - t * revenue[1]
+        excess += t * (1 - t) * span * np.array(self._rises)[first]
+        mixed = (1 - t) * upper[0] + t * upper[1] + room * np.maximum(excess, 0)
+        np.minimum(bound, mixed, out=bound, where=between)
+        return bound

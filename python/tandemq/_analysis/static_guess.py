@@ -1,0 +1,126 @@
+"""A guess at the best of many static prices, from a few measurements. Bounds then check it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._laws.base import Floats
+from .._prices.menu import Menu, entry_rates, menu_of
+from .._prices.peak import refine_peak
+from .._prices.shortcuts import capacity
+from .._prices.simple import Offer, offer_at
+from .static_bounds import Measured, ShapeBounds
+from .static_estimates import Estimates
+from .static_trials import Trials
+
+_OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()  # as shares of a price
+_MOST_ROUNDS = 200
+
+
+class Guess:
+    """Looks for the best price of `table`, or with `continuous` of the interval that it spans."""
+
+    def __init__(self, trials: Trials, table: Menu, *, continuous: bool) -> None:
+        self._trials, self._table, self._continuous = trials, table, continuous
+        self._model = trials.engine.model
+        self._estimates = Estimates()
+        # Costs are measured without a certificate, so what follows from them is kept apart.
+        self._limits = ShapeBounds(self._model) if trials.costly else trials.shape_bounds
+
+    def best(self, start: Offer) -> Offer:
+        """Measure the price that promises the most, until none promises more than the best."""
+        leader, gain = start, self._measure(start)
+        seen = [start.price]
+        for _ in range(_MOST_ROUNDS):
+            table = self._around(leader.price)
+            enough = gain + 0.3 * self._trials.tol * max(abs(gain), 1e-3 * leader.revenue)
+            ceiling = self._limits.gain(table.prices, table.rates)
+            if not self._estimates or ceiling.max() <= enough:
+                break
+            guess, error = self._estimates.gain(table.prices, table.rates, table.rates)
+            promise = np.minimum(guess + error, ceiling)
+            promise[np.isin(table.prices, seen)] = -np.inf
+            offer, height = offer_at(table, int(promise.argmax())), promise.max()
+            if len(self._estimates) > 1:
+                at = int(np.minimum(guess, ceiling).argmax())
+                top, top_height = self._peak(self._estimates, table, at)
+                if top_height > enough and top.price not in seen:
+                    offer, height = top, top_height
+            if height <= enough:
+                break
+            seen.append(offer.price)
+            if (found := self._measure(offer)) > gain:
+                leader, gain = offer, found
+        return leader
+
+    def sharpen(self, offer: Offer) -> Offer:
+        """The peak beside a price. Gains place it to half their digits, and slopes do better."""
+        step = min(1e-3, 0.02 / sum(self._model.capacities))
+        local = Estimates()
+        for k in (-2, -1, 0, 1, 2):
+            rate = offer.rate * (1 + k * step)
+            local.add(rate, *self._throughput_and_cost(Offer(offer.price, rate)))
+        if len(local) < 5:
+            return offer
+        table = self._around(offer.price)
+        near = np.flatnonzero(np.abs(table.rates / offer.rate - 1) < 2 * step)
+        near = np.union1d(near, [np.abs(table.prices - offer.price).argmin()])
+        guess, _ = local.gain(table.prices[near], table.rates[near], table.rates[near])
+        return self._peak(local, table, int(near[guess.argmax()]))[0]
+
+    def neighbours(self, offer: Offer, drop: float) -> list[Offer]:
+        """On each side of a price, the nearest one that seems to earn `drop` less."""
+        if len(self._estimates) < 3:
+            return []
+        table, near = self._around(offer.price), np.array([offer.rate])
+        own, _ = self._estimates.gain(np.array([offer.price]), near, near)
+        worse = self._estimates.gain(table.prices, table.rates, near)[0] <= own - drop
+        below = np.flatnonzero(worse & (table.prices < offer.price))[-1:]
+        above = np.flatnonzero(worse & (table.prices > offer.price))[:1]
+        return [offer_at(table, at) for at in (*below, *above)]
+
+    def _around(self, price: float) -> Menu:
+        """The table with prices ever closer to this one: a long line's peak can fit in one cell."""
+        table = self._table
+        if not self._continuous:
+            return table
+        near = np.clip(price * (1 + _OFFSETS), table.prices[0], table.prices[-1])
+        prices, first = np.unique(np.append(table.prices, near), return_index=True)
+        return Menu(prices, np.append(table.rates, entry_rates(self._model, near))[first])
+
+    def _peak(self, estimates: Estimates, table: Menu, at: int) -> tuple[Offer, float]:
+        """The top of the estimate near an entry of the table, and its height."""
+        near = table.rates[at : at + 1]
+
+        def guess(prices: Floats) -> Floats:
+            return estimates.gain(prices, entry_rates(self._model, prices), near)[0]
+
+        top = Menu(table.prices[at : at + 1], near)
+        if self._continuous:
+            scale = float(table.prices[at]) * min(float(near[0]), capacity(self._model))
+            price = refine_peak(guess, self._model, table.prices, at, scale)
+            top = menu_of(self._model, np.array([price]))
+        height = np.minimum(guess(top.prices), self._limits.gain(top.prices, top.rates))
+        return offer_at(top, 0), float(height[0])
+
+    def _measure(self, offer: Offer) -> float:
+        """A price's gain, without bounds. The estimates learn from it."""
+        trials, estimates = self._trials, self._estimates
+        if not trials.costly or offer.rate == 0:
+            gain = trials.evaluate(offer).gain
+            if offer.price > 0:
+                estimates.add(offer.rate, gain / offer.price, 0.0)
+            return gain
+        throughput, cost = self._throughput_and_cost(offer)
+        estimates.add(offer.rate, throughput, cost)
+        room, error = throughput / offer.rate, min(1e3 * trials.tol, 0.5)
+        least, most = 1 - error, 1 + error
+        self._limits.add(Measured(offer.rate, room * least, room * most, cost * least))
+        return offer.price * throughput - cost
+
+    def _throughput_and_cost(self, offer: Offer) -> tuple[float, float]:
+        """From the stationary law, since a gain alone does not tell the two apart."""
+        trials = self._trials
+        prices, rates = np.array([offer.price]), np.array([offer.rate])
+        law = trials.engine.solver.stationary(prices, rates, trials.tol, trials.poll)
+        return law.throughput, law.cost

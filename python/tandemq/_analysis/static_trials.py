@@ -1,0 +1,73 @@
+"""The static prices that a search has evaluated, and the bounds that follow for all others."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._base.progress import Poll
+from .._laws.base import Floats
+from .._prices.shortcuts import has_costs
+from .._prices.simple import Offer
+from .._solving.engine import Engine, Outcome
+from .._solving.job_costs import job_cost_blocks
+from .earnings import Earning, known_gain, narrow_enough
+from .static_bounds import BiasBounds, ShapeBounds
+
+
+class Trials:
+    """Evaluates prices, and bounds the rest.
+
+    Attributes:
+        earnings: Each price that was evaluated in full.
+        failure: The outcome of an evaluation that did not reach the tolerance, if there was one.
+        noise_ceiling: Rounding kept some gains from the tolerance. No bound that rests on them
+            can be brought under this.
+    """
+
+    def __init__(
+        self, engine: Engine, simple: Offer, tol: float, poll: Poll | None, *, keep_biases: bool
+    ) -> None:
+        self.engine, self.tol, self.poll = engine, tol, poll
+        self.costly = has_costs(engine.model)
+        self.shape_bounds = ShapeBounds(engine.model)
+        self._bias_bounds = BiasBounds() if keep_biases else None
+        self._scale = simple.revenue * self.costly
+        self.earnings: dict[Offer, Earning] = {}
+        self.failure: Outcome | None = None
+        self.noise_ceiling = -math.inf
+
+    def evaluate(
+        self, offer: Offer, *, tighter: float = 1.0, give_up_below: float = -math.inf
+    ) -> Earning:
+        """A price's gain, to the tolerance over `tighter`, unless it is under `give_up_below`."""
+        if offer.rate == 0 or not (offer.price or self.costly):
+            self.earnings[offer] = Earning(0.0, *offer, 0.0, 0.0)
+            return self.earnings[offer]
+        tol, known = self.tol / tighter, self.earnings.get(offer)
+        if known and (tighter == 1 or known.upper - known.lower <= tol * abs(known.gain)):
+            return known
+        prices, rates = np.array([offer.price]), np.array([offer.rate])
+        outcome = self.engine.solver.evaluate(prices, rates, tol, give_up_below, self.poll)
+        earning = Earning(known_gain(outcome), *offer, outcome.lower, outcome.upper)
+        if outcome.status != "beaten":
+            self.earnings[offer] = earning
+            if not narrow_enough(outcome, self.tol, self._scale):
+                self.failure = outcome
+            if outcome.status != "converged":
+                noisy = outcome.upper + 4 * (outcome.upper - outcome.lower)
+                self.noise_ceiling = max(self.noise_ceiling, noisy)
+        if not self.costly:
+            self.shape_bounds.add_gain(earning)
+        if self._bias_bounds is not None:
+            self._bias_bounds.add(earning, np.concatenate(list(job_cost_blocks(self.engine))))
+        return earning
+
+    def ceiling(self, prices: Floats, rates: Floats) -> Floats:
+        """No price earns more than this."""
+        flow = self.shape_bounds.throughput(rates)
+        bound = self.shape_bounds.gain(prices, rates, flow)
+        if self._bias_bounds is not None:
+            np.minimum(bound, self._bias_bounds.gain(prices, rates, flow), out=bound)
+        return bound

@@ -1,0 +1,116 @@
+"""Small random models that are awkward for a search, each with an arbitrary policy."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+import tandemq as tq
+
+MOST_STATES = 30
+
+
+class Demand(NamedTuple):
+    given: object  # as the package is told it
+    acceptance: Callable  # the same curve, written here
+    corners: list  # its atoms and kinks
+    closing: float  # a price that no one accepts
+
+
+class Case(NamedTuple):
+    model: tq.Model
+    demand: Demand
+    policy: np.ndarray
+    method: str
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    demand = _demand(rng)
+    model = None
+    while model is None or model.states > MOST_STATES:
+        model = _line(rng, demand)
+    model = model.replace(prices=_prices(rng, demand))
+    choices = [*rng.uniform(100, 900, 3), *demand.corners[:1]]
+    choices += [demand.closing] * int(rng.random() < 0.3)
+    method = rng.choice(["auto", "direct", "multigrid", "gauss-seidel"], p=[0.8, 0.05, 0.1, 0.05])
+    return Case(model, demand, rng.choice(choices, model.shape), str(method))
+
+
+def _line(rng, demand):
+    stations = int(rng.choice([1, 2, 2, 2, 3]))
+    servers = rng.integers(1, 4, stations) if rng.random() < 0.3 else np.ones(stations, int)
+    rates = 8 * rng.choice([1, 3, 100], p=[0.3, 0.6, 0.1]) ** rng.uniform(-0.5, 0.5, stations)
+    load = 10 ** (rng.uniform(-4, 4) if rng.random() < 0.3 else rng.uniform(-0.7, 0.8))
+    # A customer's stay costs from next to nothing to several times any price.
+    costs = 10 ** rng.uniform(0, 3.3) * rates * rng.uniform(0, 1, stations) / stations
+    unit = 10 ** rng.uniform(-6, 6) if rng.random() < 0.15 else 1.0
+    return tq.Model(
+        arrival_rate=load * min(rates * servers) * unit,
+        service_rates=rates * unit,
+        buffers=rng.integers(0, (27, 9, 2)[stations - 1], stations),
+        servers=servers,
+        holding_costs=costs * unit * (rng.random() < 0.55),
+        blocking="after_service" if rng.random() < 0.3 else "communication",
+        prices=[1],
+        reservation_price=demand.given,
+    )
+
+
+def _prices(rng, demand):
+    kind = rng.choice(["short", "long", "interval"], p=[0.4, 0.2, 0.4])
+    if kind == "interval":
+        high = rng.choice([rng.uniform(450, 1200), 1500, demand.closing], p=[0.5, 0.35, 0.15])
+        return {"low": rng.choice([0, 100, rng.uniform(100, 450)]), "high": high}
+    prices = rng.uniform(50, 1100, rng.integers(1, 6) if kind == "short" else rng.integers(40, 400))
+    corners = [price for price in demand.corners if rng.random() < 0.3]
+    return [*prices.round(rng.choice([-1, 2])), *corners] + [demand.closing] * (rng.random() < 0.4)
+
+
+def _demand(rng):
+    middle, spread = rng.uniform(300, 700), 10 ** rng.uniform(0.5, 2.4)
+    points = np.sort(rng.uniform(100, 1000, rng.integers(2, 7)))
+    falling = np.sort(rng.uniform(0, 1, points.size))[::-1]
+    weights, share = rng.uniform(0.05, 1, points.size) ** 3, rng.uniform(0.1, 0.9)
+    low, high = float(round(middle - spread)), float(round(middle + spread))
+
+    def uniform(a):
+        return np.clip((high - a) / (high - low), 0, 1)
+
+    def normal(a):
+        return special.ndtr((middle - a) / spread)
+
+    def exponential(a):
+        return np.exp(-a / middle)
+
+    def atoms(a):
+        return (points >= np.asarray(a)[..., None]) @ weights / weights.sum()
+
+    def kinks(a):
+        return np.interp(a, points, falling, right=0)
+
+    def mixed(a):
+        return share * atoms(a) + (1 - share) * uniform(a)
+
+    def two_peaks(a):
+        return share * normal(a) + (1 - share) * special.ndtr((points[-1] - a) / 20)
+
+    # A function hides its atoms and kinks from the package.
+    demands = [
+        (_named("uniform", low=low, high=high), uniform, [low, high], 2000),
+        (_named("uniform", low=low, high=high), uniform, [low, high], 2000),
+        (_named("normal", mean=middle, std=spread), normal, [], 20_000),
+        (_named("exponential", mean=middle), exponential, [], 1e6),
+        (_named("discrete", values=points, weights=weights), atoms, points, 2000),
+        (_named("piecewise", prices=points, acceptance=falling), kinks, points, 2000),
+        (kinks, kinks, points, 2000),
+        (mixed, mixed, [*points, low, high], 2000),
+        (two_peaks, two_peaks, [], 20_000),
+    ]
+    given, acceptance, corners, closing = demands[rng.integers(len(demands))]
+    return Demand(given, acceptance, [float(corner) for corner in corners], float(closing))
+
+
+def _named(name, **parameters):
+    return {"distribution": name, **parameters}

@@ -1,0 +1,23 @@
+"""A sample of `make differential`."""
+
+import dataclasses
+
+import pytest
+
+import tandemq as tq
+from differential.checks import judge
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_answer_is_wrong(seed):
+    assert [v for v in judge(seed) if not v.verdict.startswith(("right", "unproved"))] == []
+
+
+def test_a_wrong_answer_is_caught(monkeypatch):
+    def first_price(model, **options):
+        sweep = original(model, **options)
+        return dataclasses.replace(sweep, best_price=sweep.prices[0], best_gain=sweep.gains[0])
+
+    original = tq.static_sweep
+    monkeypatch.setattr(tq, "static_sweep", first_price)
+    assert {v.call for v in judge(1) if v.verdict == "silently wrong"} == {"static_sweep"}
