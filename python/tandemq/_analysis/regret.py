@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.progress import Poll
-from .._prices.menu import Menu
+from .._prices.menu import Menu, menu_of
 from .._prices.simple import Offer, offer_at
 from .._solving.engine import Engine
 from .._solving.job_costs import job_cost_blocks
@@ -68,21 +68,36 @@ def _regret(dynamic: PolicyLoss, static: PolicyLoss) -> Bounded:
 def _move_to_peak(
     losses: Losses, dynamic: PolicyLoss, static: PolicyLoss, regret: Bounded
 ) -> tuple[Offer, Bounded]:
-    """At the peak, a static price is the best one for the mean cost of one more job under it."""
+    """Move to the static price that is best for the mean cost of one more job under itself.
+
+    That is where the gain's slope is zero. The secant method finds it.
+    """
+    move, promise = _best_response(losses, static)
+    share = 1.0  # of the move
     for _ in range(_MOST_MOVES):
-        if static.policy.rates[0] == 0:
-            break
-        mean = np.array([static.law @ static.costs / static.law.sum()])
-        step = losses.greedy(mean)
-        promise = float((losses.worth(step, mean) - losses.worth(static.policy, mean))[0])
         if promise <= SETTLED * regret.value:
             break
-        moved = PolicyLoss(losses, step)
-        smaller = _regret(dynamic, moved)
-        if smaller.value >= regret.value:
+        moved = PolicyLoss(losses, menu_of(losses.model, static.policy.prices + share * move))
+        (next_move, next_promise), other = _best_response(losses, moved), _regret(dynamic, moved)
+        if other.value >= regret.value and next_promise >= promise and next_move * move >= 0:
             break
-        static, regret = moved, smaller
-    return offer_at(static.policy, 0), regret
+        # The move shrank by this share of itself, and would vanish after 1 / shrink such steps.
+        shrink = 1 - next_move / move
+        share = share / shrink if shrink > share else 1.0
+        if other.value < regret.value:
+            static, regret, move, promise = moved, other, next_move, next_promise
+    return offer_at(static.policy, 0), regret._replace(lower=regret.lower - promise)
+
+
+def _best_response(losses: Losses, static: PolicyLoss) -> tuple[float, float]:
+    """The way to the best price at a static price's mean job cost, and what it would add."""
+    if static.policy.rates[0] == 0:
+        return 0.0, 0.0
+    room = float(static.law.sum())
+    mean = np.array([static.law @ static.costs / room])
+    best = losses.greedy(mean)
+    lead = float((losses.worth(best, mean) - losses.worth(static.policy, mean))[0])
+    return float(best.prices[0] - static.policy.prices[0]), room * max(lead, 0.0)
 
 
 def _require_same_gain(earning: Earning, static: PolicyLoss, upper_bound: float) -> None:

@@ -70,7 +70,7 @@ class ThresholdSearch:
         quiet = {static // 2, max(static - 1, 0), static}
         busy = {static, min(static + 1, top), (static + top + 1) // 2, top}
         if self._affordable > 2000:  # enough to look for other peaks
-            spread = np.linspace(0, top, 6).round().astype(int).tolist()
+            spread = {*np.linspace(0, top, 4).round().astype(int).tolist(), *self._best_by_cost()}
             quiet, busy = quiet.union(spread), busy.union(spread)
         every = [i for i in np.argsort(self._prices).tolist() if i != closed]
 
@@ -93,6 +93,15 @@ class ThresholdSearch:
             name, least = "the gain of two prices", self._seen[two].lower
             require_order(name, least, "the dynamic gain", dynamic.upper, self._upper_bound)
         return first, self._policy(two, gain, dynamic.value, sure and static_proved)
+
+    def _best_by_cost(self) -> list[int]:
+        """The prices that are worth the most at a few costs of one more job.
+
+        They include the atoms and kinks of the demand, which evenly spread prices would miss.
+        """
+        prices, rates = self._prices[: self._closed], self._rates[: self._closed]
+        costs = np.linspace(0, min(prices[-1], 2 * prices[self._static]), 10)[:, None]
+        return [int(at) for at in (rates * (prices - costs)).argmax(axis=1)]
 
     def _local(self, pairs: Sequence[_Point], axes: Sequence[int]) -> tuple[_Point, float]:
         """Climb from the best of these pairs of prices, each tried at thresholds of all sizes."""
