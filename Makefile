@@ -21,13 +21,15 @@ CXX_FILES := $(filter %.cpp %.hpp,$(call files,cpp src))
 SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src python examples) \
 	$(wildcard cpp/ cpp/*/ src/ python/tandemq/)
 
+SLURM_PACKAGES := slurmctld slurmd slurm-client munge iproute2
+
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
 # Builds run with an empty MAKEFLAGS, since Ninja complains of a job server that it cannot join.
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
-	after-the-wheel test-arm format dist install bench bench-full bench-report \
+	after-the-wheel test-arm test-slurm format dist install bench bench-full bench-report \
 	robustness differential peers clean
 
 help: ## List the targets
@@ -37,7 +39,7 @@ demo: .venv/.demo ## Solve a line of a million states
 	$(BIN)/tandemq solve examples/million.toml
 
 # The longest chain, from the wheel to its tests, starts first.
-test: ## Run every check below but test-arm, side by side
+test: ## Run every check below but test-arm and test-slurm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
 		test-python test-core lint layers typecheck format-check after-the-wheel
 
@@ -80,6 +82,10 @@ test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, u
 test-python: build/.dist .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
 	$(INSTALL_WHEEL)
 	$(BIN)/pytest $(ARGS)
+
+test-slurm: install .venv/.dev ## Run the manual's recipes under a Slurm of one node, as root
+	@dpkg --status $(SLURM_PACKAGES) >/dev/null 2>&1 || .ci/apt-install $(SLURM_PACKAGES)
+	.ci/with-slurm $(BIN)/pytest tests/under_slurm.py $(ARGS)
 
 test-install: build/.dist ## Install the wheel, the sdist and git's HEAD outside the checkout
 	MAKEFLAGS= nice .ci/with-ccache .ci/check-install $(BIN)/python \

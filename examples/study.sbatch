@@ -1,9 +1,10 @@
 #!/bin/bash
 # A study as a Slurm job array. Each task takes its share of the cases from Slurm's variables.
 #
-#     job=$(sbatch --parsable examples/study.sbatch examples/study.toml results)
+#     job=$(sbatch --parsable examples/study.sbatch examples/study.toml results | cut -d';' -f1)
 #     sbatch --dependency=afterany:$job --wrap "tandemq merge results"
 #
+# The cut drops the cluster's name, which some sites print after the job's number.
 # If tasks are killed, submit the same again, with any number of tasks: only what is missing runs.
 
 #SBATCH --job-name=tandemq

@@ -1,8 +1,10 @@
 import json
+import os
 from typing import NamedTuple
 
 import pytest
 
+from tandemq._base import slurm
 from tandemq._cli import main
 
 
@@ -34,6 +36,22 @@ def cli(capsys):
         return Run(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def scontrol(tmp_path_factory, monkeypatch):
+    """Puts the test in a job of which a mock `scontrol` shows a line, or fails for None."""
+    folder = tmp_path_factory.mktemp("bin")
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+    def answer(job, line):
+        monkeypatch.setenv("SLURM_JOB_ID", str(job))
+        script = f'[ "$*" = "--oneliner show job {job}" ] && echo {line}' if line else "exit 1"
+        (folder / "scontrol").write_text(f"#!/bin/sh\n{script}\n")
+        (folder / "scontrol").chmod(0o755)
+
+    yield answer
+    slurm._job_fields.cache_clear()
 
 
 @pytest.fixture

@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import tandemq as tq
 
@@ -18,11 +21,26 @@ BASE = {
     "reservation_price": {"distribution": "normal", "mean": 500, "std": 50},
 }
 GRID = {"arrival_rate": [3.0, 3.6, 3.96], "buffers.1": [1, 2, 4, 6]}
+EXAMPLES = Path(__file__).parents[1] / "examples"
+STUDY = EXAMPLES / "study.toml"
 COMMAND = [sys.executable, "-m", "tandemq"]
 
 
 def study(sweep=GRID, **changes):
     return tq.Study(BASE | changes, sweep)
+
+
+class Inline(Executor):
+    """Runs each task at once in this process, for tests to which workers are only a cost."""
+
+    def submit(self, task):
+        future = Future()
+        future.set_result(task())
+        return future
+
+
+def sweep_here(study, folder, **options):
+    return tq.sweep(study, folder, executor=Inline(), workers=1, **options)
 
 
 def records(folder):
@@ -57,6 +75,13 @@ def running(command, **options):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def recipe(word):
+    """The manual's one block of shell commands that has this word, less any `pip install`."""
+    manual = (EXAMPLES.parent / "docs" / "studies.md").read_text(encoding="utf-8")
+    (block,) = [text for text in re.findall(r"```sh\n(.*?)```", manual, re.DOTALL) if word in text]
+    return re.sub(r"(?m)^pip install.*\n", "", block)
 
 
 def law_with(side_effect):

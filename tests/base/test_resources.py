@@ -10,7 +10,7 @@ import pytest
 import tandemq as tq
 from lines import balanced
 from tandemq._base import resources as _resources
-from tandemq._base.resources import available_cores, available_memory
+from tandemq._base.resources import available_cores, available_memory, total_memory
 
 MIB, GIB = 2**20, 2**30
 
@@ -26,7 +26,7 @@ def machine(tmp_path, monkeypatch):
     def lay_out(files, version=2, root="/"):
         kind = "cgroup2 cgroup2 rw" if version == 2 else "cgroup cgroup rw,cpu,memory"
         everything = {
-            "proc/meminfo": f"MemTotal: 99999999 kB\nMemAvailable: {64 * MIB} kB",
+            "proc/meminfo": f"MemTotal: {80 * MIB} kB\nMemAvailable: {64 * MIB} kB",
             "proc/self/cgroup": "0::/job/step" if version == 2 else "4:cpu,memory:/job/step",
             "proc/self/mountinfo": f"30 23 0:26 {root} {tmp_path}/cgroup rw shared:4 - {kind}",
         } | {f"cgroup/{name}": text for name, text in files.items()}
@@ -73,8 +73,36 @@ def test_the_allocation_of_a_slurm_job_counts(machine, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "512")
     assert (available_memory(), available_cores()) == (2 * GIB, 4)
+    monkeypatch.delenv("SLURM_MEM_PER_CPU")
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1024")
-    assert available_memory() == GIB
+    assert available_memory() == total_memory() == GIB
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "3")
+    assert available_cores() == 3
+
+
+@pytest.mark.parametrize(
+    ("shown", "per_node", "per_core", "mebibytes"),
+    [
+        ("JobId=7 MinMemoryCPU=4G", 200, 4096, 4096),
+        ("JobId=7 MinMemoryCPU=200M", 4096, 200, 200),
+        ("JobId=7 MinMemoryNode=200M", 200, 4096, 200),
+        (None, 200, 4096, 4096),
+    ],
+)
+def test_memory_inherited_from_the_submitting_job_does_not_count(
+    shown, per_node, per_core, mebibytes, machine, scontrol, monkeypatch
+):
+    machine({})
+    scontrol(7, shown)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(per_node))
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", str(per_core))
+    assert available_memory() == mebibytes * MIB
+
+
+def test_the_limit_past_which_a_cgroup_is_throttled_counts(machine):
+    machine({"job/memory.max": 8 * GIB, "job/memory.high": 3 * GIB, "job/memory.current": GIB})
+    assert (available_memory(), total_memory()) == (2 * GIB, 3 * GIB)
 
 
 @pytest.mark.parametrize(

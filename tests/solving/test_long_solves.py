@@ -96,9 +96,9 @@ def test_the_command_shows_progress_on_a_terminal_and_ctrl_c_gives_130(model_fil
         env=os.environ | {"TERM": "xterm"},
     ) as process:
         try:
-            assert b"\rsolving: " in read_until(terminal, b"gauss-seidel step")
+            assert b"solving: " in read_until(terminal, b"gauss-seidel step")
             process.send_signal(signal.SIGINT)
-            assert b"Traceback" not in read_until(terminal, b"\r\x1b[K")
+            assert b"Traceback" not in read_until(terminal, b"\x1b[1A\x1b[2K")
             assert process.communicate(timeout=60)[0] == b""
         finally:
             process.kill()

@@ -9,9 +9,9 @@ from tandemq._studies.dispatch import Dispatcher, Reply
 from tandemq._studies.plan import Case
 
 
-def make_cases(sizes, ample=1):
+def make_cases(sizes, most=1):
     return [
-        Case(i, f"key{i}", "{}", n, 0.0, 50.0 * n, 50.0 * n * ample) for i, n in enumerate(sizes)
+        Case(i, f"key{i}", "{}", n, 0.0, 50.0 * n, 50.0 * n * most) for i, n in enumerate(sizes)
     ]
 
 
@@ -34,7 +34,8 @@ class Pool:
 
 
 def run(cases, pool, memory=math.inf, done=()):
-    ended = [pair for step in Dispatcher(cases, pool, memory, done.__contains__) for pair in step]
+    pool.memory = memory
+    ended = [pair for step in Dispatcher(cases, pool, done.__contains__) for pair in step]
     assert sorted(c.key for c, _ in ended) == sorted(c.key for c in cases if c.key not in done)
     return {case.row: outcome for case, outcome in ended}
 
@@ -54,7 +55,7 @@ def test_large_cases_go_first_and_alone_and_tiny_ones_in_groups():
 @pytest.mark.parametrize("seed", range(30))
 def test_neither_slots_nor_memory_are_oversubscribed(seed):
     draw = random.Random(seed)
-    cases = make_cases([int(10 ** draw.uniform(1, 7)) for _ in range(200)], ample=100)
+    cases = make_cases([int(10 ** draw.uniform(1, 7)) for _ in range(200)], most=100)
     memory = 10 ** draw.uniform(7, 9.5)
 
     def unreliable(batch):
@@ -95,7 +96,7 @@ def test_a_case_that_fails_on_a_share_of_the_memory_is_tried_with_more():
         enough = batch.memory >= 8e6
         return succeed(batch) if enough else Reply(batch, [{"error": "stalled", "seconds": 1.0}])
 
-    outcomes = run(make_cases([20_000] * 4, ample=8), Pool(4, answer), memory=1e7)
+    outcomes = run(make_cases([20_000] * 4, most=8), Pool(4, answer), memory=1e7)
     assert all("result" in outcome for outcome in outcomes.values())
 
 

@@ -7,23 +7,16 @@ import signal
 import sys
 import sysconfig
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import tandemq as tq
-from studying import BASE, COMMAND, records, running, study, table, wait_until
-from tandemq._studies.clusters import DaskExecutor
+from studying import BASE, COMMAND, STUDY, records, running, study, sweep_here, table, wait_until
+from tandemq._studies import executors
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
-STUDY = EXAMPLES / "study.toml"
 SCRIPTS = Path(sysconfig.get_path("scripts"))
-
-
-@pytest.fixture(scope="module")
-def local(tmp_path_factory):
-    return table(tq.sweep(STUDY, tmp_path_factory.mktemp("local"), workers=1).folder)
 
 
 @pytest.mark.parametrize(
@@ -43,6 +36,19 @@ def test_an_executor(make, local, tmp_path):
 
 def test_more_local_workers(local, tmp_path):
     assert table(tq.sweep(STUDY, tmp_path, workers=3).folder) == local
+
+
+def test_a_worker_of_a_multiprocessing_pool_may_sweep(local, tmp_path):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(tq.sweep, (STUDY, tmp_path), {"workers": 2}).get(60).done == 12
+    assert table(tmp_path) == local
+
+
+def test_threads_on_this_machine_share_its_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "available_memory", lambda: 50.0 * 2**20)
+    with ThreadPoolExecutor(2) as executor:
+        results = tq.sweep(study({"buffers": [[2000, 2000]]}), tmp_path, executor=executor)
+    assert "but 50 MiB is available" in results.columns["error"][0]
 
 
 def test_a_law_that_cannot_be_sent_fails_its_cases_alone(tmp_path):
@@ -65,10 +71,10 @@ def test_a_broken_executor_ends_the_run_and_keeps_its_cases(local, tmp_path):
     assert table(tmp_path) == local
 
 
-def mpiexec(ranks, *arguments, interrupt_when=None):
+def mpiexec(ranks, *arguments, interrupt_when=None, **variables):
     launch = [SCRIPTS / "mpiexec", "-launcher", "fork", "-localhost", "127.0.0.1", "-n", ranks]
     network = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
-    with running([*launch, *COMMAND, *arguments], env=os.environ | network) as process:
+    with running([*launch, *COMMAND, *arguments], env=os.environ | network | variables) as process:
         if interrupt_when:
             wait_until(interrupt_when)
             process.send_signal(signal.SIGINT)
@@ -83,14 +89,55 @@ def test_mpi(local, tmp_path):
     assert table(tmp_path) == local
 
 
-def test_mpi_refuses_bad_input_once_and_ends(tmp_path):
-    status, _, err = mpiexec(2, "sweep", tmp_path / "absent.toml", "--out", tmp_path)
+def test_mpi_warns_of_too_few_cores_and_refuses_bad_input_once_each(tmp_path):
+    arguments = ["sweep", tmp_path / "absent.toml", "--out", tmp_path, "--threads", 2]
+    status, _, err = mpiexec(2, *arguments, SLURM_CPUS_PER_TASK="1")
     assert status == 2
     assert err.count("absent.toml: cannot be read") == 1
+    assert err.count("warning: --threads is 2, but a rank may use only 1") == 1
+    assert "--map-by slot:PE=2" in err
+
+
+@pytest.mark.parametrize("name", ["SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE", "PMI_SIZE"])
+def test_ranks_that_mpi_has_not_connected_are_refused(name, tmp_path, cli, monkeypatch):
+    alone = SimpleNamespace(COMM_WORLD=SimpleNamespace(Get_size=lambda: 1))
+    monkeypatch.setitem(sys.modules, "mpi4py.MPI", alone)
+    monkeypatch.setitem(sys.modules, "mpi4py.futures", SimpleNamespace())
+    monkeypatch.setenv(name, "3")
+    message = cli("sweep", STUDY, "--out", tmp_path / "out", "--engine", "mpi").refusal()
+    assert "has 3 tasks, but MPI sees only one" in message
+    assert "--mpi=" in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_tasks_of_srun_are_told_that_each_runs_everything(tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "3")
+    assert "pass --engine mpi" in cli("sweep", STUDY, "--out", tmp_path).err
+    assert cli("sweep", STUDY, "--out", tmp_path, "--engine", "local").err == ""
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"OMPI_COMM_WORLD_LOCAL_SIZE": "40"},
+        {"MPI_LOCALNRANKS": "40", "SLURM_STEP_TASKS_PER_NODE": "1"},
+        {"SLURM_STEP_TASKS_PER_NODE": "1(x2),40,1", "SLURM_NODEID": "2"},
+    ],
+)
+def test_a_rank_takes_only_its_share_of_the_node(variables, tmp_path, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(executors, "total_memory", lambda: 4000 * 2**20)
+    monkeypatch.setattr(executors, "_idle_memory", lambda: 50 * 2**20)
+    monkeypatch.setattr(executors, "own_memory", lambda _: 50 * 2**20)
+    results = sweep_here(study({"buffers": [[2000, 2000], [1, 1]]}), tmp_path)
+    assert results.columns["status"] == ["failed", "done"]
+    assert "but 40 MiB is available" in results.columns["error"][0]  # 90% of 100, less 50
 
 
 def test_ctrl_c_ends_every_rank(model_file, tmp_path):
-    grid = {"arrival_rate": {"from": 1, "to": 4, "count": 100}, "buffers.1": {"from": 1, "to": 100}}
+    grid = {"arrival_rate": {"from": 1, "to": 4, "count": 25}, "buffers.1": {"from": 1, "to": 100}}
+    grid["reservation_price"] = [{"distribution": "exponential", "mean": 500}]
     arguments = ["sweep", model_file(BASE | {"sweep": grid}), "--out", tmp_path]
     status, _, err = mpiexec(2, *arguments, interrupt_when=lambda: records(tmp_path))
     assert status == 130
@@ -99,129 +146,15 @@ def test_ctrl_c_ends_every_rank(model_file, tmp_path):
     assert results.done > results.failed == 0 < results.pending
 
 
-def dask_options(path):
-    no_dashboard = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    return ["--scheduler-file", path, "--host", "127.0.0.1", *no_dashboard]
-
-
-@pytest.fixture(scope="module")
-def scheduler_file(tmp_path_factory):
-    """A scheduler and two workers, each a process of its own."""
-    folder = tmp_path_factory.mktemp("dask")
-    path = folder / "scheduler.json"
-    worker = ["worker", "--nthreads", 1, "--no-nanny", "--local-directory", folder]
-    with ExitStack() as stack:
-        log = stack.enter_context(open(folder / "log", "w"))
-        for role in (["scheduler", "--port", 0], worker, worker):
-            command = [sys.executable, "-m", "dask", *role, *dask_options(path)]
-            stack.enter_context(running(command, stdout=log, stderr=log))
-        wait_until(lambda: (folder / "log").read_text().count("Registered to") == 2)
-        yield path
-
-
-def test_dask(scheduler_file, local, tmp_path, cli):
-    address = json.loads(scheduler_file.read_text())["address"]
-    assert address.startswith("tcp://127.0.0.1:")
-    counts = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", address, "--json").json()
-    assert counts["computed"] == 12
-    assert table(tmp_path) == local
-
-
-def test_dask_outlives_a_worker(scheduler_file, tmp_path):
-    home, marker = os.getpid(), str(tmp_path / "died")
-
-    def acceptance(price):
-        if os.getpid() != home:
-            try:
-                os.mkdir(marker)
-                os.kill(os.getpid(), signal.SIGKILL)
-            except FileExistsError:
-                pass
-        return 1 - price / 1000
-
-    grid = study(reservation_price=acceptance)
-    with DaskExecutor(str(scheduler_file)) as executor:
-        tq.sweep(grid, tmp_path / "dask", executor=executor)
-    assert os.path.exists(marker)
-    assert len(records(tmp_path / "dask")) == 12
-    assert table(tmp_path / "dask") == table(tq.sweep(grid, tmp_path / "local").folder)
-
-
-def test_a_lost_scheduler_ends_the_run(tmp_path, cli):
-    """With no workers the run waits, and must notice that the scheduler has gone."""
-    path = tmp_path / "scheduler.json"
-    command = [sys.executable, "-m", "dask", "scheduler", "--port", 0, *dask_options(path)]
-    with running(command) as scheduler, ThreadPoolExecutor(1) as bystander:
-        wait_until(path.exists)
-        bystander.submit(lambda: wait_until((tmp_path / "index.json").exists) and scheduler.kill())
-        run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path)
-    assert run.status == 1
-    assert "error: the workers are gone" in run.err
-    assert records(tmp_path) == []
-
-
-def array_variables(task, count, first, last):
-    values = {"ID": task, "COUNT": count, "MIN": first, "MAX": last}
-    return {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in values.items()}
-
-
-def test_the_example_slurm_script(local, tmp_path, cli):
-    """Slurm runs a script with bash and its variables set, and so does this."""
-    command = tmp_path / "tandemq"
-    command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m tandemq "$@"\n')
-    command.chmod(0o755)
-    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_CPUS_PER_TASK": "1"}
-    script = ["bash", EXAMPLES / "study.sbatch", STUDY, tmp_path / "out"]
-    with ExitStack() as stack:
-        tasks = [
-            stack.enter_context(running(script, env=env | array_variables(task, 2, 0, 1)))
-            for task in (0, 1)
-        ]
-        for task in tasks:
-            _, err = task.communicate(timeout=200)
-            assert task.returncode == 0, err
-    assert len(records(tmp_path / "out")) == 12
-    assert table(tmp_path / "out") == local
-    assert cli("merge", tmp_path / "out", "--json").json()["done"] == 12
-    assert table(tmp_path / "out") == local
-
-
-@pytest.mark.parametrize("tasks", [[0, 1, 2], [1, 2, 3], [10, 15, 20], [7]], ids=str)
-def test_a_job_array_with_a_lost_task(tasks, local, tmp_path, cli, monkeypatch):
-    def run(task):
-        for name, value in array_variables(task, len(tasks), tasks[0], tasks[-1]).items():
-            monkeypatch.setenv(name, value)
-        return cli("sweep", STUDY, "--out", tmp_path, "--json").json()["computed"]
-
-    for task in tasks[1:]:
-        assert run(task) == 4
-        merged = cli("merge", tmp_path)
-        assert merged.status == 1
-        assert "cases have not run" in merged.err
-        assert ",pending," in (tmp_path / "partial.csv").read_text()
-        assert not (tmp_path / "results.csv").exists()
-    assert run(tasks[0]) == 12 // len(tasks)
-    assert table(tmp_path) == local
-    assert not (tmp_path / "partial.csv").exists()
-
-
 @pytest.mark.parametrize(
-    ("variables", "options", "message"),
+    ("options", "message"),
     [
-        ({}, ["--engine", "slurm"], "SLURM_ARRAY_TASK_COUNT must be set"),
-        (array_variables(1, 3, 1, 6), [], "cannot tell its share"),
-        (array_variables("x", 3, 1, 3), [], "SLURM_ARRAY_TASK_ID must be a whole number"),
-        ({}, ["--engine", "dask"], "needs --scheduler"),
-        ({}, ["--engine", "mpi", "--scheduler", "file"], "no other engine takes"),
-        ({}, ["--scheduler", "absent.json"], "--scheduler must be an address"),
-        ({}, ["--engine", "slurn"], "Did you mean 'slurm'"),
+        (["--engine", "dask"], "needs --scheduler"),
+        (["--engine", "mpi", "--scheduler", "file"], "no other engine takes"),
+        (["--engine", "slurn"], "Did you mean 'slurm'"),
     ],
 )
-def test_an_engine_that_cannot_run_says_why(
-    variables, options, message, tmp_path, cli, monkeypatch
-):
-    for name, value in variables.items():
-        monkeypatch.setenv(name, value)
+def test_an_engine_that_cannot_run_says_why(options, message, tmp_path, cli):
     assert message in cli("sweep", STUDY, "--out", tmp_path, *options).refusal()
 
 

@@ -16,7 +16,12 @@ from studying import BASE, COMMAND, law_with, records, running, study, table, wa
 from tandemq._cli import main
 
 CASES = 600
-SWEEP = {"arrival_rate": {"from": 1, "to": 4, "count": CASES // 3}, "buffers.1": [1, 2, 3]}
+SWEEP = {
+    "arrival_rate": {"from": 1, "to": 4, "count": CASES // 3},
+    "buffers.1": [1, 2, 3],
+    # With this law, a command need not import SciPy.
+    "reservation_price": [{"distribution": "uniform", "low": 300, "high": 700}],
+}
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +77,7 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(arguments, tmp_path
         assert not (out / "results.csv").exists() or table(out) == undisturbed
     assert midway
     assert_finishes(out, undisturbed)
+    assert not list(out.rglob("*.tmp"))
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
@@ -97,8 +103,8 @@ def test_workers_end_with_their_parent(blow, tmp_path):
 
 
 def test_ctrl_c_ends_the_command_quietly_with_130(model_file, tmp_path):
-    path = model_file(BASE | {"sweep": SWEEP | {"service_rates.1": list(range(5, 25))}})
-    with running([*COMMAND, "sweep", path, "--out", tmp_path]) as process:
+    path = model_file(BASE | {"sweep": SWEEP | {"service_rates.1": [5, 6, 7, 8]}})
+    with running([*COMMAND, "sweep", path, "--out", tmp_path, "--workers", 1]) as process:
         wait_until(lambda: stored_bytes(tmp_path))
         os.killpg(process.pid, signal.SIGINT)
         assert process.communicate(timeout=60) == ("", "")
@@ -129,14 +135,19 @@ def test_a_case_that_kills_its_worker_fails_and_the_rest_go_on(tmp_path):
     assert "its worker died of signal 9" in results.columns["error"][5]
 
 
-def test_a_file_size_limit_stops_the_run_and_keeps_its_cases(arguments, tmp_path, undisturbed):
-    def limit():
+def test_a_file_size_limit_stops_the_run_and_keeps_its_cases(
+    arguments, tmp_path, undisturbed, capfd
+):
+    def run():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+        raise SystemExit(main(arguments))
 
-    done = subprocess.run([*COMMAND, *arguments], preexec_fn=limit, capture_output=True, text=True)
-    assert done.returncode == 1
-    assert done.stderr.endswith(".jsonl: File too large\n")
-    assert done.stderr.count("\n") == 1
+    child = start(run)
+    child.join()
+    err = capfd.readouterr().err
+    assert child.exitcode == 1
+    assert err.endswith(".jsonl: File too large\n")
+    assert err.count("\n") == 1
     assert 0 < len(records(tmp_path / "out")) < CASES
     assert_finishes(tmp_path / "out", undisturbed)
 

@@ -9,7 +9,7 @@ import pytest
 
 import tandemq as tq
 from lines import KEYS
-from studying import BASE, GRID, law_with, records, study, table
+from studying import BASE, GRID, law_with, records, study, sweep_here, table
 
 FIELDS = (
     *("dynamic_gain", "static_price", "static_gain", "simple_price", "simple_gain"),
@@ -60,7 +60,7 @@ def test_threshold_policies_are_added_on_request(tmp_path):
 
 def test_a_record_holds_the_model_bounds_method_time_and_version(tmp_path):
     grid = study({"buffers.1": [2]})
-    results = tq.sweep(grid, tmp_path, method="gauss-seidel", tol=1e-6)
+    results = sweep_here(grid, tmp_path, method="gauss-seidel", tol=1e-6)
     (record,) = records(tmp_path)
     assert tq.Model(**record["model"]) == grid.models[0]
     assert record["options"] == {"thresholds": False, "tol": 1e-6, "method": "gauss-seidel"}
@@ -72,11 +72,11 @@ def test_a_record_holds_the_model_bounds_method_time_and_version(tmp_path):
 
 
 def test_running_again_does_only_what_is_new(tmp_path):
-    first = tq.sweep(study(), tmp_path)
-    again = tq.sweep(study(), tmp_path)
+    first = sweep_here(study(), tmp_path)
+    again = sweep_here(study(), tmp_path)
     assert (again.computed, again.columns) == (0, first.columns)
     respelt = study({"buffers": [[6.0, 0], [7, 0], [7, 0]], "arrival_rate": [3]}, servers=[1, 1])
-    wider = tq.sweep(respelt, tmp_path)
+    wider = sweep_here(respelt, tmp_path)
     assert (wider.computed, wider.done) == (1, 3)
     assert len(records(tmp_path)) == 13
     assert table(tmp_path).count("\n") == 4
@@ -101,29 +101,29 @@ def test_running_again_does_only_what_is_new(tmp_path):
     ],
 )
 def test_a_changed_study_reuses_nothing(changes, options, tmp_path):
-    tq.sweep(study({"buffers.1": [2]}), tmp_path)
-    assert tq.sweep(study({"buffers.1": [2]}, **changes), tmp_path, **options).computed == 1
+    sweep_here(study({"buffers.1": [2]}), tmp_path)
+    assert sweep_here(study({"buffers.1": [2]}, **changes), tmp_path, **options).computed == 1
 
 
 def test_a_function_is_keyed_by_its_values(tmp_path):
     def run(chance):
-        return tq.sweep(study({"buffers.1": [2]}, reservation_price=lambda _: chance), tmp_path)
+        return sweep_here(study({"buffers.1": [2]}, reservation_price=lambda _: chance), tmp_path)
 
     assert [run(chance).computed for chance in (0.5, 0.5, 0.25)] == [1, 0, 1]
 
 
 def test_a_long_value_is_stored_once_and_is_part_of_the_key(tmp_path):
     law = {"distribution": "discrete", "values": list(range(1000))}
-    tq.sweep(study({"buffers.1": [1, 2]}, reservation_price=law), tmp_path)
+    sweep_here(study({"buffers.1": [1, 2]}, reservation_price=law), tmp_path)
     (name,) = {record["model"]["reservation_price"]["file"] for record in records(tmp_path)}
     assert json.loads((tmp_path / "cases" / name).read_text())["values"] == law["values"]
     law["values"][-1] = 0
-    assert tq.sweep(study({"buffers.1": [1]}, reservation_price=law), tmp_path).computed == 1
+    assert sweep_here(study({"buffers.1": [1]}, reservation_price=law), tmp_path).computed == 1
 
 
 def test_a_changed_study_never_leaves_the_old_table(tmp_path):
-    tq.sweep(study({"buffers.1": [1]}), tmp_path)
-    assert tq.sweep(study(), tmp_path, share=(0, 2)).pending > 0
+    sweep_here(study({"buffers.1": [1]}), tmp_path)
+    assert sweep_here(study(), tmp_path, share=(0, 2)).pending > 0
     assert not (tmp_path / "results.csv").exists()
 
 
@@ -171,7 +171,7 @@ def test_there_are_no_more_workers_than_cores(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("count", [1, 2, 5, 13])
 def test_shares_cover_the_study_once(count, tmp_path):
-    computed = [tq.sweep(study(), tmp_path, share=(i, count)).computed for i in range(count)]
+    computed = [sweep_here(study(), tmp_path, share=(i, count)).computed for i in range(count)]
     assert sum(computed) == len(records(tmp_path)) == 12
     assert max(computed) - min(computed) <= 1
     assert table(tmp_path).count(",done,") == 12

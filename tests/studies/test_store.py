@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import tandemq as tq
-from studying import records, study, table
+from studying import records, study, sweep_here, table
 from tandemq._studies.store import Store, make_outcome
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "study_v1"
@@ -62,8 +62,8 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 def test_folders_merge_by_copying_their_cases(tmp_path):
-    tq.sweep(study(), tmp_path / "a", share=(0, 2))
-    tq.sweep(study(), tmp_path / "b")
+    sweep_here(study(), tmp_path / "a", share=(0, 2))
+    sweep_here(study(), tmp_path / "b")
     shutil.copytree(tmp_path / "b/cases", tmp_path / "a/cases", dirs_exist_ok=True)
     assert len(records(tmp_path / "a")) == 18
     assert tq.load_results(tmp_path / "a").columns == tq.load_results(tmp_path / "b").columns
@@ -71,11 +71,11 @@ def test_folders_merge_by_copying_their_cases(tmp_path):
 
 @pytest.mark.parametrize("text", ["", "[]", "{}", '{"format_version": 1, "keys": [1], "swept": 2}'])
 def test_a_damaged_index_is_named_and_a_run_mends_it(text, tmp_path):
-    tq.sweep(study({"buffers.1": [1]}), tmp_path)
+    sweep_here(study({"buffers.1": [1]}), tmp_path)
     (tmp_path / "index.json").write_text(text)
     with pytest.raises(tq.ModelError, match=r"index\.json: the file is damaged"):
         tq.load_results(tmp_path)
-    assert tq.sweep(study({"buffers.1": [1]}), tmp_path).computed == 0
+    assert sweep_here(study({"buffers.1": [1]}), tmp_path).computed == 0
     assert tq.load_results(tmp_path).done == 1
 
 
@@ -87,3 +87,8 @@ def test_a_folder_of_format_1_opens_and_its_cases_are_reused(tmp_path):
     assert table(folder) == table(FIXTURE)
     assert (folder / "index.json").read_text() == (FIXTURE / "index.json").read_text()
     assert json.loads((folder / "index.json").read_text())["format_version"] == 1
+
+
+def test_every_file_of_a_study_is_forced_to_disk(tmp_path, synced):
+    sweep_here(study(), tmp_path)
+    assert {path.stat().st_ino for path in tmp_path.rglob("*")} <= set(synced)

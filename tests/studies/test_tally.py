@@ -33,7 +33,7 @@ def test_a_terminal_gets_one_line_which_is_cleared(tmp_path, monkeypatch):
     monkeypatch.setattr(tally, "_TERMINAL_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     screen, line = os.openpty()
-    with open(screen, "rb", buffering=0) as reader, open(line, "w") as terminal:
+    with open(screen, "rb", buffering=0) as reader, open(line, "w", encoding="utf-8") as terminal:
         with monkeypatch.context() as patch:
             patch.setattr(sys, "stderr", terminal)
             tq.sweep(study({"buffers.1": [1, 2]}), tmp_path)
@@ -42,6 +42,8 @@ def test_a_terminal_gets_one_line_which_is_cleared(tmp_path, monkeypatch):
         shown = b""
         while not shown.endswith(b"end"):
             shown += reader.read(4096)
-    assert b"\r2 of 2 cases" in shown
-    assert shown.endswith(b"\r\x1b[Kend")
-    assert b"\n" not in shown
+    before, _, last = shown.rpartition(b"2 of 2 cases")
+    assert "━".encode() in before
+    assert b"\n" not in before
+    assert last.endswith(b"\x1b[2Kend")  # the line is erased
+    assert before.rindex(b"\x1b[?25h") > before.rindex(b"\x1b[?25l")  # the cursor shows meanwhile

@@ -7,40 +7,87 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeAlias
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeAlias
 
+if TYPE_CHECKING:
+    from rich.live import Live
+
+# Called with the method's name, its steps so far, and the lower and upper bounds on the gain.
 Poll: TypeAlias = Callable[[str, int, float, float], None]
 
 _QUIET_SECONDS = 1.0
+_BAR_WIDTH = 16
 
 
 class Progress:
-    """A context that gives the core's `poll`, or None if no one is watching."""
+    """A context that gives the core's `poll`, or None if there is no terminal to show it on."""
 
-    __slots__ = ("_shown", "_start", "_task")
+    __slots__ = ("_line", "_start", "_task")
 
     def __init__(self, task: str) -> None:
         self._task = task
         self._start = time.monotonic()
-        self._shown = False
+        self._line = StatusLine()
 
     def __enter__(self) -> Poll | None:
-        return self._show if watched() else None
+        return self._show if owns_terminal() else None
 
     def __exit__(self, *_: object) -> None:
-        if self._shown:
-            write_line("")
+        self._line.clear()
 
     def _show(self, method: str, steps: int, lower: float, upper: float) -> None:
         seconds = time.monotonic() - self._start
         if seconds >= _QUIET_SECONDS:
-            self._shown = True
             bounds = f", gain {lower:.10g} to {upper:.10g}" if upper - lower < float("inf") else ""
-            write_line(f"{self._task}: {seconds:.0f} s, {method} step {steps}{bounds}")
+            self._line.show(f"{self._task}: {seconds:.0f} s, {method} step {steps}{bounds}")
 
 
-def watched() -> bool:
-    """Whether stderr is a terminal, and ours alone: workers would write over one another."""
+class StatusLine:
+    """A line on standard error that is redrawn in place. Rich is imported when it first shows."""
+
+    __slots__ = ("_live",)
+
+    def __init__(self) -> None:
+        self._live: Live | None = None
+
+    def show(self, text: str, fraction: float | None = None) -> None:
+        """Show the text, after a bar if the fraction of the work that is done is given."""
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        bar = [] if fraction is None else [ProgressBar(1.0, fraction, _BAR_WIDTH)]
+        row = Table.grid(padding=(0, 1))
+        row.add_row(*bar, Text(text, no_wrap=True, overflow="ellipsis"))
+        with suppress(OSError, ValueError):  # a terminal that has gone must not end the work
+            (self._live or self._start()).update(row, refresh=True)
+
+    def clear(self) -> None:
+        if self._live is not None:
+            with suppress(OSError, ValueError):
+                self._live.stop()
+            self._live = None
+
+    def _start(self) -> Live:
+        from rich.console import Console
+        from rich.live import Live
+
+        # Workers are forked while the line shows, so it has no thread and redirects no stream.
+        self._live = Live(
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._live.start()
+        self._live.console.show_cursor()  # or a kill would leave the terminal without one
+        return self._live
+
+
+def owns_terminal() -> bool:
+    """Whether stderr is a terminal, and this is no worker: workers would write over one another."""
     try:
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
             return False
@@ -49,13 +96,3 @@ def watched() -> bool:
     multiprocessing = sys.modules.get("multiprocessing")
     in_worker = multiprocessing is not None and multiprocessing.parent_process() is not None
     return not in_worker and threading.current_thread() is threading.main_thread()
-
-
-def write_line(line: str) -> None:
-    try:
-        # A line that wrapped could not be overwritten.
-        width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-        sys.stderr.write(f"\r{line[: width - 1]}\x1b[K")
-        sys.stderr.flush()
-    except (OSError, ValueError):
-        pass  # a terminal that has gone must not end the solve

@@ -10,11 +10,15 @@ from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
+from . import slurm
+
 _PROC = Path("/proc")
 
 # A cgroup's limit, its use, and the prefix of the totals in its memory.stat: version 2, then 1.
+# Past memory.high the kernel kills nothing, but it slows a process almost to a stop.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ""),
+    ("memory.high", "memory.current", ""),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
 
@@ -33,17 +37,35 @@ def rationed(memory: float, cores: int) -> Iterator[None]:
 
 def available_memory() -> float:
     """Bytes that can still be allocated and used, under the tightest limit."""
-    limits = (_machine_memory(), _cgroup_memory(), _address_space(), _slurm_memory())
+    cgroups = (limit - used for limit, used in _cgroup_memory())
+    limits = (_machine_memory("MemAvailable"), *cgroups, _address_space(), slurm_memory_left())
     return max(0.0, min(*limits, _ration.get()[0]))
 
 
+def total_memory() -> float:
+    """The bytes, in use or not, that this process shares with the rest of its job on this node."""
+    cgroups = (limit for limit, _ in _cgroup_memory())
+    return min(_machine_memory("MemTotal"), *cgroups, slurm.job_memory())
+
+
+def slurm_memory_left() -> float:
+    """Some clusters enforce a job's memory by polling it, so no cgroup shows the limit."""
+    limit = slurm.job_memory()
+    return limit - own_memory("VmRSS") if math.isfinite(limit) else math.inf
+
+
+def own_memory(field: str) -> int:
+    """The bytes of this process under a name in /proc/self/status, or 0 if there is none."""
+    return 1024 * _fields(_PROC / "self/status").get(field, 0)
+
+
 def available_cores() -> int:
-    """The least of the affinity mask, the cgroup quota and SLURM_CPUS_PER_TASK."""
+    """The least of the affinity mask, the cgroup quota and what Slurm has given."""
     if hasattr(os, "sched_getaffinity"):
         limits = [float(len(os.sched_getaffinity(0)))]
     else:
         limits = [float(os.cpu_count() or 1)]
-    limits.append(_limit(os.environ.get("SLURM_CPUS_PER_TASK", "")))
+    limits.append(slurm.task_cores())
     for folder in _cgroups("cpu"):
         quota, _, period = _read(folder / "cpu.max").partition(" ")
         if not quota:
@@ -61,18 +83,18 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} EiB"
 
 
-def _machine_memory() -> float:
+def _machine_memory(field: str) -> float:
     fields = _fields(_PROC / "meminfo")
-    if "MemAvailable" in fields:
-        return 1024 * fields["MemAvailable"]
+    if field in fields:
+        return 1024 * fields[field]
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):
         return math.inf
 
 
-def _cgroup_memory() -> float:
-    room = math.inf
+def _cgroup_memory() -> Iterator[tuple[float, float]]:
+    """Each limit of this process's cgroups, with the bytes that count against it."""
     for folder in _cgroups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
             limit = _limit(_read(folder / limit_file))
@@ -81,8 +103,7 @@ def _cgroup_memory() -> float:
                 stat = _fields(folder / "memory.stat")
                 # The kernel drops cached files before it kills anything.
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
-                room = min(room, limit - max(0, int(use) - cache if use.isdecimal() else 0))
-    return room
+                yield limit, max(0, int(use) - cache if use.isdecimal() else 0)
 
 
 def _address_space() -> float:
@@ -94,22 +115,8 @@ def _address_space() -> float:
     for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         limit, _ = resource.getrlimit(kind)
         if limit != resource.RLIM_INFINITY:
-            room = min(room, limit - _own_memory(field))
+            room = min(room, limit - own_memory(field))
     return room
-
-
-def _slurm_memory() -> float:
-    """Some clusters enforce a job's memory by polling it, so no cgroup shows the limit."""
-    mebibytes = _limit(os.environ.get("SLURM_MEM_PER_NODE", ""))
-    if math.isinf(mebibytes):
-        per_core = _limit(os.environ.get("SLURM_MEM_PER_CPU", ""))
-        cores = os.environ.get("SLURM_CPUS_ON_NODE") or os.environ.get("SLURM_CPUS_PER_TASK", "1")
-        mebibytes = per_core * _limit(cores)
-    return mebibytes * 2**20 - _own_memory("VmRSS") if math.isfinite(mebibytes) else math.inf
-
-
-def _own_memory(field: str) -> int:
-    return 1024 * _fields(_PROC / "self/status").get(field, 0)
 
 
 def _cgroups(controller: str) -> list[Path]:

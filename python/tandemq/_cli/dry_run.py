@@ -7,27 +7,27 @@ from typing import Any
 from .._base.resources import format_bytes
 from .._studies.budget import local_budget
 from .._studies.plan import Case, Plan
+from .._studies.run import Workers
 from .._studies.store import Store
 from .._studies.study import Study, name_case
 from .._studies.work import Options
-from .columns import print_columns
-from .output import report
+from .output import print_listing, report
 
 
 def show_plan(
     study: Study,
     out: Path | None,
     options: Options,
-    workers: int | None,
-    memory: str | None,
+    workers: Workers,
     as_json: bool,
 ) -> None:
     """Print each case with its size and whether it would run here, then the totals."""
-    budget = local_budget(workers, options.threads, memory)
     plan = Plan(study, options)
     if out is not None:
         plan.adopt_former_keys(out)
     cases = plan.cases
+    needs = [case.memory for case in cases]
+    budget = local_budget(workers.most, options.threads, workers.memory, needs)
     store = None if out is None else Store(out, {case.key for case in cases})
 
     def status(case: Case) -> str:
@@ -49,17 +49,16 @@ def show_plan(
         "available_memory": size(budget.memory),
         "workers": budget.workers,
     }
-    needs = [size(case.least_memory) for case in cases]
     columns: dict[str, list[Any]] = {
         **study.swept,
         "states": states,
-        "memory": needs,
+        "memory": [size(case.least_memory) for case in cases],
         "status": statuses,
     }
     if as_json:
         fields["columns"] = columns
     else:
-        print_columns(list(columns), zip(*(map(str, c) for c in columns.values()), strict=True))
+        print_listing(columns)
         print()
     report(fields, as_json)
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
@@ -50,6 +51,14 @@ def show_price_list(blocks: Iterable[Mapping[str, Any]]) -> None:
             quote = "full" if math.isnan(price) else _text(price)
             lines.append(_aligned([*map(str, counts), quote], widths))
         print("\n".join(lines), flush=True)
+
+
+def print_listing(columns: Mapping[str, Sequence[object]]) -> None:
+    """Print a table of up to a million rows, which would take Rich many minutes."""
+    first, *others = (max(len(name), *(len(str(c)) for c in columns[name])) for name in columns)
+    for row in itertools.chain([list(columns)], zip(*columns.values(), strict=True)):
+        name, *cells = map(str, row)
+        print(f"{name.ljust(first)}  {_aligned(cells, others)}")
 
 
 def _aligned(cells: list[str], widths: list[int]) -> str:

@@ -10,10 +10,13 @@ import typer
 
 from .._base.errors import ModelError
 from .._solving.engine import DEFAULT_TOL
-from .._studies import clusters
+from .._studies.dask import DaskExecutor
+from .._studies.engines import ENGINES, choose_engine, first_count
 from .._studies.files import load_study
+from .._studies.job_array import array_task
+from .._studies.mpi import mpi_executor
 from .._studies.results import TABLE, StudyResults, load_results, write_table
-from .._studies.run import check_options, sweep
+from .._studies.run import check_options, check_workers, make_folder, run_study
 from .._studies.study import name_case
 from .dry_run import show_plan
 from .options import Json, Method, Thresholds, Tol
@@ -49,51 +52,48 @@ def run(
     ] = None,
     engine: Annotated[
         str,
-        typer.Option(
-            help=f"One of {', '.join(clusters.ENGINES)}. auto notices mpiexec and job arrays."
-        ),
+        typer.Option(help=f"One of {', '.join(ENGINES)}. auto notices mpiexec and job arrays."),
     ] = "auto",
     scheduler: Annotated[
         str | None, typer.Option(help="A Dask scheduler's address, or its scheduler file.")
     ] = None,
 ) -> None:
     """Compare many models, resumably, on one machine or a cluster."""
-    engine = clusters.choose_engine(engine, scheduler)
-    share = clusters.slurm_share() if engine == "slurm" else None
+    chosen = choose_engine(engine, scheduler)
+    task = array_task() if chosen == "slurm" else None
     if dry_run:
         options = check_options(thresholds, tol, method, threads)
-        show_plan(load_study(study_file), out, options, workers, memory, as_json)
+        show_plan(
+            load_study(study_file), out, options, check_workers(workers, memory, None), as_json
+        )
         return
     if out is None:
         raise ModelError("give --out, the folder for the results, or --dry-run")
+    if engine == "auto" and chosen == "local" and first_count("SLURM_STEP_NUM_TASKS") > 1:
+        print(
+            "warning: each task of srun runs the whole study. To divide it, pass --engine mpi.",
+            file=sys.stderr,
+        )
     with ExitStack() as stack:
         executor = None
-        if engine == "mpi":
-            executor = stack.enter_context(clusters.mpi_executor())
+        if chosen == "mpi":
+            executor = stack.enter_context(mpi_executor(threads))
             if executor is None:  # this rank was a worker
                 return
+        options = check_options(thresholds, tol, method, threads)
         study = load_study(study_file)
         if scheduler is not None:
-            executor = stack.enter_context(clusters.DaskExecutor(scheduler))
+            executor = stack.enter_context(DaskExecutor(scheduler))
+        where = check_workers(workers, memory, executor)
+        share = None if task is None else task.share(make_folder(out))
         if share is not None:
             print(f"running share {share[0] + 1} of {share[1]} of a job array", file=sys.stderr)
         try:
-            results = sweep(
-                study,
-                out,
-                thresholds=thresholds,
-                tol=tol,
-                method=method,
-                threads=threads,
-                workers=workers,
-                memory=memory,
-                executor=executor,
-                share=share,
-            )
+            results, failed = run_study(study, out, options, where, share, progress=True)
         except BrokenExecutor as error:
             print(f"error: the workers are gone: {error}. Run again to go on.", file=sys.stderr)
             raise typer.Exit(1) from None
-    _conclude(results, None if results.pending else out / TABLE, as_json)
+    _conclude(results, failed, None if results.pending else out / TABLE, as_json)
 
 
 def merge(
@@ -104,7 +104,8 @@ def merge(
 ) -> None:
     """Write the table of all that is stored in a study's folder, as after a job array."""
     results = load_results(folder)
-    _conclude(results, write_table(results), as_json)
+    failed = [row for row, status in enumerate(results.columns["status"]) if status == "failed"]
+    _conclude(results, failed, write_table(results), as_json)
     if results.pending:
         print(
             f"error: {results.pending:,} of {len(results):,} cases have not run, so there is no "
@@ -114,18 +115,18 @@ def merge(
         raise typer.Exit(1)
 
 
-def _conclude(results: StudyResults, table: Path | None, as_json: bool) -> None:
-    """Print the counts, and end with status 1 if a case has failed."""
+def _conclude(results: StudyResults, failed: list[int], table: Path | None, as_json: bool) -> None:
+    """Print the study's counts, and end with status 1 if any row is given as failed."""
     fields = {"cases": len(results)} | attributes(
         results, ("done", "failed", "pending", "computed")
     )
     report(fields | ({"table": table and str(table)} if table or as_json else {}), as_json)
-    if not results.failed:
+    if not failed:
         return
     names = list(results.columns)
     swept = {name: results.columns[name] for name in names[: names.index("dynamic_gain")]}
-    causes = [(row, cause) for row, cause in enumerate(results.columns["error"]) if cause]
-    for row, cause in causes[:_MOST_CAUSES]:
+    for row in failed[:_MOST_CAUSES]:
+        cause = results.columns["error"][row]
         print(f"failed: {name_case(swept, row)}: {cause}", file=sys.stderr)
-    print(f"error: {results.failed:,} of {len(results):,} cases failed", file=sys.stderr)
+    print(f"error: {len(failed):,} of {len(results):,} cases failed", file=sys.stderr)
     raise typer.Exit(1)

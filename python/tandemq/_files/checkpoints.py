@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.errors import ModelError
 from .._formats.archives import Archive
+from .._formats.stale import retry_if_stale
 from .._formats.text import PathLike, check_version, reading
 from .._formats.writing import atomic_write
 from .._laws.base import Floats
@@ -18,6 +19,7 @@ FORMAT_VERSION = 1
 _DIGEST_BYTES = 32
 
 
+@retry_if_stale
 def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
     # Not compressed: a bias hardly shrinks, and after SIGTERM there are only seconds.
     with atomic_write(path) as file:
@@ -30,6 +32,7 @@ def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
         )
 
 
+@retry_if_stale
 def read_checkpoint(path: PathLike, model: Model) -> Floats:
     """The bias. The archive's checksums reveal any damage."""
     with reading(path):

@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import ModelError
+from .drafts import new_draft, remove_drafts
+from .stale import retry_if_stale
 from .text import PathLike, file_name
 
 Column: TypeAlias = Sequence[object] | NDArray[Any]
@@ -48,15 +50,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise ModelError(f"{name}: cannot be written: it is not a regular file")
     if os.path.exists(target) and not os.access(target, os.W_OK):  # a rename would not ask
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(8).hex()}.tmp")
+    remove_drafts(target)
+    draft = new_draft(target)
     try:
-        with open(draft, "xb") as file:
+        with retry_if_stale(lambda: open(draft, "xb"))() as file:
             with suppress(OSError):  # there is no old file, or its file system has no modes
                 os.chmod(draft, stat.S_IMODE(target.stat().st_mode))
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        retry_if_stale(os.replace)(draft, target)
     except BaseException as error:
         with suppress(OSError):
             draft.unlink()

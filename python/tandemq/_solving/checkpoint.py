@@ -19,6 +19,7 @@ from typing import Any
 from .._base import checks
 from .._base.progress import Poll
 from .._files.checkpoints import read_checkpoint, write_checkpoint
+from .._formats.drafts import remove_drafts
 from .._formats.text import PathLike
 from .._formats.writing import check_writable
 from .engine import Engine
@@ -33,6 +34,7 @@ def checkpointing(
     """Resume from `path` if it exists, and give a `poll` that saves there. Leaving saves too."""
     seconds = checks.positive("checkpoint_every", seconds)
     check_writable(path)
+    remove_drafts(path, only_writer=True)
     if os.path.exists(path):
         engine.solver.set_bias(read_checkpoint(path, engine.model))
     saver = _Saver(engine, path, seconds, progress)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -29,6 +32,8 @@ _MAX_STATES = 2**56
 _MAX_THREADS = 4096
 # Asking the system takes as long as a small solve. Below this size it is not asked.
 _SMALL_STATES = 10_000
+
+_requested = ContextVar("requested_instruction_set", default="")
 
 
 class Outcome(Protocol):
@@ -129,10 +134,30 @@ def check_memory(
     return at_hand - extra
 
 
+def peak_memory(line: _core.Line, method: str) -> float:
+    """The bytes with which the method can both solve and evaluate the line."""
+    return max(_core.memory_needed(line, task, method) for task in ("solve", "evaluate"))
+
+
+def requested_instruction_set() -> str:
+    """The one that the user has named, or "" for none."""
+    return _requested.get() or os.environ.get("TANDEMQ_INSTRUCTION_SET", "")
+
+
+@contextmanager
+def requesting_instruction_set(name: str) -> Iterator[None]:
+    """Act as if TANDEMQ_INSTRUCTION_SET were `name`, for work sent from another process."""
+    token = _requested.set(name)
+    try:
+        yield
+    finally:
+        _requested.reset(token)
+
+
 def instruction_set() -> str:
     """The fastest that runs here, unless TANDEMQ_INSTRUCTION_SET names another."""
     usable = _core.instruction_sets()
-    wanted = os.environ.get("TANDEMQ_INSTRUCTION_SET")
+    wanted = requested_instruction_set()
     if not wanted:
         return usable[0]
     return checks.choice("on this machine, TANDEMQ_INSTRUCTION_SET", wanted.lower(), usable)

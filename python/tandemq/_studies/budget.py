@@ -1,38 +1,76 @@
-"""The cores and the memory of this machine, shared among workers."""
+"""How a study divides this machine's cores and memory between itself and its workers."""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._base.resources import available_cores, available_memory
+from .._base.resources import (
+    available_cores,
+    available_memory,
+    format_bytes,
+    own_memory,
+    slurm_memory_left,
+)
+from .._model.memory import SMALL_BYTES
 
-_TINY_BYTES = 16 * 2**20  # a case this small is never refused
-_WORKER_BYTES = 32 * 2**20 + _TINY_BYTES
+# What the process that runs a study holds for each case, in bytes, as measured on CPython 3.11.
+MODEL_BYTES = 500
+PLAN_BYTES = 800  # its key and sizes, not counting the text that describes it
+RECORD_BYTES = 2100
+TABLE_BYTES = 1200  # needed only after the workers have ended
+
+LIBRARY_BYTES = 32 * 2**20  # what a worker loads and allocates whatever its case
+_WORKER_BYTES = LIBRARY_BYTES + SMALL_BYTES
 _SIZE = re.compile(r"\s*(\d+\.?\d*)\s*([KMGT])(?:i?B)?\s*", re.IGNORECASE)
 
 
 class Budget(NamedTuple):
     workers: int
-    memory: float  # the bytes left for cases
+    memory: float  # the bytes left for the cases that run at one time
 
     def fits(self, needed: float) -> bool:
-        return needed <= max(self.memory, _TINY_BYTES)
+        return needed <= max(self.memory, SMALL_BYTES)
 
 
-def local_budget(workers: int | None, threads: int, memory: float | str | None) -> Budget:
-    at_hand = available_memory()
-    if memory is not None:
-        at_hand = min(at_hand, _bytes(memory))
-    if workers is None:
-        workers = available_cores() // threads
-    workers = max(1, int(min(workers, at_hand / (2 * _WORKER_BYTES))))
-    return Budget(workers, max(0.0, at_hand - workers * _WORKER_BYTES))
+def local_budget(
+    workers: int | None, threads: int, memory: float, needs: Sequence[float]
+) -> Budget:
+    """The budget for cases with these needs, in bytes, if workers are forked from this process now.
+
+    `workers` and `memory` are the most that the user allows.
+    """
+    records = RECORD_BYTES * len(needs)
+    at_hand = min(memory, available_memory() - records)
+    # The workers themselves may take half of the memory, which leaves half for their cases.
+    most = min(workers or available_cores() // threads, at_hand / (2 * _WORKER_BYTES))
+    # A forked worker shares this process's pages, but a Slurm that polls counts them in each.
+    in_job = slurm_memory_left() - records
+    as_polled = _WORKER_BYTES + own_memory("RssAnon")
+    if math.isfinite(in_job):
+        most = min(most, (in_job - min(max(needs, default=0.0), in_job / 2)) / as_polled)
+    count = max(1, int(most))
+    return Budget(count, max(0.0, min(at_hand - count * _WORKER_BYTES, in_job - count * as_polled)))
 
 
-def _bytes(memory: object) -> float:
+def require_room(cases: int, needed: float) -> None:
+    """Refuse a study for whose cases this process could not hold `needed` more bytes."""
+    if needed > SMALL_BYTES and needed > (at_hand := available_memory()):
+        raise ModelError(
+            f"the study has {cases:,} cases, and keeping track of them needs about "
+            f"{format_bytes(needed)} of memory, but the limit here leaves {format_bytes(at_hand)}. "
+            "Split the study, or ask for more memory."
+        )
+
+
+def check_memory_limit(memory: object) -> float:
+    """The option `memory` in bytes, which are infinite if it is None."""
+    if memory is None:
+        return math.inf
     if not isinstance(memory, str):
         return checks.positive("memory", memory)
     size = _SIZE.fullmatch(memory)

@@ -34,6 +34,8 @@ class Reply(NamedTuple):
 
 
 class Pool(Protocol):
+    memory: float  # the bytes that its workers share, or infinity if they are on other machines
+
     @property
     def slots(self) -> int:
         """How many batches it should hold at once."""
@@ -45,18 +47,16 @@ class Pool(Protocol):
 
 
 class Dispatcher:
-    """Runs cases on a pool whose workers share `memory` bytes, and skips those done elsewhere."""
+    """Runs cases on a pool, within its memory, and skips those done elsewhere."""
 
-    def __init__(
-        self, cases: Iterable[Case], pool: Pool, memory: float, is_done: Callable[[str], bool]
-    ) -> None:
+    def __init__(self, cases: Iterable[Case], pool: Pool, is_done: Callable[[str], bool]) -> None:
         self._pool = pool
-        self._memory = memory
+        self._memory = memory = pool.memory
         self._is_done = is_done
         self._running: set[Batch] = set()
         self._ungrouped: set[str] = set()
         self._retried: set[str] = set()
-        self._group = 1
+        self._group_size = 1
         # A case that cannot fit gets all there is, and is refused by its worker with the cause.
         fitted = [c if c.memory <= memory else c._replace(memory=memory) for c in cases]
         self._waiting = sorted(fitted, key=lambda case: (case.memory, case.states, -case.row))
@@ -66,7 +66,7 @@ class Dispatcher:
         while self._waiting or self._running:
             self._fill()
             replies = self._pool.collect(_WAKE_SECONDS) if self._running else []
-            ended = [pair for reply in replies for pair in self._settle(reply)]
+            ended = [pair for reply in replies for pair in self._take_reply(reply)]
             try:
                 self._fill()  # so that no worker waits while these are stored
             except Exception:
@@ -75,7 +75,7 @@ class Dispatcher:
             yield ended
 
     def _fill(self) -> None:
-        # The slots are asked for even if nothing waits: that is how a lost scheduler shows.
+        # The slots are asked for even if nothing waits, since that reveals a lost scheduler.
         while (idle := self._pool.slots - len(self._running)) > 0 and self._waiting:
             free = self._memory
             if math.isfinite(free):
@@ -92,19 +92,20 @@ class Dispatcher:
     def _take(self, end: int) -> list[Case]:
         """Remove the case before `end` from those waiting, and with a tiny one, the next few."""
         # Groups shrink towards the end, so that the workers finish together.
-        most = min(self._group, math.ceil(len(self._waiting) / (2 * self._pool.slots)), end)
+        most = min(self._group_size, math.ceil(len(self._waiting) / (2 * self._pool.slots)), end)
         start = end - 1
-        if self._groups(self._waiting[start]):
-            while end - start < most and self._groups(self._waiting[start - 1]):
+        if self._may_group(self._waiting[start]):
+            while end - start < most and self._may_group(self._waiting[start - 1]):
                 start -= 1
         cases = self._waiting[start:end]
         del self._waiting[start:end]
         return [case for case in reversed(cases) if not self._is_done(case.key)]
 
-    def _groups(self, case: Case) -> bool:
+    def _may_group(self, case: Case) -> bool:
         return case.states <= _TINY_STATES and case.key not in self._ungrouped
 
-    def _settle(self, reply: Reply) -> list[tuple[Case, Outcome]]:
+    def _take_reply(self, reply: Reply) -> list[tuple[Case, Outcome]]:
+        """The cases of the reply that have ended. The others go back to wait."""
         batch, outcomes, lost = reply
         self._running.remove(batch)
         if lost:
@@ -114,14 +115,15 @@ class Dispatcher:
                 case = batch.cases[0]
                 return [] if self._retry(case) else [(case, failure(lost))]
         elif seconds := sum(outcome["seconds"] for outcome in outcomes):
-            self._group = max(1, min(8 * self._group, int(GROUP_SECONDS * len(outcomes) / seconds)))
+            at_this_pace = int(GROUP_SECONDS * len(outcomes) / seconds)
+            self._group_size = max(1, min(8 * self._group_size, at_this_pace))
         for case in reversed(batch.cases[len(outcomes) :]):
             bisect.insort(self._waiting, case, key=_memory)
         ended = []
         for case, outcome in zip(batch.cases, outcomes, strict=False):
             # A share of the memory may have kept "auto" from the method that works.
-            cramped = "error" in outcome and batch.memory < min(case.ample_memory, self._memory)
-            if not (cramped and self._retry(case)):
+            could_have_more = batch.memory < min(case.most_memory, self._memory)
+            if not ("error" in outcome and could_have_more and self._retry(case)):
                 ended.append((case, outcome))
         return ended
 
@@ -130,6 +132,6 @@ class Dispatcher:
         if case.key in self._retried:
             return False
         self._retried.add(case.key)
-        roomy = case._replace(memory=min(case.ample_memory, self._memory))
-        bisect.insort(self._waiting, roomy, key=_memory)
+        enlarged = case._replace(memory=min(case.most_memory, self._memory))
+        bisect.insort(self._waiting, enlarged, key=_memory)
         return True

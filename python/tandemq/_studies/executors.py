@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from functools import partial
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import cache, partial
 
+from .._base.resources import available_memory, own_memory, total_memory
 from .._model.model import Model
+from .budget import LIBRARY_BYTES
+from .dask import worker_limits
 from .dispatch import Batch, Reply
+from .mpi import ranks_on_node
 from .store import Outcome
 from .work import Options, explain, run_batch
 
 _WORKERS_IF_UNKNOWN = 64
+# Dask restarts a worker at 95% of its limit, and a node needs some memory for itself.
+_USABLE_FRACTION = 0.9
 
 
 class ExecutorPool:
@@ -24,6 +39,8 @@ class ExecutorPool:
         self._options = options
         self._workers = workers
         self._executor = executor
+        is_local = isinstance(executor, ProcessPoolExecutor | ThreadPoolExecutor)
+        self.memory = available_memory() if is_local else math.inf
         self._futures: dict[Future[list[Outcome]], Batch] = {}
 
     def __enter__(self) -> ExecutorPool:
@@ -43,7 +60,7 @@ class ExecutorPool:
     def submit(self, batch: Batch) -> None:
         models = [self._models[case.row] for case in batch.cases]
         # Bound beforehand, since Dask searches a task's arguments for other tasks.
-        task = partial(run_batch, models, self._options, batch.memory)
+        task = partial(_run_within_share, models, self._options, batch.memory)
         self._futures[self._executor.submit(task)] = batch
 
     def collect(self, timeout: float) -> list[Reply]:
@@ -61,3 +78,20 @@ class ExecutorPool:
         if broken is not None and not replies:  # good replies are stored first
             raise broken
         return replies
+
+
+def _run_within_share(models: Sequence[Model], options: Options, memory: float) -> list[Outcome]:
+    """Runs on the worker, which alone knows its limit and how many others are on its node."""
+    limit, threads = worker_limits()
+    ranks = ranks_on_node()
+    if math.isfinite(limit) or ranks * threads > 1:
+        usable = _USABLE_FRACTION * min(limit, total_memory() / ranks)
+        even_share = (usable - _idle_memory()) / threads
+        memory = min(memory, even_share, usable - own_memory("VmRSS"))
+    return run_batch(models, options, memory)
+
+
+@cache
+def _idle_memory() -> int:
+    """Measured before this process's first case, since later another thread may be at work."""
+    return own_memory("VmRSS") + LIBRARY_BYTES

@@ -12,17 +12,19 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
 from .._model.model import Model
+from .budget import Budget
 from .dispatch import Batch, Reply
 from .work import Options, run_batch
 
 # A forked worker starts in milliseconds and inherits the models, functions in them included.
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+_starting = threading.Lock()
 
 
 class _Worker(NamedTuple):
@@ -42,8 +44,8 @@ class _Worker(NamedTuple):
 class LocalPool:
     """Starts workers as they are needed, and replaces those that die. Use it in a `with`."""
 
-    def __init__(self, models: Sequence[Model], options: Options, workers: int) -> None:
-        self.slots = workers
+    def __init__(self, models: Sequence[Model], options: Options, budget: Budget) -> None:
+        self.slots, self.memory = budget
         self._models = models
         self._options = options
         self._idle: list[_Worker] = []
@@ -81,9 +83,24 @@ class LocalPool:
         process = context.Process(
             target=_serve, args=(theirs, self._models, self._options), daemon=True
         )
-        with theirs:
+        with theirs, _children_allowed():
             process.start()
         return _Worker(process, ours)
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """Let a daemonic process, such as a worker of a multiprocessing.Pool, start ours.
+
+    Python forbids that because the children would be left running. Ours end with their parent.
+    """
+    this = multiprocessing.current_process()
+    with _starting:
+        daemonic, this.daemon = this.daemon, False
+        try:
+            yield
+        finally:
+            this.daemon = daemonic
 
 
 def _serve(pipe: Connection, models: Sequence[Model], options: Options) -> None:

@@ -6,17 +6,18 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import _core
 from .._analysis.threshold_search import BYTES_A_STATE
 from .._base.errors import ModelError
+from .._formats.stale import retry_if_stale
 from .._model.model import Model
 from .._solving.elimination import elimination_memory
-from .._solving.engine import make_line
+from .._solving.engine import make_line, peak_memory
+from .budget import PLAN_BYTES, require_room
 from .keys import Describer, key_of
 from .study import Study
 from .work import Options
 
-_COST_BYTES = 32  # a state: the best policy is held while its cost is evaluated
+_COST_BYTES = 32  # for each state, to hold the best policy while its cost is evaluated
 
 
 class Case(NamedTuple):
@@ -24,13 +25,13 @@ class Case(NamedTuple):
     key: str  # the SHA-256 of the description
     description: str  # the model and the options that bear on the result, as a JSON object
     states: float
-    least_memory: float  # in bytes, under which it is refused
-    memory: float  # with which its result does not depend on what runs beside it
-    ample_memory: float  # the most that it could use
+    least_memory: float  # with fewer bytes than this it is refused
+    memory: float  # with this many, its result does not depend on what runs beside it
+    most_memory: float  # it has no use for more than this
 
 
 class Plan:
-    """A study's cases, and the long values that their descriptions name in place of holding."""
+    """A study's cases. A long value is kept once, in `long_values`, and descriptions name it."""
 
     def __init__(self, study: Study, options: Options) -> None:
         self._models = study.models
@@ -40,8 +41,11 @@ class Plan:
         )
         self.long_values = self._describer.long_values
         self._sizes: dict[tuple[object, ...], tuple[float, ...]] = {}
+        first = self._case(0, study.models[0])
+        require_room(len(study), len(study) * (PLAN_BYTES + len(first.description)))
         self.cases = [self._case(row, model) for row, model in enumerate(study.models)]
 
+    @retry_if_stale
     def adopt_former_keys(self, folder: Path) -> None:
         """Give each case that an earlier release finished in this folder the key that it used."""
         for row, key in self._describer.former_keys(self._models, folder).items():
@@ -61,7 +65,7 @@ class Plan:
 
 
 def _size(model: Model, options: Options) -> tuple[float, ...]:
-    """The states, and the three amounts of memory."""
+    """The last four fields of the model's `Case`."""
     try:
         line = make_line(model)
     except ModelError:  # its worker will record why
@@ -70,11 +74,10 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     extra = options.thresholds * BYTES_A_STATE + any(model.holding_costs) * _COST_BYTES
 
     def needed(method: str) -> float:
-        peak = max(_core.memory_needed(line, task, method) for task in ("solve", "evaluate"))
-        return peak + extra * line.states
+        return peak_memory(line, method) + extra * line.states
 
     least = needed(options.method)
     usual = max(least, elimination_memory(line, options.method))
     # "auto" turns to elimination if it must, and has the room.
-    ample = max(usual, needed("direct")) if options.method == "auto" else usual
-    return float(line.states), least, usual, ample
+    most = max(usual, needed("direct")) if options.method == "auto" else usual
+    return float(line.states), least, usual, most

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.errors import ModelError
+from .._formats.stale import retry_if_stale
 from .._formats.text import PathLike, check_version, file_name, reading
 from .._formats.writing import Written, atomic_write, csv_cells, write_csv_blocks
 from .store import Outcome, Store
@@ -83,6 +84,7 @@ def load_results(folder: PathLike) -> StudyResults:
     return tabulate(path, index, Store(path, set(index.keys)).outcomes, 0)
 
 
+@retry_if_stale
 def read_index(folder: Path) -> Index:
     path = folder / INDEX
     if not path.is_file():
@@ -102,6 +104,7 @@ def read_index(folder: Path) -> Index:
         raise ModelError("the file is damaged. Run the study again, which loses no finished case.")
 
 
+@retry_if_stale
 def write_index(folder: Path, index: Index) -> None:
     """Make this the folder's study, and remove the tables of another."""
     data = json.dumps({"format_version": FORMAT_VERSION, **index._asdict()}).encode()
@@ -115,6 +118,7 @@ def write_index(folder: Path, index: Index) -> None:
         file.write(data)
 
 
+@retry_if_stale
 def write_table(results: StudyResults, written: Sequence[str | None] = ()) -> Path:
     """Only a study with no case pending gets the name results.csv.
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import checks
 from .._base.errors import ModelError
@@ -14,8 +13,22 @@ from .._formats.text import PathLike, file_name
 from .._formats.writing import check_writable
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
-from .._solving.engine import DEFAULT_TOL, METHODS, check_threads, check_tol, instruction_set
-from .budget import local_budget
+from .._solving.engine import (
+    DEFAULT_TOL,
+    METHODS,
+    check_threads,
+    check_tol,
+    instruction_set,
+    requested_instruction_set,
+)
+from .budget import (
+    PLAN_BYTES,
+    RECORD_BYTES,
+    TABLE_BYTES,
+    check_memory_limit,
+    local_budget,
+    require_room,
+)
 from .dispatch import Dispatcher
 from .files import load_study
 from .plan import Case, Plan
@@ -34,7 +47,14 @@ if TYPE_CHECKING:
 _REFRESH_SECONDS = 1.0
 
 
-@silences_inner_calls
+class Workers(NamedTuple):
+    """Where cases run, as `sweep` was told."""
+
+    most: int | None
+    memory: float
+    executor: Executor | None
+
+
 def sweep(
     study: Study | PathLike,
     out: PathLike,
@@ -71,36 +91,50 @@ def sweep(
         OSError: The folder cannot take more. What was stored until then is kept.
     """
     options = check_options(thresholds, tol, method, threads)
-    if workers is not None:
-        workers = checks.positive_count("workers", workers)
+    where = check_workers(workers, memory, executor)
     if isinstance(study, Model):
         raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
     if not isinstance(study, Study):
         study = load_study(study)
+    return run_study(study, out, options, where, share, progress)[0]
+
+
+@silences_inner_calls
+def run_study(
+    study: Study,
+    out: PathLike,
+    options: Options,
+    workers: Workers,
+    share: tuple[int, int] | None,
+    progress: bool,
+) -> tuple[StudyResults, list[int]]:
+    """The results of the whole study, and the rows of those in this share that failed."""
+    require_room(len(study), len(study) * (PLAN_BYTES + RECORD_BYTES + TABLE_BYTES))
     for model in {(id(m.reservation_price), m.prices): m for m in study.models}.values():
         warn_uncovered(model)
     plan = Plan(study, options)
     cases = own_share(plan, share)
-    pool, budget = _pool(study, options, workers, memory, executor)
-    folder = _make_folder(out)
+    folder = make_folder(out)
     plan.adopt_former_keys(folder)
     cases = [plan.cases[case.row] for case in cases]
     index = Index([case.key for case in plan.cases], study.swept)
-    with Store(folder, set(index.keys)) as store, pool:
+    with Store(folder, set(index.keys)) as store:
         write_index(folder, index)
         store.add_values(plan.long_values)
         waiting = [case for case in cases if not store.is_done(case.key)]
-        with Tally(waiting, len(cases) - len(waiting), progress) as tally:
-            computed = _run(Dispatcher(waiting, pool, budget, store.is_done), store, tally)
+        pool = _pool(study, options, workers, waiting)
+        with pool, Tally(waiting, len(cases) - len(waiting), progress) as tally:
+            computed = _run(Dispatcher(waiting, pool, store.is_done), store, tally)
     store.refresh()  # after our own are on disk, so that the last of many runs sees them all
     results = tabulate(folder, index, store.outcomes, computed)
     if not results.pending:
         write_table(results, [store.outcomes[key].get("csv") for key in index.keys])
-    return results
+    failed = {case.key for case in cases if not store.is_done(case.key)}
+    return results, [row for row, key in enumerate(index.keys) if key in failed]
 
 
 def check_options(thresholds: bool, tol: float, method: str, threads: int) -> Options:
-    instruction_set()
+    instruction_set()  # refuses a name that is not valid
     if thresholds not in (True, False):
         raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
     return Options(
@@ -108,7 +142,20 @@ def check_options(thresholds: bool, tol: float, method: str, threads: int) -> Op
         check_tol(tol),
         checks.choice("method", method, METHODS),
         check_threads(threads),
+        requested_instruction_set(),
     )
+
+
+def check_workers(
+    workers: int | None, memory: float | str | None, executor: Executor | None
+) -> Workers:
+    if workers is not None:
+        workers = checks.positive_count("workers", workers)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if executor is not None and memory is not None:
+        raise ModelError("memory limits only the workers that tandemq starts on this machine")
+    return Workers(workers, check_memory_limit(memory), executor)
 
 
 def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
@@ -124,28 +171,21 @@ def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
 
 
 def _pool(
-    study: Study,
-    options: Options,
-    workers: int | None,
-    memory: float | str | None,
-    executor: Executor | None,
-) -> tuple[LocalPool | ExecutorPool, float]:
-    """A pool that has not yet started anything, and the memory that its workers share."""
-    if executor is None:
-        from .local import LocalPool
+    study: Study, options: Options, workers: Workers, cases: list[Case]
+) -> LocalPool | ExecutorPool:
+    # Imported here, since multiprocessing and concurrent.futures would slow `import tandemq`.
+    if workers.executor is not None:
+        from .executors import ExecutorPool
 
-        budget = local_budget(workers, options.threads, memory)
-        return LocalPool(study.models, options, budget.workers), budget.memory
-    from .executors import ExecutorPool
+        return ExecutorPool(study.models, options, workers.most, workers.executor)
+    from .local import LocalPool
 
-    if not hasattr(executor, "submit"):
-        raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    if memory is not None:
-        raise ModelError("memory limits only the workers that tandemq starts on this machine")
-    return ExecutorPool(study.models, options, workers, executor), math.inf
+    needs = [case.memory for case in cases]
+    budget = local_budget(workers.most, options.threads, workers.memory, needs)
+    return LocalPool(study.models, options, budget)
 
 
-def _make_folder(out: PathLike) -> Path:
+def make_folder(out: PathLike) -> Path:
     name = file_name(out)
     try:
         os.makedirs(name, exist_ok=True)
@@ -166,7 +206,7 @@ def _run(dispatcher: Dispatcher, store: Store, tally: Tally) -> int:
             tally.count(case.key, "error" in outcome)
         if (start := time.monotonic()) >= next_refresh:
             tally.drop(store.refresh())
-            # With many writers this takes long, and must not take over.
+            # Reading many journals is slow, so it gets at most a fiftieth of the time.
             next_refresh = start + max(_REFRESH_SECONDS, 50 * (time.monotonic() - start))
         tally.show()
     return computed

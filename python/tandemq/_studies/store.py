@@ -13,10 +13,11 @@ import os
 import time
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from .._formats.stale import is_stale, retry_if_stale
 from .._formats.text import check_version, reading
 from .._formats.writing import atomic_write
 
@@ -33,7 +34,7 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circula
 
 
 def make_outcome(**fields: Any) -> Outcome:
-    """With its JSON, which takes a tenth of a tiny case's time and so is the worker's job."""
+    """The worker also writes the JSON, since that takes a tenth of a tiny case's time."""
     return {**fields, "json": _encode(fields)}
 
 
@@ -44,10 +45,10 @@ class Store:
         self.outcomes: dict[str, Outcome] = {}
         self._folder = folder / "cases"
         self._wanted = wanted
-        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f".{time.time_ns() % 10**9:09d}"
-        self._path = self._folder / f"{stamp}-{os.urandom(6).hex()}.jsonl"
+        self._path: Path | None = None  # of this run's journal, once it has one
         self._journal: int | None = None
-        self._unsynced_since: float | None = None
+        self._unsynced: list[bytes] = []  # records that are written, but may not be on disk yet
+        self._unsynced_since = 0.0
         self._read_to: dict[Path, int] = {}
         self.refresh()
 
@@ -55,16 +56,15 @@ class Store:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._journal is not None:
-            try:
-                self.sync(patience=0.0)
-            finally:
-                os.close(self._journal)
-                self._journal = None
+        try:
+            self.sync(patience=0.0)
+        finally:
+            self._close_journal()
 
     def is_done(self, key: str) -> bool:
         return "result" in self.outcomes.get(key, ())
 
+    @retry_if_stale
     def refresh(self) -> list[str]:
         """Take in what other runs have written since the last call. Returns the keys now done."""
         done = []
@@ -85,19 +85,14 @@ class Store:
             body = (head + outcome.pop("json")[1:-1]).encode()
             lines.append(body + _CHECKSUM % zlib.crc32(body))
             self._keep(key, outcome)
-        if not lines:
-            return
-        data = memoryview(b"".join(lines))
-        with self._writing():
-            if self._journal is None:
-                self._folder.mkdir(exist_ok=True)
-                self._journal = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
-                _sync_folder(self._folder)
-            while data:
-                data = data[os.write(self._journal, data) :]
-        if self._unsynced_since is None:
-            self._unsynced_since = time.monotonic()
+        if lines:
+            if not self._unsynced:
+                self._unsynced_since = time.monotonic()
+            data = b"".join(lines)
+            self._write(data)
+            self._unsynced.append(data)
 
+    @retry_if_stale
     def add_values(self, values: Mapping[str, str]) -> None:
         """Write the long values to which descriptions refer, by their files' names."""
         for name, text in values.items():
@@ -109,18 +104,38 @@ class Store:
 
     def sync(self, patience: float = _SYNC_SECONDS) -> None:
         """Force old records to disk. Written ones outlive a kill, but not yet a power cut."""
-        since = self._unsynced_since
-        if self._journal is not None and since is not None and time.monotonic() - since >= patience:
-            with self._writing():
-                os.fsync(self._journal)
-            self._unsynced_since = None
+        if self._unsynced and time.monotonic() - self._unsynced_since >= patience:
+            self._write(b"", to_disk=True)
+            self._unsynced.clear()
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+    @retry_if_stale
+    def _write(self, data: bytes, to_disk: bool = False) -> None:
         try:
-            yield
+            if (journal := self._journal) is None:
+                journal, data = self._open_journal(), b"".join([*self._unsynced, data])
+            rest = memoryview(data)
+            while rest:
+                rest = rest[os.write(journal, rest) :]
+            if to_disk:
+                os.fsync(journal)
         except OSError as error:
+            if is_stale(error):  # the next try writes what may be lost to a new journal
+                self._close_journal()
             raise OSError(error.errno, error.strerror, str(self._path)) from None
+
+    def _open_journal(self) -> int:
+        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f".{time.time_ns() % 10**9:09d}"
+        self._path = self._folder / f"{stamp}-{os.urandom(6).hex()}.jsonl"
+        self._folder.mkdir(exist_ok=True)
+        self._journal = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        _sync_folder(self._folder)
+        return self._journal
+
+    def _close_journal(self) -> None:
+        if self._journal is not None:
+            with suppress(OSError):  # a failure to write has been raised already
+                os.close(self._journal)
+            self._journal = None
 
     def _new_records(self, path: Path) -> Iterator[tuple[str, Outcome]]:
         with open(path, "rb") as file:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -21,11 +22,13 @@ from .._model.model import (
     given_keys,
 )
 from .axes import Axis, Target, read_axes
+from .budget import MODEL_BYTES, PLAN_BYTES, require_room
 
 Cell: TypeAlias = float | int | str | None
 
 _LAW = "reservation_price"
 _MAX_LABEL = 1000  # characters
+_CASES_BETWEEN_CHECKS = 4096
 
 
 class Study:
@@ -40,7 +43,8 @@ class Study:
         swept: Each swept key's value in each case. Lists and tables are given as JSON text.
 
     Raises:
-        ModelError: The sweep table is not valid, or a case is not. The message names the case.
+        ModelError: The sweep table is not valid, or a case is not, which the message then names.
+            Or the cases are too many for the memory.
     """
 
     models: tuple[Model, ...]
@@ -49,18 +53,19 @@ class Study:
     def __init__(self, base: Model | Mapping[str, Any], sweep: Mapping[str, Any]) -> None:
         axes = read_axes(sweep)
         grid = _Grid(_base_keys(base, axes), axes)
-        points = list(itertools.product(*(range(len(axis)) for axis in axes)))
-        self.models = tuple([grid.model(point) for point in points])
+        self.models = grid.models()
         self.swept = {}
-        stride = len(points)
-        for side, axis in enumerate(axes):
+        stride = len(self.models)
+        for axis in axes:
             stride //= len(axis)
             for target in axis[0]:
                 labels = [
                     _label(self.models[i * stride], target, changes[target], i + 1)
                     for i, changes in enumerate(axis)
                 ]
-                self.swept[str(target)] = [labels[point[side]] for point in points]
+                self.swept[str(target)] = [
+                    labels[row // stride % len(axis)] for row in range(len(self))
+                ]
 
     def __len__(self) -> int:
         return len(self.models)
@@ -91,7 +96,17 @@ class _Grid:
         self._laws: dict[tuple[int, ...], Law] = {}
         self._first: Model | None = None
 
-    def model(self, point: tuple[int, ...]) -> Model:
+    def models(self) -> tuple[Model, ...]:
+        """Memory is checked at the start, and again as they are made, since some laws are large."""
+        count = math.prod(map(len, self._axes))
+        models = []
+        for row, point in enumerate(itertools.product(*(range(len(a)) for a in self._axes))):
+            if row % _CASES_BETWEEN_CHECKS == 0:
+                require_room(count, (count - row) * MODEL_BYTES + count * PLAN_BYTES)
+            models.append(self._model(point))
+        return tuple(models)
+
+    def _model(self, point: tuple[int, ...]) -> Model:
         keys = self._base.copy()
         try:
             for side, target in self._steps:

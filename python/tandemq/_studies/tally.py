@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from .._base.progress import watched, write_line
+from .._base.progress import StatusLine, owns_terminal
 from .plan import Case
 
 # A case takes time in proportion to its states, plus about this many for its set-up.
@@ -17,7 +17,7 @@ _LOG_SECONDS = 30.0
 
 
 class Tally:
-    """One line on a terminal, or a line now and then in a log. Use it in a `with`."""
+    """A bar and a line on a terminal, or a line now and then in a log. Use it in a `with`."""
 
     def __init__(self, cases: Iterable[Case], found: int, shown: bool) -> None:
         self._waiting = {case.key: _work(case) for case in cases}
@@ -25,15 +25,15 @@ class Tally:
         self._work_done = 0.0
         self._failed = 0
         self._shown = shown
-        self._terminal = watched()
+        self._terminal = owns_terminal()
+        self._status = StatusLine()
         self._start = self._last = time.monotonic()
 
     def __enter__(self) -> Tally:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._terminal and self._last > self._start:
-            write_line("")
+        self._status.clear()
 
     def count(self, key: str, failed: bool) -> None:
         work = self._waiting.pop(key, 0.0)
@@ -55,7 +55,7 @@ class Tally:
             self._last = now
             line = self.line(now - self._start)
             if self._terminal:
-                write_line(line)
+                self._status.show(line, 1 - len(self._waiting) / self._total)
             else:
                 with suppress(OSError):
                     print(line, file=sys.stderr, flush=True)

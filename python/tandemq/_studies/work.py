@@ -13,6 +13,7 @@ from .._base.resources import rationed
 from .._formats.writing import csv_cells
 from .._model.coverage import silences_inner_calls
 from .._model.model import Model
+from .._solving.engine import requesting_instruction_set
 from .._version import __version__
 from .store import Outcome, make_outcome
 
@@ -33,18 +34,19 @@ RULES = {
 
 
 class Options(NamedTuple):
-    """Those of `compare`."""
+    """The options of `compare`, and the instruction set that the user has named, if any."""
 
     thresholds: bool
     tol: float
     method: str
     threads: int
+    instruction_set: str
 
 
 def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[Outcome]:
     """The outcomes of the first models. If they prove slow, the rest are left for later."""
     outcomes = []
-    with rationed(memory, options.threads):
+    with rationed(memory, options.threads), requesting_instruction_set(options.instruction_set):
         start = now = time.perf_counter()
         for model in models:
             try:
@@ -54,7 +56,7 @@ def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[
             before, now = now, time.perf_counter()
             seconds = round(now - before, 6)
             outcome = make_outcome(**fields, seconds=seconds, version=__version__)
-            if "result" in fields:  # left to the one process that writes, it would hold all back
+            if "result" in fields:  # done here, to spare the one process that writes the table
                 outcome["csv"] = csv_cells(main_cells(fields["result"]))
             outcomes.append(outcome)
             if now - start > 2 * GROUP_SECONDS:
@@ -82,7 +84,13 @@ def explain(error: BaseException) -> str:
 
 @silences_inner_calls
 def _result(model: Model, options: Options) -> dict[str, Any]:
-    row = compare(model, **options._asdict())
+    row = compare(
+        model,
+        thresholds=options.thresholds,
+        tol=options.tol,
+        method=options.method,
+        threads=options.threads,
+    )
     names: tuple[str, ...] = FIELDS
     if any(model.holding_costs):
         names += tuple(f"{policy}_cost" for policy in POLICIES)

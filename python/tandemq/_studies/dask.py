@@ -1,0 +1,102 @@
+"""The workers of a Dask scheduler."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .._base import checks
+from .._base.errors import ModelError
+from .._formats.stale import retry_if_stale
+from .engines import import_extra
+
+T = TypeVar("T")
+
+_RECOUNT_SECONDS = 2.0
+# Time for a scheduler to start, and for NFS, which may hide a new file for a minute, to show it.
+_FILE_SECONDS = 120.0
+_WRITING_SECONDS = 5.0
+
+
+class DaskExecutor(Executor):
+    """The workers of a scheduler, given by its address or by the file that it writes."""
+
+    def __init__(self, scheduler: str) -> None:
+        distributed = import_extra("distributed", "dask")
+        address = scheduler if _is_address(scheduler) else _wait_for_address(scheduler)
+        try:
+            self._client = distributed.Client(address, set_as_default=False)
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"--scheduler {scheduler}: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._threads = 0
+        self._counted = -_RECOUNT_SECONDS
+
+    @property
+    def _max_workers(self) -> int:
+        """Counted anew now and then, since workers come and go as a cluster scales."""
+        if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
+            with _connected():
+                self._threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
+        return max(1, self._threads)
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        with _connected():
+            future: Future[T] = self._executor.submit(fn, *args, **kwargs)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._client.close()
+
+
+def worker_limits() -> tuple[float, int]:
+    """The memory limit and the threads of the Dask worker that runs this task, if one does."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            worker = distributed.get_worker()
+            return worker.memory_manager.memory_limit or math.inf, worker.state.nthreads
+    return math.inf, 1
+
+
+def _is_address(scheduler: str) -> bool:
+    is_path = os.path.isfile(scheduler) or "/" in scheduler
+    return "://" in scheduler or (":" in scheduler and not is_path)
+
+
+def _wait_for_address(path: str) -> str:
+    """A job often starts its scheduler and its study together, so the file may be late."""
+    deadline = time.monotonic() + _FILE_SECONDS
+    if not os.path.exists(path):
+        print(f"waiting for the scheduler's file {path}", file=sys.stderr)
+    while True:
+        try:
+            return str(json.loads(retry_if_stale(Path(path).read_bytes)())["address"])
+        except FileNotFoundError:
+            fault = f"did not appear in {_FILE_SECONDS:g} s"
+        except (KeyError, TypeError, ValueError):  # the scheduler may be writing it just now
+            fault = "holds no address"
+            deadline = min(deadline, time.monotonic() + _WRITING_SECONDS)
+        if time.monotonic() >= deadline:
+            raise ModelError(
+                "--scheduler must be an address such as tcp://host:8786 or a scheduler's file, "
+                f"but {checks.show(path)} {fault}"
+            )
+        time.sleep(0.1)
+
+
+@contextmanager
+def _connected() -> Iterator[None]:
+    """Dask's errors for a scheduler that has gone have no common class."""
+    try:
+        yield
+    except Exception as error:
+        raise BrokenExecutor(f"the scheduler does not answer ({error})") from error

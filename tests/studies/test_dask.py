@@ -1,0 +1,114 @@
+"""Dask's scheduler and workers are real, and talk over loopback."""
+
+import json
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+import tandemq as tq
+from dask_nodes import dask_node
+from studying import STUDY, records, study, table, wait_until
+from tandemq._solving.engine import instruction_set
+from tandemq._studies import dask
+from tandemq._studies.dask import DaskExecutor
+
+
+@pytest.fixture(scope="module")
+def scheduler_file(tmp_path_factory):
+    """A scheduler, and two workers that each have two threads and 500 MiB."""
+    folder = tmp_path_factory.mktemp("dask")
+    path = folder / "scheduler.json"
+    worker = {"nthreads": 2, "memory_limit": "500 MiB", "local_directory": str(folder)}
+    with ExitStack() as stack:
+        stack.enter_context(dask_node("Scheduler", path, port=0))
+        for _ in range(2):
+            stack.enter_context(dask_node("Worker", path, **worker))
+        yield path
+
+
+def test_dask(scheduler_file, local, tmp_path, cli):
+    address = json.loads(scheduler_file.read_text())["address"]
+    assert address.startswith("tcp://127.0.0.1:")
+    counts = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", address, "--json").json()
+    assert counts["computed"] == 12
+    assert table(tmp_path) == local
+
+
+def test_a_case_too_large_for_its_share_of_a_worker_is_recorded(scheduler_file, tmp_path):
+    with DaskExecutor(str(scheduler_file)) as executor:
+        results = tq.sweep(study({"buffers": [[3000, 3000], [1, 1]]}), tmp_path, executor=executor)
+    assert results.columns["status"] == ["failed", "done"]
+    share, unit = results.columns["error"][0].partition(", but ")[2].split()[:2]
+    assert unit == "MiB"
+    assert 100 < float(share) < 0.9 * 500 / 2
+
+
+def test_the_instruction_set_travels_with_the_case(scheduler_file, tmp_path, monkeypatch):
+    def acceptance(price):
+        if instruction_set() != "baseline":
+            raise RuntimeError(instruction_set())
+        return 1 - price / 1000
+
+    monkeypatch.setenv("TANDEMQ_INSTRUCTION_SET", "baseline")  # the workers started without it
+    with DaskExecutor(str(scheduler_file)) as executor:
+        results = tq.sweep(study(reservation_price=acceptance), tmp_path, executor=executor)
+    assert results.columns["error"] == [None] * 12
+
+
+def test_a_late_scheduler_file_is_waited_for(scheduler_file, tmp_path, cli, monkeypatch):
+    path, text = tmp_path / "late.json", scheduler_file.read_text()
+    stages, sleep = [text, text[:10]], dask.time.sleep
+
+    def write_more(seconds):
+        if stages and threading.current_thread() is threading.main_thread():
+            path.write_text(stages.pop())
+        else:
+            sleep(seconds)
+
+    monkeypatch.setattr(dask.time, "sleep", write_more)
+    run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path, "--json")
+    assert run.json()["done"] == 12
+    assert run.err.startswith("waiting for the scheduler's file")
+
+
+@pytest.mark.parametrize(("name", "fault"), [("absent", "did not appear"), (STUDY, "no address")])
+def test_a_scheduler_file_is_not_waited_for_without_end(name, fault, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(dask, "_FILE_SECONDS", 0)
+    run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", tmp_path / name)
+    assert run.status == 2
+    assert fault in run.err
+
+
+def test_dask_outlives_a_worker(scheduler_file, tmp_path):
+    home, marker = os.getpid(), str(tmp_path / "died")
+
+    def acceptance(price):
+        if os.getpid() != home:
+            try:
+                os.mkdir(marker)
+                os.kill(os.getpid(), signal.SIGKILL)
+            except FileExistsError:
+                pass
+        return 1 - price / 1000
+
+    grid = study(reservation_price=acceptance)
+    with DaskExecutor(str(scheduler_file)) as executor:
+        tq.sweep(grid, tmp_path / "dask", executor=executor)
+    assert os.path.exists(marker)
+    assert len(records(tmp_path / "dask")) == 12
+    assert table(tmp_path / "dask") == table(tq.sweep(grid, tmp_path / "local").folder)
+
+
+def test_a_lost_scheduler_ends_the_run(tmp_path, cli):
+    """With no workers the run waits, and must notice that the scheduler has gone."""
+    path = tmp_path / "scheduler.json"
+    with dask_node("Scheduler", path, port=0) as scheduler, ThreadPoolExecutor(1) as bystander:
+        bystander.submit(lambda: wait_until((tmp_path / "index.json").exists) and scheduler.kill())
+        run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path)
+    assert run.status == 1
+    assert "error: the workers are gone" in run.err
+    assert records(tmp_path) == []
