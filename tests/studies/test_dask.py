@@ -48,15 +48,30 @@ def test_a_case_too_large_for_its_share_of_a_worker_is_recorded(scheduler_file, 
 
 
 def test_the_instruction_set_travels_with_the_case(scheduler_file, tmp_path, monkeypatch):
+    home = os.getpid()
+
     def acceptance(price):
-        if instruction_set() != "baseline":
-            raise RuntimeError(instruction_set())
+        if os.getpid() != home:
+            (tmp_path / instruction_set()).touch()
         return 1 - price / 1000
 
     monkeypatch.setenv("TANDEMQ_INSTRUCTION_SET", "baseline")  # the workers started without it
     with DaskExecutor(str(scheduler_file)) as executor:
-        results = tq.sweep(study(reservation_price=acceptance), tmp_path, executor=executor)
-    assert results.columns["error"] == [None] * 12
+        assert tq.sweep(study(reservation_price=acceptance), tmp_path, executor=executor).done == 12
+    assert (tmp_path / "baseline").exists()
+
+
+def test_a_law_that_cannot_leave_or_arrive_fails_its_case_alone(scheduler_file, tmp_path):
+    home, lock = os.getpid(), threading.Lock()
+    laws = [
+        lambda price: 0.5 + lock.locked(),
+        lambda price: 0.25 if os.getpid() == home else 1 / 0,
+        lambda price: 0.75,
+    ]
+    with DaskExecutor(str(scheduler_file)) as executor:
+        results = tq.sweep(study({"reservation_price": laws}), tmp_path, executor=executor)
+    assert results.columns["status"] == ["failed", "failed", "done"]
+    assert "cannot pickle" in results.columns["error"][0]
 
 
 def test_a_late_scheduler_file_is_waited_for(scheduler_file, tmp_path, cli, monkeypatch):

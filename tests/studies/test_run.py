@@ -207,7 +207,7 @@ def test_prices_beyond_the_data_give_one_warning(tmp_path):
     (tmp_path / "w.csv").write_text("reservation_price\n420\n430\n460\n")
     with pytest.warns(tq.ExtrapolationWarning) as caught:
         tq.sweep(study(reservation_price={"data": tmp_path / "w.csv"}), tmp_path)
-    assert len(caught) == 1
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_model_given_as_a_study_is_pointed_to_study(tmp_path):

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from .._base.errors import ModelError
+from .._model.coverage import warn_uncovered
 from .._solving.engine import DEFAULT_TOL
 from .._studies.dask import DaskExecutor
 from .._studies.engines import ENGINES, choose_engine, first_count
@@ -17,7 +18,7 @@ from .._studies.job_array import array_task
 from .._studies.mpi import mpi_executor
 from .._studies.results import TABLE, StudyResults, load_results, write_table
 from .._studies.run import check_options, check_workers, make_folder, run_study
-from .._studies.study import name_case
+from .._studies.study import distinct_menus, name_case
 from .dry_run import show_plan
 from .options import Json, Method, Thresholds, Tol
 from .output import attributes, report
@@ -82,6 +83,8 @@ def run(
                 return
         options = check_options(thresholds, tol, method, threads)
         study = load_study(study_file)
+        for model in distinct_menus(study):
+            warn_uncovered(model)
         if scheduler is not None:
             executor = stack.enter_context(DaskExecutor(scheduler))
         where = check_workers(workers, memory, executor)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import math
 import os
+import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -56,6 +58,29 @@ class DaskExecutor(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._client.close()
+
+
+def submit_pickled(executor: Executor, task: Callable[[], T]) -> Future[T]:
+    """Send a task as bytes, which only the worker opens.
+
+    Dask's scheduler would otherwise unpickle it too, and an error there leaves the future waiting
+    for ever. Here an error on either side becomes the future's exception.
+    """
+    try:
+        data = import_extra("cloudpickle", "dask").dumps(task)
+    except Exception as error:
+        failed: Future[T] = Future()
+        failed.set_exception(error)
+        return failed
+    return executor.submit(partial(_call_pickled, data))
+
+
+def _call_pickled(data: bytes) -> Any:
+    return pickle.loads(data)()
+
+
+def is_dask(executor: Executor) -> bool:
+    return isinstance(executor, DaskExecutor) or type(executor).__module__.startswith("distributed")
 
 
 def worker_limits() -> tuple[float, int]:

@@ -18,7 +18,7 @@ from functools import cache, partial
 from .._base.resources import available_memory, own_memory, total_memory
 from .._model.model import Model
 from .budget import LIBRARY_BYTES
-from .dask import worker_limits
+from .dask import is_dask, submit_pickled, worker_limits
 from .dispatch import Batch, Reply
 from .mpi import ranks_on_node
 from .store import Outcome
@@ -59,9 +59,10 @@ class ExecutorPool:
 
     def submit(self, batch: Batch) -> None:
         models = [self._models[case.row] for case in batch.cases]
-        # Bound beforehand, since Dask searches a task's arguments for other tasks.
         task = partial(_run_within_share, models, self._options, batch.memory)
-        self._futures[self._executor.submit(task)] = batch
+        executor = self._executor
+        future = submit_pickled(executor, task) if is_dask(executor) else executor.submit(task)
+        self._futures[future] = batch
 
     def collect(self, timeout: float) -> list[Reply]:
         replies = []

@@ -34,7 +34,7 @@ from .files import load_study
 from .plan import Case, Plan
 from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
 from .store import Store
-from .study import Study
+from .study import Study, distinct_menus
 from .tally import Tally
 from .work import Options
 
@@ -55,6 +55,7 @@ class Workers(NamedTuple):
     executor: Executor | None
 
 
+@silences_inner_calls
 def sweep(
     study: Study | PathLike,
     out: PathLike,
@@ -96,10 +97,11 @@ def sweep(
         raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
     if not isinstance(study, Study):
         study = load_study(study)
+    for model in distinct_menus(study):
+        warn_uncovered(model)
     return run_study(study, out, options, where, share, progress)[0]
 
 
-@silences_inner_calls
 def run_study(
     study: Study,
     out: PathLike,
@@ -110,8 +112,6 @@ def run_study(
 ) -> tuple[StudyResults, list[int]]:
     """The results of the whole study, and the rows of those in this share that failed."""
     require_room(len(study), len(study) * (PLAN_BYTES + RECORD_BYTES + TABLE_BYTES))
-    for model in {(id(m.reservation_price), m.prices): m for m in study.models}.values():
-        warn_uncovered(model)
     plan = Plan(study, options)
     cases = own_share(plan, share)
     folder = make_folder(out)

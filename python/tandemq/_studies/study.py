@@ -74,6 +74,11 @@ class Study:
         return f"Study({len(self):,} cases over {', '.join(self.swept)})"
 
 
+def distinct_menus(study: Study) -> list[Model]:
+    """One model for each pair of a law and a menu that the study has."""
+    return list({(id(m.reservation_price), m.prices): m for m in study.models}.values())
+
+
 def name_case(swept: Mapping[str, list[Cell]], row: int) -> str:
     return ", ".join(f"{name} = {values[row]}" for name, values in swept.items())
 
