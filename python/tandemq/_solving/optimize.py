@@ -75,9 +75,11 @@ def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu,
         least, most = _cost_range(engine)
         # If no price is above the least cost of a job, none off the menu can add anything.
         if not fits and _revenue_above(menu, least, math.inf) > 0:
+            own_width = total.upper - total.lower
             total.upper += menu.slack
-            if total.status == "converged" and total.upper - total.lower > tol * abs(total.gain):
-                total.status = "coarse"
+            too_wide = total.upper - total.lower > tol * abs(total.gain)
+            if too_wide and (total.status == "converged" or menu.slack > own_width):
+                total.status = "rounding" if menu.slack <= floor else "coarse"
         # Each unit by which a cost is out of range adds at most the highest entry rate.
         outside = max(costs[0] - least, most - costs[1], 0.0)
         if outside:
