@@ -11,10 +11,13 @@ from .._prices.shortcuts import capacity
 from .._prices.simple import Offer, offer_at
 from .static_bounds import Measured, ShapeBounds
 from .static_estimates import Estimates
-from .static_trials import Trials
+from .static_trials import CHORD_SHARE, Trials
 
 _OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()  # as shares of a price
 _MOST_ROUNDS = 200
+_PROGRESS_SHARE = (
+    1e-4  # a measurement's tolerance, as a share of the rise in gain that it may bring
+)
 
 
 class Guess:
@@ -29,7 +32,7 @@ class Guess:
 
     def best(self, start: Offer) -> Offer:
         """Measure the price that promises the most, until none promises more than the best."""
-        leader, gain = start, self._measure(start)
+        leader, gain = start, self._measure(start, self._trials.tol)
         seen = [start.price]
         for _ in range(_MOST_ROUNDS):
             table = self._around(leader.price)
@@ -49,7 +52,7 @@ class Guess:
             if height <= enough:
                 break
             seen.append(offer.price)
-            if (found := self._measure(offer)) > gain:
+            if (found := self._measure(offer, self._tolerance(float(height), gain))) > gain:
                 leader, gain = offer, found
         return leader
 
@@ -103,11 +106,16 @@ class Guess:
         height = np.minimum(guess(top.prices), self._limits.gain(top.prices, top.rates))
         return offer_at(top, 0), float(height[0])
 
-    def _measure(self, offer: Offer) -> float:
+    def _tolerance(self, hope: float, gain: float) -> float:
+        """For a price that may earn `hope`. While the search still climbs fast, few digits do."""
+        finest = self._trials.tol * (CHORD_SHARE if self._continuous else 1)
+        return max(finest, _PROGRESS_SHARE * (1 - gain / hope)) if hope > 0 else finest
+
+    def _measure(self, offer: Offer, tol: float) -> float:
         """A price's gain, without bounds. The estimates learn from it."""
         trials, estimates = self._trials, self._estimates
         if not trials.costly or offer.rate == 0:
-            gain = trials.evaluate(offer).gain
+            gain = trials.evaluate(offer, tol=tol).gain
             if offer.price > 0:
                 estimates.add(offer.rate, gain / offer.price, 0.0)
             return gain

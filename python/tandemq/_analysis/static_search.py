@@ -12,7 +12,9 @@ import math
 import numpy as np
 
 from .._base.progress import Poll
+from .._base.resources import available_memory
 from .._laws.base import Floats
+from .._model.memory import SMALL_BYTES
 from .._model.model import Model
 from .._prices.grid import PROBE, first_grid, refine_grid
 from .._prices.menu import Menu, entry_rates, finite_menu, leading_prices, menu_of, undominated
@@ -21,20 +23,22 @@ from .._prices.simple import Offer, offer_at, simple_offer
 from .._solving.engine import Engine
 from .earnings import Earning, require_order
 from .static_guess import Guess
-from .static_trials import Trials
+from .static_trials import CHORD_SHARE, Trials
+from .warm_start import BYTES_A_STATE, WarmStart
 
 INTERVAL_ASSUMPTION = (
     "the acceptance curve hides no step or wiggle between the close prices at which it was sampled"
 )
 
 _FEW_PRICES = 32  # so few can all be tried on any line, since most are dropped after a few sweeps
+_LAST_PRICES = 4
 _SMALL_STATES = 20_000  # up to here, more evaluations are spent on the last digits of a price
 # A proof from biases takes about 30 evaluations, and stores a number for each of them and each
 # state. It is tried up to this many states, and may store this many numbers.
 _BIAS_STATES, _BIAS_NUMBERS = 50_000, 4_000_000
+_WARM_STATES = 2_000  # smaller lines are mostly solved by elimination, which needs no start
 _MOST_TRIALS = 400
 _CONVEX_TRIALS = 40  # a proof from convexity takes two or three, if the guess was right
-_TIGHTER = 10  # extending a chord magnifies the error in its ends, so they need more digits
 _TABLE_SLACK = 1e-6
 _MOST_CELLS = 200_000
 
@@ -53,6 +57,7 @@ class StaticSearch:
     def __init__(self, engine: Engine, tol: float, poll: Poll | None) -> None:
         self._model = model = engine.model
         menu = finite_menu(model)
+        self._continuous = menu is None
         self.assumption = INTERVAL_ASSUMPTION if menu is None else None
         self._simple = simple = offer_at(leading_prices(menu), 0) if menu else simple_offer(model)
         table = undominated(model, menu) if menu else price_table(model, simple.price)
@@ -63,11 +68,14 @@ class StaticSearch:
         if keep_biases:
             self._trials_left = min(_MOST_TRIALS, _BIAS_NUMBERS // model.states)
         self.trials = Trials(engine, simple, tol, poll, keep_biases=keep_biases)
+        if not few and model.states > _WARM_STATES and _memory_to_spare(model):
+            self.trials.warm_start = WarmStart(engine)
         self._best = self.trials.evaluate(simple).offer
         if menu is None:
             self._search_interval(table)
         else:
             self._search_menu(table, few)
+        self.trials.release_memory()
         self.upper: float = max(self._rest, *(e.upper for e in self.trials.earnings.values()))
         self.proved = self.upper <= self._target()
 
@@ -101,8 +109,8 @@ class StaticSearch:
             if not self._trials_left:
                 self._rest = float(ceiling[at])
                 return
-            # A price that is dropped early leaves loose bounds, which suit only a short menu.
-            floor = self.best.lower if few else -math.inf
+            # A price that is dropped early leaves loose bounds on its neighbours.
+            floor = self.best.lower if few or prices.size <= _LAST_PRICES else -math.inf
             self._try(Offer(float(prices[at]), float(rates[at])), float(ceiling[at]), floor)
             ceiling[at] = -math.inf
             left = ceiling >= self.best.lower
@@ -120,8 +128,8 @@ class StaticSearch:
         leader = guess.best(self._simple)
         if not self._sharpen(guess, leader):
             self._consider(self.trials.evaluate(leader))
-        if self._convex and self.best.gain > 0:
-            self.trials.evaluate(self._best, tighter=_TIGHTER)
+        if self._convex and self._continuous and self.best.gain > 0:
+            self.trials.evaluate(self._best, tol=CHORD_SHARE * self.trials.tol)
             for offer in guess.neighbours(self._best, 0.15 * self.trials.tol * self.best.gain):
                 ceiling = self.trials.ceiling(np.array([offer.price]), np.array([offer.rate]))
                 if ceiling[0] > self.best.lower:
@@ -129,7 +137,7 @@ class StaticSearch:
 
     def _sharpen(self, guess: Guess, offer: Offer) -> bool:
         """On a small line, move to the peak beside this price, unless it proves to earn less."""
-        if not self.assumption or self._model.states > _SMALL_STATES or offer.rate == 0:
+        if not self._continuous or self._model.states > _SMALL_STATES or offer.rate == 0:
             return False
         self._consider(self.trials.evaluate(offer))
         peak = self.trials.evaluate(guess.sharpen(offer))
@@ -144,8 +152,7 @@ class StaticSearch:
         concave in the cell, or has one step, it is nowhere further from its chord than its
         distance at the probe over `PROBE`.
         """
-        tried = [offer.price for offer in self.trials.earnings]
-        ends = menu_of(self._model, np.union1d(table.prices, tried))
+        ends = menu_of(self._model, np.union1d(table.prices, list(self.trials.prices)))
         cells = self._cells(*(np.array([x[:-1], x[1:]]) for x in ends[:2]))
         self._rest = -math.inf
         while cells.size:
@@ -179,8 +186,8 @@ class StaticSearch:
 
     def _try(self, offer: Offer, ceiling: float, give_up_below: float = -math.inf) -> None:
         self._trials_left -= 1
-        tighter = _TIGHTER if self._convex and give_up_below == -math.inf else 1
-        earning = self.trials.evaluate(offer, tighter=tighter, give_up_below=give_up_below)
+        tol = self.trials.tol * (CHORD_SHARE if self._convex and self._continuous else 1)
+        earning = self.trials.evaluate(offer, tol=tol, give_up_below=give_up_below)
         name = f"the gain of the price {offer.price!r}"
         require_order(name, earning.lower, "a bound on it", ceiling, offer.revenue)
         self._consider(earning)
@@ -188,7 +195,7 @@ class StaticSearch:
     def _consider(self, earning: Earning) -> None:
         """Keep the better of this price and the best so far, and of equals the higher."""
         best = self.best
-        if self.assumption and earning.gain != best.gain and earning.gain <= best.upper:
+        if self._continuous and earning.gain != best.gain and earning.gain <= best.upper:
             return  # on an interval, a lead within the bounds is no reason to move
         if (earning.gain, earning.price) > (best.gain, best.price):
             self._best = earning.offer
@@ -197,6 +204,11 @@ class StaticSearch:
         """A price is ruled out if it is seen to earn no more than this."""
         best = self.best
         return max(best.gain + self.trials.tol * abs(best.gain), self.trials.noise_ceiling)
+
+
+def _memory_to_spare(model: Model) -> bool:
+    needed = BYTES_A_STATE * model.states
+    return needed < SMALL_BYTES or 10 * needed < available_memory()
 
 
 def price_table(model: Model, simple_price: float) -> Menu:

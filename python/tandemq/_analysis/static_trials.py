@@ -14,16 +14,22 @@ from .._solving.engine import Engine, Outcome
 from .._solving.job_costs import job_cost_blocks
 from .earnings import Earning, known_gain, narrow_enough
 from .static_bounds import BiasBounds, ShapeBounds
+from .warm_start import WarmStart
+
+# Extending a chord magnifies the error in its ends, so these get this share of the tolerance.
+CHORD_SHARE = 0.1
 
 
 class Trials:
     """Evaluates prices, and bounds the rest.
 
     Attributes:
-        earnings: Each price that was evaluated in full.
+        prices: Each price that was tried.
+        earnings: Those that were evaluated in full.
         failure: The outcome of an evaluation that did not reach the tolerance, if there was one.
         noise_ceiling: Rounding kept some gains from the tolerance. No bound that rests on them
             can be brought under this.
+        warm_start: If it is set, it gives each evaluation its first bias.
     """
 
     def __init__(
@@ -34,24 +40,33 @@ class Trials:
         self.shape_bounds = ShapeBounds(engine.model)
         self._bias_bounds = BiasBounds() if keep_biases else None
         self._scale = simple.revenue * self.costly
+        self.prices: set[float] = set()
         self.earnings: dict[Offer, Earning] = {}
         self.failure: Outcome | None = None
         self.noise_ceiling = -math.inf
+        self.warm_start: WarmStart | None = None
 
     def evaluate(
-        self, offer: Offer, *, tighter: float = 1.0, give_up_below: float = -math.inf
+        self, offer: Offer, *, tol: float | None = None, give_up_below: float = -math.inf
     ) -> Earning:
-        """A price's gain, to the tolerance over `tighter`, unless it is under `give_up_below`."""
+        """A price's gain, to this tolerance or the search's, unless it is under `give_up_below`.
+
+        One that is left short of the search's tolerance serves only to bound other prices.
+        """
+        self.prices.add(offer.price)
         if offer.rate == 0 or not (offer.price or self.costly):
             self.earnings[offer] = Earning(0.0, *offer, 0.0, 0.0)
             return self.earnings[offer]
-        tol, known = self.tol / tighter, self.earnings.get(offer)
-        if known and (tighter == 1 or known.upper - known.lower <= tol * abs(known.gain)):
+        tol, known = tol or self.tol, self.earnings.get(offer)
+        if known and (tol >= self.tol or known.upper - known.lower <= tol * abs(known.gain)):
             return known
         prices, rates = np.array([offer.price]), np.array([offer.rate])
+        if self.warm_start:
+            self.warm_start.prepare(offer.rate)
         outcome = self.engine.solver.evaluate(prices, rates, tol, give_up_below, self.poll)
         earning = Earning(known_gain(outcome), *offer, outcome.lower, outcome.upper)
-        if outcome.status != "beaten":
+        narrow = outcome.upper - outcome.lower <= self.tol * abs(outcome.gain)
+        if outcome.status != "beaten" and (tol <= self.tol or narrow):
             self.earnings[offer] = earning
             if not narrow_enough(outcome, self.tol, self._scale):
                 self.failure = outcome
@@ -63,6 +78,10 @@ class Trials:
         if self._bias_bounds is not None:
             self._bias_bounds.add(earning, np.concatenate(list(job_cost_blocks(self.engine))))
         return earning
+
+    def release_memory(self) -> None:
+        """Drop the stored biases, once the search is over."""
+        self.warm_start = self._bias_bounds = None
 
     def ceiling(self, prices: Floats, rates: Floats) -> Floats:
         """No price earns more than this."""
