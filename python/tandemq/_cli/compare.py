@@ -20,9 +20,8 @@ from .._plots.style import check_plot
 from .._plots.summaries import draw_comparison
 from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL
-from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
-from .output import attributes, report
+from .output import attributes, print_columns, report
 
 _KINDS = ("dynamic", "static", "simple")
 _MONEY = ("revenue", "cost")

@@ -39,6 +39,24 @@ def report(fields: Mapping[str, Any], as_json: bool) -> None:
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
+def print_columns(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
+    """Print a short table, with the first column set to the left and the others to the right."""
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    first, *others = header
+    table = Table(
+        first, *(Column(name, justify="right") for name in others), box=None, pad_edge=False
+    )
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in row))
+    # Rich would cut or fold numbers to fit a narrow terminal, and pads each line with spaces.
+    console = Console(markup=False, highlight=False, emoji=False, width=10_000, height=1)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(map(str.rstrip, captured.get().splitlines())), flush=True)
+
+
 def show_price_list(blocks: Iterable[Mapping[str, Any]]) -> None:
     """Print columns as they come: a Rich table would hold every row and measure it twice."""
     widths: list[int] = []

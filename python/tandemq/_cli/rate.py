@@ -23,9 +23,8 @@ from .._plots.style import check_plot
 from .._plots.summaries import draw_rate
 from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL
-from .columns import print_columns
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
-from .output import attributes, report
+from .output import attributes, print_columns, report
 
 _SWEEP_FIELDS = (
     "buffers",
