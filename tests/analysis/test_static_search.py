@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -89,6 +91,14 @@ def test_a_price_that_is_not_proved_says_so(cli, model_file):
     assert cli("compare", path, "--json").json()["static_proved"] is False
     assert "not proved to be the best" in cli("compare", path).out
     assert "not proved to be the best at buffers 10" in cli("rate", path, "--buffers", 10).out
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_study_marks_the_prices_that_are_not_proved(tmp_path):
+    study = tq.Study(tq.Model(**KINK), {"holding_costs": [[0, 0], [800, 800]]})
+    with ThreadPoolExecutor(1) as pool:
+        results = tq.sweep(study, tmp_path / "out", executor=pool)
+    assert results.columns["static_proved"] == [None, False]
 
 
 def test_a_proof_names_its_assumption(cli, model_file):

@@ -82,6 +82,9 @@ def test_rules_are_found_when_the_dynamic_gain_is_lost_in_rounding(cli, model_fi
     keys = KEYS | {"prices": [400, 1000], "holding_costs": [3000, 3000]}
     row = cli("compare", model_file(keys), "--thresholds", "--json").json()
     assert (row["cutoff"]["gain"], row["two_prices"]["gain"]) == pytest.approx((0, 0), abs=1e-15)
+    revenue = 1000 * 3.6 * stats.norm.sf(10)  # so few enter that none is turned away
+    for found in (row["static_revenue"], row["dynamic_revenue"], row["cutoff"]["revenue"]):
+        assert found == pytest.approx(revenue, rel=1e-9, abs=0)
     assert "Two prices: quote 1000" in cli("compare", model_file(keys), "--thresholds").out
 
 

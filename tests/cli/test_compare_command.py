@@ -1,6 +1,6 @@
 import pytest
 
-from lines import KEYS, WORKSHOP
+from lines import KEYS, WORKSHOP, balanced
 from reference import cases
 
 
@@ -22,6 +22,14 @@ def test_the_table(cli, model_file):
         "static            450  1226.034276  0.00539576",
         "simple            400  1203.567497   0.0236216",
     ]
+
+
+def test_a_loose_tolerance_prints_few_digits(cli, model_file):
+    path = model_file(balanced(50, 50, 50).to_dict())
+    lines = cli("compare", path, "--tol", 1e-3, "--method", "multigrid").out.splitlines()
+    shown = lines[2].split()[-1]
+    assert len(shown) <= 6
+    assert float(shown) == pytest.approx(5749.040373, abs=10)
 
 
 def test_an_unresolved_gap_is_shown_as_a_bound(cli, model_file):

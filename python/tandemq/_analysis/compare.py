@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import checks
+from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._base.progress import Poll, Progress
 from .._laws.base import Floats
@@ -26,6 +28,7 @@ from .._solving.solve import make_solution, solve
 from .earnings import Earning, known_gain, require_order
 from .gaps import Bounded, Gap, make_gap, show_gap
 from .regret import regrets
+from .revenue import find_revenue
 from .static_search import StaticSearch
 from .threshold_search import BYTES_A_STATE, ThresholdSearch
 from .thresholds import ThresholdPolicy
@@ -102,7 +105,10 @@ class Comparison:
     static_gain_bounds: tuple[float, float] = (-math.inf, math.inf)
     static_proved: bool | None = None  # None in what an earlier release pickled
     assumption: str | None = None
-    # What later work needs: the options that were asked for, and the best policy if it was kept.
+    # What later work needs: the two prices' own bounds, the options that were asked for, and the
+    # best policy if it was kept.
+    _static_bounds: tuple[float, float] | None = None
+    _simple_bounds: tuple[float, float] | None = None
     _method: str = "auto"
     _threads: int | None = None
     _policy: Floats | None = None
@@ -120,17 +126,24 @@ class Comparison:
     def simple_cost(self) -> float:
         return self._cost(self.simple_price)
 
-    @property
+    @cached_property
     def dynamic_revenue(self) -> float:
-        return self.dynamic_gain + self.dynamic_cost
+        return self._revenue("dynamic", partial(dynamic_policy, self))
 
-    @property
+    @cached_property
     def static_revenue(self) -> float:
-        return self.static_gain + self.static_cost
+        return self._revenue("static", lambda: self.static_price)
 
-    @property
+    @cached_property
     def simple_revenue(self) -> float:
-        return self.simple_gain + self.simple_cost
+        return self._revenue("simple", lambda: self.simple_price)
+
+    def _revenue(self, kind: str, policy: Callable[[], float | Floats]) -> float:
+        total: float = getattr(self, f"{kind}_gain") + getattr(self, f"{kind}_cost")
+        if not has_costs(self.model):
+            return total
+        options = (self.tol, self._method, self._threads)
+        return find_revenue(self.model, policy, own_bounds(self, kind), total, options)
 
     def _cost(self, policy: float | Floats) -> float:
         if not has_costs(self.model):
@@ -140,7 +153,11 @@ class Comparison:
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
         static += ", static_proved=False" if self.static_proved is False else ""
-        gains = ", ".join(f"{name}={getattr(self, name):.10g}" for name in FIELDS[:6])
+        shown = {name: f"{getattr(self, name):.10g}" for name in FIELDS[:6]}
+        for kind in ("dynamic", "static", "simple"):
+            name = f"{kind}_gain"
+            shown[name] = show_between(getattr(self, name), own_bounds(self, kind))
+        gains = ", ".join(f"{name}={text}" for name, text in shown.items())
         rules = f", cutoff={self.cutoff!r}, two_prices={self.two_prices!r}" if self.cutoff else ""
         return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
 
@@ -150,6 +167,13 @@ def gap_in(row: Comparison, gap: str) -> Gap:
     if gap == "simple":
         return Gap(row.simple_gap, *row.simple_gap_bounds, row.simple_gap_resolved)
     return Gap(row.static_gap, *row.static_gap_bounds, row.static_gap_resolved)
+
+
+def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
+    """Bounds on what the "dynamic" policy, the "static" price or the "simple" price earns."""
+    if kind == "dynamic":
+        return row.dynamic_gain_bounds
+    return getattr(row, f"_{kind}_bounds") or (getattr(row, f"{kind}_gain"),) * 2
 
 
 def dynamic_policy(row: Comparison) -> Floats:
@@ -225,6 +249,11 @@ class _Found(NamedTuple):
     precise: bool  # whether the two prices' gaps have six digits
 
     @property
+    def static_upper(self) -> float:
+        """No single price earns more. The best policy's gain bounds what the search left open."""
+        return max(min(self.search.upper, self.dynamic.upper), self.static.upper)
+
+    @property
     def converged(self) -> bool:
         return self.outcome.status == "converged" and not self.search.trials.failure
 
@@ -254,13 +283,11 @@ def _comparison(
         static_gap_resolved=found.static_gap.resolved,
         method=found.outcome.method,
         tol=tol,
-        # No single price earns more than the best policy, which is a second bound.
-        static_gain_bounds=(
-            static.lower,
-            max(min(found.search.upper, dynamic.upper), static.upper),
-        ),
+        static_gain_bounds=(static.lower, found.static_upper),
         static_proved=found.proved,
         assumption=found.search.assumption,
+        _static_bounds=(static.lower, static.upper),
+        _simple_bounds=(simple.lower, simple.upper),
         _method=method,
         _threads=threads,
         _policy=found.policy,

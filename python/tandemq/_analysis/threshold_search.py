@@ -52,7 +52,7 @@ class ThresholdSearch:
         self._prices, self._rates = (np.r_[x[useful], 0.0, x[~useful]] for x in menu[:2])
         self._closed, self._full = int(useful.sum()), sum(model.capacities)
         self._static = int(np.searchsorted(menu.prices[useful], static.price))
-        self._static_gain = static.gain
+        self._static_earning, self._static_gain = static, static.gain
         self._upper_bound = simple.offer.revenue
         self._scale = self._upper_bound * has_costs(model)
         self._last = self._closed  # the highest position that the search under way may use
@@ -202,6 +202,7 @@ class ThresholdSearch:
 
     def _policy(self, point: _Point, gain: float, dynamic: float, sure: bool) -> ThresholdPolicy:
         quiet, busy, threshold = point
+        known = self._static_earning if threshold == self._full else self._seen.get(point)
         return ThresholdPolicy(
             model=self._model,
             price=float(self._prices[quiet]),
@@ -210,4 +211,5 @@ class ThresholdSearch:
             gain=gain,
             share=gain / dynamic if dynamic > 0 else math.nan,
             exhaustive=sure,
+            _bounds=(known.lower, known.upper) if known else (0.0, 0.0),  # no one enters
         )

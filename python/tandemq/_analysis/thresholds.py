@@ -20,6 +20,7 @@ from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
 from .._solving.engine import DEFAULT_TOL
 from .._solving.evaluate import holding_cost
+from .revenue import find_revenue
 
 _NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
 
@@ -46,6 +47,7 @@ class ThresholdPolicy:
     gain: float
     share: float
     exhaustive: bool
+    _bounds: tuple[float, float] | None = None  # on the gain
     # The options that `compare` was given, which also hold for the cost.
     _tol: float = DEFAULT_TOL
     _method: str = "auto"
@@ -59,10 +61,13 @@ class ThresholdPolicy:
         policy, threads = self.policy, self._threads
         return holding_cost(self.model, policy, threads, method=self._method, tol=self._tol)
 
-    @property
+    @cached_property
     def revenue(self) -> float:
         """Payments per unit time: the gain plus the cost."""
-        return self.gain + self.cost
+        if not has_costs(self.model) or self._bounds is None:
+            return self.gain + self.cost
+        total, options = self.gain + self.cost, (self._tol, self._method, self._threads)
+        return find_revenue(self.model, lambda: self.policy, self._bounds, total, options)
 
     @property
     def policy(self) -> Floats:

@@ -94,6 +94,8 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
     names: tuple[str, ...] = FIELDS
     if any(model.holding_costs):
         names += tuple(f"{policy}_cost" for policy in POLICIES)
+    if not row.static_proved:
+        names += ("static_proved",)
     result = _fields(row, names)
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
