@@ -30,7 +30,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel test-arm test-slurm format dist install bench bench-full bench-report \
-	robustness differential peers clean
+	robustness differential fuzz peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -117,6 +117,13 @@ robustness: install ## Solve hundreds of random lines, and report the worst; ARG
 
 differential: install .venv/.dev ## Check 3,000 random small models against brute force; ARGS go to it
 	cd tests && $(BIN)/python -m differential --workers $(JOBS) $(ARGS)
+
+FUZZ_SECONDS ?= 120
+fuzz: install ## Fuzz the readers of numbers, tables and documents, for FUZZ_SECONDS each
+	$(PIP) $$($(BIN)/python .ci/requirements.py fuzz)
+	for target in numbers demand policy document; do \
+		nice $(BIN)/python fuzz/readers.py $$target build/fuzz/$$target \
+			-max_total_time=$(FUZZ_SECONDS) -print_final_stats=1 || exit; done
 
 # A peer that cannot be installed is reported as missing, and the others still run.
 peers: .venv/.wheel | build/.ccache

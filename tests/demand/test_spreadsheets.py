@@ -44,6 +44,7 @@ READ = [
     ("price,quotes,Acceptance rate / 10,100,0.4 / 20,100,0.3 / 30,100,0.1", TALLY),
     ("price,quotes,Accepted (%),Accepted / 10,100,1,40 / 20,100,1,30 / 30,100,1,10", TALLY),
     ("price,quotes,won (percent) / 10,8,62.500 / 20,8,0", {10: (8, 5), 20: (8, 0)}),
+    (",,% / price,quotes,accepted / 10,100,40 / 20,100,30 / 30,100,10", TALLY),
     ("yes_no_tally.csv", TALLY),
     ("Price,Won,Lost / 10,40,60 / 20,30,70 / 30,10,90", TALLY),
     ("Price,Yes,No / 10,40,60 / 20,30,70 / 30,10,90", TALLY),
@@ -56,6 +57,9 @@ READ = [
     ("thousands_german.csv", LOG),
     ('price,quotes,won / 10,"2,000","1,000" / 20,"1,000",80', {10: (2000, 1000), 20: (1000, 80)}),
     ("WTP;count / 950;1.000 / 1.100;20", {950: 1000, 1100: 20}),
+    ("WTP;count / 1.100;1.500 / 1.250;20", {1100: 1500, 1250: 20}),
+    ("WTP,count,id / 10,1,101 / 20,1500,102", {10: 1, 20: 1500}),
+    ("WTP,region / 10,N / 20,S / 30, / 45,N / 50,", {10: 1, 20: 1, 30: 1, 45: 1, 50: 1}),
     ("WTP / 950 / 1,100", {950: 1, 1100: 1}),
     ("name,WTP / A,10 / B,20 / C,30 / D,60", {10: 1, 20: 1, 30: 1, 60: 1}),
     ("name,WTP / Summer,10 / Max,30 / Media Ltd,40", {10: 1, 30: 1, 40: 1}),
@@ -82,6 +86,7 @@ IN_DOUBT = [
     ("WTP,Frequency (%) / 10,30 / 20,70", "unit is '%'", "--ignore 'Frequency (%)'", 2),
     ("WTP,count / 10,30% / 20,70%", "holds percentages", "--ignore count", 2),
     ("WTP,frequency / 10,12 / 10,52 / 20,4", "repeat its rows", "--ignore frequency", 3),
+    ("name,WTP,frequency / A,10,12 / B,10,52 / C,20,4", "repeat", "--ignore frequency", 3),
     ("WTP,frequency / 10,0.5 / 20,2", "whole number", "--ignore frequency", 2),
     ("price,won,quotes / 10,1,$12 / 20,0,$25", "holds money", "--ignore quotes", 2),
     ("price,won,quotes / 10,yes,3 / 20,no,2", "holds yes and no", "--column count=quotes", 5),
@@ -137,6 +142,11 @@ def test_doubt_is_refused_with_an_option_that_settles_it(
         ("name,WTP / A,10 / B,25 / Moyenne,17.5", 4),
         ("name,WTP / A,10 / B,25 / ,17.5", 4),
         ("name,WTP / A,10 / B,25 /  / Respondents:,2", 5),
+        ("name,WTP / A,10 / B,25 / n,2", 4),
+        ("name,WTP / A,950 / B,1100 / Jumlah,2050", 4),
+        ("WTP / 950 / 1100 / 1250 / 1400 / 4700 / 1175", 6),
+        ("name,WTP / A,10 / B,25 / Max,25 / Min,10", 5),
+        ("name,WTP / A,10 / B,25 /  / Survey year,2024", 5),
         ("WTP,count / 10,4 / 20,5 / 30,9", 4),
         ("name,WTP,count / A,10,4 / B,25,5 / ,18,9", 4),
         ("price,quotes,won / 10,9,5 / 20,9,4 / 40,9,1 / 70,27,10", 5),
@@ -148,6 +158,8 @@ def test_doubt_is_refused_with_an_option_that_settles_it(
         ("WTP,age / 950,34 / 800,51 / 1,100", 4),
         ("WTP,region / 1,100, / 1,250,", 2),
         ("WTP,comment / $1,100.50 / $1,250", 2),
+        ("WTP,city / 1,100 / 2,000", 2),
+        ("WTP,city / 50 / 80 / 9,500", 4),
         ("WTP,notes / 400 / 450,5", 3),
         ("price,quotes,won,by / 950,300,90 / 1,250,200,40", 3),
         ("price,won / 950,1 / 1,100,0", 3),
@@ -178,6 +190,12 @@ def test_an_exact_header_wins(header, low):
 def test_a_header_with_another_unit_is_not_taken_for_the_one_named(saved):
     with pytest.raises(tq.ModelError, match=r"no column is headed 'Price \(net\)'"):
         tq.fit_demand(saved("Price (gross),won / 1,1 / 2,0"), columns={"price": "Price (net)"})
+
+
+@pytest.mark.parametrize("header", ["SignedPct", "Zusagen in %", "Taux (pourcentage)"])
+def test_a_named_column_of_percentages_is_not_read_as_counts(saved, header):
+    path = saved(f"price,quotes,{header} / 10,200,40 / 20,200,30")
+    assert seen(tq.fit_demand(path, columns={"accepted": header})) == {10: (200, 80), 20: (200, 60)}
 
 
 def test_every_output_names_the_columns_used(cli):
@@ -218,7 +236,7 @@ def test_bad_options(options, message):
 
 @pytest.mark.parametrize(
     ("source", "expected"),
-    [case for case in READ if not case[0].startswith(("Currency", "WTP / ", "WTP;"))],
+    [case for case in READ if not case[0].startswith(("Currency", ",,%", "WTP / ", "WTP;"))],
 )
 def test_a_dataframe_is_read_as_its_file_is(saved, source, expected):
     text = saved(source).read_text(encoding="utf-8")

@@ -43,6 +43,7 @@ def test_numbers_are_read_as_people_write_them(texts, values, usual_mark):
         (["1.234 €"], ".", 0, "could be"),
         (["100", "99.500"], ".", 1, "could be 99.5 or 99500"),
         (["1,100", "1,250"], ".", 0, "could be 1100 or 1.1"),
+        (["812", "1.444"], ".", 1, "could be 1.444 or 1444"),
         (["999", "1,125"], ",", 1, "could be 1125 or 1.125"),
         (["950", "1500", "1,100"], ".", 2, "could be"),
         (["950", "1,100", "1.250"], ".", 1, "could be"),
@@ -87,7 +88,8 @@ def test_a_spreadsheets_format_is_read_rightly_or_refused(units, places, marks):
     [
         (["950", "1,199"], {"usual_mark": "."}, [950, 1199]),
         (["950", "1.199"], {"usual_mark": ","}, [950, 1199]),
-        (["999", "1.125"], {"usual_mark": "."}, [999, 1.125]),
+        (["9", "1.125"], {"usual_mark": "."}, [9, 1.125]),
+        (["1.125"], {"usual_mark": ".", "nearby_mark": ","}, [1125]),
         (["1.100", "1.250"], {"usual_mark": "."}, [1.1, 1.25]),
         (["$1,100"], {}, [1100]),
         (["1.100 €"], {"usual_mark": ","}, [1100]),

@@ -112,7 +112,7 @@ class Meanings:
             if len(found[column]) > 1:
                 raise _two_columns(sheet, column, found[column])
             positions[column] = found[column][0]
-        if "accepted" in positions and says_percent(sheet.headings[positions["accepted"]]):
+        if "accepted" in positions and says_share(sheet.headings[positions["accepted"]]):
             positions[SHARE] = positions.pop("accepted")
         return positions
 
@@ -145,7 +145,8 @@ def _checked(columns: object) -> dict[str, str]:
 
 
 def _has_word(heading: Heading, words: str) -> bool:
-    return re.search(rf"(?<![a-z])(?:{words})(?![a-z])|%", heading.text.casefold()) is not None
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.text).casefold()  # as in AcceptedPct
+    return re.search(rf"(?<![a-z])(?:{words})(?![a-z])|%", text) is not None
 
 
 def _usual_column(heading: Heading) -> str | None:

@@ -30,6 +30,7 @@ _COUNTING = re.compile(
     r"|n|#|no\.?|abs\.?|absolute|total|count|number|(?:19|20)\d\d|(?:(?:number|no\.?|#) of )?"
     r"(?:customers?|clients?|people|persons|respondents|responses|quotes|enquiries|inquiries)"
 )
+_CUSTOMER = re.compile(r"(?:customer|client|respondent)(?:_id|_name)?|name")
 _MULTIPLES = re.compile(r"k|'?000'?s?|(?:in )?(?:thousands?|millions?)|x ?1[,.]?000")
 
 
@@ -61,9 +62,6 @@ def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     table = Table(sheet, options.meanings.find(sheet), options.mark)
     _settle_columns(table, options.meanings)
     main = "price" if "price" in table else "reservation_price"
-    prices = table.numbers(main)
-    if fault := first_bad_price(prices):
-        raise sheet.error(fault[0], f"{main} {fault[1]}")
     ignored = sheet.find_all(options.meanings.ignore)
     for name in (main, "quotes", "count", "refused"):
         if name in table:
@@ -77,15 +75,15 @@ def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     else:
         counts = _weights(table) if "count" in table else np.ones(len(table))
         accepted = counts * _answers(table) if "accepted" in table else None
+    prices = table.numbers(main)
+    if fault := first_bad_price(prices):
+        raise sheet.error(fault[0], f"{main} {fault[1]}")
     if not options.all_rows:
-        summed = [counts, accepted] if is_tally and "accepted" in table else [counts]
-        refuse_totals(
-            sheet,
-            prices,
-            table.positions[main],
-            summed if is_tally or "count" in table else [],
-            strict=is_tally or accepted is None,
-        )
+        summed = [counts] if is_tally or "count" in table else []
+        if "accepted" in table and "count" not in table:
+            summed.append(accepted)
+        strict = is_tally or accepted is None
+        refuse_totals(sheet, prices, table.positions[main], summed, strict=strict)
     if not counts.any():
         raise ModelError(f"{'count' if 'count' in table else 'quotes'} is 0 in every row")
     used = sorted(table.positions, key=table.positions.__getitem__)
@@ -196,11 +194,19 @@ def _doubt_of_count(table: Table, name: str) -> str:
         return "it holds no numbers"
     if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
         return "it holds money"
-    if heading.name == "frequency" and len(table.positions) == len(table.sheet.headings):
-        keys = [table.cells(other).codes for other in table.positions if other != name]
-        if np.unique(keys, axis=1).shape[1] < len(table):
-            return "a table of frequencies would not repeat its rows"
+    if heading.name == "frequency" and _lists_customers(table):
+        return "a table of frequencies would not repeat its rows"
     return ""
+
+
+def _lists_customers(table: Table) -> bool:
+    """Whether rows have the same price and answer, and no other column but a customer's name."""
+    used = table.positions.values()
+    others = (h.name for i, h in enumerate(table.sheet.headings) if i not in used)
+    if not all(map(_CUSTOMER.fullmatch, others)):
+        return False
+    keys = [table.cells(name).codes for name in table.positions if name != "count"]
+    return bool(np.unique(keys, axis=1).shape[1] < len(table))
 
 
 def _weights(table: Table) -> NDArray[Any]:

@@ -118,7 +118,17 @@ def find_header(text: str, recognise: Recogniser) -> Header:
             2 * numbers > len(cells) or (len(wanted) > 1 and _is_data([cells[i] for i in wanted]))
         ):
             raise ModelError(f"line {number}: this looks like data, but is above the header")
-    return header
+    return _with_units_above(header, lines)
+
+
+def _with_units_above(header: Header, lines: list[str]) -> Header:
+    """A header of two rows may have a column's percent sign in the upper one."""
+    above = _split(lines[header.line - 2], header.delimiter) if header.line > 1 else []
+    headings = header.headings.copy()
+    for position, cell in enumerate(above[: len(headings)]):
+        if re.fullmatch(r"(?i)[(\[]?(?:in )?(?:%|per ?cent(?:age)?)[)\]]?", cell):
+            headings[position] = read_heading(f"{headings[position].text} (%)")
+    return header._replace(headings=headings)
 
 
 def _is_data(cells: Sequence[str]) -> bool:

@@ -109,13 +109,19 @@ def decimal_mark(option: object) -> str:
 
 
 def read_numbers(
-    texts: Sequence[str], *, mark: str = "", usual_mark: str = "", whole: bool = False
+    texts: Sequence[str],
+    *,
+    mark: str = "",
+    nearby_mark: str = "",
+    usual_mark: str = "",
+    whole: bool = False,
 ) -> list[float]:
     """The values of texts that share one currency and one decimal mark, as a column's do.
 
     Args:
         texts: The numbers as they were written.
         mark: The decimal mark, if it is known. Otherwise it is inferred from the texts.
+        nearby_mark: That of other numbers in the same file, for when the texts leave it open.
         usual_mark: The decimal mark that files of this kind tend to have, if there is one.
         whole: Whether the numbers count something.
 
@@ -125,7 +131,7 @@ def read_numbers(
     amounts = _amounts(texts)
     mark = mark or _proven_mark(texts, amounts)
     if not mark and (doubtful := [i for i, a in enumerate(amounts) if a.point != a.comma]):
-        mark = _likely_mark(amounts, usual_mark, whole)
+        mark = nearby_mark or _likely_mark(amounts, usual_mark, whole)
         if not mark:
             text, (point, comma, _) = texts[doubtful[0]], amounts[doubtful[0]]
             raise AmbiguousNumberError(doubtful[0], f"{show(text)} could be {point:g} or {comma:g}")
@@ -209,5 +215,6 @@ def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool) -> str:
     if nearer_as_thousands and (padded or usual_mark == other):
         return other
     if separator == usual_mark == "." and currencies == {""}:
-        return "" if padded and any(100 <= value < 1000 for value in plain) else "."
+        padded_unevenly = padded and any(100 <= value < 1000 for value in plain)
+        return "" if nearer_as_thousands or padded_unevenly else "."
     return ""

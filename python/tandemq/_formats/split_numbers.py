@@ -25,9 +25,9 @@ _FREE_TEXT = re.compile(r"notes?|comments?|remarks?|memo|description|bemerkung(?
 def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> None:
     """Check one column. `ignored` holds the positions of those that the user has left out.
 
-    A split pushes a number into the first column on the right that is not used. That is taken for
-    a split if the column is meant for notes, or if joining the two cells brings numbers that are
-    far too small into line with the rest. A user who ignores the column has ruled a split out.
+    A split pushes a number into the spare column, the first on the right that is not used. Such a
+    number is taken for a split if that column is meant for notes, if it is 000, or if it comes only
+    with numbers that are far smaller than the rest. A user who ignores the column has ruled it out.
     """
     sheet, position = table.sheet, table.positions[name]
     used = table.positions.values()
@@ -40,7 +40,8 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
     grouped: list[int] = []  # the first cells of what could be thousands
     others: list[float] = []
     first_grouped = first_decimal = None
-    spare_has_gaps = False
+    spare_has_gaps = round_thousand = False
+    longest_spare = 0  # of the values that the other rows have in the spare column
     for row, cells in enumerate(sheet.rows()):
         text, following = trim(cells[position]), trim(cells[position + 1])
         pushed = is_value(trim(cells[spare]))
@@ -48,16 +49,19 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         head = _HEAD.fullmatch(text) if pushed else None
         if head and len(head[1]) <= 3 and _GROUP.fullmatch(following):
             grouped.append(int(head[1]))
+            round_thousand |= following.startswith("000")
             first_grouped = first_grouped or (row, f"{text},{following}")
         elif amount := read_amount(text):
             others.append(amount.point or amount.comma or 0)
+            longest_spare = max(longest_spare, len(trim(cells[spare])) if pushed else 0)
             if head and _DECIMALS.fullmatch(following):
                 first_decimal = first_decimal or (row, f"{text},{following}")
-    too_small = bool(grouped and others) and 20 * median(grouped) < min(median(others), 1000)
     if for_notes:
         split = first_grouped or (first_decimal if spare_has_gaps else None)
+    elif round_thousand or _stand_apart(grouped, others, longest_spare):
+        split = first_grouped
     else:
-        split = first_grouped if too_small and min(grouped) < min(others) else None
+        split = None
     if split:
         heading = sheet.headings[spare].text
         raise sheet.error(
@@ -66,6 +70,14 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
             f"drop the separator. If not, add --ignore {shlex.quote(heading)} (the option "
             "ignore in Python or a model file).",
         )
+
+
+def _stand_apart(grouped: list[int], others: list[float], longest_spare: int) -> bool:
+    """Whether the rows that could be split differ from the others in both of their cells."""
+    if not (grouped and others) or longest_spare >= 3 or min(grouped) >= min(others):
+        return False
+    factor = 20 if longest_spare else 4
+    return factor * median(grouped) < min(median(others), 1000)
 
 
 def _may_be_split(table: Table, name: str) -> bool:

@@ -32,6 +32,7 @@ class Table:
         self.sheet = sheet
         self.positions = dict(positions)
         self._mark = mark
+        self._mark_of_counts = ""
         cells = sheet.read(set(positions.values()))
         self._cells = {name: cells[position] for name, position in positions.items()}
 
@@ -69,6 +70,7 @@ class Table:
     def counts(self, name: str, *, blank: int | None = None, advice: str = "") -> NDArray[np.int64]:
         """A column of whole numbers, none negative.
 
+        A count such as 1.500 shows the file's decimal mark, so read counts before other numbers.
         An empty cell is `blank`, if that is given. `advice` is given if there is another number.
         """
         cells = self._cells[name]
@@ -83,6 +85,14 @@ class Table:
             row = int(bad.argmax())
             cause = f"{name} must be a whole number from 0 up, not {values[row]:g}"
             raise self.sheet.error(row, f"{cause}. {advice}" if advice else cause)
+        for code, text in enumerate(cells.texts):
+            if (
+                not text.isdigit()
+                and (amount := read_amount(text))
+                and amount.point != amount.comma
+            ):
+                self._mark_of_counts = "." if values[cells.first_row(code)] == amount.point else ","
+                break
         return values.astype(np.int64)
 
     def shares(self, name: str) -> NDArray[np.float64]:
@@ -123,6 +133,7 @@ class Table:
             values[filled] = read_numbers(
                 [cells.texts[code] for code in filled],
                 mark=cells.mark or self._mark,
+                nearby_mark="" if whole else self._mark_of_counts,
                 usual_mark=self.sheet.usual_mark,
                 whole=whole,
             )

@@ -1,0 +1,106 @@
+"""Coverage-guided fuzzing of the readers, which must end in a result or a ModelError.
+
+Run it with `make fuzz`, or as `python fuzz/readers.py TARGET FOLDER [libFuzzer's flags]`. The
+folder keeps the inputs that reached new code, so a later run goes on from there. An input that
+fails is saved beside it, and is tried again by giving its path in place of the folder.
+"""
+
+import math
+import shutil
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["tandemq"], enable_loader_override=False):
+    import tandemq as tq
+    from tandemq._demand.from_table import Options, from_file
+    from tandemq._files import policy_csv  # noqa: F401 (so that it is instrumented)
+    from tandemq._files.models import read_model_keys
+    from tandemq._formats.numbers import NumberError, read_numbers
+
+ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests" / "inputs" / "data"
+SCRATCH = tempfile.TemporaryDirectory()
+FILE = Path(SCRATCH.name) / "input"
+MODEL = tq.load_model(ROOT / "tests" / "fixtures" / "model_v1.toml")
+OPTIONS = [
+    Options.checked(columns, ignore, decimal, all_rows)
+    for columns, ignore, decimal, all_rows in [
+        (None, None, None, False),
+        ({"price": "Quote", "accepted": "Status"}, None, "comma", False),
+        ({"percent": "accepted"}, None, "point", False),
+        ({"fraction": "accepted", "count": "quotes"}, None, None, False),
+        ({"refused": "refused"}, None, None, True),
+        ({"reservation_price": "WTP"}, "notes", None, True),
+    ]
+]
+# Fragments for the fuzzer to insert, since it cannot see into regular expressions.
+WORDS = """
+    price accepted quotes count frequency WTP refused lost currency notes rate pct yes no Total
+    Gesamt jobs_1 jobs_3 blocked_1 format_version full (%) (EUR) % $ € ,000 .000 1,100 1.250 0,5
+    1e308 1e-320 9007199254740993 - " "" ; | prices sweep [ ] { } = \\u ```
+"""
+
+
+def numbers(data):
+    texts = data.decode(errors="replace").split("\n")
+    for options in {}, {"usual_mark": "."}, {"usual_mark": ",", "whole": True}, {"mark": ","}:
+        with suppress(NumberError):  # each caller turns it into a ModelError
+            values = read_numbers(texts, **options)
+            assert len(values) == len(texts)
+            assert all(map(math.isfinite, values))
+
+
+def demand(data):
+    FILE.write_bytes(data)
+    for options in OPTIONS[0], OPTIONS[1 + len(data) % (len(OPTIONS) - 1)]:
+        with suppress(tq.ModelError):
+            seen = from_file(FILE, options)
+            assert (seen.prices >= 0).all()
+            assert (seen.counts > 0).all()
+            assert seen.accepted is None or (seen.accepted >= 0).all()
+            assert seen.accepted is None or (seen.accepted <= seen.counts).all()
+
+
+def policy(data):
+    FILE.write_bytes(data)
+    with suppress(tq.ModelError):
+        assert tq.load_policy(FILE, MODEL).shape == MODEL.shape
+
+
+def document(data):
+    FILE.write_bytes(data)
+    with suppress(tq.ModelError):
+        read_model_keys(FILE)
+
+
+TARGETS = {
+    "numbers": (numbers, []),
+    "demand": (demand, [*INPUTS.glob("*.csv")]),
+    "policy": (policy, [ROOT / "tests" / "fixtures" / "policy_v1.csv", *INPUTS.glob("*policy*")]),
+    "document": (document, [*ROOT.glob("examples/*.toml"), *ROOT.glob("examples/*.json")]),
+}
+
+
+def main(name, corpus, *flags):
+    target, seeds = TARGETS[name]
+    corpus = Path(corpus)
+    if not corpus.is_file():
+        corpus.mkdir(parents=True, exist_ok=True)
+        for seed in seeds:
+            shutil.copyfile(seed, corpus / seed.name)
+    words = Path(SCRATCH.name) / "words"
+    escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS.split())
+    words.write_text("".join(f'"{word}"\n' for word in escaped))
+    warnings.simplefilter("error")
+    defaults = f"-dict={words}", f"-artifact_prefix={corpus}-", "-max_len=1000", "-timeout=20"
+    atheris.Setup([sys.argv[0], str(corpus), *defaults, *flags], atheris.instrument_func(target))
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
