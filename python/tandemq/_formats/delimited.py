@@ -121,7 +121,7 @@ class CsvSheet(Sheet):
     def _fit(self, cells: list[str]) -> list[str]:
         """Spreadsheets add and drop empty cells at the end of a row."""
         width = len(self.headings)
-        return cells[:width] + [""] * (width - len(cells))
+        return cells if len(cells) == width else cells[:width] + [""] * (width - len(cells))
 
     def _refuse_extra_cells(self, row: int, cells: list[str], positions: Collection[int]) -> None:
         width = len(self.headings)

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Collection
-from statistics import median
+from collections.abc import Collection, Iterable
+from operator import itemgetter
+
+import numpy as np
 
 from .._base.checks import show
 from .numbers import read_amount
@@ -34,9 +36,9 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
     spare = next((i for i in range(position, len(sheet.headings)) if i not in used), None)
     if sheet.delimiter != "," or spare is None or spare in ignored:
         return
-    if not _may_be_split(table, name):
-        return
     for_notes = _FREE_TEXT.fullmatch(sheet.headings[spare].name) is not None
+    if not _may_be_split(table, name, for_notes):
+        return
     grouped: list[int] = []  # the first cells of what could be thousands
     others: list[float] = []
     first_grouped = first_decimal = None
@@ -54,6 +56,8 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         elif amount := read_amount(text):
             others.append(amount.point or amount.comma or 0)
             longest_spare = max(longest_spare, len(trim(cells[spare])) if pushed else 0)
+            if longest_spare >= 3 and not for_notes:
+                return  # three digits are nothing unusual in that column
             if head and _DECIMALS.fullmatch(following):
                 first_decimal = first_decimal or (row, f"{text},{following}")
     if for_notes:
@@ -74,18 +78,21 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
 
 def _stand_apart(grouped: list[int], others: list[float], longest_spare: int) -> bool:
     """Whether the rows that could be split differ from the others in both of their cells."""
-    if not (grouped and others) or longest_spare >= 3 or min(grouped) >= min(others):
+    if not (grouped and others) or min(grouped) >= min(others):
         return False
     factor = 20 if longest_spare else 4
-    return factor * median(grouped) < min(median(others), 1000)
+    return factor * float(np.median(grouped)) < min(float(np.median(others)), 1000)
 
 
-def _may_be_split(table: Table, name: str) -> bool:
-    """A quick test on the columns that have been read, which spares most files a second pass."""
+def _may_be_split(table: Table, name: str, with_decimals: bool) -> bool:
+    """Whether the column and the next have cells like a number's two halves. This is quick."""
     if not any(map(_HEAD.fullmatch, table.cells(name).texts)):
         return False
-    for other, position in table.positions.items():
-        if position == table.positions[name] + 1:
-            texts = (text for text in table.cells(other).texts if text not in ("0", "1"))
-            return any(_GROUP.fullmatch(text) or _DECIMALS.fullmatch(text) for text in texts)
-    return True
+    position = table.positions[name] + 1
+    neighbours = (other for other in table.positions if table.positions[other] == position)
+    if neighbour := next(neighbours, None):
+        texts: Iterable[str] = table.cells(neighbour).texts
+    else:
+        texts = map(itemgetter(position), table.sheet.rows())
+    tail = f"{_GROUP.pattern}|{_DECIMALS.pattern}" if with_decimals else _GROUP.pattern
+    return any(map(re.compile(tail).fullmatch, texts))
