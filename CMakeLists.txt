@@ -52,6 +52,13 @@ endif()
 
 add_subdirectory(cpp)
 
+# Without this flag, GCC 9 writes AVX-512 moves that cannot be assembled. Every processor with
+# AVX-512VL and DQ also has BW.
+if(TARGET kernels_avx512 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU"
+   AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 12)
+  target_compile_options(kernels_avx512 PRIVATE -mavx512bw)
+endif()
+
 if(TANDEMQ_TESTS)
   enable_testing()
   add_subdirectory(cpp/tests)

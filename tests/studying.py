@@ -1,6 +1,7 @@
 """What the tests of studies share."""
 
 import json
+import multiprocessing
 import os
 import re
 import signal
@@ -22,7 +23,7 @@ BASE = {
 }
 GRID = {"arrival_rate": [3.0, 3.6, 3.96], "buffers.1": [1, 2, 4, 6]}
 EXAMPLES = Path(__file__).parents[1] / "examples"
-STUDY = EXAMPLES / "study.toml"
+STUDY = Path(__file__).parent / "studies" / "study.toml"
 COMMAND = [sys.executable, "-m", "tandemq"]
 
 
@@ -75,6 +76,19 @@ def running(command, **options):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def start(function):
+    """A child that leads a group of its own. It is forked, to spare a start of Python."""
+
+    def lead():
+        os.setsid()
+        function()
+
+    child = multiprocessing.get_context("fork").Process(target=lead)
+    child.start()
+    wait_until(lambda: not child.is_alive() or os.getpgid(child.pid) == child.pid)
+    return child
 
 
 def recipe(word):

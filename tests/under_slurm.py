@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 import tandemq as tq
-from studying import BASE, EXAMPLES, STUDY, recipe, records, table, wait_until
+from studying import BASE, EXAMPLES, recipe, records, table, wait_until
 
+STUDY = EXAMPLES / "study.toml"
 SWEEP = "tandemq sweep study.toml --out results"
 ENDLESS = BASE | {"arrival_rate": 12, "service_rates": [8, 8, 8], "buffers": [200, 200, 200]}
 

@@ -1,4 +1,3 @@
-import multiprocessing
 import os
 import signal
 import time
@@ -7,6 +6,7 @@ import pytest
 
 import tandemq as tq
 from lines import WORKSHOP
+from studying import start
 from tandemq._formats.drafts import new_draft, remove_drafts
 from tandemq._formats.writing import atomic_write, write_csv
 
@@ -21,9 +21,7 @@ def test_the_next_write_removes_the_draft_of_a_killed_one(name, tmp_path):
         with atomic_write(tmp_path / name):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    child = multiprocessing.get_context("fork").Process(target=die_writing)
-    child.start()
-    child.join()
+    start(die_writing).join()
     assert names(tmp_path)[0].endswith(".tmp")
     write_csv(tmp_path / name, {"price": [1]})
     assert names(tmp_path) == [name]

@@ -9,7 +9,7 @@ from tandemq import sweep
 
 @pytest.fixture(scope="session")
 def local(tmp_path_factory):
-    """The table of the example study from one local worker, which every engine must give."""
+    """The table of study.toml from one local worker, which every engine must give."""
     return table(sweep(STUDY, tmp_path_factory.mktemp("local"), workers=1).folder)
 
 
@@ -25,3 +25,4 @@ def synced(monkeypatch):
 def outside_any_job(monkeypatch):
     for name in [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "OMPI_"))]:
         monkeypatch.delenv(name)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin as NumPy is imported

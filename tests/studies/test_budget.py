@@ -1,10 +1,12 @@
-import subprocess
+import resource
 import tracemalloc
 
 import pytest
 
 import tandemq as tq
-from studying import BASE, COMMAND, study, sweep_here
+from studying import BASE, start, study, sweep_here
+from tandemq._base.resources import own_memory
+from tandemq._cli import main
 from tandemq._studies import budget
 
 MIB = 2**20
@@ -34,18 +36,21 @@ def test_a_slurm_that_counts_shared_pages_in_each_worker_finds_the_job_in_its_li
     )
 
 
-def test_a_dry_run_of_a_million_cases_in_1_gb_is_refused_at_once(model_file):
-    limited = [
-        "sh",
-        "-c",
-        'ulimit -v 1000000 && ulimit -t 5 && OPENBLAS_NUM_THREADS=1 exec "$@"',
-        "sh",
-    ]
-    arguments = ["sweep", model_file(BASE | {"sweep": grid(1000, 1000)}), "--dry-run"]
-    done = subprocess.run([*limited, *COMMAND, *arguments], capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (2, "")
-    assert "has 1,000,000 cases" in done.stderr
-    assert "of memory, but the limit here leaves" in done.stderr
+def test_a_dry_run_of_a_million_cases_in_1_gb_is_refused_at_once(model_file, capfd):
+    path = model_file(BASE | {"sweep": grid(1000, 1000)})
+
+    def run():
+        limit = own_memory("VmSize") + 10**9
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+        resource.setrlimit(resource.RLIMIT_CPU, (2, 2))
+        raise SystemExit(main(["sweep", str(path), "--dry-run"]))
+
+    child = start(run)
+    child.join()
+    out, err = capfd.readouterr()
+    assert (child.exitcode, out) == (2, "")
+    assert "has 1,000,000 cases" in err
+    assert "of memory, but the limit here leaves" in err
 
 
 def test_a_study_whose_results_would_not_fit_is_refused_before_it_runs(tmp_path, monkeypatch):

@@ -12,21 +12,27 @@ import time
 import pytest
 
 import tandemq as tq
-from studying import BASE, COMMAND, law_with, records, running, study, table, wait_until
+from studying import (
+    BASE,
+    COMMAND,
+    STUDY,
+    law_with,
+    records,
+    start,
+    study,
+    sweep_here,
+    table,
+    wait_until,
+)
 from tandemq._cli import main
 
 CASES = 600
-SWEEP = {
-    "arrival_rate": {"from": 1, "to": 4, "count": CASES // 3},
-    "buffers.1": [1, 2, 3],
-    # With this law, a command need not import SciPy.
-    "reservation_price": [{"distribution": "uniform", "low": 300, "high": 700}],
-}
+SWEEP = {"arrival_rate": {"from": 1, "to": 4, "count": CASES // 3}, "buffers.1": [1, 2, 3]}
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    return table(tq.sweep(study(SWEEP), tmp_path_factory.mktemp("undisturbed")).folder)
+    return table(sweep_here(study(SWEEP), tmp_path_factory.mktemp("undisturbed")).folder)
 
 
 @pytest.fixture
@@ -35,27 +41,14 @@ def arguments(model_file, tmp_path):
     return ["sweep", str(path), "--out", str(tmp_path / "out"), "--workers", "2"]
 
 
-def start(function):
-    """A child that leads a group of its own. Forked, to spare a start of Python for each kill."""
-
-    def lead():
-        os.setsid()
-        function()
-
-    child = multiprocessing.get_context("fork").Process(target=lead)
-    child.start()
-    wait_until(lambda: not child.is_alive() or os.getpgid(child.pid) == child.pid)
-    return child
-
-
 def stored_bytes(folder):
     return sum(path.stat().st_size for path in folder.glob("cases/*.jsonl"))
 
 
-def assert_finishes(folder, undisturbed):
+def assert_finishes(grid, folder, undisturbed):
     stored = len(records(folder))
-    assert tq.sweep(study(SWEEP), folder).computed == CASES - stored
-    assert len({record["key"] for record in records(folder)}) == len(records(folder)) == CASES
+    assert sweep_here(grid, folder).computed == len(grid) - stored
+    assert len({record["key"] for record in records(folder)}) == len(records(folder)) == len(grid)
     assert table(folder) == undisturbed
 
 
@@ -76,7 +69,7 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(arguments, tmp_path
         midway += 0 < len(kept) < CASES
         assert not (out / "results.csv").exists() or table(out) == undisturbed
     assert midway
-    assert_finishes(out, undisturbed)
+    assert_finishes(study(SWEEP), out, undisturbed)
     assert not list(out.rglob("*.tmp"))
 
 
@@ -102,13 +95,18 @@ def test_workers_end_with_their_parent(blow, tmp_path):
     assert records(tmp_path) == []
 
 
-def test_ctrl_c_ends_the_command_quietly_with_130(model_file, tmp_path):
+def test_ctrl_c_ends_the_command_quietly_with_130(model_file, tmp_path, capfd):
     path = model_file(BASE | {"sweep": SWEEP | {"service_rates.1": [5, 6, 7, 8]}})
-    with running([*COMMAND, "sweep", path, "--out", tmp_path, "--workers", 1]) as process:
-        wait_until(lambda: stored_bytes(tmp_path))
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.communicate(timeout=60) == ("", "")
-    assert process.returncode == 130
+
+    def run():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        raise SystemExit(main(["sweep", str(path), "--out", str(tmp_path), "--workers", "2"]))
+
+    child = start(run)
+    wait_until(lambda: stored_bytes(tmp_path))
+    os.killpg(child.pid, signal.SIGINT)
+    child.join(60)
+    assert (child.exitcode, *capfd.readouterr()) == (130, "", "")
     assert tq.load_results(tmp_path).done == len(records(tmp_path)) > 0
 
 
@@ -135,12 +133,10 @@ def test_a_case_that_kills_its_worker_fails_and_the_rest_go_on(tmp_path):
     assert "its worker died of signal 9" in results.columns["error"][5]
 
 
-def test_a_file_size_limit_stops_the_run_and_keeps_its_cases(
-    arguments, tmp_path, undisturbed, capfd
-):
+def test_a_file_size_limit_stops_the_run_and_keeps_its_cases(tmp_path, local, capfd):
     def run():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-        raise SystemExit(main(arguments))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+        raise SystemExit(main(["sweep", str(STUDY), "--out", str(tmp_path / "out")]))
 
     child = start(run)
     child.join()
@@ -148,15 +144,16 @@ def test_a_file_size_limit_stops_the_run_and_keeps_its_cases(
     assert child.exitcode == 1
     assert err.endswith(".jsonl: File too large\n")
     assert err.count("\n") == 1
-    assert 0 < len(records(tmp_path / "out")) < CASES
-    assert_finishes(tmp_path / "out", undisturbed)
+    assert 0 < len(records(tmp_path / "out")) < 12
+    assert_finishes(tq.load_study(STUDY), tmp_path / "out", local)
 
 
-def test_a_full_disk_stops_the_run_and_keeps_its_cases(arguments, tmp_path, undisturbed):
-    """The disk is a small tmpfs, which only this test's own processes can see."""
+def test_a_full_disk_stops_the_run_and_keeps_its_cases(tmp_path, local):
+    """The disk is a tmpfs of two pages, which only this test's own processes can see."""
+    arguments = ["sweep", STUDY, "--out", "out", "--workers", "1"]
     (tmp_path / "out").mkdir()
     private = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c"]
-    mount = "mount -t tmpfs -o size=160k tmpfs out"
+    mount = "mount -t tmpfs -o size=8k tmpfs out"
     if not shutil.which("unshare") or subprocess.run([*private, mount], cwd=tmp_path).returncode:
         pytest.skip("this system does not let a user mount a disk of their own")
     script = f'{mount} && "$@"; status=$?; cp -r out kept; exit $status'
@@ -165,8 +162,8 @@ def test_a_full_disk_stops_the_run_and_keeps_its_cases(arguments, tmp_path, undi
     )
     assert done.returncode == 1
     assert done.stderr.endswith(".jsonl: No space left on device\n")
-    assert 0 < len(records(tmp_path / "kept")) < CASES
-    assert_finishes(tmp_path / "kept", undisturbed)
+    assert 0 < len(records(tmp_path / "kept")) < 12
+    assert_finishes(tq.load_study(STUDY), tmp_path / "kept", local)
 
 
 def test_two_runs_on_one_folder_give_one_table(arguments, tmp_path, undisturbed):
