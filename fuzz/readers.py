@@ -44,6 +44,15 @@ WORDS = """
     Gesamt jobs_1 jobs_3 blocked_1 format_version full (%) (EUR) % $ € ,000 .000 1,100 1.250 0,5
     1e308 1e-320 9007199254740993 - " "" ; | prices sweep [ ] { } = \\u ```
 """
+HEADINGS = [
+    *("price", "WTP", "accepted", "accepted (%)", "win rate", "quotes", "refused", "count"),
+    *("frequency", "count (kg)", "yes", "no", "currency", "name", "notes", ""),
+]
+CELLS = [
+    *("", "0", "1", "2", "3", "6", "10", "20", "30", "100", "000", "950", "2050", "0.5", "-1"),
+    *("1,100", '"1,100"', "1.100", "2,5", "40%", "$5", "1e99", "1e308", "9e15", "5e-324"),
+    *("yes", "no", "A", "n", "Max", "Total", "Gesamt", "x total", '"', "-"),
+]
 
 
 def numbers(data):
@@ -66,6 +75,16 @@ def demand(data):
             assert seen.accepted is None or (seen.accepted <= seen.counts).all()
 
 
+def cells(data):
+    """Each byte picks a whole cell, so that most inputs get past the header to the later checks."""
+    if len(data) > 1:
+        delimiter, width = ",;\t"[data[0] % 3], 1 + data[1] % 5
+        texts = [HEADINGS[byte % len(HEADINGS)] for byte in data[2 : 2 + width]]
+        texts += [CELLS[byte % len(CELLS)] for byte in data[2 + width :]]
+        rows = (texts[start : start + width] for start in range(0, len(texts), width))
+        demand("\n".join(map(delimiter.join, rows)).encode())
+
+
 def policy(data):
     FILE.write_bytes(data)
     with suppress(tq.ModelError):
@@ -81,6 +100,7 @@ def document(data):
 TARGETS = {
     "numbers": (numbers, []),
     "demand": (demand, [*INPUTS.glob("*.csv")]),
+    "cells": (cells, []),
     "policy": (policy, [ROOT / "tests" / "fixtures" / "policy_v1.csv", *INPUTS.glob("*policy*")]),
     "document": (document, [*ROOT.glob("examples/*.toml"), *ROOT.glob("examples/*.json")]),
 }

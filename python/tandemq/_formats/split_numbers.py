@@ -34,7 +34,8 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
     sheet, position = table.sheet, table.positions[name]
     used = table.positions.values()
     spare = next((i for i in range(position, len(sheet.headings)) if i not in used), None)
-    if sheet.delimiter != "," or spare is None or spare in ignored:
+    # A DataFrame, which has no delimiter, may have been read from such a file.
+    if sheet.delimiter not in (",", "") or spare is None or spare in ignored:
         return
     for_notes = _FREE_TEXT.fullmatch(sheet.headings[spare].name) is not None
     if not _may_be_split(table, name, for_notes):
