@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.26)
 project(tandemq LANGUAGES CXX)
 
 option(TANDEMQ_TESTS "Build the core's own tests" OFF)
-option(TANDEMQ_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+set(TANDEMQ_SANITIZE "" CACHE STRING "The sanitizers to build with, such as address,undefined")
 option(TANDEMQ_WERROR "Treat warnings as errors" OFF)
 
 # Most of a build goes on reading headers, so files are compiled together. But clang-tidy needs a
@@ -44,8 +44,8 @@ add_link_options(-fno-fast-math -fno-unsafe-math-optimizations)
 set(TANDEMQ_WARNINGS -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${TANDEMQ_WERROR}>:-Werror>)
 
 if(TANDEMQ_SANITIZE)
-  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=address,undefined)
+  add_compile_options(-O1 -g1 -fsanitize=${TANDEMQ_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${TANDEMQ_SANITIZE})
 elseif(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
@@ -68,7 +68,7 @@ if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   # Link-time optimisation could carry one instruction set's code into another's.
-  pybind11_add_module(_core NO_EXTRAS src/module.cpp src/line.cpp src/solver.cpp)
+  pybind11_add_module(_core NO_EXTRAS src/module.cpp src/chain.cpp src/solver.cpp)
   target_compile_options(_core PRIVATE ${TANDEMQ_WARNINGS} -O1)
   target_link_libraries(_core PRIVATE tandemq)
   install(TARGETS _core DESTINATION tandemq)

@@ -29,7 +29,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
-	after-the-wheel test-arm test-slurm format dist install bench bench-full bench-report \
+	after-the-wheel test-threads test-arm test-slurm format dist install bench bench-full bench-report \
 	robustness differential fuzz peers clean
 
 help: ## List the targets
@@ -39,7 +39,7 @@ demo: .venv/.demo ## Solve a line of a million states
 	$(BIN)/tandemq solve examples/million.toml
 
 # The longest chain, from the wheel to its tests, starts first.
-test: ## Run every check below but test-arm and test-slurm, side by side
+test: ## Run every check below but test-threads, test-arm and test-slurm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
 		test-python test-core lint layers typecheck format-check after-the-wheel
 
@@ -52,7 +52,8 @@ lint: .venv/.dev ## Check all Python with ruff
 	$(BIN)/ruff format --check .
 
 # import-linter sees only .py files, so it reads a copy in which the compiled modules have one.
-layers: .venv/.dev ## Check that the package's imports point one way
+layers: .venv/.dev ## Check that imports and includes point one way
+	$(BIN)/python .ci/check_layers.py
 	rm -rf build/layers && mkdir -p build/layers && cp -R python/tandemq build/layers
 	for stub in build/layers/tandemq/*.pyi; do mv $$stub $${stub%i}; done
 	PYTHONPATH=build/layers $(BIN)/lint-imports --no-cache
@@ -69,6 +70,13 @@ test-core: build/sanitize/build.ninja ## Run the core's tests under ASan and UBS
 	MAKEFLAGS= nice $(BIN)/cmake --build build/sanitize --parallel $(JOBS)
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 $(BIN)/ctest --test-dir build/sanitize \
 		--output-on-failure --no-tests=error --parallel $(JOBS)
+
+# ThreadSanitizer needs fixed addresses on kernels that randomise them widely.
+test-threads: .venv/.wheel | build/.doctest ## Run the pool and the wavefront under ThreadSanitizer
+	$(CONFIGURE) -B build/threads -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=thread
+	MAKEFLAGS= $(BIN)/cmake --build build/threads --parallel $(JOBS)
+	$$(setarch -R true 2>/dev/null && echo setarch -R) build/threads/cpp/tests/core_tests \
+		--test-suite=threads
 
 test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, under qemu
 	@command -v aarch64-linux-gnu-g++ >/dev/null && command -v qemu-aarch64 >/dev/null \
@@ -172,7 +180,7 @@ build/.dist: $(SOURCES) .venv/.wheel | build/.ccache
 	@touch $@
 
 build/sanitize/build.ninja: CMakeLists.txt .venv/.wheel | build/.doctest
-	$(CONFIGURE) -B $(@D) -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=ON
+	$(CONFIGURE) -B $(@D) -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=address,undefined
 	@touch $@
 
 # Never built: it only tells clang-tidy how each file is compiled.

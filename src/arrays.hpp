@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
-#include "tandemq/model/values.hpp"
-#include "tandemq/runtime/buffer.hpp"
+#include "tandemq/base/buffer.hpp"
+#include "tandemq/base/values.hpp"
 
 namespace tandemq::python {
 

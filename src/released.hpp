@@ -6,7 +6,7 @@
 #include <memory>
 #include <thread>
 
-#include "tandemq/runtime/monitor.hpp"
+#include "tandemq/base/monitor.hpp"
 
 namespace tandemq::python {
 

@@ -1,16 +1,14 @@
 // The solver and its results.
 
-#include "tandemq/solver/solver.hpp"
+#include "tandemq/mdp/solver.hpp"
 
 #include <pybind11/stl.h>
 
 #include <array>
-#include <limits>
 
 #include "arrays.hpp"
 #include "bindings.hpp"
 #include "released.hpp"
-#include "tandemq/model/generator.hpp"
 
 namespace tandemq::python {
 namespace {
@@ -28,7 +26,7 @@ std::vector<Offer> offers_of(const Floats& prices, const Floats& rates) {
 }
 
 Policy policy_of(const Solver& solver, const Floats& prices, const Floats& rates) {
-    const Index states = solver.line().states();
+    const Index states = solver.chain().states();
     return {per_state(prices, states), per_state(rates, states)};
 }
 
@@ -53,16 +51,41 @@ std::vector<Outcome> sweep(Solver& solver, const Floats& prices, const Floats& r
     return solver.sweep(offers, tol, prune);
 }
 
-/// A law, with the shape that its array should take.
-struct ShapedLaw : Law {
-    Point shape;
+/// A LongRun in Python's terms.
+struct Stationary {
+    bool converged;
+    bool proved;
+    double imbalance;
+    double error;
+    Floats probabilities;
+    std::map<std::string, std::vector<std::pair<double, double>>> means;
 };
 
-ShapedLaw stationary(Solver& solver, const Floats& prices, const Floats& rates, double tol,
-                     const py::object& poll) {
+Stationary stationary(Solver& solver, const Floats& prices, const Floats& rates, double tol,
+                      const py::object& poll, bool prove) {
     const Policy policy = policy_of(solver, prices, rates);
-    const Released released(solver.monitor(), poll);
-    return {solver.stationary(policy, tol), solver.line().box().shape()};
+    LongRun found;
+    {
+        const Released released(solver.monitor(), poll);
+        found = solver.long_run(policy, tol, prove);
+    }
+    const StationaryLaw& law = found.law;
+    Stationary result{law.converged,
+                      law.error.proved,
+                      law.imbalance,
+                      law.error.relative + law.error.absolute,
+                      view(law.probabilities, solver.chain().box().shape()),
+                      {}};
+    auto& means = found.means.measures;
+    means["throughput"] = {found.means.throughput};
+    means["revenue"] = {found.means.revenue};
+    means["cost"] = {found.means.cost};
+    for (const auto& [name, list] : means) {
+        for (const Mean& mean : list) {
+            result.means[name].emplace_back(mean.value, mean.error);
+        }
+    }
+    return result;
 }
 
 Floats greedy_prices(Solver& solver, const Floats& prices, const Floats& rates) {
@@ -72,30 +95,45 @@ Floats greedy_prices(Solver& solver, const Floats& prices, const Floats& rates) 
         const Unlocked unlocked;
         policy = solver.greedy_prices(menu);
     }
-    return view(policy, solver.line().box().shape());
+    return view(policy, solver.chain().box().shape());
 }
 
-Floats bias(const Solver& solver) {
-    Floats array = view(solver.bias(), solver.line().box().shape());
+py::tuple minimize_loss(Solver& solver, const Floats& rates, const Floats& losses,
+                        double closed_loss, int most_steps, const py::object& poll) {
+    // An offer's "price" is its place on the menu, so that the greedy prices say which was chosen.
+    std::vector<Offer> offers = offers_of(losses, rates);
+    for (std::size_t k = 0; k < offers.size(); ++k) {
+        offers[k] = {static_cast<double>(k), offers[k].rate, -offers[k].price};
+    }
+    LeastLoss found;
+    Buffer<double> choices;
+    {
+        const Released released(solver.monitor(), poll);
+        const Menu menu(std::move(offers));
+        found = solver.minimize_loss(menu, -closed_loss, most_steps);
+        choices = solver.greedy_prices(menu);
+    }
+    const Point& shape = solver.chain().box().shape();
+    return py::make_tuple(found.settled, found.loss, view(found.law, shape), view(choices, shape));
+}
+
+Floats read_only(const Solver& solver, const Buffer<double>& values) {
+    Floats array = view(values, solver.chain().box().shape());
     array.attr("setflags")("write"_a = false);
     return array;
 }
 
 void set_bias(Solver& solver, const Floats& bias) {
-    if (bias.size() != solver.line().states()) {
+    if (bias.size() != solver.chain().states()) {
         throw std::invalid_argument("a bias needs one number for each state");
     }
     solver.set_bias(bias.data());
 }
 
-double memory_needed(const Line& line, const std::string& task, const std::string& method) {
-    if (task == "generator") {
-        const auto entries = static_cast<double>(generator_entries(line));
-        const double index = entries > std::numeric_limits<std::int32_t>::max() ? 8 : 4;
-        return entries * (8 + index) + static_cast<double>(line.states()) * index;
-    }
-    return Solver::memory_needed(line, kind_named(method),
-                                 task == "solve" ? Task::values : Task::law);
+double memory_needed(const Chain& chain, const std::string& task, const std::string& method,
+                     int threads) {
+    return Solver::memory_needed(chain, method_named(method),
+                                 task == "solve" ? Task::bias : Task::law, threads);
 }
 
 void bind_results(py::module_& module) {
@@ -109,23 +147,17 @@ void bind_results(py::module_& module) {
                                [](const Outcome& outcome) {
                                    return statuses[static_cast<std::size_t>(outcome.status)];
                                })
-        .def_property_readonly("method",
-                               [](const Outcome& outcome) { return name_of(outcome.method); })
+        .def_readonly("method", &Outcome::method)
         .def_readonly("stage", &Outcome::stage)
         .def_readonly("iterations", &Outcome::iterations)
         .def_readonly("sweeps", &Outcome::sweeps);
-    py::class_<ShapedLaw>(module, "Law")
-        .def_readonly("converged", &Law::converged)
-        .def_readonly("residual", &Law::residual)
-        .def_readonly("throughput", &Law::throughput)
-        .def_readonly("blocking_probability", &Law::blocking_probability)
-        .def_readonly("revenue", &Law::revenue)
-        .def_readonly("cost", &Law::cost)
-        .def_readonly("mean_jobs", &Law::mean_jobs)
-        .def_readonly("mean_blocked", &Law::mean_blocked)
-        .def_property_readonly("probabilities", [](const ShapedLaw& law) {
-            return view(law.probabilities, law.shape);
-        });
+    py::class_<Stationary>(module, "Stationary")
+        .def_readonly("converged", &Stationary::converged)
+        .def_readonly("proved", &Stationary::proved)
+        .def_readonly("imbalance", &Stationary::imbalance)
+        .def_readonly("error", &Stationary::error)
+        .def_readonly("probabilities", &Stationary::probabilities)
+        .def_readonly("means", &Stationary::means);
 }
 
 }  // namespace
@@ -134,22 +166,28 @@ void bind_solver(py::module_& module) {
     bind_results(module);
     const auto no_poll = [] { return "poll"_a = py::none(); };
     py::class_<Solver>(module, "Solver")
-        .def(py::init([](const Line& line, const std::string& method, int threads,
+        .def(py::init([](const Chain& chain, const std::string& method, int threads,
                          const std::string& instruction_set, double memory) {
                  const Unlocked unlocked;
-                 return std::make_unique<Solver>(line, kind_named(method), threads, instruction_set,
-                                                 memory);
+                 return std::make_unique<Solver>(chain, method_named(method), threads,
+                                                 instruction_set, memory);
              }),
-             "line"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a)
+             "chain"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a)
         .def("optimize", &optimize, "prices"_a, "rates"_a, "tol"_a, "slack"_a = 0.0, no_poll())
         .def("evaluate", &evaluate, "prices"_a, "rates"_a, "tol"_a, "give_up_below"_a = -infinity,
              no_poll())
         .def("sweep", &sweep, "prices"_a, "rates"_a, "tol"_a, "prune"_a, no_poll())
-        .def("stationary", &stationary, "prices"_a, "rates"_a, "tol"_a, no_poll())
+        .def("stationary", &stationary, "prices"_a, "rates"_a, "tol"_a, no_poll(),
+             "prove"_a = false)
+        .def("minimize_loss", &minimize_loss, "rates"_a, "losses"_a, "closed_loss"_a,
+             "most_steps"_a, no_poll())
         .def("policy", &greedy_prices, "prices"_a, "rates"_a)
-        .def("bias", &bias)
+        .def("bias", [](const Solver& solver) { return read_only(solver, solver.bias()); })
+        .def("best_bias",
+             [](const Solver& solver) { return read_only(solver, solver.best_bias()); })
+        .def("keep_best", &Solver::keep_best)
         .def("set_bias", &set_bias, "bias"_a);
-    module.def("memory_needed", &memory_needed, "line"_a, "task"_a, "method"_a);
+    module.def("memory_needed", &memory_needed, "chain"_a, "task"_a, "method"_a, "threads"_a = 1);
 }
 
 }  // namespace tandemq::python

@@ -1,6 +1,6 @@
 #pragma once
 
-/// Sample lines, and plain versions of what the tuned code does.
+/// Sample chains, and plain versions of what the tuned code does.
 
 #include <doctest/doctest.h>
 
@@ -9,24 +9,48 @@
 #include <random>
 #include <vector>
 
-#include "tandemq/model/generator.hpp"
-#include "tandemq/runtime/buffer.hpp"
+#include "tandemq/base/buffer.hpp"
+#include "tandemq/chain/generator.hpp"
+#include "tandemq/model/line.hpp"
 
 namespace tandemq::testing {
 
 using Numbers = std::vector<double>;
 
-inline Line line_of(const Point& buffers, Index servers = 1, bool after_service = false) {
+inline Chain line_of(const Point& buffers, Index servers = 1,
+                     Blocking blocking = Blocking::communication) {
     std::vector<Station> stations;
     for (const Index buffer : buffers) {
         const auto j = static_cast<double>(stations.size());
-        stations.push_back({2 + std::sin(j), servers, buffer + servers, 0.5 + j});
+        stations.push_back({2 + std::sin(j), servers, buffer, 0.5 + j});
     }
-    return {stations, after_service};
+    return compile_line(stations, blocking);
 }
 
-/// Rows shorter and longer than a vector, and a line large enough for strips and threads.
-inline std::vector<Line> sample_lines() {
+/// A chain that is no line, written by hand: two counts with losses and a loop back, and between
+/// them a phase that changes both ways and sets the pace of the work and of the admissions.
+inline Chain network_of(Index first_top, Index second_top) {
+    using Role = Event::Role;
+    const Expression first = Expression::coordinate(0, first_top);
+    const Expression phase = Expression::coordinate(1, 2);
+    const Expression second = Expression::coordinate(2, second_top);
+    const Expression busy = min(first, min(second_top - second, 1 + phase));
+    return {
+        {{Axis::Kind::count, first_top}, {Axis::Kind::phase, 2}, {Axis::Kind::count, second_top}},
+        {{{-1, 0, 1}, 1.5 * busy, Role::work, 0},
+         {{0, 0, -1}, 2.5 * min(second, 1), Role::work, 2},
+         {{1, 0, -1}, 0.5 * min(min(second, 1), first_top - first), Role::work, 2},
+         {{-1, 0, 0}, 0.05 * max(first - 1 - phase, 0), Role::loss, 0},
+         {{0, 0, -1}, 0.02 * second, Role::loss, 2},
+         {{0, 1, 0}, 0.3 * min(2 - phase, 1), Role::environment, 0},
+         {{0, -2, 0}, 0.4 * max(phase - 1, 0), Role::environment, 0}},
+        min(2 * (first_top - first), 1 + 0.5 * phase),
+        {0.1 * first + 0.2 * second, 0.05 * max(first - 1 - phase, 0)},
+        {{"phase", phase}}};
+}
+
+/// Rows shorter and longer than a vector, and chains large enough for strips and threads.
+inline std::vector<Chain> sample_chains() {
     return {line_of({5}),
             line_of({0, 0}),
             line_of({7, 35}),
@@ -37,8 +61,48 @@ inline std::vector<Line> sample_lines() {
             line_of({2, 1, 9, 0}),
             line_of({0, 1, 0, 0, 0, 0, 0}),
             line_of({3, 0, 2}, 3),
-            line_of({1, 2, 0}, 2, true),
-            line_of({5, 64, 71})};
+            line_of({1, 2, 0}, 2, Blocking::after_service),
+            line_of({5, 64, 71}),
+            network_of(4, 2),
+            network_of(6, 20),
+            network_of(6, 1600)};
+}
+
+/// A formula's value in each state, worked out one state at a time and without tables.
+inline Numbers values_of(const Chain& chain, const Expression& formula) {
+    struct Plain {
+        const Point& point;
+        double operator()(const Expression& part) const {
+            using Operation = Expression::Operation;
+            if (part.is_constant()) {
+                return part.most();
+            }
+            if (part.operation() == Operation::coordinate) {
+                return static_cast<double>(point[part.first_axis()]);
+            }
+            const double a = (*this)(part.left());
+            const double b = (*this)(part.right());
+            return part.operation() == Operation::plus    ? a + b
+                   : part.operation() == Operation::minus ? a - b
+                   : part.operation() == Operation::times ? a * b
+                   : part.operation() == Operation::min   ? std::min(a, b)
+                                                          : std::max(a, b);
+        }
+    };
+    Numbers values(chain.states());
+    Point point(chain.box().axes());
+    for (double& value : values) {
+        value = Plain{point}(formula);
+        chain.box().advance(point);
+    }
+    return values;
+}
+
+/// The same from its table, which test_chain.cpp checks, and which is far quicker.
+inline Numbers table_of(const Chain& chain, const Expression& formula) {
+    Numbers values(chain.states());
+    Table(chain, formula).fill(0, chain.states(), values.data());
+    return values;
 }
 
 inline Numbers random_numbers(Index size, unsigned seed, double low = -1, double high = 1) {
@@ -51,11 +115,12 @@ inline Numbers random_numbers(Index size, unsigned seed, double low = -1, double
     return numbers;
 }
 
-inline Numbers random_entry_rates(const Line& line) {
-    Numbers rates = random_numbers(line.states(), 1, 0.5, 3);
-    line.for_each_state(line.states(), [&](Index state, const Activity& now) {
-        rates[state] = now.open ? rates[state] : 0.0;
-    });
+inline Numbers random_entry_rates(const Chain& chain) {
+    Numbers rates = random_numbers(chain.states(), 1, 0.5, 3);
+    const Numbers admission = table_of(chain, chain.admission());
+    for (Index state = 0; state < chain.states(); ++state) {
+        rates[state] = admission[state] > 0 ? rates[state] : 0.0;
+    }
     return rates;
 }
 
@@ -73,11 +138,11 @@ struct Entry {
 using Matrix = std::vector<std::vector<Entry>>;
 
 /// The CSR generator by rows. Its adjoint is the transpose, on states numbered backwards.
-inline Matrix matrix_of(const Line& line, const Numbers& entry, bool adjoint = false) {
+inline Matrix matrix_of(const Chain& chain, const Numbers& entry, bool adjoint = false) {
     Monitor monitor;
-    const Csr<Index> csr = build_generator<Index>(line, {entry.data(), 1}, monitor);
-    const Index last = line.states() - 1;
-    Matrix matrix(line.states());
+    const Csr<Index> csr = build_generator<Index>(chain, {entry.data(), 1}, monitor);
+    const Index last = chain.states() - 1;
+    Matrix matrix(chain.states());
     for (Index row = 0; row <= last; ++row) {
         for (Index k = csr.indptr[row]; k < csr.indptr[row + 1]; ++k) {
             const Index column = csr.indices[k];

@@ -3,7 +3,7 @@
 #include <array>
 
 #include "support.hpp"
-#include "tandemq/solver/bellman.hpp"
+#include "tandemq/mdp/bellman.hpp"
 
 namespace tandemq::testing {
 
@@ -58,43 +58,44 @@ TEST_CASE_TEMPLATE("array kernels match plain loops and write nothing beyond", R
 
 TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator", Real, float,
                    double) {
-    for (const Line& line : sample_lines()) {
+    for (const Chain& chain : sample_chains()) {
         for (const int choices : {1, 4, 40}) {
             std::vector<Offer> offers;
             for (int k = 1; k <= choices; ++k) {
                 const double price = 2.0 * k / choices;
                 offers.push_back({price, 2.5 - price, price * (2.5 - price)});
             }
-            const Numbers h = random_numbers(line.states(), 4);
-            Numbers entry(line.states());
-            Numbers reward(line.states());
-            line.for_each_state(line.states(), [&](Index state, const Activity& now) {
-                if (now.open) {
-                    const double d = h[state + line.box().stride(0)] - h[state];
+            const Numbers h = random_numbers(chain.states(), 4);
+            Numbers entry(chain.states());
+            Numbers reward(chain.states());
+            const Numbers admission = table_of(chain, chain.admission());
+            for (Index state = 0; state < chain.states(); ++state) {
+                if (admission[state] > 0) {
+                    const double d = h[state + chain.box().slab()] - h[state];
                     const Offer best = *std::max_element(
                         offers.begin(), offers.end(), [d](const Offer& a, const Offer& b) {
                             return a.rate * (a.price + d) < b.rate * (b.price + d);
                         });
-                    entry[state] = best.rate;
-                    reward[state] = best.revenue;
+                    entry[state] = admission[state] * best.rate;
+                    reward[state] = admission[state] * best.revenue;
                 }
-                for (int j = 0; j < line.stations(); ++j) {
-                    reward[state] -=
-                        line.station(j).holding_cost * static_cast<double>(line.jobs(j, now));
-                }
-            });
-            const Numbers expected = multiply(matrix_of(line, entry), h, reward);
+            }
+            for (const Expression& cost : chain.costs()) {
+                std::transform(reward.begin(), reward.end(), table_of(chain, cost).begin(),
+                               reward.begin(), std::minus<>());
+            }
+            const Numbers expected = multiply(matrix_of(chain, entry), h, reward);
             const auto range = std::minmax_element(expected.begin(), expected.end());
 
             const Menu menu(offers);
-            const Buffer<double> bias = buffer_of<double>(h, line.box().stride(0));
+            const Buffer<double> bias = buffer_of<double>(h, chain.box().margin());
             for (const std::string& name : instruction_sets()) {
                 Context context(2, name);
-                Bellman bellman(context, line);
-                const Buffer<Real> residual(line.states());
-                const Buffer<Real> rates(line.states());
-                const Inputs<Real> inputs{residual.data(), rates.data(), 1};
-                const Extremes found = bellman.pass(bias.data(), {&menu, {}}, inputs, 0, 1);
+                Bellman bellman(context, chain);
+                const Buffer<Real> residual(chain.states());
+                const Buffer<Real> rates(chain.states());
+                const PolicyArrays<Real> inputs{residual.data(), rates.data(), 1};
+                const Extremes found = bellman.pass(bias.data(), {&menu}, inputs, 0, 1);
                 CHECK(difference(residual, expected) < precision<Real>);
                 CHECK(difference(rates, entry) < precision<Real>);
                 CHECK(std::abs(found.least - *range.first) <= bellman.rounding_error(found));
@@ -105,14 +106,14 @@ TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator",
 }
 
 TEST_CASE("a NaN in the bias cannot pass for narrow bounds") {
-    const Line line = line_of({7, 35});
+    const Chain chain = line_of({7, 35});
     const Menu menu({{1, 1, 1}});
-    const Buffer<double> bias(line.box());
+    const Buffer<double> bias(chain.states(), chain.box().margin());
     bias[100] = NAN;
     for (const std::string& name : instruction_sets()) {
         Context context(1, name);
-        Bellman bellman(context, line);
-        const Extremes found = bellman.pass(bias.data(), {&menu, {}}, Inputs<float>{}, 0, 1);
+        Bellman bellman(context, chain);
+        const Extremes found = bellman.pass(bias.data(), {&menu}, PolicyArrays<float>{}, 0, 1);
         CHECK(std::isinf(bellman.rounding_error(found)));
     }
 }

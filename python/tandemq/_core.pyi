@@ -37,6 +37,9 @@ class Line:
     def elimination_work(self) -> float:
         """Multiply-adds in one banded elimination."""
 
+    @property
+    def generator_bytes(self) -> float: ...
+
 class Outcome:
     """How a solve ended. The bounds are true whatever the status."""
 
@@ -51,18 +54,16 @@ class Outcome:
     iterations: int
     sweeps: int
 
-class Law:
-    """A stationary law with its measures."""
+class Stationary:
+    """A stationary law, and the means under it."""
 
     converged: bool
-    residual: float  # if it has not converged: the flow out of balance, as a share of all flow
-    throughput: float
-    blocking_probability: float
-    revenue: float
-    cost: float
-    mean_jobs: list[float]  # at each station: waiting, in service or blocked there
-    mean_blocked: list[float]
+    proved: bool  # whether the errors are proved, or only estimated
+    imbalance: float  # if it has not converged: the flow out of balance, as a share of all flow
+    error: float  # of the probabilities, summed over the states
     probabilities: _Floats
+    # Each mean with its error: "throughput", "revenue", "cost", and the chain's own measures.
+    means: dict[str, list[tuple[float, float]]]
 
 class Solver:
     """A line with its workspace and a bias, from which each call starts. For one thread at a time.
@@ -104,18 +105,47 @@ class Solver:
         """Evaluate each price in turn. With `prune`, leave one once an earlier one beats it."""
 
     def stationary(
-        self, prices: _Floats, rates: _Floats, tol: float, poll: _Poll | None = None
-    ) -> Law: ...
+        self,
+        prices: _Floats,
+        rates: _Floats,
+        tol: float,
+        poll: _Poll | None = None,
+        prove: bool = False,
+    ) -> Stationary:
+        """With `prove`, eliminates in extended precision, if the method and the size allow."""
+
+    def minimize_loss(
+        self,
+        rates: _Floats,
+        losses: _Floats,
+        closed_loss: float,
+        most_steps: int,
+        poll: _Poll | None = None,
+    ) -> tuple[bool, float, _Floats, _Floats]:
+        """Exact policy iteration on a loss, with small relative errors however tiny it is.
+
+        Each offer has a rate and a loss, `closed_loss` applies where no sale is possible, and the
+        chain's costs are added. Returns whether the policy repeated, the mean loss and the law of
+        the last policy evaluated, and the number of the best offer in each state, or NaN. The bias
+        is that of the negated loss.
+        """
+
     def policy(self, prices: _Floats, rates: _Floats) -> _Floats:
         """The greedy prices for the bias, NaN where station 1 is full. Frees the workspace."""
 
     def bias(self) -> _Floats:
-        """A read-only view of the bias, which later calls overwrite. Safe to take in `poll`."""
+        """A read-only view of the bias, which later calls overwrite."""
+
+    def keep_best(self) -> None:
+        """Make each solve keep a copy of its best bias from the first step, if there is room."""
+
+    def best_bias(self) -> _Floats:
+        """The same view, but during or after an unfinished solve, of that copy."""
 
     def set_bias(self, bias: _Floats) -> None: ...
 
-def memory_needed(line: Line, task: str, method: str) -> float:
-    """Peak bytes, with results, for "solve", "evaluate" or "generator". For "auto", the least."""
+def memory_needed(line: Line, task: str, method: str, threads: int = 1) -> float:
+    """Peak bytes, with results, for the task "solve" or "evaluate". For "auto", the least."""
 
 def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""

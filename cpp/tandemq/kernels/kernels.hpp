@@ -8,42 +8,72 @@
 #include <type_traits>
 #include <vector>
 
-#include "tandemq/model/box.hpp"
-#include "tandemq/model/menu.hpp"
+#include "tandemq/base/index.hpp"
 
 namespace tandemq {
 
 /// Gauss-Seidel sweeps that run in one pass over memory.
 constexpr int max_fused_sweeps = 4;
 
-/// Consecutive states of a slab (the states with one count at the first station), with their
-/// service rates. Each table starts at the run's first state, and serves every slab.
+/// The most terms in one sum, such as the events of a chain.
+constexpr int max_terms = 256;
+
+/// A function of the state, such as an event's rate, over some consecutive states of any slab.
+/// (A slab is the states with one position on the first axis.) At place i in slab s it is
+///
+///     table[i]                                                       if it is plain,
+///     min(table[i], caps[s])                                         if it is capped,
+///     factor x max(0, min(table[i], caps[s], base[i] + shifts[s]))   if it is ramped.
+template <class Real>
+struct Term {
+    const Real* table;
+    Index offset;      ///< from a state to the one that the event leads to
+    const Real* caps;  ///< null if the term is plain
+    const Real* base;  ///< null unless the term is ramped
+    const Real* shifts;
+    Real factor;
+};
+
+/// The terms of a sum, sorted so that the common kinds need no test in an inner loop.
+template <class Real>
+struct Terms {
+    Term<Real> lead;  ///< a capped one, which kernels keep in registers
+    int general;      ///< how many of the rest are of any kind. They come first,
+    int count;        ///< and the others, up to here, are plain, by rising offset.
+    std::array<Term<Real>, max_terms> rest;
+};
+
+/// Consecutive states of any slab, with the rates of all events but the priced one.
 template <class Real>
 struct Run {
     Index count;
-    Index slab;  ///< states in a slab: an arrival leads this far up
+    Index slab;  ///< states in a slab: the priced event leads this far up
     Index row;   ///< the last axis's extent
-    int stations;
     bool adjoint;
-    const Index* drops;                 ///< a service at station j leads this far down
-    std::array<const Real*, 64> rates;  ///< the first station's is yet to be capped by its count
-    const Real* first_outflow;          ///< the diagonal: the first station's part, uncapped,
-    const Real* other_outflow;          ///< and that of all the others
-};
+    Terms<Real> events;
 
-/// The first station's rate in one slab is at most this.
-template <class Real>
-struct Cap {
-    Real rate;
-    Real outflow;
+    // A sweep must treat apart the plain terms that lead a little way down, to states in the same
+    // vector. Those with negative offsets end at `downward`.
+    int downward;
+    const Real* link;        ///< the table of the term with offset -1, or zeros if there is none
+    bool link_crosses_rows;  ///< whether that rate can be positive at the start of a row
+
+    /// The rates of leaving each state. Only the adjoint has them: forwards they are `events`.
+    Terms<Real> exits;
 };
 
 /// Slabs that are relaxed side by side, none next to another.
-template <class Real>
 struct Slabs {
     int count;
-    Index apart;  ///< states from each to the next
-    std::array<Real, max_fused_sweeps> caps;
+    Index first;
+    Index step;
+};
+
+/// A price on a menu.
+struct Offer {
+    double price;
+    double rate;     ///< at which customers accept it
+    double revenue;  ///< the reward rate while it is quoted: as a rule, price x rate
 };
 
 /// The arrays of rhs + Q value = gain, from a run's first state on.
@@ -65,20 +95,24 @@ struct Extremes {
     double most_bias;
 };
 
-/// One run of the pass that computes T(s) = reward + (Q bias)(s).
+/// The pass that computes T(s) = reward + (Q bias)(s), on one run in consecutive slabs. Each array
+/// starts at the run's first state in the first of them.
 template <class Real>
 struct BellmanRun {
+    Index begin;  ///< slabs
+    Index end;
     const double* bias;
-    const double* entry;
+    const double* entry;  ///< the quoted offer's rate and revenue in each state
     const double* revenue;
-    const double* cost;  ///< of the jobs beyond the first axis; null without holding costs
-    double first_cost;
-    double open_above;  ///< a state is open if the first station's uncapped rate is above this
+    Term<double> admission;  ///< by which both are multiplied
+    double closed_reward;    ///< the revenue where that is zero
+    const Term<double>* costs;
+    int cost_count;
     double centre;
     double residual_scale;
     double entry_scale;
     Real* residual_out;  ///< (T - centre) x residual_scale
-    Real* entry_out;     ///< the entry rate x entry_scale, zero where closed
+    Real* entry_out;     ///< the entry rate x entry_scale
 };
 
 struct Moments {
@@ -96,12 +130,12 @@ struct AxisShape {
 template <class Real>
 struct Kernels {
     /// Relaxes the run in several slabs at once.
-    void (*relax)(const Run<Real>&, const System<Real>&, const Slabs<Real>&);
+    void (*relax)(const Run<Real>&, const System<Real>&, Slabs);
     /// out = Q value, plus rhs unless that is null.
-    void (*apply)(const Run<Real>&, const System<Real>&, Cap<Real>, Real* out);
+    void (*apply)(const Run<Real>&, const System<Real>&, Index slab, Real* out);
     /// holding = 1 / (the rate of leaving each state).
-    void (*holding_times)(const Run<Real>&, Cap<Real>, const Real* entry, Real* holding);
-    Extremes (*bellman)(const Run<double>&, Cap<double>, const BellmanRun<Real>&);
+    void (*holding_times)(const Run<Real>&, Index slab, const Real* entry, Real* holding);
+    Extremes (*bellman)(const Run<double>&, const BellmanRun<Real>&);
 
     /// Summed in Real over short stretches, and those in float64.
     Moments (*dot)(const Real* a, const Real* b, Index count);

@@ -4,14 +4,16 @@
 ///
 ///     for each state s, in order:
 ///         value[s] = holding[s] x (rhs[s] - gain + entry[s] x value[s + slab]
-///                                  + sum over j of rate_j[s] x value[s - drop_j])
+///                                  + sum over events of rate[s] x value[s + offset])
 ///
-/// The last station's drop is 1, which makes a linear recurrence within a vector: a scan solves
-/// it. A scan is one long chain of dependent instructions, so several slabs, each in a sweep of
-/// its own, go through it side by side and share the loads of the rates.
+/// The offset -1 makes a linear recurrence within a vector, which a prefix scan solves (Kogge and
+/// Stone, 1973). A scan is one long chain of dependent instructions, so several slabs, each in a
+/// sweep of its own, go through it side by side and share the loads of the rates.
+///
+/// Other events that lead down within a vector are exact too, if they are plain and lead to an
+/// earlier row. The rest see the value from before the sweep, as in Jacobi's method.
 
-#include "tandemq/kernels/kernels.hpp"
-#include "tandemq/kernels/simd.hpp"
+#include "tandemq/kernels/terms.hpp"
 
 namespace tandemq::TANDEMQ_ISA {
 
@@ -28,79 +30,123 @@ void scan(V (&sum)[Count], V (&link)[Count]) {
     }
 }
 
-/// The terms of rhs - gain, of the arrival and of the stations before `stations`, in some slabs.
+/// Where the plain terms with offsets below -1 end.
+template <class Real>
+int before_link(const Run<Real>& run) {
+    const bool linked =
+        run.downward > run.events.general && run.events.rest[run.downward - 1].offset == -1;
+    return run.downward - (linked ? 1 : 0);
+}
+
+/// One neighbour's value, as `load_neighbours` reads many.
+template <class Real>
+Real load_neighbour(const Real* value, [[maybe_unused]] Real rate) {
+#ifdef __SANITIZE_THREAD__
+    if (rate == 0) {
+        return 0;
+    }
+#endif
+    return *value;
+}
+
+/// The sum, in some slabs, of rhs - gain and of all terms but the plain ones from `near` up to the
+/// link. It reads whole vectors of values from memory.
 template <class V, int Count, class Real>
 class FarTerms {
 public:
-    FarTerms(const Run<Real>& run, const System<Real>& system, Index apart, const Real* caps,
-             int stations)
-        : run_(run),
-          slab_(run.slab),
-          apart_(apart),
-          stations_(stations),
-          first_rates_(run.rates[0]),
+    FarTerms(const Run<Real>& run, const System<Real>& system, Slabs slabs, int near)
+        : slabs_(slabs),
+          up_(run.slab),
+          apart_(slabs.step * run.slab),
+          general_(&run.events.rest[0]),
+          plain_(general_ + run.events.general),
+          near_(general_ + near),
+          upward_(general_ + run.downward),
+          end_(general_ + run.events.count),
+          unusual_(general_ != plain_ || upward_ != end_),
+          lead_rates_(run.events.lead.table),
           rhs_(system.rhs),
-          entry_(system.entry + (run.adjoint ? slab_ : 0)),
+          entry_(system.entry + (run.adjoint ? up_ : 0)),
           value_(system.value),
-          below_(system.value - run.drops[0]),
+          lead_value_(system.value + run.events.lead.offset),
           gain_(broadcast<V>(system.gain)) {
         for (int k = 0; k < Count; ++k) {
-            caps_[k] = broadcast<V>(caps[k]);
+            caps_[k] = broadcast<V>(run.events.lead.caps[slabs.first + k * slabs.step]);
         }
     }
 
-    void sum(Index start, V (&sums)[Count]) const {
-        const V first_rate = load<V>(first_rates_ + start);
+    template <class Lanes>
+    void sum(Index start, Lanes lanes, V (&sums)[Count]) const {
+        const V uncapped = load<V>(lead_rates_ + start);
 #pragma GCC unroll 4
         for (int k = 0; k < Count; ++k) {
             const Index at = start + k * apart_;
+            const V entry = load<V>(entry_ + at);
+            const V lead = min(uncapped, caps_[k]);
             sums[k] = load<V>(rhs_ + at) - gain_ +
-                      load<V>(entry_ + at) * load<V>(value_ + at + slab_) +
-                      min(first_rate, caps_[k]) * load<V>(below_ + at);
+                      entry * load_neighbours(value_ + at + up_, entry, lanes) +
+                      lead * load_neighbours(lead_value_ + at, lead, lanes);
         }
-        for (int j = 1; j < stations_; ++j) {
-            const V rate = load<V>(run_.rates[j] + start);
-            const Real* below = value_ + start - run_.drops[j];
-#pragma GCC unroll 4
-            for (int k = 0; k < Count; ++k) {
-                sums[k] += rate * load<V>(below + k * apart_);
-            }
+        add_plain(plain_, near_, start, lanes, sums);
+        if (__builtin_expect(unusual_, false)) {
+            add_plain(upward_, end_, start, lanes, sums);
+            add_general(start, lanes, sums);
         }
     }
 
 private:
+    template <class Lanes>
+    void add_plain(const Term<Real>* term, const Term<Real>* end, Index start, Lanes lanes,
+                   V (&sums)[Count]) const {
+        for (; term != end; ++term) {
+            const V rate = load<V>(term->table + start);
+            const Real* next = value_ + start + term->offset;
+#pragma GCC unroll 4
+            for (int k = 0; k < Count; ++k) {
+                sums[k] += rate * load_neighbours(next + k * apart_, rate, lanes);
+            }
+        }
+    }
+
+    template <class Lanes>
+    void add_general(Index start, Lanes lanes, V (&sums)[Count]) const {
+        for (const Term<Real>* term = general_; term != plain_; ++term) {
+            const Real* next = value_ + start + term->offset;
+#pragma GCC unroll 4
+            for (int k = 0; k < Count; ++k) {
+                const V rate = value_of<V>(*term, slabs_.first + k * slabs_.step, start);
+                sums[k] += rate * load_neighbours(next + k * apart_, rate, lanes);
+            }
+        }
+    }
+
     // Copies, since the compiler must assume that any store could change the originals.
-    const Run<Real>& run_;
-    Index slab_;
+    Slabs slabs_;
+    Index up_;
     Index apart_;
-    int stations_;
-    const Real* first_rates_;
+    const Term<Real>* general_;
+    const Term<Real>* plain_;
+    const Term<Real>* near_;
+    const Term<Real>* upward_;
+    const Term<Real>* end_;
+    bool unusual_;
+    const Real* lead_rates_;
     const Real* rhs_;
     const Real* entry_;
     const Real* value_;
-    const Real* below_;
+    const Real* lead_value_;
     V gain_;
     V caps_[Count];
 };
 
-/// The first station whose drop is 1. With no waiting room at the last, the one before it has that
-/// too.
-template <class Real>
-int first_scanned(const Run<Real>& run) {
-    return run.stations - (run.row == 2 && run.stations > 2 ? 2 : 1);
-}
-
-/// With `ByRows`, a vector holds one row. Otherwise vectors run on across rows, which is right
-/// when every drop but 1 reaches beyond a vector.
+/// With `ByRows`, a vector holds one row. Otherwise vectors run on across rows, which is exact
+/// when every downward offset but -1 reaches beyond a vector.
 template <class V, int Count, bool ByRows, class Real>
-[[gnu::flatten]] void relax_slabs(const Run<Real>& run, const System<Real>& system,
-                                  const Slabs<Real>& slabs) {
-    const Index apart = slabs.apart;
-    const int last = run.stations - 1;
-    const int scanned = ByRows ? last : first_scanned(run);
-    const FarTerms<V, Count, Real> far(run, system, apart, slabs.caps.data(), scanned);
-    const Real* more_rates = scanned < last ? run.rates[scanned] : nullptr;
-    const Real* last_rates = last > 0 ? run.rates[last] : run.other_outflow;  // then all zero
+[[gnu::flatten]] void relax_slabs(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
+    const Index apart = slabs.step * run.slab;
+    const FarTerms<V, Count, Real> far(run, system, slabs, before_link(run));
+    const Real* link_rates = run.link;
+    const bool carries = !ByRows || run.link_crosses_rows;
     const Real* holding = system.holding;
     Real* value = system.value;
     const V first_lane = keep_first(broadcast<V>(Real{1}), 1, V{});
@@ -108,21 +154,18 @@ template <class V, int Count, bool ByRows, class Real>
     const auto step = [&](Index start, auto lanes) {
         V sum[Count];
         V link[Count];
-        far.sum(start, sum);
-        V last_rate = load<V>(last_rates + start);
-        if (more_rates != nullptr) {
-            last_rate += load<V>(more_rates + start);
-        }
-        const V carry_rate = last_rate * first_lane;
+        far.sum(start, lanes, sum);
+        const V link_rate = load<V>(link_rates + start);
+        const V carry_rate = link_rate * first_lane;
 #pragma GCC unroll 4
         for (int k = 0; k < Count; ++k) {
             const Index at = start + k * apart;
-            if constexpr (!ByRows) {
-                sum[k] += carry_rate * value[at - 1];
+            if (carries) {
+                sum[k] += carry_rate * load_neighbour(value + at - 1, link_rate[0]);
             }
             const V time = load<V>(holding + at);
             sum[k] *= time;
-            link[k] = last_rate * time;
+            link[k] = link_rate * time;
         }
         scan<1>(sum, link);
 #pragma GCC unroll 4
@@ -142,7 +185,7 @@ template <class V, int Count, bool ByRows, class Real>
 }
 
 template <class V, bool ByRows, int Count = max_fused_sweeps, class Real>
-void relax_any_slabs(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
+void relax_any_slabs(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
     if (slabs.count == Count) {
         relax_slabs<V, Count, ByRows>(run, system, slabs);
     } else if constexpr (Count > 1) {
@@ -150,39 +193,48 @@ void relax_any_slabs(const Run<Real>& run, const System<Real>& system, const Sla
     }
 }
 
-/// For rows of a few states, in one slab. The last station and the `Near` before it lead to states
+/// Whether plain term k, one of those before the link, leads less than a vector down.
+template <class Real>
+bool is_near(const Run<Real>& run, int k) {
+    return k >= run.events.general && run.events.rest[k].offset > -native_lanes<Real>;
+}
+
+/// For rows of a few states, in one slab. The link and the `Near` terms before it lead to states
 /// within a vector, and are summed a state at a time.
 template <int Near, class Real>
-[[gnu::flatten]] void relax_short_rows(const Run<Real>& run, const System<Real>& system, Real cap) {
+[[gnu::flatten]] void relax_short_rows(const Run<Real>& run, const System<Real>& system,
+                                       Index slab) {
     using V = Vector<Real>;
-    const int last = run.stations - 1;
+    const int near = before_link(run) - Near;
     if constexpr (1 << Near <= lanes_of<V> / 2) {
-        if (last - Near > 1 && run.drops[last - Near - 1] < lanes_of<V>) {
-            relax_short_rows<Near + 1>(run, system, cap);
+        if (is_near(run, near - 1)) {
+            relax_short_rows<Near + 1>(run, system, slab);
             return;
         }
     }
-    const FarTerms<V, 1, Real> far(run, system, 0, &cap, last - Near);
-    Index drops[Near];
+    const FarTerms<V, 1, Real> far(run, system, {1, slab, 0}, near);
+    Index offsets[Near];
     for (int j = 0; j < Near; ++j) {
-        drops[j] = run.drops[last - Near + j];
+        offsets[j] = run.events.rest[near + j].offset;
     }
-    Real previous = 0;  // a run starts a row, where the last station is idle
+    Real previous = load_neighbour(system.value - 1, run.link[0]);
     for (Index start = 0; start < run.count; start += lanes_of<V>) {
+        const Index count = min<Index>(lanes_of<V>, run.count - start);
         V sum[1];
-        far.sum(start, sum);
+        far.sum(start, count, sum);
         const V time = load<V>(system.holding + start);
         Real own[lanes_of<V>];
         Real links[Near + 1][lanes_of<V>];
         store_first(own, sum[0] * time, Whole{});
         for (int j = 0; j <= Near; ++j) {
-            store_first(links[j], load<V>(run.rates[last - Near + j] + start) * time, Whole{});
+            const Real* rates = j < Near ? run.events.rest[near + j].table : run.link;
+            store_first(links[j], load<V>(rates + start) * time, Whole{});
         }
         Real* value = system.value + start;
-        for (Index i = 0, count = min<Index>(lanes_of<V>, run.count - start); i < count; ++i) {
+        for (Index i = 0; i < count; ++i) {
             Real total = own[i];
             for (int j = 0; j < Near; ++j) {
-                total += links[j][i] * value[i - drops[j]];
+                total += links[j][i] * load_neighbour(value + i + offsets[j], links[j][i]);
             }
             value[i] = previous = total + links[Near][i] * previous;
         }
@@ -191,7 +243,7 @@ template <int Near, class Real>
 
 /// Takes the narrowest vector that holds a row.
 template <int Lanes, class Real>
-void relax_rows(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
+void relax_rows(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
     if constexpr (Lanes * sizeof(Real) > 16) {
         if (2 * run.row <= Lanes) {
             relax_rows<Lanes / 2>(run, system, slabs);
@@ -202,19 +254,19 @@ void relax_rows(const Run<Real>& run, const System<Real>& system, const Slabs<Re
 }
 
 template <class Real>
-void relax(const Run<Real>& run, const System<Real>& system, const Slabs<Real>& slabs) {
-    const int scanned = first_scanned(run);
-    if (scanned <= 1 || run.drops[scanned - 1] >= native_lanes<Real>) {
+void relax(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
+    // With fewer states side by side, nothing hides the wait for each row's store.
+    constexpr Index enough_side_by_side = 8;
+    if (!is_near(run, before_link(run) - 1) || run.row > native_lanes<Real>) {
         relax_any_slabs<Vector<Real>, false>(run, system, slabs);
-    } else if (run.row * slabs.count >= 8) {
+    } else if (run.row * slabs.count >= enough_side_by_side) {
         relax_rows<native_lanes<Real>>(run, system, slabs);
     } else {
-        // Too few states side by side to hide the wait for each row's store.
         for (int k = 0; k < slabs.count; ++k) {
-            const Index at = k * slabs.apart;
+            const Index at = k * slabs.step * run.slab;
             const System<Real> one{system.value + at, system.rhs + at, system.entry + at,
                                    system.holding + at, system.gain};
-            relax_short_rows<1>(run, one, slabs.caps[k]);
+            relax_short_rows<1>(run, one, slabs.first + k * slabs.step);
         }
     }
 }

@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "tandemq/model/box.hpp"
+#include "tandemq/base/index.hpp"
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -184,6 +184,27 @@ V keep_first(V vector, Index count, V other) {
 template <class V>
 V keep_first(V vector, Whole /*count*/, V /*other*/) {
     return vector;
+}
+
+/// Loads the values of neighbouring states, which are about to be multiplied by `rate`.
+///
+/// A lane whose rate is zero, or that is not in use, may hold a value that another thread is
+/// writing. It changes no result. ThreadSanitizer cannot know that, so under it those lanes are
+/// left unread, and it checks exactly the reads that matter.
+template <class V, class T, class Lanes>
+V load_neighbours(const T* from, [[maybe_unused]] V rate, [[maybe_unused]] Lanes lanes) {
+#ifdef __SANITIZE_THREAD__
+    const V used = keep_first(rate, lanes, V{});
+    V vector{};
+    for (int lane = 0; lane < lanes_of<V>; ++lane) {
+        if (used[lane] != 0) {
+            vector[lane] = from[lane];
+        }
+    }
+    return vector;
+#else
+    return load<V>(from);
+#endif
 }
 
 /// Calls step(start, lanes in use) for each vector of an array.

@@ -2,112 +2,91 @@
 
 #include <cmath>
 #include <stdexcept>
-#include <utility>
 
 namespace tandemq {
 namespace {
 
-Point largest_counts(const std::vector<Station>& stations, bool after_service) {
-    if (stations.empty()) {
-        throw std::invalid_argument("a line needs a station");
+void check_station(const Station& station) {
+    if (!std::isfinite(station.service_rate) || station.service_rate <= 0 || station.servers < 1 ||
+        station.buffer < 0) {
+        throw std::invalid_argument("a station needs a positive rate and a server");
     }
-    Point tops;
-    Index waiting_upstream = 0;
+    if (station.buffer > max_entries || station.servers > max_entries) {
+        throw std::overflow_error("there are too many states to number");
+    }
+}
+
+/// A job that is blocked after service is counted on the next station's axis.
+std::vector<Axis> axes_of(const std::vector<Station>& stations, Blocking blocking) {
+    std::vector<Axis> axes;
+    Index blocked_upstream = 0;
     for (const Station& station : stations) {
-        if (!std::isfinite(station.rate) || station.rate <= 0 || station.servers < 1 ||
-            station.capacity < station.servers) {
-            throw std::invalid_argument("a station needs a positive rate and a server");
-        }
-        if (station.capacity > Box::max_size) {
-            throw std::overflow_error("the line has too many states to number");
-        }
-        tops.push_back(station.capacity + waiting_upstream);
-        waiting_upstream = after_service ? station.servers : 0;
+        check_station(station);
+        axes.push_back({Axis::Kind::count, station.buffer + station.servers + blocked_upstream});
+        blocked_upstream = blocking == Blocking::after_service ? station.servers : 0;
     }
-    return tops;
+    return axes;
 }
 
-Point one_more(Point counts) {
-    for (Index& count : counts) {
-        ++count;
-    }
-    return counts;
-}
+/// What is going on at a station, as functions of the state.
+struct Activity {
+    Expression count = 0;    ///< its axis's coordinate
+    Expression busy = 0;     ///< servers at work
+    Expression blocked = 0;  ///< servers that hold a finished job
+    Expression room = 0;     ///< free places, less the jobs that are blocked upstream
+};
 
-template <class T>
-std::vector<T> slice(const std::vector<T>& values, int first, int last) {
-    return {values.begin() + first, values.begin() + last};
+/// Blocking spreads upstream, so the stations are taken from the last to the first.
+std::vector<Activity> activities_of(const std::vector<Station>& stations,
+                                    const std::vector<Axis>& axes, Blocking blocking) {
+    const int last = static_cast<int>(stations.size()) - 1;
+    std::vector<Activity> activities(stations.size());
+    for (int j = last; j >= 0; --j) {
+        const Index servers = stations[j].servers;
+        Activity& here = activities[j];
+        Expression usable = servers;
+        if (j < last && blocking == Blocking::after_service) {
+            usable = min(max(servers + activities[j + 1].room, 0), servers);
+            here.blocked = servers - usable;
+        } else if (j < last) {
+            usable = min(activities[j + 1].room, servers);
+        }
+        here.count = Expression::coordinate(j, axes[j].top);
+        here.busy = min(here.count, usable);
+        here.room = stations[j].buffer + servers - here.count - here.blocked;
+    }
+    return activities;
 }
 
 }  // namespace
 
-Line::Line(std::vector<Station> stations, bool after_service)
-    : stations_(std::move(stations)),
-      speeds_(stations_.size()),
-      after_service_(after_service),
-      tops_(largest_counts(stations_, after_service)),
-      box_(one_more(tops_)) {}
-
-bool Line::has_costs() const {
-    return std::any_of(stations_.begin(), stations_.end(),
-                       [](const Station& station) { return station.holding_cost != 0; });
-}
-
-double Line::slowest_rate() const {
-    double slowest = full_rate(0);
-    for (int j = 1; j < stations(); ++j) {
-        slowest = std::min(slowest, full_rate(j));
+Chain compile_line(const std::vector<Station>& stations, Blocking blocking) {
+    if (stations.empty()) {
+        throw std::invalid_argument("a line needs a station");
     }
-    return slowest;
-}
+    const std::vector<Axis> axes = axes_of(stations, blocking);
+    const std::vector<Activity> now = activities_of(stations, axes, blocking);
+    const int count = static_cast<int>(stations.size());
 
-double Line::total_rate() const {
-    double total = 0;
-    for (int j = 0; j < stations(); ++j) {
-        total += full_rate(j);
-    }
-    return total;
-}
-
-Line Line::resampled(Point shape, const std::vector<RateMap>& maps) const {
-    Line line = *this;
-    line.box_ = Box(std::move(shape));
-    for (int j = 0; j < stations(); ++j) {
-        line.speeds_[j].resize(stations_[j].servers + 1);
-        for (Index busy = 0; busy <= stations_[j].servers; ++busy) {
-            line.speeds_[j][busy] = maps[j](speed(j, busy));
+    std::vector<Event> events;
+    std::vector<Measure> measures{{"full", min(max(1 - now[0].room, 0), 1)}};
+    Expression holding_cost = 0;
+    for (int j = 0; j < count; ++j) {
+        const Station& station = stations[j];
+        Point onward(count);
+        onward[j] = -1;
+        if (j + 1 < count) {
+            onward[j + 1] = 1;
         }
+        events.push_back({onward, station.service_rate * now[j].busy, Event::Role::work, j});
+
+        const Expression jobs = now[j].count + now[j].blocked - (j > 0 ? now[j - 1].blocked : 0);
+        holding_cost = holding_cost + station.holding_cost * jobs;
+        measures.push_back({"jobs", jobs});
+        measures.push_back({"blocked", now[j].blocked});
     }
-    return line;
-}
-
-Line Line::section(int first, int last) const {
-    Line line = *this;
-    line.stations_ = slice(stations_, first, last);
-    line.speeds_ = slice(speeds_, first, last);
-    line.tops_ = slice(tops_, first, last);
-    line.box_ = Box(slice(box_.shape(), first, last));
-    return line;
-}
-
-Index Line::spread(Index position, Index last, Index top) {
-    const double share = static_cast<double>(position) / static_cast<double>(last);
-    return std::llround(share * static_cast<double>(top));
-}
-
-void Line::describe(Activity& now) const {
-    Index usable = stations_.back().servers;
-    for (int j = stations() - 1; j >= 0; --j) {
-        const Index jobs = count(j, now.point[j]);
-        now.rates[j] = rate(j, jobs, usable);
-        now.blocked[j] = blocked(j, usable);
-        if (j > 0) {
-            usable = usable_upstream(j, jobs, usable);
-        } else {
-            now.usable = usable;
-            now.open = usable >= usable_to_open(jobs);
-        }
-    }
+    const Expression admission = min(max(now[0].room, 0), 1);
+    return {axes, std::move(events), admission, {holding_cost}, std::move(measures)};
 }
 
 }  // namespace tandemq

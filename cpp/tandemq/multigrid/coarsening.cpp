@@ -1,107 +1,131 @@
 #include "tandemq/multigrid/coarsening.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <vector>
 
-#include "tandemq/grid/smoother.hpp"
+#include "tandemq/multigrid/capacity.hpp"
 
 namespace tandemq {
 namespace {
 
+// A count is short if it is under this share of the longest. Halving it then changes its shape
+// long before the longest is done.
+constexpr double short_share = 0.4;
+// Where short axes are halved too, one with more positions than this rarely runs into both its
+// ends, and needs no care for the capacity.
+constexpr Index longest_short_axis = 16;
+
 RateMap scaling(double factor) { return {factor, factor, 0}; }
 
-bool is_short(const Box& box, int axis, const Plan& plan) {
-    const Index extent = box.extent(axis);
-    const Index longest = *std::max_element(box.shape().begin(), box.shape().end());
-    return extent == 2 || (5 * extent < 2 * longest && (extent <= 16 || !plan.short_axes));
-}
-
-/// The short axes at the head of the line. The flow through them depends on the policy, so no
-/// scaling could make up for halving them.
-int short_head(const Box& box, const Plan& plan) {
-    int axes = 0;
-    while (axes < box.axes() && is_short(box, axes, plan)) {
-        ++axes;
+/// Which axes of one level are short.
+class Lengths {
+public:
+    Lengths(const Chain& chain, const Box& box, const MultigridSettings& settings)
+        : chain_(chain), box_(box), settings_(settings) {
+        for (int axis = 0; axis < box.axes(); ++axis) {
+            longest_ = std::max(longest_, is_count(axis) ? box.extent(axis) : 0);
+        }
     }
-    return axes;
-}
 
-/// The throughput of stations first..last-1 alone, if the first of them is never starved.
-double capacity(Context& context, const Line& line, int first, int last) {
-    if (last == first + 1) {
-        return line.full_rate(first);
+    [[nodiscard]] bool is_count(int axis) const {
+        return chain_.axes()[axis].kind == Axis::Kind::count;
     }
-    const Line rest = line.section(first + 1, last);
-    const Index size = rest.states();
-    const double unit = line.full_rate(first);
-    const Operator<double> generator(context, rest, 1 / unit, Use::adjoint);
-    const Buffer<double>& entry = generator.entry();
-    rest.for_each_state(size, [&](Index state, const Activity& now) {
-        const Index usable =
-            line.usable_upstream(first + 1, rest.count(0, now.point[0]), now.usable);
-        entry[size - 1 - state] = line.speed(first, usable) / unit;
-    });
-    Smoother<double> smoother(context, generator);
-    smoother.prepare();
-    const Buffer<double> law(rest.box());
-    const Buffer<double> zeros(size);
-    std::copy_n(smoother.holding_times(), size, law.begin());
-    // Gauss-Seidel takes sweeps in proportion to the square of the room in the line.
-    const Index room =
-        std::accumulate(rest.box().shape().begin(), rest.box().shape().end(), Index{0});
-    smoother.smooth(law.data(), zeros.data(), 0,
-                    static_cast<int>(std::min<Index>(room * room, 200)));
-    return unit * std::inner_product(law.begin(), law.end(), entry.begin(), 0.0) /
-           std::accumulate(law.begin(), law.end(), 0.0);
+
+    [[nodiscard]] bool is_short(int axis) const {
+        const Index extent = box_.extent(axis);
+        return extent == 2 ||
+               (static_cast<double>(extent) < short_share * static_cast<double>(longest_) &&
+                (extent <= longest_short_axis || !settings_.halve_short_axes));
+    }
+
+    /// The number of axes before the first long count. The flow through them depends on the
+    /// policy, so no scaling could make up for halving them.
+    [[nodiscard]] int short_head() const {
+        int axes = 0;
+        while (axes < box_.axes() && (!is_count(axes) || is_short(axes))) {
+            ++axes;
+        }
+        return axes;
+    }
+
+private:
+    const Chain& chain_;
+    const Box& box_;
+    const MultigridSettings& settings_;
+    Index longest_ = 0;
+};
+
+/// Axes first..end-1: a count, and the short counts that follow it in series.
+struct Group {
+    int first;
+    int end;
+    double capacity;
+};
+
+std::vector<Group> groups_of(Context& context, const Chain& chain, const Lengths& lengths) {
+    const int axes = chain.box().axes();
+    std::vector<Group> groups;
+    for (int first = lengths.short_head(), end = first + 1; first < axes; first = end++) {
+        if (!lengths.is_count(first)) {
+            continue;
+        }
+        while (end < axes && lengths.is_short(end) && is_in_series(chain, end)) {
+            ++end;
+        }
+        groups.push_back({first, end, joint_capacity(context, chain, first, end)});
+    }
+    return groups;
 }
 
 }  // namespace
 
-Point coarse_shape(const Box& box, const Plan& plan) {
+Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& settings) {
+    const Lengths lengths(chain, box, settings);
     Point shape = box.shape();
-    for (int axis = short_head(box, plan); axis < box.axes(); ++axis) {
-        if (shape[axis] > 2 && (plan.short_axes || !is_short(box, axis, plan))) {
+    for (int axis = lengths.short_head(); axis < box.axes(); ++axis) {
+        if (lengths.is_count(axis) && shape[axis] > 2 &&
+            (settings.halve_short_axes || !lengths.is_short(axis))) {
             shape[axis] = (shape[axis] + 1) / 2;
         }
     }
     return shape;
 }
 
-Coarsening coarsen(Context& context, const Line& line, double entry_rate, const Plan& plan) {
-    const Box& box = line.box();
-    const Point shape = coarse_shape(box, plan);
-    std::vector<RateMap> maps(line.stations(), scaling(0.5));
-    if (!plan.short_axes) {
-        return {line.resampled(shape, maps), scaling(0.5)};
+Coarsening coarsen(Context& context, const Chain& chain, double entry_rate,
+                   const MultigridSettings& settings) {
+    const Point shape = coarse_shape(chain, chain.box(), settings);
+    const std::vector<Event>& events = chain.events();
+    std::vector<RateMap> maps;
+    maps.reserve(events.size());
+    for (const Event& event : events) {
+        maps.push_back(scaling(event.role == Event::Role::environment ? 1 : 0.5));
+    }
+    if (!settings.halve_short_axes) {
+        return {chain.coarsened(shape, maps), scaling(0.5)};
     }
 
-    struct Group {
-        int first;
-        int last;
-        double capacity;
-    };
-    const int head = short_head(box, plan);
-    std::vector<Group> groups;
+    const Lengths lengths(chain, chain.box(), settings);
+    const std::vector<Group> groups = groups_of(context, chain, lengths);
     double flow = entry_rate;
-    for (int first = head, last = head + 1; first < line.stations(); first = last++) {
-        while (last < line.stations() && is_short(box, last, plan)) {
-            ++last;
-        }
-        groups.push_back({first, last, capacity(context, line, first, last)});
-        flow = std::min(flow, groups.back().capacity);
+    for (const Group& group : groups) {
+        flow = std::min(flow, group.capacity);
     }
-
-    const double thinning = head == 0 ? plan.thinning : 0.0;
+    const double thinning = lengths.short_head() == 0 ? settings.thinning : 0.0;
     const RateMap rule{0.5 - thinning, 0.5, thinning * flow};
-    const Line unscaled = line.resampled(shape, std::vector<RateMap>(maps.size(), scaling(1)));
-    for (const auto& [first, last, fine] : groups) {
-        const RateMap map = last == first + 1
-                                ? rule
-                                : scaling(rule(fine) / capacity(context, unscaled, first, last));
-        std::fill(maps.begin() + first, maps.begin() + last, map);
+    const Chain unscaled = chain.coarsened(shape, std::vector<RateMap>(events.size(), scaling(1)));
+    for (const auto& [first, end, capacity] : groups) {
+        const RateMap map =
+            end == first + 1
+                ? rule
+                : scaling(rule(capacity) / joint_capacity(context, unscaled, first, end));
+        for (std::size_t k = 0; k < events.size(); ++k) {
+            if (events[k].role == Event::Role::work && events[k].axis >= first &&
+                events[k].axis < end) {
+                maps[k] = map;
+            }
+        }
     }
-    return {line.resampled(shape, maps), rule};
+    return {chain.coarsened(shape, maps), rule};
 }
 
 }  // namespace tandemq

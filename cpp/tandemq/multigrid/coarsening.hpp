@@ -1,28 +1,32 @@
 #pragma once
 
-#include "tandemq/model/line.hpp"
-#include "tandemq/multigrid/plan.hpp"
-#include "tandemq/runtime/context.hpp"
+#include "tandemq/chain/chain.hpp"
+#include "tandemq/kernels/context.hpp"
+#include "tandemq/multigrid/settings.hpp"
 
 namespace tandemq {
 
 struct Coarsening {
-    Line line;
-    RateMap entry;
+    Chain chain;
+    RateMap entry;  ///< from the finer chain's entry rates to this one's
 };
 
-/// The shape of the next coarser line, which is the box's own if no axis can be halved.
-Point coarse_shape(const Box& box, const Plan& plan);
+/// The next shape down from `box`, which is that of `chain` or of a coarser level. It is the box's
+/// own if no axis can be halved.
+Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& settings);
 
-/// A line with half the states on each axis that behaves like this one, under policies that admit
-/// jobs at about `entry_rate`.
+/// A chain with half the positions on each count that behaves like this one, under policies that
+/// admit at about `entry_rate`. This is rediscretisation; the rules for the rates are our own.
 ///
 /// A step on a halved axis is twice as long. Halving every rate would keep the drift but double
-/// the variance. Taking `thinning` x the line's flow off each rate too leaves the drift alone,
-/// and at 1/4 restores the variance.
+/// the variance. Taking `thinning` x the flow through the chain off each rate of work too leaves
+/// the drift alone, and at 1/4 restores the variance. Losses are only halved, and the environment
+/// keeps its pace.
 ///
-/// Stations joined by short axes act as one, whose capacity is not any station's rate and changes
-/// when those axes are halved. Their rates are scaled so that this capacity follows the rule.
-Coarsening coarsen(Context& context, const Line& line, double entry_rate, const Plan& plan);
+/// A count and the short ones that it feeds act as one stage, whose capacity is not any event's
+/// rate and changes when those axes are halved. Their rates are scaled so that this capacity
+/// follows the rule.
+Coarsening coarsen(Context& context, const Chain& chain, double entry_rate,
+                   const MultigridSettings& settings);
 
 }  // namespace tandemq

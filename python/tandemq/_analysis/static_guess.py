@@ -131,4 +131,4 @@ class Guess:
         trials = self._trials
         prices, rates = np.array([offer.price]), np.array([offer.rate])
         law = trials.engine.solver.stationary(prices, rates, trials.tol, trials.poll)
-        return law.throughput, law.cost
+        return law.means["throughput"][0][0], law.means["cost"][0][0]

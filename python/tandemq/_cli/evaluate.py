@@ -1,8 +1,10 @@
 """`tandemq evaluate`."""
 
+import math
+
 from .._files.models import load_model
 from .._solving.engine import DEFAULT_TOL
-from .._solving.evaluate import evaluate
+from .._solving.evaluate import evaluate, show_measure
 from .options import (
     Decimal,
     Ignore,
@@ -36,4 +38,11 @@ def run(
     money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
     blocked = ("mean_blocked",) if as_json or model.blocking == "after_service" else ()
     measures = ("throughput", "blocking_probability", "mean_jobs", *blocked, "mean_time")
-    report(attributes(result, ("gain", "gain_bounds", *money, *measures)), as_json)
+    fields = attributes(result, ("gain", "gain_bounds", *money, *measures))
+    if as_json:
+        fields["errors"] = result.errors
+    else:
+        undefined = ("mean_time",) if math.isnan(result.mean_time) else ()
+        known = {"gain", *money, *measures}.difference(undefined)
+        fields |= {name: show_measure(result, name) for name in known}
+    report(fields, as_json)

@@ -1,5 +1,6 @@
 """`tandemq solve`."""
 
+import sys
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from .._base.digits import show_amount, show_between
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
@@ -16,9 +18,12 @@ from .._plots.policy import make_slice, plot_policy
 from .._plots.style import check_plot
 from .._solving.checkpoint import CHECKPOINT_SECONDS
 from .._solving.engine import DEFAULT_TOL
+from .._solving.evaluate import cost_with_error
 from .._solving.solve import Solution, solve
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, report, show_price_list
+
+_LONG_SOLVE = 1.0  # seconds
 
 
 def run(
@@ -81,19 +86,44 @@ def run(
 
 
 def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> None:
+    """Costs take a second, larger solve, and the gain is printed whatever becomes of that."""
     model = best.model
-    money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
-    fields = attributes(best, ("gain", "gain_bounds", *money))
+    fields: dict[str, Any] = {"gain": best.gain, "gain_bounds": best.gain_bounds}
+    if as_json:
+        fields |= {"revenue": None, "cost": None}
     fields["lowest_price"] = np.fmin.reduce(best.policy, axis=None)
     fields["highest_price"] = np.fmax.reduce(best.policy, axis=None)
     fields["states"] = model.states
     fields |= attributes(best, ("method", "iterations", "sweeps", "threads", "instruction_set"))
     fields["seconds"] = float(f"{seconds:.3g}")
-    if show and as_json:
-        fields["price_list"] = best.price_list()
-    report(fields, as_json)
-    if show and not as_json:
+    if as_json:
+        if show:
+            fields["price_list"] = best.price_list()
+        _report_json(best, fields)
+        return
+    report(fields | {"gain": show_between(best.gain, best.gain_bounds)}, as_json)
+    if any(model.holding_costs):
+        cost, error = cost_with_error(model, best.policy, best.threads)
+        lower, upper = best.gain_bounds
+        money = {
+            "revenue": show_amount(best.gain + cost, error + (upper - lower) / 2),
+            "cost": show_amount(cost, error),
+        }
+        width = max(map(len, fields))  # so that these rows line up with those above
+        report({name.ljust(width): text for name, text in money.items()}, as_json)
+    if show:
         show_price_list(price_list(model, best.policy))
+
+
+def _report_json(best: Solution, fields: dict[str, Any]) -> None:
+    # One object cannot be printed in parts, and a job that is killed prints nothing more.
+    if any(best.model.holding_costs) and fields["seconds"] >= _LONG_SOLVE:
+        gain = show_between(best.gain, best.gain_bounds)
+        print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
+    try:
+        fields |= attributes(best, ("revenue", "cost"))
+    finally:
+        report(fields, as_json=True)
 
 
 def _entries(text: str | None) -> list[Any] | None:

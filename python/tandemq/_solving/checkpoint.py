@@ -37,6 +37,7 @@ def checkpointing(
     remove_drafts(path, only_writer=True)
     if os.path.exists(path):
         engine.solver.set_bias(read_checkpoint(path, engine.model))
+    engine.solver.keep_best()
     saver = _Saver(engine, path, seconds, progress)
     saver.catch_sigterm()
     try:
@@ -70,7 +71,7 @@ class _Saver:
             self._progress(method, steps, lower, upper)
 
     def save(self) -> None:
-        bias = self._engine.solver.bias()
+        bias = self._engine.solver.best_bias()
         try:
             # A method that has diverged must not spoil the last good checkpoint.
             if math.isfinite(bias.min()) and math.isfinite(bias.max()):

@@ -80,7 +80,7 @@ def make_engine(
     else:
         threads = check_threads(threads)
     instructions = instruction_set()
-    memory = check_memory(model, line, task, method, extra_bytes=extra_bytes)
+    memory = check_memory(model, line, task, method, threads=threads, extra_bytes=extra_bytes)
     try:
         solver = _core.Solver(line, method, threads, instructions, memory)
     except (MemoryError, OverflowError):
@@ -112,19 +112,30 @@ def make_line(model: Model) -> _core.Line:
 
 
 def check_memory(
-    model: Model, line: _core.Line, task: str, method: str, *, extra_bytes: float = 0.0
+    model: Model,
+    line: _core.Line,
+    task: str,
+    method: str,
+    *,
+    threads: int = 1,
+    extra_bytes: float = 0.0,
 ) -> float:
     """The bytes that the core may use for the task. Raises ModelError if they are too few."""
     extra = extra_bytes * line.states
-    needed = _core.memory_needed(line, task, method) + extra
-    # "auto" may turn to elimination, so it is small only if that is too.
-    most = _core.memory_needed(line, task, "direct") if method == "auto" else needed
-    if max(needed, most) <= SMALL_BYTES:
-        return 4.0 * SMALL_BYTES
+
+    def bytes_for(method: str) -> float:
+        if task == "generator":
+            return line.generator_bytes + extra
+        return _core.memory_needed(line, task, method, threads) + extra
+
+    # "auto" may turn to elimination, so it is small only if that is.
+    if bytes_for("direct" if method == "auto" else method) <= SMALL_BYTES:
+        return 8.0 * SMALL_BYTES
+    needed = bytes_for(method)
     at_hand = available_memory()
     if needed > at_hand:
         advice = "Use smaller buffers, or ask for more memory."
-        least = _core.memory_needed(line, task, "auto") + extra
+        least = bytes_for("auto")
         if least <= at_hand:
             advice = f"The method 'auto' needs {format_bytes(least)}, less than {method!r}."
         raise ModelError(

@@ -4,21 +4,37 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
+from .._base.digits import MOST_DIGITS, show_amount, show_between
 from .._base.errors import ConvergenceError
 from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
-from .engine import DEFAULT_TOL, check_tol, converged, lost_in_costs, make_engine
+from .engine import DEFAULT_TOL, Outcome, check_tol, converged, lost_in_costs, make_engine
 
 T = TypeVar("T")
+_Means = dict[str, list[tuple[float, float]]]
+
+# The core's name for each measure.
+_TOTALS = {
+    "revenue": "revenue",
+    "cost": "cost",
+    "throughput": "throughput",
+    "blocking_probability": "full",
+}
+_BY_STATION = {"mean_jobs": "jobs", "mean_blocked": "blocked"}
+# An estimated error may be too small by some factor. One too small by this much is a failure.
+_UNDERESTIMATE = 100
+# On a line of at most this size, a measure that is known to no better than this share of itself is
+# worth a second solve, at this tolerance.
+_MOST_STATES_TO_REFINE, _FAINT, _FINEST_TOL = 20_000, 1e-3, 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +52,9 @@ class Evaluation:
         mean_jobs: The mean number at each station: waiting, in service or blocked there.
         mean_blocked: The mean number at each station that are blocked after service.
         stationary: The share of time in each state, an array of shape `model.shape`.
+        errors: How far each measure may be from the truth, by name. That of `stationary` is summed
+            over the states. A measure that is smaller than its error is given as 0. These are
+            estimates: only `gain_bounds` is a proof.
     """
 
     model: Model
@@ -48,6 +67,7 @@ class Evaluation:
     mean_jobs: Floats
     mean_blocked: Floats
     stationary: Floats
+    errors: dict[str, Any] | None = None
 
     @property
     def mean_time(self) -> float:
@@ -55,13 +75,23 @@ class Evaluation:
         return float(self.mean_jobs.sum()) / self.throughput if self.throughput > 0 else math.nan
 
     def __repr__(self) -> str:
-        costs = f"revenue={self.revenue:.10g}, cost={self.cost:.10g}, " if self.cost else ""
-        return (
-            f"Evaluation(gain={self.gain:.10g}, {costs}throughput={self.throughput:.6g}, "
-            f"blocking_probability={self.blocking_probability:.6g}, "
-            f"mean_jobs=[{', '.join(f'{n:.6g}' for n in self.mean_jobs)}], "
-            f"mean_time={self.mean_time:.6g})"
-        )
+        money = ("revenue", "cost") if self.cost else ()
+        shown = [f"{name}={show_measure(self, name)}" for name in ("gain", *money)]
+        for name in ("throughput", "blocking_probability", "mean_jobs", "mean_time"):
+            text = show_measure(self, name, 6)
+            shown.append(f"{name}=[{text}]" if name in _BY_STATION else f"{name}={text}")
+        return f"Evaluation({', '.join(shown)})"
+
+
+def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) -> str:
+    """A measure with the digits that are known."""
+    if name == "gain":
+        return show_between(result.gain, result.gain_bounds)
+    values, errors = np.broadcast_arrays(
+        getattr(result, name), (result.errors or {}).get(name, 0.0)
+    )
+    pairs = zip(values.ravel().tolist(), errors.ravel().tolist(), strict=True)
+    return ", ".join(show_amount(value, error, most_digits) for value, error in pairs)
 
 
 @silences_inner_calls
@@ -85,24 +115,32 @@ def evaluate(
     warn_uncovered(model, quoted)
     with engine, Progress("evaluating") as poll:
         prices, rates = prices_and_rates(model, quoted)
-        outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
-        law = engine.solver.stationary(prices, rates, tol, poll)
-    # At a price that few accept, the law knows the gain far better than the bounds can.
-    from_law = lost_in_costs(outcome, tol, model)
-    gain = law.revenue - law.cost if from_law else outcome.gain
+        outcome: Outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
+        # A policy with deep traps has a bias beyond float64. Its law must then prove the gain.
+        certified = outcome.status == "converged" or lost_in_costs(outcome, tol, model)
+        law = engine.solver.stationary(prices, rates, tol, poll, prove=not certified)
+        if model.states <= _MOST_STATES_TO_REFINE and _has_faint_means(law):
+            finer = engine.solver.stationary(prices, rates, _FINEST_TOL, poll)
+            law = finer if finer.converged else law
+    means = law.means
+    if law.converged:
+        outcome = _with_law(outcome, means, tol, proved=law.proved)
     result = Evaluation(
         model=model,
-        gain=min(max(gain, outcome.lower), outcome.upper),
+        gain=outcome.gain,
         gain_bounds=(outcome.lower, outcome.upper),
-        revenue=law.revenue,
-        cost=law.cost,
-        throughput=law.throughput,
-        blocking_probability=law.blocking_probability,
-        mean_jobs=np.array(law.mean_jobs),
-        mean_blocked=np.array(law.mean_blocked),
+        revenue=_resolved(*means["revenue"][0]),
+        cost=_resolved(*means["cost"][0]),
+        throughput=_resolved(*means["throughput"][0]),
+        blocking_probability=_resolved(*means["full"][0]),
+        mean_jobs=np.array([_resolved(*mean) for mean in means["jobs"]]),
+        mean_blocked=np.array([_resolved(*mean) for mean in means["blocked"]]),
         stationary=law.probabilities,
+        errors=_errors(means, law.error) if law.converged else None,
     )
-    return _balanced(law, tol, result if from_law else converged(outcome, tol, result))
+    if not lost_in_costs(outcome, tol, model):
+        converged(outcome, tol, result)
+    return _balanced(law, tol, result)
 
 
 def holding_cost(
@@ -114,17 +152,85 @@ def holding_cost(
     tol: float = DEFAULT_TOL,
 ) -> float:
     """The cost per unit time under a solve's policy, whose gain is known already."""
+    return cost_with_error(model, policy, threads, method=method, tol=tol)[0]
+
+
+def cost_with_error(
+    model: Model,
+    policy: float | Floats,
+    threads: int | None,
+    *,
+    method: str = "auto",
+    tol: float = DEFAULT_TOL,
+) -> tuple[float, float]:
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:
         law = engine.solver.stationary(*prices_and_rates(model, policy), tol, poll)
-    return _balanced(law, tol, law.cost)
+    mean = law.means["cost"][0]
+    return _balanced(law, tol, _resolved(*mean)), _error(*mean)
 
 
-def _balanced(law: _core.Law, tol: float, result: T) -> T:
+@dataclass
+class _Combined:
+    gain: float
+    lower: float
+    upper: float
+    status: str
+    method: str
+    iterations: int
+    sweeps: int
+
+
+def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
+    """Check the law's gain against the bounds, and take from it what they could not find."""
+    (revenue, revenue_error), (cost, cost_error) = means["revenue"][0], means["cost"][0]
+    gain, error = revenue - cost, revenue_error + cost_error
+    lower, upper, status = outcome.lower, outcome.upper, outcome.status
+    if max(lower - gain, gain - upper) > (error if proved else _UNDERESTIMATE * error):
+        raise ConvergenceError(
+            f"the stationary law earns {gain!r}, but the gain is between {lower!r} and {upper!r}. "
+            "The law is not as exact as it seemed: try method='direct', or a smaller tol."
+        )
+    if status == "converged":
+        return outcome
+    if proved:
+        lower, upper = max(lower, gain - error), min(upper, gain + error)
+        status = "converged" if upper - lower <= tol * abs(gain) else "rounding"
+    if not lower <= gain <= upper:
+        gain = lower / 2 + upper / 2
+    return _Combined(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
+
+
+def _has_faint_means(law: _core.Stationary) -> bool:
+    """Whether an iterative method has left few digits of some measure."""
+    means = (mean for group in law.means.values() for mean in group)
+    iterated = law.converged and not law.proved and law.error > _FINEST_TOL / _FAINT
+    return iterated and any(error > _FAINT * abs(value) for value, error in means)
+
+
+def _resolved(value: float, error: float) -> float:
+    """A mean that is smaller than its error is noise, and is given as zero."""
+    return value if abs(value) >= error else 0.0
+
+
+def _error(value: float, error: float) -> float:
+    return error + abs(value - _resolved(value, error))
+
+
+def _errors(means: _Means, of_law: float) -> dict[str, Any]:
+    errors: dict[str, Any] = {name: _error(*means[measure][0]) for name, measure in _TOTALS.items()}
+    for name, measure in _BY_STATION.items():
+        errors[name] = np.array([_error(*mean) for mean in means[measure]])
+    jobs, flow = sum(value for value, _ in means["jobs"]), _resolved(*means["throughput"][0])
+    spread = errors["mean_jobs"].sum() + (jobs * errors["throughput"] / flow if flow else math.nan)
+    return errors | {"mean_time": float(spread / flow) if flow else math.nan, "stationary": of_law}
+
+
+def _balanced(law: _core.Stationary, tol: float, result: T) -> T:
     if not law.converged:
         raise ConvergenceError(
             f"could not reach tol={tol:g} for the stationary law: "
-            f"a share {law.residual:.1e} of the flow is out of balance",
+            f"a share {law.imbalance:.1e} of the flow is out of balance",
             result,
         )
     return result

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.digits import show_between
 from .._base.progress import Progress
 from .._files.policies import save_policy
 from .._formats.text import PathLike
@@ -88,7 +89,8 @@ class Solution:
     def __repr__(self) -> str:
         lower, upper = self.gain_bounds
         return (
-            f"Solution(gain={self.gain:.10g}, gain_bounds=({lower!r}, {upper!r}), "
+            f"Solution(gain={show_between(self.gain, self.gain_bounds)}, "
+            f"gain_bounds=({lower!r}, {upper!r}), "
             f"states={self.policy.size}, method={self.method!r}, iterations={self.iterations})"
         )
 

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "tandemq/base/index.hpp"
+
+namespace tandemq {
+
+/// Borrowed numbers that lie `step` apart in memory. With a step of 0, one number stands for all.
+struct Values {
+    const double* data;
+    Index step;
+
+    [[nodiscard]] double operator[](Index index) const { return data[index * step]; }
+};
+
+}  // namespace tandemq

@@ -1,0 +1,157 @@
+#include "tandemq/chain/expression.hpp"
+
+#include <algorithm>
+#include <functional>
+#include <limits>
+#include <optional>
+#include <utility>
+
+namespace tandemq {
+namespace {
+
+using Operation = Expression::Operation;
+
+/// Calls use(function) with the function of two numbers that an operation stands for.
+template <class Use>
+auto with_function(Operation operation, Use use) {
+    switch (operation) {
+        case Operation::plus:
+            return use(std::plus<>());
+        case Operation::minus:
+            return use(std::minus<>());
+        case Operation::times:
+            return use(std::multiplies<>());
+        case Operation::min:
+            return use([](double a, double b) { return std::min(a, b); });
+        default:
+            return use([](double a, double b) { return std::max(a, b); });
+    }
+}
+
+/// The operand that is the whole result, if there is one.
+std::optional<Expression> simplified(Operation operation, const Expression& a,
+                                     const Expression& b) {
+    const auto if_then = [](bool condition, const Expression& result) {
+        return condition ? std::optional(result) : std::nullopt;
+    };
+    switch (operation) {
+        case Operation::times:
+            return b.is_zero() ? b : if_then(b.is_constant() && b.most() == 1, a);
+        case Operation::min:
+            return a.most() <= b.least() ? a : if_then(b.most() <= a.least(), b);
+        case Operation::max:
+            return a.least() >= b.most() ? a : if_then(b.least() >= a.most(), b);
+        default:
+            return if_then(b.is_zero(), a);
+    }
+}
+
+Index points_in(const std::vector<Axis>& axes, int first, int end) {
+    Index points = 1;
+    for (int axis = first; axis < end; ++axis) {
+        points *= axes[axis].extent;
+    }
+    return points;
+}
+
+}  // namespace
+
+Expression Expression::make_constant(double value) {
+    constexpr int no_axis = std::numeric_limits<int>::max();
+    const bool whole = value == std::floor(value) && std::abs(value) < 0x1p53;
+    return Expression(std::make_shared<const Node>(
+        Node{Operation::constant, value, value, no_axis, 0, whole, 0, {}, {}}));
+}
+
+Expression Expression::coordinate(int axis, Index top) {
+    return Expression(std::make_shared<const Node>(
+        Node{Operation::coordinate, 0, static_cast<double>(top), axis, axis + 1, true, 0, {}, {}}));
+}
+
+Expression Expression::combine(Operation operation, Expression a, Expression b) {
+    if (a.is_constant() && operation != Operation::minus) {
+        std::swap(a, b);
+    }
+    if (const std::optional<Expression> operand = simplified(operation, a, b)) {
+        return *operand;
+    }
+    // Each operation is monotone in each operand, so its extremes lie at the corners.
+    const auto [least, most] = with_function(operation, [&](auto function) {
+        return std::minmax({function(a.least(), b.least()), function(a.least(), b.most()),
+                            function(a.most(), b.least()), function(a.most(), b.most())});
+    });
+    if (least == most) {
+        return make_constant(most);
+    }
+    const bool whole = a.node_->whole && b.node_->whole && std::max(-least, most) < 0x1p53;
+    const bool exact = whole || operation == Operation::min || operation == Operation::max;
+    return Expression(std::make_shared<const Node>(
+        Node{operation, least, most, std::min(a.first_axis(), b.first_axis()),
+             std::max(a.end_axis(), b.end_axis()), whole,
+             std::max(a.roundings(), b.roundings()) + (exact ? 0 : 1), a.node_, b.node_}));
+}
+
+Expression Expression::with(const std::vector<Expression>& coordinates) const {
+    if (is_constant()) {
+        return *this;
+    }
+    if (operation() == Operation::coordinate) {
+        return coordinates[first_axis()];
+    }
+    return combine(operation(), left().with(coordinates), right().with(coordinates));
+}
+
+/// Each part of a formula is computed only over the axes that it depends on, and then repeated
+/// along the others, as NumPy broadcasts. So most parts cost far less than a pass over the states.
+std::vector<double> Expression::tabulate(const std::vector<Axis>& axes, int first, int end) const {
+    const Index size = points_in(axes, first, end);
+    if (is_constant()) {
+        std::vector<double> values(size, most());
+        return values;
+    }
+    std::vector<double> own = on_own_axes(axes);
+    if (static_cast<Index>(own.size()) == size) {
+        return own;
+    }
+    const Index repeats = points_in(axes, end_axis(), end);
+    std::vector<double> values(size);
+    for (auto out = values.begin(); out != values.end();) {
+        for (const double value : own) {
+            out = std::fill_n(out, repeats, value);
+        }
+    }
+    return values;
+}
+
+std::vector<double> Expression::on_own_axes(const std::vector<Axis>& axes) const {
+    if (operation() == Operation::coordinate) {
+        const Axis& axis = axes[first_axis()];
+        std::vector<double> values(axis.extent);
+        for (Index position = 0; position < axis.extent; ++position) {
+            values[position] = axis.coordinate(position);
+        }
+        return values;
+    }
+    const Expression a = left();
+    const Expression b = right();
+    std::vector<double> values = (a.is_constant() ? b : a).tabulate(axes, first_axis(), end_axis());
+    with_function(operation(), [&](auto function) {
+        if (a.is_constant() || b.is_constant()) {
+            const bool on_left = a.is_constant();
+            const double constant = on_left ? a.most() : b.most();
+            for (double& value : values) {
+                value = on_left ? function(constant, value) : function(value, constant);
+            }
+            return;
+        }
+        const std::vector<double> others = b.tabulate(axes, b.first_axis(), end_axis());
+        for (auto out = values.begin(); out != values.end();) {
+            out =
+                std::transform(others.begin(), others.end(), out, out,
+                               [&](double other, double value) { return function(value, other); });
+        }
+    });
+    return values;
+}
+
+}  // namespace tandemq

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <type_traits>
+#include <vector>
+
+#include "tandemq/chain/axis.hpp"
+
+namespace tandemq {
+
+/// A formula in the coordinates of a state, such as `rate * min(jobs, servers)`. A model's rules
+/// are written in these, and solvers read only the tables that are made from them.
+///
+/// It is immutable and cheap to copy. Constants are folded as it is built.
+class Expression {
+public:
+    enum class Operation : std::uint8_t { constant, coordinate, plus, minus, times, min, max };
+
+    template <class Number, class = std::enable_if_t<std::is_arithmetic_v<Number>>>
+    Expression(Number constant)  // NOLINT(*-explicit-*): formulas mix numbers with coordinates
+        : Expression(make_constant(static_cast<double>(constant))) {}
+
+    static Expression coordinate(int axis, Index top);
+
+    friend Expression operator+(const Expression& a, const Expression& b) {
+        return combine(Operation::plus, a, b);
+    }
+    friend Expression operator-(const Expression& a, const Expression& b) {
+        return combine(Operation::minus, a, b);
+    }
+    friend Expression operator*(const Expression& a, const Expression& b) {
+        return combine(Operation::times, a, b);
+    }
+    friend Expression min(const Expression& a, const Expression& b) {
+        return combine(Operation::min, a, b);
+    }
+    friend Expression max(const Expression& a, const Expression& b) {
+        return combine(Operation::max, a, b);
+    }
+
+    /// Bounds on its value, by interval arithmetic.
+    [[nodiscard]] double least() const { return node_->least; }
+    [[nodiscard]] double most() const { return node_->most; }
+    [[nodiscard]] bool is_constant() const { return operation() == Operation::constant; }
+    [[nodiscard]] bool is_zero() const { return is_constant() && most() == 0; }
+
+    /// It depends on no axis outside first_axis <= axis < end_axis.
+    [[nodiscard]] int first_axis() const { return node_->first_axis; }
+    [[nodiscard]] int end_axis() const { return node_->end_axis; }
+
+    /// The longest chain of operations in it that may round. Those on whole numbers do not.
+    [[nodiscard]] int roundings() const { return node_->roundings; }
+
+    /// Its last operation, and the operands of that. Where the order is free, a constant is right.
+    [[nodiscard]] Operation operation() const { return node_->operation; }
+    [[nodiscard]] Expression left() const { return Expression(node_->left); }
+    [[nodiscard]] Expression right() const { return Expression(node_->right); }
+
+    /// The same formula with each coordinate replaced by another formula.
+    [[nodiscard]] Expression with(const std::vector<Expression>& coordinates) const;
+
+    /// Its values on the box of axes first..end-1, in C order. It must depend on no others.
+    [[nodiscard]] std::vector<double> tabulate(const std::vector<Axis>& axes, int first,
+                                               int end) const;
+
+private:
+    struct Node {
+        Operation operation;
+        double least;
+        double most;
+        int first_axis;
+        int end_axis;
+        bool whole;
+        int roundings;
+        std::shared_ptr<const Node> left;
+        std::shared_ptr<const Node> right;
+    };
+
+    explicit Expression(std::shared_ptr<const Node> node) : node_(std::move(node)) {}
+    static Expression make_constant(double value);
+    static Expression combine(Operation operation, Expression a, Expression b);
+    [[nodiscard]] std::vector<double> on_own_axes(const std::vector<Axis>& axes) const;
+
+    std::shared_ptr<const Node> node_;
+};
+
+}  // namespace tandemq

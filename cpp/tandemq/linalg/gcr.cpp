@@ -1,0 +1,201 @@
+#include "tandemq/linalg/gcr.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace tandemq {
+namespace {
+
+// A product with less than this share of its norm outside the span of the earlier ones adds only
+// rounding: the Gram matrix squares it.
+constexpr double least_new_share = 1e-7;
+// A direction that takes less than this share off the squared residual has barely helped.
+constexpr double stagnant_share = 0.2;
+// The squared residual is updated by subtraction, which cannot resolve a greater fall in one step.
+constexpr double least_square_ratio = 1e-12;
+
+void operator+=(Moments& total, const Moments& part) {
+    total.product += part.product;
+    total.sum += part.sum;
+}
+
+}  // namespace
+
+template <class Real>
+Gcr<Real>::Gcr(Context& context, const LinearOperator<Real>& matrix,
+               Preconditioner<Real>& preconditioner, const GcrSettings& settings)
+    : context_(context),
+      matrix_(matrix),
+      preconditioner_(preconditioner),
+      settings_(settings),
+      residual_(matrix.size()),
+      cholesky_(settings.directions),
+      sums_(settings.directions) {
+    for (int k = 0; k < settings.directions; ++k) {
+        directions_.push_back(storage_.emplace_back(matrix.size(), matrix.margin()).data());
+        products_.push_back(storage_.emplace_back(matrix.size()).data());
+    }
+}
+
+template <class Real>
+typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction, double factor, double* solution) {
+    measure_residual();
+    const double start = residual_square_;
+    const double target = start * reduction * reduction;
+    int steps = 0;
+    bool more = start > 0;
+    for (int restart = 0; more; ++restart) {
+        weights_.clear();
+        int used = 0;
+        while (more && used < settings_.directions) {
+            ++steps;
+            if (!add_direction(used)) {
+                more = false;
+                break;
+            }
+            ++used;
+            more = residual_square_ > target &&
+                   (used < settings_.directions || restart < settings_.restarts);
+            if (more) {
+                advance_residual(used);
+            }
+        }
+        add_correction(used, factor, solution);
+    }
+    return {steps, start > 0 ? std::sqrt(residual_square_ / start) : 0.0};
+}
+
+/// An inner product, of the two vectors less their means if constants do not count.
+template <class Real>
+double Gcr<Real>::centred(double product, double sum, double other_sum) const {
+    const auto size = static_cast<double>(residual_.size());
+    return settings_.up_to_constants ? product - sum * other_sum / size : product;
+}
+
+template <class Real>
+void Gcr<Real>::measure_residual() {
+    moments_.resize(Context::pieces(residual_.size()));
+    context_.for_each_piece(residual_.size(), [this](Index at, Index count) {
+        const Real* piece = residual_.data() + at;
+        moments_[at / Context::piece] = context_.kernels.of<Real>().dot(piece, piece, count);
+    });
+    Moments total{};
+    for (const Moments& part : moments_) {
+        total += part;
+    }
+    residual_sum_ = total.sum;
+    residual_square_ = centred(total.product, total.sum, total.sum);
+}
+
+/// Finds product k, and its moments with products 0..k and then with the residual.
+template <class Real>
+void Gcr<Real>::multiply_and_sum(int k) {
+    const Index blocks = matrix_.blocks();
+    const Index partners = k + 2;
+    moments_.assign(blocks * partners, {});
+    context_.run(blocks, residual_.size(), [&](Index task, int /*thread*/) {
+        matrix_.multiply(task, directions_[k], products_[k]);
+        matrix_.rows_of(task).for_each([&](Index at, Index count) {
+            for (Index i = 0; i < partners; ++i) {
+                const Real* partner = i <= k ? products_[i] : residual_.data();
+                moments_[task * partners + i] +=
+                    context_.kernels.of<Real>().dot(products_[k] + at, partner + at, count);
+            }
+        });
+    });
+    for (Index i = partners; i < blocks * partners; ++i) {
+        moments_[i % partners] += moments_[i];
+    }
+}
+
+/// False, with the weights as they were, if the new direction is of no use.
+template <class Real>
+bool Gcr<Real>::add_direction(int k) {
+    const Real* source = residual_.data();
+    if (k > 0 && stagnant_) {
+        // The same residual would give the same direction, so take what is new in the last product.
+        std::vector<double> unit(k, 0.0);
+        unit.back() = std::sqrt(residual_square_);
+        back_substitute(unit);
+        context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+            std::fill_n(products_[k] + at, count, Real{0});
+            context_.kernels.of<Real>().combine(products_.data(), unit.data(), k, at, count,
+                                                products_[k] + at);
+        });
+        source = products_[k];
+    }
+    preconditioner_.precondition(source, directions_[k]);
+    multiply_and_sum(k);
+    sums_[k] = moments_[0].sum;
+    std::vector<double>& row = cholesky_[k];
+    row.resize(k + 1);
+    for (int i = 0; i <= k; ++i) {
+        const double rest =
+            centred(moments_[i].product, sums_[k], sums_[i]) -
+            std::inner_product(row.begin(), row.begin() + i, cholesky_[i].begin(), 0.0);
+        row[i] = i < k ? rest / cholesky_[i][i] : std::sqrt(rest);
+    }
+    if (!std::isfinite(row[k]) || row[k] <= least_new_share * std::sqrt(moments_[k].product)) {
+        // A direction that overflowed must not stay where a zero rate will multiply it.
+        std::fill_n(directions_[k], residual_.size(), Real{0});
+        return false;
+    }
+
+    // The residual is already orthogonal to the earlier products.
+    const double along = centred(moments_[k + 1].product, sums_[k], residual_sum_) / row[k];
+    step_.assign(k + 1, 0.0);
+    step_[k] = -along;
+    weights_.push_back(0);
+    back_substitute(step_);
+    stagnant_ = along * along < stagnant_share * residual_square_;
+    for (int i = 0; i <= k; ++i) {
+        weights_[i] += step_[i];
+        residual_sum_ += step_[i] * sums_[i];
+    }
+    residual_square_ =
+        std::max(residual_square_ - along * along, least_square_ratio * residual_square_);
+    return true;
+}
+
+/// Turns weights of the orthonormalised products into weights of the products themselves.
+template <class Real>
+void Gcr<Real>::back_substitute(std::vector<double>& weights) const {
+    for (auto i = static_cast<Index>(weights.size()) - 1; i >= 0; --i) {
+        weights[i] /= cholesky_[i][i];
+        for (Index j = 0; j < i; ++j) {
+            weights[j] -= cholesky_[i][j] * weights[i];
+        }
+    }
+}
+
+template <class Real>
+void Gcr<Real>::advance_residual(int directions) {
+    context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+        context_.kernels.of<Real>().combine(products_.data(), step_.data(), directions, at, count,
+                                            residual_.data() + at);
+    });
+}
+
+template <class Real>
+void Gcr<Real>::add_correction(int directions, double factor, double* solution) {
+    double in_first_entry = 0;
+    for (int k = 0; k < directions; ++k) {
+        weights_[k] *= factor;
+        in_first_entry += weights_[k] * directions_[k][0];
+    }
+    const double shift = settings_.up_to_constants ? in_first_entry : 0;
+    const double kept = solution[0];
+    context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+        context_.kernels.of<Real>().accumulate(directions_.data(), weights_.data(), directions, at,
+                                               count, shift, solution + at);
+    });
+    if (settings_.up_to_constants) {
+        solution[0] = kept;
+    }
+}
+
+template class Gcr<float>;
+template class Gcr<double>;
+
+}  // namespace tandemq

@@ -1,0 +1,147 @@
+#include "tandemq/mdp/bellman.hpp"
+
+#include <algorithm>
+
+namespace tandemq {
+namespace {
+
+constexpr Extremes no_states{infinity, -infinity, 0, infinity, -infinity};
+
+// Up to here, comparing with every threshold in vectors beats looking one up.
+constexpr std::size_t short_menu = 24;
+
+void merge(Extremes& total, const Extremes& part) {
+    total = {std::min(total.least, part.least), std::max(total.most, part.most),
+             std::max(total.size, part.size), std::min(total.least_bias, part.least_bias),
+             std::max(total.most_bias, part.most_bias)};
+}
+
+/// The most roundings between the chain's numbers and a T: one for each term that is added, those
+/// in the worst formula, and some for a term's own difference and products and for the thresholds
+/// between offers.
+double count_roundings(const Chain& chain) {
+    constexpr int in_one_term = 10;
+    int in_formula = chain.admission().roundings();
+    for (const Event& event : chain.events()) {
+        in_formula = std::max(in_formula, event.rate.roundings());
+    }
+    for (const Expression& cost : chain.costs()) {
+        in_formula = std::max(in_formula, cost.roundings());
+    }
+    return static_cast<double>(chain.events().size() + chain.costs().size()) + in_formula +
+           in_one_term;
+}
+
+Index quoted_at_once(const Chain& chain) { return std::min(max_run, chain.states()); }
+
+}  // namespace
+
+Bellman::Bellman(Context& context, const Chain& chain)
+    : context_(context),
+      stencil_(chain, 1, Direction::forward),
+      admission_(Table(chain, chain.admission()), 0),
+      roundings_(count_roundings(chain)),
+      tiles_(chain.box()),
+      threads_(context.pool.threads_for(chain.states())),
+      parts_(tiles_.size()) {
+    for (const Expression& cost : chain.costs()) {
+        costs_.emplace_back(Table(chain, cost), 0);
+    }
+    for (int thread = 0; thread < threads_; ++thread) {
+        scratch_.push_back({Buffer<double>(quoted_at_once(chain)),
+                            Buffer<double>(quoted_at_once(chain)),
+                            std::vector<Term<double>>(costs_.size())});
+    }
+}
+
+double Bellman::bytes(const Chain& chain, int threads) {
+    double sum =
+        Stencil<double>::bytes(chain, chain.box(), Direction::forward) +
+        TermTable<double>::bytes(chain.box(), chain.admission()) +
+        2 * bytes_of<double>(quoted_at_once(chain)) * Pool::threads_for(chain.states(), threads);
+    for (const Expression& cost : chain.costs()) {
+        sum += TermTable<double>::bytes(chain.box(), cost);
+    }
+    return sum;
+}
+
+double Bellman::rate_at_origin(const double* bias, const Rule& rule) const {
+    const double change = bias[stencil_.box().slab()] - bias[0];
+    return rule.menu != nullptr ? rule.menu->best(change).rate : rule.policy.rates[0];
+}
+
+/// Writes the rate and the revenue of the rule's offer in consecutive states.
+void Bellman::quote(const double* bias, const Rule& rule, Index first, Index count,
+                    const Scratch& scratch) const {
+    const Index slab = stencil_.box().slab();
+    double* entry = scratch.entry.data();
+    double* revenue = scratch.revenue.data();
+    if (rule.menu == nullptr) {
+        for (Index i = 0; i < count; ++i) {
+            entry[i] = rule.policy.rates[first + i];
+            revenue[i] = entry[i] * rule.policy.prices[first + i];
+        }
+    } else if (const auto& offers = rule.menu->offers();
+               offers.size() <= short_menu && rule.worth == nullptr) {
+        context_.kernels.choose(bias + first, slab, count, offers.data(),
+                                rule.menu->thresholds().data(), static_cast<Index>(offers.size()),
+                                entry, revenue);
+    } else {
+        Menu::Cursor cursor(*rule.menu);
+        for (Index i = 0, at = first; i < count; ++i, ++at) {
+            const Offer& offer =
+                cursor.best(rule.worth != nullptr ? rule.worth[at] : bias[at + slab] - bias[at]);
+            entry[i] = offer.rate;
+            revenue[i] = offer.revenue;
+        }
+    }
+}
+
+template <class Real>
+Extremes Bellman::pass(const double* bias, const Rule& rule, const PolicyArrays<Real>& out,
+                       double centre, double scale) {
+    context_.pool.run(tiles_.size(), threads_, [&](Index task, int thread) {
+        const Tile tile = tiles_[task];
+        const Run<double> run = stencil_.run(tile.first, tile.count);
+        Scratch& scratch = scratch_[thread];
+        for (std::size_t k = 0; k < costs_.size(); ++k) {
+            scratch.costs[k] = costs_[k].term(tile.first, tile.count);
+        }
+        // Thin slabs lie next to each other, and are taken many at a time.
+        const Index together = tile.count == run.slab ? max_run / run.slab : 1;
+        const bool wanted = out.residual != nullptr;
+        parts_[task] = no_states;
+        for (Index begin = tile.begin; begin < tile.end; begin += together) {
+            const Index end = std::min(begin + together, tile.end);
+            const Index at = begin * run.slab + tile.first;
+            quote(bias, rule, at, (end - begin) * tile.count, scratch);
+            const BellmanRun<Real> arguments{begin,
+                                             end,
+                                             bias + at,
+                                             scratch.entry.data(),
+                                             scratch.revenue.data(),
+                                             admission_.term(tile.first, tile.count),
+                                             rule.closed_reward,
+                                             scratch.costs.data(),
+                                             static_cast<int>(costs_.size()),
+                                             centre,
+                                             scale,
+                                             out.entry_scale,
+                                             wanted ? out.residual + at : nullptr,
+                                             wanted ? out.entry + at : nullptr};
+            merge(parts_[task], context_.kernels.of<Real>().bellman(run, arguments));
+        }
+    });
+    Extremes total = no_states;
+    for (const Extremes& part : parts_) {
+        merge(total, part);
+    }
+    return total;
+}
+
+template Extremes Bellman::pass(const double*, const Rule&, const PolicyArrays<float>&, double,
+                                double);
+template Extremes Bellman::pass(const double*, const Rule&, const PolicyArrays<double>&, double,
+                                double);
+
+}  // namespace tandemq

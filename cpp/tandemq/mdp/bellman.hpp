@@ -1,0 +1,87 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "tandemq/kernels/context.hpp"
+#include "tandemq/mdp/rule.hpp"
+#include "tandemq/stencil/stencil.hpp"
+#include "tandemq/stencil/tiles.hpp"
+
+namespace tandemq {
+
+/// Where a pass writes its policy's residual and entry rates. Null for nowhere.
+template <class Real>
+struct PolicyArrays {
+    Real* residual;
+    Real* entry;
+    double entry_scale;  ///< by which the rates are multiplied
+};
+
+/// The certificate: the float64 pass on which every answer rests. For any bias h it finds
+///
+///     T(s) = reward + sum of rate x (h(next) - h(s)), at the rule's price in s,
+///
+/// and min T <= gain <= max T, however h was found (Odoni, 1969; Puterman, Markov Decision
+/// Processes, 1994, section 8.5.3).
+class Bellman {
+public:
+    Bellman(Context& context, const Chain& chain);
+
+    static double bytes(const Chain& chain, int threads);
+
+    /// Also writes the rule's entry rates and (T - centre) x scale. The bias needs the box's
+    /// margin.
+    template <class Real>
+    Extremes pass(const double* bias, const Rule& rule, const PolicyArrays<Real>& out,
+                  double centre, double scale);
+
+    /// The most by which rounding can have moved any T of a pass.
+    [[nodiscard]] double rounding_error(const Extremes& extremes) const {
+        return roundings_ * epsilon / 2 * extremes.size;
+    }
+
+    /// The rate of the rule's offer at the origin.
+    [[nodiscard]] double rate_at_origin(const double* bias, const Rule& rule) const;
+
+    /// Sets out[s] = value(s, the chain's admission in s) where that is positive, and `closed`
+    /// elsewhere. Each task has its own copy of the function.
+    template <class Value>
+    void tabulate(const Value& prototype, double closed, double* out) const {
+        context_.pool.run(tiles_.size(), threads_, [&](Index task, int /*thread*/) {
+            Value value = prototype;
+            const Tile tile = tiles_[task];
+            const Term<double> admission = admission_.term(tile.first, tile.count);
+            for (Index slab = tile.begin; slab < tile.end; ++slab) {
+                const Index first = slab * stencil_.box().slab() + tile.first;
+                for (Index i = 0; i < tile.count; ++i) {
+                    const double weight = value_at(admission, slab, i);
+                    out[first + i] = weight > 0 ? value(first + i, weight) : closed;
+                }
+            }
+        });
+    }
+
+private:
+    /// What one thread needs for a tile.
+    struct Scratch {
+        Buffer<double> entry;
+        Buffer<double> revenue;
+        std::vector<Term<double>> costs;
+    };
+
+    void quote(const double* bias, const Rule& rule, Index first, Index count,
+               const Scratch& scratch) const;
+
+    Context& context_;
+    Stencil<double> stencil_;
+    TermTable<double> admission_;
+    std::vector<TermTable<double>> costs_;
+    double roundings_;
+    Tiles tiles_;
+    int threads_;
+    std::vector<Scratch> scratch_;
+    std::vector<Extremes> parts_;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "tandemq/mdp/iterate.hpp"
+#include "tandemq/mdp/stages.hpp"
+
+namespace tandemq {
+
+/// Nested iteration: solves the next coarser chain roughly, itself from a coarser one, and gives
+/// the iterate its gain and its interpolated bias. Does nothing where that would not pay.
+void start_from_coarser_chain(Context& context, const Stage& stage, const Menu& menu,
+                              Iterate& iterate);
+
+}  // namespace tandemq

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <variant>
+
+#include "tandemq/mdp/bellman.hpp"
+
+namespace tandemq {
+
+struct Correction {
+    double reduction;  ///< by which the residual should shrink
+    double factor;     ///< by which to multiply the correction
+    bool same_policy;  ///< as in the last call
+};
+
+/// A way to evaluate a policy: it solves residual + Q x = a constant, roughly or exactly.
+class Evaluator {
+public:
+    Evaluator() = default;
+    virtual ~Evaluator() = default;
+    Evaluator(const Evaluator&) = delete;
+    Evaluator& operator=(const Evaluator&) = delete;
+
+    using Arrays = std::variant<PolicyArrays<float>, PolicyArrays<double>>;
+
+    /// To be filled before each correction, in the evaluator's own precision.
+    virtual Arrays arrays() = 0;
+
+    /// Adds x to the bias. Returns the work that it took, in the method's own unit: a cycle, an
+    /// elimination, or the sweeps in which Gauss-Seidel should halve an error.
+    virtual int correct(const Correction& correction, double* bias) = 0;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,84 @@
+#include "tandemq/mdp/fallbacks.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace tandemq {
+namespace {
+
+// A stage that ends with bounds this much wider than it found them has blown the bias up. That
+// raises the floor, which is then no reason to stop.
+constexpr double blown_up = 1e3;
+
+}  // namespace
+
+Outcome Fallbacks::solve(Iterate& iterate, const Rule& rule, const Goal& goal, bool keep_best) {
+    iterate.start(rule);
+    context_.sweeps = 0;
+    StopOnBounds::Shared shared{goal, schedule_.cycles, schedule_.room_for_best};
+    const Status status = try_stages(iterate, shared, keep_best);
+    iterate.forget_best();
+    tie_margin_ = shared.ties.margin();
+
+    Outcome outcome{iterate.bounds, status,          name_of(stage_->method),
+                    stage_->name,   iterate.steps(), context_.sweeps};
+    if (goal.slack > 0) {
+        outcome.upper = std::nextafter(outcome.upper + goal.slack, infinity);
+        if (status == Status::converged && outcome.width() > goal.tol * std::abs(outcome.gain)) {
+            outcome.status = Status::stalled;
+        }
+    }
+    return outcome;
+}
+
+void Fallbacks::enter(const Stage& stage, Iterate& iterate) {
+    if (!evaluator_ || stage_ != &stage) {
+        evaluator_.reset();
+        evaluator_ = make_evaluator(context_, iterate.chain, stage);
+        stage_ = &stage;
+    }
+    iterate.use(*evaluator_, name_of(stage.method));
+}
+
+Status Fallbacks::try_stages(Iterate& iterate, StopOnBounds::Shared& shared, bool keep_best) {
+    Status status = Status::stalled;
+    for (const Stage& stage : schedule_.stages) {
+        if (stage.method == Method::direct) {
+            shared.cycles_left = infinity;
+        } else if (shared.cycles_left <= 0) {
+            continue;
+        }
+        enter(stage, iterate);
+        if (&stage != &first_stage() ||
+            (shared.room_for_best && (keep_best || !stage.optimistic))) {
+            iterate.keep_best();
+        }
+        StopOnBounds stopping(stage, shared);
+        const Status ending = iterate_policies(iterate, stopping, stage.monotone);
+        if (ending == Status::converged || ending == Status::beaten) {
+            return ending;
+        }
+        const bool at_floor =
+            ending == Status::rounding && iterate.width() <= blown_up * stopping.first_width();
+        iterate.return_to_best();
+        // Narrow bounds will do, even if the ties could not be settled.
+        if (shared.goal.met_by(iterate.bounds)) {
+            return Status::converged;
+        }
+        // No other method can do better than the exact solution of a fixed policy.
+        if (at_floor || (stage.method == Method::direct && iterate.rule().fixed())) {
+            status = Status::rounding;
+            break;
+        }
+        if (&stage != &schedule_.stages.back() && !(iterate.width() <= stopping.first_width())) {
+            iterate.restart_from_zero();  // the stage has done harm, and no copy can undo it
+        }
+    }
+    if (!std::isfinite(iterate.width())) {
+        iterate.restart_from_zero();
+    }
+    iterate.return_to_best();
+    return status;
+}
+
+}  // namespace tandemq

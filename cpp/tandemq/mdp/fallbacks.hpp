@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+
+#include "tandemq/mdp/stopping.hpp"
+
+namespace tandemq {
+
+/// Runs policy iteration with each stage of a schedule in turn, until one succeeds. If none does,
+/// it leaves the best bias that it kept.
+class Fallbacks {
+public:
+    Fallbacks(Context& context, Schedule schedule)
+        : context_(context), schedule_(std::move(schedule)) {}
+
+    /// With `keep_best`, a copy of the best bias is kept from the first step. Otherwise the first
+    /// multigrid stage saves that memory until it is in trouble.
+    Outcome solve(Iterate& iterate, const Rule& rule, const Goal& goal, bool keep_best = false);
+
+    [[nodiscard]] const Stage& first_stage() const { return schedule_.stages.front(); }
+
+    /// With this margin, the menu gives the policy that the last lower bound holds for.
+    [[nodiscard]] double tie_margin() const { return tie_margin_; }
+    void forget_ties() { tie_margin_ = 0; }
+
+    void free_workspace() { evaluator_.reset(); }
+
+private:
+    Status try_stages(Iterate& iterate, StopOnBounds::Shared& shared, bool keep_best);
+    void enter(const Stage& stage, Iterate& iterate);
+
+    Context& context_;
+    Schedule schedule_;
+    const Stage* stage_ = nullptr;
+    std::unique_ptr<Evaluator> evaluator_;  // that stage's, which the next solve may use again
+    double tie_margin_ = 0;
+};
+
+}  // namespace tandemq

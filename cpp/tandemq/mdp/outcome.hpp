@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <limits>
+
+#include "tandemq/base/index.hpp"
+
+namespace tandemq {
+
+/// Bounds on a gain, and the best guess between them.
+struct Bounds {
+    double gain = 0;
+    double lower = 0;
+    double upper = 0;
+
+    [[nodiscard]] double width() const { return upper - lower; }
+};
+
+struct Goal {
+    double tol;        ///< the width of the bounds, as a share of the gain
+    double slack = 0;  ///< added to the upper bound
+    double give_up_below = -infinity;
+    int steps = std::numeric_limits<int>::max();
+
+    /// The width that the bounds must reach. Slack that leaves no room cannot be met at all, and
+    /// the solve then ends at a width that is small beside it.
+    [[nodiscard]] double allowed_width(double gain) const {
+        const double whole = tol * std::abs(gain);
+        return slack < whole ? whole - slack : whole;
+    }
+
+    /// Infinite bounds are within any share of an infinite gain, and must not count.
+    [[nodiscard]] bool met_by(const Bounds& bounds) const {
+        return std::isfinite(bounds.width()) && bounds.width() <= allowed_width(bounds.gain);
+    }
+};
+
+enum class Status : std::uint8_t {
+    converged,
+    beaten,    ///< the upper bound fell under `give_up_below`
+    rounding,  ///< float64 cannot narrow the bounds to the tolerance
+    stalled,   ///< every method allowed has stopped making progress
+};
+
+/// How a solve ended. The bounds are true whatever the status.
+struct Outcome : Bounds {
+    Status status = Status::stalled;
+    const char* method = "";
+    const char* stage = "";
+    int iterations = 0;
+    Index sweeps = 0;
+};
+
+}  // namespace tandemq

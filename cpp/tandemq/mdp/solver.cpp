@@ -1,0 +1,153 @@
+#include "tandemq/mdp/solver.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "tandemq/chain/elimination.hpp"
+#include "tandemq/chain/traps.hpp"
+#include "tandemq/mdp/coarse_start.hpp"
+
+namespace tandemq {
+namespace {
+
+// The multiply-adds that `auto` spends on proving a law, which take about a minute.
+constexpr double most_proof_work = 1e10;
+
+/// A law is found under two arrays: the rates in the reachable states, and the entry rates.
+double law_input_bytes(const Chain& chain) { return 2 * bytes_of<double>(chain.states()); }
+
+/// What a task takes beside a stage's workspace.
+double fixed_bytes(const Chain& chain, Task task, int threads) {
+    return Iterate::bytes(chain, threads) +
+           (task == Task::law ? law_input_bytes(chain) + stationary_law_bytes(chain) : 0);
+}
+
+Schedule schedule_within(const Chain& chain, Method method, Task task, Resources all) {
+    return make_schedule(chain, method, task,
+                         {all.memory - fixed_bytes(chain, task, all.threads), all.threads});
+}
+
+/// A policy that admits nobody in the states that it never reaches.
+struct Trimmed {
+    Trimmed(const Chain& chain, const Policy& whole, Monitor& monitor)
+        : rates(reachable_rates(chain, whole.rates, monitor)),
+          policy{whole.prices, rates.empty() ? whole.rates : Values{rates.data(), 1}} {}
+
+    Buffer<double> rates;
+    Policy policy;
+};
+
+}  // namespace
+
+Solver::Solver(Chain chain, Method method, int threads, const std::string& instruction_set,
+               double memory)
+    : context_(threads, instruction_set),
+      chain_(std::move(chain)),
+      method_(method),
+      resources_{memory, threads},
+      iterate_(context_, chain_),
+      fallbacks_(context_, schedule_within(chain_, method, Task::bias, resources_)) {}
+
+double Solver::memory_needed(const Chain& chain, Method method, Task task, int threads) {
+    const auto with = [&](Method named) {
+        return workspace_bytes(chain, first_stage(named, task), task, threads);
+    };
+    return fixed_bytes(chain, task, threads) +
+           (method == Method::automatic ? std::min(with(Method::multigrid), with(Method::direct))
+                                        : with(method));
+}
+
+Outcome Solver::solve(const Rule& rule, const Goal& goal) {
+    const Pool::JoinGuard guard(context_.pool);
+    context_.monitor.report({name_of(fallbacks_.first_stage().method)});
+    if (std::exchange(cold_, false) && rule.menu != nullptr) {
+        start_from_coarser_chain(context_, fallbacks_.first_stage(), *rule.menu, iterate_);
+    }
+    return fallbacks_.solve(iterate_, rule, goal, keep_best_);
+}
+
+Outcome Solver::optimize(const Menu& menu, const Goal& goal) { return solve({&menu}, goal); }
+
+Outcome Solver::evaluate(const Policy& policy, const Goal& goal) {
+    if (policy.prices.step != 0 || policy.rates.step != 0) {
+        return solve({nullptr, Trimmed(chain_, policy, monitor()).policy}, goal);
+    }
+    const double price = policy.prices[0];
+    const double rate = policy.rates[0];
+    return optimize(Menu({{price, rate, price * rate}}), goal);
+}
+
+std::vector<Outcome> Solver::sweep(const std::vector<Offer>& offers, double tol, bool prune) {
+    std::vector<Outcome> outcomes;
+    Goal goal{tol};
+    for (const Offer& offer : offers) {
+        outcomes.push_back(optimize(Menu({offer}), goal));
+        if (prune) {
+            goal.give_up_below = std::max(goal.give_up_below, outcomes.back().lower);
+        }
+    }
+    return outcomes;
+}
+
+bool Solver::can_prove_law() const {
+    const bool allowed = method_ == Method::direct ||
+                         (method_ == Method::automatic &&
+                          BandOrder(chain_.box()).work(chain_.events()) <= most_proof_work);
+    return allowed && Iterate::bytes(chain_, resources_.threads) + law_input_bytes(chain_) +
+                              proved_law_bytes(chain_) <=
+                          resources_.memory;
+}
+
+LongRun Solver::long_run(const Policy& policy, double tol, bool prove) {
+    fallbacks_.free_workspace();
+    const Pool::JoinGuard guard(context_.pool);
+    const Trimmed trimmed(chain_, policy, monitor());
+    const Buffer<double> entry(chain_.states());
+    iterate_.bellman.tabulate([rates = trimmed.policy.rates](
+                                  Index state, double weight) { return weight * rates[state]; },
+                              0, entry.data());
+    StationaryLaw law;
+    if (!prove || !can_prove_law()) {
+        const Schedule schedule = schedule_within(chain_, method_, Task::law, resources_);
+        law = find_stationary_law(context_, chain_, schedule, entry.data(), tol);
+    }
+    if (!law.converged && can_prove_law()) {
+        law = {};
+        law = prove_stationary_law(context_, chain_, entry.data());
+    }
+    Means means = find_means(context_, chain_, policy, law, entry);
+    return {std::move(law), std::move(means)};
+}
+
+Buffer<double> Solver::greedy_prices(const Menu& menu) {
+    fallbacks_.free_workspace();
+    const Pool::JoinGuard guard(context_.pool);
+    const Menu with_margin(menu.offers(), fallbacks_.tie_margin());
+    Buffer<double> prices(chain_.states());
+    iterate_.bellman.tabulate(
+        [h = bias().data(), slab = chain_.box().slab(), cursor = Menu::Cursor(with_margin)](
+            Index state, double /*weight*/) mutable {
+            return cursor.best(h[state + slab] - h[state]).price;
+        },
+        std::numeric_limits<double>::quiet_NaN(), prices.data());
+    return prices;
+}
+
+LeastLoss Solver::minimize_loss(const Menu& menu, double closed_reward, int most_steps) {
+    fallbacks_.free_workspace();
+    fallbacks_.forget_ties();
+    cold_ = false;
+    const Pool::JoinGuard guard(context_.pool);
+    return tandemq::minimize_loss(context_, iterate_, {&menu, {}, nullptr, closed_reward},
+                                  most_steps);
+}
+
+void Solver::set_bias(const double* bias) {
+    std::copy_n(bias, chain_.states(), iterate_.bias.begin());
+    iterate_.forget_best();
+    fallbacks_.forget_ties();
+    cold_ = false;
+}
+
+}  // namespace tandemq

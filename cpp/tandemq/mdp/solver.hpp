@@ -1,0 +1,75 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tandemq/mdp/fallbacks.hpp"
+#include "tandemq/mdp/loss.hpp"
+#include "tandemq/mdp/measures.hpp"
+
+namespace tandemq {
+
+/// How a chain behaves under a policy in the long run.
+struct LongRun {
+    StationaryLaw law;
+    Means means;
+};
+
+/// A chain with its threads, its workspace and a bias, from which each call starts.
+class Solver {
+public:
+    /// `memory` is the bytes at hand, which limit the stages that a stalled solve may turn to.
+    Solver(Chain chain, Method method, int threads, const std::string& instruction_set,
+           double memory);
+    Solver(const Solver&) = delete;
+    Solver& operator=(const Solver&) = delete;
+    ~Solver() = default;
+
+    /// Peak bytes, the results included. For Method::automatic, the least that it can do with.
+    static double memory_needed(const Chain& chain, Method method, Task task, int threads);
+
+    Outcome optimize(const Menu& menu, const Goal& goal);
+    Outcome evaluate(const Policy& policy, const Goal& goal);
+
+    /// Evaluates each offer as a static price. With `prune`, leaves one once an earlier one beats
+    /// it.
+    std::vector<Outcome> sweep(const std::vector<Offer>& offers, double tol, bool prune);
+
+    // The next three free the workspace first, so that their results can take its place.
+
+    /// With `prove`, or if float64 fails, the law's error is proved, provided that the method
+    /// allows elimination and the chain is small enough.
+    LongRun long_run(const Policy& policy, double tol, bool prove = false);
+
+    /// The greedy price in each state, and NaN where the chain admits nobody.
+    Buffer<double> greedy_prices(const Menu& menu);
+
+    /// See loss.hpp. The menu's revenues are losses, negated, and so is `closed_reward`.
+    LeastLoss minimize_loss(const Menu& menu, double closed_reward, int most_steps);
+
+    [[nodiscard]] const Chain& chain() const { return chain_; }
+    [[nodiscard]] const Buffer<double>& bias() const { return iterate_.bias; }
+    void set_bias(const double* bias);
+
+    /// Makes each solve keep a copy of its best bias from the first step, if there is room.
+    void keep_best() { keep_best_ = true; }
+    /// During a solve, or after one that was interrupted: that copy. Otherwise the bias.
+    [[nodiscard]] const Buffer<double>& best_bias() const { return iterate_.best_bias(); }
+
+    Monitor& monitor() { return context_.monitor; }
+
+private:
+    Outcome solve(const Rule& rule, const Goal& goal);
+    [[nodiscard]] bool can_prove_law() const;
+
+    Context context_;
+    Chain chain_;
+    Method method_;
+    Resources resources_;
+    Iterate iterate_;
+    Fallbacks fallbacks_;
+    bool cold_ = true;  // whether the bias is still zero
+    bool keep_best_ = false;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,191 @@
+#include "tandemq/mdp/stages.hpp"
+
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+
+#include "tandemq/mdp/evaluators.hpp"
+#include "tandemq/multigrid/stationary.hpp"
+
+namespace tandemq {
+namespace {
+
+constexpr std::array<const char*, 4> method_names{"auto", "gauss-seidel", "multigrid", "direct"};
+
+/// When `auto` eliminates. The times are rough nanoseconds, and only their ratios matter.
+constexpr struct {
+    double factor_per_state = 60;
+    double factor_per_band_entry = 6;
+    double factor_per_multiply_add = 0.25;
+    double cycle_per_state = 20;
+    double cycle_per_slab = 500;
+    double cycle_overhead = 2e4;
+    /// The policies that policy iteration factors, as a rule.
+    double factorings = 8;
+    /// Elimination comes first if it costs no more than a hard multigrid solve,
+    double hard_solve_cycles = 60;
+    /// or if the band is this thin: the chain is then one long axis, where multigrid is weakest,
+    Index thin_band = 16;
+    /// or for a law if it takes only a moment, since it finds even the least probability in full.
+    double quick_law_work = 1e8;
+} elimination_tuning;
+
+/// Exact policy iteration may take many steps that do not halve the width, each moving the edge of
+/// a region by one state.
+constexpr int exact_steps_to_halve = 200;
+
+Stage plain_stage(Method method, bool monotone) {
+    return {name_of(method), method, exact_steps_to_halve, monotone};
+}
+
+/// The values were found by trial on random lines, except where a reason is given.
+std::vector<Stage> multigrid_stages(Task task) {
+    Stage fast{"float32", Method::multigrid, 15};
+    fast.optimistic = true;
+    fast.multigrid.coarse_levels = true;
+    fast.multigrid.halve_short_axes = true;
+    fast.multigrid.thinning = 0.2;
+    fast.multigrid.w_cycle = true;
+    fast.multigrid.sweeps = 4;      // as many as run in one pass over memory
+    fast.multigrid.directions = 3;  // which keeps a solve under 64 bytes a state
+
+    // For ties between very different prices, for very long axes and for stiff rates.
+    Stage careful{"float64", Method::multigrid, 100, task == Task::bias, false, fast.multigrid};
+    careful.multigrid.float64 = true;
+    careful.multigrid.w_cycle = false;
+    careful.multigrid.symmetric = true;
+    careful.multigrid.directions = 10;
+
+    // Its coarse chains keep the sign of every drift.
+    Stage semicoarsening = careful;
+    semicoarsening.name = "semicoarsening";
+    semicoarsening.work_to_halve = 200;
+    semicoarsening.multigrid.halve_short_axes = false;
+    semicoarsening.multigrid.sweeps = 16;
+    semicoarsening.multigrid.restarts = 3;
+
+    // No coarse chain can mislead it.
+    Stage single = semicoarsening;
+    single.name = "single level";
+    single.work_to_halve = 1000;
+    single.multigrid.coarse_levels = false;
+    single.multigrid.sweeps = 64;
+    single.multigrid.restarts = 10;
+
+    if (task == Task::bias) {
+        return {fast, careful, semicoarsening, single};
+    }
+
+    // A law that is spread along the axes needs W-cycles and full thinning. One that is crowded
+    // into a corner needs neither, and stalls with them.
+    fast.multigrid.thinning = 0.25;
+    fast.multigrid.directions = 6;
+    careful.work_to_halve = 25;
+    semicoarsening.work_to_halve = 75;
+    Stage unthinned = careful;
+    unthinned.name = "unthinned";
+    unthinned.multigrid.thinning = 0;
+    careful.multigrid.w_cycle = true;
+    return {fast, unthinned, careful, semicoarsening, single};
+}
+
+/// The second is for when monotone policies have led the first astray.
+std::vector<Stage> direct_stages(Task task) {
+    if (task == Task::law) {
+        return {plain_stage(Method::direct, false)};
+    }
+    return {plain_stage(Method::direct, true), plain_stage(Method::direct, false)};
+}
+
+/// Method::automatic starts from those of multigrid.
+std::vector<Stage> stages_of(Method method, Task task) {
+    if (method == Method::gauss_seidel) {
+        return {plain_stage(method, task == Task::bias)};
+    }
+    return method == Method::direct ? direct_stages(task) : multigrid_stages(task);
+}
+
+double elimination_in_cycles(const Box& box, Index band, Task task) {
+    const auto& tuning = elimination_tuning;
+    const auto states = static_cast<double>(box.size());
+    const auto width = static_cast<double>(band);
+    const double factoring =
+        states * (tuning.factor_per_state + tuning.factor_per_band_entry * width +
+                  tuning.factor_per_multiply_add * width * width);
+    const double cycle = tuning.cycle_per_state * states +
+                         tuning.cycle_per_slab * static_cast<double>(box.extent(0)) +
+                         tuning.cycle_overhead;
+    return (task == Task::bias ? tuning.factorings : 1) * factoring / cycle;
+}
+
+}  // namespace
+
+Method method_named(const std::string& name) {
+    const auto* found = std::find(method_names.begin(), method_names.end(), name);
+    if (found == method_names.end()) {
+        throw std::invalid_argument("there is no method " + name);
+    }
+    return static_cast<Method>(found - method_names.begin());
+}
+
+const char* name_of(Method method) { return method_names[static_cast<std::size_t>(method)]; }
+
+Stage first_stage(Method method, Task task) { return stages_of(method, task).front(); }
+
+Schedule make_schedule(const Chain& chain, Method method, Task task, Resources resources) {
+    const double best = task == Task::bias ? bytes_of<double>(chain.states()) : 0;
+    const auto too_large = [&](const Stage& stage) {
+        return workspace_bytes(chain, stage, task, resources.threads) + best > resources.memory;
+    };
+    const std::vector<Stage> direct = direct_stages(task);
+    Schedule schedule{stages_of(method, task)};
+    std::vector<Stage>& stages = schedule.stages;
+    if (method == Method::automatic && too_large(direct.front())) {
+        stages.push_back(first_stage(Method::gauss_seidel, task));
+    } else if (method == Method::automatic) {
+        const BandOrder order(chain.box());
+        const Index band = order.width(chain.events());
+        schedule.cycles = elimination_in_cycles(chain.box(), band, task);
+        const bool first =
+            schedule.cycles <= elimination_tuning.hard_solve_cycles ||
+            band <= elimination_tuning.thin_band ||
+            (task == Task::law && order.work(chain.events()) <= elimination_tuning.quick_law_work);
+        stages.insert(first ? stages.begin() : stages.end(), direct.begin(), direct.end());
+    }
+    schedule.room_for_best = !too_large(stages.front());
+    stages.erase(std::remove_if(stages.begin() + 1, stages.end(), too_large), stages.end());
+    return schedule;
+}
+
+double workspace_bytes(const Chain& chain, const Stage& stage, Task task, int threads) {
+    const double worth = stage.monotone ? bytes_of<double>(chain.states()) : 0;
+    if (stage.method == Method::direct) {
+        return task == Task::law ? Elimination<>::bytes(chain)
+                                 : worth + DirectEvaluator::bytes(chain);
+    }
+    if (stage.method == Method::gauss_seidel) {
+        return worth + GaussSeidelEvaluator::bytes(chain);
+    }
+    if (task == Task::law) {
+        return balance_by_multigrid_bytes(chain, stage.multigrid, threads);
+    }
+    const auto bytes = stage.multigrid.float64 ? MultigridEvaluator<double>::bytes
+                                               : MultigridEvaluator<float>::bytes;
+    return worth + bytes(chain, stage.multigrid, threads);
+}
+
+std::unique_ptr<Evaluator> make_evaluator(Context& context, const Chain& chain,
+                                          const Stage& stage) {
+    if (stage.method == Method::direct) {
+        return std::make_unique<DirectEvaluator>(context, chain);
+    }
+    if (stage.method == Method::gauss_seidel) {
+        return std::make_unique<GaussSeidelEvaluator>(context, chain);
+    }
+    if (stage.multigrid.float64) {
+        return std::make_unique<MultigridEvaluator<double>>(context, chain, stage.multigrid);
+    }
+    return std::make_unique<MultigridEvaluator<float>>(context, chain, stage.multigrid);
+}
+
+}  // namespace tandemq

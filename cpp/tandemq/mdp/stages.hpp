@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "tandemq/mdp/evaluator.hpp"
+#include "tandemq/multigrid/settings.hpp"
+
+namespace tandemq {
+
+enum class Method : std::uint8_t { automatic, gauss_seidel, multigrid, direct };
+
+/// What is to be found: a bias with its gain, or a stationary law.
+enum class Task : std::uint8_t { bias, law };
+
+/// Throws std::invalid_argument for an unknown name.
+Method method_named(const std::string& name);
+const char* name_of(Method method);
+
+/// One method with its settings.
+struct Stage {
+    const char* name;
+    Method method;
+    /// The work, in the method's own unit, within which the error must halve, or it has stalled.
+    int work_to_halve;
+    /// Whether policies are kept monotone for as long as that helps: see monotone.hpp.
+    bool monotone = false;
+    /// Whether it is tuned for ordinary chains, and so gives way at once when it diverges.
+    bool optimistic = false;
+    MultigridSettings multigrid{};
+};
+
+/// What a solve may use.
+struct Resources {
+    double memory;  ///< bytes, for a stage's workspace
+    int threads;
+};
+
+/// The stages to try on a chain, each when the one before has stalled.
+struct Schedule {
+    std::vector<Stage> stages;
+    /// After this many multigrid cycles in all, elimination would have been cheaper: go to it.
+    double cycles = infinity;
+    /// Whether a copy of the best bias fits beside the first stage. It does beside any other.
+    bool room_for_best = false;
+};
+
+/// Of any method but Method::automatic.
+Stage first_stage(Method method, Task task);
+
+/// Leaves out every stage but the first that does not fit in memory.
+Schedule make_schedule(const Chain& chain, Method method, Task task, Resources resources);
+
+double workspace_bytes(const Chain& chain, const Stage& stage, Task task, int threads);
+
+std::unique_ptr<Evaluator> make_evaluator(Context& context, const Chain& chain, const Stage& stage);
+
+}  // namespace tandemq

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "tandemq/mdp/stages.hpp"
+
+namespace tandemq {
+
+/// How far a law may be from the truth. It is the true law with each probability off by at most
+/// the share `relative`, plus an error whose sizes sum to at most `absolute`.
+struct LawError {
+    double relative = 0;
+    double absolute = 0;
+    bool proved = false;  ///< or only estimated
+};
+
+struct StationaryLaw {
+    Buffer<double> probabilities;  ///< never negative
+    bool converged = false;
+    LawError error{};      ///< if it has converged
+    double imbalance = 0;  ///< if it has not: the flow out of balance, as a share of all flow
+};
+
+/// The law under these entry rates, which end as they began. Iterative stages aim at an absolute
+/// error of `tol`.
+StationaryLaw find_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
+                                  double* entry, double tol);
+
+/// The law by elimination in extended precision, with a proved error, whatever traps the policy
+/// has. It takes about twenty times as long as elimination in float64.
+StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const double* entry);
+
+/// What the first takes beside a stage's workspace, and all that the second takes.
+double stationary_law_bytes(const Chain& chain);
+double proved_law_bytes(const Chain& chain);
+
+}  // namespace tandemq

@@ -1,0 +1,114 @@
+#include "tandemq/mdp/stopping.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "tandemq/mdp/floor.hpp"
+#include "tandemq/mdp/zero_gain.hpp"
+
+namespace tandemq {
+namespace {
+
+/// An idle step is one since the bounds last halved. The values were found by trial.
+constexpr struct {
+    /// From this many idle steps on, the best bias is worth the memory of a copy.
+    int idle_steps_to_keep_best = 3;
+    /// After this many, bounds that are near the floor are taken to be at it.
+    int idle_steps_at_floor = 4;
+    /// An optimistic stage has diverged when the bounds are this much wider than at their best.
+    double divergence = 100;
+} stopping_tuning;
+
+/// Accuracy is wasted while the policy still moves, so an evaluation shrinks the residual by a
+/// power of the last step's progress (Eisenstat and Walker, 1996).
+constexpr struct {
+    double power = 1.5;
+    double most_exact = 0.003;  ///< three directions in float32 seldom do better
+    double least_exact = 0.3;
+    /// Other stages are more exact, and grow so with each idle step, up to a limit, since exact
+    /// policy iteration always converges.
+    double least_exact_if_careful = 0.1;
+    double per_idle_step = 0.3;
+    int most_idle_steps = 8;
+    /// No evaluation aims lower than this share of the allowed width,
+    double aim = 0.3;
+    /// or this, when the ties need room.
+    double aim_for_ties = 0.05;
+} forcing_tuning;
+
+}  // namespace
+
+std::optional<Status> StopOnBounds::check(Iterate& iterate, int work) {
+    if (work == 0 && first_width_ == infinity) {
+        if (!std::isfinite(iterate.width())) {
+            iterate.restart_from_zero();  // the bias that the solve was given overflows
+        }
+        first_width_ = iterate.width();
+    }
+    if (!std::isfinite(iterate.width())) {
+        return Status::stalled;
+    }
+    if (const std::optional<Status> status = check_goal(iterate)) {
+        return status;
+    }
+    shared_.cycles_left -= work * stage_.multigrid.cost();
+    stall_.note(iterate.width(), work);
+    if (shared_.room_for_best && stall_.idle_steps() >= stopping_tuning.idle_steps_to_keep_best) {
+        iterate.keep_best();
+    }
+    if (stall_.idle_steps() >= stopping_tuning.idle_steps_at_floor && is_at_floor(iterate)) {
+        if (std::exchange(floor_lowered_, true)) {
+            return Status::rounding;
+        }
+        lower_floor(iterate);
+        stall_ = StallDetector(stage_.work_to_halve);
+        return check(iterate, 0);
+    }
+    least_width_ = std::min(least_width_, iterate.width());
+    const bool diverged =
+        stage_.optimistic && iterate.width() > stopping_tuning.divergence * least_width_;
+    if (stall_.stalled() || diverged || shared_.cycles_left <= 0 ||
+        iterate.steps() >= shared_.goal.steps) {
+        return Status::stalled;
+    }
+    return std::nullopt;
+}
+
+std::optional<Status> StopOnBounds::check_goal(Iterate& iterate) {
+    const Goal& goal = shared_.goal;
+    if (goal.met_by(iterate.bounds)) {
+        return shared_.ties.settle(iterate, goal) ? std::optional(Status::converged) : std::nullopt;
+    }
+    if (prove_zero_gain(iterate, goal.tol)) {
+        return Status::converged;
+    }
+    return iterate.bounds.upper < goal.give_up_below ? std::optional(Status::beaten) : std::nullopt;
+}
+
+/// An iterative stage may be idle for reasons of its own, so it leaves out the entry rates, which
+/// can be high in a few states only. Nothing but rounding holds back a fixed policy's exact solve.
+bool StopOnBounds::is_at_floor(const Iterate& iterate) const {
+    if (stage_.method != Method::direct) {
+        return is_near_floor(iterate, 0);
+    }
+    return iterate.rule().fixed() || is_near_floor(iterate, iterate.rule().menu->best(0).rate);
+}
+
+double StopOnBounds::reduction(const Iterate& iterate) {
+    const auto& tuning = forcing_tuning;
+    const double before = std::exchange(last_width_, iterate.width());
+    const double progress = iterate.rule().fixed() ? 0 : iterate.width() / before;
+    double wanted =
+        std::clamp(std::pow(progress, tuning.power), tuning.most_exact, tuning.least_exact);
+    if (!stage_.optimistic) {
+        wanted =
+            std::min(wanted, tuning.least_exact_if_careful) *
+            std::pow(tuning.per_idle_step, std::min(stall_.idle_steps(), tuning.most_idle_steps));
+    }
+    const double aim = shared_.ties.waiting() ? tuning.aim_for_ties : tuning.aim;
+    return std::max(wanted,
+                    aim * shared_.goal.allowed_width(iterate.bounds.gain) / iterate.width());
+}
+
+}  // namespace tandemq

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "tandemq/base/stall.hpp"
+#include "tandemq/mdp/policy_iteration.hpp"
+#include "tandemq/mdp/stages.hpp"
+#include "tandemq/mdp/ties.hpp"
+
+namespace tandemq {
+
+/// Ends one stage: when the bounds meet the goal, or have stopped closing. It looks at the bounds
+/// alone, never at the policy, so ties between prices cannot make the iteration cycle.
+class StopOnBounds final : public StoppingRule {
+public:
+    /// What the stages of one solve share.
+    struct Shared {
+        Goal goal;
+        double cycles_left;
+        bool room_for_best;
+        TieBreaker ties{};
+    };
+
+    StopOnBounds(const Stage& stage, Shared& shared)
+        : stage_(stage), shared_(shared), stall_(stage.work_to_halve) {}
+
+    std::optional<Status> check(Iterate& iterate, int work) override;
+    double reduction(const Iterate& iterate) override;
+
+    /// Of the bounds when the stage began.
+    [[nodiscard]] double first_width() const { return first_width_; }
+
+private:
+    std::optional<Status> check_goal(Iterate& iterate);
+    [[nodiscard]] bool is_at_floor(const Iterate& iterate) const;
+
+    const Stage& stage_;
+    Shared& shared_;
+    StallDetector stall_;
+    bool floor_lowered_ = false;
+    double first_width_ = infinity;
+    double least_width_ = infinity;
+    double last_width_ = infinity;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "tandemq/mdp/iterate.hpp"
+
+namespace tandemq {
+
+/// Where two prices tie over a region, the greedy policy follows the error in the bias from state
+/// to state, which is no use to an operator. A margin just above that error gives every tie to the
+/// higher price, and the lower bound becomes that policy's own.
+class TieBreaker {
+public:
+    /// Called when the bounds meet the goal. False if they must first come closer, to make room for
+    /// the margin. After a few such calls the ties are left as they are.
+    bool settle(Iterate& iterate, const Goal& goal);
+
+    /// With this margin, the menu gives the policy that the lower bound holds for.
+    [[nodiscard]] double margin() const { return margin_; }
+
+    /// Whether the solve is going on only for the sake of the ties.
+    [[nodiscard]] bool waiting() const { return postponements_ > 0; }
+
+private:
+    double margin_ = 0;
+    int postponements_ = 0;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,89 @@
+#include "tandemq/mdp/zero_gain.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <optional>
+
+namespace tandemq {
+namespace {
+
+// The proof is tried once the bounds are this close, as a share of T's terms, whatever the
+// tolerance. They cannot come much closer.
+constexpr double narrow_enough_for_proof = 1e-12;
+// T is lowered by this many widths: one to bring it under zero, and the rest to cover rounding.
+constexpr double lowering_in_widths = 4;
+
+Index dot_product(const Point& a, const Point& b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), Index{0});
+}
+
+/// A weight for each axis such that every event lowers the weighted sum of the coordinates by at
+/// least 1. On a line, it is the number of services that a job has still to come.
+std::optional<Point> distances_to_exit(const Chain& chain) {
+    Point weights(chain.box().axes(), 1);
+    for (int round = 0; round <= chain.box().axes(); ++round) {
+        bool settled = true;
+        for (const Event& event : chain.events()) {
+            const Index excess = dot_product(event.move, weights) + 1;
+            if (excess > 0) {
+                const auto lowered = std::min_element(event.move.begin(), event.move.end());
+                weights[lowered - event.move.begin()] += excess;
+                settled = false;
+            }
+        }
+        if (settled) {
+            return weights;
+        }
+    }
+    return std::nullopt;
+}
+
+/// The least rate of any work, when its own count is 1 and the others are 0.
+double slowest_work(const Chain& chain) {
+    double slowest = infinity;
+    for (const Event& event : chain.events()) {
+        std::vector<Expression> alone(chain.axes().size(), 0);
+        alone[event.axis] = 1;
+        double rate = event.rate.with(alone).most();
+        for (const RateMap& map : event.maps) {
+            rate = map(rate);
+        }
+        if (event.role == Event::Role::work && rate > 0) {
+            slowest = std::min(slowest, rate);
+        }
+    }
+    return slowest;
+}
+
+/// Adds to the bias a little for each step that is still to come. T then falls in every state but
+/// the origin, where it is exactly zero.
+bool push_below_zero(Iterate& iterate) {
+    const Chain& chain = iterate.chain;
+    const std::optional<Point> weights = distances_to_exit(chain);
+    if (!weights) {
+        return false;
+    }
+    const double little = lowering_in_widths * iterate.width() / slowest_work(chain);
+    Point point(chain.box().axes());
+    for (double& bias : iterate.bias) {
+        bias += little * static_cast<double>(dot_product(point, *weights));
+        chain.box().advance(point);
+    }
+    iterate.improve();
+    return iterate.extremes().most <= 0 &&
+           iterate.bellman.rate_at_origin(iterate.bias.data(), iterate.rule()) == 0;
+}
+
+}  // namespace
+
+bool prove_zero_gain(Iterate& iterate, double tol) {
+    if (iterate.bellman.rate_at_origin(iterate.bias.data(), iterate.rule()) > 0 ||
+        iterate.width() > std::max(tol, narrow_enough_for_proof) * iterate.extremes().size ||
+        !iterate.chain.rests_at_origin() || !(iterate.rule().fixed() || push_below_zero(iterate))) {
+        return false;
+    }
+    iterate.bounds = {};
+    return true;
+}
+
+}  // namespace tandemq

@@ -1,0 +1,362 @@
+#include "tandemq/multigrid/hierarchy.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "tandemq/multigrid/coarsening.hpp"
+#include "tandemq/stencil/transfer.hpp"
+
+namespace tandemq {
+namespace {
+
+/// All were found by trial on random lines.
+constexpr struct {
+    /// Coarsening ends at a level of at most this many states, if eliminating it takes at most
+    /// `ideal_work` multiply-adds for each state of the finest: far less than a sweep.
+    Index ideal_states = 256;
+    double ideal_work = 0.25;
+    /// A level that cannot be coarsened is still eliminated up to this work, which is about a
+    /// cycle.
+    double most_work = 8;
+    /// Work under this, whatever the finest level's size, costs less than setting a level up.
+    double free_work = 2e4;
+    /// A level is visited twice only if the states that the cycle then visits there fall by this
+    /// factor from level to level. Where one axis alone is halved, each would cost as much.
+    double work_ratio = 0.8;
+    /// Beyond this entry rate, as a multiple of the least capacity, the chain is overloaded.
+    double overload = 3;
+    /// The coarse chains are made anew when the entry rate has moved by this share.
+    double rebuild_share = 0.1;
+    /// Within a cycle, the origin's entry rate is at least this share of the least capacity, so
+    /// that its holding time is finite. GCR makes up for a change in one row.
+    double least_origin_share = 0.01;
+} hierarchy_tuning;
+
+bool can_eliminate(const Chain& chain, const Box& level, double work_a_state) {
+    const double allowed = work_a_state * static_cast<double>(chain.states());
+    return BandOrder(level).work(chain.events()) <= std::max(hierarchy_tuning.free_work, allowed);
+}
+
+std::vector<Box> coarse_boxes(const Chain& chain, const MultigridSettings& settings) {
+    std::vector<Box> boxes;
+    for (Box level = chain.box(); settings.coarse_levels;) {
+        const Box next(coarse_shape(chain, level, settings));
+        if (next.size() == level.size()) {
+            break;
+        }
+        boxes.push_back(level = next);
+        if (level.size() <= hierarchy_tuning.ideal_states &&
+            can_eliminate(chain, level, hierarchy_tuning.ideal_work)) {
+            break;
+        }
+    }
+    return boxes;
+}
+
+/// Raises the origin's entry rate to a least value, until it goes out of scope.
+template <class Real>
+class RaisedOrigin {
+public:
+    RaisedOrigin(const Operator<Real>& generator, Real least)
+        : rate_(generator.entry()[generator.origin()]), saved_(rate_) {
+        rate_ = std::max(rate_, least);
+    }
+    ~RaisedOrigin() { rate_ = saved_; }
+    RaisedOrigin(const RaisedOrigin&) = delete;
+    RaisedOrigin& operator=(const RaisedOrigin&) = delete;
+
+private:
+    Real& rate_;
+    Real saved_;
+};
+
+}  // namespace
+
+template <class Real>
+struct Hierarchy<Real>::CoarseLevel {
+    CoarseLevel(Context& context, Coarsening coarse, const Operator<Real>& finer, double scale)
+        : chain(std::move(coarse.chain)),
+          entry_map{coarse.entry.low, coarse.entry.high, coarse.entry.offset * scale},
+          generator(context, chain, scale,
+                    finer.adjoint() ? Direction::adjoint : Direction::forward),
+          smoother(context, generator),
+          transfer(context, finer.box(), chain.box()),
+          value(chain.states(), chain.box().margin()),
+          rhs(chain.states()),
+          residual(chain.states()),
+          per_weight(chain.states()) {}
+
+    static double bytes(const Chain& chain, const Box& finer, const Box& box, Direction direction,
+                        int threads) {
+        return Operator<Real>::bytes(chain, box, direction) + Smoother<Real>::bytes(box) +
+               Transfer<Real>::bytes(finer, threads) + 4 * bytes_of<Real>(box.size());
+    }
+
+    Chain chain;
+    bool twice = false;  // whether a W-cycle visits it twice for each visit to the finer level
+    RateMap entry_map;
+    Operator<Real> generator;
+    Smoother<Real> smoother;
+    Transfer<Real> transfer;  // from and to the finer level
+    Buffer<Real> value;
+    Buffer<Real> rhs;
+    Buffer<Real> residual;
+    Buffer<Real> per_weight;  // 1 / the sum of the finer level's weights
+};
+
+template <class Real>
+Hierarchy<Real>::Hierarchy(Context& context, const Chain& chain, double scale,
+                           const Operator<Real>& generator, const MultigridSettings& settings)
+    : context_(context),
+      chain_(chain),
+      scale_(scale),
+      generator_(generator),
+      settings_(settings),
+      smoother_(context, generator) {}
+
+template <class Real>
+Hierarchy<Real>::~Hierarchy() = default;
+
+template <class Real>
+double Hierarchy<Real>::bytes(const Chain& chain, Direction direction,
+                              const MultigridSettings& settings, int threads) {
+    double sum = Smoother<Real>::bytes(chain.box());
+    Box finer = chain.box();
+    for (const Box& box : coarse_boxes(chain, settings)) {
+        sum += CoarseLevel::bytes(chain, finer, box, direction, threads);
+        finer = box;
+    }
+    if (finer.size() < chain.states() && can_eliminate(chain, finer, hierarchy_tuning.most_work)) {
+        sum += BandedGenerator<double>::bytes(finer.size(), BandOrder(finer).width(chain.events()));
+    }
+    return sum;
+}
+
+template <class Real>
+const Operator<Real>& Hierarchy<Real>::generator(std::size_t level) const {
+    return level == 0 ? generator_ : levels_[level - 1]->generator;
+}
+
+template <class Real>
+Smoother<Real>& Hierarchy<Real>::smoother(std::size_t level) {
+    return level == 0 ? smoother_ : levels_[level - 1]->smoother;
+}
+
+template <class Real>
+Real Hierarchy<Real>::least_origin_rate(const Chain& chain) const {
+    return static_cast<Real>(hierarchy_tuning.least_origin_share * chain.least_capacity() * scale_);
+}
+
+template <class Real>
+void Hierarchy<Real>::build(double entry_rate) {
+    elimination_.reset();
+    levels_.clear();
+    entry_rate_ = 0;  // in case the listener stops the work halfway
+    const Chain* chain = &chain_;
+    double rate = entry_rate;
+    double visits = 1;
+    auto allowance = static_cast<double>(chain_.states());
+    for (std::size_t left = coarse_boxes(chain_, settings_).size(); left > 0; --left) {
+        Coarsening coarse = coarsen(context_, *chain, rate, settings_);
+        rate = coarse.entry(rate);
+        levels_.push_back(std::make_unique<CoarseLevel>(context_, std::move(coarse),
+                                                        generator(levels_.size()), scale_));
+        chain = &levels_.back()->chain;
+        allowance *= hierarchy_tuning.work_ratio;
+        levels_.back()->twice = 2 * visits * static_cast<double>(chain->states()) <= allowance;
+        visits *= levels_.back()->twice ? 2 : 1;
+    }
+    if (!levels_.empty() && can_eliminate(chain_, chain->box(), hierarchy_tuning.most_work)) {
+        elimination_ = std::make_unique<Elimination<>>(context_, *chain);
+        work_.resize(chain->states());
+        law_.resize(chain->states());
+    }
+    entry_rate_ = entry_rate;
+}
+
+template <class Real>
+void Hierarchy<Real>::prepare() {
+    const RaisedOrigin<Real> raised(generator_, least_origin_rate(chain_));
+    const double capacity = chain_.least_capacity();
+    const double origin_rate = generator_.entry()[generator_.origin()] / scale_;
+    // A rising sweep carries news of an admission only one slab, too little where admissions
+    // dominate. There a second visit to each level overshoots, too.
+    const bool overloaded = origin_rate > hierarchy_tuning.overload * capacity;
+    symmetric_ = settings_.symmetric || overloaded;
+    w_cycle_ = settings_.w_cycle && (!overloaded || generator_.adjoint());
+    const double entry_rate = std::min(origin_rate, capacity);
+    if (std::abs(entry_rate - entry_rate_) > hierarchy_tuning.rebuild_share * entry_rate) {
+        build(entry_rate);
+    }
+    smoother_.prepare();
+    for (std::size_t level = 0; level < coarsest(); ++level) {
+        restrict_entry_rates(level);
+        smoother(level + 1).prepare();
+    }
+    if (elimination_) {
+        factor_coarsest();
+    }
+}
+
+/// Gives the next level the policy: the weighted mean of this level's entry rates, slowed down.
+template <class Real>
+void Hierarchy<Real>::restrict_entry_rates(std::size_t level) {
+    CoarseLevel& coarse = *levels_[level];
+    const Real* weight = smoother(level).holding_times();
+    Real* entry = coarse.generator.entry().data();
+    Real* per_weight = coarse.per_weight.data();
+    coarse.transfer.restrict(weight, nullptr, nullptr, per_weight);
+    coarse.transfer.restrict(generator(level).entry().data(), weight, nullptr, entry);
+    const Index size = coarse.chain.states();
+    context_.for_each_piece(size, [&, map = coarse.entry_map](Index first, Index count) {
+        for (Index i = first; i < first + count; ++i) {
+            per_weight[i] = 1 / per_weight[i];
+            entry[i] = map(entry[i] * per_weight[i]);
+        }
+    });
+    const Index slab = coarse.chain.box().slab();
+    std::fill_n(entry + (generator_.adjoint() ? 0 : size - slab), slab, Real{0});
+    Real& origin_rate = entry[coarse.generator.origin()];
+    origin_rate = std::max(origin_rate, least_origin_rate(coarse.chain));
+}
+
+template <class Real>
+void Hierarchy<Real>::factor_coarsest() {
+    const Buffer<Real>& entry = levels_.back()->generator.entry();
+    std::transform(entry.begin(), entry.end(), work_.begin(),
+                   [this](Real rate) { return rate / scale_; });
+    if (generator_.adjoint()) {
+        elimination_->factor({&work_.back(), -1});
+        elimination_->find_stationary_law(law_.data());
+    } else {
+        elimination_->factor({work_.data(), 1});
+    }
+}
+
+template <class Real>
+void Hierarchy<Real>::precondition(const Real* rhs, Real* value) {
+    const RaisedOrigin<Real> raised(generator_, least_origin_rate(chain_));
+    cycle(*this, 0, rhs, value, true);
+    context_.sweeps += symmetric_ ? 2 * settings_.sweeps : settings_.sweeps;
+}
+
+template <class Real>
+void Hierarchy<Real>::guess_law(const Real* zeros, Real* law) {
+    for (std::size_t level = coarsest() + 1; level-- > 0;) {
+        Real* value = level == 0 ? law : arrays(level).value;
+        if (level < coarsest()) {
+            prolong(level, arrays(level + 1).value, false, value);
+        } else if (elimination_) {
+            std::transform(law_.rbegin(), law_.rend(), value, [this](double probability) {
+                return static_cast<Real>(probability * static_cast<double>(chain_.states()));
+            });
+            continue;
+        } else {
+            std::copy_n(smoother(level).holding_times(), generator(level).size(), value);
+        }
+        smoother(level).smooth(value, zeros, 0, settings_.sweeps);
+        if (level > 0) {
+            cycle(*this, level, zeros, value, false);
+        }
+    }
+}
+
+template <class Real>
+LevelArrays<Real> Hierarchy<Real>::arrays(std::size_t level) const {
+    const CoarseLevel& coarse = *levels_[level - 1];
+    return {coarse.value.data(), coarse.rhs.data(), coarse.residual.data()};
+}
+
+template <class Real>
+int Hierarchy<Real>::visits(std::size_t level) const {
+    const bool exact = level == coarsest() && elimination_;
+    return w_cycle_ && !exact && levels_[level - 1]->twice ? 2 : 1;
+}
+
+template <class Real>
+void Hierarchy<Real>::find_residual(std::size_t level, Real* value, const Real* rhs,
+                                    Real* residual) const {
+    generator(level).find_residual(value, rhs, residual);
+}
+
+template <class Real>
+void Hierarchy<Real>::restrict(std::size_t level, const Real* residual, Real* coarse_rhs) {
+    CoarseLevel& coarse = *levels_[level];
+    if (generator_.adjoint()) {
+        coarse.transfer.restrict(residual, nullptr, nullptr, coarse_rhs);
+    } else {
+        coarse.transfer.restrict(residual, smoother(level).holding_times(),
+                                 coarse.per_weight.data(), coarse_rhs);
+    }
+}
+
+template <class Real>
+void Hierarchy<Real>::prolong(std::size_t level, Real* coarse_value, bool add, Real* value) {
+    CoarseLevel& coarse = *levels_[level];
+    const Real* weight = nullptr;
+    if (generator_.adjoint()) {
+        weight = smoother(level).holding_times();
+        context_.for_each_piece(coarse.chain.states(), [&](Index at, Index count) {
+            context_.kernels.of<Real>().multiply(coarse_value + at, &coarse.per_weight[at], count,
+                                                 false, coarse_value + at);
+        });
+    }
+    coarse.transfer.prolong(coarse_value, {add, weight}, value);
+}
+
+template <class Real>
+void Hierarchy<Real>::smooth(std::size_t level, Real* value, const Real* rhs, double gain) {
+    if (symmetric_) {
+        smoother(level).smooth(value, rhs, gain, settings_.sweeps, true);
+    }
+    smoother(level).smooth(value, rhs, gain, settings_.sweeps);
+}
+
+/// A level too large to eliminate is only smoothed, with the mean residual for its gain.
+template <class Real>
+double Hierarchy<Real>::solve_coarsest(const Real* rhs, Real* value, bool from_zero) {
+    if (elimination_) {
+        return eliminate(rhs, value);
+    }
+    const std::size_t level = coarsest();
+    const Index size = generator(level).size();
+    const Real* residual = rhs;
+    if (from_zero) {
+        std::fill_n(value, size, Real{0});
+    } else {
+        find_residual(level, value, rhs, arrays(level).residual);
+        residual = arrays(level).residual;
+    }
+    const Moments sums =
+        context_.kernels.of<Real>().dot(smoother(level).holding_times(), residual, size);
+    const double gain = generator_.adjoint() ? 0.0 : sums.product / sums.sum;
+    smooth(level, value, rhs, gain);
+    return gain;
+}
+
+template <class Real>
+double Hierarchy<Real>::eliminate(const Real* rhs, Real* value) {
+    const auto size = static_cast<Index>(work_.size());
+    if (!generator_.adjoint()) {
+        std::copy_n(rhs, size, work_.begin());
+        const double gain = elimination_->solve(work_.data());
+        std::transform(work_.begin(), work_.end(), value,
+                       [this](double bias) { return static_cast<Real>(bias / scale_); });
+        return gain;
+    }
+    // Of the transpose's solutions, take the one that adds no mass.
+    std::reverse_copy(rhs, rhs + size, work_.begin());
+    elimination_->solve_transposed(work_.data());
+    const double mass = std::accumulate(work_.begin(), work_.end(), 0.0);
+    for (Index i = 0; i < size; ++i) {
+        value[size - 1 - i] = static_cast<Real>((work_[i] - mass * law_[i]) / scale_);
+    }
+    return 0;
+}
+
+template class Hierarchy<float>;
+template class Hierarchy<double>;
+
+}  // namespace tandemq

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "tandemq/chain/elimination.hpp"
+#include "tandemq/linalg/cycle.hpp"
+#include "tandemq/multigrid/settings.hpp"
+#include "tandemq/stencil/smoother.hpp"
+
+namespace tandemq {
+
+/// The levels over which a cycle roughly solves rhs + Q value = gain, or rhs + Q' value = 0.
+///
+/// Each level is a chain of its own. The residual is restricted as a mean weighted by holding
+/// time, and the correction is prolonged by linear interpolation. For the transpose, sums are
+/// restricted, and the weights apply on the way back.
+template <class Real>
+class Hierarchy final : public Preconditioner<Real> {
+public:
+    /// The generator is the chain's, with all rates multiplied by `scale`.
+    Hierarchy(Context& context, const Chain& chain, double scale, const Operator<Real>& generator,
+              const MultigridSettings& settings);
+    ~Hierarchy() override;
+    Hierarchy(const Hierarchy&) = delete;
+    Hierarchy& operator=(const Hierarchy&) = delete;
+
+    static double bytes(const Chain& chain, Direction direction, const MultigridSettings& settings,
+                        int threads);
+
+    /// Must follow every change of the generator's entry rates.
+    void prepare();
+
+    /// One cycle.
+    void precondition(const Real* rhs, Real* value) override;
+
+    /// For the transpose: a rough multiple of the stationary law, found on each level in turn from
+    /// the coarsest up (full multigrid). `zeros` is as long as the law.
+    void guess_law(const Real* zeros, Real* law);
+
+    // What `cycle` asks of its levels.
+    [[nodiscard]] std::size_t coarsest() const { return levels_.size(); }
+    [[nodiscard]] LevelArrays<Real> arrays(std::size_t level) const;
+    [[nodiscard]] int visits(std::size_t level) const;
+    void find_residual(std::size_t level, Real* value, const Real* rhs, Real* residual) const;
+    void restrict(std::size_t level, const Real* residual, Real* coarse_rhs);
+    void prolong(std::size_t level, Real* coarse_value, bool add, Real* value);
+    void smooth(std::size_t level, Real* value, const Real* rhs, double gain);
+    double solve_coarsest(const Real* rhs, Real* value, bool from_zero);
+
+private:
+    struct CoarseLevel;
+
+    void build(double entry_rate);
+    void restrict_entry_rates(std::size_t level);
+    void factor_coarsest();
+    double eliminate(const Real* rhs, Real* value);
+
+    [[nodiscard]] const Operator<Real>& generator(std::size_t level) const;
+    [[nodiscard]] Smoother<Real>& smoother(std::size_t level);
+    [[nodiscard]] Real least_origin_rate(const Chain& chain) const;
+
+    Context& context_;
+    const Chain& chain_;
+    double scale_;
+    const Operator<Real>& generator_;
+    MultigridSettings settings_;
+    Smoother<Real> smoother_;
+    bool symmetric_ = false;
+    bool w_cycle_ = false;
+    std::vector<std::unique_ptr<CoarseLevel>> levels_;  // level k is entry k - 1
+    double entry_rate_ = 0;                             // that they were built for
+    std::unique_ptr<Elimination<>> elimination_;        // of the coarsest, if it is small enough
+    std::vector<double> work_;
+    std::vector<double> law_;  // of the coarsest
+};
+
+}  // namespace tandemq

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cmath>
+
+#include "tandemq/multigrid/hierarchy.hpp"
+
+namespace tandemq {
+
+/// GCR round a multigrid cycle, on residual + Q x = a constant, or residual + Q' x = 0.
+template <class Real>
+class Multigrid {
+public:
+    /// The chain must outlive it.
+    Multigrid(Context& context, const Chain& chain, Direction direction,
+              const MultigridSettings& settings)
+        : context_(context),
+          scale_(std::exp2(-std::ilogb(chain.least_capacity()))),
+          generator_(context, chain, scale_, direction),
+          hierarchy_(context, chain, scale_, generator_, settings),
+          gcr_(context, generator_, hierarchy_,
+               {settings.directions, settings.restarts, direction == Direction::forward}) {}
+
+    static double bytes(const Chain& chain, Direction direction, const MultigridSettings& settings,
+                        int threads) {
+        return Operator<Real>::bytes(chain, chain.box(), direction) +
+               Hierarchy<Real>::bytes(chain, direction, settings, threads) +
+               Gcr<Real>::bytes(chain.states(), settings.directions);
+    }
+
+    /// Rates are multiplied by this power of two, so that no unit of time makes float32 overflow.
+    [[nodiscard]] double rate_scale() const { return scale_; }
+
+    /// For the caller to fill with scaled rates, and then to `prepare`.
+    [[nodiscard]] const Buffer<Real>& entry() const { return generator_.entry(); }
+    void prepare() { hierarchy_.prepare(); }
+
+    /// For the caller to fill before each `reduce`.
+    [[nodiscard]] const Buffer<Real>& residual() const { return gcr_.residual(); }
+
+    /// Adds factor x the correction to `solution`, stopping once the residual has shrunk by
+    /// `reduction`. Each step is one cycle. A forward correction is zero at the origin.
+    typename Gcr<Real>::Report reduce(double reduction, double factor, double* solution) {
+        return gcr_.reduce(reduction, factor * scale_, solution);
+    }
+
+    /// For the transpose, while the residual is still zero: adds a rough stationary law to `law`.
+    void guess_law(double* law) {
+        const Kernels<Real>& kernels = context_.kernels.of<Real>();
+        const Real* guess = gcr_.spare();
+        hierarchy_.guess_law(residual().data(), gcr_.spare());
+        const double per_mass = 1 / kernels.dot(guess, guess, generator_.size()).sum;
+        context_.for_each_piece(generator_.size(), [&](Index at, Index count) {
+            kernels.accumulate(&guess, &per_mass, 1, at, count, 0, law + at);
+        });
+    }
+
+private:
+    Context& context_;
+    double scale_;
+    Operator<Real> generator_;
+    Hierarchy<Real> hierarchy_;
+    Gcr<Real> gcr_;
+};
+
+}  // namespace tandemq

@@ -1,0 +1,133 @@
+#include "tandemq/stencil/stencil.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <functional>
+#include <map>
+#include <optional>
+#include <utility>
+
+namespace tandemq {
+namespace {
+
+/// Adds one plain table to another. The shorter period divides the longer.
+void add_plain_table(std::optional<Table>& sum, Table table) {
+    if (!sum) {
+        sum = std::move(table);
+        return;
+    }
+    std::vector<double>& total = sum->by_position;
+    if (total.size() < table.by_position.size()) {
+        total.swap(table.by_position);
+    }
+    for (auto out = total.begin(); out != total.end();) {
+        out = std::transform(table.by_position.begin(), table.by_position.end(), out, out,
+                             std::plus<>());
+    }
+}
+
+/// A capped table of zeros, for a sum that has no capped term of its own.
+Table capped_zeros(const Chain& chain) {
+    Table table(chain, 0);
+    table.caps.resize(chain.box().extent(0));
+    return table;
+}
+
+}  // namespace
+
+template <class Real>
+void Stencil<Real>::SortedTerms::add(TermTable<Real> table) {
+    if (table.is_plain()) {  // these come by rising offset
+        downward_ += table.offset() < 0 ? 1 : 0;
+        rest_.push_back(std::move(table));
+    } else if (lead_.empty() && !table.is_ramped()) {
+        lead_.push_back(std::move(table));
+    } else {
+        rest_.insert(rest_.begin() + general_++, std::move(table));
+        ++downward_;
+    }
+}
+
+template <class Real>
+void Stencil<Real>::SortedTerms::write(Index first, Index count, Terms<Real>& terms) const {
+    terms.lead = lead_.front().term(first, count);
+    terms.general = general_;
+    terms.count = static_cast<int>(rest_.size());
+    for (int k = 0; k < terms.count; ++k) {
+        terms.rest[k] = rest_[k].term(first, count);
+    }
+}
+
+template <class Real>
+Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
+    : box_(chain.box()),
+      adjoint_(direction == Direction::adjoint),
+      zeros_(std::min(box_.slab(), max_run)) {
+    // Plain events with one offset make one term, and all of them make one exit.
+    std::map<Index, std::optional<Table>> plain;
+    std::optional<Table> plain_exits;
+    for (const Event& event : chain.events()) {
+        const Index offset = box_.offset(event.move);
+        const Index within = offset - event.move[0] * box_.slab();
+        // smoother.hpp says why.
+        skew_ = std::max(skew_, event.move[0] != 0 ? std::abs(within) : (std::abs(within) + 1) / 2);
+        Table table(chain, event);
+        if (table.caps.empty()) {
+            link_crosses_rows_ |= offset == -1 && event.move.back() != -1;
+            if (adjoint_) {
+                add_plain_table(plain_exits, table);
+            }
+            add_plain_table(plain[offset], std::move(table));
+        } else {
+            events_.add({table, offset, scale, {adjoint_, event.move[0], within}});
+            if (adjoint_) {
+                exits_.add({table, 0, scale, {true}});
+            }
+        }
+    }
+    for (auto& [offset, table] : plain) {
+        events_.add({*table, offset, scale, {adjoint_, 0, offset}});
+        table.reset();
+    }
+    if (plain_exits) {
+        exits_.add({*plain_exits, 0, scale, {true}});
+    }
+    if (!events_.has_lead()) {
+        events_.add({capped_zeros(chain), 0});
+        exits_.add({capped_zeros(chain), 0});
+    }
+}
+
+template <class Real>
+double Stencil<Real>::bytes(const Chain& chain, const Box& box, Direction direction) {
+    double sum = bytes_of<Real>(std::min(box.slab(), max_run));
+    for (const Event& event : chain.events()) {
+        sum += TermTable<Real>::bytes(box, event.rate);
+    }
+    return direction == Direction::adjoint ? 2 * sum : sum;
+}
+
+template <class Real>
+Run<Real> Stencil<Real>::run(Index first, Index count) const {
+    Run<Real>
+        run;  // NOLINT(*-member-init): clearing the unused terms would cost more than the rest
+    run.count = count;
+    run.slab = box_.slab();
+    run.row = box_.shape().back();
+    run.adjoint = adjoint_;
+    events_.write(first, count, run.events);
+    if (adjoint_) {
+        exits_.write(first, count, run.exits);
+    }
+    run.downward = events_.downward();
+    const Term<Real>* nearest =
+        run.downward > run.events.general ? &run.events.rest[run.downward - 1] : nullptr;
+    run.link = nearest != nullptr && nearest->offset == -1 ? nearest->table : zeros_.data();
+    run.link_crosses_rows = link_crosses_rows_;
+    return run;
+}
+
+template class Stencil<float>;
+template class Stencil<double>;
+
+}  // namespace tandemq

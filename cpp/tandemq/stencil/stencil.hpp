@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "tandemq/stencil/term_table.hpp"
+
+namespace tandemq {
+
+enum class Direction : std::uint8_t {
+    forward,
+    /// The transposed generator, on states numbered backwards. Each transition then has the same
+    /// offset as it has forwards, so the same kernels serve both.
+    adjoint,
+};
+
+/// The rates of a chain's events without a matrix, as the kernels' terms.
+template <class Real>
+class Stencil {
+public:
+    /// Every rate is multiplied by `scale`.
+    Stencil(const Chain& chain, double scale, Direction direction);
+
+    static double bytes(const Chain& chain, const Box& box, Direction direction);
+
+    [[nodiscard]] const Box& box() const { return box_; }
+    [[nodiscard]] bool adjoint() const { return adjoint_; }
+
+    /// The least skew with which the smoother's strips keep the order of a sweep.
+    [[nodiscard]] Index skew() const { return skew_; }
+
+    /// `count` states from position `first` in any slab.
+    [[nodiscard]] Run<Real> run(Index first, Index count) const;
+
+private:
+    /// Tables in the order that the kernels' Terms have.
+    class SortedTerms {
+    public:
+        void add(TermTable<Real> table);
+        void write(Index first, Index count, Terms<Real>& terms) const;
+        /// How many are general, or plain with a negative offset.
+        [[nodiscard]] int downward() const { return downward_; }
+        [[nodiscard]] bool has_lead() const { return !lead_.empty(); }
+
+    private:
+        std::vector<TermTable<Real>> lead_;  // one at most
+        std::vector<TermTable<Real>> rest_;
+        int general_ = 0;
+        int downward_ = 0;
+    };
+
+    Box box_;
+    bool adjoint_;
+    SortedTerms events_;
+    SortedTerms exits_;  // adjoint only
+    Buffer<Real> zeros_;
+    bool link_crosses_rows_ = false;
+    Index skew_ = 1;
+};
+
+}  // namespace tandemq

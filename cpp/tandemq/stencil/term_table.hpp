@@ -1,0 +1,78 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "tandemq/base/buffer.hpp"
+#include "tandemq/chain/table.hpp"
+#include "tandemq/kernels/kernels.hpp"
+
+namespace tandemq {
+
+/// The most states in one run. Four slabs' worth of a sweep's arrays then fit in the second cache.
+constexpr Index max_run = 4096;
+
+/// Which state's value a table gives for state s: that of s itself, or with the states numbered
+/// backwards, that of the state from which a move leads to s.
+struct Lookup {
+    bool backwards = false;
+    Index slabs = 0;   ///< the move along the first axis,
+    Index within = 0;  ///< and the offset of the rest of it
+};
+
+/// A term's value at place i of a run in one slab.
+inline double value_at(const Term<double>& term, Index slab, Index i) {
+    const double capped =
+        term.caps == nullptr ? term.table[i] : std::min(term.table[i], term.caps[slab]);
+    return term.base == nullptr
+               ? capped
+               : term.factor * std::max(std::min(capped, term.base[i] + term.shifts[slab]), 0.0);
+}
+
+/// A Table laid out for the kernels, in their precision: each periodic part is continued for one
+/// run, so that any run reads it without wrapping round.
+template <class Real>
+class TermTable {
+public:
+    /// The values are multiplied by `scale`.
+    TermTable(const Table& table, Index offset, double scale = 1, Lookup lookup = {});
+
+    static double bytes(const Box& box, const Expression& formula);
+
+    [[nodiscard]] Index offset() const { return offset_; }
+    [[nodiscard]] bool is_plain() const { return caps_.empty(); }
+    [[nodiscard]] bool is_ramped() const { return !shifts_.empty(); }
+
+    /// For the run of `count` states from position `first` in any slab.
+    [[nodiscard]] Term<Real> term(Index first, Index count) const {
+        return {by_position_.from(first, count),
+                offset_,
+                caps_.data(),
+                is_ramped() ? base_.from(first, count) : nullptr,
+                shifts_.data(),
+                factor_};
+    }
+
+private:
+    struct Periodic {
+        Buffer<Real> values;
+        Index period = 1;
+
+        [[nodiscard]] const Real* from(Index first, Index count) const {
+            return values.data() + (first + count <= values.size() ? first : first % period);
+        }
+    };
+
+    static Periodic continued(const std::vector<double>& period, Index slab, double scale,
+                              Lookup lookup);
+    static Buffer<Real> by_slab(const std::vector<double>& values, double scale, Lookup lookup);
+
+    Index offset_;
+    Real factor_;
+    Periodic by_position_;
+    Periodic base_;
+    Buffer<Real> caps_;
+    Buffer<Real> shifts_;
+};
+
+}  // namespace tandemq

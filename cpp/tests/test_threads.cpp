@@ -1,0 +1,60 @@
+// The pool and the smoother's wavefront. `make test-threads` runs these under ThreadSanitizer.
+
+#include "support.hpp"
+#include "tandemq/mdp/solver.hpp"
+#include "tandemq/stencil/smoother.hpp"
+
+namespace tandemq::testing {
+
+TEST_SUITE_BEGIN("threads");
+
+TEST_CASE("a pool runs each task once, on more threads than there are cores") {
+    Pool pool(16);
+    for (Index tasks = 0; tasks < 200; ++tasks) {
+        std::vector<int> runs(tasks);
+        pool.run(tasks, 16, [&runs](Index task, int /*thread*/) { ++runs[task]; });
+        REQUIRE(runs == std::vector<int>(tasks, 1));
+    }
+}
+
+TEST_CASE("sweeps on threads give what they give on one") {
+    for (const Chain& chain :
+         {line_of({8, 58, 58}), line_of({10, 30, 22, 2}), network_of(12, 1000)}) {
+        for (const Direction direction : {Direction::forward, Direction::adjoint}) {
+            Numbers entry = random_entry_rates(chain);
+            if (direction == Direction::adjoint) {
+                std::reverse(entry.begin(), entry.end());
+            }
+            const Buffer<float> rhs = buffer_of<float>(random_numbers(chain.states(), 2));
+            const auto swept = [&](int threads) {
+                Context context(threads, instruction_sets().front());
+                REQUIRE(context.pool.threads_for(chain.states()) == threads);
+                const Operator<float> generator(context, chain, 1, direction);
+                std::copy(entry.begin(), entry.end(), generator.entry().begin());
+                Smoother<float> smoother(context, generator);
+                smoother.prepare();
+                const Buffer<float> value(chain.states(), chain.box().margin());
+                smoother.smooth(value.data(), rhs.data(), 0, 4, true);
+                smoother.smooth(value.data(), rhs.data(), 0, 5);
+                return Numbers(value.begin(), value.end());
+            };
+            CHECK(difference(swept(2), swept(1)) < precision<float>);
+        }
+    }
+}
+
+TEST_CASE("a solve repeats exactly on a fixed number of threads") {
+    const Chain chain = line_of({10, 50, 55});
+    const auto solve = [&chain] {
+        Solver solver(chain, Method::multigrid, 3, instruction_sets().front(), 1e9);
+        REQUIRE(solver.optimize(Menu({{20, 3, 60}, {45, 0.5, 22.5}}), {1e-3}).status ==
+                Status::converged);
+        return Numbers(solver.bias().begin(), solver.bias().end());
+    };
+    const bool same = solve() == solve();
+    CHECK(same);
+}
+
+TEST_SUITE_END();
+
+}  // namespace tandemq::testing

@@ -1,0 +1,106 @@
+// Compiling a line, and what needs no solver: the generator and the sweep's timing.
+
+#include <pybind11/stl.h>
+
+#include <cstdint>
+#include <limits>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "released.hpp"
+#include "tandemq/chain/elimination.hpp"
+#include "tandemq/chain/generator.hpp"
+#include "tandemq/model/line.hpp"
+#include "tandemq/stencil/timing.hpp"
+
+namespace tandemq::python {
+namespace {
+
+using pybind11::literals::operator""_a;
+
+Chain compile(const std::vector<double>& service_rates, const Point& buffers, const Point& servers,
+              const std::vector<double>& holding_costs, bool after_service) {
+    std::vector<Station> stations;
+    stations.reserve(service_rates.size());
+    for (std::size_t j = 0; j < service_rates.size(); ++j) {
+        stations.push_back({service_rates[j], servers.at(j), buffers.at(j), holding_costs.at(j)});
+    }
+    return compile_line(stations,
+                        after_service ? Blocking::after_service : Blocking::communication);
+}
+
+bool needs_wide_indices(const Chain& chain) {
+    return generator_entries(chain) > std::numeric_limits<std::int32_t>::max();
+}
+
+template <class Int>
+py::tuple csr_arrays(const Chain& chain, Values rates) {
+    Csr<Int> csr;
+    {
+        Monitor monitor;
+        const Released released(monitor, Py_None);
+        const Buffer<double> entry(chain.states());
+        Table(chain, chain.admission()).fill(0, chain.states(), entry.data());
+        for (Index state = 0; state < chain.states(); ++state) {
+            entry[state] = entry[state] > 0 ? entry[state] * rates[state] : 0.0;
+        }
+        csr = build_generator<Int>(chain, {entry.data(), 1}, monitor);
+    }
+    return py::make_tuple(adopt(std::move(csr.data)), adopt(std::move(csr.indices)),
+                          adopt(std::move(csr.indptr)));
+}
+
+py::tuple generator(const Chain& chain, const Floats& rates, bool wide) {
+    const Values values = per_state(rates, chain.states());
+    return wide || needs_wide_indices(chain) ? csr_arrays<std::int64_t>(chain, values)
+                                             : csr_arrays<std::int32_t>(chain, values);
+}
+
+py::tuple eliminate(const Chain& chain, const Floats& rates, const Floats& rewards,
+                    const py::object& poll) {
+    const Values entry = per_state(rates, chain.states());
+    const Values reward = per_state(rewards, chain.states());
+    const Buffer<double> bias(chain.states());
+    const Buffer<double> law(chain.states());
+    double gain = 0;
+    {
+        Context context(1, instruction_sets().front());
+        const Released released(context.monitor, poll);
+        context.monitor.report_method("direct");
+        Table(chain, chain.admission()).fill(0, chain.states(), law.data());
+        for (Index state = 0; state < chain.states(); ++state) {
+            law[state] = law[state] > 0 ? law[state] * entry[state] : 0;
+            bias[state] = reward[state];
+        }
+        Elimination<> elimination(context, chain);
+        elimination.factor({law.data(), 1});
+        elimination.find_stationary_law(law.data());
+        gain = elimination.solve(bias.data());
+    }
+    return py::make_tuple(gain, view(bias, chain.box().shape()), view(law, chain.box().shape()));
+}
+
+}  // namespace
+
+void bind_chain(py::module_& module) {
+    py::class_<Chain>(module, "Line")
+        .def(py::init(&compile), "service_rates"_a, "buffers"_a, "servers"_a, "holding_costs"_a,
+             "after_service"_a)
+        .def_property_readonly(
+            "shape", [](const Chain& chain) { return py::tuple(py::cast(chain.box().shape())); })
+        .def_property_readonly("states", &Chain::states)
+        .def_property_readonly(
+            "elimination_work",
+            [](const Chain& chain) { return BandOrder(chain.box()).work(chain.events()); })
+        .def_property_readonly("generator_bytes", [](const Chain& chain) {
+            return (needs_wide_indices(chain) ? generator_bytes<std::int64_t>
+                                              : generator_bytes<std::int32_t>)(chain);
+        });
+    module.def("instruction_sets", &instruction_sets);
+    module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false);
+    module.def("eliminate", &eliminate, "chain"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());
+    module.def("time_sweep", &time_sweep, "chain"_a, "threads"_a, "instruction_set"_a,
+               py::call_guard<Unlocked>());
+}
+
+}  // namespace tandemq::python
