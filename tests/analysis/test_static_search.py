@@ -107,6 +107,13 @@ def test_a_proof_names_its_assumption(cli, model_file):
     assert cli("compare", model_file(KEYS), "--json").json()["assumption"] is None
 
 
+def test_states_that_are_hardly_reached_do_not_stop_a_proof():
+    model = balanced(400).replace(prices={"low": 350, "high": 1200}, holding_costs=[200])
+    found = search(model)
+    assert found.proved
+    assert len(found.trials.prices) < 80
+
+
 def test_bounds_find_the_best_price_after_a_wrong_guess(monkeypatch):
     monkeypatch.setattr("tandemq._analysis.static_guess._MOST_ROUNDS", 0)
     found = search(tq.Model(**KINK))

@@ -17,7 +17,13 @@ import numpy as np
 
 from .._laws.base import Floats
 from .._model.model import Model
-from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, least_job_cost
+from .._prices.shortcuts import (
+    blocking_is_convex,
+    capacity,
+    congestion_never_helps,
+    has_costs,
+    least_job_cost,
+)
 from .earnings import Earning
 
 _ROUNDING = 4 * sys.float_info.epsilon
@@ -38,6 +44,7 @@ class ShapeBounds:
     def __init__(self, model: Model) -> None:
         self._points = {0.0: Measured(0.0, 1.0, 1.0, 0.0)}
         self._monotone, self._convex = congestion_never_helps(model), blocking_is_convex(model)
+        self._costly = has_costs(model)
         self._capacity, self._job_cost = capacity(model), least_job_cost(model)
 
     def add(self, point: Measured) -> None:
@@ -45,8 +52,11 @@ class ShapeBounds:
             self._points[point.rate] = point
 
     def add_gain(self, earning: Earning) -> None:
-        """Learn q from a gain on a line without costs."""
-        if (revenue := earning.offer.revenue) > 0:
+        """Without costs a gain gives q. With them, a loss is a bound on C."""
+        if self._costly:
+            if earning.upper < 0:
+                self.add(Measured(earning.rate, 0.0, 1.0, -earning.upper))
+        elif (revenue := earning.offer.revenue) > 0:
             least, most = earning.lower / revenue, earning.upper / revenue
             self.add(Measured(earning.rate, least * (1 - _ROUNDING), most * (1 + _ROUNDING), 0.0))
 
@@ -96,13 +106,19 @@ class BiasBounds:
         (1 - t) U1 + t U2 + q max(0, R - (1 - t) R1 - t R2 + t (1 - t) (r2 - r1) max(c2 - c1)).
 
     This bound's excess falls with the square of r2 - r1, so halving closes in on a peak quickly.
+
+    With holding costs, c2 - c1 is largest in a full line, which a good price makes very rare. So it
+    is bounded by A + B k(s) instead, where k(s) is the holding cost in state s. The mean of k is at
+    most the price's revenue less its gain.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, holding: Floats, capacity: float) -> None:
+        """`holding` is k in each state in which a sale is possible."""
+        self._holding, self._capacity = holding, capacity
         self._rates: list[float] = []
         self._rows: list[tuple[float, ...]] = []  # r, R, U, and the least and the most of c
         self._costs: list[Floats] = []
-        self._rises: list[float] = []  # max(c2 - c1) from each rate to the next
+        self._rises: list[tuple[float, float]] = []  # A and B, from each rate to the next
 
     def add(self, earning: Earning, costs: Floats) -> None:
         """Take in a price that was just evaluated, and the costs of one more job under it."""
@@ -119,9 +135,23 @@ class BiasBounds:
         self._rates.insert(at, earning.rate)
         self._rows.insert(at, row)
         self._costs.insert(at, costs)
-        self._rises.insert(at, 0.0)
+        self._rises.insert(at, (0.0, 0.0))
         for k in range(max(at - 1, 0), min(at + 1, len(self._rates) - 1)):
-            self._rises[k] = float((self._costs[k + 1] - self._costs[k]).max()) + 2 * noise
+            self._rises[k] = self._line_above(self._costs[k + 1] - self._costs[k], earning, noise)
+
+    def _line_above(self, rises: Floats, near: Earning, noise: float) -> tuple[float, float]:
+        """A and B that are about the lowest at the mean cost of a price near this one."""
+        holding, slopes = self._holding, [0.0]
+        if (held := holding > 0).any():
+            steepest = max(float(((rises[held] - rises[0]) / holding[held]).max()), 0.0)
+            slopes += [steepest, steepest / 2, steepest / 8]
+        lines = [(float((rises - b * holding).max()) + 4 * noise, b) for b in slopes]
+        mean_cost = near.price * min(near.rate, self._capacity) - near.gain
+        return min(lines, key=lambda line: line[0] + line[1] * mean_cost)
+
+    def spans(self, rate: float) -> bool:
+        """Whether this rate lies between two that were evaluated."""
+        return bool(self._rates) and self._rates[0] <= rate <= self._rates[-1]
 
     def gain(self, prices: Floats, rates: Floats, flow: Floats) -> Floats:
         """No price earns more than this, if at most `flow` customers enter per unit time."""
@@ -139,7 +169,8 @@ class BiasBounds:
         span, between = rate[1] - rate[0], first < second
         t = np.divide(step[0], span, out=np.zeros(rates.size), where=between)
         excess = revenues - (1 - t) * revenue[0] - t * revenue[1]
-        excess += t * (1 - t) * span * np.array(self._rises)[first]
-        mixed = (1 - t) * upper[0] + t * upper[1] + room * np.maximum(excess, 0)
+        level, slope = t * (1 - t) * span * np.array(self._rises)[first].T
+        mixed = (1 - t) * upper[0] + t * upper[1] + room * np.maximum(excess + level, 0)
+        mixed = (mixed + slope * prices * flow) / (1 + slope)
         np.minimum(bound, mixed, out=bound, where=between)
         return bound

@@ -31,7 +31,7 @@ INTERVAL_ASSUMPTION = (
 )
 
 _FEW_PRICES = 32  # so few can all be tried on any line, since most are dropped after a few sweeps
-_LAST_PRICES = 4
+_LAST_PRICES = 4  # with so few left, no later bound needs their exact gains
 _SMALL_STATES = 20_000  # up to here, more evaluations are spent on the last digits of a price
 # A proof from biases takes about 30 evaluations, and stores a number for each of them and each
 # state. It is tried up to this many states, and may store this many numbers.
@@ -106,9 +106,11 @@ class StaticSearch:
             at = int(ceiling.argmax())
             if ceiling[at] < self.best.lower:
                 return
-            if not self._trials_left:
+            lost_in_rounding = self.best.gain == 0 and ceiling[at] <= self.trials.noise_ceiling
+            if lost_in_rounding or not self._trials_left:
                 self._rest = float(ceiling[at])
                 return
+            at = self.trials.next_trial(rates, ceiling, self.best.lower)
             # A price that is dropped early leaves loose bounds on its neighbours.
             floor = self.best.lower if few or prices.size <= _LAST_PRICES else -math.inf
             self._try(Offer(float(prices[at]), float(rates[at])), float(ceiling[at]), floor)
@@ -120,14 +122,18 @@ class StaticSearch:
         self._start_from(guess)
         guessed = self._best
         self._close_cells(table)
-        if self._best != guessed:
-            self._sharpen(guess, self._best)
+        if self._best != guessed and self._can_sharpen(self._best):
+            self._consider(self.trials.evaluate(guess.sharpen(self._best)))
 
     def _start_from(self, guess: Guess) -> None:
         """Evaluate the guess, and with convexity a price on each side, which rule out the rest."""
         leader = guess.best(self._simple)
-        if not self._sharpen(guess, leader):
-            self._consider(self.trials.evaluate(leader))
+        self._consider(self.trials.evaluate(leader))
+        if self._can_sharpen(leader):
+            peak = self.trials.evaluate(guess.sharpen(leader))
+            # The top is so flat that gains cannot show the peak to be better, only to be worse.
+            if peak.upper >= self.best.lower and peak.gain != 0:
+                self._best = peak.offer
         if self._convex and self._continuous and self.best.gain > 0:
             self.trials.evaluate(self._best, tol=CHORD_SHARE * self.trials.tol)
             for offer in guess.neighbours(self._best, 0.15 * self.trials.tol * self.best.gain):
@@ -135,15 +141,8 @@ class StaticSearch:
                 if ceiling[0] > self.best.lower:
                     self._try(offer, float(ceiling[0]))
 
-    def _sharpen(self, guess: Guess, offer: Offer) -> bool:
-        """On a small line, move to the peak beside this price, unless it proves to earn less."""
-        if not self._continuous or self._model.states > _SMALL_STATES or offer.rate == 0:
-            return False
-        self._consider(self.trials.evaluate(offer))
-        peak = self.trials.evaluate(guess.sharpen(offer))
-        if peak.upper >= self.best.lower and peak.gain != 0:
-            self._best = peak.offer
-        return True
+    def _can_sharpen(self, offer: Offer) -> bool:
+        return self._continuous and self._model.states <= _SMALL_STATES and offer.rate > 0
 
     def _close_cells(self, table: Menu) -> None:
         """Rule out each cell of the table, by cutting it or by evaluating a price in it.
@@ -166,14 +165,15 @@ class StaticSearch:
             still_open = bound > target
             self._rest = float(bound.max(where=~still_open, initial=self._rest))
             cut = still_open & (sampled <= target)
-            row, column = np.unravel_index(ceiling.argmax(), ceiling.shape)
-            offer = Offer(float(prices[row, column]), float(rates[row, column]))
-            needs_trial = sampled[column] > target
+            needs_trial = sampled.max() > target
             if cut.sum() > _MOST_CELLS or (needs_trial and not self._trials_left):
                 self._rest = float(bound.max())
                 return
             if needs_trial:
-                self._try(offer, float(sampled[column]))
+                above = np.nextafter(target, math.inf)
+                at = self.trials.next_trial(rates.ravel(), ceiling.ravel(), above)
+                row, column = np.unravel_index(at, ceiling.shape)
+                self._try(Offer(float(prices.flat[at]), float(rates.flat[at])), ceiling.flat[at])
                 cut[column] = row == 1 and inner[column]
             halves = np.concatenate((cells[:, :2, cut], cells[:, 1:, cut]), axis=2)
             cells = np.concatenate((cells[..., still_open & ~cut], self._cells(*halves)), axis=2)

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._base.progress import Poll
 from .._laws.base import Floats
-from .._prices.shortcuts import has_costs
+from .._prices.shortcuts import capacity, has_costs
 from .._prices.simple import Offer
+from .._solving.elimination import holding_cost_rates
 from .._solving.engine import Engine, Outcome
-from .._solving.job_costs import job_cost_blocks
+from .._solving.job_costs import entry_moves, job_cost_blocks
 from .earnings import Earning, known_gain, narrow_enough
 from .static_bounds import BiasBounds, ShapeBounds
 from .warm_start import WarmStart
@@ -38,7 +39,10 @@ class Trials:
         self.engine, self.tol, self.poll = engine, tol, poll
         self.costly = has_costs(engine.model)
         self.shape_bounds = ShapeBounds(engine.model)
-        self._bias_bounds = BiasBounds() if keep_biases else None
+        self._bias_bounds: BiasBounds | None = None
+        if keep_biases:
+            holding = holding_cost_rates(engine.model)[entry_moves(engine.model)[0]]
+            self._bias_bounds = BiasBounds(holding, capacity(engine.model))
         self._scale = simple.revenue * self.costly
         self.prices: set[float] = set()
         self.earnings: dict[Offer, Earning] = {}
@@ -73,11 +77,23 @@ class Trials:
             if outcome.status != "converged":
                 noisy = outcome.upper + 4 * (outcome.upper - outcome.lower)
                 self.noise_ceiling = max(self.noise_ceiling, noisy)
-        if not self.costly:
-            self.shape_bounds.add_gain(earning)
+        self.shape_bounds.add_gain(earning)
         if self._bias_bounds is not None:
             self._bias_bounds.add(earning, np.concatenate(list(job_cost_blocks(self.engine))))
         return earning
+
+    def next_trial(self, rates: Floats, ceiling: Floats, floor: float) -> int:
+        """Which price to evaluate: as a rule, the one with the highest ceiling.
+
+        Bounds from biases are weak beyond the rates that were tried. There it is the furthest
+        price whose ceiling reaches `floor`, which puts all the others between two.
+        """
+        at, bounds = int(ceiling.argmax()), self._bias_bounds
+        if bounds is None or rates[at] == 0 or bounds.spans(rates[at]):
+            return at
+        left = np.flatnonzero((ceiling >= min(floor, ceiling[at])) & (rates > 0))
+        lowest, highest = left[rates[left].argmin()], left[rates[left].argmax()]
+        return int(highest if bounds.spans(rates[lowest]) else lowest)
 
     def release_memory(self) -> None:
         """Drop the stored biases, once the search is over."""
