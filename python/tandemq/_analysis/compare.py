@@ -19,7 +19,7 @@ from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.menu import Menu
-from .._prices.shortcuts import has_costs, is_series_line
+from .._prices.shortcuts import has_costs, tiny_gaps_can_be_refined
 from .._solving.elimination import can_eliminate
 from .._solving.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from .._solving.evaluate import holding_cost
@@ -219,10 +219,11 @@ def run_comparison(
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     with engine, Progress("comparing") as poll:
         found = _by_subtraction(engine, tol, poll, keep_policy)
-        # Elimination is told the costs, and those of a series line are the only ones known to it.
-        refinable = is_series_line(model) and found.converged and not found.precise
-        if refinable and can_eliminate(engine, method):
-            found = _with_finer_tolerance(engine, found, poll) or _by_regret(engine, found, poll)
+        if found.converged and not found.precise and can_eliminate(engine, method):
+            if finer := _with_finer_tolerance(engine, found, poll):
+                found = finer
+            elif tiny_gaps_can_be_refined(model):
+                found = _by_regret(engine, found, poll)
         row = converged(found.outcome, tol, _comparison(model, found, tol, method, threads))
         failure = found.search.trials.failure
         if thresholds:
@@ -250,8 +251,11 @@ class _Found(NamedTuple):
 
     @property
     def static_upper(self) -> float:
-        """No single price earns more. The best policy's gain bounds what the search left open."""
-        return max(min(self.search.upper, self.dynamic.upper), self.static.upper)
+        """No single price earns more: the larger of the bounds on this one and on all the rest.
+
+        The rest earn no more than the search allows them, and no more than the best policy.
+        """
+        return max(self.static.upper, min(self.search.upper, self.dynamic.upper))
 
     @property
     def converged(self) -> bool:

@@ -26,7 +26,7 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._model.states import from_index
 from .._prices.policy import static_price
-from .._prices.shortcuts import capacity, other_features
+from .._prices.shortcuts import capacity, outside_decay_rate
 from .._solving.generator import generator
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ _MAX_PHASES = 2_000_000
 _NEAR_ONE = -1e-7  # a log z beyond which the rate cannot be told from 1
 _NARROW = 200  # phases in a cut across the longest axis, up to which elimination is cheap
 _ROUNDS = 40
+_BRACKET_SLACK = 1e-6  # in log z: rounding cannot put the root this far under its lower bound
 
 
 @silences_inner_calls
@@ -55,7 +56,7 @@ def decay_rate(model: Model, price: float | None = None) -> float:
     """
     price, rate = static_price(require_model(model), price)
     warn_uncovered(model, price)
-    if features := other_features(model):
+    if features := outside_decay_rate(model):
         raise ModelError(f"the exact decay rate does not cover {' or '.join(features)}")
     least = rate / capacity(model)  # the rate if no buffer ever filled
     if least >= math.exp(_NEAR_ONE):
@@ -88,6 +89,13 @@ def _pencil(model: Model, price: float) -> _Pencil:
     return lambda x: math.exp(-x) * up + stay + math.exp(x) * down
 
 
+def _below_bracket(low: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"two computations disagree: the decay rate is below {math.exp(low)!r}, which the slowest "
+        "station sets as its lower bound. This is a fault in tandemq."
+    )
+
+
 def _by_elimination(pencil: _Pencil, low: float) -> float:
     """Bisect on log z. The eigenvalue is negative just if all pivots of -A(z) are positive."""
     from scipy.sparse.linalg import splu
@@ -107,7 +115,9 @@ def _by_elimination(pencil: _Pencil, low: float) -> float:
         return bool((factors.U.diagonal() > 0).all())
 
     high, resolution = _NEAR_ONE, 1e-13 * max(1, -low)
-    if negative(low + resolution):  # as behind long buffers, where each step is slow
+    if negative(low + resolution):  # with long later buffers, the rate is at its lower bound
+        if negative(low - _BRACKET_SLACK):
+            raise _below_bracket(low)
         return low
     if not negative(high):
         return 0.0
@@ -144,7 +154,7 @@ def _by_arnoldi(pencil: _Pencil, low: float) -> float:
             except ArpackError:
                 break
             vector = np.maximum(vector / vector.max(), 1e-10)
-            for _ in range(20):  # power steps subtract nothing, so they mend the small entries
+            for _ in range(20):  # power steps subtract nothing, so they correct the small entries
                 vector += matrix @ vector / shift
             logs[:] += np.log(vector)
         raise ConvergenceError("could not find the decay rate: its eigenvalue did not converge")
@@ -157,5 +167,7 @@ def _by_arnoldi(pencil: _Pencil, low: float) -> float:
         return 0.0
     known[low] = excess(low)
     if known[low] <= 0:
+        if excess(low - _BRACKET_SLACK) <= 0:
+            raise _below_bracket(low)
         return low
     return brentq(lambda x: known.get(x) or excess(x), low, _NEAR_ONE, xtol=1e-12)

@@ -54,6 +54,7 @@ class BufferSweep:
     simple_price: float
     upper_bound: float
     static_proved: NDArray[np.bool_] | None = None
+    _dynamic_bounds: Floats | None = None  # on `dynamic_gains`, in two columns
 
     def fit(self, *, gap: str = "simple") -> RateFit:
         """`fit_rate` on the "simple" or the "static" gaps."""
@@ -112,6 +113,7 @@ def buffer_sweep(
         simple_price=rows[0].simple_price,
         upper_bound=rows[0].upper_bound,
         static_proved=column("static_proved").astype(np.bool_),
+        _dynamic_bounds=column("dynamic_gain_bounds"),
     )
 
 

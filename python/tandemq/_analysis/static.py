@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.digits import show_between
 from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
@@ -42,10 +43,12 @@ class StaticSweep:
     best_gain: float
     proved: bool | None = None  # None in what an earlier release pickled
     assumption: str | None = None
+    _best_bounds: tuple[float, float] | None = None  # on `best_gain`
 
     def __repr__(self) -> str:
+        gain = show_between(self.best_gain, self._best_bounds or (self.best_gain,) * 2)
         return (
-            f"StaticSweep(best_price={self.best_price:.10g}, best_gain={self.best_gain:.10g}, "
+            f"StaticSweep(best_price={self.best_price:.10g}, best_gain={gain}, "
             f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g}"
             f"{', proved=False' if self.proved is False else ''})"
         )
@@ -89,15 +92,12 @@ def static_sweep(
         entering = rates[first] > 0
         quoted = distinct[first] if costly else np.ones(first.size)
         outcomes = engine.solver.sweep(quoted[entering], rates[first][entering], tol, False, poll)
-    gains = np.zeros(first.size)
-    gains[entering] = [known_gain(outcome) for outcome in outcomes]
-    gains = gains[same] if costly else gains[same] * distinct
+    found = np.zeros((first.size, 3))
+    found[entering] = np.reshape([(known_gain(o), o.lower, o.upper) for o in outcomes], (-1, 3))
+    gains, lowers, uppers = found[same].T * (1 if costly else distinct)
     best = gains.size - 1 - int(gains[::-1].argmax())
     if search is not None:
-        lowers = np.zeros(first.size)
-        lowers[entering] = [outcome.lower for outcome in outcomes]
-        highest = float((lowers[same] * (1 if costly else distinct)).max())
-        revenue = search.simple.offer.revenue
+        highest, revenue = float(lowers.max()), search.simple.offer.revenue
         require_order("a price's gain", highest, "the bound on all prices", search.upper, revenue)
     result = StaticSweep(
         model=model,
@@ -107,6 +107,7 @@ def static_sweep(
         best_gain=float(gains[best]),
         proved=search.proved if search else True,
         assumption=search.assumption if search else None,
+        _best_bounds=(float(lowers[best]), float(uppers[best])),
     )
     scale = float((distinct * rates).max()) if costly else 0.0
     for outcome in outcomes:

@@ -17,7 +17,7 @@ from .._laws.base import Floats
 from .._model.memory import SMALL_BYTES
 from .._model.model import Model
 from .._prices.grid import PROBE, first_grid, refine_grid
-from .._prices.menu import Menu, entry_rates, finite_menu, leading_prices, menu_of, undominated
+from .._prices.menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of, undominated
 from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, has_costs
 from .._prices.simple import Offer, offer_at, simple_offer
 from .._solving.engine import Engine
@@ -97,7 +97,7 @@ class StaticSearch:
         if not few and self._model.states > _SMALL_STATES:
             self._start_from(Guess(self.trials, menu, continuous=False))
         prices, rates = menu.prices, menu.rates
-        left = np.ones(prices.size, dtype=np.bool_)
+        left = prices * rates * (1 + TIE) >= self.best.lower  # no price earns more than its revenue
         left[prices.searchsorted([offer.price for offer in self.trials.earnings])] = False
         self._rest = -math.inf  # the most that a price may earn that is still not ruled out
         while left.any():

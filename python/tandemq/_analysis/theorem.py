@@ -27,7 +27,7 @@ from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
 from .._prices.policy import static_price
-from .._prices.shortcuts import other_features
+from .._prices.shortcuts import outside_theorem
 from .._prices.simple import simple_offer
 from .earnings import require_order
 
@@ -98,8 +98,7 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
         warn_uncovered(model, price)
     upper_bound = max(simple_offer(model).revenue, price * rate)  # the price may be off the menu
     result = Guarantee(model=model, price=price, upper_bound=upper_bound)
-    features = extensions(model) + ["holding costs"] * any(model.holding_costs)
-    if features:
+    if features := outside_theorem(model):
         return replace(result, reason=f"the theorem does not cover {' or '.join(features)}")
     if model.stations > _MAX_STATIONS:
         raise ModelError(
@@ -137,13 +136,6 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
         "the theorem's bound", bound, "the guaranteed gain", ideal * admitted, ideal * (buffer + 1)
     )
     return replace(result, R=matrix, p=p, c=factor * p**2, theorem_bound=bound)
-
-
-def extensions(model: Model) -> list[str]:
-    """The features of a line that the comparison with the single queue does not allow."""
-    after_service = model.blocking == "after_service" and model.stations > 1
-    found = {"several servers": max(model.servers) > 1, "blocking after service": after_service}
-    return [name for name, present in found.items() if present] + other_features(model)
 
 
 def _left(loads: Floats) -> Floats:

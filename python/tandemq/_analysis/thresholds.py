@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
 from .._model.memory import require_memory
 from .._model.model import Model, PriceInterval
-from .._model.states import can_sell
+from .._model.states import can_sell, from_index
 from .._prices.menu import entry_rates
 from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
@@ -96,16 +97,18 @@ class ThresholdPolicy:
 
     def __repr__(self) -> str:
         busy = "None" if self.busy_price is None else f"{self.busy_price:.10g}"
+        gain = show_between(self.gain, self._bounds or (self.gain, self.gain))
         return (
             f"ThresholdPolicy(price={self.price:.10g}, threshold={self.threshold}, "
-            f"busy_price={busy}, gain={self.gain:.10g}, share={self.share:.6g})"
+            f"busy_price={busy}, gain={gain}, share={self.share:.6g})"
         )
 
 
 def jobs_in_line(model: Model) -> NDArray[np.integer]:
-    """For each state. Under either blocking rule, a job is counted on exactly one axis."""
+    """The jobs at all stations together, in each state."""
     kind = np.min_scalar_type(-2 * sum(model.shape))
-    return np.asarray(sum(np.indices(model.shape, dtype=kind, sparse=True)))
+    jobs, _, _ = from_index(model, np.indices(model.shape, dtype=kind, sparse=True))
+    return np.asarray(sum(jobs))
 
 
 def closing_price(model: Model) -> float:

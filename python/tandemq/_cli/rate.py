@@ -17,6 +17,7 @@ from .._analysis.rates import (
     smallest_buffer,
 )
 from .._base import checks
+from .._base.digits import show_between
 from .._base.errors import ConvergenceError, ModelError
 from .._files.models import load_model
 from .._plots.style import check_plot
@@ -142,7 +143,9 @@ def _print_sweep(sweep: BufferSweep) -> None:
             (sweep.simple_gaps, sweep.simple_gap_bounds, sweep.simple_resolved),
         )
     )
-    columns = (map(str, sweep.buffers), sweep.dynamic_gains, sweep.static_prices, static, simple)
+    assert sweep._dynamic_bounds is not None
+    gains = map(show_between, sweep.dynamic_gains, sweep._dynamic_bounds)
+    columns = (map(str, sweep.buffers), gains, sweep.static_prices, static, simple)
     header = ("buffer", "dynamic gain", "static price", "static gap", "simple gap")
     print_columns(header, zip(*columns, strict=True))
     print()

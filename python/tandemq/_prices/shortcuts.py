@@ -1,22 +1,23 @@
-"""Facts about a model that let a search skip work, each with the reason why it holds.
+"""Facts that hold only of some models, each with the reason why it holds.
 
-No search assumes anything about a line that is not asked here. The facts have been shown for the
-optional keys in `_PROVED_FOR`, and are taken to be false of a model that uses any other. A new
-feature therefore makes the searches slower, and never wrong.
+No analysis assumes anything about a line that is not asked here, except that costs are never
+negative. The facts have been shown for the optional keys in `_PROVED_FOR`, and are taken to be
+false of a model that uses any other. A new feature therefore makes the searches slower, and never
+wrong.
 """
 
 from __future__ import annotations
 
 import math
 
-from .._model.model import Model
+from .._model.model import OPTIONAL_KEYS, Model, is_default
 
 _PROVED_FOR = frozenset({"servers", "holding_costs", "blocking"})
 
 
 def other_features(model: Model) -> list[str]:
     """The keys in use for which none of these facts has been shown."""
-    return [key for key in model._options() if key not in _PROVED_FOR]
+    return [key for key in OPTIONAL_KEYS if key not in _PROVED_FOR and not is_default(model, key)]
 
 
 def is_series_line(model: Model) -> bool:
@@ -64,6 +65,29 @@ def least_job_cost(model: Model) -> float:
 
     In a series line each is held at every station for the time of a service, at least.
     """
-    if not is_series_line(model):
+    if not (any(model.holding_costs) and is_series_line(model)):
         return 0.0
     return math.fsum(h / mu for h, mu in zip(model.holding_costs, model.service_rates, strict=True))
+
+
+def tiny_gaps_can_be_refined(model: Model) -> bool:
+    """Whether a gap can be summed over the states, which needs the cost in each of them."""
+    return is_series_line(model)
+
+
+def outside_theorem(model: Model) -> list[str]:
+    """The features in use that Suk and Wang's comparison with a single queue does not allow."""
+    found = {
+        "several servers": max(model.servers) > 1,
+        "blocking after service": model.blocking == "after_service" and model.stations > 1,
+        "holding costs": any(model.holding_costs),
+    }
+    return [name for name, present in found.items() if present] + other_features(model)
+
+
+def outside_decay_rate(model: Model) -> list[str]:
+    """The features in use under which blocking need not fall geometrically with the first buffer.
+
+    In a series line, no rate depends on the number of jobs at station 1 once its servers are busy.
+    """
+    return other_features(model)
