@@ -2,7 +2,10 @@
 
 #include <pybind11/stl.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
+#include <functional>
 #include <limits>
 
 #include "arrays.hpp"
@@ -80,12 +83,47 @@ py::tuple eliminate(const Chain& chain, const Floats& rates, const Floats& rewar
     return py::make_tuple(gain, view(bias, chain.box().shape()), view(law, chain.box().shape()));
 }
 
+Floats cost_rates(const Chain& chain) {
+    const Buffer<double> total(chain.states());
+    const Buffer<double> part(chain.states());
+    for (const Expression& cost : chain.costs()) {
+        Table(chain, cost).fill(0, chain.states(), part.data());
+        std::transform(total.begin(), total.end(), part.begin(), total.begin(), std::plus<>());
+    }
+    return view(total, chain.box().shape());
+}
+
+double most_cost(const Chain& chain) {
+    constexpr Index piece = 4096;
+    std::vector<double> values(piece);
+    double sum = 0;
+    for (const Expression& cost : chain.costs()) {
+        const Table table(chain, cost);
+        double most = 0;
+        for (Index at = 0; at < chain.states(); at += piece) {
+            table.fill(at, std::min(piece, chain.states() - at), values.data());
+            most = std::max(most, *std::max_element(values.begin(), values.end()));
+        }
+        sum += most;
+    }
+    return sum;
+}
+
+bool overflows(const Chain& chain, double entry_rate) {
+    double sum = entry_rate + chain.total_rate();
+    for (const Expression& cost : chain.costs()) {
+        sum += cost.most();
+    }
+    return !std::isfinite(sum);
+}
+
 }  // namespace
 
 void bind_chain(py::module_& module) {
-    py::class_<Chain>(module, "Line")
-        .def(py::init(&compile), "service_rates"_a, "buffers"_a, "servers"_a, "holding_costs"_a,
-             "after_service"_a)
+    py::class_<Chain>(module, "Chain")
+        .def("cost_rates", &cost_rates)
+        .def("most_cost", &most_cost)
+        .def("overflows", &overflows, "entry_rate"_a)
         .def_property_readonly(
             "shape", [](const Chain& chain) { return py::tuple(py::cast(chain.box().shape())); })
         .def_property_readonly("states", &Chain::states)
@@ -96,6 +134,8 @@ void bind_chain(py::module_& module) {
             return (needs_wide_indices(chain) ? generator_bytes<std::int64_t>
                                               : generator_bytes<std::int32_t>)(chain);
         });
+    module.def("compile_line", &compile, "service_rates"_a, "buffers"_a, "servers"_a,
+               "holding_costs"_a, "after_service"_a);
     module.def("instruction_sets", &instruction_sets);
     module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false);
     module.def("eliminate", &eliminate, "chain"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());

@@ -100,21 +100,18 @@ Floats greedy_prices(Solver& solver, const Floats& prices, const Floats& rates) 
 
 py::tuple minimize_loss(Solver& solver, const Floats& rates, const Floats& losses,
                         double closed_loss, int most_steps, const py::object& poll) {
-    // An offer's "price" is its place on the menu, so that the greedy prices say which was chosen.
+    // An offer's "price" is its place on the menu, so that the prices say which was chosen.
     std::vector<Offer> offers = offers_of(losses, rates);
     for (std::size_t k = 0; k < offers.size(); ++k) {
         offers[k] = {static_cast<double>(k), offers[k].rate, -offers[k].price};
     }
     LeastLoss found;
-    Buffer<double> choices;
     {
         const Released released(solver.monitor(), poll);
-        const Menu menu(std::move(offers));
-        found = solver.minimize_loss(menu, -closed_loss, most_steps);
-        choices = solver.greedy_prices(menu);
+        found = solver.minimize_loss(Menu(std::move(offers)), -closed_loss, most_steps);
     }
     const Point& shape = solver.chain().box().shape();
-    return py::make_tuple(found.settled, found.loss, view(found.law, shape), view(choices, shape));
+    return py::make_tuple(view(found.prices, shape), found.loss, view(found.law, shape));
 }
 
 Floats read_only(const Solver& solver, const Buffer<double>& values) {

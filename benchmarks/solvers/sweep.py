@@ -2,12 +2,12 @@
 
 from benchmarks.solvers import ours
 from tandemq import Model, _core
-from tandemq._solving.engine import make_line
+from tandemq._solving.engine import compile_model
 
 version = ours.version
 
 
 def solve(instance, threads, instruction_set):
-    line = make_line(Model(**ours.model_keys(instance)))
+    line = compile_model(Model(**ours.model_keys(instance)))
     seconds, moved = _core.time_sweep(line, threads, instruction_set)
     return {"seconds": seconds * instance.states, "bytes": moved * instance.states}

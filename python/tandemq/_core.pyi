@@ -1,6 +1,6 @@
 """The compiled core. Private: it trusts the package to have checked a user's input.
 
-Arrays over the states are float64, in C order, of shape `Line.shape`. Axis j counts the jobs
+Arrays over the states are float64, in C order, of shape `Chain.shape`. Axis j counts the jobs
 that have finished station j - 1 but not station j, which under communication blocking are
 simply the jobs at station j.
 """
@@ -18,17 +18,18 @@ _Indices: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
 # taken and the latest bounds. What it raises ends the work, as does a pending signal's handler.
 _Poll: TypeAlias = Callable[[str, int, float, float], None]
 
-class Line:
-    """Stations in series. Raises OverflowError if the states cannot be numbered."""
+class Chain:
+    """Axes, events and rewards: all that a solver knows of a model."""
 
-    def __init__(
-        self,
-        service_rates: Sequence[float],
-        buffers: Sequence[int],
-        servers: Sequence[int],
-        holding_costs: Sequence[float],
-        after_service: bool,
-    ) -> None: ...
+    def cost_rates(self) -> _Floats:
+        """The cost per unit time in each state."""
+
+    def most_cost(self) -> float:
+        """The sum of each kind of cost in the state where it is highest."""
+
+    def overflows(self, entry_rate: float) -> bool:
+        """Whether the rates and costs of some state may add up to more than float64 holds."""
+
     @property
     def shape(self) -> tuple[int, ...]: ...
     @property
@@ -66,7 +67,7 @@ class Stationary:
     means: dict[str, list[tuple[float, float]]]
 
 class Solver:
-    """A line with its workspace and a bias, from which each call starts. For one thread at a time.
+    """A chain with its workspace and a bias, from which each call starts. For one thread at a time.
 
     `method` is "auto", "gauss-seidel", "multigrid" or "direct". `instruction_set` is one of
     `instruction_sets()`. `memory` is the bytes at hand, which "auto" stays within.
@@ -77,7 +78,7 @@ class Solver:
     """
 
     def __init__(
-        self, line: Line, method: str, threads: int, instruction_set: str, memory: float
+        self, chain: Chain, method: str, threads: int, instruction_set: str, memory: float
     ) -> None: ...
     def optimize(
         self,
@@ -121,13 +122,13 @@ class Solver:
         closed_loss: float,
         most_steps: int,
         poll: _Poll | None = None,
-    ) -> tuple[bool, float, _Floats, _Floats]:
+    ) -> tuple[_Floats, float, _Floats]:
         """Exact policy iteration on a loss, with small relative errors however tiny it is.
 
         Each offer has a rate and a loss, `closed_loss` applies where no sale is possible, and the
-        chain's costs are added. Returns whether the policy repeated, the mean loss and the law of
-        the last policy evaluated, and the number of the best offer in each state, or NaN. The bias
-        is that of the negated loss.
+        chain's costs are added. It ends when the policy repeats or the steps are spent. Returns the
+        last policy that it evaluated, as the number of an offer in each state, with its mean loss
+        and its law. The solver's bias is then that of the negated loss.
         """
 
     def policy(self, prices: _Floats, rates: _Floats) -> _Floats:
@@ -144,23 +145,34 @@ class Solver:
 
     def set_bias(self, bias: _Floats) -> None: ...
 
-def memory_needed(line: Line, task: str, method: str, threads: int = 1) -> float:
+def compile_line(
+    service_rates: Sequence[float],
+    buffers: Sequence[int],
+    servers: Sequence[int],
+    holding_costs: Sequence[float],
+    after_service: bool,
+) -> Chain:
+    """Stations in series. Raises OverflowError if the states cannot be numbered."""
+
+def memory_needed(chain: Chain, task: str, method: str, threads: int = 1) -> float:
     """Peak bytes, with results, for the task "solve" or "evaluate". For "auto", the least."""
 
 def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
 
-def generator(line: Line, rates: _Floats, wide: bool = False) -> tuple[_Floats, _Indices, _Indices]:
+def generator(
+    chain: Chain, rates: _Floats, wide: bool = False
+) -> tuple[_Floats, _Indices, _Indices]:
     """CSR data, indices and indptr, sorted. Indices are 64-bit if they must be, or if `wide`."""
 
 def eliminate(
-    line: Line, rates: _Floats, rewards: _Floats, poll: _Poll | None = None
+    chain: Chain, rates: _Floats, rewards: _Floats, poll: _Poll | None = None
 ) -> tuple[float, _Floats, _Floats]:
     """Gain, bias and stationary law for one reward rate a state, by subtraction-free elimination.
 
-    The line's holding costs are not added. The bias is zero in one of the likeliest states, so
+    The chain's costs are not added. The bias is zero in one of the likeliest states, so
     that rewards of one sign give the gain, the law and the bias to relative accuracy.
     """
 
-def time_sweep(line: Line, threads: int, instruction_set: str) -> tuple[float, float]:
+def time_sweep(chain: Chain, threads: int, instruction_set: str) -> tuple[float, float]:
     """For the benchmarks: a sweep's seconds a state, and the bytes a state it moves unfused."""

@@ -31,8 +31,12 @@ public:
     }
 
     LeastLoss finish(bool settled) {
-        elimination_.find_stationary_law(worth_.data());
-        return {settled, loss_, std::move(worth_)};
+        Menu::Cursor cursor(*iterate_.rule().menu);
+        std::transform(worth_.begin(), worth_.end(), worth_.begin(),
+                       [&](double worth) { return cursor.best(worth).price; });
+        Buffer<double> law(worth_.size());
+        elimination_.find_stationary_law(law.data());
+        return {settled, loss_, std::move(law), std::move(worth_)};
     }
 
 private:
@@ -70,10 +74,6 @@ LeastLoss minimize_loss(Context& context, Iterate& iterate, const Rule& rule, in
     iterate.start(rule);
     iterate.use(evaluator, "direct");
     return evaluator.finish(iterate_policies(iterate, stopping, false) == Status::converged);
-}
-
-double minimize_loss_bytes(const Chain& chain) {
-    return DirectEvaluator::bytes(chain) + bytes_of<double>(chain.states());
 }
 
 }  // namespace tandemq

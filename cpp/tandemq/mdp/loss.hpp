@@ -6,9 +6,10 @@ namespace tandemq {
 
 struct LeastLoss {
     bool settled;  ///< whether the policy repeated within the steps allowed
-    /// These two are of the policy that was evaluated last, as is the iterate's bias.
+    /// These are of the policy that was evaluated last, as is the iterate's bias.
     double loss;
     Buffer<double> law;
+    Buffer<double> prices;  ///< they mean nothing where no sale is possible
 };
 
 /// Exact policy iteration for a rule whose rewards are losses: none is positive. Elimination then
@@ -16,8 +17,5 @@ struct LeastLoss {
 /// it resolves differences between policies that the bounds cannot. The bias ends at zero in one of
 /// the likeliest states.
 LeastLoss minimize_loss(Context& context, Iterate& iterate, const Rule& rule, int most_steps);
-
-/// Its workspace and result.
-double minimize_loss_bytes(const Chain& chain);
 
 }  // namespace tandemq

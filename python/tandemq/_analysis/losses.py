@@ -23,7 +23,7 @@ from .._prices.envelope import Envelope
 from .._prices.menu import Menu, finite_menu, menu_of, undominated
 from .._prices.shortcuts import congestion_never_helps
 from .._prices.simple import Offer
-from .._solving.elimination import eliminate, holding_cost_rates
+from .._solving.elimination import Exact, eliminate, minimize_loss
 from .._solving.engine import Engine
 from .._solving.job_costs import entry_moves
 from .gaps import Bounded
@@ -40,7 +40,6 @@ class Losses:
         self.model = model = engine.model
         self.continuous = finite_menu(model) is None
         self.selling, self.after_sale = entry_moves(model)
-        self.holding = holding_cost_rates(model)
         self._reach, self._bend = _near_peak(model, simple) if self.continuous else (0.0, 0.0)
         if self.continuous:
             distance = menu.prices - simple.price
@@ -51,6 +50,27 @@ class Losses:
         else:
             self._menu = undominated(model, menu)
         self._envelope = Envelope(-self.shortfall(self._menu), self._menu.rates)
+
+    def evaluate(self, policy: Menu) -> PolicyLoss:
+        loss = np.full(self.model.states, self.simple.revenue)
+        loss[self.selling] = self.shortfall(policy)
+        loss += self.engine.chain.cost_rates().reshape(-1)
+        return PolicyLoss(self, policy, eliminate(self.engine, self.rates(policy), loss, self.poll))
+
+    def minimize(self, steps: int, offers: Menu | None = None) -> PolicyLoss:
+        """Take steps of policy iteration from the solver's bias, on these offers or on the menu."""
+        offers = self._menu if offers is None else offers
+        choices, exact = minimize_loss(
+            self.engine, offers.rates, self.shortfall(offers), self.simple.revenue, steps, self.poll
+        )
+        chosen = choices[self.selling].astype(np.intp)
+        return PolicyLoss(self, Menu(offers.prices[chosen], offers.rates[chosen]), exact)
+
+    def rates(self, policy: Menu) -> Floats:
+        """The policy's entry rate in every state."""
+        rates = np.zeros(self.model.states)
+        rates[self.selling] = policy.rates
+        return rates
 
     def greedy(self, costs: Floats) -> Menu:
         """The price that is worth the most at each cost."""
@@ -110,14 +130,9 @@ class PolicyLoss:
         costs: What one more job costs under it.
     """
 
-    def __init__(self, losses: Losses, policy: Menu) -> None:
-        self._losses, self.policy = losses, policy
-        selling, states = losses.selling, losses.model.states
-        self._rates, loss = np.zeros(states), np.full(states, losses.simple.revenue)
-        self._rates[selling], loss[selling] = policy.rates, losses.shortfall(policy)
-        self.mean, self._bias, law = eliminate(
-            losses.engine, self._rates, loss + losses.holding, losses.poll
-        )
+    def __init__(self, losses: Losses, policy: Menu, exact: Exact) -> None:
+        self._losses, self.policy, selling = losses, policy, losses.selling
+        self.mean, self._bias, law = exact
         self._likeliest, self.law = int(law.argmax()), law[selling]
         self.costs: Floats = self._bias[losses.after_sale] - self._bias[selling]
 
@@ -151,9 +166,9 @@ class PolicyLoss:
         The bias is the loss until the likeliest state is reached, less the mean loss over that
         time. Each of the two has relative accuracy, but on an overloaded line they nearly cancel.
         """
-        losses, visits = self._losses, np.zeros(self._rates.size)
+        losses, visits = self._losses, np.zeros(self._bias.size)
         visits[self._likeliest] = 1.0
-        share, bias, _ = eliminate(losses.engine, self._rates, visits, losses.poll)
+        share, bias, _ = eliminate(losses.engine, losses.rates(self.policy), visits, losses.poll)
         times = np.abs(bias - bias[self._likeliest]) / share
         sizes = np.abs(self._bias) + 2 * self.mean * times
         return np.asarray(2 * _ROUNDING * (sizes[losses.selling] + sizes[losses.after_sale]))

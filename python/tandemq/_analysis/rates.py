@@ -13,7 +13,7 @@ from .._base.errors import ConvergenceError, ModelError
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
-from .._solving.engine import DEFAULT_TOL, check_memory, make_line
+from .._solving.engine import DEFAULT_TOL, check_memory, compile_model
 from .compare import Comparison, gap_in, run_comparison
 from .gaps import SMALLEST
 from .rate_fit import RateFit, fit_rate
@@ -90,7 +90,7 @@ def buffer_sweep(
     if len(sizes) > MOST_BUFFERS:
         raise ModelError(f"buffers has more than {MOST_BUFFERS:,} entries")
     largest = _with_first(require_model(model), max(sizes))
-    check_memory(largest, make_line(largest), "evaluate", "auto")  # before any time is spent
+    check_memory(largest, compile_model(largest), "evaluate", "auto")  # before any time is spent
     warn_uncovered(model)
     rows = [_compare_at(model, size, tol, method, threads) for size in sizes]
 

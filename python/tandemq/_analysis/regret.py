@@ -18,7 +18,7 @@ from .._solving.engine import Engine
 from .._solving.job_costs import job_cost_blocks
 from .earnings import Earning, require_order
 from .gaps import SMALLEST, Bounded
-from .loss_iteration import SETTLED, best_policy
+from .least_loss import SETTLED, best_policy
 from .losses import Losses, PolicyLoss, single
 from .static_search import StaticSearch
 
@@ -40,7 +40,7 @@ def regrets(
     offers = {search.best.offer} if losses.continuous else set(search.rivals)
     if of_simple:
         offers.add(simple)
-    statics = {offer: PolicyLoss(losses, single(offer)) for offer in offers}
+    statics = {offer: losses.evaluate(single(offer)) for offer in offers}
     for offer, static in statics.items():
         _require_same_gain(search.trials.earnings[offer], static, simple.revenue)
     if of_simple and statics[simple].mean < (bound := SMALLEST / 2 * simple.revenue):
@@ -77,7 +77,7 @@ def _move_to_peak(
     for _ in range(_MOST_MOVES):
         if promise <= SETTLED * regret.value:
             break
-        moved = PolicyLoss(losses, menu_of(losses.model, static.policy.prices + share * move))
+        moved = losses.evaluate(menu_of(losses.model, static.policy.prices + share * move))
         (next_move, next_promise), other = _best_response(losses, moved), _regret(dynamic, moved)
         if other.value >= regret.value and next_promise >= promise and next_move * move >= 0:
             break

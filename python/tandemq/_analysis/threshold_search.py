@@ -58,7 +58,9 @@ class ThresholdSearch:
         self._last = self._closed  # the highest position that the search under way may use
         self._jobs = jobs_in_line(model)
         self._seen: dict[_Point, Outcome] = {}
-        per_state = min(_STATE_WORK + engine.line.elimination_work / model.states, _MOST_STATE_WORK)
+        per_state = min(
+            _STATE_WORK + engine.chain.elimination_work / model.states, _MOST_STATE_WORK
+        )
         self._affordable = _BUDGET / (_CALL_WORK + per_state * model.states)  # evaluations
         self.failure: Outcome | None = None
 

@@ -56,7 +56,7 @@ class Engine:
     """A core solver with its settings. Use it in a `with`, which explains a lack of memory."""
 
     model: Model
-    line: _core.Line
+    chain: _core.Chain
     solver: _core.Solver
     threads: int
     instruction_set: str
@@ -73,29 +73,32 @@ def make_engine(
     model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
 ) -> Engine:
     """An engine for the task "solve" or "evaluate", leaving the caller `extra_bytes` a state."""
-    line = make_line(model)
+    chain = compile_model(model)
     method = checks.choice("method", method, METHODS)
     if threads is None:
-        threads = 1 if line.states < _SMALL_STATES else available_cores()
+        threads = 1 if chain.states < _SMALL_STATES else available_cores()
     else:
         threads = check_threads(threads)
     instructions = instruction_set()
-    memory = check_memory(model, line, task, method, threads=threads, extra_bytes=extra_bytes)
+    memory = check_memory(model, chain, task, method, threads=threads, extra_bytes=extra_bytes)
     try:
-        solver = _core.Solver(line, method, threads, instructions, memory)
+        solver = _core.Solver(chain, method, threads, instructions, memory)
     except (MemoryError, OverflowError):
         raise out_of_memory(model) from None
-    return Engine(model, line, solver, threads, instructions)
+    return Engine(model, chain, solver, threads, instructions)
 
 
-def make_line(model: Model) -> _core.Line:
-    model = require_model(model)
-    top_rate = model.arrival_rate + max(model.service_rates) * sum(model.servers)
-    if math.isinf(top_rate + max(model.holding_costs) * sum(model.capacities)):
-        raise ModelError("service_rates or holding_costs overflow float64: use other units")
+def compile_model(model: Model) -> _core.Chain:
+    chain = _compile(require_model(model))
+    if chain.overflows(model.arrival_rate):
+        raise ModelError("the stations' rates or costs overflow float64: use other units")
+    return chain
+
+
+def _compile(model: Model) -> _core.Chain:
     if model.stations < _MAX_STATES.bit_length() and model.states <= _MAX_STATES:
         try:
-            return _core.Line(
+            return _core.compile_line(
                 model.service_rates,
                 model.buffers,
                 model.servers,
@@ -113,7 +116,7 @@ def make_line(model: Model) -> _core.Line:
 
 def check_memory(
     model: Model,
-    line: _core.Line,
+    chain: _core.Chain,
     task: str,
     method: str,
     *,
@@ -121,12 +124,12 @@ def check_memory(
     extra_bytes: float = 0.0,
 ) -> float:
     """The bytes that the core may use for the task. Raises ModelError if they are too few."""
-    extra = extra_bytes * line.states
+    extra = extra_bytes * chain.states
 
     def bytes_for(method: str) -> float:
         if task == "generator":
-            return line.generator_bytes + extra
-        return _core.memory_needed(line, task, method, threads) + extra
+            return chain.generator_bytes + extra
+        return _core.memory_needed(chain, task, method, threads) + extra
 
     # "auto" may turn to elimination, so it is small only if that is.
     if bytes_for("direct" if method == "auto" else method) <= SMALL_BYTES:
@@ -145,9 +148,9 @@ def check_memory(
     return at_hand - extra
 
 
-def peak_memory(line: _core.Line, method: str) -> float:
-    """The bytes with which the method can both solve and evaluate the line."""
-    return max(_core.memory_needed(line, task, method) for task in ("solve", "evaluate"))
+def peak_memory(chain: _core.Chain, method: str) -> float:
+    """The bytes with which the method can both solve and evaluate."""
+    return max(_core.memory_needed(chain, task, method) for task in ("solve", "evaluate"))
 
 
 def requested_instruction_set() -> str:
@@ -214,5 +217,5 @@ def lost_in_costs(outcome: Outcome, tol: float, model: Model) -> bool:
 
     That cost sets the size of the bias, and so of the rounding, however small the gain is.
     """
-    full_cost = sum(h * k for h, k in zip(model.holding_costs, model.capacities, strict=True))
-    return outcome.status == "rounding" and outcome.upper - outcome.lower < tol * full_cost
+    width = outcome.upper - outcome.lower
+    return outcome.status == "rounding" and width < tol * compile_model(model).most_cost()

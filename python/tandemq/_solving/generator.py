@@ -12,7 +12,7 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.memory import out_of_memory
 from .._model.model import Model
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
-from .engine import check_memory, make_line
+from .engine import check_memory, compile_model
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,12 +23,12 @@ def generator(model: Model, policy: ArrayLike) -> csr_array[np.float64]:
     """The Markov chain's generator under one price or a policy, with states in C order."""
     from scipy.sparse import csr_array
 
-    line = make_line(model)
+    chain = compile_model(model)
     quoted = as_policy(model, policy)
-    check_memory(model, line, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
+    check_memory(model, chain, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
     warn_uncovered(model, quoted)
     try:
-        arrays = _core.generator(line, prices_and_rates(model, quoted)[1])
+        arrays = _core.generator(chain, prices_and_rates(model, quoted)[1])
     except (MemoryError, OverflowError):
         raise out_of_memory(model) from None
-    return csr_array(arrays, shape=(line.states, line.states), copy=False)
+    return csr_array(arrays, shape=(chain.states, chain.states), copy=False)

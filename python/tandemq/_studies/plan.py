@@ -11,7 +11,7 @@ from .._base.errors import ModelError
 from .._formats.stale import retry_if_stale
 from .._model.model import Model
 from .._solving.elimination import elimination_memory
-from .._solving.engine import make_line, peak_memory
+from .._solving.engine import compile_model, peak_memory
 from .budget import PLAN_BYTES, require_room
 from .keys import Describer, key_of
 from .study import Study
@@ -67,7 +67,7 @@ class Plan:
 def _size(model: Model, options: Options) -> tuple[float, ...]:
     """The last four fields of the model's `Case`."""
     try:
-        line = make_line(model)
+        line = compile_model(model)
     except ModelError:  # its worker will record why
         return (math.inf,) * 4
 
