@@ -12,6 +12,8 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pytest
+
 import tandemq as tq
 
 BASE = {
@@ -22,6 +24,13 @@ BASE = {
     "reservation_price": {"distribution": "normal", "mean": 500, "std": 50},
 }
 GRID = {"arrival_rate": [3.0, 3.6, 3.96], "buffers.1": [1, 2, 4, 6]}
+# SciPy's own pickle of this law loses its parameters, which would give a gain of 0.36.
+POISSON_BINOM = BASE | {
+    "prices": [1, 2, 3, 4],
+    "reservation_price": {"distribution": "poisson_binom", "p": [0.1, 0.6, 0.7, 0.8]},
+    "sweep": {"arrival_rate": [3.6]},
+}
+POISSON_BINOM_GAIN = pytest.approx(5.510686778, abs=1e-9)
 EXAMPLES = Path(__file__).parents[1] / "examples"
 STUDY = Path(__file__).parent / "studies" / "study.toml"
 COMMAND = [sys.executable, "-m", "tandemq"]
@@ -100,10 +109,10 @@ def recipe(word):
 
 def law_with(side_effect):
     """A uniform law on 0 to 1000 that calls `side_effect` when another process uses it."""
-    home = os.getpid()
+    parent = os.getpid()
 
     def acceptance(price):
-        if os.getpid() != home:
+        if os.getpid() != parent:
             side_effect()
         return 1 - price / 1000
 

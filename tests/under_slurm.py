@@ -1,4 +1,4 @@
-"""The manual's recipes, and the ways in which clusters mislead, under a real Slurm.
+"""The manual's recipes, memory limits and inherited variables, under a real Slurm.
 
 `make test-slurm` runs this file. Its name keeps it out of a plain run of pytest.
 """
@@ -116,11 +116,20 @@ def test_a_plain_job_submitted_from_a_task_runs_everything(local):
     assert_each_case_ran_once(local)
 
 
+@pytest.mark.parametrize("launcher", ["srun --mpi=pmi2", "mpiexec -n 2"])
+def test_a_plain_job_submitted_from_a_rank_runs_everything(launcher, local):
+    Path("rank.sh").write_text(f'[ $PMI_RANK = 1 ] || sbatch --wrap "{SWEEP}"')
+    assert statuses(submit(f"--ntasks=2 --wrap '{launcher} bash rank.sh'")) == ["0:0"]
+    assert_each_case_ran_once(local)
+
+
 @pytest.mark.parametrize(
     ("outer", "inner", "status"),
     [
         ("--mem=200M", "--mem-per-cpu=4G", "done"),
         ("--mem-per-cpu=200M", "--mem=4G", "done"),
+        ("--mem=200M", "--mem=0", "done"),
+        ("--mem-per-cpu=200M", "--mem=0", "done"),
         ("--mem=4G", "--mem-per-cpu=200M", "failed"),
     ],
 )
@@ -188,8 +197,15 @@ def test_the_manuals_solve():
     assert Path("million.npz").exists()
 
 
-@pytest.mark.parametrize("start", ["exec", "srun"])
-def test_a_cancelled_solve_saves_its_checkpoint(start):
+@pytest.mark.parametrize(
+    ("start", "stop"),
+    [
+        ("exec", "scancel {}"),
+        ("srun", "scancel {}"),
+        ("exec", "scontrol update job={} TimeLimit=2"),
+    ],
+)
+def test_a_stopped_solve_saves_its_checkpoint(start, stop):
     Path("model.json").write_text(json.dumps(ENDLESS))
     script = (EXAMPLES / "solve.sbatch").read_text()
     slow = f"{start} tandemq solve --method gauss-seidel --threads 1"
@@ -199,7 +215,7 @@ def test_a_cancelled_solve_saves_its_checkpoint(start):
     draft.touch()
     job = submit("job.sh model.json saved.npz")
     wait_until(lambda: not draft.exists())
-    shell(f"sleep 1; scancel {job}")
+    shell(f"sleep 1; {stop.format(job)}")
     wait_for_jobs()
     assert Path("saved.npz").stat().st_size > 8 * 202**3
     assert not list(Path().glob(".*.tmp"))

@@ -37,7 +37,7 @@ def machine(tmp_path, monkeypatch):
     return lay_out
 
 
-def test_without_limits_the_whole_machine_is_at_hand(machine):
+def test_without_limits_the_whole_machine_is_available(machine):
     machine({"job/step/memory.max": "max", "job/step/cpu.max": "max 100000"})
     assert (available_memory(), available_cores()) == (64 * GIB, 64)
     machine({"memory.limit_in_bytes": 2**63 - 4096, "cpu.cfs_quota_us": -1}, version=1)
@@ -87,7 +87,10 @@ def test_the_allocation_of_a_slurm_job_counts(machine, monkeypatch):
         ("JobId=7 MinMemoryCPU=4G", 200, 4096, 4096),
         ("JobId=7 MinMemoryCPU=200M", 4096, 200, 200),
         ("JobId=7 MinMemoryNode=200M", 200, 4096, 200),
+        ("JobId=7 MinMemoryNode=0", 200, "", 64 * 1024),
+        ("JobId=7 MinMemoryNode=0", "", 200, 64 * 1024),
         (None, 200, 4096, 4096),
+        (None, 200, "", 200),
     ],
 )
 def test_memory_inherited_from_the_submitting_job_does_not_count(
@@ -98,6 +101,13 @@ def test_memory_inherited_from_the_submitting_job_does_not_count(
     monkeypatch.setenv("SLURM_MEM_PER_NODE", str(per_node))
     monkeypatch.setenv("SLURM_MEM_PER_CPU", str(per_core))
     assert available_memory() == mebibytes * MIB
+
+
+def test_the_controller_is_not_asked_where_a_cgroup_has_the_jobs_limit(machine, monkeypatch):
+    machine({"job/memory.max": GIB})
+    monkeypatch.setattr(_resources.slurm, "_own_job", lambda: pytest.fail("it was asked"))
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1024")
+    assert available_memory() == total_memory() == GIB
 
 
 def test_the_limit_past_which_a_cgroup_is_throttled_counts(machine):

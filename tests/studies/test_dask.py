@@ -7,11 +7,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import distributed
 import pytest
 
 import tandemq as tq
 from dask_nodes import dask_node
-from studying import STUDY, records, study, table, wait_until
+from studying import POISSON_BINOM, POISSON_BINOM_GAIN, STUDY, records, study, table, wait_until
 from tandemq._solving.engine import instruction_set
 from tandemq._studies import dask
 from tandemq._studies.dask import DaskExecutor
@@ -38,6 +39,17 @@ def test_dask(scheduler_file, local, tmp_path, cli):
     assert table(tmp_path) == local
 
 
+def test_a_client_serves_as_an_executor(scheduler_file, local, tmp_path):
+    with distributed.Client(scheduler_file=str(scheduler_file), set_as_default=False) as client:
+        assert table(tq.sweep(STUDY, tmp_path, executor=client).folder) == local
+
+
+def test_a_law_with_a_list_of_parameters_keeps_its_gain(scheduler_file, model_file, tmp_path):
+    with DaskExecutor(str(scheduler_file)) as executor:
+        results = tq.sweep(model_file(POISSON_BINOM), tmp_path, executor=executor)
+    assert results.columns["dynamic_gain"] == [POISSON_BINOM_GAIN]
+
+
 def test_a_case_too_large_for_its_share_of_a_worker_is_recorded(scheduler_file, tmp_path):
     with DaskExecutor(str(scheduler_file)) as executor:
         results = tq.sweep(study({"buffers": [[3000, 3000], [1, 1]]}), tmp_path, executor=executor)
@@ -48,10 +60,10 @@ def test_a_case_too_large_for_its_share_of_a_worker_is_recorded(scheduler_file, 
 
 
 def test_the_instruction_set_travels_with_the_case(scheduler_file, tmp_path, monkeypatch):
-    home = os.getpid()
+    client_pid = os.getpid()
 
     def acceptance(price):
-        if os.getpid() != home:
+        if os.getpid() != client_pid:
             (tmp_path / instruction_set()).touch()
         return 1 - price / 1000
 
@@ -62,10 +74,10 @@ def test_the_instruction_set_travels_with_the_case(scheduler_file, tmp_path, mon
 
 
 def test_a_law_that_cannot_leave_or_arrive_fails_its_case_alone(scheduler_file, tmp_path):
-    home, lock = os.getpid(), threading.Lock()
+    client_pid, lock = os.getpid(), threading.Lock()
     laws = [
         lambda price: 0.5 + lock.locked(),
-        lambda price: 0.25 if os.getpid() == home else 1 / 0,
+        lambda price: 0.25 if os.getpid() == client_pid else 1 / 0,
         lambda price: 0.75,
     ]
     with DaskExecutor(str(scheduler_file)) as executor:
@@ -90,6 +102,21 @@ def test_a_late_scheduler_file_is_waited_for(scheduler_file, tmp_path, cli, monk
     assert run.err.startswith("waiting for the scheduler's file")
 
 
+def test_a_file_left_by_an_earlier_scheduler_is_read_again(scheduler_file, tmp_path, monkeypatch):
+    path, connect = tmp_path / "old.json", dask._connect
+    path.write_text('{"address": "gone"}')
+
+    def time_out_once(address):
+        if address != "gone":
+            return connect(address)
+        path.write_text(scheduler_file.read_text())
+        raise OSError("Timed out trying to connect")
+
+    monkeypatch.setattr(dask, "_connect", time_out_once)
+    with DaskExecutor(str(path)) as executor:
+        assert executor.submit(abs, -1).result(60) == 1
+
+
 @pytest.mark.parametrize(("name", "fault"), [("absent", "did not appear"), (STUDY, "no address")])
 def test_a_scheduler_file_is_not_waited_for_without_end(name, fault, tmp_path, cli, monkeypatch):
     monkeypatch.setattr(dask, "_FILE_SECONDS", 0)
@@ -99,10 +126,10 @@ def test_a_scheduler_file_is_not_waited_for_without_end(name, fault, tmp_path, c
 
 
 def test_dask_outlives_a_worker(scheduler_file, tmp_path):
-    home, marker = os.getpid(), str(tmp_path / "died")
+    client_pid, marker = os.getpid(), str(tmp_path / "died")
 
     def acceptance(price):
-        if os.getpid() != home:
+        if os.getpid() != client_pid:
             try:
                 os.mkdir(marker)
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -121,8 +148,8 @@ def test_dask_outlives_a_worker(scheduler_file, tmp_path):
 def test_a_lost_scheduler_ends_the_run(tmp_path, cli):
     """With no workers the run waits, and must notice that the scheduler has gone."""
     path = tmp_path / "scheduler.json"
-    with dask_node("Scheduler", path, port=0) as scheduler, ThreadPoolExecutor(1) as bystander:
-        bystander.submit(lambda: wait_until((tmp_path / "index.json").exists) and scheduler.kill())
+    with dask_node("Scheduler", path, port=0) as scheduler, ThreadPoolExecutor(1) as killer:
+        killer.submit(lambda: wait_until((tmp_path / "index.json").exists) and scheduler.kill())
         run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path)
     assert run.status == 1
     assert "error: the workers are gone" in run.err

@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import signal
+import socket
 import sys
 import sysconfig
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -13,8 +14,21 @@ from types import SimpleNamespace
 import pytest
 
 import tandemq as tq
-from studying import BASE, COMMAND, STUDY, records, running, study, sweep_here, table, wait_until
+from studying import (
+    BASE,
+    COMMAND,
+    POISSON_BINOM,
+    POISSON_BINOM_GAIN,
+    STUDY,
+    records,
+    running,
+    study,
+    sweep_here,
+    table,
+    wait_until,
+)
 from tandemq._studies import executors
+from tandemq._studies.engines import choose_engine
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
@@ -60,11 +74,14 @@ def test_a_law_that_cannot_be_sent_fails_its_cases_alone(tmp_path):
 
 
 def test_a_broken_executor_ends_the_run_and_keeps_its_cases(local, tmp_path):
-    class Doomed(ProcessPoolExecutor):
+    class Crashing(ProcessPoolExecutor):
         def submit(self, task):
             return super().submit(os._exit, 1) if records(tmp_path) else super().submit(task)
 
-    with Doomed(1, multiprocessing.get_context("fork")) as executor, pytest.raises(BrokenExecutor):
+    with (
+        Crashing(1, multiprocessing.get_context("fork")) as executor,
+        pytest.raises(BrokenExecutor),
+    ):
         tq.sweep(STUDY, tmp_path, executor=executor)
     stored = len(records(tmp_path))
     assert 0 < tq.sweep(STUDY, tmp_path).computed == 12 - stored
@@ -87,6 +104,23 @@ def test_mpi(local, tmp_path):
     assert status == 0, err
     assert json.loads(out)["computed"] == len(records(tmp_path)) == 12
     assert table(tmp_path) == local
+
+
+def test_a_law_with_a_list_of_parameters_keeps_its_gain_on_a_rank(model_file, tmp_path):
+    status, _, err = mpiexec(2, "sweep", model_file(POISSON_BINOM), "--out", tmp_path)
+    assert status == 0, err
+    assert tq.load_results(tmp_path).columns["dynamic_gain"] == [POISSON_BINOM_GAIN]
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_job_submitted_from_a_rank_is_no_rank(is_open, monkeypatch):
+    monkeypatch.setenv("PMI_SIZE", "2")
+    with socket.socket(socket.AF_UNIX) as launcher:
+        monkeypatch.setenv("PMI_FD", str(launcher.fileno()))
+        assert choose_engine("auto", None) == "mpi"
+    with open(os.devnull) as other_file:
+        monkeypatch.setenv("PMI_FD", str(other_file.fileno() if is_open else 10**6))
+        assert choose_engine("auto", None) == "local"
 
 
 def test_mpi_warns_of_too_few_cores_and_refuses_bad_input_once_each(tmp_path):
@@ -114,6 +148,9 @@ def test_tasks_of_srun_are_told_that_each_runs_everything(tmp_path, cli, monkeyp
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "3")
     assert "pass --engine mpi" in cli("sweep", STUDY, "--out", tmp_path).err
     assert cli("sweep", STUDY, "--out", tmp_path, "--engine", "local").err == ""
+    monkeypatch.setenv("SLURM_ARRAY_TASK_ID", "0")
+    monkeypatch.setenv("SLURM_ARRAY_TASK_COUNT", "2")
+    assert "pass --engine mpi" in cli("sweep", STUDY, "--out", tmp_path).err
 
 
 @pytest.mark.parametrize(

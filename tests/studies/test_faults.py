@@ -73,8 +73,8 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(arguments, tmp_path
     assert not list(out.rglob("*.tmp"))
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
-def test_workers_end_with_their_parent(blow, tmp_path):
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_workers_end_with_their_parent(sent, tmp_path):
     alive, held = os.pipe()
 
     def hang():
@@ -87,7 +87,7 @@ def test_workers_end_with_their_parent(blow, tmp_path):
     child = start(run)
     os.close(held)
     wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
-    os.kill(child.pid, blow)
+    os.kill(child.pid, sent)
     child.join()
     with open(alive, "rb", buffering=0) as pipe:  # it ends once no process holds the other end
         os.set_blocking(alive, False)

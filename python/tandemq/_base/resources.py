@@ -22,35 +22,37 @@ _MEMORY_FILES = (
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
 
-_ration = ContextVar("ration", default=(math.inf, math.inf))
+_quota = ContextVar("quota", default=(math.inf, math.inf))
 
 
 @contextmanager
-def rationed(memory: float, cores: int) -> Iterator[None]:
+def resource_quota(memory: float, cores: int) -> Iterator[None]:
     """Count no more than this as available, for work that shares the machine with other work."""
-    token = _ration.set((memory, cores))
+    token = _quota.set((memory, cores))
     try:
         yield
     finally:
-        _ration.reset(token)
+        _quota.reset(token)
 
 
 def available_memory() -> float:
     """Bytes that can still be allocated and used, under the tightest limit."""
     cgroups = (limit - used for limit, used in _cgroup_memory())
     limits = (_machine_memory("MemAvailable"), *cgroups, _address_space(), slurm_memory_left())
-    return max(0.0, min(*limits, _ration.get()[0]))
+    return max(0.0, min(*limits, _quota.get()[0]))
 
 
 def total_memory() -> float:
     """The bytes, in use or not, that this process shares with the rest of its job on this node."""
-    cgroups = (limit for limit, _ in _cgroup_memory())
-    return min(_machine_memory("MemTotal"), *cgroups, slurm.job_memory())
+    return min(_kernel_limit(), slurm.job_memory(_kernel_limit))
 
 
 def slurm_memory_left() -> float:
-    """Some clusters enforce a job's memory by polling it, so no cgroup shows the limit."""
-    limit = slurm.job_memory()
+    """The job's limit, less what this process holds.
+
+    Some clusters have no cgroup for a job. They poll its memory, and kill it if that is too much.
+    """
+    limit = slurm.job_memory(_kernel_limit)
     return limit - own_memory("VmRSS") if math.isfinite(limit) else math.inf
 
 
@@ -72,7 +74,7 @@ def available_cores() -> int:
             quota, period = _read(folder / "cpu.cfs_quota_us"), _read(folder / "cpu.cfs_period_us")
         if math.isfinite(_limit(period)):
             limits.append(_limit(quota) / _limit(period))
-    return max(1, int(min(*limits, _ration.get()[1])))
+    return max(1, int(min(*limits, _quota.get()[1])))
 
 
 def format_bytes(size: float) -> str:
@@ -81,6 +83,10 @@ def format_bytes(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1024
     return f"{size:.3g} EiB"
+
+
+def _kernel_limit() -> float:
+    return min([_machine_memory("MemTotal"), *(limit for limit, _ in _cgroup_memory())])
 
 
 def _machine_memory(field: str) -> float:

@@ -9,23 +9,31 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Callable, Mapping
 from functools import cache
 
 _TIMEOUT_SECONDS = 30
 
 
-def job_memory() -> float:
-    """The job's bytes on this node, which are infinite outside a job."""
-    per_node, per_core = _count("SLURM_MEM_PER_NODE"), _count("SLURM_MEM_PER_CPU")
+def job_memory(other_limit: Callable[[], float]) -> float:
+    """The job's bytes on this node, which are infinite outside a job.
+
+    Either variable may be inherited, even if it is the only one: a job with --mem=0 gets neither.
+    Every call to the controller slows it for all users, so it is asked only if a variable is below
+    `other_limit()`. That is seldom so where a cgroup enforces the job's limit.
+    """
     cores = _count("SLURM_CPUS_ON_NODE") or _count("SLURM_CPUS_PER_TASK") or 1
-    if per_node and per_core:  # a job has only one of them, so the other is inherited
-        fields = _own_job()
-        if "MinMemoryNode" in fields:
-            per_core = 0
-        elif "MinMemoryCPU" in fields:
-            per_node = 0
-    # If the doubt remains, the larger counts: the smaller might refuse work that fits.
-    return max(per_node, per_core * cores) * 2**20 or math.inf
+    mebibytes = {
+        "MinMemoryNode": _count("SLURM_MEM_PER_NODE"),
+        "MinMemoryCPU": _count("SLURM_MEM_PER_CPU") * cores,
+    }
+    limits = {field: size * 2**20 for field, size in mebibytes.items() if size}
+    if limits and min(limits.values()) < other_limit():
+        job = _own_job()
+        if job.keys() & mebibytes.keys():
+            limits = {field: size for field, size in limits.items() if job.get(field, "0") != "0"}
+    # If two remain, the larger counts: the smaller might refuse work that fits.
+    return max(limits.values(), default=math.inf)
 
 
 def task_cores() -> float:
@@ -53,14 +61,14 @@ def inherited_array() -> bool:
     return bool(fields) and "ArrayTaskId" not in fields
 
 
-def _own_job() -> frozenset[str]:
+def _own_job() -> Mapping[str, str]:
     job = _count("SLURM_JOB_ID")
-    return _job_fields(job) if job else frozenset()
+    return _job_fields(job) if job else {}
 
 
 @cache
-def _job_fields(job: int) -> frozenset[str]:
-    """The names of the fields that `scontrol` shows for a job, or none if it does not answer."""
+def _job_fields(job: int) -> Mapping[str, str]:
+    """The fields that `scontrol` shows for a job, or none if it does not answer."""
     import subprocess
 
     try:
@@ -72,8 +80,8 @@ def _job_fields(job: int) -> frozenset[str]:
             check=True,
         ).stdout.decode(errors="replace")
     except (OSError, subprocess.SubprocessError):
-        return frozenset()
-    return frozenset(re.findall(r"(\w+)=", shown))
+        return {}
+    return dict(re.findall(r"(\w+)=(\S*)", shown))
 
 
 def _count(name: str) -> int:

@@ -49,7 +49,7 @@ def run(
     ] = None,
     memory: Annotated[
         str | None,
-        typer.Option(help="For all local workers together, as 8G.", show_default="what is at hand"),
+        typer.Option(help="For all local workers together, as 8G.", show_default="what is free"),
     ] = None,
     engine: Annotated[
         str,
@@ -70,9 +70,13 @@ def run(
         return
     if out is None:
         raise ModelError("give --out, the folder for the results, or --dry-run")
-    if engine == "auto" and chosen == "local" and first_count("SLURM_STEP_NUM_TASKS") > 1:
+    if (
+        chosen in ("local", "slurm")
+        and engine != "local"
+        and first_count("SLURM_STEP_NUM_TASKS") > 1
+    ):
         print(
-            "warning: each task of srun runs the whole study. To divide it, pass --engine mpi.",
+            "warning: each task of srun runs the same cases. To divide them, pass --engine mpi.",
             file=sys.stderr,
         )
     with ExitStack() as stack:

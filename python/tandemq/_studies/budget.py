@@ -45,24 +45,25 @@ def local_budget(
     `workers` and `memory` are the most that the user allows.
     """
     records = RECORD_BYTES * len(needs)
-    at_hand = min(memory, available_memory() - records)
+    free = min(memory, available_memory() - records)
     # The workers themselves may take half of the memory, which leaves half for their cases.
-    most = min(workers or available_cores() // threads, at_hand / (2 * _WORKER_BYTES))
-    # A forked worker shares this process's pages, but a Slurm that polls counts them in each.
-    in_job = slurm_memory_left() - records
-    as_polled = _WORKER_BYTES + own_memory("RssAnon")
-    if math.isfinite(in_job):
-        most = min(most, (in_job - min(max(needs, default=0.0), in_job / 2)) / as_polled)
+    most = min(workers or available_cores() // threads, free / (2 * _WORKER_BYTES))
+    # A forked worker shares this process's pages. But where Slurm polls memory, it adds up the
+    # resident size (RSS) of each process, and so counts those pages once for each worker.
+    job_free = slurm_memory_left() - records
+    worker_rss = _WORKER_BYTES + own_memory("RssAnon")
+    if math.isfinite(job_free):
+        most = min(most, (job_free - min(max(needs, default=0.0), job_free / 2)) / worker_rss)
     count = max(1, int(most))
-    return Budget(count, max(0.0, min(at_hand - count * _WORKER_BYTES, in_job - count * as_polled)))
+    return Budget(count, max(0.0, min(free - count * _WORKER_BYTES, job_free - count * worker_rss)))
 
 
 def require_room(cases: int, needed: float) -> None:
     """Refuse a study for whose cases this process could not hold `needed` more bytes."""
-    if needed > SMALL_BYTES and needed > (at_hand := available_memory()):
+    if needed > SMALL_BYTES and needed > (free := available_memory()):
         raise ModelError(
             f"the study has {cases:,} cases, and keeping track of them needs about "
-            f"{format_bytes(needed)} of memory, but the limit here leaves {format_bytes(at_hand)}. "
+            f"{format_bytes(needed)} of memory, but the limit here leaves {format_bytes(free)}. "
             "Split the study, or ask for more memory."
         )
 

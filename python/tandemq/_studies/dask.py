@@ -32,19 +32,15 @@ class DaskExecutor(Executor):
     """The workers of a scheduler, given by its address or by the file that it writes."""
 
     def __init__(self, scheduler: str) -> None:
-        distributed = import_extra("distributed", "dask")
-        address = scheduler if _is_address(scheduler) else _wait_for_address(scheduler)
-        try:
-            self._client = distributed.Client(address, set_as_default=False)
-        except (TypeError, ValueError) as error:
-            raise ModelError(f"--scheduler {scheduler}: {error}") from None
+        import_extra("distributed", "dask")  # before any waiting
+        self._client = _connect(scheduler) if _is_address(scheduler) else _wait_for(scheduler)
         self._executor = self._client.get_executor(pure=False)
         self._threads = 0
         self._counted = -_RECOUNT_SECONDS
 
     @property
     def _max_workers(self) -> int:
-        """Counted anew now and then, since workers come and go as a cluster scales."""
+        """Counted again every few seconds, since workers come and go as a cluster scales."""
         if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
             with _connected():
                 self._threads = sum(self._client.nthreads().values())
@@ -97,9 +93,30 @@ def _is_address(scheduler: str) -> bool:
     return "://" in scheduler or (":" in scheduler and not is_path)
 
 
-def _wait_for_address(path: str) -> str:
-    """A job often starts its scheduler and its study together, so the file may be late."""
+def _connect(address: str) -> Any:
+    try:
+        return import_extra("distributed", "dask").Client(address, set_as_default=False)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"--scheduler {address}: {error}") from None
+
+
+def _wait_for(path: str) -> Any:
+    """Connect to the scheduler that writes this file.
+
+    A job often starts its scheduler and its study together. So the file may be late, or still be
+    the one that an earlier job's scheduler left when it was killed.
+    """
     deadline = time.monotonic() + _FILE_SECONDS
+    while True:
+        address = _read_address(path, deadline)
+        try:
+            return _connect(address)
+        except OSError:  # Dask itself has tried for 30 s, by default
+            if time.monotonic() >= deadline:
+                raise
+
+
+def _read_address(path: str, deadline: float) -> str:
     if not os.path.exists(path):
         print(f"waiting for the scheduler's file {path}", file=sys.stderr)
     while True:

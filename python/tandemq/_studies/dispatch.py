@@ -43,7 +43,7 @@ class Pool(Protocol):
     def submit(self, batch: Batch) -> None: ...
 
     def collect(self, timeout: float) -> list[Reply]:
-        """The replies at hand, after waiting up to `timeout` seconds for the first."""
+        """The replies that have come, after waiting up to `timeout` seconds for the first."""
 
 
 class Dispatcher:
@@ -109,19 +109,19 @@ class Dispatcher:
         batch, outcomes, lost = reply
         self._running.remove(batch)
         if lost:
-            # Any case of a group may be to blame, so each now runs by itself.
+            # Any case of the group may have killed the worker, so each now runs by itself.
             self._ungrouped.update(case.key for case in batch.cases)
             if len(batch.cases) == 1:
                 case = batch.cases[0]
                 return [] if self._retry(case) else [(case, failure(lost))]
         elif seconds := sum(outcome["seconds"] for outcome in outcomes):
-            at_this_pace = int(GROUP_SECONDS * len(outcomes) / seconds)
-            self._group_size = max(1, min(8 * self._group_size, at_this_pace))
+            at_this_rate = int(GROUP_SECONDS * len(outcomes) / seconds)
+            self._group_size = max(1, min(8 * self._group_size, at_this_rate))
         for case in reversed(batch.cases[len(outcomes) :]):
             bisect.insort(self._waiting, case, key=_memory)
         ended = []
         for case, outcome in zip(batch.cases, outcomes, strict=False):
-            # A share of the memory may have kept "auto" from the method that works.
+            # With only part of the memory, "auto" may have had to skip the method that works.
             could_have_more = batch.memory < min(case.most_memory, self._memory)
             if not ("error" in outcome and could_have_more and self._retry(case)):
                 ended.append((case, outcome))

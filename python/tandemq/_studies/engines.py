@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import stat
 from typing import Any
 
 from .._base import checks
@@ -21,12 +22,26 @@ def choose_engine(engine: str, scheduler: str | None) -> str:
     if engine == "auto":
         if scheduler is not None:
             return "dask"
-        if first_count(*MPI_SIZES) > 1:
+        if first_count(*MPI_SIZES) > 1 and not _inherited_launcher():
             return "mpi"
         return "slurm" if "SLURM_ARRAY_TASK_ID" in os.environ else "local"
     if (engine == "dask") != (scheduler is not None):
         raise ModelError("--engine dask needs --scheduler, which no other engine takes")
     return engine
+
+
+def _inherited_launcher() -> bool:
+    """Whether the launcher's variables are known to be those of a rank that started this process.
+
+    MPICH and srun name in PMI_FD the socket by which a rank reaches its launcher. A job that the
+    rank submits inherits the variable, but not the socket.
+    """
+    if not (descriptor := first_count("PMI_FD")):
+        return False
+    try:
+        return not stat.S_ISSOCK(os.fstat(descriptor).st_mode)
+    except OSError:
+        return True
 
 
 def first_count(*names: str) -> int:

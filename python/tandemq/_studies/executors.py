@@ -52,7 +52,7 @@ class ExecutorPool:
 
     @property
     def slots(self) -> int:
-        """Two a worker, so that its next batch is there when it ends one."""
+        """Two for each worker, so that its next batch is there when it ends one."""
         # The standard executors, mpi4py's and loky's all keep their size under this name.
         size = getattr(self._executor, "_max_workers", None)
         return 2 * (self._workers or size or _WORKERS_IF_UNKNOWN)

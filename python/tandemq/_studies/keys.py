@@ -23,7 +23,7 @@ class Describer:
     """Describes the cases of one study, which must keep its models alive meanwhile.
 
     Attributes:
-        long_values: The values that descriptions name in place of holding, by their files' names.
+        long_values: The JSON of each value too long to put in a description, by its file's name.
     """
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
@@ -35,20 +35,20 @@ class Describer:
 
     def describe(self, model: Model) -> str:
         """The model and the options that bear on its result, as a JSON object."""
-        mark = _law_mark(model)
-        if mark not in self._entries:
-            self._entries[mark] = _entry(_LAW, describe_law(model), self.long_values)
-        return self._with_law(model, self._entries[mark])
+        identity = _law_identity(model)
+        if identity not in self._entries:
+            self._entries[identity] = _entry(_LAW, describe_law(model), self.long_values)
+        return self._with_law(model, self._entries[identity])
 
     def former_keys(self, models: Sequence[Model], folder: Path) -> dict[int, str]:
         """For each model whose result release 0.1.0 stored under another key, that key, by row."""
         rows: dict[str, list[int]] = {}
         for row, model in enumerate(models):
-            mark = _law_mark(model)
-            if mark not in self._former_entries:
+            identity = _law_identity(model)
+            if identity not in self._former_entries:
                 law = former_law(model)
-                self._former_entries[mark] = _comparable_entry(law) if law else ""
-            if entry := self._former_entries[mark]:
+                self._former_entries[identity] = _comparable_entry(law) if law else ""
+            if entry := self._former_entries[identity]:
                 rows.setdefault(self._with_law(model, entry), []).append(row)
         found: dict[int, str] = {}
         for record in stored_records(folder) if rows else ():
@@ -61,12 +61,12 @@ class Describer:
         entries = []
         stations = model.stations
         for name in _OTHER_KEYS:
-            mark = (name, getattr(model, name), stations)
-            entry = self._entries.get(mark)
+            identity = (name, getattr(model, name), stations)
+            entry = self._entries.get(identity)
             if entry is None:
                 written = name in written_keys(model)
-                entry = _entry(name, plain(mark[1]), self.long_values) if written else ""
-                self._entries[mark] = entry
+                entry = _entry(name, plain(identity[1]), self.long_values) if written else ""
+                self._entries[identity] = entry
             entries.append(entry)
         return _description([*filter(None, entries), law_entry], self._settings)
 
@@ -75,7 +75,7 @@ def key_of(description: str) -> str:
     return hashlib.sha256(description.encode()).hexdigest()
 
 
-def _law_mark(model: Model) -> tuple[object, ...]:
+def _law_identity(model: Model) -> tuple[object, ...]:
     """Equal for models whose laws are described alike. A function is described at the prices."""
     return id(model.reservation_price), model.prices
 

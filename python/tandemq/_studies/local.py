@@ -104,7 +104,7 @@ def _children_allowed() -> Iterator[None]:
 
 
 def _serve(pipe: Connection, models: Sequence[Model], options: Options) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends us
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and stops workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # a collection would copy every page that is shared with the parent
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -56,5 +56,6 @@ def _refuse_unconnected_ranks() -> None:
         raise ModelError(
             f"this job has {ranks} tasks, but MPI sees only one, so each would run the whole "
             "study. Start them with srun --mpi=pmix or srun --mpi=pmi2, whichever your MPI library "
-            "uses, or with that library's own mpiexec."
+            "uses, or with that library's own mpiexec. If there is only this process, pass "
+            "--engine local."
         )

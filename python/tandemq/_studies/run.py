@@ -32,10 +32,10 @@ from .budget import (
 from .dispatch import Dispatcher
 from .files import load_study
 from .plan import Case, Plan
+from .progress import StudyProgress
 from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
 from .store import Store
 from .study import Study, distinct_menus
-from .tally import Tally
 from .work import Options
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def sweep(
         threads: The threads of each case.
         workers: Cases at a time. By default, as many as the cores or the executor can take.
         memory: What all workers on this machine may use together, in bytes or as "8G".
-        executor: Any `concurrent.futures` executor, to use in place of this machine's cores.
+        executor: A `concurrent.futures` executor or a Dask client to run the cases.
         share: `(i, n)` runs only the i-th of n even shares of the cases, counted from 0.
         progress: Whether to show progress on standard error.
 
@@ -123,9 +123,9 @@ def run_study(
         store.add_values(plan.long_values)
         waiting = [case for case in cases if not store.is_done(case.key)]
         pool = _pool(study, options, workers, waiting)
-        with pool, Tally(waiting, len(cases) - len(waiting), progress) as tally:
-            computed = _run(Dispatcher(waiting, pool, store.is_done), store, tally)
-    store.refresh()  # after our own are on disk, so that the last of many runs sees them all
+        with pool, StudyProgress(waiting, len(cases) - len(waiting), progress) as shown:
+            computed = _run(Dispatcher(waiting, pool, store.is_done), store, shown)
+    store.refresh()  # after this run's records are on disk, so the last run to end sees all
     results = tabulate(folder, index, store.outcomes, computed)
     if not results.pending:
         write_table(results, [store.outcomes[key].get("csv") for key in index.keys])
@@ -151,6 +151,8 @@ def check_workers(
 ) -> Workers:
     if workers is not None:
         workers = checks.positive_count("workers", workers)
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)  # a Dask client's own futures are not Python's
     if executor is not None and not hasattr(executor, "submit"):
         raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     if executor is not None and memory is not None:
@@ -159,7 +161,10 @@ def check_workers(
 
 
 def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
-    """Cases are dealt by size, back and forth, whatever is done already: shares never overlap."""
+    """The cases of one share. Stored cases are divided too, so that every run divides alike.
+
+    Cases go by size to shares 0, 1, ..., n - 1, then n - 1, ..., 0, and so on, to even the load.
+    """
     cases = plan.distinct()
     if share is None:
         return cases
@@ -195,7 +200,7 @@ def make_folder(out: PathLike) -> Path:
     return Path(name)
 
 
-def _run(dispatcher: Dispatcher, store: Store, tally: Tally) -> int:
+def _run(dispatcher: Dispatcher, store: Store, progress: StudyProgress) -> int:
     computed = 0
     next_refresh = time.monotonic() + _REFRESH_SECONDS
     for ended in dispatcher:
@@ -203,10 +208,10 @@ def _run(dispatcher: Dispatcher, store: Store, tally: Tally) -> int:
         store.sync()
         computed += len(ended)
         for case, outcome in ended:
-            tally.count(case.key, "error" in outcome)
+            progress.count(case.key, "error" in outcome)
         if (start := time.monotonic()) >= next_refresh:
-            tally.drop(store.refresh())
+            progress.drop(store.refresh())
             # Reading many journals is slow, so it gets at most a fiftieth of the time.
             next_refresh = start + max(_REFRESH_SECONDS, 50 * (time.monotonic() - start))
-        tally.show()
+        progress.show()
     return computed

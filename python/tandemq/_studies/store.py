@@ -57,7 +57,7 @@ class Store:
 
     def __exit__(self, *_: object) -> None:
         try:
-            self.sync(patience=0.0)
+            self.sync(max_age=0.0)
         finally:
             self._close_journal()
 
@@ -102,9 +102,9 @@ class Store:
                 with atomic_write(path) as file:
                     file.write(text.encode())
 
-    def sync(self, patience: float = _SYNC_SECONDS) -> None:
-        """Force old records to disk. Written ones outlive a kill, but not yet a power cut."""
-        if self._unsynced and time.monotonic() - self._unsynced_since >= patience:
+    def sync(self, max_age: float = _SYNC_SECONDS) -> None:
+        """Force records to disk, safe from a power cut, once one is `max_age` seconds old."""
+        if self._unsynced and time.monotonic() - self._unsynced_since >= max_age:
             self._write(b"", to_disk=True)
             self._unsynced.clear()
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .._analysis.compare import FIELDS, compare
 from .._base.errors import ConvergenceError, ModelError
-from .._base.resources import rationed
+from .._base.resources import resource_quota
 from .._formats.writing import csv_cells
 from .._model.coverage import silences_inner_calls
 from .._model.model import Model
@@ -17,7 +17,8 @@ from .._solving.engine import requesting_instruction_set
 from .._version import __version__
 from .store import Outcome, make_outcome
 
-# The work in a group of tiny cases: enough to hide the cost of sending it, and little to lose.
+# Tiny cases go to a worker in groups that take this long. Sending a group then costs little by
+# comparison, and a kill loses little work.
 GROUP_SECONDS = 0.1
 MAIN_COLUMNS = tuple(
     column
@@ -46,7 +47,10 @@ class Options(NamedTuple):
 def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[Outcome]:
     """The outcomes of the first models. If they prove slow, the rest are left for later."""
     outcomes = []
-    with rationed(memory, options.threads), requesting_instruction_set(options.instruction_set):
+    with (
+        resource_quota(memory, options.threads),
+        requesting_instruction_set(options.instruction_set),
+    ):
         start = now = time.perf_counter()
         for model in models:
             try:
@@ -56,7 +60,7 @@ def run_batch(models: Sequence[Model], options: Options, memory: float) -> list[
             before, now = now, time.perf_counter()
             seconds = round(now - before, 6)
             outcome = make_outcome(**fields, seconds=seconds, version=__version__)
-            if "result" in fields:  # done here, to spare the one process that writes the table
+            if "result" in fields:  # workers format rows in parallel; one process writes them
                 outcome["csv"] = csv_cells(main_cells(fields["result"]))
             outcomes.append(outcome)
             if now - start > 2 * GROUP_SECONDS:

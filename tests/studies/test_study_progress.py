@@ -3,13 +3,13 @@ import sys
 
 import tandemq as tq
 from studying import study
-from tandemq._studies import tally
+from tandemq._studies import progress
 from tandemq._studies.plan import Case
 
 
 def test_the_time_left_weighs_cases_by_their_size():
     sizes = [10**12, 9500, 4500, 4500, 500]
-    count = tally.Tally(
+    count = progress.StudyProgress(
         [Case(i, str(i), "{}", n, 0, 0, 0) for i, n in enumerate(sizes)], 1000, True
     )
     count.count("0", failed=True)
@@ -20,7 +20,7 @@ def test_the_time_left_weighs_cases_by_their_size():
 
 
 def test_a_log_gets_whole_lines_unless_progress_is_off(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(tally, "_LOG_SECONDS", 0)
+    monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
     tq.sweep(study(), tmp_path / "quiet", progress=False)
     assert capsys.readouterr() == ("", "")
     tq.sweep(study(), tmp_path / "loud")
@@ -30,7 +30,7 @@ def test_a_log_gets_whole_lines_unless_progress_is_off(tmp_path, capsys, monkeyp
 
 
 def test_a_terminal_gets_one_line_which_is_cleared(tmp_path, monkeypatch):
-    monkeypatch.setattr(tally, "_TERMINAL_SECONDS", 0)
+    monkeypatch.setattr(progress, "_TERMINAL_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     screen, line = os.openpty()
     with open(screen, "rb", buffering=0) as reader, open(line, "w", encoding="utf-8") as terminal:

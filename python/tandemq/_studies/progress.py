@@ -16,7 +16,7 @@ _TERMINAL_SECONDS = 0.5
 _LOG_SECONDS = 30.0
 
 
-class Tally:
+class StudyProgress:
     """A bar and a line on a terminal, or a line now and then in a log. Use it in a `with`."""
 
     def __init__(self, cases: Iterable[Case], found: int, shown: bool) -> None:
@@ -29,7 +29,7 @@ class Tally:
         self._status = StatusLine()
         self._start = self._last = time.monotonic()
 
-    def __enter__(self) -> Tally:
+    def __enter__(self) -> StudyProgress:
         return self
 
     def __exit__(self, *_: object) -> None:
