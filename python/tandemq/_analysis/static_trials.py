@@ -10,7 +10,6 @@ from .._base.progress import Poll
 from .._laws.base import Floats
 from .._prices.shortcuts import capacity, has_costs
 from .._prices.simple import Offer
-from .._solving.elimination import holding_cost_rates
 from .._solving.engine import Engine, Outcome
 from .._solving.job_costs import entry_moves, job_cost_blocks
 from .earnings import Earning, known_gain, narrow_enough
@@ -41,7 +40,7 @@ class Trials:
         self.shape_bounds = ShapeBounds(engine.model)
         self._bias_bounds: BiasBounds | None = None
         if keep_biases:
-            holding = holding_cost_rates(engine.model)[entry_moves(engine.model)[0]]
+            holding = engine.chain.cost_rates().reshape(-1)[entry_moves(engine.model)[0]]
             self._bias_bounds = BiasBounds(holding, capacity(engine.model))
         self._scale = simple.revenue * self.costly
         self.prices: set[float] = set()
