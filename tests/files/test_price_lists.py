@@ -28,7 +28,10 @@ def test_the_version_may_be_left_blank():
     assert set(policy[~np.isnan(policy)]) == {1000.5}
 
 
-@pytest.mark.parametrize("note", ["Valid until May", "Net, in euros, per job, from May, by AB, ok"])
+@pytest.mark.parametrize(
+    "note",
+    ["Valid until May", "Checked, 2024, by AB", "Net, in euros, per job, from May, by AB, ok"],
+)
 def test_a_note_under_the_table_is_named(tmp_path, note):
     (tmp_path / "list.csv").write_text(f"{BLANK_VERSION.read_text()}\n{note}\n")
     with pytest.raises(tq.ModelError, match=f"line 18: the row '{note}' is not data"):

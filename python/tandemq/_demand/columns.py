@@ -12,7 +12,7 @@ from .._base.errors import ModelError
 from .._formats.headers import Heading, read_heading, show_header
 from .._formats.numbers import read_amount
 from .._formats.sheets import Sheet
-from .._formats.words import read_answer, trim
+from .._formats.words import ANSWER_PAIRS, read_answer, trim
 
 COLUMNS = (
     "price",
@@ -43,7 +43,11 @@ _USUAL = {
     for name in (column, *others)
     for spelling in (name, name.replace("_", ""))
 }
-_PERCENT = r"%|\uff05|pct\.?|perc|per ?cent(?:age|uale)?|pro[cz]ent|pourcent(?:age)?|porcentaje"
+_PERCENT = (
+    r"%|\uff05|pct\.?|perc|p\.c\.|v\. ?h\.|per ?cent(?:age|uale?|o)?|pro[csz]ent|pourcent(?:age)?|"
+    r"porcenta(?:je|gem)|por ci?ento|yüzde|процент|百分比|"
+    r"(?:per|out of|/) ?(?:100(?![,.]?\d)|hundred)"
+)
 _SHARE = rf"{_PERCENT}|‰|share|rate|ratio|fraction|proportion|probability|anteil"
 _SHARES = ("percent", "fraction", SHARE)
 _QUOTE_COLUMNS = {"price", "accepted", "quotes", "refused", *_SHARES}
@@ -103,9 +107,11 @@ class Meanings:
         for position, heading in free.items():
             if (column := _usual_column(heading)) and column not in self._ruled_out:
                 found.setdefault(column, []).append(position)
-        # A column headed "No" usually numbers the rows, so these two count only as a pair.
-        pair = [[i for i, h in free.items() if h.name == word] for word in ("yes", "no")]
-        if all(pair) and not found.keys() & {"accepted", "reservation_price", *_SHARES}:
+        # A column headed "No" usually numbers the rows, so yes and no count only as a pair.
+        names = {heading.name for heading in free.values() if len(heading.name) > 1}
+        words = next(filter(names.issuperset, ANSWER_PAIRS), [])
+        pair = [[i for i, h in free.items() if h.name == word] for word in words]
+        if pair and not found.keys() & {"accepted", "reservation_price", *_SHARES}:
             found |= {"accepted": pair[0], "refused": found.get("refused", pair[1])}
         positions = {}
         for column in _needed(sheet, found):
@@ -138,8 +144,8 @@ def _checked(columns: object) -> dict[str, str]:
     for name, text in columns.items():
         if not (isinstance(text, str) and text.strip()):
             raise ModelError(f"columns.{name} must be a header, not {checks.show(text)}")
-    for rivals in ("accepted", "percent", "fraction"), ("count", "quotes", "refused"):
-        if len(given := [name for name in rivals if name in columns]) > 1:
+    for alternatives in ("accepted", "percent", "fraction"), ("count", "quotes", "refused"):
+        if len(given := [name for name in alternatives if name in columns]) > 1:
             raise ModelError(f"columns names both {given[0]} and {given[1]}. Keep one.")
     return dict(columns)
 
@@ -209,7 +215,8 @@ def _suggestion(sheet: Sheet, found: Mapping[str, list[int]]) -> str:
     if answers or "accepted" in found:
         return f"Name your columns: add {advice(missing)}."
     if len(numbers) + ("price" in found) > 1 and "quotes" not in found:
-        tally = f" (and {advice({'quotes': 'HEADER'})} if they are tallied)"
+        totals = (advice({name: "HEADER"}) for name in ("quotes", "refused"))
+        tally = f" (and, if they are tallied, {' or '.join(totals)})"
     else:
         tally = ""
     return (
@@ -223,8 +230,8 @@ def _two_columns(sheet: Sheet, column: str, positions: list[int]) -> ModelError:
     cause = f"two columns are both {column}: {checks.show(first.text)}"
     if first.text == second.text:
         return sheet.header_error(f"{cause} is there twice. Rename one.")
-    choice = advice({"accepted" if column == SHARE else column: first.text})
+    name = "accepted" if column == SHARE else column
+    choices = " or ".join(advice({name: heading.text}) for heading in (first, second))
     return sheet.header_error(
-        f"{cause} and {checks.show(second.text)}. Choose one, as with {choice} or "
-        f"{ignoring(second)}. {IN_PYTHON}"
+        f"{cause} and {checks.show(second.text)}. Choose with {choices}. {IN_PYTHON}"
     )

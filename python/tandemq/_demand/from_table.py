@@ -14,7 +14,7 @@ from .._base.errors import ModelError
 from .._formats.delimited import CsvSheet
 from .._formats.frames import FrameSheet
 from .._formats.headers import is_money, listed_headings
-from .._formats.numbers import decimal_mark, read_amount
+from .._formats.numbers import decimal_mark, read_amount, standard_currency
 from .._formats.sheets import Sheet
 from .._formats.split_numbers import refuse_split_numbers
 from .._formats.tables import Table
@@ -30,8 +30,12 @@ _COUNTING = re.compile(
     r"|n|#|no\.?|abs\.?|absolute|total|count|number|(?:19|20)\d\d|(?:(?:number|no\.?|#) of )?"
     r"(?:customers?|clients?|people|persons|respondents|responses|quotes|enquiries|inquiries)"
 )
-_CUSTOMER = re.compile(r"(?:customer|client|respondent)(?:_id|_name)?|name")
-_MULTIPLES = re.compile(r"k|'?000'?s?|(?:in )?(?:thousands?|millions?)|x ?1[,.]?000")
+# The units with which "Quotes" or "Accepted" is not a plain number of quotes.
+_NOT_COUNTING = re.compile(
+    r"(?:in )?(?:k|'?000'?s?|thousands?|millions?|x ?1[,.]?000|per 1[,.]?000|"
+    r"kg|t|tons?|tonnes?|lbs?|teu|pallets?|m[23²³]|lit(?:re|er)s?|h|hrs|hours?|days?|[km]wh)"
+)
+_CUSTOMER = re.compile(r"(?:customer|client|respondent)(?:_id|_name)?")
 
 
 class Options(NamedTuple):
@@ -184,7 +188,7 @@ def _doubt_of_count(table: Table, name: str) -> str:
     if (
         is_money(heading)
         or says_share(heading)
-        or _MULTIPLES.fullmatch(heading.unit)
+        or _NOT_COUNTING.fullmatch(heading.unit)
         or (name == "count" and not _COUNTING.fullmatch(heading.unit))
     ):
         return f"its unit is {show(heading.unit)}"
@@ -195,17 +199,24 @@ def _doubt_of_count(table: Table, name: str) -> str:
     if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
         return "it holds money"
     if heading.name == "frequency" and _lists_customers(table):
-        return "a table of frequencies would not repeat its rows"
+        return "each row seems to be one customer"
     return ""
 
 
 def _lists_customers(table: Table) -> bool:
-    """Whether rows have the same price and answer, and no other column but a customer's name."""
-    used = table.positions.values()
-    others = (h.name for i, h in enumerate(table.sheet.headings) if i not in used)
-    if not all(map(_CUSTOMER.fullmatch, others)):
-        return False
+    """Whether the rows are single customers, and so not a frequency table.
+
+    A frequency table has one row for each price and answer, or one in each group, such as a
+    region. A column that differs in every row, such as a quote's number, makes no groups.
+    """
+    headings, used = table.sheet.headings, table.positions.values()
+    others = [i for i, heading in enumerate(headings) if heading.text and i not in used]
+    unused = table.sheet.read(others) if others else {}
+    unique = [i for i, cells in unused.items() if len(cells.texts) == len(table)]
+    if any(_CUSTOMER.fullmatch(headings[i].name) for i in unique):
+        return True
     keys = [table.cells(name).codes for name in table.positions if name != "count"]
+    keys += [cells.codes for i, cells in unused.items() if i not in unique]
     return bool(np.unique(keys, axis=1).shape[1] < len(table))
 
 
@@ -273,7 +284,7 @@ def _refuse_mixed_currencies(table: Table) -> None:
         cells = table.cells("currency")
         first = next(filter(None, cells.texts), "")
         for code, text in enumerate(cells.texts):
-            if text and text.upper() != first.upper():
+            if text and standard_currency(text).upper() != standard_currency(first).upper():
                 cause = f"currency is {show(text)}, but {show(first)} above. Use only one."
                 raise table.sheet.error(cells.first_row(code), cause)
 

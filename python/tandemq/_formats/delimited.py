@@ -24,6 +24,8 @@ MAX_BYTES = 2**30
 MAX_ROWS = 20_000_000
 
 _BLOCK = 512  # rows at a time: few enough to stay in cache
+_TAIL_BYTES = 10_000  # enough for the last few lines
+_BLANK = b",;\t| \n"
 _SPLIT_NUMBER = re.compile(r"\d+,\d\d?|\D?\d{1,3},\d{3}(?:\.\d+)?")
 # A spreadsheet separates cells by semicolons where the comma is the decimal mark.
 _USUAL_MARKS = {",": ".", ONE_COLUMN: ".", ";": ","}
@@ -59,7 +61,7 @@ class CsvSheet(Sheet):
                     block = list(map(self._fit, block))
                 if quoted and "\n" in "".join(map("".join, block)):
                     for row, cells in enumerate(block, done):
-                        self._refuse_swallowed_rows(row, cells, positions)
+                        self._refuse_rows_within_cell(row, cells, positions)
                 columns = list(zip(*block, strict=True))
                 for position, coder in coders.items():
                     codes = map(coder.__getitem__, columns[position])
@@ -85,6 +87,11 @@ class CsvSheet(Sheet):
 
     def place(self, row: int) -> str:
         return f"line {self._line(row)}"
+
+    def last_row_is_set_apart(self) -> bool:
+        lines = self._data[-_TAIL_BYTES:].rstrip(_BLANK).split(b"\n")
+        filled = [number for number, line in enumerate(lines) if line.strip(_BLANK)]
+        return len(filled) > 2 and filled[-1] - filled[-2] > filled[-2] - filled[-3]
 
     def may_hold(self, pattern: str) -> bool:
         return re.search(pattern.encode(), self._data.lower()) is not None
@@ -127,7 +134,13 @@ class CsvSheet(Sheet):
         width = len(self.headings)
         if len(cells) <= width:
             return
-        if "".join(cells[width:]).strip() or self._has_split_number(cells, positions):
+        extra = next(filter(None, map(trim, cells[width:])), "")
+        # A spreadsheet gives a column of notes with no heading an empty cell in the header.
+        is_note = len(cells) <= self._header.cells and not (
+            self.delimiter == "," and is_value(extra)
+        )
+        may_be_shifted = bool(extra) or len(cells) > self._header.cells
+        if (extra and not is_note) or (may_be_shifted and self._has_split_number(cells, positions)):
             if not any(is_value(trim(cell)) for cell in cells):
                 raise self.stray_row(row, cells)
             cause = f"the row has more cells than the header's {width}."
@@ -139,13 +152,13 @@ class CsvSheet(Sheet):
             raise self.error(row, cause)
 
     def _has_split_number(self, cells: list[str], positions: Collection[int]) -> bool:
-        """As in 450,5 before an empty last column: all that is left over is an empty cell."""
-        if self.delimiter != "," or len(cells) <= self._header.cells:
+        """Whether a cell in use and the unused one after it look like one number, such as 450,5."""
+        if self.delimiter != ",":
             return False
         ends = (i for i in positions if i + 1 < len(self.headings) and i + 1 not in positions)
         return any(_SPLIT_NUMBER.fullmatch(",".join(cells[i : i + 2])) for i in ends)
 
-    def _refuse_swallowed_rows(
+    def _refuse_rows_within_cell(
         self, row: int, cells: list[str], positions: Collection[int]
     ) -> None:
         """Two stray quotes make one valid cell of all the rows between them."""

@@ -89,8 +89,12 @@ def read_amount(text: str) -> Amount | None:
     point, comma = values
     if point is None and comma is None:
         return None
-    currency = match["before"] or match["after"] or ""
-    return Amount(point, comma, _SAME_CURRENCY.get(currency.upper(), currency))
+    return Amount(point, comma, standard_currency(match["before"] or match["after"] or ""))
+
+
+def standard_currency(text: str) -> str:
+    """One spelling for a currency that has several, such as EUR and €."""
+    return _SAME_CURRENCY.get(text.upper(), text)
 
 
 def is_currency(text: str) -> bool:
@@ -115,6 +119,7 @@ def read_numbers(
     nearby_mark: str = "",
     usual_mark: str = "",
     whole: bool = False,
+    unit: str = "",
 ) -> list[float]:
     """The values of texts that share one currency and one decimal mark, as a column's do.
 
@@ -124,6 +129,7 @@ def read_numbers(
         nearby_mark: That of other numbers in the same file, for when the texts leave it open.
         usual_mark: The decimal mark that files of this kind tend to have, if there is one.
         whole: Whether the numbers count something.
+        unit: The unit in the column's heading, which may be a currency.
 
     Raises:
         NumberError: A text is not a number, does not fit the others, or is ambiguous.
@@ -131,7 +137,7 @@ def read_numbers(
     amounts = _amounts(texts)
     mark = mark or _proven_mark(texts, amounts)
     if not mark and (doubtful := [i for i, a in enumerate(amounts) if a.point != a.comma]):
-        mark = nearby_mark or _likely_mark(amounts, usual_mark, whole)
+        mark = nearby_mark or _likely_mark(amounts, usual_mark, whole, unit)
         if not mark:
             text, (point, comma, _) = texts[doubtful[0]], amounts[doubtful[0]]
             raise AmbiguousNumberError(doubtful[0], f"{show(text)} could be {point:g} or {comma:g}")
@@ -163,18 +169,18 @@ def _amounts(texts: Sequence[str]) -> list[Amount]:
 
 def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:
     """The decimal mark of the texts that are numbers under one mark only, such as 12,5."""
-    mark = witness = ""
+    mark = example = ""
     for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
         if amount.point is None or amount.comma is None:
             own = "." if amount.comma is None else ","
             if mark and own != mark:
-                cause = f"{show(text)} and {show(witness)} have different decimal marks"
+                cause = f"{show(text)} and {show(example)} have different decimal marks"
                 raise NumberError(index, cause)
-            mark, witness = own, text
+            mark, example = own, text
     return mark
 
 
-def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool) -> str:
+def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool, unit: str) -> str:
     """The decimal mark of numbers such as 1,250, or "" if there is real doubt.
 
     Each text here has either no separator, or a single one with three digits after it.
@@ -201,15 +207,19 @@ def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool) -> str:
         if any(plain) or usual_mark == other or any(not value.is_integer() for value in doubtful):
             return other
         return separator if separator == usual_mark == "." else ""
-    if currencies <= set("$£¥₹₩円원") and separator == "," and usual_mark != ",":
+    # A final zero, as in 1.100, comes from a spreadsheet's format: a program would write 1.1.
+    padded = any(round(value * 1000) % 10 == 0 for value in doubtful if value < 1000)
+    written = {standard_currency(unit)} if padded and currencies == {""} else currencies
+    if written <= set("$£¥₹₩円원") and separator == "," and usual_mark != ",":
         return "."
-    if currencies == {"€"} and separator == "." and usual_mark == ",":
+    if written == {"€"} and separator == "." and usual_mark == ",":
         return ","
 
-    # A column that runs across a thousand, as 950 and 1,100 do. A format with three decimals would
-    # have written 950,000, and one with as many as are needed would have written 1,1.
+    # Values on both sides of a thousand, such as 950 and 1,100. If the comma were a decimal mark,
+    # a format with three decimals would have written 950,000, and a general one 1,1.
     largest = max(plain, default=0)
-    padded = any(round(value * 1000) % 10 == 0 for value in doubtful if value < 1000)
+    if 10 <= largest < 1000 and padded and usual_mark == other:
+        return other
     least = min(doubtful)
     nearer_as_thousands = 100 <= largest < 1000 and 1000 * least * least < largest * largest
     if nearer_as_thousands and (padded or usual_mark == other):

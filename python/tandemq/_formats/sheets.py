@@ -56,6 +56,10 @@ class Sheet(ABC):
     def place(self, row: int) -> str:
         """Where a row is, such as "line 7". It may be slow, as it is meant for messages."""
 
+    def last_row_is_set_apart(self) -> bool:
+        """Whether more empty lines come before the last row than before the row above it."""
+        return False
+
     def may_hold(self, pattern: str) -> bool:
         """False only if no cell, in lower case, has a match for this ASCII pattern."""
         return True

@@ -21,7 +21,11 @@ from .words import is_value, trim
 _HEAD = re.compile(r"\D{0,4}([0-9]+)")
 _GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
 _DECIMALS = re.compile(r"[0-9]{1,2}")
-_FREE_TEXT = re.compile(r"notes?|comments?|remarks?|memo|description|bemerkung(?:en)?|kommentar")
+_FREE_TEXT = re.compile(
+    r"(?:\w+_)?(?:notes?|notas?|comments?|remarks?|memo|description|reasons?|"
+    r"(?:be|an)merkung(?:en)?|notiz(?:en)?|kommentare?|commentaires?|remarques?|comentarios?|"
+    r"observaciones|opmerking(?:en)?|uwagi)"
+)
 
 
 def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> None:

@@ -71,13 +71,14 @@ class Table:
         """A column of whole numbers, none negative.
 
         A count such as 1.500 shows the file's decimal mark, so read counts before other numbers.
-        An empty cell is `blank`, if that is given. `advice` is given if there is another number.
+        An empty cell is `blank`, if that is given. `advice` ends the message about a bad cell.
         """
         cells = self._cells[name]
         for code, text in enumerate(cells.texts):
             if not text.isdigit() and (amount := read_amount(text)) and amount.currency:
                 raise self._cell_error(name, code, f"{show(text)} is money, and not a count")
-        values = self._numbers(name, cells, () if blank is None else ("",), whole=True)
+        blanks = () if blank is None else ("",)
+        values = self._numbers(name, cells, blanks, whole=True, advice=advice)
         if blank is not None:
             values[np.isnan(values)] = blank
         bad = (values < 0) | (values >= MAX_COUNT) | (values != np.floor(values))
@@ -125,7 +126,13 @@ class Table:
         return np.array(values, dtype=np.bool_)[cells.codes]
 
     def _numbers(
-        self, name: str, cells: Cells, blanks: Collection[str], *, whole: bool = False
+        self,
+        name: str,
+        cells: Cells,
+        blanks: Collection[str],
+        *,
+        whole: bool = False,
+        advice: str = "",
     ) -> NDArray[np.float64]:
         filled = [code for code, text in enumerate(cells.texts) if text.lower() not in blanks]
         values = np.full(len(cells.texts), np.nan)
@@ -136,6 +143,7 @@ class Table:
                 nearby_mark="" if whole else self._mark_of_counts,
                 usual_mark=self.sheet.usual_mark,
                 whole=whole,
+                unit=self.heading(name).unit,
             )
         except NumberError as error:
             cause = str(error)
@@ -144,17 +152,20 @@ class Table:
                     ". Give the decimal mark, with --decimal point or --decimal comma "
                     "(the option decimal in Python or a model file)."
                 )
+            elif advice:
+                cause += f". {advice}"
             raise self._cell_error(name, filled[error.index], cause) from None
         return values[cells.codes]
 
     def _cell_error(self, name: str, code: int, cause: str) -> ModelError:
-        """Blames the whole row if it holds no data, and otherwise the cell."""
+        """An error about the cell, or about its whole row if that is a note or a second header."""
         row = self._cells[name].first_row(code)
         text = self._cells[name].texts[code]
         whole_row = next(islice(self.sheet.rows(), row, None))
         read = [cells.texts[cells.codes[row]] for cells in self._cells.values()]
         is_header = read == [self.heading(other).text for other in self._cells]
-        if is_header or (len(read) > 1 and not any(map(is_value, read))):
+        words = sum(bool(cell) and not is_value(cell) for cell in read)
+        if is_header or words > 1 or (len(read) > 1 and not any(map(is_value, read))):
             return self.sheet.stray_row(row, whole_row)
         if not text:
             cause = f"is empty, in the row {show_row(whole_row)}"

@@ -14,27 +14,17 @@ from .._base.checks import show
 from .._base.errors import ModelError
 from .numbers import read_amount
 from .sheets import Sheet, show_row
+from .summary_labels import IF_NUMBERS_AGREE, IN_ANY_ROW, IN_LAST_ROW
 from .words import trim
 
-# These labels are enough in any row.
-_LABEL = r"(?:grand |sub-? ?)?totals?:?|(?:sum|summe|average|mean|median):?"
-# These are enough in the last row.
-_LAST_LABEL = re.compile(
-    r".+:|(?:gesamt|end|zwischen)(?:summe|ergebnis|betrag)|(?:ins)?gesamt|mittelwert|durchschnitt|"
-    r"(?:sous-)?total g[ée]n[ée]ral|somme|moyenne|totale|somma|promedio|totaal|gemiddelde|totalt|"
-    r"summa|i alt|yhteensä|razem|celkem|összesen|toplam|итого|всего|среднее|合計|合计|总计|總計|"
-    r"小計|平均|합계|avg\.?|overall|minimum|maximum|st(?:andar)?d\.? ?dev(?:iation)?|count|"
-    r"respondents|responses|sample size|\u03c3|∑|"
-    r"(?:\w+ )?(?:source|notes?|year|version|page|updated|exported)"
-)
-# These could be a customer's name, so the numbers must bear them out.
-_WEAK_LABEL = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|ergebnis)\b|^(?:all|m[eé]dia|s[ou]ma)$")
 _TOLERANCE = 1e-3  # a sheet shows rounded numbers, but sums exact ones
 _EXACT = 1e-9
-# A few round numbers often add up to another by chance. For each number of terms, this is the
-# least multiple of their greatest common divisor at which a sum is taken to be no accident.
+# A few round numbers often add up to another by chance. For each number of terms, a sum is taken
+# to be no accident if it is at least this many times their greatest common divisor.
 _LEAST_STEPS = {2: 40, 3: 20, 4: 10}
 _SAMPLE = 100  # rows: enough to show what each column holds
+_LONGEST_GROUP = 10_000  # rows under one subtotal
+_NUMBERED = re.compile(r"[a-z]|(\D*[^\W\d]\D*)\d+")  # a name such as B or Customer 12
 
 
 def refuse_totals(
@@ -60,17 +50,22 @@ def refuse_totals(
     if values.size < 3:
         return
     matches = _find_matches(values, counts)
-    if strict:
-        _refuse_unlikely_sums(sheet, values, len(counts), matches)
+    if strict and (total := _find_unlikely_sum(values, counts, matches)):
+        row, cause = total
+        if not _has_numbered_names(_sample(sheet, {row}), position):
+            raise _refusal(sheet, row, cause)
     # Any other match could be chance, unless the row also looks unlike the others.
-    suspects = set(matches.sums[:_SAMPLE])
+    candidates = set(matches.sums[:_SAMPLE])
     if matches.first_is_sum:
-        suspects.add(0)
+        candidates.add(0)
     last = values.size - 1
-    if strict and (matches.last_sums_counts or matches.last_is_mean or values[-1] == last):
-        suspects.add(last)
-    if suspects:
-        _refuse_odd_rows(sheet, values, position, suspects)
+    summarises = matches.last_sums_counts or matches.last_is_mean or values[-1] == last
+    if strict and (summarises or (not counts and _ends_in_partial_sum(values))):
+        candidates.add(last)
+    if strict and (last in matches.sums or matches.last_is_mean) and sheet.last_row_is_set_apart():
+        raise _refusal(sheet, last, "this row is set apart, and seems to sum up those above")
+    if candidates:
+        _refuse_unlike_rows(sheet, values, position, candidates)
 
 
 class _Matches(NamedTuple):
@@ -92,34 +87,80 @@ def _find_matches(values: NDArray[np.float64], counts: Sequence[NDArray[Any]]) -
     )
 
 
-def _refuse_unlikely_sums(
-    sheet: Sheet, values: NDArray[np.float64], count_columns: int, matches: _Matches
-) -> None:
+def _ends_in_partial_sum(values: NDArray[np.float64]) -> bool:
+    """Whether the last value sums most of those above, as when rows were added under its range."""
+    sums = values[:-1].cumsum()[max(2, values.size // 2 - 1) :]
+    return bool(_near(values[-1], sums).any())
+
+
+def _find_unlikely_sum(
+    values: NDArray[np.float64], counts: Sequence[NDArray[Any]], matches: _Matches
+) -> tuple[int, str] | None:
+    """A row that would hardly hold its numbers by chance, and what they are."""
     last = values.size - 1
     for row in (row for row in matches.sums if row >= last - 3):
         # A few smaller numbers, such as the average, may follow an exact sum of a longer list.
         above, below = values[:row], values[row + 1 :]
         is_exact = row > 3 and _near(values[row], above.sum(), _EXACT)
         ends_table = row == last or (is_exact and below.max() < values[row])
-        if ends_table and (count_columns or _is_unlikely(above)):
-            raise _refusal(sheet, row, f"{values[row]:g} is the sum of the rows above")
+        if ends_table and (counts or _is_unlikely(above)):
+            return row, f"{values[row]:g} is the sum of the rows above"
     if last < 3:
-        return
-    if matches.last_sums_counts and (matches.last_is_mean or count_columns > 1):
-        raise _refusal(sheet, last, "its counts are the sums of those above")
+        return None
+    if matches.sums and _starts_subtotals(values, first := matches.sums[0]):
+        return first, f"{values[first]:g} is the sum of the rows above, and more subtotals follow"
+    if matches.last_sums_counts:
+        weighted = float(values[:-1] @ counts[0][:-1])
+        averages = matches.last_is_mean or _near(values[-1] * counts[0][-1], weighted)
+        if averages or _near(values[-1], weighted) or len(counts) > 1:
+            return last, "its counts are the sums of those above"
     # A list in falling order may well start with about the sum of the rest, but not exactly.
     rest = values[1:]
     if matches.first_is_sum and _near(values[0], rest.sum(), _EXACT) and _is_unlikely(rest):
-        raise _refusal(sheet, 0, f"{values[0]:g} is the sum of the rows below")
+        return 0, f"{values[0]:g} is the sum of the rows below"
+    return None
 
 
-def _refuse_odd_rows(
-    sheet: Sheet, values: NDArray[np.float64], position: int, suspects: set[int]
+def _starts_subtotals(values: NDArray[np.float64], first: int) -> bool:
+    """Whether all rows fall into groups that each end in their sum, but for a grand total."""
+    running = values.cumsum()
+    ends = [first]
+    while ends[-1] + 3 < values.size and len(ends) < _SAMPLE:
+        start = ends[-1] + 1
+        window = slice(start + 2, start + _LONGEST_GROUP)
+        group_sums = running[window] - values[window] - running[ends[-1]]
+        found = np.flatnonzero(_near(values[window], group_sums, _EXACT))
+        if not found.size:
+            return False
+        ends.append(window.start + int(found[0]))
+    if len(ends) < 2:
+        return False
+    if ends[-1] == values.size - 2:
+        return bool(_near(values[-1], values[ends].sum()))
+    return ends[-1] == values.size - 1 and _is_unlikely(values[:first])
+
+
+def _sample(sheet: Sheet, wanted: set[int]) -> dict[int, list[str]]:
+    """The first rows and the wanted ones, by their numbers."""
+    rows = enumerate(islice(sheet.rows(), max(*wanted, _SAMPLE) + 1))
+    return {row: cells for row, cells in rows if row < _SAMPLE or row in wanted}
+
+
+def _has_numbered_names(sample: dict[int, list[str]], position: int) -> bool:
+    """Whether one column names all rows alike, as A to E do. A total would have another name."""
+    for names in islice(zip(*sample.values(), strict=True), position):
+        kind, *other_kinds = set(map(_kind, names))
+        if kind.startswith("numbered") and not other_kinds and len(set(names)) == len(names):
+            return True
+    return False
+
+
+def _refuse_unlike_rows(
+    sheet: Sheet, values: NDArray[np.float64], position: int, candidates: set[int]
 ) -> None:
-    rows = enumerate(islice(sheet.rows(), max(*suspects, _SAMPLE) + 1))
-    sample = {row: cells for row, cells in rows if row < _SAMPLE or row in suspects}
+    sample = _sample(sheet, candidates)
     kinds = {row: list(map(_kind, cells)) for row, cells in sample.items()}
-    for row, column in product(sorted(suspects), range(len(sheet.headings))):
+    for row, column in product(sorted(candidates), range(len(sheet.headings))):
         if _stands_out(row, column, kinds, values, position):
             cause = f"the row {show_row(sample[row])} seems to sum up other rows"
             raise _refusal(sheet, row, cause)
@@ -136,8 +177,8 @@ def _refusal(sheet: Sheet, row: int, cause: str) -> ModelError:
 def _find_label(sheet: Sheet, values: NDArray[np.float64]) -> tuple[int, str] | None:
     """The first row with a label that is enough by itself, and that label."""
     last = values.size - 1
-    if sheet.may_hold(_LABEL):
-        matches = re.compile(_LABEL).fullmatch
+    if sheet.may_hold(IN_ANY_ROW):
+        matches = re.compile(IN_ANY_ROW).fullmatch
         for row, cells in enumerate(sheet.rows()):
             for cell in cells:
                 if matches(cell.strip().lower()):
@@ -146,7 +187,7 @@ def _find_label(sheet: Sheet, values: NDArray[np.float64]) -> tuple[int, str] | 
     above = values[:-1]
     statistics = {"n": last, "min": above.min(initial=np.inf), "max": above.max(initial=-1)}
     is_statistic = statistics.get(label.lower().rstrip(".")) == values[-1]
-    return (last, label) if is_statistic or _LAST_LABEL.fullmatch(label.lower()) else None
+    return (last, label) if is_statistic or IN_LAST_ROW.fullmatch(label.lower()) else None
 
 
 def _near(value: Any, total: Any, tolerance: float = _TOLERANCE) -> Any:
@@ -169,7 +210,7 @@ def _is_unlikely(terms: NDArray[Any]) -> bool:
 def _stands_out(
     row: int, column: int, kinds: dict[int, list[str]], values: NDArray[np.float64], position: int
 ) -> bool:
-    """Whether a cell is a total's label, or is the one gap or the one text in its column.
+    """Whether a cell is a total's label, or the only cell of its kind in its column.
 
     Text counts only on the left of the numbers, where labels go: on the right it is often a note.
     """
@@ -177,11 +218,11 @@ def _stands_out(
     alike = [other for other in kinds if other != row and kinds[other][column] == kind]
     if kind == "label":
         return len(alike) < len(kinds) / 2
-    if kind != "empty" and column > position:
+    if kind.startswith("numbered") or (kind != "empty" and column > position):
         return False
     if not alike:
         return True
-    # It may have company below: the next subtotal, or a last row with the average.
+    # A like cell below may belong to the next subtotal, or to a last row with the average.
     following = alike[0]
     is_subtotal = following > row + 2 and _near(
         values[following], values[row + 1 : following].sum()
@@ -190,9 +231,13 @@ def _stands_out(
 
 
 def _kind(cell: str) -> str:
+    """One of empty, number, label and text, or "numbered" and the name before the number."""
     text = trim(cell).lower()
     if not text.strip("-"):
         return "empty"
     if read_amount(text):
         return "number"
-    return "label" if _WEAK_LABEL.search(text) or _LAST_LABEL.fullmatch(text) else "text"
+    if IF_NUMBERS_AGREE.search(text) or IN_LAST_ROW.fullmatch(text):
+        return "label"
+    numbered = _NUMBERED.fullmatch(text)
+    return f"numbered {numbered[1] or ''}" if numbered else "text"

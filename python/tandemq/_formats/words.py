@@ -20,11 +20,8 @@ _PAIRS = """
     tak/nie prawda/fałsz ano/ne pravda/nepravda igen/nem igaz/hamis da/nu evet/hay\u0131r
     да/нет истина/ложь 是/否 はい/いいえ 예/아니요
 """
-_ANSWERS = {
-    word: answer
-    for pair in _PAIRS.split()
-    for word, answer in zip(pair.split("/"), (True, False), strict=True)
-}
+ANSWER_PAIRS = [pair.split("/") for pair in _PAIRS.split()]
+_ANSWERS = {word: word == pair[0] for pair in ANSWER_PAIRS for word in pair}
 
 
 def read_answer(text: str) -> bool | None:
