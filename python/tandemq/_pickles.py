@@ -3,6 +3,9 @@
 A pickle finds a class or a function by its module and its name. Ours all give `tandemq` as their
 module, so that moving one inside the package breaks no pickle. Release 0.1.0 gave private modules,
 and `_OLD_NAMES` keeps those importable.
+
+This has one cost. `inspect.getsource` looks for a class in the file of its module, and so does not
+find ours. It does find functions and methods, and `help` works on everything.
 """
 
 from __future__ import annotations

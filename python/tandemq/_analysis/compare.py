@@ -57,31 +57,39 @@ PROOF_FIELDS = ("static_gain_bounds", "static_proved", "assumption")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison:
-    """What dynamic pricing earns over one price.
+    """What the best policy, the best single price and the simple price earn. `compare` returns it.
+
+    A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
+    that are equal to within `tol` may come in either order. With holding costs, the first use of a
+    revenue or a cost, such as `static_cost`, has to compute a stationary law.
 
     Attributes:
         model: The model that was solved.
-        dynamic_gain: The gain of the best policy, between `dynamic_gain_bounds`.
-        static_price: The best single price, which earns `static_gain`.
+        dynamic_gain: The gain of the best policy, whose price may depend on the state.
+        dynamic_gain_bounds: A lower and an upper bound on that gain.
+        static_price: The best single price.
+        static_gain: The gain of that price.
         static_gain_bounds: That price earns at least the first, and no single price earns more
             than the second.
         static_proved: Whether bounds rule out every other price, to the tolerance. If not,
             `static_price` is the best that was found, and `static_gap` is that price's own.
         assumption: What the upper bounds assume, in words, or None if they assume nothing.
-        simple_price: The best price if the queue is ignored, which earns `simple_gain`.
+        simple_price: The price that would be best if the line always had room and no costs.
+        simple_gain: The gain of that price on the line as it is.
         upper_bound: What the simple price would earn with no queue. No policy earns more.
-        simple_gap: (dynamic_gain - simple_gain) / |dynamic_gain|, between `simple_gap_bounds`.
+        simple_gap: The share of the dynamic gain that the simple price gives up:
+            `(dynamic_gain - simple_gain) / abs(dynamic_gain)`.
+        simple_gap_bounds: A lower and an upper bound on that gap.
         simple_gap_resolved: False if the gap could not be measured, so that only its bounds are
             known. One that is too small to measure is given as 0.
-        static_gap: The same for the static gain, with its own bounds and flag.
+        static_gap: The share of the dynamic gain that the best single price gives up.
+        static_gap_bounds: A lower and an upper bound on that gap.
+        static_gap_resolved: False if that gap could not be measured.
         method: The method that finished the dynamic solve.
         tol: The tolerance that was asked for.
-        cutoff: The best single price with a cut-off, or None unless `thresholds` was asked for.
-        two_prices: The same for the best two prices with a threshold.
-
-    Each gain is computed on its own, so two that are equal to within `tol` may come in either
-    order. With holding costs, first use of a revenue or a cost, such as `static_cost`, finds a
-    stationary law.
+        cutoff: The best rule that quotes one price, and turns customers away once the line holds
+            enough jobs. It is a `ThresholdPolicy`, or None unless `thresholds` was asked for.
+        two_prices: The same for the best rule that quotes a higher price from there on.
     """
 
     model: Model
@@ -116,26 +124,32 @@ class Comparison:
     @cached_property
     @silences_inner_calls
     def dynamic_cost(self) -> float:
+        """Holding costs per unit time under the best policy."""
         return self._cost(dynamic_policy(self)) if has_costs(self.model) else 0.0
 
     @cached_property
     def static_cost(self) -> float:
+        """Holding costs per unit time under the best single price."""
         return self._cost(self.static_price)
 
     @cached_property
     def simple_cost(self) -> float:
+        """Holding costs per unit time under the simple price."""
         return self._cost(self.simple_price)
 
     @cached_property
     def dynamic_revenue(self) -> float:
+        """Payments per unit time under the best policy."""
         return self._revenue("dynamic", partial(dynamic_policy, self))
 
     @cached_property
     def static_revenue(self) -> float:
+        """Payments per unit time under the best single price."""
         return self._revenue("static", lambda: self.static_price)
 
     @cached_property
     def simple_revenue(self) -> float:
+        """Payments per unit time under the simple price."""
         return self._revenue("simple", lambda: self.simple_price)
 
     def _revenue(self, kind: str, policy: Callable[[], float | Floats]) -> float:

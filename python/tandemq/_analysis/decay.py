@@ -52,7 +52,7 @@ def decay_rate(model: Model, price: float | None = None) -> float:
     Raises:
         ModelError: The stations after the first have too many states, or the model is not a
             series line.
-        ConvergenceError: The eigenvalue could not be pinned down.
+        ConvergenceError: The eigenvalue that gives the rate did not converge.
     """
     price, rate = static_price(require_model(model), price)
     warn_uncovered(model, price)

@@ -15,12 +15,12 @@ from .._base.errors import ModelError
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RateFit:
-    """gap ~ constant * rate ** buffer.
+    """A fit of `constant * rate ** buffer` to the gaps. `fit_rate` returns it.
 
     Attributes:
         rate: The factor on the gap for each added place. Under 1 if the gap closes.
         constant: The fitted gap at a buffer of 0.
-        standard_error: Of the rate, from the scatter about the fit. NaN with only two points.
+        standard_error: The rate's, from the scatter about the fit. NaN with only two points.
         r_squared: The share of the variance of log(gap) that the fit explains.
         used: The buffers that were fitted.
         left_out: The buffers whose gap was not resolved, or was zero or infinite.
@@ -43,7 +43,7 @@ class RateFit:
 
 
 def fit_rate(buffers: ArrayLike, gaps: ArrayLike) -> RateFit:
-    """Fit gap = constant * rate ** buffer.
+    """Fit `constant * rate ** buffer` to the gaps, by least squares on their logarithms.
 
     A gap of 0, as `compare` gives for one that it cannot resolve, has no logarithm. It is left
     out, and so is one that is negative, infinite, NaN or None. `left_out` lists their buffers.

@@ -28,15 +28,26 @@ _SCAN_BUFFERS, _SCAN_STATES = 64, 20_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BufferSweep:
-    """`compare` for each of several first buffers. Every array has an entry for each.
+    """The results of `compare` as the first station's buffer varies. `buffer_sweep` returns it.
+
+    Each array has an entry for each buffer, which means what it does in a `Comparison`.
 
     Attributes:
         model: The model whose first buffer was varied.
-        buffers: The first buffers.
-        simple_gaps: 0 where `simple_resolved` is False. `simple_gap_bounds` has two columns.
-        static_gaps: The same for the best static price, which is in `static_prices`.
-        static_proved: Whether bounds showed each of those prices to be the best.
-        simple_price: This and `upper_bound` do not depend on the buffer.
+        buffers: The sizes of the first buffer.
+        dynamic_gains: The gain of the best policy.
+        static_prices: The best single price.
+        static_gains: The gain of that price.
+        static_proved: Whether bounds showed that price to be the best.
+        static_gaps: The share of the dynamic gain that it gives up.
+        static_gap_bounds: A lower and an upper bound on each gap, in two columns.
+        static_resolved: False where the gap could not be measured. One too small is given as 0.
+        simple_price: The simple price. It is one number, as it does not depend on the buffer.
+        simple_gains: The gain of that price.
+        simple_gaps: The share of the dynamic gain that it gives up.
+        simple_gap_bounds: A lower and an upper bound on each gap, in two columns.
+        simple_resolved: False where the gap could not be measured. One too small is given as 0.
+        upper_bound: One number: no policy earns more, at any buffer.
     """
 
     model: Model
@@ -57,7 +68,7 @@ class BufferSweep:
     _dynamic_bounds: Floats | None = None  # on `dynamic_gains`, in two columns
 
     def fit(self, *, gap: str = "simple") -> RateFit:
-        """`fit_rate` on the "simple" or the "static" gaps."""
+        """Fit a geometric decay to the "simple" or the "static" gaps, as `fit_rate` does."""
         return fit_rate(self.buffers, getattr(self, f"{checks.choice('gap', gap, GAPS)}_gaps"))
 
     def __repr__(self) -> str:
@@ -82,7 +93,7 @@ def buffer_sweep(
     method: str = "auto",
     threads: int | None = None,
 ) -> BufferSweep:
-    """Compare the model with each of `buffers` as its first buffer.
+    """Run `compare` with each of `buffers` as the first station's buffer, giving a `BufferSweep`.
 
     The options and errors are those of `solve`.
     """
@@ -130,11 +141,13 @@ def smallest_buffer(
 ) -> int | None:
     """The smallest first buffer at which the "simple" or the "static" gap is under `target`.
 
-    Small buffers are tried in turn. Beyond them the gap is taken to cross the target once. None
-    if the gap stops falling above the target, as on an overloaded line, or is above it at `limit`.
+    Small buffers are tried in turn. Beyond them the search bisects, which assumes that the gap
+    crosses the target only once. The result is None if the gap stops falling above the target, as
+    on an overloaded line, or is still above it at a buffer of `limit`. The other options are those
+    of `solve`.
 
     Raises:
-        ConvergenceError: The gap cannot be resolved well enough to set it against the target.
+        ConvergenceError: The gap is not known well enough to say if it is under the target.
     """
     require_model(model)
     target, limit = check_target(target), checks.count("limit", limit)

@@ -38,23 +38,28 @@ _HUGE = 1e100
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Guarantee:
-    """What a static price is sure to earn. A value that does not exist for the line is None.
+    """What one price is sure to earn, by Suk and Wang's theorem. `theorem` returns it.
+
+    The theorem compares the line with a slower single queue, M/Hypo/1, which takes each customer
+    through every station before it starts the next. A value that does not exist for the line is
+    None.
 
     Attributes:
         model: The line.
         price: The price that the guarantee is for.
         upper_bound: No policy earns more with the model's prices and this one. It holds for every
             model.
-        applies: Whether the theorem covers this line at this price.
-        reason: Why it does not.
+        reason: Why the theorem does not apply, or None if it does.
         load: The entry rate times a customer's total mean service. The theorem needs it below 1.
-        hypo_blocking_probability: That of the M/Hypo/1 queue. The line blocks no more often.
-        guaranteed_gain: What that queue earns, and so the least that the line earns.
+        hypo_blocking_probability: The share of time that the single queue is full. The line's
+            first station is full no more often.
+        guaranteed_gain: What the single queue earns, and so the least that the line earns.
         guaranteed_share: The price earns at least this share of the optimal dynamic gain.
         largest_gap: One minus that share, accurate however small.
-        R: The M/Hypo/1 queue's rate matrix.
+        R: The rate matrix of the single queue's matrix-geometric stationary law.
         p: The spectral radius of R.
-        c: With p, it bounds the blocking probability by `c * p ** (B_1 - 1)` for every B_1.
+        c: The constant in the bound `c * p ** (B - 1)` on the blocking probability, which holds
+            for every first buffer B.
         theorem_bound: The gain that follows from c and p, at most `guaranteed_gain`.
     """
 
@@ -74,6 +79,7 @@ class Guarantee:
 
     @property
     def applies(self) -> bool:
+        """Whether the theorem covers this line at this price."""
         return self.reason is None
 
     def __repr__(self) -> str:
@@ -89,7 +95,8 @@ class Guarantee:
 def theorem(model: Model, price: float | None = None) -> Guarantee:
     """Bound what one price earns, by default the simple price, without solving the line.
 
-    Where the theorem does not apply, `applies` is False and `reason` says why.
+    The result is a `Guarantee`. Where the theorem does not apply, its `applies` is False and its
+    `reason` says why.
     """
     chosen = price is not None
     price, rate = static_price(require_model(model), price)

@@ -33,12 +33,14 @@ class ThresholdPolicy:
     Attributes:
         model: The model that was solved.
         price: The price for a quiet line.
-        threshold: A number of jobs. If it is all that the line holds, there is just one price.
+        threshold: The number of jobs at which the line counts as busy. If it is all that the line
+            can hold, there is just one price.
         busy_price: The price from there on, or None if customers are turned away.
         gain: Revenue less cost, per unit time.
         share: The gain over the dynamic gain. NaN unless that is positive. A cut-off's can be
             above 1, if no price in the model turns everyone away.
-        exhaustive: Whether every policy of this kind was ruled out. If not, none near it is better.
+        exhaustive: Whether every other policy of this kind was ruled out. If not, the search was
+            local, and shows only that none near this one is better.
     """
 
     model: Model

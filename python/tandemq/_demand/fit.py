@@ -38,8 +38,8 @@ class Demand:
 
     Attributes:
         distribution: "isotonic", or the name of the law.
-        log_likelihood: Of the data, at the fit. NaN for an isotonic fit to reservation prices,
-            which has no density to compare with a law's.
+        log_likelihood: That of the data under the fitted curve; higher is better. NaN for an
+            isotonic fit to reservation prices, which has no density to compare with a law's.
     """
 
     distribution: str
@@ -64,7 +64,10 @@ class Demand:
 
     @property
     def columns(self) -> dict[str, str]:
-        """The heading of each column that was used, by its meaning: `{"price": "Rate (EUR)"}`."""
+        """The heading of each column that was used, by its meaning.
+
+        An example is `{"price": "Rate (EUR)"}`.
+        """
         return dict(self._data.columns)
 
     @property

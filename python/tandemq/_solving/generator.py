@@ -20,7 +20,12 @@ if TYPE_CHECKING:
 
 @silences_inner_calls
 def generator(model: Model, policy: ArrayLike) -> csr_array[np.float64]:
-    """The Markov chain's generator under one price or a policy, with states in C order."""
+    """The generator matrix of the line's Markov chain, under one price or a policy.
+
+    It is a `scipy.sparse.csr_array` whose entry (i, j) is the rate from state i to state j, and
+    whose rows sum to 0. The states are in the order of `policy.ravel()`. SciPy takes the arrays
+    without a copy, and the indices are 64-bit when 32 bits are too few.
+    """
     from scipy.sparse import csr_array
 
     chain = compile_model(model)

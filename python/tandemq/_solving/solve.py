@@ -32,19 +32,20 @@ from .optimize import optimize
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
-    """The best policy, with bounds that prove it.
+    """The best policy, with bounds that prove it. `solve` returns it.
 
     Attributes:
         model: The model that was solved.
         gain: The best long-run revenue less cost, per unit time.
         gain_bounds: No policy earns more than the second; this one earns at least the first.
         policy: The price for each state, of shape `model.shape`. NaN where no sale is possible.
-        bias: The relative value of each state, from which the bounds follow. Read-only.
+        bias: The relative value of each state: the difference of two entries is how much more is
+            earned by starting in one state than in the other. The bounds follow from it. Read-only.
         method: The method that finished the solve.
         iterations: Steps of policy iteration.
         sweeps: Passes over the states.
         threads: The threads that the solve could use.
-        instruction_set: "avx512", "avx2" or "baseline".
+        instruction_set: The vector instructions that it used: "avx512", "avx2" or "baseline".
     """
 
     model: Model
@@ -78,7 +79,11 @@ class Solution:
         return float(self.policy[locate(self.model, jobs, blocked)])
 
     def price_list(self) -> dict[str, NDArray[Any]]:
-        """The policy as columns, a row a state: jobs_1, .., blocked_1, .. and price."""
+        """The policy as a dictionary of columns, with a row for each state.
+
+        The columns are jobs_1, jobs_2, .., under blocking after service blocked_1, .., and price.
+        `pandas.DataFrame` takes it as it is.
+        """
         blocks = list(price_list(self.model, self.policy))
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
@@ -110,7 +115,8 @@ def solve(
     Args:
         model: The line and its prices.
         tol: The bounds on the gain end at most `tol * abs(gain)` apart.
-        method: "auto", "gauss-seidel", "multigrid" or "direct".
+        method: How each policy is evaluated: "gauss-seidel", "multigrid" or "direct". The default,
+            "auto", chooses by the line's shape, and changes method if one stalls.
         threads: By default, the cores that this process may use.
         checkpoint: A file to resume from if it exists, and to save to: now and then, on SIGTERM
             or Ctrl-C, and at the end.

@@ -39,15 +39,17 @@ class StudyResults:
 
     @property
     def done(self) -> int:
+        """The number of cases that have a result."""
         return self.columns["status"].count("done")
 
     @property
     def failed(self) -> int:
+        """The number of cases that failed. The column "error" has the cause of each."""
         return self.columns["status"].count("failed")
 
     @property
     def pending(self) -> int:
-        """Cases that no run has ended yet."""
+        """The number of cases that no run has ended yet."""
         return self.columns["status"].count("pending")
 
     def __len__(self) -> int:

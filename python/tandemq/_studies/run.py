@@ -77,9 +77,9 @@ def sweep(
     Args:
         study: A study, or its file.
         out: The folder, which is made if need be.
-        thresholds: As for `compare`.
-        tol: As for `compare`.
-        method: As for `compare`.
+        thresholds: Whether to find the best threshold policies too, as in `compare`.
+        tol: The relative tolerance on each gain, as in `solve`.
+        method: The method of each solve, as in `solve`.
         threads: The threads of each case.
         workers: Cases at a time. By default, as many as the cores or the executor can take.
         memory: What all workers on this machine may use together, in bytes or as "8G".

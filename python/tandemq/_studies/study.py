@@ -36,10 +36,11 @@ class Study:
 
     Args:
         base: A model, or its keys. Those that are swept whole may be left out.
-        sweep: As the table in a study file: `{"arrival_rate": [3, 4], "buffers.1": range(20)}`.
+        sweep: The values of each swept key, as in the table `[sweep]` of a study file:
+            `{"arrival_rate": [3, 4], "buffers.1": range(20)}`.
 
     Attributes:
-        models: A model a case. The last swept key varies fastest.
+        models: The model of each case. The last swept key varies fastest.
         swept: Each swept key's value in each case. Lists and tables are given as JSON text.
 
     Raises:
