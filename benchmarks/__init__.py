@@ -1,1 +1,1 @@
-"""The benchmark suite. docs/benchmarks.md says how to run it and what it measures."""
+"""The benchmark suite. Its README says how to run it, and docs/benchmarks.md what it measures."""

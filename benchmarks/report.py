@@ -1,7 +1,8 @@
 """Turn the kept results into tables and a plot: `python -m benchmarks.report [--full]`.
 
-The full form's go between the two marks in docs/benchmarks.md, whose other text is left alone.
-The quick form's go beside its results.
+The full form's go between the two marks in each of three pages, whose other text is left alone:
+what a user can expect in the manual, the headlines in the README, and our targets in this
+folder's README. The quick form's go under the same names in the folder of its results.
 """
 
 import argparse
@@ -11,35 +12,68 @@ from pathlib import Path
 from benchmarks import plot, results, tables
 from benchmarks.targets import targets
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+ROOT = Path(__file__).parents[1]
+IMAGE = Path("docs", "benchmarks.png")
 START = "<!-- From here to the next mark, the page is written by `make bench-report`. -->"
 END = "<!-- The end of what `make bench-report` writes. -->"
 
 
-def render(parts, goals, image):
-    sections = {
-        "Targets": tables.target_table(goals),
-        "Curves": f"![Each solver's time, and tandemq's by states, stations and threads]({image})",
-        "Time against the peers": tables.peer_times(parts),
-        "Peak memory against the peers": tables.peer_memory(parts),
-        "Each of tandemq's methods": tables.methods(parts),
-        "States, stations, threads and shapes": tables.scaling(parts),
-        "One sweep": tables.kernel(parts),
-        "Analyses, real lines, simulation and studies": tables.others(parts),
-        "Hardware and versions": f"{tables.runs(parts)}\n\n{tables.versions(parts)}",
+def sections(*triples):
+    """Markdown from headings, introductions and tables. A section with no table is left out."""
+    return "\n\n".join("\n\n".join(filter(None, triple)) for triple in triples if triple[-1])
+
+
+def manual(parts):
+    curves = "Each solver's time, and tandemq's by states, stations and threads"
+    return sections(
+        ("## By size", "", tables.scaling(parts, "size", "largest")),
+        (
+            "## By shape",
+            "More stations, or uneven buffers, at about the same number of states.",
+            tables.scaling(parts, "stations", "shapes"),
+        ),
+        (
+            "## Servers, costs and blocking",
+            "A solve with one feature added at a time.",
+            tables.against_a_solve(parts, "features"),
+        ),
+        ("## Evaluating and comparing", "", tables.against_a_solve(parts, "analyses")),
+        ("## Simulation", "Ciw is a general simulator of queues.", tables.simulation(parts)),
+        ("## Studies", "Each case is a small line of two stations.", tables.studies(parts)),
+        ("## Time against the peers", f"![{curves}]({IMAGE.name})", tables.peer_times(parts)),
+        ("## Peak memory against the peers", "", tables.peer_memory(parts)),
+        ("## Each of tandemq's methods", "", tables.methods(parts)),
+        ("## Hardware and versions", tables.versions(parts), tables.runs(parts)),
+    )
+
+
+def render(parts, goals):
+    """The text for each page, by its path from the top of the repository."""
+    return {
+        "README.md": tables.headlines(parts),
+        "docs/benchmarks.md": manual(parts),
+        "benchmarks/README.md": sections(
+            ("## Targets", "", tables.target_table(goals)),
+            ("## One sweep", "", tables.kernel(parts)),
+        ),
     }
-    return "\n\n".join(f"## {title}\n\n{body}" for title, body in sections.items() if body)
 
 
-def write(parts, goals, page):
+def filled(page, body):
+    """The page's text with `body` between its marks."""
     text = page.read_text(encoding="utf-8") if page.exists() else START + END
     if START not in text or END not in text:
         raise ValueError(f"{page} has lost one of its marks:\n{START}\n{END}")
-    image = page.with_suffix(".png")
-    plot.save(parts, image)
-    body = render(parts, goals, image.name)
-    before, after = text.partition(START)[0], text.partition(END)[2]
-    page.write_text(f"{before}{START}\n\n{body}\n\n{END}{after}", encoding="utf-8")
+    return f"{text.partition(START)[0]}{START}\n\n{body}\n\n{END}{text.partition(END)[2]}"
+
+
+def write(parts, goals, root):
+    # Every page is filled before any is written, so a lost mark leaves them all as they were.
+    texts = {root / name: filled(root / name, body) for name, body in render(parts, goals).items()}
+    for page, text in texts.items():
+        page.parent.mkdir(exist_ok=True)
+        page.write_text(text, encoding="utf-8")
+    plot.save(parts, root / IMAGE)
 
 
 def main():
@@ -51,12 +85,12 @@ def main():
     if not parts:
         sys.exit(f"{folder} has no results: run make {'bench-full' if full else 'bench'}")
     goals = [goal for goal in targets(parts) if full or goal.figure is not None]
-    page = PAGE if full else folder / PAGE.name
-    write(parts, goals, page)
+    root = ROOT if full else folder
+    write(parts, goals, root)
     print(tables.target_table(goals))
     if not full:
         print("\nThese lines are small. The targets are set for those of make bench-full.")
-    print(f"\nAll tables and the plot: {page}")
+    print(f"\nThe other tables and the plot: {root / IMAGE.with_suffix('.md')}")
 
 
 if __name__ == "__main__":

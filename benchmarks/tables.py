@@ -2,7 +2,11 @@
 
 from benchmarks import instances as lines
 from benchmarks.names import METHODS, PEERS
-from benchmarks.targets import fastest_peer
+from benchmarks.targets import ANALYSES, fastest_peer, ratio
+
+SCALED = [*lines.BY_STATES, lines.CUBE_462, *lines.BY_STATIONS, *lines.ODD_SHAPES]
+BY_NAME = {line.name: line for line in [*lines.COMPARED, *SCALED]}
+HEADLINES = [lines.CUBE_50, lines.CUBE_100, lines.FOUR_30]
 
 
 def table(header, rows):
@@ -28,7 +32,16 @@ def time_of(record):
 
 
 def memory_of(record):
-    return f"{number(record.added / 2**20)} MiB" if record and record.done else ""
+    if not (record and record.done):
+        return ""
+    size = record.added / 2**20
+    return f"{number(size)} MiB" if size < 1024 else f"{number(size / 1024)} GiB"
+
+
+def buffers_of(line):
+    if len(set(line.buffers)) == 1:
+        return f"{line.buffers[0]} each"
+    return ", ".join(map(str, line.buffers))
 
 
 def target_table(targets):
@@ -49,6 +62,25 @@ def target_table(targets):
 
 def contests(parts):
     return [(line, parts[line.name]) for line in lines.COMPARED if line.name in parts]
+
+
+def headlines(parts):
+    """The few figures that the README shows."""
+
+    def row(line, part):
+        peer = fastest_peer(part)
+        theirs = f"{time_of(peer)} ({peer.label})" if peer else "none finished"
+        shape = f"{len(line.buffers)} stations, buffers of {line.buffers[0]}"
+        return shape, f"{line.states:,}", time_of(part.find("tandemq")), theirs
+
+    rows = (row(line, part) for line, part in contests(parts) if line in HEADLINES)
+    sentences = [
+        f"A line of {run.states:,} states takes {time_of(run)} and {memory_of(run)} "
+        f"on {run.threads} cores."
+        for run in records_of(parts, "largest")
+        if run.done and run.instance == lines.CUBE_462.name
+    ]
+    return "\n\n".join([table(["line", "states", "tandemq", "fastest peer"], rows), *sentences])
 
 
 def peer_times(parts):
@@ -87,20 +119,18 @@ def methods(parts):
     return table(header, (row(*contest) for contest in contests(parts)))
 
 
-def scaling(parts):
+def scaling(parts, *names):
     def row(record):
-        cells = ["", ""]
-        if record.done:
-            cells = [number(size / record.states) for size in (record.seconds * 1e9, record.added)]
-        shape = record.instance, record.stations, f"{record.states:,}", record.threads
-        return *shape, time_of(record), *cells
+        line = record.instance, record.stations, buffers_of(BY_NAME[record.instance])
+        each = number(record.added / record.states) if record.done else ""
+        return *line, f"{record.states:,}", record.threads, time_of(record), memory_of(record), each
 
     unique = {}
-    for name in ("size", "largest", "stations", "shapes"):
+    for name in names:
         for record in records_of(parts, name):
             unique.setdefault((record.instance, record.threads), record)
-    header = ["instance", "stations", "states", "threads", "time", "ns a state", "bytes a state"]
-    return table(header, map(row, unique.values()))
+    header = ["instance", "stations", "buffers", "states", "threads", "time", "memory"]
+    return table([*header, "bytes a state"], map(row, unique.values()))
 
 
 def kernel(parts):
@@ -121,18 +151,34 @@ def kernel(parts):
     return table(header, map(row, sweeps))
 
 
-def others(parts):
-    def row(record):
-        work = ""
-        if "served" in record.answer:
-            work = f"{record.answer['served']:,.0f} customers served"
-        elif "cases" in record.settings:
-            work = f"{record.settings['cases']:,} cases"
-        return record.label, record.instance, work, time_of(record)
+def against_a_solve(parts, name):
+    """Each case of a part, as a time and as a multiple of the plain solve in the same part."""
 
-    names = ("analyses", "features", "simulation", "studies")
-    rows = ([name, *row(record)] for name in names for record in records_of(parts, name))
-    return table(["part", "case", "instance", "work", "time"], rows)
+    def row(record):
+        cost = ratio(record, parts[name].find("tandemq", record.instance))
+        what = {"tandemq": "`solve`", **ANALYSES}.get(record.label, record.label)
+        return what, record.instance, time_of(record), number(cost) if cost else ""
+
+    return table(["case", "instance", "time", "in solves"], map(row, records_of(parts, name)))
+
+
+def simulation(parts):
+    def row(record):
+        if not record.done:
+            return record.label, "", time_of(record), ""
+        served = record.answer["served"]
+        return record.label, f"{served:,.0f}", time_of(record), number(served / record.seconds)
+
+    header = ["simulator", "customers served", "time", "customers a second"]
+    return table(header, map(row, records_of(parts, "simulation")))
+
+
+def studies(parts):
+    def row(record):
+        how = {"a tenth": "one worker", "bare loop": "a plain loop over `compare`"}
+        return how.get(record.label, record.label), f"{record.settings['cases']:,}", time_of(record)
+
+    return table(["run by", "cases", "time"], map(row, records_of(parts, "studies")))
 
 
 def runs(parts):

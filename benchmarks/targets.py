@@ -9,6 +9,14 @@ from benchmarks.results import Part, fastest
 # Below this size the interpreter's own allocations would count for more than the states'.
 MANY_STATES = 80_000
 
+# What each case of the part `analyses` does, by its label.
+ANALYSES = {
+    "evaluate-price": "`evaluate` of one price",
+    "evaluate-policy": "`evaluate` of the best policy",
+    "compare": "`compare`",
+    "interval": "a price interval",
+}
+
 
 @dataclass(frozen=True)
 class Target:
@@ -104,12 +112,8 @@ def targets(parts):
     def part(name):
         return parts.get(name, Part())
 
-    analyses = [
-        ("evaluate-price", "`evaluate` of one price", 2),
-        ("evaluate-policy", "`evaluate` of the best policy", 2),
-        ("compare", "`compare`", 5),
-        ("interval", "a price interval", 3),
-    ]
+    most_solves = {"evaluate-price": 2, "evaluate-policy": 2, "compare": 5, "interval": 3}
+    analyses = [(label, what, most_solves[label]) for label, what in ANALYSES.items()]
     features = [(label, label, 3) for label in lines.with_features(lines.CUBE_100)]
     return [
         *against_peers(part),

@@ -71,21 +71,39 @@ def test_targets_are_judged_against_the_fastest_peer_with_a_right_answer():
 
 
 def test_the_report_replaces_only_its_own_text(tmp_path):
-    page = tmp_path / "page.md"
+    page = tmp_path / "docs" / "benchmarks.md"
+    page.parent.mkdir()
     page.write_text(f"before\n{report.START}\nstale\n{report.END}\nafter\n")
     parts = results.load(SAMPLE)
-    report.write(parts, targets(parts), page)
+    report.write(parts, targets(parts), tmp_path)
     text = page.read_text()
     assert text.startswith("before\n")
     assert text.endswith("\nafter\n")
     assert "stale" not in text
     assert "| 2.00 s | **50.0 s (ilu)** | over 60 s | wrong | missing | not run |" in text
     assert page.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    assert "at least 30" not in text
+    assert (
+        "| at least 30 | 25.0 times | **no** |" in (tmp_path / "benchmarks/README.md").read_text()
+    )
+    assert "| 2.00 s | 50.0 s (PETSc) |" in (tmp_path / "README.md").read_text()
 
 
-def test_the_manual_has_the_marks():
-    text = report.PAGE.read_text(encoding="utf-8")
-    assert 0 < text.index(report.START) < text.index(report.END)
+def test_a_page_without_its_marks_stops_the_whole_report(tmp_path):
+    page = tmp_path / "benchmarks" / "README.md"
+    page.parent.mkdir()
+    page.write_text("no marks")
+    with pytest.raises(ValueError, match="lost one of its marks"):
+        report.write(results.load(SAMPLE), [], tmp_path)
+    assert list(tmp_path.rglob("*.*")) == [page]
+
+
+def test_the_pages_show_the_stored_results():
+    """If this fails, run `make bench-report`."""
+    parts = results.load(results.FULL)
+    for name, body in report.render(parts, targets(parts)).items():
+        page = report.ROOT / name
+        assert page.read_text(encoding="utf-8") == report.filled(page, body)
 
 
 def test_saving_a_part_replaces_it_whole(tmp_path):
