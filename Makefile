@@ -29,8 +29,8 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
-	after-the-wheel test-threads test-arm test-slurm format dist install bench bench-full bench-report \
-	robustness differential fuzz peers clean
+	after-the-wheel docs test-threads test-arm test-slurm format dist install bench bench-full \
+	bench-report robustness differential fuzz peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -99,6 +99,13 @@ test-install: build/.dist ## Install the wheel, the sdist and git's HEAD outside
 	MAKEFLAGS= nice .ci/with-ccache .ci/check-install $(BIN)/python \
 		$(CURDIR)/dist/*.whl $(CURDIR)/dist/*.tar.gz git+file://$(CURDIR)
 
+# The docstrings are read from a copy of the wheel, since test-python may be replacing the one in .venv.
+docs: build/.dist .venv/.dev ## Build the manual in build/docs/html; a broken link or no docstring fails
+	rm -rf build/docs
+	$(BIN)/python -m zipfile --extract dist/*.whl build/docs/wheel
+	PYTHONPATH=$(CURDIR)/build/docs/wheel $(BIN)/python -m sphinx --quiet --fail-on-warning \
+		--doctree-dir build/docs/doctrees docs build/docs/html
+
 format: .venv/.dev ## Format all Python and C++
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format .
@@ -115,7 +122,7 @@ bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS g
 		[ $$status -gt 1 ] || $(BIN)/python -m benchmarks.report $(FORM) && exit $$status
 
 bench-full: FORM := --full
-bench-full: bench ## Run the full benchmarks, and rewrite the figures in docs/benchmarks.md
+bench-full: bench ## Run the full benchmarks, and rewrite their figures in the docs
 
 bench-report: .venv/.wheel ## Only rewrite those figures, from the results in benchmarks/results
 	$(BIN)/python -m benchmarks.report --full

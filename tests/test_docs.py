@@ -2,23 +2,36 @@
 
 A page's blocks run from top to bottom in one folder, which starts with a copy of examples/, so a
 block may use the names and files of those above it. `pycon` blocks are doctests. In `console`
-blocks, each line that starts with `$ tandemq` must exit with status 0.
+blocks, each line that starts with `$ tandemq` must exit with status 0, and print the lines that
+follow it, if there are any. A page may leave out all of a command's output, but not a part.
 """
 
+import dataclasses
+import difflib
 import doctest
+import inspect
 import os
+import pydoc
 import re
+import runpy
 import shutil
 import subprocess
 import sysconfig
 import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import tandemq as tq
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^( *)```(pycon|console)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^\$ (tandemq\b(?:.*\\\n)*.*)", re.MULTILINE)
+# A command, which a backslash may continue, and the lines up to the next.
+COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+# The rows of a result that depend on the machine. Where the bounds end, within the tolerance,
+# depends on the rounding of its vector instructions.
+VARYING = re.compile(r"^(seconds|threads|instruction set|gain bounds)  .*", re.MULTILINE)
 PAGES = [
     page
     for page in [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -38,18 +51,32 @@ def run_python(block, names, page, line):
     names.update(test.globs)
 
 
+def lines_of(output):
+    return [line.rstrip() for line in VARYING.sub(r"\1", output).strip("\n").splitlines()]
+
+
 def run_commands(block, page, line):
     path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    for command in COMMAND.findall(block):
+    examples = COMMAND.findall(block)
+    assert examples, f"{page.name}, line {line}: a console block with no $ prompt"
+    for command, shown in examples:
+        place = f"{page.name}, line {line}: {command}"
+        assert command.startswith("tandemq"), f"{place} is not run: put it in an sh block"
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", command],
             env={**os.environ, "PATH": path},
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             text=True,
             timeout=300,
         )
-        assert done.returncode == 0, f"{page.name}, line {line}: {command}\n{done.stderr}"
+        assert done.returncode == 0, f"{place}\n{done.stdout}"
+        if shown.strip():
+            changes = list(
+                difflib.unified_diff(lines_of(shown), lines_of(done.stdout), lineterm="")
+            )
+            assert not changes, "\n".join([f"{place} prints otherwise:", *changes[2:]])
 
 
 def run_page(page):
@@ -78,11 +105,64 @@ def test_examples_run(page, tmp_path, monkeypatch):
         ("- A list\n  ```pycon\n  >>> 1 + 1\n  3\n  ```\n", r"Got:\s+2"),
         ("```pycon\nprint(1)\n```\n", "no >>> prompt"),
         ("```console\n$ tandemq solve \\\n    absent.toml | cat\n```\n", "absent.toml"),
+        ("```console\n$ tandemq --version\ntandemq 0.0\n```\n", r"-tandemq 0.0\s+\+tandemq \d"),
+        ("```console\n$ tandemq example\narrival_rate = 3.6\n```\n", r"\+service_rates"),
+        ("```console\ntandemq example\n```\n", r"no \$ prompt"),
     ],
-    ids=["later block", "indented block", "no prompt", "failed command"],
+    ids=[
+        "later block",
+        "indented block",
+        "no prompt",
+        "failed command",
+        "stale output",
+        "part of the output",
+        "no shell prompt",
+    ],
 )
 def test_a_wrong_example_is_caught(text, complaint, tmp_path):
     page = tmp_path / "page.md"
     page.write_text(text)
     with pytest.raises(AssertionError, match=complaint):
         run_page(page)
+
+
+def test_help_works_on_names_that_give_the_package_as_their_module():
+    for thing in filter(callable, map(vars(tq).get, tq.__all__)):
+        assert thing.__doc__.splitlines()[0] in pydoc.render_doc(thing, renderer=pydoc.plaintext)
+    assert "def solve(" in inspect.getsource(tq.solve)
+    assert "def replace(" in inspect.getsource(tq.Model.replace)
+
+
+def test_the_site_is_told_of_each_name_that_is_not_explained():
+    pytest.importorskip("sphinx")
+    faults = runpy.run_path(ROOT / "docs" / "extensions" / "public_names.py")["faults"]
+
+    @dataclasses.dataclass
+    class Bare:
+        pass
+
+    @dataclasses.dataclass
+    class Result:
+        """A result.
+
+        Attributes:
+            gain: What it earns.
+        """
+
+        gain: float
+        cost: float
+        _hidden: int = 0
+
+        @property
+        def revenue(self):
+            return self.gain + self.cost
+
+    names = {"Bare": Bare, "Result": Result, "solve": tq.solve, "quiet": lambda: None}
+    package = SimpleNamespace(__name__="p", __all__=list(names), **names)
+    assert list(faults(package, {"p.Bare", "p.Result", "p.quiet"})) == [
+        "p.Bare has no docstring",
+        "p.Result.cost has no entry in its class's docstring",
+        "p.Result.revenue has no docstring",
+        "p.solve is not in docs/reference.md",
+        "p.quiet has no docstring",
+    ]
