@@ -22,11 +22,13 @@ namespace {
 using pybind11::literals::operator""_a;
 
 Chain compile(const std::vector<double>& service_rates, const Point& buffers, const Point& servers,
-              const std::vector<double>& holding_costs, bool after_service) {
+              const std::vector<double>& holding_costs, bool after_service,
+              const std::vector<double>& abandonment_rates, const std::vector<double>& drop_costs) {
     std::vector<Station> stations;
     stations.reserve(service_rates.size());
     for (std::size_t j = 0; j < service_rates.size(); ++j) {
-        stations.push_back({service_rates[j], servers.at(j), buffers.at(j), holding_costs.at(j)});
+        stations.push_back({service_rates[j], servers.at(j), buffers.at(j), holding_costs.at(j),
+                            abandonment_rates.at(j), drop_costs.at(j)});
     }
     return compile_line(stations,
                         after_service ? Blocking::after_service : Blocking::communication);
@@ -135,7 +137,7 @@ void bind_chain(py::module_& module) {
                                               : generator_bytes<std::int32_t>)(chain);
         });
     module.def("compile_line", &compile, "service_rates"_a, "buffers"_a, "servers"_a,
-               "holding_costs"_a, "after_service"_a);
+               "holding_costs"_a, "after_service"_a, "abandonment_rates"_a, "drop_costs"_a);
     module.def("instruction_sets", &instruction_sets);
     module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false);
     module.def("eliminate", &eliminate, "chain"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());

@@ -25,6 +25,7 @@ class Measures(NamedTuple):
     blocking_probability: float
     mean_jobs: np.ndarray
     mean_blocked: np.ndarray
+    drop_rates: np.ndarray
     stationary: np.ndarray
 
 
@@ -62,18 +63,21 @@ class Line:
                 self.states.append(state)
             return numbers[state]
 
-        services, arrivals = [], []
+        events, arrivals = [], []
         for here, state in enumerate(self.states):  # the list grows as states are found
             arrivals.append(number(self._after_arrival(state)))
             for j, rate in enumerate(model.service_rates):
                 if working := self._working(state, j):
-                    services.append((here, number(self._after_service(state, j)), rate * working))
-        self._from, self._to, self._rate = map(np.array, zip(*services, strict=True))
+                    events.append((here, number(self._after_service(state, j)), rate * working))
+                if drops := self._drops(state, j):
+                    events.append((here, number(self._after_abandonment(state, j)), drops))
+        self._from, self._to, self._rate = map(np.array, zip(*events, strict=True))
         self._arrivals = np.array(arrivals)
         self.jobs = np.array([state.jobs for state in self.states])
         self.blocked = np.array([state.blocked for state in self.states])
         self.open = self.jobs[:, 0] < self.capacities[0]
-        self.costs = self.jobs @ np.array(model.holding_costs)
+        self.drops = np.array([[self._drops(s, j) for j in range(len(empty))] for s in self.states])
+        self.costs = self.jobs @ model.holding_costs + self.drops @ model.drop_costs
         # The package's axis j counts the jobs that have finished station j - 1 but not station j.
         self.index = tuple((self.jobs - self.blocked + np.roll(self.blocked, 1, axis=1)).T)
 
@@ -87,9 +91,21 @@ class Line:
             return min(busy, self.capacities[j + 1] - state.jobs[j + 1])
         return busy
 
+    def _drops(self, state, j):
+        waiting = state.jobs[j] - state.blocked[j] - self._working(state, j)
+        return self.model.abandonment_rates[j] * waiting
+
     def _after_service(self, state, j):
-        jobs, blocked = list(state.jobs), list(state.blocked)
+        blocked = list(state.blocked)
         blocked[j] += 1
+        return self._settled(list(state.jobs), blocked)
+
+    def _after_abandonment(self, state, j):
+        jobs = list(state.jobs)
+        jobs[j] -= 1
+        return self._settled(jobs, list(state.blocked))
+
+    def _settled(self, jobs, blocked):
         # Finished jobs move while there is room, and each move may free a place upstream.
         for k in reversed(range(len(jobs))):
             last = k + 1 == len(jobs)
@@ -135,6 +151,7 @@ class Line:
             blocking_probability=law[~self.open].sum(),
             mean_jobs=law @ self.jobs,
             mean_blocked=law @ self.blocked,
+            drop_rates=law @ self.drops,
             stationary=law,
         )
 
@@ -149,8 +166,8 @@ class Line:
         bias = self.vector(bias)
         prices, rates = self._sales(policy)
         flows = self._rate * (bias[self._to] - bias[self._from])
-        services = np.bincount(self._from, flows, len(self.states))
-        return services + rates * (prices + (bias[self._arrivals] - bias)) - self.costs
+        events = np.bincount(self._from, flows, len(self.states))
+        return events + rates * (prices + (bias[self._arrivals] - bias)) - self.costs
 
     def certificate(self, bias, menu=None):
         """The lower and the upper bound on the dynamic gain that follow from any bias."""

@@ -151,6 +151,8 @@ def compile_line(
     servers: Sequence[int],
     holding_costs: Sequence[float],
     after_service: bool,
+    abandonment_rates: Sequence[float],
+    drop_costs: Sequence[float],
 ) -> Chain:
     """Stations in series. Raises OverflowError if the states cannot be numbered."""
 

@@ -16,8 +16,9 @@ class Line:
 
     Each of `sources` returns its stream's next block, which is never empty: first the times
     between arrivals, then uniforms on [0, 1) that decide who accepts, then each station's
-    service times. Times that differ only by rounding are equal. Services then end before a
-    customer arrives, and the furthest downstream ends first.
+    service times, and last exponential times of mean 1 for abandonment. Times that differ only by
+    rounding are equal. Services then end before a customer arrives, and the furthest downstream
+    ends first.
     """
 
     def __init__(
@@ -25,6 +26,7 @@ class Line:
         servers: Sequence[int],
         capacities: Sequence[int],
         after_service: bool,
+        abandonment_rates: Sequence[float],
         prices: _Floats,
         acceptance: _Floats,
         strides: Sequence[int],
@@ -34,8 +36,8 @@ class Line:
         """Go on for this many potential customers, and return the totals over them.
 
         These are the time, the customers admitted, those who found station 1 full, the revenue,
-        the time that station 1 was full, each station's integral of its jobs over time, and
-        each station's integral of its blocked jobs.
+        the time that station 1 was full, each station's integral of its jobs over time,
+        each station's integral of its blocked jobs, and the jobs that abandoned each station.
         """
 
 def recursion(arrivals: _Floats, services: _Floats, buffers: Sequence[int]) -> _Floats:

@@ -12,7 +12,8 @@ from libcpp.vector cimport vector
 
 import numpy as np
 
-# The streams of random numbers. Station j's service times are stream SERVICES + j.
+# The streams of random numbers. Station j's service times are stream SERVICES + j, and the last
+# stream is for abandonment.
 cdef enum:
     GAPS = 0
     WILLINGNESS = 1
@@ -34,6 +35,8 @@ cdef struct Station:
     double since  # the areas run up to this time
     double jobs_area
     double blocked_area
+    double abandonment_rate
+    int64_t dropped
 
 
 # A time, with what rounding took from it. However many durations are added, its error stays within
@@ -81,6 +84,7 @@ cdef class Line:
     cdef vector[Station] stations
     cdef Py_ssize_t last
     cdef bint after_service
+    cdef bint may_abandon
     cdef const double[::1] prices
     cdef const double[::1] acceptance
     cdef Py_ssize_t state  # the present entry of the policy
@@ -94,9 +98,15 @@ cdef class Line:
     cdef Time now
     cdef double full_time
 
-    def __init__(self, servers, capacities, after_service, prices, acceptance, strides, sources):
-        for count, capacity, stride in zip(servers, capacities, strides, strict=True):
-            self.stations.push_back(Station(count, capacity, stride, 0, 0, 0, 0.0, 0.0, 0.0))
+    def __init__(
+        self, servers, capacities, after_service, abandonment_rates, prices, acceptance, strides,
+        sources,
+    ):
+        for count, capacity, stride, rate in zip(
+            servers, capacities, strides, abandonment_rates, strict=True
+        ):
+            self.stations.push_back(Station(count, capacity, stride, 0, 0, 0, 0, 0, 0, rate, 0))
+        self.may_abandon = any(abandonment_rates)
         self.last = len(servers) - 1
         self.after_service = after_service
         self.prices = prices
@@ -117,7 +127,11 @@ cdef class Line:
             while customers > 0:
                 customers -= 1
                 arrival = later(self.now, self.draw(GAPS))
-                while self.ends_by(arrival):
+                while True:
+                    while self.may_abandon and self.abandon_before(arrival):
+                        pass
+                    if not self.ends_by(arrival):
+                        break
                     self.finish_next_instant(arrival)
                 self.now = arrival
                 # Everyone draws, so that under one seed all policies meet the same customers.
@@ -132,14 +146,16 @@ cdef class Line:
                     first.jobs += 1
                     self.start(0)
 
-        jobs, blocked = [], []
+        jobs, blocked, dropped = [], [], []
         for j in range(self.last + 1):
             self.tally(j)
             jobs.append(self.stations[j].jobs_area)
             blocked.append(self.stations[j].blocked_area)
             self.stations[j].jobs_area = self.stations[j].blocked_area = 0
+            dropped.append(self.stations[j].dropped)
+            self.stations[j].dropped = 0
         full_time, self.full_time = self.full_time, 0
-        return [self.now.value - start, admitted, lost, revenue, full_time, *jobs, *blocked]
+        return [self.now.value - start, admitted, lost, revenue, full_time, *jobs, *blocked, *dropped]
 
     cdef inline bint ends_by(self, Time time) noexcept nogil:
         """Whether a service ends before this time, or at the same instant."""
@@ -183,7 +199,37 @@ cdef class Line:
             self.tally(j + 1)
             line[j + 1].jobs += 1
             self.start(j + 1)
-        # A blocked job takes the place that opens, which opens one further upstream.
+        return self.vacate(j)
+
+    cdef int abandon_before(self, Time arrival) except -1 nogil:
+        """Let a job abandon, if one does so before the next other event. Returns whether it did.
+
+        Patience is exponential, so it may be drawn anew after every event.
+        """
+        cdef double until = arrival.value, wait, shortest = INFINITY
+        cdef int64_t waiting
+        cdef Py_ssize_t j, first = 0
+        cdef Station* line = self.stations.data()
+        for j in range(self.last + 1):
+            waiting = line[j].jobs - line[j].working - line[j].blocked
+            if waiting > 0 and line[j].abandonment_rate > 0:
+                wait = self.draw(SERVICES + self.last + 1) / (waiting * line[j].abandonment_rate)
+                if wait < shortest:
+                    shortest, first = wait, j
+        if not self.endings.empty():
+            until = min(until, self.endings.top().time)
+        if self.now.value + shortest >= until:
+            return False
+        self.now = later(self.now, shortest)
+        self.tally(first)
+        line[first].dropped += 1
+        self.state -= line[first].stride
+        self.vacate(first)
+        return True
+
+    cdef inline int vacate(self, Py_ssize_t j) except -1 nogil:
+        """Take a job from station j. A blocked job takes its place, which opens one upstream."""
+        cdef Station* line = self.stations.data()
         while j > 0 and line[j - 1].blocked > 0:
             self.start(j)
             j -= 1

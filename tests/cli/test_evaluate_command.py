@@ -5,10 +5,11 @@ from lines import KEYS, WORKSHOP, WORKSHOP_GAIN, balanced
 
 
 def test_a_price_gives_every_measure(cli, model_file):
-    path = model_file(WORKSHOP.to_dict())
+    model = WORKSHOP.replace(abandonment_rates=[0.5, 0.1, 0], drop_costs=[90, 120, 0])
+    path = model_file(model.to_dict())
     printed = cli("evaluate", path, "--price", 612.5, "--json").json()
     table = cli("evaluate", path, "--price", 612.5).out
-    expected = plain.Line(WORKSHOP).evaluate(612.5)
+    expected = plain.Line(model).evaluate(612.5)
     for name in expected._fields[:-1]:
         assert printed[name] == pytest.approx(getattr(expected, name), rel=1e-8)
         assert name.replace("_", " ") in table

@@ -30,8 +30,8 @@ def test_the_recursion_and_the_events_give_one_path(seed):
     paths = tq.coupled_paths(model, seed=seed)
     gaps = np.diff(paths.arrivals, prepend=0)
     sources = [gaps.copy, np.zeros(1).copy, *(column.copy for column in paths.services.T)]
-    one = np.ones(1)
-    events = Line(model.servers, model.capacities, False, one, one, [0] * model.stations, sources)
+    one, zeros = np.ones(1), [0] * model.stations
+    events = Line(model.servers, model.capacities, False, zeros, one, one, zeros, sources)
     end, admitted, _, _, _, *areas = events.run(gaps.size)
     times = np.minimum(np.column_stack([paths.line_admissions, paths.line_departures]), end)
     assert admitted == len(times)

@@ -32,6 +32,7 @@ std::vector<Axis> axes_of(const std::vector<Station>& stations, Blocking blockin
 struct Activity {
     Expression count = 0;    ///< its axis's coordinate
     Expression busy = 0;     ///< servers at work
+    Expression waiting = 0;  ///< jobs there whose service has not started
     Expression blocked = 0;  ///< servers that hold a finished job
     Expression room = 0;     ///< free places, less the jobs that are blocked upstream
 };
@@ -53,6 +54,10 @@ std::vector<Activity> activities_of(const std::vector<Station>& stations,
         }
         here.count = Expression::coordinate(j, axes[j].top);
         here.busy = min(here.count, usable);
+        // After service, the jobs beyond the buffer are still on the servers upstream.
+        const Expression unserved = here.count - usable;
+        here.waiting = max(
+            blocking == Blocking::after_service ? min(unserved, stations[j].buffer) : unserved, 0);
         here.room = stations[j].buffer + servers - here.count - here.blocked;
     }
     return activities;
@@ -70,23 +75,31 @@ Chain compile_line(const std::vector<Station>& stations, Blocking blocking) {
 
     std::vector<Event> events;
     std::vector<Measure> measures{{"full", min(max(1 - now[0].room, 0), 1)}};
+    std::vector<Expression> costs;
     Expression holding_cost = 0;
     for (int j = 0; j < count; ++j) {
         const Station& station = stations[j];
-        Point onward(count);
-        onward[j] = -1;
+        Point out(count);
+        out[j] = -1;
+        Point onward = out;
         if (j + 1 < count) {
             onward[j + 1] = 1;
         }
         events.push_back({onward, station.service_rate * now[j].busy, Event::Role::work, j});
+
+        const Expression drops = station.abandonment_rate * now[j].waiting;
+        events.push_back({out, drops, Event::Role::loss, j});
+        costs.push_back(station.drop_cost * station.abandonment_rate * now[j].waiting);
+        measures.push_back({"drops", drops});
 
         const Expression jobs = now[j].count + now[j].blocked - (j > 0 ? now[j - 1].blocked : 0);
         holding_cost = holding_cost + station.holding_cost * jobs;
         measures.push_back({"jobs", jobs});
         measures.push_back({"blocked", now[j].blocked});
     }
+    costs.push_back(holding_cost);
     const Expression admission = min(max(now[0].room, 0), 1);
-    return {axes, std::move(events), admission, {holding_cost}, std::move(measures)};
+    return {axes, std::move(events), admission, std::move(costs), std::move(measures)};
 }
 
 }  // namespace tandemq

@@ -15,6 +15,8 @@ struct Station {
     Index servers;
     Index buffer;  ///< waiting places
     double holding_cost = 0;
+    double abandonment_rate = 0;  ///< of each job whose service here has not started
+    double drop_cost = 0;         ///< for each job that abandons here
 };
 
 enum class Blocking : std::uint8_t {
@@ -25,7 +27,7 @@ enum class Blocking : std::uint8_t {
 /// Axis j counts the jobs that have finished station j - 1 but not station j.
 ///
 /// The measures are "full", which is 1 where the first station has no room, and for each station
-/// "jobs" (waiting, in service or blocked there) and "blocked".
+/// "jobs" (waiting, in service or blocked there), "blocked" and "drops", a rate.
 Chain compile_line(const std::vector<Station>& stations, Blocking blocking);
 
 }  // namespace tandemq

@@ -3,6 +3,7 @@
 import math
 
 from .._files.models import load_model
+from .._model.model import is_charged
 from .._solving.engine import DEFAULT_TOL
 from .._solving.evaluate import evaluate, show_measure
 from .options import (
@@ -35,9 +36,10 @@ def run(
     model = load_model(model_file)
     policy = chosen_policy(model, price, policy_file, decimal, ignore)
     result = evaluate(model, policy, tol=tol, method=method, threads=threads)
-    money = ("revenue", "cost") if as_json or any(model.holding_costs) else ()
+    money = ("revenue", "cost") if as_json or is_charged(model) else ()
     blocked = ("mean_blocked",) if as_json or model.blocking == "after_service" else ()
-    measures = ("throughput", "blocking_probability", "mean_jobs", *blocked, "mean_time")
+    drops = ("drop_rates",) if as_json or any(model.abandonment_rates) else ()
+    measures = ("throughput", "blocking_probability", "mean_jobs", *blocked, *drops, "mean_time")
     fields = attributes(result, ("gain", "gain_bounds", *money, *measures))
     if as_json:
         fields["errors"] = result.errors

@@ -11,6 +11,7 @@ import typer
 from .._base import checks
 from .._base.errors import ModelError
 from .._files.models import load_model
+from .._model.model import is_charged
 from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
 from .options import Decimal, Ignore, Json, ModelFile, PolicyFile, Price, chosen_policy
 from .output import attributes, report
@@ -63,10 +64,11 @@ def run(
         report(attributes(result, (*result.intervals, "intervals", "unreliable", *_RUN)), True)
         return
     hidden = {
-        "revenue": not any(model.holding_costs),
-        "cost": not any(model.holding_costs),
+        "revenue": not is_charged(model),
+        "cost": not is_charged(model),
         "loss_probability": interarrival_times is None,
         "mean_blocked": model.blocking == "communication",
+        "drop_rates": not any(model.abandonment_rates),
     }
     shown = [name for name in result.intervals if not hidden.get(name)]
     fields = {name: _estimate(result, name) for name in shown}

@@ -13,6 +13,7 @@ from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
 from .._formats.writing import check_writable
+from .._model.model import is_charged
 from .._model.states import price_list
 from .._plots.policy import make_slice, plot_policy
 from .._plots.style import check_plot
@@ -102,7 +103,7 @@ def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> Non
         _report_json(best, fields)
         return
     report(fields | {"gain": show_between(best.gain, best.gain_bounds)}, as_json)
-    if any(model.holding_costs):
+    if is_charged(model):
         cost, error = cost_with_error(model, best.policy, best.threads)
         lower, upper = best.gain_bounds
         money = {
@@ -117,7 +118,7 @@ def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> Non
 
 def _report_json(best: Solution, fields: dict[str, Any]) -> None:
     # One object cannot be printed in parts, and a job that is killed prints nothing more.
-    if any(best.model.holding_costs) and fields["seconds"] >= _LONG_SOLVE:
+    if is_charged(best.model) and fields["seconds"] >= _LONG_SOLVE:
         gain = show_between(best.gain, best.gain_bounds)
         print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
     try:

@@ -63,6 +63,9 @@ class Model:
         servers: Servers at each station; one by default.
         holding_costs: The cost per job and unit time at each station; none by default.
         blocking: "communication" or "after_service".
+        abandonment_rates: At each station, the rate at which each job whose service there has not
+            started leaves the line; none by default. Its price stays paid.
+        drop_costs: At each station, the cost of each job that abandons there; none by default.
 
     Raises:
         ModelError: A key is missing or unknown, or its value is not valid.
@@ -84,6 +87,8 @@ class Model:
     blocking: str = key(
         choices=("communication", "after_service"), default="communication", always_written=True
     )
+    abandonment_rates: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
+    drop_costs: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
 
     def __init__(self, /, **given: Any) -> None:
         checks.keys("the model", given, REQUIRED_KEYS, OPTIONAL_KEYS)
@@ -218,6 +223,11 @@ def written_keys(model: Model) -> list[str]:
         for name, entry in KEYS.items()
         if entry.always_written or entry.default is REQUIRED or not is_default(model, name)
     ]
+
+
+def is_charged(model: Model) -> bool:
+    """Whether the model names any cost, so that its gain may be less than its revenue."""
+    return any(model.holding_costs) or any(model.drop_costs)
 
 
 def require_model(model: object) -> Model:

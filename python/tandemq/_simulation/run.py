@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.memory import require_memory
-from .._model.model import Model, require_model
+from .._model.model import Model, is_charged, require_model
 from .._model.states import blocked_limits
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
 from .._simulator import Line
@@ -59,6 +59,10 @@ class Simulation:
     warmup: int
     time: float
     seed: int
+    drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"drop_rates": np.zeros_like(state["mean_jobs"])} | state)
 
     def __repr__(self) -> str:
         money = ("revenue", "cost") if self.cost else ()
@@ -115,7 +119,7 @@ def simulate(
     sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
     totals = _run(line, [warmup, *sizes.tolist()])[1:]
     with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs)):
+        if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs, *model.drop_costs)):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
 
     fields: dict[str, Any] = {}
@@ -150,6 +154,7 @@ def _make_line(model: Model, policy: float | Floats, sources: list[Source]) -> L
         model.servers,
         model.capacities,
         model.blocking == "after_service",
+        model.abandonment_rates,
         prices.reshape(-1),
         acceptance.reshape(-1),
         strides,
@@ -176,13 +181,13 @@ def _estimates(
     model: Model, totals: Floats, sizes: Floats, confidence: float
 ) -> dict[str, Estimate | list[Estimate]]:
     time, admitted, lost, revenue, full = totals.T[:5]
-    jobs, blocked = np.split(totals.T[5:], 2)
-    cost = np.array(model.holding_costs) @ jobs
+    jobs, blocked, dropped = np.split(totals.T[5:], 3)
+    cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
     never = Estimate(0.0, 0.0, 0.0, True)
     return {
         "gain": estimate(revenue - cost, time, confidence, (-math.inf, math.inf)),
         "revenue": estimate(revenue, time, confidence),
-        "cost": estimate(cost, time, confidence) if any(model.holding_costs) else never,
+        "cost": estimate(cost, time, confidence) if is_charged(model) else never,
         "throughput": estimate(admitted, time, confidence),
         "blocking_probability": estimate(full, time, confidence, (0.0, 1.0)),
         "loss_probability": estimate(lost, sizes, confidence, (0.0, 1.0)),
@@ -190,6 +195,10 @@ def _estimates(
         "mean_blocked": [
             estimate(area, time, confidence) if most else never
             for area, most in zip(blocked, blocked_limits(model), strict=True)
+        ],
+        "drop_rates": [
+            estimate(count, time, confidence) if rate else never
+            for count, rate in zip(dropped, model.abandonment_rates, strict=True)
         ],
         "mean_time": estimate(jobs.sum(axis=0), admitted, confidence),  # by Little's law
     }

@@ -60,13 +60,13 @@ def make_sources(
         services = [("service_times", service_times)] * stations
     given = [("interarrival_times", interarrival_times), *services]
     rates = (model.arrival_rate, *model.service_rates)
-    willingness, *generators = np.random.default_rng(seed).spawn(stations + 2)
+    willingness, *generators, patience = np.random.default_rng(seed).spawn(stations + 3)
     sources = [
         _source(key, law, rate, keep_means, rng)
         for (key, law), rate, rng in zip(given, rates, generators, strict=True)
     ]
     sources.insert(1, lambda: willingness.random(_BLOCK))
-    return sources
+    return [*sources, lambda: patience.standard_exponential(_BLOCK)]
 
 
 def _source(

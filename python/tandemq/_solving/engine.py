@@ -104,6 +104,8 @@ def _compile(model: Model) -> _core.Chain:
                 model.servers,
                 model.holding_costs,
                 model.blocking == "after_service",
+                model.abandonment_rates,
+                model.drop_costs,
             )
         except OverflowError:
             pass

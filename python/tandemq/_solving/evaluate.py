@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,7 +29,7 @@ _TOTALS = {
     "throughput": "throughput",
     "blocking_probability": "full",
 }
-_BY_STATION = {"mean_jobs": "jobs", "mean_blocked": "blocked"}
+_BY_STATION = {"mean_jobs": "jobs", "mean_blocked": "blocked", "drop_rates": "drops"}
 # An estimated error may be too small by some factor. One too small by this much is a failure.
 _UNDERESTIMATE = 100
 # On a line of at most this size, a measure that is known to no better than this share of itself is
@@ -46,11 +46,12 @@ class Evaluation:
         gain: Revenue less cost, per unit time.
         gain_bounds: A lower and an upper bound on the policy's gain.
         revenue: Payments per unit time.
-        cost: Holding costs per unit time.
+        cost: Holding and drop costs per unit time.
         throughput: Customers who enter per unit time.
         blocking_probability: The share of time that station 1 is full.
         mean_jobs: The mean number at each station: waiting, in service or blocked there.
         mean_blocked: The mean number at each station that are blocked after service.
+        drop_rates: The jobs that abandon each station per unit time.
         stationary: The share of time in each state, an array of shape `model.shape`.
         errors: How far each measure may be from the truth, by name. That of `stationary` is summed
             over the states. A measure that is smaller than its error is given as 0. These are
@@ -67,11 +68,15 @@ class Evaluation:
     mean_jobs: Floats
     mean_blocked: Floats
     stationary: Floats
+    drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
     errors: dict[str, Any] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"drop_rates": np.zeros_like(state["mean_jobs"])} | state)
 
     @property
     def mean_time(self) -> float:
-        """A customer's mean time in the line, by Little's law. NaN if no one enters."""
+        """A customer's mean time in the line, served or not. NaN if no one enters."""
         return float(self.mean_jobs.sum()) / self.throughput if self.throughput > 0 else math.nan
 
     def __repr__(self) -> str:
@@ -135,6 +140,7 @@ def evaluate(
         blocking_probability=_resolved(*means["full"][0]),
         mean_jobs=np.array([_resolved(*mean) for mean in means["jobs"]]),
         mean_blocked=np.array([_resolved(*mean) for mean in means["blocked"]]),
+        drop_rates=np.array([_resolved(*mean) for mean in means["drops"]]),
         stationary=law.probabilities,
         errors=_errors(means, law.error) if law.converged else None,
     )

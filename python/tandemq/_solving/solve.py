@@ -21,7 +21,7 @@ from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
-from .._model.model import Model
+from .._model.model import Model, is_charged
 from .._model.states import can_sell, locate, price_list
 from .._prices.menu import Menu
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
@@ -61,8 +61,8 @@ class Solution:
 
     @cached_property
     def cost(self) -> float:
-        """Holding costs per unit time. If there are any, first use finds the stationary law."""
-        if not any(self.model.holding_costs):
+        """Costs per unit time. If the model has any, first use finds the stationary law."""
+        if not is_charged(self.model):
             return 0.0
         return holding_cost(self.model, self.policy, self.threads)
 

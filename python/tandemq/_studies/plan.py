@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._analysis.threshold_search import BYTES_A_STATE
 from .._base.errors import ModelError
 from .._formats.stale import retry_if_stale
-from .._model.model import Model
+from .._model.model import Model, is_charged
 from .._solving.elimination import elimination_memory
 from .._solving.engine import compile_model, peak_memory
 from .budget import PLAN_BYTES, require_room
@@ -58,7 +58,7 @@ class Plan:
 
     def _case(self, row: int, model: Model) -> Case:
         description = self._describer.describe(model)
-        line = (model.buffers, model.servers, model.blocking, any(model.holding_costs))
+        line = (model.buffers, model.servers, model.blocking, is_charged(model))
         if line not in self._sizes:
             self._sizes[line] = _size(model, self._options)
         return Case(row, key_of(description), description, *self._sizes[line])
@@ -71,7 +71,7 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     except ModelError:  # its worker will record why
         return (math.inf,) * 4
 
-    extra = options.thresholds * BYTES_A_STATE + any(model.holding_costs) * _COST_BYTES
+    extra = options.thresholds * BYTES_A_STATE + is_charged(model) * _COST_BYTES
 
     def needed(method: str) -> float:
         return peak_memory(line, method) + extra * line.states

@@ -12,7 +12,7 @@ from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import resource_quota
 from .._formats.writing import csv_cells
 from .._model.coverage import silences_inner_calls
-from .._model.model import Model
+from .._model.model import Model, is_charged
 from .._solving.engine import requesting_instruction_set
 from .._version import __version__
 from .store import Outcome, make_outcome
@@ -96,7 +96,7 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
         threads=options.threads,
     )
     names: tuple[str, ...] = FIELDS
-    if any(model.holding_costs):
+    if is_charged(model):
         names += tuple(f"{policy}_cost" for policy in POLICIES)
     if not row.static_proved:
         names += ("static_proved",)
