@@ -1,4 +1,7 @@
-"""Checks that turn a user's values into plain ones, or raise a ModelError naming the key."""
+"""Checks that turn a user's values into plain Python ones, or raise a `ModelError`.
+
+Each takes `key`, the name under which the user gave the value, so that its message can name it.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ def show(value: object) -> str:
 
 
 def number(key: str, value: Any) -> float:
-    """A finite number."""
+    """A finite float, from any real number but a bool."""
     if type(value) not in (float, int):
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
@@ -58,7 +61,7 @@ def non_negative(key: str, value: object) -> float:
 
 
 def count(key: str, value: object, least: int = 0) -> int:
-    """A whole number. 3.0 passes, as it comes from arrays and spreadsheets."""
+    """A whole number of at least `least`. 3.0 passes, since arrays and spreadsheets give it."""
     result = number(key, value)
     if not result.is_integer():
         raise ModelError(f"{key} must be a whole number, not {show(value)}")
@@ -74,7 +77,7 @@ def positive_count(key: str, value: object) -> int:
 
 
 def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ...]:
-    """A non-empty ordered collection, each entry checked."""
+    """A tuple from a list or an array that is not empty, with `check` applied to each entry."""
     if type(values) not in (list, tuple):
         if hasattr(values, "__array__"):
             values = np.asarray(values).tolist()
@@ -87,7 +90,7 @@ def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ..
     try:
         return tuple([check(key, value) for value in values])
     except ModelError:
-        # Only now is it worth naming each entry.
+        # Making a name such as "buffers[2]" for every entry is slow, so it waits for a failure.
         for index, value in enumerate(values):
             try:
                 check(f"{key}[{index}]", value)
@@ -97,7 +100,7 @@ def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ..
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A question naming the nearest known word, or nothing if none is near."""
+    """ " Did you mean ...?" with the nearest known word, or "" if none is near."""
     import difflib
 
     near = difflib.get_close_matches(str(word)[:100].strip().lower(), list(known), n=1)
@@ -116,7 +119,10 @@ def choice(key: str, value: object, options: Collection[str]) -> str:
 def keys(
     owner: str, given: Mapping[Any, object], required: Sequence[str], optional: Sequence[str] = ()
 ) -> None:
-    """Refuse unknown keys, then missing ones: a misspelling is both, and the first says more."""
+    """Refuse a table with unknown or missing keys. `owner` is the table's name in the message.
+
+    Unknown keys come first: a misspelt key is also a missing one, and the spelling is what to fix.
+    """
     known = (*required, *optional)
     for key in given:
         if key not in known:

@@ -8,7 +8,7 @@ MOST_DIGITS = 10
 
 
 def show_estimate(value: float, error: float, most_digits: int = MOST_DIGITS) -> str:
-    """A value that is within `error` of the truth. The last digit shown may be off by one."""
+    """Write a value whose error is at most `error`. The last digit shown may be off by one."""
     if not math.isfinite(value) or error <= 0:
         return f"{value:.{most_digits}g}"
     if not math.isfinite(error):
@@ -23,17 +23,17 @@ def show_estimate(value: float, error: float, most_digits: int = MOST_DIGITS) ->
 
 
 def show_amount(value: float, error: float, most_digits: int = MOST_DIGITS) -> str:
-    """The same for a value that cannot be negative, such as a probability."""
+    """Like `show_estimate`, for a value that cannot be negative, such as a probability."""
     return show_estimate(value, error, most_digits).replace("0 to within", "below")
 
 
 def show_between(value: float, bounds: tuple[float, float]) -> str:
-    """A value whose truth lies between these bounds."""
+    """Write an estimate with the digits that these bounds on the true value support."""
     return show_estimate(value, max(value - bounds[0], bounds[1] - value))
 
 
 def round_up(bound: float) -> str:
-    """A positive upper bound to two digits, so that what is printed is still true."""
+    """Write a positive upper bound to two digits, rounded up so that it is still a bound."""
     from decimal import ROUND_CEILING, Context
 
     return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(bound)))):.2g}"

@@ -16,8 +16,9 @@ class ExtrapolationWarning(UserWarning):
 class ConvergenceError(RuntimeError):
     """The tolerance was not reached.
 
-    `solution` is the best result so far, of the kind that the call would have returned. Its
-    bounds are true, only wider than was asked.
+    Attributes:
+        solution: The best result so far, of the kind that the call would have returned, or None if
+            there is none. Its bounds are true, only wider than was asked.
     """
 
     def __init__(self, message: str, solution: Any = None) -> None:

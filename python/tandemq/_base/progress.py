@@ -13,15 +13,19 @@ from typing import TYPE_CHECKING, TypeAlias
 if TYPE_CHECKING:
     from rich.live import Live
 
-# Called with the method's name, its steps so far, and the lower and upper bounds on the gain.
+# What a solver calls now and then to report progress. It passes the method's name, its steps so
+# far, and the lower and upper bounds on the gain.
 Poll: TypeAlias = Callable[[str, int, float, float], None]
 
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS = 1.0  # shorter work shows no progress
 _BAR_WIDTH = 16
 
 
 class Progress:
-    """A context that gives the core's `poll`, or None if there is no terminal to show it on."""
+    """Shows a solve's progress for the length of a `with` block.
+
+    Entering it gives the callback to pass to the solver, or None if there is no terminal.
+    """
 
     __slots__ = ("_line", "_start", "_task")
 
@@ -87,7 +91,10 @@ class StatusLine:
 
 
 def owns_terminal() -> bool:
-    """Whether stderr is a terminal, and this is no worker: workers would write over one another."""
+    """Whether standard error is a terminal on which this thread may draw.
+
+    Only the main thread of the main process may, since workers would write over one another.
+    """
     try:
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
             return False

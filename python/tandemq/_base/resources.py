@@ -1,4 +1,8 @@
-"""The memory and the cores that this process may use, which on a cluster are not the node's."""
+"""The memory and the cores that this process may use.
+
+In a container or on a cluster these are less than the machine has. The limits come from Linux's
+control groups (cgroups), from `ulimit` and from Slurm, and the tightest one counts.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,8 @@ from . import slurm
 
 _PROC = Path("/proc")
 
-# A cgroup's limit, its use, and the prefix of the totals in its memory.stat: version 2, then 1.
+# Each row has the file of a cgroup's limit, the file of its use, and the prefix of the totals in
+# its memory.stat. The first two rows are for version 2 of cgroups, and the last for version 1.
 # Past memory.high the kernel kills nothing, but it slows a process almost to a stop.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ""),
@@ -27,7 +32,10 @@ _quota = ContextVar("quota", default=(math.inf, math.inf))
 
 @contextmanager
 def resource_quota(memory: float, cores: int) -> Iterator[None]:
-    """Count no more than this as available, for work that shares the machine with other work."""
+    """Within the block, report at most this memory and these cores as available.
+
+    A study uses it to keep each case to its share of the machine.
+    """
     token = _quota.set((memory, cores))
     try:
         yield
@@ -57,7 +65,7 @@ def slurm_memory_left() -> float:
 
 
 def own_memory(field: str) -> int:
-    """The bytes of this process under a name in /proc/self/status, or 0 if there is none."""
+    """The bytes in a field of /proc/self/status, such as "VmRSS", or 0 if it is absent."""
     return 1024 * _fields(_PROC / "self/status").get(field, 0)
 
 
@@ -107,12 +115,13 @@ def _cgroup_memory() -> Iterator[tuple[float, float]]:
             if limit < 2**62:  # version 1 writes "no limit" as a number just under 2^63
                 use = _read(folder / use_file)
                 stat = _fields(folder / "memory.stat")
-                # The kernel drops cached files before it kills anything.
+                # Cached files count as free, since the kernel drops them before it kills anything.
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
                 yield limit, max(0, int(use) - cache if use.isdecimal() else 0)
 
 
 def _address_space() -> float:
+    """The bytes left under `ulimit -v` and `ulimit -d`."""
     try:
         import resource
     except ImportError:
@@ -126,7 +135,7 @@ def _address_space() -> float:
 
 
 def _cgroups(controller: str) -> list[Path]:
-    """The folders of this process's cgroup and its ancestors, in either version."""
+    """The folders of this process's cgroup and its ancestors, for "cpu" or for "memory"."""
     return _find_cgroups(_PROC, _read(_PROC / "self/cgroup"), controller)
 
 

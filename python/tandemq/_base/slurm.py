@@ -37,7 +37,7 @@ def job_memory(other_limit: Callable[[], float]) -> float:
 
 
 def task_cores() -> float:
-    """The cores of this task, which are infinite outside a job."""
+    """The cores that this task may use, or infinity outside a job."""
     return min(_count(name) or math.inf for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
 
 

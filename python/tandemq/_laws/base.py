@@ -1,4 +1,8 @@
-"""What every distribution offers."""
+"""What every distribution offers.
+
+The tail of a random variable W is P(W >= a), as a function of a. An atom is a value with a positive
+probability of its own, where the tail has a step. A breakpoint is an atom or a kink of the tail.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 
-KEY = "reservation_price"
+KEY = "reservation_price"  # the model's key, as messages name it
 
 
 class Distribution(ABC):
@@ -25,7 +29,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def source(self) -> Any:
-        """What rebuilds it: a table of plain values if there is one, or else the user's object."""
+        """What it can be rebuilt from: a dictionary of plain values, or else the user's object."""
 
     def breakpoints(self, low: float, high: float) -> Floats:
         """The known atoms and kinks in [low, high], sorted. A function may hide others."""
@@ -43,5 +47,6 @@ class Drawable(Distribution):
 
 
 def within(points: ArrayLike, low: float, high: float) -> Floats:
+    """The distinct points that lie in [low, high], sorted."""
     values = np.unique(np.asarray(points, dtype=np.float64))
     return values[(values >= low) & (values <= high)]

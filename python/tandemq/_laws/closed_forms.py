@@ -1,6 +1,6 @@
 """The distributions that need nothing from scipy.stats, which is slow to import.
 
-Each is made from the name of the key that holds it, for messages, and from its parameters.
+Each takes `key`, the name that its error messages use, and `table`, a dictionary of parameters.
 """
 
 from __future__ import annotations
@@ -142,10 +142,11 @@ class Discrete(Drawable):
 
 
 class Piecewise(Drawable):
-    """A tail of straight lines through points: level below the first, and zero above the last.
+    """A tail that joins given points by straight lines.
 
-    If it starts below 1, the rest of the probability lies below every number. The mean and the
-    draws hold only for a tail that starts at 1, as that of a time must.
+    It is level below the first point and zero above the last. If it starts below 1, the remaining
+    customers accept no price at all. `mean` and `draw` are right only for a tail that starts at 1,
+    as that of a time must.
     """
 
     def __init__(self, key: str, table: Mapping[str, Any]) -> None:

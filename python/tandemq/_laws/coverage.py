@@ -1,15 +1,18 @@
-"""Words for the prices that lie outside what the data covers."""
+"""The text of the warning that prices lie outside the range of the demand data."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-_LISTED = 4  # prices
+_LISTED = 4  # more prices than this are given as ranges
 
 
 def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool = False) -> str:
-    """A warning of these prices, or of an interval with these ends. Empty if all are covered."""
+    """The warning for those of `prices` that lie outside `covers`, or "" if none does.
+
+    With `interval`, `prices` holds the two ends of a price interval.
+    """
     low, high = covers
     values = np.asarray(prices, dtype=np.float64)
     below, above = np.unique(values[values < low]), np.unique(values[values > high])

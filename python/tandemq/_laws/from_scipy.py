@@ -1,4 +1,9 @@
-"""Distributions from scipy.stats. Its `sf` and `ccdf` give P(W > a), leaving out an atom at a."""
+"""Distributions from scipy.stats, which has two interfaces.
+
+In the older, a family such as `stats.gamma` is called with its parameters to give a frozen
+distribution, whose tail is `sf`. In the newer, a random variable such as `stats.Normal()` has
+`ccdf`. Both methods give P(W > a). We need P(W >= a), which differs where a is an atom.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +71,7 @@ class Continuous(Drawable):
 
 
 class Lattice(Continuous):
-    """A variable on the integers, plus a shift."""
+    """A discrete SciPy distribution, whose values are the integers plus a constant shift."""
 
     stepped = True
 
@@ -75,7 +80,8 @@ class Lattice(Continuous):
         self._shift = shift
 
     def tail(self, points: Floats) -> Floats:
-        # A price that is an atom must still be one after the shift is taken off and rounded.
+        # On the integers, P(W >= a) is P(W > ceil(a) - 1). Subtracting the shift can leave an atom
+        # a rounding error above its integer, and `ceil` must not lift it to the next.
         rounding = 2 * np.spacing(np.abs(points) + abs(self._shift)) if self._shift % 1 else 0.0
         return super().tail(np.ceil(points - self._shift - rounding) - 1)
 
@@ -159,18 +165,20 @@ def families() -> dict[str, Any]:
 
 
 def from_name(key: str, name: str, parameters: Mapping[str, Any]) -> Drawable:
+    """The family that has this name in scipy.stats, with these parameters."""
     family = families()[name]
     checks.keys(f"{key} ({name})", parameters, _shapes(family), tuple(_defaults(family)))
     return _from_family(key, family, parameters, None)
 
 
 def from_object(key: str, given: Any) -> Drawable:
+    """The distribution for any SciPy object that a user may pass."""
     from scipy import stats
 
     if isinstance(given, stats.gaussian_kde):
         return KernelEstimate(key, given)
     if isinstance(given, stats.rv_continuous | stats.rv_discrete):
-        # Histograms and samples are whole as they are; a bare `stats.norm` is surely a slip.
+        # A histogram or a sample needs no parameters. A bare `stats.norm` is taken for a mistake.
         if _shapes(given) or _is_stock(given):
             raise ModelError(f"{key} needs the parameters of {given.name}: call it with them")
         return _from_family(key, given, {}, given)
@@ -195,7 +203,10 @@ def is_kernel_estimate(given: object) -> bool:
 
 
 def refuse_other_methods(key: str, function: object) -> None:
-    """Refuse such a method as `pdf`, whose values can look like a tail's on a menu."""
+    """Refuse a SciPy method that is not a tail, such as `pdf`.
+
+    On a few prices its values may happen to fall from 1 to 0, and would pass for a tail's.
+    """
     owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
     if is_kernel_estimate(owner) and name in ("evaluate", "__call__"):
         name = "pdf"
@@ -252,5 +263,5 @@ def _defaults(family: Any) -> dict[str, float]:
 
 
 def _is_stock(family: Any) -> bool:
-    """Whether its name in scipy.stats gives this family again."""
+    """Whether this is one of SciPy's own families, and so can be rebuilt from its name."""
     return type(families().get(str(family.name))) is type(family)

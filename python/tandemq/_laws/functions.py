@@ -10,7 +10,7 @@ import numpy as np
 from .._base.errors import ModelError
 from .base import Distribution, Floats
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # how far a tail may rise, or leave [0, 1], and be put down to rounding
 # From this many prices on, the function is first tried on the whole array.
 _MANY_PRICES = 64
 
@@ -23,7 +23,7 @@ class Function(Distribution):
         self._function = function
 
     def tail(self, points: Floats) -> Floats:
-        # Nothing says which kind of function this is, so the likelier way goes first.
+        # We cannot tell whether the function takes a number or an array, so both are tried.
         ways = [self._one_by_one, self._all_at_once]
         failures = {}
         for way in ways if points.size < _MANY_PRICES else ways[::-1]:
@@ -53,7 +53,7 @@ class Function(Distribution):
 
 
 def checked(key: str, prices: Floats, values: Any) -> Floats:
-    """Values of P(W >= a), once seen to be probabilities that do not rise with the price."""
+    """Return values of P(W >= a), or refuse them if they leave [0, 1] or rise with the price."""
     chances = np.asarray(values, dtype=np.float64)
     outside = ~((chances >= -_ROUNDING) & (chances <= 1 + _ROUNDING))
     if outside.any():

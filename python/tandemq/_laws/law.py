@@ -17,16 +17,17 @@ from .functions import Function
 from .table import CLOSED_FORMS, from_table
 from .unpickling import repair_scipy_objects, source_of_old_state
 
-# How far a law's values may move in a pickle: other processors and libraries round otherwise.
+# How far a law's values may differ after unpickling, since other processors and other versions of
+# SciPy round differently.
 _RELATIVE_DRIFT, _ABSOLUTE_DRIFT = 1e-9, 1e-14
 
 
 class Law:
     """A law of the reservation price W. Calling it gives P(W >= price). Immutable.
 
-    Only its description is pickled, and the distribution is built again from that. This waits
-    for the first use, since a user's function may belong to an object that is not yet whole
-    while the pickle loads.
+    Only its description, the `source`, is pickled. The distribution is rebuilt from that on first
+    use, and not while the pickle loads: a user's function may be a method of an object that has
+    not finished loading.
     """
 
     def __init__(self, given: Any) -> None:
@@ -75,7 +76,10 @@ class Law:
         return self._source
 
     def expect(self, prices: list[float], chances: list[float]) -> None:
-        """Make a law that has just been unpickled refuse all use unless it gives these values."""
+        """Record the values that a law gave when it was pickled.
+
+        If the unpickled law gives others, every use of it raises a `ModelError`.
+        """
         vars(self).setdefault("_expected", {})[tuple(prices)] = chances
         vars(self).pop("distribution", None)
 

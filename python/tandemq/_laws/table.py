@@ -29,7 +29,7 @@ _IN_SCIPY_TOO = ("norm", "expon", "uniform")
 
 
 def standard_name(name: str) -> str:
-    """The one name of a law, however it was typed."""
+    """The name that we use for a law, given any synonym of it in any case."""
     name = name.strip().lower()
     return _SYNONYMS.get(name, name)
 
@@ -45,7 +45,8 @@ def from_table(key: str, table: Mapping[str, Any]) -> Drawable:
     if not isinstance(typed, str):
         raise ModelError(f"{key}.distribution must be a name, not {checks.show(typed)}")
     typed, name = typed.strip().lower(), standard_name(typed)
-    # "uniform" with no parameters is ours, so that it asks for low and high.
+    # Parameters named loc and scale choose SciPy's version of a law. "uniform" with none is our
+    # version, so that the error asks for low and high.
     in_scipy_terms = parameters.keys() <= {"loc", "scale"} and (parameters or typed != "uniform")
     if typed in _IN_SCIPY_TOO and in_scipy_terms:
         return from_scipy.from_name(key, typed, parameters)

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from types import FunctionType, ModuleType
 from typing import Any
 
-# A user's function can lead to much of the program. What lies further off is left unrepaired,
-# and the model's check of its law's values then refuses it.
+# A user's function can refer, step by step, to much of the program, so the search for SciPy's
+# objects stops after this many. If it misses a damaged one, `Law.expect` catches the wrong values.
 _MAX_OBJECTS = 100_000
 
 

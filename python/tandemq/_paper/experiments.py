@@ -11,7 +11,7 @@ _NORMAL = {"distribution": "normal", "mean": 500, "std": 50}
 _EXPONENTIAL = {"distribution": "exponential", "mean": 500}
 _UNIFORM = {"distribution": "uniform", "low": 500, "high": 1200}
 
-# Table 1 as printed: the first buffer, then the simple gap and the seconds of policy iteration.
+# The paper's Table 1: for each first buffer, the simple gap and the seconds of policy iteration.
 PRINTED = {
     50: ("7.4970e-06", 7.2320),
     100: ("7.1061e-09", 12.7700),
@@ -22,7 +22,10 @@ PRINTED = {
 
 
 class Case(NamedTuple):
-    """A line to be compared at several first buffers. Cases of one series make one curve."""
+    """A line, and the first buffers at which `compare` is run on it.
+
+    Cases that share a `series` name are drawn together.
+    """
 
     series: str
     model: Model
@@ -46,7 +49,7 @@ def _line(
 
 
 def experiments() -> dict[str, list[Case]]:
-    """By the name of their files."""
+    """The cases of each figure or table, by the name of its files."""
     base = Case("2 stations, utilization 0.9", _line(3.6, 8, 2), range(2, 21))
     utilizations = [*(k / 10 for k in range(1, 10)), 0.95, 0.99]
     return {

@@ -1,4 +1,4 @@
-"""The paper's figures, from the sweeps of their series."""
+"""Drawing the paper's figures from the results of its experiments."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from .._plots.summaries import draw_rate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# An experiment's results: for the name of each series, a sweep for each of its cases.
 Series: TypeAlias = Mapping[str, Sequence[BufferSweep]]
 
 
@@ -66,6 +67,7 @@ def _long_lines(series: Series, path: Path) -> None:
 def _simple_gaps(
     ax: Axes, series: Series, xlabel: str, places: Callable[[BufferSweep], list[float]]
 ) -> None:
+    """Draw a curve of simple gaps for each series. `places` gives a sweep's x coordinates."""
     looks = zip((BLUE, RED, GREEN, ORANGE), "os^D", strict=True)
     for (name, sweeps), (color, marker) in zip(series.items(), looks, strict=False):
         x = np.concatenate([places(sweep) for sweep in sweeps])

@@ -21,7 +21,10 @@ FORMAT_VERSION = 1
 
 
 def write_paper(folder: Path, kind: str, threads: int | None) -> Iterator[list[Path]]:
-    """Write the figures in the format `kind`, yielding each experiment's files as it ends."""
+    """Run each experiment, and write its data and its figure in `folder`.
+
+    `kind` is the figures' file format. The paths are yielded as each experiment ends.
+    """
     kind = checks.choice("format", kind.lower(), FORMATS)
     if threads is not None:
         checks.positive_count("threads", threads)
