@@ -45,7 +45,7 @@ test: ## Run every check below but test-threads, test-arm and test-slurm, side b
 
 # Held back, so that these short jobs do not keep pytest from starting.
 after-the-wheel: build/.dist .venv/.dev build/sanitize/build.ninja
-	@$(MAKE) --no-print-directory test-install tidy
+	@$(MAKE) --no-print-directory test-install tidy docs
 
 lint: .venv/.dev ## Check all Python with ruff
 	$(BIN)/ruff check .

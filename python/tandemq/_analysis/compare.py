@@ -60,8 +60,8 @@ class Comparison:
     """What the best policy, the best single price and the simple price earn. `compare` returns it.
 
     A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
-    that are equal to within `tol` may come in either order. With holding costs, the first use of a
-    revenue or a cost, such as `static_cost`, has to compute a stationary law.
+    that are equal to within `tol` may come in either order. If the model has costs, the first use
+    of a revenue or a cost, such as `static_cost`, has to compute a stationary law.
 
     Attributes:
         model: The model that was solved.
@@ -124,17 +124,17 @@ class Comparison:
     @cached_property
     @silences_inner_calls
     def dynamic_cost(self) -> float:
-        """Holding costs per unit time under the best policy."""
+        """Holding and drop costs per unit time under the best policy."""
         return self._cost(dynamic_policy(self)) if has_costs(self.model) else 0.0
 
     @cached_property
     def static_cost(self) -> float:
-        """Holding costs per unit time under the best single price."""
+        """Holding and drop costs per unit time under the best single price."""
         return self._cost(self.static_price)
 
     @cached_property
     def simple_cost(self) -> float:
-        """Holding costs per unit time under the simple price."""
+        """Holding and drop costs per unit time under the simple price."""
         return self._cost(self.simple_price)
 
     @cached_property

@@ -58,7 +58,7 @@ class ThresholdPolicy:
 
     @cached_property
     def cost(self) -> float:
-        """Holding costs per unit time. If there are any, first use finds the stationary law."""
+        """Holding and drop costs per unit time. If any, first use finds the stationary law."""
         if not has_costs(self.model):
             return 0.0
         policy, threads = self.policy, self._threads

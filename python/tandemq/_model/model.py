@@ -22,7 +22,12 @@ _PROBES_ON_AN_INTERVAL = 257
 
 @dataclass(frozen=True, slots=True)
 class PriceInterval:
-    """Any price from `low` to `high`, ends included."""
+    """Any price from `low` to `high`, ends included. A `Model` takes it as its `prices`.
+
+    Args:
+        low: The lowest price that may be quoted, which is at least 0.
+        high: The highest.
+    """
 
     low: float
     high: float
@@ -55,14 +60,16 @@ class Model:
         arrival_rate: Potential customers per unit time.
         service_rates: The rate of one server, at each station.
         buffers: Waiting places at each station, not counting the servers' own.
-        prices: A menu, or `{"low": ..., "high": ...}` for any price in an interval.
-        reservation_price: The law of the most that a customer will pay: a table such as
+        prices: The prices that may be quoted: a list, called the menu, or
+            `{"low": ..., "high": ...}` for any price in an interval.
+        reservation_price: The law of W, the most that a customer will pay: a dictionary such as
             `{"distribution": "normal", "mean": 500, "std": 50}`, a SciPy distribution, or a
             function giving P(W >= price). From data: a result of `fit_demand`, or
             `{"data": "quotes.csv"}`, which is fitted at once. The model keeps only the curve.
         servers: Servers at each station; one by default.
         holding_costs: The cost per job and unit time at each station; none by default.
-        blocking: "communication" or "after_service".
+        blocking: What a full station does to the one before it. With "communication", the default,
+            no service starts there. With "after_service", a finished job waits on its server.
         abandonment_rates: At each station, the rate at which each job whose service there has not
             started leaves the line; none by default. Its price stays paid.
         drop_costs: At each station, the cost of each job that abandons there; none by default.
@@ -121,6 +128,7 @@ class Model:
 
     @property
     def stations(self) -> int:
+        """The number of stations."""
         return len(self.service_rates)
 
     @property
@@ -142,7 +150,11 @@ class Model:
         return math.prod(self.shape)
 
     def replace(self, /, **changes: Any) -> Model:
-        """A model with some keys changed. Keys at their defaults follow a change of length."""
+        """A copy of the model with the given keys changed.
+
+        If the number of stations changes, lists that were left at their defaults, such as
+        `servers`, take the new length.
+        """
         if not changes.keys() <= KEYS.keys():
             checks.keys("the model", changes, (), tuple(KEYS))
         if "service_rates" in changes:

@@ -2,7 +2,8 @@
 
 Every measure is a ratio of two totals, such as revenue over time. If the totals Y and T of
 successive batches are nearly independent, so are the residuals Y - ratio T, and their spread gives
-Student's interval for the ratio. The run is cut finer, into slices, to see whether they are.
+Student's interval for the ratio. Each batch is also cut into slices, and the correlation of
+neighbouring slices tests whether the batches are long enough to be independent.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ SLICES = 8 * BATCHES
 # Neighbouring slices correlate this much when a slice lasts about twice the line's relaxation time.
 # A batch then lasts 16 times that, and its variance is understated by only a sixteenth.
 _MOST_CORRELATION = 0.33
-# A quantity that many batches never see is too skewed for Student's law.
+# If fewer batches than this see an event, its total is too skewed for Student's interval.
 _LEAST_SEEN = 18
 
 
@@ -37,7 +38,10 @@ def estimate(
     confidence: float,
     limits: tuple[float, float] = (0.0, math.inf),
 ) -> Estimate:
-    """The ratio of the totals over the slices, with an interval kept within `limits`."""
+    """Estimate `amounts.sum() / bases.sum()`, with a confidence interval kept within `limits`.
+
+    The arrays have an entry for each slice of the run, such as its revenue and its length of time.
+    """
     from scipy.special import stdtrit
 
     base = float(bases.sum())

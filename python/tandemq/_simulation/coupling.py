@@ -1,6 +1,7 @@
 """The line and the theorem's single queue, driven by the same arrivals and service times.
 
-Customer n, counted among those admitted, leaves station j at
+Let B_j be station j's buffer, and U(n, j) the service time there of the n-th admitted customer.
+That customer leaves station j at
 
     T(n, j) = max(T(n, j - 1), T(n - 1, j), T(n - B_{j+1} - 1, j + 1)) + U(n, j),
 
@@ -27,7 +28,10 @@ from .streams import Seed, make_seed
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoupledPaths:
-    """One path of each system. At every time, the line has admitted at least as many customers.
+    """The line and the theorem's single queue, run on the same random numbers.
+
+    `coupled_paths` returns it. At every time, the line has admitted at least as many customers as
+    the queue.
 
     Attributes:
         price: The price that both quote.
@@ -37,7 +41,7 @@ class CoupledPaths:
         line_departures: `line_departures[n, j]` is when the n-th admitted leaves station j.
         queue_admissions: When each customer enters the single queue.
         queue_departures: When each leaves it.
-        seed: Repeats the paths.
+        seed: The seed with which `coupled_paths` repeats these paths.
     """
 
     price: float
@@ -61,13 +65,14 @@ class CoupledPaths:
 def coupled_paths(
     model: Model, price: float | None = None, *, arrivals: int = 1000, seed: Seed = None
 ) -> CoupledPaths:
-    """Run both systems from empty until `arrivals` customers who accept the price have come.
+    """Run the line and the theorem's single queue on the same arrivals and service times.
 
-    The price is by default the simple price.
+    Both start empty, and run until `arrivals` customers who accept the price have come. The price
+    is by default the simple price, and `seed` is as for `simulate`.
 
     Raises:
-        ModelError: The line has several servers or blocking after service, nobody accepts the
-            price, or the paths would not fit in memory.
+        ModelError: The line has several servers, blocking after service or abandonment, nobody
+            accepts the price, or the paths would not fit in memory.
     """
     price, rate = static_price(require_model(model), price)
     if features := _uncovered_features(model):
@@ -98,7 +103,7 @@ def coupled_paths(
 
 
 def _uncovered_features(model: Model) -> list[str]:
-    """What the recursion above leaves out. Holding costs do not change a path."""
+    """The model's features that the recursion cannot follow. Holding costs change no path."""
     names = {"servers": "several servers", "blocking": "blocking after service"}
     harmless = {"holding_costs"} if model.stations > 1 else {"holding_costs", "blocking"}
     return [names.get(key, key) for key in model._options() if key not in harmless]

@@ -28,18 +28,28 @@ _STRETCH = 1 << 20  # customers between reports of progress
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation:
-    """Estimates of the measures in `Evaluation`, under the same names, with their intervals.
+    """Estimates of a policy's long-run measures, with confidence intervals. `simulate` returns it.
 
     Attributes:
+        model: The model that was simulated.
+        gain: Revenue less cost, per unit time.
+        revenue: Payments per unit time.
+        cost: Holding and drop costs per unit time.
+        throughput: Customers who enter per unit time.
+        blocking_probability: The share of time that station 1 is full.
         loss_probability: The share of potential customers who find station 1 full. With Poisson
-            arrivals it estimates the same as `blocking_probability`, a share of time.
+            arrivals it estimates the same as `blocking_probability`.
+        mean_jobs: The mean number at each station: waiting, in service or blocked there.
+        mean_blocked: The mean number at each station that are blocked after service.
+        drop_rates: The jobs that abandon each station per unit time.
+        mean_time: A customer's mean time in the line, served or not. NaN if no one enters.
         intervals: For each measure's name, the low and the high end of its confidence interval.
         unreliable: The measures for which the run was too short to trust the interval.
         confidence: The chance that each interval covers the true value.
         customers: The potential customers counted, whether or not they entered.
         warmup: The potential customers before those, who were not counted.
         time: The time that the counted customers took to arrive.
-        seed: Repeats the run.
+        seed: The seed with which `simulate` repeats this run.
     """
 
     model: Model
@@ -97,9 +107,9 @@ def simulate(
         warmup: The potential customers to let pass first. By default a tenth as many.
         seed: A whole number or a NumPy generator. By default a fresh one, kept in the result.
         confidence: The level of the intervals.
-        service_times: One law for all stations, or a list with one a station. A law is a SciPy
-            distribution, a table such as `{"distribution": "gamma", "a": 2, "scale": 0.1}`, a
-            constant time, or None for the model's exponential times.
+        service_times: One law for all stations, or a list with one for each. A law is a SciPy
+            distribution, a dictionary such as `{"distribution": "gamma", "a": 2, "scale": 0.1}`,
+            a constant time, or None for the model's exponential times.
         interarrival_times: The law of the times between potential customers.
         keep_means: Rescale each law to the mean that the model's rate gives.
 
@@ -163,7 +173,7 @@ def _make_line(model: Model, policy: float | Floats, sources: list[Source]) -> L
 
 
 def _run(line: Line, sizes: list[int]) -> Floats:
-    """A row of `Line.run`'s totals for each number of customers in turn."""
+    """Simulate `sizes[k]` more customers for each k, and give the totals of each as a row."""
     totals = np.zeros((len(sizes), len(line.run(0))))
     done, whole = 0, sum(sizes)
     with Progress("simulating") as poll, np.errstate(over="ignore"):

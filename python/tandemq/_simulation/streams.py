@@ -22,7 +22,8 @@ Seed: TypeAlias = int | np.random.Generator | None
 Source: TypeAlias = Callable[[], Floats]
 
 _BLOCK = 1 << 13  # numbers drawn at a time
-_NEGLIGIBLE = 1e-12  # a chance of a negative time, as under a narrow normal law
+# A law of times may be negative with at most this probability, which admits a narrow normal law.
+_NEGLIGIBLE = 1e-12
 
 
 class _Sampler(NamedTuple):
@@ -32,7 +33,10 @@ class _Sampler(NamedTuple):
 
 
 def make_seed(seed: Seed) -> int:
-    """A whole number that repeats the run. One that we pick survives JSON's floats."""
+    """The seed as a whole number, which repeats the run.
+
+    One that we choose is below 2^52, so it stays exact where JSON's numbers are read as floats.
+    """
     if seed is None:
         return secrets.randbits(52)
     if isinstance(seed, np.random.Generator):
@@ -45,7 +49,12 @@ def make_seed(seed: Seed) -> int:
 def make_sources(
     model: Model, seed: int, interarrival_times: object, service_times: object, keep_means: bool
 ) -> list[Source]:
-    """The simulator's streams. Each has its own generator, so a change to one leaves the rest."""
+    """The simulator's streams of random numbers, each a function that returns its next block.
+
+    In order, they give the times between customers, the uniform numbers that decide who accepts a
+    price, each station's service times, and the exponential numbers for abandonment. Each has its
+    own generator, so a change to one law leaves the other streams as they were.
+    """
     stations = model.stations
     if isinstance(service_times, np.ndarray):
         service_times = service_times.tolist()
@@ -111,7 +120,7 @@ def _sampler(key: str, given: Any) -> _Sampler:
 
 
 def _sampler_of_object(key: str, variable: Any) -> _Sampler:
-    """For any object that has the methods of a SciPy distribution."""
+    """The sampler for any object that has the methods of a SciPy distribution."""
     if not (hasattr(variable, "cdf") and (hasattr(variable, "rvs") or hasattr(variable, "sample"))):
         raise ModelError(
             f"{key} must be a SciPy distribution, a table that names a law, or a constant time, "
