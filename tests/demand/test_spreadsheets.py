@@ -286,6 +286,15 @@ def test_a_dataframes_index_floats_and_faults():
         tq.fit_demand(pd.read_csv(INPUTS / "unquoted_thousands.csv"))
 
 
+def test_pandas_columns_that_are_not_the_data():
+    frequencies = pd.Series([10, 10, 20, 30], name="WTP").value_counts()
+    with pytest.raises(tq.ModelError, match=r"counts, not of prices. Give data.to_frame"):
+        tq.fit_demand(frequencies)
+    assert seen(tq.fit_demand(frequencies.to_frame())) == {10: 2, 20: 1, 30: 1}
+    with pytest.raises(tq.ModelError, match=r"accepted\[1\] must be yes, .* not '<NA>'"):
+        tq.fit_demand([10, 20], accepted=pd.Series([True, None], dtype="boolean"))
+
+
 @pytest.mark.parametrize("kind", [object, "string", "category"])
 def test_pandas_columns_of_text_are_read_as_in_a_file(kind):
     frame = pd.read_csv(INPUTS / "thousands_german.csv", sep=";").astype(kind)

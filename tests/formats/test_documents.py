@@ -24,6 +24,7 @@ def test_a_windows_path_is_refused_with_the_way_to_write_it():
         ("```toml\na = 1\n```", "backquotes"),
         ('{\n// a note\n"a": 1}', "no comments"),
         ('{"a": 1,\n}', "no comma after the last entry|trailing comma"),
+        ('{"a": 1, }', "no comma after the last entry"),
         ("a = 1,200", "must be in quotes"),
         ('a = "1,200"', "no thousands separator"),
     ],

@@ -107,6 +107,11 @@ def test_too_many_rows_or_columns_are_refused_before_any_row_is_parsed(read, mon
         tracemalloc.stop()
 
 
+def test_a_row_of_too_many_quoted_cells_is_refused(read):
+    with pytest.raises(tq.ModelError, match="line 2: more than the limit of 16,384 columns"):
+        read("price,accepted\n5,1" + ',""' * 16_383)
+
+
 def test_commas_within_quotes_are_not_columns(read):
     assert read(f'price,accepted,note\n1250.5,1,\n80,0,"{"a," * 20_000}"\n') == EXPECTED
 

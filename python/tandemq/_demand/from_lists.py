@@ -18,6 +18,8 @@ from .observations import Observations, first_bad_price, tally
 
 def from_lists(prices: object, accepted: object, mark: str) -> Observations:
     """Text is read as in a file, with the decimal `mark` if it is given."""
+    if getattr(prices, "name", None) == "count":  # as pandas names the result of value_counts()
+        raise ModelError("data is a column of counts, not of prices. Give data.to_frame().")
     values = _prices(prices, mark)
     if fault := first_bad_price(values):
         raise ModelError(f"data[{fault[0]}] {fault[1]}")
@@ -67,6 +69,8 @@ def _vector(key: str, values: Any, kinds: str, content: str) -> NDArray[Any]:
         array = np.asarray(values)
         if array.dtype == object:  # as from a pandas column of text, or one that once had gaps
             array = np.array(array.tolist())
+        if array.dtype == object and "b" in kinds:  # as text, a missing answer is named by its row
+            array = array.astype(str)
     except ValueError:
         array = np.asarray(None)
     if array.ndim != 1 or not array.size or array.dtype.kind not in kinds:

@@ -64,7 +64,7 @@ def from_frame(frame: Any, options: Options) -> Observations:
 
 def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     table = Table(sheet, options.meanings.find(sheet), options.mark)
-    _settle_columns(table, options.meanings)
+    _classify_columns(table, options.meanings)
     main = "price" if "price" in table else "reservation_price"
     ignored = sheet.find_all(options.meanings.ignore)
     for name in (main, "quotes", "count", "refused"):
@@ -98,7 +98,7 @@ def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     )
 
 
-def _settle_columns(table: Table, meanings: Meanings) -> None:
+def _classify_columns(table: Table, meanings: Meanings) -> None:
     """Decide by their cells what the columns mean, where their headings could not."""
     guessed = [name for name in table.positions if name not in meanings.named]
     for name in ("count", "quotes", "refused"):
@@ -112,15 +112,16 @@ def _settle_columns(table: Table, meanings: Meanings) -> None:
     if "accepted" in table and table.has_percent_signs("accepted"):
         table.rename("accepted", SHARE)
     if SHARE in table:
-        _settle_share(table)
+        _classify_share(table)
     if "refused" in table:
-        _settle_refused(table, "refused" in guessed)
+        _classify_refused(table, "refused" in guessed)
     for name in ("count", "quotes", "accepted"):
-        if name in table and name in guessed and (doubt := _doubt_of_count(table, name)):
+        if name in table and name in guessed and (reason := _why_not_a_count(table, name)):
             heading = table.heading(name)
             raise table.sheet.header_error(
-                f"the column {show(heading.text)} may not count customers, as {doubt}. If it does, "
-                f"add {advice({name: heading.text})}. If not, add {ignoring(heading)}. {IN_PYTHON}"
+                f"the column {show(heading.text)} may not count customers, as {reason}. "
+                f"If it does, add {advice({name: heading.text})}. "
+                f"If not, add {ignoring(heading)}. {IN_PYTHON}"
             )
     if "percent" in table or "fraction" in table:
         if "count" in table:
@@ -142,7 +143,7 @@ def _cannot_count(table: Table, name: str) -> bool:
     return any(texts) and not table.has_numbers(name) and not any(t[:1].isdigit() for t in texts)
 
 
-def _settle_share(table: Table) -> None:
+def _classify_share(table: Table) -> None:
     heading = table.heading(SHARE)
     if table.has_percent_signs(SHARE):
         table.rename(SHARE, "percent")
@@ -158,7 +159,7 @@ def _settle_share(table: Table) -> None:
         )
 
 
-def _settle_refused(table: Table, guessed: bool) -> None:
+def _classify_refused(table: Table, guessed: bool) -> None:
     """Keep a column of refusals only if the rows are tallies, and not single quotes."""
     if "accepted" not in table or not table.has_numbers("accepted"):
         table.drop("refused")
@@ -180,7 +181,7 @@ def _holds_answers(table: Table, name: str, *, or_blank: bool = False) -> bool:
     return None not in map(read_answer, texts)
 
 
-def _doubt_of_count(table: Table, name: str) -> str:
+def _why_not_a_count(table: Table, name: str) -> str:
     """Why a column that is headed like a count may be something else, or "" if it is one."""
     heading = table.heading(name)
     if name == "accepted" and "quotes" not in table and "refused" not in table:
@@ -240,10 +241,10 @@ def _tallied_quotes(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
         accepted = table.counts("accepted")
         return accepted + table.counts("refused"), accepted
     quotes = table.counts("quotes")
-    for name, whole in ("percent", 100), ("fraction", 1):
+    for name, scale in ("percent", 100), ("fraction", 1):
         if name in table:
-            shares = _shares(table, name, whole)
-            return quotes, _nearly_whole(quotes * shares / whole)
+            shares = _shares(table, name, scale)
+            return quotes, _nearly_whole(quotes * shares / scale)
     heading, made = table.heading("accepted"), table.heading("quotes")
     if not table.has_numbers("accepted") and _holds_answers(table, "accepted"):
         raise table.sheet.header_error(
@@ -263,13 +264,13 @@ def _tallied_quotes(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
     return quotes, accepted
 
 
-def _shares(table: Table, name: str, whole: int) -> Floats:
+def _shares(table: Table, name: str, scale: int) -> Floats:
     if name == "fraction" and table.has_percent_signs(name):
         raise table.sheet.header_error(f"{show(table.heading(name).text)} holds percentages")
     shares = table.shares(name)
-    if (bad := (shares < 0) | (shares > whole)).any():
+    if (bad := (shares < 0) | (shares > scale)).any():
         row = int(bad.argmax())
-        raise table.sheet.error(row, f"{name} must be from 0 to {whole}, not {shares[row]:g}")
+        raise table.sheet.error(row, f"{name} must be from 0 to {scale}, not {shares[row]:g}")
     return shares
 
 
@@ -290,7 +291,7 @@ def _refuse_mixed_currencies(table: Table) -> None:
 
 
 def _unused_columns(table: Table) -> tuple[str, ...]:
-    """Their plain names, but a heading in full if its name is also that of a column in use."""
+    """Their names without units, but the whole heading if a column in use has the same name."""
     in_use = {table.heading(name).name for name in table.positions}
     return tuple(
         heading.text if heading.name in in_use or not heading.name else heading.name

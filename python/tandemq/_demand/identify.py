@@ -50,10 +50,10 @@ def require_variety(data: Observations) -> None:
 
 
 def require_maximum(name: str, axis: Floats, data: Observations) -> None:
-    """What quotes need for the likelihood of acceptance G(a + b * axis) to have a maximum, b > 0.
+    """Refuse quotes unless the likelihood of acceptance G(a - b * axis) has a maximum, b > 0.
 
-    With no overlap between the answers it grows for ever with b. At b = 0 its slope in b has the
-    sign of the refused quotes' mean on the axis less the accepted ones'.
+    If a price separates the accepted quotes from the refused ones, it grows for ever with b. At
+    b = 0 it rises with b only if the refused quotes have the higher mean on the axis.
     """
     assert data.accepted is not None
     taken, refused = data.prices[data.accepted > 0], data.prices[data.accepted < data.counts]

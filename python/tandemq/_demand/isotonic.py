@@ -1,4 +1,4 @@
-"""The likeliest falling curve, of no set form."""
+"""Isotonic regression: the falling curve of maximum likelihood, with no parametric form."""
 
 from __future__ import annotations
 

@@ -21,8 +21,8 @@ from .families import FAMILIES, Family
 from .identify import require_maximum
 from .observations import Observations
 
-# A search settles about eight digits, and the last of them differ between processors. Results
-# are keyed by the parameters, so fewer are kept.
+# A search converges to about eight digits, and the last of them differ between processors. Stored
+# results are looked up by the parameters, so fewer digits are kept.
 _DIGITS = 6
 _SEARCHES = 8
 _MOST_LOG_SCALE = 600  # its exponential is well inside float64
@@ -51,8 +51,8 @@ def fit(name: str, data: Observations) -> tuple[dict[str, Any], float]:
 
     with np.errstate(all="ignore"):
         best = _minimise(loss, start)
-        # Where a tail underflows the search meets a wall, and what lies against it is no maximum.
-        if best is not None and (name == "uniform" or not _at_wall(loss, best)):
+        # Where a tail underflows the loss is infinite. A point next to that is no true maximum.
+        if best is not None and (name == "uniform" or not _borders_infinity(loss, best)):
             centre, width = shape(best)
             if not family.logarithmic or abs(centre) < _MOST_LOG_SCALE:
                 return _table(name, centre, width), log_likelihood(centre, width)
@@ -101,7 +101,7 @@ def _free_width(
         width = spread / point[1] if point[1] > 0 else np.float64(np.nan)
         return mean + point[0] * width, width
 
-    # So wide a law, even a uniform one, finds every observation possible.
+    # The first law is so wide that no observation has probability 0, even if it is uniform.
     return np.array([0.0, 0.4 * spread / np.abs(axis - mean).max()]), shape
 
 
@@ -121,7 +121,7 @@ def _log_likelihood(
 
 
 def _minimise(loss: Callable[[Floats], float], point: Floats) -> Floats | None:
-    """Nelder and Mead's search, which takes kinks and walls. None if it does not settle.
+    """Nelder-Mead, which allows kinks and infinite values. None if it does not converge.
 
     Its simplex can collapse early, so a minimum counts only once a fresh search confirms it.
     """
@@ -139,15 +139,15 @@ def _minimise(loss: Callable[[Floats], float], point: Floats) -> Floats | None:
     return None
 
 
-def _at_wall(loss: Callable[[Floats], float], point: Floats) -> bool:
+def _borders_infinity(loss: Callable[[Floats], float], point: Floats) -> bool:
     steps = np.diag(1e-5 * np.abs(point))
     return any(math.isinf(loss(point + step)) for step in (*steps, *-steps))
 
 
 def _table(name: str, centre: float, width: float) -> dict[str, Any]:
-    """In a model file's terms. A narrow law keeps more digits, since its place needs them."""
+    """In a model file's terms. A narrow law keeps more digits, to locate its centre."""
     family = FAMILIES[name]
-    place = 1.0 if family.logarithmic else abs(centre)
-    digits = _DIGITS + math.ceil(math.log10(max(place / width, 1.0)))
+    location = 1.0 if family.logarithmic else abs(centre)
+    digits = _DIGITS + math.ceil(math.log10(max(location / width, 1.0)))
     parameters = family.parameters(centre, width)
     return {"distribution": name} | {k: float(f"{v:.{digits}g}") for k, v in parameters.items()}

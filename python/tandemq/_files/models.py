@@ -33,13 +33,18 @@ def load_model(path: PathLike) -> Model:
 
 def read_model_keys(path: PathLike) -> dict[str, Any]:
     """The keys of a model or study file, once its format version is checked and taken out."""
-    keys = read_document(path, open_lists=("prices", "values", "arrival_rate"), open_table="sweep")
+    keys = read_document(
+        path, list_keys=("prices", "values", "arrival_rate"), table_of_lists="sweep"
+    )
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return {key: as_meant(key, value, os.path.dirname(path)) for key, value in keys.items()}
 
 
 def as_meant(key: str, value: Any, folder: str) -> Any:
-    """A key's value, or a part's such as reservation_price.data, as a file in `folder` means it."""
+    """A value with choices spelled in the standard way, and data paths joined to `folder`.
+
+    `key` may be dotted, as reservation_price.data is.
+    """
     if key in KEYS and KEYS[key].choices and isinstance(value, str):
         return "_".join(value.lower().replace("-", " ").split())
     if key in KEYS and KEYS[key].has_parts and isinstance(value, dict):

@@ -32,7 +32,7 @@ _USUAL_MARKS = {",": ".", ONE_COLUMN: ".", ";": ","}
 
 
 class CsvSheet(Sheet):
-    """A file of delimited text, whose header is the line on which `recognise` knows most."""
+    """A file of delimited text, whose header is the line with most headings that are wanted."""
 
     def __init__(self, path: PathLike, recognise: Recogniser) -> None:
         text = read_text(path, MAX_BYTES)
@@ -48,7 +48,7 @@ class CsvSheet(Sheet):
         self._last: list[str] = []
 
     def read(self, positions: Collection[int]) -> dict[int, Cells]:
-        coders = {position: defaultdict[str, int](count().__next__) for position in positions}
+        code_tables = {position: defaultdict[str, int](count().__next__) for position in positions}
         blocks: dict[int, list[NDArray[np.int32]]] = {position: [] for position in positions}
         rows, done = _filled(self._reader()), 0
         quoted = b'"' in self._data
@@ -63,8 +63,8 @@ class CsvSheet(Sheet):
                     for row, cells in enumerate(block, done):
                         self._refuse_rows_within_cell(row, cells, positions)
                 columns = list(zip(*block, strict=True))
-                for position, coder in coders.items():
-                    codes = map(coder.__getitem__, columns[position])
+                for position, code_table in code_tables.items():
+                    codes = map(code_table.__getitem__, columns[position])
                     blocks[position].append(np.fromiter(codes, np.int32, len(block)))
                 done += len(block)
         except csv.Error:
@@ -72,8 +72,8 @@ class CsvSheet(Sheet):
         if not done:
             raise self.header_error("there are no rows under the header")
         return {
-            position: Cells(list(map(trim, coder)), np.concatenate(blocks[position]))
-            for position, coder in coders.items()
+            position: Cells(list(map(trim, code_table)), np.concatenate(blocks[position]))
+            for position, code_table in code_tables.items()
         }
 
     def rows(self) -> Iterator[list[str]]:
@@ -104,13 +104,15 @@ class CsvSheet(Sheet):
         """Refuse too many rows or columns before parsing, which is slow and takes memory."""
         if text.count("\n", 0, len(text) - 1) + 1 - self._header.line > MAX_ROWS:
             raise ModelError(f"the table has more than the limit of {MAX_ROWS:,} rows")
+        cell = rf'(?:[^"\n{self.delimiter}]++|"[^"\n]*+"|")*+'
+        too_wide = re.compile(rf"(?:{cell}[{self.delimiter}]){{{MAX_COLUMNS}}}")
         start = 0
         while start + MAX_COLUMNS <= len(text):
             end = text.rfind("\n", start, start + MAX_COLUMNS)
             if end < 0:  # the line that begins at `start` is long enough to be too wide
                 end = text.find("\n", start)
                 end = len(text) if end < 0 else end
-                if re.sub(r'"[^"]*+"', "", text[start:end]).count(self.delimiter) >= MAX_COLUMNS:
+                if too_wide.match(text, start):
                     raise too_many_columns(text.count("\n", 0, start) + 1)
             start = end + 1
 

@@ -31,7 +31,7 @@ _TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\
 
 
 class _AmbiguityError(ModelError):
-    """Found after parsing, which forgets lines. `pattern` finds the place in the text again."""
+    """A fault in the parsed values, which have no line numbers. `pattern` finds its line."""
 
     def __init__(self, cause: str, pattern: str) -> None:
         super().__init__(cause)
@@ -39,35 +39,35 @@ class _AmbiguityError(ModelError):
 
 
 def read_document(
-    path: PathLike, *, open_lists: Collection[str] = (), open_table: str = ""
+    path: PathLike, *, list_keys: Collection[str] = (), table_of_lists: str = ""
 ) -> dict[str, Any]:
-    """A file's top table, with its keys in plain form and numbers in quotes read as numbers.
+    """A file's top table, with keys in snake case and numbers in quotes read as numbers.
 
-    `open_lists` are the keys whose lists may have any length, as may all lists in the table named
-    `open_table`. They are searched for numbers that a comma has split in two. In any other list,
-    the caller will find one entry too many.
+    The lists under `list_keys`, and all those in the table named `table_of_lists`, may have any
+    length. So they are searched for a number that a comma has split in two. In a list of fixed
+    length, the caller will find one entry too many.
     """
     text = read_text(path, MAX_BYTES)
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        document, parsed = _parse_as_typed(text, is_json)
+        document, parsed = _parse_leniently(text, is_json)
         _refuse_split_numbers(
-            parsed if is_json else re.sub(r"#.*", "", parsed), open_lists, open_table
+            parsed if is_json else re.sub(r"#.*", "", parsed), list_keys, table_of_lists
         )
-        tidy: dict[str, Any] = _tidy(document, "", 0)
-        return tidy
+        normalised: dict[str, Any] = _normalise(document, "", 0)
+        return normalised
     except _AmbiguityError as error:
         places = [found.start() for found in re.finditer(error.pattern, text)]
         line = text.count("\n", 0, places[-1]) + 1 if places else None
         raise ModelError(f"line {line}: {error}" if line else str(error)) from None
 
 
-def _parse_as_typed(text: str, is_json: bool) -> tuple[dict[str, Any], str]:
+def _parse_leniently(text: str, is_json: bool) -> tuple[dict[str, Any], str]:
     """The top table, and the text from which it was parsed."""
     try:
         document = _parse(text, is_json)
     except ModelError:
-        # A word processor's quotes and spaces; they are left alone in a file that parses.
+        # Try again with plain quotes and spaces in place of a word processor's.
         text = text.translate(_TYPOGRAPHY)
         document = _parse(text, is_json)
     if not isinstance(document, dict):
@@ -102,7 +102,7 @@ def _syntax_error(text: str, language: str, message: str) -> ModelError:
         hint = f" {_PATH_ADVICE}"
     elif language == "JSON" and line.startswith(("//", "/*", "#")):
         hint = " JSON has no comments."
-    elif language == "JSON" and line.startswith(("}", "]")):
+    elif language == "JSON" and re.search(r"^[}\]]|,\s*+[}\]]", line):
         hint = " JSON allows no comma after the last entry."
     elif re.search(r"\d,\d|[$£€¥]", line):
         hint = " A number with a comma or a currency sign must be in quotes."
@@ -110,12 +110,12 @@ def _syntax_error(text: str, language: str, message: str) -> ModelError:
     return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
 
 
-def _refuse_split_numbers(text: str, open_lists: Collection[str], open_table: str) -> None:
+def _refuse_split_numbers(text: str, list_keys: Collection[str], table_of_lists: str) -> None:
     """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order."""
     lists: list[re.Match[str]] = []
-    if open_lists:
-        lists += re.finditer(rf"(?i)\b({'|'.join(open_lists)}){_LIST_OF_NUMBERS}", text)
-    if open_table and (table := re.search(rf"(?i)\b{open_table}\b", text)):
+    if list_keys:
+        lists += re.finditer(rf"(?i)\b({'|'.join(list_keys)}){_LIST_OF_NUMBERS}", text)
+    if table_of_lists and (table := re.search(rf"(?i)\b{table_of_lists}\b", text)):
         lists += re.compile(rf"(?<![\w.])([\w.]++){_LIST_OF_NUMBERS}").finditer(text, table.end())
     for found in lists:
         key, body = found.groups()
@@ -143,20 +143,20 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _plain_key(key: str) -> str:
+def _normalised_key(key: str) -> str:
     # A lone letter keeps its case: SciPy's hypergeom has both n and N.
     return re.sub(r"[A-Za-z]{2,}", lambda word: word[0].lower(), "_".join(key.split()))
 
 
-def _tidy(value: Any, key: str, depth: int) -> Any:
+def _normalise(value: Any, key: str, depth: int) -> Any:
     if depth > MAX_DEPTH:
         raise ModelError(_TOO_DEEP)
     if isinstance(value, dict):
-        table = _unique((_plain_key(name), item) for name, item in value.items())
+        table = _unique((_normalised_key(name), item) for name, item in value.items())
         prefix = f"{key}." if key else ""
-        return {name: _tidy(item, prefix + name, depth + 1) for name, item in table.items()}
+        return {name: _normalise(item, prefix + name, depth + 1) for name, item in table.items()}
     if isinstance(value, list):
-        items = [_tidy(x, key, depth + 1) if isinstance(x, dict | list) else x for x in value]
+        items = [_normalise(x, key, depth + 1) if isinstance(x, dict | list) else x for x in value]
         return _unquote(items, key)
     return _unquote([value], key)[0]
 

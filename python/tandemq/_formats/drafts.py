@@ -1,4 +1,4 @@
-"""The hidden files in which new content is written before it replaces a file.
+"""Drafts: the hidden temporary files that an atomic write renames over its target.
 
 A writer that is killed cannot remove its draft, so the next writer of the same file does. A
 draft's name says which process on which machine wrote it, so that this needs no lock.

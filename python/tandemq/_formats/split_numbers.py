@@ -18,8 +18,8 @@ from .numbers import read_amount
 from .tables import Table
 from .words import is_value, trim
 
-_HEAD = re.compile(r"\D{0,4}([0-9]+)")
-_GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
+_FIRST_HALF = re.compile(r"\D{0,4}([0-9]+)")
+_THOUSANDS_GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
 _DECIMALS = re.compile(r"[0-9]{1,2}")
 _FREE_TEXT = re.compile(
     r"(?:\w+_)?(?:notes?|notas?|comments?|remarks?|memo|description|reasons?|"
@@ -31,9 +31,9 @@ _FREE_TEXT = re.compile(
 def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> None:
     """Check one column. `ignored` holds the positions of those that the user has left out.
 
-    A split pushes a number into the spare column, the first on the right that is not used. Such a
-    number is taken for a split if that column is meant for notes, if it is 000, or if it comes only
-    with numbers that are far smaller than the rest. A user who ignores the column has ruled it out.
+    A split pushes a number into the first unused column on the right, called `spare` here. That
+    is refused if the column is meant for notes, if the second half is 000, or if the first halves
+    are far smaller than the other rows' numbers. It is allowed if the user ignores the column.
     """
     sheet, position = table.sheet, table.positions[name]
     used = table.positions.values()
@@ -53,8 +53,8 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         text, following = trim(cells[position]), trim(cells[position + 1])
         pushed = is_value(trim(cells[spare]))
         spare_has_gaps |= not pushed
-        head = _HEAD.fullmatch(text) if pushed else None
-        if head and len(head[1]) <= 3 and _GROUP.fullmatch(following):
+        head = _FIRST_HALF.fullmatch(text) if pushed else None
+        if head and len(head[1]) <= 3 and _THOUSANDS_GROUP.fullmatch(following):
             grouped.append(int(head[1]))
             round_thousand |= following.startswith("000")
             first_grouped = first_grouped or (row, f"{text},{following}")
@@ -67,7 +67,7 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
                 first_decimal = first_decimal or (row, f"{text},{following}")
     if for_notes:
         split = first_grouped or (first_decimal if spare_has_gaps else None)
-    elif round_thousand or _stand_apart(grouped, others, longest_spare):
+    elif round_thousand or _differ_from_others(grouped, others, longest_spare):
         split = first_grouped
     else:
         split = None
@@ -81,7 +81,7 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         )
 
 
-def _stand_apart(grouped: list[int], others: list[float], longest_spare: int) -> bool:
+def _differ_from_others(grouped: list[int], others: list[float], longest_spare: int) -> bool:
     """Whether the rows that could be split differ from the others in both of their cells."""
     if not (grouped and others) or min(grouped) >= min(others):
         return False
@@ -91,7 +91,7 @@ def _stand_apart(grouped: list[int], others: list[float], longest_spare: int) ->
 
 def _may_be_split(table: Table, name: str, with_decimals: bool) -> bool:
     """Whether the column and the next have cells like a number's two halves. This is quick."""
-    if not any(map(_HEAD.fullmatch, table.cells(name).texts)):
+    if not any(map(_FIRST_HALF.fullmatch, table.cells(name).texts)):
         return False
     position = table.positions[name] + 1
     neighbours = (other for other in table.positions if table.positions[other] == position)
@@ -99,5 +99,9 @@ def _may_be_split(table: Table, name: str, with_decimals: bool) -> bool:
         texts: Iterable[str] = table.cells(neighbour).texts
     else:
         texts = map(itemgetter(position), table.sheet.rows())
-    tail = f"{_GROUP.pattern}|{_DECIMALS.pattern}" if with_decimals else _GROUP.pattern
+    tail = (
+        f"{_THOUSANDS_GROUP.pattern}|{_DECIMALS.pattern}"
+        if with_decimals
+        else _THOUSANDS_GROUP.pattern
+    )
     return any(map(re.compile(tail).fullmatch, texts))

@@ -14,14 +14,14 @@ from .._base.resources import format_bytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
+_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def file_name(path: object) -> str:
@@ -72,9 +72,9 @@ def check_version(version: object, newest: int) -> None:
 
 
 def _decode(data: bytearray) -> str:
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(_WORKBOOK_SIGNATURES):
         raise ModelError("this is a workbook or an archive, not text. Save a sheet as CSV.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None:
         # Unmarked UTF-16 shows as a zero in every other byte of its ASCII characters.
         head = data[:4096]
