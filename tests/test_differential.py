@@ -11,7 +11,7 @@ from differential.checks import Checker, judge
 
 @pytest.mark.parametrize("seed", [81, 412, 475, 531, 656, 2657])
 def test_comparisons_that_release_0_1_0_got_wrong_or_refused(seed):
-    assert Checker(random_case(seed)).compare() == "right"
+    assert Checker(random_case(seed, abandonment=False)).compare() == "right"
 
 
 @pytest.mark.parametrize("seed", range(20))

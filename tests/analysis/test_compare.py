@@ -1,5 +1,6 @@
 import math
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -128,3 +129,19 @@ def test_it_pickles_and_prints():
         "simple_price=400, simple_gain=1203.567497, upper_bound=1407.23981, "
         "simple_gap=0.0236216, static_gap=0.00539576)"
     )
+
+
+def test_a_loose_tolerance_prints_fewer_digits(cli, model_file):
+    model = balanced(14, 14, 14).replace(prices=[750])
+    options = {"tol": 1e-3, "method": "gauss-seidel"}
+    rule = tq.compare(model.replace(buffers=[3, 3, 3]), thresholds=True, **options).two_prices
+    flags = ["--buffers", 14, "--tol", 1e-3, "--method", "gauss-seidel"]
+    shown = [
+        (repr(tq.static_sweep(model, **options)).split("best_gain=")[1], model),
+        (repr(rule).split("gain=")[1], rule.model),
+        (cli("rate", model_file(model.to_dict()), *flags).out.splitlines()[1].split()[1], model),
+    ]
+    for text, line in shown:
+        number = text.split(",")[0]
+        last_digit = 10.0 ** Decimal(number).normalize().as_tuple().exponent
+        assert float(number) == pytest.approx(tq.evaluate(line, 750).gain, abs=last_digit)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tandemq as tq
+from lines import balanced
 from tandemq._analysis import decay as _decay
 
 
@@ -71,3 +72,12 @@ def test_the_extremes():
 def test_too_many_phases_are_refused():
     with pytest.raises(tq.ModelError, match="too many for the exact decay rate"):
         tq.decay_rate(line(1, [8] * 50, [5] * 50))
+
+
+@pytest.mark.parametrize("narrow", [0, 200], ids=["arnoldi", "elimination"])
+def test_a_false_lower_bound_is_not_returned_as_the_rate(narrow, monkeypatch):
+    monkeypatch.setattr("tandemq._analysis.decay._NARROW", narrow)
+    monkeypatch.setattr("tandemq._analysis.decay.capacity", lambda model: 1.1)
+    model = balanced(2, 3, 3, 3).replace(arrival_rate=1)
+    with pytest.raises(tq.ConvergenceError, match="two computations disagree"):
+        tq.decay_rate(model, 400)

@@ -142,7 +142,7 @@ def test_a_closing_price_is_chosen_when_all_others_lose(costs, prices):
 
 
 def test_a_model_with_an_unknown_feature_gets_no_shortcut(monkeypatch):
-    monkeypatch.setattr("tandemq._prices.shortcuts._PROVED_FOR", {"servers", "holding_costs"})
+    monkeypatch.setattr("tandemq._prices.shortcuts._KNOWN_BLOCKING", ["communication"])
     model = balanced(2, 1).replace(blocking="after_service")
     evaluated = []
     original = Trials.evaluate

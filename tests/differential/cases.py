@@ -25,7 +25,8 @@ class Case(NamedTuple):
     method: str
 
 
-def random_case(seed):
+def random_case(seed, *, abandonment=True):
+    """With `abandonment`, jobs abandon in one model in three. All else is the same without."""
     rng = np.random.default_rng(seed)
     demand = _demand(rng)
     model = None
@@ -35,7 +36,21 @@ def random_case(seed):
     choices = [*rng.uniform(100, 900, 3), *demand.corners[:1]]
     choices += [demand.closing] * int(rng.random() < 0.3)
     method = rng.choice(["auto", "direct", "multigrid", "gauss-seidel"], p=[0.8, 0.05, 0.1, 0.05])
-    return Case(model, demand, rng.choice(choices, model.shape), str(method))
+    policy = rng.choice(choices, model.shape)
+    if abandonment and seed % 3 == 0:
+        model = _with_abandonment(rng, model)
+    return Case(model, demand, policy, str(method))
+
+
+def _with_abandonment(rng, model):
+    """Patience lasts from a hundredth of a service to a hundred, and leaving may cost 3 prices."""
+    stations = model.stations
+    rates = np.array(model.service_rates) * 10 ** rng.uniform(-2, 2, stations)
+    patient = (rng.random(stations) < 0.4) & (np.arange(stations) != rng.integers(stations))
+    costs = 10 ** rng.uniform(1, 3.3, stations) * (rng.random(stations) < 0.7)
+    return model.replace(
+        abandonment_rates=rates * ~patient, drop_costs=costs * (rng.random() < 0.7)
+    )
 
 
 def _line(rng, demand):

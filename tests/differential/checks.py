@@ -25,7 +25,7 @@ _AS_IF_LARGE = {
     "tandemq._analysis.static_search._SMALL_STATES": 0,
     "tandemq._analysis.static_search._BIAS_STATES": 0,
 }
-_NO_SHORTCUTS = {"tandemq._prices.shortcuts.other_features": lambda model: ["unknown"]}
+_NO_SHORTCUTS = {"tandemq._prices.shortcuts.unknown_features": lambda model: ["unknown"]}
 
 
 class Verdict(NamedTuple):
@@ -47,14 +47,15 @@ def judge(seed):
             stack.enter_context(mock.patch(name, value))
         stack.callback(signal.signal, signal.SIGPROF, signal.signal(signal.SIGPROF, _too_slow))
         for call in CALLS:
-            verdicts.append(Verdict(seed, call, *_verdict(getattr(checker, call))))
+            verdicts.append(Verdict(seed, call, *_verdict(checker, call)))
     return verdicts
 
 
-def _verdict(check):
+def _verdict(checker, call):
+    checker.missed.clear()
     signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
-        return check(), ""
+        return getattr(checker, call)(), ". ".join(checker.missed)
     except Wrong as error:
         return "silently wrong", str(error)
     except (tq.ConvergenceError, tq.ModelError) as error:
@@ -81,6 +82,7 @@ class Checker:
         self.case, self.model = case, case.model
         self.brute = brute = Brute(case.model, case.demand)
         self.options = {"method": case.method}
+        self.missed = []  # what the call's choices lose, if they were not said to be the best
         self.full_cost = brute.line.costs.max()
         self.revenue = (brute.prices * brute.rates(brute.prices)).max()
         # With costs, the manual promises a gain near 0 only to a share of these two.
@@ -101,8 +103,11 @@ class Checker:
     def _best(self, name, earned, best, proved):
         """Judge a choice by what it truly earns."""
         missed = earned < best - 2 * TOL * abs(best) - 1e-3 * self.near_zero
-        if missed and proved:
-            raise Wrong(f"{name} earns {float(earned)!r}, but the best earns {float(best)!r}")
+        if missed:
+            shortfall = f"{name} earns {float(earned)!r}, but the best earns {float(best)!r}"
+            if proved:
+                raise Wrong(shortfall)
+            self.missed.append(shortfall)
         return "right" if proved else "unproved, missed" if missed else "unproved"
 
     def solve(self):
@@ -122,12 +127,18 @@ class Checker:
             "throughput": law @ (brute.rates(policy) * line.open),
             "cost": law @ line.costs,
             "blocking_probability": law[~line.open].sum(),
+            "drop_rates": law @ line.drops,
         }
         if truths["throughput"] > 0:
             truths["mean_time"] = (law @ line.jobs).sum() / truths["throughput"]
-        for name, truth in truths.items():
-            _require(name, getattr(run, name), truth, truth, 1e-6 * truth + 1e-280)
-        return "right"
+        verdict = "right"
+        for name, values in truths.items():
+            rows = np.broadcast(getattr(run, name), values, run.errors[name])
+            for found, truth, error in rows:
+                _require(name, found, truth, truth, error + 1e-12 * truth + 1e-280)
+                if abs(found - truth) > 1e-6 * truth + 1e-280:
+                    verdict = "unproved"  # it has fewer than six digits, and its error says so
+        return verdict
 
     def compare(self):
         row, brute = tq.compare(self.model, **self.options), self.brute

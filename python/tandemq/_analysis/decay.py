@@ -6,11 +6,10 @@ which the largest eigenvalue of A(z) = A0 / z + A1 + z A2 is 0. That eigenvalue 
 and 0 at z = 1, so it is positive below the rate and negative between the rate and 1.
 
 The eigenvector can span hundreds of orders of magnitude, which misleads a plain eigenvalue
-routine. Both ways below are blind to the scaling of the phases.
+routine. Neither method below depends on how the phases are scaled.
 
-The blocks are cut from the model's own generator. That they repeat from level to level, and the
-bracket on the rate, hold for series lines with any servers and either blocking rule. Any other
-model is refused.
+The blocks are cut from the model's own generator. They must repeat from level to level, so a model
+with any feature in `outside_decay_rate` is refused.
 """
 
 from __future__ import annotations
@@ -50,8 +49,7 @@ def decay_rate(model: Model, price: float | None = None) -> float:
     geometrically. The first buffer and the holding costs play no part.
 
     Raises:
-        ModelError: The stations after the first have too many states, or the model is not a
-            series line.
+        ModelError: The stations after the first have too many states, or jobs abandon.
         ConvergenceError: The eigenvalue that gives the rate did not converge.
     """
     price, rate = static_price(require_model(model), price)

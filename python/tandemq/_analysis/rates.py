@@ -170,15 +170,15 @@ def smallest_buffer(
     for size in range(above + 1):
         if gap_at(size) < target:
             return size
-    level = 0  # doublings in a row over which the gap hardly fell
+    stalls = 0  # doublings in a row over which the gap hardly fell
     while True:
-        if above == limit or level == 2:
+        if above == limit or stalls == 2:
             return None
         below = min(2 * above + 2, limit)
         if gap_at(below) < target:
             break
         fell = gap_at(above) - gap_at(below) > 0.02 * (gap_at(below) - target)
-        above, level = below, 0 if fell or below < _SCAN_BUFFERS // 2 else level + 1
+        above, stalls = below, 0 if fell or below < _SCAN_BUFFERS // 2 else stalls + 1
     while below - above > 1:
         middle = (above + below) // 2
         above, below = (above, middle) if gap_at(middle) < target else (middle, below)

@@ -39,7 +39,7 @@ class Measured(NamedTuple):
 
 
 class ShapeBounds:
-    """Bounds from the shapes of q and C, as far as `shortcuts` vouches for them."""
+    """Bounds from the shapes of q and C, as far as `shortcuts` says that they hold."""
 
     def __init__(self, model: Model) -> None:
         self._points = {0.0: Measured(0.0, 1.0, 1.0, 0.0)}
@@ -77,7 +77,7 @@ class ShapeBounds:
         return flow
 
     def gain(self, prices: Floats, rates: Floats, flow: Floats | None = None) -> Floats:
-        """No price earns more than this. `flow` is the result of `throughput`, if it is at hand."""
+        """An upper bound for each price. `flow` is the result of `throughput`, if at hand."""
         if flow is None:
             flow = self.throughput(rates)
         margin = prices * (1 + _ROUNDING) - self._job_cost * (1 - _ROUNDING)
@@ -107,14 +107,14 @@ class BiasBounds:
 
     This bound's excess falls with the square of r2 - r1, so halving closes in on a peak quickly.
 
-    With holding costs, c2 - c1 is largest in a full line, which a good price makes very rare. So it
-    is bounded by A + B k(s) instead, where k(s) is the holding cost in state s. The mean of k is at
+    With costs, c2 - c1 is largest in a full line, which a good price makes very rare. So it is
+    bounded by A + B k(s) instead, where k(s) is the cost rate in state s. The mean of k is at
     most the price's revenue less its gain.
     """
 
-    def __init__(self, holding: Floats, capacity: float) -> None:
-        """`holding` is k in each state in which a sale is possible."""
-        self._holding, self._capacity = holding, capacity
+    def __init__(self, cost_rates: Floats, capacity: float) -> None:
+        """`cost_rates` is k in each state in which a sale is possible."""
+        self._cost_rates, self._capacity = cost_rates, capacity
         self._rates: list[float] = []
         self._rows: list[tuple[float, ...]] = []  # r, R, U, and the least and the most of c
         self._costs: list[Floats] = []
@@ -140,12 +140,12 @@ class BiasBounds:
             self._rises[k] = self._line_above(self._costs[k + 1] - self._costs[k], earning, noise)
 
     def _line_above(self, rises: Floats, near: Earning, noise: float) -> tuple[float, float]:
-        """A and B that are about the lowest at the mean cost of a price near this one."""
-        holding, slopes = self._holding, [0.0]
-        if (held := holding > 0).any():
-            steepest = max(float(((rises[held] - rises[0]) / holding[held]).max()), 0.0)
+        """A and B with A + B k >= `rises`, chosen to be low at a nearby price's mean cost."""
+        k, slopes = self._cost_rates, [0.0]
+        if (costly := k > 0).any():
+            steepest = max(float(((rises[costly] - rises[0]) / k[costly]).max()), 0.0)
             slopes += [steepest, steepest / 2, steepest / 8]
-        lines = [(float((rises - b * holding).max()) + 4 * noise, b) for b in slopes]
+        lines = [(float((rises - b * k).max()) + 4 * noise, b) for b in slopes]
         mean_cost = near.price * min(near.rate, self._capacity) - near.gain
         return min(lines, key=lambda line: line[0] + line[1] * mean_cost)
 
@@ -154,7 +154,7 @@ class BiasBounds:
         return bool(self._rates) and self._rates[0] <= rate <= self._rates[-1]
 
     def gain(self, prices: Floats, rates: Floats, flow: Floats) -> Floats:
-        """No price earns more than this, if at most `flow` customers enter per unit time."""
+        """An upper bound for each price, if at most `flow` customers enter per unit time."""
         if not self._rows:
             return np.full(prices.size, math.inf)
         table = np.array(self._rows).T

@@ -15,9 +15,8 @@ from .static_trials import CHORD_SHARE, Trials
 
 _OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()  # as shares of a price
 _MOST_ROUNDS = 200
-_PROGRESS_SHARE = (
-    1e-4  # a measurement's tolerance, as a share of the rise in gain that it may bring
-)
+# A measurement's tolerance, as a share of the rise in gain that it may bring.
+_PROGRESS_SHARE = 1e-4
 
 
 class Guess:
@@ -31,19 +30,19 @@ class Guess:
         self._limits = ShapeBounds(self._model) if trials.costly else trials.shape_bounds
 
     def best(self, start: Offer) -> Offer:
-        """Measure the price that promises the most, until none promises more than the best."""
-        leader, gain = start, self._measure(start, self._trials.tol)
+        """Measure the price with the highest estimate, until none is above the best gain."""
+        incumbent, gain = start, self._measure(start, self._trials.tol)
         seen = [start.price]
         for _ in range(_MOST_ROUNDS):
-            table = self._around(leader.price)
-            enough = gain + 0.3 * self._trials.tol * max(abs(gain), 1e-3 * leader.revenue)
+            table = self._around(incumbent.price)
+            enough = gain + 0.3 * self._trials.tol * max(abs(gain), 1e-3 * incumbent.revenue)
             ceiling = self._limits.gain(table.prices, table.rates)
             if not self._estimates or ceiling.max() <= enough:
                 break
             guess, error = self._estimates.gain(table.prices, table.rates, table.rates)
-            promise = np.minimum(guess + error, ceiling)
-            promise[np.isin(table.prices, seen)] = -np.inf
-            offer, height = offer_at(table, int(promise.argmax())), promise.max()
+            optimistic = np.minimum(guess + error, ceiling)
+            optimistic[np.isin(table.prices, seen)] = -np.inf
+            offer, height = offer_at(table, int(optimistic.argmax())), optimistic.max()
             if len(self._estimates) > 1:
                 at = int(np.minimum(guess, ceiling).argmax())
                 top, top_height = self._peak(self._estimates, table, at)
@@ -53,11 +52,14 @@ class Guess:
                 break
             seen.append(offer.price)
             if (found := self._measure(offer, self._tolerance(float(height), gain))) > gain:
-                leader, gain = offer, found
-        return leader
+                incumbent, gain = offer, found
+        return incumbent
 
-    def sharpen(self, offer: Offer) -> Offer:
-        """The peak beside a price. Gains place it to half their digits, and slopes do better."""
+    def refine(self, offer: Offer) -> Offer:
+        """The maximum near a price, from the root of the gain's slope.
+
+        Comparing gains would place it to only half their digits.
+        """
         step = min(1e-3, 0.02 / sum(self._model.capacities))
         local = Estimates()
         for k in (-2, -1, 0, 1, 2):
@@ -106,10 +108,10 @@ class Guess:
         height = np.minimum(guess(top.prices), self._limits.gain(top.prices, top.rates))
         return offer_at(top, 0), float(height[0])
 
-    def _tolerance(self, hope: float, gain: float) -> float:
-        """For a price that may earn `hope`. While the search still climbs fast, few digits do."""
+    def _tolerance(self, estimate: float, gain: float) -> float:
+        """For a price that may earn `estimate`. Far above the best `gain`, few digits will do."""
         finest = self._trials.tol * (CHORD_SHARE if self._continuous else 1)
-        return max(finest, _PROGRESS_SHARE * (1 - gain / hope)) if hope > 0 else finest
+        return max(finest, _PROGRESS_SHARE * (1 - gain / estimate)) if estimate > 0 else finest
 
     def _measure(self, offer: Offer, tol: float) -> float:
         """A price's gain, without bounds. The estimates learn from it."""

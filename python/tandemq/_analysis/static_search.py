@@ -31,7 +31,7 @@ INTERVAL_ASSUMPTION = (
 )
 
 _FEW_PRICES = 32  # so few can all be tried on any line, since most are dropped after a few sweeps
-_LAST_PRICES = 4  # with so few left, no later bound needs their exact gains
+_LAST_PRICES = 4  # with so few left, one may be dropped early, as it need not bound others
 _SMALL_STATES = 20_000  # up to here, more evaluations are spent on the last digits of a price
 # A proof from biases takes about 30 evaluations, and stores a number for each of them and each
 # state. It is tried up to this many states, and may store this many numbers.
@@ -39,7 +39,7 @@ _BIAS_STATES, _BIAS_NUMBERS = 50_000, 4_000_000
 _WARM_STATES = 2_000  # smaller lines are mostly solved by elimination, which needs no start
 _MOST_TRIALS = 400
 _CONVEX_TRIALS = 40  # a proof from convexity takes two or three, if the guess was right
-_TABLE_SLACK = 1e-6
+_TABLE_SLACK = 1e-6  # the share of the revenue that the first grid over an interval may miss
 _MOST_CELLS = 200_000
 
 
@@ -122,15 +122,15 @@ class StaticSearch:
         self._start_from(guess)
         guessed = self._best
         self._close_cells(table)
-        if self._best != guessed and self._can_sharpen(self._best):
-            self._consider(self.trials.evaluate(guess.sharpen(self._best)))
+        if self._best != guessed and self._can_refine(self._best):
+            self._consider(self.trials.evaluate(guess.refine(self._best)))
 
     def _start_from(self, guess: Guess) -> None:
-        """Evaluate the guess, and with convexity a price on each side, which rule out the rest."""
-        leader = guess.best(self._simple)
-        self._consider(self.trials.evaluate(leader))
-        if self._can_sharpen(leader):
-            peak = self.trials.evaluate(guess.sharpen(leader))
+        """Evaluate the guess. If blocking is convex, a price on each side rules out the rest."""
+        incumbent = guess.best(self._simple)
+        self._consider(self.trials.evaluate(incumbent))
+        if self._can_refine(incumbent):
+            peak = self.trials.evaluate(guess.refine(incumbent))
             # The top is so flat that gains cannot show the peak to be better, only to be worse.
             if peak.upper >= self.best.lower and peak.gain != 0:
                 self._best = peak.offer
@@ -141,7 +141,7 @@ class StaticSearch:
                 if ceiling[0] > self.best.lower:
                     self._try(offer, float(ceiling[0]))
 
-    def _can_sharpen(self, offer: Offer) -> bool:
+    def _can_refine(self, offer: Offer) -> bool:
         return self._continuous and self._model.states <= _SMALL_STATES and offer.rate > 0
 
     def _close_cells(self, table: Menu) -> None:
@@ -216,7 +216,7 @@ def price_table(model: Model, simple_price: float) -> Menu:
     flow = capacity(model)
 
     def throughput(prices: Floats) -> Floats:
-        """Like a line's, this levels off, so that the grid is not spent on rates it cannot use."""
+        """Like a real throughput this levels off, so the grid stays coarse under overload."""
         rates = entry_rates(model, prices)
         return rates / (1 + rates / flow)
 

@@ -27,8 +27,8 @@ class Trials:
         prices: Each price that was tried.
         earnings: Those that were evaluated in full.
         failure: The outcome of an evaluation that did not reach the tolerance, if there was one.
-        noise_ceiling: Rounding kept some gains from the tolerance. No bound that rests on them
-            can be brought under this.
+        noise_ceiling: If rounding kept a gain's bounds wider than the tolerance, the bounds on
+            other prices cannot be brought under this value.
         warm_start: If it is set, it gives each evaluation its first bias.
     """
 
@@ -40,9 +40,9 @@ class Trials:
         self.shape_bounds = ShapeBounds(engine.model)
         self._bias_bounds: BiasBounds | None = None
         if keep_biases:
-            holding = engine.chain.cost_rates().reshape(-1)[entry_moves(engine.model)[0]]
-            self._bias_bounds = BiasBounds(holding, capacity(engine.model))
-        self._scale = simple.revenue * self.costly
+            cost_rates = engine.chain.cost_rates().reshape(-1)[entry_moves(engine.model)[0]]
+            self._bias_bounds = BiasBounds(cost_rates, capacity(engine.model))
+        self._scale = simple.revenue * self.costly  # a gain near 0 is measured against this
         self.prices: set[float] = set()
         self.earnings: dict[Offer, Earning] = {}
         self.failure: Outcome | None = None
@@ -99,7 +99,7 @@ class Trials:
         self.warm_start = self._bias_bounds = None
 
     def ceiling(self, prices: Floats, rates: Floats) -> Floats:
-        """No price earns more than this."""
+        """An upper bound on the gain of each of these prices."""
         flow = self.shape_bounds.throughput(rates)
         bound = self.shape_bounds.gain(prices, rates, flow)
         if self._bias_bounds is not None:

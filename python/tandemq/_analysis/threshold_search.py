@@ -1,9 +1,10 @@
 """The best price with a cut-off, and the best two prices with a threshold.
 
 A policy is a point (quiet, busy, threshold): two positions in a list of prices, and a number of
-jobs. The list holds the undominated prices in rising order, then the closed door, then the rest.
-A local search over the undominated ones comes first. Where it is affordable every other point is
-then evaluated, or ruled out along with its pair of prices by the best dynamic policy on that pair.
+jobs. The list holds the undominated prices in rising order, then an entry that turns everyone
+away, then the rest. A local search over the undominated ones comes first. Where it is affordable
+every other point is then evaluated, or ruled out along with its pair of prices by the best dynamic
+policy on that pair.
 """
 
 from __future__ import annotations
@@ -81,7 +82,7 @@ class ThresholdSearch:
         sure = self._finite and len(every) * self._full <= self._affordable
         if sure:
             cutoff, gain = self._every([(i, closed) for i in every], cutoff, gain)
-        if gain < 0:
+        if gain < 0:  # a cut-off at no jobs turns everyone away, and earns 0
             cutoff, gain = (static, closed, 0), 0.0
         first = self._policy(cutoff, gain, dynamic.value, sure and static_proved)
 
@@ -106,7 +107,7 @@ class ThresholdSearch:
         return [int(at) for at in (rates * (prices - costs)).argmax(axis=1)]
 
     def _local(self, pairs: Sequence[_Point], axes: Sequence[int]) -> tuple[_Point, float]:
-        """Climb from the best of these pairs of prices, each tried at thresholds of all sizes."""
+        """Search from the best of these pairs of prices, each tried at thresholds of all sizes."""
         sizes = {round(self._full**power) for power in np.linspace(0, 1, 7)[:-1].tolist()}
         sizes |= {round(self._full * share) for share in (0.4, 0.7)}
         sizes |= {size - 1 for size in np.cumsum(self._model.capacities).tolist()}
@@ -115,7 +116,8 @@ class ThresholdSearch:
         # A start that only matches the static gain lies on a plateau, so one is not enough.
         starts = sorted((start for start in starts if start[0]), key=itemgetter(1))[-_STARTS:]
         peaks = [
-            self._try_paired_moves(*self._climb(*start, axes, 1 / 8), axes) for start in starts
+            self._try_paired_moves(*self._compass_search(*start, axes, 1 / 8), axes)
+            for start in starts
         ]
         point, gain = max(peaks, key=itemgetter(1), default=((), -math.inf))
         if self._static_gain + self._margin(self._static_gain) >= gain:
@@ -123,10 +125,10 @@ class ThresholdSearch:
             return (self._static, busy, self._full), self._static_gain
         return point, gain
 
-    def _climb(
+    def _compass_search(
         self, point: _Point, gain: float, axes: Sequence[int], first_step: float = 0
     ) -> tuple[_Point, float]:
-        """Compass search: a step doubles when it gains, and halves when it does not.
+        """Move along one axis at a time. A step doubles when it gains, and halves when it does not.
 
         `first_step` is a share of each axis's span. No step is less than one position.
         """
@@ -152,9 +154,11 @@ class ThresholdSearch:
             for axis, sign in product(coarse, (1, -1)):
                 start, height = self._best(self._moves(point, axis, (sign,)), (), -math.inf)
                 if start:
-                    start, height = self._climb(start, height, [a for a in axes if a != axis])
+                    start, height = self._compass_search(
+                        start, height, [a for a in axes if a != axis]
+                    )
                 if height > gain + self._margin(gain):
-                    point, gain = self._climb(start, height, axes)
+                    point, gain = self._compass_search(start, height, axes)
                     break
             else:
                 return point, gain
@@ -165,6 +169,7 @@ class ThresholdSearch:
         return [(i, j, n) for i, j, n in moved if 0 <= i < j <= self._last and 0 < n < self._full]
 
     def _every(self, pairs: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
+        """The best point so far, or a better one with any of these pairs and any threshold."""
         for pair in pairs:
             both = list(pair)
             bound = self._solver.optimize(

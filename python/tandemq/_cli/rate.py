@@ -86,11 +86,11 @@ def run(
     try:
         exact = decay_rate(model)
     except (ModelError, ConvergenceError) as error:
-        notes.append(f"No exact decay rate: {error}")
+        notes.append(f"No exact decay rate: {str(error).rstrip('.')}.")
     if exact == 1:
         notes.append("The simple price overloads the line, so the gap does not fall geometrically.")
     elif has_costs(model):
-        notes.append("With holding costs the gap need not tend to 0, as blocking does.")
+        notes.append("With costs the gap need not tend to 0, as blocking does.")
     fields: dict[str, Any] = {"decay_rate": exact}
     try:
         if target is not None:

@@ -49,7 +49,8 @@ def plot_static(
         if comparison is not None:
             gain = comparison.dynamic_gain
             ax.axhline(gain, color=BLUE, label=f"dynamic prices earn {_amount(gain)}")
-        _mark(ax, "static", "best single price", sweep.best_price, sweep.best_gain)
+        name = "best single price found" if sweep.proved is False else "best single price"
+        _mark(ax, "static", name, sweep.best_price, sweep.best_gain)
         if comparison is not None:
             _mark(ax, "simple", "simple price", comparison.simple_price, comparison.simple_gain)
         ax.set(xlabel="Static price", ylabel=_GAIN)

@@ -1,33 +1,39 @@
 """Facts that hold only of some models, each with the reason why it holds.
 
 No analysis assumes anything about a line that is not asked here, except that costs are never
-negative. The facts have been shown for the optional keys in `_PROVED_FOR`, and are taken to be
-false of a model that uses any other. A new feature therefore makes the searches slower, and never
-wrong.
+negative. Each fact is taken to be false of a model that uses a feature which this module does not
+list. A new feature therefore makes the searches slower, and never wrong.
 """
 
 from __future__ import annotations
 
 import math
 
-from .._model.model import OPTIONAL_KEYS, Model, is_default
+from .._model.model import OPTIONAL_KEYS, Model, is_charged, is_default
 
-_PROVED_FOR = frozenset({"servers", "holding_costs", "blocking"})
+# The optional keys and the blocking rules for which the facts below have been worked out.
+_KNOWN_KEYS = frozenset({"servers", "holding_costs", "blocking", "abandonment_rates", "drop_costs"})
+_KNOWN_BLOCKING = ("communication", "after_service")
 
 
-def other_features(model: Model) -> list[str]:
-    """The keys in use for which none of these facts has been shown."""
-    return [key for key in OPTIONAL_KEYS if key not in _PROVED_FOR and not is_default(model, key)]
+def unknown_features(model: Model) -> list[str]:
+    """The features in use for which none of these facts has been shown."""
+    keys = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS and not is_default(model, key)]
+    return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
 
 
 def is_series_line(model: Model) -> bool:
     """Whether each job that enters is served once at every station, and costs only by its stay."""
-    return not other_features(model)
+    return not _beyond_series_line(model)
+
+
+def _beyond_series_line(model: Model) -> list[str]:
+    return ["abandonment"] * any(model.abandonment_rates) + unknown_features(model)
 
 
 def has_costs(model: Model) -> bool:
     """Whether anything may be taken from the revenue. If not, gain is price times throughput."""
-    return any(model.holding_costs) or not is_series_line(model)
+    return is_charged(model) or bool(unknown_features(model))
 
 
 def congestion_never_helps(model: Model) -> bool:
@@ -36,6 +42,9 @@ def congestion_never_helps(model: Model) -> bool:
     Those measures are the throughput, the blocking probability and the cost. Run two copies of a
     series line on the same services. If one starts with at least as many jobs at each station, and
     admits whomever the other does while it has room, then it keeps at least as many.
+
+    With abandonment this argument fails: in the fuller copy more jobs are kept waiting by a full
+    station, so they leave sooner.
     """
     return is_series_line(model)
 
@@ -53,11 +62,13 @@ def blocking_is_convex(model: Model) -> bool:
 def capacity(model: Model) -> float:
     """A bound on the customers who enter per unit time, whatever the prices.
 
-    In a series line they all pass the slowest station.
+    Each is served at the slowest station, or abandons from one of the places in the line.
     """
-    if not is_series_line(model):
+    if unknown_features(model):
         return model.arrival_rate
-    return min([mu * c for mu, c in zip(model.service_rates, model.servers, strict=True)])
+    served = min([mu * c for mu, c in zip(model.service_rates, model.servers, strict=True)])
+    places = zip(model.abandonment_rates, model.capacities, strict=True)
+    return served + sum([rate * count for rate, count in places])
 
 
 def least_job_cost(model: Model) -> float:
@@ -71,8 +82,11 @@ def least_job_cost(model: Model) -> float:
 
 
 def tiny_gaps_can_be_refined(model: Model) -> bool:
-    """Whether a gap can be summed over the states, which needs the cost in each of them."""
-    return is_series_line(model)
+    """Whether a gap is a sum over the states of what a price loses against the best one there.
+
+    It is if the price may depend on the whole state, and potential customers come at one rate.
+    """
+    return not unknown_features(model)
 
 
 def outside_theorem(model: Model) -> list[str]:
@@ -82,7 +96,7 @@ def outside_theorem(model: Model) -> list[str]:
         "blocking after service": model.blocking == "after_service" and model.stations > 1,
         "holding costs": any(model.holding_costs),
     }
-    return [name for name, present in found.items() if present] + other_features(model)
+    return [name for name, present in found.items() if present] + _beyond_series_line(model)
 
 
 def outside_decay_rate(model: Model) -> list[str]:
@@ -90,4 +104,4 @@ def outside_decay_rate(model: Model) -> list[str]:
 
     In a series line, no rate depends on the number of jobs at station 1 once its servers are busy.
     """
-    return other_features(model)
+    return _beyond_series_line(model)

@@ -57,7 +57,7 @@ def optimize(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu, Outco
 def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu, Outcome]:
     model, solver, total = engine.model, engine.solver, _Total()
     menu = rough = _rough_menu(model)
-    # Bounds without the slack hold for their menu alone, so no one is shown the upper one.
+    # Without the slack, an upper bound holds only for its menu, so progress reports omit it.
     quiet = poll and (lambda method, steps, lower, _: poll(method, steps, lower, math.inf))
     total.add(solver.optimize(rough.prices, rough.rates, max(tol, _ROUGH_TOL), 0.0, quiet))
     least, most = _cost_range(engine)
@@ -70,7 +70,7 @@ def _over_interval(engine: Engine, tol: float, poll: Poll | None) -> tuple[Menu,
         fits = menu.slack < 0.5 * tol * abs(total.gain)
         if fits:
             total.add(solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll))
-        else:  # the core must not be kept at work on bounds that cannot meet
+        else:  # with the slack the bounds could never meet, so it is added afterwards
             total.add(solver.optimize(menu.prices, menu.rates, tol / 2, 0.0, quiet))
         least, most = _cost_range(engine)
         # If no price is above the least cost of a job, none off the menu can add anything.
@@ -98,7 +98,7 @@ def _rough_menu(model: Model) -> Menu:
     """Within a small share of the most that any price could earn at the line's capacity."""
     knots, flow = menu_of(model, first_grid(model)), capacity(model)
     size = _revenue_above(knots, -math.inf, flow)
-    while True:  # where the interval is far wider than the law, the first cells say little
+    while True:  # if the interval is far wider than the law, the first size is far too large
         menu = refine_grid(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
         bound, size = size, float((menu.prices * np.minimum(menu.rates, flow)).max())
         if size >= 0.1 * bound or menu.slack < np.finfo(float).tiny:
