@@ -14,6 +14,15 @@ def test_comparisons_that_release_0_1_0_got_wrong_or_refused(seed):
     assert Checker(random_case(seed, abandonment=False)).compare() == "right"
 
 
+def test_a_refined_gap_counts_an_atom_that_a_function_hides():
+    assert Checker(random_case(2874)).compare() == "right"
+
+
+@pytest.mark.parametrize("seed", [2, 657, 2990])
+def test_a_threshold_rule_quotes_a_hidden_corner_exactly(seed):
+    assert Checker(random_case(seed)).thresholds() == "unproved"
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_no_answer_is_wrong(seed):
     assert [v for v in judge(seed) if not v.verdict.startswith(("right", "unproved"))] == []

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.progress import Poll
+from .._prices.corners import with_corners
 from .._prices.menu import Menu, menu_of
 from .._prices.simple import Offer, offer_at
 from .._solving.engine import Engine
@@ -36,6 +37,9 @@ def regrets(
 ) -> Regrets | None:
     """Starts from the solver's bias, the best on `menu`. None if the iteration does not settle."""
     simple = search.simple.offer
+    costs = np.concatenate(list(job_cost_blocks(engine)))
+    if menu.slack:
+        menu = with_corners(engine.model, menu, costs)
     losses = Losses(engine, menu, simple, poll)
     offers = {search.best.offer} if losses.continuous else set(search.rivals)
     if of_simple:
@@ -45,7 +49,6 @@ def regrets(
         _require_same_gain(search.trials.earnings[offer], static, simple.revenue)
     if of_simple and statics[simple].mean < (bound := SMALLEST / 2 * simple.revenue):
         return Regrets(Bounded(0.0, 0.0, bound), Bounded(0.0, 0.0, bound), simple)
-    costs = np.concatenate(list(job_cost_blocks(engine)))
     dynamic = best_policy(losses, costs, list(statics.values()))
     if dynamic is None:
         return None

@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.progress import Poll
+from .._prices.corners import with_corners
 from .._prices.menu import finite_menu, menu_of, undominated
 from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
@@ -49,6 +50,8 @@ class ThresholdSearch:
         self._finite = menu is not None
         if menu is None:
             menu = menu_of(model, np.union1d(price_table(model, simple.price).prices, static.price))
+            costs = np.append(np.linspace(0, menu.prices[0], 32), menu.prices)
+            menu = with_corners(model, menu, costs)
         useful = np.isin(menu.prices, np.append(undominated(model, menu).prices, static.price))
         self._prices, self._rates = (np.r_[x[useful], 0.0, x[~useful]] for x in menu[:2])
         self._closed, self._full = int(useful.sum()), sum(model.capacities)
