@@ -14,11 +14,12 @@ from .._model.model import OPTIONAL_KEYS, Model, is_charged, is_default
 # The optional keys and the blocking rules for which the facts below have been worked out.
 _KNOWN_KEYS = frozenset({"servers", "holding_costs", "blocking", "abandonment_rates", "drop_costs"})
 _KNOWN_BLOCKING = ("communication", "after_service")
+_UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
 
 
 def unknown_features(model: Model) -> list[str]:
     """The features in use for which none of these facts has been shown."""
-    keys = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS and not is_default(model, key)]
+    keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
     return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
 
 
@@ -67,6 +68,8 @@ def capacity(model: Model) -> float:
     if unknown_features(model):
         return model.arrival_rate
     served = min([mu * c for mu, c in zip(model.service_rates, model.servers, strict=True)])
+    if not any(model.abandonment_rates):
+        return served
     places = zip(model.abandonment_rates, model.capacities, strict=True)
     return served + sum([rate * count for rate, count in places])
 
