@@ -7,6 +7,7 @@ import plain
 import tandemq as tq
 from lines import METHODS, SMALL, WORKSHOP, balanced
 from reference import each_case
+from tandemq._analysis.earnings import known_gain
 
 
 @each_case("basic_lines", "real_lines", "price_intervals")
@@ -32,6 +33,38 @@ def test_prices_that_hardly_anyone_accepts_keep_their_digits():
     sweep = tq.static_sweep(SMALL, prices=[400, 900, 1500])
     unblocked = sweep.prices * 3.6 * plain.acceptance(SMALL, sweep.prices)
     np.testing.assert_allclose(sweep.gains[1:], unblocked[1:], rtol=1e-9)
+
+
+def test_a_long_overloaded_queue_is_swept_without_iterating(monkeypatch):
+    prices = np.array([
+        887.9, 797.3, 707.2, 804.9, 309.2, 297.2, 358.3, 877.2, 721.5, 196.4,
+        823.4, 537.0, 622.7, 413.1, 182.3, 686.4, 223.2, 210.8, 641.7, 176.4,
+        530.0, 116.3, 590.1, 571.2, 498.4, 420.9, 183.3, 496.3, 439.9, 540.5,
+    ])  # fmt: skip
+    model = tq.Model(
+        arrival_rate=2.032e9,
+        service_rates=[423_400],
+        buffers=[858],
+        prices=prices,
+        reservation_price={"distribution": "exponential", "mean": 353.4},
+        blocking="after_service",
+        holding_costs=[77_840],
+    )
+    work = []
+
+    def recording(outcome):
+        work.append((outcome.method, outcome.sweeps))
+        return known_gain(outcome)
+
+    monkeypatch.setattr("tandemq._analysis.static.known_gain", recording)
+    sweep = tq.static_sweep(model)
+    assert work == [("direct", 0)] * 30
+    # The server is all but never idle, and the number of free places is geometric.
+    load = 2.032e9 * np.exp(-prices / 353.4) / 423_400
+    assert sweep.gains == pytest.approx(
+        prices * 423_400 - 77_840 * (859 - 1 / (load - 1)), rel=1e-9
+    )
+    assert sweep.best_price == 887.9
 
 
 def test_an_interval_is_shown_from_end_to_end():
