@@ -241,7 +241,7 @@ def run_comparison(
         row = converged(found.outcome, tol, _comparison(model, found, tol, method, threads))
         failure = found.search.trials.failure
         if thresholds:
-            rules = ThresholdSearch(engine, found.search.simple, found.static, tol, poll)
+            rules = ThresholdSearch(engine, found.search, found.static, tol, poll)
             cutoff, two_prices = (
                 replace(rule, _tol=tol, _method=method, _threads=threads)
                 for rule in rules.run(found.dynamic, static_proved=found.proved)
@@ -317,9 +317,10 @@ def _by_subtraction(engine: Engine, tol: float, poll: Poll | None, keep_policy: 
     menu, outcome = optimize(engine, tol, poll)
     policy = make_solution(engine, menu, outcome).policy if keep_policy else None
     dynamic, static = Bounded(known_gain(outcome), outcome.lower, outcome.upper), search.best
-    simple_gap, own_gap = (make_gap(_loss(dynamic, e), dynamic) for e in (search.simple, static))
-    gap = own_gap
-    if search.proved:  # the bounds must hold for a price that is better within the tolerance, too
+    simple_gap = make_gap(_loss(dynamic, search.simple), dynamic)
+    gap = own_gap = make_gap(_loss(dynamic, static), dynamic)
+    # The bounds must hold for a price that is better within the tolerance, too.
+    if search.proved and search.upper > static.upper:
         gap = make_gap(_loss(dynamic, static._replace(upper=search.upper)), dynamic)
     proved = search.proved or dynamic.upper <= static.gain + tol * abs(static.gain)
     precise = simple_gap.precise and own_gap.precise

@@ -20,7 +20,7 @@ from .._base.progress import Poll
 from .._laws.base import Floats
 from .._model.model import Model, PriceInterval
 from .._prices.envelope import Envelope
-from .._prices.menu import Menu, finite_menu, menu_of, undominated
+from .._prices.menu import Menu, menu_of, undominated
 from .._prices.shortcuts import congestion_never_helps
 from .._prices.simple import Offer
 from .._solving.elimination import Exact, eliminate, minimize_loss
@@ -35,10 +35,12 @@ _ROUNDING = 4 * sys.float_info.epsilon
 class Losses:
     """A model's prices, with what each is worth beside the simple price."""
 
-    def __init__(self, engine: Engine, menu: Menu, simple: Offer, poll: Poll | None) -> None:
+    def __init__(
+        self, engine: Engine, menu: Menu, simple: Offer, poll: Poll | None, *, continuous: bool
+    ) -> None:
         self.engine, self.simple, self.poll = engine, simple, poll
         self.model = model = engine.model
-        self.continuous = finite_menu(model) is None
+        self.continuous = continuous
         self.selling, self.after_sale = entry_moves(model)
         self._reach, self._bend = _near_peak(model, simple) if self.continuous else (0.0, 0.0)
         if self.continuous:
@@ -52,7 +54,7 @@ class Losses:
         self._envelope = Envelope(-self.shortfall(self._menu), self._menu.rates)
 
     def evaluate(self, policy: Menu) -> PolicyLoss:
-        loss = np.full(self.model.states, self.simple.revenue)
+        loss = np.full(self.engine.chain.states, self.simple.revenue)
         loss[self.selling] = self.shortfall(policy)
         loss += self.engine.chain.cost_rates().reshape(-1)
         return PolicyLoss(self, policy, eliminate(self.engine, self.rates(policy), loss, self.poll))
@@ -68,7 +70,7 @@ class Losses:
 
     def rates(self, policy: Menu) -> Floats:
         """The policy's entry rate in every state."""
-        rates = np.zeros(self.model.states)
+        rates = np.zeros(self.engine.chain.states)
         rates[self.selling] = policy.rates
         return rates
 
@@ -87,9 +89,11 @@ class Losses:
 
     def worth_rounding(self, first: Menu, second: Menu, costs: Floats) -> Floats:
         """The rounding in the difference between the worths of two prices."""
-        subtracted = ~(self._on_parabola(first) & self._on_parabola(second))
-        size = self.simple.revenue * subtracted
-        size = size + np.maximum(first.rates, second.rates) * np.abs(costs)
+        size = np.maximum(first.rates, second.rates) * np.abs(costs)
+        if self._reach:
+            size += self.simple.revenue * ~(self._on_parabola(first) & self._on_parabola(second))
+        else:
+            size += self.simple.revenue
         return np.asarray(_ROUNDING * size * (first.prices != second.prices))
 
     def shortfall(self, offers: Menu) -> Floats:
@@ -143,20 +147,18 @@ class PolicyLoss:
 
     def advantage(self, other: Menu, law: Floats) -> Bounded:
         """The mean, under `law`, of how much more the best price is worth than `other`."""
-        losses = self._losses
-
-        def lead(best: Menu, costs: Floats) -> Floats:
-            return losses.worth(best, costs) - losses.worth(other, costs)
-
-        terms = np.maximum(lead(self.greedy, self.costs), 0.0)
-        noise = losses.worth_rounding(self.greedy, other, self.costs)
-        noise += np.abs(self.greedy.rates - other.rates) * self._cost_errors
+        losses, (best, costs) = self._losses, self._cost_range
+        if (best.prices == other.prices).all():
+            return Bounded(0.0, 0.0, 0.0)
+        leads = losses.worth(best, costs) - losses.worth(other, costs)
+        rounding = losses.worth_rounding(best, other, costs)
+        terms = np.maximum(leads[0], 0.0)
+        noise = rounding[0] + np.abs(best.rates[0] - other.rates) * self._cost_errors
         # The best worth is convex in the cost, so its extremes lie at the ends of the cost's range.
-        best, costs = self._extremes
-        most = (lead(best, costs) + losses.worth_rounding(best, other, costs)).max(axis=0)
+        most = np.maximum(leads[1] + rounding[1], leads[2] + rounding[2])
         upper = float(law @ np.maximum(most, terms))
-        if (best.prices != other.prices).any():  # the states that count may be too rare for float64
-            upper += sys.float_info.min * max(losses.simple.revenue, 1.0)
+        # The states that count may be too rare for float64.
+        upper += sys.float_info.min * max(losses.simple.revenue, 1.0)
         return Bounded(float(law @ terms), float(law @ np.maximum(terms - noise, 0.0)), upper)
 
     @cached_property
@@ -174,11 +176,13 @@ class PolicyLoss:
         return np.asarray(2 * _ROUNDING * (sizes[losses.selling] + sizes[losses.after_sale]))
 
     @cached_property
-    def _extremes(self) -> tuple[Menu, Floats]:
-        """The best prices at the least and the most that each cost can be, and those costs."""
-        costs = np.array([self.costs - self._cost_errors, self.costs + self._cost_errors])
+    def _cost_range(self) -> tuple[Menu, Floats]:
+        """The best prices and their costs: a row each for `costs`, their least and their most."""
+        costs = np.array(
+            [self.costs, self.costs - self._cost_errors, self.costs + self._cost_errors]
+        )
         best = self._losses.greedy(costs.ravel())
-        return Menu(best.prices.reshape(2, -1), best.rates.reshape(2, -1)), costs
+        return Menu(best.prices.reshape(3, -1), best.rates.reshape(3, -1)), costs
 
 
 def single(offer: Offer) -> Menu:

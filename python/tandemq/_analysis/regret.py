@@ -40,7 +40,7 @@ def regrets(
     costs = np.concatenate(list(job_cost_blocks(engine)))
     if menu.slack:
         menu = with_corners(engine.model, menu, costs)
-    losses = Losses(engine, menu, simple, poll)
+    losses = Losses(engine, menu, simple, poll, continuous=search.menu is None)
     offers = {search.best.offer} if losses.continuous else set(search.rivals)
     if of_simple:
         offers.add(simple)

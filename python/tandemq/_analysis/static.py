@@ -13,7 +13,7 @@ from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, PriceInterval, require_model
-from .._prices.menu import menu_of
+from .._prices.menu import entry_rates
 from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL, check_tol, converged, make_engine
 from .earnings import known_gain, narrow_enough, require_order
@@ -83,35 +83,42 @@ def static_sweep(
             listed = np.union1d(grid, [search.best.price])
         else:
             listed = np.array(allowed)
-        distinct, position = np.unique(listed, return_inverse=True)
-        rates = menu_of(model, distinct).rates
-        costly = has_costs(model)
-        # Without costs the gain is the price times a throughput, which equal rates share. Rates
-        # rise from one evaluation to the next, so that each starts from a near and smaller bias.
-        _, first, same = np.unique(-distinct if costly else rates, True, True)
-        entering = rates[first] > 0
-        quoted = distinct[first] if costly else np.ones(first.size)
-        outcomes = engine.solver.sweep(quoted[entering], rates[first][entering], tol, False, poll)
-    found = np.zeros((first.size, 3))
-    found[entering] = np.reshape([(known_gain(o), o.lower, o.upper) for o in outcomes], (-1, 3))
-    gains, lowers, uppers = found[same].T * (1 if costly else distinct)
+        distinct = np.array(sorted(set(listed.tolist())))
+        rates, costly = entry_rates(model, distinct), has_costs(model)
+        # Without costs the gain is the price times a throughput, which equal rates share.
+        units = distinct.tolist() if costly else [1.0] * distinct.size
+        offers = list(zip(rates.tolist(), units, strict=True))
+        # Rates rise from one evaluation to the next, so each starts from a near and smaller bias.
+        entering = sorted({offer for offer in offers if offer[0] > 0})
+        at_rates, quoted = np.array(entering).reshape(-1, 2).T
+        outcomes = engine.solver.sweep(quoted, at_rates, tol, False, poll)
+    found = dict(zip(entering, outcomes, strict=True))
+    factors = np.ones(distinct.size) if costly else distinct
+    gains = factors * [known_gain(found[offer]) if offer in found else 0.0 for offer in offers]
+
+    def bounds(at: int) -> tuple[float, float]:
+        outcome, factor = found.get(offers[at]), float(factors[at])
+        return (factor * outcome.lower, factor * outcome.upper) if outcome else (0.0, 0.0)
+
     best = gains.size - 1 - int(gains[::-1].argmax())
     if search is not None:
-        highest, revenue = float(lowers.max()), search.simple.offer.revenue
+        highest = max(bounds(at)[0] for at in range(gains.size))
+        revenue = search.simple.offer.revenue
         require_order("a price's gain", highest, "the bound on all prices", search.upper, revenue)
     result = StaticSweep(
         model=model,
         prices=listed,
-        gains=gains[position],
+        gains=gains[distinct.searchsorted(listed)],
         best_price=float(distinct[best]),
         best_gain=float(gains[best]),
         proved=search.proved if search else True,
         assumption=search.assumption if search else None,
-        _best_bounds=(float(lowers[best]), float(uppers[best])),
+        _best_bounds=bounds(best),
     )
-    scale = float((distinct * rates).max()) if costly else 0.0
     for outcome in outcomes:
-        if not narrow_enough(outcome, tol, scale):
-            converged(outcome, tol, result)
+        if outcome.status != "converged":
+            scale = float((distinct * rates).max()) if costly else 0.0
+            if not narrow_enough(outcome, tol, scale):
+                converged(outcome, tol, result)
     failure = search.trials.failure if search else None
     return converged(failure, tol, result) if failure else result

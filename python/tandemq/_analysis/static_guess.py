@@ -39,7 +39,7 @@ class Guess:
             ceiling = self._limits.gain(table.prices, table.rates)
             if not self._estimates or ceiling.max() <= enough:
                 break
-            guess, error = self._estimates.gain(table.prices, table.rates, table.rates)
+            guess, error = self._estimates.gain_and_error(table.prices, table.rates)
             optimistic = np.minimum(guess + error, ceiling)
             optimistic[np.isin(table.prices, seen)] = -np.inf
             offer, height = offer_at(table, int(optimistic.argmax())), optimistic.max()
@@ -70,7 +70,7 @@ class Guess:
         table = self._around(offer.price)
         near = np.flatnonzero(np.abs(table.rates / offer.rate - 1) < 2 * step)
         near = np.union1d(near, [np.abs(table.prices - offer.price).argmin()])
-        guess, _ = local.gain(table.prices[near], table.rates[near], table.rates[near])
+        guess = local.curve(table.rates[near])(table.prices[near], table.rates[near])
         return self._peak(local, table, int(near[guess.argmax()]))[0]
 
     def neighbours(self, offer: Offer, drop: float) -> list[Offer]:
@@ -78,8 +78,8 @@ class Guess:
         if len(self._estimates) < 3:
             return []
         table, near = self._around(offer.price), np.array([offer.rate])
-        own, _ = self._estimates.gain(np.array([offer.price]), near, near)
-        worse = self._estimates.gain(table.prices, table.rates, near)[0] <= own - drop
+        curve = self._estimates.curve(near)
+        worse = curve(table.prices, table.rates) <= curve(np.array([offer.price]), near) - drop
         below = np.flatnonzero(worse & (table.prices < offer.price))[-1:]
         above = np.flatnonzero(worse & (table.prices > offer.price))[:1]
         return [offer_at(table, at) for at in (*below, *above)]
@@ -96,9 +96,10 @@ class Guess:
     def _peak(self, estimates: Estimates, table: Menu, at: int) -> tuple[Offer, float]:
         """The top of the estimate near an entry of the table, and its height."""
         near = table.rates[at : at + 1]
+        curve = estimates.curve(near)
 
         def guess(prices: Floats) -> Floats:
-            return estimates.gain(prices, entry_rates(self._model, prices), near)[0]
+            return curve(prices, entry_rates(self._model, prices))
 
         top = Menu(table.prices[at : at + 1], near)
         if self._continuous:

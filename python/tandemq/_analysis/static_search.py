@@ -17,7 +17,7 @@ from .._laws.base import Floats
 from .._model.memory import SMALL_BYTES
 from .._model.model import Model
 from .._prices.grid import PROBE, first_grid, refine_grid
-from .._prices.menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of, undominated
+from .._prices.menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
 from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, has_costs
 from .._prices.simple import Offer, offer_at, simple_offer
 from .._solving.engine import Engine
@@ -47,6 +47,8 @@ class StaticSearch:
     """Runs the search when it is made.
 
     Attributes:
+        menu: The prices that matter, or None if they are not finitely many.
+        table: Those of them that may be best, or else a grid over the interval.
         simple: What the simple price earns.
         best: What the best price that was found earns.
         upper: No static price earns more.
@@ -56,19 +58,25 @@ class StaticSearch:
 
     def __init__(self, engine: Engine, tol: float, poll: Poll | None) -> None:
         self._model = model = engine.model
-        menu = finite_menu(model)
+        self._states = states = engine.chain.states
+        self.menu = menu = finite_menu(model)
         self._continuous = menu is None
         self.assumption = INTERVAL_ASSUMPTION if menu is None else None
-        self._simple = simple = offer_at(leading_prices(menu), 0) if menu else simple_offer(model)
-        table = undominated(model, menu) if menu else price_table(model, simple.price)
+        if menu is None:
+            simple = simple_offer(model)
+            table = _price_table(model, simple.price)
+        else:
+            leading = leading_prices(menu)
+            simple, table = offer_at(leading, 0), leading if congestion_never_helps(model) else menu
+        self._simple, self.table = simple, table
         few = menu is not None and table.prices.size <= _FEW_PRICES
         self._convex = blocking_is_convex(model) and not has_costs(model)
-        keep_biases = not (few or self._convex) and model.states <= _BIAS_STATES
+        keep_biases = not (few or self._convex) and states <= _BIAS_STATES
         self._trials_left = _FEW_PRICES if few else _CONVEX_TRIALS * self._convex
         if keep_biases:
-            self._trials_left = min(_MOST_TRIALS, _BIAS_NUMBERS // model.states)
+            self._trials_left = min(_MOST_TRIALS, _BIAS_NUMBERS // states)
         self.trials = Trials(engine, simple, tol, poll, keep_biases=keep_biases)
-        if not few and model.states > _WARM_STATES and _memory_to_spare(model):
+        if not few and states > _WARM_STATES and _memory_to_spare(model):
             self.trials.warm_start = WarmStart(engine)
         self._best = self.trials.evaluate(simple).offer
         if menu is None:
@@ -94,14 +102,15 @@ class StaticSearch:
 
     def _search_menu(self, menu: Menu, few: bool) -> None:
         """Evaluate each price that no bound rules out, the highest bound first."""
-        if not few and self._model.states > _SMALL_STATES:
+        if not few and self._states > _SMALL_STATES:
             self._start_from(Guess(self.trials, menu, continuous=False))
         prices, rates = menu.prices, menu.rates
         left = prices * rates * (1 + TIE) >= self.best.lower  # no price earns more than its revenue
-        left[prices.searchsorted([offer.price for offer in self.trials.earnings])] = False
+        for offer in self.trials.earnings:
+            left[prices.searchsorted(offer.price)] = False
         self._rest = -math.inf  # the most that a price may earn that is still not ruled out
-        while left.any():
-            prices, rates = prices[left], rates[left]
+        while (prices := prices[left]).size:
+            rates = rates[left]
             ceiling = self.trials.ceiling(prices, rates)
             at = int(ceiling.argmax())
             if ceiling[at] < self.best.lower:
@@ -142,7 +151,7 @@ class StaticSearch:
                     self._try(offer, float(ceiling[0]))
 
     def _can_refine(self, offer: Offer) -> bool:
-        return self._continuous and self._model.states <= _SMALL_STATES and offer.rate > 0
+        return self._continuous and self._states <= _SMALL_STATES and offer.rate > 0
 
     def _close_cells(self, table: Menu) -> None:
         """Rule out each cell of the table, by cutting it or by evaluating a price in it.
@@ -151,8 +160,13 @@ class StaticSearch:
         concave in the cell, or has one step, it is nowhere further from its chord than its
         distance at the probe over `PROBE`.
         """
-        ends = menu_of(self._model, np.union1d(table.prices, list(self.trials.prices)))
-        cells = self._cells(*(np.array([x[:-1], x[1:]]) for x in ends[:2]))
+        tried = menu_of(self._model, np.array(list(self.trials.prices)))
+        ends, first = np.unique(np.append(table.prices, tried.prices), return_index=True)
+        at_ends = np.append(table.rates, tried.rates)[first]
+        # No price in a cell earns more than its highest would with the customers of its lowest.
+        rough = ends[1:] * self.trials.shape_bounds.throughput(at_ends[:-1]) * (1 + TIE)
+        near = np.flatnonzero(rough >= self.best.lower) + np.array([[0], [1]])
+        cells = self._cells(ends[near], at_ends[near])
         self._rest = -math.inf
         while cells.size:
             prices, rates = cells
@@ -211,7 +225,7 @@ def _memory_to_spare(model: Model) -> bool:
     return needed < SMALL_BYTES or 10 * needed < available_memory()
 
 
-def price_table(model: Model, simple_price: float) -> Menu:
+def _price_table(model: Model, simple_price: float) -> Menu:
     """A grid over the prices of an interval that may be best, fine enough to show each peak."""
     flow = capacity(model)
 

@@ -19,12 +19,12 @@ import numpy as np
 
 from .._base.progress import Poll
 from .._prices.corners import with_corners
-from .._prices.menu import finite_menu, menu_of, undominated
+from .._prices.menu import Menu, undominated
 from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
 from .earnings import Earning, known_gain, narrow_enough, require_order
 from .gaps import Bounded
-from .static_search import price_table
+from .static_search import StaticSearch
 from .thresholds import ThresholdPolicy, jobs_in_line
 
 BYTES_A_STATE = 20
@@ -42,14 +42,15 @@ class ThresholdSearch:
     """`failure` is set if an evaluation that mattered did not converge."""
 
     def __init__(
-        self, engine: Engine, simple: Earning, static: Earning, tol: float, poll: Poll | None
+        self, engine: Engine, search: StaticSearch, static: Earning, tol: float, poll: Poll | None
     ) -> None:
         self._solver, self._tol, self._poll = engine.solver, tol, poll
         self._model = model = engine.model
-        menu = finite_menu(model)
+        menu = search.menu
         self._finite = menu is not None
         if menu is None:
-            menu = menu_of(model, np.union1d(price_table(model, simple.price).prices, static.price))
+            prices, first = np.unique(np.append(search.table.prices, static.price), True)
+            menu = Menu(prices, np.append(search.table.rates, static.rate)[first])
             costs = np.append(np.linspace(0, menu.prices[0], 32), menu.prices)
             menu = with_corners(model, menu, costs)
         useful = np.isin(menu.prices, np.append(undominated(model, menu).prices, static.price))
@@ -57,7 +58,7 @@ class ThresholdSearch:
         self._closed, self._full = int(useful.sum()), sum(model.capacities)
         self._static = int(np.searchsorted(menu.prices[useful], static.price))
         self._static_earning, self._static_gain = static, static.gain
-        self._upper_bound = simple.offer.revenue
+        self._upper_bound = search.simple.offer.revenue
         self._scale = self._upper_bound * has_costs(model)
         self._last = self._closed  # the highest position that the search under way may use
         self._jobs = jobs_in_line(model)
@@ -75,30 +76,33 @@ class ThresholdSearch:
         closed, static, top = self._closed, self._static, self._closed - 1
         quiet = {static // 2, max(static - 1, 0), static}
         busy = {static, min(static + 1, top), (static + top + 1) // 2, top}
-        if self._affordable > 2000:  # enough to look for other peaks
+        every = [i for i in np.argsort(self._prices).tolist() if i != closed]
+        all_cutoffs, all_pairs = (
+            self._finite and count * self._full <= self._affordable
+            for count in (len(every), math.comb(len(every), 2))
+        )
+        # Other peaks are sought if that is affordable, unless every point will be tried anyway.
+        if self._affordable > 2000 and not (all_cutoffs and all_pairs):
             spread = {*np.linspace(0, top, 4).round().astype(int).tolist(), *self._best_by_cost()}
             quiet, busy = quiet.union(spread), busy.union(spread)
-        every = [i for i in np.argsort(self._prices).tolist() if i != closed]
 
         self._last = closed
         cutoff, gain = self._local([(i, closed) for i in sorted(quiet)], (0, 2))
-        sure = self._finite and len(every) * self._full <= self._affordable
-        if sure:
+        if all_cutoffs:
             cutoff, gain = self._every([(i, closed) for i in every], cutoff, gain)
         if gain < 0:  # a cut-off at no jobs turns everyone away, and earns 0
             cutoff, gain = (static, closed, 0), 0.0
-        first = self._policy(cutoff, gain, dynamic.value, sure and static_proved)
+        first = self._policy(cutoff, gain, dynamic.value, all_cutoffs and static_proved)
 
         self._last = top
         pairs = {(i, j) for i, j in product(quiet | {cutoff[0]}, busy) if i < j}
         two, gain = self._local(sorted(pairs), (0, 1, 2))
-        sure = self._finite and math.comb(len(every), 2) * self._full <= self._affordable
-        if sure:
+        if all_pairs:
             two, gain = self._every(combinations(every, 2), two, gain)
         if two in self._seen:
             name, least = "the gain of two prices", self._seen[two].lower
             require_order(name, least, "the dynamic gain", dynamic.upper, self._upper_bound)
-        return first, self._policy(two, gain, dynamic.value, sure and static_proved)
+        return first, self._policy(two, gain, dynamic.value, all_pairs and static_proved)
 
     def _best_by_cost(self) -> list[int]:
         """The prices that are worth the most at a few costs of one more job.
@@ -198,7 +202,8 @@ class ThresholdSearch:
         outcome = self._seen.get(point)
         if outcome is None or (outcome.status == "beaten" and outcome.upper >= floor):
             few = self._jobs < threshold
-            prices, rates = (np.where(few, x[quiet], x[busy]) for x in (self._prices, self._rates))
+            prices = np.where(few, self._prices[quiet], self._prices[busy])
+            rates = np.where(few, self._rates[quiet], self._rates[busy])
             outcome = self._solver.evaluate(prices, rates, self._tol, floor, self._poll)
             self._seen[point] = outcome
         if outcome.upper < floor:

@@ -47,9 +47,10 @@ def leading_prices(menu: Menu) -> Menu:
     The first of them is the simple price.
     """
     revenues = menu.prices * menu.rates
-    above = np.maximum.accumulate(revenues[::-1])[::-1]
-    keep = np.ones(revenues.size, dtype=np.bool_)
-    keep[:-1] = revenues[:-1] > above[1:] * (1 + TIE)
+    above = np.empty(revenues.size)
+    above[-1] = -np.inf
+    above[:-1] = np.maximum.accumulate(revenues[:0:-1])[::-1]
+    keep = revenues > above * (1 + TIE)
     return Menu(menu.prices[keep], menu.rates[keep], menu.slack)
 
 
