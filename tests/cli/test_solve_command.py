@@ -1,6 +1,7 @@
 import errno
 import os
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -78,3 +79,16 @@ def test_a_full_disk_loses_neither_the_old_file_nor_the_gain(
     assert (run.status, run.err) == (1, f"error: {out}: No space left on device\n")
     assert "1232.68554" in run.out
     assert out.read_text() == "old"
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]], ids=["table", "json"])
+def test_the_gain_is_printed_even_if_the_cost_cannot_be_found(
+    cli, model_file, monkeypatch, options
+):
+    def refuse(*_, **__):
+        raise tq.ModelError("the stationary law needs too much memory")
+
+    monkeypatch.setattr(sys.modules["tandemq._solving.evaluate"], "make_engine", refuse)
+    run = cli("solve", model_file(WORKSHOP.to_dict()), *options)
+    assert "3730.5416" in run.out
+    assert (run.status, run.err) == (2, "error: the stationary law needs too much memory\n")

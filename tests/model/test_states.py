@@ -28,6 +28,19 @@ def test_the_states_are_those_that_the_line_can_reach(seed):
     assert (can_sell(model) == selling).all()
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_compiler_counts_the_jobs_that_the_states_are_named_for(seed):
+    model = tq.Model(**plain.random_keys(seed))
+    run = tq.evaluate(model, 400, method="direct")
+    jobs, blocked, exists = from_index(model, np.indices(model.shape))
+    assert not run.stationary[~exists].any()
+    assert [(run.stationary * n).sum() for n in jobs] == pytest.approx(run.mean_jobs)
+    assert [(run.stationary * n).sum() for n in blocked] == pytest.approx(run.mean_blocked)
+    assert run.stationary[exists & ~can_sell(model)].sum() == pytest.approx(
+        run.blocking_probability
+    )
+
+
 def test_every_state_is_found_and_everything_else_refused():
     model = WORKSHOP.replace(buffers=[1, 0, 0], servers=[2, 1, 2])
     line = plain.Line(model)

@@ -50,6 +50,18 @@ def test_a_solve_resumes_where_it_stopped(changes, path):
     np.testing.assert_array_equal(saved_bias(path), resumed.bias)
 
 
+@pytest.mark.parametrize("method", ["auto", "multigrid", "gauss-seidel", "direct"])
+def test_a_solve_that_fails_keeps_its_best_bias_in_the_error_and_the_checkpoint(method, path):
+    model = MODEL.replace(buffers=[12, 8], arrival_rate=9, holding_costs=[30, 10])
+    before = tq.solve(model, checkpoint=path)
+    with pytest.raises(tq.ConvergenceError) as caught:
+        tq.solve(model, tol=1e-30, method=method, checkpoint=path)
+    best = caught.value.solution
+    np.testing.assert_array_equal(saved_bias(path), best.bias)
+    assert np.ptp(best.gain_bounds) <= np.ptp(before.gain_bounds)
+    assert plain.Line(model).certificate(best.bias) == pytest.approx(best.gain_bounds, rel=1e-12)
+
+
 def test_sigterm_writes_a_checkpoint_and_then_ends_the_command(model_file, path, cli):
     model = model_file(SLOW)
     command = [*COMMAND, "solve", model, "--method", "gauss-seidel", "--checkpoint", path]

@@ -1,5 +1,7 @@
 """Policies that admit more as the line fills: the right law or an error, never a wrong law."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,45 @@ def test_a_door_that_is_almost_shut_on_the_empty_line_alone():
     exact = tq.evaluate(model, policy, method="direct", tol=0.5).stationary
     law = law_or_error(model, policy, method="multigrid", tol=0.5)
     assert law is None or abs(law - exact).sum() < 1e-7
+
+
+def edited_price_list(buffer):
+    """One station that is dear while under half full, and cheap from there on."""
+    model = tq.Model(
+        arrival_rate=3,
+        service_rates=[1],
+        buffers=[buffer],
+        prices=[100, 190],
+        reservation_price={"distribution": "uniform", "low": 100, "high": 200},
+    )
+    return model, np.where(np.arange(buffer + 2) < buffer // 2, 190.0, 100.0)
+
+
+def gain_in_fractions(model, policy):
+    rates = model.arrival_rate * model.reservation_price(policy[:-1])
+    weight, mass, earned = Fraction(1), Fraction(1), Fraction(0)
+    for rate, price in zip(rates, policy, strict=False):
+        weight *= Fraction(rate)
+        mass, earned = mass + weight, earned + weight * Fraction(price)
+    return earned / mass
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+@pytest.mark.parametrize("buffer", [40, 300, 700])
+def test_a_trap_of_any_depth_has_its_gain_proved(buffer, method):
+    model, policy = edited_price_list(buffer)
+    run = tq.evaluate(model, policy, method=method)
+    lower, upper = run.gain_bounds
+    assert lower <= gain_in_fractions(model, policy) <= upper <= lower * (1 + 1e-9)
+    if buffer == 40:
+        assert run.gain == pytest.approx(68.90741664013, rel=1e-10)
+
+
+@pytest.mark.parametrize("method", ["multigrid", "gauss-seidel"])
+def test_a_method_that_a_trap_defeats_ends_with_advice_and_its_best_bounds(method):
+    model, policy = edited_price_list(40)
+    with pytest.raises(tq.ConvergenceError, match="try method='auto'") as caught:
+        tq.evaluate(model, policy, method=method)
+    lower, upper = caught.value.solution.gain_bounds
+    # With a bias of zero, the bounds are the least and the greatest reward rate.
+    assert -1e-9 <= lower <= gain_in_fractions(model, policy) <= upper <= 300 + 1e-9

@@ -193,7 +193,7 @@ def check_threads(threads: object) -> int:
     return result
 
 
-def converged(outcome: Outcome, tol: float, result: T) -> T:
+def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
     """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
     if outcome.status == "converged":
         return result
@@ -209,7 +209,7 @@ def converged(outcome: Outcome, tol: float, result: T) -> T:
         cause = "the interval of prices cannot be cut finely enough"
     raise ConvergenceError(
         f"could not reach tol={tol:g}: {cause}. "
-        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}",
+        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}{hint}",
         result,
     )
 

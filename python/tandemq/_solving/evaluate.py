@@ -35,6 +35,7 @@ _UNDERESTIMATE = 100
 # On a line of at most this size, a measure that is known to no better than this share of itself is
 # worth a second solve, at this tolerance.
 _MOST_STATES_TO_REFINE, _FAINT, _FINEST_TOL = 20_000, 1e-3, 1e-13
+_TRAP_HINT = " If the policy admits more as the line fills, try method='auto', which can eliminate."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -145,7 +146,8 @@ def evaluate(
         errors=_errors(means, law.error) if law.converged else None,
     )
     if not lost_in_costs(outcome, tol, model):
-        converged(outcome, tol, result)
+        may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
+        converged(outcome, tol, result, _TRAP_HINT if may_be_trapped else "")
     return _balanced(law, tol, result)
 
 
