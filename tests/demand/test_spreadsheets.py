@@ -201,6 +201,21 @@ def test_a_row_that_would_be_misread_is_refused_with_its_line(saved, source, lin
         tq.fit_demand(saved(source))
 
 
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("price,won,lost / 10,40, / 20,30,", "line 2: refused is empty"),
+        ("price,won,lost / 10,40,n/a / 20,30,n/a", "line 2: refused 'n/a' is not a number"),
+        ("price,won,lost / 10,1, / 20,0,late / 30,2,", "line 4: accepted '2' is not yes/no"),
+        ("price,quotes,won % / 10,9,80 / 20,9,n/a", "line 3: percent 'n/a' is not a number"),
+        ("price,quotes,win rate / 10,9,0.8 / 20,9,", "line 3: fraction is empty"),
+    ],
+)
+def test_a_gap_is_blamed_on_its_own_column(saved, source, cause):
+    with pytest.raises(tq.ModelError, match=cause):
+        tq.fit_demand(saved(source))
+
+
 @pytest.mark.parametrize("note", ["Source: CRM", "Net, in euros, as of May", "price,won", "$,-"])
 def test_a_stray_row_is_named(saved, note):
     with pytest.raises(tq.ModelError, match=f"line 4: the row '{re.escape(note[:1])}.* not data"):

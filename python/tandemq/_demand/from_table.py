@@ -139,8 +139,18 @@ def _cannot_count(table: Table, name: str) -> bool:
         return True
     texts = table.cells(name).texts
     if name == "refused":
-        return not table.has_numbers(name)
+        # Tallies need their refusals, so beside them a column with no numbers is a fault to name.
+        return not table.has_numbers(name) and not _holds_tallies(table)
     return any(texts) and not table.has_numbers(name) and not any(t[:1].isdigit() for t in texts)
+
+
+def _holds_tallies(table: Table) -> bool:
+    """Whether most rows give a number accepted that cannot be a yes or a no."""
+    if "accepted" not in table:
+        return False
+    cells = table.cells("accepted")
+    is_tally = [bool(read_amount(text)) and read_answer(text) is None for text in cells.texts]
+    return bool(np.array(is_tally)[cells.codes].mean() > 0.5)
 
 
 def _classify_share(table: Table) -> None:
@@ -149,14 +159,15 @@ def _classify_share(table: Table) -> None:
         table.rename(SHARE, "percent")
     elif "quotes" not in table and _holds_answers(table, SHARE):
         table.rename(SHARE, "accepted")
-    elif says_percent(heading) == (table.shares(SHARE).max() > 1):
-        table.rename(SHARE, "percent" if says_percent(heading) else "fraction")
     else:
-        options = (advice({name: heading.text}) for name in ("percent", "fraction"))
-        raise table.sheet.header_error(
-            f"the column {show(heading.text)} could hold percentages, or fractions of 1. "
-            f"Add {' or '.join(options)}. {IN_PYTHON}"
-        )
+        likely = "percent" if says_percent(heading) else "fraction"
+        table.rename(SHARE, likely)
+        if says_percent(heading) != (table.shares(likely).max() > 1):
+            options = (advice({name: heading.text}) for name in ("percent", "fraction"))
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} could hold percentages, or fractions of 1. "
+                f"Add {' or '.join(options)}. {IN_PYTHON}"
+            )
 
 
 def _classify_refused(table: Table, guessed: bool) -> None:
