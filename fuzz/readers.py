@@ -43,6 +43,7 @@ WORDS = """
     price accepted quotes count frequency WTP refused lost currency notes rate pct yes no Total
     Gesamt jobs_1 jobs_3 blocked_1 format_version full (%) (EUR) % $ € ,000 .000 1,100 1.250 0,5
     1e308 1e-320 9007199254740993 - " "" ; | prices sweep [ ] { } = \\u ```
+    servers holding_costs low high uniform gamma piecewise acceptance covers nan inf true null 0x
 """
 HEADINGS = [
     *("price", "WTP", "accepted", "accepted (%)", "win rate", "quotes", "refused", "count"),
@@ -94,7 +95,10 @@ def policy(data):
 def document(data):
     FILE.write_bytes(data)
     with suppress(tq.ModelError):
-        read_model_keys(FILE)
+        keys = read_model_keys(FILE)
+        # A data table could name any file on the machine, and a sweep a million cases.
+        if "sweep" not in keys and "data" not in repr(keys):
+            assert tq.load_model(FILE).states > 0
 
 
 TARGETS = {

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base.errors import ModelError
 from .._formats.documents import read_document
-from .._formats.text import PathLike, check_version, reading
+from .._formats.text import PathLike, check_version, file_name, reading
 from .._model.model import KEYS, Model
 from .stored_model import read_stored_model
 
@@ -56,4 +56,4 @@ def _data_path(name: object, folder: str) -> object:
     """The data file that a file in this folder names, on Windows or elsewhere."""
     if not isinstance(name, str) or not name.strip():
         return name
-    return os.path.join(folder, os.path.expanduser(name.strip().replace("\\", "/")))
+    return os.path.join(folder, os.path.expanduser(file_name(name).strip().replace("\\", "/")))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import re
+import sys
 import tomllib
 from collections.abc import Collection, Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from .._base.checks import show
 from .._base.errors import ModelError
@@ -122,8 +122,8 @@ def _refuse_split_numbers(text: str, list_keys: Collection[str], table_of_lists:
         pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
         if pair is None or not re.search(r",\s+\d", body):
             continue
-        steps = np.diff([float(number) for number in re.findall(r"\d+(?:\.\d+)?", body)])
-        if not ((steps > 0).all() or (steps < 0).all()):
+        steps = list(pairwise(map(float, re.findall(r"\d+(?:\.\d+)?", body))))
+        if not (all(a < b for a, b in steps) or all(a > b for a, b in steps)):
             line = text.count("\n", 0, found.start(2) + pair.start()) + 1
             raise ModelError(
                 f"line {line}: in {key}, {pair[0]} could be one number or two. If it is one, write "
@@ -171,6 +171,9 @@ def _unquote(items: list[Any], key: str) -> list[Any]:
     for item in items:
         if isinstance(item, str):
             _refuse_escaped_path(item, key)
+        elif isinstance(item, int) and abs(item) > sys.float_info.max:
+            # In hexadecimal, it may have more digits than Python will print in a message.
+            raise ModelError(f"{key} must be a finite number that fits in float64")
     quoted = [i for i, item in enumerate(items) if isinstance(item, str) and read_amount(item)]
     try:
         numbers = read_numbers([items[i] for i in quoted], usual_mark=".")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 from .._base import checks
@@ -25,9 +25,11 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def file_name(path: object) -> str:
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"path must name a file, not {checks.show(path)}")
-    return os.fsdecode(path)
+    """The path as text, if it is one that the system could open."""
+    with suppress(UnicodeEncodeError):
+        if isinstance(path, str | os.PathLike) and b"\0" not in os.fsencode(path):
+            return os.fsdecode(path)
+    raise ModelError(f"path must name a file, not {checks.show(path)}")
 
 
 @contextmanager
