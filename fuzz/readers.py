@@ -24,6 +24,7 @@ with atheris.instrument_imports(include=["tandemq"], enable_loader_override=Fals
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs" / "data"
+DOCUMENTS = "examples/*.toml", "examples/*.json", "fuzz/documents/*"
 SCRATCH = tempfile.TemporaryDirectory()
 FILE = Path(SCRATCH.name) / "input"
 MODEL = tq.load_model(ROOT / "tests" / "fixtures" / "model_v1.toml")
@@ -106,7 +107,7 @@ TARGETS = {
     "demand": (demand, [*INPUTS.glob("*.csv")]),
     "cells": (cells, []),
     "policy": (policy, [ROOT / "tests" / "fixtures" / "policy_v1.csv", *INPUTS.glob("*policy*")]),
-    "document": (document, [*ROOT.glob("examples/*.toml"), *ROOT.glob("examples/*.json")]),
+    "document": (document, [path for pattern in DOCUMENTS for path in ROOT.glob(pattern)]),
 }
 
 
