@@ -54,7 +54,7 @@ def interpreter(solver):
     return SYSTEM_PYTHON, env
 
 
-def run(case):
+def run(case, other_python=None):
     python, env = interpreter(case.solver)
     job = {**dataclasses.asdict(case), "solver": f"benchmarks.solvers.{case.solver}"}
     with tempfile.TemporaryDirectory() as folder:
@@ -62,7 +62,7 @@ def run(case):
         job_file.write_text(json.dumps(job))
         result_file.write_text("{}")
         status = subprocess.run(
-            [python, "-m", "benchmarks.worker", job_file, result_file],
+            [other_python or python, "-m", "benchmarks.worker", job_file, result_file],
             cwd=ROOT,
             env=env,
             stdin=subprocess.DEVNULL,
