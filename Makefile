@@ -30,7 +30,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-slurm format dist install bench bench-full \
-	bench-report robustness differential fuzz peers clean
+	bench-against bench-report robustness differential fuzz peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -72,11 +72,10 @@ test-core: build/sanitize/build.ninja ## Run the core's tests under ASan and UBS
 		--output-on-failure --no-tests=error --parallel $(JOBS)
 
 # ThreadSanitizer needs fixed addresses on kernels that randomise them widely.
-test-threads: .venv/.wheel | build/.doctest ## Run the pool and the wavefront under ThreadSanitizer
+test-threads: .venv/.wheel | build/.doctest ## Run the core's tests under ThreadSanitizer
 	$(CONFIGURE) -B build/threads -DTANDEMQ_TESTS=ON -DTANDEMQ_SANITIZE=thread
 	MAKEFLAGS= $(BIN)/cmake --build build/threads --parallel $(JOBS)
-	$$(setarch -R true 2>/dev/null && echo setarch -R) build/threads/cpp/tests/core_tests \
-		--test-suite=threads
+	$$(setarch -R true 2>/dev/null && echo setarch -R) build/threads/cpp/tests/core_tests
 
 test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, under qemu
 	@command -v aarch64-linux-gnu-g++ >/dev/null && command -v qemu-aarch64 >/dev/null \
@@ -123,6 +122,12 @@ bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS g
 
 bench-full: FORM := --full
 bench-full: bench ## Run the full benchmarks, and rewrite their figures in the docs
+
+bench-against: install .venv/.dev ## Compare time and memory with the commit REV; ARGS go to it
+	@test -n "$(REV)" || { echo "Name a commit: make bench-against REV=..."; exit 2; }
+	$(PYTHON) -m venv --clear build/against
+	build/against/bin/pip install --quiet git+file://$(CURDIR)@$$(git rev-parse $(REV))
+	$(BIN)/python -m benchmarks.against build/against/bin/python $(ARGS)
 
 bench-report: .venv/.wheel ## Only rewrite those figures, from the results in benchmarks/results
 	$(BIN)/python -m benchmarks.report --full

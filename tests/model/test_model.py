@@ -16,6 +16,7 @@ BAD = [
     ("arrival_rate", math.nan, "must be a finite number, not nan"),
     ("arrival_rate", math.inf, "must be a finite number"),
     ("arrival_rate", 10**400, "fits in float64"),
+    ("blocking", [16**5000], "an integer of over 300 digits"),
     ("arrival_rate", 0, "must be positive"),
     ("arrival_rate", -1, "must be positive"),
     ("arrival_rate", "3.6", "must be a number"),

@@ -111,3 +111,23 @@ def test_the_keys_are_stored_only_when_they_are_used():
     assert pickle.loads(pickle.dumps(REFERENCE)) == REFERENCE
     patient = REFERENCE.replace(abandonment_rates=None, drop_costs=None)
     assert not {"abandonment_rates", "drop_costs"} & patient.to_dict().keys()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_line_that_is_best_closed_though_a_job_that_will_abandon_pays(method):
+    model = tq.Model(
+        arrival_rate=2.6,
+        service_rates=[11, 6, 5],
+        servers=[2, 2, 1],
+        buffers=[0, 0, 1],
+        prices=[324, 2000],
+        reservation_price={"distribution": "uniform", "low": 324, "high": 385},
+        holding_costs=[2340, 447, 394],
+        abandonment_rates=[311, 57, 0],
+        drop_costs=[10, 0, 18],
+    )
+    best = tq.solve(model, method=method)
+    assert best.price([0, 0, 0]) == 2000
+    assert np.nanmin(best.policy) == 324
+    lower, upper = best.gain_bounds
+    assert -1e-9 < lower <= 0 <= upper < 1e-9

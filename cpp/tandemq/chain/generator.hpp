@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "tandemq/chain/transitions.hpp"
 #include "tandemq/linalg/csr.hpp"
@@ -38,8 +39,8 @@ Csr<Int> build_generator(const Chain& chain, Values entry_rates, Monitor& monito
     };
     Point by_column(diagonal + 1);
     std::iota(by_column.begin(), by_column.end(), Index{0});
-    std::stable_sort(by_column.begin(), by_column.end(),
-                     [&](Index a, Index b) { return offset(a) < offset(b); });
+    std::sort(by_column.begin(), by_column.end(),
+              [&](Index a, Index b) { return std::pair(offset(a), a) < std::pair(offset(b), b); });
 
     Csr<Int> csr;
     csr.data.reserve(generator_entries(chain));

@@ -19,9 +19,9 @@ template <class Real>
         V other_product{};
         V other_sum{};
         for_each_vector<V>(min(stretch, count - from), [&](Index at, auto lanes) {
-            const V left = keep_first(load<V>(a + from + at), lanes, V{});
+            const V left = keep_first(load_first<V>(a + from + at, lanes), lanes, V{});
             const V next_product =
-                other_product + left * keep_first(load<V>(b + from + at), lanes, V{});
+                other_product + left * keep_first(load_first<V>(b + from + at, lanes), lanes, V{});
             const V next_sum = other_sum + left;
             other_product = product;
             other_sum = sum;
@@ -75,8 +75,9 @@ template <class Real>
 [[gnu::flatten]] void multiply(const Real* a, const Real* b, Index count, bool add, Real* out) {
     using V = Vector<Real>;
     for_each_vector<V>(count, [&](Index at, auto lanes) {
-        const V product = b != nullptr ? load<V>(a + at) * load<V>(b + at) : load<V>(a + at);
-        store_first(out + at, add ? load<V>(out + at) + product : product, lanes);
+        const V left = load_first<V>(a + at, lanes);
+        const V product = b != nullptr ? left * load_first<V>(b + at, lanes) : left;
+        store_first(out + at, add ? load_first<V>(out + at, lanes) + product : product, lanes);
     });
 }
 

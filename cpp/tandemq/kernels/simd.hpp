@@ -207,6 +207,13 @@ V load_neighbours(const T* from, [[maybe_unused]] V rate, [[maybe_unused]] Lanes
 #endif
 }
 
+/// Loads the lanes in use, from an array whose next entries another thread may be writing. The
+/// other lanes may hold anything.
+template <class V, class T, class Lanes>
+V load_first(const T* from, Lanes lanes) {
+    return load_neighbours(from, broadcast<V>(T{1}), lanes);
+}
+
 /// Calls step(start, lanes in use) for each vector of an array.
 template <class V, class Step>
 void for_each_vector(Index size, Step step) {

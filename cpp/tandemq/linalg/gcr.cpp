@@ -62,6 +62,9 @@ typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction, double factor, do
             }
         }
         add_correction(used, factor, solution);
+        if (more) {
+            measure_residual();  // the norm that is kept by subtraction drifts as it shrinks
+        }
     }
     return {steps, start > 0 ? std::sqrt(residual_square_ / start) : 0.0};
 }

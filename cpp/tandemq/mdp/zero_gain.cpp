@@ -55,23 +55,31 @@ double slowest_work(const Chain& chain) {
     return slowest;
 }
 
+void add_for_each_step(Iterate& iterate, const Point& weights, double amount) {
+    Point point(iterate.chain.box().axes());
+    for (double& bias : iterate.bias) {
+        bias += amount * static_cast<double>(dot_product(point, weights));
+        iterate.chain.box().advance(point);
+    }
+    iterate.improve();
+}
+
 /// Adds to the bias a little for each step that is still to come. T then falls in every state but
-/// the origin, where it is exactly zero.
+/// the origin, where it is exactly zero. That can fail where a sale pays in some other state, as it
+/// may if the job soon abandons. The bias is then put back, so that the iteration can end.
 bool push_below_zero(Iterate& iterate) {
-    const Chain& chain = iterate.chain;
-    const std::optional<Point> weights = distances_to_exit(chain);
+    const std::optional<Point> weights = distances_to_exit(iterate.chain);
     if (!weights) {
         return false;
     }
-    const double little = lowering_in_widths * iterate.width() / slowest_work(chain);
-    Point point(chain.box().axes());
-    for (double& bias : iterate.bias) {
-        bias += little * static_cast<double>(dot_product(point, *weights));
-        chain.box().advance(point);
+    const double little = lowering_in_widths * iterate.width() / slowest_work(iterate.chain);
+    add_for_each_step(iterate, *weights, little);
+    if (iterate.extremes().most <= 0 &&
+        iterate.bellman.rate_at_origin(iterate.bias.data(), iterate.rule()) == 0) {
+        return true;
     }
-    iterate.improve();
-    return iterate.extremes().most <= 0 &&
-           iterate.bellman.rate_at_origin(iterate.bias.data(), iterate.rule()) == 0;
+    add_for_each_step(iterate, *weights, -little);
+    return false;
 }
 
 }  // namespace

@@ -86,8 +86,9 @@ Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
         }
     }
     for (auto& [offset, table] : plain) {
-        events_.add({*table, offset, scale, {adjoint_, 0, offset}});
-        table.reset();
+        if (const std::optional<Table> sum = std::exchange(table, std::nullopt)) {
+            events_.add({*sum, offset, scale, {adjoint_, 0, offset}});
+        }
     }
     if (plain_exits) {
         exits_.add({*plain_exits, 0, scale, {true}});

@@ -20,7 +20,15 @@ T = TypeVar("T")
 MAX_COUNT = 2**53  # float64 holds every whole number up to here
 MAX_LIST = 10_000_000
 
-_short = reprlib.Repr()
+
+class _Short(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        """Python refuses to print an integer of thousands of digits."""
+        huge = x.bit_length() > 1000
+        return "<an integer of over 300 digits>" if huge else super().repr_int(x, level)
+
+
+_short = _Short()
 _short.maxstring = _short.maxother = 60
 
 
@@ -103,7 +111,8 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     """ " Did you mean ...?" with the nearest known word, or "" if none is near."""
     import difflib
 
-    near = difflib.get_close_matches(str(word)[:100].strip().lower(), list(known), n=1)
+    text = word if isinstance(word, str) else show(word)
+    near = difflib.get_close_matches(text[:100].strip().lower(), list(known), n=1)
     return f" Did you mean {near[0]!r}?" if near else ""
 
 
