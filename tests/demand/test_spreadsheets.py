@@ -316,3 +316,39 @@ def test_pandas_columns_of_text_are_read_as_in_a_file(kind):
     demand = tq.fit_demand(frame["price"], accepted=frame["accepted"])
     assert seen(demand) == seen(tq.fit_demand(frame)) == LOG
     assert demand.columns == {"price": "price", "accepted": "accepted"}
+
+
+@pytest.mark.parametrize("index", [list("ABCD"), range(4), pd.Index(list("ABCD"), name="WTP")])
+@pytest.mark.parametrize(("label", "value"), [("Average", 1300), ("Total", 5200), ("All", 5200)])
+@pytest.mark.parametrize("as_column", [False, True])
+def test_a_summary_labelled_in_a_pandas_index_is_refused(index, label, value, as_column):
+    frame = pd.DataFrame({"WTP": [950, 1100, 1250, 1900]}, index=index)
+    data = frame["WTP"].copy() if as_column else frame
+    assert seen(tq.fit_demand(data)) == {950: 1, 1100: 1, 1250: 1, 1900: 1}
+    with pytest.raises(tq.ModelError, match="row 'mean': "):
+        tq.fit_demand(data.describe())
+    data.loc[label] = value
+    with pytest.raises(tq.ModelError, match=f"row '{label}': .* all_rows"):
+        tq.fit_demand(data)
+    assert tq.fit_demand(data, all_rows=True).observations == 5
+
+
+def test_a_pandas_column_of_named_customers_is_taken_as_it_is():
+    column = pd.Series([10, 20, 30, 40, 100], index=["Ana", "Ivo", "Eva", "Jo", "Al"])
+    assert tq.fit_demand(column).observations == 5
+
+
+@pytest.mark.parametrize("index", [range(6), list("abcdef"), [0, 1, 2, 0, 1, 2]])
+def test_pandas_columns_in_different_orders_are_refused(index):
+    log = pd.DataFrame({"price": [10] * 3 + [20] * 3, "won": [1, 1, 0, 1, 0, 0]}, index=index)
+    with pytest.raises(tq.ModelError, match="different indexes"):
+        tq.fit_demand(log.price, accepted=log.won.sort_values(ascending=False))
+    assert seen(tq.fit_demand(log.price, accepted=log.won)) == {10: (3, 2), 20: (3, 1)}
+
+
+def test_selections_from_pandas_columns():
+    log = pd.DataFrame({"price": [5, 10, 10, 20, 20], "won": [1, 1, 1, 1, 0]})
+    with pytest.raises(tq.ModelError, match=r"price in row 1 .* answer in row 0"):
+        tq.fit_demand(log.price.drop(0), accepted=log.won.drop(1))
+    renumbered = log.won.drop(0).reset_index(drop=True)
+    assert seen(tq.fit_demand(log.price.drop(0), accepted=renumbered)) == {10: (2, 2), 20: (2, 1)}

@@ -134,7 +134,7 @@ def fit_demand(
             raise ModelError(
                 "columns and ignore name a table's headers, but data is not a file or a DataFrame"
             )
-        return _fit(name, from_lists(data, accepted, options.mark))
+        return _fit(name, from_lists(data, accepted, options.mark, options.all_rows))
     if accepted is not None:
         raise ModelError("accepted goes with a list of prices. For a table's header, use columns.")
     if not isinstance(data, str | os.PathLike):

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._formats.frames import FrameSheet, is_series, text_levels
 from .._formats.numbers import AmbiguousNumberError, NumberError, read_numbers
+from .._formats.totals import may_label_summary, refuse_totals
 from .._formats.words import read_answer, trim
 from .._laws.base import Floats
 from .observations import Observations, first_bad_price, tally
 
 
-def from_lists(prices: object, accepted: object, mark: str) -> Observations:
+def from_lists(prices: object, accepted: object, mark: str, all_rows: bool) -> Observations:
     """Text is read as in a file, with the decimal `mark` if it is given."""
     if getattr(prices, "name", None) == "count":  # as pandas names the result of value_counts()
         raise ModelError("data is a column of counts, not of prices. Give data.to_frame().")
@@ -26,10 +28,43 @@ def from_lists(prices: object, accepted: object, mark: str) -> Observations:
     answers = None if accepted is None else _answers(accepted)
     if answers is not None and answers.size != values.size:
         raise ModelError(f"accepted has {answers.size} entries, but data has {values.size} prices")
+    if is_series(prices) and is_series(accepted):
+        _refuse_other_order(prices, accepted)
+    if is_series(prices) and not all_rows:
+        _refuse_labelled_totals(prices, values, strict=accepted is None)
     given = {"reservation_price" if accepted is None else "price": prices, "accepted": accepted}
     names = ((column, getattr(series, "name", None)) for column, series in given.items())
     columns = tuple((column, name) for column, name in names if isinstance(name, str))
     return replace(tally(values, np.ones(values.size), answers), columns=columns)
+
+
+def _refuse_other_order(prices: Any, accepted: Any) -> None:
+    """Refuse two pandas columns whose labels would pair the rows otherwise than their order does.
+
+    A new column numbers its rows from 0. That says nothing about a selection from a larger table.
+    """
+    if prices.index.equals(accepted.index):
+        return
+    first, second = prices.index.tolist(), accepted.index.tolist()
+    is_new = set(first) != set(second) and list(range(len(first))) in (first, second)
+    if is_new or set(first).isdisjoint(second):
+        return
+    for one, other in zip(first, second, strict=True):
+        if len({one, other}) > 1:
+            raise ModelError(
+                f"data and accepted have different indexes: the price in row {checks.show(one)} "
+                f"would be paired with the answer in row {checks.show(other)}. To pair them by "
+                "label, give accepted.loc[data.index]. To pair them by position, give "
+                "accepted.to_numpy()."
+            )
+
+
+def _refuse_labelled_totals(prices: Any, values: Floats, *, strict: bool) -> None:
+    """Search a pandas column for totals as a table is searched, if its index suggests one."""
+    levels = (prices.index.unique(level).tolist() for level in text_levels(prices.index))
+    if any(may_label_summary(str(label)) for labels in levels for label in labels):
+        sheet = FrameSheet(prices.to_frame())
+        refuse_totals(sheet, values, len(sheet.headings) - 1, [], strict=strict)
 
 
 def _prices(prices: object, mark: str) -> Floats:

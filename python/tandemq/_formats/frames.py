@@ -20,8 +20,22 @@ def is_frame(data: object) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
+def is_series(data: object) -> bool:
+    """Whether this is a pandas column."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.Series)
+
+
+def text_levels(index: Any) -> list[int]:
+    """The levels of an index that may hold words, such as a row's label Total."""
+    return [i for i in range(index.nlevels) if index.get_level_values(i).dtype.kind in "OU"]
+
+
 class FrameSheet(Sheet):
-    """A DataFrame's columns, after the levels of its index that have names."""
+    """A DataFrame's columns, after the levels of its index that have names or hold text.
+
+    A level with no name of its own has an empty heading, as it has in the frame's CSV file.
+    """
 
     header_place = "the DataFrame"
     usual_mark = "."
@@ -29,11 +43,13 @@ class FrameSheet(Sheet):
     def __init__(self, frame: Any) -> None:
         frame = frame.dropna(how="all")
         self._labels = frame.index
-        levels = [i for i, name in enumerate(frame.index.names) if name is not None]
-        levels = [i for i in levels if frame.index.names[i] not in list(frame.columns)]
+        names = enumerate(frame.index.names)
+        named = {i: name for i, name in names if name not in [None, *frame.columns]}
+        levels = sorted({*named, *text_levels(frame.index)})
         self._columns = [frame.index.get_level_values(i).to_series() for i in levels]
         self._columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
-        self.headings = [read_heading(_heading(column.name)) for column in self._columns]
+        labels = [*(named.get(i, "") for i in levels), *frame.columns]
+        self.headings = [read_heading(_heading(label)) for label in labels]
 
     def read(self, positions: Collection[int]) -> dict[int, Cells]:
         if not len(self._labels):

@@ -68,6 +68,12 @@ def refuse_totals(
         _refuse_unlike_rows(sheet, values, position, candidates)
 
 
+def may_label_summary(cell: str) -> bool:
+    """Whether `refuse_totals` could take this text for the label of a total or a statistic."""
+    text = trim(cell).lower()
+    return bool(re.fullmatch(rf"{IN_ANY_ROW}|(?:n|min|max)\.?", text)) or _kind(text) == "label"
+
+
 class _Matches(NamedTuple):
     """The rows whose numbers are those that a summary of the others would have."""
 
