@@ -63,6 +63,15 @@ READ = [
     ("name,WTP / C1,10 / C2,20 / C3,30 / C4,40 / C5,100", {10: 1, 20: 1, 30: 1, 40: 1, 100: 1}),
     ("WTP /  / 10 /  / 20 /  / 30", {10: 1, 20: 1, 30: 1}),
     ("WTP,Count (customers) / 10,3 / 20,1", {10: 3, 20: 1}),
+    ("WTP,Number of customers / 950,80 / 1100,15 / 1200,5", {950: 80, 1100: 15, 1200: 5}),
+    ("WTP,Count of customer / 950,80 / 1100,15", {950: 80, 1100: 15}),
+    ("WTP,frequency,CustomerCount / 950,weekly,80 / 1100,daily,15", {950: 80, 1100: 15}),
+    ("price,won,No. of quotes / 10,1,4 / 10,0,1 / 20,0,3", {10: (5, 4), 20: (3, 0)}),
+    ("price,quotes,won,customers / 10,100,40,7 / 20,100,30,8 / 30,100,10,9", TALLY),
+    ("n,WTP / 1,10 / 2,20", {10: 1, 20: 1}),
+    ("name,WTP,size / A,10,4 / B,20,7", {10: 1, 20: 1}),
+    ("WTP,size / 10,4 / 10,7 / 20,4", {10: 2, 20: 1}),
+    ("WTP,Weight (kg),customer number / 10,4,71 / 20,7,32", {10: 1, 20: 1}),
     ("thousands.csv", LOG),
     ("thousands_german.csv", LOG),
     ('price,quotes,won / 10,"2,000","1,000" / 20,"1,000",80', {10: (2000, 1000), 20: (1000, 80)}),
@@ -103,6 +112,15 @@ IN_DOUBT = [
     ("WTP,frequency,count / 10,daily,3 / 20,daily,4", "both count", "--column count=count", 7),
     ("price,quotes (t),won / 10,9,1 / 20,8,0", "unit is 't'", "--ignore 'quotes (t)'", 2),
     ("name;WTP (EUR) / A;1.459 / B;1.519", "could be 1.459 or 1459", "--decimal point", 2),
+    ("WTP,count / 10,#REF! / 20,#REF!", "holds no numbers", "--ignore count", 2),
+    ("WTP,frequency / 10,#N/A / 20,#N/A", "holds no numbers", "--ignore frequency", 2),
+    ("WTP,n / 10,4 / 10,2 / 20,3", "'n' may count", "--column count=n", 9),
+    ("WTP,# customers / 10,4 / 20,3", "may count", "--column 'count=# customers'", 7),
+    ("WTP,Count of WTP / 10,4 / 20,3", "may count", "--column 'count=Count of WTP'", 7),
+    ("WTP,weight / 10,4 / 20,3", "may count", "--ignore weight", 2),
+    ("WTP,% of customers / 10,40 / 20,60", "may hold shares", "--ignore '% of customers'", 2),
+    ("client,WTP,n_buyers / A,10,4 / B,20,3", "one customer", "--ignore n_buyers", 2),
+    ("WTP,frequency,n_buyers / 10,1,4 / 20,2,3", "both count", "--column count=n_buyers", 7),
     ("WTP,frequency / 10,0.5 / 20,2", "whole number", "--ignore frequency", 2),
     ("price,won,quotes / 10,1,$12 / 20,0,$25", "holds money", "--ignore quotes", 2),
     ("price,won,quotes / 10,yes,3 / 20,no,2", "holds yes and no", "--column count=quotes", 5),
@@ -352,3 +370,28 @@ def test_selections_from_pandas_columns():
         tq.fit_demand(log.price.drop(0), accepted=log.won.drop(1))
     renumbered = log.won.drop(0).reset_index(drop=True)
     assert seen(tq.fit_demand(log.price.drop(0), accepted=renumbered)) == {10: (2, 2), 20: (2, 1)}
+
+
+def test_the_counts_of_a_pandas_tally_are_used_or_named():
+    log = pd.DataFrame({"price": [10] * 3 + [20] * 3, "accepted": [1, 1, 0, 1, 0, 0]})
+    sizes = log.groupby(["price", "accepted"]).size()
+    for name in ("size", "n", 0, "Menge"):
+        tally = sizes.reset_index(name=name)
+        with pytest.raises(tq.ModelError, match=f"(?i)'{name}'.* --column count="):
+            tq.fit_demand(tally)
+        assert seen(tq.fit_demand(tally, columns={"count": str(name)})) == {10: (3, 2), 20: (3, 1)}
+    with pytest.raises(tq.ModelError, match="'proportion' may hold shares"):
+        tq.fit_demand(log.value_counts(normalize=True).reset_index())
+    with pytest.raises(tq.ModelError, match=r"data.to_frame\('count'\)"):
+        tq.fit_demand(sizes)
+    assert seen(tq.fit_demand(sizes.to_frame("count"))) == {10: (3, 2), 20: (3, 1)}
+
+
+def test_a_model_does_not_drop_a_count(saved):
+    keys = {"arrival_rate": 1, "service_rates": [1], "buffers": [0], "prices": [20]}
+    data = {"data": saved("WTP,n / 10,4 / 20,1")}
+    with pytest.raises(tq.ModelError, match="'n' may count customers"):
+        tq.Model(**keys, reservation_price=data)
+    for option, share in ({"ignore": "n"}, 0.5), ({"columns": {"count": "n"}}, 0.2):
+        law = tq.Model(**keys, reservation_price=data | option).reservation_price
+        assert law(20) == pytest.approx(share)

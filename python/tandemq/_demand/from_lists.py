@@ -15,6 +15,7 @@ from .._formats.numbers import AmbiguousNumberError, NumberError, read_numbers
 from .._formats.totals import may_label_summary, refuse_totals
 from .._formats.words import read_answer, trim
 from .._laws.base import Floats
+from .count_columns import is_tally_of_prices
 from .observations import Observations, first_bad_price, tally
 
 
@@ -22,6 +23,11 @@ def from_lists(prices: object, accepted: object, mark: str, all_rows: bool) -> O
     """Text is read as in a file, with the decimal `mark` if it is given."""
     if getattr(prices, "name", None) == "count":  # as pandas names the result of value_counts()
         raise ModelError("data is a column of counts, not of prices. Give data.to_frame().")
+    if is_series(prices) and is_tally_of_prices(prices):
+        raise ModelError(
+            "data has prices in its index, and seems to count customers. If it does, give their "
+            "numbers as data.to_frame('count'). If it holds prices, give data.to_numpy()."
+        )
     values = _prices(prices, mark)
     if fault := first_bad_price(values):
         raise ModelError(f"data[{fault[0]}] {fault[1]}")

@@ -20,22 +20,17 @@ from .._formats.split_numbers import refuse_split_numbers
 from .._formats.tables import Table
 from .._formats.text import PathLike
 from .._formats.totals import refuse_totals
-from .._formats.words import read_answer
+from .._formats.words import is_failed_formula, read_answer
 from .._laws.base import Floats
 from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
+from .count_columns import COUNTING_UNIT, find_count, why_single_customers
 from .observations import Observations, first_bad_price, tally
 
-# The units with which a heading such as "Count (customers)" still counts customers.
-_COUNTING = re.compile(
-    r"|n|#|no\.?|abs\.?|absolute|total|count|number|(?:19|20)\d\d|(?:(?:number|no\.?|#) of )?"
-    r"(?:customers?|clients?|people|persons|respondents|responses|quotes|enquiries|inquiries)"
-)
 # The units with which "Quotes" or "Accepted" is not a plain number of quotes.
 _NOT_COUNTING = re.compile(
     r"(?:in )?(?:k|'?000'?s?|thousands?|millions?|x ?1[,.]?000|per 1[,.]?000|"
     r"kg|t|tons?|tonnes?|lbs?|teu|pallets?|m[23²³]|lit(?:re|er)s?|h|hrs|hours?|days?|[km]wh)"
 )
-_CUSTOMER = re.compile(r"(?:customer|client|respondent)(?:_id|_name)?")
 
 
 class Options(NamedTuple):
@@ -115,8 +110,11 @@ def _classify_columns(table: Table, meanings: Meanings) -> None:
         _classify_share(table)
     if "refused" in table:
         _classify_refused(table, "refused" in guessed)
+    if not ("quotes" in table or "refused" in table or "count" in meanings.named):
+        find_count(table, table.sheet.find_all(meanings.ignore))
     for name in ("count", "quotes", "accepted"):
-        if name in table and name in guessed and (reason := _why_not_a_count(table, name)):
+        is_guessed = name in table and name not in meanings.named
+        if is_guessed and (reason := _why_not_a_count(table, name)):
             heading = table.heading(name)
             raise table.sheet.header_error(
                 f"the column {show(heading.text)} may not count customers, as {reason}. "
@@ -141,6 +139,10 @@ def _cannot_count(table: Table, name: str) -> bool:
     if name == "refused":
         # Tallies need their refusals, so beside them a column with no numbers is a fault to name.
         return not table.has_numbers(name) and not _holds_tallies(table)
+    is_needed = "quotes" not in table or name == "quotes"
+    is_headed_count = table.heading(name).name in ("count", "counts")
+    if is_needed and (is_headed_count or any(map(is_failed_formula, texts))):
+        return False
     return any(texts) and not table.has_numbers(name) and not any(t[:1].isdigit() for t in texts)
 
 
@@ -201,7 +203,7 @@ def _why_not_a_count(table: Table, name: str) -> str:
         is_money(heading)
         or says_share(heading)
         or _NOT_COUNTING.fullmatch(heading.unit)
-        or (name == "count" and not _COUNTING.fullmatch(heading.unit))
+        or (name == "count" and not COUNTING_UNIT.fullmatch(heading.unit))
     ):
         return f"its unit is {show(heading.unit)}"
     if table.has_percent_signs(name):
@@ -210,26 +212,7 @@ def _why_not_a_count(table: Table, name: str) -> str:
         return "it holds no numbers"
     if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
         return "it holds money"
-    if heading.name == "frequency" and _lists_customers(table):
-        return "each row seems to be one customer"
-    return ""
-
-
-def _lists_customers(table: Table) -> bool:
-    """Whether the rows are single customers, and so not a frequency table.
-
-    A frequency table has one row for each price and answer, or one in each group, such as a
-    region. A column that differs in every row, such as a quote's number, makes no groups.
-    """
-    headings, used = table.sheet.headings, table.positions.values()
-    others = [i for i, heading in enumerate(headings) if heading.text and i not in used]
-    unused = table.sheet.read(others) if others else {}
-    unique = [i for i, cells in unused.items() if len(cells.texts) == len(table)]
-    if any(_CUSTOMER.fullmatch(headings[i].name) for i in unique):
-        return True
-    keys = [table.cells(name).codes for name in table.positions if name != "count"]
-    keys += [cells.codes for i, cells in unused.items() if i not in unique]
-    return bool(np.unique(keys, axis=1).shape[1] < len(table))
+    return why_single_customers(table) if name == "count" else ""
 
 
 def _weights(table: Table) -> NDArray[Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.checks import show
 from .._base.errors import ModelError
 from .._laws.base import Floats
 from .observations import Observations
@@ -37,9 +38,16 @@ def require_variety(data: Observations) -> None:
         )
     taken, refused = _means(data.prices, data.counts, data.accepted)
     if not _differ(data.prices, taken, refused):
+        remedy = "Quote a wider range of prices."
+        if data.unused_columns:  # a tally read without its counts has one yes and one no a price
+            remedy = (
+                f"If one of the unused columns {show(list(data.unused_columns))} counts quotes, "
+                "name it with --column count=HEADER (the option columns in Python or a model "
+                "file). If not, quote a wider range of prices."
+            )
         raise ModelError(
             "acceptance does not fall with the price: accepted and refused quotes both average "
-            f"{taken:g}. Quote a wider range of prices."
+            f"{taken:g}. {remedy}"
         )
     if taken > refused:
         raise ModelError(

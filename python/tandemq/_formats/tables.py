@@ -48,6 +48,11 @@ class Table:
     def heading(self, name: str) -> Heading:
         return self.sheet.headings[self.positions[name]]
 
+    def add(self, name: str, position: int) -> None:
+        """Take in a column that has turned out to be of use."""
+        self.positions[name] = position
+        self._cells[name] = self.sheet.read([position])[position]
+
     def drop(self, name: str) -> None:
         """Forget a column that has turned out to be of no use."""
         del self.positions[name], self._cells[name]

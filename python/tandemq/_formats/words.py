@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 from .numbers import read_amount
@@ -37,6 +38,11 @@ def read_answer(text: str) -> bool | None:
 def is_value(text: str) -> bool:
     """Whether a cell holds a number, a percentage or an answer."""
     return read_amount(text.strip("% ")) is not None or read_answer(text) is not None
+
+
+def is_failed_formula(text: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #REF!, or a formula left as text."""
+    return re.fullmatch(r"#\w+[!?]|#DIV/0!|#N/?[AVBD]|#{2,}|Err: ?\d+|=.+", text) is not None
 
 
 def trim(text: str) -> str:
