@@ -64,7 +64,8 @@ def run_commands(block, page, line):
         assert command.startswith("tandemq"), f"{place} is not run: put it in an sh block"
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", command],
-            env={**os.environ, "PATH": path},
+            # The digits that are printed follow the bounds, and so the vector instructions.
+            env={**os.environ, "PATH": path, "TANDEMQ_INSTRUCTION_SET": "baseline"},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -63,6 +63,7 @@ def test_a_stored_pickle_loads_whole_and_pickles_again(name):
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if name.partition("/model_")[2] in LAWS])
+@pytest.mark.filterwarnings("ignore:.*a rounding lower")  # some of these laws are an `sf`
 def test_a_stored_model_is_solved_as_a_new_one_is(name):
     model = load(name)
     new = tq.Model(**stored_objects.LINE, reservation_price=LAWS[name.partition("/model_")[2]])

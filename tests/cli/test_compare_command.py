@@ -1,5 +1,9 @@
+from decimal import Decimal
+
 import pytest
 
+import plain
+import tandemq as tq
 from lines import KEYS, WORKSHOP, balanced
 from reference import cases
 
@@ -64,3 +68,27 @@ def test_bad_files_are_refused_before_the_work(cli, model_file, tmp_path):
     both = cli("compare", path, "--out-cutoff", out, "--out-two-prices", out)
     assert "different files" in both.refusal()
     assert not out.exists()
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-9])
+def test_a_revenue_has_only_the_digits_that_its_gain_has(cli, model_file, tol):
+    keys = {
+        "arrival_rate": 3,
+        "service_rates": [2, 3],
+        "buffers": [2, 1],
+        "holding_costs": [200, 200],
+        "prices": [400, 420, 440, 460, 480, 1000],
+        "reservation_price": {"distribution": "uniform", "low": 400, "high": 500},
+    }
+    dynamic = cli("compare", model_file(keys), "--tol", tol).out.splitlines()[2]
+    shown = Decimal(dynamic.split()[3]).normalize()
+    model = tq.Model(**keys)
+    truth = plain.Line(model).evaluate(tq.solve(model, tol=tol).policy).revenue
+    assert abs(float(shown) - truth) <= 10.0 ** shown.as_tuple().exponent
+
+
+def test_a_cost_too_small_to_resolve_is_shown_as_a_bound(cli, model_file):
+    keys = KEYS | {"arrival_rate": 0.0646, "service_rates": [4.37], "buffers": [70]}
+    keys |= {"servers": [3], "abandonment_rates": [0.0365], "drop_costs": [15]}
+    rows = cli("compare", model_file(keys), "--method", "multigrid").out.splitlines()
+    assert all("below" in row for row in rows[2:5])

@@ -32,6 +32,7 @@ def tail_of(variable, price):
         functools.partial(tail_of, stats.poisson_binom(CHANCES)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*a rounding lower")  # some of these laws are an `sf`
 def test_poisson_binom_keeps_its_gain_in_a_pickle(given, send):
     model = send(send(tq.Model(**LINE, reservation_price=given)))
     assert tq.solve(model).gain == pytest.approx(5.510686778, rel=1e-9)

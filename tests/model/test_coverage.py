@@ -1,8 +1,10 @@
 import inspect
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import tandemq as tq
 
@@ -117,3 +119,35 @@ def test_only_the_prices_that_a_policy_quotes_count():
 def test_the_prices_are_named(prices, words):
     with pytest.warns(tq.ExtrapolationWarning, match=f"^the prices {words} lie outside"):
         tq.solve(MODEL.replace(prices=prices))
+
+
+ATOMS = {"distribution": "discrete", "values": [1.2, 1.7, 1.7]}
+
+
+@pytest.mark.parametrize(
+    ("law", "prices"),
+    [
+        (ATOMS, np.arange(1, 2.05, 0.1)[7:]),
+        ({"distribution": "piecewise", "prices": [1, 1.7], "acceptance": [1, 0.5]}, [1.7 + 4e-16]),
+        (stats.binom(5, 0.5), [(0.1 + 0.2) * 10]),
+        (stats.binom(5, 0.5).sf, [1, 2, 3]),
+        (stats.ecdf([1, 2, 3]).sf.evaluate, [1, 2, 3]),
+    ],
+)
+@pytest.mark.parametrize("call", ["solve", "compare", "evaluate", "static_sweep"])
+def test_a_price_that_just_misses_an_atom_is_warned_of_once(call, law, prices):
+    with pytest.warns(UserWarning, match="accept one that is a rounding lower") as caught:
+        CALLS[call](MODEL.replace(reservation_price=law, prices=prices))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_prices_on_their_atoms_and_a_function_of_the_menu_alone_get_no_warning():
+    on_atoms = MODEL.replace(reservation_price=ATOMS, prices=np.arange(1, 2.05, 0.1).round(2))
+    looked_up = MODEL.replace(reservation_price={1.2: 1, 1.7: 2 / 3}.__getitem__, prices=[1.2, 1.7])
+    assert tq.compare(on_atoms).static_price == 1.2
+    assert tq.solve(looked_up).gain == pytest.approx(tq.solve(on_atoms).gain, rel=1e-9)
+
+
+def test_a_density_is_refused_inside_a_partial_too():
+    with pytest.raises(tq.ModelError, match="pdf gives a density"):
+        MODEL.replace(reservation_price=partial(stats.expon.pdf, scale=3))

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import pickle
 import subprocess
@@ -118,3 +119,11 @@ def test_making_a_model_loads_no_slow_library():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "tandemq" in loaded
     assert not {"scipy.stats", "matplotlib", "typer", "mpi4py", "distributed"} & set(loaded)
+
+
+def test_a_program_that_knows_only_the_first_keys_can_change_the_number_of_stations():
+    lists = {"service_rates": [8] * 3, "buffers": [1] * 3, "servers": [1] * 3}
+    longer = dataclasses.replace(SMALL, **lists, holding_costs=[0] * 3)
+    assert longer == SMALL.replace(**lists)
+    with pytest.raises(tq.ModelError, match="abandonment_rates and service_rates"):
+        SMALL.replace(abandonment_rates=[1, 0]).replace(**lists)

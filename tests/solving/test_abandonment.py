@@ -8,6 +8,7 @@ import pytest
 
 import plain
 import tandemq as tq
+from lines import WORKSHOP
 
 METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
 
@@ -131,3 +132,19 @@ def test_a_line_that_is_best_closed_though_a_job_that_will_abandon_pays(method):
     assert np.nanmin(best.policy) == 324
     lower, upper = best.gain_bounds
     assert -1e-9 < lower <= 0 <= upper < 1e-9
+
+
+def test_extreme_rates_end_in_an_error_and_never_in_useless_bounds():
+    model = WORKSHOP.replace(drop_costs=[100, 50, 0])
+    with pytest.raises(tq.ModelError, match="overflow float64"):
+        tq.solve(model.replace(abandonment_rates=[1e308] * 3))
+    for rate in (1e15, 1e30):
+        with pytest.raises(tq.ConvergenceError):
+            tq.solve(model.replace(abandonment_rates=[rate] * 3))
+
+
+def test_a_station_where_no_job_can_wait_needs_no_longer_simulation():
+    model = WORKSHOP.replace(buffers=[4, 0, 1], abandonment_rates=[0.5, 0.1, 0])
+    run = tq.simulate(model, 500, customers=200_000, seed=1)
+    assert run.drop_rates[1] == tq.evaluate(model, 500).drop_rates[1] == 0
+    assert "drop_rates" not in run.unreliable

@@ -108,3 +108,12 @@ def test_a_method_that_a_trap_defeats_ends_with_advice_and_its_best_bounds(metho
     lower, upper = caught.value.solution.gain_bounds
     # With a bias of zero, the bounds are the least and the greatest reward rate.
     assert -1e-9 <= lower <= gain_in_fractions(model, policy) <= upper <= 300 + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_multigrid_finds_the_law_of_a_small_uneven_policy(seed):
+    rng = np.random.default_rng(seed)
+    model = line(5, [1, 2][: 1 + seed % 2], [6, 2][: 1 + seed % 2])
+    policy = rng.choice([100.0, 850.0], model.shape)
+    exact = tq.evaluate(model, policy, method="direct").stationary
+    assert abs(tq.evaluate(model, policy, method="multigrid").stationary - exact).sum() < 1e-8

@@ -28,6 +28,9 @@ constexpr struct {
     double raised_share = 1.0 / 16;
     /// or to less, if the origin would then have less than this probability.
     double least_origin_mass = 0.01;
+    /// A start has this much mass spread over all the states. A correction keeps one state's value,
+    /// and if that were zero an exact one would leave no mass at all.
+    double spread_mass = 0.1;
 } stationary_tuning;
 
 /// Scales the law to sum to 1. Negative entries are errors of an iterative method, and zero is
@@ -135,8 +138,10 @@ private:
     bool iterate_from_both_ends(const Stage& stage, const Buffer<double>& law) {
         const Index slab = chain_.box().slab();
         const Buffer<double> other(law.size());
+        const double spread = stationary_tuning.spread_mass / static_cast<double>(law.size());
+        std::fill(other.begin(), other.end(), spread);
         std::fill(other.end() - 2 * slab, other.end(), 0.5 / static_cast<double>(slab));
-        std::fill(law.begin(), law.end(), 0.0);
+        std::fill(law.begin(), law.end(), spread);
         law[0] = 1;
         return iterate(stage, true, law) && iterate(stage, true, other) &&
                context_.kernels.rescale(other.data(), 1, law.data(), law.size()) <=

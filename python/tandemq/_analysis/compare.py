@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +21,12 @@ from .._prices.menu import Menu
 from .._prices.shortcuts import has_costs, tiny_gaps_can_be_refined
 from .._solving.elimination import can_eliminate
 from .._solving.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from .._solving.evaluate import holding_cost
 from .._solving.optimize import optimize
 from .._solving.solve import make_solution, solve
 from .earnings import Earning, known_gain, require_order
 from .gaps import Bounded, Gap, make_gap, show_gap
 from .regret import regrets
-from .revenue import find_revenue
+from .revenue import Accounts
 from .static_search import StaticSearch
 from .threshold_search import BYTES_A_STATE, ThresholdSearch
 from .thresholds import ThresholdPolicy
@@ -122,47 +120,34 @@ class Comparison:
     _policy: Floats | None = None
 
     @cached_property
-    @silences_inner_calls
     def dynamic_cost(self) -> float:
         """Holding and drop costs per unit time under the best policy."""
-        return self._cost(dynamic_policy(self)) if has_costs(self.model) else 0.0
+        return accounts_of(self, "dynamic").cost()[0]
 
     @cached_property
     def static_cost(self) -> float:
         """Holding and drop costs per unit time under the best single price."""
-        return self._cost(self.static_price)
+        return accounts_of(self, "static").cost()[0]
 
     @cached_property
     def simple_cost(self) -> float:
         """Holding and drop costs per unit time under the simple price."""
-        return self._cost(self.simple_price)
+        return accounts_of(self, "simple").cost()[0]
 
     @cached_property
     def dynamic_revenue(self) -> float:
         """Payments per unit time under the best policy."""
-        return self._revenue("dynamic", partial(dynamic_policy, self))
+        return accounts_of(self, "dynamic").revenue(self.dynamic_cost)[0]
 
     @cached_property
     def static_revenue(self) -> float:
         """Payments per unit time under the best single price."""
-        return self._revenue("static", lambda: self.static_price)
+        return accounts_of(self, "static").revenue(self.static_cost)[0]
 
     @cached_property
     def simple_revenue(self) -> float:
         """Payments per unit time under the simple price."""
-        return self._revenue("simple", lambda: self.simple_price)
-
-    def _revenue(self, kind: str, policy: Callable[[], float | Floats]) -> float:
-        total: float = getattr(self, f"{kind}_gain") + getattr(self, f"{kind}_cost")
-        if not has_costs(self.model):
-            return total
-        options = (self.tol, self._method, self._threads)
-        return find_revenue(self.model, policy, own_bounds(self, kind), total, options)
-
-    def _cost(self, policy: float | Floats) -> float:
-        if not has_costs(self.model):
-            return 0.0
-        return holding_cost(self.model, policy, self._threads, method=self._method, tol=self.tol)
+        return accounts_of(self, "simple").revenue(self.simple_cost)[0]
 
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
@@ -188,6 +173,16 @@ def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
     if kind == "dynamic":
         return row.dynamic_gain_bounds
     return getattr(row, f"_{kind}_bounds") or (getattr(row, f"{kind}_gain"),) * 2
+
+
+def accounts_of(row: Comparison, kind: str) -> Accounts:
+    """Those of the "dynamic" policy, the "static" price or the "simple" price."""
+
+    def policy() -> float | Floats:
+        return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
+
+    gain, bounds = getattr(row, f"{kind}_gain"), own_bounds(row, kind)
+    return Accounts(row.model, policy, gain, bounds, row.tol, row._method, row._threads)
 
 
 def dynamic_policy(row: Comparison) -> Floats:

@@ -17,11 +17,9 @@ from .._model.memory import require_memory
 from .._model.model import Model, PriceInterval
 from .._model.states import can_sell, from_index
 from .._prices.menu import entry_rates
-from .._prices.shortcuts import has_costs
 from .._prices.simple import simple_offer
 from .._solving.engine import DEFAULT_TOL
-from .._solving.evaluate import holding_cost
-from .revenue import find_revenue
+from .revenue import Accounts
 
 _NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
 
@@ -59,18 +57,17 @@ class ThresholdPolicy:
     @cached_property
     def cost(self) -> float:
         """Holding and drop costs per unit time. If any, first use finds the stationary law."""
-        if not has_costs(self.model):
-            return 0.0
-        policy, threads = self.policy, self._threads
-        return holding_cost(self.model, policy, threads, method=self._method, tol=self._tol)
+        return self._accounts().cost()[0]
 
     @cached_property
     def revenue(self) -> float:
         """Payments per unit time: the gain plus the cost."""
-        if not has_costs(self.model) or self._bounds is None:
-            return self.gain + self.cost
-        total, options = self.gain + self.cost, (self._tol, self._method, self._threads)
-        return find_revenue(self.model, lambda: self.policy, self._bounds, total, options)
+        return self._accounts().revenue(self.cost)[0]
+
+    def _accounts(self) -> Accounts:
+        bounds = self._bounds or (self.gain, self.gain)
+        options = (self._tol, self._method, self._threads)
+        return Accounts(self.model, lambda: self.policy, self.gain, bounds, *options)
 
     @property
     def policy(self) -> Floats:

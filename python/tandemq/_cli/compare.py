@@ -8,10 +8,18 @@ from typing import Annotated
 
 import typer
 
-from .._analysis.compare import FIELDS, PROOF_FIELDS, Comparison, gap_in, own_bounds, run_comparison
+from .._analysis.compare import (
+    FIELDS,
+    PROOF_FIELDS,
+    Comparison,
+    accounts_of,
+    gap_in,
+    own_bounds,
+    run_comparison,
+)
 from .._analysis.gaps import show_gap
 from .._analysis.thresholds import ThresholdPolicy
-from .._base.digits import show_amount, show_between
+from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
@@ -77,16 +85,11 @@ def run(
         draw_comparison(row, plot)
 
 
-def _show_money(row: Comparison, amount: float) -> str:
-    """A revenue or a cost. Only elimination finds these to more digits than the tolerance."""
-    return show_amount(amount, 0.0 if row.method == "direct" else row.tol * amount)
-
-
 def _print_gaps(row: Comparison) -> None:
     money = _MONEY if has_costs(row.model) else ()
     lines: list[list[str | float]] = [["upper bound", "", *[""] * len(money), row.upper_bound, ""]]
     for kind in _KINDS:
-        amounts = [_show_money(row, getattr(row, f"{kind}_{part}")) for part in money]
+        amounts = accounts_of(row, kind).show() if money else []
         amounts.append(show_between(getattr(row, f"{kind}_gain"), own_bounds(row, kind)))
         if kind == "dynamic":
             lines.append([kind, "by state", *amounts, ""])
@@ -107,7 +110,7 @@ def _print_rules(row: Comparison, rules: dict[str, ThresholdPolicy]) -> None:
     lines = []
     for name, rule in rules.items():
         share = "undefined" if math.isnan(rule.share) else f"{rule.share:.4%}"
-        amounts = [_show_money(row, getattr(rule, part)) for part in money]
+        amounts = rule._accounts().show() if money else []
         gain = show_between(rule.gain, rule._bounds or (rule.gain, rule.gain))
         lines.append([name, *amounts, gain, share])
     print()

@@ -22,6 +22,8 @@ class Distribution(ABC):
 
     # Whether the tail is known to be constant between breakpoints.
     stepped = False
+    # Whether it is known to have no step.
+    continuous = False
 
     @abstractmethod
     def tail(self, points: Floats) -> Floats:

@@ -21,6 +21,8 @@ _POINTS_FOR_SCIPY = 2000
 
 
 class Normal(Drawable):
+    continuous = True
+
     def __init__(self, key: str, table: Mapping[str, Any]) -> None:
         checks.keys(f"{key} (normal)", table, ("mean", "std"))
         self._mean = checks.number(f"{key}.mean", table["mean"])
@@ -46,6 +48,8 @@ class Normal(Drawable):
 
 
 class Uniform(Drawable):
+    continuous = True
+
     def __init__(self, key: str, table: Mapping[str, Any]) -> None:
         checks.keys(f"{key} (uniform)", table, ("low", "high"))
         self._low = checks.number(f"{key}.low", table["low"])
@@ -73,6 +77,8 @@ class Uniform(Drawable):
 
 
 class Exponential(Drawable):
+    continuous = True
+
     def __init__(self, key: str, table: Mapping[str, Any]) -> None:
         checks.keys(f"{key} (exponential)", table, (), ("mean", "rate"))
         if len(table) != 1:

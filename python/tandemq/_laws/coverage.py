@@ -1,11 +1,17 @@
-"""The text of the warning that prices lie outside the range of the demand data."""
+"""The texts of warnings about prices: outside the demand data, or a rounding above an atom."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.errors import ModelError
+from .base import Distribution, Floats
+
 _LISTED = 4  # more prices than this are given as ranges
+# A price is taken to be meant for an atom if acceptance falls by _STEP within the share _NEAR of
+# the price, which allows for the roundings of a few hundred additions.
+_NEAR, _STEP = 1e-13, 1e-7
 
 
 def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool = False) -> str:
@@ -36,3 +42,20 @@ def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool 
 
 def _span(first: float, last: float) -> str:
     return f"{first:.10g}" if first == last else f"from {first:.10g} to {last:.10g}"
+
+
+def missed_atom(distribution: Distribution, prices: Floats) -> str:
+    """The warning for the first price that loses an atom just under it, or "" if none does."""
+    try:
+        under, at = distribution.tail(prices * (1 - _NEAR)), distribution.tail(prices)
+    except ModelError:  # a user's function need only be defined on the menu
+        return ""
+    missed = under - at > _STEP
+    if not missed.any():
+        return ""
+    k = missed.argmax()
+    return (
+        f"a share {at[k]:.6g} accept the price {float(prices[k])!r}, but {under[k]:.6g} accept one "
+        "that is a rounding lower. If those customers are meant to accept it, round the prices, "
+        "or give P(W >= price) in place of P(W > price), such as SciPy's sf"
+    )

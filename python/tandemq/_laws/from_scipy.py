@@ -11,7 +11,7 @@ import math
 import sys
 from collections.abc import Mapping
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ _METHODS_THAT_ARE_NO_TAIL = {
 
 class Continuous(Drawable):
     """A frozen distribution or a random variable, with no atoms."""
+
+    continuous = True
 
     def __init__(self, key: str, variable: Any, source: Any) -> None:
         self._key = key
@@ -73,7 +75,7 @@ class Continuous(Drawable):
 class Lattice(Continuous):
     """A discrete SciPy distribution, whose values are the integers plus a constant shift."""
 
-    stepped = True
+    stepped, continuous = True, False
 
     def __init__(self, key: str, variable: Any, source: Any, shift: float = 0.0) -> None:
         super().__init__(key, variable, source)
@@ -124,6 +126,8 @@ class ShiftedSample(Discrete):
 
 class KernelEstimate(Drawable):
     """A `gaussian_kde`, which is a mixture of normal laws of one width."""
+
+    continuous = True
 
     def __init__(self, key: str, estimate: Any) -> None:
         if estimate.d != 1:
@@ -193,7 +197,8 @@ def from_object(key: str, given: Any) -> Drawable:
         return (Lattice if discrete else Continuous)(key, given, given)
     raise ModelError(
         f"{key} is not a SciPy distribution: {checks.show(given)}. "
-        "Pass a function giving P(W >= price) instead."
+        "Pass a function giving P(W >= price) instead, or a sample's values as "
+        "{'distribution': 'discrete', 'values': ...}."
     )
 
 
@@ -207,6 +212,8 @@ def refuse_other_methods(key: str, function: object) -> None:
 
     On a few prices its values may happen to fall from 1 to 0, and would pass for a tail's.
     """
+    while isinstance(function, partial):
+        function = function.func
     owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
     if is_kernel_estimate(owner) and name in ("evaluate", "__call__"):
         name = "pdf"

@@ -1,4 +1,4 @@
-"""Saying so when a price lies outside what the demand data covers."""
+"""Saying so when a price lies outside what the demand data covers, or just misses an atom."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ExtrapolationWarning
-from .._laws.coverage import uncovered
+from .._laws.coverage import missed_atom, uncovered
 from .model import Model, PriceInterval
 from .states import can_sell
 
@@ -44,12 +44,20 @@ def silences_inner_calls(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
-    """Warn of the prices of a checked policy, or else the model's own, that lie beyond its data."""
+    """Warn of doubtful prices in a checked policy, or else among the model's own."""
     law = getattr(model, "reservation_price", None)
-    if law is None or law.covers is None or _depth.get() > 1:
+    if law is None or _depth.get() > 1:
         return
-    if message := _message(model, law.covers, policy):
+    if law.covers is not None and (message := _message(model, law.covers, policy)):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
+    prices = model.prices if policy is None else policy
+    # An interval holds the atom itself, and a policy's array has too many prices to read twice.
+    if law.distribution.continuous or isinstance(prices, PriceInterval):
+        return
+    quoted = np.asarray(prices, dtype=np.float64)
+    few = policy is None or quoted.ndim == 0
+    if few and (message := missed_atom(law.distribution, quoted.ravel())):
+        warnings.warn(message, stacklevel=_USERS_LINE)
 
 
 def _message(model: Model, covers: tuple[float, float], policy: ArrayLike | None) -> str:

@@ -114,7 +114,12 @@ class Model:
         for name in defaults:
             values[name] = KEYS[name].default_for(stations)
         for name in STATION_KEYS:
-            if len(values[name]) != stations:
+            if len(values[name]) == stations:
+                continue
+            # A program that copies a model's fields cannot resize a key that is newer than it is.
+            if not KEYS[name].always_written and set(values[name]) == {KEYS[name].default}:
+                values[name] = KEYS[name].default_for(stations)
+            else:
                 raise ModelError(
                     f"{name} and service_rates must each have one entry a station, "
                     f"but they have {len(values[name])} and {stations}"

@@ -103,7 +103,11 @@ def coupled_paths(
 
 
 def _uncovered_features(model: Model) -> list[str]:
-    """The model's features that the recursion cannot follow. Holding costs change no path."""
-    names = {"servers": "several servers", "blocking": "blocking after service"}
-    harmless = {"holding_costs"} if model.stations > 1 else {"holding_costs", "blocking"}
+    """The model's features that the recursion cannot follow. Costs change no path."""
+    names = {
+        "servers": "several servers",
+        "blocking": "blocking after service",
+        "abandonment_rates": "abandonment",
+    }
+    harmless = {"holding_costs", "drop_costs"} | (set() if model.stations > 1 else {"blocking"})
     return [names.get(key, key) for key in model._options() if key not in harmless]

@@ -15,7 +15,7 @@ from .._base.progress import Progress
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.memory import require_memory
-from .._model.model import Model, is_charged, require_model
+from .._model.model import Model, require_model
 from .._model.states import blocked_limits
 from .._prices.policy import as_policy, extra_bytes, prices_and_rates
 from .._simulator import Line
@@ -72,7 +72,11 @@ class Simulation:
     drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"drop_rates": np.zeros_like(state["mean_jobs"])} | state)
+        none = np.zeros_like(state["mean_jobs"])
+        intervals = state["intervals"] | {
+            "drop_rates": state["intervals"].get("drop_rates", (none, none))
+        }
+        vars(self).update({"drop_rates": none} | state | {"intervals": intervals})
 
     def __repr__(self) -> str:
         money = ("revenue", "cost") if self.cost else ()
@@ -187,6 +191,13 @@ def _run(line: Line, sizes: list[int]) -> Floats:
     return totals
 
 
+def _may_drop(model: Model) -> list[bool]:
+    """Whether a job can abandon each station. With no buffer, it must be kept from starting."""
+    held_up = model.stations - 1 if model.blocking == "communication" else 0
+    stations = enumerate(zip(model.abandonment_rates, model.buffers, strict=True))
+    return [rate > 0 and (places > 0 or j < held_up) for j, (rate, places) in stations]
+
+
 def _estimates(
     model: Model, totals: Floats, sizes: Floats, confidence: float
 ) -> dict[str, Estimate | list[Estimate]]:
@@ -194,10 +205,12 @@ def _estimates(
     jobs, blocked, dropped = np.split(totals.T[5:], 3)
     cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
     never = Estimate(0.0, 0.0, 0.0, True)
+    may_drop = _may_drop(model)
+    charged = any(model.holding_costs) or np.dot(model.drop_costs, may_drop) > 0
     return {
         "gain": estimate(revenue - cost, time, confidence, (-math.inf, math.inf)),
         "revenue": estimate(revenue, time, confidence),
-        "cost": estimate(cost, time, confidence) if is_charged(model) else never,
+        "cost": estimate(cost, time, confidence) if charged else never,
         "throughput": estimate(admitted, time, confidence),
         "blocking_probability": estimate(full, time, confidence, (0.0, 1.0)),
         "loss_probability": estimate(lost, sizes, confidence, (0.0, 1.0)),
@@ -207,8 +220,8 @@ def _estimates(
             for area, most in zip(blocked, blocked_limits(model), strict=True)
         ],
         "drop_rates": [
-            estimate(count, time, confidence) if rate else never
-            for count, rate in zip(dropped, model.abandonment_rates, strict=True)
+            estimate(count, time, confidence) if possible else never
+            for count, possible in zip(dropped, may_drop, strict=True)
         ],
         "mean_time": estimate(jobs.sum(axis=0), admitted, confidence),  # by Little's law
     }

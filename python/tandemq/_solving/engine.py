@@ -90,12 +90,13 @@ def make_engine(
 
 def compile_model(model: Model) -> _core.Chain:
     chain = _compile(require_model(model))
-    if chain.overflows(model.arrival_rate):
+    if chain is None or chain.overflows(model.arrival_rate):
         raise ModelError("the stations' rates or costs overflow float64: use other units")
     return chain
 
 
-def _compile(model: Model) -> _core.Chain:
+def _compile(model: Model) -> _core.Chain | None:
+    """None if a rate is infinite, the only fault in a checked model that the core refuses."""
     if model.stations < _MAX_STATES.bit_length() and model.states <= _MAX_STATES:
         try:
             return _core.compile_line(
@@ -107,6 +108,8 @@ def _compile(model: Model) -> _core.Chain:
                 model.abandonment_rates,
                 model.drop_costs,
             )
+        except ValueError:
+            return None
         except OverflowError:
             pass
     raise ModelError(
@@ -217,7 +220,11 @@ def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
 def lost_in_costs(outcome: Outcome, tol: float, model: Model) -> bool:
     """Whether only rounding keeps the bounds apart, and by less than tol x a full line's cost.
 
-    That cost sets the size of the bias, and so of the rounding, however small the gain is.
+    That cost sets the size of the bias, and so of the rounding, however small the gain is. Drops
+    count at the rate of arrivals, which they cannot exceed for long.
     """
-    width = outcome.upper - outcome.lower
-    return outcome.status == "rounding" and width < tol * compile_model(model).most_cost()
+    if outcome.status != "rounding":
+        return False
+    holding = compile_model(model.replace(drop_costs=None)).most_cost()
+    most_cost = holding + model.arrival_rate * max(model.drop_costs)
+    return outcome.upper - outcome.lower < tol * most_cost

@@ -151,18 +151,6 @@ def evaluate(
     return _balanced(law, tol, result)
 
 
-def holding_cost(
-    model: Model,
-    policy: float | Floats,
-    threads: int | None,
-    *,
-    method: str = "auto",
-    tol: float = DEFAULT_TOL,
-) -> float:
-    """The cost per unit time under a solve's policy, whose gain is known already."""
-    return cost_with_error(model, policy, threads, method=method, tol=tol)[0]
-
-
 def cost_with_error(
     model: Model,
     policy: float | Floats,
@@ -171,6 +159,7 @@ def cost_with_error(
     method: str = "auto",
     tol: float = DEFAULT_TOL,
 ) -> tuple[float, float]:
+    """The cost per unit time and its error, under a policy whose gain is known already."""
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:
         law = engine.solver.stationary(*prices_and_rates(model, policy), tol, poll)

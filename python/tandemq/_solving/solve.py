@@ -26,7 +26,7 @@ from .._model.states import can_sell, locate, price_list
 from .._prices.menu import Menu
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from .evaluate import holding_cost
+from .evaluate import cost_with_error
 from .optimize import optimize
 
 
@@ -64,7 +64,7 @@ class Solution:
         """Costs per unit time. If the model has any, first use finds the stationary law."""
         if not is_charged(self.model):
             return 0.0
-        return holding_cost(self.model, self.policy, self.threads)
+        return cost_with_error(self.model, self.policy, self.threads)[0]
 
     @property
     def revenue(self) -> float:
