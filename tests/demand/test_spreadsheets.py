@@ -72,6 +72,12 @@ READ = [
     ("name,WTP,size / A,10,4 / B,20,7", {10: 1, 20: 1}),
     ("WTP,size / 10,4 / 10,7 / 20,4", {10: 2, 20: 1}),
     ("WTP,Weight (kg),customer number / 10,4,71 / 20,7,32", {10: 1, 20: 1}),
+    ("price,Won (1=yes 0=no) / 10,1 / 20,0", {10: (1, 1), 20: (1, 0)}),
+    ("price,Won (not accepted=0 yes=1) / 10,1 / 20,0", {10: (1, 1), 20: (1, 0)}),
+    ("price,Won (0=yes 1=no) / 10,yes / 20,no", {10: (1, 1), 20: (1, 0)}),
+    ("WTP;count / 1000,500;2,000 / 1200,000;1,000", {1000.5: 2, 1200: 1}),
+    ("WTP / KWD 1.250 / KWD 0.750", {1.25: 1, 0.75: 1}),
+    ('"VAT % / paid",price,quotes,won / 7,10,100,40 / 7,20,200,60', {10: (100, 40), 20: (200, 60)}),
     ("thousands.csv", LOG),
     ("thousands_german.csv", LOG),
     ('price,quotes,won / 10,"2,000","1,000" / 20,"1,000",80', {10: (2000, 1000), 20: (1000, 80)}),
@@ -114,6 +120,7 @@ IN_DOUBT = [
     ("name;WTP (EUR) / A;1.459 / B;1.519", "could be 1.459 or 1459", "--decimal point", 2),
     ("WTP,count / 10,#REF! / 20,#REF!", "holds no numbers", "--ignore count", 2),
     ("WTP,frequency / 10,#N/A / 20,#N/A", "holds no numbers", "--ignore frequency", 2),
+    ("WTP,n_buyers / 10, / 20,", "holds no numbers", "--ignore n_buyers", 2),
     ("WTP,n / 10,4 / 10,2 / 20,3", "'n' may count", "--column count=n", 9),
     ("WTP,# customers / 10,4 / 20,3", "may count", "--column 'count=# customers'", 7),
     ("WTP,Count of WTP / 10,4 / 20,3", "may count", "--column 'count=Count of WTP'", 7),
@@ -121,6 +128,19 @@ IN_DOUBT = [
     ("WTP,% of customers / 10,40 / 20,60", "may hold shares", "--ignore '% of customers'", 2),
     ("client,WTP,n_buyers / A,10,4 / B,20,3", "one customer", "--ignore n_buyers", 2),
     ("WTP,frequency,n_buyers / 10,1,4 / 20,2,3", "both count", "--column count=n_buyers", 7),
+    (
+        "Accepted in % / price,quotes,won / 10,200,80 / 20,200,60",
+        "title",
+        "--column percent=won",
+        400,
+    ),
+    (
+        "Win rate,, / price,quotes,won / 10,200,80 / 20,200,60",
+        "title",
+        "--column accepted=won",
+        400,
+    ),
+    ("WTP / KWD 1.250 / KWD 950", "could be 1.25 or 1250", "--decimal point", 2),
     ("WTP,frequency / 10,0.5 / 20,2", "whole number", "--ignore frequency", 2),
     ("price,won,quotes / 10,1,$12 / 20,0,$25", "holds money", "--ignore quotes", 2),
     ("price,won,quotes / 10,yes,3 / 20,no,2", "holds yes and no", "--column count=quotes", 5),
@@ -395,3 +415,30 @@ def test_a_model_does_not_drop_a_count(saved):
     for option, share in ({"ignore": "n"}, 0.5), ({"columns": {"count": "n"}}, 0.2):
         law = tq.Model(**keys, reservation_price=data | option).reservation_price
         assert law(20) == pytest.approx(share)
+
+
+@pytest.mark.parametrize("title", ["Prices with 19% VAT", "Rate card", "Prices per 100 kg"])
+def test_a_title_about_something_else_leaves_counts_as_they_are(saved, title):
+    path = saved(f"{title} / price,quotes,won / 10,200,80 / 20,200,60")
+    assert seen(tq.fit_demand(path)) == {10: (200, 80), 20: (200, 60)}
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("price,Accepted (0=yes 1=no) / 10,1 / 20,0", "0 is yes"),
+        ("price,Accepted (yes = 0) / 10,1 / 20,0", "0 is yes"),
+        ("price,Accepted [1: declined] / 10,1 / 20,0", "1 is no"),
+        ("0 = ja; 1 = nein / price,accepted / 10,1 / 20,0", "0 is yes"),
+        ("price,quotes,Accepted (‰) / 10,200,800 / 20,200,60", "thousandths.* Divide"),
+        ("price,quotes,Won (per 1000) / 10,200,80 / 20,200,60", "thousandths.* Divide"),
+    ],
+)
+def test_answers_in_another_code_are_refused(saved, source, cause):
+    with pytest.raises(tq.ModelError, match=cause):
+        tq.fit_demand(saved(source))
+
+
+def test_a_pandas_column_in_another_code_is_refused():
+    with pytest.raises(tq.ModelError, match="0 is yes"):
+        tq.fit_demand([10, 20], accepted=pd.Series([1, 0], name="Won (0=yes 1=no)"))

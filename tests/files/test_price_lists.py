@@ -77,3 +77,9 @@ def test_the_commands_take_the_options(cli, model_file, tmp_path):
     assert cli("evaluate", model, *options, "--json").json()["gain"] == pytest.approx(550)
     simulated = cli("simulate", model, *options, "--customers", 1e4, "--seed", 1, "--json").json()
     assert simulated["gain"] == pytest.approx(550, rel=0.1)
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", ","), (";", "."), ("\t", ","), (",", ".")])
+def test_every_number_may_have_three_decimals(load, delimiter, mark):
+    text = "jobs_1 price format_version\n0.000 1000.500 1.000\n1.000 950.000 1.000\n"
+    assert load(text.replace(".", mark).replace(" ", delimiter)) == [1000.5, 950]

@@ -95,7 +95,7 @@ class Meanings:
         """For finding the header. Counts and currencies are left out, as titles often name them."""
         if heading.text and heading.name in self._named_headings:
             return self._named_headings[heading.name]
-        column = _usual_column(heading)
+        column = usual_column(heading)
         return None if column in ("count", "currency", "refused") else column
 
     def find(self, sheet: Sheet) -> dict[str, int]:
@@ -105,7 +105,7 @@ class Meanings:
         taken = ignored.union(*found.values())
         free = {i: heading for i, heading in enumerate(sheet.headings) if i not in taken}
         for position, heading in free.items():
-            if (column := _usual_column(heading)) and column not in self._ruled_out:
+            if (column := usual_column(heading)) and column not in self._ruled_out:
                 found.setdefault(column, []).append(position)
         # A column headed "No" usually numbers the rows, so yes and no count only as a pair.
         names = {heading.name for heading in free.values() if len(heading.name) > 1}
@@ -155,7 +155,7 @@ def _has_word(heading: Heading, words: str) -> bool:
     return re.search(rf"(?<![a-z])(?:{words})(?![a-z])|%", text) is not None
 
 
-def _usual_column(heading: Heading) -> str | None:
+def usual_column(heading: Heading) -> str | None:
     column = _USUAL.get(heading.name)
     if not says_share(heading):
         return column

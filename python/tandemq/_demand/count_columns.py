@@ -15,7 +15,7 @@ from .._formats.numbers import read_amount
 from .._formats.sheets import Cells
 from .._formats.tables import Table
 from .._formats.words import is_failed_formula
-from .columns import IN_PYTHON, Meanings, advice, ignoring, says_share
+from .columns import IN_PYTHON, advice, ignoring, says_share, usual_column
 
 _ONE = r"(?:customer|client|person|respondent|response|buyer|quote|observation)"
 _PEOPLE = rf"(?:{_ONE}s|people|[ei]nquiries|obs)"
@@ -54,7 +54,11 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
     suspects = [i for i, heading in enumerate(headings) if i not in taken and _suggests(heading)]
     if not suspects:
         return
-    columns = {i: cells for i, cells in table.sheet.read(suspects).items() if _may_count(cells)}
+    columns = {
+        i: cells
+        for i, cells in table.sheet.read(suspects).items()
+        if _may_count(cells) or ("count" not in table and _COUNT.fullmatch(headings[i].name))
+    }
     for position in columns:
         if _COUNT.fullmatch(headings[position].name):
             if "count" not in table:
@@ -89,8 +93,7 @@ def why_single_customers(table: Table) -> str:
 
 def is_tally_of_prices(series: Any) -> bool:
     """Whether a pandas column is indexed by price and counts, as `groupby("WTP").size()` does."""
-    usual = Meanings(None, ())
-    levels = {usual.recognise(read_heading(str(name))) for name in series.index.names}
+    levels = {usual_column(read_heading(str(name))) for name in series.index.names}
     counts = series.name is None or _suggests(read_heading(str(series.name)))
     return counts and bool(levels & {"price", "reservation_price"})
 

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.errors import ModelError
 from .._formats.frames import FrameSheet, is_series, text_levels
-from .._formats.numbers import AmbiguousNumberError, NumberError, read_numbers
+from .._formats.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 from .._formats.totals import may_label_summary, refuse_totals
 from .._formats.words import read_answer, trim
 from .._laws.base import Floats
 from .count_columns import is_tally_of_prices
+from .legends import reversed_legend
 from .observations import Observations, first_bad_price, tally
 
 
@@ -89,6 +90,9 @@ def _prices(prices: object, mark: str) -> Floats:
 
 def _answers(accepted: object) -> Floats:
     array = _vector("accepted", accepted, "bfiuU", "yes and no, True and False, or 1 and 0")
+    legend = reversed_legend(str(getattr(accepted, "name", "")))
+    if legend and any(read_amount(trim(str(value))) for value in np.unique(array)):
+        raise ModelError(f"accepted: {legend}")
     if array.dtype.kind == "U":
         texts, which = np.unique(array, return_inverse=True)
         answers = np.array([read_answer(trim(text)) for text in texts.tolist()], np.float64)[which]

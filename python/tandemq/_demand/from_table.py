@@ -24,6 +24,7 @@ from .._formats.words import is_failed_formula, read_answer
 from .._laws.base import Floats
 from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
 from .count_columns import COUNTING_UNIT, find_count, why_single_customers
+from .legends import refuse_other_codes, refuse_shares_by_title
 from .observations import Observations, first_bad_price, tally
 
 # The units with which "Quotes" or "Accepted" is not a plain number of quotes.
@@ -59,7 +60,10 @@ def from_frame(frame: Any, options: Options) -> Observations:
 
 def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     table = Table(sheet, options.meanings.find(sheet), options.mark)
+    refuse_other_codes(table)
     _classify_columns(table, options.meanings)
+    if "quotes" in table and "accepted" in table and "accepted" not in options.meanings.named:
+        refuse_shares_by_title(table)
     main = "price" if "price" in table else "reservation_price"
     ignored = sheet.find_all(options.meanings.ignore)
     for name in (main, "quotes", "count", "refused"):

@@ -39,6 +39,7 @@ class CsvSheet(Sheet):
         self._header = find_header(text, recognise)
         self.headings = self._header.headings
         self.header_place = f"line {self._header.line}"
+        self.titles = self._header.titles
         self.delimiter = self._header.delimiter
         self.usual_mark = _USUAL_MARKS.get(self.delimiter, "")
         self._check_limits(text)

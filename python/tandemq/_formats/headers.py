@@ -40,6 +40,7 @@ class Header(NamedTuple):
     line: int  # on which it ends, counting from 1
     delimiter: str
     cells: int  # the empty ones at its end too
+    titles: tuple[str, ...] = ()  # the lines above it
 
 
 def read_heading(cell: str) -> Heading:
@@ -118,7 +119,10 @@ def find_header(text: str, recognise: Recogniser) -> Header:
             2 * numbers > len(cells) or (len(wanted) > 1 and _is_data([cells[i] for i in wanted]))
         ):
             raise ModelError(f"line {number}: this looks like data, but is above the header")
-    return _with_units_above(header, lines)
+    # A heading may take several lines, so the titles end where the row before the header does.
+    ends = [number for number, _ in _candidates(lines[: header.line]) if number < header.line]
+    titles = (line.strip(f'{_DELIMITERS}" ') for line in lines[: max(ends, default=0)])
+    return _with_units_above(header, lines)._replace(titles=tuple(filter(None, titles)))
 
 
 def _with_units_above(header: Header, lines: list[str]) -> Header:

@@ -10,12 +10,15 @@ from typing import NamedTuple
 from .._base.checks import show
 from .._base.errors import ModelError
 
+# These currencies have three decimals, so 1.250 is a usual way to write one and a quarter.
+_IN_THOUSANDTHS = ("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND")
 _CURRENCY = (
     r"(?:[A-Z]{0,2}[$¢£¤¥฿\u20a0-\u20c0\uffe5\uffe6円元원]|[Kk]r\.?|zł|Kč|S?Fr\.?|Rs\.?|Rp\.?|RM|Ft|"
     r"TL|lei|\u0440(?:\u0443\u0431)?\.|\u0440\u0443\u0431|\u0433\u0440\u043d\.?|"
     # zł, Kč, the euro, and the yen or won, saved in other code pages and decoded as Windows-1252.
     r"z³|Kè|\u02c6|Û|\\|"
     r"(?i:euros?|USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)|"
+    rf"{'|'.join(_IN_THOUSANDTHS)}|"
     r"AED|ARS|BGN|CLP|COP|EGP|HUF|IDR|ILS|ISK|KES|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND)"
 )
 _SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
@@ -197,7 +200,7 @@ def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool, unit: str)
             doubtful.append(min(abs(point), abs(comma)))
             separators.add("." if abs(point) < abs(comma) else ",")
             currencies.add(currency)
-    if len(separators) > 1:
+    if len(separators) > 1 or currencies.intersection(_IN_THOUSANDTHS):
         return ""
     separator = separators.pop()
     other = "," if separator == "." else "."

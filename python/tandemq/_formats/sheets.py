@@ -31,12 +31,14 @@ class Sheet(ABC):
     Attributes:
         headings: One for each column.
         header_place: Where the header is, for messages.
+        titles: The lines of text above the header.
         delimiter: What separates the cells, or "" if the source is not text.
         usual_mark: The decimal mark that such a source tends to have, if there is one.
     """
 
     headings: list[Heading]
     header_place: str
+    titles: Sequence[str] = ()
     delimiter = ""
     usual_mark = ""
 

@@ -17,6 +17,8 @@ from .sheets import Cells, Sheet, show_row
 from .words import is_value, read_answer
 
 _PERCENT_SIGN = re.compile(r"^[%\uff05]\s?|\s?[%\uff05]$")
+_ROUND_THOUSAND = re.compile(r"[0-9]{1,3}([.,])000")
+_THREE_DECIMALS = re.compile(r"-?(?:0|[0-9]{4,})([.,])[0-9]{3}")  # and surely no thousands
 
 
 class Table:
@@ -145,7 +147,7 @@ class Table:
             values[filled] = read_numbers(
                 [cells.texts[code] for code in filled],
                 mark=cells.mark or self._mark,
-                nearby_mark="" if whole else self._mark_of_counts,
+                nearby_mark=self._mark_of_format(cells) if whole else self._mark_of_counts,
                 usual_mark=self.sheet.usual_mark,
                 whole=whole,
                 unit=self.heading(name).unit,
@@ -161,6 +163,15 @@ class Table:
                 cause += f". {advice}"
             raise self._cell_error(name, filled[error.index], cause) from None
         return values[cells.codes]
+
+    def _mark_of_format(self, cells: Cells) -> str:
+        """The decimal mark of counts like 1,000, if other cells show a format of three decimals."""
+        marks = {m[1] if (m := _ROUND_THOUSAND.fullmatch(t)) else "" for t in cells.texts if t}
+        if len(marks) != 1 or not (mark := marks.pop()):
+            return ""
+        texts = (text for column in self._cells.values() for text in column.texts)
+        shown = (match[1] for match in map(_THREE_DECIMALS.fullmatch, texts) if match)
+        return mark if mark in shown else ""
 
     def _cell_error(self, name: str, code: int, cause: str) -> ModelError:
         """An error about the cell, or about its whole row if that is a note or a second header."""
