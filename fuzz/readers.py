@@ -122,6 +122,7 @@ def main(name, corpus, *flags):
     escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS.split())
     words.write_text("".join(f'"{word}"\n' for word in escaped))
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", UserWarning)  # a reader's own doubts
     defaults = f"-dict={words}", f"-artifact_prefix={corpus}-", "-max_len=1000", "-timeout=20"
     atheris.Setup([sys.argv[0], str(corpus), *defaults, *flags], atheris.instrument_func(target))
     atheris.Fuzz()

@@ -124,7 +124,6 @@ IN_DOUBT = [
     ("WTP,n / 10,4 / 10,2 / 20,3", "'n' may count", "--column count=n", 9),
     ("WTP,# customers / 10,4 / 20,3", "may count", "--column 'count=# customers'", 7),
     ("WTP,Count of WTP / 10,4 / 20,3", "may count", "--column 'count=Count of WTP'", 7),
-    ("WTP,weight / 10,4 / 20,3", "may count", "--ignore weight", 2),
     ("WTP,% of customers / 10,40 / 20,60", "may hold shares", "--ignore '% of customers'", 2),
     ("client,WTP,n_buyers / A,10,4 / B,20,3", "one customer", "--ignore n_buyers", 2),
     ("WTP,frequency,n_buyers / 10,1,4 / 20,2,3", "both count", "--column count=n_buyers", 7),
@@ -210,7 +209,7 @@ def test_doubt_is_refused_with_an_option_that_settles_it(
         ("WTP / 950 / 1100 / 1250 / 1400 / 4700 / 1175", 6),
         ("name,WTP / A,10 / B,25 / Max,25 / Min,10", 5),
         ("name,WTP / A,10 / B,25 /  / Survey year,2024", 5),
-        ("WTP,count / 10,4 / 20,5 / 30,9", 4),
+        ("WTP,count / 10,41 / 20,53 / 30,94", 4),
         ("name,WTP,count / A,10,4 / B,25,5 / ,18,9", 4),
         ("price,quotes,won / 10,9,5 / 20,9,4 / 40,9,1 / 70,27,10", 5),
         ("price,quotes,won / 10,9,5 / 20,9,4 / 40,9,1 / 23,27,10", 5),
@@ -392,6 +391,20 @@ def test_selections_from_pandas_columns():
     assert seen(tq.fit_demand(log.price.drop(0), accepted=renumbered)) == {10: (2, 2), 20: (2, 1)}
 
 
+@pytest.mark.parametrize(
+    ("rows", "doubt", "read"),
+    [
+        ("WTP,weight / 10,4 / 20,3", "'weight' may count customers", {10: 1, 20: 1}),
+        ("WTP,count / 10,5 / 20,5 / 30,10", "line 4: 30 is the sum", {10: 5, 20: 5, 30: 10}),
+        ("WTP / 2.375 / 100", "2.375 is read with a decimal point", {2.375: 1, 100: 1}),
+    ],
+)
+def test_a_doubtful_file_that_may_well_be_plain_is_read_with_a_warning(saved, rows, doubt, read):
+    with pytest.warns(UserWarning, match=doubt):
+        assert seen(tq.fit_demand(saved(rows))) == read
+
+
+@pytest.mark.filterwarnings("ignore:.*left unused")  # these fits then fail, and name the column
 def test_the_counts_of_a_pandas_tally_are_used_or_named():
     log = pd.DataFrame({"price": [10] * 3 + [20] * 3, "accepted": [1, 1, 0, 1, 0, 0]})
     sizes = log.groupby(["price", "accepted"]).size()
@@ -400,7 +413,7 @@ def test_the_counts_of_a_pandas_tally_are_used_or_named():
         with pytest.raises(tq.ModelError, match=f"(?i)'{name}'.* --column count="):
             tq.fit_demand(tally)
         assert seen(tq.fit_demand(tally, columns={"count": str(name)})) == {10: (3, 2), 20: (3, 1)}
-    with pytest.raises(tq.ModelError, match="'proportion' may hold shares"):
+    with pytest.raises(tq.ModelError, match="'proportion'"):
         tq.fit_demand(log.value_counts(normalize=True).reset_index())
     with pytest.raises(tq.ModelError, match=r"data.to_frame\('count'\)"):
         tq.fit_demand(sizes)

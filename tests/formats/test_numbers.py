@@ -41,9 +41,7 @@ def test_numbers_are_read_as_people_write_them(texts, values, usual_mark):
         (["5", "1,234"], ".", 1, "could be 1234 or 1.234"),
         (["1.234"], ",", 0, "could be 1.234 or 1234"),
         (["1.234 €"], ".", 0, "could be"),
-        (["100", "99.500"], ".", 1, "could be 99.5 or 99500"),
         (["1,100", "1,250"], ".", 0, "could be 1100 or 1.1"),
-        (["812", "1.444"], ".", 1, "could be 1.444 or 1444"),
         (["999", "1,125"], ",", 1, "could be 1125 or 1.125"),
         (["950", "1500", "1,100"], ".", 2, "could be"),
         (["950", "1,100", "1.250"], ".", 1, "could be"),
@@ -107,3 +105,9 @@ def test_the_kind_of_file_or_column_or_an_option_settles_the_mark(texts, options
 def test_a_number_that_contradicts_the_given_mark_is_refused():
     with pytest.raises(NumberError, match="'12,5' is not a number with a decimal point"):
         read_numbers(["1,100", "12,5"], mark=".")
+
+
+@pytest.mark.parametrize("texts", [["100", "99.500"], ["812", "1.444"]])
+def test_a_plain_decimal_that_is_odd_among_its_neighbours_is_read_with_a_warning(texts):
+    with pytest.warns(UserWarning, match=f"{texts[1]} is read with a decimal point"):
+        assert read_numbers(texts, usual_mark=".") == list(map(float, texts))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -44,10 +45,10 @@ _IDENTIFIER = re.compile(r"(?:\w+_)?(?:id|name|date)")
 
 
 def find_count(table: Table, ignored: Collection[int]) -> None:
-    """Use or refuse each unused column that looks like a count.
+    """Use, refuse or warn of each unused column that looks like a count.
 
     A heading such as "Number of customers" is used. One such as "n" is refused. One such as "size"
-    has other common meanings, so it is refused only if the rows could be a frequency table's.
+    has other common meanings, so it gets a warning if the rows could be a frequency table's.
     """
     headings = table.sheet.headings
     taken = {*ignored, *table.positions.values()}
@@ -74,7 +75,10 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
         return
     for position, cells in columns.items():
         if _is_in_doubt(table, position, cells, columns):
-            raise _refusal(table, headings[position], cells)
+            refusal = _refusal(table, headings[position], cells)
+            if _is_likely(headings[position]):
+                raise refusal
+            warnings.warn(f"{refusal} Until then it is left unused.", stacklevel=1)
 
 
 def why_single_customers(table: Table) -> str:

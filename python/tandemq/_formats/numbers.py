@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -229,5 +230,11 @@ def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool, unit: str)
         return other
     if separator == usual_mark == "." and currencies == {""}:
         padded_unevenly = padded and any(100 <= value < 1000 for value in plain)
-        return "" if nearer_as_thousands or padded_unevenly else "."
+        if nearer_as_thousands or padded_unevenly:
+            warnings.warn(
+                f"{least:.3f} is read with a decimal point, though it stands beside {largest:g}. "
+                "If the point separates thousands, remove it, or give the decimal mark as a comma.",
+                stacklevel=1,
+            )
+        return "."
     return ""

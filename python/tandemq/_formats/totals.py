@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from itertools import islice, product
 from typing import Any, NamedTuple
@@ -49,11 +50,13 @@ def refuse_totals(
         raise _refusal(sheet, found[0], f"{show(found[1])} seems to mark a summary of other rows")
     if values.size < 3:
         return
-    matches = _find_matches(values, counts)
+    matches, doubt = _find_matches(values, counts), None
     if strict and (total := _find_unlikely_sum(values, counts, matches)):
         row, cause = total
         if not _has_numbered_names(_sample(sheet, {row}), position):
-            raise _refusal(sheet, row, cause)
+            doubt = _refusal(sheet, row, cause)
+            if values.size > 3 or any(_is_unlikely(column[:2]) for column in (values, *counts)):
+                raise doubt
     # Any other match could be chance, unless the row also looks unlike the others.
     candidates = set(matches.sums[:_SAMPLE])
     if matches.first_is_sum:
@@ -66,6 +69,8 @@ def refuse_totals(
         raise _refusal(sheet, last, "this row is set apart, and seems to sum up those above")
     if candidates:
         _refuse_unlike_rows(sheet, values, position, candidates)
+    if doubt:  # every column adds up, but two rows of round numbers may do so by chance
+        warnings.warn(f"{doubt} Until then it is read as data.", stacklevel=1)
 
 
 def may_label_summary(cell: str) -> bool:
