@@ -175,6 +175,21 @@ TEST_CASE_TEMPLATE("GCR shrinks the residual as it says, with restarts", Real, f
     }
 }
 
+TEST_CASE("a large constant in the residual costs GCR no steps") {
+    const Matrix matrix = ring(12, 0);
+    const auto steps_beside = [&matrix](double constant) {
+        Context context(1, "baseline");
+        Jacobi<float> jacobi(matrix, true);
+        Gcr<float> gcr(context, jacobi, jacobi, {4, 50, true});
+        const Numbers rhs = random_numbers(12, 6);
+        std::transform(rhs.begin(), rhs.end(), gcr.residual().begin(),
+                       [constant](double value) { return static_cast<float>(value + constant); });
+        Numbers solution(12);
+        return gcr.reduce(0.01, 1, solution.data()).steps;
+    };
+    CHECK(steps_beside(1e4) == steps_beside(0));
+}
+
 TEST_CASE("each cycle gains a digit on Poisson's equation, however fine the grid") {
     for (const std::size_t levels : {4, 9}) {
         for (const int visits : {1, 2}) {

@@ -68,7 +68,8 @@ cdef extern from *:
       Py_ssize_t station;
       bool operator<(const Ending& other) const { return time > other.time; }
     };
-    template <class Queue, class Item> static void try_push(Queue& queue, const Item& item) {
+    template <class Queue, class Item>
+    [[gnu::flatten]] static inline void try_push(Queue& queue, const Item& item) {
       queue.push(item);
     }
     """

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
 namespace tandemq {
@@ -14,6 +15,9 @@ constexpr double least_new_share = 1e-7;
 constexpr double stagnant_share = 0.2;
 // The squared residual is updated by subtraction, which cannot resolve a greater fall in one step.
 constexpr double least_square_ratio = 1e-12;
+// A moment is taken to be off by this many epsilons, since its terms' roundings mostly cancel. The
+// value was found by trial.
+constexpr double moment_roundings = 0.25;
 
 void operator+=(Moments& total, const Moments& part) {
     total.product += part.product;
@@ -41,6 +45,7 @@ Gcr<Real>::Gcr(Context& context, const LinearOperator<Real>& matrix,
 template <class Real>
 typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction, double factor, double* solution) {
     measure_residual();
+    remove_large_mean(reduction);
     const double start = residual_square_;
     const double target = start * reduction * reduction;
     int steps = 0;
@@ -89,6 +94,22 @@ void Gcr<Real>::measure_residual() {
     }
     residual_sum_ = total.sum;
     residual_square_ = centred(total.product, total.sum, total.sum);
+}
+
+/// Beside a large mean, rounding in the moments would hide how far the rest has fallen.
+template <class Real>
+void Gcr<Real>::remove_large_mean(double reduction) {
+    const double mean = residual_sum_ / static_cast<double>(residual_.size());
+    const double noise =
+        moment_roundings * std::numeric_limits<Real>::epsilon() * mean * residual_sum_;
+    if (settings_.up_to_constants && noise > reduction * reduction * residual_square_) {
+        context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+            Real* piece = residual_.data() + at;
+            std::for_each(piece, piece + count,
+                          [by = static_cast<Real>(mean)](Real& r) { r -= by; });
+        });
+        measure_residual();
+    }
 }
 
 /// Finds product k, and its moments with products 0..k and then with the residual.

@@ -89,6 +89,7 @@ public:
 
 private:
     void measure_residual();
+    void remove_large_mean(double reduction);
     bool add_direction(int k);
     void multiply_and_sum(int k);
     void back_substitute(std::vector<double>& weights) const;

@@ -34,6 +34,10 @@ constexpr struct {
 /// a region by one state.
 constexpr int exact_steps_to_halve = 200;
 
+/// No iterative stage comes near this. Where there is as much, its bytes are not counted, which
+/// would take a tenth of a small solve's time.
+constexpr double ample_bytes_a_state = 1e5;
+
 Stage plain_stage(Method method, bool monotone) {
     return {name_of(method), method, exact_steps_to_halve, monotone};
 }
@@ -134,8 +138,10 @@ Stage first_stage(Method method, Task task) { return stages_of(method, task).fro
 
 Schedule make_schedule(const Chain& chain, Method method, Task task, Resources resources) {
     const double best = task == Task::bias ? bytes_of<double>(chain.states()) : 0;
+    const bool ample = resources.memory > ample_bytes_a_state * static_cast<double>(chain.states());
     const auto too_large = [&](const Stage& stage) {
-        return workspace_bytes(chain, stage, task, resources.threads) + best > resources.memory;
+        return (stage.method == Method::direct || !ample) &&
+               workspace_bytes(chain, stage, task, resources.threads) + best > resources.memory;
     };
     const std::vector<Stage> direct = direct_stages(task);
     Schedule schedule{stages_of(method, task)};

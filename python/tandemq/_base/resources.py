@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -43,11 +44,23 @@ def resource_quota(memory: float, cores: int) -> Iterator[None]:
         _quota.reset(token)
 
 
-def available_memory() -> float:
-    """Bytes that can still be allocated and used, under the tightest limit."""
+def available_memory(*, roughly: bool = False) -> float:
+    """Bytes that can still be allocated and used, under the tightest limit.
+
+    Asking the system takes as long as a small solve, so `roughly` accepts a second-old answer.
+    """
+    left = _memory_left_in(int(time.monotonic())) if roughly else _memory_left()
+    return max(0.0, min(left, _quota.get()[0]))
+
+
+def _memory_left() -> float:
     cgroups = (limit - used for limit, used in _cgroup_memory())
-    limits = (_machine_memory("MemAvailable"), *cgroups, _address_space(), slurm_memory_left())
-    return max(0.0, min(*limits, _quota.get()[0]))
+    return min(_machine_memory("MemAvailable"), *cgroups, _address_space(), slurm_memory_left())
+
+
+@lru_cache(maxsize=1)
+def _memory_left_in(second: int) -> float:
+    return _memory_left()
 
 
 def total_memory() -> float:

@@ -140,7 +140,7 @@ def check_memory(
     if bytes_for("direct" if method == "auto" else method) <= SMALL_BYTES:
         return 8.0 * SMALL_BYTES
     needed = bytes_for(method)
-    at_hand = available_memory()
+    at_hand = available_memory(roughly=needed <= SMALL_BYTES)
     if needed > at_hand:
         advice = "Use smaller buffers, or ask for more memory."
         least = bytes_for("auto")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from itertools import starmap
 from typing import Any, TypeVar
 
 import numpy as np
@@ -125,27 +126,22 @@ def evaluate(
         # A policy with deep traps has a bias beyond float64. Its law must then prove the gain.
         certified = outcome.status == "converged" or lost_in_costs(outcome, tol, model)
         law = engine.solver.stationary(prices, rates, tol, poll, prove=not certified)
-        if model.states <= _MOST_STATES_TO_REFINE and _has_faint_means(law):
+        if _has_faint_means(law) and model.states <= _MOST_STATES_TO_REFINE:
             finer = engine.solver.stationary(prices, rates, _FINEST_TOL, poll)
             law = finer if finer.converged else law
     means = law.means
     if law.converged:
         outcome = _with_law(outcome, means, tol, proved=law.proved)
+    values, errors = _measures(means)
     result = Evaluation(
         model=model,
         gain=outcome.gain,
         gain_bounds=(outcome.lower, outcome.upper),
-        revenue=_resolved(*means["revenue"][0]),
-        cost=_resolved(*means["cost"][0]),
-        throughput=_resolved(*means["throughput"][0]),
-        blocking_probability=_resolved(*means["full"][0]),
-        mean_jobs=np.array([_resolved(*mean) for mean in means["jobs"]]),
-        mean_blocked=np.array([_resolved(*mean) for mean in means["blocked"]]),
-        drop_rates=np.array([_resolved(*mean) for mean in means["drops"]]),
         stationary=law.probabilities,
-        errors=_errors(means, law.error) if law.converged else None,
+        errors=errors | {"stationary": law.error} if law.converged else None,
+        **values,
     )
-    if not lost_in_costs(outcome, tol, model):
+    if outcome.status != "converged" and not lost_in_costs(outcome, tol, model):
         may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
         converged(outcome, tol, result, _TRAP_HINT if may_be_trapped else "")
     return _balanced(law, tol, result)
@@ -163,8 +159,8 @@ def cost_with_error(
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:
         law = engine.solver.stationary(*prices_and_rates(model, policy), tol, poll)
-    mean = law.means["cost"][0]
-    return _balanced(law, tol, _resolved(*mean)), _error(*mean)
+    cost, error = _resolved(*law.means["cost"][0])
+    return _balanced(law, tol, cost), error
 
 
 @dataclass
@@ -200,27 +196,30 @@ def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> O
 
 def _has_faint_means(law: _core.Stationary) -> bool:
     """Whether an iterative method has left few digits of some measure."""
+    if not law.converged or law.proved or law.error <= _FINEST_TOL / _FAINT:
+        return False
     means = (mean for group in law.means.values() for mean in group)
-    iterated = law.converged and not law.proved and law.error > _FINEST_TOL / _FAINT
-    return iterated and any(error > _FAINT * abs(value) for value, error in means)
+    return any(error > _FAINT * abs(value) for value, error in means)
 
 
-def _resolved(value: float, error: float) -> float:
-    """A mean that is smaller than its error is noise, and is given as zero."""
-    return value if abs(value) >= error else 0.0
+def _resolved(value: float, error: float) -> tuple[float, float]:
+    """A mean that is smaller than its error is noise. It is given as zero, with a larger error."""
+    return (value, error) if abs(value) >= error else (0.0, error + abs(value))
 
 
-def _error(value: float, error: float) -> float:
-    return error + abs(value - _resolved(value, error))
-
-
-def _errors(means: _Means, of_law: float) -> dict[str, Any]:
-    errors: dict[str, Any] = {name: _error(*means[measure][0]) for name, measure in _TOTALS.items()}
+def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The measures of an `Evaluation`, and their errors."""
+    values: dict[str, Any] = {}
+    errors: dict[str, Any] = {}
+    for name, measure in _TOTALS.items():
+        values[name], errors[name] = _resolved(*means[measure][0])
     for name, measure in _BY_STATION.items():
-        errors[name] = np.array([_error(*mean) for mean in means[measure]])
-    jobs, flow = sum(value for value, _ in means["jobs"]), _resolved(*means["throughput"][0])
-    spread = errors["mean_jobs"].sum() + (jobs * errors["throughput"] / flow if flow else math.nan)
-    return errors | {"mean_time": float(spread / flow) if flow else math.nan, "stationary": of_law}
+        of_stations, their_errors = zip(*starmap(_resolved, means[measure]), strict=True)
+        values[name], errors[name] = np.array(of_stations), np.array(their_errors)
+    jobs, spread = sum(values["mean_jobs"].tolist()), sum(errors["mean_jobs"].tolist())
+    flow = values["throughput"] or math.nan
+    errors["mean_time"] = (spread + jobs * errors["throughput"] / flow) / flow
+    return values, errors
 
 
 def _balanced(law: _core.Stationary, tol: float, result: T) -> T:
