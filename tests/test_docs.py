@@ -18,6 +18,7 @@ import shutil
 import subprocess
 import sysconfig
 import textwrap
+from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -32,6 +33,7 @@ COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 # The rows of a result that depend on the machine. Where the bounds end, within the tolerance,
 # depends on the rounding of its vector instructions.
 VARYING = re.compile(r"^(seconds|threads|instruction set|gain bounds)  .*", re.MULTILINE)
+LONG_NUMBER = re.compile(r"(?=.{9})\d+\.\d+")
 PAGES = [
     page
     for page in [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -55,6 +57,20 @@ def lines_of(output):
     return [line.rstrip() for line in VARYING.sub(r"\1", output).strip("\n").splitlines()]
 
 
+def same_word(shown, printed):
+    """A long number ends at the last digit that its bounds prove, which varies with the machine."""
+    if shown == printed or not (LONG_NUMBER.fullmatch(shown) and LONG_NUMBER.fullmatch(printed)):
+        return shown == printed
+    first, second = Decimal(shown), Decimal(printed)
+    last_place = max(first.as_tuple().exponent, second.as_tuple().exponent)
+    return abs(first - second) <= Decimal(1).scaleb(last_place)
+
+
+def same_line(shown, printed):
+    ours, theirs = shown.split(), printed.split()
+    return len(ours) == len(theirs) and all(map(same_word, ours, theirs))
+
+
 def run_commands(block, page, line):
     path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
     examples = COMMAND.findall(block)
@@ -64,8 +80,7 @@ def run_commands(block, page, line):
         assert command.startswith("tandemq"), f"{place} is not run: put it in an sh block"
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", command],
-            # The digits that are printed follow the bounds, and so the vector instructions.
-            env={**os.environ, "PATH": path, "TANDEMQ_INSTRUCTION_SET": "baseline"},
+            env={**os.environ, "PATH": path},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -74,10 +89,18 @@ def run_commands(block, page, line):
         )
         assert done.returncode == 0, f"{place}\n{done.stdout}"
         if shown.strip():
-            changes = list(
-                difflib.unified_diff(lines_of(shown), lines_of(done.stdout), lineterm="")
-            )
-            assert not changes, "\n".join([f"{place} prints otherwise:", *changes[2:]])
+            ours, theirs = lines_of(shown), lines_of(done.stdout)
+            changes = list(difflib.unified_diff(ours, theirs, lineterm=""))
+            same = len(ours) == len(theirs) and all(map(same_line, ours, theirs))
+            assert same, "\n".join([f"{place} prints otherwise:", *changes[2:]])
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [("3052.66269", True), ("3052.662689", True), ("3052.662691", False), ("3052.7", False)],
+)
+def test_a_long_number_may_differ_in_its_last_digit_alone(printed, same):
+    assert same_word("3052.662688", printed) == same
 
 
 def run_page(page):
