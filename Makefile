@@ -117,7 +117,7 @@ install: build/.dist ## Install that wheel in .venv
 
 # The report is written even if a case fails, since it says which did.
 bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS go to pytest
-	$(BIN)/pytest benchmarks $(FORM) --parts "$(PARTS)" $(ARGS); status=$$?; \
+	$(BIN)/pytest benchmarks $(FORM) --parts="$(PARTS)" $(ARGS); status=$$?; \
 		[ $$status -gt 1 ] || $(BIN)/python -m benchmarks.report $(FORM) && exit $$status
 
 bench-full: FORM := --full
