@@ -92,6 +92,8 @@ def run_commands(block, page, line):
             ours, theirs = lines_of(shown), lines_of(done.stdout)
             changes = list(difflib.unified_diff(ours, theirs, lineterm=""))
             same = len(ours) == len(theirs) and all(map(same_line, ours, theirs))
+            if [line.split() for line in ours] == [line.split() for line in theirs]:
+                same = ours == theirs  # only a number of another length may move the columns
             assert same, "\n".join([f"{place} prints otherwise:", *changes[2:]])
 
 
