@@ -12,6 +12,7 @@ import sys
 from benchmarks import cases
 from benchmarks import instances as lines
 from benchmarks.cases import Case
+from benchmarks.names import METHODS
 from benchmarks.test_analyses import analyses, features
 from benchmarks.test_scaling import curves
 from benchmarks.test_simulators import simulators
@@ -28,7 +29,7 @@ def own_cases():
         Case("compared", label, instance, settings={kind: label})
         for instance in (lines.PAPER, lines.CUBE_14)
         for kind, labels in [
-            ("method", ["multigrid", "direct", "gauss-seidel"]),
+            ("method", METHODS),
             ("task", ["evaluate-price", "evaluate-policy", "compare"]),
         ]
         for label in labels

@@ -8,9 +8,7 @@ import pytest
 
 import plain
 import tandemq as tq
-from lines import WORKSHOP
-
-METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
+from lines import METHODS, WORKSHOP
 
 # The case "abandonment" of the reference networks, from an independent sparse solver.
 REFERENCE = tq.Model(

@@ -10,6 +10,7 @@ import pytest
 
 import plain
 import tandemq as tq
+from lines import METHODS
 from studying import BASE, COMMAND, running, wait_until
 from tandemq._files.checkpoints import read_checkpoint
 from tandemq._solving.checkpoint import checkpointing
@@ -50,7 +51,7 @@ def test_a_solve_resumes_where_it_stopped(changes, path):
     np.testing.assert_array_equal(saved_bias(path), resumed.bias)
 
 
-@pytest.mark.parametrize("method", ["auto", "multigrid", "gauss-seidel", "direct"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_solve_that_fails_keeps_its_best_bias_in_the_error_and_the_checkpoint(method, path):
     model = MODEL.replace(buffers=[12, 8], arrival_rate=9, holding_costs=[30, 10])
     before = tq.solve(model, checkpoint=path)

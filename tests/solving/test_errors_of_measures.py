@@ -5,8 +5,8 @@ import pytest
 
 import plain
 import tandemq as tq
+from lines import METHODS
 
-METHODS = ["auto", "multigrid", "gauss-seidel", "direct"]
 RARELY_FULL = {
     "arrival_rate": 1,
     "service_rates": [2, 3, 4],

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import tandemq as tq
-
-METHODS = ["auto", "multigrid", "gauss-seidel", "direct"]
+from lines import METHODS
 
 
 def line(arrival_rate, rates, buffers):

@@ -20,7 +20,7 @@ from .._base.progress import Poll
 from .._laws.base import Floats
 from .._model.model import Model, PriceInterval
 from .._prices.envelope import Envelope
-from .._prices.menu import Menu, menu_of, undominated
+from .._prices.menu import Menu, menu_of, merged, undominated
 from .._prices.shortcuts import congestion_never_helps
 from .._prices.simple import Offer
 from .._solving.elimination import Exact, eliminate, minimize_loss
@@ -47,8 +47,8 @@ class Losses:
             distance = menu.prices - simple.price
             others = distance if congestion_never_helps(model) else np.abs(distance)
             keep = others > 1e-9 * simple.price
-            prices, first = np.unique(np.append(menu.prices[keep], simple.price), return_index=True)
-            self._menu = Menu(prices, np.append(menu.rates[keep], simple.rate)[first])
+            kept = Menu(menu.prices[keep], menu.rates[keep])
+            self._menu = merged(kept, simple.price, simple.rate)
         else:
             self._menu = undominated(model, menu)
         self._envelope = Envelope(-self.shortfall(self._menu), self._menu.rates)

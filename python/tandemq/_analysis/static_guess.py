@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._laws.base import Floats
-from .._prices.menu import Menu, entry_rates, menu_of
+from .._prices.menu import Menu, entry_rates, menu_of, merged
 from .._prices.peak import refine_peak
 from .._prices.shortcuts import capacity
 from .._prices.simple import Offer, offer_at
@@ -90,8 +90,7 @@ class Guess:
         if not self._continuous:
             return table
         near = np.clip(price * (1 + _OFFSETS), table.prices[0], table.prices[-1])
-        prices, first = np.unique(np.append(table.prices, near), return_index=True)
-        return Menu(prices, np.append(table.rates, entry_rates(self._model, near))[first])
+        return merged(table, near, entry_rates(self._model, near))
 
     def _peak(self, estimates: Estimates, table: Menu, at: int) -> tuple[Offer, float]:
         """The top of the estimate near an entry of the table, and its height."""

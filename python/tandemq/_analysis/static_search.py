@@ -17,7 +17,7 @@ from .._laws.base import Floats
 from .._model.memory import SMALL_BYTES
 from .._model.model import Model
 from .._prices.grid import PROBE, first_grid, refine_grid
-from .._prices.menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
+from .._prices.menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of, merged
 from .._prices.shortcuts import blocking_is_convex, capacity, congestion_never_helps, has_costs
 from .._prices.simple import Offer, offer_at, simple_offer
 from .._solving.engine import Engine
@@ -160,9 +160,8 @@ class StaticSearch:
         concave in the cell, or has one step, it is nowhere further from its chord than its
         distance at the probe over `PROBE`.
         """
-        tried = menu_of(self._model, np.array(list(self.trials.prices)))
-        ends, first = np.unique(np.append(table.prices, tried.prices), return_index=True)
-        at_ends = np.append(table.rates, tried.rates)[first]
+        tried = np.array(list(self.trials.prices))
+        ends, at_ends, _ = merged(table, tried, entry_rates(self._model, tried))
         # No price in a cell earns more than its highest would with the customers of its lowest.
         rough = ends[1:] * self.trials.shape_bounds.throughput(at_ends[:-1]) * (1 + TIE)
         near = np.flatnonzero(rough >= self.best.lower) + np.array([[0], [1]])

@@ -19,7 +19,7 @@ import numpy as np
 
 from .._base.progress import Poll
 from .._prices.corners import with_corners
-from .._prices.menu import Menu, undominated
+from .._prices.menu import merged, undominated
 from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
 from .earnings import Earning, known_gain, narrow_enough, require_order
@@ -49,8 +49,7 @@ class ThresholdSearch:
         menu = search.menu
         self._finite = menu is not None
         if menu is None:
-            prices, first = np.unique(np.append(search.table.prices, static.price), True)
-            menu = Menu(prices, np.append(search.table.rates, static.rate)[first])
+            menu = merged(search.table, static.price, static.rate)
             costs = np.append(np.linspace(0, menu.prices[0], 32), menu.prices)
             menu = with_corners(model, menu, costs)
         useful = np.isin(menu.prices, np.append(undominated(model, menu).prices, static.price))

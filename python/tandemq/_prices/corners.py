@@ -11,7 +11,7 @@ import numpy as np
 from .._laws.base import Floats
 from .._model.model import Model
 from .envelope import Envelope
-from .menu import TIE, Menu, entry_rates, menu_of
+from .menu import TIE, Menu, entry_rates, merged
 
 # A smooth maximum is flat to rounding over a far wider share of its price than this.
 _SHARP = 1e-11
@@ -28,8 +28,7 @@ def with_corners(model: Model, grid: Menu, costs: Floats) -> Menu:
     found = _sharp_maxima(model, grid.prices[bracket], grid.rates[bracket], costs[first])
     if not found.size:
         return grid
-    prices, first = np.unique(np.append(grid.prices, found), return_index=True)
-    return Menu(prices, np.append(grid.rates, menu_of(model, found).rates)[first], grid.slack)
+    return merged(grid, found, entry_rates(model, found))
 
 
 def _sharp_maxima(model: Model, prices: Floats, rates: Floats, costs: Floats) -> Floats:

@@ -29,6 +29,12 @@ def menu_of(model: Model, prices: Floats) -> Menu:
     return Menu(prices, entry_rates(model, prices))
 
 
+def merged(menu: Menu, prices: float | Floats, rates: float | Floats) -> Menu:
+    """The menu with more prices, in rising order. A price that it has already keeps its rate."""
+    distinct, first = np.unique(np.append(menu.prices, prices), return_index=True)
+    return Menu(distinct, np.append(menu.rates, rates)[first], menu.slack)
+
+
 def finite_menu(model: Model) -> Menu | None:
     """The prices that matter, in rising order, if they are finitely many."""
     allowed, law = model.prices, model.reservation_price

@@ -73,10 +73,8 @@ class Simulation:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         none = np.zeros_like(state["mean_jobs"])
-        intervals = state["intervals"] | {
-            "drop_rates": state["intervals"].get("drop_rates", (none, none))
-        }
-        vars(self).update({"drop_rates": none} | state | {"intervals": intervals})
+        vars(self).update({"drop_rates": none} | state)
+        self.intervals.setdefault("drop_rates", (none, none))
 
     def __repr__(self) -> str:
         money = ("revenue", "cost") if self.cost else ()
