@@ -30,7 +30,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-slurm format dist install bench bench-full \
-	bench-against bench-report robustness fit-errors differential fuzz peers clean
+	bench-against bench-report robustness fit-errors log-scaling differential fuzz peers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -86,7 +86,7 @@ test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, u
 	$(BIN)/cmake --build build/arm --parallel $(JOBS)
 	$(BIN)/ctest --test-dir build/arm --output-on-failure --no-tests=error --parallel $(JOBS)
 
-test-python: build/.dist .venv/.dev ## Run pytest on the installed wheel; ARGS go to pytest
+test-python: build/.dist .venv/.dev | build/.chromium ## Run pytest on the installed wheel; ARGS go to pytest
 	$(INSTALL_WHEEL)
 	$(BIN)/pytest $(ARGS)
 
@@ -138,13 +138,16 @@ robustness: install ## Solve hundreds of random lines, or with ARGS=--networks, 
 fit-errors: install ## Measure how far fitted laws of times move a gain; ARGS go to it
 	$(BIN)/python -m benchmarks.fit_errors $(ARGS)
 
+log-scaling: install ## Measure the time and memory of fitting logs of up to a million rows
+	$(BIN)/python -m benchmarks.log_scaling $(ARGS)
+
 differential: install .venv/.dev ## Check 3,000 random small models against brute force; ARGS go to it
 	cd tests && $(BIN)/python -m differential --workers $(JOBS) $(ARGS)
 
 FUZZ_SECONDS ?= 120
 fuzz: install ## Fuzz the readers of numbers, tables and documents, for FUZZ_SECONDS each
 	$(PIP) $$($(BIN)/python .ci/requirements.py fuzz)
-	for target in numbers demand cells policy document; do \
+	for target in numbers demand cells policy document log; do \
 		nice $(BIN)/python fuzz/readers.py $$target build/fuzz/$$target \
 			-max_total_time=$(FUZZ_SECONDS) -print_final_stats=1 || exit; done
 
@@ -185,6 +188,12 @@ build/.ccache:
 build/.doctest: | build/.ccache
 	@echo '#include <doctest/doctest.h>' | $(CXX) -E -x c++ - >/dev/null 2>&1 \
 		|| .ci/apt-install doctest-dev
+	@touch $@
+
+# For the tests of the report. It waits its turn in the same way.
+build/.chromium: | build/.doctest
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
+		|| command -v google-chrome >/dev/null || .ci/apt-install chromium fonts-dejavu-core
 	@touch $@
 
 build/.dist: $(SOURCES) .venv/.wheel | build/.ccache

@@ -17,10 +17,12 @@ import atheris
 
 with atheris.instrument_imports(include=["tandemq"], enable_loader_override=False):
     import tandemq as tq
-    from tandemq._demand.from_table import Options, from_file
+    from tandemq._demand.from_table import Options, from_sheet
     from tandemq._files import policy_csv  # noqa: F401 (so that it is instrumented)
     from tandemq._files.models import read_model_keys
     from tandemq._formats.numbers import NumberError, read_numbers
+    from tandemq._formats.sources import open_table
+    from tandemq._logs import fit as fitting
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs" / "data"
@@ -44,6 +46,7 @@ WORDS = """
     price accepted quotes count frequency WTP refused lost currency notes rate pct yes no Total
     Gesamt jobs_1 jobs_3 blocked_1 format_version full (%) (EUR) % $ € ,000 .000 1,100 1.250 0,5
     1e308 1e-320 9007199254740993 - " "" ; | prices sweep [ ] { } = \\u ```
+    job station start end arrived date 31/12/25 12/31/2025 23:59 PM +01:00 Z Jan any closed
     servers holding_costs low high uniform gamma piecewise acceptance covers nan inf true null 0x
 """
 HEADINGS = [
@@ -70,7 +73,8 @@ def demand(data):
     FILE.write_bytes(data)
     for options in OPTIONS[0], OPTIONS[1 + len(data) % (len(OPTIONS) - 1)]:
         with suppress(tq.ModelError):
-            seen = from_file(FILE, options)
+            with open_table(FILE, options.meanings.recognise) as sheet:
+                seen = from_sheet(sheet, options)
             assert (seen.prices >= 0).all()
             assert (seen.counts > 0).all()
             assert seen.accepted is None or (seen.accepted >= 0).all()
@@ -93,6 +97,13 @@ def policy(data):
         assert tq.load_policy(FILE, MODEL).shape == MODEL.shape
 
 
+def log(data):
+    FILE.write_bytes(data)
+    fitting._SIMULATED_VISITS = 0  # the least that it takes, so that more inputs are tried
+    with suppress(tq.ModelError):
+        assert tq.fit_log(FILE, skip_bad=len(data) % 2 == 0).model.stations > 0
+
+
 def document(data):
     FILE.write_bytes(data)
     with suppress(tq.ModelError):
@@ -106,7 +117,15 @@ TARGETS = {
     "numbers": (numbers, []),
     "demand": (demand, [*INPUTS.glob("*.csv")]),
     "cells": (cells, []),
-    "policy": (policy, [ROOT / "tests" / "fixtures" / "policy_v1.csv", *INPUTS.glob("*policy*")]),
+    "policy": (
+        policy,
+        [
+            ROOT / "tests" / "fixtures" / "policy_v1.csv",
+            *INPUTS.glob("*policy*"),
+            ROOT / "tests" / "fixtures" / "records_v1" / "price_list.csv",
+        ],
+    ),
+    "log": (log, [INPUTS / "visits.csv"]),
     "document": (document, [path for pattern in DOCUMENTS for path in ROOT.glob(pattern)]),
 }
 

@@ -2,6 +2,12 @@
 
 import tandemq as tq
 
+
+def as_printed(value):
+    """A number, or each of several, to the six digits of a table on a terminal."""
+    return [as_printed(x) for x in value] if hasattr(value, "__len__") else float(f"{value:.6g}")
+
+
 METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
 
 KEYS = {

@@ -16,7 +16,7 @@ def test_a_small_example_gives_the_gain_of_the_plain_model(cli, name):
     assert cli("solve", EXAMPLES / name, "--json").json()["gain"] == pytest.approx(gain, rel=1e-9)
 
 
-def test_the_real_terminal_differs_from_the_plain_one_only_as_the_tutorial_says():
+def test_the_real_terminal_differs_from_the_plain_one_only_as_the_manual_says():
     plain_one, real = (tq.load_model(EXAMPLES / f"{name}terminal.toml") for name in ("", "real_"))
     assert real.service_rates == pytest.approx(plain_one.service_rates, rel=2e-6)
     added = dict.fromkeys(["names", "failure_rates", "repair_rates", "routing"])

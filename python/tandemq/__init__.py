@@ -2,6 +2,7 @@
 
 from ._analysis.compare import Comparison, compare
 from ._analysis.decay import decay_rate
+from ._analysis.price_list import PriceList, price_list
 from ._analysis.rate_fit import RateFit, fit_rate
 from ._analysis.rates import BufferSweep, buffer_sweep, smallest_buffer
 from ._analysis.sensitivity import Sensitivity, sensitivity
@@ -17,6 +18,7 @@ from ._design.run import design, design_sweep
 from ._files.models import load_model
 from ._files.observed_times import read_if_data as _read_if_data
 from ._files.policies import load_policy, save_policy
+from ._logs.fit import LogFit, fit_log
 from ._model.keys import register_reader as _register_reader
 from ._model.model import Model, PriceInterval
 from ._pickles import register_names as _register_names
@@ -24,6 +26,7 @@ from ._plots.demand import plot_demand
 from ._plots.gains import plot_gains, plot_gaps, plot_static
 from ._plots.policy import plot_policy
 from ._plots.sensitivity import plot_sensitivity
+from ._report.run import Report, report
 from ._simulation.coupling import CoupledPaths, coupled_paths
 from ._simulation.run import Simulation, simulate
 from ._solving.evaluate import Evaluation, evaluate
@@ -33,6 +36,7 @@ from ._studies.files import load_study
 from ._studies.results import StudyResults, load_results
 from ._studies.run import sweep
 from ._studies.study import Study
+from ._tables import register_tables as _register_tables
 from ._version import __version__
 
 __all__ = [
@@ -47,10 +51,13 @@ __all__ = [
     "Evaluation",
     "ExtrapolationWarning",
     "Guarantee",
+    "LogFit",
     "Model",
     "ModelError",
     "PriceInterval",
+    "PriceList",
     "RateFit",
+    "Report",
     "Sensitivity",
     "Simulation",
     "Solution",
@@ -67,6 +74,7 @@ __all__ = [
     "design_sweep",
     "evaluate",
     "fit_demand",
+    "fit_log",
     "fit_rate",
     "generator",
     "load_model",
@@ -80,6 +88,8 @@ __all__ = [
     "plot_policy",
     "plot_sensitivity",
     "plot_static",
+    "price_list",
+    "report",
     "save_policy",
     "sensitivity",
     "simulate",
@@ -93,4 +103,5 @@ __all__ = [
 _register_reader("reservation_price", lambda _, given: _fit_if_data(given))
 _register_reader("service_times", _read_if_data)
 _register_reader("interarrival_times", _read_if_data)
+_register_tables()
 _register_names(globals())

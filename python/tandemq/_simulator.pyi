@@ -53,7 +53,7 @@ class Line:
 
     Without `arrivals` it is saturated. `prices` and `acceptance`, the chance that a customer pays
     each, are a flattened policy; one price has strides of 0. `patience` gives exponential times of
-    mean 1, for abandonment.
+    mean 1, for abandonment, and `lots` uniform numbers that choose the job which abandons.
 
     Times that differ only by rounding are equal. Services then end before a customer arrives, and
     the one at the station with the highest number ends first.
@@ -67,15 +67,19 @@ class Line:
         prices: _Floats,
         acceptance: _Floats,
         patience: _Source | None,
+        lots: _Source | None,
     ) -> None: ...
     def run(self, customers: int) -> list[float]:
         """Go on for this many potential customers, or jobs into a saturated line, and give totals.
 
         The first five are the time, the customers admitted, those who found station 1 full, the
-        revenue, and the time that station 1 was full. Five more have an entry a station: the
+        revenue, and the time that station 1 was full. Six more have an entry a station: the
         integrals over time of its jobs, of its blocked jobs and of its working servers, the jobs
-        that it dropped, and its failures. Last comes the number of times that each regime began.
+        that it dropped, its failures, and the stays that ended there. Last comes the number of
+        times that each regime began.
         """
+    def times(self) -> _Floats:
+        """The time in the line of each job that left it during the last call of `run`."""
 
 def recursion(arrivals: _Floats, services: _Floats, buffers: Sequence[int]) -> _Floats:
     """A row an admitted customer: the time of entering, then of leaving each station.

@@ -6,6 +6,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libcpp.algorithm cimport sort
+from libcpp.deque cimport deque
+from libcpp.pair cimport pair
 from libcpp.queue cimport priority_queue
 from libcpp.vector cimport vector
 
@@ -32,6 +34,7 @@ cdef struct Totals:
     double working  # summed as the times at which servers stop, less those at which they begin
     int64_t dropped
     int64_t failures
+    int64_t stays  # that have ended
 
 
 cdef struct Station:
@@ -66,21 +69,27 @@ cdef class Line:
     cdef Py_ssize_t regime_stride
 
     cdef list supplies
-    cdef Stream gaps, willingness, patience
+    cdef Stream gaps, willingness, patience, lots
     cdef vector[Regime] regimes
     cdef Spell spell
 
     cdef priority_queue[Ending] endings
     cdef priority_queue[Outage] outages
-    cdef vector[Py_ssize_t] due  # the stations of the services that end at this instant
+    cdef vector[pair[Py_ssize_t, double]] due  # the stations and jobs of this instant's endings
     cdef Time now
+
+    # A job is known by the time at which it entered the line. Each station takes them in order.
+    cdef vector[deque[double]] waiting, held
+    cdef vector[double] times_in_line  # of the jobs that left during this call of `run`
 
     cdef int64_t admitted, lost
     cdef int64_t owed  # the jobs that a saturated line must still take in
     cdef double revenue, full_time
 
-    def __init__(self, stations, arrivals, blocking, prices, acceptance, patience):
+    def __init__(self, stations, arrivals, blocking, prices, acceptance, patience, lots):
         self.supplies = []
+        self.waiting.resize(len(stations))
+        self.held.resize(len(stations))
         for station in stations:
             self.add_station(station)
         self.last = len(stations) - 1
@@ -89,10 +98,12 @@ cdef class Line:
         self.prices = prices
         self.acceptance = acceptance
         self.patience = open_stream(patience, self.supplies)
+        self.lots = open_stream(lots, self.supplies)
         self.saturated = arrivals is None
         if self.saturated:
             while self.stations[0].jobs < self.stations[0].capacity:
                 self.stations[0].jobs += 1
+                self.waiting[0].push_back(0)
                 self.start(0)
         else:
             self.set_arrivals(arrivals)
@@ -129,6 +140,7 @@ cdef class Line:
         cdef Totals totals
         self.admitted = self.lost = 0
         self.revenue = self.full_time = 0
+        self.times_in_line.clear()
         with nogil:
             if self.saturated:
                 self.take_in(customers)
@@ -140,11 +152,10 @@ cdef class Line:
             self.tally(j)
             # The servers at work stop for this call's totals, and begin again for the next's.
             cut = self.now.value * (self.stations[j].started - self.stations[j].down)
-            totals, self.stations[j].totals = self.stations[j].totals, Totals(0, 0, -cut, 0, 0)
+            totals, self.stations[j].totals = self.stations[j].totals, Totals(0, 0, -cut, 0, 0, 0)
             totals.working += cut
-            stations.append(
-                (totals.jobs, totals.blocked, totals.working, totals.dropped, totals.failures)
-            )
+            counts = totals.dropped, totals.failures, totals.stays
+            stations.append((totals.jobs, totals.blocked, totals.working, *counts))
         for j in range(<Py_ssize_t>self.regimes.size()):
             spells.append(self.regimes[j].begun)
             self.regimes[j].begun = 0
@@ -152,6 +163,10 @@ cdef class Line:
         for kind in zip(*stations):
             row += kind
         return row + spells
+
+    def times(self):
+        cdef Py_ssize_t size = self.times_in_line.size() * sizeof(double)
+        return np.frombuffer((<char*>self.times_in_line.data())[:size])
 
     cdef int meet(self, int64_t customers) except -1 nogil:
         """Go on until this many more potential customers have come."""
@@ -180,7 +195,7 @@ cdef class Line:
             elif willingness < self.acceptance[entry]:
                 self.admitted += 1
                 self.revenue += self.prices[entry]
-                self.join(0)
+                self.join(0, self.now.value)
         return 0
 
     cdef int take_in(self, int64_t jobs) except -1 nogil:
@@ -203,70 +218,81 @@ cdef class Line:
     cdef inline int finish_next_instant(self, Time arrival) except -1 nogil:
         """Move the clock to the earliest ending, and end every service of that instant."""
         cdef Py_ssize_t j = self.endings.top().station
+        cdef double job = self.endings.top().entered
         self.now = Time(self.endings.top().time, self.endings.top().remainder)
         self.endings.pop()
         if arrival.value <= self.now.value * SAME_INSTANT:
             self.now = arrival
         if self.ends_by(self.now):
-            return self.finish_together(j)
-        return self.finish(j)
+            return self.finish_together(j, job)
+        return self.finish(j, job)
 
-    cdef int finish_together(self, Py_ssize_t j) except -1 nogil:
+    cdef int finish_together(self, Py_ssize_t j, double job) except -1 nogil:
         """End one at j and the others that are due, downstream first to free their places."""
-        self.due.push_back(j)
+        # With the sign changed, the job that entered first is the last in sorted order.
+        self.due.push_back(pair[Py_ssize_t, double](j, -job))
         while self.ends_by(self.now):
-            self.due.push_back(self.endings.top().station)
+            j, job = self.endings.top().station, self.endings.top().entered
+            self.due.push_back(pair[Py_ssize_t, double](j, -job))
             self.endings.pop()
         sort(self.due.begin(), self.due.end())
         while not self.due.empty():
-            self.finish(self.due.back())
+            self.finish(self.due.back().first, -self.due.back().second)
             self.due.pop_back()
         return 0
 
-    cdef inline int finish(self, Py_ssize_t j) except -1 nogil:
+    cdef inline int finish(self, Py_ssize_t j, double job) except -1 nogil:
         """End a service at station j, and move every job that can then move."""
         cdef Station* line = self.stations.data()
         cdef Py_ssize_t k = j + 1
         if is_open(&line[j].routes):
             k = <Py_ssize_t>draw(&line[j].routes)
             if k == j:
-                return self.serve(j)
+                return self.serve(j, job)
         # Under communication blocking the job claimed its place before it started.
         cdef bint refused = k <= self.last and line[k].jobs == line[k].capacity
         if refused and self.rule == REPEAT:
-            return self.serve(j)
+            return self.serve(j, job)
         self.tally(j)
         line[j].totals.working += self.now.value
+        line[j].totals.stays += 1
         line[j].started -= 1
         self.state -= line[j].stride
-        if not refused:
-            if k <= self.last:
-                self.join(k)
+        if k > self.last:
+            self.times_in_line.push_back(self.now.value - job)
+        elif not refused:
+            self.join(k, job)
         elif self.rule == DROP:
             line[k].totals.dropped += 1
+            self.times_in_line.push_back(self.now.value - job)
         else:
+            self.held[j].push_back(job)
             self.state += line[k].stride
             line[j].blocked += 1
             return 0
         return self.vacate(j)
 
-    cdef inline int join(self, Py_ssize_t j) except -1 nogil:
+    cdef inline int join(self, Py_ssize_t j, double job) except -1 nogil:
         """Add a job to station j, which has room."""
         self.state += self.stations[j].stride
         self.tally(j)
         self.stations[j].jobs += 1
+        self.waiting[j].push_back(job)
         return self.start(j)
 
     cdef inline int vacate(self, Py_ssize_t j) except -1 nogil:
         """Take a job from station j. A blocked job takes its place, which opens one upstream."""
         cdef Station* line = self.stations.data()
         while j > 0 and line[j - 1].blocked > 0:
+            self.waiting[j].push_back(self.held[j - 1].front())
+            self.held[j - 1].pop_front()
             self.start(j)
             j -= 1
             self.tally(j)
             line[j].blocked -= 1
         if self.saturated and j == 0:
             self.admitted += 1
+            self.waiting[0].push_back(self.now.value)
         else:
             line[j].jobs -= 1
         self.start(j)
@@ -284,29 +310,31 @@ cdef class Line:
             return 0
         here.totals.working -= self.now.value
         here.started += 1
-        return self.serve(j)
+        cdef double job = self.waiting[j].front()
+        self.waiting[j].pop_front()
+        return self.serve(j, job)
 
-    cdef int serve(self, Py_ssize_t j) except -1 nogil:
+    cdef int serve(self, Py_ssize_t j, double job) except -1 nogil:
         """Give a server at station j a fresh service to do."""
         cdef double work = draw(&self.stations[j].services)
         if is_open(&self.stations[j].lifetimes):
-            return self.work_until_failure(j, work)
-        return self.end_after(j, work)
+            return self.work_until_failure(j, job, work)
+        return self.end_after(j, job, work)
 
-    cdef int work_until_failure(self, Py_ssize_t j, double work) except -1 nogil:
+    cdef int work_until_failure(self, Py_ssize_t j, double job, double work) except -1 nogil:
         """Let a server at station j do this much work, unless it fails first.
 
         Its time to failure is exponential, so it may be drawn anew for every stretch of work.
         """
         cdef double lifetime = draw(&self.stations[j].lifetimes)
         if lifetime >= work:
-            return self.end_after(j, work)
-        push_outage(self.outages, Outage(self.now.value + lifetime, work - lifetime, j, True))
+            return self.end_after(j, job, work)
+        push_outage(self.outages, Outage(self.now.value + lifetime, work - lifetime, j, True, job))
         return 0
 
-    cdef inline int end_after(self, Py_ssize_t j, double work) except -1 nogil:
+    cdef inline int end_after(self, Py_ssize_t j, double job, double work) except -1 nogil:
         cdef Time end = later(self.now, work)
-        push_ending(self.endings, Ending(end.value, end.remainder, j))
+        push_ending(self.endings, Ending(end.value, end.remainder, j, job))
         return 0
 
     cdef int mishap_before(self, Time arrival) except -1 nogil:
@@ -335,9 +363,11 @@ cdef class Line:
         here.down += change
         self.state += change * here.down_stride
         if not outage.begins:
-            return self.work_until_failure(j, outage.work_left)
+            return self.work_until_failure(j, outage.entered, outage.work_left)
         here.totals.failures += 1
-        push_outage(self.outages, Outage(outage.time + draw(&here.repairs), outage.work_left, j, 0))
+        outage.time += draw(&here.repairs)
+        outage.begins = False
+        push_outage(self.outages, outage)
         return 0
 
     cdef int abandon_before(self, double until) except -1 nogil:
@@ -360,6 +390,11 @@ cdef class Line:
         self.now = later(self.now, shortest)
         self.tally(first)
         line[first].totals.dropped += 1
+        line[first].totals.stays += 1
+        cdef deque[double]* queue = &self.waiting[first]
+        j = <Py_ssize_t>(draw(&self.lots) * queue.size())
+        self.times_in_line.push_back(self.now.value - queue[0][j])
+        queue.erase(queue.begin() + j)
         self.state -= line[first].stride
         self.vacate(first)
         return True

@@ -31,6 +31,7 @@ cdef extern from *:
       double time;
       double remainder;
       Py_ssize_t station;
+      double entered;
       bool operator<(const Ending& other) const { return time > other.time; }
     };
     struct Outage {
@@ -38,6 +39,7 @@ cdef extern from *:
       double work_left;
       Py_ssize_t station;
       int begins;
+      double entered;
       bool operator<(const Outage& other) const { return time > other.time; }
     };
     template <class Queue, class Item>
@@ -50,6 +52,7 @@ cdef extern from *:
         double time
         double remainder
         Py_ssize_t station
+        double entered  # when the job entered the line
 
     # A server's failure, where an outage begins, or else the end of its repair.
     ctypedef struct Outage:
@@ -57,6 +60,7 @@ cdef extern from *:
         double work_left
         Py_ssize_t station
         bint begins
+        double entered
 
     void push_ending "try_push"(priority_queue[Ending]& queue, const Ending& item) except + nogil
     void push_outage "try_push"(priority_queue[Outage]& queue, const Outage& item) except + nogil

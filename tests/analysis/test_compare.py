@@ -79,7 +79,9 @@ def test_costs_keep_the_options_and_take_no_second_solve(monkeypatch, cli, model
         monkeypatch.setattr(f"tandemq.{module}.make_engine", recording)
     options = ["--threads", 1, "--method", "multigrid", "--thresholds"]
     row = cli("compare", model_file(WORKSHOP.to_dict()), *options, "--json").json()
-    assert asked == [("evaluate", "multigrid", 1)] * 6  # the comparison, and five costs
+    assert (
+        asked == [("evaluate", "multigrid", 1)] * 7
+    )  # the comparison, five costs and a wider menu
     line = plain.Line(WORKSHOP)
     assert row["dynamic_cost"] == pytest.approx(line.evaluate(line.solve()[1]).cost, rel=1e-8)
     asked.clear()

@@ -20,11 +20,14 @@ def test_json_has_the_reference_values(cli, model_file):
 
 def test_the_table(cli, model_file):
     assert cli("compare", model_file(KEYS)).out.splitlines() == [
-        "pricing         price         gain         gap",
-        "upper bound             1407.23981",
-        "dynamic      by state  1232.685546",
-        "static            450  1226.034276  0.00539576",
-        "simple            400  1203.567497   0.0236216",
+        "pricing         price     gain    gap",
+        "upper bound            1407.24",
+        "dynamic      by state  1232.69",
+        "static            450  1226.03  0.54%",
+        "simple            400  1203.57  2.36%",
+        "",
+        "One price is nearly enough. The best single price, 450, earns 1,226 per unit",
+        "time. A price for each state earns only 6.65 (0.54%) more.",
     ]
 
 

@@ -5,9 +5,9 @@ def test_a_table_is_plain_text_that_no_width_cuts_and_no_markup_changes(capsys, 
     monkeypatch.setenv("COLUMNS", "10")
     print_columns(("rule", "the gain", "gap"), [["[bold]a b", 1 / 3, ""], [":smile:", "", 2.0]])
     assert capsys.readouterr().out.splitlines() == [
-        "rule           the gain  gap",
-        "[bold]a b  0.3333333333",
-        ":smile:                    2",
+        "rule       the gain  gap",
+        "[bold]a b  0.333333",
+        ":smile:                2",
     ]
 
 

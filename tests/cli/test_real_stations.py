@@ -7,7 +7,7 @@ import pytest
 
 import plain
 import tandemq as tq
-from lines import SMALL
+from lines import SMALL, as_printed
 
 NAMES = ["[bold]saw_1", ":smile: 港"]
 REAL = SMALL.replace(
@@ -56,15 +56,15 @@ def real(model_file):
 def test_solve_says_what_the_price_list_earns_and_what_the_phases_are_worth(cli, real, line):
     run = cli("solve", real)
     own, informed = line.evaluate(tq.solve(REAL).policy).gain, line.solve()[0]
-    assert float(rows(run)["gain"]) == pytest.approx(own, rel=1e-8)
-    assert float(rows(run)["informed gain"]) == pytest.approx(informed, rel=1e-8)
+    assert float(rows(run)["gain"]) == as_printed(own)
+    assert float(rows(run)["informed gain"]) == as_printed(informed)
     said = re.search(
         r"only on what can be seen: the jobs at each station, the servers that are down and the "
         r"regime\. It earns (\S+)\. .* at most (\S+) more, or (\S+)%",
         prose(run),
     )
     earned, more, percent = map(float, said.groups())
-    assert earned == pytest.approx(own, rel=1e-8)
+    assert earned == as_printed(own)
     assert 0 < informed - own <= more <= 1.1 * (informed - own)
     assert 1 <= percent / (100 * (informed / own - 1)) <= 1.1
 
@@ -114,14 +114,13 @@ def test_the_price_list_has_names_servers_down_and_regimes(cli, real, line):
 
 def test_evaluate_lists_the_stations_by_name(cli, real, line):
     wanted, run = line.evaluate(400), cli("evaluate", real, "--price", 400)
-    assert float(rows(run)["loss probability"]) == pytest.approx(wanted.loss_probability, rel=1e-6)
+    assert float(rows(run)["loss probability"]) == as_printed(wanted.loss_probability)
     header, *table = (re.split(r" {2,}", row) for row in run.out.split("\n\n")[1].splitlines())
-    assert header == ["station", "mean jobs", "utilization", "drop rates"]
+    assert header == ["station", "mean jobs", "utilization", "drop rates", "mean time"]
     assert [row[0] for row in table] == NAMES
-    np.testing.assert_allclose(
-        np.array([row[1:] for row in table], dtype=float).T,
-        [wanted.mean_jobs, wanted.utilization, wanted.drop_rates],
-        rtol=1e-6,
+    stays = wanted.throughput - wanted.drop_rates.cumsum()
+    assert np.array([row[1:] for row in table], dtype=float).T.tolist() == as_printed(
+        [wanted.mean_jobs, wanted.utilization, wanted.drop_rates, wanted.mean_jobs / stays]
     )
     printed = cli("evaluate", real, "--price", 400, "--json").json()
     for name in "utilization", "loss_probability", "drop_rates":
@@ -134,7 +133,7 @@ def test_evaluate_lists_the_stations_by_name(cli, real, line):
 )
 def test_a_line_without_prices_reads_as_throughput(cli, model_file, command, keys, throughput):
     shown = rows(cli(command, model_file(keys)))
-    assert float(shown["throughput"]) == pytest.approx(throughput, rel=1e-8)
+    assert float(shown["throughput"]) == as_printed(throughput)
     assert not re.search("gain|revenue|price|undefined", str(shown))
     printed = cli(command, model_file(keys), "--json").json()
     assert printed["gain"] == pytest.approx(throughput, rel=1e-9)
@@ -146,20 +145,20 @@ def test_with_costs_and_no_prices_the_gain_is_the_throughput_less_the_cost(
 ):
     shown = rows(cli(command, model_file(UNPRICED | {"holding_costs": [1]})))
     found = [float(shown[name]) for name in ("gain", "throughput", "cost")]
-    assert found == pytest.approx([3 / 15, 14 / 15, 11 / 15], rel=1e-8)
+    assert found == as_printed([3 / 15, 14 / 15, 11 / 15])
     assert "revenue" not in shown
 
 
 def test_a_line_without_prices_may_be_given_one_unless_it_is_saturated(cli, model_file):
     shown = rows(cli("evaluate", model_file(UNPRICED), "--price", 15))
-    assert [float(shown["gain"]), float(shown["throughput"])] == pytest.approx([14, 14 / 15])
+    assert [float(shown["gain"]), float(shown["throughput"])] == as_printed([14, 14 / 15])
     assert "quotes no price" in cli("evaluate", model_file(SATURATED), "--price", 15).refusal()
 
 
 def test_compare_sets_the_informed_gain_beside_the_dynamic_one(cli, real, line):
     informed, run = line.solve()[0], cli("compare", real)
     row = re.search(r"^informed +by phase +(\S+)$", run.out, re.MULTILINE)
-    assert float(row[1]) == pytest.approx(informed, rel=1e-8)
+    assert float(row[1]) == as_printed(informed)
     assert "depends only on what can be seen" in prose(run)
     assert "fitted by a Coxian law" in prose(run)
     printed = cli("compare", real, "--json").json()
@@ -169,19 +168,19 @@ def test_compare_sets_the_informed_gain_beside_the_dynamic_one(cli, real, line):
 
 def test_compare_without_prices_gives_the_throughput_and_a_cut_off_that_pays(cli, model_file):
     run = cli("compare", model_file(SATURATED), "--thresholds")
-    assert float(re.search(r"the line +(\S+)", run.out)[1]) == pytest.approx(SATURATED_THROUGHPUT)
+    assert float(re.search(r"the line +(\S+)", run.out)[1]) == as_printed(SATURATED_THROUGHPUT)
     assert not re.search("gain|revenue|admitting", run.out)
     # Admitting only to an empty line, 2/3 of a job enters in unit time, and 1/3 of one is held.
     run = cli("compare", model_file(UNPRICED | {"holding_costs": [1.5]}), "--thresholds")
     amounts = re.search(r"admitting below 1 job (.*)", run.out)[1].split()
-    assert list(map(float, amounts)) == pytest.approx([2 / 3, 1 / 2, 1 / 6])
+    assert list(map(float, amounts)) == as_printed([2 / 3, 1 / 2, 1 / 6])
 
 
 def test_rate_sweeps_a_real_line_and_says_why_it_has_no_decay_rate(cli, real, line):
     run = cli("rate", real, "--buffers", "1:3")
     header, *table = run.out.split("\n\n")[0].splitlines()
     assert header.split()[:3] == ["buffer", "informed", "gain"]
-    assert float(table[2].split()[1]) == pytest.approx(line.solve()[0], rel=1e-8)
+    assert float(table[2].split()[1]) == as_printed(line.solve()[0])
     assert re.search("No exact decay rate: .*breakdowns", run.out)
     printed = cli("rate", real, "--buffers", "3", "--json").json()
     assert printed["informed_gains"] == pytest.approx([line.solve()[0]], rel=1e-9)
@@ -191,7 +190,7 @@ def test_rate_sweeps_a_real_line_and_says_why_it_has_no_decay_rate(cli, real, li
 def test_rate_without_prices_gives_the_throughput_unless_saturated(cli, model_file):
     shown = rows(cli("rate", model_file(UNPRICED), "--buffers", "0,2"))
     assert shown.pop("buffer") == "throughput"
-    assert list(map(float, shown.values())) == pytest.approx([2 / 3, 14 / 15])
+    assert list(map(float, shown.values())) == as_printed([2 / 3, 14 / 15])
     assert "no first buffer to vary" in cli("rate", model_file(SATURATED)).refusal()
 
 
@@ -199,7 +198,7 @@ def test_the_theorem_says_why_it_does_not_apply(cli, real, model_file):
     assert re.search("applies no reason .* breakdowns", prose(cli("theorem", real)))
     assert "saturated" in cli("theorem", model_file(SATURATED), "--json").json()["reason"]
     shown = rows(cli("theorem", model_file(UNPRICED)))
-    assert float(shown["guaranteed throughput"]) == pytest.approx(14 / 15)
+    assert float(shown["guaranteed throughput"]) == as_printed(14 / 15)
     assert "price" not in shown
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tandemq as tq
-from lines import KEYS, SMALL, SMALL_GAIN, WORKSHOP, WORKSHOP_GAIN
+from lines import KEYS, SMALL, SMALL_GAIN, WORKSHOP, WORKSHOP_GAIN, as_printed
 
 
 def test_json_is_keyed_by_the_attributes_of_a_solution(cli, model_file):
@@ -18,12 +18,12 @@ def test_json_is_keyed_by_the_attributes_of_a_solution(cli, model_file):
     for name in "revenue", "cost", "method", "iterations":
         assert printed[name] == getattr(best, name)
     assert not {"policy", "bias"} & printed.keys()
-    assert run.err == ""
+    assert run.err == "".join(f"warning: {text}\n" for text in best.cautions)
 
 
 def test_the_table_rounds_the_bounds_outwards(cli, model_file):
     out = cli("solve", model_file(KEYS)).out
-    assert float(re.search(r"gain +(\S+)", out)[1]) == pytest.approx(SMALL_GAIN, rel=1e-9)
+    assert float(re.search(r"gain +(\S+)", out)[1]) == as_printed(SMALL_GAIN)
     lower, upper = map(float, re.search(r"gain bounds +(\S+) to (\S+)", out).groups())
     assert lower <= tq.solve(SMALL).gain_bounds[0] <= tq.solve(SMALL).gain_bounds[1] <= upper
     assert "cost" not in out
@@ -31,7 +31,7 @@ def test_the_table_rounds_the_bounds_outwards(cli, model_file):
 
 def test_the_policy_is_shown_in_the_operators_terms(cli, model_file):
     path, best = model_file(WORKSHOP.to_dict()), tq.solve(WORKSHOP)
-    header, *rows = cli("solve", path, "--show").out.split("\n\n")[1].splitlines()
+    header, *rows = cli("solve", path, "--show").out.split("\n\n")[-1].splitlines()
     assert " ".join(header.split()) == "jobs 1 jobs 2 jobs 3 blocked 1 blocked 2 price"
     table = [row.replace("full", "nan").split() for row in rows]
     columns = cli("solve", path, "--show", "--json").json()["price_list"]

@@ -151,7 +151,7 @@ def test_a_damaged_archive_is_refused_or_gives_the_same_policy(tmp_path):
 
 def test_a_bad_name_or_policy_writes_nothing(tmp_path):
     with pytest.raises(tq.ModelError, match=r"must end in \.npz or \.csv"):
-        tq.save_policy(tmp_path / "policy.xlsx", MODEL, POLICY)
+        tq.save_policy(tmp_path / "policy.xls", MODEL, POLICY)
     with pytest.raises(tq.ModelError, match="must hold a finite price"):
         tq.save_policy(tmp_path / "policy.csv", MODEL, POLICY * nan)
     with pytest.raises(tq.ModelError, match=r"at most 20,000,000 states\. Use \.npz"):

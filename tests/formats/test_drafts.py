@@ -8,7 +8,8 @@ import tandemq as tq
 from lines import WORKSHOP
 from studying import start
 from tandemq._formats.drafts import new_draft, remove_drafts
-from tandemq._formats.writing import atomic_write, write_csv
+from tandemq._formats.table_files import write_table
+from tandemq._formats.writing import atomic_write
 
 
 def names(folder):
@@ -23,13 +24,13 @@ def test_the_next_write_removes_the_draft_of_a_killed_one(name, tmp_path):
 
     start(die_writing).join()
     assert names(tmp_path)[0].endswith(".tmp")
-    write_csv(tmp_path / name, {"price": [1]})
+    write_table(tmp_path / name, {"price": [1]})
     assert names(tmp_path) == [name]
 
 
 def test_a_draft_that_is_being_written_is_left(tmp_path):
     with atomic_write(tmp_path / "a.csv") as file:
-        write_csv(tmp_path / "a.csv", {"price": [1]})
+        write_table(tmp_path / "a.csv", {"price": [1]})
         file.write(b"later")
     assert (tmp_path / "a.csv").read_text() == "later"
 
@@ -38,10 +39,10 @@ def test_a_draft_that_is_being_written_is_left(tmp_path):
 def test_an_unknown_writers_draft_is_removed_once_it_is_old(writer, tmp_path):
     draft = tmp_path / f".a.csv.{writer}0123456789abcdef.tmp"
     draft.touch()
-    write_csv(tmp_path / "a.csv", {"price": [1]})
+    write_table(tmp_path / "a.csv", {"price": [1]})
     assert draft.exists()
     os.utime(draft, (0, time.time() - 3600))
-    write_csv(tmp_path / "a.csv", {"price": [1]})
+    write_table(tmp_path / "a.csv", {"price": [1]})
     assert not draft.exists()
 
 

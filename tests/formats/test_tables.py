@@ -5,14 +5,16 @@ import pytest
 
 import tandemq as tq
 from savings import each_saving
+from tandemq._demand.answers import Answers
 from tandemq._formats import delimited
 from tandemq._formats.delimited import CsvSheet
 from tandemq._formats.tables import Table
-from tandemq._formats.text import reading
+from tandemq._formats.text import read_text, reading
 
 
 def open_table(path, names):
-    sheet = CsvSheet(path, lambda heading: heading.name if heading.name in names else None)
+    text = read_text(path, delimited.MAX_BYTES)
+    sheet = CsvSheet(text, lambda heading: heading.name if heading.name in names else None)
     return Table(sheet, {h.name: i for i, h in enumerate(sheet.headings) if h.name in names})
 
 
@@ -23,7 +25,7 @@ def read(tmp_path):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with reading(path):
             table = open_table(path, ["price", "accepted"])
-            return table.numbers("price").tolist(), table.answers("accepted").tolist()
+            return table.numbers("price").tolist(), Answers({}, False).read(table, "")[0].tolist()
 
     return prices_and_flags
 

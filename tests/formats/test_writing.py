@@ -9,7 +9,8 @@ import pytest
 
 import tandemq as tq
 from lines import WORKSHOP
-from tandemq._formats.writing import atomic_write, write_csv
+from tandemq._formats.table_files import write_table
+from tandemq._formats.writing import atomic_write
 
 
 @pytest.fixture
@@ -54,7 +55,7 @@ def test_a_link_is_followed_and_permissions_are_kept(old):
     old.chmod(0o640)
     link = old.with_name("link.csv")
     link.symlink_to(old)
-    write_csv(link, {"price": [1]})
+    write_table(link, {"price": [1]})
     assert link.is_symlink()
     assert (old.read_text(), old.stat().st_mode & 0o777) == ("price\n1\n", 0o640)
 
@@ -62,21 +63,21 @@ def test_a_link_is_followed_and_permissions_are_kept(old):
 def test_a_file_that_may_not_be_written_is_not_replaced(old, monkeypatch):
     monkeypatch.setattr(os, "access", lambda *_: False)  # file modes do not bind root
     with pytest.raises(PermissionError):
-        write_csv(old, {"price": [1]})
+        write_table(old, {"price": [1]})
     assert old.read_text() == "old"
 
 
 def test_what_is_not_a_regular_file_is_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe.csv")
     with pytest.raises(tq.ModelError, match="not a regular file"):
-        write_csv(tmp_path / "pipe.csv", {"price": [1]})
+        write_table(tmp_path / "pipe.csv", {"price": [1]})
 
 
 def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers(old):
     formulas = ["=1+1", "+1", "-A1", "@SUM(A1)", "\t=1", " =1", "\r=1"]
     texts = ['a "b", c', "two\nlines", "é"]
     numbers = np.array([-1.5, np.nan, 1e-300, *range(7)])
-    write_csv(old, {"=name": formulas + texts, "number": numbers})
+    write_table(old, {"=name": formulas + texts, "number": numbers})
     with old.open(newline="", encoding="utf-8") as file:
         names, values = zip(*csv.reader(file), strict=True)
     assert list(names) == ["'" + text for text in ["=name", *formulas]] + texts

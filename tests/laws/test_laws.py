@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import tandemq as tq
 from lines import SMALL, SMALL_GAIN
-from tandemq._demand.fit import DISTRIBUTIONS
+from tandemq._demand.fit import CURVES
 
 
 def law(given):
@@ -84,7 +84,7 @@ def test_a_kernel_estimate_gives_its_tail_and_not_its_density():
     assert law(estimate)(prices) == pytest.approx(tails, rel=1e-7, abs=0)
 
 
-@pytest.mark.parametrize("name", [*DISTRIBUTIONS[1:], "lognormal", "weibull", "norm", "expon"])
+@pytest.mark.parametrize("name", [*CURVES[1:], "lognormal", "weibull", "norm", "expon"])
 def test_a_law_that_can_be_fitted_serves_a_model_and_a_simulation_by_the_same_name(name):
     demand = tq.fit_demand([98, 99, 99.5, 100, 101, 102], distribution=name)
     given = demand.to_dict() | {"distribution": name}

@@ -27,6 +27,8 @@ CALLS = {
     "design_sweep": lambda model: tq.design_sweep(model, total_buffers=[2, 3]),
     "evaluate": lambda model: tq.evaluate(model, model.prices[0]),
     "generator": lambda model: tq.generator(model, model.prices[0]),
+    "price_list": lambda model: tq.price_list(model, step=5),
+    "report": lambda model: tq.report(model),
     "sensitivity": lambda model: tq.sensitivity(model).buffers,
     "simulate": lambda model: tq.simulate(model, model.prices[0], customers=10_000, seed=1),
     "smallest_buffer": lambda model: tq.smallest_buffer(model, 0.5),
@@ -59,6 +61,7 @@ def test_a_call_warns_once_at_the_users_line(call):
         ["simulate", "--price", 5, "--customers", 100_000, "--seed", 1],
         ["rate", "--buffers", "1:3", "--target", 0.5],
         ["theorem"],
+        ["prices"],
         ["sensitivity"],
         ["design", "--total-buffers", 3],
     ],
@@ -67,7 +70,8 @@ def test_a_call_warns_once_at_the_users_line(call):
 def test_a_command_warns_once_on_standard_error(cli, model_file, command):
     run = cli(command[0], model_file(KEYS), *command[1:], "--json")
     assert run.json()
-    assert run.err == f"warning: {OUTSIDE}: acceptance there is assumed, not observed\n"
+    warnings = [line for line in run.err.splitlines() if "that the model allows" not in line]
+    assert warnings == [f"warning: {OUTSIDE}: acceptance there is assumed, not observed"]
 
 
 def test_a_study_warns_once_and_again_when_nothing_is_left_to_do(cli, model_file, tmp_path):

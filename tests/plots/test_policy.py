@@ -190,7 +190,8 @@ def test_names_stay_text(cli, model_file, tmp_path):
     plot = tmp_path / "policy.svg"
     assert "give --plot too" in cli("solve", path, "--slice-regime", 0).refusal()
     run = cli("solve", path, "--plot", plot, "--slice-down", "1,0,0", "--slice-regime", 0)
-    assert (run.status, run.err) == (0, "")
+    assert run.status == 0
+    assert all("that the model allows" in line for line in run.err.splitlines())
     drawn = plot.read_text()
     assert "Jobs at $\\b{$ + blocked at $a_1$" in drawn
     assert "With 1 down at $a_1$, $^$ 2 empty, regime 0" in drawn

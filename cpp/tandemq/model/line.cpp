@@ -72,6 +72,7 @@ public:
           layout_(line, servers_, order),
           now_(count_),
           drops_(count_),
+          stays_(count_),
           parts_{layout_.axes, {}, {0}} {}
 
     Chain compile() && {
@@ -215,8 +216,8 @@ private:
                 if (ending.lost_at != Layout::none) {
                     drops_[ending.lost_at].push_back(rate);
                 }
-                if (ending.leaves && is_saturated(j)) {
-                    parts_.supply.push_back(rate);
+                if (ending.leaves) {
+                    end_stay(j, rate);
                 }
             }
             if (step.fresh_rate == 0) {  // in a corner, a server with no job ends its phases
@@ -234,6 +235,12 @@ private:
         add_event(Layout::along(layout_.no_move(), layout_.stations[j].jobs, -1), rate,
                   Event::Role::loss, j);
         drops_[j].push_back(rate);
+        end_stay(j, rate);
+    }
+
+    /// Jobs are done with station j at this rate. A saturated station replaces each at once.
+    void end_stay(int j, const Expression& rate) {
+        stays_[j].push_back(rate);
         if (is_saturated(j)) {
             parts_.supply.push_back(rate);
         }
@@ -261,6 +268,7 @@ private:
             parts_.measures.push_back(
                 {"utilization", {at_work * (1 / static_cast<double>(station.servers))}});
             parts_.measures.push_back({"drops", std::move(drops_[j])});
+            parts_.measures.push_back({"stays", std::move(stays_[j])});
         }
         parts_.costs.push_back(holding_cost);
     }
@@ -295,6 +303,7 @@ private:
     Layout layout_;
     std::vector<Activity> now_;
     std::vector<std::vector<Expression>> drops_;  // the rates at each station
+    std::vector<std::vector<Expression>> stays_;
     ChainParts parts_;
 };
 

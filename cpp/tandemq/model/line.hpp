@@ -11,7 +11,8 @@ namespace tandemq {
 
 /// layout.hpp describes the axes. The measures are "full", which is 1 where the first station has
 /// no room, "lost", the potential customers who find it so as a share of all, and for each station
-/// "jobs" (waiting, in service or blocked there), "blocked", "utilization" and "drops", a rate.
+/// "jobs" (waiting, in service or blocked there), "blocked", "utilization", "drops", a rate, and
+/// "stays", the rate at which jobs are done with it.
 ///
 /// Throws std::overflow_error if the states are too many to number, and std::length_error if the
 /// servers' states or the kinds of transition are over their limits.

@@ -14,12 +14,15 @@ from .._base import checks
 from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._base.progress import Poll, Progress
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases, is_priced, stand_in_notes
 from .._model.model import Model, require_model
+from .._prices.cautions import Best, price_cautions
 from .._prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
 from .._solving import seen
+from .._solving.compiling import compile_model
 from .._solving.elimination import can_eliminate
 from .._solving.engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
 from .._solving.solve import solve
@@ -55,7 +58,7 @@ PROOF_FIELDS = ("static_gain_bounds", "static_proved", "assumption")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Tabular):
     """What the best policy, the best single price and the simple price earn. `compare` returns it.
 
     A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
@@ -165,6 +168,21 @@ class Comparison:
     def simple_revenue(self) -> float:
         """Payments per unit time under the simple price."""
         return accounts_of(self, "simple").revenue(self.simple_cost)[0]
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+
+        On a line of up to 200,000 states, each use compares again with a wider range of prices.
+        """
+
+        def best_of(row: Comparison) -> Best:
+            return Best(row.dynamic_gain, row.static_price, row.static_gap)
+
+        def again(wider: Model) -> Best:
+            return best_of(compare(wider, tol=1e-6, method=self._method, threads=self._threads))
+
+        return price_cautions(self.model, compile_model(self.model).states, best_of(self), again)
 
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))

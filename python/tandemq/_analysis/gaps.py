@@ -78,11 +78,19 @@ def widened(gap: Gap, best: Bounded, other: Bounded) -> Gap:
     return gap._replace(lower=min(gap.lower, lower), upper=max(gap.upper, upper))
 
 
-def show_gap(gap: Gap) -> str:
-    """With the digits that are known, up to six."""
+def show_gap_in_percent(gap: Gap) -> str:
+    """To three digits. A tiny gap, or one that is only bounded, stays a plain share."""
+    if not (gap.resolved and 1e-6 <= gap.value < 1e6):
+        return show_gap(gap, 3)
+    error = max(gap.value - gap.lower, gap.upper - gap.value)
+    return f"{show_estimate(100 * gap.value, 100 * error, 3)}%"
+
+
+def show_gap(gap: Gap, most_digits: int = 6) -> str:
+    """With the digits that are known."""
     if gap.resolved:
         error = max(gap.value - gap.lower, gap.upper - gap.value) if gap.value < math.inf else 0.0
-        return show_estimate(gap.value, error, 6)
+        return show_estimate(gap.value, error, most_digits)
     if gap.upper < math.inf:
         return f"below {round_up(gap.upper)}"
     return f"above {10.0 ** math.floor(math.log10(gap.lower)):g}" if gap.lower else "undefined"

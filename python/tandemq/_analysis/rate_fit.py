@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._base.tabular import Tabular
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class RateFit:
+class RateFit(Tabular):
     """A fit of `constant * rate ** buffer` to the gaps. `fit_rate` returns it.
 
     Attributes:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
 from .._base.errors import ConvergenceError, ModelError
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_saturated, stand_in_notes
@@ -30,7 +31,7 @@ _SCAN_BUFFERS, _SCAN_STATES = 64, 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BufferSweep:
+class BufferSweep(Tabular):
     """The results of `compare` as the first station's buffer varies. `buffer_sweep` returns it.
 
     Each array has an entry for each buffer, which means what it does in a `Comparison`.

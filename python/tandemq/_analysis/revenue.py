@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._base.digits import show_amount
+from .._base.digits import TABLE_DIGITS, show_amount
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls
 from .._model.model import Model
@@ -49,4 +49,4 @@ class Accounts:
     def show(self) -> list[str]:
         """The revenue and the cost, each with the digits that are known."""
         cost = self.cost()
-        return [show_amount(*self.revenue(*cost)), show_amount(*cost)]
+        return [show_amount(*amount, TABLE_DIGITS) for amount in (self.revenue(*cost), cost)]

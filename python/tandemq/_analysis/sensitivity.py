@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._base.digits import show_between, show_estimate
 from .._base.progress import Poll, Progress
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
@@ -36,7 +37,7 @@ _SHOWN_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sensitivity:
+class Sensitivity(Tabular):
     """How the gain moves with each key of a model. `sensitivity` returns it.
 
     The attributes that are named for rates, costs and routes hold derivatives of the gain. They

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.digits import show_between
 from .._base.progress import Progress
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced, is_saturated, stand_in_notes
@@ -26,7 +27,7 @@ _INTERVAL_PRICES = 65
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StaticSweep:
+class StaticSweep(Tabular):
     """What each price earns if it is quoted in every state.
 
     Attributes:

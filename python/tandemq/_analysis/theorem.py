@@ -23,6 +23,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.errors import ModelError
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
@@ -38,7 +39,7 @@ _HUGE = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Guarantee:
+class Guarantee(Tabular):
     """What one price is sure to earn, by Suk and Wang's theorem. `theorem` returns it.
 
     The theorem compares the line with a slower single queue, M/Hypo/1, which takes each customer

@@ -21,12 +21,13 @@ from .._base.progress import Poll
 from .._model.features import is_saturated
 from .._prices.corners import with_corners
 from .._prices.menu import merged, undominated
+from .._prices.ranges import jobs_in_line
 from .._prices.shortcuts import has_costs
 from .._solving.engine import Engine, Outcome
 from .earnings import Earning, known_gain, narrow_enough, require_order
 from .gaps import Bounded
 from .static_search import StaticSearch
-from .thresholds import ThresholdPolicy, jobs_in_line, share_of
+from .thresholds import ThresholdPolicy, share_of
 
 BYTES_A_STATE = 20
 

@@ -7,27 +7,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.digits import show_between
-from .._base.errors import ModelError
+from .._base.tabular import Tabular
 from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
 from .._model.features import is_priced, is_saturated
 from .._model.memory import require_memory
-from .._model.model import Model, PriceInterval
-from .._model.states import can_sell, from_index
-from .._prices.menu import entry_rates
-from .._prices.simple import simple_offer
+from .._model.model import Model
+from .._model.states import can_sell
+from .._prices.closing import closing_price
+from .._prices.ranges import jobs_in_line
 from .._solving.engine import DEFAULT_TOL
 from .revenue import Accounts
 
-_NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ThresholdPolicy:
+class ThresholdPolicy(Tabular):
     """Quote `price` while the whole line holds fewer than `threshold` jobs, else `busy_price`.
 
     Attributes:
@@ -87,7 +84,7 @@ class ThresholdPolicy:
         return np.where(can_sell(self.model), quoted_prices(self, busy), np.nan)
 
     def save(self, path: PathLike) -> None:
-        """Write the policy to an .npz or a .csv file, which `load_policy` reads."""
+        """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
         save_policy(path, self.model, self.policy)
 
     def __str__(self) -> str:
@@ -117,30 +114,3 @@ def share_of(gain: float, dynamic_gain: float) -> float:
 def quoted_prices(rule: ThresholdPolicy, busy_price: float) -> Floats:
     """The rule with this price for a busy line, in an array that broadcasts to `model.shape`."""
     return np.where(jobs_in_line(rule.model) < rule.threshold, rule.price, busy_price)
-
-
-def jobs_in_line(model: Model) -> NDArray[np.integer]:
-    """The jobs at all stations together, in an array that broadcasts to `model.shape`."""
-    kind = np.min_scalar_type(-2 * (sum(model.shape) + model.capacities[0]))
-    jobs, _, _ = from_index(model, np.indices(model.shape, dtype=kind, sparse=True))
-    return np.asarray(sum(jobs))
-
-
-def closing_price(model: Model) -> float:
-    """One that no one accepts: the model's highest if it will do, or else a power of ten."""
-    if not is_priced(model):
-        raise ModelError(
-            "a cut-off cannot be written as prices: in a model without prices, everyone enters. "
-            "Give it prices and a reservation_price."
-        )
-    allowed, simple = model.prices, simple_offer(model)
-    highest = allowed.high if isinstance(allowed, PriceInterval) else max(allowed)
-    slowest = min(simple.rate, *model.service_rates)
-    for price in [highest, *(10.0**k for k in range(-20, 100) if 10.0**k > highest)]:
-        rate = float(entry_rates(model, np.array([price]))[0])
-        if rate <= _NO_ONE * slowest and price * rate <= _NO_ONE * simple.price * slowest:
-            return price
-    raise ModelError(
-        "a cut-off cannot be written as prices: under this reservation_price, no price is so high "
-        "that it turns everyone away"
-    )

@@ -6,8 +6,9 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
@@ -19,6 +20,38 @@ Poll: TypeAlias = Callable[[str, int, float, float], None]
 
 _QUIET_SECONDS = 1.0  # shorter work shows no progress
 _BAR_WIDTH = 16
+_REDRAW_SECONDS = 0.1
+
+_stages: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("stages", default=None)
+
+
+@contextmanager
+def showing_stages(task: str) -> Iterator[None]:
+    """Within the block, show what `report_stage` is told. An outer block keeps the line."""
+    if _stages.get() is not None or not owns_terminal():
+        yield
+        return
+    line, start = StatusLine(), time.monotonic()
+    due = start + _QUIET_SECONDS
+
+    def show(stage: str, fraction: float | None) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + _REDRAW_SECONDS
+            line.show(f"{task}: {now - start:.0f} s, {stage}", fraction)
+
+    token = _stages.set(show)
+    try:
+        yield
+    finally:
+        _stages.reset(token)
+        line.clear()
+
+
+def report_stage(stage: str, fraction: float | None = None) -> None:
+    """Say what is being done, and how much of it is, to any `showing_stages` around the call."""
+    if (show := _stages.get()) is not None:
+        show(stage, fraction)
 
 
 class Progress:
@@ -35,7 +68,7 @@ class Progress:
         self._line = StatusLine()
 
     def __enter__(self) -> Poll | None:
-        return self._show if owns_terminal() else None
+        return self._show if owns_terminal() and _stages.get() is None else None
 
     def __exit__(self, *_: object) -> None:
         self._line.clear()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
@@ -16,8 +16,11 @@ from . import (
     design,
     evaluate,
     example,
+    fit,
     paper,
+    prices,
     rate,
+    report,
     sensitivity,
     simulate,
     solve,
@@ -28,20 +31,43 @@ from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command("solve")(solve.run)
-app.command("compare")(compare.run)
-app.command("rate")(rate.run)
-app.command("evaluate")(evaluate.run)
-app.command("sensitivity")(sensitivity.run)
-app.command("design")(design.run)
-app.command("theorem")(theorem.run)
-app.command("demand")(demand.run)
-app.command("simulate")(simulate.run)
-app.command("sweep")(sweep.run)
-app.command("merge")(sweep.merge)
-app.command("paper")(paper.run)
-app.command("example")(example.run)
+# Each command, with the example that ends its help.
+_COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
+    "fit": (fit.run, "visits.xlsx --quotes quotes.xlsx --out model.toml"),
+    "report": (report.run, "model.toml --current-price 600 --out report.html"),
+    "prices": (prices.run, "model.toml --step 25 --out prices.xlsx"),
+    "solve": (solve.run, "model.toml --out policy.npz --plot policy.png"),
+    "compare": (compare.run, "model.toml --thresholds"),
+    "rate": (rate.run, "model.toml --buffers 10:50:10 --target 1e-6"),
+    "evaluate": (evaluate.run, "model.toml --policy prices.xlsx"),
+    "sensitivity": (sensitivity.run, "model.toml --plot bottleneck.png"),
+    "design": (design.run, "model.toml --total-buffers 12"),
+    "theorem": (theorem.run, "model.toml --price 400"),
+    "demand": (demand.run, "quotes.xlsx --distribution best --plot demand.png"),
+    "simulate": (simulate.run, "model.toml --price 400 --seed 1"),
+    "sweep": (sweep.run, "study.toml --out results --measures"),
+    "merge": (sweep.merge, "results --table results.xlsx"),
+    "paper": (paper.run, "--out paper"),
+    "example": (example.run, "--out model.toml"),
+}
+
+
+def _example(*commands: str) -> str:
+    """The first line keeps the others from being filled as a paragraph."""
+    return "\b\nExample:" + "".join(f"\n  tandemq {name} {_COMMANDS[name][1]}" for name in commands)
+
+
+# Typer's boxed help would show each flag as if it took a value.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog=_example("fit", "report"),
+    context_settings={"max_content_width": 100},
+)
+for _name, (_run, _) in _COMMANDS.items():
+    app.command(_name, epilog=_example(_name))(_run)
 
 
 def _print_version(asked: bool) -> None:

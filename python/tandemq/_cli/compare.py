@@ -18,9 +18,10 @@ from .._analysis.compare import (
     run_comparison,
     unrefined_note,
 )
-from .._analysis.gaps import show_gap
+from .._analysis.gaps import show_gap_in_percent
 from .._analysis.thresholds import ThresholdPolicy
-from .._base.digits import show_between, show_estimate
+from .._analysis.verdict import on_comparison
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
@@ -34,7 +35,7 @@ from .._prices.shortcuts import has_costs
 from .._solving.engine import DEFAULT_TOL
 from . import notes
 from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
-from .output import attributes, print_columns, print_notes, report
+from .output import attributes, print_columns, print_notes, report, warn
 
 _KINDS = ("dynamic", "static", "simple")
 _MONEY = ("revenue", "cost")
@@ -47,10 +48,10 @@ def run(
     model_file: ModelFile,
     thresholds: Thresholds = False,
     out_cutoff: Annotated[
-        Path | None, typer.Option(help="Save the price with a cut-off, as .npz or .csv.")
+        Path | None, typer.Option(help="Save the price with a cut-off, as .npz, .csv or .xlsx.")
     ] = None,
     out_two_prices: Annotated[
-        Path | None, typer.Option(help="Save the two prices, as .npz or .csv.")
+        Path | None, typer.Option(help="Save the two prices, as .npz, .csv or .xlsx.")
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -80,6 +81,7 @@ def run(
             rules[name].save(out)
     finally:  # a rule that cannot be saved must not cost the user the comparison as well
         _report(row, rules, as_json)
+    warn(row.cautions)
     if plot is not None:
         draw_comparison(row, plot)
 
@@ -98,7 +100,7 @@ def _report(row: Comparison, rules: dict[str, ThresholdPolicy], as_json: bool) -
             _print_rules(row, {_RULES[name]: rule for name, rule in rules.items()})
     else:
         _print_without_prices(row, None if is_saturated(model) else rules.get("cutoff"))
-    print_notes(_notes(row))
+    print_notes([*_notes(row), on_comparison(row)])
 
 
 def _notes(row: Comparison) -> list[str]:
@@ -109,7 +111,7 @@ def _notes(row: Comparison) -> list[str]:
             *notes.stand_ins(model),
         ]
     if has_phases(model):
-        earned = show_between(row.dynamic_gain, own_bounds(row, "dynamic"))
+        earned = show_between(row.dynamic_gain, own_bounds(row, "dynamic"), TABLE_DIGITS)
         found.append(
             notes.unseen_phases(model, "The dynamic price", earned, row.dynamic_gain_bounds)
         )
@@ -128,29 +130,35 @@ def _print_without_prices(row: Comparison, cutoff: ThresholdPolicy | None) -> No
     lines: list[list[str | float]] = [["upper bound", *[""] * len(money), row.upper_bound]]
     for name, accounts in earners.items():
         amounts = accounts.show() if money else []
-        lines.append([name, *amounts, show_between(accounts.gain, accounts.gain_bounds)])
-    print_columns(("", *money, gain_label(row.model)), lines)
+        lines.append(
+            [name, *amounts, show_between(accounts.gain, accounts.gain_bounds, TABLE_DIGITS)]
+        )
+    print_columns(("", *money, gain_label(row.model)), lines, row.model)
 
 
 def _print_gaps(row: Comparison) -> None:
     money = _MONEY if has_costs(row.model) else ()
     lines: list[list[str | float]] = [["upper bound", "", *[""] * len(money), row.upper_bound, ""]]
     if has_phases(row.model):
-        informed = show_estimate(row.informed_gain, row.dynamic_gain_bounds[1] - row.informed_gain)
+        informed = show_estimate(
+            row.informed_gain, row.dynamic_gain_bounds[1] - row.informed_gain, TABLE_DIGITS
+        )
         lines.append(["informed", "by phase", *[""] * len(money), informed, ""])
     for kind in _KINDS:
         amounts = accounts_of(row, kind).show() if money else []
-        amounts.append(show_between(getattr(row, f"{kind}_gain"), own_bounds(row, kind)))
+        amounts.append(
+            show_between(getattr(row, f"{kind}_gain"), own_bounds(row, kind), TABLE_DIGITS)
+        )
         if kind == "dynamic":
             lines.append([kind, "by state", *amounts, ""])
         else:
-            shown = show_gap(gap_in(row, kind))
+            shown = show_gap_in_percent(gap_in(row, kind))
             lines.append([kind, getattr(row, f"{kind}_price"), *amounts, shown])
-    print_columns(("pricing", "price", *money, "gain", "gap"), lines)
+    print_columns(("pricing", "price", *money, "gain", "gap"), lines, row.model)
     if not row.static_proved:
         print("The static price is the best that was found, but is not proved to be the best.")
-        most = Context(10, ROUND_CEILING).create_decimal(row.static_gain_bounds[1])
-        print(f"No single price earns more than {most:g}.")
+        most = Context(TABLE_DIGITS, ROUND_CEILING).create_decimal(row.static_gain_bounds[1])
+        print(f"No single price earns more than {float(most):.10g}.")
     if row.assumption:
         print(fill(f"The bounds on the best gains assume that {row.assumption}.", 80))
 
@@ -159,12 +167,12 @@ def _print_rules(row: Comparison, rules: dict[str, ThresholdPolicy]) -> None:
     money = _MONEY if has_costs(row.model) else ()
     lines = []
     for name, rule in rules.items():
-        share = "undefined" if math.isnan(rule.share) else f"{rule.share:.4%}"
+        share = "undefined" if math.isnan(rule.share) else f"{rule.share:.2%}"
         amounts = rule._accounts().show() if money else []
-        gain = show_between(rule.gain, rule._bounds or (rule.gain, rule.gain))
+        gain = show_between(rule.gain, rule._bounds or (rule.gain, rule.gain), TABLE_DIGITS)
         lines.append([name, *amounts, gain, share])
     print()
-    print_columns(("rule", *money, "gain", "share of dynamic"), lines)
+    print_columns(("rule", *money, "gain", "share of dynamic"), lines, row.model)
     print()
     for name, rule in rules.items():
         print(f"{name.capitalize()}: {rule}{'' if rule.exhaustive else ' (by local search)'}.")

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._base.errors import ModelError
+from .._base.checks import show
 from .._demand.columns import COLUMNS
-from .._demand.fit import DISTRIBUTIONS, fit_demand, parameters
+from .._demand.fit import DISTRIBUTIONS, Demand, fit_demand, parameters
 from .._plots.demand import plot_demand
 from .._plots.style import check_plot
-from .options import Decimal, Ignore, Json
-from .output import attributes, report
+from .options import Answer, Decimal, Ignore, Json, Sheet, SkipPending, named_answers, named_columns
+from .output import attributes, print_columns, print_notes, report
 
-_SHOWN = 7  # prices
+_SHOWN = 7  # prices, or answers that were skipped
 
 
 def run(
@@ -22,12 +22,12 @@ def run(
         Path,
         typer.Argument(
             metavar="DATA",
-            help="A CSV file with the columns price and accepted, or with reservation_price.",
+            help="A CSV file or a workbook, with price and accepted, or with reservation_price.",
             show_default=False,
         ),
     ],
     distribution: Annotated[
-        str, typer.Option(help=f"One of {', '.join(DISTRIBUTIONS)}.")
+        str, typer.Option(help=f"One of {', '.join(DISTRIBUTIONS)}. best compares all by AIC.")
     ] = "isotonic",
     column: Annotated[
         list[str] | None,
@@ -37,6 +37,9 @@ def run(
     ] = None,
     ignore: Ignore = None,
     decimal: Decimal = None,
+    sheet: Sheet = None,
+    answer: Answer = None,
+    skip_pending: SkipPending = False,
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="Take even a row that looks like a total for data.")
     ] = False,
@@ -55,10 +58,13 @@ def run(
     demand = fit_demand(
         data_file,
         distribution=distribution,
-        columns=_columns(column or []),
+        columns=named_columns(column),
         ignore=ignore,
         decimal=decimal,
         all_rows=all_rows,
+        answers=named_answers(answer),
+        skip_pending=skip_pending,
+        sheet=sheet,
     )
     low, high = demand.covers
     prices = price or _round_prices(low, high)
@@ -67,8 +73,10 @@ def run(
         plot_demand(demand, plot)
     fields: dict[str, Any] = attributes(demand, ("kind", "observations", "covers", "distribution"))
     unused = demand.unused_columns
+    compares = distribution.strip().lower() == "best"
     if as_json:
-        fields |= {"log_likelihood": demand.log_likelihood}
+        fields |= attributes(demand, ("log_likelihood", "aic", "skipped"))
+        fields |= {"laws": demand.compare_laws() if compares else None}
         fields |= {"columns": demand.columns, "unused_columns": unused}
         fields |= {"prices": prices, "acceptance": chances, "reservation_price": demand.to_dict()}
     else:
@@ -80,17 +88,27 @@ def run(
         fields["columns"] = "\n".join(f"{name} = {text}" for name, text in demand.columns.items())
         if unused:
             fields["unused_columns"] = unused
+        if skipped := list(demand.skipped.items()):
+            lines = [f"{count:,} with {show(text)}" for text, count in skipped[:_SHOWN]]
+            fields["skipped"] = "\n".join(lines + ["and others"] * (len(skipped) > _SHOWN))
     report(fields, as_json)
+    if compares and not as_json:
+        _print_laws(demand)
 
 
-def _columns(pairs: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        name, equals, header = pair.partition("=")
-        if not equals or name.strip() in columns:
-            raise ModelError(f"--column takes NAME=HEADER, once for each name, not {pair!r}")
-        columns[name.strip()] = header
-    return columns
+def _print_laws(demand: Demand) -> None:
+    """Every curve's fit to the same data, the best first."""
+    laws = demand.compare_laws()
+    rows = [
+        [name, size, f"{likelihood:.2f}", f"{aic:.2f}", f"{aic - laws['aic'][0]:.2f}"]
+        for name, size, likelihood, aic, _ in zip(*laws.values(), strict=True)
+        if not np.isnan(aic)
+    ]
+    print()
+    print_columns(("distribution", "parameters", "log likelihood", "AIC", "above the best"), rows)
+    failed = zip(laws["distribution"], laws["error"], strict=True)
+    if names := [name for name, cause in failed if cause]:
+        print_notes([f"These could not be fitted to the data: {', '.join(names)}."])
 
 
 def _round_prices(low: float, high: float) -> list[float]:

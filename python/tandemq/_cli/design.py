@@ -12,7 +12,7 @@ import numpy as np
 import typer
 
 from .._base import checks
-from .._base.digits import round_up, show_between
+from .._base.digits import MOST_DIGITS, TABLE_DIGITS, round_up, show_between, show_price
 from .._base.errors import ModelError
 from .._design.options import OPTIONS, read_space
 from .._design.plot import plot_designs
@@ -27,7 +27,7 @@ from .._studies.dask import DaskExecutor
 from .._studies.engines import choose_engine
 from .._studies.mpi import mpi_executor
 from . import notes
-from .options import Json, Method, ModelFile, Tol
+from .options import Json, Method, ModelFile, Tol, number, numbers
 from .output import attributes, print_columns, print_notes, report
 
 _ENGINES = ("auto", "local", "mpi", "dask")
@@ -95,8 +95,8 @@ def run(
             "total_servers": total_servers,
             "total_rate": total_rate,
             "rate_step": rate_step,
-            "buffer_cost": _costs("--buffer-cost", buffer_cost),
-            "server_cost": _costs("--server-cost", server_cost),
+            "buffer_cost": numbers("--buffer-cost", buffer_cost),
+            "server_cost": numbers("--server-cost", server_cost),
             "limits": _limits(limit or []),
             "pricing": pricing,
             "prove": not no_proof,
@@ -119,20 +119,6 @@ def run(
             raise typer.Exit(1) from None
 
 
-def _number(option: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise ModelError(f"{option} has {checks.show(text)}, which is not a number") from None
-
-
-def _costs(option: str, text: str | None) -> float | list[float] | None:
-    if text is None:
-        return None
-    costs = [_number(option, part) for part in text.split(",")]
-    return costs if len(costs) > 1 else costs[0]
-
-
 def _limits(texts: list[str]) -> dict[str, Any]:
     limits: dict[str, Any] = {}
     for text in texts:
@@ -145,7 +131,7 @@ def _limits(texts: list[str]) -> dict[str, Any]:
             raise ModelError(
                 f"--limit has {checks.show(name)} twice: give both ends in one, as 1:3"
             )
-        ends = [_number(f"--limit {name}", end) if end else None for end in value.split(":")]
+        ends = [number(f"--limit {name}", end) if end else None for end in value.split(":")]
         limits[name] = ends if len(ends) > 1 else ends[0]
     return limits
 
@@ -176,15 +162,21 @@ def _show_json(model: Model, best: Design) -> None:
 def _show(model: Model, best: Design) -> None:
     def cells(one: Candidate) -> dict[str, str]:
         row = {key.replace("_", " "): show_sizes(one.model, key) for key in best.varied}
-        row |= {} if one.price is None else {"price": f"{one.price:.10g}"}
-        row[gain_label(best.model)] = show_between(one.gain, one.gain_bounds)
+        row |= {} if one.price is None else {"price": show_price(one.price, "")}
+        row[gain_label(best.model)] = show_between(one.gain, one.gain_bounds, digits)
         if any(each.cost for each in ranked):
-            row |= {"cost": f"{one.cost:.10g}", "net gain": show_net_gain(one)}
+            row |= {"cost": f"{one.cost:.10g}", "net gain": show_net_gain(one, digits)}
         return row
 
     ranked = (best, *best.runners_up)
+    # Designs may differ only in a late digit.
+    gains = [one.net_gain for one in ranked]
+    counts = {
+        n: len({f"{gain:.{n}g}" for gain in gains}) for n in range(TABLE_DIGITS, MOST_DIGITS + 1)
+    }
+    digits = max(counts, key=counts.__getitem__)
     rows = [(str(rank), *cells(one).values()) for rank, one in enumerate(ranked, 1)]
-    print_columns(("rank", *cells(best)), rows)
+    print_columns(("rank", *cells(best)), rows, model)
     fitted = notes.stand_ins(model)
     if "service_rates" in best.varied and not all(law.exact for law in model.service_times or ()):
         fitted[-1] += " Each service time is scaled to the design's rate."

@@ -8,11 +8,13 @@ from typing import Annotated, TypeAlias
 import numpy as np
 import typer
 
+from .._base.checks import show
 from .._base.errors import ModelError
 from .._files.policies import load_policy
 from .._laws.base import Floats
 from .._model.features import is_priced
 from .._model.model import Model
+from .._prices.cautions import few_accept
 from .._solving.engine import METHODS
 
 ModelFile: TypeAlias = Annotated[
@@ -34,16 +36,34 @@ Thresholds: TypeAlias = Annotated[
 ]
 Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for every state.")]
 PolicyFile: TypeAlias = Annotated[
-    Path | None, typer.Option("--policy", help="A saved policy, .npz or .csv.")
+    Path | None, typer.Option("--policy", help="A saved policy or price list: .npz, .csv or .xlsx.")
 ]
 Decimal: TypeAlias = Annotated[
     str | None,
-    typer.Option(metavar="point|comma", help="The CSV's decimal mark.", show_default="inferred"),
+    typer.Option(metavar="point|comma", help="The table's decimal mark.", show_default="inferred"),
 ]
 Ignore: TypeAlias = Annotated[
     list[str] | None,
-    typer.Option(metavar="HEADER", help="A column of the CSV to leave out. Repeat it for more."),
+    typer.Option(metavar="HEADER", help="A column of the table to leave out. Repeat it for more."),
 ]
+Sheet: TypeAlias = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A workbook's sheet.", show_default="the one that fits"),
+]
+Answer: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEXT=yes|no|skip",
+        help="What an answer to a quote means, as 'Closed Won=yes'. Repeat it for more.",
+    ),
+]
+SkipPending: TypeAlias = Annotated[
+    bool, typer.Option("--skip-pending", help="Leave out quotes that are neither yes nor no.")
+]
+Step: TypeAlias = Annotated[
+    float | None, typer.Option(help="Round each price to a multiple of this.")
+]
+Rows: TypeAlias = Annotated[int, typer.Option(help="The most rows of the price list.")]
 Plot: TypeAlias = Annotated[
     Path | None, typer.Option(help="Draw the result, in a .png, .svg or .pdf file.")
 ]
@@ -55,16 +75,57 @@ def chosen_policy(
     policy_file: Path | None,
     decimal: str | None,
     ignore: list[str] | None,
+    sheet: str | None,
 ) -> float | Floats:
     if policy_file is None and price is not None:
         return price
     if policy_file is not None and price is None:
-        return load_policy(policy_file, model, decimal=decimal, ignore=ignore)
+        return load_policy(policy_file, model, decimal=decimal, ignore=ignore, sheet=sheet)
     if policy_file is not None:
         raise ModelError("give either --price or --policy, and not both")
     if is_priced(model):
         raise ModelError("give either --price or --policy, since this model has prices")
     return 1.0
+
+
+def named_columns(pairs: list[str] | None) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, header = pair.partition("=")
+        if not equals or name.strip() in columns:
+            raise ModelError(f"--column takes NAME=HEADER, once for each name, not {pair!r}")
+        columns[name.strip()] = header
+    return columns
+
+
+def named_answers(pairs: list[str] | None) -> dict[str, str]:
+    answers: dict[str, str] = {}
+    for pair in pairs or ():
+        text, equals, meaning = pair.rpartition("=")
+        if not equals or answers.setdefault(text.strip(), meaning) != meaning:
+            raise ModelError(f"--answer takes TEXT=yes, no or skip, once for each, not {pair!r}")
+    return answers
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ModelError(f"{option} has {show(text)}, which is not a number") from None
+
+
+def numbers(option: str, text: str | None) -> float | list[float] | None:
+    """One, or several with commas between them."""
+    if text is None:
+        return None
+    found = [number(option, part) for part in text.split(",")]
+    return found if len(found) > 1 else found[0]
+
+
+def doubts_about(model: Model, policy: float | Floats) -> list[str]:
+    """A warning if almost nobody accepts even the policy's lowest price."""
+    lowest = float(np.fmin.reduce(policy, axis=None))
+    return [few_accept(model, lowest)] if is_priced(model) and lowest >= 0 else []
 
 
 def pays_one(model: Model, policy: float | Floats) -> bool:

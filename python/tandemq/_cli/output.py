@@ -15,7 +15,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.digits import TABLE_DIGITS, show_estimate, show_price
 from .._base.errors import ExtrapolationWarning
+from .._laws.base import Floats
+from .._model.labels import column_labels, unit_of, with_unit
+from .._model.model import Model
+from .._model.states import price_list
+from .._prices.closing import CLOSED, is_closed
 
 _NOTE_WIDTH = 80
 
@@ -28,8 +34,11 @@ def renamed(fields: Mapping[str, Any], word: str, new_word: str) -> dict[str, An
     return {name.replace(word, new_word): value for name, value in fields.items()}
 
 
-def report(fields: Mapping[str, Any], as_json: bool) -> None:
-    """Print named values. A name that ends in "_bounds" holds a lower and an upper bound."""
+def report(fields: Mapping[str, Any], as_json: bool, model: Model | None = None) -> None:
+    """Print named values. A name that ends in "_bounds" holds a lower and an upper bound.
+
+    In a table, each value is followed by its unit, if the `model` names it.
+    """
     plain = _plain(fields)
     if as_json:
         print(json.dumps(plain, allow_nan=False), flush=True)
@@ -41,22 +50,25 @@ def report(fields: Mapping[str, Any], as_json: bool) -> None:
     table.add_column(style="bold", overflow="fold")
     table.add_column(overflow="fold")
     for name, value in plain.items():
-        text = _bounds(*value) if name.endswith("_bounds") else _text(value)
-        table.add_row(name.replace("_", " "), text)
+        text = _bounds(*value) if name.endswith("_bounds") else _text(value, name)
+        unit = unit_of(model, name.rstrip()) if model and text[-1:].isdigit() else ""
+        table.add_row(name.replace("_", " "), f"{text} {unit}".rstrip())
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
-def print_columns(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
+def print_columns(
+    header: Sequence[str], rows: Iterable[Sequence[str | float]], model: Model | None = None
+) -> None:
     """Print a short table, with the first column set to the left and the others to the right."""
     from rich.console import Console
     from rich.table import Column, Table
 
-    first, *others = header
+    first, *others = (with_unit(name, unit_of(model, name) if model else "") for name in header)
     table = Table(
         first, *(Column(name, justify="right") for name in others), box=None, pad_edge=False
     )
     for row in rows:
-        table.add_row(*(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in row))
+        table.add_row(*map(_text, row, header))
     # Rich would cut or fold numbers to fit a narrow terminal, and pads each line with spaces.
     console = Console(markup=False, highlight=False, emoji=False, width=10_000, height=1)
     with console.capture() as captured:
@@ -64,32 +76,44 @@ def print_columns(header: Sequence[str], rows: Iterable[Sequence[str | float]]) 
     print("\n".join(map(str.rstrip, captured.get().splitlines())), flush=True)
 
 
+def print_lead(text: str) -> None:
+    """Print a paragraph above a table, if there is one."""
+    if text:
+        print(f"{_filled(text)}\n", flush=True)
+
+
+def warn(cautions: Iterable[str]) -> None:
+    for caution in filter(None, cautions):
+        print(f"warning: {caution}", file=sys.stderr, flush=True)
+
+
 def print_notes(notes: Iterable[str]) -> None:
     """Print each as a paragraph."""
-    for note in notes:
-        text = fill(note, _NOTE_WIDTH, break_long_words=False, break_on_hyphens=False)
-        print(f"\n{text}", flush=True)
+    for note in filter(None, notes):
+        print(f"\n{_filled(note)}", flush=True)
 
 
-def show_price_list(
-    labels: Sequence[str], blocks: Iterable[Mapping[str, Any]], capacity: int
-) -> None:
+def _filled(text: str) -> str:
+    return fill(text, _NOTE_WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def show_price_list(model: Model, policy: Floats) -> None:
     """Print columns as they come: a Rich table would hold every row and measure it twice.
 
-    `labels` are the headings of all but the last column, which is the price. Station 1 is full with
-    `capacity` jobs. Any other state without a price is in a regime in which nobody comes.
+    A state with room at station 1 and no price is in a regime in which nobody comes.
     """
     from rich.cells import cell_len
 
-    header = [*labels, "price".rjust(12)]
+    header = [*column_labels(model), with_unit("price", model.currency).rjust(12)]
     widths = list(map(cell_len, header))
     print(f"\n{'  '.join(header)}")
-    for block in blocks:
-        lines = []
+    for block in price_list(model, policy):
+        prices, lines = np.unique(block["price"][~np.isnan(block["price"])]), []
+        quotes = {price: _text(price, "price") for price in prices.tolist()}
+        quotes |= dict.fromkeys(prices[is_closed(model, prices)].tolist(), CLOSED)
         for *counts, price in zip(*(column.tolist() for column in block.values()), strict=True):
-            no_sale = "full" if counts[0] == capacity else "no arrivals"
-            quote = no_sale if math.isnan(price) else _text(price)
-            lines.append(_aligned([*map(str, counts), quote], widths))
+            no_sale = "full" if counts[0] == model.capacities[0] else "no arrivals"
+            lines.append(_aligned([*map(str, counts), quotes.get(price, no_sale)], widths))
         print("\n".join(lines), flush=True)
 
 
@@ -132,7 +156,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, name: str = "") -> str:
     if isinstance(value, list):
         return ", ".join(map(_text, value))
     if isinstance(value, bool):
@@ -140,7 +164,8 @@ def _text(value: Any) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float):
-        return f"{value:.10g}"
+        is_price = name.endswith("price")
+        return show_price(value, "") if is_price else show_estimate(value, 0, TABLE_DIGITS)
     return "undefined" if value is None else str(value)
 
 

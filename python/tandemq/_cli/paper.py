@@ -16,12 +16,13 @@ def run(
     kind: Annotated[
         str, typer.Option("--format", help=f"The figures' format: {', '.join(FORMATS)}.")
     ] = "png",
+    tables: Annotated[str, typer.Option(help="The data's format: csv, xlsx.")] = "csv",
     as_json: Json = False,
     threads: Threads = None,
 ) -> None:
     """Compute the figures and the table of Suk and Wang's paper, with their data."""
     files = []
-    for paths in write_paper(out, kind, threads):
+    for paths in write_paper(out, kind, threads, tables):
         files += [str(path) for path in paths]
         if not as_json:
             print(*paths, flush=True)

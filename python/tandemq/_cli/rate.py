@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Annotated, Any
 
 import typer
@@ -20,7 +21,7 @@ from .._analysis.rates import (
     smallest_buffer,
 )
 from .._base import checks
-from .._base.digits import show_between, show_estimate
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
 from .._base.errors import ConvergenceError, ModelError
 from .._files.models import load_model
 from .._model.features import has_phases, is_priced
@@ -159,19 +160,20 @@ def _buffers(text: str) -> list[int]:
 def _print_sweep(sweep: BufferSweep, tol: float) -> None:
     model = sweep.model
     assert sweep._dynamic_bounds is not None
-    gains = map(show_between, sweep.dynamic_gains, sweep._dynamic_bounds)
+    digits = repeat(TABLE_DIGITS)
+    gains = map(show_between, sweep.dynamic_gains, sweep._dynamic_bounds, digits)
     columns: dict[str, Iterable[str | float]] = {"buffer": map(str, sweep.buffers)}
     if is_priced(model):
         if has_phases(model):
             errors = tol * abs(sweep.informed_gains)
-            columns["informed gain"] = map(show_estimate, sweep.informed_gains, errors)
+            columns["informed gain"] = map(show_estimate, sweep.informed_gains, errors, digits)
         columns |= {"dynamic gain": gains, "static price": sweep.static_prices}
         columns |= {
             f"{gap} gap": map(show_gap, gaps_in(sweep, gap)) for gap in ("static", "simple")
         }
     else:
         columns[gain_label(model)] = gains
-    print_columns(list(columns), zip(*columns.values(), strict=True))
+    print_columns(list(columns), zip(*columns.values(), strict=True), model)
     print()
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import typer
 
 from .._analysis.sensitivity import Sensitivity, sensitivity, show_slope, speed_gains
-from .._base.digits import show_between, show_estimate
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
 from .._files.models import load_model
 from .._model.features import has_phases, is_priced, mean_arrival_rate
-from .._model.labels import gain_label, station_label
+from .._model.labels import gain_label, station_label, station_labels
 from .._plots.sensitivity import plot_sensitivity
 from .._plots.style import check_plot
 from .._solving.engine import DEFAULT_TOL
@@ -25,6 +25,7 @@ from .options import (
     Plot,
     PolicyFile,
     Price,
+    Sheet,
     Threads,
     Tol,
     chosen_policy,
@@ -42,7 +43,6 @@ _BY_STATION = (
 _OTHERS = ("arrival_rate", "routing", "arrival_regimes", "tied_share")
 _SIZES = ("buffers", "buffers_bounds", "servers", "servers_bounds")
 _NOTABLE_TIES = 1e-4  # as a share of time
-_DIGITS = 6
 
 
 def run(
@@ -51,6 +51,7 @@ def run(
     policy_file: PolicyFile = None,
     decimal: Decimal = None,
     ignore: Ignore = None,
+    sheet: Sheet = None,
     derivatives_only: Annotated[
         bool,
         typer.Option(
@@ -72,7 +73,7 @@ def run(
         check_plot(plot)
     policy = None
     if price is not None or policy_file is not None:
-        policy = chosen_policy(model, price, policy_file, decimal, ignore)
+        policy = chosen_policy(model, price, policy_file, decimal, ignore, sheet)
     result = sensitivity(model, policy, tol=tol, method=method, threads=threads)
     sizes = not derivatives_only and policy_file is None
     if as_json:
@@ -88,20 +89,20 @@ def run(
 
 def _show(result: Sensitivity, sizes: bool) -> None:
     model, j = result.model, result.bottleneck
-    gain = show_between(result.gain, result.gain_bounds)
+    gain = show_between(result.gain, result.gain_bounds, TABLE_DIGITS)
     where = "none" if j is None else station_label(model, j)
-    report({gain_label(model): gain, "bottleneck": where}, as_json=False)
+    report({gain_label(model): gain, "bottleneck": where}, False, model)
     columns = {"1% more speed": [show_slope(result, each, 100) for each in speed_gains(result)]}
     for name, key in {"one more place": "buffers", "one more server": "servers"}.items():
         if sizes:
             pairs = zip(getattr(result, key), getattr(result, f"{key}_bounds"), strict=True)
             columns[name] = [_added(value, upper - lower) for value, (lower, upper) in pairs]
-    labels = [station_label(model, j) for j in range(model.stations)]
+    labels = station_labels(model)
     print()
-    print_columns(("station", *columns), zip(labels, *columns.values(), strict=True))
+    print_columns(("station", *columns), zip(labels, *columns.values(), strict=True), model)
     print()
     rows = (
-        (name, f"{value:.{_DIGITS}g}", show_slope(result, slope, scale))
+        (name, f"{value:.{TABLE_DIGITS}g}", show_slope(result, slope, scale))
         for name, value, slope, scale in _derivatives(result)
         if not math.isnan(slope)
     )
@@ -109,7 +110,7 @@ def _show(result: Sensitivity, sizes: bool) -> None:
 
 
 def _added(value: float, error: float) -> str:
-    return "-" if math.isnan(value) else show_estimate(value, error, _DIGITS) if value else "0"
+    return "-" if math.isnan(value) else show_estimate(value, error, TABLE_DIGITS) if value else "0"
 
 
 def _derivatives(result: Sensitivity) -> Iterator[tuple[str, float, float, float]]:

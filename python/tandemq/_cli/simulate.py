@@ -8,14 +8,28 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from .._analysis.verdict import on_measures
 from .._base import checks
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._model.features import is_saturated
+from .._model.labels import time_units, unit_of, with_unit
 from .._model.model import is_charged
+from .._simulation.percentiles import DEFAULT_PERCENTILES
 from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
-from .options import Decimal, Ignore, Json, ModelFile, PolicyFile, Price, chosen_policy, pays_one
-from .output import attributes, report
+from .options import (
+    Decimal,
+    Ignore,
+    Json,
+    ModelFile,
+    PolicyFile,
+    Price,
+    Sheet,
+    chosen_policy,
+    doubts_about,
+    pays_one,
+)
+from .output import attributes, print_notes, report, warn
 
 _RUN = ("confidence", "customers", "warmup", "time", "seed")
 _LAW = "In place of the model's, a law such as 'gamma(mean=0.2, cv=0.5)', or a constant time."
@@ -27,6 +41,7 @@ def run(
     policy_file: PolicyFile = None,
     decimal: Decimal = None,
     ignore: Ignore = None,
+    sheet: Sheet = None,
     customers: Annotated[
         float, typer.Option(metavar="COUNT", help="Potential customers to count.")
     ] = DEFAULT_CUSTOMERS,
@@ -44,12 +59,19 @@ def run(
     keep_means: Annotated[
         bool, typer.Option("--keep-means", help="Rescale each law to the model's mean.")
     ] = False,
+    percentile: Annotated[
+        list[float] | None,
+        typer.Option(
+            help="A percentile of the time in the line. Repeat it for more.",
+            show_default=", ".join(map(str, DEFAULT_PERCENTILES)),
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Estimate the measures of one price or a saved policy, with confidence intervals."""
     model = load_model(model_file)
     services = [_law("--service-times", text) for text in service_times or ()] or [None]
-    policy = chosen_policy(model, price, policy_file, decimal, ignore)
+    policy = chosen_policy(model, price, policy_file, decimal, ignore, sheet)
     result = simulate(
         model,
         policy,
@@ -61,9 +83,12 @@ def run(
         service_times=services if services[1:] else services[0],
         interarrival_times=_law("--interarrival-times", interarrival_times),
         keep_means=keep_means,
+        percentiles=percentile or DEFAULT_PERCENTILES,
     )
+    warn(doubts_about(model, policy))
     if as_json:
-        report(attributes(result, (*result.intervals, "intervals", "unreliable", *_RUN)), True)
+        names = (*result.intervals, "intervals", "unreliable", *_RUN)
+        report(attributes(result, (*names, "time_percentiles", "percentile_intervals")), True)
         return
     poisson = not (interarrival_times or model.interarrival_times or model.arrival_regimes)
     counts_jobs = pays_one(model, policy)
@@ -77,8 +102,12 @@ def run(
         "drop_rates": not any(model.abandonment_rates) and model.blocking != "drop",
     }
     shown = [name for name in result.intervals if not hidden.get(name)]
-    fields = {name: _estimate(result, name) for name in shown}
+    fields = {with_unit(name, unit_of(model, name)): _estimate(result, name) for name in shown}
+    for level, time in result.time_percentiles.items():
+        label = with_unit(f"{level}% leave within", time_units(model))
+        fields[label] = _with_interval(time, *result.percentile_intervals[level])
     report(fields | attributes(result, _RUN) | {"seed": str(result.seed)}, False)
+    print_notes([on_measures(result)])
     if doubtful := [name.replace("_", " ") for name in shown if name in result.unreliable]:
         print(
             f"warning: the run is too short to trust the intervals of: {', '.join(doubtful)}. "
@@ -88,18 +117,27 @@ def run(
 
 
 def _estimate(result: Simulation, name: str) -> str:
-    """A line a station, each with the digits that its interval warrants."""
-    lines = []
-    for value, low, high in np.column_stack([getattr(result, name), *result.intervals[name]]):
-        width = (high - low) / max(abs(low), abs(high)) if high > low else 1e-4
-        digits = min(2 + math.ceil(-math.log10(width)), 12)
-        value, low, high = (f"{float(f'{x:.{digits}g}'):.12g}" for x in (value, low, high))
-        lines.append("undefined" if value == "nan" else f"{value}  ({low} to {high})")
+    """A line a station."""
+    rows = np.column_stack([getattr(result, name), *result.intervals[name]])
+    lines = [_with_interval(*row) for row in rows]
     names = result.model.names
     if names and np.ndim(getattr(result, name)):
         longest = max(map(len, lines))
         lines = [f"{line.ljust(longest)}  {at}" for line, at in zip(lines, names, strict=True)]
     return "\n".join(lines)
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """With the digits that the interval warrants."""
+    if math.isnan(value):
+        return "undefined"
+    if high == math.inf:
+        return f"{value:.2g}  (too few customers for an interval)"
+    width = (high - low) / max(abs(low), abs(high)) if high > low else 1e-4
+    digits = min(2 + math.ceil(-math.log10(width)), 12)
+    return "{}  ({} to {})".format(
+        *(f"{float(f'{x:.{digits}g}'):.12g}" for x in (value, low, high))
+    )
 
 
 def _law(option: str, text: str | None) -> Any:

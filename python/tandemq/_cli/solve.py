@@ -8,24 +8,25 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._base.digits import show_amount, show_estimate
+from .._analysis.verdict import on_solution
+from .._base.digits import TABLE_DIGITS, show_amount, show_estimate
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._files.policies import check_format
 from .._formats.writing import check_writable
 from .._model.features import has_phases, is_priced
-from .._model.labels import column_labels, gain_label
+from .._model.labels import gain_label
 from .._model.model import is_charged
-from .._model.states import price_list
 from .._plots.policy import make_slice, plot_policy
 from .._plots.style import check_plot
+from .._prices.closing import CLOSED, is_closed
 from .._solving.checkpoint import CHECKPOINT_SECONDS
 from .._solving.engine import DEFAULT_TOL
 from .._solving.evaluate import cost_with_error
 from .._solving.solve import Solution, solve
 from . import notes
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
-from .output import attributes, print_notes, renamed, report, show_price_list
+from .output import attributes, print_notes, renamed, report, show_price_list, warn
 
 _LONG_SOLVE = 1.0  # seconds
 _EFFORT = ("method", "iterations", "sweeps", "threads", "instruction_set")
@@ -37,7 +38,9 @@ _SEES_PHASES = (
 
 def run(
     model_file: ModelFile,
-    out: Annotated[Path | None, typer.Option(help="Save the policy, as .npz or .csv.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Save the policy, as .npz, .csv or .xlsx.")
+    ] = None,
     show: Annotated[bool, typer.Option("--show", help="Print the price for each state.")] = False,
     plot: Plot = None,
     slice_jobs: Annotated[
@@ -116,6 +119,7 @@ def run(
             best.save(out)
     finally:  # a full disk must not cost the user the gain as well
         _report(best, seconds, show=show, as_json=as_json)
+    warn(best.cautions)
     if plot is not None:
         plot_policy(model, best.policy, plot, **part)
 
@@ -139,32 +143,35 @@ def _report(best: Solution, seconds: float, *, show: bool, as_json: bool) -> Non
     try:
         _report_table(best, fields)
     finally:
-        print_notes(_notes(best))
+        print_notes([*_notes(best), on_solution(best)])
     if show and is_priced(best.model):
-        model = best.model
-        show_price_list(column_labels(model), price_list(model, best.policy), model.capacities[0])
+        show_price_list(best.model, best.policy)
 
 
 def _report_table(best: Solution, fields: dict[str, Any]) -> None:
     model, upper = best.model, best.gain_bounds[1]
     fields["gain"] = _gain(best)
     if _is_blind(best):
-        fields["informed_gain"] = show_estimate(best.informed_gain, upper - best.informed_gain)
+        fields["informed_gain"] = show_estimate(
+            best.informed_gain, upper - best.informed_gain, TABLE_DIGITS
+        )
     else:
         del fields["informed_gain"]
     if not is_priced(model):
         del fields["lowest_price"], fields["highest_price"]
         fields = renamed(fields, "gain", gain_label(model))
-    report(fields, as_json=False)
+    elif is_closed(model, fields["highest_price"]):
+        fields["highest_price"] = CLOSED
+    report(fields, False, model)
     if is_charged(model):
         cost, error = cost_with_error(model, best.policy, best.threads)
         income = "revenue" if is_priced(model) else "throughput"
         money = {
-            income: show_amount(best.gain + cost, error + _gain_error(best)),
-            "cost": show_amount(cost, error),
+            income: show_amount(best.gain + cost, error + _gain_error(best), TABLE_DIGITS),
+            "cost": show_amount(cost, error, TABLE_DIGITS),
         }
         width = max(map(len, fields))  # so that these rows line up with those above
-        report({name.ljust(width): text for name, text in money.items()}, as_json=False)
+        report({name.ljust(width): text for name, text in money.items()}, False, model)
 
 
 def _report_json(best: Solution, fields: dict[str, Any]) -> None:
@@ -200,7 +207,7 @@ def _gain_error(best: Solution) -> float:
 
 
 def _gain(best: Solution) -> str:
-    return show_estimate(best.gain, _gain_error(best))
+    return show_estimate(best.gain, _gain_error(best), TABLE_DIGITS)
 
 
 def _entries(text: str | None) -> list[Any] | None:

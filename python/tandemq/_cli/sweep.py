@@ -4,11 +4,12 @@ import sys
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import typer
 
 from .._base.errors import ModelError
+from .._formats.table_files import check_table_path
 from .._model.coverage import warn_uncovered
 from .._solving.engine import DEFAULT_TOL
 from .._studies.dask import DaskExecutor
@@ -25,6 +26,10 @@ from .output import attributes, print_notes, report
 
 _MOST_CAUSES = 5
 
+Table: TypeAlias = Annotated[
+    Path | None, typer.Option(help="Also save the results here, as .xlsx or .csv.")
+]
+
 
 def run(
     study_file: Annotated[
@@ -40,6 +45,10 @@ def run(
         bool, typer.Option("--dry-run", help="Show the cases and their memory, and run none.")
     ] = False,
     thresholds: Thresholds = False,
+    measures: Annotated[
+        bool, typer.Option("--measures", help="Record throughput, loads and times too.")
+    ] = False,
+    table: Table = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -63,7 +72,7 @@ def run(
     chosen = choose_engine(engine, scheduler)
     task = array_task() if chosen == "slurm" else None
     if dry_run:
-        options = check_options(thresholds, tol, method, threads)
+        options = check_options(thresholds, tol, method, threads, measures)
         show_plan(
             load_study(study_file), out, options, check_workers(workers, memory, None), as_json
         )
@@ -85,7 +94,10 @@ def run(
             executor = stack.enter_context(mpi_executor(threads))
             if executor is None:  # this rank was a worker
                 return
-        options = check_options(thresholds, tol, method, threads)
+        options = check_options(thresholds, tol, method, threads, measures)
+        if table is not None:
+            make_folder(out)  # which may be the table's too
+            check_table_path(table)
         study = load_study(study_file)
         for model in distinct_menus(study):
             warn_uncovered(model)
@@ -100,6 +112,8 @@ def run(
         except BrokenExecutor as error:
             print(f"error: the workers are gone: {error}. Run again to go on.", file=sys.stderr)
             raise typer.Exit(1) from None
+    if table is not None and not results.pending:
+        results.save(table)
     _conclude(results, failed, None if results.pending else out / TABLE, as_json)
 
 
@@ -107,10 +121,13 @@ def merge(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="A study's folder.", show_default=False)
     ],
+    table: Table = None,
     as_json: Json = False,
 ) -> None:
     """Write the table of all that is stored in a study's folder, as after a job array."""
     results = load_results(folder)
+    if table is not None:
+        results.save(table)
     failed = [row for row, status in enumerate(results.columns["status"]) if status == "failed"]
     _conclude(results, failed, write_table(results), as_json)
     if results.pending:

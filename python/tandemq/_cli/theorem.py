@@ -43,4 +43,4 @@ def run(
         if not is_priced(model) and result.price == 1:
             del fields["price"]
             fields = renamed(fields, "gain", gain_label(model))
-    report(fields, as_json)
+    report(fields, as_json, model)

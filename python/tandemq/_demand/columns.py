@@ -37,6 +37,7 @@ _OTHER_HEADINGS = {
     "refused": ("rejected", "declined", "lost", "not_accepted"),
     "currency": (),
 }
+_HEADINGS_OF_OWN_WORDS = ("status", "stage", "outcome", "result", "answer")
 _USUAL = {
     spelling: column
     for column, others in _OTHER_HEADINGS.items()
@@ -76,8 +77,10 @@ IN_PYTHON = "(In Python or a model file, these are the options columns and ignor
 class Meanings:
     """The user's `columns` and `ignore`, and the usual headings for all that they leave open."""
 
-    def __init__(self, columns: object, ignore: Sequence[str]) -> None:
+    def __init__(self, columns: object, ignore: Sequence[str], *, own_words: bool) -> None:
+        """With `own_words`, the user has said that the answers are not just yes and no."""
         self.named = _checked(columns)
+        self._for_answers = _HEADINGS_OF_OWN_WORDS if own_words else ()
         self.ignore = ignore
         self._named_headings = {read_heading(text).name: name for name, text in self.named.items()}
         # Naming a column of one kind of data rules out the other kind.
@@ -95,7 +98,7 @@ class Meanings:
         """For finding the header. Counts and currencies are left out, as titles often name them."""
         if heading.text and heading.name in self._named_headings:
             return self._named_headings[heading.name]
-        column = usual_column(heading)
+        column = "accepted" if heading.name in self._for_answers else usual_column(heading)
         return None if column in ("count", "currency", "refused") else column
 
     def find(self, sheet: Sheet) -> dict[str, int]:
@@ -113,6 +116,9 @@ class Meanings:
         pair = [[i for i, h in free.items() if h.name == word] for word in words]
         if pair and not found.keys() & {"accepted", "reservation_price", *_SHARES}:
             found |= {"accepted": pair[0], "refused": found.get("refused", pair[1])}
+        own = [i for i, heading in free.items() if heading.name in self._for_answers]
+        if own and "price" in found and not found.keys() & {"accepted", *_SHARES}:
+            found["accepted"] = own
         positions = {}
         for column in _needed(sheet, found):
             if len(found[column]) > 1:

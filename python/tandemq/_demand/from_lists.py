@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -43,6 +44,21 @@ def from_lists(prices: object, accepted: object, mark: str, all_rows: bool) -> O
     names = ((column, getattr(series, "name", None)) for column, series in given.items())
     columns = tuple((column, name) for column, name in names if isinstance(name, str))
     return replace(tally(values, np.ones(values.size), answers), columns=columns)
+
+
+def from_tallies(table: Mapping[str, Any]) -> Observations:
+    """The lists that a model file may hold in place of a data file's name."""
+    names = ("price", "quotes", "accepted")
+    checks.keys("the table", table, names)
+    columns = [checks.listed(name, table[name], checks.non_negative) for name in names]
+    if len(set(map(len, columns))) > 1:
+        raise ModelError("price, quotes and accepted must be lists of one length")
+    prices, quotes, accepted = map(np.array, columns)
+    if fault := first_bad_price(prices):
+        raise ModelError(f"price[{fault[0]}] {fault[1]}")
+    if not 0 < quotes.sum() < checks.MAX_COUNT or (accepted > quotes).any():
+        raise ModelError("there must be some quotes, and at each price no fewer than were accepted")
+    return tally(prices, quotes, accepted)
 
 
 def _refuse_other_order(prices: Any, accepted: Any) -> None:

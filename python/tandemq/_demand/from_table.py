@@ -1,4 +1,4 @@
-"""Observations from a CSV file or a DataFrame."""
+"""Observations from a CSV file, a workbook or a DataFrame."""
 
 from __future__ import annotations
 
@@ -11,17 +11,15 @@ from numpy.typing import NDArray
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._formats.delimited import CsvSheet
-from .._formats.frames import FrameSheet
 from .._formats.headers import is_money, listed_headings
 from .._formats.numbers import decimal_mark, read_amount, standard_currency
 from .._formats.sheets import Sheet
 from .._formats.split_numbers import refuse_split_numbers
 from .._formats.tables import Table
-from .._formats.text import PathLike
 from .._formats.totals import refuse_totals
 from .._formats.words import is_failed_formula, read_answer
 from .._laws.base import Floats
+from .answers import Answers, skipped_answers
 from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
 from .count_columns import COUNTING_UNIT, find_count, why_single_customers
 from .legends import refuse_other_codes, refuse_shares_by_title
@@ -40,25 +38,26 @@ class Options(NamedTuple):
     meanings: Meanings
     mark: str
     all_rows: bool
+    answers: Answers
 
     @classmethod
-    def checked(cls, columns: object, ignore: object, decimal: object, all_rows: object) -> Options:
+    def checked(
+        cls,
+        columns: object,
+        ignore: object,
+        decimal: object,
+        all_rows: object,
+        answers: object = None,
+        skip_pending: object = False,
+    ) -> Options:
         if not isinstance(all_rows, bool | np.bool_):
             raise ModelError(f"all_rows must be true or false, not {show(all_rows)}")
-        meanings = Meanings(columns, listed_headings("ignore", ignore))
-        return cls(meanings, decimal_mark(decimal), bool(all_rows))
+        words = Answers.checked(answers, skip_pending)
+        meanings = Meanings(columns, listed_headings("ignore", ignore), own_words=words.are_given)
+        return cls(meanings, decimal_mark(decimal), bool(all_rows), words)
 
 
-def from_file(path: PathLike, options: Options) -> Observations:
-    """Use it inside `reading`, which names the file in errors."""
-    return _from_sheet(CsvSheet(path, options.meanings.recognise), options)
-
-
-def from_frame(frame: Any, options: Options) -> Observations:
-    return _from_sheet(FrameSheet(frame), options)
-
-
-def _from_sheet(sheet: Sheet, options: Options) -> Observations:
+def from_sheet(sheet: Sheet, options: Options) -> Observations:
     table = Table(sheet, options.meanings.find(sheet), options.mark)
     refuse_other_codes(table)
     _classify_columns(table, options.meanings)
@@ -72,12 +71,20 @@ def _from_sheet(sheet: Sheet, options: Options) -> Observations:
     _refuse_mixed_currencies(table)
 
     is_tally = "quotes" in table or "refused" in table
-    accepted: Any
+    accepted: Any = None
+    skipped: tuple[tuple[str, int], ...] = ()
     if is_tally:
         counts, accepted = _tallied_quotes(table)
     else:
         counts = _weights(table) if "count" in table else np.ones(len(table))
-        accepted = counts * _answers(table) if "accepted" in table else None
+        if "accepted" in table:
+            answers, pending = options.answers.read(table, _advice_on_tallies(table))
+            if pending.all():
+                raise ModelError("no answer is yes or no. Say which are, as in --answer Won=yes.")
+            if pending.any():
+                skipped, counts = skipped_answers(table, pending, counts), counts * ~pending
+                table.pass_over(main, pending)
+            accepted = counts * answers
     prices = table.numbers(main)
     if fault := first_bad_price(prices):
         raise sheet.error(fault[0], f"{main} {fault[1]}")
@@ -94,6 +101,7 @@ def _from_sheet(sheet: Sheet, options: Options) -> Observations:
         tally(prices, counts, accepted),
         columns=tuple((name, table.heading(name).text) for name in used),
         unused_columns=_unused_columns(table),
+        skipped=skipped,
     )
 
 
@@ -224,12 +232,11 @@ def _weights(table: Table) -> NDArray[Any]:
     return table.counts("count", advice=other)
 
 
-def _answers(table: Table) -> NDArray[np.bool_]:
+def _advice_on_tallies(table: Table) -> str:
     made = table.heading("count").text if "count" in table else "HEADER"
-    return table.answers(
-        "accepted",
+    return (
         f"If the rows are tallies, name the column of quotes made with {advice({'quotes': made})}, "
-        f"or that of quotes refused with {advice({'refused': 'HEADER'})}. {IN_PYTHON}",
+        f"or that of quotes refused with {advice({'refused': 'HEADER'})}. {IN_PYTHON}"
     )
 
 

@@ -25,6 +25,7 @@ class Observations:
     accepted: Floats | None
     unused_columns: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()  # each used column's meaning, and its heading
+    skipped: tuple[tuple[str, int], ...] = ()  # each answer that was left out, and how often
 
 
 def first_bad_price(prices: Floats) -> tuple[int, str] | None:

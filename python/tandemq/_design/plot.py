@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike
-from .._model.labels import gain_label, station_label
+from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .._plots.style import BLUE, GREEN, GREY, LITERAL, ORANGE, PURPLE, RED, panels
 from .options import OPTIONS
 from .results import DesignSweep
@@ -60,7 +60,8 @@ def _draw_gains(ax: Axes, sweep: DesignSweep) -> None:
         ax.legend()
     is_net = any(design.cost for design in sweep.designs)
     gain = "net gain" if is_net else gain_label(sweep.designs[0].model)
-    ax.set_ylabel(f"{gain.capitalize()} of the best design")
+    unit = gain_unit(sweep.designs[0].model)
+    ax.set_ylabel(with_unit(f"{gain.capitalize()} of the best design", unit), **LITERAL)
 
 
 def _draw_shares(ax: Axes, sweep: DesignSweep, key: str) -> None:

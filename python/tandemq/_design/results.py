@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.digits import show_between
+from .._base.digits import MOST_DIGITS, show_between
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Candidate:
+class Candidate(Tabular):
     """One design, and what it earns. The runners-up of a `Design` are such.
 
     Attributes:
@@ -88,7 +89,7 @@ class Design(Candidate):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DesignSweep:
+class DesignSweep(Tabular):
     """The best design for each budget. `design_sweep` returns it.
 
     Attributes:
@@ -117,6 +118,8 @@ def show_sizes(model: Model, key: str) -> str:
     return ", ".join(f"{value:.10g}" for value in getattr(model, key))
 
 
-def show_net_gain(candidate: Candidate) -> str:
+def show_net_gain(candidate: Candidate, most_digits: int = MOST_DIGITS) -> str:
     lower, upper = candidate.gain_bounds
-    return show_between(candidate.net_gain, (lower - candidate.cost, upper - candidate.cost))
+    return show_between(
+        candidate.net_gain, (lower - candidate.cost, upper - candidate.cost), most_digits
+    )

@@ -9,7 +9,7 @@ from .._base.errors import ModelError
 from .._formats.documents import read_document
 from .._formats.text import PathLike, check_version, file_name, reading
 from .._model.alternatives import SATURATED
-from .._model.model import KEYS, Model
+from .._model.model import KEYS, LABEL_KEYS, Model
 from .stored_model import read_stored_model
 
 FORMAT_VERSION = 1
@@ -38,7 +38,7 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
         path,
         list_keys=("prices", "values", "arrival_rate", "data"),
         table_of_lists="sweep",
-        text_keys=("names", "column"),
+        text_keys=("names", "column", "sheet", *LABEL_KEYS),
     )
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return {key: as_meant(key, value, os.path.dirname(path)) for key, value in keys.items()}

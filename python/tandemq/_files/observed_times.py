@@ -1,8 +1,7 @@
-"""Observed times, from a column of a CSV file or a DataFrame."""
+"""Observed times, from a column of a CSV file, a workbook or a DataFrame."""
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,18 +10,18 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._formats.delimited import CsvSheet
-from .._formats.frames import FrameSheet, is_frame
-from .._formats.headers import find_columns, listed_headings, show_header
+from .._formats.frames import is_frame
+from .._formats.headers import Heading, find_columns, listed_headings, show_header
 from .._formats.numbers import decimal_mark
 from .._formats.sheets import Sheet
+from .._formats.sources import is_table, open_table
 from .._formats.split_numbers import refuse_split_numbers
 from .._formats.tables import Table
-from .._formats.text import reading, require_regular_file
+from .._formats.text import require_regular_file
 from .._formats.totals import refuse_totals
 from .._formats.words import NO_VALUE, is_failed_formula
 
-_OPTIONS = ("column", "ignore", "decimal", "all_rows")
+_OPTIONS = ("column", "ignore", "decimal", "all_rows", "sheet")
 _TIME = "time"  # what messages call a cell
 _LIKE_A_TIME = re.compile(r"(?i)\d[.,:]\d|^[^a-z]*\d|^.?inf(?:inity)?$")
 
@@ -31,8 +30,8 @@ def read_if_data(key: str, given: Any) -> Any:
     """A law of a time, with the times themselves in place of a reference to them."""
     if not isinstance(given, Mapping):
         return given
-    data = given.get("data")
-    if not (isinstance(data, str | os.PathLike) or is_frame(data)):
+    data: Any = given.get("data")
+    if not is_table(data):
         return given
     checks.keys(f"{key} (from data)", given, ("data",), ("phases", *_OPTIONS))
     column, all_rows = given.get("column"), given.get("all_rows", False)
@@ -41,23 +40,21 @@ def read_if_data(key: str, given: Any) -> Any:
     if not isinstance(all_rows, bool | np.bool_):
         raise ModelError(f"{key}.all_rows must be true or false, not {checks.show(all_rows)}")
     ignore = listed_headings(f"{key}.ignore", given.get("ignore"))
+
+    def recognise(heading: Heading) -> str | None:
+        return _TIME if column and find_columns([heading], column) else None
+
     try:
-        mark = decimal_mark(given.get("decimal"))
-        if isinstance(data, str | os.PathLike):
+        mark, bare = decimal_mark(given.get("decimal")), "" if column else _TIME
+        if not is_frame(data):
             require_regular_file(data)
-            with reading(data):
-                times = _times(_sheet(data, column, mark), column, ignore, mark, bool(all_rows))
-        else:
-            times = _times(FrameSheet(data), column, ignore, mark, bool(all_rows))
+        with open_table(
+            data, recognise, sheet=given.get("sheet"), bare_column=bare, mark=mark
+        ) as sheet:
+            times = _times(sheet, column, ignore, mark, bool(all_rows))
     except ModelError as error:
         raise ModelError(f"{key}.data: {error}") from None
     return {name: item for name, item in given.items() if name not in _OPTIONS} | {"data": times}
-
-
-def _sheet(path: str | os.PathLike[str], column: str | None, mark: str) -> Sheet:
-    if column is None:
-        return CsvSheet(path, lambda _: None, bare_column=_TIME, mark=mark)
-    return CsvSheet(path, lambda heading: _TIME if find_columns([heading], column) else None)
 
 
 def _times(

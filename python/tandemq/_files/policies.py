@@ -1,4 +1,4 @@
-"""Policy files: NPZ for programs, CSV for people."""
+"""Policy files: NPZ for programs, and CSV or a workbook for people."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ModelError
-from .._formats.delimited import MAX_ROWS
+from .._formats import delimited, workbooks
 from .._formats.headers import listed_headings
 from .._formats.numbers import decimal_mark
 from .._formats.text import PathLike, file_name, reading
@@ -20,9 +20,11 @@ from .._model.model import Model, require_model
 from .._model.states import NO_LIST_OVER_PHASES, Mask, is_over_phases
 from .._prices.policy import as_policy, check_prices
 
+_MOST_ROWS = {".csv": delimited.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
+
 
 def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
-    """Write one price, or an array of them, as a policy for the model: .npz or .csv.
+    """Write one price, or an array of them, as a policy for the model: .npz, .csv or .xlsx.
 
     A policy over the phases too, from `solve(model, sees_phases=True)`, needs .npz.
     If the write fails, it raises OSError and any old file is left whole.
@@ -45,12 +47,14 @@ def load_policy(
     *,
     decimal: str | None = None,
     ignore: str | Sequence[str] | None = None,
+    sheet: str | None = None,
 ) -> Floats:
     """Read a policy, as an array like `Solution.policy`.
 
     The file must be for a line with the model's states; its rates and prices may differ.
-    For a CSV file, `decimal` may give the decimal mark, "point" or "comma", and `ignore` the
-    headers of columns to leave out.
+    A CSV file or a workbook has a row a state, or ranges as `PriceList.save` writes them. For
+    those, `decimal` may give the decimal mark, "point" or "comma", `ignore` the headers of columns
+    to leave out, and `sheet` the name of a workbook's sheet.
 
     Raises:
         ModelError: The file cannot be read, or does not give a price for each state.
@@ -61,10 +65,9 @@ def load_policy(
     is_npz = Path(file_name(path)).suffix.lower() == ".npz"
     axes = len(require_model(model).shape)
     require_memory(model, 12 if is_npz else 32 * (axes + 1))
+    policy = None if is_npz else policy_csv.read(path, model, mark, ignored, sheet)
     with reading(path):
-        policy = (
-            policy_npz.read(path, model) if is_npz else policy_csv.read(path, model, mark, ignored)
-        )
+        policy = policy_npz.read(path, model) if policy is None else policy
         np.copyto(policy, np.nan, where=~_check_policy(model, policy))
         return policy
 
@@ -87,10 +90,11 @@ def check_format(path: PathLike, model: Model, *, sees_phases: bool = False) -> 
     """The suffix of a file that can hold the model's policy."""
     name = file_name(path)
     suffix = Path(name).suffix.lower()
-    if suffix not in (".npz", ".csv"):
-        raise ModelError(f"{name}: a policy file's name must end in .npz or .csv")
-    if suffix == ".csv" and sees_phases and has_phases(model):
+    if suffix not in (".npz", *_MOST_ROWS):
+        raise ModelError(f"{name}: a policy file's name must end in .npz or .csv, or in .xlsx")
+    if suffix != ".npz" and sees_phases and has_phases(model):
         raise ModelError(f"{name}: {NO_LIST_OVER_PHASES}")
-    if suffix == ".csv" and model.states > MAX_ROWS:
-        raise ModelError(f"{name}: a CSV policy holds at most {MAX_ROWS:,} states. Use .npz.")
+    if suffix != ".npz" and model.states > (most := _MOST_ROWS[suffix]):
+        kind = "a CSV policy" if suffix == ".csv" else "a workbook"
+        raise ModelError(f"{name}: {kind} holds at most {most:,} states. Use .npz.")
     return suffix

@@ -1,4 +1,4 @@
-"""A policy as a price list: a row a state, in the operator's terms."""
+"""A policy as a price list: a row a state, in the operator's terms, as CSV or a workbook."""
 
 from __future__ import annotations
 
@@ -12,16 +12,18 @@ from numpy.typing import NDArray
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._formats.delimited import CsvSheet
-from .._formats.headers import show_header
-from .._formats.split_numbers import refuse_split_numbers
+from .._formats.headers import Heading, show_header
+from .._formats.sheets import Sheet
+from .._formats.sources import open_table
+from .._formats.table_files import write_table_blocks
 from .._formats.tables import Table
 from .._formats.text import PathLike, check_version
 from .._formats.words import NO_VALUE
-from .._formats.writing import write_csv_blocks
 from .._laws.base import Floats
 from .._model.model import Model
 from .._model.states import can_sell, name_entry, no_such_state, price_list, state_columns, to_index
+from .._prices.ranges import count_names
+from . import policy_ranges
 
 FORMAT_VERSION = 1
 
@@ -33,16 +35,30 @@ def write(path: PathLike, model: Model, policy: Floats) -> None:
         [*block.values(), np.full(block["price"].size, FORMAT_VERSION)]
         for block in price_list(model, policy)
     )
-    write_csv_blocks(path, [*_columns(model), "format_version"], blocks)
+    write_table_blocks(path, [*_columns(model), "format_version"], blocks)
 
 
-def read(path: PathLike, model: Model, mark: str, ignore: Sequence[str]) -> Floats:
+def read(
+    path: PathLike, model: Model, mark: str, ignore: Sequence[str], sheet_name: str | None
+) -> Floats:
     """`mark` is the decimal mark if the user has given it, and `ignore` holds headings."""
+    of_ranges = [*count_names(model), "price", policy_ranges.VERSION]
+
+    def recognise(heading: Heading) -> str | None:
+        return heading.name if heading.name in (*of_ranges, "format_version") else None
+
+    with open_table(path, recognise, sheet=sheet_name) as sheet:
+        ignored = sheet.find_all(ignore)
+        if not policy_ranges.has_ranges(sheet, _columns(model)[:-1]):
+            return _read_states(sheet, model, mark, ignored)
+        _refuse_other_line(sheet, model, r"(jobs|blocked|down)_\d+|regime", ignored)
+        table = Table(sheet, _positions(sheet, of_ranges, ignored), mark)
+        return policy_ranges.read(table, model, ignored)
+
+
+def _read_states(sheet: Sheet, model: Model, mark: str, ignored: set[int]) -> Floats:
     required = _columns(model)
-    known = [*required, "format_version"]
-    sheet = CsvSheet(path, lambda heading: heading.name if heading.name in known else None)
-    ignored = sheet.find_all(ignore)
-    table = Table(sheet, _positions(sheet, known, ignored), mark)
+    table = Table(sheet, _positions(sheet, [*required, "format_version"], ignored), mark)
     # A later version may have other columns, so the version is checked first.
     if "format_version" in table:
         _check_versions(table)
@@ -50,30 +66,28 @@ def read(path: PathLike, model: Model, mark: str, ignore: Sequence[str]) -> Floa
         raise sheet.header_error(
             f"the header lacks {', '.join(missing)}. It is {show_header(sheet.headings)}."
         )
-    for position, (_, name, _) in enumerate(sheet.headings):
-        if (
-            re.fullmatch(r"(jobs|blocked)_\d+", name)
-            and name not in known
-            and position not in ignored
-        ):
-            raise sheet.header_error(
-                f"the column {name} is for another line: this model has {model.stations} "
-                f"stations and {model.blocking} blocking"
-            )
-
+    _refuse_other_line(sheet, model, r"(jobs|blocked)_\d+", ignored)
     entries = _entries(table, model)
     if "format_version" in table:
         _refuse_cut_file(sheet, table)
-    prices = table.numbers("price", blanks=_NO_PRICE)
-    refuse_split_numbers(table, "price", ignored)
+    prices = policy_ranges.read_prices(table, model, ignored, _NO_PRICE)
     return _policy(sheet, model, entries, prices)
+
+
+def _refuse_other_line(sheet: Sheet, model: Model, pattern: str, ignored: set[int]) -> None:
+    for position, (_, name, _) in enumerate(sheet.headings):
+        if re.fullmatch(pattern, name) and name not in _columns(model) and position not in ignored:
+            raise sheet.header_error(
+                f"the column {name} is for another line: this model has {model.stations} "
+                f"stations and {model.blocking} blocking, and its axes are {', '.join(model.axes)}"
+            )
 
 
 def _columns(model: Model) -> list[str]:
     return [*itertools.chain(*state_columns(model)), "price"]
 
 
-def _positions(sheet: CsvSheet, known: Sequence[str], ignored: set[int]) -> dict[str, int]:
+def _positions(sheet: Sheet, known: Sequence[str], ignored: set[int]) -> dict[str, int]:
     positions: dict[str, int] = {}
     for position, (text, name, _) in enumerate(sheet.headings):
         if name in known and position not in ignored:
@@ -88,7 +102,7 @@ def _positions(sheet: CsvSheet, known: Sequence[str], ignored: set[int]) -> dict
     return positions
 
 
-def _refuse_cut_file(sheet: CsvSheet, table: Table) -> None:
+def _refuse_cut_file(sheet: Sheet, table: Table) -> None:
     """A file cut within its last price has lost the version that all its other rows have."""
     if sheet.ends_within_row():
         versions = table.counts("format_version", blank=0)
@@ -109,7 +123,7 @@ def _check_versions(table: Table) -> None:
         raise table.sheet.error(row, cause) from None
 
 
-def _policy(sheet: CsvSheet, model: Model, entries: NDArray[np.intp], prices: Floats) -> Floats:
+def _policy(sheet: Sheet, model: Model, entries: NDArray[np.intp], prices: Floats) -> Floats:
     """The rows' prices, each in its state's place. Every state with room must have just one."""
     selling = can_sell(model).reshape(-1)
     bad = selling[entries] & ~(prices >= 0)
@@ -138,7 +152,7 @@ def _policy(sheet: CsvSheet, model: Model, entries: NDArray[np.intp], prices: Fl
     return policy.reshape(model.shape)
 
 
-def _other_axes(sheet: CsvSheet, model: Model) -> str:
+def _other_axes(sheet: Sheet, model: Model) -> str:
     """A sentence on columns that tell states apart on another line, if they are not notes."""
     names = [name for _, name, _ in sheet.headings if re.fullmatch(r"down_\d+|regime", name)]
     if other := [name for name in names if name not in model.axes]:

@@ -1,4 +1,4 @@
-"""The rows of a CSV file. Use it inside `reading`, which names the file in errors."""
+"""The rows of a CSV file."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import ModelError
+from .._base.progress import report_stage
 from .headers import (
+    DELIMITERS,
     MAX_COLUMNS,
     ONE_COLUMN,
     Recogniser,
@@ -24,7 +26,6 @@ from .headers import (
 )
 from .numbers import read_amount
 from .sheets import Cells, Sheet
-from .text import PathLike, read_text
 from .words import is_value, trim
 
 MAX_BYTES = 2**30
@@ -39,20 +40,22 @@ _USUAL_MARKS = {",": ".", ONE_COLUMN: ".", ";": ","}
 
 
 class CsvSheet(Sheet):
-    """A file of delimited text, whose header is the line with most headings that are wanted.
+    """Delimited text, whose header is the line with most headings that are wanted.
 
     If `bare_column` is given, the file may also be one number a line, and that is then its heading.
     `mark` is the decimal mark, if the user has given it.
     """
 
+    _delimiters = DELIMITERS
+    _where = "line"
+
     def __init__(
-        self, path: PathLike, recognise: Recogniser, *, bare_column: str = "", mark: str = ""
+        self, text: str, recognise: Recogniser, *, bare_column: str = "", mark: str = ""
     ) -> None:
-        text = read_text(path, MAX_BYTES)
         bare = implied_header(text, bare_column, mark) if bare_column else None
-        self._header = bare or find_header(text, recognise)
+        self._header = bare or find_header(text, recognise, self._delimiters)
         self.headings = self._header.headings
-        self.header_place = f"line {max(self._header.line, 1)}"
+        self.header_place = f"{self._where} {max(self._header.line, 1)}"
         self.titles = self._header.titles
         self.delimiter = self._header.delimiter
         self.usual_mark = _USUAL_MARKS.get(self.delimiter, "")
@@ -66,7 +69,7 @@ class CsvSheet(Sheet):
         code_tables = {position: defaultdict[str, int](count().__next__) for position in positions}
         blocks: dict[int, list[NDArray[np.int32]]] = {position: [] for position in positions}
         rows, done = _filled(self._reader()), 0
-        quoted = b'"' in self._data
+        quoted, lines = b'"' in self._data, self._data.count(b"\n") + 1
         try:
             while block := list(islice(rows, _BLOCK)):
                 self._last = block[-1]
@@ -82,6 +85,7 @@ class CsvSheet(Sheet):
                     codes = map(code_table.__getitem__, columns[position])
                     blocks[position].append(np.fromiter(codes, np.int32, len(block)))
                 done += len(block)
+                report_stage(f"reading row {done:,}", done / lines)
         except csv.Error:
             raise self._syntax_error() from None
         if not done:
@@ -101,7 +105,7 @@ class CsvSheet(Sheet):
         return self._fit(self._last)
 
     def place(self, row: int) -> str:
-        return f"line {self._line(row)}"
+        return f"{self._where} {self._line(row)}"
 
     def last_row_is_set_apart(self) -> bool:
         lines = self._data[-_TAIL_BYTES:].rstrip(_BLANK).split(b"\n")
@@ -112,7 +116,6 @@ class CsvSheet(Sheet):
         return re.search(pattern.encode(), self._data.lower()) is not None
 
     def ends_within_row(self) -> bool:
-        """Whether the file stops before the last row's last cell, with no line end."""
         return len(self._last) < len(self.headings) and not self._data.endswith(b"\n")
 
     def _check_limits(self, text: str) -> None:

@@ -76,7 +76,21 @@ def _cells(column: Any) -> Cells:
     # Python writes a number with a decimal point, so 1.125 is in no doubt unless it is text.
     texts = (value for value in (column if mixed else distinct) if isinstance(value, str))
     mark = "" if any(texts) else "."
-    return Cells(list(map(_text, distinct)), codes.astype(np.int32), mark)
+    return Cells(_texts(distinct), codes.astype(np.int32), mark)
+
+
+def _texts(distinct: Any) -> list[str]:
+    if distinct.dtype.kind != "M":
+        return list(map(_text, distinct.tolist() if distinct.dtype == float else distinct))
+    # pandas takes some microseconds to write each date, and a log may have millions.
+    written = np.datetime_as_string(distinct.tz_localize(None).to_numpy(), "us").tolist()
+    if distinct.tz is not None:
+        ahead = (distinct.tz_localize(None) - distinct.tz_convert(None)).total_seconds().fillna(0)
+        zones = {
+            s: f"{'-+'[s >= 0]}{abs(s) // 3600:02.0f}:{abs(s) // 60 % 60:02.0f}" for s in {*ahead}
+        }
+        written = [text + zones[seconds] for text, seconds in zip(written, ahead, strict=True)]
+    return ["" if text.startswith("NaT") else text for text in written]
 
 
 def _text(value: object) -> str:

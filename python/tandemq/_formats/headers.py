@@ -15,8 +15,8 @@ from .words import is_value, read_answer, trim
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 16_384
 ONE_COLUMN = "\0"  # a delimiter that no decoded text holds
+DELIMITERS = ",;\t|"
 
-_DELIMITERS = ",;\t|"
 _MAX_SEARCHED = 1_000_000  # characters
 _MAX_HEADING_LINES = 4
 
@@ -99,13 +99,13 @@ def show_header(headings: Sequence[Heading]) -> str:
     return f"[{shown}{', ...' if headings[20:] else ''}]"
 
 
-def find_header(text: str, recognise: Recogniser) -> Header:
+def find_header(text: str, recognise: Recogniser, delimiters: str) -> Header:
     """The line that names most of the wanted columns. Any lines above it are titles.
 
     If no line names one, it is the line that looks like a header, so that the caller can show it.
     """
     lines = text[:_MAX_SEARCHED].split("\n")[: MAX_TITLE_LINES + 1]
-    header = _best_named(lines, recognise) or _above_numbers(lines)
+    header = _best_named(lines, recognise, delimiters) or _above_numbers(lines, delimiters)
     if header is None:
         raise ModelError(
             f"no header in the first {MAX_TITLE_LINES + 1} lines names the columns. "
@@ -120,8 +120,9 @@ def find_header(text: str, recognise: Recogniser) -> Header:
         ):
             raise ModelError(f"line {number}: this looks like data, but is above the header")
     # A heading may take several lines, so the titles end where the row before the header does.
-    ends = [number for number, _ in _candidates(lines[: header.line]) if number < header.line]
-    titles = (line.strip(f'{_DELIMITERS}" ') for line in lines[: max(ends, default=0)])
+    rows = _candidates(lines[: header.line], delimiters)
+    ends = [number for number, _ in rows if number < header.line]
+    titles = (line.strip(f'{DELIMITERS}" ') for line in lines[: max(ends, default=0)])
     return _with_units_above(header, lines)._replace(titles=tuple(filter(None, titles)))
 
 
@@ -133,7 +134,7 @@ def implied_header(text: str, heading: str, mark: str) -> Header | None:
         return None
     number, first = filled[0]
     # A spreadsheet may end every line with an empty cell.
-    ends = (d for d in _DELIMITERS if all(line.endswith(d) for _, line in filled))
+    ends = (d for d in DELIMITERS if all(line.endswith(d) for _, line in filled))
     delimiter = next(ends, ONE_COLUMN)
     if not read_amount(first.rstrip(delimiter).strip('"')):
         return None
@@ -162,10 +163,10 @@ def _is_data(cells: Sequence[str]) -> bool:
     return all(map(is_value, cells)) and any(map(read_amount, cells))
 
 
-def _best_named(lines: list[str], recognise: Recogniser) -> Header | None:
+def _best_named(lines: list[str], recognise: Recogniser, delimiters: str) -> Header | None:
     best, found = 0, None
     widest = 0  # of the lines above
-    for number, candidates in _candidates(lines):
+    for number, candidates in _candidates(lines, delimiters):
         for candidate in candidates:
             named = {h.text: column for h in candidate.headings if (column := recognise(h))}
             score = len(set(named.values()))
@@ -185,17 +186,17 @@ def _best_named(lines: list[str], recognise: Recogniser) -> Header | None:
             found
             and number > found.line
             and any(map(read_amount, _split(line, found.delimiter)))
-            and (len(found.headings) > 1 or not any(d in line for d in _DELIMITERS[1:]))
+            and (len(found.headings) > 1 or not any(d in line for d in DELIMITERS[1:]))
         ):
             break
     return found
 
 
-def _above_numbers(lines: list[str]) -> Header | None:
+def _above_numbers(lines: list[str], delimiters: str) -> Header | None:
     """The widest line of words that has a line with numbers just under it."""
     found = []
     words = None
-    for number, candidates in _candidates(lines):
+    for number, candidates in _candidates(lines, delimiters):
         widest = max(candidates, key=lambda candidate: len(candidate.headings))
         if words and any(map(read_amount, _split(lines[number - 1], words.delimiter))):
             found.append(words)
@@ -205,22 +206,22 @@ def _above_numbers(lines: list[str]) -> Header | None:
     return max(found, key=lambda header: len(header.headings), default=None)
 
 
-def _candidates(lines: list[str]) -> Iterator[tuple[int, list[Header]]]:
+def _candidates(lines: list[str], delimiters: str) -> Iterator[tuple[int, list[Header]]]:
     """Each line's number, and the line as a header under each delimiter that it holds."""
     number = 0
     while number < len(lines):
         line = lines[number]
         number += 1
         # A heading in quotes may go on over several lines.
-        if line.count('"') % 2 and re.search(rf'(?:^|[{_DELIMITERS}])"[^"]*$', line):
+        if line.count('"') % 2 and re.search(rf'(?:^|[{DELIMITERS}])"[^"]*$', line):
             rest = lines[number : number + _MAX_HEADING_LINES - 1]
             closing = next((i for i, part in enumerate(rest, 1) if part.count('"') % 2), 0)
-            if closing and re.match(rf'[^"]*"(?:[{_DELIMITERS}]|$)', rest[closing - 1]):
+            if closing and re.match(rf'[^"]*"(?:[{DELIMITERS}]|$)', rest[closing - 1]):
                 line = " ".join([line, *rest[:closing]])
                 number += closing
         outside_units = re.sub(r"\([^()]*+\)", "", line)
         candidates = []
-        for delimiter in [d for d in _DELIMITERS if d in outside_units] or [ONE_COLUMN]:
+        for delimiter in [d for d in delimiters if d in outside_units] or [ONE_COLUMN]:
             cells = _split(line, delimiter)
             if len(cells) > MAX_COLUMNS:
                 raise too_many_columns(number)

@@ -66,6 +66,10 @@ class Sheet(ABC):
         """False only if no cell, in lower case, has a match for this ASCII pattern."""
         return True
 
+    def ends_within_row(self) -> bool:
+        """Whether the source stops before the last row's last cell, as if it were cut short."""
+        return False
+
     def find_all(self, texts: Sequence[str]) -> set[int]:
         """The positions of the columns whose headings a user has typed."""
         positions = set()

@@ -28,9 +28,13 @@ class Table:
         sheet: The source of the rows.
         positions: Each column's name, and its position in the sheet.
         mark: The decimal mark, if the user has given it.
+        has_words: Whether some columns hold names or dates, so that a row of words is not a note.
     """
 
-    def __init__(self, sheet: Sheet, positions: Mapping[str, int], mark: str = "") -> None:
+    def __init__(
+        self, sheet: Sheet, positions: Mapping[str, int], mark: str = "", *, has_words: bool = False
+    ) -> None:
+        self._has_words = has_words
         self.sheet = sheet
         self.positions = dict(positions)
         self._mark = mark
@@ -63,6 +67,14 @@ class Table:
         self.positions[new_name] = self.positions.pop(name)
         self._cells[new_name] = self._cells.pop(name)
 
+    def pass_over(self, name: str, rows: NDArray[np.bool_]) -> None:
+        """Give these rows another row's cell, so that whatever they hold is no fault."""
+        cells = self._cells[name]
+        codes = np.where(rows, cells.codes[rows.argmin()], cells.codes)
+        used, codes = np.unique(codes, return_inverse=True)
+        texts = [cells.texts[code] for code in used]
+        self._cells[name] = Cells(texts, codes.astype(np.int32), cells.mark)
+
     def has_numbers(self, name: str) -> bool:
         """Whether any of a column's cells is a number or a percentage."""
         return any(read_amount(_PERCENT_SIGN.sub("", text)) for text in self._cells[name].texts)
@@ -83,7 +95,7 @@ class Table:
         cells = self._cells[name]
         for code, text in enumerate(cells.texts):
             if not text.isdigit() and (amount := read_amount(text)) and amount.currency:
-                raise self._cell_error(name, code, f"{show(text)} is money, and not a count")
+                raise self.cell_error(name, code, f"{show(text)} is money, and not a count")
         blanks = () if blank is None else ("",)
         values = self._numbers(name, cells, blanks, whole=True, advice=advice)
         if blank is not None:
@@ -117,20 +129,8 @@ class Table:
             for code, text in enumerate(cells.texts):
                 if text == texts[code] and read_answer(text) is not False:
                     cause = f"{show(text)} has no percent sign, though other rows have one"
-                    raise self._cell_error(name, code, cause)
+                    raise self.cell_error(name, code, cause)
         return values
-
-    def answers(self, name: str, advice: str = "") -> NDArray[np.bool_]:
-        """A column of yes/no, true/false or 1/0. `advice` is given if it holds another number."""
-        cells = self._cells[name]
-        values = list(map(read_answer, cells.texts))
-        if None in values:
-            code = values.index(None)
-            cause = f"{show(cells.texts[code])} is not yes/no, true/false or 1/0"
-            if advice and read_amount(cells.texts[code]):
-                cause += f". {advice}"
-            raise self._cell_error(name, code, cause)
-        return np.array(values, dtype=np.bool_)[cells.codes]
 
     def _numbers(
         self,
@@ -161,7 +161,7 @@ class Table:
                 )
             elif advice:
                 cause += f". {advice}"
-            raise self._cell_error(name, filled[error.index], cause) from None
+            raise self.cell_error(name, filled[error.index], cause) from None
         return values[cells.codes]
 
     def _mark_of_format(self, cells: Cells) -> str:
@@ -173,7 +173,7 @@ class Table:
         shown = (match[1] for match in map(_THREE_DECIMALS.fullmatch, texts) if match)
         return mark if mark in shown else ""
 
-    def _cell_error(self, name: str, code: int, cause: str) -> ModelError:
+    def cell_error(self, name: str, code: int, cause: str) -> ModelError:
         """An error about the cell, or about its whole row if that is a note or a second header."""
         row = self._cells[name].first_row(code)
         text = self._cells[name].texts[code]
@@ -181,7 +181,8 @@ class Table:
         read = [cells.texts[cells.codes[row]] for cells in self._cells.values()]
         is_header = read == [self.heading(other).text for other in self._cells]
         words = sum(bool(cell) and not is_value(cell) for cell in read)
-        if is_header or words > 1 or (len(read) > 1 and not any(map(is_value, read))):
+        is_note = words > 1 or (len(read) > 1 and not any(map(is_value, read)))
+        if is_header or (is_note and not self._has_words):
             return self.sheet.stray_row(row, whole_row)
         if not text:
             cause = f"is empty, in the row {show_row(whole_row)}"

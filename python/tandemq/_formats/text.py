@@ -39,7 +39,7 @@ def reading(path: PathLike) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        joint = ", " if str(error).startswith("line ") else ": "
+        joint = ", " if str(error).startswith(("line ", "sheet ")) else ": "
         raise ModelError(f"{name}{joint}{error}") from None
     except OSError as error:
         raise ModelError(f"{name}: cannot be read: {error.strerror or error}") from error
@@ -82,7 +82,7 @@ def check_version(version: object, newest: int) -> None:
 
 def _decode(data: bytearray) -> str:
     if data.startswith(_WORKBOOK_SIGNATURES):
-        raise ModelError("this is a workbook or an archive, not text. Save a sheet as CSV.")
+        raise ModelError("this is a workbook or an archive, where text is needed")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None:
         # Unmarked UTF-16 shows as a zero in every other byte of its ASCII characters.

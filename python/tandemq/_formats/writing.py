@@ -6,7 +6,7 @@ import errno
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
@@ -68,17 +68,17 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise
 
 
-def write_csv(path: PathLike, columns: Mapping[str, Column]) -> None:
-    """Write columns of equal length, atomically. None and NaN become empty cells."""
-    write_csv_blocks(path, list(columns), [list(columns.values())])
-
-
 def write_csv_blocks(
-    path: PathLike, names: Sequence[str], blocks: Iterable[Sequence[Column]]
+    path: PathLike,
+    names: Sequence[str],
+    blocks: Iterable[Sequence[Column]],
+    titles: Sequence[str] = (),
 ) -> None:
-    """The same for a long table, whose columns come a block of rows at a time."""
+    """Write columns that come a block of rows at a time. None and NaN become empty cells."""
+    head = "".join(f"{csv_cells(row)}\n" for row in (*([title] for title in titles), names))
     with atomic_write(path) as file:
-        file.write(f"{csv_cells(names)}\n".encode())
+        # A table with titles is for people, and Excel needs the mark to take it for UTF-8.
+        file.write(head.encode("utf-8-sig" if titles and not head.isascii() else "utf-8"))
         for block in blocks:
             if lines := list(map(",".join, zip(*map(_cells, block), strict=True))):
                 file.write(("\n".join(lines) + "\n").encode(errors="backslashreplace"))

@@ -30,6 +30,8 @@ class Law:
     not finished loading.
     """
 
+    _fitted: Any = None  # the `Demand` that it came from, if any. It is not stored or pickled.
+
     def __init__(self, given: Any) -> None:
         self.distribution = _distribution(given)
         self._source = self.distribution.source()

@@ -13,7 +13,7 @@ from .._laws.base import KEY
 from .._laws.from_scipy import ShiftedSample
 from .._laws.times import TimeLaw
 from .features import is_priced
-from .model import Model, probe_prices
+from .model import LABEL_KEYS, Model, probe_prices
 from .values import plain
 
 TIME_KEYS = ("service_times", "interarrival_times")
@@ -91,7 +91,7 @@ def former_law(model: Model) -> dict[str, Any] | None:
 
 
 def fingerprint(model: Model) -> str:
-    """The SHA-256 of `describe`, in hexadecimal."""
+    """The SHA-256 of `describe` without the labels, in hexadecimal."""
     return _digest(describe(model))
 
 
@@ -106,7 +106,8 @@ def has_fingerprint(model: Model, stored: str) -> bool:
 def _digest(description: dict[str, Any]) -> str:
     import hashlib
 
-    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+    counted = {name: value for name, value in description.items() if name not in LABEL_KEYS}
+    return hashlib.sha256(json.dumps(counted, sort_keys=True).encode()).hexdigest()
 
 
 def _is_infinite(value: object) -> bool:

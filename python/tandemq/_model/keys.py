@@ -32,6 +32,8 @@ class Key:
         has_parts: The value can be a table, whose parts a study may sweep.
         always_written: Stored descriptions hold the key even at its default. This is for the keys
             of release 0.1.0 alone: on a new key it would change every stored fingerprint.
+        is_label: The key only says what to call things. Fingerprints and studies' keys leave it
+            out, so that adding it to a model loses no stored work.
     """
 
     check: Check | None = None
@@ -41,6 +43,7 @@ class Key:
     one_for_all: bool = False
     has_parts: bool = False
     always_written: bool = False
+    is_label: bool = False
 
     @property
     def required(self) -> bool:

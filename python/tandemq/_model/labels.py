@@ -1,15 +1,92 @@
-"""What tables and figures call the stations, the parts of a state, and the gain."""
+"""What tables and figures call the stations, the parts of a state, money and time."""
 
 from __future__ import annotations
 
+import unicodedata
+
+from .._base.digits import show_figure, show_money, show_price
 from .features import is_priced
 from .model import Model, is_charged
 from .states import state_columns
+
+_PLURAL_IN_S = ("second", "minute", "hour", "shift", "day", "week", "month", "quarter", "year")
 
 
 def station_label(model: Model, j: int) -> str:
     """The name of the station of index j, on one line, or else its number."""
     return " ".join(model.names[j].split()) if model.names else f"station {j + 1}"
+
+
+def station_labels(model: Model) -> list[str]:
+    return [station_label(model, j) for j in range(model.stations)]
+
+
+def per_time(model: Model) -> str:
+    """Such as "per day"."""
+    return f"per {model.time_unit or 'unit time'}"
+
+
+def gain_unit(model: Model) -> str:
+    """Such as "EUR per day", or "" if the model names no unit."""
+    currency = model.currency if is_priced(model) else None
+    return f"{currency} {per_time(model)}" if currency else rate_unit(model)
+
+
+def rate_unit(model: Model) -> str:
+    return per_time(model) if model.time_unit else ""
+
+
+def time_units(model: Model) -> str:
+    """Such as "days", or "" if the model names no unit. A short form such as "h" stays."""
+    unit = model.time_unit or ""
+    return unit + "s" * unit.endswith(_PLURAL_IN_S)
+
+
+def unit_of(model: Model, name: str) -> str:
+    """The unit of a row or a column of this name, or "" if the model names none."""
+    last = name.replace("_", " ").split(" ")[-1]
+    if last in ("gain", "bound", "revenue", "cost") or name.startswith(("one more", "1%")):
+        return gain_unit(model)
+    if last in ("throughput", "rates"):
+        return rate_unit(model)
+    if last in ("time", "times", "service") or name.startswith("time"):
+        return time_units(model)
+    return (model.currency or "") if last == "price" else ""
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    """A heading such as "price (EUR)"."""
+    return f"{label} ({unit})" if unit else label
+
+
+def money(model: Model, amount: float) -> str:
+    """An amount in a sentence, rounded for people."""
+    return _in_currency(model, show_money(amount))
+
+
+def quote(model: Model, price: float) -> str:
+    """A price in a sentence."""
+    return _in_currency(model, show_price(price))
+
+
+def earnings(model: Model, gain: float) -> str:
+    """A gain in a sentence, such as "2,568 EUR per day"."""
+    return f"{money(model, gain)} {per_time(model)}"
+
+
+def duration(model: Model, time: float) -> str:
+    figure = show_figure(time, 3)
+    return f"{figure} {(model.time_unit if figure == '1' else time_units(model)) or 'time units'}"
+
+
+def _in_currency(model: Model, number: str) -> str:
+    """A sign such as $ goes before the number, and a code such as EUR after it."""
+    currency = model.currency
+    if not currency:
+        return number
+    if unicodedata.category(currency[-1]) == "Sc":
+        return "-" * number.startswith("-") + currency + number.removeprefix("-")
+    return f"{number} {currency}"
 
 
 def gain_label(model: Model) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._base.tabular import Tabular
 from .._laws import Law
 from .._laws.base import Floats
 from .._laws.functions import Function
@@ -31,13 +32,13 @@ from .stations import (
     spread_times,
 )
 from .values import PriceInterval as PriceInterval
-from .values import brief, plain, read_arrival_rate, read_law, read_prices
+from .values import brief, plain, read_arrival_rate, read_law, read_notes, read_prices
 
 _PROBES_ON_AN_INTERVAL = 257
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Model:
+class Model(Tabular):
     """Stations, in series unless routed, and customers who enter if the price suits them.
 
     A model is immutable. It needs `buffers`, one of `service_rates` and `service_times`, and one
@@ -78,6 +79,9 @@ class Model:
         interarrival_times: The law of the time between potential customers, as for a service.
         arrival_regimes: `{"rates": ..., "switching": ...}`, for Poisson arrivals at the rate of the
             present regime. `switching[a][b]` is the rate at which regime a turns into b.
+        time_unit: What to call the unit of time, such as "day". It converts nothing.
+        currency: What to call the unit of money, such as "EUR" or "$". It converts nothing.
+        notes: Sentences on where the model comes from, which a report lists with what it assumes.
 
     Raises:
         ModelError: A key is missing or unknown, or its value is not valid.
@@ -112,6 +116,9 @@ class Model:
     routing: Matrix | None = key(read_routing, default=None, has_parts=True)
     interarrival_times: TimeLaw | None = key(make_time_law, default=None, has_parts=True)
     arrival_regimes: Regimes | None = key(read_regimes, default=None, has_parts=True)
+    time_unit: str | None = key(read_name, default=None, is_label=True)
+    currency: str | None = key(read_name, default=None, is_label=True)
+    notes: tuple[str, ...] | None = key(read_notes, default=None, is_label=True)
 
     def __init__(self, /, **given: Any) -> None:
         if not given.keys() <= KEYS.keys():
@@ -261,7 +268,8 @@ class Model:
         return {name: getattr(self, name) for name in OPTIONAL_KEYS if not is_default(self, name)}
 
     def __repr__(self) -> str:
-        shown = (f"{name}={brief(plain(value))}" for name, value in given_keys(self).items())
+        given = {name: value for name, value in given_keys(self).items() if name != "notes"}
+        shown = (f"{name}={brief(plain(value))}" for name, value in given.items())
         return f"Model({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -290,6 +298,7 @@ class Model:
 KEYS: dict[str, Key] = {field.name: field.metadata["key"] for field in fields(Model)}
 REQUIRED_KEYS = tuple(name for name, entry in KEYS.items() if entry.required)
 OPTIONAL_KEYS = tuple(name for name, entry in KEYS.items() if not entry.required)
+LABEL_KEYS = tuple(name for name, entry in KEYS.items() if entry.is_label)
 STATION_KEYS = tuple(name for name, entry in KEYS.items() if entry.per_station)
 # The keys whose change may leave a default to fill in, or the stations at odds.
 _LAYOUT_KEYS = frozenset(KEYS).difference(*alternatives.GROUPS[:1], ["prices", "reservation_price"])

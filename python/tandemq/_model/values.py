@@ -13,6 +13,8 @@ from .._laws.times import TimeLaw
 from .alternatives import SATURATED
 from .regimes import Regimes
 
+MAX_NOTES, MAX_NOTE = 100, 2000  # the second in characters
+
 
 @dataclass(frozen=True, slots=True)
 class PriceInterval:
@@ -51,6 +53,23 @@ def read_arrival_rate(name: str, given: object) -> float | str:
             f"{name} must be a number or {SATURATED!r}, not {checks.show(given)}.{hint}"
         )
     return SATURATED
+
+
+def read_notes(name: str, given: object) -> tuple[str, ...] | None:
+    if isinstance(given, list | tuple) and not given:
+        return None
+    notes = checks.listed(name, [given] if isinstance(given, str) else given, _read_note)
+    if len(notes) > MAX_NOTES:
+        raise ModelError(f"{name} has more than the limit of {MAX_NOTES} entries")
+    return notes
+
+
+def _read_note(name: str, given: object) -> str:
+    if not isinstance(given, str) or len(given) > MAX_NOTE:
+        raise ModelError(
+            f"{name} must be text of at most {MAX_NOTE:,} characters, not {checks.show(given)}"
+        )
+    return "".join(c if c.isprintable() else " " for c in given).strip()
 
 
 def read_law(_: str, given: object) -> Law:

@@ -11,7 +11,8 @@ from typing import Any
 from .._analysis.rates import BufferSweep, buffer_sweep
 from .._base import checks
 from .._base.errors import ModelError
-from .._formats.writing import check_writable, write_csv
+from .._formats.table_files import write_table
+from .._formats.writing import check_writable
 from .._plots.style import FORMATS
 from .._solving.solve import solve
 from .experiments import PRINTED, experiments
@@ -20,12 +21,15 @@ from .figures import FIGURES, Series, utilization
 FORMAT_VERSION = 1
 
 
-def write_paper(folder: Path, kind: str, threads: int | None) -> Iterator[list[Path]]:
+def write_paper(
+    folder: Path, kind: str, threads: int | None, tables: str = "csv"
+) -> Iterator[list[Path]]:
     """Run each experiment, and write its data and its figure in `folder`.
 
-    `kind` is the figures' file format. The paths are yielded as each experiment ends.
+    `kind` and `tables` are the files' formats. The paths are yielded as each experiment ends.
     """
     kind = checks.choice("format", kind.lower(), FORMATS)
+    tables = checks.choice("tables", tables.lower(), ("csv", "xlsx"))
     if threads is not None:
         checks.positive_count("threads", threads)
     try:
@@ -33,14 +37,14 @@ def write_paper(folder: Path, kind: str, threads: int | None) -> Iterator[list[P
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise ModelError(f"{folder}: cannot be made a folder: {error.strerror}") from None
     for name, cases in experiments().items():
-        paths = [folder / f"{name}.{end}" for end in ("csv", kind)[: 1 + (name in FIGURES)]]
+        paths = [folder / f"{name}.{end}" for end in (tables, kind)[: 1 + (name in FIGURES)]]
         for path in paths:
             check_writable(path)
         series = defaultdict(list)
         for case in cases:
             series[case.series].append(buffer_sweep(case.model, case.buffers, threads=threads))
         rows = list(_rows(series, name == "table1", threads))
-        write_csv(paths[0], {column: [row[column] for row in rows] for column in rows[0]})
+        write_table(paths[0], {column: [row[column] for row in rows] for column in rows[0]})
         if name in FIGURES:
             FIGURES[name](series, paths[1])
         yield paths

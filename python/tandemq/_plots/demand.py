@@ -12,7 +12,8 @@ from .._demand.fit import Demand
 from .._demand.observations import Observations
 from .._formats.text import PathLike
 from .._laws.base import Floats
-from .style import BLUE, GREY, RED, panel
+from .._model.labels import with_unit
+from .style import BLUE, GREY, LITERAL, RED, panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,10 +25,17 @@ _MARGIN = 0.08  # of the data's range, drawn beyond each end
 _Z = 1.959964  # for 95%
 
 
-def plot_demand(demand: Demand, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
+def plot_demand(
+    demand: Demand,
+    path: PathLike | None = None,
+    *,
+    currency: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw a fitted curve over the share of customers who accept each price in its data.
 
-    Many prices are pooled with their neighbours. Bars are Wilson's 95% intervals.
+    Many prices are pooled with their neighbours. Bars are Wilson's 95% intervals. `currency`
+    goes in the label of the prices.
     """
     if not isinstance(demand, Demand):
         raise ModelError(f"demand must be a result of fit_demand, not {checks.show(demand)}")
@@ -54,7 +62,8 @@ def plot_demand(demand: Demand, path: PathLike | None = None, *, ax: Axes | None
             grid = np.linspace(start, end, _GRID // 10)
             ax.plot(grid, law(grid), color=RED, linestyle=":")
             ax.axvspan(start, end, color=GREY, alpha=0.12, linewidth=0, label=label)
-        ax.set(xlabel="Price", ylabel="Share who accept", xlim=(left, right), ylim=(-0.03, 1.03))
+        ax.set_xlabel(with_unit("Price", currency), **LITERAL)
+        ax.set(ylabel="Share who accept", xlim=(left, right), ylim=(-0.03, 1.03))
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
     return figure
 

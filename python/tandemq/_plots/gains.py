@@ -14,15 +14,17 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike
 from .._model.features import has_phases, is_priced
-from .._model.labels import gain_label
+from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .._model.model import Model, PriceInterval
-from .style import BLUE, GREEN, GREY, ORANGE, RED, panel
+from .._prices.closing import is_closed
+from .style import BLUE, GREEN, GREY, LITERAL, ORANGE, RED, panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_MARKERS = 60
+_LONGEST_NAME = 24  # characters
 # Hollow markers of different shapes stay visible where curves meet, and in black and white.
 _LOOKS: dict[str, dict[str, Any]] = {
     "dynamic": {"color": BLUE, "marker": "o", "markersize": 3},
@@ -31,7 +33,6 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 _INFORMED: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1}
 BUFFER_LABEL = "First buffer, $B_1$"
-_GAIN = "Gain per unit time"
 
 
 def plot_static(
@@ -45,7 +46,10 @@ def plot_static(
     _require("sweep", sweep, StaticSweep, "static_sweep")
     if comparison is not None:
         _require("comparison", comparison, Comparison, "compare")
-    order = np.argsort(sweep.prices)
+    model, order = sweep.model, np.argsort(sweep.prices)
+    closed = is_closed(model, sweep.prices[order])
+    if not closed.all():  # a price that closes the door may be far beyond all the others
+        order = order[~closed]
     few = order.size <= _MOST_MARKERS and not isinstance(sweep.model.prices, PriceInterval)
     with panel(path, ax) as (figure, ax):
         if not is_priced(sweep.model) and (sweep.prices == 1).all():
@@ -59,10 +63,15 @@ def plot_static(
                 gain = comparison.informed_gain
                 ax.axhline(gain, label=f"seeing the phases earns {_amount(gain)}", **_INFORMED)
         name = "best single price found" if sweep.proved is False else "best single price"
-        _mark(ax, "static", name, sweep.best_price, sweep.best_gain)
+        _mark(ax, "static", name, sweep.best_price, sweep.best_gain, sweep.prices[order])
         if comparison is not None:
-            _mark(ax, "simple", "simple price", comparison.simple_price, comparison.simple_gain)
-        ax.set(xlabel="Static price", ylabel=_GAIN)
+            price, gain = comparison.simple_price, comparison.simple_gain
+            _mark(ax, "simple", "simple price", price, gain, sweep.prices)
+        label = with_unit("Static price", model.currency)
+        if order.size < sweep.prices.size:
+            label += f"\n(nobody accepts {np.sort(sweep.prices)[closed][0]:,.6g} or more)"
+        ax.set_xlabel(label, **LITERAL)
+        ax.set_ylabel(_earnings(model, "gain"), **LITERAL)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     return figure
 
@@ -70,7 +79,8 @@ def plot_static(
 def _draw_without_prices(ax: Axes, sweep: StaticSweep) -> None:
     """There is one gain, and no curve."""
     ax.bar_label(ax.bar(0, sweep.best_gain, 0.4, color=BLUE), [_amount(sweep.best_gain)])
-    ax.set(xlim=(-1, 1), xticks=[], xlabel="The line has no prices", ylabel=_earnings(sweep.model))
+    ax.set(xlim=(-1, 1), xticks=[], xlabel="The line has no prices")
+    ax.set_ylabel(_earnings(sweep.model), **LITERAL)
 
 
 def plot_gains(
@@ -98,7 +108,7 @@ def draw_gains(ax: Axes, sweep: BufferSweep, kinds: tuple[str, ...]) -> None:
     highest = sweep.dynamic_gains.max()
     if sweep.upper_bound - highest <= highest - sweep.simple_gains.min():
         ax.axhline(sweep.upper_bound, color=GREY, linestyle=":", label="upper bound")
-    _finish(ax, _earnings(sweep.model))
+    _finish(ax, sweep.model, _earnings(sweep.model))
 
 
 def plot_gaps(
@@ -128,7 +138,7 @@ def plot_gaps(
             title = "No gap is both above zero and finite"
             ax.set_title(title if is_priced(sweep.model) else "No prices, so no gaps", loc="left")
         _fit(ax, sweep, gap)
-        _finish(ax, "Gap, as a share of the dynamic gain")
+        _finish(ax, sweep.model, "Gap, as a share of the dynamic gain")
     return figure
 
 
@@ -137,8 +147,9 @@ def _require(key: str, value: object, kind: type, maker: str) -> None:
         raise ModelError(f"{key} must be a result of {maker}, not {checks.show(value)}")
 
 
-def _earnings(model: Model) -> str:
-    return f"{gain_label(model).capitalize()} per unit time"
+def _earnings(model: Model, name: str = "") -> str:
+    label, unit = (name or gain_label(model)).capitalize(), gain_unit(model)
+    return with_unit(label, unit) if unit else f"{label} per unit time"
 
 
 def _amount(gain: float) -> str:
@@ -146,8 +157,11 @@ def _amount(gain: float) -> str:
     return f"{gain:,.0f}" if 99_999 < abs(gain) < 1e12 else f"{gain:#,.6g}"
 
 
-def _mark(ax: Axes, kind: str, name: str, price: float, gain: float) -> None:
+def _mark(ax: Axes, kind: str, name: str, price: float, gain: float, drawn: Any) -> None:
     look = _LOOKS[kind].copy()
+    if price > drawn.max() and not gain:
+        ax.axhline(0, color=look["color"], linestyle="--", label="closing the door earns 0")
+        return
     look.update(linestyle="", markersize=1.6 * look["markersize"])
     ax.plot(price, gain, label=f"the {name}, {price:,.6g}, earns {_amount(gain)}", **look)
 
@@ -169,10 +183,14 @@ def _fit(ax: Axes, sweep: BufferSweep, gap: str) -> None:
     ax.plot(ends, heights, color="black", linewidth=0.8, label=label, zorder=1.5)
 
 
-def _finish(ax: Axes, ylabel: str) -> None:
+def _finish(ax: Axes, model: Model, ylabel: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
-    ax.set(xlabel=BUFFER_LABEL, ylabel=ylabel)
+    if model.names:
+        ax.set_xlabel(f"Waiting places at {station_label(model, 0)[:_LONGEST_NAME]}", **LITERAL)
+    else:
+        ax.set_xlabel(BUFFER_LABEL)
+    ax.set_ylabel(ylabel, **LITERAL)
     if ax.has_data():
         ax.legend(loc="best")

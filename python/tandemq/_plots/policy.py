@@ -15,9 +15,10 @@ from .._base.errors import ModelError
 from .._formats.text import PathLike
 from .._laws.base import Floats
 from .._model.features import is_priced, is_saturated
-from .._model.labels import station_label
+from .._model.labels import station_label, with_unit
 from .._model.model import Model, require_model
 from .._model.states import Mask, blocked_limits, locate, to_index
+from .._prices.closing import CLOSED, is_closed
 from .._prices.policy import as_policy
 from .style import BLUE, GREY, LITERAL, panel
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 12  # prices that get a colour each
 _MOST_LINES = 40  # cells on an axis that get borders
 _LONG = 200  # cells on an axis beyond which a uniform start is left out
-_FULL = "#d9d9d9"
+_FULL, _CLOSED = "#d9d9d9", "#3b3b3b"
 _LONGEST_NAME, _TITLE_WIDTH, _LABEL_WIDTH = 24, 50, 44  # characters
 
 
@@ -156,17 +157,23 @@ def plot_policy(
     quoted = as_policy(require_model(model), policy)
     part = make_slice(model, jobs, blocked, down, regime)
     prices, full = part.prices(quoted)
+    closed = np.isfinite(prices)
+    closed[closed] = is_closed(model, prices[closed])
+    shown, label = np.where(closed, np.nan, prices), with_unit("Price", model.currency)
     with panel(path, ax) as (figure, ax):
         if model.stations == 1:
             edges = np.arange(prices.size) - 0.5
-            ax.stairs(prices[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
+            ax.stairs(shown[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
             ax.axvspan(edges[-1], edges[-1] + 1, color=_FULL, label="full: no sale")
-            ax.set_ylabel("Price")
+            runs = np.flatnonzero(np.diff(closed, prepend=False, append=False)).reshape(-1, 2)
+            for k, run in enumerate(runs):
+                ax.axvspan(*edges[run], color=_CLOSED, alpha=0.6, label=None if k else CLOSED)
+            ax.set_ylabel(label, **LITERAL)
             if is_saturated(model):
                 ax.set_yticks([])
             ax.legend(loc="upper left")
         else:
-            _heat_map(ax, prices.T, full.T, _name(model, 0))
+            _heat_map(ax, shown.T, full.T, closed.T, label, _name(model, 0))
         if title := part.title():
             ax.set_title(title, loc="left", **LITERAL)
         for k, (axis, station) in enumerate(zip((ax.xaxis, ax.yaxis), part.axes, strict=False)):
@@ -184,13 +191,15 @@ def _name(model: Model, station: int) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 
-def _heat_map(ax: Axes, prices: Floats, full: Mask, first_station: str) -> None:
+def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, first: str) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
     options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
     ax.grid(False)
     ax.imshow(np.where(full, 0.0, np.nan), cmap=ListedColormap([_FULL]), **options)
+    if closed.any():
+        ax.imshow(np.where(closed, 0.0, np.nan), cmap=ListedColormap([_CLOSED]), **options)
     levels = np.unique(prices[np.isfinite(prices)])
     if levels.size > _MOST_LEVELS:
         bar = ax.figure.colorbar(ax.imshow(prices, cmap="viridis", **options), ax=ax)
@@ -203,7 +212,9 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, first_station: str) -> None:
         image = ax.imshow(ranks, cmap=colours, vmin=-0.5, vmax=count - 0.5, **options)
         bar = ax.figure.colorbar(image, ax=ax)
         bar.set_ticks(range(levels.size), labels=[f"{price:,.8g}" for price in levels])
-    bar.set_label(f"Price (grey: {first_station} is full)" if full.any() else "Price", **LITERAL)
+    keys = [f"grey: {first} is full"] * int(full.any()) + [f"black: {CLOSED}"] * int(closed.any())
+    joint = "\n" if closed.any() or "(" in label else " "
+    bar.set_label(joint.join([label, *(f"({key})" for key in keys)]), **LITERAL)
     if max(prices.shape) <= _MOST_LINES:
         for lines, size in zip((ax.axhline, ax.axvline), prices.shape, strict=True):
             for edge in np.arange(1, size) - 0.5:

@@ -10,7 +10,7 @@ from .._analysis.sensitivity import Sensitivity, speed_gains
 from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike
-from .._model.labels import gain_label, station_label
+from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .style import BLUE, LITERAL, RED, panels
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def plot_sensitivity(
             ax.bar_label(bars, texts, padding=3, fontsize=8)
             ax.set_yticks(stations, labels if ax is axes[0] else [""] * len(labels), **LITERAL)
             ax.set_title(title, loc="left")
-            ax.set_xlabel(f"Added {gain_label(model)}")
+            ax.set_xlabel(with_unit(f"Added {gain_label(model)}", gain_unit(model)), **LITERAL)
             ax.invert_yaxis()
             ax.grid(visible=False, axis="y")
             ax.margins(x=0.3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,7 @@ GREY = "#666666"
 # For text with a station's name in it, which must not be read as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+DOTS_AN_INCH = 200
 _PANEL = (4.4, 3.2)  # inches
 # Without a date, the same figure gives the same bytes.
 _METADATA: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -58,10 +60,10 @@ def check_plot(path: PathLike) -> str:
 @contextmanager
 def panels(path: PathLike | None, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
     """A new figure with panels side by side, saved to `path`, if any, when the block ends."""
-    from matplotlib.figure import Figure
+    from .figure import ShownFigure
 
     with _styled(path):
-        figure = Figure(figsize=(_PANEL[0] * columns, _PANEL[1]), layout="constrained")
+        figure = ShownFigure(figsize=(_PANEL[0] * columns, _PANEL[1]), layout="constrained")
         yield figure, list(figure.subplots(1, columns, squeeze=False)[0])
         _save(figure, path)
 
@@ -94,6 +96,13 @@ def _styled(path: PathLike | None) -> Iterator[None]:
 
 def _save(figure: Figure, path: PathLike | None) -> None:
     if path is not None:
-        kind = check_plot(path)
+        image = render(figure, check_plot(path))
         with atomic_write(path) as file:
-            figure.savefig(file, format=kind, dpi=200, metadata=_METADATA[kind])
+            file.write(image)
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """The content of a file of this format."""
+    with _styled(None), io.BytesIO() as file:
+        figure.savefig(file, format=kind, dpi=DOTS_AN_INCH, metadata=_METADATA[kind])
+        return file.getvalue()

@@ -14,14 +14,14 @@ import math
 
 from .._laws.times import TimeLaw
 from .._model.features import exit_chances, is_saturated, mean_arrival_rate, routes
-from .._model.model import OPTIONAL_KEYS, Model, is_charged, is_default
+from .._model.model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
 from .._model.routing import WAITING_RULES
 
 # The optional keys and the blocking rules for which the facts below have been worked out.
 _KNOWN_KEYS = frozenset(
     {"servers", "holding_costs", "blocking", "abandonment_rates", "drop_costs", "names"}
     | {"service_times", "failure_rates", "repair_rates", "routing"}
-    | {"interarrival_times", "arrival_regimes"}
+    | {"interarrival_times", "arrival_regimes", *LABEL_KEYS}
 )
 _KNOWN_BLOCKING = ("communication", "after_service", "repeat", "drop")
 _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]

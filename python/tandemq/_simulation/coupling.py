@@ -18,17 +18,18 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_saturated
-from .._model.model import Model, require_model
+from .._model.model import LABEL_KEYS, Model, require_model
 from .._prices.policy import static_price
 from .._simulator import recursion
 from .streams import Seed, make_seed
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CoupledPaths:
+class CoupledPaths(Tabular):
     """The line and the theorem's single queue, run on the same random numbers.
 
     `coupled_paths` returns it. At every time, the line has admitted at least as many customers as
@@ -113,7 +114,7 @@ def _uncovered_features(model: Model) -> list[str]:
         "failure_rates": "breakdowns",
         "arrival_regimes": "regimes of arrivals",
     }
-    harmless = {"holding_costs", "drop_costs", "names", "repair_rates"}
+    harmless = {"holding_costs", "drop_costs", "names", "repair_rates", *LABEL_KEYS}
     if model.stations == 1:
         harmless.add("blocking")
     features = [names.get(key, key) for key in model._options() if key not in harmless]

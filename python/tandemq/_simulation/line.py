@@ -21,7 +21,7 @@ from .times import Times
 # were. Station j's services are at _SERVICES + j, and the next place after them is for patience.
 # The places of the other kinds are pairs, of the kind and the station or regime.
 _WILLINGNESS, _GAPS, _SERVICES = range(3)
-_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS = range(5)
+_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS = range(6)
 
 
 class Station(NamedTuple):
@@ -65,6 +65,7 @@ def make_line(model: Model, policy: float | Floats, times: Times, seed: int) -> 
         prices.reshape(-1),
         acceptance.reshape(-1),
         source(exponential(1), seed, _SERVICES + model.stations),
+        source(uniform, seed, _LOTS, 0),
     )
 
 

@@ -21,9 +21,9 @@ def estimates(
     model: Model, totals: Floats, sizes: Floats, confidence: float
 ) -> dict[str, Estimate | list[Estimate]]:
     """Each measure, or a list of one a station. `totals` has a row of `Line.run` for each slice."""
-    overall, stations, spells = np.split(totals.T, [5, 5 + 5 * model.stations])
+    overall, stations, spells = np.split(totals.T, [5, 5 + 6 * model.stations])
     time, admitted, lost, revenue, full = overall
-    jobs, blocked, working, dropped, failures = np.split(stations, 5)
+    jobs, blocked, working, dropped, failures, stays = np.split(stations, 6)
     cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
     may_drop = _may_drop(model)
     charged = any(model.holding_costs) or np.dot(model.drop_costs, may_drop) > 0
@@ -68,6 +68,7 @@ def estimates(
             for count, possible in zip(dropped, may_drop, strict=True)
         ],
         "mean_time": ratio(jobs.sum(axis=0), admitted),  # by Little's law
+        "station_times": list(map(ratio, jobs, stays)),
     }
 
 

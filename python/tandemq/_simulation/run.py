@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.progress import Progress
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model, require_model
@@ -20,6 +21,7 @@ from .._simulator import Line
 from .batches import SLICES
 from .line import make_line
 from .measures import estimates
+from .percentiles import DEFAULT_PERCENTILES, Histogram, check_percentiles
 from .streams import Seed, make_seed
 from .times import choose_times
 
@@ -28,7 +30,7 @@ _STRETCH = 1 << 20  # customers between reports of progress
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Simulation:
+class Simulation(Tabular):
     """Estimates of a policy's long-run measures, with confidence intervals. `simulate` returns it.
 
     Attributes:
@@ -45,6 +47,11 @@ class Simulation:
         utilization: The mean share of each station's servers that work: not idle, blocked or down.
         drop_rates: The jobs per unit time that abandon each station, or are lost as it is full.
         mean_time: A customer's mean time in the line, served or not. NaN if no one enters.
+        station_times: The mean length of a stay at each station. NaN where none ended.
+        time_percentiles: For each percentile, such as 90, the time in the line that this share of
+            the customers do not exceed. NaN if no one left the line.
+        percentile_intervals: For each of those, the low and the high end of its confidence
+            interval. They are 0 and infinity if the run was too short to give one.
         intervals: For each measure's name, the low and the high end of its confidence interval.
         unreliable: The measures for which the run was too short to trust the interval.
         confidence: The chance that each interval covers the true value.
@@ -73,11 +80,15 @@ class Simulation:
     seed: int
     drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
     utilization: Floats = field(default_factory=lambda: np.zeros(0))
+    station_times: Floats = field(default_factory=lambda: np.zeros(0))
+    time_percentiles: dict[float, float] = field(default_factory=dict)
+    percentile_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"time_percentiles": {}, "percentile_intervals": {}} | state)
         # A run that is older than these measures dropped no job, and did not count its work.
-        for name, value in (("drop_rates", 0.0), ("utilization", math.nan)):
+        added = {"drop_rates": 0.0, "utilization": math.nan, "station_times": math.nan}
+        for name, value in added.items():
             values = vars(self).setdefault(name, np.full_like(self.mean_jobs, value))
             self.intervals.setdefault(name, (values, values))
 
@@ -104,6 +115,7 @@ def simulate(
     service_times: object = None,
     interarrival_times: object = None,
     keep_means: bool = False,
+    percentiles: ArrayLike = DEFAULT_PERCENTILES,
 ) -> Simulation:
     """Estimate a policy's long-run measures from one run that starts with the line empty.
 
@@ -121,6 +133,7 @@ def simulate(
         interarrival_times: In place of the model's, the law of the times between customers.
         keep_means: Rescale each of these laws to the model's mean. With `arrival_regimes`, the
             gaps then pass at the rate of the present regime.
+        percentiles: Those of the time in the line to estimate, each between 0 and 100.
 
     Raises:
         ModelError: The policy, a law or an option is not valid.
@@ -131,12 +144,12 @@ def simulate(
     confidence = checks.number("confidence", confidence)
     if not 0 < confidence < 1:
         raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
-    seed = make_seed(seed)
+    seed, wanted = make_seed(seed), check_percentiles(percentiles)
     times = choose_times(model, interarrival_times, service_times, keep_means)
     line = make_line(model, quoted, times, seed)
     warn_uncovered(model, quoted)
     sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
-    totals = _run(line, [warmup, *sizes.tolist()])[1:]
+    totals, histogram = _run(line, warmup, sizes.tolist())
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs, *model.drop_costs)):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
@@ -149,8 +162,11 @@ def simulate(
         fields[name], intervals[name] = value, (low, high)
         if not np.all(reliable):
             unreliable.append(name)
+    ends = {level: histogram.percentile(level, confidence) for level in wanted}
     return Simulation(
         model=model,
+        time_percentiles={level: value for level, (value, _, _) in ends.items()},
+        percentile_intervals={level: (low, high) for level, (_, low, high) in ends.items()},
         intervals=intervals,
         unreliable=tuple(unreliable),
         confidence=confidence,
@@ -172,16 +188,19 @@ def _checked_policy(model: Model, policy: ArrayLike | None) -> float | Floats:
     return quoted
 
 
-def _run(line: Line, sizes: list[int]) -> Floats:
-    """Simulate `sizes[k]` more customers for each k, and give the totals of each as a row."""
-    totals = np.zeros((len(sizes), len(line.run(0))))
+def _run(line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]:
+    """The totals of each slice of customers after the warm-up as a row, and their times."""
+    sizes = [warmup, *slices]
+    totals, histogram = np.zeros((len(sizes), len(line.run(0)))), Histogram()
     done, whole = 0, sum(sizes)
     with Progress("simulating") as poll, np.errstate(over="ignore"):
         for step, size in enumerate(sizes):
             for start in range(0, size, _STRETCH):
                 stretch = min(_STRETCH, size - start)
                 totals[step] += line.run(stretch)
+                if step:
+                    histogram.add(step - 1, line.times())
                 done += stretch
                 if poll is not None:
                     poll(f"{done / whole:.0%} done,", step, -math.inf, math.inf)
-    return totals
+    return totals[1:], histogram

@@ -14,6 +14,7 @@ from .. import _core
 from .._base.digits import MOST_DIGITS, show_amount, show_between
 from .._base.errors import ConvergenceError
 from .._base.progress import Progress
+from .._base.tabular import Tabular
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_saturated, stand_in_notes
@@ -47,7 +48,7 @@ _TRAP_HINT = " If the policy admits more as the line fills, try method='auto', w
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation:
+class Evaluation(Tabular):
     """What a policy earns, and how the line behaves under it, in the long run.
 
     Attributes:
@@ -65,6 +66,8 @@ class Evaluation:
         drop_rates: At each station, the jobs that abandon it or are lost on finding it full, per
             unit time.
         utilization: At each station, the mean share of servers at work: not idle, blocked or down.
+        station_times: The mean length of a stay at each station, from coming to leaving. NaN
+            where no job comes.
         stationary: The share of time in each state, an array of shape `model.shape`, or of the
             policy's shape if that sees the phases.
         errors: How far each measure may be from the truth, by name. That of `stationary` is summed
@@ -86,9 +89,10 @@ class Evaluation:
     errors: dict[str, Any] | None = None
     loss_probability: float = math.nan
     utilization: Floats = field(default_factory=lambda: np.zeros(0))
+    station_times: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"station_times": np.full_like(state["mean_jobs"], math.nan)} | state)
         if "utilization" not in state:  # so the model is a series line with Poisson arrivals
             drops = vars(self).setdefault("drop_rates", np.zeros_like(self.mean_jobs))
             capacities = np.multiply(self.model.service_rates, self.model.servers)
@@ -112,7 +116,7 @@ class Evaluation:
 def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) -> str:
     """A measure with the digits that are known."""
     if name == "gain":
-        return show_between(result.gain, result.gain_bounds)
+        return show_between(result.gain, result.gain_bounds, most_digits)
     values, errors = np.broadcast_arrays(
         getattr(result, name), (result.errors or {}).get(name, 0.0)
     )
@@ -248,9 +252,19 @@ def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
         of_stations, their_errors = zip(*starmap(_resolved, means[measure]), strict=True)
         values[name], errors[name] = np.array(of_stations), np.array(their_errors)
     jobs, spread = sum(values["mean_jobs"].tolist()), sum(errors["mean_jobs"].tolist())
-    flow = values["throughput"] or math.nan
-    errors["mean_time"] = (spread + jobs * errors["throughput"] / flow) / flow
+    errors["mean_time"] = _time((jobs, spread), (values["throughput"], errors["throughput"]))[1]
+    times = (
+        _time(_resolved(*present), _resolved(*stays))
+        for present, stays in zip(means["jobs"], means["stays"], strict=True)
+    )
+    values["station_times"], errors["station_times"] = map(np.array, zip(*times, strict=True))
     return values, errors
+
+
+def _time(jobs: tuple[float, float], flow: tuple[float, float]) -> tuple[float, float]:
+    """A mean time by Little's law. Each pair is a value and its error."""
+    rate = flow[0] or math.nan
+    return jobs[0] / rate, (jobs[1] + jobs[0] * flow[1] / rate) / rate
 
 
 def _balanced(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:

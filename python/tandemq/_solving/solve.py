@@ -23,6 +23,7 @@ from .._base import checks
 from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._base.progress import Progress
+from .._base.tabular import Tabular
 from .._files.policies import save_policy
 from .._formats.text import PathLike
 from .._laws.base import Floats
@@ -30,6 +31,7 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases, is_priced
 from .._model.model import Model, is_charged, require_model
 from .._model.states import locate, price_list
+from .._prices.cautions import Best, price_cautions
 from .._prices.menu import Menu
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import compile_model
@@ -41,7 +43,7 @@ from .seen import BYTES_A_STATE, SeenPolicy, find_seen_policy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution:
+class Solution(Tabular):
     """The best policy, with bounds that prove it. `solve` returns it.
 
     Attributes:
@@ -104,6 +106,23 @@ class Solution:
         """Payments per unit time: the gain plus the cost."""
         return self.gain + self.cost
 
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+
+        On a line of up to 200,000 states, each use may solve it again, with more prices.
+        """
+
+        def best_of(result: Solution) -> Best:
+            low, high = (float(f.reduce(result.policy, axis=None)) for f in (np.fmin, np.fmax))
+            return Best(result.gain, low, highest=high)
+
+        def again(wider: Model) -> Best:
+            sees_phases = self.policy.shape != self.model.shape
+            return best_of(solve(wider, tol=1e-5, threads=self.threads, sees_phases=sees_phases))
+
+        return price_cautions(self.model, self.bias.size, best_of(self), again)
+
     def price(
         self,
         jobs: ArrayLike,
@@ -130,7 +149,7 @@ class Solution:
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def save(self, path: PathLike) -> None:
-        """Write the policy to an .npz or a .csv file, which `load_policy` reads."""
+        """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
         save_policy(path, self.model, self.policy)
 
     def _seen_policy(self) -> Floats:

@@ -11,11 +11,11 @@ from typing import Any
 from .._laws.base import KEY as _LAW
 from .._model.features import is_priced
 from .._model.identity import TIME_KEYS, describe_law, describe_value, describe_values, former_law
-from .._model.model import KEYS, Model, written_keys
+from .._model.model import KEYS, LABEL_KEYS, Model, written_keys
 from .store import stored_records
 
 _LONG_VALUE = 2000  # characters
-_OTHER_KEYS = tuple(name for name in KEYS if name != _LAW)
+_OTHER_KEYS = tuple(name for name in KEYS if name not in (_LAW, *LABEL_KEYS))
 
 _json = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 

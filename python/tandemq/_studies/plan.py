@@ -6,11 +6,14 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from .._analysis.threshold_search import BYTES_A_STATE
 from .._base.errors import ModelError
 from .._formats.stale import retry_if_stale
 from .._model.features import has_phases, is_priced, is_saturated
 from .._model.model import Model, is_charged, time_laws
+from .._prices.policy import extra_bytes
 from .._solving import seen
 from .._solving.compiling import compile_model
 from .._solving.elimination import elimination_memory
@@ -39,9 +42,9 @@ class Plan:
     def __init__(self, study: Study, options: Options) -> None:
         self._models = study.models
         self._options = options
-        self._describer = Describer(
-            {"thresholds": options.thresholds, "tol": options.tol, "method": options.method}
-        )
+        settings = {"thresholds": options.thresholds, "tol": options.tol, "method": options.method}
+        # Left out unless it is asked for, so that cases stored without it keep their keys.
+        self._describer = Describer(settings | ({"measures": True} if options.measures else {}))
         self.long_values = self._describer.long_values
         self._sizes: dict[tuple[object, ...], tuple[float, ...]] = {}
         first = self._case(0, study.models[0])
@@ -96,6 +99,7 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
         return (math.inf,) * 4
 
     extra = options.thresholds * BYTES_A_STATE + is_charged(model) * _COST_BYTES
+    extra += options.measures * (_COST_BYTES + extra_bytes(model, np.empty(0)))
     extra += (has_phases(model) and is_priced(model)) * seen.BYTES_A_STATE
 
     def needed(method: str) -> float:

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.errors import ModelError
+from .._base.tabular import Tabular
+from .._formats import table_files
 from .._formats.stale import retry_if_stale
 from .._formats.text import PathLike, check_version, file_name, reading
 from .._formats.writing import Written, atomic_write, csv_cells, write_csv_blocks
@@ -22,7 +24,7 @@ TABLE, PARTIAL_TABLE, INDEX = "results.csv", "partial.csv", "index.json"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResults:
+class StudyResults(Tabular):
     """A row for each case of a study, in the study's order.
 
     Attributes:
@@ -55,11 +57,10 @@ class StudyResults:
     def __len__(self) -> int:
         return len(self.seconds)
 
-    def to_pandas(self) -> Any:
-        """The columns as a `pandas.DataFrame`. It needs pandas to be installed."""
-        import pandas
-
-        return pandas.DataFrame(self.columns)
+    def save(self, path: PathLike) -> None:
+        """Write the columns to a .csv or an .xlsx file."""
+        table_files.check_table_path(path)
+        table_files.write_table(path, self.columns)
 
     def __repr__(self) -> str:
         return (
@@ -69,10 +70,11 @@ class StudyResults:
 
 
 class Index(NamedTuple):
-    """Each row's key in the store, and its swept values."""
+    """Each row's key in the store, its swept values, and the units that all rows share."""
 
     keys: list[str]
     swept: dict[str, list[Cell]]
+    units: dict[str, str]
 
 
 def load_results(folder: PathLike) -> StudyResults:
@@ -95,7 +97,7 @@ def read_index(folder: Path) -> Index:
         try:
             document = json.loads(path.read_bytes())
             check_version(document["format_version"], FORMAT_VERSION)
-            index = Index(document["keys"], document["swept"])
+            index = Index(document["keys"], document["swept"], dict(document.get("units", {})))
             sizes = {len(column) for column in index.swept.values()}
             if sizes == {len(index.keys)} and set(map(type, index.keys)) == {str}:
                 return index
@@ -109,7 +111,8 @@ def read_index(folder: Path) -> Index:
 @retry_if_stale
 def write_index(folder: Path, index: Index) -> None:
     """Make this the folder's study, and remove the tables of another."""
-    data = json.dumps({"format_version": FORMAT_VERSION, **index._asdict()}).encode()
+    parts = {name: part for name, part in index._asdict().items() if part or name != "units"}
+    data = json.dumps({"format_version": FORMAT_VERSION, **parts}).encode()
     path = folder / INDEX
     if path.is_file():
         if path.read_bytes() == data:
@@ -164,6 +167,10 @@ def tabulate(
         for rule, parts in RULES.items():
             for part in parts:
                 columns[f"{rule}_{part}"] = [row[rule][part] if row else None for row in rows]
+    measures = [row.get("measures", {}) for row in rows]
+    for name in dict.fromkeys(name for cells in measures for name in cells):
+        columns[name] = [cells.get(name) for cells in measures]
+    columns |= {name: [unit] * len(rows) for name, unit in index.units.items()}
     columns["status"] = [
         "done" if "result" in outcome else "failed" if outcome else "pending" for outcome in ended
     ]

@@ -36,7 +36,7 @@ from .plan import Case, Plan
 from .progress import StudyProgress
 from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
 from .store import Store
-from .study import Study, distinct_menus
+from .study import Study, distinct_menus, units_of
 from .work import Options, Work
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ def sweep(
     out: PathLike,
     *,
     thresholds: bool = False,
+    measures: bool = False,
     tol: float = DEFAULT_TOL,
     method: str = "auto",
     threads: int = 1,
@@ -79,6 +80,7 @@ def sweep(
         study: A study, or its file.
         out: The folder, which is made if need be.
         thresholds: Whether to find the best threshold policies too, as in `compare`.
+        measures: Whether to record throughput, loads and times too, as in `evaluate`.
         tol: The relative tolerance on each gain, as in `solve`.
         method: The method of each solve, as in `solve`.
         threads: The threads of each case.
@@ -92,7 +94,7 @@ def sweep(
         ModelError: The study or an option is not valid. No case has run.
         OSError: The folder cannot take more. What was stored until then is kept.
     """
-    options = check_options(thresholds, tol, method, threads)
+    options = check_options(thresholds, tol, method, threads, measures)
     where = check_workers(workers, memory, executor)
     if isinstance(study, Model):
         raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
@@ -118,7 +120,7 @@ def run_study(
     folder = make_folder(out)
     plan.adopt_former_keys(folder)
     cases = [plan.cases[case.row] for case in cases]
-    index = Index([case.key for case in plan.cases], study.swept)
+    index = Index([case.key for case in plan.cases], study.swept, units_of(study))
     with Store(folder, set(index.keys)) as store:
         write_index(folder, index)
         store.add_values(plan.long_values)
@@ -134,16 +136,20 @@ def run_study(
     return results, [row for row, key in enumerate(index.keys) if key in failed]
 
 
-def check_options(thresholds: bool, tol: float, method: str, threads: int) -> Options:
+def check_options(
+    thresholds: bool, tol: float, method: str, threads: int, measures: bool = False
+) -> Options:
     instruction_set()  # refuses a name that is not valid
-    if thresholds not in (True, False):
-        raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
+    for name, choice in {"thresholds": thresholds, "measures": measures}.items():
+        if choice not in (True, False):
+            raise ModelError(f"{name} must be True or False, not {checks.show(choice)}")
     return Options(
         bool(thresholds),
         check_tol(tol),
         checks.choice("method", method, METHODS),
         check_threads(threads),
         requested_instruction_set(),
+        bool(measures),
     )
 
 

@@ -81,6 +81,12 @@ def distinct_menus(study: Study) -> list[Model]:
     return list({(id(m.reservation_price), m.prices): m for m in study.models}.values())
 
 
+def units_of(study: Study) -> dict[str, str]:
+    """The unit of time and the currency, where all cases name the same."""
+    units = {key: getattr(study.models[0], key) for key in ("time_unit", "currency")}
+    return {key: unit for key, unit in units.items() if unit and key not in study.swept}
+
+
 def name_case(swept: Mapping[str, list[Cell]], row: int) -> str:
     return ", ".join(f"{name} = {values[row]}" for name, values in swept.items())
 

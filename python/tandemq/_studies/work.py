@@ -7,14 +7,16 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from .._analysis.compare import FIELDS, compare
+from .._analysis.compare import FIELDS, Comparison, dynamic_policy, run_comparison
 from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import resource_quota
 from .._formats.writing import csv_cells
 from .._model.coverage import silences_inner_calls
 from .._model.features import describe_fits, has_phases
 from .._model.model import Model, is_charged
+from .._prices.shortcuts import has_costs
 from .._solving.engine import requesting_instruction_set
+from .._solving.evaluate import evaluate
 from .._version import __version__
 from .store import Outcome, make_outcome
 
@@ -33,6 +35,8 @@ RULES = {
     "cutoff": ("price", "threshold", "gain", "share", "exhaustive"),
     "two_prices": ("price", "threshold", "busy_price", "gain", "share", "exhaustive"),
 }
+MEASURES = ("throughput", "blocking_probability", "loss_probability", "mean_time")
+STATION_MEASURES = ("utilization", "mean_jobs", "station_times", "drop_rates")
 
 
 class Work(Protocol):
@@ -52,13 +56,14 @@ class Work(Protocol):
 
 
 class Options(NamedTuple):
-    """The options of `compare`, and the instruction set that the user has named, if any."""
+    """The options of `compare`, any instruction set that the user has named, and `measures`."""
 
     thresholds: bool
     tol: float
     method: str
     threads: int
     instruction_set: str
+    measures: bool = False
 
     def result(self, model: Model) -> dict[str, Any]:
         return _result(model, self)
@@ -111,12 +116,13 @@ def explain(error: BaseException) -> str:
 
 @silences_inner_calls
 def _result(model: Model, options: Options) -> dict[str, Any]:
-    row = compare(
+    row = run_comparison(
         model,
-        thresholds=options.thresholds,
-        tol=options.tol,
-        method=options.method,
-        threads=options.threads,
+        options.thresholds,
+        options.tol,
+        options.method,
+        options.threads,
+        keep_policy=options.measures or has_costs(model),
     )
     names: tuple[str, ...] = FIELDS
     if is_charged(model):
@@ -130,7 +136,25 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
         result["fitted"] = fits
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
+    if options.measures:
+        result["measures"] = _measures(row, options)
     return result
+
+
+def _measures(row: Comparison, options: Options) -> dict[str, Any]:
+    """Under the best policy and the best single price, by their columns' names."""
+    cells: dict[str, Any] = {}
+    policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
+    stations = row.model.names or range(1, row.model.stations + 1)
+    for kind, policy in policies.items():
+        run = evaluate(
+            row.model, policy, tol=options.tol, method=options.method, threads=options.threads
+        )
+        cells |= {f"{kind}_{name}": value for name, value in _fields(run, MEASURES).items()}
+        for name in STATION_MEASURES:
+            values = zip(stations, getattr(run, name).tolist(), strict=True)
+            cells |= {f"{kind}_{name}.{station}": _plain(value) for station, value in values}
+    return cells
 
 
 def _fields(source: object, names: Sequence[str]) -> dict[str, Any]:

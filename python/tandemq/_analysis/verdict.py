@@ -1,0 +1,72 @@
+"""Results in a sentence or two, for people who do not know the field's terms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.digits import show_figure, show_share
+from .._model.features import is_priced, is_saturated
+from .._model.labels import duration, earnings, money, per_time, quote
+from .._model.model import Model, is_charged
+from .._prices.closing import is_closed
+from .._simulation.run import Simulation
+from .._solving.evaluate import Evaluation
+from .._solving.solve import Solution
+from .compare import Comparison
+
+NEARLY = 0.01  # of a gain: a simpler way to price that comes this near is as good in practice
+
+_NO_DIFFERENCE = 1e-5  # of a gain
+
+
+def earns(model: Model, gain: float) -> str:
+    """Such as "earns 2,568 EUR per day", or "loses"."""
+    return f"{'loses' if gain < 0 else 'earns'} {earnings(model, abs(gain))}"
+
+
+def more_than(model: Model, gain: float, other: float) -> str:
+    """Such as "139 EUR (5.7%) more"."""
+    share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
+    return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"
+
+
+def on_comparison(row: Comparison) -> str:
+    model, best, single = row.model, row.dynamic_gain, row.static_gain
+    if not is_priced(model):
+        return ""
+    first = f"The best single price, {quote(model, row.static_price)}, {earns(model, single)}."
+    if is_closed(model, row.static_price):
+        first = "No single price does better than closing the door."
+    if best - single <= _NO_DIFFERENCE * abs(best):
+        return f"One price is enough. {first} A price for each state earns next to nothing more."
+    more = more_than(model, best, single)
+    if best - single <= NEARLY * abs(best):
+        return f"One price is nearly enough. {first} A price for each state earns only {more}."
+    return f"A price that follows the congestion pays. {first} A price for each state earns {more}."
+
+
+def on_solution(best: Solution) -> str:
+    model = best.model
+    if not is_priced(model):
+        return ""
+    ends = np.array(
+        [np.fmin.reduce(best.policy, axis=None), np.fmax.reduce(best.policy, axis=None)]
+    )
+    if is_closed(model, ends[0]):
+        return "No price covers its costs, so the best policy turns every customer away."
+    low, high = (quote(model, end) for end in ends)
+    quoted = low if low == high else f"from {low} to {high}"
+    if is_closed(model, ends[1]):
+        quoted = f"from {low} up, closes the door when the line is busy,"
+    return f"The best policy quotes {quoted} and {earns(model, best.gain)}."
+
+
+def on_measures(result: Evaluation | Simulation) -> str:
+    model = result.model
+    flow = f"{show_figure(result.throughput)} jobs enter {per_time(model)}"
+    if result.mean_time >= 0:
+        flow += f", and stay {duration(model, result.mean_time)} on average"
+    gain = f"The line {earns(model, result.gain)}. " * (is_priced(model) or is_charged(model))
+    if is_saturated(model) or not result.loss_probability >= 0.0005:
+        return f"{gain}{flow}."
+    return f"{gain}{flow}. {show_share(result.loss_probability)} of customers find no room."

@@ -1,0 +1,63 @@
+"""`tandemq report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._analysis.price_list import DEFAULT_ROWS
+from .._base.errors import ModelError
+from .._files.models import load_model
+from .._formats.table_files import check_table_path
+from .._model.features import is_priced
+from .._report.run import REPORT_TOL, TITLE, report
+from . import output
+from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
+from .prices import list_fields
+
+_FIELDS = ("verdict", "recommended", "gains", "gain_ranges", "cautions")
+
+
+def run(
+    model_file: ModelFile,
+    out: Annotated[Path, typer.Option(help="The page to write, as .html.")],
+    current_price: Annotated[
+        float | None, typer.Option(help="Today's price, to measure the others against.")
+    ] = None,
+    out_list: Annotated[
+        Path | None, typer.Option(help="Save the recommended list, as .csv or .xlsx.")
+    ] = None,
+    title: Annotated[str, typer.Option(help="The page's title.")] = TITLE,
+    step: Step = None,
+    rows: Rows = DEFAULT_ROWS,
+    as_json: Json = False,
+    tol: Tol = REPORT_TOL,
+    method: Method = "auto",
+    threads: Threads = None,
+) -> None:
+    """Write one page for a manager: how to price, what that earns, and what was assumed."""
+    model = load_model(model_file)
+    if out_list is not None:
+        check_table_path(out_list)
+        if not is_priced(model):
+            raise ModelError("the model has no prices, so --out-list has no list to save")
+    page = report(
+        model,
+        out,
+        current_price=current_price,
+        title=title,
+        step=step,
+        rows=rows,
+        tol=tol,
+        method=method,
+        threads=threads,
+    )
+    if page.price_list is not None and out_list is not None:
+        page.price_list.save(out_list)
+    if as_json:
+        listed = page.price_list and list_fields(page.price_list)
+        output.report(output.attributes(page, _FIELDS) | {"price_list": listed}, as_json)
+    else:
+        output.print_lead(page.verdict)
+        print(f"The report is in {out}.", flush=True)
+    output.warn(page.cautions)

@@ -1,0 +1,1 @@
+"""One page for a manager: the verdict, the price list, the line, and what was assumed."""

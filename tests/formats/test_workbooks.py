@@ -1,0 +1,152 @@
+"""Excel workbooks, wherever a table is read or written."""
+
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import tandemq as tq
+from lines import SMALL, WORKSHOP
+from tandemq._formats import workbooks
+from tandemq._formats.table_files import write_table
+
+TALLY = [["price", "quotes", "accepted"], [1.125, 10, 8], [2.5, 10, 3]]
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+@pytest.fixture
+def book(tmp_path):
+    def write(change=lambda book: None, **sheets):
+        made = openpyxl.Workbook()
+        made.remove(made.active)
+        for title, rows in sheets.items():
+            sheet = made.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        change(made)
+        made.save(tmp_path / "book.xlsx")
+        return tmp_path / "book.xlsx"
+
+    return write
+
+
+def rewritten(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        parts = {part: archive.read(part) for part in archive.namelist()}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for part, data in (parts | {name: change(parts.get(name, b""))}).items():
+            archive.writestr(part, data)
+    return path
+
+
+def shares(path, **options):
+    return tq.fit_demand(path, **options)([1.125, 2.5]).tolist()
+
+
+def test_titles_notes_and_empty_rows_are_passed_over(book):
+    rows = [["Quotes; 2025, final"], [], [None, "price", "quotes\nmade", "accepted"], []]
+    rows += [[None, 1.125, 10, 8, None, 'a "note"'], [None, 2.5, "10", 3]]
+    assert shares(book(Quotes=rows), columns={"quotes": "quotes made"}) == [0.8, 0.3]
+
+
+def test_a_percentage_is_read_as_it_is_shown(book):
+    def as_percent(made):
+        for cell in made["Quotes"]["C"][1:]:
+            cell.value, cell.number_format = cell.value / 10, "0%"
+
+    assert shares(book(as_percent, Quotes=TALLY)) == [0.8, 0.3]
+
+
+def test_the_sheet_is_found_by_its_columns_or_named(book):
+    other = [TALLY[0], [1.125, 10, 9], [2.5, 10, 1]]
+    assert shares(book(Cover=[["price list"]], Empty=[], Data=TALLY)) == [0.8, 0.3]
+    path = book(May=TALLY, June=other)
+    with pytest.raises(tq.ModelError, match=r"any of the sheets \['May', 'June'\]. .* --sheet"):
+        shares(path)
+    assert shares(path, sheet="june") == [0.9, 0.1]
+    with pytest.raises(tq.ModelError, match="no sheet is called 'July'"):
+        shares(path, sheet="July")
+    hidden = book(
+        lambda made: setattr(made["June"], "sheet_state", "hidden"), May=TALLY, June=other
+    )
+    assert shares(hidden) == [0.8, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (["#DIV/0!", 10, 1], "price '#DIV/0!' is not a number"),
+        (["=A2*3", 10, 1], "price is empty"),
+        (["Total", 20, 11], "price 'Total' is not a number"),
+    ],
+)
+def test_a_fault_is_named_with_its_sheet_and_row(book, row, cause):
+    with pytest.raises(tq.ModelError, match=f"book.xlsx, sheet 'Data', row 5: {cause}"):
+        shares(book(Data=[*TALLY, [], row]))
+
+
+def test_a_model_takes_times_and_demand_from_one_workbook(book, tmp_path):
+    book(Times=[["crane", "gate"], [0.25, 1], [0.125, 2], [0.5]], Quotes=TALLY)
+    (tmp_path / "model.toml").write_text(
+        "arrival_rate = 1\nbuffers = [1]\nprices = [2]\n"
+        "service_times = { data = 'book.xlsx', column = 'gate', sheet = 'Times' }\n"
+        "reservation_price = { data = 'book.xlsx' }\n"
+    )
+    model = tq.load_model(tmp_path / "model.toml")
+    assert (model.service_rates, model.reservation_price(2.5)) == ((1 / 1.5,), 0.3)
+
+
+def test_a_stated_size_that_is_too_small_hides_no_row(book):
+    path = rewritten(book(Data=TALLY), SHEET, lambda xml: xml.replace(b'"A1:C3"', b'"A1:B2"'))
+    assert shares(path) == [0.8, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        (SHEET, lambda xml: xml[:-200], "the workbook is damaged"),
+        (SHEET, lambda xml: b'<!DOCTYPE a [<!ENTITY a "b">]>' + xml, "the workbook is damaged"),
+        (SHEET, lambda xml: xml.replace(b'row r="3"', b'row r="9999999999"'), "limit of 1,048,576"),
+        ("xl/styles.xml", lambda xml: xml + b" " * 2**25, "over the limit of 32 MiB"),
+        ("content.xml", lambda _: b"", "an OpenDocument file"),
+    ],
+)
+def test_a_damaged_or_swollen_workbook_is_refused(book, name, change, cause):
+    with pytest.raises(tq.ModelError, match=cause):
+        shares(rewritten(book(Data=TALLY), name, change))
+
+
+def test_the_unpacked_size_is_checked_before_anything_is_unpacked(book, monkeypatch):
+    path = rewritten(book(Data=TALLY), SHEET, lambda xml: xml + b" " * 2**21)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 2**20)
+    monkeypatch.delattr(zipfile.ZipFile, "open")
+    with pytest.raises(tq.ModelError, match=r"unpacks to 2.* MiB, over the limit of 1 MiB"):
+        shares(path)
+
+
+def test_other_kinds_of_file_are_told_how_to_be_saved(tmp_path):
+    (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600))
+    with pytest.raises(tq.ModelError, match=r"old format \(\.xls\), or one with a password"):
+        shares(tmp_path / "old.xls")
+    pd.DataFrame(TALLY).to_csv(tmp_path / "text.xlsx", header=False, index=False)
+    assert shares(tmp_path / "text.xlsx") == [0.8, 0.3]
+
+
+def test_text_stays_text_and_numbers_keep_every_digit(tmp_path):
+    texts = ["=1+1", "+A1", "@SUM(A1)", "#REF!", "1-3", "007", "a\x00b"]
+    numbers = [0.1 + 0.2, 1e-300, 3, np.float64(2.5), np.nan, None, True]
+    write_table(tmp_path / "table.xlsx", {"=name": texts, "number": numbers})
+    first, second = openpyxl.load_workbook(tmp_path / "table.xlsx").active.columns
+    assert {cell.data_type for cell in first} == {"s"}
+    assert [cell.value for cell in first] == ["=name", *texts[:-1], "a\ufffdb"]
+    assert [cell.value for cell in second[1:]] == [*numbers[:4], None, None, True]
+
+
+def test_a_policy_goes_through_a_workbook_unchanged(tmp_path):
+    best = tq.solve(WORKSHOP.replace(prices={"low": 350, "high": 750}))
+    best.save(tmp_path / "policy.xlsx")
+    np.testing.assert_array_equal(tq.load_policy(tmp_path / "policy.xlsx", WORKSHOP), best.policy)
+    with pytest.raises(tq.ModelError, match="a workbook holds at most 1,048,575 states"):
+        tq.save_policy(tmp_path / "policy.xlsx", SMALL.replace(buffers=[2000, 2000]), 400)
