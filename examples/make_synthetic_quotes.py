@@ -1,4 +1,4 @@
-"""Write the tutorial's quote log. It is synthetic: no terminal and no customer is behind it.
+"""Write terminal.toml's quote log. It is synthetic: no terminal and no customer is behind it.
 
 python examples/make_synthetic_quotes.py > examples/synthetic_quotes.csv
 """
