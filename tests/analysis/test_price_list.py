@@ -143,3 +143,17 @@ def test_the_command_saves_a_list_that_evaluate_reads(cli, model_file, tmp_path)
     assert "closed" in cli("solve", path, "--show").out.split("\n\n")[-1]
     assert ".csv or .xlsx" in cli("prices", path, "--out", tmp_path / "list.npz").refusal()
     assert "at most 200" in cli("prices", path, "--rows", 201).refusal()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_list_has_one_price_for_any_counts_so_it_serves_a_larger_line(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    model = WORKSHOP.replace(
+        blocking="after_service",
+        buffers=random.integers(0, 4, WORKSHOP.stations),
+        prices=range(350, 2000, 50),
+    )
+    tq.price_list(model, rows=60).save(tmp_path / "list.csv")
+    larger = model.replace(buffers=np.add(model.buffers, 2))
+    policy = tq.load_policy(tmp_path / "list.csv", larger)
+    assert np.array_equal(np.isnan(policy), np.isnan(tq.solve(larger).policy))

@@ -78,3 +78,18 @@ def test_a_law_that_cannot_be_fitted_is_listed_with_its_cause():
     causes = dict(zip(laws["distribution"], laws["error"], strict=True))
     assert (demand.distribution, causes["isotonic"]) == ("isotonic", None)
     assert "does not show the spread" in causes["normal"]
+
+
+@pytest.mark.parametrize(
+    ("text", "answers", "cause"),
+    [
+        (CRM + "i,20,Closed Lost (budget)\n", ANSWERS, "line 10: .* may not be pending"),
+        (CRM, {"Closed Won": "yes", "Clsoed Lost": "no"}, "line 4: .* may not be pending"),
+        (CRM, {"Closed Won": "yes"}, "The answers .*'Closed Lost'.* were skipped"),
+        (CRM.replace("\n", ",no\n").replace("e,no", "e,Won"), ANSWERS, "'Won' and 'Stage'"),
+    ],
+)
+def test_no_kind_of_refusal_is_taken_for_pending_or_the_reverse(crm, text, answers, cause):
+    crm.write_text(text)
+    with pytest.raises(tq.ModelError, match=cause):
+        tq.fit_demand(crm, answers=answers, skip_pending=True)

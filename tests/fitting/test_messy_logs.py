@@ -46,6 +46,9 @@ def fit(tmp_path):
 @pytest.mark.parametrize(
     "spelling",
     [
+        "%d-%b-%y %I.%M.%S.%f %p",
+        "%d%b%Y:%H:%M:%S",
+        "%Y-%m-%d-%H.%M.%S.%f",
         "%Y-%m-%dT%H:%M:%S",
         "%Y-%m-%d %H:%M:%S.000000000",
         "%Y/%m/%d %H:%M:%S",

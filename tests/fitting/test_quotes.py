@@ -117,3 +117,13 @@ def test_any_name_stays_a_name_in_the_file(tmp_path):
     fit.save(tmp_path / "model.toml")
     assert tq.load_model(tmp_path / "model.toml") == fit.model
     assert (fit.model.names, fit.model.routing[0][1] < 1) == (tuple(names.values()), True)
+
+
+def test_a_stray_date_or_a_row_of_units_does_not_move_the_rate():
+    log = logs.dated(logs.shop())
+    quotes = quotes_for(log).sort_values("date", ignore_index=True)
+    rate = tq.fit_log(log, quotes=quotes).model.arrival_rate
+    units = pd.concat([pd.DataFrame({"price ($)": ["$"]}), quotes])
+    assert tq.fit_log(log, quotes=units, skip_pending=True).model.arrival_rate == rate
+    quotes.loc[5, "date"] -= pd.Timedelta(days=4)
+    assert tq.fit_log(log, quotes=quotes).model.arrival_rate == pytest.approx(rate, rel=0.002)

@@ -87,7 +87,7 @@ def test_the_mean_time_is_predicted_within_5_percent(case):
 def test_buffers_that_bind_are_found_and_still_marked_as_a_guess(case):
     given, *_, fit = case
     assert list(fit.model.buffers) == given.get("buffers", list(fit.model.buffers))
-    assert ("often reached" in fit.guesses["buffers"]) == ("buffers" in given)
+    assert ("often filled" in fit.guesses["buffers"]) == ("buffers" in given)
     assert "# GUESS: a log does not show the waiting places" in fit.text
 
 

@@ -150,3 +150,19 @@ def test_a_policy_goes_through_a_workbook_unchanged(tmp_path):
     np.testing.assert_array_equal(tq.load_policy(tmp_path / "policy.xlsx", WORKSHOP), best.policy)
     with pytest.raises(tq.ModelError, match="a workbook holds at most 1,048,575 states"):
         tq.save_policy(tmp_path / "policy.xlsx", SMALL.replace(buffers=[2000, 2000]), 400)
+
+
+@pytest.mark.parametrize("form", ['"$"#,##0.00', "#,##0.00\\ [$\u20ac-407]", "[$-409]0.0_\u20ac"])
+def test_a_format_shows_the_currency(book, form):
+    def formatted(first, second):
+        def change(made):
+            made["a"]["A2"].number_format, made["a"]["A3"].number_format = first, second
+
+        return book(change, a=TALLY)
+
+    assert shares(formatted(form, form)) == [0.8, 0.3]
+    if "409" in form:
+        assert shares(formatted(form, "[$CHF] 0")) == [0.8, 0.3]
+    else:
+        with pytest.raises(tq.ModelError, match="another currency"):
+            shares(formatted(form, "[$CHF] 0"))

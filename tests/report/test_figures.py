@@ -113,3 +113,32 @@ def test_the_command_writes_the_page_and_the_list(cli, model_file, tmp_path):
     assert printed["gains"][printed["recommended"]] == pytest.approx(gain, rel=1e-6)
     assert ".html" in cli("report", path, "--out", tmp_path / "r.pdf").refusal()
     assert "negative" in cli("report", path, "--out", out, "--current-price", -1).refusal()
+
+
+@pytest.mark.parametrize("options", [{"current_price": 475}, {"step": 60}])
+def test_a_price_off_the_menu_is_open_to_every_way_to_price(options):
+    page = tq.report(BUSY.replace(prices=[350, 550, 750]), **options)
+    assert page.gains["dynamic"] == pytest.approx(plain.Line(page.model).solve()[0], rel=1e-6)
+    assert max(page.gains.values()) <= page.gains["dynamic"] * (1 + 2e-6)
+    assert set(page.model.prices) > {350, 550, 750}
+    assert "were added to the model" in page.html
+
+
+def test_a_smaller_loss_is_called_less():
+    model = BUSY.replace(prices=[400, 450], holding_costs=[5000, 5000])
+    today, best = (plain.Line(model).evaluate(price).gain for price in model.prices)
+    verdict = tq.report(model, current_price=400).verdict
+    assert f"loses ${-best:,.0f} per day: ${best - today:,.0f} less than today" in verdict
+
+
+def test_a_closing_price_that_is_meant_is_no_sign_of_wrong_units():
+    page = tq.report(BUSY.replace(arrival_rate=40, prices=[400, 1e6], holding_costs=[900, 900]))
+    assert page.gains["one_price"] == 0 < page.gains["dynamic"]
+    assert "turn customers away" in page.verdict
+    assert "same units" not in page.html
+
+
+def test_the_page_says_how_many_jobs_are_lost():
+    page = tq.report(model := BUSY.replace(abandonment_rates=[20, 20]))
+    run = tq.evaluate(model, page.price_list.policy)
+    assert f"the {run.drop_rates.sum() / run.throughput:.0%} of jobs that give up" in page.html

@@ -24,7 +24,7 @@ from .._model.model import Model
 from .._model.states import can_sell
 from .._prices.closing import is_closed
 from .._prices.menu import Menu, menu_of
-from .._prices.ranges import ANY, Row, counts_in_states, within
+from .._prices.ranges import ANY, Row, counts_in_states
 
 _LEAST_TIME = 1e-12  # in all states together, so that those never visited get their price too
 
@@ -89,7 +89,6 @@ class _Tree:
         self._shares, self._costs = shares, costs * shares
         self._worth = menu.rates[self._own] * (prices * shares - self._costs)
         self._counts: dict[str, NDArray[Any]] = {}
-        self._shortened: dict[tuple[object, ...], dict[str, tuple[int, float]]] = {}
 
     def least_loss(self, counts: list[NDArray[Any]]) -> float:
         """That of a list with a row for each combination of these counts."""
@@ -106,7 +105,7 @@ class _Tree:
 
     def grow(self, counts: dict[str, NDArray[Any]], most: int, enough: float) -> list[Row]:
         """Split along these counts until the loss is small `enough`, or the rows run out."""
-        self._counts, self._shortened = counts, {}
+        self._counts = counts
         leaves = [self._leaf(np.arange(self._shares.size), {})]
         rows = self._rows(leaves)
         for _ in range(3 * most):  # rows that are joined again leave room for further splits
@@ -161,28 +160,12 @@ class _Tree:
         ]
         while pair := next(((a, b) for a, b in combinations(rows, 2) if _joined(a, b)), None):
             rows = [row for row in rows if row not in pair] + [_joined(*pair) or pair[0]]
-        rows = [Row(self._without_needless_ends(ranges), price) for ranges, price in rows]
+        rows = [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
         return sorted(rows, key=lambda row: [row.ranges.get(name, ANY) for name in self._counts])
 
     def _worths(self, times: Floats, costs: Floats) -> Floats:
         """Of each price, in a column, for sets of states with these totals."""
         return self._menu.rates * (np.outer(times, self._menu.prices) - costs[:, None])
-
-    def _without_needless_ends(
-        self, ranges: dict[str, tuple[int, float]]
-    ) -> dict[str, tuple[int, float]]:
-        """Leave open each end of a range that the others imply."""
-        key = tuple(sorted(ranges.items()))
-        if key not in self._shortened:
-            size = np.count_nonzero(within(self._counts, ranges))
-            for name in reversed([name for name in self._counts if name in ranges]):
-                for end in (0, 1):
-                    low, high = ranges[name]
-                    wider = ranges | {name: (low, math.inf) if end else (0, high)}
-                    if wider != ranges and np.count_nonzero(within(self._counts, wider)) == size:
-                        ranges = wider
-            self._shortened[key] = {name: ends for name, ends in ranges.items() if ends != ANY}
-        return self._shortened[key]
 
 
 def _joined(one: Row, other: Row) -> Row | None:

@@ -17,7 +17,7 @@ from .._formats.text import PathLike
 from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
-from .._model.labels import earnings, quote
+from .._model.labels import earnings, earns, quote
 from .._model.memory import require_memory
 from .._model.model import Model, PriceInterval, require_model
 from .._model.states import can_sell
@@ -113,7 +113,7 @@ def describe_costs(prices: PriceList) -> list[str]:
         share = f" ({show_share(abs(cost) / best)})" if best > noise else ""
         return f"{'costs' if cost > 0 else 'adds'} {earnings(model, abs(cost))}{share}"
 
-    found = [f"This list earns {earnings(model, prices.gain)}."]
+    found = [f"This list {earns(model, prices.gain)}."]
     if prices.step is not None:
         step = quote(model, prices.step)
         found.append(f"Rounding the prices to steps of {step} {change(prices.rounding_cost)}.")

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._base.digits import show_figure, show_share
 from .._model.features import is_priced, is_saturated
-from .._model.labels import duration, earnings, money, per_time, quote
-from .._model.model import Model, is_charged
+from .._model.labels import duration, earns, money, per_time, quote
+from .._model.model import Model, is_charged, probe_prices
 from .._prices.closing import is_closed
+from .._prices.simple import simple_offer
 from .._simulation.run import Simulation
 from .._solving.evaluate import Evaluation
 from .._solving.solve import Solution
@@ -19,15 +20,25 @@ NEARLY = 0.01  # of a gain: a simpler way to price that comes this near is as go
 _NO_DIFFERENCE = 1e-5  # of a gain
 
 
-def earns(model: Model, gain: float) -> str:
-    """Such as "earns 2,568 EUR per day", or "loses"."""
-    return f"{'loses' if gain < 0 else 'earns'} {earnings(model, abs(gain))}"
-
-
 def more_than(model: Model, gain: float, other: float) -> str:
-    """Such as "139 EUR (5.7%) more"."""
+    """Such as "139 EUR (5.7%) more", of what is earned."""
     share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
     return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"
+
+
+def why_closed(model: Model) -> str:
+    """For a line that is best closed."""
+    if is_closed(model, probe_prices(model).min()):
+        return "Nobody accepts the prices that are allowed"
+    return "No price covers its costs"
+
+
+def on_losses(result: Evaluation | Simulation) -> str:
+    """A sentence, after a space, on the jobs that enter and do not finish. Or else nothing."""
+    if not (lost := result.drop_rates.sum()) > 0.0005 * result.throughput:
+        return ""
+    share = show_share(lost / result.throughput)
+    return f" These times include the {share} of jobs that give up or are dropped."
 
 
 def on_comparison(row: Comparison) -> str:
@@ -36,7 +47,10 @@ def on_comparison(row: Comparison) -> str:
         return ""
     first = f"The best single price, {quote(model, row.static_price)}, {earns(model, single)}."
     if is_closed(model, row.static_price):
+        if best <= _NO_DIFFERENCE * simple_offer(model).price * min(model.service_rates):
+            return f"{why_closed(model)}."
         first = "No single price does better than closing the door."
+        return f"{first} A price for each state {earns(model, best)}."
     if best - single <= _NO_DIFFERENCE * abs(best):
         return f"One price is enough. {first} A price for each state earns next to nothing more."
     more = more_than(model, best, single)
@@ -53,7 +67,7 @@ def on_solution(best: Solution) -> str:
         [np.fmin.reduce(best.policy, axis=None), np.fmax.reduce(best.policy, axis=None)]
     )
     if is_closed(model, ends[0]):
-        return "No price covers its costs, so the best policy turns every customer away."
+        return f"{why_closed(model)}, so the best policy turns every customer away."
     low, high = (quote(model, end) for end in ends)
     quoted = low if low == high else f"from {low} to {high}"
     if is_closed(model, ends[1]):
@@ -67,6 +81,7 @@ def on_measures(result: Evaluation | Simulation) -> str:
     if result.mean_time >= 0:
         flow += f", and stay {duration(model, result.mean_time)} on average"
     gain = f"The line {earns(model, result.gain)}. " * (is_priced(model) or is_charged(model))
+    text = f"{gain}{flow}.{on_losses(result)}"
     if is_saturated(model) or not result.loss_probability >= 0.0005:
-        return f"{gain}{flow}."
-    return f"{gain}{flow}. {show_share(result.loss_probability)} of customers find no room."
+        return text
+    return f"{text} {show_share(result.loss_probability)} of customers find no room."

@@ -46,12 +46,14 @@ def show_figure(value: float, digits: int = 4) -> str:
 
 def show_money(amount: float) -> str:
     """Write a computed amount: whole from 100, with cents from 1, and else to three digits."""
+    if abs(amount) < 1e-4:
+        return f"{round(float(f'{amount:.3g}'), 12) + 0.0:.12f}".rstrip("0").rstrip(".")
     return f"{amount:,.2f}" if 1 <= abs(amount) < 99.995 else show_figure(amount, 3)
 
 
 def show_price(price: float, separator: str = ",") -> str:
     """Write a price with the digits that it was given, or to six if it was computed."""
-    text = f"{price:,.{MOST_DIGITS}g}"
+    text = f"{price:,.{15 if price % 1 == 0 else MOST_DIGITS}g}"
     if float(text.replace(",", "")) != price:
         text = show_figure(price, TABLE_DIGITS)
     return text.replace(",", separator) + "0" * (text[-2:-1] == ".")

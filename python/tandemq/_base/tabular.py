@@ -58,7 +58,8 @@ class Tabular:
 
         view = view_of(self)
         header = (
-            name.replace("_", " ") + (f" ({unit})" if (unit := view.units.get(name)) else "")
+            (name if " " in name else name.replace("_", " "))
+            + (f" ({unit})" if (unit := view.units.get(name)) else "")
             for name in view.columns
         )
         total = view.rows or len(next(iter(view.columns.values())))

@@ -30,7 +30,7 @@ from .output import attributes, print_columns, print_lead, print_notes, report, 
 
 _FIELDS = (
     *("jobs", "visits", "log_station_times", "model_station_times", "log_mean_time"),
-    *("model_mean_time", "columns", "guesses", "notes", "cautions"),
+    *("model_mean_time", "columns", "unused_columns", "guesses", "notes", "cautions"),
 )
 _EACH = "one number, or one a station, as 6,2,1."
 _LARGEST_DRAFT = 16 * 2**20  # bytes
@@ -172,4 +172,5 @@ def _show(fit: LogFit) -> None:
     guesses = f"These are guesses, which the file explains: {', '.join(fit.guesses)}."
     used = [f"{name} = {text}" for name, text in fit.columns.items() if name != text.lower()]
     own = [f"The columns were read as {', '.join(used)}."] * bool(used)
+    own += [f"Not used: {', '.join(fit.unused_columns)}."] * bool(fit.unused_columns)
     print_notes([" ".join([flow, *own, *fit.notes]), *[guesses] * bool(fit.guesses)])

@@ -13,7 +13,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._files.models import load_model
 from .._model.features import is_saturated
-from .._model.labels import time_units, unit_of, with_unit
+from .._model.labels import station_labels, time_units, unit_of, with_unit
 from .._model.model import is_charged
 from .._simulation.percentiles import DEFAULT_PERCENTILES
 from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
@@ -120,9 +120,8 @@ def _estimate(result: Simulation, name: str) -> str:
     """A line a station."""
     rows = np.column_stack([getattr(result, name), *result.intervals[name]])
     lines = [_with_interval(*row) for row in rows]
-    names = result.model.names
-    if names and np.ndim(getattr(result, name)):
-        longest = max(map(len, lines))
+    if np.ndim(getattr(result, name)) and (result.model.names or lines[1:]):
+        longest, names = max(map(len, lines)), station_labels(result.model)
         lines = [f"{line.ljust(longest)}  {at}" for line, at in zip(lines, names, strict=True)]
     return "\n".join(lines)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import shlex
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -58,6 +60,7 @@ class Answers(NamedTuple):
         """
         cells = table.cells("accepted")
         values = [self.meanings.get(_plain(text), read_answer(text)) for text in cells.texts]
+        unused = self.meanings.keys() - set(map(_plain, cells.texts))
         for code, (text, value) in enumerate(zip(cells.texts, values, strict=True)):
             if value is None and _plain(text) not in self.meanings:
                 is_number = read_amount(text) is not None
@@ -67,9 +70,23 @@ class Answers(NamedTuple):
                     if self.meanings:  # a pending quote may have no price, and is no stray row
                         raise table.sheet.error(cells.first_row(code), f"accepted {cause}")
                     raise table.cell_error("accepted", code, cause)
+                if like := self._like(text, unused):
+                    raise table.sheet.error(
+                        cells.first_row(code),
+                        f"the answer {show(text)} is like {show(like.replace('_', ' '))}, so it "
+                        "may not be pending. Say what it means, "
+                        f"with --answer {shlex.quote(text[:60])}=yes, no or skip.",
+                    )
         accepted = np.array([value is True for value in values])
         skipped = np.array([value is None for value in values])
         return accepted[cells.codes], skipped[cells.codes]
+
+    def _like(self, text: str, unused: set[str]) -> str | None:
+        """A yes or a no of the user's that this text adds to, or that may be a slip for it."""
+        given = [word for word, meaning in self.meanings.items() if meaning is not None]
+        within = [word for word in given if len(word) > 2 and word in _plain(text)]
+        slips = difflib.get_close_matches(_plain(text), sorted(unused.intersection(given)), 1, 0.75)
+        return next(iter(within + slips), None)
 
 
 def skipped_answers(
@@ -85,4 +102,4 @@ def skipped_answers(
 
 def _plain(text: str) -> str:
     """Without the case and spacing that the keys of a model file do not keep."""
-    return "_".join(text.casefold().split())
+    return "_".join(unicodedata.normalize("NFC", text).casefold().split())

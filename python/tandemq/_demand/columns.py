@@ -117,8 +117,9 @@ class Meanings:
         if pair and not found.keys() & {"accepted", "reservation_price", *_SHARES}:
             found |= {"accepted": pair[0], "refused": found.get("refused", pair[1])}
         own = [i for i, heading in free.items() if heading.name in self._for_answers]
-        if own and "price" in found and not found.keys() & {"accepted", *_SHARES}:
-            found["accepted"] = own
+        if own and "price" in found and not {*self.named, *found} & {*_SHARES}:
+            # Beside a stage, a column such as Won is false for open quotes too: the user chooses.
+            found["accepted"] = found.get("accepted", []) + own * ("accepted" not in self.named)
         positions = {}
         for column in _needed(sheet, found):
             if len(found[column]) > 1:
@@ -220,6 +221,13 @@ def _suggestion(sheet: Sheet, found: Mapping[str, list[int]]) -> str:
     missing = {name: text for name, text in options.items() if name not in found}
     if answers or "accepted" in found:
         return f"Name your columns: add {advice(missing)}."
+    for heading in sheet.headings:
+        if heading.name in _HEADINGS_OF_OWN_WORDS and "price" in found:
+            return (
+                f"If {checks.show(heading.text)} holds the answers, add "
+                f"{advice({'accepted': heading.text})}, and say what they mean, as in "
+                "--answer Won=yes --answer Lost=no --skip-pending."
+            )
     if len(numbers) + ("price" in found) > 1 and "quotes" not in found:
         totals = (advice({name: "HEADER"}) for name in ("quotes", "refused"))
         tally = f" (and, if they are tallied, {' or '.join(totals)})"

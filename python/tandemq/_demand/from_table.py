@@ -82,7 +82,8 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
             if pending.all():
                 raise ModelError("no answer is yes or no. Say which are, as in --answer Won=yes.")
             if pending.any():
-                skipped, counts = skipped_answers(table, pending, counts), counts * ~pending
+                skipped = skipped_answers(table, pending & ~_are_empty(table, main), counts)
+                counts = counts * ~pending
                 table.pass_over(main, pending)
             accepted = counts * answers
     prices = table.numbers(main)
@@ -103,6 +104,13 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
         unused_columns=_unused_columns(table),
         skipped=skipped,
     )
+
+
+def _are_empty(table: Table, price: str) -> NDArray[np.bool_]:
+    """The rows with neither a price nor an answer, such as one of units."""
+    prices, answers = table.cells(price), table.cells("accepted")
+    unpriced = np.array([read_amount(text) is None for text in prices.texts])[prices.codes]
+    return np.asarray(unpriced & np.array([not text for text in answers.texts])[answers.codes])
 
 
 def _classify_columns(table: Table, meanings: Meanings) -> None:

@@ -29,12 +29,12 @@ def require_variety(data: Observations) -> None:
     if data.accepted.sum() == total:
         raise ModelError(
             f"all {total:,} quotes were accepted, so the data does not show where acceptance "
-            f"falls. Include the refused quotes, or quote prices above {high:g}."
+            f"falls. Include the refused quotes, or quote prices above {high:g}.{_skipped(data)}"
         )
     if not data.accepted.any():
         raise ModelError(
             f"none of the {total:,} quotes was accepted, so the data does not show what customers "
-            f"will pay. Include the accepted quotes, or quote prices below {low:g}."
+            f"will pay. Include the accepted quotes, or quote prices below {low:g}.{_skipped(data)}"
         )
     taken, refused = _means(data.prices, data.counts, data.accepted)
     if not _differ(data.prices, taken, refused):
@@ -89,3 +89,8 @@ def _means(axis: Floats, counts: Floats, accepted: Floats) -> tuple[float, float
 def _differ(axis: Floats, first: float, second: float) -> bool:
     """Whether two means along the axis differ by more than rounding."""
     return bool(abs(first - second) > 1e-13 * np.abs(axis).max())
+
+
+def _skipped(data: Observations) -> str:
+    answers = [text for text, _ in data.skipped]
+    return f" The answers {show(answers)} were skipped." if answers else ""

@@ -20,9 +20,10 @@ from .words import NO_VALUE
 
 DAY = 86_400  # seconds
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-NO_MOMENT = (*NO_VALUE, "nat", "--", "\u2013", "\u2014")
+NO_MOMENT = (*NO_VALUE, "nat", "\\n", "--", "\u2013", "\u2014")
 
 _SHAPE = str.maketrans("123456789", "000000000")
+_NEVER = ("0000-00-00", "9999-12-31")  # how databases write an end that has not come
 _CENTURY_TURNS = 70  # a year of two digits under this is in the 2000s
 _ASK_ORDER = "with --date-order dmy or --date-order mdy (the option date_order in Python)"
 
@@ -74,7 +75,8 @@ def _groups(table: Table, name: str) -> Iterator[_Group]:
     report_stage(f"reading the dates under {show(table.heading(name).text)}")
     texts = table.cells(name).texts
     shapes = defaultdict[str, int](count().__next__)
-    which = np.fromiter((shapes[text.translate(_SHAPE)] for text in texts), np.intp, len(texts))
+    each = ("" if text.startswith(_NEVER) else text.translate(_SHAPE) for text in texts)
+    which = np.fromiter(map(shapes.__getitem__, each), np.intp, len(texts))
     members = np.split(which.argsort(kind="stable"), np.bincount(which).cumsum()[:-1])
     for shape, codes in zip(shapes, members, strict=True):
         if shape.lower() in NO_MOMENT:

@@ -77,8 +77,10 @@ _ZONE = (
 _CLOCKS = [
     re.compile(pattern + _ZONE)
     for pattern in (
+        r"(?<=[a-z/]0000):(?P<hour>00):(?P<minute>00)(?::(?P<second>00)(?:\.(?P<part>0+))?)?",
         rf"(?<!0)(?P<hour>0+)[:h](?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<part>0+))?)?{_HALF}?",
-        rf"(?<=[0,]\s)(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00))?(?![.0]){_HALF}?",
+        r"(?:(?<=[0,]\s)|(?<=^0000-00-00-))(?P<hour>00?)\.(?P<minute>00)"
+        rf"(?:\.(?P<second>00)(?:[.,](?P<part>0+))?)?(?![.0]){_HALF}?",
         r"(?:(?<=^0{8})|(?<=^0{8}[t _]))(?P<hour>00)(?P<minute>00)(?P<second>00)?"
         r"(?:\.(?P<part>0+))?",
         rf"(?<![0:])(?P<hour>00?){_HALF}",

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import datetime
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
@@ -33,6 +34,8 @@ MAX_PARTS = 10_000
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE_AGAIN = "Save it as an Excel workbook (.xlsx) or as CSV."
+# In a format of numbers. [$-409] names a language, and a sign after _ only leaves a space.
+_CURRENCY = re.compile(r"(?<=\[\$)[^]-]+|(?<![\[_])[$\u00a3\u00a5\u20a0-\u20c0]")
 _REPORT_EVERY = 1024  # rows
 
 
@@ -94,11 +97,13 @@ class WorkbookSheet(CsvSheet):
             minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
             return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
         if isinstance(value, int | float):
-            if cell.has_style and "%" in cell.number_format.replace('"%"', "").replace(r"\%", ""):
+            form = cell.number_format if cell.has_style else ""
+            if "%" in form.replace('"%"', "").replace(r"\%", ""):
                 return f"{100 * value:.15g}%"
             if value % 1:
                 self._with_fractions.add(position)
-            return repr(value).removesuffix(".0")
+            sign = _CURRENCY.search(form)
+            return repr(value).removesuffix(".0") + (f" {sign[0].strip()}" if sign else "")
         text = " ".join(str(value).replace("\0", "").replace("_x000D_", " ").split())
         return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
@@ -187,9 +192,15 @@ def _likeliest(book: Any, recognise: Recogniser) -> Any:
         raise ModelError(f"the workbook has no sheet that can be read. {_SAVE_AGAIN}")
     if len(shown) == 1:
         return shown[0]
-    scores = [_score(sheet, recognise) for sheet in shown]
-    best = [sheet for sheet, score in zip(shown, scores, strict=True) if score == max(scores)]
-    if len(best) > 1 and max(scores) >= 0:
+    found = {sheet: each for sheet in shown if (each := _columns(sheet, recognise)) is not None}
+    most = max(found.values(), key=len, default=set())
+    # Another month's sheet may lack one optional column.
+    best = [
+        sheet
+        for sheet, each in found.items()
+        if len(each) == len(most) or (each < most and len(each) == len(most) - 1 > 1)
+    ] or shown[:1]
+    if len(best) > 1:
         raise ModelError(
             f"the table could be on any of the sheets {show([sheet.title for sheet in best])}. "
             "Name one with --sheet (the option sheet in Python or a model file)."
@@ -197,10 +208,10 @@ def _likeliest(book: Any, recognise: Recogniser) -> Any:
     return best[0]
 
 
-def _score(sheet: Any, recognise: Recogniser) -> int:
-    """The most wanted columns that one of the first rows names, or -1 if those rows are empty."""
-    best = -1
+def _columns(sheet: Any, recognise: Recogniser) -> set[str] | None:
+    """The most wanted columns that one of the first rows names, or None if those rows are empty."""
+    named = []
     for row in islice(_rows(sheet), MAX_TITLE_LINES + 1):
         if texts := [str(cell.value) for cell in row if cell.value is not None]:
-            best = max(best, len({recognise(read_heading(text)) for text in texts} - {None}))
-    return best
+            named.append({name for text in texts if (name := recognise(read_heading(text)))})
+    return max(named, key=len, default=None)

@@ -133,6 +133,11 @@ def make_clock(visits: Visits, hours: object, time_unit: str | None) -> Clock:
             f"Time counts only open hours, {how}: {show_hours(week)}{days_off * bool(holidays)}."
             + f" A working {unit} has {lengths[unit] / 3600:.3g} hours." * (unit in ("day", "week"))
         )
+        if visits.in_utc:
+            visits.cautions.append(
+                "The log is in UTC, in which opening hours move when the clocks change. Give the "
+                "line's own zone with --time-zone."
+            )
     label = f"working {unit}" if is_working else unit
     return Clock(label, float(lengths[unit]), float(lengths[unit]), True, clock.week, holidays)
 

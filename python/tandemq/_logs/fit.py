@@ -24,7 +24,7 @@ from .._formats.numbers import decimal_mark
 from .._formats.text import PathLike, file_name
 from .._formats.writing import atomic_write, check_writable
 from .._laws.base import Floats
-from .._model.labels import duration
+from .._model.labels import duration, station_label
 from .._model.model import Model
 from .._model.stations import read_name
 from .._model.values import MAX_NOTE, MAX_NOTES
@@ -62,6 +62,7 @@ class LogFit(Tabular):
         model_mean_time: The same in the model.
         demand: The fit to the quotes, or None if there were none.
         columns: The heading of each column that was used, by its meaning.
+        unused_columns: The headings of the log's other columns.
         guesses: For each key of the model that a log cannot tell, how its value was chosen.
         notes: Sentences on what was assumed or left out.
         cautions: Sentences on what looks wrong, such as a mean time that the model misses.
@@ -77,6 +78,7 @@ class LogFit(Tabular):
     model_mean_time: float
     demand: Demand | None
     columns: dict[str, str]
+    unused_columns: tuple[str, ...]
     guesses: dict[str, str]
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
@@ -184,13 +186,13 @@ def fit_log(
         if quotes is not None:
             dated = {name: named[name] for name in QUOTES if name in named}
             own = replace(options, columns=dated, sheet=quotes_sheet)
-            offers = read_quotes(quotes, distribution, answering, own, clock)
+            offers = read_quotes(quotes, distribution, answering, own, clock, visits.notes)
         for text in options.ignore:
             if not find_columns([*visits.headings, *(offers.headings if offers else ())], text):
                 raise ModelError(
                     f"no column is headed {checks.show(text)}, so it cannot be ignored"
                 )
-        line = Line(journeys, visits.resolution / clock.length, visits.notes)
+        line = Line(journeys, visits.resolution / clock.length, visits.notes, visits.cautions)
         given = {"servers": servers, "buffers": buffers, "holding_costs": holding_costs}
         for key, values in given.items():
             if values is not None:
@@ -213,6 +215,9 @@ def fit_log(
         model_mean_time=mean_time,
         demand=offers and offers.demand,
         columns=visits.columns | (offers.columns if offers else {}),
+        unused_columns=tuple(
+            h.text for h in visits.headings if h.text and h.text not in visits.columns.values()
+        ),
         guesses={
             key: entry.comment.partition(GUESS)[2]
             for key, entry in line.entries.items()
@@ -269,10 +274,13 @@ def describe_guesses(fit: LogFit) -> list[str]:
 
 def _with_text(fit: LogFit, line: Line, titles: Sequence[str]) -> LogFit:
     """Add the file, the notes that a report will show, and a caution if the fit is poor."""
-    if abs(fit.model_mean_time - fit.log_mean_time) > _POOR_FIT * fit.log_mean_time:
+    misses = np.nan_to_num(np.abs(fit.model_station_times - fit.log_station_times))
+    if max(abs(fit.model_mean_time - fit.log_mean_time), *misses) > _POOR_FIT * fit.log_mean_time:
+        worst = station_label(fit.model, int(misses.argmax()))
         caution = (
-            "The model misses the log's mean time. The log may be short, the guesses wrong, or "
-            "jobs may wait for what the model lacks: transport, batches, shifts or rush hours."
+            f"The model misses the log's mean times, most of all at {worst}. "
+            "The log may be short, the servers or the guesses wrong, or jobs may wait for what the "
+            "model lacks: transport, batches, shifts or rush hours."
         )
         fit = replace(fit, cautions=(*fit.cautions, caution))
     source = f"The model was fitted to a log of {count_of(fit.jobs, 'job')}"

@@ -20,6 +20,7 @@ from .visits import Visits
 _RARE_ROUTE = 0.005  # of a station's jobs. A rarer route is more often a missing row than real.
 _OTHER_ENTRIES = 0.02  # of the jobs, that may begin elsewhere than at the first station
 _EDGE = 0.25  # of the log's span: the most at each end in which jobs may have been cut off
+_LONG_AWAY = 10  # times the 99th percentile of a first visit, with its wait
 _ROUTE_DECIMALS = 4
 
 
@@ -85,8 +86,19 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
     start, end = open_time(visits.start) - origin, open_time(visits.end) - origin
     service = open_time.worked(visits.start, visits.end)
     is_first = np.append(True, visits.job[1:] != visits.job[:-1])
+    arrived = open_time(visits.arrived) - origin
+    if (returns := _returns(visits.station, is_first, arrived, start, end)).any():
+        is_first |= returns
+        visits.notes.append(
+            f"{count_of(int(returns.sum()), 'job')} that came back much later taken as new."
+        )
+    if is_first.all() and len(visits.names) > 1:
+        visits.cautions.append(
+            f"No job visits two stations. If {show(visits.columns['job'])} only numbers the rows, "
+            "name the jobs' column with --column job=HEADER."
+        )
     firsts, station = np.flatnonzero(is_first), visits.station
-    arrived = open_time(np.fmin.reduceat(visits.arrived, firsts)) - origin
+    arrived = np.fmin.reduceat(arrived, firsts)
     ready = np.roll(end, 1)
     ready[firsts] = arrived
     ready = np.fmin(ready, start)
@@ -134,6 +146,17 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
         is_first=is_first,
         is_settled=is_settled,
     )
+
+
+def _returns(
+    station: NDArray[np.intp], is_first: Mask, arrived: Floats, start: Floats, end: Floats
+) -> Mask:
+    """The visits with which a name, such as a patient's, begins again long after it had left."""
+    stays = (np.fmax(start, end) - np.fmin(arrived, start))[is_first]
+    left, entries = np.roll(end, 1), np.bincount(station[is_first], minlength=station.max() + 1)
+    away = start - left > _LONG_AWAY * max(np.quantile(stays, 0.99), np.nanmean(end - start))
+    is_entry = entries > _OTHER_ENTRIES * entries.sum() + 1
+    return np.asarray(~is_first & away & is_entry[station] & ~(arrived <= left))
 
 
 def _usual_order(station: NDArray[np.intp], is_first: Mask, entry: int) -> NDArray[np.intp]:

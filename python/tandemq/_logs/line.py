@@ -33,9 +33,11 @@ _BLOCKS, _BURSTY = 50, 3.0  # stretches of the log, and the ratio of variances t
 class Line:
     """Gathers `entries`. It adds what it assumes to `notes`, and what looks wrong to `cautions`."""
 
-    def __init__(self, journeys: Journeys, resolution: float, notes: list[str]) -> None:
+    def __init__(
+        self, journeys: Journeys, resolution: float, notes: list[str], cautions: list[str]
+    ) -> None:
         self.entries: dict[str, Entry] = {}
-        self.notes, self.cautions = notes, list[str]()
+        self.notes, self.cautions = notes, cautions
         self._journeys, self._resolution = journeys, resolution
         self._names = journeys.names
         arrivals = journeys.ready[journeys.enters]
@@ -86,7 +88,8 @@ class Line:
             rate, sales = quotes.rate, quotes.rate * accepted
             source = "The quotes per unit time, answered or not."
             # Accepted quotes match the jobs if nobody is quoted while there is no room.
-            if room < 0.995 and abs(sales - self.job_rate) < abs(sales - self.job_rate / room):
+            is_limited = self.sizes.stations[0].saw_limit and room < 0.995
+            if is_limited and abs(sales - self.job_rate) < abs(sales - self.job_rate / room):
                 rate /= room
                 source += (
                     f" It is raised for the {show_share(1 - room)} of the time in which "
@@ -206,19 +209,27 @@ class Line:
 
     def _add_sizes(self) -> None:
         sizes = dict(zip(self._names, self.sizes.stations, strict=True))
-        comment = "The most jobs that were seen in service at once."
-        if unsure := [name for name, size in sizes.items() if not size.saw_all_busy]:
-            comment = (
-                f"{GUESS}the most jobs that were seen in service at once. No job was seen to wait "
-                f"at {', '.join(unsure)}, so there may be more servers."
-            )
-        self._add("servers", [size.servers for size in sizes.values()], comment)
-        comment = (
-            f"{GUESS}a log does not show the waiting places. These would have been enough 99.9% of "
-            "the time."
-        )
+        doubts = []
+        for name, size in sizes.items():
+            if size.servers.saw_one_idle:
+                doubts.append(f"Jobs waited at {name} with a server idle, so there may be fewer.")
+            elif size.servers.saw_more:
+                doubts.append(
+                    f"Brief overlaps at {name} were taken for ends that were logged late."
+                )
+            elif not size.servers.saw_all_busy:
+                doubts.append(f"No job was seen to wait at {name}, so there may be more servers.")
+        seen = "he most jobs that were seen in service at once."
+        comment = " ".join([f"{GUESS}t{seen}", *doubts]) if doubts else f"T{seen}"
+        self._add("servers", [size.servers.number for size in sizes.values()], comment)
+        comment = f"{GUESS}a log does not show the waiting places."
         if full := [name for name, size in sizes.items() if size.saw_limit and size.load]:
-            comment += f" At {', '.join(full)}, the queue often reached this length and no more."
+            comment += (
+                f" At {', '.join(full)}, jobs often filled this many, and seemed to find no more."
+            )
+        if not all(size.saw_limit for size in sizes.values()):
+            these = "The others" if full else "These"
+            comment += f" {these} would have been enough 99.9% of the time."
         if not self._journeys.has_arrivals:
             comment += (
                 " The queue of new jobs is not in the log, so its places follow from the load."

@@ -32,6 +32,8 @@ _NUMBERED_DATES = {
     "a spreadsheet's dates": _SERIALS,
     "Unix times": (9e8, 3e9, 0, 1),
     "Unix times in milliseconds": (9e11, 3e12, 0, 1e-3),
+    "Unix times in microseconds": (9e14, 3e15, 0, 1e-6),
+    "Unix times in nanoseconds": (9e17, 3e18, 0, 1e-9),
 }
 _DATED_STEPS = (DAY, 3600, 1800, 900, 600, 300, 60, 1)
 _PLAIN_STEPS = (10, 5, 1, 0.5, 0.25, 0.1, 0.01, 0.001)
@@ -47,6 +49,7 @@ class Moments:
         unit: What a heading says that numbers count, such as "minute", or None.
         doubtful: The rows with a time in the hour that comes twice when the clocks go back.
         notes: What was assumed.
+        in_utc: Whether all times are given in UTC, and the local zone is not known.
     """
 
     times: dict[str, Floats]
@@ -54,6 +57,7 @@ class Moments:
     doubtful: Mask
     unit: str | None = None
     notes: list[str] = field(default_factory=list)
+    in_utc: bool = False
 
     def resolution(self) -> float:
         """The step to which nearly all the times were rounded, or 0."""
@@ -208,7 +212,9 @@ def _in_utc(
     if zone is not None:
         known = ~np.isnan(times[main])
         local[known] = _offsets(times[main][known], zone, None)
-    return Moments(times, local, doubtful, None, notes)
+    return Moments(
+        times, local, doubtful, None, notes, zone is None and has_zones and not local.any()
+    )
 
 
 def _offsets(times: Floats, zone: datetime.tzinfo, fold: int | None) -> Floats:

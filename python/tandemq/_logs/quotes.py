@@ -19,6 +19,7 @@ from .._formats.numbers import read_amount
 from .._formats.sheets import Sheet
 from .._formats.sources import open_table
 from .._formats.tables import Table
+from .._laws.base import Floats
 from .clock import Clock
 from .columns import QUOTES, Columns
 from .laws import rounded
@@ -28,6 +29,7 @@ from .visits import LogOptions
 _DATE = "quote_date"
 _MOST_PRICES = 300  # distinct ones in a model file. Beyond them, prices are kept to three digits.
 _MOST_ON_MENU = 16
+_ENOUGH_DATES = 50  # to tell a stray one
 
 
 class Quotes(NamedTuple):
@@ -45,8 +47,9 @@ def read_quotes(
     answers: Options,
     options: LogOptions,
     clock: Clock,
+    notes: list[str],
 ) -> Quotes:
-    """`options` has the heading of the dates, if the user has named it."""
+    """`options` may have the heading of the dates. What is assumed is added to `notes`."""
     with open_table(source, answers.meanings.recognise, sheet=options.sheet) as sheet:
         answers.meanings.ignore = [t for t in options.ignore if find_columns(sheet.headings, t)]
         data = from_sheet(sheet, answers)
@@ -60,7 +63,8 @@ def read_quotes(
             table = Table(sheet, positions, options.mark)
             moments = read_moments(table, [_DATE], options.date_order, options.zone, None)
             refuse_stray_time(table, _DATE, moments.times[_DATE])
-            rate = (demand.observations + sum(demand.skipped.values())) / _span(moments, clock)
+            span = _span(_on_the_clock(moments, clock), notes)
+            rate = (demand.observations + sum(demand.skipped.values())) / span
             columns[_DATE] = table.heading(_DATE).text
         return Quotes(
             demand, rate, _currency(sheet, columns), columns, sheet.headings, tuple(sheet.titles)
@@ -90,8 +94,22 @@ def _compact(data: Observations) -> Observations:
     return replace(data, prices=pooled.prices, counts=pooled.counts, accepted=pooled.accepted)
 
 
-def _span(moments: Moments, clock: Clock) -> float:
-    """The time over which the quotes were made, in the model's unit."""
+def _span(times: Floats, notes: list[str]) -> float:
+    """From the first to the last, but for a long pause that only a stray date or two lie beyond."""
+    gaps, edge = np.diff(times), max(times.size // 100, 2)
+    if (
+        times.size >= _ENOUGH_DATES
+        and (stray := gaps > 3 * (gaps[edge:-edge].max() or np.inf)).any()
+    ):
+        notes.append("A few quotes lie far from the rest, and the time between is not counted.")
+        gaps = gaps[~stray]
+    if not gaps.sum():
+        raise ModelError("all quotes were made while the line was closed")
+    return float(gaps.sum())
+
+
+def _on_the_clock(moments: Moments, clock: Clock) -> Floats:
+    """The distinct times of the quotes and the end of the last, in the model's unit."""
     times, offsets = moments.times[_DATE], moments.offsets
     known = ~np.isnan(times)
     distinct = np.unique(times[known])
@@ -101,22 +119,20 @@ def _span(moments: Moments, clock: Clock) -> float:
     step = moments.resolution()
     if step == DAY and distinct.size > 1 and np.diff(distinct).min() >= 7 * DAY:
         step = float(np.median(np.diff(distinct)))
-    ends = distinct[[0, -1]] + [0, step]
+    ends = np.append(distinct, distinct[-1] + step)
     if offsets is None:
         if moments.unit and clock.seconds and clock.week is None:
-            return float(np.ptp(ends)) * SECONDS[moments.unit] / clock.seconds
+            return ends * (SECONDS[moments.unit] / clock.seconds)
         if clock.is_dated:
             raise ModelError("the quotes' times are plain numbers, but the log's are dates")
-        return float(np.ptp(ends)) / clock.length
+        return ends / clock.length
     if clock.seconds is None:
         raise ModelError(
             "the quotes have dates, but the log has plain numbers. Say what those count, with "
             "--time-unit (the option time_unit in Python)."
         )
     open_time = replace(clock, length=clock.seconds).over(times[known], offsets[known])
-    if not (span := float(np.ptp(open_time(ends)))):
-        raise ModelError("all quotes were made while the line was closed")
-    return span
+    return open_time(ends)
 
 
 def _currency(sheet: Sheet, columns: Mapping[str, str]) -> str | None:

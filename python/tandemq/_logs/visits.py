@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -23,6 +24,7 @@ from .._model.routing import plain_spelling
 from .._model.states import Mask
 from .._model.stations import read_name
 from .columns import MOMENTS, VISITS, Columns
+from .late_ends import left_open
 from .moments import Moments, cell_text, read_moments, refuse_stray_time
 
 MAX_STATIONS = 100
@@ -31,6 +33,7 @@ _REQUIRED = ("job", "station", "start", "end")
 _SKIP = "Mend the row, or leave such rows out with --skip-bad (the option skip_bad in Python)."
 _OVERLAP = 0.1  # of the shorter of two visits: clocks at two stations may differ by this much
 _FAR_TOO_LONG = 100  # times the 99th percentile of a station's services
+_MANY_ROWS = 0.1  # of all: so many faults have a common cause
 _FEW_VISITS, _FEW_SHARE = 5, 0.005  # a station with fewer than both is taken for a slip
 
 
@@ -60,12 +63,14 @@ class Visits:
         end: When it ended, or NaN if that is not known.
         arrived: When the job arrived, as its rows give it, or NaN.
         offsets: How far the clock was ahead of UTC. None if the times are plain numbers.
+        in_utc: Whether all times are given in UTC, and the local zone is not known.
         unit: What those numbers count, if a heading says so.
         resolution: The step to which the times were rounded, or 0.
         columns: The heading of each column that was used.
         headings: Those of all the columns.
         titles: The lines above the header.
         notes: What was assumed or left out.
+        cautions: What looks wrong.
     """
 
     names: list[str]
@@ -75,12 +80,14 @@ class Visits:
     end: Floats
     arrived: Floats
     offsets: Floats | None
+    in_utc: bool
     unit: str | None
     resolution: float
     columns: dict[str, str]
     headings: list[Heading]
     titles: Sequence[str]
     notes: list[str]
+    cautions: list[str]
 
 
 def read_visits(source: object, options: LogOptions) -> Visits:
@@ -99,7 +106,7 @@ class _Checker:
 
     def __init__(self, table: Table, moments: Moments, skip_bad: bool) -> None:
         self._table, self._moments, self._skip_bad = table, moments, skip_bad
-        self._notes = moments.notes
+        self._notes, self._cautions = moments.notes, list[str]()
         self._step = moments.resolution()
         self._start, self._end = moments.times["start"], moments.times["end"]
         self._arrived = moments.times.get("arrived", np.full(len(table), np.nan))
@@ -115,12 +122,17 @@ class _Checker:
         for name in ("job", "station"):
             texts, codes, _ = table.cells(name)
             empty = kept & np.array([not text for text in texts])[codes]
-            kept &= ~self._bad(empty, f"no {name}", lambda _, name=name: f"{name} is empty")  # type: ignore[misc]
+            cause = f"{name} is empty"
+            if empty.mean() > _MANY_ROWS:
+                cause += ". If its cells are merged, or each is written once, fill in every row"
+            kept &= ~self._bad(empty, f"no {name}", cause)
+        self._check_arrivals()
         self._check_times(kept)
         kept &= ~self._check_stations(kept)
         rows = self._in_order(np.flatnonzero(kept))
         rows = self._without_copies(rows)
         self._check_overlaps(rows)
+        self._check_late_ends(rows)
         refuse_stray_time(table, "start", np.where(kept, start, np.nan))
         refuse_stray_time(table, "arrived", np.where(kept, self._arrived, np.nan))
         used, station = np.unique(self._station[rows], return_inverse=True)
@@ -133,13 +145,24 @@ class _Checker:
             end=end[rows],
             arrived=self._arrived[rows],
             offsets=None if offsets is None else offsets[rows],
+            in_utc=self._moments.in_utc,
             unit=self._moments.unit,
             resolution=self._step,
             columns={name: table.heading(name).text for name in table.positions},
             headings=table.sheet.headings,
             titles=table.sheet.titles,
             notes=self._notes,
+            cautions=self._cautions,
         )
+
+    def _check_arrivals(self) -> None:
+        """A bare date is not an arrival at midnight."""
+        known, offsets = ~np.isnan(self._arrived), self._moments.offsets
+        if offsets is None or self._step >= DAY or not known.any():
+            return
+        if np.mean((self._arrived + offsets)[known] % DAY == 0) > 0.95:
+            self._arrived[:] = np.nan
+            self._notes.append("The arrivals have no time of day, so they were not used.")
 
     def _check_times(self, kept: Mask) -> None:
         """A visit whose times cannot be trusted keeps its place in its job, but not its length."""
@@ -148,7 +171,7 @@ class _Checker:
         doubtful = kept & self._moments.doubtful
         self._note(doubtful, "{} not timed, as the clocks went back in that hour")
         end[doubtful] = np.nan
-        unstarted = self._bad(kept & np.isnan(start), "no start", lambda _: "start is empty")
+        unstarted = self._bad(kept & np.isnan(start), "no start", "start is empty")
         start[unstarted], end[unstarted] = end[unstarted], np.nan
         kept &= ~np.isnan(start)
         end[self._bad(kept & (end < start), "an end before the start", self._backwards)] = np.nan
@@ -167,6 +190,11 @@ class _Checker:
     def _check_stations(self, kept: Mask) -> Mask:
         finished = kept & ~np.isnan(self._end)
         counts = np.bincount(self._station[finished], minlength=len(self._names))
+        if not finished.any() and not any(self._table.cells("end").texts):
+            raise self._table.sheet.header_error(
+                f"the column {show(self._table.heading('end').text)} is empty. If it holds "
+                "formulas, open the workbook and save it, so that it holds their values too."
+            )
         if counts.max() < 2:
             raise ModelError("no station has two finished visits, which is too little to fit")
         few = (counts < 2) | ((counts < _FEW_VISITS) & (counts < _FEW_SHARE * counts.max()))
@@ -218,15 +246,30 @@ class _Checker:
         self._bad(bad, "a start before the job's last visit had ended", cause)
         end[before[clash]] = np.nan
 
-    def _bad(self, rows: Mask, kind: str, cause: Callable[[int], str]) -> Mask:
+    def _check_late_ends(self, rows: NDArray[np.intp]) -> None:
+        rows = rows[~np.isnan(self._end[rows])]
+        for j in np.unique(self._station[rows]).tolist():
+            here = rows[self._station[rows] == j]
+            if (late := np.sort(here[left_open(self._start[here], self._end[here])])).size:
+                more = f", with {count_of(late.size - 1, 'more row')}," * (late.size > 1)
+                self._cautions.append(
+                    f"The visit on {self._table.sheet.place(int(late[0]))}{more} seems to have "
+                    f"been left open, and is not timed: it is long, and {self._names[j]} would "
+                    "need a server that it shows at no other time."
+                )
+                self._end[late] = np.nan
+
+    def _bad(self, rows: Mask, kind: str, cause: str | Callable[[int], str]) -> Mask:
         if rows.any() and not self._skip_bad:
             others = int(np.count_nonzero(rows)) - 1
             more = f" (and {count_of(others, 'more row')})" if others else ""
             row = int(rows.argmax())
-            text = cause(row)
+            text = cause if isinstance(cause, str) else cause(row)
             text = f"{text}{more}" if text[-1] in ".?" else f"{text}{more}."
             raise self._table.sheet.error(row, f"{text} {_SKIP}")
         self._note(rows, f"{{}} skipped for {kind}")
+        if rows.mean() > _MANY_ROWS:
+            self._cautions.append(f"So many rows have {kind} that the rest may not show the line.")
         return rows
 
     def _note(self, rows: Mask, text: str) -> None:
@@ -262,6 +305,7 @@ def _stations(table: Table) -> tuple[list[str], NDArray[np.intp]]:
     numbers = np.zeros(len(texts), np.intp)
     for code in np.argsort(-np.bincount(codes), kind="stable").tolist():
         text = re.sub(r"^(\d+)\.0$", r"\1", texts[code])  # as pandas writes a column with gaps
+        text = unicodedata.normalize("NFC", text)
         numbers[code] = names.setdefault(plain_spelling(text), (len(names), text))[0]
         if len(names) > MAX_STATIONS:
             raise table.sheet.header_error(

@@ -48,7 +48,7 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
     law = getattr(model, "reservation_price", None)
     if law is None or _depth.get() > 1:
         return
-    if law.covers is not None and (message := _message(model, law.covers, policy)):
+    if message := coverage_note(model, policy):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
     prices = model.prices if policy is None else policy
     # An interval holds the atom itself, and a policy's array has too many prices to read twice.
@@ -60,7 +60,10 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
         warnings.warn(message, stacklevel=_USERS_LINE)
 
 
-def _message(model: Model, covers: tuple[float, float], policy: ArrayLike | None) -> str:
+def coverage_note(model: Model, policy: ArrayLike | None = None) -> str:
+    """Which of the policy's prices, or else the model's, lie outside the demand data. Or ""."""
+    if (covers := model.reservation_price.covers) is None:
+        return ""
     if policy is None:
         if isinstance(model.prices, PriceInterval):
             return uncovered(covers, (model.prices.low, model.prices.high), interval=True)

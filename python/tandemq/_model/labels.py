@@ -74,6 +74,11 @@ def earnings(model: Model, gain: float) -> str:
     return f"{money(model, gain)} {per_time(model)}"
 
 
+def earns(model: Model, gain: float) -> str:
+    """Such as "earns 2,568 EUR per day", or "loses"."""
+    return f"{'loses' if gain < 0 else 'earns'} {earnings(model, abs(gain))}"
+
+
 def duration(model: Model, time: float) -> str:
     figure = show_figure(time, 3)
     return f"{figure} {(model.time_unit if figure == '1' else time_units(model)) or 'time units'}"

@@ -17,6 +17,7 @@ from .._model.features import is_priced
 from .._model.labels import earnings, quote
 from .._model.model import Model, PriceInterval, probe_prices
 from .closing import is_closed
+from .simple import simple_offer
 
 _FEW = 0.01  # of the potential customers
 _NEGLIGIBLE = 1e-4  # of the customers, above the highest price
@@ -41,10 +42,12 @@ def price_cautions(
     """`again` repeats the result's computation for a model with more prices."""
     if not is_priced(model) or math.isnan(best.price):
         return ()
+    edge, few = "", few_accept(model, best.price)
     with suppress(ModelError):  # a user's function need not be a law beyond the model's prices
         edge = _at_edge(model, states, best, again)
-        return tuple(filter(None, (edge, few_accept(model, best.price))))
-    return tuple(filter(None, [few_accept(model, best.price)]))
+    if few and is_closed(model, best.price):  # closing may be meant, if a policy sells at times
+        few *= best.gain <= _NEGLIGIBLE * simple_offer(model).price * min(model.service_rates)
+    return tuple(filter(None, (edge, few)))
 
 
 def few_accept(model: Model, price: float) -> str:
@@ -102,7 +105,8 @@ def _with_more(model: Model, prices: Floats, best: Best, found: Best) -> str:
         f"{earnings(model, found.gain - best.gain)} more"
     )
     if best.gap is not None and found.gap is not None and max(best.gap, found.gap) < 1:
-        text += f", and one price would give up {found.gap:.2%} of that gain, not {best.gap:.2%}"
+        new, old = f"{found.gap:.2%}", f"{best.gap:.2%}"
+        text += f", and one price would give up {new} of that gain, not {old}" * (new != old)
     covers = model.reservation_price.covers
     if covers is not None and (prices[0] < covers[0] or prices[-1] > covers[1]):
         return f"{text}. The demand data does not cover all those prices, so try them first."

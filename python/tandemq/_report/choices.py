@@ -17,7 +17,7 @@ from .._base.progress import report_stage
 from .._demand.fit import fitted_demand
 from .._demand.resampling import resampled_laws
 from .._laws.base import Floats
-from .._model.model import Model
+from .._model.model import Model, PriceInterval
 from .._prices.closing import is_closed
 from .._prices.ranges import IN_LINE, Row
 from .._solving.gains import Options, gains_under
@@ -35,11 +35,24 @@ class Choices(NamedTuple):
     comparison: Comparison
     lists: dict[str, PriceList]
     recommended: str
+    current_price: float | None
 
     @property
     def gains(self) -> dict[str, float]:
         gains = {name: prices.gain for name, prices in self.lists.items()}
         return gains | {"dynamic": self.comparison.dynamic_gain}
+
+
+def allowing(model: Model, current_price: float | None, step: float | None) -> Model:
+    """With today's price and the round ones among its prices, so that its best policy is best."""
+    own = model.prices
+    given = [own.low, own.high] if isinstance(own, PriceInterval) else list(own)
+    prices = np.array(given + ([] if current_price is None else [current_price]))
+    if step is not None:
+        prices = np.append(prices, multiples_beside(model, prices, step))
+    if isinstance(own, PriceInterval):
+        return model.replace(prices=PriceInterval(float(prices.min()), float(prices.max())))
+    return model if np.isin(prices, given).all() else model.replace(prices=np.unique(prices))
 
 
 def find_choices(
@@ -67,7 +80,7 @@ def find_choices(
         if current.gain >= lists[chosen].gain - _NO_BETTER * abs(most):
             chosen = "current_price"
         lists = {"current_price": current} | lists
-    return Choices(row, lists, chosen)
+    return Choices(row, lists, chosen, current_price)
 
 
 def _rounded(

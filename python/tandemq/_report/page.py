@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     headline: str
     verdict: str
     cautions: tuple[str, ...]
+    has_more_prices: bool  # than the user's model
     choices: Choices | None
     resampled: dict[str, Floats]
     demand: Demand | None
@@ -58,17 +59,19 @@ def write_page(found: Findings) -> str:
         "geometry": drawing,
         "drawing": drawing.draw_line(found.run, bottleneck),
         "flow": wording.on_flow(found.run, found.simulated),
-        "bottleneck": None if bottleneck is None else station_labels(model)[bottleneck],
+        "bottleneck": wording.on_bottleneck(found.slopes),
         "additions": _additions(found),
         "stations": _stations(model, found.run),
-        "assumptions": wording.assumptions(model, choices, found.run, found.simulated),
+        "assumptions": wording.assumptions(
+            choices, found.run, found.simulated, found.has_more_prices
+        ),
     }
     if choices is not None:
         prices = choices.lists[choices.recommended]
         parts |= {
             "ways": _ways(choices, found.resampled),
             "prices": shown_table(prices),
-            "list_costs": " ".join(describe_costs(prices)),
+            "list_costs": " ".join(describe_costs(prices)[1:-1]),  # the verdict has the others
             "acceptance": _acceptance(model),
         }
         if demand is not None:
@@ -92,7 +95,7 @@ def _ways(choices: Choices, resampled: dict[str, Floats]) -> list[dict[str, Any]
     base, longest = next(iter(gains.values())), max(*gains.values(), 0) or 1
     ways: list[dict[str, Any]] = []
     for name, gain in gains.items():
-        title, detail = wording.name_choice(name, choices.lists.get(name))
+        title, detail = wording.name_choice(choices, name)
         ends = middle_range(resampled[name]) if resampled else ()
         ways.append(
             {

@@ -17,17 +17,16 @@ from .._demand.fit import fitted_demand
 from .._formats.text import PathLike, file_name
 from .._formats.writing import atomic_write, check_writable
 from .._laws.base import Floats
-from .._laws.coverage import uncovered
-from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.coverage import coverage_note, silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
-from .._model.labels import per_time, station_label
-from .._model.model import Model, probe_prices, require_model
+from .._model.labels import per_time
+from .._model.model import Model, require_model
 from .._model.stations import read_name
 from .._simulation.run import simulate
 from .._solving.evaluate import evaluate
 from .._solving.gains import Options
 from . import wording
-from .choices import find_choices, middle_range, resampled_gains
+from .choices import allowing, find_choices, middle_range, resampled_gains
 from .page import Findings, write_page
 
 TITLE = "Pricing report"
@@ -42,7 +41,7 @@ class Report:
     "dynamic". A model without prices has none.
 
     Attributes:
-        model: The line.
+        model: The line, with `current_price` and the multiples of `step` among its prices.
         verdict: The page's opening sentences.
         recommended: The name of the way to price that it recommends, or None.
         price_list: Those prices, or None.
@@ -125,6 +124,8 @@ def report(
     if current_price is not None:
         warn_uncovered(model, current_price)
 
+    given, model = model, allowing(model, current_price, step) if priced else model
+
     with showing_stages("making the report"):
         choices = find_choices(model, current_price, step, rows, options) if priced else None
         prices = choices.lists[choices.recommended] if choices else None
@@ -143,17 +144,15 @@ def report(
         headline, verdict = wording.headline(choices), wording.verdict(choices)
     else:
         headline = f"The line takes {show_figure(run.throughput)} jobs {per_time(model)}."
-        j = slopes.bottleneck
         verdict = "The model has no prices, so there are none to compare."
-        verdict = (
-            verdict if j is None else f"The bottleneck is {station_label(model, j)}. {verdict}"
-        )
+        verdict = f"{wording.on_bottleneck(slopes)} {verdict}".strip()
     found = Findings(
         model=model,
         title=title,
         headline=headline,
         verdict=verdict,
-        cautions=cautions + _beyond_data(model, current_price),
+        cautions=cautions + _beyond_data(model),
+        has_more_prices=model.prices != given.prices,
         choices=choices,
         resampled=resampled,
         demand=fitted_demand(model.reservation_price),
@@ -186,9 +185,6 @@ def _additions(slopes: Sensitivity) -> dict[str, Floats]:
     return found
 
 
-def _beyond_data(model: Model, current_price: float | None) -> tuple[str, ...]:
-    if (covers := model.reservation_price.covers) is None:
-        return ()
-    prices = [*probe_prices(model), *([] if current_price is None else [current_price])]
-    message = uncovered(covers, prices)
+def _beyond_data(model: Model) -> tuple[str, ...]:
+    message = coverage_note(model)
     return (f"{message[0].upper()}{message[1:]}.",) if message else ()

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 
-from .._analysis.price_list import PriceList, rows_of
-from .._analysis.verdict import earns, more_than
+from .._analysis.price_list import rows_of
+from .._analysis.sensitivity import Sensitivity, speed_gains
+from .._analysis.verdict import more_than, on_losses, why_closed
 from .._base.digits import show_figure, show_money, show_share
 from .._demand.fit import Demand
 from .._laws.base import Floats
 from .._model.features import is_priced, is_saturated, mean_arrival_rate
-from .._model.labels import duration, earnings, money, per_time, quote, station_labels
+from .._model.labels import duration, earnings, earns, money, per_time, quote, station_labels
 from .._model.model import Model, PriceInterval
+from .._prices.closing import CLOSED
 from .._prices.ranges import IN_LINE
 from .._simulation.run import Simulation
 from .._solving.evaluate import Evaluation
 from .choices import LEVEL, RESAMPLES, Choices, middle_range
 
+_TIED = 0.99  # of what more speed earns at the bottleneck
 _BLOCKING = {
     "communication": "A server starts a job only if the next station has room for it.",
     "after_service": "A finished job keeps its server until the next station has room.",
@@ -30,7 +33,7 @@ def headline(choices: Choices) -> str:
     rows = rows_of(prices)
     quoted = [quote(prices.model, row.price) for row in rows if row.price is not None]
     if not quoted:
-        return "No price covers its costs: turn all customers away."
+        return f"{why_closed(prices.model)}: turn all customers away."
     if len(rows) == 1:
         keep = choices.recommended == "current_price"
         return f"Keep the price at {quoted[0]}." if keep else f"Quote one price: {quoted[0]}."
@@ -39,24 +42,24 @@ def headline(choices: Choices) -> str:
         state = "is empty" if most == 1 else f"holds fewer than {most:,} jobs"
         then = f"{quoted[1]} otherwise" if quoted[1:] else "turn customers away otherwise"
         return f"Quote {quoted[0]} while the line {state}, and {then}."
-    return f"Let the price follow the congestion, from {name_choice('price_list', prices)[1]}."
+    if len(set(quoted)) == 1:
+        return f"Quote {quoted[0]}, but turn customers away when the line is busy."
+    return f"Let the price follow the congestion, from {name_choice(choices, 'price_list')[1]}."
 
 
-def name_choice(name: str, prices: PriceList | None) -> tuple[str, str]:
+def name_choice(choices: Choices, name: str) -> tuple[str, str]:
     """A way to price, and the prices that it quotes."""
-    if prices is None:
+    if (prices := choices.lists.get(name)) is None:
         return "A price for each state", "the longest list"
+    if name == "current_price":
+        return "Today's price", quote(prices.model, choices.current_price or 0)
     rows = rows_of(prices)
     quoted = sorted({row.price for row in rows if row.price is not None})
     ends = [quote(prices.model, price) for price in dict.fromkeys(quoted[:1] + quoted[-1:])]
     detail = (" and " if name == "two_prices" else " to ").join(ends)
     if any(row.price is None for row in rows):
         detail = f"{detail}, or closed" if detail else "closed"
-    titles = {
-        "current_price": "Today's price",
-        "one_price": "One price",
-        "two_prices": "Two prices",
-    }
+    titles = {"one_price": "One price", "two_prices": "Two prices"}
     return titles.get(name, "A short price list"), detail
 
 
@@ -65,7 +68,10 @@ def verdict(choices: Choices) -> str:
     model, gains, chosen = choices.comparison.model, choices.gains, choices.recommended
     text = f"That {earns(model, gains[chosen])}"
     if (rival := rival_of(choices)) is not None:
-        text += f": {more_than(model, gains[chosen], gains[rival])} than {_rival(choices, rival)}"
+        lead = more_than(model, gains[chosen], gains[rival])
+        if gains[chosen] < 0:
+            lead = f"{money(model, gains[chosen] - gains[rival])} less"
+        text += f": {lead} than {_rival(choices, rival)}"
     if gains["dynamic"] - gains[chosen] <= 1e-4 * abs(gains[chosen]):
         return f"{text}. A price for each state of the line would earn next to nothing more."
     more = more_than(model, gains["dynamic"], gains[chosen])
@@ -79,12 +85,10 @@ def rival_of(choices: Choices) -> str | None:
 
 
 def _rival(choices: Choices, rival: str) -> str:
-    price = name_choice(rival, choices.lists[rival])[1]
-    return (
-        f"today's price of {price}"
-        if rival == "current_price"
-        else f"the best single price, {price}"
-    )
+    price = name_choice(choices, rival)[1]
+    if rival == "current_price":
+        return f"today's price of {price}"
+    return "any single price" if price == CLOSED else f"the best single price, {price}"
 
 
 def doubt(choices: Choices, resampled: dict[str, Floats], demand: Demand) -> str:
@@ -115,15 +119,26 @@ def on_flow(run: Evaluation, simulated: Simulation) -> str:
     text = f"A job spends {duration(model, run.mean_time)} in the line on average"
     if math.isfinite(simulated.percentile_intervals[90][1]):
         text += f", and 9 in 10 leave within {duration(model, simulated.time_percentiles[90])}"
+    text += f".{on_losses(run)}"
     if run.loss_probability >= 0.0005:
         first = station_labels(model)[0]
-        return f"{text}. {show_share(run.loss_probability)} of customers find no room at {first}."
-    return f"{text}."
+        text += f" {show_share(run.loss_probability)} of customers find no room at {first}."
+    return text
+
+
+def on_bottleneck(slopes: Sensitivity) -> str:
+    if (j := slopes.bottleneck) is None:
+        return ""
+    gains, labels = speed_gains(slopes), station_labels(slopes.model)
+    text = f"The bottleneck is {labels[j]}: that is where more speed earns the most."
+    tied = [labels[k] for k, gain in enumerate(gains) if k != j and gain >= _TIED * gains[j]]
+    return text + f" It earns about as much at {', '.join(tied)}." * bool(tied)
 
 
 def assumptions(
-    model: Model, choices: Choices | None, run: Evaluation, simulated: Simulation
+    choices: Choices | None, run: Evaluation, simulated: Simulation, has_more_prices: bool
 ) -> list[str]:
+    model = run.model
     labels, found = station_labels(model), []
     rate = f"{show_figure(mean_arrival_rate(model))} customers come {per_time(model)}"
     if is_saturated(model):
@@ -139,9 +154,12 @@ def assumptions(
         allowed = model.prices
         ends = (allowed.low, allowed.high) if isinstance(allowed, PriceInterval) else allowed
         kind = "Any price" if isinstance(allowed, PriceInterval) else f"{len(set(ends))} prices"
+        span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
+        span = span if len(set(ends)) > 1 else f"Only {quote(model, ends[0])}"
+        more = ", since today's price or round ones were added to the model's" * has_more_prices
         found.append(
-            f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))} may be quoted. A "
-            "customer takes the price or leaves for good, and does not see the queue."
+            f"{span} may be quoted{more}. "
+            "A customer takes the price or leaves for good, and does not see the queue."
         )
     found += [_BLOCKING[model.blocking]] * (model.stations > 1)
     for j, label in enumerate(labels):

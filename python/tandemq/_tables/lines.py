@@ -77,7 +77,10 @@ def _(result: Sensitivity) -> View:
     before = (
         "No station's speed adds to the gain." if j is None else f"The bottleneck is {labels[j]}."
     )
-    after = "Under a key's name is the derivative of the gain in it."
+    after = (
+        "Under a rate or a cost is the derivative of the gain in it. What one more place or server "
+        "adds is solved for, and shown here, once `buffers` or `servers` is read."
+    )
     return View(columns_of(result), {"1%_more_speed": gain_unit(result.model)}, [before], [after])
 
 

@@ -12,10 +12,10 @@ from .._analysis.rates import BufferSweep
 from .._analysis.static import StaticSweep
 from .._analysis.theorem import Guarantee
 from .._analysis.thresholds import ThresholdPolicy
-from .._analysis.verdict import earns, on_comparison, on_solution
+from .._analysis.verdict import on_comparison, on_solution
 from .._base.tabular import View, columns_of, view_of
 from .._model.features import stand_in_notes
-from .._model.labels import column_labels, quote, unit_of
+from .._model.labels import column_labels, earns, quote, unit_of
 from .._model.model import Model
 from .._model.states import NO_LIST_OVER_PHASES, price_list
 from .._prices.closing import CLOSED, is_closed

@@ -1,0 +1,111 @@
+"""Slips that leave every row possible, but would change the model if they were believed."""
+
+import ciw
+import numpy as np
+import pandas as pd
+import pytest
+
+import logs
+import tandemq as tq
+from tandemq._logs import fit as fitting
+
+D = ciw.dists
+
+
+@pytest.fixture(autouse=True)
+def quick_check(monkeypatch):
+    monkeypatch.setattr(fitting, "_SIMULATED_VISITS", 100_000)
+
+
+@pytest.fixture(scope="module")
+def clinic():
+    """In minutes, at two desks and then two doctors."""
+    return logs.simulate(
+        D.Exponential(1 / 12), [D.Exponential(1 / 8), D.Erlang(1 / 6, 3)], [2, 2], time=10_000
+    )
+
+
+@pytest.mark.parametrize("minutes", [200, 1500])
+def test_a_visit_that_was_left_open_adds_no_server(clinic, minutes, tmp_path):
+    log, row = clinic.copy(), clinic.index[clinic.station == "drill"][20]
+    log.loc[row, "end"] += minutes
+    log.to_csv(tmp_path / "log.csv", index=False)
+    fit, clean = tq.fit_log(tmp_path / "log.csv"), tq.fit_log(clinic)
+    assert fit.model.servers == clean.model.servers == (2, 2)
+    assert fit.model.service_rates == pytest.approx(clean.model.service_rates, rel=0.005)
+    assert f"line {row + 2} seems to have been left open" in fit.cautions[0]
+
+
+def test_ends_that_are_logged_a_little_late_add_no_server(clinic):
+    late = np.random.default_rng(0).uniform(0, 2, len(clinic)) * (clinic.station == "drill")
+    fit = tq.fit_log(clinic.assign(end=clinic.end + late))
+    assert fit.model.servers == (2, 2)
+    assert "Brief overlaps at drill" in fit.guesses["servers"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_long_services_of_a_true_heavy_tail_are_believed(seed):
+    servers = [1 + seed % 3, 2 + seed % 4]
+    laws = [D.Lognormal(np.log(0.7 * each) - 0.72, 1.2) for each in servers]
+    fit = tq.fit_log(log := logs.simulate(D.Exponential(1), laws, servers, time=300, seed=seed))
+    assert (list(fit.model.servers), sum(fit.visits)) == (servers, len(log))
+
+
+def test_a_name_that_comes_back_much_later_is_a_new_job(clinic):
+    again = clinic.assign(job=clinic.job.where(clinic.job < 800, clinic.job - 700))
+    fit = tq.fit_log(again)
+    assert logs.essence(fit) == logs.essence(tq.fit_log(clinic))
+    assert "that came back much later taken as new" in " ".join(fit.notes)
+
+
+def test_row_numbers_that_are_taken_for_the_jobs_are_a_caution(clinic):
+    fit = tq.fit_log(clinic.rename(columns={"job": "MRN"}).assign(ID=clinic.index))
+    assert fit.unused_columns == ("MRN",)
+    assert "No job visits two stations. If 'ID'" in fit.cautions[0]
+
+
+def test_a_short_log_shows_no_limit_on_a_queue(clinic):
+    for first in range(0, 400, 40):
+        fit = tq.fit_log(clinic[clinic.job.between(first, first + 39)])
+        assert "often filled" not in fit.guesses["buffers"]
+
+
+def test_an_arrival_with_no_time_of_day_is_not_one_at_midnight():
+    log = logs.dated(logs.shop())
+    fit = tq.fit_log(log.assign(arrived=log.arrived.dt.date))
+    assert logs.essence(fit) == logs.essence(tq.fit_log(log.drop(columns="arrived")))
+    assert "arrival_rate" in fit.guesses
+
+
+def test_opening_hours_in_utc_ask_for_the_zone():
+    log = logs.dated(logs.shop(), opens=8, hours=9, days=5)
+    log = log.assign(**{k: log[k].dt.tz_localize("UTC") for k in ("arrived", "start", "end")})
+    assert "--time-zone" in tq.fit_log(log).cautions[0]
+    assert "--time-zone" not in " ".join(tq.fit_log(log, time_zone="UTC").cautions)
+
+
+@pytest.mark.parametrize("never", [r"\N", "0000-00-00 00:00:00", "9999-12-31"])
+def test_a_databases_open_end_is_no_end(never):
+    log = logs.dated(logs.shop()).astype(str)
+    fits = (tq.fit_log(log.assign(end=log.end.mask(log.index == 99, cell))) for cell in (never, ""))
+    assert logs.essence(next(fits)) == logs.essence(next(fits))
+
+
+def test_merged_cells_are_named_as_the_cause(clinic, tmp_path):
+    clinic.set_index(["job", "station"]).sort_index()[:200].to_excel(tmp_path / "log.xlsx")
+    with pytest.raises(tq.ModelError, match=r"row 3: job is empty\. If its cells are merged"):
+        tq.fit_log(tmp_path / "log.xlsx")
+
+
+def test_a_second_sheet_of_visits_is_not_passed_over(clinic, tmp_path):
+    with pd.ExcelWriter(tmp_path / "log.xlsx") as book:
+        clinic[:50].drop(columns="arrived").to_excel(book, sheet_name="Jan")
+        clinic[50:99].to_excel(book, sheet_name="Feb")
+    with pytest.raises(tq.ModelError, match=r"any of the sheets \['Jan', 'Feb'\]"):
+        tq.fit_log(tmp_path / "log.xlsx")
+
+
+def test_an_accent_is_the_same_however_it_is_encoded(clinic):
+    log = clinic.replace({"station": {"saw": "caf\u00e9"}})
+    log.loc[0, "station"] = "cafe\u0301"
+    assert tq.fit_log(log).model.names == ("caf\u00e9", "drill")
