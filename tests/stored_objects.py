@@ -2,6 +2,7 @@
 
 Run as a script, this stores their pickles and their values in a new folder. The folders in
 fixtures/pickles were made so, each by the version that it is named for, and are never rewritten.
+That of 0.4.0 keeps only the classes that were new or changed.
 The script has gained laws since 0.1.0, and no longer runs under that release.
 """
 
