@@ -139,7 +139,7 @@ def values(thing):
     if isinstance(thing, list | tuple):
         return [values(item) for item in thing]
     if isinstance(thing, dict):
-        return {key: values(item) for key, item in thing.items()}
+        return {str(key): values(item) for key, item in thing.items()}
     if isinstance(thing, Path):
         return str(thing)
     if inspect.isclass(thing) or inspect.isfunction(thing):
