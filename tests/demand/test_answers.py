@@ -48,7 +48,8 @@ def test_own_answers_are_mapped_and_pending_ones_skipped(crm, cli):
         ({"answers": ANSWERS}, "line 5: .*Negotiation.* --skip-pending"),
         ({"columns": {"accepted": "Stage"}}, "line 2: .* --answer 'Closed Won'=yes"),
         ({"answers": {"Closed Won": "sure"}}, "must be yes, no or skip"),
-        ({"skip_pending": True}, "no answer is yes or no"),
+        ({"skip_pending": True}, "line 2: .* is like 'Won'"),
+        ({"answers": dict.fromkeys(ANSWERS), "skip_pending": True}, "no answer is yes or no"),
     ],
 )
 def test_an_answer_that_is_not_understood_is_refused(crm, options, cause):
@@ -85,7 +86,8 @@ def test_a_law_that_cannot_be_fitted_is_listed_with_its_cause():
     [
         (CRM + "i,20,Closed Lost (budget)\n", ANSWERS, "line 10: .* may not be pending"),
         (CRM, {"Closed Won": "yes", "Clsoed Lost": "no"}, "line 4: .* may not be pending"),
-        (CRM, {"Closed Won": "yes"}, "The answers .*'Closed Lost'.* were skipped"),
+        (CRM, {"Closed Won": "yes"}, "line 4: .* is like 'Lost'"),
+        (CRM.replace("Lost", "Late"), {"Closed Won": "yes"}, "'Closed Late'.* were skipped"),
         (CRM.replace("\n", ",no\n").replace("e,no", "e,Won"), ANSWERS, "'Won' and 'Stage'"),
     ],
 )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import ciw
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +128,20 @@ def test_a_stray_date_or_a_row_of_units_does_not_move_the_rate():
     assert tq.fit_log(log, quotes=units, skip_pending=True).model.arrival_rate == rate
     quotes.loc[5, "date"] -= pd.Timedelta(days=4)
     assert tq.fit_log(log, quotes=quotes).model.arrival_rate == pytest.approx(rate, rel=0.002)
+
+
+def test_the_advice_does_not_rest_on_a_limit_that_the_log_never_showed():
+    """One server and no limit. Prices were tried at random, and the lowest would overload it."""
+    log = logs.simulate(ciw.dists.Exponential(1), [ciw.dists.Erlang(12, 4)], [1], time=3000)
+    random, shares = np.random.default_rng(0), {100: 0.6, 125: 0.2, 150: 0.1, 175: 0.07, 200: 0.03}
+    prices = random.choice(list(shares), 15_000)
+    quotes = pd.DataFrame({"time": np.sort(random.uniform(0, 3000, prices.size)), "price": prices})
+    quotes["accepted"] = random.random(prices.size) < quotes.price.map(shares)
+    model = tq.fit_log(log, quotes=quotes, holding_costs=2, distribution="isotonic").model
+    page = tq.report(model)
+    roomy = model.replace(buffers=[500])
+    policy = np.pad(page.price_list.policy[:-1], (0, 501 - model.buffers[0]), "edge")
+    assert tq.evaluate(roomy, policy).gain == pytest.approx(page.price_list.gain, rel=0.01)
+    tight = tq.report(model.replace(buffers=[3])).verdict
+    assert "relies on turning away the " in tight
+    assert tight.endswith("of customers who find saw full, with 4 jobs.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import shlex
 import unicodedata
 from collections import Counter
@@ -82,9 +83,11 @@ class Answers(NamedTuple):
         return accepted[cells.codes], skipped[cells.codes]
 
     def _like(self, text: str, unused: set[str]) -> str | None:
-        """A yes or a no of the user's that this text adds to, or that may be a slip for it."""
+        """A yes or a no that this text adds to, or that may be a slip for it."""
         given = [word for word, meaning in self.meanings.items() if meaning is not None]
         within = [word for word in given if len(word) > 2 and word in _plain(text)]
+        words = re.findall(r"[^\W\d_]{2,}", text)
+        within += [word for word in words if read_answer(word) is not None]
         slips = difflib.get_close_matches(_plain(text), sorted(unused.intersection(given)), 1, 0.75)
         return next(iter(within + slips), None)
 

@@ -194,13 +194,14 @@ def fit_log(
                 )
         line = Line(journeys, visits.resolution / clock.length, visits.notes, visits.cautions)
         given = {"servers": servers, "buffers": buffers, "holding_costs": holding_costs}
+        given = {key: values for key, values in given.items() if values is not None}
         for key, values in given.items():
-            if values is not None:
-                line.give(key, values)
+            line.give(key, values)
         report_stage("simulating the model")
         stays, mean_time = _simulated_times(line.model(), journeys)
         if offers is not None:
             line.add_demand(offers, prices)
+            line.allow_for_other_prices(given)
         line.limit_phases()
 
     labels = {"time_unit": clock.unit, "currency": currency or (offers and offers.currency)}

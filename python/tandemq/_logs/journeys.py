@@ -60,7 +60,7 @@ class Journeys:
 
     def mean_stays(self) -> Floats:
         """At each station. Visits to it in a row are one stay, as they are in a model."""
-        begins = self.is_first | (self.station != np.roll(self.station, 1))
+        begins = self._begins_a_stay()
         lengths = np.add.reduceat(self._lengths(), np.flatnonzero(begins))
         stations, size = self.station[begins][~np.isnan(lengths)], len(self.names)
         with np.errstate(invalid="ignore"):
@@ -68,12 +68,17 @@ class Journeys:
             return totals / np.bincount(stations, minlength=size)
 
     def mean_time(self) -> float:
-        """In the line, for the jobs that the log holds from beginning to end."""
+        """In the line: the mean stays, as often as the jobs that the log holds whole made them."""
         lengths = np.add.reduceat(self._lengths(), np.flatnonzero(self.is_first))
         whole = self.enters[self.is_first] & ~np.isnan(lengths)
         settled = whole & self.is_settled[self.is_last]
-        counted = lengths[settled if settled.any() else whole]
-        return float(counted.mean()) if counted.size else np.nan
+        if not (counted := settled if settled.any() else whole).any():
+            return np.nan
+        stays = self.station[self._begins_a_stay() & counted[self.is_first.cumsum() - 1]]
+        return float(self.mean_stays()[stays].sum() / counted.sum())
+
+    def _begins_a_stay(self) -> Mask:
+        return np.asarray(self.is_first | (self.station != np.roll(self.station, 1)))
 
     def _lengths(self) -> Floats:
         return self.start - self.ready + self.service

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._model.routing import series
 from .draft import GUESS, Entry
 from .journeys import Journeys, find_routes
 from .laws import choose_law, rounded
-from .phases import MOST_STATES, limit_phases
+from .phases import MOST_STATES, count_states, limit_phases
 from .quotes import Quotes, choose_menu
 from .sizes import find_sizes
 
@@ -26,6 +26,7 @@ _INSTANT = 1e-3  # of the mean time between arrivals, for a service that takes n
 _LEAST_GAPS = 50  # between arrivals, to tell their law from the exponential
 _LEAST_ROOM = 0.02  # of the time: with less, the rate of those who would have come is a guess
 _FEW_VISITS = 30
+_ROOMY_FIRST, _ROOMY = 20, 10  # places at least, where a priced line's log shows no limit
 _MISMATCH = 0.15  # between the rates of accepted quotes and of jobs
 _BLOCKS, _BURSTY = 50, 3.0  # stretches of the log, and the ratio of variances that is worth a note
 
@@ -98,7 +99,8 @@ class Line:
             if not 1 - _MISMATCH < sales / self.job_rate < (1 + _MISMATCH) / room:
                 self.cautions.append(
                     f"The accepted quotes come at {show_figure(sales / self.job_rate, 2)} times "
-                    "the rate of the jobs in the log. Check that both cover the same business."
+                    "the rate of the jobs in the log. Check that both cover the same business"
+                    + (", and that no skipped answer is a refusal." if demand.skipped else ".")
                 )
         if self.entries.pop("interarrival_times", None):
             self.notes.append(
@@ -128,6 +130,29 @@ class Line:
             self.notes.append(
                 f"{count_of(skipped, 'quote')} left out of the curve, such as {answers}."
             )
+
+    def allow_for_other_prices(self, given: Collection[str]) -> None:
+        """Lower prices bring more jobs than the log had, and a mere guess must not stop them."""
+        sizes, first = self.sizes.stations, int(self._journeys.has_doorway)
+        seen = range(first + (not self._journeys.has_arrivals), len(sizes))
+        unknown = [self._names[j] for j in seen if not sizes[j].servers.saw_all_busy]
+        if unknown and "servers" not in given:
+            self.cautions.append(
+                f"No job waited at {', '.join(unknown)}, so it may have more servers than the log "
+                "shows, and low prices may seem to crowd it. Give the number with --servers."
+            )
+        if "buffers" in given:
+            return
+        model, entry = self.model(), self.entries["buffers"]
+        buffers = list(model.buffers)
+        for j in (j for j, size in enumerate(sizes) if not size.saw_limit):
+            more = buffers.copy()
+            more[j] = max(2 * more[j], _ROOMY_FIRST if j == first else _ROOMY)
+            if j == first or count_states(model.replace(buffers=more)) <= MOST_STATES:
+                buffers = more
+        if buffers != entry.value:
+            extra = " Room was added where no limit showed, since other prices may bring more jobs."
+            self._add("buffers", buffers, entry.comment + extra)
 
     def limit_phases(self) -> None:
         tables, states = limit_phases(self.model())

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import starmap
 from typing import Any
 
 from .._model.features import phase_counts
@@ -12,6 +14,16 @@ from .laws import rounded
 MOST_STATES = 300_000
 
 _MOST_ARRANGEMENTS = 50  # of one station's servers over two phases, beyond which it gets one
+
+
+def count_states(model: Model, phases: Sequence[int] = ()) -> int:
+    """Those that the solver has, with these phases for each time or else the model's own."""
+    pairs = zip((*model.servers, 1), phases or phase_counts(model), strict=True)
+    return model.states * math.prod(starmap(_arrangements, pairs))
+
+
+def _arrangements(servers: int, phases: int) -> int:
+    return math.comb(servers + phases - 1, phases - 1)
 
 
 def limit_phases(model: Model) -> tuple[dict[int, dict[str, Any]], int]:
@@ -24,12 +36,9 @@ def limit_phases(model: Model) -> tuple[dict[int, dict[str, Any]], int]:
     natural = phases.copy()
 
     def factor(j: int) -> int:
-        return math.comb(servers[j] + phases[j] - 1, phases[j] - 1)
+        return _arrangements(servers[j], phases[j])
 
-    def states() -> int:
-        return model.states * math.prod(map(factor, range(len(phases))))
-
-    while states() > MOST_STATES:
+    while count_states(model, phases) > MOST_STATES:
         spare = [j for j, count in enumerate(phases) if count > 2 or factor(j) > _MOST_ARRANGEMENTS]
         if not spare:
             break
@@ -42,4 +51,4 @@ def limit_phases(model: Model) -> tuple[dict[int, dict[str, Any]], int]:
                 named = {"distribution": "gamma"} if table["distribution"] == "erlang" else {}
                 table = named | {"mean": rounded(law.mean), "cv": rounded(law.cv)}
             tables[j] = table | {"phases": phases[j]}
-    return tables, states()
+    return tables, count_states(model, phases)

@@ -141,7 +141,8 @@ def report(
         cautions = choices.comparison.cautions if choices else ()
 
     if choices is not None:
-        headline, verdict = wording.headline(choices), wording.verdict(choices)
+        headline = wording.headline(choices)
+        verdict = wording.verdict(choices) + wording.on_refusals(run)
     else:
         headline = f"The line takes {show_figure(run.throughput)} jobs {per_time(model)}."
         verdict = "The model has no prices, so there are none to compare."

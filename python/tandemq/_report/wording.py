@@ -7,7 +7,7 @@ import math
 from .._analysis.price_list import rows_of
 from .._analysis.sensitivity import Sensitivity, speed_gains
 from .._analysis.verdict import more_than, on_losses, why_closed
-from .._base.digits import show_figure, show_money, show_share
+from .._base.digits import count_of, show_figure, show_money, show_share
 from .._demand.fit import Demand
 from .._laws.base import Floats
 from .._model.features import is_priced, is_saturated, mean_arrival_rate
@@ -19,6 +19,7 @@ from .._simulation.run import Simulation
 from .._solving.evaluate import Evaluation
 from .choices import LEVEL, RESAMPLES, Choices, middle_range
 
+_MANY_REFUSED = 0.01  # of the customers
 _TIED = 0.99  # of what more speed earns at the bottleneck
 _BLOCKING = {
     "communication": "A server starts a job only if the next station has room for it.",
@@ -76,6 +77,17 @@ def verdict(choices: Choices) -> str:
         return f"{text}. A price for each state of the line would earn next to nothing more."
     more = more_than(model, gains["dynamic"], gains[chosen])
     return f"{text}. A price for each state of the line would earn {more} than that."
+
+
+def on_refusals(run: Evaluation) -> str:
+    """After a space. Without the limit, as when a buffer was guessed, the prices may be far off."""
+    if not run.loss_probability >= _MANY_REFUSED:
+        return ""
+    first, most = station_labels(run.model)[0], count_of(run.model.capacities[0], "job")
+    return (
+        f" The advice relies on turning away the {show_share(run.loss_probability)} of customers "
+        f"who find {first} full, with {most}."
+    )
 
 
 def rival_of(choices: Choices) -> str | None:
