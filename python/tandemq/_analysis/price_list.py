@@ -19,7 +19,7 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
 from .._model.labels import earnings, earns, quote
 from .._model.memory import require_memory
-from .._model.model import Model, PriceInterval, require_model
+from .._model.model import Model, PriceInterval, require_model, stated_prices
 from .._model.states import can_sell
 from .._prices.closing import is_closed
 from .._prices.layouts import Shown, show_rows
@@ -236,8 +236,7 @@ def usual_step(model: Model, prices: Floats) -> float | None:
 
 def multiples_beside(model: Model, prices: Floats, step: float) -> Floats:
     """Two rows: those under and over each price. One beyond the model's prices gives way."""
-    allowed = model.prices
-    ends = (allowed.low, allowed.high) if isinstance(allowed, PriceInterval) else allowed
+    ends = stated_prices(model)
     if prices.max() > 1e12 * step:
         raise ModelError(f"step is {step:g}, which is too small for a price of {prices.max():g}")
     steps = np.array([np.floor(prices / step + 1e-9), np.ceil(prices / step - 1e-9)])

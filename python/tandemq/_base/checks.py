@@ -68,6 +68,12 @@ def non_negative(key: str, value: object) -> float:
     return result
 
 
+def flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{key} must be true or false, not {show(value)}")
+    return bool(value)
+
+
 def count(key: str, value: object, least: int = 0) -> int:
     """A whole number of at least `least`. 3.0 passes, since arrays and spreadsheets give it."""
     result = number(key, value)

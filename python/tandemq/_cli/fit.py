@@ -148,20 +148,16 @@ def _may_replace(path: Path) -> bool:
     )
 
 
+def _cell(value: str | float) -> str | float:
+    if not isinstance(value, float):
+        return value
+    return "-" if math.isnan(value) else show_figure(value, 3)
+
+
 def _show(fit: LogFit) -> None:
     model, columns = fit.model, columns_of(fit)
     print_lead(describe_check(fit))
-    rows = (
-        [
-            cell
-            if not isinstance(cell, float)
-            else "-"
-            if math.isnan(cell)
-            else show_figure(cell, 3)
-            for cell in row
-        ]
-        for row in zip(*columns.values(), strict=True)
-    )
+    rows = (list(map(_cell, row)) for row in zip(*columns.values(), strict=True))
     print_columns([name.replace("_", " ") for name in columns], rows)
     kind = "potential customers" if fit.demand else "jobs"
     flow = f"{show_figure(mean_arrival_rate(model))} {kind} come {per_time(model)}."

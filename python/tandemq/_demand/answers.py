@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import show
+from .._base.checks import flag, show
 from .._base.errors import ModelError
 from .._formats.numbers import read_amount
 from .._formats.tables import Table
 from .._formats.words import read_answer
+from .._model.routing import plain_spelling
 
 _SKIP = "skip"
 _HOW = (
@@ -34,8 +35,7 @@ class Answers(NamedTuple):
 
     @classmethod
     def checked(cls, answers: object, skip_pending: object) -> Answers:
-        if not isinstance(skip_pending, bool | np.bool_):
-            raise ModelError(f"skip_pending must be true or false, not {show(skip_pending)}")
+        skips = flag("skip_pending", skip_pending)
         if not isinstance(answers, Mapping | None):
             raise ModelError(
                 f"answers must be a table such as {{'Closed Won': 'yes'}}, not {show(answers)}"
@@ -48,7 +48,7 @@ class Answers(NamedTuple):
                     f"the answer {show(text)} must be yes, no or skip, not {show(given)}"
                 )
             meanings[_plain(str(text))] = read_answer(word)
-        return cls(meanings, bool(skip_pending))
+        return cls(meanings, skips)
 
     @property
     def are_given(self) -> bool:
@@ -105,4 +105,4 @@ def skipped_answers(
 
 def _plain(text: str) -> str:
     """Without the case and spacing that the keys of a model file do not keep."""
-    return "_".join(unicodedata.normalize("NFC", text).casefold().split())
+    return plain_spelling(unicodedata.normalize("NFC", text))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import show
+from .._base.checks import flag, show
 from .._base.errors import ModelError
 from .._formats.headers import is_money, listed_headings
 from .._formats.numbers import decimal_mark, read_amount, standard_currency
@@ -50,11 +50,10 @@ class Options(NamedTuple):
         answers: object = None,
         skip_pending: object = False,
     ) -> Options:
-        if not isinstance(all_rows, bool | np.bool_):
-            raise ModelError(f"all_rows must be true or false, not {show(all_rows)}")
+        keeps_all = flag("all_rows", all_rows)
         words = Answers.checked(answers, skip_pending)
         meanings = Meanings(columns, listed_headings("ignore", ignore), own_words=words.are_given)
-        return cls(meanings, decimal_mark(decimal), bool(all_rows), words)
+        return cls(meanings, decimal_mark(decimal), keeps_all, words)
 
 
 def from_sheet(sheet: Sheet, options: Options) -> Observations:

@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike
 from .._model.labels import gain_label, gain_unit, station_label, with_unit
-from .._plots.style import BLUE, GREEN, GREY, LITERAL, ORANGE, PURPLE, RED, panels
+from .._plots.style import BLUE, GREEN, GREY, LITERAL, LONGEST_NAME, ORANGE, PURPLE, RED, panels
 from .options import OPTIONS
 from .results import DesignSweep
 
@@ -22,7 +22,6 @@ _WORDS = {"buffers": "Waiting places", "servers": "Servers", "service_rates": "S
 _COLORS = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 _MOST_NUMBERED = 16  # budgets whose bars have room for their numbers
 _LEAST_NUMBERED = 0.045  # of the highest bar: a part of one that has room for its number
-_LONGEST_NAME = 24  # characters
 
 
 def plot_designs(sweep: DesignSweep, path: PathLike | None = None) -> Figure:
@@ -40,7 +39,7 @@ def plot_designs(sweep: DesignSweep, path: PathLike | None = None) -> Figure:
             if sweep.budgets.size <= _MOST_NUMBERED:
                 ax.set_xticks(sweep.budgets, [f"{budget:g}" for budget in sweep.budgets])
         model = sweep.designs[0].model
-        names = [station_label(model, j)[:_LONGEST_NAME] for j in range(model.stations)]
+        names = [station_label(model, j)[:LONGEST_NAME] for j in range(model.stations)]
         swatches = [bars[0] for bars in axes[1].containers]
         legend = figure.legend(swatches[::-1], names[::-1], loc="outside right upper")
         for text in legend.get_texts():

@@ -37,8 +37,7 @@ def read_if_data(key: str, given: Any) -> Any:
     column, all_rows = given.get("column"), given.get("all_rows", False)
     if not (column is None or (isinstance(column, str) and column.strip())):
         raise ModelError(f"{key}.column must be a header, in quotes, not {checks.show(column)}")
-    if not isinstance(all_rows, bool | np.bool_):
-        raise ModelError(f"{key}.all_rows must be true or false, not {checks.show(all_rows)}")
+    all_rows = checks.flag(f"{key}.all_rows", all_rows)
     ignore = listed_headings(f"{key}.ignore", given.get("ignore"))
 
     def recognise(heading: Heading) -> str | None:
@@ -51,7 +50,7 @@ def read_if_data(key: str, given: Any) -> Any:
         with open_table(
             data, recognise, sheet=given.get("sheet"), bare_column=bare, mark=mark
         ) as sheet:
-            times = _times(sheet, column, ignore, mark, bool(all_rows))
+            times = _times(sheet, column, ignore, mark, all_rows)
     except ModelError as error:
         raise ModelError(f"{key}.data: {error}") from None
     return {name: item for name, item in given.items() if name not in _OPTIONS} | {"data": times}

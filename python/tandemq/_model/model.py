@@ -148,8 +148,7 @@ class Model(Tabular):
         if isinstance(self.arrival_rate, str):
             check_saturated(self)
             return
-        menu, regimes = self.prices, self.arrival_regimes
-        highest = menu.high if isinstance(menu, PriceInterval) else max(menu)
+        highest, regimes = max(stated_prices(self)), self.arrival_regimes
         if math.isinf(highest * (max(regimes.rates) if regimes else self.arrival_rate)):
             raise ModelError("prices times arrival_rate overflows float64: use larger units")
         if isinstance(self.reservation_price.distribution, Function):
@@ -361,6 +360,12 @@ def require_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise ModelError(f"model must be a Model, as from load_model, not {checks.show(model)}")
     return model
+
+
+def stated_prices(model: Model) -> tuple[float, ...]:
+    """The menu, or the interval's two ends."""
+    prices = model.prices
+    return (prices.low, prices.high) if isinstance(prices, PriceInterval) else prices
 
 
 def probe_prices(model: Model) -> Floats:

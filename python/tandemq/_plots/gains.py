@@ -17,14 +17,13 @@ from .._model.features import has_phases, is_priced
 from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .._model.model import Model, PriceInterval
 from .._prices.closing import is_closed
-from .style import BLUE, GREEN, GREY, LITERAL, ORANGE, RED, panel
+from .style import BLUE, GREEN, GREY, LITERAL, LONGEST_NAME, ORANGE, RED, panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_MARKERS = 60
-_LONGEST_NAME = 24  # characters
 # Hollow markers of different shapes stay visible where curves meet, and in black and white.
 _LOOKS: dict[str, dict[str, Any]] = {
     "dynamic": {"color": BLUE, "marker": "o", "markersize": 3},
@@ -188,7 +187,7 @@ def _finish(ax: Axes, model: Model, ylabel: str) -> None:
 
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     if model.names:
-        ax.set_xlabel(f"Waiting places at {station_label(model, 0)[:_LONGEST_NAME]}", **LITERAL)
+        ax.set_xlabel(f"Waiting places at {station_label(model, 0)[:LONGEST_NAME]}", **LITERAL)
     else:
         ax.set_xlabel(BUFFER_LABEL)
     ax.set_ylabel(ylabel, **LITERAL)

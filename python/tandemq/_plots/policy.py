@@ -20,7 +20,7 @@ from .._model.model import Model, require_model
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .._prices.closing import CLOSED, is_closed
 from .._prices.policy import as_policy
-from .style import BLUE, GREY, LITERAL, panel
+from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ _MOST_LEVELS = 12  # prices that get a colour each
 _MOST_LINES = 40  # cells on an axis that get borders
 _LONG = 200  # cells on an axis beyond which a uniform start is left out
 _FULL, _CLOSED = "#d9d9d9", "#3b3b3b"
-_LONGEST_NAME, _TITLE_WIDTH, _LABEL_WIDTH = 24, 50, 44  # characters
+_TITLE_WIDTH, _LABEL_WIDTH = 50, 44  # characters
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _entry(key: str, value: object) -> int | str:
 
 def _name(model: Model, station: int) -> str:
     name = station_label(model, station)
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3]}..."
 
 
 def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, first: str) -> None:

@@ -11,12 +11,11 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._formats.text import PathLike
 from .._model.labels import gain_label, gain_unit, station_label, with_unit
-from .style import BLUE, LITERAL, RED, panels
+from .style import BLUE, LITERAL, LONGEST_NAME, RED, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LONGEST_NAME = 24  # characters
 _PANEL_WIDTH, _MARGINS, _BAR_HEIGHT = 2.6, 1.1, 0.36  # inches
 
 
@@ -34,7 +33,7 @@ def plot_sensitivity(
     if sizes and not np.isnan(result.servers).all():
         columns |= {"One more place": result.buffers, "One more server": result.servers}
     stations = range(model.stations)
-    labels = [station_label(model, j)[:_LONGEST_NAME] for j in stations]
+    labels = [station_label(model, j)[:LONGEST_NAME] for j in stations]
     if bottleneck is not None:
         labels[bottleneck] += "\n(bottleneck)"
     colors = [RED if j == bottleneck else BLUE for j in stations]

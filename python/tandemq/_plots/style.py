@@ -23,6 +23,7 @@ GREY = "#666666"
 # For text with a station's name in it, which must not be read as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+LONGEST_NAME = 24  # characters of a station's name
 DOTS_AN_INCH = 200
 _PANEL = (4.4, 3.2)  # inches
 # Without a date, the same figure gives the same bytes.

@@ -15,7 +15,7 @@ from .._laws.base import Floats
 from .._model.coverage import silences_inner_calls
 from .._model.features import is_priced
 from .._model.labels import earnings, quote
-from .._model.model import Model, PriceInterval, probe_prices
+from .._model.model import Model, PriceInterval, probe_prices, stated_prices
 from .closing import is_closed
 from .simple import simple_offer
 
@@ -65,9 +65,7 @@ def few_accept(model: Model, price: float) -> str:
 
 
 def _at_edge(model: Model, states: int, best: Best, again: Callable[[Model], Best]) -> str:
-    allowed = model.prices
-    is_interval = isinstance(allowed, PriceInterval)
-    menu = np.unique([allowed.low, allowed.high] if isinstance(allowed, PriceInterval) else allowed)
+    is_interval, menu = isinstance(model.prices, PriceInterval), np.unique(stated_prices(model))
     if menu.size < 2:
         return ""
     if not is_interval and (is_open := ~is_closed(model, menu)).any():

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import ModelError
 from .._model.features import is_priced, mean_arrival_rate
-from .._model.model import Model, PriceInterval
+from .._model.model import Model, stated_prices
 from .._model.states import Mask
 from .menu import entry_rates
 from .simple import simple_offer
@@ -27,8 +27,7 @@ def closing_price(model: Model) -> float:
             "a cut-off cannot be written as prices: in a model without prices, everyone enters. "
             "Give it prices and a reservation_price."
         )
-    allowed, simple = model.prices, simple_offer(model)
-    highest = allowed.high if isinstance(allowed, PriceInterval) else max(allowed)
+    highest, simple = max(stated_prices(model)), simple_offer(model)
     slowest = min(simple.rate, *model.service_rates)
     for price in [highest, *(10.0**k for k in range(-20, 100) if 10.0**k > highest)]:
         rate = float(entry_rates(model, np.array([price]))[0])

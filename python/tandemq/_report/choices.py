@@ -17,7 +17,7 @@ from .._base.progress import report_stage
 from .._demand.fit import fitted_demand
 from .._demand.resampling import resampled_laws
 from .._laws.base import Floats
-from .._model.model import Model, PriceInterval
+from .._model.model import Model, PriceInterval, stated_prices
 from .._prices.closing import is_closed
 from .._prices.ranges import IN_LINE, Row
 from .._solving.gains import Options, gains_under
@@ -45,12 +45,11 @@ class Choices(NamedTuple):
 
 def allowing(model: Model, current_price: float | None, step: float | None) -> Model:
     """With today's price and the round ones among its prices, so that its best policy is best."""
-    own = model.prices
-    given = [own.low, own.high] if isinstance(own, PriceInterval) else list(own)
+    given = list(stated_prices(model))
     prices = np.array(given + ([] if current_price is None else [current_price]))
     if step is not None:
         prices = np.append(prices, multiples_beside(model, prices, step))
-    if isinstance(own, PriceInterval):
+    if isinstance(model.prices, PriceInterval):
         return model.replace(prices=PriceInterval(float(prices.min()), float(prices.max())))
     return model if np.isin(prices, given).all() else model.replace(prices=np.unique(prices))
 

@@ -12,7 +12,7 @@ from .._demand.fit import Demand
 from .._laws.base import Floats
 from .._model.features import is_priced, is_saturated, mean_arrival_rate
 from .._model.labels import duration, earnings, earns, money, per_time, quote, station_labels
-from .._model.model import Model, PriceInterval
+from .._model.model import Model, PriceInterval, stated_prices
 from .._prices.closing import CLOSED
 from .._prices.ranges import IN_LINE
 from .._simulation.run import Simulation
@@ -163,9 +163,10 @@ def assumptions(
     else:
         found.append(f"{rate}, at random, at the same pace at all times.")
     if is_priced(model):
-        allowed = model.prices
-        ends = (allowed.low, allowed.high) if isinstance(allowed, PriceInterval) else allowed
-        kind = "Any price" if isinstance(allowed, PriceInterval) else f"{len(set(ends))} prices"
+        ends = stated_prices(model)
+        kind = (
+            "Any price" if isinstance(model.prices, PriceInterval) else f"{len(set(ends))} prices"
+        )
         span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
         span = span if len(set(ends)) > 1 else f"Only {quote(model, ends[0])}"
         more = ", since today's price or round ones were added to the model's" * has_more_prices
