@@ -5,7 +5,7 @@ import numpy as np
 import tandemq as tq
 from benchmarks.instances import HIGH, PRICE
 from benchmarks.solvers.ours import model_keys
-from tandemq._solving.compiling import compile_model
+from tandemq._pricing.exact.compiling import compile_model
 
 
 def export(instance, path):

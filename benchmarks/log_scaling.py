@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tandemq._formats.table_files import write_table
+from tandemq._data.tables.table_files import write_table
 
 MEANS = {"saw": 40, "drill": 45, "paint": 30}  # seconds, with a job a minute
 

@@ -17,12 +17,11 @@ import atheris
 
 with atheris.instrument_imports(include=["tandemq"], enable_loader_override=False):
     import tandemq as tq
-    from tandemq._demand.from_table import Options, from_sheet
-    from tandemq._files import policy_csv  # noqa: F401 (so that it is instrumented)
-    from tandemq._files.models import read_model_keys
-    from tandemq._formats.numbers import NumberError, read_numbers
-    from tandemq._formats.sources import open_table
-    from tandemq._logs import fit as fitting
+    from tandemq._data.demand.from_table import Options, from_sheet
+    from tandemq._data.logs import fit as fitting
+    from tandemq._data.models import read_model_keys
+    from tandemq._data.tables.numbers import NumberError, read_numbers
+    from tandemq._data.tables.sources import open_table
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs" / "data"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tandemq._base import slurm
+from tandemq._base import resources as slurm
 from tandemq._cli import main
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tandemq._laws.times import make_time_law
+from tandemq._model.laws.times import make_time_law
 
 RULES = ("communication", "after_service", "repeat", "drop")
 

@@ -7,7 +7,7 @@ import pytest
 import plain
 import tandemq as tq
 from tandemq._cli import main
-from tandemq._paper import run
+from tandemq._show import paper as run
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ["figure1", "figure3", "figure4", "figure5", "figure6", "figure7", "long_lines"]

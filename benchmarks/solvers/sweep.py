@@ -2,7 +2,7 @@
 
 from benchmarks.solvers import ours
 from tandemq import Model, _core
-from tandemq._solving.compiling import compile_model
+from tandemq._pricing.exact.compiling import compile_model
 
 version = ours.version
 

@@ -9,8 +9,8 @@ import plain
 import tandemq as tq
 from lines import METHODS, SMALL, WORKSHOP, balanced
 from reference import cases, each_case
-from tandemq._prices.menu import menu_of
-from tandemq._solving.engine import make_engine
+from tandemq._model.prices.menu import menu_of
+from tandemq._pricing.exact.engine import make_engine
 
 
 @each_case("basic_lines", "real_lines", "price_intervals")
@@ -94,7 +94,7 @@ def test_gains_that_contradict_each_other_are_an_error(monkeypatch):
         menu = menu_of(SMALL, np.array([350.0]))
         return menu, engine.solver.optimize(menu.prices, menu.rates, tol)
 
-    monkeypatch.setattr("tandemq._analysis.dynamic.optimize", on_the_lowest_price)
+    monkeypatch.setattr("tandemq._pricing.dynamic.optimize", on_the_lowest_price)
     with pytest.raises(tq.ConvergenceError, match="two computations disagree"):
         tq.compare(SMALL)
 

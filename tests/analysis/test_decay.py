@@ -5,7 +5,7 @@ import pytest
 
 import tandemq as tq
 from lines import balanced
-from tandemq._analysis import decay as _decay
+from tandemq._pricing import decay as _decay
 
 
 def line(arrival_rate, service_rates, buffers, **options):
@@ -76,8 +76,8 @@ def test_too_many_phases_are_refused():
 
 @pytest.mark.parametrize("narrow", [0, 200], ids=["arnoldi", "elimination"])
 def test_a_false_lower_bound_is_not_returned_as_the_rate(narrow, monkeypatch):
-    monkeypatch.setattr("tandemq._analysis.decay._NARROW", narrow)
-    monkeypatch.setattr("tandemq._analysis.decay.capacity", lambda model: 1.1)
+    monkeypatch.setattr("tandemq._pricing.decay._NARROW", narrow)
+    monkeypatch.setattr("tandemq._pricing.decay.capacity", lambda model: 1.1)
     model = balanced(2, 3, 3, 3).replace(arrival_rate=1)
     with pytest.raises(tq.ConvergenceError, match="two computations disagree"):
         tq.decay_rate(model, 400)

@@ -12,7 +12,7 @@ from differential.cases import Demand
 from lines import SMALL, balanced
 from random_networks import random_network
 from reference import each_case
-from tandemq._analysis.compare import dynamic_policy
+from tandemq._pricing.compare import dynamic_policy
 
 ERLANG = {"distribution": "erlang", "mean": 0.125, "phases": 2}
 BREAKDOWNS = {"failure_rates": [0.1, 0.2], "repair_rates": [2, 3]}
@@ -105,7 +105,7 @@ def test_a_long_menu_is_proved(feature):
 
 
 def test_an_interval_is_proved_without_biases_if_blocking_is_convex(monkeypatch):
-    monkeypatch.setattr("tandemq._analysis.static_search._BIAS_STATES", 0)
+    monkeypatch.setattr("tandemq._pricing.static_search._BIAS_STATES", 0)
     model = ERRATIC.replace(prices={"low": 500, "high": 1200}, **BREAKDOWNS)
     row, line = tq.compare(model), plain.Line(model)
     assert row.static_proved

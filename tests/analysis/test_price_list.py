@@ -10,7 +10,7 @@ import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP, balanced
 from random_networks import random_network
-from tandemq._analysis.price_list import shown_table
+from tandemq._pricing.price_list import shown_table
 
 CLOSING = tq.load_model(Path(__file__).parents[1] / "inputs" / "data" / "closing_price.toml")
 NAMED = CLOSING.replace(names=["=cmd()", "Zürich (north)"], currency="CHF", time_unit="day")

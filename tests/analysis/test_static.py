@@ -7,7 +7,7 @@ import plain
 import tandemq as tq
 from lines import METHODS, SMALL, WORKSHOP, balanced
 from reference import each_case
-from tandemq._analysis.earnings import known_gain
+from tandemq._pricing.gaps import known_gain
 
 
 @each_case("basic_lines", "real_lines", "price_intervals")
@@ -56,7 +56,7 @@ def test_a_long_overloaded_queue_is_swept_without_iterating(monkeypatch):
         work.append((outcome.method, outcome.sweeps))
         return known_gain(outcome)
 
-    monkeypatch.setattr("tandemq._analysis.static.known_gain", recording)
+    monkeypatch.setattr("tandemq._pricing.static.known_gain", recording)
     sweep = tq.static_sweep(model)
     assert work == [("direct", 0)] * 30
     # The server is all but never idle, and the number of free places is geometric.

@@ -8,11 +8,11 @@ import plain
 import tandemq as tq
 from awkward_laws import each_law, on_interval, probes
 from lines import KEYS, SMALL, WORKSHOP, balanced
-from tandemq._analysis.static_search import StaticSearch
-from tandemq._analysis.static_trials import Trials
-from tandemq._prices.menu import menu_of
-from tandemq._prices.simple import offer_at
-from tandemq._solving.engine import make_engine
+from tandemq._model.prices.menu import menu_of
+from tandemq._model.prices.simple import offer_at
+from tandemq._pricing.exact.engine import make_engine
+from tandemq._pricing.static_bounds import Trials
+from tandemq._pricing.static_search import StaticSearch
 
 KINK = {
     "arrival_rate": 2,
@@ -31,7 +31,7 @@ def search(model):
 @pytest.fixture
 def as_if_large(monkeypatch):
     for name in ("_SMALL_STATES", "_BIAS_STATES"):
-        monkeypatch.setattr(f"tandemq._analysis.static_search.{name}", 0)
+        monkeypatch.setattr(f"tandemq._pricing.static_search.{name}", 0)
 
 
 def long_menu(seed):
@@ -115,7 +115,7 @@ def test_states_that_are_hardly_reached_do_not_stop_a_proof():
 
 
 def test_bounds_find_the_best_price_after_a_wrong_guess(monkeypatch):
-    monkeypatch.setattr("tandemq._analysis.static_guess._MOST_ROUNDS", 0)
+    monkeypatch.setattr("tandemq._pricing.static_guess._MOST_ROUNDS", 0)
     found = search(tq.Model(**KINK))
     assert found.proved
     assert found.best.gain == pytest.approx(272.646101566, rel=1e-9)
@@ -142,7 +142,7 @@ def test_a_closing_price_is_chosen_when_all_others_lose(costs, prices):
 
 
 def test_a_model_with_an_unknown_feature_gets_no_shortcut(monkeypatch):
-    monkeypatch.setattr("tandemq._prices.shortcuts._KNOWN_BLOCKING", ["communication"])
+    monkeypatch.setattr("tandemq._model.prices.shortcuts._KNOWN_BLOCKING", ["communication"])
     model = balanced(2, 1).replace(blocking="after_service")
     evaluated = []
     original = Trials.evaluate
@@ -161,7 +161,7 @@ def test_a_model_with_an_unknown_feature_gets_no_shortcut(monkeypatch):
 
 
 def test_a_false_shortcut_is_caught(monkeypatch):
-    monkeypatch.setattr("tandemq._analysis.static_bounds.least_job_cost", lambda model: 480.0)
+    monkeypatch.setattr("tandemq._pricing.static_bounds.least_job_cost", lambda model: 480.0)
     with pytest.raises(tq.ConvergenceError, match="two computations disagree"):
         tq.static_sweep(WORKSHOP.replace(prices={"low": 100, "high": 3000}))
 

@@ -39,9 +39,9 @@ def test_no_listed_policy_is_better(seed):
 @pytest.mark.parametrize("seed", range(10, 35))
 def test_the_local_search_finds_the_best(seed, monkeypatch):
     model = tq.Model(**plain.random_keys(seed)).replace(prices=range(300, 1000, 75))
-    monkeypatch.setattr("tandemq._analysis.threshold_search._BUDGET", 1e12)
+    monkeypatch.setattr("tandemq._pricing.thresholds._BUDGET", 1e12)
     whole = tq.compare(model, thresholds=True)
-    monkeypatch.setattr("tandemq._analysis.threshold_search._BUDGET", 0)
+    monkeypatch.setattr("tandemq._pricing.thresholds._BUDGET", 0)
     local = tq.compare(model, thresholds=True)
     for found, best in ((local.cutoff, whole.cutoff), (local.two_prices, whole.two_prices)):
         assert (found.exhaustive, best.exhaustive) == (False, True)

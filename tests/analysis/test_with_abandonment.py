@@ -8,7 +8,7 @@ import tandemq as tq
 from differential.brute import Brute
 from differential.cases import Demand
 from lines import SMALL, balanced
-from tandemq._prices import shortcuts
+from tandemq._model.prices import shortcuts
 
 IMPATIENT = balanced(4, 2).replace(abandonment_rates=[3, 0.5], prices=range(350, 1200, 20))
 

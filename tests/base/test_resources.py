@@ -105,7 +105,7 @@ def test_memory_inherited_from_the_submitting_job_does_not_count(
 
 def test_the_controller_is_not_asked_where_a_cgroup_has_the_jobs_limit(machine, monkeypatch):
     machine({"job/memory.max": GIB})
-    monkeypatch.setattr(_resources.slurm, "_own_job", lambda: pytest.fail("it was asked"))
+    monkeypatch.setattr(_resources, "_own_job", lambda: pytest.fail("it was asked"))
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1024")
     assert available_memory() == total_memory() == GIB
 

@@ -88,7 +88,7 @@ def test_the_gain_is_printed_even_if_the_cost_cannot_be_found(
     def refuse(*_, **__):
         raise tq.ModelError("the stationary law needs too much memory")
 
-    monkeypatch.setattr(sys.modules["tandemq._solving.evaluate"], "make_engine", refuse)
+    monkeypatch.setattr(sys.modules["tandemq._pricing.exact.evaluate"], "make_engine", refuse)
     run = cli("solve", model_file(WORKSHOP.to_dict()), *options)
     assert "3730.5416" in run.out
     assert (run.status, run.err) == (2, "error: the stationary law needs too much memory\n")

@@ -7,12 +7,11 @@ import pytest
 
 import tandemq as tq
 from designs import LINE, concave_line, gains, random_problem, splits
-from tandemq._design.ceiling import Ceiling
-from tandemq._design.concavity import Cuts
-from tandemq._design.options import read_space
-from tandemq._design.run import _SPACE_OPTIONS
-from tandemq._design.trial import Trial
-from tandemq._prices.shortcuts import gain_is_concave_in_buffers
+from tandemq._model.prices.shortcuts import gain_is_concave_in_buffers
+from tandemq._studies.design.bounds import Ceiling, Cuts
+from tandemq._studies.design.run import _SPACE_OPTIONS
+from tandemq._studies.design.space import read_space
+from tandemq._studies.design.trial import Trial
 
 
 def listed(model, totals):

@@ -8,7 +8,7 @@ import pytest
 
 import tandemq as tq
 from designs import LINE
-from tandemq._design import progress, runner
+from tandemq._studies.design import progress, runner
 
 COSTLY = tq.Model(**LINE, holding_costs=[10, 60, 90])
 STORED = Path(__file__).parents[1] / "fixtures" / "design_v1"

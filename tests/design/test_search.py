@@ -9,8 +9,8 @@ import pytest
 
 import tandemq as tq
 from designs import DEMAND, LINE, SATURATED, all_models, concave_line, gains, random_problem
-from tandemq._design import search, space
-from tandemq._design.trial import Trial
+from tandemq._studies.design import search, space
+from tandemq._studies.design.trial import Trial
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "designs.json").read_bytes())
 

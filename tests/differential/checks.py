@@ -13,7 +13,7 @@ import numpy as np
 import tandemq as tq
 from differential.brute import DIGITS, Brute
 from differential.cases import random_case, random_network_case
-from tandemq._analysis.compare import dynamic_policy
+from tandemq._pricing.compare import dynamic_policy
 
 TOL = 1e-9
 SECONDS = 10  # of CPU, for one call
@@ -23,10 +23,10 @@ VERDICTS = ("right", "unproved", "unproved, missed", "refused", "failed", "silen
 
 # Some seeds take the paths of a large line, or of a model for which no shortcut has been shown.
 _AS_IF_LARGE = {
-    "tandemq._analysis.static_search._SMALL_STATES": 0,
-    "tandemq._analysis.static_search._BIAS_STATES": 0,
+    "tandemq._pricing.static_search._SMALL_STATES": 0,
+    "tandemq._pricing.static_search._BIAS_STATES": 0,
 }
-_NO_SHORTCUTS = {"tandemq._prices.shortcuts.unknown_features": lambda model: ["unknown"]}
+_NO_SHORTCUTS = {"tandemq._model.prices.shortcuts.unknown_features": lambda model: ["unknown"]}
 
 
 class Verdict(NamedTuple):

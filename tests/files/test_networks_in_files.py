@@ -12,9 +12,9 @@ import scipy.stats
 
 import tandemq as tq
 from lines import SMALL
-from tandemq._files.checkpoints import read_checkpoint, write_checkpoint
 from tandemq._model.identity import fingerprint
 from tandemq._model.states import can_sell
+from tandemq._store import read_checkpoint, write_checkpoint
 
 STORED = Path(__file__).parents[1] / "fixtures" / "networks_v1"
 ERLANG = {"distribution": "erlang", "mean": 0.125, "phases": 2}

@@ -33,7 +33,7 @@ def test_price_lists_open_for_the_model_that_they_were_made_for():
 def test_a_study_with_measures_still_counts_as_done(tmp_path):
     folder = shutil.copytree(FOLDER / "study", tmp_path / "study")
     results = tq.sweep(folder / "study.toml", folder, measures=True, workers=1, progress=False)
-    stored = pd.read_excel(FOLDER / "study" / "results.xlsx")
+    stored = pd.read_excel(FOLDER / "study" / "results.xlsx", engine="openpyxl")
     assert (results.done, results.computed) == (2, 0)
     for name in "static_mean_time", "dynamic_utilization.saw", "currency", "format_version":
         assert results.columns[name] == list(stored[name])

@@ -12,8 +12,8 @@ import logs
 import tandemq as tq
 from savings import each_saving
 from tandemq._base import progress
-from tandemq._logs import fit as fitting
-from tandemq._logs.hours import read_hours, show_hours
+from tandemq._data.logs import fit as fitting
+from tandemq._data.logs.hours import read_hours, show_hours
 
 TIMES = ["arrived", "start", "end"]
 BERLIN = zoneinfo.ZoneInfo("Europe/Berlin")

@@ -7,7 +7,7 @@ from scipy import stats
 
 import logs
 import tandemq as tq
-from tandemq._logs.laws import choose_law
+from tandemq._data.logs.laws import choose_law
 
 D = ciw.dists
 REWORK = [[0, 0.7, 0.3], [0, 0, 1], [0.15, 0, 0]]

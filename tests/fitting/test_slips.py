@@ -7,7 +7,7 @@ import pytest
 
 import logs
 import tandemq as tq
-from tandemq._logs import fit as fitting
+from tandemq._data.logs import fit as fitting
 
 D = ciw.dists
 

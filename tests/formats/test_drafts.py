@@ -7,9 +7,8 @@ import pytest
 import tandemq as tq
 from lines import WORKSHOP
 from studying import start
-from tandemq._formats.drafts import new_draft, remove_drafts
-from tandemq._formats.table_files import write_table
-from tandemq._formats.writing import atomic_write
+from tandemq._base.writing import atomic_write, new_draft, remove_drafts
+from tandemq._data.tables.table_files import write_table
 
 
 def names(folder):

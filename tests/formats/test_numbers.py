@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tandemq._formats.numbers import NumberError, read_numbers
+from tandemq._data.tables.numbers import NumberError, read_numbers
 
 
 @pytest.mark.parametrize("usual_mark", [".", ",", ""])

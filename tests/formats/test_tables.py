@@ -5,11 +5,11 @@ import pytest
 
 import tandemq as tq
 from savings import each_saving
-from tandemq._demand.answers import Answers
-from tandemq._formats import delimited
-from tandemq._formats.delimited import CsvSheet
-from tandemq._formats.tables import Table
-from tandemq._formats.text import read_text, reading
+from tandemq._base.files import read_text, reading
+from tandemq._data.demand.answers import Answers
+from tandemq._data.tables import delimited
+from tandemq._data.tables.delimited import CsvSheet
+from tandemq._data.tables.tables import Table
 
 
 def open_table(path, names):

@@ -9,8 +9,8 @@ import pytest
 
 import tandemq as tq
 from lines import SMALL, WORKSHOP
-from tandemq._formats import workbooks
-from tandemq._formats.table_files import write_table
+from tandemq._data.tables import workbooks
+from tandemq._data.tables.table_files import write_table
 
 TALLY = [["price", "quotes", "accepted"], [1.125, 10, 8], [2.5, 10, 3]]
 SHEET = "xl/worksheets/sheet1.xml"

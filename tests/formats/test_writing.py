@@ -9,8 +9,8 @@ import pytest
 
 import tandemq as tq
 from lines import WORKSHOP
-from tandemq._formats.table_files import write_table
-from tandemq._formats.writing import atomic_write
+from tandemq._base.writing import atomic_write
+from tandemq._data.tables.table_files import write_table
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from tandemq import ModelError
-from tandemq._laws import coxian_fit, from_scipy
-from tandemq._laws.spread import RATES, spreads
-from tandemq._laws.times import make_time_law
+from tandemq._model.laws import coxian_fit, from_scipy
+from tandemq._model.laws.coxian_fit import RATES, spreads
+from tandemq._model.laws.times import make_time_law
 
 
 def fit_of(given):

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import tandemq as tq
 from lines import SMALL, SMALL_GAIN
-from tandemq._demand.fit import CURVES
+from tandemq._data.demand.fit import CURVES
 
 
 def law(given):

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 from tandemq import ModelError
-from tandemq._laws.times import make_time_law
+from tandemq._model.laws.times import make_time_law
 
 
 def law_of(given):
@@ -264,7 +264,7 @@ def test_refusals_name_the_key_and_the_cause(given, message):
 def test_exact_laws_and_observed_times_need_no_scipy():
     program = """
 import sys
-from tandemq._laws.times import make_time_law
+from tandemq._model.laws.times import make_time_law
 for given in {"data": [1, 2, 9]}, {"mean": 1, "cv": 2}, {"distribution": "constant", "value": 1}:
     make_time_law("t", given).coxian
 sys.exit("scipy" in sys.modules)

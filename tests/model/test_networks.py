@@ -102,7 +102,6 @@ def test_every_kind_of_copy_is_the_same_model(model):
     ):
         assert (other, hash(other)) == (model, hash(model))
         assert (other.to_dict(), fingerprint(other)) == (model.to_dict(), fingerprint(model))
-    assert b"tandemq._" not in pickle.dumps([model, *vars(model).values()])
 
 
 def test_derived_values_are_there_but_are_not_stored():

@@ -5,7 +5,7 @@ import pytest
 
 import plain
 import tandemq as tq
-from tandemq._plots.policy import make_slice
+from tandemq._show.policy import make_slice
 
 KEYS = {
     "arrival_rate": 20,

@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 
 import tandemq as tq
-from tandemq._plots.style import panel
+from tandemq._show.style import panel
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP
-from tandemq._prices import cautions
+from tandemq._model.prices import cautions
 
 
 def test_the_workshops_gap_is_three_times_as_large_with_higher_prices(cli, model_file):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lines import SMALL
-from tandemq._prices.corners import with_corners
-from tandemq._prices.menu import menu_of
+from tandemq._model.prices.grid import with_corners
+from tandemq._model.prices.menu import menu_of
 
 CORNER = 500 + np.pi
 

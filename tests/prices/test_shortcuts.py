@@ -8,7 +8,7 @@ import pytest
 import plain
 import tandemq as tq
 from random_networks import random_network
-from tandemq._prices import shortcuts
+from tandemq._model.prices import shortcuts
 
 # Under this demand, the price a is accepted with the chance 1 - a.
 DEMAND = {"prices": [0], "reservation_price": {"distribution": "uniform", "low": 0, "high": 1}}

@@ -8,7 +8,7 @@ import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP
 from random_networks import random_network
-from tandemq._report import choices
+from tandemq._show.report import choices
 
 BUSY = SMALL.replace(
     arrival_rate=8,

@@ -5,7 +5,7 @@ import pytest
 
 import plain
 import tandemq as tq
-from tandemq._simulation.line import Arrivals, Station
+from tandemq._pricing.simulation.line import Arrivals, Station
 from tandemq._simulator import Line
 
 SATURATED = {"arrival_rate": "saturated", "prices": None, "reservation_price": None}

@@ -12,9 +12,9 @@ import plain
 import tandemq as tq
 from lines import METHODS
 from studying import BASE, COMMAND, running, wait_until
-from tandemq._files.checkpoints import read_checkpoint
-from tandemq._solving.checkpoint import checkpointing
-from tandemq._solving.engine import make_engine
+from tandemq._pricing.exact.checkpoint import checkpointing
+from tandemq._pricing.exact.engine import make_engine
+from tandemq._store import read_checkpoint
 
 MODEL = tq.Model(**BASE)
 # Gauss-Seidel needs seconds for this line, and `auto` a moment.

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lines import balanced
-from tandemq._prices.menu import finite_menu
-from tandemq._solving.engine import make_engine
+from tandemq._model.prices.menu import finite_menu
+from tandemq._pricing.exact.engine import make_engine
 
 CUBE = balanced(40, 40, 40)
 

@@ -117,7 +117,7 @@ def test_a_gain_of_zero_needs_no_grid_that_is_finer_than_any():
 
 
 def test_a_tolerance_finer_than_any_grid_is_refused_with_true_bounds(monkeypatch):
-    monkeypatch.setattr("tandemq._prices.grid._MOST_PRICES", 5000)
+    monkeypatch.setattr("tandemq._model.prices.grid._MOST_PRICES", 5000)
     case = cases("price_intervals")[0]
     with pytest.raises(tq.ConvergenceError, match="cannot be cut finely enough") as caught:
         tq.solve(case.model)

@@ -6,7 +6,7 @@ import pytest
 import plain
 import tandemq as tq
 from random_networks import random_network
-from tandemq._solving.engine import METHODS
+from tandemq._pricing.exact.engine import METHODS
 
 MEASURES = ("throughput", "blocking_probability", "mean_jobs", "mean_blocked", "utilization")
 

@@ -14,7 +14,7 @@ import tandemq as tq
 from dask_nodes import dask_node
 from designs import LINE
 from studying import POISSON_BINOM, POISSON_BINOM_GAIN, STUDY, records, study, table, wait_until
-from tandemq._solving.engine import instruction_set
+from tandemq._pricing.exact.engine import instruction_set
 from tandemq._studies import dask
 from tandemq._studies.dask import DaskExecutor
 

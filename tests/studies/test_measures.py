@@ -48,5 +48,5 @@ def test_the_table_may_be_a_workbook(cli, model_file, tmp_path):
     assert cli("merge", out, "--table", out / "second.xlsx").status == 0
     wanted = tq.load_results(out).to_pandas().drop(columns="error")
     for name in "first.xlsx", "second.xlsx":
-        found = pd.read_excel(out / name).drop(columns="error")
+        found = pd.read_excel(out / name, engine="openpyxl").drop(columns="error")
         pd.testing.assert_frame_equal(found, wanted, check_dtype=False, check_exact=True)

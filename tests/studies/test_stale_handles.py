@@ -10,7 +10,7 @@ import pytest
 import tandemq as tq
 from lines import WORKSHOP
 from studying import STUDY, study, sweep_here, table
-from tandemq._formats import stale
+from tandemq._base import writing as stale
 from tandemq._studies.store import Store, make_outcome
 
 CALLS = [

@@ -1,4 +1,4 @@
-"""Results as tables, for notebooks and pandas. The package `_tables` says what each one holds."""
+"""Results as tables, for notebooks and pandas. `_show.tables` says what each one holds."""
 
 from __future__ import annotations
 
@@ -51,10 +51,14 @@ class Tabular:
         """The table as a `pandas.DataFrame`, at full precision. It needs pandas to be installed."""
         import pandas
 
+        from .._show import tables  # noqa: F401
+
         return pandas.DataFrame(columns_of(self))
 
     def _repr_html_(self) -> str:
         from html import escape
+
+        from .._show import tables  # noqa: F401
 
         view = view_of(self)
         header = (

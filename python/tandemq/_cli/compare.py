@@ -8,7 +8,16 @@ from typing import Annotated
 
 import typer
 
-from .._analysis.compare import (
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
+from .._base.errors import ModelError
+from .._base.writing import check_writable
+from .._data.models import load_model
+from .._data.policies import check_format
+from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.features import has_phases, is_priced, is_saturated
+from .._model.labels import gain_label
+from .._model.prices.shortcuts import has_costs
+from .._pricing.compare import (
     FIELDS,
     PROOF_FIELDS,
     Comparison,
@@ -18,21 +27,12 @@ from .._analysis.compare import (
     run_comparison,
     unrefined_note,
 )
-from .._analysis.gaps import show_gap_in_percent
-from .._analysis.thresholds import ThresholdPolicy
-from .._analysis.verdict import on_comparison
-from .._base.digits import TABLE_DIGITS, show_between, show_estimate
-from .._base.errors import ModelError
-from .._files.models import load_model
-from .._files.policies import check_format
-from .._formats.writing import check_writable
-from .._model.coverage import silences_inner_calls, warn_uncovered
-from .._model.features import has_phases, is_priced, is_saturated
-from .._model.labels import gain_label
-from .._plots.style import check_plot
-from .._plots.summaries import draw_comparison
-from .._prices.shortcuts import has_costs
-from .._solving.engine import DEFAULT_TOL
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.gaps import show_gap_in_percent
+from .._pricing.thresholds import ThresholdPolicy
+from .._pricing.verdict import on_comparison
+from .._show.gains import draw_comparison
+from .._show.style import check_plot
 from . import notes
 from .options import Json, Method, ModelFile, Plot, Threads, Thresholds, Tol
 from .output import attributes, print_columns, print_notes, report, warn

@@ -7,10 +7,10 @@ import numpy as np
 import typer
 
 from .._base.checks import show
-from .._demand.columns import COLUMNS
-from .._demand.fit import DISTRIBUTIONS, Demand, fit_demand, parameters
-from .._plots.demand import plot_demand
-from .._plots.style import check_plot
+from .._data.demand.columns import COLUMNS
+from .._data.demand.fit import DISTRIBUTIONS, Demand, fit_demand, parameters
+from .._show.demand import plot_demand
+from .._show.style import check_plot
 from .options import Answer, Decimal, Ignore, Json, Sheet, SkipPending, named_answers, named_columns
 from .output import attributes, print_columns, print_notes, report
 

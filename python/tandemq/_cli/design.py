@@ -14,16 +14,16 @@ import typer
 from .._base import checks
 from .._base.digits import MOST_DIGITS, TABLE_DIGITS, round_up, show_between, show_price
 from .._base.errors import ModelError
-from .._design.options import OPTIONS, read_space
-from .._design.plot import plot_designs
-from .._design.results import Candidate, Design, show_net_gain, show_sizes
-from .._design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
-from .._files.models import load_model
+from .._data.models import load_model
 from .._model.labels import gain_label
 from .._model.model import Model, time_laws
-from .._plots.style import check_plot
-from .._solving.engine import DEFAULT_TOL
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._show.designs import plot_designs
+from .._show.style import check_plot
 from .._studies.dask import DaskExecutor
+from .._studies.design.results import Candidate, Design, show_net_gain, show_sizes
+from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
+from .._studies.design.space import OPTIONS, read_space
 from .._studies.engines import choose_engine
 from .._studies.mpi import mpi_executor
 from . import notes

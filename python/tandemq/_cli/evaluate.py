@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from .._analysis.verdict import on_measures
 from .._base.digits import TABLE_DIGITS
-from .._files.models import load_model
+from .._data.models import load_model
 from .._model.features import is_saturated
 from .._model.labels import station_labels
 from .._model.model import is_charged
-from .._solving.engine import DEFAULT_TOL
-from .._solving.evaluate import Evaluation, evaluate, show_measure
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.exact.evaluate import Evaluation, evaluate, show_measure
+from .._pricing.verdict import on_measures
 from . import notes
 from .options import (
     Decimal,

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .._base.errors import ModelError
-from .._formats.writing import atomic_write, check_writable
+from .._base.writing import atomic_write, check_writable
 from .options import Json
 
 

@@ -9,12 +9,12 @@ import typer
 
 from .._base.digits import show_figure
 from .._base.errors import ModelError
-from .._base.tabular import columns_of
-from .._logs.draft import is_untouched
-from .._logs.fit import LogFit, check_model_path, describe_check, fit_log
-from .._logs.moments import SECONDS
+from .._data.logs.draft import is_untouched
+from .._data.logs.fit import LogFit, check_model_path, describe_check, fit_log
+from .._data.logs.moments import SECONDS
 from .._model.features import mean_arrival_rate
 from .._model.labels import per_time, time_units
+from .._show.tables import columns_of
 from .options import (
     Answer,
     Decimal,

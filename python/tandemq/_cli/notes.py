@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._base.digits import round_up
-from .._laws.times import TimeLaw
 from .._model.features import is_saturated
 from .._model.labels import station_label
+from .._model.laws.times import TimeLaw
 from .._model.model import Model, is_charged
 
 

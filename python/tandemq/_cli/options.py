@@ -10,12 +10,12 @@ import typer
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._files.policies import load_policy
-from .._laws.base import Floats
+from .._data.policies import load_policy
 from .._model.features import is_priced
+from .._model.laws.base import Floats
 from .._model.model import Model
-from .._prices.cautions import few_accept
-from .._solving.engine import METHODS
+from .._model.prices.cautions import few_accept
+from .._pricing.exact.engine import METHODS
 
 ModelFile: TypeAlias = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)

@@ -17,11 +17,11 @@ import numpy as np
 
 from .._base.digits import TABLE_DIGITS, show_estimate, show_price
 from .._base.errors import ExtrapolationWarning
-from .._laws.base import Floats
 from .._model.labels import column_labels, unit_of, with_unit
+from .._model.laws.base import Floats
 from .._model.model import Model
+from .._model.prices.policy import CLOSED, is_closed
 from .._model.states import price_list
-from .._prices.closing import CLOSED, is_closed
 
 _NOTE_WIDTH = 80
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .._paper.run import write_paper
-from .._plots.style import FORMATS
+from .._show.paper import write_paper
+from .._show.style import FORMATS
 from .options import Json, Threads
 from .output import report
 

@@ -5,16 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .._analysis.price_list import (
-    DEFAULT_ROWS,
-    PriceList,
-    describe_costs,
-    price_list,
-    shown_table,
-)
-from .._files.models import load_model
-from .._formats.table_files import check_table_path
-from .._solving.engine import DEFAULT_TOL
+from .._data.models import load_model
+from .._data.tables.table_files import check_table_path
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.price_list import DEFAULT_ROWS, PriceList, describe_costs, price_list, shown_table
 from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
 from .output import attributes, print_columns, print_lead, print_notes, report, warn
 

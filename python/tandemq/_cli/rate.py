@@ -7,29 +7,29 @@ from typing import Annotated, Any
 
 import typer
 
-from .._analysis.compare import unrefined_note
-from .._analysis.decay import decay_rate
-from .._analysis.gaps import show_gap
-from .._analysis.rate_fit import RateFit
-from .._analysis.rates import (
+from .._base import checks
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
+from .._base.errors import ConvergenceError, ModelError
+from .._data.models import load_model
+from .._model.features import has_phases, is_priced
+from .._model.labels import gain_label
+from .._model.prices.shortcuts import has_costs
+from .._pricing.compare import unrefined_note
+from .._pricing.decay import decay_rate
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.gaps import show_gap
+from .._pricing.rates import (
     GAPS,
     MOST_BUFFERS,
     BufferSweep,
+    RateFit,
     buffer_sweep,
     check_target,
     gaps_in,
     smallest_buffer,
 )
-from .._base import checks
-from .._base.digits import TABLE_DIGITS, show_between, show_estimate
-from .._base.errors import ConvergenceError, ModelError
-from .._files.models import load_model
-from .._model.features import has_phases, is_priced
-from .._model.labels import gain_label
-from .._plots.style import check_plot
-from .._plots.summaries import draw_rate
-from .._prices.shortcuts import has_costs
-from .._solving.engine import DEFAULT_TOL
+from .._show.gains import draw_rate
+from .._show.style import check_plot
 from .notes import no_prices, stand_ins
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, print_columns, print_notes, report

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from .._analysis.price_list import DEFAULT_ROWS
 from .._base.errors import ModelError
-from .._files.models import load_model
-from .._formats.table_files import check_table_path
+from .._data.models import load_model
+from .._data.tables.table_files import check_table_path
 from .._model.features import is_priced
-from .._report.run import REPORT_TOL, TITLE, report
+from .._pricing.price_list import DEFAULT_ROWS
+from .._show.report.run import REPORT_TOL, TITLE, report
 from . import output
 from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
 from .prices import list_fields

@@ -7,14 +7,14 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .._analysis.sensitivity import Sensitivity, sensitivity, show_slope, speed_gains
 from .._base.digits import TABLE_DIGITS, show_between, show_estimate
-from .._files.models import load_model
+from .._data.models import load_model
 from .._model.features import has_phases, is_priced, mean_arrival_rate
 from .._model.labels import gain_label, station_label, station_labels
-from .._plots.sensitivity import plot_sensitivity
-from .._plots.style import check_plot
-from .._solving.engine import DEFAULT_TOL
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.sensitivity import Sensitivity, sensitivity, show_slope, speed_gains
+from .._show.sensitivity import plot_sensitivity
+from .._show.style import check_plot
 from . import notes
 from .options import (
     Decimal,

@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._analysis.verdict import on_measures
 from .._base import checks
 from .._base.errors import ModelError
-from .._files.models import load_model
+from .._data.models import load_model
 from .._model.features import is_saturated
 from .._model.labels import station_labels, time_units, unit_of, with_unit
 from .._model.model import is_charged
-from .._simulation.percentiles import DEFAULT_PERCENTILES
-from .._simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
+from .._pricing.simulation.measures import DEFAULT_PERCENTILES
+from .._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
+from .._pricing.verdict import on_measures
 from .options import (
     Decimal,
     Ignore,

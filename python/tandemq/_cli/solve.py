@@ -8,22 +8,22 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._analysis.verdict import on_solution
 from .._base.digits import TABLE_DIGITS, show_amount, show_estimate
 from .._base.errors import ModelError
-from .._files.models import load_model
-from .._files.policies import check_format
-from .._formats.writing import check_writable
+from .._base.writing import check_writable
+from .._data.models import load_model
+from .._data.policies import check_format
 from .._model.features import has_phases, is_priced
 from .._model.labels import gain_label
 from .._model.model import is_charged
-from .._plots.policy import make_slice, plot_policy
-from .._plots.style import check_plot
-from .._prices.closing import CLOSED, is_closed
-from .._solving.checkpoint import CHECKPOINT_SECONDS
-from .._solving.engine import DEFAULT_TOL
-from .._solving.evaluate import cost_with_error
-from .._solving.solve import Solution, solve
+from .._model.prices.policy import CLOSED, is_closed
+from .._pricing.exact.checkpoint import CHECKPOINT_SECONDS
+from .._pricing.exact.engine import DEFAULT_TOL
+from .._pricing.exact.evaluate import cost_with_error
+from .._pricing.exact.solve import Solution, solve
+from .._pricing.verdict import on_solution
+from .._show.policy import make_slice, plot_policy
+from .._show.style import check_plot
 from . import notes
 from .options import Json, Method, ModelFile, Plot, Threads, Tol
 from .output import attributes, print_notes, renamed, report, show_price_list, warn

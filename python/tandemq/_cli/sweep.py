@@ -9,17 +9,16 @@ from typing import Annotated, TypeAlias
 import typer
 
 from .._base.errors import ModelError
-from .._formats.table_files import check_table_path
+from .._data.tables.table_files import check_table_path
 from .._model.coverage import warn_uncovered
-from .._solving.engine import DEFAULT_TOL
+from .._pricing.exact.engine import DEFAULT_TOL
 from .._studies.dask import DaskExecutor
 from .._studies.engines import ENGINES, choose_engine, first_count
-from .._studies.files import load_study
 from .._studies.job_array import array_task
 from .._studies.mpi import mpi_executor
 from .._studies.results import TABLE, StudyResults, load_results, write_table
 from .._studies.run import check_options, check_workers, make_folder, run_study
-from .._studies.study import distinct_menus, name_case
+from .._studies.study import distinct_menus, load_study, name_case
 from .dry_run import show_plan
 from .options import Json, Method, Thresholds, Tol
 from .output import attributes, print_notes, report

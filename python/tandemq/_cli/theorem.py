@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from .._analysis.theorem import theorem
-from .._files.models import load_model
+from .._data.models import load_model
 from .._model.features import is_priced
 from .._model.labels import gain_label
+from .._pricing.theorem import theorem
 from .options import Json, ModelFile
 from .output import attributes, renamed, report
 

@@ -12,7 +12,7 @@ import sys
 from typing import Any, Self
 
 from .._base.errors import ModelError
-from .._laws import Law
+from .laws import Law
 
 SATURATED = "saturated"
 

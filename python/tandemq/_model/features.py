@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from .._laws.times import Coxian
 from .alternatives import SATURATED, Derived
-from .graphs import Matrix
+from .laws.times import Coxian
 from .model import Model, time_laws
-from .routing import exit_chance, series
+from .routing import Matrix, exit_chance, series
 
 
 def is_saturated(model: Model) -> bool:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._laws.base import KEY
-from .._laws.from_scipy import ShiftedSample
-from .._laws.times import TimeLaw
 from .features import is_priced
+from .keys import plain
+from .laws.base import KEY
+from .laws.from_scipy import ShiftedSample
+from .laws.times import TimeLaw
 from .model import LABEL_KEYS, Model, probe_prices
-from .values import plain
 
 TIME_KEYS = ("service_times", "interarrival_times")
 

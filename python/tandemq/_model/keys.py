@@ -1,19 +1,21 @@
-"""What is known of a key of `Model`. The table itself is that class's list of fields."""
+"""What is known of a key of `Model`, and how its value is read and written."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, TypeAlias
 
 from .._base import checks
+from .._base.errors import ModelError
+from .alternatives import SATURATED
+from .laws import Law, make_law
+from .laws.times import TimeLaw, make_time_law
+from .regimes import Regimes
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
 REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "<required>"})()
-
-_readers: dict[str, Check] = {}
 
 
 @dataclass(frozen=True)
@@ -56,18 +58,12 @@ class Key:
     def read(self, name: str, given: Any) -> Any:
         """A user's value, as the model holds it."""
         check = self.check or self._choose
-        if name in _readers:
-            check = partial(_read_and_check, _readers[name], check)
         if self.per_station and (not self.one_for_all or is_list(given)):
             return checks.listed(name, given, check)
         return check(name, given)
 
     def _choose(self, name: str, given: Any) -> str:
         return checks.choice(name, given, self.choices)
-
-
-def _read_and_check(reader: Check, check: Check, name: str, given: Any) -> Any:
-    return check(name, reader(name, given))
 
 
 def is_list(given: object) -> bool:
@@ -80,10 +76,109 @@ def key(check: Check | None = None, **traits: Any) -> Any:
     return field(metadata={"key": Key(check, **traits)})
 
 
-def register_reader(name: str, reader: Check) -> None:
-    """Pass each value of this key through `reader`, which replaces a reference to data.
+MAX_NOTES, MAX_NOTE = 100, 2000  # the second in characters
 
-    It takes the value's name and the value, which is one station's if the key has one a station.
-    The model knows nothing of files or fits. The package's `__init__` joins the two with this.
+
+@dataclass(frozen=True, slots=True)
+class PriceInterval:
+    """Any price from `low` to `high`, ends included. A `Model` takes it as its `prices`.
+
+    Args:
+        low: The lowest price that may be quoted, which is at least 0.
+        high: The highest.
     """
-    _readers[name] = reader
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", checks.non_negative("prices.low", self.low))
+        object.__setattr__(self, "high", checks.non_negative("prices.high", self.high))
+        if self.low > self.high:
+            raise ModelError(f"prices.low, {self.low:g}, is above prices.high, {self.high:g}")
+
+
+def read_prices(name: str, given: object) -> tuple[float, ...] | PriceInterval:
+    if isinstance(given, PriceInterval):
+        return given
+    if isinstance(given, Mapping):
+        checks.keys(name, given, ("low", "high"))
+        return PriceInterval(given["low"], given["high"])
+    return checks.listed(name, given, checks.non_negative)
+
+
+def read_arrival_rate(name: str, given: object) -> float | str:
+    if not isinstance(given, str):
+        return checks.positive(name, given)
+    if given != SATURATED:
+        hint = checks.suggestion(given, [SATURATED])
+        raise ModelError(
+            f"{name} must be a number or {SATURATED!r}, not {checks.show(given)}.{hint}"
+        )
+    return SATURATED
+
+
+def read_notes(name: str, given: object) -> tuple[str, ...] | None:
+    if isinstance(given, list | tuple) and not given:
+        return None
+    notes = checks.listed(name, [given] if isinstance(given, str) else given, _read_note)
+    if len(notes) > MAX_NOTES:
+        raise ModelError(f"{name} has more than the limit of {MAX_NOTES} entries")
+    return notes
+
+
+def _read_note(name: str, given: object) -> str:
+    if not isinstance(given, str) or len(given) > MAX_NOTE:
+        raise ModelError(
+            f"{name} must be text of at most {MAX_NOTE:,} characters, not {checks.show(given)}"
+        )
+    return "".join(c if c.isprintable() else " " for c in given).strip()
+
+
+def read_law(_: str, given: object) -> Law:
+    return make_law(given)
+
+
+def plain(value: object) -> Any:
+    """A key's value as a model file would hold it."""
+    if isinstance(value, PriceInterval):
+        return {"low": value.low, "high": value.high}
+    if isinstance(value, Law | TimeLaw | Regimes):
+        return value.source()
+    if isinstance(value, tuple):
+        return [item if isinstance(item, float | int) else plain(item) for item in value]
+    return value
+
+
+def brief(value: object) -> str:
+    """Like repr, without needless ".0" and without the middle of a long list."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {brief(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        if len(value) > 20:
+            return f"{brief(value[:3])[:-1]}, ..., {brief(value[-1])}]"
+        return f"[{', '.join(map(brief, value))}]"
+    return repr(value).removesuffix(".0")
+
+
+def read_demand(name: str, given: Any) -> Law:
+    """Return the distribution of the reservation price, which is fitted if data is given."""
+    is_plain = isinstance(given, Law) or (
+        isinstance(given, Mapping)
+        and "data" not in given
+        and str(given.get("distribution")) != "isotonic"
+    )
+    if not is_plain:
+        from .._data.demand.fit import fit_if_data
+
+        given = fit_if_data(given)
+    return read_law(name, given)
+
+
+def read_time(name: str, given: Any) -> TimeLaw:
+    """Return the distribution of a time, whose observed values may be in a file or a frame."""
+    if isinstance(given, Mapping) and not isinstance(given.get("data", ()), list | tuple):
+        from .._data.observed_times import read_if_data
+
+        given = read_if_data(name, given)
+    return make_time_law(name, given)

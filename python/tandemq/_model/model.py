@@ -14,16 +14,26 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
-from .._laws import Law
-from .._laws.base import Floats
-from .._laws.functions import Function
-from .._laws.times import TimeLaw, make_time_law
 from . import alternatives
 from .alternatives import Derived, is_given
-from .graphs import Matrix
-from .keys import REQUIRED, Key, key
+from .keys import (
+    REQUIRED,
+    Key,
+    brief,
+    key,
+    plain,
+    read_arrival_rate,
+    read_demand,
+    read_notes,
+    read_prices,
+    read_time,
+)
+from .keys import PriceInterval as PriceInterval
+from .laws import Law
+from .laws.base import Floats, Function
+from .laws.times import TimeLaw
 from .regimes import Regimes, read_regimes
-from .routing import fit_routing, read_routing, refuse_deadlock
+from .routing import Matrix, fit_routing, read_routing, refuse_deadlock
 from .stations import (
     check_saturated,
     read_name,
@@ -31,8 +41,6 @@ from .stations import (
     require_repairs,
     spread_times,
 )
-from .values import PriceInterval as PriceInterval
-from .values import brief, plain, read_arrival_rate, read_law, read_notes, read_prices
 
 _PROBES_ON_AN_INTERVAL = 257
 
@@ -93,7 +101,7 @@ class Model(Tabular):
     service_rates: tuple[float, ...] = key(checks.positive, per_station=True)
     buffers: tuple[int, ...] = key(checks.count, per_station=True)
     prices: tuple[float, ...] | PriceInterval = key(read_prices, has_parts=True)
-    reservation_price: Law = key(read_law, has_parts=True)
+    reservation_price: Law = key(read_demand, has_parts=True)
     servers: tuple[int, ...] = key(
         checks.positive_count, default=1, per_station=True, always_written=True
     )
@@ -109,12 +117,12 @@ class Model(Tabular):
     drop_costs: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     names: tuple[str, ...] | None = key(read_name, default=None, per_station=True)
     service_times: tuple[TimeLaw, ...] | None = key(
-        make_time_law, default=None, per_station=True, one_for_all=True, has_parts=True
+        read_time, default=None, per_station=True, one_for_all=True, has_parts=True
     )
     failure_rates: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     repair_rates: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     routing: Matrix | None = key(read_routing, default=None, has_parts=True)
-    interarrival_times: TimeLaw | None = key(make_time_law, default=None, has_parts=True)
+    interarrival_times: TimeLaw | None = key(read_time, default=None, has_parts=True)
     arrival_regimes: Regimes | None = key(read_regimes, default=None, has_parts=True)
     time_unit: str | None = key(read_name, default=None, is_label=True)
     currency: str | None = key(read_name, default=None, is_label=True)

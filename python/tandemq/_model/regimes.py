@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import ModelError
-from .graphs import Matrix, first_trapped, first_unreached, read_matrix, require_square
+from .routing import Matrix, first_trapped, first_unreached, read_matrix, require_square
 
 MAX_REGIMES = 256
 

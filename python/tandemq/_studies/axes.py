@@ -1,15 +1,229 @@
-"""The sweep table: which keys vary, and over which values."""
+"""The sweep table: which keys or parts of keys vary, and over which values."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._data.demand.fit import fit_if_data
+from .._model.alternatives import GROUPS
+from .._model.identity import TIME_KEYS
+from .._model.keys import is_list, plain
+from .._model.laws import make_law
+from .._model.laws.base import KEY as LAW
+from .._model.laws.times import make_time_law
 from .._model.model import KEYS, STATION_KEYS
-from .targets import Target, is_station, most_parts, read_target
+from .._model.routing import find_station, matrix_from_names, plain_spelling, read_routing, series
+
+# For each key that can stand in for a plain rate, that rate's key.
+RATE_KEYS = {name: group[0] for group in GROUPS for name in group[1:]}
+
+_NO_PARTS: dict[str, Any] = {}
+_SPREADS = {"cv": "std", "std": "cv"}
+
+
+class PartSetter:
+    """Sets parts in the keys of a study's cases, and never changes a value that cases share.
+
+    Asked twice for the same law of a time, it gives the same object. So a study can tell which
+    laws it has made already, and need not read or fit them again.
+    """
+
+    def __init__(self) -> None:
+        self._exponentials: dict[float, dict[str, Any]] = {}
+        # Each entry keeps the objects whose ids are in its key alive.
+        self._tables: dict[tuple[int, object, int], tuple[dict[str, Any], object, object]] = {}
+
+    def set(self, keys: dict[str, Any], target: Target, value: object) -> None:
+        keys[target.key] = self._with_part(self._whole(keys, target), target, 0, value)
+
+    def _whole(self, keys: dict[str, Any], target: Target) -> Any:
+        """The key's value so far, as lists and tables, down to the laws of times."""
+        key = target.key
+        whole = keys.get(key)
+        if key in TIME_KEYS:
+            if whole is None:
+                whole = self._from_rates(keys, key)
+            is_shared = KEYS[key].one_for_all and not is_list(whole)
+            return [whole] * _stations(keys) if is_shared else whole
+        if key == "routing":
+            if isinstance(whole, Mapping):
+                names = KEYS["names"].read("names", keys["names"]) if "names" in keys else None
+                return matrix_from_names(read_routing(key, whole), names)
+            return series(_stations(keys)) if whole is None else whole
+        if KEYS[key].per_station:
+            if whole is not None:
+                return whole
+            if key == "service_rates" and keys.get("service_times") is not None:
+                raise ModelError(
+                    "the model has service_times: sweep a part of that, such as a mean"
+                )
+            if KEYS[key].required or KEYS[key].default is None:
+                raise ModelError(f"the model is missing {key}")
+            return KEYS[key].default_for(_stations(keys))
+        if whole is None or isinstance(whole, Mapping):
+            return whole or {}  # a table can be made of its swept parts alone
+        return plain(make_law(fit_if_data(whole)) if key == LAW else whole)
+
+    def _from_rates(self, keys: dict[str, Any], key: str) -> Any:
+        """The exponential laws that the model's plain rates mean, which then give way to them."""
+        name = RATE_KEYS[key]
+        if keys.get(name) is None:
+            return _NO_PARTS
+        given, keys[name] = keys[name], None
+        if KEYS[key].per_station:
+            return list(checks.listed(name, given, self._exponential))
+        return self._exponential(name, given)
+
+    def _exponential(self, name: str, given: object) -> dict[str, Any]:
+        rate = checks.positive(name, given)
+        return self._exponentials.setdefault(
+            rate, {"distribution": "exponential", "mean": 1 / rate}
+        )
+
+    def _with_part(self, whole: Any, target: Target, depth: int, value: object) -> Any:
+        """A copy of `whole`, which the first `depth` steps of the target's path lead to."""
+        if depth == len(target.path):
+            return value
+        step, key = target.path[depth], target.key
+        if isinstance(step, int) or (step == ALL and depth == 0 and KEYS[key].per_station):
+            entries = _entries(key, whole)
+            if isinstance(step, int) and step >= len(entries):
+                place = f"regime {step}" if key == "arrival_regimes" else f"station {step + 1}"
+                raise ModelError(f"there is no {place}: {key} lists {len(entries)}")
+            for i in [step] if isinstance(step, int) else range(len(entries)):
+                entries[i] = self._with_part(entries[i], target, depth + 1, value)
+            return entries
+        if key in TIME_KEYS:
+            identity = (id(whole), step, id(value))
+            if identity not in self._tables:
+                self._tables[identity] = _time_with(whole, target, step, value), whole, value
+            return self._tables[identity][0]
+        table = _table(whole, target)
+        return {**table, step: self._with_part(table.get(step), target, depth + 1, value)}
+
+
+def _time_with(law: Any, target: Target, parameter: str, value: object) -> dict[str, Any]:
+    """The table of a time's law, with one parameter set."""
+    given = law if isinstance(law, Mapping) else make_time_law(target.key, law).source()
+    table = dict(_table(given, target))
+    if parameter in _SPREADS:
+        table.pop(_SPREADS[parameter], None)
+        if table.get("distribution") == "exponential" and "mean" in table:
+            del table["distribution"]  # its spread is fixed, so only its mean can stay
+    return table | {parameter: value}
+
+
+def _table(whole: object, target: Target) -> Mapping[str, Any]:
+    if not isinstance(whole, Mapping):
+        raise ModelError(f"{target} can be swept only if {target.key} is a table")
+    return whole
+
+
+def _stations(keys: Mapping[str, Any]) -> int:
+    for name in ("service_rates", "buffers"):
+        if keys.get(name) is not None:
+            return len(_entries(name, keys[name]))
+    raise ModelError("the model is missing buffers")
+
+
+def _entries(key: str, values: object) -> list[Any]:
+    if type(values) in (list, tuple):
+        return list(values)  # type: ignore[call-overload,no-any-return]
+    return list(checks.listed(key, values, lambda _, value: value))
+
+
+ALL = "all"
+
+# The most parts that can follow a key, where that is more than one.
+_DEEP_KEYS = {"service_times": 2, "routing": 2, "arrival_regimes": 3}
+
+
+class Target(NamedTuple):
+    """A model key, or one part of it.
+
+    Attributes:
+        key: The model's key.
+        path: The way to the part. Each step is a list's index from 0, ALL, or a table's key.
+        name: The target as the table of results names it.
+    """
+
+    key: str
+    path: tuple[int | str, ...]
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def most_parts(key: str) -> int:
+    if key not in KEYS:
+        return 0
+    return _DEEP_KEYS.get(key, int(KEYS[key].per_station or KEYS[key].has_parts))
+
+
+def read_target(name: str, names: Sequence[str]) -> Target:
+    """The target of a key such as buffers.1. `names` are those of the stations, if any."""
+    key, *parts = name.split(".")
+    if "[" in name:
+        raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
+    checks.keys("sweep", {key: None}, (), (*KEYS, "together"))
+    if not parts:
+        return Target(key, (), key)
+    no_such_part = ModelError(f"sweep.{name}: {key} has no part {'.'.join(parts)!r}")
+    if len(parts) > most_parts(key):
+        raise no_such_part
+    path: list[int | str]
+    if KEYS[key].one_for_all and len(parts) == 1 and not is_station(parts[0], names):
+        path = [ALL, *parts]
+    elif KEYS[key].per_station:
+        path = [ALL if parts[0] == ALL else _station(name, parts[0], names), *parts[1:]]
+    elif key == "routing":
+        path = [_station(name, part, names) for part in parts]
+    elif all(map(_is_number, parts[1:])):  # a regime has the number from 0 that price lists show
+        path = [parts[0], *map(int, parts[1:])]
+    else:
+        raise no_such_part
+    if "" in path:
+        raise no_such_part
+    return Target(
+        key,
+        tuple(path),
+        ".".join([key, *(p.lstrip("0") or "0" if _is_number(p) else p for p in parts)]),
+    )
+
+
+def is_station(part: str, names: Sequence[str]) -> bool:
+    return part == ALL or _is_number(part) or _is_name(part, names)
+
+
+def _station(name: str, part: str, names: Sequence[str]) -> int:
+    """The index of the station that a part of the key `name` gives, by its number or its name."""
+    is_number = _is_number(part) and int(part) > 0
+    if names and (_is_name(part, names) or not is_number):
+        index = find_station(f"sweep.{name}", part, names)
+        if is_number and index + 1 != int(part) <= len(names):
+            raise ModelError(
+                f"sweep.{name}: {part} is the number of one station and the name of another"
+            )
+        return index
+    if not is_number:
+        key = name.partition(".")[0]
+        others = ", or all" if KEYS[key].per_station else ""
+        raise ModelError(f"sweep.{name}: after {key} comes a station's number from 1{others}")
+    return int(part) - 1
+
+
+def _is_number(part: str) -> bool:
+    return part.isdecimal() and len(part) < 10
+
+
+def _is_name(part: str, names: Sequence[str]) -> bool:
+    return plain_spelling(part) in map(plain_spelling, names)
+
 
 MAX_CASES = 1_000_000
 

@@ -16,7 +16,7 @@ from .._base.resources import (
     own_memory,
     slurm_memory_left,
 )
-from .._model.memory import SMALL_BYTES
+from .._model.states import SMALL_BYTES
 
 # What the process that runs a study holds for each case, in bytes, as measured on CPython 3.11.
 MODEL_BYTES = 800

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._formats.stale import retry_if_stale
+from .._base.writing import retry_if_stale
 from .engines import import_extra
 
 T = TypeVar("T")

@@ -6,9 +6,10 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from .._base import checks, slurm
+from .._base import checks
+from .._base import resources as slurm
 from .._base.errors import ModelError
-from .._formats.stale import retry_if_stale
+from .._base.writing import retry_if_stale
 
 FORMAT_VERSION = 1
 

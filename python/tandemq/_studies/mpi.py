@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from .._base import slurm
+from .._base import resources as slurm
 from .._base.errors import ModelError
 from .._base.resources import available_cores
 from .engines import MPI_SIZES, first_count, import_extra

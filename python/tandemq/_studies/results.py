@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.errors import ModelError
+from .._base.files import PathLike, check_version, file_name, reading
 from .._base.tabular import Tabular
-from .._formats import table_files
-from .._formats.stale import retry_if_stale
-from .._formats.text import PathLike, check_version, file_name, reading
-from .._formats.writing import Written, atomic_write, csv_cells, write_csv_blocks
+from .._base.writing import Written, atomic_write, csv_cells, retry_if_stale, write_csv_blocks
+from .._data.tables import table_files
 from .store import Outcome, Store
 from .study import Cell
 from .work import MAIN_COLUMNS, POLICIES, RULES, main_cells

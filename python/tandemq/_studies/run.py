@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._formats.text import PathLike, file_name
-from .._formats.writing import check_writable
+from .._base.files import PathLike, file_name
+from .._base.writing import check_writable
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
-from .._solving.engine import (
+from .._pricing.exact.engine import (
     DEFAULT_TOL,
     METHODS,
     check_threads,
@@ -31,12 +31,11 @@ from .budget import (
     require_room,
 )
 from .dispatch import Dispatcher
-from .files import load_study
 from .plan import Case, Plan
 from .progress import StudyProgress
 from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
 from .store import Store
-from .study import Study, distinct_menus, units_of
+from .study import Study, distinct_menus, load_study, units_of
 from .work import Options, Work
 
 if TYPE_CHECKING:

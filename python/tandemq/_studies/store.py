@@ -17,9 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .._formats.stale import is_stale, retry_if_stale
-from .._formats.text import check_version, reading
-from .._formats.writing import atomic_write
+from .._base.files import check_version, reading
+from .._base.writing import atomic_write, is_stale, retry_if_stale
 
 FORMAT_VERSION = 1
 

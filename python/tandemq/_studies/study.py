@@ -5,23 +5,23 @@ from __future__ import annotations
 import itertools
 import json
 import math
+import os
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._laws import Law
-from .._laws.times import TimeLaw
+from .._base.files import PathLike, reading
+from .._data.models import as_meant, read_model_keys
 from .._model.features import routes
 from .._model.identity import TIME_KEYS
-from .._model.keys import is_list
+from .._model.keys import is_list, plain
+from .._model.laws import Law
+from .._model.laws.times import TimeLaw
 from .._model.model import KEYS, Model, PriceInterval, given_keys
 from .._model.regimes import Regimes
-from .._model.values import plain
-from .axes import Axis, read_axes
+from .axes import ALL, RATE_KEYS, Axis, PartSetter, Target, read_axes
 from .budget import MODEL_BYTES, PLAN_BYTES, require_room
-from .parts import RATE_KEYS, PartSetter
-from .targets import ALL, Target
 
 Cell: TypeAlias = float | int | str | None
 
@@ -225,3 +225,29 @@ def _as_given(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_given(item) for item in value]
     return float(value) if isinstance(value, int) else value
+
+
+def load_study(path: PathLike) -> Study:
+    """Read a study from a TOML or JSON file, and check each of its cases.
+
+    Raises:
+        ModelError: The file cannot be read or is not a valid study.
+    """
+    with reading(path):
+        keys = read_model_keys(path)
+        if "sweep" not in keys:
+            near = [key for key in keys if checks.suggestion(key, ["sweep"])]
+            hint = f" (it has {checks.show(near[0])})" if near else ""
+            raise ModelError(f"it has no sweep table{hint}, so it is not a study")
+        table = keys.pop("sweep")
+        return Study(keys, _as_meant("", table, os.path.dirname(path)))
+
+
+def _as_meant(name: str, value: Any, folder: str) -> Any:
+    """Give each swept value the reading that it would have in a model file."""
+    if isinstance(value, list):
+        return [_as_meant(name, item, folder) for item in value]
+    if isinstance(value, dict):
+        prefix = "" if name in ("", "together") else f"{name}."
+        return {key: _as_meant(prefix + key, item, folder) for key, item in value.items()}
+    return as_meant(name, value, folder)

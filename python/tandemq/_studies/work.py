@@ -7,16 +7,16 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from .._analysis.compare import FIELDS, Comparison, dynamic_policy, run_comparison
 from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import resource_quota
-from .._formats.writing import csv_cells
+from .._base.writing import csv_cells
 from .._model.coverage import silences_inner_calls
 from .._model.features import describe_fits, has_phases
 from .._model.model import Model, is_charged
-from .._prices.shortcuts import has_costs
-from .._solving.engine import requesting_instruction_set
-from .._solving.evaluate import evaluate
+from .._model.prices.shortcuts import has_costs
+from .._pricing.compare import FIELDS, Comparison, dynamic_policy, run_comparison
+from .._pricing.exact.engine import requesting_instruction_set
+from .._pricing.exact.evaluate import evaluate
 from .._version import __version__
 from .store import Outcome, make_outcome
 

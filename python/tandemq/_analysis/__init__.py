@@ -1,1 +1,0 @@
-"""What dynamic pricing earns over simpler rules, and the paper's theorem."""

@@ -1,0 +1,1 @@
+"""Reading what people give us: models, price lists, times, demand and logs."""

@@ -1,0 +1,312 @@
+"""Observations from a CSV file, a workbook or a DataFrame."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.checks import flag, show
+from ..._base.errors import ModelError
+from ..._model.laws.base import Floats
+from ..tables.headers import is_money, listed_headings
+from ..tables.numbers import decimal_mark, read_amount, standard_currency
+from ..tables.sheets import Sheet
+from ..tables.split_numbers import refuse_split_numbers
+from ..tables.tables import Table
+from ..tables.totals import refuse_totals
+from ..tables.words import is_failed_formula, read_answer
+from .answers import Answers, skipped_answers
+from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
+from .count_columns import COUNTING_UNIT, find_count, why_single_customers
+from .legends import refuse_other_codes, refuse_shares_by_title
+from .observations import Observations, first_bad_price, tally
+
+# The units with which "Quotes" or "Accepted" is not a plain number of quotes.
+_NOT_COUNTING = re.compile(
+    r"(?:in )?(?:k|'?000'?s?|thousands?|millions?|x ?1[,.]?000|per 1[,.]?000|"
+    r"kg|t|tons?|tonnes?|lbs?|teu|pallets?|m[23²³]|lit(?:re|er)s?|h|hrs|hours?|days?|[km]wh)"
+)
+
+
+class Options(NamedTuple):
+    """What the user has said about how to read a table."""
+
+    meanings: Meanings
+    mark: str
+    all_rows: bool
+    answers: Answers
+
+    @classmethod
+    def checked(
+        cls,
+        columns: object,
+        ignore: object,
+        decimal: object,
+        all_rows: object,
+        answers: object = None,
+        skip_pending: object = False,
+    ) -> Options:
+        keeps_all = flag("all_rows", all_rows)
+        words = Answers.checked(answers, skip_pending)
+        meanings = Meanings(columns, listed_headings("ignore", ignore), own_words=words.are_given)
+        return cls(meanings, decimal_mark(decimal), keeps_all, words)
+
+
+def from_sheet(sheet: Sheet, options: Options) -> Observations:
+    table = Table(sheet, options.meanings.find(sheet), options.mark)
+    refuse_other_codes(table)
+    _classify_columns(table, options.meanings)
+    if "quotes" in table and "accepted" in table and "accepted" not in options.meanings.named:
+        refuse_shares_by_title(table)
+    main = "price" if "price" in table else "reservation_price"
+    ignored = sheet.find_all(options.meanings.ignore)
+    for name in (main, "quotes", "count", "refused"):
+        if name in table:
+            refuse_split_numbers(table, name, ignored)
+    _refuse_mixed_currencies(table)
+
+    is_tally = "quotes" in table or "refused" in table
+    accepted: Any = None
+    skipped: tuple[tuple[str, int], ...] = ()
+    if is_tally:
+        counts, accepted = _tallied_quotes(table)
+    else:
+        counts = _weights(table) if "count" in table else np.ones(len(table))
+        if "accepted" in table:
+            answers, pending = options.answers.read(table, _advice_on_tallies(table))
+            if pending.all():
+                raise ModelError("no answer is yes or no. Say which are, as in --answer Won=yes.")
+            if pending.any():
+                skipped = skipped_answers(table, pending & ~_are_empty(table, main), counts)
+                counts = counts * ~pending
+                table.pass_over(main, pending)
+            accepted = counts * answers
+    prices = table.numbers(main)
+    if fault := first_bad_price(prices):
+        raise sheet.error(fault[0], f"{main} {fault[1]}")
+    if not options.all_rows:
+        summed = [counts] if is_tally or "count" in table else []
+        if "accepted" in table and "count" not in table:
+            summed.append(accepted)
+        strict = is_tally or accepted is None
+        refuse_totals(sheet, prices, table.positions[main], summed, strict=strict)
+    if not counts.any():
+        raise ModelError(f"{'count' if 'count' in table else 'quotes'} is 0 in every row")
+    used = sorted(table.positions, key=table.positions.__getitem__)
+    return replace(
+        tally(prices, counts, accepted),
+        columns=tuple((name, table.heading(name).text) for name in used),
+        unused_columns=_unused_columns(table),
+        skipped=skipped,
+    )
+
+
+def _are_empty(table: Table, price: str) -> NDArray[np.bool_]:
+    """The rows with neither a price nor an answer, such as one of units."""
+    prices, answers = table.cells(price), table.cells("accepted")
+    unpriced = np.array([read_amount(text) is None for text in prices.texts])[prices.codes]
+    return np.asarray(unpriced & np.array([not text for text in answers.texts])[answers.codes])
+
+
+def _classify_columns(table: Table, meanings: Meanings) -> None:
+    """Decide by their cells what the columns mean, where their headings could not."""
+    guessed = [name for name in table.positions if name not in meanings.named]
+    for name in ("count", "quotes", "refused"):
+        if name in guessed and _cannot_count(table, name):
+            table.drop(name)
+    if "count" in table and "quotes" in table:
+        options = " or ".join(ignoring(table.heading(name)) for name in ("count", "quotes"))
+        raise table.sheet.header_error(
+            f"count and quotes both say how many a row stands for. Add {options}. {IN_PYTHON}"
+        )
+    if "accepted" in table and table.has_percent_signs("accepted"):
+        table.rename("accepted", SHARE)
+    if SHARE in table:
+        _classify_share(table)
+    if "refused" in table:
+        _classify_refused(table, "refused" in guessed)
+    if not ("quotes" in table or "refused" in table or "count" in meanings.named):
+        find_count(table, table.sheet.find_all(meanings.ignore))
+    for name in ("count", "quotes", "accepted"):
+        is_guessed = name in table and name not in meanings.named
+        if is_guessed and (reason := _why_not_a_count(table, name)):
+            heading = table.heading(name)
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} may not count customers, as {reason}. "
+                f"If it does, add {advice({name: heading.text})}. "
+                f"If not, add {ignoring(heading)}. {IN_PYTHON}"
+            )
+    if "percent" in table or "fraction" in table:
+        if "count" in table:
+            table.rename("count", "quotes")
+        if "quotes" not in table:
+            raise table.sheet.header_error(
+                "the shares accepted need the number of quotes made at each price. Add a column "
+                f"named quotes, or name yours with {advice({'quotes': 'HEADER'})}. {IN_PYTHON}"
+            )
+
+
+def _cannot_count(table: Table, name: str) -> bool:
+    """Whether a column is plainly about something else, as a frequency of "weekly" is."""
+    if name == "refused" and is_money(table.heading(name)):
+        return True
+    texts = table.cells(name).texts
+    if name == "refused":
+        # Tallies need their refusals, so beside them a column with no numbers is a fault to name.
+        return not table.has_numbers(name) and not _holds_tallies(table)
+    is_needed = "quotes" not in table or name == "quotes"
+    is_headed_count = table.heading(name).name in ("count", "counts")
+    if is_needed and (is_headed_count or any(map(is_failed_formula, texts))):
+        return False
+    return any(texts) and not table.has_numbers(name) and not any(t[:1].isdigit() for t in texts)
+
+
+def _holds_tallies(table: Table) -> bool:
+    """Whether most rows give a number accepted that cannot be a yes or a no."""
+    if "accepted" not in table:
+        return False
+    cells = table.cells("accepted")
+    is_tally = [bool(read_amount(text)) and read_answer(text) is None for text in cells.texts]
+    return bool(np.array(is_tally)[cells.codes].mean() > 0.5)
+
+
+def _classify_share(table: Table) -> None:
+    heading = table.heading(SHARE)
+    if table.has_percent_signs(SHARE):
+        table.rename(SHARE, "percent")
+    elif "quotes" not in table and _holds_answers(table, SHARE):
+        table.rename(SHARE, "accepted")
+    else:
+        likely = "percent" if says_percent(heading) else "fraction"
+        table.rename(SHARE, likely)
+        if says_percent(heading) != (table.shares(likely).max() > 1):
+            options = (advice({name: heading.text}) for name in ("percent", "fraction"))
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} could hold percentages, or fractions of 1. "
+                f"Add {' or '.join(options)}. {IN_PYTHON}"
+            )
+
+
+def _classify_refused(table: Table, guessed: bool) -> None:
+    """Keep a column of refusals only if the rows are tallies, and not single quotes."""
+    if "accepted" not in table or not table.has_numbers("accepted"):
+        table.drop("refused")
+    elif guessed and _holds_answers(table, "accepted"):
+        if not _holds_answers(table, "refused", or_blank=True):
+            heading = table.heading("refused")
+            raise table.sheet.header_error(
+                f"the column {show(heading.text)} may count refused quotes. If it does, add "
+                f"{advice({'refused': heading.text})}. If each row is one quote, add "
+                f"{ignoring(heading)}. {IN_PYTHON}"
+            )
+        table.drop("refused")
+    elif "count" in table:
+        table.drop("count")
+
+
+def _holds_answers(table: Table, name: str, *, or_blank: bool = False) -> bool:
+    texts = (text for text in table.cells(name).texts if text or not or_blank)
+    return None not in map(read_answer, texts)
+
+
+def _why_not_a_count(table: Table, name: str) -> str:
+    """Why a column that is headed like a count may be something else, or "" if it is one."""
+    heading = table.heading(name)
+    if name == "accepted" and "quotes" not in table and "refused" not in table:
+        return ""
+    if (
+        is_money(heading)
+        or says_share(heading)
+        or _NOT_COUNTING.fullmatch(heading.unit)
+        or (name == "count" and not COUNTING_UNIT.fullmatch(heading.unit))
+    ):
+        return f"its unit is {show(heading.unit)}"
+    if table.has_percent_signs(name):
+        return "it holds percentages"
+    if name == "count" and not table.has_numbers(name):
+        return "it holds no numbers"
+    if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
+        return "it holds money"
+    return why_single_customers(table) if name == "count" else ""
+
+
+def _weights(table: Table) -> NDArray[Any]:
+    other = f"If it does not count customers, add {ignoring(table.heading('count'))}. {IN_PYTHON}"
+    return table.counts("count", advice=other)
+
+
+def _advice_on_tallies(table: Table) -> str:
+    made = table.heading("count").text if "count" in table else "HEADER"
+    return (
+        f"If the rows are tallies, name the column of quotes made with {advice({'quotes': made})}, "
+        f"or that of quotes refused with {advice({'refused': 'HEADER'})}. {IN_PYTHON}"
+    )
+
+
+def _tallied_quotes(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The numbers of quotes made and accepted in each row."""
+    if "refused" in table:
+        accepted = table.counts("accepted")
+        return accepted + table.counts("refused"), accepted
+    quotes = table.counts("quotes")
+    for name, scale in ("percent", 100), ("fraction", 1):
+        if name in table:
+            shares = _shares(table, name, scale)
+            return quotes, _nearly_whole(quotes * shares / scale)
+    heading, made = table.heading("accepted"), table.heading("quotes")
+    if not table.has_numbers("accepted") and _holds_answers(table, "accepted"):
+        raise table.sheet.header_error(
+            f"{show(heading.text)} holds yes and no, and not the number accepted. If each row "
+            f"stands for several quotes, add {advice({'count': made.text})}. If for one, add "
+            f"{ignoring(made)}. {IN_PYTHON}"
+        )
+    as_shares = (
+        f"If {show(heading.text)} holds shares, add {advice({'percent': heading.text})} or "
+        f"{advice({'fraction': heading.text})}. {IN_PYTHON}"
+    )
+    accepted = table.counts("accepted", advice=as_shares)
+    if (excess := accepted > quotes).any():
+        row = int(excess.argmax())
+        cause = f"{accepted[row]} were accepted of only {quotes[row]} quotes. {as_shares}"
+        raise table.sheet.error(row, cause)
+    return quotes, accepted
+
+
+def _shares(table: Table, name: str, scale: int) -> Floats:
+    if name == "fraction" and table.has_percent_signs(name):
+        raise table.sheet.header_error(f"{show(table.heading(name).text)} holds percentages")
+    shares = table.shares(name)
+    if (bad := (shares < 0) | (shares > scale)).any():
+        row = int(bad.argmax())
+        raise table.sheet.error(row, f"{name} must be from 0 to {scale}, not {shares[row]:g}")
+    return shares
+
+
+def _nearly_whole(numbers: Floats) -> Floats:
+    """Undo float64's rounding, by which 0.07 of 100 quotes is not quite 7."""
+    nearest = np.round(numbers)
+    return np.where(np.isclose(numbers, nearest, 1e-12, 0), nearest, numbers)
+
+
+def _refuse_mixed_currencies(table: Table) -> None:
+    if "currency" in table:
+        cells = table.cells("currency")
+        first = next(filter(None, cells.texts), "")
+        for code, text in enumerate(cells.texts):
+            if text and standard_currency(text).upper() != standard_currency(first).upper():
+                cause = f"currency is {show(text)}, but {show(first)} above. Use only one."
+                raise table.sheet.error(cells.first_row(code), cause)
+
+
+def _unused_columns(table: Table) -> tuple[str, ...]:
+    """Their names without units, but the whole heading if a column in use has the same name."""
+    in_use = {table.heading(name).name for name in table.positions}
+    return tuple(
+        heading.text if heading.name in in_use or not heading.name else heading.name
+        for position, heading in enumerate(table.sheet.headings)
+        if heading.text and position not in table.positions.values()
+    )

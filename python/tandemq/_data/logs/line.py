@@ -1,0 +1,284 @@
+"""The keys of a model that a log gives, each with a comment on where it comes from."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.digits import count_of, show_figure, show_share
+from ..._base.errors import ModelError
+from ..._base.progress import report_stage
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.routing import series
+from ..demand.fit import parameters
+from .draft import GUESS, Entry
+from .journeys import Journeys, find_routes
+from .laws import choose_law, rounded
+from .phases import MOST_STATES, count_states, limit_phases
+from .quotes import Quotes, choose_menu
+from .sizes import find_sizes
+
+_INSTANT = 1e-3  # of the mean time between arrivals, for a service that takes no time in the log
+_LEAST_GAPS = 50  # between arrivals, to tell their law from the exponential
+_LEAST_ROOM = 0.02  # of the time: with less, the rate of those who would have come is a guess
+_FEW_VISITS = 30
+_ROOMY_FIRST, _ROOMY = 20, 10  # places at least, where a priced line's log shows no limit
+_MISMATCH = 0.15  # between the rates of accepted quotes and of jobs
+_BLOCKS, _BURSTY = 50, 3.0  # stretches of the log, and the ratio of variances that is worth a note
+
+
+class Line:
+    """Gathers `entries`. It adds what it assumes to `notes`, and what looks wrong to `cautions`."""
+
+    def __init__(
+        self, journeys: Journeys, resolution: float, notes: list[str], cautions: list[str]
+    ) -> None:
+        self.entries: dict[str, Entry] = {}
+        self.notes, self.cautions = notes, cautions
+        self._journeys, self._resolution = journeys, resolution
+        self._names = journeys.names
+        arrivals = journeys.ready[journeys.enters]
+        self._order = arrivals.argsort(kind="stable")
+        self._gaps = np.diff(arrivals[self._order])
+        if not self._gaps.sum() > 0:
+            raise ModelError("the log has too few arrivals to show their rate")
+        self.job_rate = self._gaps.size / float(self._gaps.sum())
+        report_stage("finding the routes")
+        self._routes = find_routes(journeys, notes)
+        self._blocks = not (np.tril(self._routes, -1).any() or np.triu(self._routes, 2).any())
+        report_stage("counting the servers")
+        self.sizes = find_sizes(journeys, self._blocks)
+        self._add("names", self._names)
+        self._add_arrivals()
+        self._add_services()
+        self._add_sizes()
+        self._add_routes()
+
+    def model(self, **labels: Any) -> Model:
+        return Model(**{key: entry.value for key, entry in self.entries.items()}, **labels)
+
+    def give(self, key: str, values: object, comment: str = "As given.") -> None:
+        """Take the user's own values for a key, with one a station, or one for all."""
+        names = self._names[self._journeys.has_doorway :]
+        check = checks.non_negative if key == "holding_costs" else checks.count
+        listed = checks.listed(key, values if np.ndim(values) else [values], check)  # type: ignore[arg-type]
+        if len(listed) not in (1, len(names)):
+            raise ModelError(
+                f"{key} must have one entry, or one for each of the stations {checks.show(names)}, "
+                f"but has {len(listed)}"
+            )
+        first = [int(key == "servers")] * self._journeys.has_doorway
+        self._add(key, first + list(listed * (len(names) // len(listed))), comment)
+
+    def add_demand(self, quotes: Quotes, prices: object) -> None:
+        demand, room = quotes.demand, max(1 - self.sizes.full_share, _LEAST_ROOM)
+        data = demand._data
+        assert data.accepted is not None
+        accepted = float(data.accepted.sum() / data.counts.sum())
+        if quotes.rate is None:
+            rate = self.job_rate / room / accepted
+            source = (
+                f"{GUESS}the quotes have no dates, so this is the rate of jobs over the share of "
+                "quotes that were accepted."
+            )
+        else:
+            rate, sales = quotes.rate, quotes.rate * accepted
+            source = "The quotes per unit time, answered or not."
+            # Accepted quotes match the jobs if nobody is quoted while there is no room.
+            is_limited = self.sizes.stations[0].saw_limit and room < 0.995
+            if is_limited and abs(sales - self.job_rate) < abs(sales - self.job_rate / room):
+                rate /= room
+                source += (
+                    f" It is raised for the {show_share(1 - room)} of the time in which "
+                    f"{self._names[0]} was full, when nobody seems to have been quoted."
+                )
+            if not 1 - _MISMATCH < sales / self.job_rate < (1 + _MISMATCH) / room:
+                self.cautions.append(
+                    f"The accepted quotes come at {show_figure(sales / self.job_rate, 2)} times "
+                    "the rate of the jobs in the log. Check that both cover the same business"
+                    + (", and that no skipped answer is a refusal." if demand.skipped else ".")
+                )
+        if self.entries.pop("interarrival_times", None):
+            self.notes.append(
+                "Customers are taken to come at random, though the log's jobs do not."
+            )
+        self._add("arrival_rate", rounded(rate), f"Potential customers. {source}")
+        if prices is None:
+            comment = f"{GUESS}the prices that may be quoted. These span those in the quote log."
+            self._add("prices", _whole(choose_menu(demand)), comment)
+        else:
+            self._add(
+                "prices", _whole(checks.listed("prices", prices, checks.non_negative)), "As given."
+            )
+        tallies = {"price": data.prices, "quotes": data.counts, "accepted": data.accepted}
+        fitted = "".join(f", {name} = {value:g}" for name, value in parameters(demand).items())
+        self._add(
+            "reservation_price",
+            {
+                "distribution": demand.distribution,
+                "data": {k: _whole(v) for k, v in tallies.items()},
+            },
+            f"The demand curve is fitted to these {count_of(demand.observations, 'quote')} when "
+            f"the file is read: {demand.distribution}{fitted}.",
+        )
+        if skipped := sum(demand.skipped.values()):
+            answers = ", ".join(map(checks.show, list(demand.skipped)[:5]))
+            self.notes.append(
+                f"{count_of(skipped, 'quote')} left out of the curve, such as {answers}."
+            )
+
+    def allow_for_other_prices(self, given: Collection[str]) -> None:
+        """Lower prices bring more jobs than the log had, and a mere guess must not stop them."""
+        sizes, first = self.sizes.stations, int(self._journeys.has_doorway)
+        seen = range(first + (not self._journeys.has_arrivals), len(sizes))
+        unknown = [self._names[j] for j in seen if not sizes[j].servers.saw_all_busy]
+        if unknown and "servers" not in given:
+            self.cautions.append(
+                f"No job waited at {', '.join(unknown)}, so it may have more servers than the log "
+                "shows, and low prices may seem to crowd it. Give the number with --servers."
+            )
+        if "buffers" in given:
+            return
+        model, entry = self.model(), self.entries["buffers"]
+        buffers = list(model.buffers)
+        for j in (j for j, size in enumerate(sizes) if not size.saw_limit):
+            more = buffers.copy()
+            more[j] = max(2 * more[j], _ROOMY_FIRST if j == first else _ROOMY)
+            if j == first or count_states(model.replace(buffers=more)) <= MOST_STATES:
+                buffers = more
+        if buffers != entry.value:
+            extra = " Room was added where no limit showed, since other prices may bring more jobs."
+            self._add("buffers", buffers, entry.comment + extra)
+
+    def limit_phases(self) -> None:
+        tables, states = limit_phases(self.model())
+        for j, table in tables.items():
+            if j < len(self._names):
+                self.entries["service_times"].value[j] = table
+            else:
+                self._add("interarrival_times", table, self.entries["interarrival_times"].comment)
+        if tables:
+            self.notes.append(
+                "To keep the model quick to solve, `phases` makes some times coarser in the solver."
+            )
+        if states > 10 * MOST_STATES:
+            self.cautions.append(
+                f"The model has about {float(min(states, 10**300)):.1e} states, so it is slow or "
+                "impossible to solve exactly. Give smaller buffers, or use `tandemq simulate`."
+            )
+
+    def _add(self, key: str, value: Any, comment: str = "", beside: Sequence[str] = ()) -> None:
+        self.entries[key] = Entry(key, value, comment, beside)
+
+    def _add_arrivals(self) -> None:
+        first, full = self._names[0], self.sizes.full_share
+        rate = rounded(self.job_rate / max(1 - full, _LEAST_ROOM))
+        source = f"From {count_of(self._gaps.size + 1, 'job')}"
+        if not self._journeys.has_arrivals:
+            comment = (
+                f"{GUESS}the log does not say when jobs arrived, so they are taken to come at "
+                f"random, at the rate at which they started. {source}."
+            )
+            self._add("arrival_rate", rate, comment)
+            return
+        if full > 0.005:
+            source += f", allowing for the {show_share(full)} of the time that {first} was full"
+        # Nobody can be lost before the next arrival unless this one has filled the station.
+        gaps = self._gaps[~self.sizes.fills[self._order][:-1]]
+        law = {"distribution": "exponential"}
+        if gaps.size >= _LEAST_GAPS and gaps.any():
+            law = choose_law(gaps, self._resolution)
+        if law["distribution"] == "exponential":
+            guess = GUESS * (1 - full < _LEAST_ROOM)
+            self._add("arrival_rate", rate, f"{guess}Jobs come at random. {source}.")
+        else:
+            self._add("interarrival_times", law, f"The time between arrivals. {source}.")
+        if (size := self._gaps.size // _BLOCKS) >= 10 and self._gaps.var():
+            size = min(size, 100)
+            sums = self._gaps[: self._gaps.size // size * size].reshape(-1, size).sum(axis=1)
+            if sums.var() > _BURSTY * size * self._gaps.var():
+                self.notes.append(
+                    "Jobs come in busy and quiet spells, which the model leaves out, so its queues "
+                    "may be too short. `arrival_regimes` can describe them."
+                )
+
+    def _add_services(self) -> None:
+        laws, comments = [], []
+        for j, name in enumerate(self._names):
+            report_stage(f"fitting the times at {name}", j / len(self._names))
+            times = self._journeys.service[self._journeys.station == j]
+            times = times[~np.isnan(times)]
+            comment = f"{name}: {count_of(times.size, 'visit')}"
+            if times.any():
+                laws.append(choose_law(times, self._resolution))
+                comment += f", mean {times.mean():.4g}, cv {times.std() / times.mean():.2f}"
+            else:
+                laws.append(
+                    {"distribution": "exponential", "mean": rounded(_INSTANT / self.job_rate)}
+                )
+                comment += ", none of which took any time"
+            if times.size < _FEW_VISITS:
+                self.cautions.append(f"The times at {name} rest on only {times.size} visits.")
+            elif 0 < times.mean() < self._resolution:
+                self.cautions.append(
+                    f"The log's clock is coarser than a service at {name}, so its servers and the "
+                    "spread of its times are rough."
+                )
+            comments.append(comment)
+        comment = "The time that one server needs for a job, with any breakdowns within it."
+        self._add("service_times", laws, comment, comments)
+
+    def _add_sizes(self) -> None:
+        sizes = dict(zip(self._names, self.sizes.stations, strict=True))
+        doubts = []
+        for name, size in sizes.items():
+            if size.servers.saw_one_idle:
+                doubts.append(f"Jobs waited at {name} with a server idle, so there may be fewer.")
+            elif size.servers.saw_more:
+                doubts.append(
+                    f"Brief overlaps at {name} were taken for ends that were logged late."
+                )
+            elif not size.servers.saw_all_busy:
+                doubts.append(f"No job was seen to wait at {name}, so there may be more servers.")
+        seen = "he most jobs that were seen in service at once."
+        comment = " ".join([f"{GUESS}t{seen}", *doubts]) if doubts else f"T{seen}"
+        self._add("servers", [size.servers.number for size in sizes.values()], comment)
+        comment = f"{GUESS}a log does not show the waiting places."
+        if full := [name for name, size in sizes.items() if size.saw_limit and size.load]:
+            comment += (
+                f" At {', '.join(full)}, jobs often filled this many, and seemed to find no more."
+            )
+        if not all(size.saw_limit for size in sizes.values()):
+            these = "The others" if full else "These"
+            comment += f" {these} would have been enough 99.9% of the time."
+        if not self._journeys.has_arrivals:
+            comment += (
+                " The queue of new jobs is not in the log, so its places follow from the load."
+            )
+        self._add("buffers", [size.buffer for size in sizes.values()], comment)
+
+    def _add_routes(self) -> None:
+        rule, meaning = "repeat", "is served again, as these routes allow no waiting on a server"
+        if self._blocks:
+            rule, meaning = "after_service", "waits on its server"
+        if len(self._names) > 1:
+            self._add("blocking", rule, f"{GUESS}a job that finds the next station full {meaning}.")
+        if not np.array_equal(self._routes, series(len(self._names))):
+            rows = zip(self._names, self._routes.tolist(), strict=True)
+            table = {
+                name: {to: chance for to, chance in zip(self._names, row, strict=True) if chance}
+                for name, row in rows
+                if any(row)
+            }
+            self._add(
+                "routing", table, "The share of jobs that go on to each station. The rest leave."
+            )
+
+
+def _whole(numbers: Sequence[float] | Floats) -> list[float]:
+    """Without a needless ".0" in the file."""
+    return [int(x) if x % 1 == 0 and x < 1e15 else float(x) for x in numbers]

@@ -1,0 +1,240 @@
+"""Numbers as people write them: 1234.5, 1.234,5, $1,234.50 or 1 234,50 EUR."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..._base.checks import show
+from ..._base.errors import ModelError
+
+# These currencies have three decimals, so 1.250 is a usual way to write one and a quarter.
+_IN_THOUSANDTHS = ("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND")
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}[$¢£¤¥฿\u20a0-\u20c0\uffe5\uffe6円元원]|[Kk]r\.?|zł|Kč|S?Fr\.?|Rs\.?|Rp\.?|RM|Ft|"
+    r"TL|lei|\u0440(?:\u0443\u0431)?\.|\u0440\u0443\u0431|\u0433\u0440\u043d\.?|"
+    # zł, Kč, the euro, and the yen or won, saved in other code pages and decoded as Windows-1252.
+    r"z³|Kè|\u02c6|Û|\\|"
+    r"(?i:euros?|USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)|"
+    rf"{'|'.join(_IN_THOUSANDTHS)}|"
+    r"AED|ARS|BGN|CLP|COP|EGP|HUF|IDR|ILS|ISK|KES|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND)"
+)
+_SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)"
+    rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    rf"(?:(?P<exponent>[eE][-+]?[0-9]+)|(?<=[.,])[-\u2013]{{1,2}})?"  # 350,- is a round 350
+    rf" ?(?P<after>{_CURRENCY})?"
+)
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_DIRECTION_MARKS = "\u200e\u200f"
+_TYPOGRAPHY = (
+    str.maketrans("\u2212\u2019\u02bc\u00a0\u202f\u2009", "-''   ", _DIRECTION_MARKS) | _FULL_WIDTH
+)
+_MARK_NAMES = {".": "point", ",": "comma"}
+_MAX_LENGTH = 400
+
+
+def _digits(mark: str, other: str) -> re.Pattern[str]:
+    """Digits with this decimal mark, grouped in threes or in the Indian way, or not at all."""
+    grouped = rf"[1-9][0-9]{{0,2}}(?:([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+    indian = rf"(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}})"
+    return re.compile(rf"(?:[0-9]*|{grouped}|{indian})(?:[{mark}][0-9]*)?")
+
+
+_DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+
+
+class NumberError(ValueError):
+    """The text at `index` cannot be read as a number."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+class AmbiguousNumberError(NumberError):
+    """The text at `index` is one number with a decimal point, and another with a decimal comma."""
+
+
+class Amount(NamedTuple):
+    """A text's value under each decimal mark, or None under one that does not fit it."""
+
+    point: float | None
+    comma: float | None
+    currency: str
+
+
+def read_amount(text: str) -> Amount | None:
+    """None if the text is a number under neither mark."""
+    if len(text) > _MAX_LENGTH:
+        return None
+    if plain := _PLAIN.fullmatch(text):
+        if not plain[1]:
+            return Amount(float(text), float(text), "")
+        if len(plain[1]) != 4:  # three decimals could be a group of thousands
+            return Amount(float(text), None, "")
+    # A spreadsheet's leading apostrophe only says that the cell is text.
+    match = _AMOUNT.fullmatch(" ".join(text.translate(_TYPOGRAPHY).removeprefix("'").split()))
+    if not match or (match["sign"] and match["inner_sign"]) or (match["before"] and match["after"]):
+        return None
+    values: list[float | None] = []
+    for mark, pattern in _DIGITS.items():
+        if pattern.fullmatch(match["digits"]):
+            digits = re.sub(f"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
+            sign = match["sign"] + match["inner_sign"]
+            values.append(float(sign + digits + (match["exponent"] or "")))
+        else:
+            values.append(None)
+    point, comma = values
+    if point is None and comma is None:
+        return None
+    return Amount(point, comma, standard_currency(match["before"] or match["after"] or ""))
+
+
+def standard_currency(text: str) -> str:
+    """One spelling for a currency that has several, such as EUR and €."""
+    return _SAME_CURRENCY.get(text.upper(), text)
+
+
+def is_currency(text: str) -> bool:
+    """Whether the text is a currency's sign or code, and nothing else."""
+    return re.fullmatch(_CURRENCY, text) is not None
+
+
+def decimal_mark(option: object) -> str:
+    """The mark that a user's `decimal` option names, or "" if it is None."""
+    if option is None:
+        return ""
+    for mark, name in _MARK_NAMES.items():
+        if isinstance(option, str) and option.strip().lower() in (mark, name):
+            return mark
+    raise ModelError(f"decimal must be 'point' or 'comma', not {show(option)}")
+
+
+def read_numbers(
+    texts: Sequence[str],
+    *,
+    mark: str = "",
+    nearby_mark: str = "",
+    usual_mark: str = "",
+    whole: bool = False,
+    unit: str = "",
+) -> list[float]:
+    """The values of texts that share one currency and one decimal mark, as a column's do.
+
+    Args:
+        texts: The numbers as they were written.
+        mark: The decimal mark, if it is known. Otherwise it is inferred from the texts.
+        nearby_mark: That of other numbers in the same file, for when the texts leave it open.
+        usual_mark: The decimal mark that files of this kind tend to have, if there is one.
+        whole: Whether the numbers count something.
+        unit: The unit in the column's heading, which may be a currency.
+
+    Raises:
+        NumberError: A text is not a number, does not fit the others, or is ambiguous.
+    """
+    amounts = _amounts(texts)
+    mark = mark or _proven_mark(texts, amounts)
+    if not mark and (doubtful := [i for i, a in enumerate(amounts) if a.point != a.comma]):
+        mark = nearby_mark or _likely_mark(amounts, usual_mark, whole, unit)
+        if not mark:
+            text, (point, comma, _) = texts[doubtful[0]], amounts[doubtful[0]]
+            raise AmbiguousNumberError(doubtful[0], f"{show(text)} could be {point:g} or {comma:g}")
+    values = []
+    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+        value = amount.comma if mark == "," else amount.point
+        if value is None:
+            cause = f"is not a number with a decimal {_MARK_NAMES[mark]}"
+            raise NumberError(index, f"{show(text)} {cause}")
+        if math.isinf(value):
+            raise NumberError(index, f"{show(text)} is too large")
+        values.append(value)
+    return values
+
+
+def _amounts(texts: Sequence[str]) -> list[Amount]:
+    amounts = []
+    currency = ""
+    for index, text in enumerate(texts):
+        amount = read_amount(text)
+        if amount is None:
+            raise NumberError(index, f"{show(text)} is not a number")
+        if amount.currency and currency and amount.currency.upper() != currency.upper():
+            raise NumberError(index, f"{show(text)} is in another currency than {currency}")
+        currency = currency or amount.currency
+        amounts.append(amount)
+    return amounts
+
+
+def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:
+    """The decimal mark of the texts that are numbers under one mark only, such as 12,5."""
+    mark = example = ""
+    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+        if amount.point is None or amount.comma is None:
+            own = "." if amount.comma is None else ","
+            if mark and own != mark:
+                cause = f"{show(text)} and {show(example)} have different decimal marks"
+                raise NumberError(index, cause)
+            mark, example = own, text
+    return mark
+
+
+def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool, unit: str) -> str:
+    """The decimal mark of numbers such as 1,250, or "" if there is real doubt.
+
+    Each text here has either no separator, or a single one with three digits after it.
+    """
+    plain: list[float] = []  # the values that are the same under both marks
+    doubtful: list[float] = []  # the others, with the separator taken for a decimal mark
+    separators, currencies = set(), set()
+    for point, comma, currency in amounts:
+        assert point is not None
+        assert comma is not None
+        if point == comma:
+            plain.append(abs(point))
+        else:
+            doubtful.append(min(abs(point), abs(comma)))
+            separators.add("." if abs(point) < abs(comma) else ",")
+            currencies.add(currency)
+    if len(separators) > 1 or currencies.intersection(_IN_THOUSANDTHS):
+        return ""
+    separator = separators.pop()
+    other = "," if separator == "." else "."
+
+    if whole:
+        # Only 2.000 could be a count with decimals, and then every count would have them.
+        if any(plain) or usual_mark == other or any(not value.is_integer() for value in doubtful):
+            return other
+        return separator if separator == usual_mark == "." else ""
+    # A final zero, as in 1.100, comes from a spreadsheet's format: a program would write 1.1.
+    padded = any(round(value * 1000) % 10 == 0 for value in doubtful if value < 1000)
+    written = {standard_currency(unit)} if padded and currencies == {""} else currencies
+    if written <= set("$£¥₹₩円원") and separator == "," and usual_mark != ",":
+        return "."
+    if written == {"€"} and separator == "." and usual_mark == ",":
+        return ","
+
+    # Values on both sides of a thousand, such as 950 and 1,100. If the comma were a decimal mark,
+    # a format with three decimals would have written 950,000, and a general one 1,1.
+    largest = max(plain, default=0)
+    if 10 <= largest < 1000 and padded and usual_mark == other:
+        return other
+    least = min(doubtful)
+    nearer_as_thousands = 100 <= largest < 1000 and 1000 * least * least < largest * largest
+    if nearer_as_thousands and (padded or usual_mark == other):
+        return other
+    if separator == usual_mark == "." and currencies == {""}:
+        padded_unevenly = padded and any(100 <= value < 1000 for value in plain)
+        if nearer_as_thousands or padded_unevenly:
+            warnings.warn(
+                f"{least:.3f} is read with a decimal point, though it stands beside {largest:g}. "
+                "If the point separates thousands, remove it, or give the decimal mark as a comma.",
+                stacklevel=1,
+            )
+        return "."
+    return ""

@@ -1,1 +1,0 @@
-"""Reading and writing files. No reader runs code, and every writer is atomic."""

@@ -1,0 +1,173 @@
+"""A policy, checked against its model, and the prices with which it closes the door."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from ..features import has_phases, is_priced, is_saturated, mean_arrival_rate
+from ..laws.base import Floats
+from ..model import Model, stated_prices
+from ..states import Mask, can_sell, name_entry, require_memory
+from .menu import entry_rates
+from .simple import simple_offer
+
+CLOSED = "closed"
+
+_NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
+_AS_GOOD_AS_NO_ONE = 1e-9
+
+
+def closing_price(model: Model) -> float:
+    """One that no one accepts: the model's highest if it will do, or else a power of ten."""
+    if not is_priced(model):
+        raise ModelError(
+            "a cut-off cannot be written as prices: in a model without prices, everyone enters. "
+            "Give it prices and a reservation_price."
+        )
+    highest, simple = max(stated_prices(model)), simple_offer(model)
+    slowest = min(simple.rate, *model.service_rates)
+    for price in [highest, *(10.0**k for k in range(-20, 100) if 10.0**k > highest)]:
+        rate = float(entry_rates(model, np.array([price]))[0])
+        if rate <= _NO_ONE * slowest and price * rate <= _NO_ONE * simple.price * slowest:
+            return price
+    raise ModelError(
+        "a cut-off cannot be written as prices: under this reservation_price, no price is so high "
+        "that it turns everyone away"
+    )
+
+
+def is_closed(model: Model, prices: ArrayLike) -> Mask:
+    """For each price, whether so few accept it that tables and plots call it closed."""
+    quoted = np.asarray(prices, dtype=np.float64)
+    rates = entry_rates(model, quoted.ravel()).reshape(quoted.shape)
+    least = min(mean_arrival_rate(model), *model.service_rates)
+    closed: Mask = rates < _AS_GOOD_AS_NO_ONE * least
+    if closed.any():
+        with suppress(ModelError):  # in a heavy tail, a rare customer may pay for all the rest
+            closing_price(model)
+            return closed & (
+                quoted * rates <= _AS_GOOD_AS_NO_ONE * simple_offer(model).price * least
+            )
+    return np.zeros_like(closed)
+
+
+_BLOCK = 1 << 17  # entries at a time, so that temporaries stay small
+
+
+def as_policy(model: Model, policy: Any, *, over_phases: bool = False) -> float | Floats:
+    """One checked price, or a C-ordered float64 array of the right shape, not copied if it is.
+
+    An array's entries are left to `check_prices`. With `over_phases` it may have further axes,
+    which are left to the caller.
+    """
+    if policy is None and not is_priced(model):
+        return 1.0
+    if isinstance(getattr(policy, "policy", None), np.ndarray):
+        kind = type(policy).__name__
+        raise ModelError(f"policy must be a price or an array: pass this {kind}'s .policy")
+    if not (isinstance(policy, list | tuple) or np.ndim(policy)):
+        return _one_price(model, policy)
+    try:
+        array = np.asarray(policy)
+    except ValueError:
+        raise ModelError("policy must be an array, but its rows differ in length") from None
+    if array.dtype.kind not in "fiu":
+        raise ModelError(f"policy must hold prices, not values of type {array.dtype}")
+    shape = model.shape
+    if array.shape != shape and has_phases(model) and array.shape[: len(shape)] == shape:
+        if not over_phases:
+            raise ModelError(
+                f"policy has shape {array.shape}, but the model's is {shape}. A policy that sees "
+                "the phases cannot be used here: solve without sees_phases."
+            )
+    elif array.shape != shape:
+        raise ModelError(
+            f"policy has shape {array.shape}, but the model's is {shape}, "
+            f"over the axes {', '.join(model.axes)}"
+        )
+    if array.dtype != np.float64 or not array.flags.c_contiguous:
+        require_memory(model, 8)
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def _one_price(model: Model, given: object) -> float:
+    if given is None:
+        raise ModelError("price must be a number or an array, not None: this model has prices")
+    price = checks.non_negative("price", given)
+    if price != 1 and is_saturated(model):
+        raise ModelError(f"a saturated line quotes no price: each job pays 1, not {price:g}")
+    return price
+
+
+def static_price(model: Model, price: object) -> tuple[float, float]:
+    """One checked price, by default the simple price, and its entry rate."""
+    if price is None:
+        return simple_offer(model)
+    prices, rates = prices_and_rates(model, checks.non_negative("price", price))
+    return float(prices[0]), float(rates[0])
+
+
+def check_prices(model: Model, policy: Floats, selling: Mask | None = None) -> Mask:
+    """Refuse a policy that lacks a price where a sale is possible. Returns where one is.
+
+    That must be given for a policy over the phases too.
+    """
+    selling = can_sell(model) if selling is None else selling
+    bad = selling & ~(
+        (policy >= 0) & (policy < np.finfo(float).max / max(mean_arrival_rate(model), 1))
+    )
+    if bad.any():
+        at = int(bad.argmax())
+        state = name_entry(model, at // (policy.size // model.states))
+        raise ModelError(
+            "policy must hold a finite price, not negative, wherever station 1 has room, "
+            f"but has {policy.flat[at]:g} for {state}"
+        )
+    return selling
+
+
+def extra_bytes(model: Model, policy: float | Floats) -> int:
+    """The bytes a state that it takes to hand a policy to the core."""
+    if isinstance(policy, float):
+        return 0
+    if len(model.axes) > model.stations or model.routing or has_phases(model):
+        return 42  # the core's order of axes is another, which takes copies
+    return 17 if model.blocking == "after_service" else 9
+
+
+def prices_and_rates(
+    model: Model, policy: float | Floats, selling: Mask | None = None, *, elsewhere: float = 0.0
+) -> tuple[Floats, Floats]:
+    """For a result of `as_policy`: one entry each, or one a state.
+
+    Where no sale is possible, the rate is `elsewhere`. So is the price, if the core may read it.
+    """
+    if isinstance(policy, float):
+        checks.number("price times arrival_rate", policy * mean_arrival_rate(model))
+        price = np.array([policy])
+        return price, entry_rates(model, price)
+    selling = check_prices(model, policy, selling)
+    if model.blocking == "after_service" or elsewhere != 0:
+        policy = np.where(selling, policy, elsewhere)
+    rates = np.full(policy.shape, elsewhere)
+    prices, mask, out = policy.reshape(-1), selling.reshape(-1), rates.reshape(-1)
+    first = mask.argmax()
+    for start in range(first, prices.size if mask[first] else 0, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        # The first price stands in where there is none, so the law sees only real ones.
+        quoted = np.where(mask[block], prices[block], prices[first])
+        np.copyto(out[block], _rates_by_runs(model, quoted), where=mask[block])
+    return policy, rates
+
+
+def _rates_by_runs(model: Model, prices: Floats) -> Floats:
+    """Neighbours mostly share a price, so runs are found first and only their heads sorted."""
+    starts = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1])))
+    distinct, which = np.unique(prices[starts], return_inverse=True)
+    return np.repeat(entry_rates(model, distinct)[which], np.diff(starts, append=prices.size))

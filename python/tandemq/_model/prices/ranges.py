@@ -1,0 +1,176 @@
+"""A policy as a few rows of ranges, and those rows laid out for people to read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.digits import show_price
+from ..labels import station_label, with_unit
+from ..laws.base import Floats
+from ..model import Model
+from ..states import Mask, can_sell, from_index, state_columns
+from .policy import CLOSED, closing_price
+
+IN_LINE, FURTHER_ON = "jobs_in_line", "jobs_further_on"  # the second leaves out station 1
+ANY = (0, math.inf)
+
+
+class Row(NamedTuple):
+    """The price, or None for closed, while each named count is within its range, ends included."""
+
+    ranges: dict[str, tuple[int, float]]
+    price: float | None
+
+
+def count_names(model: Model) -> list[str]:
+    """What a row may have a range for, in the order of a table's columns."""
+    (first, *others), blocked, further = state_columns(model)
+    return [*further[::-1], first, *others, FURTHER_ON, IN_LINE, *blocked]
+
+
+def counts_in_states(model: Model) -> dict[str, NDArray[np.integer]]:
+    """Each of `count_names`, in an array that broadcasts to `model.shape`."""
+    kind = np.min_scalar_type(-2 * (sum(model.shape) + model.capacities[0]))
+    index = np.indices(model.shape, dtype=kind, sparse=True)
+    jobs, blocked, _ = from_index(model, index)
+    counts = {IN_LINE: sum(jobs), FURTHER_ON: sum(jobs[1:])}
+    for names, values in zip(
+        state_columns(model), (jobs, blocked, index[model.stations :]), strict=True
+    ):
+        counts.update(zip(names, values, strict=False))
+    return {name: np.asarray(counts[name]) for name in count_names(model)}
+
+
+def jobs_in_line(model: Model) -> NDArray[np.integer]:
+    return counts_in_states(model)[IN_LINE]
+
+
+def within(counts: dict[str, NDArray[Any]], ranges: dict[str, tuple[int, float]]) -> Mask:
+    inside = np.ones((), np.bool_)
+    for name, (low, high) in ranges.items():
+        inside = inside & (counts[name] >= low) & (counts[name] <= high)
+    return inside
+
+
+def policy_of(model: Model, rows: Sequence[Row]) -> Floats:
+    """An array like `Solution.policy`, for rows that do not overlap."""
+    counts, policy = counts_in_states(model), np.full(model.shape, np.nan)
+    for ranges, price in rows:
+        quoted = closing_price(model) if price is None else price
+        np.copyto(policy, quoted, where=within(counts, ranges))
+    np.copyto(policy, np.nan, where=~can_sell(model))
+    return policy
+
+
+def columns_in_use(model: Model, rows: Sequence[Row]) -> list[str]:
+    names = count_names(model)
+    return [name for name in names if any(name in row.ranges for row in rows)] or [IN_LINE]
+
+
+def column_label(model: Model, name: str) -> str:
+    """Such as "jobs at quay"."""
+    if name == FURTHER_ON:
+        return f"jobs after {station_label(model, 0)}"
+    kind, _, number = name.partition("_")
+    if not number.isdecimal():
+        return name.replace("_", " ")
+    return f"{kind.replace('down', 'servers down')} at {station_label(model, int(number) - 1)}"
+
+
+def show_range(low: int, high: float) -> str:
+    """In words, since a spreadsheet would take 1-3 for a date."""
+    if high == math.inf:
+        return f"{low} or more" if low else "any"
+    return str(low) if low == high else f"{low} to {high}"
+
+
+_WIDEST_GRID, _LONGEST_GRID, _MOST_CELLS = 9, 30, 5000
+
+
+class Shown(NamedTuple):
+    above: str  # says how to read a grid, and is empty for a list
+    columns: dict[str, list[str]]
+    labels: int = 0  # how many of a grid's columns hold ranges, and not prices
+
+
+def show_rows(model: Model, rows: Sequence[Row]) -> Shown:
+    names = columns_in_use(model, rows)
+    quoted = [CLOSED if row.price is None else show_price(row.price) for row in rows]
+    starts = {name: _starts(rows, name) for name in names}
+    if len(names) > 1 and math.prod(map(len, starts.values())) <= _MOST_CELLS:
+        cells = _cells(model, rows, quoted, starts)
+        narrow = [name for name in reversed(names) if len(starts[name]) <= _WIDEST_GRID]
+        grids = [_grid(model, cells, starts, across) for across in narrow]
+        if grids and _length(grid := min(grids, key=_length)) <= max(_LONGEST_GRID, len(rows)):
+            return grid
+    columns = {
+        column_label(model, name): [show_range(*row.ranges.get(name, ANY)) for row in rows]
+        for name in names
+    }
+    return Shown("", columns | {with_unit("price", model.currency): quoted})
+
+
+def _starts(rows: Sequence[Row], name: str) -> list[int]:
+    """The first value of each band of a count within which no row begins or ends."""
+    ranges = [row.ranges.get(name, ANY) for row in rows]
+    ends = {end for low, high in ranges for end in (low, high + 1) if end < math.inf}
+    return sorted({0, *map(int, ends)})
+
+
+def _cells(
+    model: Model, rows: Sequence[Row], quoted: list[str], starts: dict[str, list[int]]
+) -> NDArray[Any]:
+    """The price for each combination of bands, or "" if no customer can enter there."""
+    counts, selling = counts_in_states(model), can_sell(model)
+    places = tuple(
+        np.searchsorted(each, np.broadcast_to(counts[name], model.shape)[selling], "right") - 1
+        for name, each in starts.items()
+    )
+    cells = np.full(list(map(len, starts.values())), "", object)
+    occurs = np.zeros(cells.shape, np.bool_)
+    occurs[places] = True
+    corners = dict(zip(starts, np.meshgrid(*starts.values(), indexing="ij"), strict=True))
+    for row, price in zip(rows, quoted, strict=True):
+        cells[occurs & within(corners, row.ranges)] = price
+    return cells
+
+
+def _grid(model: Model, cells: NDArray[Any], starts: dict[str, list[int]], across: str) -> Shown:
+    """A column for each band of one count, and a line for each combination of the others."""
+    down = [name for name in starts if name != across]
+    cells = np.moveaxis(cells, list(starts).index(across), -1)
+    bands = {
+        name: [(int(low), high - 1) for low, high in pairwise([*each, math.inf])]
+        for name, each in starts.items()
+    }
+    lines: list[tuple[list[tuple[int, float]], NDArray[Any]]] = []
+    for place in np.ndindex(cells.shape[:-1]):
+        ranges, prices = [bands[name][k] for name, k in zip(down, place, strict=True)], cells[place]
+        if not any(prices):
+            continue
+        if lines and lines[-1][0][:-1] == ranges[:-1]:
+            before, above = lines[-1]
+            if ((above == prices) | (above == "") | (prices == "")).all():
+                ranges[-1] = before[-1][0], ranges[-1][1]
+                prices = np.where(prices == "", lines.pop()[1], prices)
+        lines.append((ranges, prices))
+    columns = {
+        column_label(model, name): [show_range(*ranges[k]) for ranges, _ in lines]
+        for k, name in enumerate(down)
+    }
+    for k, band in enumerate(bands[across]):
+        columns[show_range(*band)] = [prices[k] for _, prices in lines]
+    unit = f" in {model.currency}" if model.currency else ""
+    return Shown(
+        f"Prices{unit}, with a column for the {column_label(model, across)}:", columns, len(down)
+    )
+
+
+def _length(grid: Shown) -> int:
+    return len(next(iter(grid.columns.values())))

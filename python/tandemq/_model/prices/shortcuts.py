@@ -1,0 +1,262 @@
+"""Facts that hold only of some models, each with the reason why it holds.
+
+No analysis assumes anything about a line that is not asked here, except that costs are never
+negative. Each fact is taken to be false of a model that uses a feature which this module does not
+list. A new feature therefore makes the searches slower, and never wrong.
+
+Below, r is the mean rate of the customers who accept a static price, and q is the share of them
+who find room at station 1. So the throughput is r q.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
+from ..laws.times import TimeLaw
+from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
+from ..routing import WAITING_RULES
+
+# The optional keys and the blocking rules for which the facts below have been worked out.
+_KNOWN_KEYS = frozenset(
+    {"servers", "holding_costs", "blocking", "abandonment_rates", "drop_costs", "names"}
+    | {"service_times", "failure_rates", "repair_rates", "routing"}
+    | {"interarrival_times", "arrival_regimes", *LABEL_KEYS}
+)
+_KNOWN_BLOCKING = ("communication", "after_service", "repeat", "drop")
+_UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
+
+
+def unknown_features(model: Model) -> list[str]:
+    """The features in use for which none of these facts has been shown."""
+    keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
+    return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
+
+
+def is_series_line(model: Model) -> bool:
+    """Whether arrivals are Poisson, and each job has one exponential service at every station."""
+    return not _beyond_series_line(model)
+
+
+def _beyond_series_line(model: Model) -> list[str]:
+    found = _beyond_exponential_services(model) + _beyond_poisson(model)
+    if any(model.abandonment_rates):
+        found.append("abandonment")
+    if any(model.failure_rates):
+        found.append("breakdowns")
+    if model.routing is not None:
+        found.append("routing")
+    if model.blocking not in WAITING_RULES and model.stations > 1:
+        found.append(f"the blocking rule {model.blocking!r}")
+    return found + unknown_features(model)
+
+
+def _beyond_exponential_services(model: Model) -> list[str]:
+    if model.service_times is None or all(map(_is_exponential, model.service_times)):
+        return []
+    return ["service times that are not exponential"]
+
+
+def _beyond_poisson(model: Model) -> list[str]:
+    if model.arrival_regimes is not None:
+        return ["arrival regimes"]
+    if model.interarrival_times is not None and not _is_exponential(model.interarrival_times):
+        return ["times between arrivals that are not exponential"]
+    return ["a saturated first station"] if is_saturated(model) else []
+
+
+def _is_exponential(law: TimeLaw) -> bool:
+    return law.exact and len(law.coxian.rates) == 1
+
+
+def has_costs(model: Model) -> bool:
+    """Whether anything may be taken from the revenue. If not, gain is price times throughput."""
+    return is_charged(model) or bool(unknown_features(model))
+
+
+def congestion_never_helps(model: Model) -> bool:
+    """Whether one more job never adds to later gains, and the cost rises with r.
+
+    Run two copies of a series line on the same services. If one starts with at least as many jobs
+    at each station, and admits whomever the other does while it has room, then it keeps at least
+    as many.
+
+    With abandonment this argument fails: in the fuller copy more jobs are kept waiting by a full
+    station, so they leave sooner. With phases or breakdowns, a service in the fuller copy may be
+    nearer to its end.
+    """
+    return is_series_line(model)
+
+
+def _stations_that_admit(model: Model) -> int:
+    """How many stations, from the first, decide who enters, if no event among them stops another.
+
+    Otherwise it is 0. Under the rules that make a job wait, all stations count. Under "drop",
+    station 1 never waits for the others, so it stands alone unless they send jobs back to it.
+    Abandonment does stop a service from taking place, and so does a job that takes another's place.
+    """
+    if unknown_features(model) or is_saturated(model):
+        return 0
+    if model.blocking in WAITING_RULES or model.stations == 1:
+        count = model.stations
+    else:
+        count = int(model.blocking == "drop" and not any(row[0] for row in routes(model)[1:]))
+    return 0 if any(model.abandonment_rates[:count]) else count
+
+
+def throughput_rises(model: Model) -> bool:
+    """Whether r q rises with r.
+
+    Give the n-th service at each station the same length in two copies, repairs and rework
+    included, and the n-th job to finish there the same route. Every event then comes at a time that
+    rises with those of earlier events. So in the copy that is offered all the other's customers and
+    more, the n-th entry comes no later, whatever the laws of the times.
+    """
+    return _stations_that_admit(model) > 0
+
+
+def room_falls(model: Model) -> bool:
+    """Whether q falls with r.
+
+    A faster Poisson stream is the same stream with every service stretched, which by the argument
+    of `throughput_rises` makes no entry earlier. Other streams change their shape with the price.
+    """
+    return throughput_rises(model) and not _beyond_poisson(model)
+
+
+def higher_price_dominates(model: Model) -> bool:
+    """Whether a static price is beaten by any higher one with as large a revenue rate."""
+    return congestion_never_helps(model) if has_costs(model) else room_falls(model)
+
+
+def blocking_is_convex(model: Model) -> bool:
+    """Whether the odds of blocking are convex in r.
+
+    With one server a station, departure times are maxima of sums of service times and of
+    exponential waits for a customer. The mean time between entries, 1 / (r q), is then convex in
+    1 / r. So 1 / q is convex in r.
+    """
+    count = _stations_that_admit(model)
+    return count > 0 and max(model.servers[:count]) == 1 and not _beyond_poisson(model)
+
+
+def capacity(model: Model) -> float:
+    """A bound on the customers who enter per unit time, whatever the prices.
+
+    Each station must serve its share of them, but for those who abandon one of the line's places.
+    """
+    if unknown_features(model):
+        return mean_arrival_rate(model) or math.inf
+    places = zip(model.abandonment_rates, model.capacities, strict=True)
+    leaving = sum([rate * count for rate, count in places])
+    stations = zip(_paces(model), model.servers, _least_shares(model), strict=True)
+    return min([(pace * servers + leaving) / share for pace, servers, share in stations if share])
+
+
+def least_job_cost(model: Model) -> float:
+    """A bound from below on the mean cost of a customer who enters.
+
+    Unless jobs abandon, each is held for the time of a service at every station that it reaches.
+    """
+    if not any(model.holding_costs) or any(model.abandonment_rates) or unknown_features(model):
+        return 0.0
+    stations = zip(model.holding_costs, _least_shares(model), _paces(model), strict=True)
+    return math.fsum(cost * share / pace for cost, share, pace in stations)
+
+
+def paces_and_shares(model: Model) -> tuple[list[float], list[float]]:
+    """What `capacity` and `least_job_cost` are made from, for many sizes of one line."""
+    return _paces(model), _least_shares(model)
+
+
+def _paces(model: Model) -> list[float]:
+    """The rate at which a busy server is done with jobs, allowing for repairs and rework."""
+    paces = list(model.service_rates)
+    for j, failures in enumerate(model.failure_rates):
+        if failures:
+            paces[j] /= 1 + failures / model.repair_rates[j]
+    if model.routing is not None:
+        paces = [pace * away for pace, away in zip(paces, _chances_away(model), strict=True)]
+    return paces
+
+
+def _chances_away(model: Model) -> list[float]:
+    """The chance that a job is not sent straight back to each station, without subtraction."""
+    rows = enumerate(zip(routes(model), exit_chances(model), strict=True))
+    return [math.fsum([out, *row[:j], *row[j + 1 :]]) for j, (row, out) in rows]
+
+
+def _least_shares(model: Model) -> list[float]:
+    """At least this share of the jobs reach each station, if none abandons."""
+    stations = model.stations
+    if model.blocking == "drop":
+        return [1.0] + [0.0] * (stations - 1)
+    if model.routing is None:
+        return [1.0] * stations
+    if model.blocking == "repeat":  # a job that finds a station full may draw any other route
+        return [float(not _can_avoid(model, j)) for j in range(stations)]
+    shares = [1.0]
+    for j, away in enumerate(_chances_away(model)[:-1]):
+        shares.append(shares[j] * model.routing[j][j + 1] / away)
+    return shares
+
+
+def _can_avoid(model: Model, station: int) -> bool:
+    """Whether some way through the line leaves this station out."""
+    rows, exits = routes(model), exit_chances(model)
+    reached = [0] if station else []
+    for j in reached:  # the list grows as stations are found
+        reached += [k for k, p in enumerate(rows[j]) if p and k != station and k not in reached]
+    return any(exits[j] for j in reached)
+
+
+def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
+    """Whether buffers that are a weighted mean of others earn at least the mean of their gains.
+
+    That is for the best dynamic prices, or for any one price. `may_close` says that the prices are
+    dynamic, and that nobody accepts one of them. docs/design.md has the argument: the line can
+    follow the rounded mean of the others' paths, if it may idle a server and turn a customer away.
+    So neither of those may be worth anything that the line cannot have.
+    """
+    saturated = ["a saturated first station"] if is_saturated(model) else []
+    if max(model.servers) > 1 or _beyond_series_line(model) != saturated:
+        return False
+    costs = list(model.holding_costs)
+    if not any(costs):
+        return True
+    # A job that moves on must not cost more for it, even while it is blocked.
+    rising = (
+        len(set(costs)) > 1 if model.blocking == "after_service" else costs != sorted(costs)[::-1]
+    )
+    return may_close and not rising
+
+
+def tiny_gaps_can_be_refined(model: Model) -> bool:
+    """Whether a gap is a sum over the states of what a price loses against the best one there."""
+    return not outside_tiny_gaps(model)
+
+
+def outside_tiny_gaps(model: Model) -> list[str]:
+    """The features in use under which gaps are known only by subtracting gains.
+
+    To refine one, the price must see the whole state, and customers must come at one rate.
+    """
+    return _beyond_exponential_services(model) + _beyond_poisson(model) + unknown_features(model)
+
+
+def outside_theorem(model: Model) -> list[str]:
+    """The features in use that Suk and Wang's comparison with a single queue does not allow."""
+    found = {
+        "several servers": max(model.servers) > 1,
+        "blocking after service": model.blocking == "after_service" and model.stations > 1,
+        "holding costs": any(model.holding_costs),
+    }
+    return [name for name, present in found.items() if present] + _beyond_series_line(model)
+
+
+def outside_decay_rate(model: Model) -> list[str]:
+    """The features in use for which the decay of blocking with the first buffer is not worked out.
+
+    In a series line, no rate depends on the number of jobs at station 1 once its servers are busy.
+    """
+    return _beyond_series_line(model)

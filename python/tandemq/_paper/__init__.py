@@ -1,1 +1,0 @@
-"""Suk and Wang's experiments, computed afresh, and some that go beyond them."""

@@ -1,1 +1,0 @@
-"""Figures. Matplotlib is loaded on first use, and its global settings are left alone."""

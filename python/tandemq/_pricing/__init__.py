@@ -1,0 +1,1 @@
+"""Solving, evaluating, comparing and simulating the ways to price a line."""

@@ -1,0 +1,480 @@
+"""Dynamic, static and simple pricing side by side."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._base.digits import show_between
+from .._base.errors import ModelError
+from .._base.progress import Poll, Progress
+from .._base.tabular import Tabular
+from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.features import has_phases, is_priced, stand_in_notes
+from .._model.laws.base import Floats
+from .._model.model import Model, require_model
+from .._model.prices.cautions import Best, price_cautions
+from .._model.prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
+from .dynamic import Dynamic, find_dynamic, no_worse_than
+from .exact import seen
+from .exact.compiling import compile_model
+from .exact.elimination import can_eliminate
+from .exact.engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
+from .exact.solve import solve
+from .gaps import (
+    NO_GAP,
+    Accounts,
+    Bounded,
+    Earning,
+    Gap,
+    known_gain,
+    make_gap,
+    require_order,
+    show_gap,
+    widened,
+)
+from .regret import regrets
+from .static_search import StaticSearch
+from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_prices, share_of
+
+_ROUNDING = 4 * sys.float_info.epsilon
+
+# The plain values of a comparison, in the order of its tables.
+FIELDS = (
+    "dynamic_gain",
+    "static_price",
+    "static_gain",
+    "simple_price",
+    "simple_gain",
+    "upper_bound",
+    "simple_gap",
+    "static_gap",
+    "dynamic_gain_bounds",
+    "simple_gap_bounds",
+    "static_gap_bounds",
+    "simple_gap_resolved",
+    "static_gap_resolved",
+    "method",
+)
+PROOF_FIELDS = ("static_gain_bounds", "static_proved", "assumption")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Tabular):
+    """What the best policy, the best single price and the simple price earn. `compare` returns it.
+
+    A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
+    that are equal to within `tol` may come in either order. If the model has costs, the first use
+    of a revenue or a cost, such as `static_cost`, has to compute a stationary law.
+
+    If times have phases, the dynamic policy is the best that was found among those that do not see
+    them. The gain and the gaps are then that policy's own, and their bounds also hold for the best
+    such policy.
+
+    Attributes:
+        model: The model that was solved.
+        dynamic_gain: The gain of the best policy, whose price may depend on the state.
+        dynamic_gain_bounds: That policy earns at least the first, and no policy earns more than
+            the second.
+        informed_gain: The most that a policy could earn if it saw the phases. It is `dynamic_gain`
+            if there are none.
+        static_price: The best single price.
+        static_gain: The gain of that price.
+        static_gain_bounds: That price earns at least the first, and no single price earns more
+            than the second.
+        static_proved: Whether bounds rule out every other price, to the tolerance. If not,
+            `static_price` is the best that was found, and `static_gap` is that price's own.
+        assumption: What the upper bounds assume, in words, or None if they assume nothing.
+        simple_price: The price that would be best if the line always had room and no costs.
+        simple_gain: The gain of that price on the line as it is.
+        upper_bound: What the simple price would earn with no queue, or on a saturated line
+            the most that its stations could serve. No policy earns more.
+        simple_gap: The share of the dynamic gain that the simple price gives up:
+            `(dynamic_gain - simple_gain) / abs(dynamic_gain)`.
+        simple_gap_bounds: A lower and an upper bound on that gap.
+        simple_gap_resolved: False if the gap could not be measured, so that only its bounds are
+            known. One that is too small to measure is given as 0.
+        static_gap: The share of the dynamic gain that the best single price gives up.
+        static_gap_bounds: A lower and an upper bound on that gap.
+        static_gap_resolved: False if that gap could not be measured.
+        method: The method that finished the dynamic solve.
+        tol: The tolerance that was asked for.
+        cutoff: The best rule that quotes one price, and turns customers away once the line holds
+            enough jobs. It is a `ThresholdPolicy`, or None unless `thresholds` was asked for.
+        two_prices: The same for the best rule that quotes a higher price from there on.
+    """
+
+    model: Model
+    dynamic_gain: float
+    static_price: float
+    static_gain: float
+    simple_price: float
+    simple_gain: float
+    upper_bound: float
+    simple_gap: float
+    static_gap: float
+    dynamic_gain_bounds: tuple[float, float]
+    simple_gap_bounds: tuple[float, float]
+    static_gap_bounds: tuple[float, float]
+    simple_gap_resolved: bool
+    static_gap_resolved: bool
+    method: str
+    tol: float
+    cutoff: ThresholdPolicy | None = None
+    two_prices: ThresholdPolicy | None = None
+    static_gain_bounds: tuple[float, float] = (-math.inf, math.inf)
+    static_proved: bool | None = None  # None in what an earlier release pickled
+    assumption: str | None = None
+    informed_gain: float = math.nan
+    # What later work needs: the two prices' own bounds, the options that were asked for, and the
+    # best policy if it was kept.
+    _static_bounds: tuple[float, float] | None = None
+    _simple_bounds: tuple[float, float] | None = None
+    _method: str = "auto"
+    _threads: int | None = None
+    _policy: Floats | None = None
+    # Where the public bounds also cover a better policy than the one found, that one's own.
+    _dynamic_bounds: tuple[float, float] | None = None
+    _simple_gap_bounds: tuple[float, float] | None = None
+    _static_gap_bounds: tuple[float, float] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"informed_gain": state["dynamic_gain"]} | state)
+
+    @cached_property
+    def dynamic_cost(self) -> float:
+        """Holding and drop costs per unit time under the best policy."""
+        return accounts_of(self, "dynamic").cost()[0]
+
+    @cached_property
+    def static_cost(self) -> float:
+        """Holding and drop costs per unit time under the best single price."""
+        return accounts_of(self, "static").cost()[0]
+
+    @cached_property
+    def simple_cost(self) -> float:
+        """Holding and drop costs per unit time under the simple price."""
+        return accounts_of(self, "simple").cost()[0]
+
+    @cached_property
+    def dynamic_revenue(self) -> float:
+        """Payments per unit time under the best policy."""
+        return accounts_of(self, "dynamic").revenue(self.dynamic_cost)[0]
+
+    @cached_property
+    def static_revenue(self) -> float:
+        """Payments per unit time under the best single price."""
+        return accounts_of(self, "static").revenue(self.static_cost)[0]
+
+    @cached_property
+    def simple_revenue(self) -> float:
+        """Payments per unit time under the simple price."""
+        return accounts_of(self, "simple").revenue(self.simple_cost)[0]
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+
+        On a line of up to 200,000 states, each use compares again with a wider range of prices.
+        """
+
+        def best_of(row: Comparison) -> Best:
+            return Best(row.dynamic_gain, row.static_price, row.static_gap)
+
+        def again(wider: Model) -> Best:
+            return best_of(compare(wider, tol=1e-6, method=self._method, threads=self._threads))
+
+        return price_cautions(self.model, compile_model(self.model).states, best_of(self), again)
+
+    def __repr__(self) -> str:
+        simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
+        static += ", static_proved=False" if self.static_proved is False else ""
+        shown = {name: f"{getattr(self, name):.10g}" for name in FIELDS[:6]}
+        for kind in ("dynamic", "static", "simple"):
+            name = f"{kind}_gain"
+            shown[name] = show_between(getattr(self, name), own_bounds(self, kind))
+        gains = ", ".join(f"{name}={text}" for name, text in shown.items())
+        if self._dynamic_bounds:
+            static += f", informed_gain={self.informed_gain:.10g} if the phases could be seen"
+        if note := unrefined_note(
+            self.model, self.simple_gap_resolved and self.static_gap_resolved
+        ):
+            static += f", {note}"
+        static = ", ".join([static, *stand_in_notes(self.model)])
+        rules = f", cutoff={self.cutoff!r}, two_prices={self.two_prices!r}" if self.cutoff else ""
+        return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
+
+
+def own_gap(row: Comparison, gap: str) -> Gap:
+    """The "simple" or the "static" gap, against the dynamic policy that was found."""
+    lower, upper = getattr(row, f"_{gap}_gap_bounds") or getattr(row, f"{gap}_gap_bounds")
+    return Gap(getattr(row, f"{gap}_gap"), lower, upper, getattr(row, f"{gap}_gap_resolved"))
+
+
+def gap_in(row: Comparison, gap: str) -> Gap:
+    """That gap as it is shown. One that is not resolved has the bounds for the best policy."""
+    own = own_gap(row, gap)
+    lower, upper = getattr(row, f"{gap}_gap_bounds")
+    return own if own.resolved else own._replace(lower=lower, upper=upper)
+
+
+def unrefined_note(model: Model, resolved: bool) -> str:
+    """Says so if the model's features are why a gap is not resolved. Otherwise it is empty."""
+    features = [] if resolved else outside_tiny_gaps(model)
+    return f"tiny gaps are not refined with {' or '.join(features)}" if features else ""
+
+
+def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
+    """Bounds on what the "dynamic" policy, the "static" price or the "simple" price earns."""
+    if kind == "dynamic":
+        return row._dynamic_bounds or row.dynamic_gain_bounds
+    return getattr(row, f"_{kind}_bounds") or (getattr(row, f"{kind}_gain"),) * 2
+
+
+def accounts_of(row: Comparison, kind: str) -> Accounts:
+    """Those of the "dynamic" policy, the "static" price or the "simple" price."""
+
+    def policy() -> float | Floats:
+        return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
+
+    gain, bounds = getattr(row, f"{kind}_gain"), own_bounds(row, kind)
+    return Accounts(row.model, policy, gain, bounds, row.tol, row._method, row._threads)
+
+
+def dynamic_policy(row: Comparison) -> Floats:
+    """The best policy. It takes a solve only if the comparison did not keep it."""
+    if row._policy is not None:
+        return row._policy
+    return solve(row.model, tol=row.tol, method=row._method, threads=row._threads).policy
+
+
+@silences_inner_calls
+def compare(
+    model: Model,
+    *,
+    thresholds: bool = False,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> Comparison:
+    """Find what the best policy, the best single price and the simple price earn.
+
+    With `thresholds`, also find the best price with a cut-off on the jobs in the line, and the
+    best two prices with a threshold. The other options and the errors are those of `solve`.
+    """
+    if not isinstance(thresholds, bool | np.bool_):
+        raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
+    keep_policy = has_costs(require_model(model))  # the dynamic cost is found from it
+    warn_uncovered(model)
+    return run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
+
+
+def run_comparison(
+    model: Model,
+    thresholds: bool,
+    tol: float,
+    method: str,
+    threads: int | None,
+    *,
+    keep_policy: bool,
+) -> Comparison:
+    """`compare` without its warning, and with a say in whether the best policy is kept."""
+    tol = check_tol(tol)
+    extra = BYTES_A_STATE * thresholds + 8 * keep_policy
+    if has_phases(model) and is_priced(model):
+        extra += seen.BYTES_A_STATE
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
+    with engine, Progress("comparing") as poll:
+        found = _by_subtraction(engine, tol, poll, keep_policy)
+        if found.is_worth_refining and can_eliminate(engine, method):
+            if finer := _with_finer_tolerance(engine, found, poll):
+                found = finer
+            elif tiny_gaps_can_be_refined(model):
+                found = _by_regret(engine, found, poll)
+        row = _comparison(model, found, tol, method, threads)
+        failure = found.search.trials.failure
+        if thresholds:
+            row = _with_rules(engine, found, row, poll)
+    return converged(failure, tol, row) if failure else row
+
+
+class _Found(NamedTuple):
+    search: StaticSearch
+    dynamic: Dynamic
+    static: Earning
+    proved: bool
+    simple_gap: Gap  # against the dynamic policy's own gain, as is the next
+    static_gap: Gap
+    precise: bool  # whether the two prices' gaps have six digits
+
+    @property
+    def static_upper(self) -> float:
+        """No single price earns more: the larger of the bounds on this one and on all the rest.
+
+        The rest earn no more than the search allows them, and no more than the best policy.
+        """
+        return max(self.static.upper, min(self.search.upper, self.dynamic.informed.upper))
+
+    @property
+    def converged(self) -> bool:
+        return self.dynamic.own.status == "converged" and not self.search.trials.failure
+
+    @property
+    def is_worth_refining(self) -> bool:
+        """More digits say little about a gap to a policy that may not be the best."""
+        return self.converged and not self.precise and self.dynamic.is_optimal
+
+
+def _comparison(
+    model: Model, found: _Found, tol: float, method: str, threads: int | None
+) -> Comparison:
+    """Raises ConvergenceError if the dynamic policy's gain did not reach the tolerance."""
+    simple, static, dynamic = found.search.simple, found.static, found.dynamic
+    best, most = dynamic.best_gain, found.search.trials.upper_bound
+    for earning in (simple, static):
+        name = f"the gain of the price {earning.price!r}"
+        require_order(name, earning.lower, "the dynamic gain", best.upper, most)
+    require_order("the dynamic gain", best.lower, "the upper bound", most, 0.0)
+    simple_gap, static_gap, own = found.simple_gap, found.static_gap, {}
+    if not dynamic.is_optimal:
+        require_order("the dynamic gain", best.lower, "the informed gain", best.upper, most)
+        own = {
+            "_dynamic_bounds": (dynamic.own.lower, dynamic.own.upper),
+            "_simple_gap_bounds": (simple_gap.lower, simple_gap.upper),
+            "_static_gap_bounds": (static_gap.lower, static_gap.upper),
+        }
+        highest = found.static_upper if found.proved else static.upper
+        simple_gap = widened(simple_gap, best, Bounded(simple.gain, simple.lower, simple.upper))
+        static_gap = widened(static_gap, best, Bounded(static.gain, static.lower, highest))
+    row = Comparison(
+        model=model,
+        dynamic_gain=best.value,
+        static_price=static.price,
+        static_gain=static.gain,
+        simple_price=simple.price,
+        simple_gain=simple.gain,
+        upper_bound=most,
+        simple_gap=simple_gap.value,
+        static_gap=static_gap.value,
+        dynamic_gain_bounds=(best.lower, best.upper),
+        simple_gap_bounds=(simple_gap.lower, simple_gap.upper),
+        static_gap_bounds=(static_gap.lower, static_gap.upper),
+        simple_gap_resolved=simple_gap.resolved,
+        static_gap_resolved=static_gap.resolved,
+        method=dynamic.own.method,
+        tol=tol,
+        static_gain_bounds=(static.lower, found.static_upper),
+        static_proved=found.proved,
+        assumption=found.search.assumption,
+        informed_gain=known_gain(dynamic.informed),
+        _static_bounds=(static.lower, static.upper),
+        _simple_bounds=(simple.lower, simple.upper),
+        _method=method,
+        _threads=threads,
+        _policy=dynamic.policy,
+        _dynamic_bounds=own.get("_dynamic_bounds"),
+        _simple_gap_bounds=own.get("_simple_gap_bounds"),
+        _static_gap_bounds=own.get("_static_gap_bounds"),
+    )
+    return converged(dynamic.own, tol, converged(dynamic.informed, tol, row))
+
+
+def _with_rules(engine: Engine, found: _Found, row: Comparison, poll: Poll | None) -> Comparison:
+    """The comparison with its threshold rules, and a better dynamic policy if they lead to one."""
+    tol, dynamic = row.tol, found.dynamic
+    search = ThresholdSearch(engine, found.search, found.static, tol, poll)
+    rules = search.run(dynamic.best_gain, static_proved=found.proved)
+    for rule in rules:
+        if not dynamic.is_optimal and rule.gain > dynamic.own.upper:
+            # The dynamic policy comes nearest to a cut-off with its highest price.
+            busy = dynamic.menu.prices[-1] if rule.busy_price is None else rule.busy_price
+            dynamic = no_worse_than(engine, dynamic, quoted_prices(rule, busy), tol, poll)
+    if dynamic is not found.dynamic:
+        found = _subtract(found.search, dynamic, tol)
+        row = _comparison(row.model, found, tol, row._method, row._threads)
+    cutoff, two_prices = (
+        replace(
+            rule,
+            share=share_of(rule.gain, row.dynamic_gain),
+            _tol=tol,
+            _method=row._method,
+            _threads=row._threads,
+        )
+        for rule in rules
+    )
+    row = replace(row, cutoff=cutoff, two_prices=two_prices)
+    return converged(search.failure or dynamic.own, tol, row)
+
+
+def _by_subtraction(engine: Engine, tol: float, poll: Poll | None, keep_policy: bool) -> _Found:
+    if not has_phases(engine.model):
+        search = StaticSearch(engine, tol, poll)  # the best price is a good start for the solve
+        return _subtract(search, find_dynamic(engine, tol, poll, keep_policy=keep_policy), tol)
+    # The policy that is found may depend on the start, which is therefore that of `solve`.
+    dynamic = find_dynamic(engine, tol, poll, keep_policy=keep_policy)
+    search = StaticSearch(engine, tol, poll)
+    if not dynamic.is_optimal and search.best.gain > dynamic.own.upper:
+        dynamic = no_worse_than(engine, dynamic, search.best.price, tol, poll)
+    return _subtract(search, dynamic, tol)
+
+
+def _subtract(search: StaticSearch, dynamic: Dynamic, tol: float) -> _Found:
+    gain, static = dynamic.gain, search.best
+    if search.menu is not None and search.menu.prices.size == 1:  # there is only one policy
+        return _Found(search, dynamic, static, True, NO_GAP, NO_GAP, True)
+    simple_gap = make_gap(_loss(gain, search.simple), gain)
+    gap = of_price = make_gap(_loss(gain, static), gain)
+    # The bounds must hold for a price that is better within the tolerance, too.
+    if search.proved and search.upper > static.upper:
+        gap = make_gap(_loss(gain, static._replace(upper=search.upper)), gain)
+    proved = search.proved or dynamic.informed.upper <= static.gain + tol * abs(static.gain)
+    precise = simple_gap.precise and of_price.precise
+    return _Found(search, dynamic, static, proved, simple_gap, gap, precise)
+
+
+def _loss(dynamic: Bounded, other: Earning) -> Bounded:
+    noise = _ROUNDING * max(abs(dynamic.value), abs(other.gain))
+    least, most = dynamic.lower - other.upper - noise, dynamic.upper - other.lower + noise
+    return Bounded(dynamic.value - other.gain, least, most)
+
+
+def _with_finer_tolerance(engine: Engine, found: _Found, poll: Poll | None) -> _Found | None:
+    """Six digits by more iterations if they will do, as elimination can cost a hundred solves."""
+    finer = 1.5e-7 * found.static_gap.lower
+    dynamic = found.dynamic
+    if dynamic.own.method == "direct" or not (1e-11 if dynamic.menu.slack else 1e-12) <= finer < 1:
+        return None
+    again = _by_subtraction(engine, finer, poll, dynamic.policy is not None)
+    return again if again.converged and again.precise and again.proved >= found.proved else None
+
+
+def _by_regret(engine: Engine, found: _Found, poll: Poll | None) -> _Found:
+    search, dynamic = found.search, found.dynamic.gain
+    exact = regrets(
+        engine, found.dynamic.menu, search, poll, of_simple=not found.simple_gap.precise
+    )
+    if exact is None:
+        return found
+    static = search.trials.evaluate(exact.static_offer)
+
+    def narrower(regret: Bounded | None, earning: Earning, known: Gap) -> Gap:
+        if regret is None:
+            return known
+        loss, revenue = _loss(dynamic, earning), search.simple.offer.revenue
+        name = f"what the price {earning.price!r} loses, summed over the states"
+        require_order(name, regret.lower, "the difference of the gains", loss.upper, revenue)
+        require_order("the difference of the gains", loss.lower, name, regret.upper, revenue)
+        gap = make_gap(regret, dynamic)
+        return known if known.upper - known.lower < gap.upper - gap.lower else gap
+
+    return found._replace(
+        static=static,
+        simple_gap=narrower(exact.simple, search.simple, found.simple_gap),
+        static_gap=narrower(exact.static, static, make_gap(_loss(dynamic, static), dynamic)),
+    )

@@ -1,0 +1,197 @@
+"""The one way into the core: a solver whose options and memory have been checked."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from ... import _core
+from ..._base import checks
+from ..._base.errors import ConvergenceError, ModelError
+from ..._base.resources import available_cores, available_memory, format_bytes
+from ..._model.features import mean_arrival_rate
+from ..._model.model import Model
+from ..._model.states import SMALL_BYTES, out_of_memory
+from .compiling import Layout, compile_model
+from .size import too_little_memory
+
+
+class _Result(Protocol):
+    @property
+    def model(self) -> Model: ...
+
+
+T = TypeVar("T", bound=_Result)
+
+METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
+DEFAULT_TOL = 1e-9
+
+_MAX_THREADS = 4096
+# Asking the system takes as long as a small solve. Below this size it is not asked.
+_SMALL_STATES = 10_000
+
+_requested = ContextVar("requested_instruction_set", default="")
+
+
+class Outcome(Protocol):
+    """How a call on the core ended, or a series of them."""
+
+    gain: float
+    lower: float
+    upper: float
+    method: str
+    iterations: int
+    sweeps: int
+
+    @property
+    def status(self) -> str:
+        """One of the core's, or "coarse" if no menu could be made fine enough for an interval."""
+
+
+@dataclass(slots=True)
+class Engine:
+    """A core solver with its settings. Use it in a `with`, which explains a lack of memory."""
+
+    model: Model
+    chain: _core.Chain
+    layout: Layout
+    solver: _core.Solver
+    threads: int
+    instruction_set: str
+
+    def __enter__(self) -> Engine:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, MemoryError | OverflowError):
+            raise out_of_memory(self.model) from None
+
+
+def make_engine(
+    model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
+) -> Engine:
+    """An engine for the task "solve" or "evaluate", leaving the caller `extra_bytes` a state."""
+    chain = compile_model(model)
+    method = checks.choice("method", method, METHODS)
+    if threads is None:
+        threads = 1 if chain.states < _SMALL_STATES else available_cores()
+    else:
+        threads = check_threads(threads)
+    instructions = instruction_set()
+    memory = check_memory(model, chain, task, method, threads=threads, extra_bytes=extra_bytes)
+    try:
+        solver = _core.Solver(chain, method, threads, instructions, memory)
+    except (MemoryError, OverflowError):
+        raise out_of_memory(model) from None
+    return Engine(model, chain, Layout(model, chain), solver, threads, instructions)
+
+
+def check_memory(
+    model: Model,
+    chain: _core.Chain,
+    task: str,
+    method: str,
+    *,
+    threads: int = 1,
+    extra_bytes: float = 0.0,
+) -> float:
+    """The bytes that the core may use for the task. Raises ModelError if they are too few."""
+    extra = extra_bytes * chain.states
+
+    def bytes_for(method: str) -> float:
+        if task == "generator":
+            return chain.generator_bytes + extra
+        return _core.memory_needed(chain, task, method, threads) + extra
+
+    # "auto" may turn to elimination, so it is small only if that is.
+    if bytes_for("direct" if method == "auto" else method) <= SMALL_BYTES:
+        return 8.0 * SMALL_BYTES
+    needed = bytes_for(method)
+    at_hand = available_memory(roughly=needed <= SMALL_BYTES)
+    if needed > at_hand:
+        least = bytes_for("auto")
+        advice = f"The method 'auto' needs {format_bytes(least)}, less than {method!r}."
+        raise too_little_memory(model, chain, needed, at_hand, advice if least <= at_hand else "")
+    return at_hand - extra
+
+
+def peak_memory(chain: _core.Chain, method: str) -> float:
+    """The bytes with which the method can both solve and evaluate."""
+    return max(_core.memory_needed(chain, task, method) for task in ("solve", "evaluate"))
+
+
+def requested_instruction_set() -> str:
+    """The one that the user has named, or "" for none."""
+    return _requested.get() or os.environ.get("TANDEMQ_INSTRUCTION_SET", "")
+
+
+@contextmanager
+def requesting_instruction_set(name: str) -> Iterator[None]:
+    """Act as if TANDEMQ_INSTRUCTION_SET were `name`, for work sent from another process."""
+    token = _requested.set(name)
+    try:
+        yield
+    finally:
+        _requested.reset(token)
+
+
+def instruction_set() -> str:
+    """The fastest that runs here, unless TANDEMQ_INSTRUCTION_SET names another."""
+    usable = _core.instruction_sets()
+    wanted = requested_instruction_set()
+    if not wanted:
+        return usable[0]
+    return checks.choice("on this machine, TANDEMQ_INSTRUCTION_SET", wanted.lower(), usable)
+
+
+def check_tol(tol: object) -> float:
+    result = checks.positive("tol", tol)
+    if result >= 1:
+        raise ModelError(f"tol is a share of the gain and must be below 1, not {result:g}")
+    return result
+
+
+def check_threads(threads: object) -> int:
+    result = checks.positive_count("threads", threads)
+    if result > _MAX_THREADS:
+        raise ModelError(f"threads must be at most {_MAX_THREADS}, not {result}")
+    return result
+
+
+def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
+    """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
+    if is_settled(outcome, tol, result.model):
+        return result
+    cause, advice = f"the method {outcome.method!r} stopped making progress", ""
+    if outcome.status == "rounding":
+        cause = "rounding keeps the bounds apart"
+        width = outcome.upper - outcome.lower
+        if 0 < width < 0.05 * abs(outcome.gain):
+            advice = f" Try tol=1e{math.ceil(math.log10(2 * width / abs(outcome.gain)))}."
+    elif outcome.status == "coarse":
+        cause = "the interval of prices cannot be cut finely enough"
+    raise ConvergenceError(
+        f"could not reach tol={tol:g}: {cause}. "
+        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}{hint}",
+        result,
+    )
+
+
+def is_settled(outcome: Outcome, tol: float, model: Model) -> bool:
+    """Whether the outcome met its tolerance, or has a gain that is as good as zero.
+
+    No width is a share of a gain of zero. So if only rounding keeps the bounds apart, it is enough
+    that both are within tol x a full line's cost of zero. Drops count at the rate of arrivals, or
+    of a saturated station, which they cannot exceed for long.
+    """
+    if outcome.status != "rounding":
+        return outcome.status == "converged"
+    holding = compile_model(model.replace(drop_costs=None)).most_cost()
+    entering = mean_arrival_rate(model) or model.servers[0] * model.service_rates[0]
+    most_cost = holding + entering * max(model.drop_costs)
+    return max(-outcome.lower, outcome.upper) < tol * most_cost

@@ -1,0 +1,277 @@
+"""The long-run measures of a given policy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from itertools import starmap
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _core
+from ..._base.digits import MOST_DIGITS, show_amount, show_between
+from ..._base.errors import ConvergenceError
+from ..._base.progress import Progress
+from ..._base.tabular import Tabular
+from ..._model.coverage import silences_inner_calls, warn_uncovered
+from ..._model.features import is_saturated, stand_in_notes
+from ..._model.laws.base import Floats
+from ..._model.model import Model, require_model
+from ..._model.prices.policy import as_policy, extra_bytes
+from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, is_settled, make_engine
+
+T = TypeVar("T")
+_Means = dict[str, list[tuple[float, float]]]
+
+# The core's name for each measure.
+_TOTALS = {
+    "revenue": "revenue",
+    "cost": "cost",
+    "throughput": "throughput",
+    "blocking_probability": "full",
+    "loss_probability": "lost",
+}
+_BY_STATION = {
+    "mean_jobs": "jobs",
+    "mean_blocked": "blocked",
+    "drop_rates": "drops",
+    "utilization": "utilization",
+}
+# An estimated error may be too small by some factor. One too small by this much is a failure.
+_UNDERESTIMATE = 100
+# On a line of at most this size, a measure that is known to no better than this share of itself is
+# worth a second solve, at this tolerance.
+_MOST_STATES_TO_REFINE, _FAINT, _FINEST_TOL = 20_000, 1e-3, 1e-13
+_TRAP_HINT = " If the policy admits more as the line fills, try method='auto', which can eliminate."
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evaluation(Tabular):
+    """What a policy earns, and how the line behaves under it, in the long run.
+
+    Attributes:
+        model: The model that was evaluated.
+        gain: Revenue less cost, per unit time.
+        gain_bounds: A lower and an upper bound on the policy's gain.
+        revenue: Payments per unit time.
+        cost: Holding and drop costs per unit time.
+        throughput: Customers who enter per unit time.
+        blocking_probability: The share of time that station 1 is full.
+        loss_probability: The share of potential customers who find station 1 full. With Poisson
+            arrivals it is `blocking_probability`. NaN on a saturated line.
+        mean_jobs: The mean number at each station: waiting, in service or blocked there.
+        mean_blocked: The mean number at each station that are blocked after service.
+        drop_rates: At each station, the jobs that abandon it or are lost on finding it full, per
+            unit time.
+        utilization: At each station, the mean share of servers at work: not idle, blocked or down.
+        station_times: The mean length of a stay at each station, from coming to leaving. NaN
+            where no job comes.
+        stationary: The share of time in each state, an array of shape `model.shape`, or of the
+            policy's shape if that sees the phases.
+        errors: How far each measure may be from the truth, by name. That of `stationary` is summed
+            over the states. A measure that is smaller than its error is given as 0. These are
+            estimates: only `gain_bounds` is a proof.
+    """
+
+    model: Model
+    gain: float
+    gain_bounds: tuple[float, float]
+    revenue: float
+    cost: float
+    throughput: float
+    blocking_probability: float
+    mean_jobs: Floats
+    mean_blocked: Floats
+    stationary: Floats
+    drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
+    errors: dict[str, Any] | None = None
+    loss_probability: float = math.nan
+    utilization: Floats = field(default_factory=lambda: np.zeros(0))
+    station_times: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"station_times": np.full_like(state["mean_jobs"], math.nan)} | state)
+        if "utilization" not in state:  # so the model is a series line with Poisson arrivals
+            drops = vars(self).setdefault("drop_rates", np.zeros_like(self.mean_jobs))
+            capacities = np.multiply(self.model.service_rates, self.model.servers)
+            vars(self)["utilization"] = (self.throughput - drops.cumsum()) / capacities
+            vars(self)["loss_probability"] = self.blocking_probability
+
+    @property
+    def mean_time(self) -> float:
+        """A customer's mean time in the line, served or not. NaN if no one enters."""
+        return float(self.mean_jobs.sum()) / self.throughput if self.throughput > 0 else math.nan
+
+    def __repr__(self) -> str:
+        money = ("revenue", "cost") if self.cost else ()
+        shown = [f"{name}={show_measure(self, name)}" for name in ("gain", *money)]
+        for name in ("throughput", "blocking_probability", "mean_jobs", "mean_time"):
+            text = show_measure(self, name, 6)
+            shown.append(f"{name}=[{text}]" if name in _BY_STATION else f"{name}={text}")
+        return f"Evaluation({', '.join(shown + stand_in_notes(self.model))})"
+
+
+def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) -> str:
+    """A measure with the digits that are known."""
+    if name == "gain":
+        return show_between(result.gain, result.gain_bounds, most_digits)
+    values, errors = np.broadcast_arrays(
+        getattr(result, name), (result.errors or {}).get(name, 0.0)
+    )
+    pairs = zip(values.ravel().tolist(), errors.ravel().tolist(), strict=True)
+    return ", ".join(show_amount(value, error, most_digits) for value, error in pairs)
+
+
+@silences_inner_calls
+def evaluate(
+    model: Model,
+    policy: ArrayLike | None = None,
+    *,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> Evaluation:
+    """Find the gain, the stationary law and the measures of a policy.
+
+    `policy` is one price, or an array of shape `model.shape` whose entries are ignored where no
+    sale is possible. It may also be over the phases, as from `solve(model, sees_phases=True)`.
+    Prices need not be on the menu, and a model without prices needs no policy. The options and
+    errors are those of `solve`.
+    """
+    tol = check_tol(tol)
+    quoted = as_policy(require_model(model), policy, over_phases=True)
+    extra = extra_bytes(model, quoted)
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
+    warn_uncovered(model, quoted)
+    with engine, Progress("evaluating") as poll:
+        prices, rates = engine.layout.prices_and_rates(quoted)
+        outcome: Outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
+        # A policy with deep traps has a bias beyond 32 digits. Its law must then prove the gain.
+        certified = is_settled(outcome, tol, model)
+        engine.solver.forget_bias()
+        law = engine.solver.stationary(prices, rates, tol, poll, prove=not certified)
+        if _has_faint_means(law) and engine.chain.states <= _MOST_STATES_TO_REFINE:
+            finer = engine.solver.stationary(prices, rates, _FINEST_TOL, poll)
+            law = finer if finer.converged else law
+    means = law.means
+    if law.converged:
+        outcome = _with_law(outcome, means, tol, proved=law.proved)
+    values, errors = _measures(means)
+    if is_saturated(model):
+        values["loss_probability"] = errors["loss_probability"] = math.nan
+    result = Evaluation(
+        model=model,
+        gain=outcome.gain,
+        gain_bounds=(outcome.lower, outcome.upper),
+        stationary=_shares_of_time(engine, law.probabilities, quoted),
+        errors=errors | {"stationary": law.error} if law.converged else None,
+        **values,
+    )
+    may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
+    hint = _TRAP_HINT if may_be_trapped else ""
+    return _balanced(law, tol, converged(outcome, tol, result, hint), hint)
+
+
+def cost_with_error(
+    model: Model,
+    policy: float | Floats,
+    threads: int | None,
+    *,
+    method: str = "auto",
+    tol: float = DEFAULT_TOL,
+) -> tuple[float, float]:
+    """The cost per unit time and its error, under a policy whose gain is known already."""
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
+    with engine, Progress("finding the cost") as poll:
+        law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
+    cost, error = _resolved(*law.means["cost"][0])
+    return _balanced(law, tol, cost), error
+
+
+@dataclass
+class _Combined:
+    gain: float
+    lower: float
+    upper: float
+    status: str
+    method: str
+    iterations: int
+    sweeps: int
+
+
+def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
+    """Check the law's gain against the bounds, and take from it what they could not find."""
+    (revenue, revenue_error), (cost, cost_error) = means["revenue"][0], means["cost"][0]
+    gain, error = revenue - cost, revenue_error + cost_error
+    lower, upper, status = outcome.lower, outcome.upper, outcome.status
+    if max(lower - gain, gain - upper) > (error if proved else _UNDERESTIMATE * error):
+        raise ConvergenceError(
+            f"the stationary law earns {gain!r}, but the gain is between {lower!r} and {upper!r}. "
+            "The law is not as exact as it seemed: try method='direct', or a smaller tol."
+        )
+    if status == "converged":
+        return outcome
+    if proved:
+        lower, upper = max(lower, gain - error), min(upper, gain + error)
+        status = "converged" if upper - lower <= tol * abs(gain) else "rounding"
+    if not lower <= gain <= upper:
+        gain = lower / 2 + upper / 2
+    return _Combined(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
+
+
+def _shares_of_time(engine: Engine, law: Floats, policy: float | Floats) -> Floats:
+    """The law in the user's order, and over the phases only if the policy is."""
+    layout = engine.layout
+    if layout.hidden and np.ndim(policy) != len(layout.shape):
+        return layout.without_phases(law.sum(axis=layout.hidden, keepdims=True))
+    return np.ascontiguousarray(layout.for_user(law))
+
+
+def _has_faint_means(law: _core.Stationary) -> bool:
+    """Whether an iterative method has left few digits of some measure."""
+    if not law.converged or law.proved or law.error <= _FINEST_TOL / _FAINT:
+        return False
+    means = (mean for group in law.means.values() for mean in group)
+    return any(error > _FAINT * abs(value) for value, error in means)
+
+
+def _resolved(value: float, error: float) -> tuple[float, float]:
+    """A mean that is smaller than its error is noise. It is given as zero, with a larger error."""
+    return (value, error) if abs(value) >= error else (0.0, error + abs(value))
+
+
+def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The measures of an `Evaluation`, and their errors."""
+    values: dict[str, Any] = {}
+    errors: dict[str, Any] = {}
+    for name, measure in _TOTALS.items():
+        values[name], errors[name] = _resolved(*means[measure][0])
+    for name, measure in _BY_STATION.items():
+        of_stations, their_errors = zip(*starmap(_resolved, means[measure]), strict=True)
+        values[name], errors[name] = np.array(of_stations), np.array(their_errors)
+    jobs, spread = sum(values["mean_jobs"].tolist()), sum(errors["mean_jobs"].tolist())
+    errors["mean_time"] = _time((jobs, spread), (values["throughput"], errors["throughput"]))[1]
+    times = (
+        _time(_resolved(*present), _resolved(*stays))
+        for present, stays in zip(means["jobs"], means["stays"], strict=True)
+    )
+    values["station_times"], errors["station_times"] = map(np.array, zip(*times, strict=True))
+    return values, errors
+
+
+def _time(jobs: tuple[float, float], flow: tuple[float, float]) -> tuple[float, float]:
+    """A mean time by Little's law. Each pair is a value and its error."""
+    rate = flow[0] or math.nan
+    return jobs[0] / rate, (jobs[1] + jobs[0] * flow[1] / rate) / rate
+
+
+def _balanced(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:
+    if not law.converged:
+        raise ConvergenceError(
+            f"could not reach tol={tol:g} for the stationary law: "
+            f"a share {law.imbalance:.1e} of the flow is out of balance.{hint}",
+            result,
+        )
+    return result

@@ -1,0 +1,135 @@
+"""The best policy over a model's prices, a menu or an interval.
+
+In state s one more job costs c(s) = h(s) - h(s + e_1), for the bias h. An interval is solved on a
+menu that is within a slack of it at every c(s), and the slack is added to the upper bound. A rough
+solve finds the range of c and the size of the gain, for which a fine menu is then made.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._base.progress import Poll
+from ..._model.model import Model
+from ..._model.prices.grid import first_grid, refine_grid
+from ..._model.prices.menu import Menu, entry_rates, finite_menu, menu_of
+from ..._model.prices.shortcuts import capacity
+from .engine import Engine, Outcome, is_settled
+from .gains import job_cost_blocks
+
+_ROUGH_TOL = 1e-3
+_SLACK_SHARE = 0.2  # of the tolerance
+_LEAST_SLACK = 1e-14  # as a share of the revenue rate, under which rounding hides curvature
+_MOST_ROUNDS = 8
+
+
+@dataclass(slots=True)
+class _Total:
+    """The outcome of several calls on the core."""
+
+    gain: float = math.nan
+    lower: float = -math.inf
+    upper: float = math.inf
+    status: str = "stalled"
+    method: str = ""
+    iterations: int = 0
+    sweeps: int = 0
+
+    def add(self, outcome: Outcome) -> None:
+        self.gain, self.lower, self.upper = outcome.gain, outcome.lower, outcome.upper
+        self.status, self.method = outcome.status, outcome.method
+        self.iterations += outcome.iterations
+        self.sweeps += outcome.sweeps
+
+
+def optimize(
+    engine: Engine, tol: float, poll: Poll | None, give_up_below: float = -math.inf
+) -> tuple[Menu, Outcome]:
+    """Leaves the best bias in the solver. The menu, in rising order, is the one it was found on.
+
+    The solve may end as "beaten" once its upper bound is under `give_up_below`.
+    """
+    menu = finite_menu(engine.model)
+    if menu is None:
+        return _over_interval(engine, tol, poll, give_up_below)
+    return menu, engine.solver.optimize(menu.prices, menu.rates, tol, 0.0, poll, give_up_below)
+
+
+def _over_interval(
+    engine: Engine, tol: float, poll: Poll | None, give_up_below: float
+) -> tuple[Menu, Outcome]:
+    model, solver, total = engine.model, engine.solver, _Total()
+    menu = rough = _rough_menu(model)
+    # Without the slack, an upper bound holds only for its menu, so progress reports omit it.
+    quiet = poll and (lambda method, steps, lower, _: poll(method, steps, lower, math.inf))
+    total.add(solver.optimize(rough.prices, rough.rates, max(tol, _ROUGH_TOL), 0.0, quiet))
+    least, most = _cost_range(engine)
+    # The rough menu's slack is for costs from 0 up. Each unit below adds the highest entry rate.
+    if (upper := total.upper + rough.slack - float(rough.rates[0]) * min(least, 0)) < give_up_below:
+        total.upper, total.status = upper, "beaten"
+        return rough, total
+    for _ in range(_MOST_ROUNDS):
+        margin = 0.03 * (most - least) + 0.01 * max(abs(least), abs(most))
+        costs = (least - margin, most + margin)
+        wanted = _SLACK_SHARE * tol * (abs(total.gain) + menu.slack)
+        floor = _LEAST_SLACK * _revenue_above(rough, costs[0], capacity(model))
+        menu = refine_grid(partial(entry_rates, model), rough, max(wanted, floor), costs)
+        fits = menu.slack < 0.5 * tol * abs(total.gain)
+        if fits:
+            total.add(solver.optimize(menu.prices, menu.rates, tol, menu.slack, poll))
+        else:  # with the slack the bounds could never meet, so it is added afterwards
+            total.add(solver.optimize(menu.prices, menu.rates, tol / 2, 0.0, quiet))
+        least, most = _cost_range(engine)
+        # If no price is above the least cost of a job, none off the menu can add anything.
+        if not fits and _revenue_above(menu, least, math.inf) > 0:
+            own_width = total.upper - total.lower
+            total.upper += menu.slack
+            too_wide = total.upper - total.lower > tol * abs(total.gain)
+            if too_wide and (total.status == "converged" or menu.slack > own_width):
+                total.status = "rounding"
+                # No grid is fine enough for a share of a gain of zero.
+                is_zero = total.lower <= 0 <= total.upper and is_settled(total, tol, model)
+                if menu.slack > floor and not is_zero:
+                    total.status = "coarse"
+        # Each unit by which a cost is out of range adds at most the highest entry rate.
+        outside = max(costs[0] - least, most - costs[1], 0.0)
+        if outside:
+            total.upper += float(rough.rates[0]) * outside
+            total.status = "stalled"
+        elif (
+            total.status == "converged"
+            or menu.slack > wanted
+            or menu.slack <= 0.5 * tol * abs(total.gain)
+        ):
+            break
+    return menu, total
+
+
+def _rough_menu(model: Model) -> Menu:
+    """Within a small share of the most that any price could earn at the line's capacity."""
+    knots, flow = menu_of(model, first_grid(model)), capacity(model)
+    size = _revenue_above(knots, -math.inf, flow)
+    while True:  # if the interval is far wider than the law, the first size is far too large
+        menu = refine_grid(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
+        bound, size = size, float((menu.prices * np.minimum(menu.rates, flow)).max())
+        if size >= 0.1 * bound or menu.slack < np.finfo(float).tiny:
+            return menu
+        size = max(size, _ROUGH_TOL * bound)
+
+
+def _revenue_above(menu: Menu, price: float, flow: float) -> float:
+    """A bound on the revenue rate of any price above this one, with at most `flow` entering."""
+    bounds = menu.prices[1:] * np.minimum(menu.rates[:-1], flow)
+    return float(bounds.max(where=menu.prices[1:] > price, initial=0.0))
+
+
+def _cost_range(engine: Engine) -> tuple[float, float]:
+    """The least and the most that one more job costs, where a sale is possible."""
+    least, most = math.inf, -math.inf
+    for costs in job_cost_blocks(engine):
+        least, most = costs.min(initial=least), costs.max(initial=most)
+    return float(least), float(most)

@@ -1,0 +1,110 @@
+"""A policy that depends only on what an operator sees, and not on the phases.
+
+Finding the best such policy is a partly observed problem, for which no exact method is practical.
+This one is a form of policy iteration (Jaakkola, Singh and Jordan, 1995). It averages the worth of
+an admission over the phases, as they are under the present policy's stationary law, quotes the best
+price for that mean, and evaluates the result. A step need not improve the gain, so the best policy
+met is kept. Its gain is proved like any other, and the informed optimum bounds all policies.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.progress import Poll
+from ..._model.laws.base import Floats
+from ..._model.prices.menu import Menu
+from ..._model.states import can_sell
+from .engine import Engine, Outcome
+
+BYTES_A_STATE = 48  # of the arrays that a step holds beside the solver's
+
+_MOST_STEPS = 12
+_STEP_TOL = 1e-7  # of each evaluation but the last
+_LEAST_PROGRESS = 1e-6  # as a share of the gain, under which a step is not worth another
+_MOST_SETBACKS = 2
+# Phases that the law never shows still count for this much, so that every mean is defined.
+_LEAST_WEIGHT = 1e-30
+
+
+class SeenPolicy(NamedTuple):
+    prices: Floats  # of shape `model.shape`, with NaN where no sale is possible
+    outcome: Outcome  # of its own evaluation
+    iterations: int = 0  # in all the evaluations
+    sweeps: int = 0
+
+
+def find_seen_policy(
+    engine: Engine,
+    menu: Menu,
+    informed: Outcome,
+    tol: float,
+    poll: Poll | None,
+    start: tuple[Floats, float] | None = None,
+) -> SeenPolicy:
+    """Starts from the solver's bias, and leaves the policy's own there.
+
+    That is the informed optimum's bias, or with `start` that of a policy which does not see the
+    phases, given by its prices in the chain's order and its gain.
+    """
+    model, solver, layout = engine.model, engine.solver, engine.layout
+    if menu.prices.size == 1:  # there is nothing to choose
+        return SeenPolicy(np.where(can_sell(model), menu.prices[0], np.nan), informed)
+    # Reports give the bounds on the best policy, and not on the one that is being evaluated.
+    quiet = poll and (lambda method, steps, *_: poll(method, steps, -math.inf, informed.upper))
+
+    def offers(prices: Floats) -> tuple[Floats, Floats]:
+        rates = menu.rates[np.searchsorted(menu.prices, prices)]
+        return layout.spread(prices), layout.spread(rates)
+
+    outcomes: list[Outcome] = []
+
+    def evaluate(prices: Floats, within: float) -> Outcome:
+        outcomes.append(solver.evaluate(*offers(prices), within, poll=quiet))
+        return outcomes[-1]
+
+    weights = engine.chain.admission_weights() * layout.selling
+    prices, best_gain = start or (solver.policy(menu.prices, menu.rates), -math.inf)
+    best = prices = np.nan_to_num(prices, nan=menu.prices[-1], copy=start is not None)
+    setbacks = 0
+    for _ in range(_MOST_STEPS):
+        worth = _mean_worth(engine, weights, *solver.sketch_law(*offers(prices), quiet))
+        last, prices = prices, _core.best_prices(menu.prices, menu.rates, worth)
+        if best_gain > -math.inf and np.array_equal(prices, last):
+            break
+        # A policy that could not be evaluated well counts for what it is proved to earn.
+        gain = evaluate(prices, max(tol, _STEP_TOL)).lower
+        small = _LEAST_PROGRESS * abs(informed.gain)
+        settled = abs(gain - best_gain) <= small or informed.gain - gain <= small
+        if gain >= best_gain:
+            best, best_gain = prices, gain
+        else:
+            setbacks += 1
+        if settled or setbacks == _MOST_SETBACKS:
+            break
+
+    return SeenPolicy(
+        np.where(can_sell(model), layout.without_phases(best), np.nan),
+        evaluate(best, tol),
+        sum(outcome.iterations for outcome in outcomes),
+        sum(outcome.sweeps for outcome in outcomes),
+    )
+
+
+def _mean_worth(engine: Engine, weights: Floats, law: Floats, error: float) -> Floats:
+    """The worth of an admission as a customer finds the phases, with one position on their axes."""
+    hidden = engine.layout.hidden
+    seen = tuple(axis for axis in range(law.ndim) if axis not in hidden)
+    # Where a state is rarer than the law's error, the phases count as they do over all states.
+    overall = law.sum(axis=seen, keepdims=True) + _LEAST_WEIGHT
+    law += overall * max(error * overall.size / law.size, _LEAST_WEIGHT)
+    law *= weights
+    # A corner has no weight, and takes the plain mean, so that its price is like its neighbours'.
+    law += _LEAST_WEIGHT**3
+    total = law.sum(axis=hidden, keepdims=True)
+    law *= engine.solver.worth(0, law.size).reshape(law.shape)
+    return np.asarray(law.sum(axis=hidden, keepdims=True) / total)

@@ -1,0 +1,270 @@
+"""The optimal dynamic policy.
+
+For any vector h, let T(s) be the most, over prices, of the reward rate in state s plus the sum
+of rate x (h(next) - h(s)) over its transitions. Then min T <= optimal gain <= max T, and the
+policy that attains each T(s) earns at least min T. A solve improves h until those two bounds
+are within tol x |gain| of each other, and returns h as the bias.
+
+If times have phases, that optimum needs to see them. The module `seen` goes on from it to a policy
+that does not.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._base import checks
+from ..._base.digits import show_between
+from ..._base.errors import ModelError
+from ..._base.files import PathLike
+from ..._base.progress import Progress
+from ..._base.tabular import Tabular
+from ..._model.coverage import silences_inner_calls, warn_uncovered
+from ..._model.features import has_phases, is_priced
+from ..._model.laws.base import Floats
+from ..._model.model import Model, is_charged, require_model
+from ..._model.prices.cautions import Best, price_cautions
+from ..._model.prices.menu import Menu
+from ..._model.states import locate, price_list
+from .checkpoint import CHECKPOINT_SECONDS, checkpointing
+from .compiling import Layout, compile_model
+from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .evaluate import cost_with_error
+from .optimize import optimize
+from .seen import BYTES_A_STATE, SeenPolicy, find_seen_policy
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Tabular):
+    """The best policy, with bounds that prove it. `solve` returns it.
+
+    Attributes:
+        model: The model that was solved.
+        gain: The policy's long-run revenue less cost, per unit time.
+        gain_bounds: No policy earns more than the second; this one earns at least the first. If
+            times have phases that the policy does not see, the two lie apart by what seeing them
+            is worth.
+        informed_gain: The most that a policy could earn if it saw the phases. It is `gain` if
+            there are none, or if this policy sees them.
+        policy: The price for each state, of shape `model.shape`, with further axes if it sees the
+            phases. NaN where no sale is possible.
+        bias: The relative value of each state, phases included: the difference of two entries is
+            how much more the policy earns by starting in one state than in the other. The bounds
+            follow from it, but the upper one only if the policy sees all. Read-only.
+        bias_low: None, unless the bounds needed more digits than float64 has. They then follow from
+            the exact sum of `bias` and this array, which holds the further digits. Read-only.
+        method: The method that finished the solve.
+        iterations: Steps of policy iteration.
+        sweeps: Passes over the states.
+        threads: The threads that the solve could use.
+        instruction_set: The vector instructions that it used: "avx512", "avx2" or "baseline".
+    """
+
+    model: Model
+    gain: float
+    gain_bounds: tuple[float, float]
+    policy: Floats
+    bias: Floats
+    method: str
+    iterations: int
+    sweeps: int
+    threads: int
+    instruction_set: str
+    informed_gain: float = math.nan
+    bias_low: Floats | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"informed_gain": state["gain"], "bias_low": None} | state)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the axes of `bias`. Those of `policy` are the first of them."""
+        return Layout(self.model, compile_model(self.model)).axes
+
+    @property
+    def stand_ins(self) -> dict[str, dict[str, Any]]:
+        """The Coxian law that was solved in place of each time that is not phase-type, by key."""
+        return self.model.stand_ins
+
+    @cached_property
+    def cost(self) -> float:
+        """Costs per unit time. If the model has any, first use finds the stationary law."""
+        if not is_charged(self.model):
+            return 0.0
+        return cost_with_error(self.model, self.policy, self.threads)[0]
+
+    @property
+    def revenue(self) -> float:
+        """Payments per unit time: the gain plus the cost."""
+        return self.gain + self.cost
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+
+        On a line of up to 200,000 states, each use may solve it again, with more prices.
+        """
+
+        def best_of(result: Solution) -> Best:
+            low, high = (float(f.reduce(result.policy, axis=None)) for f in (np.fmin, np.fmax))
+            return Best(result.gain, low, highest=high)
+
+        def again(wider: Model) -> Best:
+            sees_phases = self.policy.shape != self.model.shape
+            return best_of(solve(wider, tol=1e-5, threads=self.threads, sees_phases=sees_phases))
+
+        return price_cautions(self.model, self.bias.size, best_of(self), again)
+
+    def price(
+        self,
+        jobs: ArrayLike,
+        *,
+        blocked: ArrayLike | None = None,
+        down: ArrayLike | None = None,
+        regime: int | None = None,
+    ) -> float:
+        """The price to quote with these jobs at each station, of which `blocked` are blocked.
+
+        `down` gives the servers that are down at each station, by default none. `regime` counts
+        from 0, and is needed if the model has regimes. The price is NaN if station 1 is full.
+        """
+        index = locate(self.model, jobs, blocked, down=down, regime=regime)
+        return float(self._seen_policy()[index])
+
+    def price_list(self) -> dict[str, NDArray[Any]]:
+        """The policy as a dictionary of columns, with a row for each state.
+
+        The columns are jobs_1, jobs_2, .., under blocking after service blocked_1, .., any further
+        names in `model.axes`, and price. `pandas.DataFrame` takes it as it is.
+        """
+        blocks = list(price_list(self.model, self._seen_policy()))
+        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
+        from ..._data.policies import save_policy
+
+        save_policy(path, self.model, self.policy)
+
+    def _seen_policy(self) -> Floats:
+        if self.policy.shape != self.model.shape:
+            raise ModelError(
+                "this policy's prices depend on the phases, which nobody sees: index its array, "
+                "or solve without sees_phases"
+            )
+        return self.policy
+
+    def __repr__(self) -> str:
+        lower, upper = self.gain_bounds
+        own, notes = self.gain_bounds, ""
+        if self.policy.shape != self.bias.shape:
+            own = (lower, 2 * self.gain - lower)
+            notes = f"informed_gain={self.informed_gain:.10g} if the phases could be seen, "
+        if stand_ins := self.stand_ins:
+            notes += f"Coxian laws stand in for {', '.join(stand_ins)}, "
+        return (
+            f"Solution(gain={show_between(self.gain, own)}, "
+            f"gain_bounds=({lower!r}, {upper!r}), {notes}"
+            f"states={self.bias.size}, method={self.method!r}, iterations={self.iterations})"
+        )
+
+
+@silences_inner_calls
+def solve(
+    model: Model,
+    *,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    sees_phases: bool = False,
+) -> Solution:
+    """Find the price for each state that earns the most in the long run.
+
+    Args:
+        model: The line and its prices.
+        tol: The bounds on the gain end at most `tol * abs(gain)` apart. If the policy does not see
+            the phases, this holds for `gain` and for `informed_gain`, each on its own.
+        method: How each policy is evaluated: "gauss-seidel", "multigrid" or "direct". The default,
+            "auto", chooses by the line's shape, and changes method if one stalls.
+        threads: By default, the cores that this process may use.
+        checkpoint: A file to resume from if it exists, and to save to: now and then, on SIGTERM
+            or Ctrl-C, and at the end.
+        checkpoint_every: The seconds between checkpoints.
+        sees_phases: Let the price depend on the phases of times that are not exponential. Nobody
+            can run such a policy, but it is the exact optimum.
+
+    Raises:
+        ModelError: An option is not valid, the model is too large for the memory at hand, or the
+            checkpoint is damaged or another model's.
+        ConvergenceError: `tol` could not be reached. It carries the best solution so far.
+    """
+    tol = check_tol(tol)
+    if not isinstance(sees_phases, bool | np.bool_):
+        raise ModelError(f"sees_phases must be True or False, not {checks.show(sees_phases)}")
+    blind = has_phases(require_model(model)) and not sees_phases
+    task, extra = ("evaluate", BYTES_A_STATE) if blind and is_priced(model) else ("solve", 0)
+    warn_uncovered(model)
+    engine = make_engine(model, task, method, threads, extra_bytes=extra)
+    with engine, Progress("solving") as poll:
+        if checkpoint is None:
+            menu, outcome = optimize(engine, tol, poll)
+        else:
+            with checkpointing(engine, checkpoint, checkpoint_every, poll) as saving_poll:
+                menu, outcome = optimize(engine, tol, saving_poll)
+        if not blind:
+            return converged(outcome, tol, make_solution(engine, menu, outcome))
+        seen = find_seen_policy(engine, menu, outcome, tol, poll)
+        return converged(
+            seen.outcome, tol, converged(outcome, tol, seen_solution(engine, seen, outcome))
+        )
+
+
+def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
+    """The solution for the solver's present bias, which it shares: use the solver no further."""
+    policy = engine.solver.policy(menu.prices, menu.rates)
+    if not engine.layout.is_plain or engine.model.blocking == "after_service":
+        np.copyto(policy, np.nan, where=~engine.chain.is_state())
+    return _solution(engine, np.ascontiguousarray(engine.layout.for_user(policy)), outcome)
+
+
+def seen_solution(engine: Engine, seen: SeenPolicy, informed: Outcome) -> Solution:
+    """The same for a policy that does not see the phases."""
+    own = _solution(engine, seen.prices, seen.outcome)
+    return replace(
+        own,
+        gain_bounds=(seen.outcome.lower, informed.upper),
+        informed_gain=informed.gain,
+        iterations=informed.iterations + seen.iterations,
+        sweeps=informed.sweeps + seen.sweeps,
+    )
+
+
+def _solution(engine: Engine, policy: Floats, outcome: Outcome) -> Solution:
+    def for_user(part: Floats) -> Floats:
+        array = np.ascontiguousarray(engine.layout.for_user(part))
+        array.flags.writeable = False
+        return array
+
+    low = engine.solver.low_bias()
+    return Solution(
+        model=engine.model,
+        gain=outcome.gain,
+        gain_bounds=(outcome.lower, outcome.upper),
+        informed_gain=outcome.gain,
+        policy=policy,
+        bias=for_user(engine.solver.bias()),
+        bias_low=None if low is None else for_user(low),
+        method=outcome.method,
+        iterations=outcome.iterations,
+        sweeps=outcome.sweeps,
+        threads=engine.threads,
+        instruction_set=engine.instruction_set,
+    )

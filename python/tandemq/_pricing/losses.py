@@ -1,0 +1,204 @@
+"""The pricing problem restated as a loss against the upper bound, for gaps too small to subtract.
+
+In each state the loss rate is the simple price's revenue rate, less the revenue rate there, plus
+the cost. It is never negative, so elimination without subtraction finds a policy's mean loss and
+stationary law to relative accuracy. With h the loss's bias, one more job in state s costs
+c(s) = h(s after a sale) - h(s), and quoting the price a there is worth r(a) (a - c(s)).
+
+Vectors over the states run over those in which a sale is possible.
+"""
+
+from __future__ import annotations
+
+import sys
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.progress import Poll
+from .._model.laws.base import Floats
+from .._model.model import Model, PriceInterval
+from .._model.prices.menu import Envelope, Menu, menu_of, merged, undominated
+from .._model.prices.shortcuts import congestion_never_helps
+from .._model.prices.simple import Offer
+from .exact.elimination import Exact, eliminate, minimize_loss
+from .exact.engine import Engine
+from .exact.gains import entry_moves
+from .gaps import Bounded
+
+_NEAR_PEAK = 1e-9  # a shortfall under this share of the revenue rate is mostly lost to rounding
+_ROUNDING = 4 * sys.float_info.epsilon
+
+
+class Losses:
+    """A model's prices, with what each is worth beside the simple price."""
+
+    def __init__(
+        self, engine: Engine, menu: Menu, simple: Offer, poll: Poll | None, *, continuous: bool
+    ) -> None:
+        self.engine, self.simple, self.poll = engine, simple, poll
+        self.model = model = engine.model
+        self.continuous = continuous
+        self.selling, self.after_sale = entry_moves(engine)
+        self._reach, self._bend = _near_peak(model, simple) if self.continuous else (0.0, 0.0)
+        if self.continuous:
+            distance = menu.prices - simple.price
+            others = distance if congestion_never_helps(model) else np.abs(distance)
+            keep = others > 1e-9 * simple.price
+            kept = Menu(menu.prices[keep], menu.rates[keep])
+            self._menu = merged(kept, simple.price, simple.rate)
+        else:
+            self._menu = undominated(model, menu)
+        self._envelope = Envelope(-self.shortfall(self._menu), self._menu.rates)
+
+    def evaluate(self, policy: Menu) -> PolicyLoss:
+        loss = np.full(self.engine.chain.states, self.simple.revenue)
+        loss[self.selling] = self.shortfall(policy)
+        loss += self.engine.chain.cost_rates().reshape(-1)
+        return PolicyLoss(self, policy, eliminate(self.engine, self.rates(policy), loss, self.poll))
+
+    def minimize(self, steps: int, offers: Menu | None = None) -> PolicyLoss:
+        """Take steps of policy iteration from the solver's bias, on these offers or on the menu."""
+        offers = self._menu if offers is None else offers
+        choices, exact = minimize_loss(
+            self.engine, offers.rates, self.shortfall(offers), self.simple.revenue, steps, self.poll
+        )
+        chosen = choices[self.selling].astype(np.intp)
+        return PolicyLoss(self, Menu(offers.prices[chosen], offers.rates[chosen]), exact)
+
+    def rates(self, policy: Menu) -> Floats:
+        """The policy's entry rate in every state."""
+        rates = np.zeros(self.engine.chain.states)
+        rates[self.selling] = policy.rates
+        return rates
+
+    def greedy(self, costs: Floats) -> Menu:
+        """The price that is worth the most at each cost."""
+        at = self._envelope.best(costs)
+        chosen = Menu(self._menu.prices[at], self._menu.rates[at])
+        if not self.continuous or self._menu.prices.size < 3:
+            return chosen
+        refined = self._better(chosen, self._parabola_tops(at, costs), costs)
+        return self._better(single(self.simple), refined, costs)
+
+    def worth(self, offers: Menu, costs: Floats) -> Floats:
+        """Less the worth of the simple price."""
+        return (self.simple.rate - offers.rates) * costs - self.shortfall(offers)
+
+    def worth_rounding(self, first: Menu, second: Menu, costs: Floats) -> Floats:
+        """The rounding in the difference between the worths of two prices."""
+        size = np.maximum(first.rates, second.rates) * np.abs(costs)
+        if self._reach:
+            size += self.simple.revenue * ~(self._on_parabola(first) & self._on_parabola(second))
+        else:
+            size += self.simple.revenue
+        return np.asarray(_ROUNDING * size * (first.prices != second.prices))
+
+    def shortfall(self, offers: Menu) -> Floats:
+        """By how much a revenue rate is under the simple price's, which is the highest."""
+        direct = np.maximum(self.simple.revenue - offers.prices * offers.rates, 0.0)
+        if not self._reach:
+            return direct
+        above = np.minimum(np.abs(offers.prices - self.simple.price), self._reach)
+        return np.where(self._on_parabola(offers), self._bend * above**2, direct)
+
+    def _on_parabola(self, offers: Menu) -> NDArray[np.bool_]:
+        simple = self.simple.price
+        return (offers.prices >= simple) & (offers.prices <= simple + self._reach)
+
+    def _parabola_tops(self, at: NDArray[np.intp], costs: Floats) -> Menu:
+        """The tops of parabolas through these entries of the menu and their neighbours."""
+        prices, rates, _ = self._menu
+        three = np.clip(at, 1, prices.size - 2) + np.array([[-1], [0], [1]])
+        x = prices[three]
+        slopes = np.diff(self.worth(Menu(x, rates[three]), costs), axis=0) / np.diff(x, axis=0)
+        fall = slopes[0] - slopes[1]
+        share = np.divide(slopes[0], fall, out=np.zeros(at.size), where=fall > 0)
+        return menu_of(self.model, np.clip((x[0] + x[1] + share * (x[2] - x[0])) / 2, x[0], x[2]))
+
+    def _better(self, first: Menu, second: Menu, costs: Floats) -> Menu:
+        wins = self.worth(second, costs) > self.worth(first, costs)
+        return Menu(
+            np.where(wins, second.prices, first.prices), np.where(wins, second.rates, first.rates)
+        )
+
+
+class PolicyLoss:
+    """A policy, evaluated by elimination.
+
+    Attributes:
+        mean: Its loss per unit time.
+        law: Its stationary probabilities.
+        costs: What one more job costs under it.
+    """
+
+    def __init__(self, losses: Losses, policy: Menu, exact: Exact) -> None:
+        self._losses, self.policy, selling = losses, policy, losses.selling
+        self.mean, self._bias, law = exact
+        self._likeliest, self.law = int(law.argmax()), law[selling]
+        self.costs: Floats = self._bias[losses.after_sale] - self._bias[selling]
+
+    @cached_property
+    def greedy(self) -> Menu:
+        """The policy that one step of policy iteration would lead to."""
+        return self._losses.greedy(self.costs)
+
+    def advantage(self, other: Menu, law: Floats) -> Bounded:
+        """The mean, under `law`, of how much more the best price is worth than `other`."""
+        losses, (best, costs) = self._losses, self._cost_range
+        if (best.prices == other.prices).all():
+            return Bounded(0.0, 0.0, 0.0)
+        leads = losses.worth(best, costs) - losses.worth(other, costs)
+        rounding = losses.worth_rounding(best, other, costs)
+        terms = np.maximum(leads[0], 0.0)
+        noise = rounding[0] + np.abs(best.rates[0] - other.rates) * self._cost_errors
+        # The best worth is convex in the cost, so its extremes lie at the ends of the cost's range.
+        most = np.maximum(leads[1] + rounding[1], leads[2] + rounding[2])
+        upper = float(law @ np.maximum(most, terms))
+        # The states that count may be too rare for float64.
+        upper += sys.float_info.min * max(losses.simple.revenue, 1.0)
+        return Bounded(float(law @ terms), float(law @ np.maximum(terms - noise, 0.0)), upper)
+
+    @cached_property
+    def _cost_errors(self) -> Floats:
+        """The rounding in `costs`.
+
+        The bias is the loss until the likeliest state is reached, less the mean loss over that
+        time. Each of the two has relative accuracy, but on an overloaded line they nearly cancel.
+        """
+        losses, visits = self._losses, np.zeros(self._bias.size)
+        visits[self._likeliest] = 1.0
+        share, bias, _ = eliminate(losses.engine, losses.rates(self.policy), visits, losses.poll)
+        times = np.abs(bias - bias[self._likeliest]) / share
+        sizes = np.abs(self._bias) + 2 * self.mean * times
+        return np.asarray(2 * _ROUNDING * (sizes[losses.selling] + sizes[losses.after_sale]))
+
+    @cached_property
+    def _cost_range(self) -> tuple[Menu, Floats]:
+        """The best prices and their costs: a row each for `costs`, their least and their most."""
+        costs = np.array(
+            [self.costs, self.costs - self._cost_errors, self.costs + self._cost_errors]
+        )
+        best = self._losses.greedy(costs.ravel())
+        return Menu(best.prices.reshape(3, -1), best.rates.reshape(3, -1)), costs
+
+
+def single(offer: Offer) -> Menu:
+    """The policy that quotes one price in every state."""
+    return Menu(np.array([offer.price]), np.array([offer.rate]))
+
+
+def _near_peak(model: Model, simple: Offer) -> tuple[float, float]:
+    """How far above a smooth peak the shortfall is taken from a parabola, and its coefficient."""
+    assert isinstance(model.prices, PriceInterval)
+    steps = (model.prices.high - simple.price) * 0.5 ** np.arange(1, 60)
+    near = menu_of(model, simple.price + steps)
+    shortfalls = simple.revenue - near.prices * near.rates
+    large = np.flatnonzero(shortfalls > _NEAR_PEAK * simple.revenue)
+    if large.size and large[-1] + 1 < steps.size:
+        outer, inner = shortfalls[large[-1] :][:2]
+        if 3.9 * inner < outer < 4.1 * inner:
+            reach = float(steps[large[-1] + 1])
+            return reach, float(inner) / reach**2
+    return 0.0, 0.0

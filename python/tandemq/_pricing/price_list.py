@@ -1,0 +1,414 @@
+"""A price list that fits on a page, and what its shortness and its round prices cost.
+
+Let r(a) be the entry rate at the price a, and d(s) what one more job costs in later gains in the
+state s. Quoting a there is worth r(a) (a - d(s)) per unit time. That is linear in d, so the best
+price for a set of states depends only on their mean d, weighted by the time spent in each. The
+set whose split gains most is split in two, again and again, as in a regression tree (Breiman,
+Friedman, Olshen and Stone). Only as many kinds of count are used as are needed, since a list with
+one or two is far easier to read. All this only guides the choice: the list's gain is then
+found exactly.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base import checks
+from .._base.digits import show_between, show_share
+from .._base.errors import ModelError
+from .._base.files import PathLike
+from .._base.progress import report_stage, showing_stages
+from .._base.tabular import Tabular
+from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.features import is_priced
+from .._model.labels import earnings, earns, quote
+from .._model.laws.base import Floats
+from .._model.model import Model, PriceInterval, require_model, stated_prices
+from .._model.prices.menu import Menu, menu_of
+from .._model.prices.policy import is_closed
+from .._model.prices.ranges import ANY, Row, Shown, counts_in_states, policy_of, show_rows
+from .._model.states import can_sell, require_memory
+from .exact.engine import DEFAULT_TOL
+from .exact.evaluate import evaluate
+from .exact.gains import Options, gain_of
+from .exact.solve import solve
+
+_LEAST_TIME = 1e-12  # in all states together, so that those never visited get their price too
+
+
+def job_costs(menu: Menu) -> Floats:
+    """For each of a best policy's prices, in rising order, a cost of a job at which it is best."""
+    if menu.prices.size == 1:
+        return np.zeros(1)
+    with np.errstate(all="ignore"):
+        turns = np.diff(menu.prices * menu.rates) / np.diff(menu.rates)
+    turns = np.where(np.isfinite(turns), turns, menu.prices[:-1])
+    width = np.ptp(turns) / (turns.size - 1) if turns.size > 1 else abs(turns[0]) / 2
+    width = width or menu.prices[0] / 10
+    edges: Floats = np.concatenate([[turns[0] - width], turns, [turns[-1] + width]])
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def merge_states(
+    model: Model, prices: Floats, costs: Floats, shares: Floats, most: int, allowed: float
+) -> list[Row]:
+    """At most `most` rows that quote a policy's prices.
+
+    The arrays hold the price, d and the share of time for each state in which a customer can enter.
+    A gain of about `allowed` may be given up so that fewer counts need looking up.
+    """
+    selling = can_sell(model)
+    counts = {
+        name: np.broadcast_to(values, model.shape)[selling]
+        for name, values in counts_in_states(model).items()
+    }
+    tree = _Tree(model, prices, costs, shares + _LEAST_TIME / shares.size)
+    chosen: tuple[str, ...] = ()
+    for size in range(1, len(counts) + 1):
+        if size <= 2:  # the best pair need not hold the best one
+            choices = list(combinations(counts, size))
+        else:
+            choices = [(*chosen, name) for name in counts if name not in chosen]
+        losses = [tree.least_loss([counts[name] for name in names]) for names in choices]
+        # Of counts that say the same, the first are the plainest.
+        chosen = choices[int(np.argmax(np.array(losses) <= min(losses) + 1e-6 * allowed))]
+        if min(losses) <= allowed:
+            break
+    kept = {name: values for name, values in counts.items() if name in chosen}
+    return tree.grow(kept, most, min(losses) + allowed / 4)
+
+
+@dataclass(eq=False)
+class _Leaf:
+    states: NDArray[np.intp]
+    ranges: dict[str, tuple[int, float]]
+    price: float
+    loss: float = 0.0  # against quoting each state its own price
+    cut: tuple[str, int] | None = None  # the best split: this count is at most this, or over it
+    benefit: float = -math.inf
+
+
+class _Tree:
+    def __init__(self, model: Model, prices: Floats, costs: Floats, shares: Floats) -> None:
+        distinct, self._own = np.unique(prices, return_inverse=True)
+        self._menu = menu = menu_of(model, distinct)
+        self._closed = set(distinct[is_closed(model, distinct)].tolist())
+        self._shares, self._costs = shares, costs * shares
+        self._worth = menu.rates[self._own] * (prices * shares - self._costs)
+        self._counts: dict[str, NDArray[Any]] = {}
+
+    def least_loss(self, counts: list[NDArray[Any]]) -> float:
+        """That of a list with a row for each combination of these counts."""
+        cells = np.zeros(self._shares.size, np.int64)
+        for values in counts:
+            cells = cells * (int(values.max()) + 1) + values
+            if cells.max() > cells.size:
+                cells = np.unique(cells, return_inverse=True)[1]
+        times, costs = np.bincount(cells, self._shares), np.bincount(cells, self._costs)
+        best = np.full(times.size, -np.inf)
+        for price, rate in zip(self._menu.prices, self._menu.rates, strict=True):
+            np.maximum(best, rate * (price * times - costs), out=best)
+        return float(self._worth.sum() - best.sum())
+
+    def grow(self, counts: dict[str, NDArray[Any]], most: int, enough: float) -> list[Row]:
+        """Split along these counts until the loss is small `enough`, or the rows run out."""
+        self._counts = counts
+        leaves = [self._leaf(np.arange(self._shares.size), {})]
+        rows = self._rows(leaves)
+        for _ in range(3 * most):  # rows that are joined again leave room for further splits
+            mixed = [leaf for leaf in leaves if leaf.cut]
+            if not mixed or sum(leaf.loss for leaf in leaves) <= enough:
+                break
+            chosen = max(mixed, key=lambda leaf: leaf.benefit)
+            leaves = [leaf for leaf in leaves if leaf is not chosen] + self._split(chosen)
+            if len(more := self._rows(leaves)) > most:
+                break
+            rows = more
+        return rows
+
+    def _leaf(self, states: NDArray[np.intp], ranges: dict[str, tuple[int, float]]) -> _Leaf:
+        own = self._own[states]
+        if own.min() == own.max():
+            return _Leaf(states, ranges, float(self._menu.prices[own[0]]))
+        shares, costs = self._shares[states], self._costs[states]
+        worths = self._worths(shares.sum(keepdims=True), costs.sum(keepdims=True))[0]
+        loss = float(self._worth[states].sum() - worths.max())
+        leaf = _Leaf(states, ranges, float(self._menu.prices[worths.argmax()]), loss)
+        for name, values in self._counts.items():
+            values = values[states]
+            time, cost = np.bincount(values, shares), np.bincount(values, costs)
+            if (seen := np.flatnonzero(time)).size < 2:
+                continue
+            time, cost = time[seen], cost[seen]
+            below = time.cumsum()[:-1], cost.cumsum()[:-1]
+            above = time[::-1].cumsum()[-2::-1], cost[::-1].cumsum()[-2::-1]
+            gains = self._worths(*below).max(axis=1) + self._worths(*above).max(axis=1)
+            # Where no one split changes a price, the one that best separates the costs leads on.
+            spread = below[0] * above[0] * (below[1] / below[0] - above[1] / above[0]) ** 2
+            scale = np.ptp(costs / shares) * shares.sum()
+            benefits = gains - worths.max() + 1e-3 * abs(loss) * spread / (scale**2 or 1)
+            if benefits.max() > leaf.benefit + 1e-9 * abs(benefits.max()):
+                leaf.cut, leaf.benefit = (name, int(seen[benefits.argmax()])), benefits.max()
+        return leaf
+
+    def _split(self, leaf: _Leaf) -> list[_Leaf]:
+        assert leaf.cut is not None
+        name, last = leaf.cut
+        (low, high), is_low = leaf.ranges.get(name, ANY), self._counts[name][leaf.states] <= last
+        return [
+            self._leaf(leaf.states[is_low], leaf.ranges | {name: (low, last)}),
+            self._leaf(leaf.states[~is_low], leaf.ranges | {name: (last + 1, high)}),
+        ]
+
+    def _rows(self, leaves: list[_Leaf]) -> list[Row]:
+        """The leaves, with neighbours of one price joined, in the order in which they are read."""
+        rows = [
+            Row(leaf.ranges, None if leaf.price in self._closed else leaf.price) for leaf in leaves
+        ]
+        while pair := next(((a, b) for a, b in combinations(rows, 2) if _joined(a, b)), None):
+            rows = [row for row in rows if row not in pair] + [_joined(*pair) or pair[0]]
+        rows = [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
+        return sorted(rows, key=lambda row: [row.ranges.get(name, ANY) for name in self._counts])
+
+    def _worths(self, times: Floats, costs: Floats) -> Floats:
+        """Of each price, in a column, for sets of states with these totals."""
+        return self._menu.rates * (np.outer(times, self._menu.prices) - costs[:, None])
+
+
+def _joined(one: Row, other: Row) -> Row | None:
+    """The two as one row, if they have one price and meet along one count."""
+    if one.price != other.price:
+        return None
+    names = one.ranges.keys() | other.ranges.keys()
+    differing = [name for name in names if one.ranges.get(name, ANY) != other.ranges.get(name, ANY)]
+    if len(differing) != 1:
+        return None
+    first, second = sorted(row.ranges.get(differing[0], ANY) for row in (one, other))
+    if first[1] + 1 != second[0]:
+        return None
+    return Row(one.ranges | {differing[0]: (first[0], second[1])}, one.price)
+
+
+DEFAULT_ROWS, MOST_ROWS = 20, 200
+
+_ALLOWED_LOSS = 0.003  # of the gain, for a list with fewer columns. It is less with more rows.
+_TRIES = 4
+_BYTES_A_STATE = 160
+_MOST_PRICES = 1000  # distinct ones, after rounding
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PriceList(Tabular):
+    """A few rows of ranges, each with a price. `price_list` returns it, and printing shows it.
+
+    Attributes:
+        model: The line.
+        rows: Each is a pair. The first is a dictionary of ranges, such as `{"jobs_1": (0, 2)}`,
+            with both ends included, and infinity for an open end. Its keys are the columns of
+            `Solution.price_list`, "jobs_in_line", and "jobs_further_on", which leaves out station
+            1. The second is the price, or None for closed.
+        gain: What the list earns.
+        gain_bounds: A lower and an upper bound on that.
+        dynamic_gain: What the best policy earns, with a price for each state.
+        step: The step to which the prices were rounded, or None.
+        rounding_cost: What is lost by that rounding. It is negative if a rounded price is better
+            than any that the model allows.
+        cautions: Those of the `Solution` that `price_list` began from.
+    """
+
+    model: Model
+    rows: tuple[tuple[dict[str, tuple[int, float]], float | None], ...]
+    gain: float
+    gain_bounds: tuple[float, float]
+    dynamic_gain: float
+    step: float | None
+    rounding_cost: float
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def merging_cost(self) -> float:
+        """What is lost beyond that, because a row has one price for many states."""
+        return self.dynamic_gain - self.rounding_cost - self.gain
+
+    @property
+    def policy(self) -> Floats:
+        """An array like `Solution.policy`. Where it is closed, nobody accepts the price."""
+        require_memory(self.model, 24)
+        return policy_of(self.model, rows_of(self))
+
+    def save(self, path: PathLike) -> None:
+        """Write the list to a .csv or an .xlsx file, which `load_policy` reads."""
+        from .._data import policy_ranges
+
+        policy_ranges.write(path, self.model, rows_of(self), describe_costs(self))
+
+    def __str__(self) -> str:
+        above, columns, _ = shown_table(self)
+        table = [[name, *cells] for name, cells in columns.items()]
+        widths = [max(map(len, column)) for column in table]
+        lines = ("  ".join(map(str.rjust, row, widths)) for row in zip(*table, strict=True))
+        return "\n".join([*filter(None, [above]), *lines, "", *describe_costs(self)])
+
+    def __repr__(self) -> str:
+        gain = show_between(self.gain, self.gain_bounds)
+        return f"PriceList({len(self.rows)} rows, gain={gain}, step={self.step})"
+
+
+def rows_of(prices: PriceList) -> list[Row]:
+    return [Row(*row) for row in prices.rows]
+
+
+def shown_table(prices: PriceList) -> Shown:
+    return show_rows(prices.model, rows_of(prices))
+
+
+def describe_costs(prices: PriceList) -> list[str]:
+    """Sentences on what the list earns and loses."""
+    model, best = prices.model, prices.dynamic_gain
+    noise = max(1e-6 * abs(best), 2 * (prices.gain_bounds[1] - prices.gain_bounds[0]))
+
+    def change(cost: float) -> str:
+        if abs(cost) <= noise:
+            return "costs nothing"
+        share = f" ({show_share(abs(cost) / best)})" if best > noise else ""
+        return f"{'costs' if cost > 0 else 'adds'} {earnings(model, abs(cost))}{share}"
+
+    found = [f"This list {earns(model, prices.gain)}."]
+    if prices.step is not None:
+        step = quote(model, prices.step)
+        found.append(f"Rounding the prices to steps of {step} {change(prices.rounding_cost)}.")
+    return [
+        *found,
+        f"Having so short a list, and not a price for each state, {change(prices.merging_cost)}.",
+    ]
+
+
+@silences_inner_calls
+def price_list(
+    model: Model,
+    *,
+    step: float | None = None,
+    rows: int = DEFAULT_ROWS,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> PriceList:
+    """Find the best prices, and shorten them to a list that fits on a page.
+
+    Args:
+        model: The line and its prices.
+        step: Round each price to a multiple of this. By default a menu's prices stay as they are,
+            and those from an interval get a round step of about 1%.
+        rows: The most rows that the list may have, up to 200.
+        tol: The relative tolerance on each gain, as in `solve`.
+        method: The method of each solve, as in `solve`.
+        threads: The threads, as in `solve`.
+
+    Raises:
+        ModelError: The model has no prices, or as for `solve`.
+    """
+    if not is_priced(require_model(model)):
+        raise ModelError("the model has no prices, so it has no price list")
+    step, rows = check_list_options(step, rows)
+    warn_uncovered(model)
+    with showing_stages("making the price list"):
+        report_stage("solving")
+        best = solve(model, tol=tol, method=method, threads=threads)
+        short = shorten(model, best.policy, best.gain, step, rows, Options(tol, method, threads))
+        return replace(short, cautions=best.cautions)
+
+
+def check_list_options(step: object, rows: object) -> tuple[float | None, int]:
+    if (most := checks.positive_count("rows", rows)) > MOST_ROWS:
+        raise ModelError(f"rows must be at most {MOST_ROWS}, not {most:,}")
+    return None if step is None else checks.positive("step", step), most
+
+
+def shorten(
+    model: Model, policy: Floats, gain: float, step: float | None, most: int, options: Options
+) -> PriceList:
+    """The list for the best policy, whose gain is given."""
+    require_memory(model, _BYTES_A_STATE)
+    selling = can_sell(model)
+    prices, rounding_cost = np.unique(policy[selling]), 0.0
+    if step is None and isinstance(model.prices, PriceInterval):
+        step = usual_step(model, prices)
+    menu = prices if step is None else np.unique(multiples_beside(model, prices, step))
+    if menu.size > _MOST_PRICES:
+        raise ModelError(f"the policy has over {_MOST_PRICES:,} prices: give a larger step")
+    if not np.array_equal(menu, prices):
+        # The nearest multiple may be far from the best: just above an atom, it loses all there.
+        report_stage("solving with round prices")
+        rounded = solve(model.replace(prices=menu), **options._asdict())
+        policy, rounding_cost = rounded.policy, gain - rounded.gain
+    prices, which = np.unique(policy[selling], return_inverse=True)
+    costs = job_costs(menu_of(model, prices))
+    allowed = _ALLOWED_LOSS * abs(gain) * min(DEFAULT_ROWS / most, 1) ** 2
+    # What a list loses is summed over the states where the line then spends its time. Those are
+    # not known beforehand, so each try adds its own to those of the policy and the earlier tries.
+    shares, lists = np.zeros(which.size), list[PriceList]()
+    for done in range(1, _TRIES + 1):
+        report_stage("merging states")
+        shares += _shares_of_customers(model, policy, options)[selling]
+        rows = merge_states(model, prices[which], costs[which], shares / done, most, allowed)
+        lists.append(list_of(model, rows, gain, options, step, rounding_cost))
+        if lists[-1].merging_cost <= 1.25 * allowed:
+            break
+        policy = lists[-1].policy
+    return max(lists, key=lambda each: each.gain)
+
+
+def _shares_of_customers(model: Model, policy: Floats, options: Options) -> Floats:
+    shares = evaluate(model, policy, **options._asdict()).stationary
+    regimes = model.arrival_regimes
+    return shares if regimes is None else shares * regimes.rates / regimes.mean_rate
+
+
+def list_of(
+    model: Model,
+    rows: list[Row],
+    dynamic_gain: float,
+    options: Options,
+    step: float | None = None,
+    rounding_cost: float = 0.0,
+) -> PriceList:
+    gain, bounds = gain_of(model, policy_of(model, rows), options)
+    return PriceList(
+        model=model,
+        rows=tuple((ranges, price) for ranges, price in rows),
+        gain=gain,
+        gain_bounds=bounds,
+        dynamic_gain=dynamic_gain,
+        step=step,
+        rounding_cost=rounding_cost,
+    )
+
+
+def usual_step(model: Model, prices: Floats) -> float | None:
+    """The largest of 1, 5, 10, 50 and the like that is at most a fiftieth of the middle price."""
+    usual = prices[~is_closed(model, prices) & (prices > 0)]
+    if not usual.size:
+        return None
+    most = float(np.median(usual)) / 50
+    power = math.floor(math.log10(most))
+    return float(f"{5 if most >= 5 * 10.0**power else 1}e{power}")
+
+
+def multiples_beside(model: Model, prices: Floats, step: float) -> Floats:
+    """Two rows: those under and over each price. One beyond the model's prices gives way."""
+    ends = stated_prices(model)
+    if prices.max() > 1e12 * step:
+        raise ModelError(f"step is {step:g}, which is too small for a price of {prices.max():g}")
+    steps = np.array([np.floor(prices / step + 1e-9), np.ceil(prices / step - 1e-9)])
+    distinct, which = np.unique(steps, return_inverse=True)
+    multiples = np.array([float(f"{count * step:.14g}") for count in distinct]) + 0.0
+    either = multiples[which.reshape(2, -1)]
+    inside = (either >= min(ends)) & (either <= max(ends))
+    either = np.where(inside | ~inside.any(axis=0), either, either[::-1])
+    return np.where(is_closed(model, prices), prices, either)

@@ -1,0 +1,308 @@
+"""What more speed, less cost, or one more place or server would earn.
+
+The best gain is the most of the gains of all policies. So its derivative is that of the best
+policy's gain with the prices held fixed, unless several policies are best (the envelope theorem).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.digits import show_between, show_estimate
+from .._base.progress import Poll, Progress
+from .._base.tabular import Tabular
+from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
+from .._model.labels import station_label
+from .._model.laws.base import Floats
+from .._model.model import Model, require_model
+from .._model.prices.menu import finite_menu
+from .._model.prices.policy import as_policy, extra_bytes
+from .._model.stations import at_rate
+from .dynamic import find_dynamic
+from .exact import linearization, seen
+from .exact.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .exact.linearization import Linearization
+from .gaps import known_gain
+
+# A derivative times its rate is taken to be uncertain by this many tolerances of the gain.
+_NOISE = 100
+_SHOWN_DIGITS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sensitivity(Tabular):
+    """How the gain moves with each key of a model. `sensitivity` returns it.
+
+    The attributes that are named for rates, costs and routes hold derivatives of the gain. They
+    come from an exact formula, but have no proved bounds. NaN means that one does not apply.
+
+    Attributes:
+        model: The model.
+        gain: The best gain, or that of the price or policy that was given.
+        gain_bounds: Bounds on it. With phases, on the gain of the prices that `solve` finds.
+        service_rates: For each station, in the rate of all its servers. A law keeps its shape.
+        arrival_rate: In the mean rate of potential customers. A law keeps its shape, and the rates
+            of regimes keep their proportions.
+        holding_costs: For each station. It is minus the mean number of jobs.
+        drop_costs: For each station. It is minus the rate of drops.
+        abandonment_rates: For each station. At a rate of 0 it is the derivative from above.
+        failure_rates: For each station that fails.
+        repair_rates: For each station that fails.
+        routing: None for a plain series. Otherwise, in the chance of each route that is in use, if
+            the chance of leaving the line takes up the change.
+        arrival_regimes: None, or the derivatives in their `rates` and `switching`, by those names.
+        tied_share: The share of time in states where two prices of the menu are equally good. If it
+            is not 0, the best gain may have a kink. NaN if the prices were given, come from a
+            smooth interval, or do not see the phases.
+        tol: The tolerance of each solve.
+    """
+
+    model: Model
+    gain: float
+    gain_bounds: tuple[float, float]
+    service_rates: Floats
+    arrival_rate: float
+    holding_costs: Floats
+    drop_costs: Floats
+    abandonment_rates: Floats
+    failure_rates: Floats
+    repair_rates: Floats
+    routing: Floats | None
+    arrival_regimes: dict[str, Floats] | None
+    tied_share: float
+    tol: float
+    _price: float | None  # None for the best prices, and NaN for a given array
+    _method: str
+    _threads: int | None
+
+    @property
+    def bottleneck(self) -> int | None:
+        """The index, from 0, of the station where 1% more speed earns the most.
+
+        Of equals it is the first. It is None if no station's speed is seen to add to the gain.
+        """
+        earned = self.service_rates * self.model.service_rates
+        most, noise = earned.max(), _noise(self)
+        return int((earned >= most - noise).argmax()) if most > noise else None
+
+    @property
+    def buffers(self) -> Floats:
+        """What one more waiting place would add, at each station. First use solves a line for each.
+
+        The best prices are found anew, and a given price stays. It is NaN for a given array, which
+        has no price for the new states, and at a saturated station.
+        """
+        return self._more_buffers[:, 0]
+
+    @property
+    def buffers_bounds(self) -> Floats:
+        """A proved lower and upper bound on each entry of `buffers`, a row a station."""
+        return self._more_buffers[:, 1:]
+
+    @property
+    def servers(self) -> Floats:
+        """What one more server would add, at each station, in the manner of `buffers`."""
+        return self._more_servers[:, 0]
+
+    @property
+    def servers_bounds(self) -> Floats:
+        """A proved lower and upper bound on each entry of `servers`, a row a station."""
+        return self._more_servers[:, 1:]
+
+    @cached_property
+    def _more_buffers(self) -> Floats:
+        return np.array([self._one_more("buffers", j) for j in range(self.model.stations)])
+
+    @cached_property
+    def _more_servers(self) -> Floats:
+        return np.array([self._one_more("servers", j) for j in range(self.model.stations)])
+
+    @silences_inner_calls
+    def _one_more(self, key: str, j: int) -> tuple[float, float, float]:
+        is_array = self._price is not None and math.isnan(self._price)
+        if is_array or (key == "buffers" and j == 0 and is_saturated(self.model)):
+            return math.nan, math.nan, math.nan
+        larger = self.model.replace(
+            **{key: _with(self.model, key, j, getattr(self.model, key)[j] + 1)}
+        )
+        outcome = self._outcome_on(larger)
+        lower = math.nextafter(outcome.lower - self.gain_bounds[1], -math.inf)
+        upper = math.nextafter(outcome.upper - self.gain_bounds[0], math.inf)
+        return 0.0 if lower <= 0 <= upper else outcome.gain - self.gain, lower, upper
+
+    def _outcome_on(self, model: Model) -> Outcome:
+        blind = self._price is None and has_phases(model)
+        task, extra = ("evaluate", seen.BYTES_A_STATE) if blind else ("solve", 0)
+        engine = make_engine(model, task, self._method, self._threads, extra_bytes=extra)
+        with engine, Progress("solving a larger line") as poll:
+            outcome = _earn(engine, self._price, self.tol, poll, keep_policy=False)[0]
+        converged(outcome, self.tol, self)
+        return outcome
+
+    def __repr__(self) -> str:
+        speeds = zip(self.service_rates, self.model.service_rates, strict=True)
+        slopes = ", ".join(show_slope(self, slope, rate) for slope, rate in speeds)
+        j = self.bottleneck
+        name = "" if j is None else f" ({station_label(self.model, j)})"
+        return (
+            f"Sensitivity(gain={show_between(self.gain, self.gain_bounds)}, "
+            f"bottleneck={j}{name}, service_rates=[{slopes}])"
+        )
+
+
+def speed_gains(result: Sensitivity) -> Floats:
+    """What 1% more speed would earn at each station, with 0 for what may be noise."""
+    earned = result.service_rates * result.model.service_rates
+    return np.where(np.abs(earned) > _noise(result), earned / 100, 0.0)
+
+
+def show_slope(result: Sensitivity, slope: float, scale: float) -> str:
+    """A derivative without the digits that may be noise. `scale` is the size of what it is in."""
+    if abs(slope) * scale <= _noise(result):
+        return "0"
+    return show_estimate(slope, _noise(result) / scale, _SHOWN_DIGITS)
+
+
+@silences_inner_calls
+def sensitivity(
+    model: Model,
+    policy: ArrayLike | None = None,
+    *,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> Sensitivity:
+    """Find the derivative of the best gain in each rate and cost, and name the bottleneck.
+
+    That takes one solve and one stationary law. With `policy`, one price or an array as for
+    `evaluate`, the derivatives are those of its gain. The options and errors are those of `solve`.
+    """
+    tol = check_tol(tol)
+    require_model(model)
+    given = (
+        None if policy is None and is_priced(model) else as_policy(model, policy, over_phases=True)
+    )
+    extra = linearization.BYTES_A_STATE + extra_bytes(
+        model, np.empty(0) if given is None else given
+    )
+    if given is None and has_phases(model):
+        extra += seen.BYTES_A_STATE
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
+    warn_uncovered(model, given)
+    with engine, Progress("finding the derivatives") as poll:
+        outcome, quoted = _earn(engine, given, tol, poll, keep_policy=True)
+        assert quoted is not None
+        slopes = Linearization(engine, quoted, tol, poll)
+        is_optimal = given is None and not has_phases(model)
+        tied_share = math.nan
+        if is_optimal and (menu := finite_menu(model)) is not None:
+            usual_price = menu.prices[(menu.prices * menu.rates).argmax()]
+            tied_share = slopes.tied_share(menu, tol * usual_price)
+        result = Sensitivity(
+            model=model,
+            gain=known_gain(outcome),
+            gain_bounds=(outcome.lower, outcome.upper),
+            tied_share=tied_share,
+            tol=tol,
+            _price=given if given is None or isinstance(given, float) else math.nan,
+            _method=method,
+            _threads=threads,
+            **_derivatives(model, slopes, is_optimal or slopes.knows_every_state),
+        )
+    return converged(outcome, tol, result)
+
+
+def _earn(
+    engine: Engine,
+    given: float | Floats | None,
+    tol: float,
+    poll: Poll | None,
+    *,
+    keep_policy: bool,
+) -> tuple[Outcome, float | Floats | None]:
+    """Evaluate the given prices, or else find the best. Their bias is left in the solver."""
+    if given is None:
+        dynamic = find_dynamic(engine, tol, poll, keep_policy=keep_policy)
+        return dynamic.own, dynamic.policy
+    return engine.solver.evaluate(*engine.layout.prices_and_rates(given), tol, poll=poll), given
+
+
+def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> dict[str, Any]:
+    """`may_add_moves` says whether the bias holds in the states to which new moves could lead."""
+
+    def in_entry(key: str, j: int, step: float) -> float:
+        if not step:
+            return math.nan
+        entry = getattr(model, key)[j] + step
+        if key == "service_rates" and model.service_times is not None:
+            key, entry = "service_times", at_rate(model.service_times[j], entry)
+        return slopes.toward(model.replace(**{key: _with(model, key, j, entry)})) / step + 0.0
+
+    def in_each(key: str, steps: Floats) -> Floats:
+        return np.array([in_entry(key, j, step) for j, step in enumerate(steps.tolist())])
+
+    speeds, failures = np.array(model.service_rates), np.array(model.failure_rates)
+    patience = np.array(model.abandonment_rates)
+    return {
+        "service_rates": in_each("service_rates", -speeds / 2),
+        "arrival_rate": _in_arrival_rate(model, slopes),
+        "holding_costs": 0 - slopes.means("jobs"),
+        "drop_costs": 0 - slopes.means("drops"),
+        "abandonment_rates": in_each(
+            "abandonment_rates", np.where(patience > 0, -patience / 2, speeds / 2 * may_add_moves)
+        ),
+        "failure_rates": in_each("failure_rates", -failures / 2),
+        "repair_rates": in_each("repair_rates", np.where(failures > 0, model.repair_rates, 0) / -2),
+        "routing": _in_routes(model, slopes, may_add_moves),
+        "arrival_regimes": _in_regimes(model, slopes),
+    }
+
+
+def _in_arrival_rate(model: Model, slopes: Linearization) -> float:
+    if is_saturated(model):
+        return math.nan
+    rate, total = mean_arrival_rate(model), float(slopes.sales.sum())
+    if model.interarrival_times is not None:  # its phases pass faster too
+        slower = model.replace(interarrival_times=at_rate(model.interarrival_times, rate / 2))
+        total -= 2 * slopes.toward(slower)
+    return total / rate
+
+
+def _in_routes(model: Model, slopes: Linearization, may_add_moves: bool) -> Floats | None:
+    if model.routing is None:
+        return None
+    routes, exits = np.array(model.routing), exit_chances(model)
+    found = np.full(routes.shape, math.nan)
+    for j, k in np.argwhere(routes):
+        if exits[j] or may_add_moves:
+            rarer = routes.copy()
+            rarer[j, k] /= 2
+            found[j, k] = slopes.toward(model.replace(routing=rarer)) / -rarer[j, k] + 0.0
+    return found
+
+
+def _in_regimes(model: Model, slopes: Linearization) -> dict[str, Floats] | None:
+    if model.arrival_regimes is None:
+        return None
+    rates = np.array(model.arrival_regimes.rates)
+    switching = np.where(
+        np.array(model.arrival_regimes.switching) > 0, slopes.switching(), math.nan
+    )
+    return {"rates": slopes.sales / np.where(rates > 0, rates, math.nan), "switching": switching}
+
+
+def _with(model: Model, key: str, j: int, entry: object) -> list[object]:
+    """A key's list, with another entry for the station of index j."""
+    return [entry if k == j else old for k, old in enumerate(getattr(model, key))]
+
+
+def _noise(result: Sensitivity) -> float:
+    lower, upper = result.gain_bounds
+    return _NOISE * max(result.tol * abs(result.gain), upper - lower)

@@ -1,0 +1,226 @@
+"""Estimates from one long run, with confidence intervals by batch means.
+
+Every measure is a ratio of two totals, such as revenue over time. If the totals Y and T of
+successive batches are nearly independent, so are the residuals Y - ratio T, and their spread gives
+Student's interval for the ratio. Each batch is also cut into slices, and the correlation of
+neighbouring slices tests whether the batches are long enough to be independent.
+
+A time's bin is the leading bits of its float64, so each bin is at most 0.1% wide. A percentile is
+the mean of the times in its bin. Its interval is Woodruff's: batch means give an interval for the
+share of times up to the percentile, and the histogram turns the two shares back into times.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from ..._model.features import is_saturated
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.states import blocked_limits
+
+BATCHES = 20
+SLICES = 8 * BATCHES
+
+# Neighbouring slices correlate this much when a slice lasts about twice the line's relaxation time.
+# A batch then lasts 16 times that, and its variance is understated by only a sixteenth.
+_MOST_CORRELATION = 0.33
+# If fewer batches than this see an event, its total is too skewed for Student's interval.
+_LEAST_SEEN = 18
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+    reliable: bool
+
+
+def estimate(
+    amounts: Floats,
+    bases: Floats,
+    confidence: float,
+    limits: tuple[float, float] = (0.0, math.inf),
+) -> Estimate:
+    """Estimate `amounts.sum() / bases.sum()`, with a confidence interval kept within `limits`.
+
+    The arrays have an entry for each slice of the run, such as its revenue and its length of time.
+    """
+    from scipy.special import stdtrit
+
+    base = float(bases.sum())
+    if base == 0:
+        return Estimate(math.nan, math.nan, math.nan, False)
+    value = float(amounts.sum()) / base
+    # In units of the largest amount, squares neither overflow nor underflow.
+    unit = float(np.abs(amounts).max()) or 1.0
+    slices = (amounts - value * bases) / unit
+    batches = slices.reshape(BATCHES, -1).sum(axis=1)
+    error = unit / base * math.sqrt(BATCHES) * float(batches.std(ddof=1))
+    half = float(stdtrit(BATCHES - 1, (1 + confidence) / 2)) * error
+
+    independent = slices[1:] @ slices[:-1] <= _MOST_CORRELATION * (slices @ slices)
+    constant = np.abs(slices).max() < 1e-9  # what is left is rounding
+    reliable = bool(independent or constant) and is_frequent(amounts)
+    value, low, high = np.clip([value, value - half, value + half], *limits).tolist()
+    return Estimate(value, low, high, reliable)
+
+
+def is_frequent(amounts: Floats | NDArray[np.bool_]) -> bool:
+    """Whether enough batches saw an event, given its total in each slice."""
+    return bool(np.count_nonzero(amounts.reshape(BATCHES, -1).any(axis=1)) >= _LEAST_SEEN)
+
+
+_NEVER = Estimate(0.0, 0.0, 0.0, True)
+_ALWAYS = Estimate(1.0, 1.0, 1.0, True)
+_ALMOST = 1 - 1e-9  # a share above this differs from the whole by rounding
+
+
+def estimates(
+    model: Model, totals: Floats, sizes: Floats, confidence: float
+) -> dict[str, Estimate | list[Estimate]]:
+    """Each measure, or a list of one a station. `totals` has a row of `Line.run` for each slice."""
+    overall, stations, spells = np.split(totals.T, [5, 5 + 6 * model.stations])
+    time, admitted, lost, revenue, full = overall
+    jobs, blocked, working, dropped, failures, stays = np.split(stations, 6)
+    cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
+    may_drop = _may_drop(model)
+    charged = any(model.holding_costs) or np.dot(model.drop_costs, may_drop) > 0
+    # A run that has hardly seen a breakdown or a regime cannot tell what it does to any measure.
+    rare = [*failures[np.array(model.failure_rates) > 0], *(spells if len(spells) > 1 else ())]
+    seen_all = all(map(is_frequent, rare))
+
+    def ratio(amounts: Floats, bases: Floats, low: float = 0.0, high: float = math.inf) -> Estimate:
+        found = estimate(amounts, bases, confidence, (low, high))
+        return found._replace(reliable=found.reliable and seen_all)
+
+    def utilization(j: int) -> Estimate:
+        if j == 0 and _never_rests(model):
+            return _ALWAYS
+        at_work = working[j] / model.servers[j]
+        found = ratio(at_work, time, high=1.0)
+        # At a bottleneck, the rare event is a rest.
+        return found._replace(reliable=found.reliable and is_frequent(at_work < time * _ALMOST))
+
+    if is_saturated(model):
+        blocking, loss = _ALWAYS, Estimate(math.nan, math.nan, math.nan, True)
+        servers = float(model.servers[0])
+        first_jobs = Estimate(servers, servers, servers, True)
+    else:
+        blocking, loss = ratio(full, time, high=1.0), ratio(lost, sizes, high=1.0)
+        first_jobs = ratio(jobs[0], time)
+    return {
+        "gain": ratio(revenue - cost, time, low=-math.inf),
+        "revenue": ratio(revenue, time),
+        "cost": ratio(cost, time) if charged else _NEVER,
+        "throughput": ratio(admitted, time),
+        "blocking_probability": blocking,
+        "loss_probability": loss,
+        "mean_jobs": [first_jobs, *(ratio(area, time) for area in jobs[1:])],
+        "mean_blocked": [
+            ratio(area, time) if most else _NEVER
+            for area, most in zip(blocked, blocked_limits(model), strict=True)
+        ],
+        "utilization": [utilization(j) for j in range(model.stations)],
+        "drop_rates": [
+            ratio(count, time) if possible else _NEVER
+            for count, possible in zip(dropped, may_drop, strict=True)
+        ],
+        "mean_time": ratio(jobs.sum(axis=0), admitted),  # by Little's law
+        "station_times": list(map(ratio, jobs, stays)),
+    }
+
+
+def _never_rests(model: Model) -> bool:
+    """Whether station 1 always has work, and nothing can stop it."""
+    may_wait = model.stations > 1 and model.blocking in ("communication", "after_service")
+    return is_saturated(model) and not may_wait and not model.failure_rates[0]
+
+
+def _may_drop(model: Model) -> list[bool]:
+    """Whether a job can abandon each station, or be lost on finding it full."""
+    # With no buffer, a job can abandon only if it is kept from starting.
+    held_up = model.stations - 1 if model.blocking == "communication" else 0
+    stations = enumerate(zip(model.abandonment_rates, model.buffers, strict=True))
+    abandons = [rate > 0 and (places > 0 or j < held_up) for j, (rate, places) in stations]
+    if model.blocking != "drop":
+        return abandons
+    # Every station is fed by another, except perhaps the first.
+    returns = any(row[0] for row in (model.routing or ())[1:])
+    return [abandons[0] or returns] + [True] * (model.stations - 1)
+
+
+DEFAULT_PERCENTILES = (50, 90, 95, 99)
+
+_DROPPED_BITS = 42  # of the 52 in the fraction
+_MOST_PERCENTILES = 1000
+
+_Bins: TypeAlias = tuple[NDArray[np.int64], NDArray[Any], NDArray[Any]]
+
+
+def check_percentiles(given: object) -> list[float]:
+    levels = checks.listed("percentiles", given, checks.number)
+    if len(levels) > _MOST_PERCENTILES or not all(0 < level < 100 for level in levels):
+        raise ModelError(
+            f"percentiles must be up to {_MOST_PERCENTILES:,} numbers between 0 and 100, such as "
+            f"[50, 90], not {checks.show(given)}"
+        )
+    return [int(level) if level.is_integer() else level for level in levels]
+
+
+class Histogram:
+    """For each slice of a run, the bins that are in use, with their counts and sums of times."""
+
+    def __init__(self) -> None:
+        empty = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+        self._slices: list[_Bins] = [empty] * SLICES
+
+    def add(self, part: int, times: Floats) -> None:
+        if times.size:
+            new = np.abs(times).view(np.int64) >> _DROPPED_BITS, np.ones(times.size), times
+            self._slices[part] = _merged([self._slices[part], new])
+
+    def percentile(self, level: float, confidence: float) -> tuple[float, float, float]:
+        """The estimate and the two ends of its interval, once all times have been added."""
+        bins, counts, sums = self._whole
+        if not bins.size:
+            return math.nan, 0.0, math.inf
+        reached = counts.cumsum() / counts.sum()
+
+        def place(share: float) -> int:
+            return min(int(reached.searchsorted(share)), bins.size - 1)
+
+        share, times = level / 100, sums / counts
+        at = place(share)
+        totals = np.array([each.sum() for _, each, _ in self._slices])
+        # The rarer side is the one that every batch must have seen.
+        cut = bins[at] + (share <= 0.5)
+        below = np.array([each[: own.searchsorted(cut)].sum() for own, each, _ in self._slices])
+        found = estimate(below if share <= 0.5 else totals - below, totals, confidence, (-1, 2))
+        half = found.high - found.value
+        if not found.reliable or not half < share < 1 - half:
+            return float(times[at]), 0.0, math.inf
+        return (
+            float(times[at]),
+            float(times[place(share - half)]),
+            float(times[place(share + half)]),
+        )
+
+    @cached_property
+    def _whole(self) -> _Bins:
+        return _merged(self._slices)
+
+
+def _merged(parts: list[_Bins]) -> _Bins:
+    bins, counts, sums = map(np.concatenate, zip(*parts, strict=True))
+    first = bins.min() if bins.size else 0
+    counts, sums = (np.bincount(bins - first, weights) for weights in (counts, sums))
+    used = np.flatnonzero(counts)
+    return used + first, counts[used], sums[used]

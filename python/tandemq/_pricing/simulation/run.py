@@ -1,0 +1,203 @@
+"""The measures of a policy, by simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from ..._base.progress import Progress
+from ..._base.tabular import Tabular
+from ..._model.coverage import silences_inner_calls, warn_uncovered
+from ..._model.laws.base import Floats
+from ..._model.model import Model, require_model
+from ..._model.prices.policy import as_policy
+from ..._simulator import Line
+from .line import make_line
+from .measures import DEFAULT_PERCENTILES, SLICES, Histogram, check_percentiles, estimates
+from .times import Seed, choose_times, make_seed
+
+DEFAULT_CUSTOMERS = 1_000_000
+_STRETCH = 1 << 20  # customers between reports of progress
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation(Tabular):
+    """Estimates of a policy's long-run measures, with confidence intervals. `simulate` returns it.
+
+    Attributes:
+        model: The model that was simulated.
+        gain: Revenue less cost, per unit time.
+        revenue: Payments per unit time.
+        cost: Holding and drop costs per unit time.
+        throughput: Customers who enter per unit time.
+        blocking_probability: The share of time that station 1 is full.
+        loss_probability: The share of potential customers who find station 1 full. With Poisson
+            arrivals it estimates the same as `blocking_probability`. NaN if the line is saturated.
+        mean_jobs: The mean number at each station: waiting, in service or blocked there.
+        mean_blocked: The mean number at each station that are blocked after service.
+        utilization: The mean share of each station's servers that work: not idle, blocked or down.
+        drop_rates: The jobs per unit time that abandon each station, or are lost as it is full.
+        mean_time: A customer's mean time in the line, served or not. NaN if no one enters.
+        station_times: The mean length of a stay at each station. NaN where none ended.
+        time_percentiles: For each percentile, such as 90, the time in the line that this share of
+            the customers do not exceed. NaN if no one left the line.
+        percentile_intervals: For each of those, the low and the high end of its confidence
+            interval. They are 0 and infinity if the run was too short to give one.
+        intervals: For each measure's name, the low and the high end of its confidence interval.
+        unreliable: The measures for which the run was too short to trust the interval.
+        confidence: The chance that each interval covers the true value.
+        customers: The potential customers counted, or the jobs that entered a saturated line.
+        warmup: The potential customers before those, who were not counted.
+        time: The time that the counted customers took to arrive.
+        seed: The seed with which `simulate` repeats this run.
+    """
+
+    model: Model
+    gain: float
+    revenue: float
+    cost: float
+    throughput: float
+    blocking_probability: float
+    loss_probability: float
+    mean_jobs: Floats
+    mean_blocked: Floats
+    mean_time: float
+    intervals: dict[str, tuple[Any, Any]]
+    unreliable: tuple[str, ...]
+    confidence: float
+    customers: int
+    warmup: int
+    time: float
+    seed: int
+    drop_rates: Floats = field(default_factory=lambda: np.zeros(0))
+    utilization: Floats = field(default_factory=lambda: np.zeros(0))
+    station_times: Floats = field(default_factory=lambda: np.zeros(0))
+    time_percentiles: dict[float, float] = field(default_factory=dict)
+    percentile_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"time_percentiles": {}, "percentile_intervals": {}} | state)
+        # A run that is older than these measures dropped no job, and did not count its work.
+        added = {"drop_rates": 0.0, "utilization": math.nan, "station_times": math.nan}
+        for name, value in added.items():
+            values = vars(self).setdefault(name, np.full_like(self.mean_jobs, value))
+            self.intervals.setdefault(name, (values, values))
+
+    def __repr__(self) -> str:
+        money = ("revenue", "cost") if self.cost else ()
+        parts = []
+        for name in ("gain", *money, "throughput", "blocking_probability", "mean_time"):
+            low, high = self.intervals[name]
+            parts.append(f"{name}={getattr(self, name):.6g} ({low:.6g} to {high:.6g})")
+        if self.unreliable:
+            parts.append(f"unreliable={self.unreliable}")
+        return f"Simulation({', '.join(parts)}, confidence={self.confidence}, seed={self.seed})"
+
+
+@silences_inner_calls
+def simulate(
+    model: Model,
+    policy: ArrayLike | None = None,
+    *,
+    customers: int = DEFAULT_CUSTOMERS,
+    warmup: int | None = None,
+    seed: Seed = None,
+    confidence: float = 0.95,
+    service_times: object = None,
+    interarrival_times: object = None,
+    keep_means: bool = False,
+    percentiles: ArrayLike = DEFAULT_PERCENTILES,
+) -> Simulation:
+    """Estimate a policy's long-run measures from one run that starts with the line empty.
+
+    Args:
+        model: The line. For one price it may be of any size.
+        policy: One price, or an array of shape `model.shape`. A line without prices needs none.
+        customers: The potential customers to count, whether or not they enter. On a saturated
+            line, the jobs that enter.
+        warmup: The potential customers to let pass first. By default a tenth as many.
+        seed: A whole number or a NumPy generator. By default a fresh one, kept in the result.
+        confidence: The level of the intervals.
+        service_times: In place of the model's, one law for all stations or a list with one for
+            each. A law is any that a model takes for a time, a constant time, or None for the
+            model's own.
+        interarrival_times: In place of the model's, the law of the times between customers.
+        keep_means: Rescale each of these laws to the model's mean. With `arrival_regimes`, the
+            gaps then pass at the rate of the present regime.
+        percentiles: Those of the time in the line to estimate, each between 0 and 100.
+
+    Raises:
+        ModelError: The policy, a law or an option is not valid.
+    """
+    quoted = _checked_policy(require_model(model), policy)
+    customers = checks.count("customers", customers, SLICES)
+    warmup = customers // 10 if warmup is None else checks.count("warmup", warmup)
+    confidence = checks.number("confidence", confidence)
+    if not 0 < confidence < 1:
+        raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
+    seed, wanted = make_seed(seed), check_percentiles(percentiles)
+    times = choose_times(model, interarrival_times, service_times, keep_means)
+    line = make_line(model, quoted, times, seed)
+    warn_uncovered(model, quoted)
+    sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
+    totals, histogram = _run(line, warmup, sizes.tolist())
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs, *model.drop_costs)):
+            raise ModelError("the run's time, revenue or cost overflows float64: use other units")
+
+    fields: dict[str, Any] = {}
+    intervals: dict[str, tuple[Any, Any]] = {}
+    unreliable = []
+    for name, found in estimates(model, totals, sizes.astype(float), confidence).items():
+        value, low, high, reliable = np.array(found).T if isinstance(found, list) else found
+        fields[name], intervals[name] = value, (low, high)
+        if not np.all(reliable):
+            unreliable.append(name)
+    ends = {level: histogram.percentile(level, confidence) for level in wanted}
+    return Simulation(
+        model=model,
+        time_percentiles={level: value for level, (value, _, _) in ends.items()},
+        percentile_intervals={level: (low, high) for level, (_, low, high) in ends.items()},
+        intervals=intervals,
+        unreliable=tuple(unreliable),
+        confidence=confidence,
+        customers=customers,
+        warmup=warmup,
+        time=float(totals[:, 0].sum()),
+        seed=seed,
+        **fields,
+    )
+
+
+def _checked_policy(model: Model, policy: ArrayLike | None) -> float | Floats:
+    quoted = as_policy(model, policy, over_phases=True)
+    if np.ndim(quoted) > len(model.shape):
+        raise ModelError(
+            "this policy depends on phases, and a simulation has none, since it draws each time "
+            f"whole from its law: give a policy of shape {model.shape}, as solve does by default"
+        )
+    return quoted
+
+
+def _run(line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]:
+    """The totals of each slice of customers after the warm-up as a row, and their times."""
+    sizes = [warmup, *slices]
+    totals, histogram = np.zeros((len(sizes), len(line.run(0)))), Histogram()
+    done, whole = 0, sum(sizes)
+    with Progress("simulating") as poll, np.errstate(over="ignore"):
+        for step, size in enumerate(sizes):
+            for start in range(0, size, _STRETCH):
+                stretch = min(_STRETCH, size - start)
+                totals[step] += line.run(stretch)
+                if step:
+                    histogram.add(step - 1, line.times())
+                done += stretch
+                if poll is not None:
+                    poll(f"{done / whole:.0%} done,", step, -math.inf, math.inf)
+    return totals[1:], histogram

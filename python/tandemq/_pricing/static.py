@@ -1,0 +1,135 @@
+"""The gain of each single price."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.digits import show_between
+from .._base.progress import Progress
+from .._base.tabular import Tabular
+from .._model.coverage import silences_inner_calls, warn_uncovered
+from .._model.features import is_priced, is_saturated, stand_in_notes
+from .._model.laws.base import Floats
+from .._model.model import Model, PriceInterval, require_model
+from .._model.prices.menu import entry_rates
+from .._model.prices.policy import as_policy, prices_and_rates
+from .._model.prices.shortcuts import has_costs
+from .._model.prices.simple import Offer, upper_bound
+from .exact.engine import DEFAULT_TOL, check_tol, converged, make_engine
+from .gaps import known_gain, narrow_enough, require_order
+from .static_search import StaticSearch
+
+_INTERVAL_PRICES = 65
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StaticSweep(Tabular):
+    """What each price earns if it is quoted in every state.
+
+    Attributes:
+        model: The model that was evaluated.
+        prices: The menu, in its own order. For an interval, an even grid with the best price added.
+        gains: The gain of each price.
+        best_price: The price that earns the most, and of several the highest.
+        best_gain: Its gain.
+        proved: Whether no other price earns more, to the tolerance. Always true of a menu.
+        assumption: What that proof assumes, in words, or None if it assumes nothing.
+    """
+
+    model: Model
+    prices: Floats
+    gains: Floats
+    best_price: float
+    best_gain: float
+    proved: bool | None = None  # None in what an earlier release pickled
+    assumption: str | None = None
+    _best_bounds: tuple[float, float] | None = None  # on `best_gain`
+
+    def __repr__(self) -> str:
+        gain = show_between(self.best_gain, self._best_bounds or (self.best_gain,) * 2)
+        notes = ["proved=False"] * (self.proved is False) + stand_in_notes(self.model)
+        return (
+            f"StaticSweep(best_price={self.best_price:.10g}, best_gain={gain}, "
+            f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g}"
+            f"{', '.join(['', *notes])})"
+        )
+
+
+@silences_inner_calls
+def static_sweep(
+    model: Model,
+    *,
+    prices: ArrayLike | None = None,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int | None = None,
+) -> StaticSweep:
+    """Find the gain of every single price, and the best of them.
+
+    `prices` takes the place of the model's own. The other options and the errors are those of
+    `solve`.
+    """
+    tol = check_tol(tol)
+    priced = require_model(model)
+    allowed = model.prices
+    if prices is not None and is_priced(model):
+        priced = model.replace(prices=checks.listed("prices", prices, checks.number))
+        allowed = priced.prices
+    elif prices is not None:  # everyone enters, and pays whatever is quoted
+        allowed = checks.listed("prices", prices, checks.non_negative)
+        for price in allowed:
+            prices_and_rates(model, as_policy(model, price))
+    warn_uncovered(priced)
+    engine = make_engine(model, "evaluate", method, threads)
+    with engine, Progress("sweeping prices") as poll:
+        search = None
+        if isinstance(allowed, PriceInterval):
+            search = StaticSearch(engine, tol, poll)
+            grid = np.linspace(allowed.low, allowed.high, _INTERVAL_PRICES)
+            listed = np.union1d(grid, [search.best.price])
+        else:
+            listed = np.array(allowed)
+        distinct = np.array(sorted(set(listed.tolist())))
+        rates, costly = entry_rates(model, distinct), has_costs(model)
+        # Without costs the gain is the price times a throughput, which equal rates share.
+        units = distinct.tolist() if costly else [1.0] * distinct.size
+        offers = list(zip(rates.tolist(), units, strict=True))
+        # Rates rise from one evaluation to the next, so each starts from a near and smaller bias.
+        entering = sorted({offer for offer in offers if offer[0] > 0 or is_saturated(model)})
+        at_rates, quoted = np.array(entering).reshape(-1, 2).T
+        outcomes = engine.solver.sweep(quoted, at_rates, tol, False, poll)
+    found = dict(zip(entering, outcomes, strict=True))
+    factors = np.ones(distinct.size) if costly else distinct
+    gains = factors * [known_gain(found[offer]) if offer in found else 0.0 for offer in offers]
+
+    def bounds(at: int) -> tuple[float, float]:
+        outcome, factor = found.get(offers[at]), float(factors[at])
+        return (factor * outcome.lower, factor * outcome.upper) if outcome else (0.0, 0.0)
+
+    best = gains.size - 1 - int(gains[::-1].argmax())
+    if search is not None:
+        highest = max(bounds(at)[0] for at in range(gains.size))
+        revenue = search.simple.offer.revenue
+        require_order("a price's gain", highest, "the bound on all prices", search.upper, revenue)
+    result = StaticSweep(
+        model=model,
+        prices=listed,
+        gains=gains[distinct.searchsorted(listed)],
+        best_price=float(distinct[best]),
+        best_gain=float(gains[best]),
+        proved=search.proved if search else True,
+        assumption=search.assumption if search else None,
+        _best_bounds=bounds(best),
+    )
+    for outcome in outcomes:
+        if outcome.status != "converged":
+            top = int((distinct * rates).argmax())
+            scale = upper_bound(model, Offer(distinct[top], rates[top])) if costly else 0.0
+            if not narrow_enough(outcome, tol, scale):
+                converged(outcome, tol, result)
+    failure = search.trials.failure if search else None
+    return converged(failure, tol, result) if failure else result

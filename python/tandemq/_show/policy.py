@@ -1,0 +1,250 @@
+"""A policy as a heat map, in the operator's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.errors import ModelError
+from .._base.files import PathLike
+from .._model.features import is_priced, is_saturated
+from .._model.labels import station_label, with_unit
+from .._model.laws.base import Floats
+from .._model.model import Model, require_model
+from .._model.prices.policy import CLOSED, as_policy, is_closed
+from .._model.states import Mask, blocked_limits, locate, to_index
+from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LEVELS = 12  # prices that get a colour each
+_MOST_LINES = 40  # cells on an axis that get borders
+_LONG = 200  # cells on an axis beyond which a uniform start is left out
+_FULL, _CLOSED = "#d9d9d9", "#3b3b3b"
+_TITLE_WIDTH, _LABEL_WIDTH = 50, 44  # characters
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The states in which only the stations on the plot's axes vary.
+
+    The axis of a station counts its jobs and, once it is full, the jobs blocked before it.
+    """
+
+    model: Model
+    axes: tuple[int, ...]  # the stations along x and y, from 0
+    jobs: tuple[int, ...]  # at the other stations
+    blocked: tuple[int, ...]
+    down: tuple[int, ...]
+    further: tuple[int, ...]  # the place on each axis of the model after the stations'
+
+    def extra(self, station: int) -> int:
+        """The most jobs that can be blocked before a station on an axis."""
+        before = station - 1
+        most = blocked_limits(self.model)[before]  # index -1 is the last station, with none
+        return most if before in self.axes else min(most, self.jobs[before])
+
+    def prices(self, policy: float | Floats) -> tuple[Floats, Mask]:
+        """Indexed by the axes: the price or NaN, and whether station 1 is full."""
+        capacities = self.model.capacities
+        jobs: list[Any] = list(self.jobs)
+        blocked: list[Any] = list(self.blocked)
+        sizes = [capacities[j] + self.extra(j) + 1 for j in self.axes]
+        for j, place in zip(self.axes, np.indices(sizes, sparse=True), strict=True):
+            jobs[j] = np.minimum(place, capacities[j])
+            if j > 0:
+                blocked[j - 1] = place - jobs[j]
+        index, exists = to_index(self.model, jobs, blocked, self.further)
+        full = exists & (jobs[0] == capacities[0])
+        if not isinstance(policy, float):
+            policy = policy[tuple(np.where(exists, entry, 0) for entry in index)]
+        return np.where(exists & ~full, policy, np.nan), full
+
+    def title(self) -> str:
+        model = self.model
+        others = [j for j in range(model.stations) if j not in self.axes]
+        parts = [f"{self.jobs[j]} at {_name(model, j)}" for j in others if self.jobs[j]]
+        for word, counts in (("blocked", self.blocked), ("down", self.down)):
+            parts += [f"{n} {word} at {_name(model, j)}" for j, n in enumerate(counts) if n]
+        if empty := [j for j in others if not self.jobs[j]]:
+            parts.append("other stations empty" if empty[1:] else f"{_name(model, empty[0])} empty")
+        if any(model.failure_rates) and not any(self.down):
+            parts.append("no server down")
+        if model.arrival_regimes is not None:
+            regime = self.further[-1]
+            parts.append(f"regime {regime} (arrival rate {model.arrival_regimes.rates[regime]:g})")
+        lines = [fill(f"With {', '.join(parts)}", _TITLE_WIDTH)] if parts else []
+        if is_saturated(model):
+            lines.insert(0, "The line is saturated, and quotes no price")
+        elif not is_priced(model):
+            lines.insert(0, "No prices: everyone who finds room enters")
+        return "\n".join(lines)
+
+
+def make_slice(
+    model: Model,
+    jobs: Sequence[int | str] | None,
+    blocked: ArrayLike | None = None,
+    down: ArrayLike | None = None,
+    regime: int | None = None,
+) -> Slice:
+    stations, capacities = model.stations, model.capacities
+    none = (0,) * stations
+    held = none if blocked is None else checks.listed("blocked", blocked, checks.count)
+    failed = none if down is None else checks.listed("down", down, checks.count)
+    if regime is None and (regimes := model.arrival_regimes) is not None:
+        regime = int(np.argmax(np.sign(regimes.rates) * regimes.shares))
+    fewest = list(map(min, (*failed, *none), capacities))  # a server that is down holds a job
+    names = ("x", "y")[:stations]
+    entries = checks.listed("jobs", (*names, *fewest[2:]) if jobs is None else jobs, _entry)
+    if len(entries) != stations or sorted(e for e in entries if isinstance(e, str)) != list(names):
+        raise ModelError(
+            f"a slice's jobs must have {stations} entries, one a station: {' and '.join(names)} "
+            f"once each, and numbers for the rest. It has {checks.show(list(entries))}"
+        )
+    axes = tuple(entries.index(name) for name in names)
+    counts = tuple(0 if isinstance(entry, str) else entry for entry in entries)
+    # If this is no state, the slice has none. A blocked job needs the next station to be full, but
+    # under communication blocking a server that is down needs it to have room.
+    likeliest = list(counts)
+    for j in axes:
+        needs_room = model.blocking == "communication" and j > 0 and fewest[j - 1] > 0
+        likeliest[j] = fewest[j] if needs_room else capacities[j]
+    index = locate(model, likeliest, held, down=failed, regime=regime)
+    for j in axes:
+        if j > 0 and held[j - 1]:
+            raise ModelError(
+                f"blocked[{j - 1}] must be 0: the axis of station {j + 1} shows the jobs that are "
+                "blocked before it"
+            )
+    return Slice(model, axes, counts, (*held, 0)[:stations], failed, index[stations:])
+
+
+def plot_policy(
+    model: Model,
+    policy: ArrayLike,
+    path: PathLike | None = None,
+    *,
+    jobs: Sequence[int | str] | None = None,
+    blocked: ArrayLike | None = None,
+    down: ArrayLike | None = None,
+    regime: int | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the price in each state: a heat map over two stations, or steps if there is one.
+
+    Args:
+        model: The line.
+        policy: An array of shape `model.shape`, such as `solve(model).policy`. One that sees the
+            phases cannot be drawn.
+        path: Where to save the figure, as .png, .svg or .pdf.
+        jobs: The slice to draw: "x" and "y" for the stations on the axes, and the jobs at each
+            other one. By default `["x", "y", 0, ..., 0]`, with a job for each server that is down.
+        blocked: The blocked jobs at each station, in that slice. By default none.
+        down: The servers that are down at each station. By default none.
+        regime: The regime of arrivals, from 0. By default the most common one that has arrivals.
+        ax: Draw on these axes, and not in a new figure.
+    """
+    quoted = as_policy(require_model(model), policy)
+    part = make_slice(model, jobs, blocked, down, regime)
+    prices, full = part.prices(quoted)
+    closed = np.isfinite(prices)
+    closed[closed] = is_closed(model, prices[closed])
+    shown, label = np.where(closed, np.nan, prices), with_unit("Price", model.currency)
+    with panel(path, ax) as (figure, ax):
+        if model.stations == 1:
+            edges = np.arange(prices.size) - 0.5
+            ax.stairs(shown[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
+            ax.axvspan(edges[-1], edges[-1] + 1, color=_FULL, label="full: no sale")
+            runs = np.flatnonzero(np.diff(closed, prepend=False, append=False)).reshape(-1, 2)
+            for k, run in enumerate(runs):
+                ax.axvspan(*edges[run], color=_CLOSED, alpha=0.6, label=None if k else CLOSED)
+            ax.set_ylabel(label, **LITERAL)
+            if is_saturated(model):
+                ax.set_yticks([])
+            ax.legend(loc="upper left")
+        else:
+            _heat_map(ax, shown.T, full.T, closed.T, label, _name(model, 0))
+        if title := part.title():
+            ax.set_title(title, loc="left", **LITERAL)
+        for k, (axis, station) in enumerate(zip((ax.xaxis, ax.yaxis), part.axes, strict=False)):
+            start = _first_shown(np.moveaxis(prices, k, 0))
+            _label(axis, part, station, start)
+    return figure
+
+
+def _entry(key: str, value: object) -> int | str:
+    return value if isinstance(value, str) else checks.count(key, value)
+
+
+def _name(model: Model, station: int) -> str:
+    name = station_label(model, station)
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3]}..."
+
+
+def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, first: str) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    ax.grid(False)
+    ax.imshow(np.where(full, 0.0, np.nan), cmap=ListedColormap([_FULL]), **options)
+    if closed.any():
+        ax.imshow(np.where(closed, 0.0, np.nan), cmap=ListedColormap([_CLOSED]), **options)
+    levels = np.unique(prices[np.isfinite(prices)])
+    if levels.size > _MOST_LEVELS:
+        bar = ax.figure.colorbar(ax.imshow(prices, cmap="viridis", **options), ax=ax)
+    else:
+        # One colour a price, however unevenly the prices are spaced.
+        ranks = np.where(np.isfinite(prices), np.searchsorted(levels, prices), np.nan)
+        count = max(levels.size, 1)
+        shades = colormaps["viridis"](np.linspace(0.25, 0.85, count))
+        colours = ListedColormap(shades if levels.size else [_FULL])
+        image = ax.imshow(ranks, cmap=colours, vmin=-0.5, vmax=count - 0.5, **options)
+        bar = ax.figure.colorbar(image, ax=ax)
+        bar.set_ticks(range(levels.size), labels=[f"{price:,.8g}" for price in levels])
+    keys = [f"grey: {first} is full"] * int(full.any()) + [f"black: {CLOSED}"] * int(closed.any())
+    joint = "\n" if closed.any() or "(" in label else " "
+    bar.set_label(joint.join([label, *(f"({key})" for key in keys)]), **LITERAL)
+    if max(prices.shape) <= _MOST_LINES:
+        for lines, size in zip((ax.axhline, ax.axvline), prices.shape, strict=True):
+            for edge in np.arange(1, size) - 0.5:
+                lines(edge, color="white", linewidth=0.5)
+
+
+def _first_shown(prices: Floats) -> int:
+    """Along the first axis. A long one often changes only at its end, too finely to be seen."""
+    rows = np.nan_to_num(prices, nan=-1).reshape(len(prices), -1)
+    changing = len(rows) - int((rows != rows[0]).any(axis=1).argmax())
+    if len(rows) <= _LONG or changing > len(rows) / 10:
+        return 0
+    return len(rows) - max(2 * changing, 20)
+
+
+def _label(axis: Any, part: Slice, station: int, start: int) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    capacity, extra = part.model.capacities[station], part.extra(station)
+    end = capacity + extra
+    locator = MaxNLocator(10 if end < 1000 else 5, steps=[1, 2, 5, 10], integer=True)
+    ticks = [int(tick) for tick in locator.tick_values(start, end) if start <= tick <= end]
+    names = [f"{t:,}" if t <= capacity else f"{capacity}+{t - capacity}" for t in ticks]
+    axis.set_ticks(ticks, names)
+    label = f"Jobs at {_name(part.model, station)}"
+    if extra:
+        label += f" + blocked at {_name(part.model, station - 1)}"
+        line = axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline
+        line(capacity + 0.5, color=GREY, linewidth=1, linestyle="--")
+    label = fill(label, _LABEL_WIDTH)
+    if start:
+        label += f"\n(no price changes below {start:,})"
+    axis.set_label_text(label, **LITERAL)
+    axis.axes.set(**{f"{axis.axis_name}lim": (start - 0.5, end + 0.5)})

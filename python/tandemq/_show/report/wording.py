@@ -1,0 +1,232 @@
+"""The report's sentences."""
+
+from __future__ import annotations
+
+import math
+
+from ..._base.digits import count_of, show_figure, show_money, show_share
+from ..._data.demand.fit import Demand
+from ..._model.features import is_priced, is_saturated, mean_arrival_rate
+from ..._model.labels import duration, earnings, earns, money, per_time, quote, station_labels
+from ..._model.laws.base import Floats
+from ..._model.model import Model, PriceInterval, stated_prices
+from ..._model.prices.policy import CLOSED
+from ..._model.prices.ranges import IN_LINE
+from ..._pricing.exact.evaluate import Evaluation
+from ..._pricing.price_list import rows_of
+from ..._pricing.sensitivity import Sensitivity, speed_gains
+from ..._pricing.simulation.run import Simulation
+from ..._pricing.verdict import more_than, on_losses, why_closed
+from .choices import LEVEL, RESAMPLES, Choices, middle_range
+
+_MANY_REFUSED = 0.01  # of the customers
+_TIED = 0.99  # of what more speed earns at the bottleneck
+_BLOCKING = {
+    "communication": "A server starts a job only if the next station has room for it.",
+    "after_service": "A finished job keeps its server until the next station has room.",
+    "repeat": "A job that finds the next station full is served again where it is.",
+    "drop": "A job that finds the next station full is lost.",
+}
+
+
+def headline(choices: Choices) -> str:
+    prices = choices.lists[choices.recommended]
+    rows = rows_of(prices)
+    quoted = [quote(prices.model, row.price) for row in rows if row.price is not None]
+    if not quoted:
+        return f"{why_closed(prices.model)}: turn all customers away."
+    if len(rows) == 1:
+        keep = choices.recommended == "current_price"
+        return f"Keep the price at {quoted[0]}." if keep else f"Quote one price: {quoted[0]}."
+    if choices.recommended == "two_prices":
+        most = rows[1].ranges[IN_LINE][0]
+        state = "is empty" if most == 1 else f"holds fewer than {most:,} jobs"
+        then = f"{quoted[1]} otherwise" if quoted[1:] else "turn customers away otherwise"
+        return f"Quote {quoted[0]} while the line {state}, and {then}."
+    if len(set(quoted)) == 1:
+        return f"Quote {quoted[0]}, but turn customers away when the line is busy."
+    return f"Let the price follow the congestion, from {name_choice(choices, 'price_list')[1]}."
+
+
+def name_choice(choices: Choices, name: str) -> tuple[str, str]:
+    """A way to price, and the prices that it quotes."""
+    if (prices := choices.lists.get(name)) is None:
+        return "A price for each state", "the longest list"
+    if name == "current_price":
+        return "Today's price", quote(prices.model, choices.current_price or 0)
+    rows = rows_of(prices)
+    quoted = sorted({row.price for row in rows if row.price is not None})
+    ends = [quote(prices.model, price) for price in dict.fromkeys(quoted[:1] + quoted[-1:])]
+    detail = (" and " if name == "two_prices" else " to ").join(ends)
+    if any(row.price is None for row in rows):
+        detail = f"{detail}, or closed" if detail else "closed"
+    titles = {"one_price": "One price", "two_prices": "Two prices"}
+    return titles.get(name, "A short price list"), detail
+
+
+def verdict(choices: Choices) -> str:
+    """What the recommendation earns, against today's price or one price, and against the best."""
+    model, gains, chosen = choices.comparison.model, choices.gains, choices.recommended
+    text = f"That {earns(model, gains[chosen])}"
+    if (rival := rival_of(choices)) is not None:
+        lead = more_than(model, gains[chosen], gains[rival])
+        if gains[chosen] < 0:
+            lead = f"{money(model, gains[chosen] - gains[rival])} less"
+        text += f": {lead} than {_rival(choices, rival)}"
+    if gains["dynamic"] - gains[chosen] <= 1e-4 * abs(gains[chosen]):
+        return f"{text}. A price for each state of the line would earn next to nothing more."
+    more = more_than(model, gains["dynamic"], gains[chosen])
+    return f"{text}. A price for each state of the line would earn {more} than that."
+
+
+def on_refusals(run: Evaluation) -> str:
+    """After a space. Without the limit, as when a buffer was guessed, the prices may be far off."""
+    if not run.loss_probability >= _MANY_REFUSED:
+        return ""
+    first, most = station_labels(run.model)[0], count_of(run.model.capacities[0], "job")
+    return (
+        f" The advice relies on turning away the {show_share(run.loss_probability)} of customers "
+        f"who find {first} full, with {most}."
+    )
+
+
+def rival_of(choices: Choices) -> str | None:
+    """The way to price that the recommendation is measured against."""
+    rival = "current_price" if "current_price" in choices.lists else "one_price"
+    return None if choices.recommended in (rival, "current_price") else rival
+
+
+def _rival(choices: Choices, rival: str) -> str:
+    price = name_choice(choices, rival)[1]
+    if rival == "current_price":
+        return f"today's price of {price}"
+    return "any single price" if price == CLOSED else f"the best single price, {price}"
+
+
+def doubt(choices: Choices, resampled: dict[str, Floats], demand: Demand) -> str:
+    """The range that the data leaves for the verdict."""
+    model, own = choices.comparison.model, resampled.get(choices.recommended)
+    data = f"{demand.observations:,} {demand.kind}"
+    if own is None:
+        return f"The {data} are too few to say how sure this is. Treat it as a guess."
+    low, high = middle_range(own)
+    text = (
+        f"The demand is known only from {data}. With {LEVEL:.0%} confidence, the advice earns "
+        f"between {money(model, low)} and {earnings(model, high)}"
+    )
+    if (rival := rival_of(choices)) is None:
+        low, high = middle_range(resampled["dynamic"] - own)
+        more = f"between {money(model, low)} and {money(model, high)}"
+        return f"{text}, and a price for each state would add {more}."
+    low, high = middle_range(own - resampled[rival])
+    other = "today's price" if rival == "current_price" else "one price"
+    text += f", and its lead over {other} is between {money(model, low)} and {money(model, high)}."
+    return text + " So the data does not settle which is better." * (low <= 0)
+
+
+def on_flow(run: Evaluation, simulated: Simulation) -> str:
+    model = run.model
+    if math.isnan(run.mean_time):
+        return "No job enters the line."
+    text = f"A job spends {duration(model, run.mean_time)} in the line on average"
+    if math.isfinite(simulated.percentile_intervals[90][1]):
+        text += f", and 9 in 10 leave within {duration(model, simulated.time_percentiles[90])}"
+    text += f".{on_losses(run)}"
+    if run.loss_probability >= 0.0005:
+        first = station_labels(model)[0]
+        text += f" {show_share(run.loss_probability)} of customers find no room at {first}."
+    return text
+
+
+def on_bottleneck(slopes: Sensitivity) -> str:
+    if (j := slopes.bottleneck) is None:
+        return ""
+    gains, labels = speed_gains(slopes), station_labels(slopes.model)
+    text = f"The bottleneck is {labels[j]}: that is where more speed earns the most."
+    tied = [labels[k] for k, gain in enumerate(gains) if k != j and gain >= _TIED * gains[j]]
+    return text + f" It earns about as much at {', '.join(tied)}." * bool(tied)
+
+
+def assumptions(
+    choices: Choices | None, run: Evaluation, simulated: Simulation, has_more_prices: bool
+) -> list[str]:
+    model = run.model
+    labels, found = station_labels(model), []
+    rate = f"{show_figure(mean_arrival_rate(model))} customers come {per_time(model)}"
+    if is_saturated(model):
+        found.append(f"There is always work for {labels[0]}.")
+    elif regimes := model.arrival_regimes:
+        rates = ", ".join(f"{show_figure(r)} in regime {a}" for a, r in enumerate(regimes.rates))
+        found.append(f"{rate} on average, in spells that the operator can tell apart: {rates}.")
+    elif between := model.interarrival_times:
+        found.append(f"{rate}, with gaps that vary by {between.cv:.0%}.")
+    else:
+        found.append(f"{rate}, at random, at the same pace at all times.")
+    if is_priced(model):
+        ends = stated_prices(model)
+        kind = (
+            "Any price" if isinstance(model.prices, PriceInterval) else f"{len(set(ends))} prices"
+        )
+        span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
+        span = span if len(set(ends)) > 1 else f"Only {quote(model, ends[0])}"
+        more = ", since today's price or round ones were added to the model's" * has_more_prices
+        found.append(
+            f"{span} may be quoted{more}. "
+            "A customer takes the price or leaves for good, and does not see the queue."
+        )
+    found += [_BLOCKING[model.blocking]] * (model.stations > 1)
+    for j, label in enumerate(labels):
+        if failures := model.failure_rates[j]:
+            found.append(
+                f"A server at {label} fails after {duration(model, 1 / failures)} of work on "
+                f"average, and takes {duration(model, 1 / model.repair_rates[j])} to repair."
+            )
+        if patience := model.abandonment_rates[j]:
+            found.append(
+                f"A job gives up at {label} after a mean wait of {duration(model, 1 / patience)}."
+            )
+        if cost := model.drop_costs[j]:
+            found.append(f"A job that is lost at {label} costs {money(model, cost)}.")
+    costs = "the costs shown here" if any(model.holding_costs + model.drop_costs) else ""
+    if is_priced(model):
+        found.append(
+            f"Earnings are long-run averages of payments{f' less {costs}' * bool(costs)}. "
+            "Wages, rent and other fixed costs are not deducted."
+        )
+    if model.stand_ins:
+        low, high = (show_money(end) for end in simulated.intervals["gain"])
+        found.append(
+            "The solver approximates the spread of some times. A simulation with the times as they "
+            f"are gives {low} to {high}, where this page says {show_money(run.gain)}."
+        )
+    if choices is not None:
+        found += _on_searches(choices)
+    return found + list(model.notes or ())
+
+
+def _on_searches(choices: Choices) -> list[str]:
+    row, found = choices.comparison, []
+    if not row.static_proved:
+        found.append("The single price is the best that was found, but is not proved the best.")
+    if row.two_prices and not row.two_prices.exhaustive:
+        found.append("The two prices are the best that a local search found.")
+    most = earnings(row.model, row.dynamic_gain_bounds[1])
+    unseen = row.informed_gain > row.dynamic_gain
+    even = ", even one that knew how near each service and arrival is" if unseen else ""
+    return [*found, f"No way of quoting the allowed prices can earn more than {most}{even}."]
+
+
+def on_demand(demand: Demand, model: Model, has_range: bool) -> str:
+    low, high = (quote(model, end) for end in demand.covers)
+    family = {"lognorm": "lognormal", "weibull_min": "Weibull"}.get(
+        name := demand.distribution, name
+    )
+    kind = "no set form" if name == "isotonic" else f"the {family} family"
+    data = f"{demand.observations:,} {demand.kind}"
+    text = f"A curve of {kind} was fitted to {data}, from {low} to {high}."
+    if has_range:
+        text += (
+            f" The ranges above come from fitting it again to {RESAMPLES} resamples of them. They "
+            "leave out any error in the curve's form, the number of customers and the times."
+        )
+    return f"{text} The fit assumes that the price quoted did not depend on who was asking."

@@ -1,0 +1,256 @@
+"""Our own binary formats: policies and checkpoints as NumPy archives, with their models inside."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ._base.errors import ModelError
+from ._base.files import PathLike, check_version, reading
+from ._base.resources import format_bytes
+from ._base.writing import atomic_write, retry_if_stale
+from ._model.features import phase_counts
+from ._model.identity import describe, fingerprint, has_fingerprint
+from ._model.laws import Law
+from ._model.laws.base import Floats
+from ._model.laws.times import TimeLaw
+from ._model.model import Model, time_laws
+from ._model.states import blocked_limits, is_over_phases, require_memory
+
+_MAX_HEADER_BYTES = 10_000
+# What zipfile and NumPy's header parser raise for a damaged file.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
+
+
+class Archive:
+    """Numeric arrays of sizes bounded beforehand, so no file can unpickle or inflate anything."""
+
+    def __init__(self, path: PathLike) -> None:
+        try:
+            self._zip = zipfile.ZipFile(path)
+        except _DAMAGE:
+            raise ModelError("this is not an NPZ file, or it is damaged") from None
+
+    def __enter__(self) -> Archive:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._zip.close()
+
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._zip.namelist()
+
+    def array(self, name: str, shape: tuple[int, ...] | None) -> NDArray[Any]:
+        with self._open(name) as (member, found, dtype):
+            if shape is None:
+                size = self._zip.getinfo(f"{name}.npy").file_size
+                if found != (size - member.tell(),) or dtype.itemsize != 1:
+                    raise ValueError("its length is not what its header says")
+            elif found != shape:
+                raise ModelError(f"{name} has shape {found}, but the model needs {shape}")
+            member.seek(0)
+            array: NDArray[Any] = npy.read_array(member, allow_pickle=False)
+            if member.read(1):  # reaching the end is also what checks the CRC
+                raise ValueError("it is longer than its header says")
+        return array
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """The shape that an array claims. The caller must bound it before reading the array."""
+        with self._open(name) as (_, found, _):
+            return found
+
+    def vector(self, name: str, max_bytes: int) -> NDArray[Any]:
+        """An array of bytes whose length is not known beforehand."""
+        if name in self and self._zip.getinfo(f"{name}.npy").file_size > max_bytes:
+            raise ModelError(f"{name} is larger than the limit of {format_bytes(max_bytes)}")
+        return self.array(name, None)
+
+    @contextmanager
+    def _open(self, name: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], Any]]:
+        """An array's file, read to the end of its header, with the shape and the type there."""
+        if name not in self:
+            raise ModelError(f"the archive has no array named {name}")
+        try:
+            info = self._zip.getinfo(f"{name}.npy")
+            # zipfile cannot bound what the other methods inflate in one read.
+            if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("NumPy does not compress in this way")
+            with self._zip.open(info) as member:
+                # Later versions, which numeric arrays never need, allow a header of gigabytes.
+                if npy.read_magic(member) != (1, 0):
+                    raise ValueError("its header is not that of a plain array")
+                found, _, dtype = npy.read_array_header_1_0(member, _MAX_HEADER_BYTES)
+                if dtype.kind not in "fiu":
+                    raise ModelError(f"{name} must hold numbers, not values of type {dtype}")
+                yield member, found, dtype
+        except ModelError:
+            raise
+        except _DAMAGE as error:
+            raise ModelError(f"the array {name} is damaged: {error}") from None
+
+
+_MODEL_VERSION = 1
+MAX_BYTES = 64 * 2**20
+
+_NAME = "model_json"
+
+
+def model_arrays(model: Model) -> dict[str, Any]:
+    """What to add to an archive. Nothing for a law that no file can describe, or hold."""
+    laws: list[Law | TimeLaw] = [model.reservation_price, *time_laws(model).values()]
+    if not all(isinstance(law.source(), dict) for law in laws):
+        return {}
+    keys = describe(model)
+    text = json.dumps({"format_version": _MODEL_VERSION, **keys})
+    fits = len(text) < MAX_BYTES - 1024  # an array's header takes some
+    return {_NAME: np.frombuffer(text.encode(), dtype=np.uint8)} if fits else {}
+
+
+def check_stored_model(archive: Archive) -> None:
+    """Refuse an archive whose model, if it has one, fails its checksum."""
+    if _NAME in archive:
+        archive.vector(_NAME, MAX_BYTES)
+
+
+def read_stored_model(path: PathLike) -> Model | None:
+    """None unless the file is an archive that holds a model. Use it inside `reading`."""
+    if not (os.path.isfile(path) and zipfile.is_zipfile(path)):
+        return None
+    with Archive(path) as archive:
+        if _NAME not in archive:
+            if "policy" in archive or "bias" in archive:
+                raise ModelError("the archive holds no model")
+            return None
+        keys = _parse(archive.vector(_NAME, MAX_BYTES))
+    check_version(keys.pop("format_version", _MODEL_VERSION), _MODEL_VERSION)
+    return Model(**keys)
+
+
+def _parse(data: NDArray[Any]) -> dict[str, Any]:
+    try:
+        keys = json.loads(data.tobytes())
+    except (ValueError, RecursionError):
+        keys = None
+    if not isinstance(keys, dict):
+        raise ModelError(f"the array {_NAME} is damaged: it is not a model's keys")
+    return keys
+
+
+_CHECKPOINT_VERSION = 1
+
+_DIGEST_BYTES = 32
+
+
+@retry_if_stale
+def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
+    # Not compressed: a bias hardly shrinks, and after SIGTERM there are only seconds.
+    with atomic_write(path) as file:
+        np.savez(
+            file,
+            format_version=np.int64(_CHECKPOINT_VERSION),
+            model=np.frombuffer(bytes.fromhex(fingerprint(model)), dtype=np.uint8),
+            bias=bias,
+            **model_arrays(model),
+        )
+
+
+@retry_if_stale
+def read_checkpoint(path: PathLike, model: Model, shape: tuple[int, ...] | None = None) -> Floats:
+    """The bias, whose `shape` is the model's unless it has phases too.
+
+    The archive's checksums reveal any damage.
+    """
+    with reading(path):
+        try:
+            with Archive(path) as archive:
+                if not all(name in archive for name in ("format_version", "model", "bias")):
+                    raise ModelError("this is not a checkpoint, or it is damaged")
+                check_version(archive.array("format_version", ()).item(), _CHECKPOINT_VERSION)
+                digest = archive.array("model", (_DIGEST_BYTES,)).tobytes()
+                if not has_fingerprint(model, digest.hex()):
+                    raise ModelError("this is the checkpoint of another model")
+                check_stored_model(archive)
+                bias = np.ascontiguousarray(
+                    archive.array("bias", shape or model.shape), dtype=np.float64
+                )
+            if not np.isfinite([bias.min(), bias.max()]).all():
+                raise ModelError("the checkpoint is damaged: its bias is not finite")
+        except ModelError as error:
+            raise ModelError(
+                f"{str(error).removesuffix('.')}. To start afresh, remove it or name another file."
+            ) from None
+    return bias
+
+
+_POLICY_VERSION = 1
+
+_CAUSES = {
+    "capacities": "buffers, servers and blocking",
+    "max_blocked": "buffers, servers and blocking",
+    "max_down": "servers and failure_rates",
+    "phases": "axes and times",
+}
+
+
+def write(path: PathLike, model: Model, policy: Floats) -> None:
+    layout = _layout(model, policy.ndim > len(model.shape))
+    if policy.ndim == model.stations:  # the file is then as release 0.1.0 wrote it
+        layout = {name: layout[name] for name in ("capacities", "max_blocked")}
+    arrays: dict[str, Any] = {name: np.array(own, dtype=np.int64) for name, own in layout.items()}
+    with atomic_write(path) as file:
+        np.savez_compressed(
+            file,
+            format_version=np.int64(_POLICY_VERSION),
+            policy=policy,
+            **arrays,
+            **model_arrays(model),
+        )
+
+
+def read(path: PathLike, model: Model) -> Floats:
+    with Archive(path) as archive:
+        if "format_version" in archive:
+            check_version(archive.array("format_version", ()).item(), _POLICY_VERSION)
+        shape = archive.shape("policy")
+        if over_phases := is_over_phases(model, shape):
+            require_memory(model, 17 * math.prod(shape[len(model.shape) :]))
+        policy = archive.array("policy", shape if over_phases else model.shape)
+        # Lines with different states can share a shape.
+        for name, own in _layout(model, over_phases).items():
+            if name in archive and tuple(saved := archive.array(name, (len(own),))) != own:
+                raise ModelError(
+                    f"the policy is for a line with {name} {saved.tolist()}, but the model's "
+                    f"{_CAUSES[name]} give {list(own)}"
+                )
+    return np.ascontiguousarray(policy, dtype=np.float64)
+
+
+def _layout(model: Model, over_phases: bool) -> dict[str, tuple[int, ...]]:
+    """What gives each axis of a policy its meaning."""
+    failing = zip(model.servers, model.failure_rates, strict=True)
+    return {
+        "capacities": model.capacities,
+        "max_blocked": blocked_limits(model),
+        "max_down": tuple([servers if rate else 0 for servers, rate in failing]),
+        "phases": phase_counts(model) if over_phases else (1,) * (model.stations + 1),
+    }

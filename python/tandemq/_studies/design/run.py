@@ -1,0 +1,215 @@
+"""`design` and `design_sweep`."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from ..._base.files import PathLike
+from ..._model.coverage import silences_inner_calls, warn_uncovered
+from ..._model.features import has_phases, is_priced
+from ..._model.keys import is_list
+from ..._model.model import Model, require_model
+from ..._pricing.exact.engine import DEFAULT_TOL
+from ..run import check_options, check_workers, make_folder
+from .progress import Clock, log
+from .results import Candidate, Design, DesignSweep
+from .search import TRIAL_SHARE, Search, Solved, ties
+from .space import MAX_LISTED, OPTIONS, Space, read_space
+from .trial import Trial
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+PRICINGS = ("dynamic", "static")
+RUNNERS_UP, TIME_LIMIT = 3, 60.0
+_MAX_RUNNERS_UP = _MAX_BUDGETS = 1000
+_SPACE_OPTIONS = (
+    "rate_step",
+    "limits",
+    *(name for pair in OPTIONS.values() for name in pair if name),
+)
+_STOPS = {
+    "time limit": "the search reached its time limit",
+    "too many designs": f"a proof would have to list more than {MAX_LISTED:,} designs",
+    "not asked for": "no proof was asked for",
+}
+
+
+@silences_inner_calls
+def design(
+    model: Model,
+    *,
+    total_buffers: int | None = None,
+    total_servers: int | None = None,
+    total_rate: float | None = None,
+    rate_step: float | None = None,
+    buffer_cost: float | Sequence[float] | None = None,
+    server_cost: float | Sequence[float] | None = None,
+    limits: Mapping[str, Any] | None = None,
+    pricing: str = "dynamic",
+    runners_up: int = RUNNERS_UP,
+    prove: bool = True,
+    time_limit: float | None = TIME_LIMIT,
+    out: PathLike | None = None,
+    tol: float = DEFAULT_TOL,
+    method: str = "auto",
+    threads: int = 1,
+    workers: int | None = None,
+    memory: float | str | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Design:
+    """Find the buffers, servers and rates that earn the most, with the best prices for each.
+
+    Give totals to share out, costs to weigh, or both. What has neither stays as in the model.
+
+    Args:
+        model: The line and its prices.
+        total_buffers: The waiting places of all stations together.
+        total_servers: The servers of all stations together. Each station gets one at least.
+        total_rate: The sum of `service_rates`. A law of times keeps its shape.
+        rate_step: Each rate is a positive multiple of this.
+        buffer_cost: What a waiting place costs per unit time: one number, or one a station.
+        server_cost: The same for a server.
+        limits: Such as `{"buffers.2": 4, "servers.all": (1, 3), "service_rates.gate": (5, None)}`:
+            one value, or the least and the most, for a station by its number from 1 or its name.
+        pricing: "dynamic" for a price in each state, or "static" for the best single price.
+        runners_up: How many of the next best designs to find too.
+        prove: If False, stop at a design that no neighbour beats.
+        time_limit: The seconds after which the best design so far is returned, or None for no
+            limit. The first design is solved in any case.
+        out: A folder in which each trial is stored, so that a later search resumes from it.
+        tol: Designs whose net gains differ by less than this share of the gain count as equal.
+        method: The method of each solve, as in `solve`.
+        threads: The threads of each solve.
+        workers: Designs at a time, as in `sweep`. Brief work stays in this process.
+        memory: What all workers on this machine may use together, as in `sweep`.
+        executor: A `concurrent.futures` executor or a Dask client to solve the designs.
+        progress: Whether a long search shows its progress on standard error.
+
+    Raises:
+        ModelError: An option is not valid, no design meets the limits, or the first design is too
+            large for the memory at hand.
+        ConvergenceError: The first design could not be solved to the tolerance.
+        OSError: The folder cannot take more. What was stored until then is kept.
+    """
+    given = locals()
+    space = read_space(require_model(model), given)
+    options = check_options(False, tol, method, threads)
+    where = check_workers(workers, memory, executor)
+    static = checks.choice("pricing", pricing, PRICINGS) == "static" and is_priced(model)
+    if (kept := checks.count("runners_up", runners_up) + 1) > _MAX_RUNNERS_UP + 1:
+        raise ModelError(f"runners_up must be at most {_MAX_RUNNERS_UP:,}, not {runners_up}")
+    if not isinstance(prove, bool | np.bool_):
+        raise ModelError(f"prove must be True or False, not {checks.show(prove)}")
+    is_endless = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+    seconds = math.inf if is_endless else checks.positive("time_limit", time_limit)
+    folder = None if out is None else make_folder(out)
+    warn_uncovered(model)
+    trial = Trial(
+        static,
+        TRIAL_SHARE * options.tol,
+        options.method,
+        options.threads,
+        options.instruction_set,
+        {resource.key: resource.costs for resource in space.resources if any(resource.costs)},
+    )
+    clock = Clock(seconds, progress)
+    search = Search(space, trial, kept, clock)
+    try:
+        with clock:
+            search.run(where, folder, bool(prove))
+    except KeyboardInterrupt:
+        if progress and search.leaders:
+            best = Candidate(**_fields(space, search.leaders[0]))
+            log(f"interrupted: the best so far is {best!r}")
+        raise
+    return _conclude(space, search, kept, options.tol)
+
+
+def _fields(space: Space, one: Solved) -> dict[str, Any]:
+    """Those of a `Candidate`."""
+    return {
+        "model": space.model_of(one.row),
+        "gain": one.result["gain"],
+        "gain_bounds": tuple(one.result["bounds"]),
+        "cost": one.cost,
+        "price": one.result["price"],
+        "varied": tuple(reversed(space.blocks)),
+    }
+
+
+def _conclude(space: Space, search: Search, kept: int, tol: float) -> Design:
+    """Of equals, the best is the cheapest, and then the nearest to the model as it was given."""
+    equals = [one for one in search.leaders if ties(one, search.leaders[0])]
+    equals.sort(key=lambda one: (one.cost, space.distance(one.row), one.row))
+    best, *others = equals + [one for one in search.leaders if not ties(one, search.leaders[0])]
+    lower, upper = best.result["bounds"]
+    # A gain of about 0 has no share to spare, and the width of its bounds takes that place.
+    margin = max(tol * abs(best.result["gain"]), 4 * (upper - lower))
+    allowed = lower - best.cost + margin
+    rivals = {row: bound for row, bound in search.uppers.items() if row != best.row}
+    bound = max(search.rest, upper - best.cost, *rivals.values())
+    failures = [cause for row, cause in search.errors.items() if rivals[row] > allowed]
+    if bound <= allowed:
+        reason = None
+        # A search that was cut short can prove the best before it has ranked the runners-up.
+        others = [one for one in others if search.unranked <= margin - one.least_loss]
+    elif search.stopped and search.rest > allowed:
+        reason = _STOPS[search.stopped]
+    elif failures:
+        reason = (
+            f"{len(failures):,} of the designs could not be solved, such as this: {failures[0]}"
+        )
+    elif has_phases(space.model) and best.result["price"] is None:
+        reason = "another design would earn more if its prices could see the phases of the times"
+    else:
+        reason = "the bounds on another design's prices could not be narrowed enough"
+    return Design(
+        **_fields(space, best),
+        runners_up=tuple(Candidate(**_fields(space, one)) for one in others[: kept - 1]),
+        ties=len(equals) - 1,
+        proved=reason is None,
+        upper_bound=bound,
+        reason=reason,
+        designs=space.count(),
+        solved=search.solved,
+        dropped=len(search.uppers) - search.solved - len(search.errors),
+        computed=search.computed,
+    )
+
+
+@silences_inner_calls
+def design_sweep(model: Model, **options: Any) -> DesignSweep:
+    """Find the best design for each of several budgets.
+
+    The options are those of `design`, but one of `total_buffers`, `total_servers` and `total_rate`
+    is a list. The time limit is that of each budget, and there are no runners-up unless asked for.
+    """
+    checks.keys("design_sweep", options, (), tuple(inspect.signature(design).parameters)[1:])
+    swept = [total for total, _ in OPTIONS.values() if is_list(options.get(total))]
+    if len(swept) != 1:
+        raise ModelError(
+            "exactly one of total_buffers, total_servers and total_rate must be a list of budgets"
+        )
+    name = swept[0]
+    if len(list(itertools.islice(options[name], _MAX_BUDGETS + 1))) > _MAX_BUDGETS:
+        raise ModelError(f"{name} must have at most {_MAX_BUDGETS:,} budgets")
+    check = checks.positive if name == "total_rate" else checks.count
+    budgets = sorted(set(checks.listed(name, options[name], check)))
+    each: list[dict[str, Any]] = [
+        {"runners_up": 0} | options | {name: budget} for budget in budgets
+    ]
+    for given in each:  # so that a bad budget is refused before any long work
+        read_space(require_model(model), dict.fromkeys(_SPACE_OPTIONS) | given)
+    warn_uncovered(model)
+    designs = tuple(design(model, **given) for given in each)
+    return DesignSweep(budget=name, budgets=np.array(budgets, float), designs=designs)

@@ -1,0 +1,265 @@
+"""The search: a climb to a good design, and then the proof that no other is better.
+
+All amounts here are net of what a design costs. The threshold is what the last of the runners-up
+is proved to earn, plus a share of the tolerance. A design whose bound is under it is ruled out.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.errors import ConvergenceError, ModelError
+from ..._model.features import is_priced
+from ..._model.laws.base import Floats
+from ..._model.prices.menu import finite_menu
+from ..._model.prices.shortcuts import gain_is_concave_in_buffers
+from ..run import Workers
+from .bounds import MOST_POINTS, Ceiling, Cuts
+from .progress import Clock
+from .runner import Runner, TimeUp
+from .space import Listing, Row, Space, span
+from .trial import Trial, few_prices
+
+# Each solve gets this share of the tolerance, and a bound may pass the threshold by twice as much.
+TRIAL_SHARE = 0.2
+_FEW_DESIGNS = 100  # so few are solved sooner than the hulls' library is loaded
+_LEAST_ROUND, _MOST_ROUND = 8, 4096  # designs that are tried before the bounds are renewed
+_ROUND_SHARE = 0.2  # of the designs tried so far, where there are cuts
+
+
+class Solved(NamedTuple):
+    """A design with the prices that were found for it. The best sorts first."""
+
+    least_loss: float  # minus the lower bound on its net gain
+    row: Row
+    cost: float
+    result: dict[str, Any]  # of its trial
+
+
+class Search:
+    """Call `run` once.
+
+    Attributes:
+        leaders: The best designs that were solved: the runners-up, and any that tie with the best.
+        uppers: The bound on each design that was tried.
+        rest: A bound on those that were not.
+        errors: Why each design that could not be solved failed.
+        stopped: Why the search ended before it had ruled out all designs, if it did.
+    """
+
+    def __init__(self, space: Space, trial: Trial, kept: int, clock: Clock) -> None:
+        self._space, self._trial, self._kept, self._clock = space, trial, kept, clock
+        self._ceiling = Ceiling(space)
+        highest = float(self._ceiling(space.most[:, None].astype(np.int32))[0])
+        self.leaders: list[Solved] = []
+        self.uppers: dict[Row, float] = {}
+        self.rest = highest - float(space.costs @ space.least)
+        self.errors: dict[Row, str] = {}
+        self.stopped: str | None = None
+        self.computed = 0
+        self._lowers: dict[Row, float] = {}  # of the designs that were solved in full
+        self._most_trials: int | None = None
+        self._axes = _concave_axes(space, trial.static)
+        menu = few_prices(space.model) if trial.static and self._axes else None
+        self._curves = 1 if menu is None else menu.prices.size
+        self._cuts: dict[Row, defaultdict[int, Cuts]] = {}  # by the rates, and by the static price
+        self._changed: set[Row] = set()  # the rates whose cuts have new points
+
+    def run(self, workers: Workers, folder: Path | None, prove: bool) -> None:
+        self._trial.in_full = prove and bool(self._axes)
+        with Runner(self._trial, workers, folder, self._tick) as self._runner:
+            self._begin()
+            try:
+                self._climb()
+            except TimeUp:
+                self.stopped = "time limit"
+            self._rule_out(prove)
+            self.computed = self._runner.computed
+
+    @property
+    def solved(self) -> int:
+        return len(self._lowers)
+
+    @property
+    def unranked(self) -> float:
+        """A bound on the designs that were neither solved nor ruled out as runners-up."""
+        failed = (self.uppers[row] for row in self.errors)
+        return max((self.rest if self.stopped else -math.inf, *failed))
+
+    @property
+    def threshold(self) -> float:
+        if len(self.leaders) < self._kept:
+            return -math.inf
+        return self._slack() - self.leaders[self._kept - 1].least_loss
+
+    def _slack(self) -> float:
+        return 2 * self._trial.tol * abs(float(self.leaders[0].result["gain"]))
+
+    def _begin(self) -> None:
+        start = self._space.start()
+        self._try([start])
+        if start in self.errors:
+            cause = self.errors[start]
+            kind = ConvergenceError if cause.startswith("could not reach") else ModelError
+            raise kind(f"the first design cannot be solved: {cause}")
+
+    def _climb(self) -> None:
+        """Move to the best neighbour while that gains, with longer steps while the way is long."""
+        step, in_a_row = 1, 0
+        while True:
+            if self._move(step, all_moves=False):
+                in_a_row += 1
+                step *= 2 if in_a_row > 2 else 1
+            elif step > 1:
+                step, in_a_row = step // 2, 0
+            elif not self._move(1, all_moves=True):
+                break
+        while len(self.leaders) < self._kept:  # there is no threshold without the runners-up
+            rows = [row for each in self.leaders for row in self._space.neighbours(each.row, 1)]
+            if not (rows := self._promising(rows)[: self._kept]):
+                break
+            self._try(rows)
+
+    def _move(self, step: int, *, all_moves: bool) -> bool:
+        """Try the best design's neighbours, then their good moves at once. True if one gains."""
+        loss, start, *_ = self.leaders[0]
+        rows = [*self._space.neighbours(start, step, all_moves=all_moves)]
+        rows = self._promising([*rows, *self._space.restaffed(start)] if all_moves else rows)
+        self._try(rows)
+        joined = np.array(start)
+        for row in sorted(rows, key=lambda row: -self._lowers.get(row, -math.inf)):
+            moved = np.not_equal(row, start)
+            if (
+                self._lowers.get(row, -math.inf) > self._slack() - loss
+                and (joined == start)[moved].all()
+            ):
+                joined = np.where(moved, row, joined)
+        self._try(self._promising([tuple(joined.tolist())]))
+        return loss - self.leaders[0].least_loss > self._slack()
+
+    def _promising(self, rows: Iterable[Row]) -> list[Row]:
+        new = sorted(set(rows) - self.uppers.keys())
+        bounds = self._bounds(np.array(new, np.int32).T) if new else ()
+        return [row for row, bound in zip(new, bounds, strict=True) if bound > self.threshold]
+
+    def _bounds(self, listing: Listing) -> Floats:
+        return np.asarray(self._ceiling(listing) - self._space.costs @ listing)
+
+    def _rule_out(self, prove: bool) -> None:
+        """Try the designs that no bound rules out, those nearest to the best first."""
+        listing = self._space.listing(self._ceiling, self.threshold)
+        if listing is None:
+            self.stopped = self.stopped or "too many designs"
+            return
+        bounds = self._bounds(listing)
+        for row in self.uppers:
+            bounds[span(listing, row)] = -math.inf
+        # With a row for each function that is concave. A design's bound is the highest of them.
+        bounds = np.tile(bounds, (self._curves, 1))
+        self.rest = self.threshold  # for those that were not listed
+        self._trial.in_full &= bool((bounds[0] > self.threshold).sum() > _FEW_DESIGNS)
+        while True:
+            if self._trial.in_full:
+                self._cut(listing, bounds)
+            highest = bounds.max(axis=0)
+            left = highest > self.threshold
+            self.rest = float(highest.max(where=~left, initial=self.rest))
+            listing, bounds = listing.compress(left, axis=1), bounds.compress(left, axis=1)
+            if left.any() and not prove:
+                self.stopped = self.stopped or "not asked for"
+            if self.stopped or not left.any():
+                break
+            self._most_trials = listing.shape[1] + len(self.uppers)
+            chosen = self._nearest(listing)
+            rows = list(map(tuple, listing[:, chosen].T.tolist()))
+            try:
+                self._try(rows)
+            except TimeUp:
+                self.stopped = "time limit"
+            bounds[:, chosen[[row in self.uppers for row in rows]]] = -math.inf
+        self.rest = float(bounds.max(initial=self.rest))
+
+    def _nearest(self, listing: Listing) -> NDArray[np.intp]:
+        share = _ROUND_SHARE if self._trial.in_full else 1
+        count = min(max(int(share * len(self.uppers)), _LEAST_ROUND), _MOST_ROUND)
+        distances = np.zeros(listing.shape[1])
+        for entries, best in zip(listing, self.leaders[0].row, strict=True):
+            distances += np.square(entries - best, dtype=float)
+        if distances.size <= count:
+            return np.arange(distances.size)
+        return np.flatnonzero(distances <= np.partition(distances, count)[count])[: 2 * count]
+
+    def _cut(self, listing: Listing, bounds: Floats) -> None:
+        for rates in sorted(self._changed):
+            alike = span(listing, rates)
+            for curve, cuts in self._cuts[rates].items():
+                cuts.tighten(listing[self._axes, alike], bounds[curve, alike], self.threshold)
+        self._changed.clear()
+
+    def _try(self, rows: list[Row]) -> None:
+        self._trial.threshold = self.threshold
+        for at, outcome in self._runner.run(list(map(self._space.model_of, rows))):
+            row = rows[at]
+            if "result" in outcome:
+                self._note(row, outcome["result"])
+            else:
+                self.errors[row] = outcome["error"]
+                self.uppers[row] = float(self._bounds(np.array(row, np.int32)[:, None])[0])
+
+    def _note(self, row: Row, result: dict[str, Any]) -> None:
+        cost = float(self._space.costs @ row)
+        self.uppers[row] = result["upper"] - cost
+        if "gain" not in result:
+            return
+        self._lowers[row] = result["bounds"][0] - cost
+        bisect.insort(self.leaders, Solved(cost - result["bounds"][0], row, cost, result))
+        while len(self.leaders) > self._kept and not ties(self.leaders[-1], self.leaders[0]):
+            self.leaders.pop()
+        if self._trial.in_full and "curves" in result:
+            rates = row[: self._space.blocks["buffers"].start]
+            self._changed.add(rates)
+            cuts = self._cuts.setdefault(rates, defaultdict(Cuts))
+            for curve, (lower, upper) in enumerate(result["curves"]):
+                cuts[curve].add([row[axis] for axis in self._axes], lower - cost, upper - cost)
+
+    def _tick(self) -> None:
+        if self.leaders and self._clock.is_up:  # there must be something to return
+            raise TimeUp
+        self._clock.show(self._describe)
+
+    def _describe(self) -> tuple[str, float | None]:
+        tried, most = len(self.uppers), self._most_trials
+        best = f"best {-self.leaders[0].least_loss:.8g}, " if self.leaders else ""
+        if most is None:
+            return f"{best}{tried:,} tried", None
+        return f"{best}{tried:,} of at most {most:,} tried", tried / most
+
+
+def ties(one: Solved, best: Solved) -> bool:
+    """Whether the bounds cannot tell a design's net gain from the best."""
+    return bool(one.cost - one.result["bounds"][1] <= best.least_loss)
+
+
+def _concave_axes(space: Space, static: bool) -> list[int]:
+    """The entries of a row in which the gain is known to be concave, less any that follows."""
+    model, buffers = space.model, space.resources[-1]
+    if buffers.key != "buffers" or "servers" in space.blocks:
+        return []
+    menu = finite_menu(model)
+    closes = not static and is_priced(model) and menu is not None and menu.rates[-1] == 0
+    if not gain_is_concave_in_buffers(model, may_close=closes) or (
+        static and not few_prices(model)
+    ):
+        return []
+    block = space.blocks["buffers"]
+    free = [k for k in range(block.start, block.stop) if space.least[k] < space.most[k]]
+    free = free if buffers.total is None else free[:-1]
+    return free if len(free) in MOST_POINTS else []

@@ -1,0 +1,375 @@
+"""The designs that a search may choose among, and the options that describe them.
+
+A design is a row of whole numbers, with a block of them for each resource and an entry a station.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from ..._model.features import is_saturated
+from ..._model.keys import is_list
+from ..._model.laws.base import Floats
+from ..._model.laws.times import TimeLaw
+from ..._model.model import Model
+from ..._model.routing import find_station, name_station
+from ..._model.stations import at_rate
+
+Row: TypeAlias = tuple[int, ...]
+# Many designs, one in each column, in the order of their rows.
+Listing: TypeAlias = NDArray[np.int32]
+
+MAX_UNITS = 1_000_000  # of a resource
+MAX_LISTED = 3_000_000
+
+
+@dataclass(frozen=True)
+class Resource:
+    """Places, servers or steps of rate, to be shared among the stations."""
+
+    key: str  # of the model
+    least: Row
+    most: Row
+    total: int | None
+    costs: tuple[float, ...]  # of a unit, per unit time
+    step: float = 1.0  # the key's value for a unit
+
+    @property
+    def reach(self) -> Row:
+        """The most that each station can get, once the others have their least of the total."""
+        spare = MAX_UNITS if self.total is None else self.total - sum(self.least)
+        return tuple(map(min, self.most, (least + spare for least in self.least)))
+
+    def value(self, units: int) -> float:
+        """In decimal arithmetic, so that three steps of 0.1 are 0.3."""
+        return units if self.step == 1 else float(Decimal(repr(self.step)) * units)
+
+
+class Space:
+    """The resources come in the order rates, servers, buffers."""
+
+    def __init__(self, model: Model, resources: Sequence[Resource]) -> None:
+        self.model, self.resources = model, resources
+        count = model.stations
+        self.blocks = {r.key: slice(k * count, (k + 1) * count) for k, r in enumerate(resources)}
+        self.least = np.concatenate([r.least for r in resources])
+        self.most = np.concatenate([r.reach for r in resources])
+        self.costs: Floats = np.concatenate([r.costs for r in resources])
+        self._laws: dict[tuple[int, float], TimeLaw] = {}
+
+    def model_of(self, row: Row) -> Model:
+        changes: dict[str, Any] = {
+            r.key: list(map(r.value, row[self.blocks[r.key]])) for r in self.resources
+        }
+        if self.model.service_times is not None and "service_rates" in changes:
+            rates = enumerate(changes.pop("service_rates"))
+            changes["service_times"] = list(itertools.starmap(self._law, rates))
+        return self.model.replace(**changes)
+
+    def values(self, key: str, listing: Listing) -> Floats:
+        """A key's values in each design, a row a station. It has one column if they never vary."""
+        for resource in self.resources:
+            if resource.key == key:
+                return np.asarray(listing[self.blocks[key]] * resource.step, float)
+        return np.array(getattr(self.model, key), float)[:, None]
+
+    def distance(self, row: Row) -> float:
+        """How far a design is from the model as it was given."""
+        given = np.concatenate(
+            [np.divide(getattr(self.model, r.key), r.step) for r in self.resources]
+        )
+        return float(np.abs(given - row).sum())
+
+    def start(self) -> Row:
+        """A design that evens out the stations' capacities. Sizes with no total stay as given."""
+        weights = {
+            "service_rates": 1 / np.array(self.model.servers),
+            "servers": 1 / np.array(self.model.service_rates),
+            "buffers": np.ones(self.model.stations),
+        }
+        if "service_rates" in self.blocks and "servers" in self.blocks:
+            weights = dict.fromkeys(weights, weights["buffers"])
+        blocks = [
+            np.clip(getattr(self.model, r.key), r.least, r.most)
+            if r.total is None
+            else _share_out(r, r.total, weights[r.key])
+            for r in self.resources
+        ]
+        return tuple(np.concatenate(blocks).tolist())
+
+    def neighbours(self, row: Row, step: int, *, all_moves: bool = True) -> Iterator[Row]:
+        """The designs that move so many units between stations, or buy or give up as many.
+
+        Without `all_moves`, units that can be bought are not moved.
+        """
+        for resource in self.resources:
+            block = self.blocks[resource.key]
+            places = range(block.start, block.stop)
+            moves: list[dict[int, int]] = []
+            if resource.total is None:
+                moves += [{place: sign * step} for place in places for sign in (-1, 1)]
+            if resource.total is not None or all_moves:
+                moves += [{a: -step, b: step} for a, b in itertools.permutations(places, 2)]
+            for move in moves:
+                if all(self.least[k] <= row[k] + by <= self.most[k] for k, by in move.items()):
+                    yield tuple([entry + move.get(k, 0) for k, entry in enumerate(row)])
+
+    def restaffed(self, row: Row) -> Iterator[Row]:
+        """If servers can be bought: the design with some more or fewer, and even capacities.
+
+        On a balanced line one more server earns little, though one more at each station may pay.
+        """
+        for resource in self.resources:
+            if resource.key == "servers" and resource.total is None:
+                block, reach = self.blocks["servers"], 2 * self.model.stations
+                weights, now = 1 / np.array(self.model_of(row).service_rates), sum(row[block])
+                least, most = sum(resource.least), sum(resource.most)
+                for total in range(max(now - reach, least), min(now + reach, most) + 1):
+                    servers = _share_out(resource, total, weights).tolist()
+                    yield (*row[: block.start], *servers, *row[block.stop :])
+
+    def count(self) -> int | None:
+        """The number of designs, if each resource has a total."""
+        count = 1
+        for resource in self.resources:
+            if resource.total is None:
+                return None
+            # ways[n] shares n units among the stations so far, beyond the least that each must get.
+            ways = np.zeros(resource.total - sum(resource.least) + 1, object)
+            ways[0] = 1
+            for least, most in zip(resource.least, resource.most, strict=True):
+                ways, reach = ways.cumsum(), most - least + 1
+                ways[reach:] = ways[reach:] - ways[:-reach]
+            count *= int(ways[-1])
+        return count
+
+    def listing(self, ceiling: Callable[[Listing], Floats], threshold: float) -> Listing | None:
+        """All designs, less some whose net gain is under the threshold. None if they are too many.
+
+        `ceiling` bounds the gain, and must not fall as a design grows.
+        """
+        listing = np.zeros((0, 1), np.int32)
+        for resource in self.resources:
+            done, size = listing.shape
+            rest = np.broadcast_to(self.most[done:, None], (self.most.size - done, size))
+            least_cost = self.costs[:done] @ listing + self.costs[done:] @ self.least[done:]
+            # What a design that begins so can spend, beyond the least of all that is to come.
+            spare = ceiling(np.vstack((listing, rest), dtype=np.int32)) - least_cost - threshold
+            listing, spare = listing.compress(spare >= 0, axis=1), spare[spare >= 0]
+            used = np.zeros(listing.shape[1], np.int64)
+            for j, cost in enumerate(resource.costs):
+                low = np.full(used.size, resource.least[j])
+                high = np.full(used.size, resource.most[j])
+                if resource.total is not None:
+                    low = np.maximum(low, resource.total - used - sum(resource.most[j + 1 :]))
+                    high = np.minimum(high, resource.total - used - sum(resource.least[j + 1 :]))
+                if cost:
+                    affordable = np.minimum(spare, cost * MAX_UNITS) / cost + 1e-6
+                    affordable = np.floor(affordable) + resource.least[j]
+                    high = np.clip(affordable, -1, high).astype(np.int64)
+                counts = np.maximum(high - low + 1, 0)
+                if counts.sum() > MAX_LISTED:
+                    return None
+                units = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts - low, counts)
+                listing = np.vstack((np.repeat(listing, counts, axis=1), units), dtype=np.int32)
+                used = np.repeat(used, counts) + units
+                spare = np.repeat(spare, counts) - cost * (units - resource.least[j])
+        return listing
+
+    def _law(self, j: int, rate: float) -> TimeLaw:
+        if (j, rate) not in self._laws:
+            assert self.model.service_times is not None
+            self._laws[j, rate] = at_rate(self.model.service_times[j], rate)
+        return self._laws[j, rate]
+
+
+def span(listing: Listing, prefix: Row) -> slice:
+    """Where a listing has the designs whose rows begin with these entries."""
+    start, stop = 0, listing.shape[1]
+    for entries, entry in zip(listing, prefix, strict=False):
+        first, end = entries[start:stop].searchsorted(np.array([entry, entry + 1], np.int32))
+        start, stop = start + first, start + end
+    return slice(start, stop)
+
+
+def _share_out(resource: Resource, total: int, weights: Floats) -> NDArray[np.int64]:
+    """The total, as nearly in proportion to the weights as the limits allow."""
+
+    def shares(level: float) -> NDArray[np.int64]:
+        return np.clip(level * weights, resource.least, resource.most).astype(np.int64)
+
+    weights = np.maximum(weights / weights.max(), 1 / MAX_UNITS)
+    low, high = 0.0, total / weights.min()
+    while high - low > 0.5:
+        middle = (low + high) / 2
+        low, high = (middle, high) if shares(middle).sum() <= total else (low, middle)
+    units = shares(low)
+    for _ in range(total - units.sum()):
+        units[np.where(units < resource.most, (units + 1) / weights, math.inf).argmin()] += 1
+    return units
+
+
+# For each key that a search can choose: the options of its total and of its cost.
+OPTIONS = {
+    "service_rates": ("total_rate", None),
+    "servers": ("total_servers", "server_cost"),
+    "buffers": ("total_buffers", "buffer_cost"),
+}
+_ROUNDING = 1e-9  # a rate that is this share away from a multiple of the step counts as one
+
+
+def read_space(model: Model, given: Mapping[str, Any]) -> Space:
+    """`given` has the options of `design` by name, with None for each that was left out."""
+    if (given["total_rate"] is None) != (given["rate_step"] is None):
+        raise ModelError("total_rate is shared out in steps of rate_step: give both, or neither")
+    resources = {
+        key: _resource(model, key, given)
+        for key, (total, cost) in OPTIONS.items()
+        if given[total] is not None or (cost and given[cost] is not None)
+    }
+    if not resources:
+        raise ModelError(
+            "there is nothing to choose: give total_buffers, total_servers or total_rate to share "
+            "out, or buffer_cost or server_cost"
+        )
+    limits = {} if given["limits"] is None else given["limits"]
+    if not isinstance(limits, Mapping):
+        raise ModelError(
+            "limits must be a dictionary such as {'buffers.1': 4, 'servers.all': (1, 3)}, "
+            f"not {checks.show(limits)}"
+        )
+    for name, limit in limits.items():
+        key, stations = _read_name(model, name, resources)
+        resources[key] = _limited(model, resources[key], stations, f"limits[{name!r}]", limit)
+    for resource in resources.values():
+        _check_choice(model, resource)
+    return Space(model, list(resources.values()))
+
+
+def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
+    total_name, cost_name = OPTIONS[key]
+    count, total, step = model.stations, given[total_name], 1.0
+    if key == "service_rates":
+        step = checks.positive("rate_step", given["rate_step"])
+        steps = min(checks.positive(total_name, total) / step, 2.0 * MAX_UNITS)
+        if not math.isclose(steps, round(steps), rel_tol=_ROUNDING):
+            raise ModelError(f"total_rate, {total}, must be a multiple of rate_step, {step:g}")
+        total = round(steps)
+    elif total is not None:
+        total = checks.count(total_name, total)
+    if total is not None and total > MAX_UNITS:
+        unit = " steps of rate_step" * (key == "service_rates")
+        raise ModelError(f"{total_name} must be at most {MAX_UNITS:,}{unit}")
+    costs = (0.0,) * count
+    if cost_name and is_list(cost := given[cost_name]):
+        costs = checks.listed(cost_name, cost, checks.non_negative)
+        if len(costs) != count:
+            raise ModelError(
+                f"{cost_name} must be one number, or have one for each of the {count} stations, "
+                f"but has {len(costs)}"
+            )
+    elif cost_name and cost is not None:
+        costs = (checks.non_negative(cost_name, cost),) * count
+    if math.isinf(sum(costs) * MAX_UNITS):
+        raise ModelError(f"{cost_name} overflows float64: use larger units")
+    most = [MAX_UNITS] * count
+    if key == "buffers" and is_saturated(model):
+        most[0] = 0
+    return Resource(key, (int(key != "buffers"),) * count, tuple(most), total, costs, step)
+
+
+def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, range]:
+    """The key and the stations of a limit such as "buffers.2"."""
+    key, _, part = name.partition(".") if isinstance(name, str) else ("", "", "")
+    if key not in OPTIONS or not part:
+        raise ModelError(
+            f"limits has {checks.show(name)}, but a limit is on buffers, servers or service_rates, "
+            "with a station's number or name, or all, as in 'buffers.1'"
+        )
+    if key not in chosen:
+        needed = " or ".join(filter(None, OPTIONS[key]))
+        raise ModelError(f"limits has {name!r}, but {key} stay as they are without {needed}")
+    numbers = [str(j + 1) for j in range(model.stations)]
+    if part == "all":
+        return key, range(int(key == "buffers" and is_saturated(model)), model.stations)
+    if part in numbers:
+        j = numbers.index(part)
+        if part in (model.names or ()) and model.names and model.names[j] != part:
+            raise ModelError(
+                f"limits has {name!r}: that is one station's number and another's name"
+            )
+    elif model.names and (part in model.names or not part.isdecimal()):
+        j = find_station("limits", part, model.names)
+    else:
+        raise ModelError(
+            f"limits has {checks.show(name)}, but the stations have the numbers 1 to "
+            f"{model.stations}"
+        )
+    return key, range(j, j + 1)
+
+
+def _limited(model: Model, resource: Resource, stations: range, name: str, limit: Any) -> Resource:
+    """The resource with a further limit: one value, or the least and the most."""
+    ends = list(limit) if is_list(limit) and not isinstance(limit, range) else [limit, limit]
+    if len(ends) != 2 or limit is None or isinstance(limit, range):
+        raise ModelError(
+            f"{name} must be one value, or the least and the most, with None for no limit, "
+            f"not {checks.show(limit)}"
+        )
+    check = checks.non_negative if resource.key == "service_rates" else checks.count
+    if isinstance(ends[1], float) and ends[1] == math.inf:
+        ends[1] = None
+    low, high = (
+        unlimited if end is None else min(check(name, end) / resource.step, 2.0 * MAX_UNITS)
+        for end, unlimited in zip(ends, (0, MAX_UNITS), strict=True)
+    )
+    least, most = list(resource.least), list(resource.most)
+    for j in stations:
+        least[j] = max(least[j], math.ceil(low * (1 - _ROUNDING)))
+        most[j] = min(most[j], math.floor(high * (1 + _ROUNDING)))
+        if least[j] > most[j]:
+            rule = {
+                "service_rates": f"a rate is a positive multiple of rate_step, {resource.step:g}",
+                "servers": "each station has a server at least",
+                "buffers": "a saturated station keeps its buffer of 0" * is_saturated(model),
+            }[resource.key]
+            raise ModelError(
+                f"{name} is {checks.show(limit)}, which leaves no value for "
+                f"{name_station(model.names, j)}. All limits must hold at once{rule and ', and '}"
+                f"{rule}."
+            )
+    return replace(resource, least=tuple(least), most=tuple(most))
+
+
+def _check_choice(model: Model, resource: Resource) -> None:
+    total_name, cost_name = OPTIONS[resource.key]
+    if resource.total is None:
+        for j, (cost, most) in enumerate(zip(resource.costs, resource.most, strict=True)):
+            if cost == 0 and most == MAX_UNITS:
+                raise ModelError(
+                    f"{cost_name} is 0 at {name_station(model.names, j)}, so nothing bounds its "
+                    f"{resource.key}: give a positive cost, a limit or {total_name}"
+                )
+        if resource.key == "servers" and is_saturated(model) and min(resource.most) == MAX_UNITS:
+            raise ModelError(
+                "a saturated line has work for any number of servers, so server_cost alone does "
+                "not bound them: give total_servers, or a limit on the servers of some station"
+            )
+        return
+    least, most = sum(resource.least), sum(resource.most)
+    if not least <= resource.total <= most:
+        need, units = ("need at least", least) if resource.total < least else ("take at most", most)
+        raise ModelError(
+            f"{total_name} is {resource.value(resource.total):g}, but the stations {need} "
+            f"{resource.value(units):g}"
+        )

@@ -1,0 +1,179 @@
+"""Solving one design, but only until its bounds show that it is beaten."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..._base.progress import Poll
+from ..._model.features import has_phases
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.prices.menu import TIE, Menu, finite_menu, leading_prices
+from ..._model.prices.shortcuts import capacity, higher_price_dominates
+from ..._pricing.exact import seen
+from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine
+from ..._pricing.exact.optimize import optimize
+from ..._pricing.gaps import known_gain, narrow_enough
+from ..._pricing.static_search import StaticSearch
+
+_FEW_PRICES = 32  # so few are tried one by one
+_FURTHEST_START = 4  # in places moved, beyond which the solver's own start is as good
+_START_BYTES = 32  # for each state: the last design's bias, and the copies that resize it
+# Bounds that are not converged serve too, if they are within this many tolerances.
+_LENIENCE = 2
+
+
+@dataclass
+class Trial:
+    """What a worker does with each design. It is a `Work`, as the studies' pools take.
+
+    A result has `upper`, a bound on the gain of every policy that is allowed. Unless the design was
+    dropped, it also has the `gain` of the prices found, its `bounds`, and a static `price`. With
+    `in_full`, `curves` has bounds on the gain of each static price, or else on the best gain.
+    """
+
+    static: bool
+    tol: float
+    method: str
+    threads: int
+    instruction_set: str
+    costs: Mapping[str, tuple[float, ...]]  # of a unit at each station, by the model's key
+    in_full: bool = False
+    threshold: float = -math.inf  # a design whose net gain is under it may be dropped
+    poll: Poll | None = None
+    # The axes and the bias of the last design that was solved here.
+    last: tuple[tuple[str, ...], Floats] | None = field(default=None, repr=False)
+
+    def to_send(self) -> Trial:
+        """A copy for workers, without what makes sense only in this process."""
+        return replace(self, poll=None, last=None)
+
+    def extra_bytes(self, model: Model) -> int:
+        """For each state, beside the solver's."""
+        return _START_BYTES + seen.BYTES_A_STATE * has_phases(model)
+
+    def floor(self, model: Model) -> float:
+        """The gain under which this design may be dropped."""
+        if self.in_full:
+            return -math.inf
+        spent = [float(np.dot(costs, getattr(model, key))) for key, costs in self.costs.items()]
+        return self.threshold + sum(spent)
+
+    def result(self, model: Model) -> dict[str, Any]:
+        task = "evaluate" if has_phases(model) or self.static else "solve"
+        extra = self.extra_bytes(model)
+        with make_engine(model, task, self.method, self.threads, extra_bytes=extra) as engine:
+            self._start_from_last(engine)
+            result = (self._static if self.static else self._dynamic)(engine, self.floor(model))
+            self.last = engine.chain.axes, engine.solver.bias()
+        return result
+
+    def cells(self, result: Mapping[str, Any]) -> list[Any]:
+        """A search writes no table."""
+        return []
+
+    def _start_from_last(self, engine: Engine) -> None:
+        chain, last = engine.chain, self.last
+        if last is None or last[0] != chain.axes:
+            return
+        bias = last[1]
+        changes = [abs(new - old) for new, old in zip(chain.shape, bias.shape, strict=True)]
+        if sum(changes) > _FURTHEST_START:
+            return
+        for axis, name in enumerate(chain.axes):
+            if changes[axis] and not name.startswith("jobs"):
+                return
+            bias = _resized(bias, axis, chain.shape[axis]) if changes[axis] else bias
+        engine.solver.set_bias(bias)
+
+    def _dynamic(self, engine: Engine, floor: float) -> dict[str, Any]:
+        menu, informed = optimize(engine, self.tol, self.poll, floor)
+        if informed.upper < floor:
+            return {"upper": informed.upper}
+        own = self._settled(engine, informed)
+        if has_phases(engine.model):
+            found = seen.find_seen_policy(engine, menu, informed, self.tol, self.poll)
+            own = self._settled(engine, found.outcome)
+        return self._solved(own, informed.upper, None, [own])
+
+    def _static(self, engine: Engine, floor: float) -> dict[str, Any]:
+        menu = few_prices(engine.model)
+        if menu is None:
+            return self._static_among_many(engine, floor)
+        ceilings = menu.prices * np.minimum(menu.rates, capacity(engine.model)) * (1 + TIE)
+        uppers, outcomes = ceilings.tolist(), {}
+        for at in np.argsort(-ceilings, kind="stable").tolist():
+            if ceilings[at] >= floor:
+                offer = menu.prices[at : at + 1], menu.rates[at : at + 1]
+                outcome = engine.solver.evaluate(*offer, self.tol, floor, self.poll)
+                uppers[at] = outcome.upper
+                if outcome.upper >= floor:
+                    outcomes[at] = self._settled(engine, outcome)
+                    floor = floor if self.in_full else max(floor, outcome.lower)
+        if not outcomes:
+            return {"upper": max(uppers)}
+        best = max(outcomes, key=lambda at: (known_gain(outcomes[at]), at))
+        curves = [outcomes[at] for at in sorted(outcomes)]
+        return self._solved(outcomes[best], max(uppers), float(menu.prices[best]), curves)
+
+    def _static_among_many(self, engine: Engine, floor: float) -> dict[str, Any]:
+        ceiling = (
+            optimize(engine, self.tol, self.poll, floor)[1].upper if floor > -math.inf else math.inf
+        )
+        if ceiling < floor:  # no single price earns more than the best policy
+            return {"upper": ceiling}
+        search = StaticSearch(engine, self.tol, self.poll)
+        if search.trials.failure is not None:
+            self._settled(engine, search.trials.failure)
+        best = search.best
+        upper = min(search.upper, ceiling)
+        return {
+            "upper": upper,
+            "gain": best.gain,
+            "bounds": [best.lower, best.upper],
+            "price": best.price,
+        }
+
+    def _settled(self, engine: Engine, outcome: Outcome) -> Outcome:
+        if not narrow_enough(outcome, _LENIENCE * self.tol, 0.0):
+            converged(outcome, self.tol, engine)
+        return outcome
+
+    def _solved(
+        self, own: Outcome, upper: float, price: float | None, curves: list[Outcome]
+    ) -> dict[str, Any]:
+        result = {
+            "upper": upper,
+            "gain": known_gain(own),
+            "bounds": [own.lower, own.upper],
+            "price": price,
+        }
+        if self.in_full:
+            result["curves"] = [[outcome.lower, outcome.upper] for outcome in curves]
+        return result
+
+
+def few_prices(model: Model) -> Menu | None:
+    """The prices that may be the best static one, if they are few."""
+    menu = finite_menu(model)
+    if menu is not None and higher_price_dominates(model):
+        menu = leading_prices(menu)
+    if menu is not None and not any(model.holding_costs + model.drop_costs):
+        # Any price that sells beats a gain of exactly 0, which no warm start could settle.
+        sells = menu.prices * menu.rates > 0
+        menu = Menu(menu.prices[sells], menu.rates[sells]) if sells.any() else menu
+    return menu if menu is not None and menu.prices.size <= _FEW_PRICES else None
+
+
+def _resized(bias: Floats, axis: int, extent: int) -> Floats:
+    """A bias on a shorter count, or on a longer one along which its last step repeats."""
+    rows = bias.swapaxes(0, axis)
+    if extent > len(rows):
+        further = np.multiply.outer(np.arange(1, extent - len(rows) + 1), rows[-1] - rows[-2])
+        rows = np.concatenate((rows, rows[-1] + further))
+    return rows[:extent].swapaxes(0, axis)
