@@ -75,7 +75,7 @@ def test_costs_keep_the_options_and_take_no_second_solve(monkeypatch, cli, model
         asked.append((task, method, threads))
         return make_engine(model, task, method, threads, **options)
 
-    for module in ("_solving.solve", "_solving.evaluate", "_analysis.compare"):
+    for module in ("_pricing.exact.solve", "_pricing.exact.evaluate", "_pricing.compare"):
         monkeypatch.setattr(f"tandemq.{module}.make_engine", recording)
     options = ["--threads", 1, "--method", "multigrid", "--thresholds"]
     row = cli("compare", model_file(WORKSHOP.to_dict()), *options, "--json").json()
