@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 NAMES = ["saw", "drill", "paint", "pack"]
+TIMES = ["arrived", "start", "end"]
 MONDAY = datetime.datetime(2025, 1, 6)
 
 
@@ -40,7 +41,7 @@ def simulate(arrivals, services, servers, routing=None, buffers=None, time=2000,
 def _shop():
     services = [ciw.dists.Erlang(3 / 0.5, 3), ciw.dists.Exponential(1 / 0.25)]
     log = simulate(ciw.dists.Exponential(2), services, [2, 1], time=480)
-    for name in "arrived", "start", "end":
+    for name in TIMES:
         log[name] = (log[name] * 3600).round()
     return log
 
@@ -58,7 +59,20 @@ def dated(log, opens=0, hours=24, days=7, first=MONDAY):
         week, weekday = divmod(day, days)
         return first + datetime.timedelta(weeks=week, days=weekday, hours=opens, seconds=rest)
 
-    return log.assign(**{name: log[name].map(date) for name in ("arrived", "start", "end")})
+    return log.assign(**{name: log[name].map(date) for name in TIMES})
+
+
+def short():
+    """120 jobs from 12 to 14 March 2025, to the minute. One visit ends at midnight."""
+    log = dated(_shop()[_shop().job <= 120], first=datetime.datetime(2025, 3, 12))
+    shift = pd.Timestamp("2025-03-13") - log.end[log.end < "2025-03-13"].max().floor("min")
+    return log.assign(**{name: log[name].dt.floor("min") + shift for name in TIMES})
+
+
+def spelt(log, spelling):
+    """Write a log's dates with a format or a function."""
+    write = spelling if callable(spelling) else lambda date: date.strftime(spelling)
+    return log.assign(**{name: log[name].map(write) for name in TIMES})
 
 
 def essence(fit):

@@ -10,71 +10,19 @@ import pytest
 
 import logs
 import tandemq as tq
+from logs import TIMES, spelt
 from savings import each_saving
 from tandemq._base import progress
-from tandemq._data.logs import fit as fitting
 from tandemq._data.logs.hours import read_hours, show_hours
 
-TIMES = ["arrived", "start", "end"]
 BERLIN = zoneinfo.ZoneInfo("Europe/Berlin")
 
-
-@pytest.fixture(autouse=True)
-def quick_check(monkeypatch):
-    monkeypatch.setattr(fitting, "_SIMULATED_VISITS", 20_000)
+pytestmark = pytest.mark.usefixtures("quick_check")
 
 
 @functools.cache
 def expected():
     return logs.essence(tq.fit_log(logs.dated(logs.shop())))
-
-
-def spelt(log, spelling):
-    write = spelling if callable(spelling) else lambda date: date.strftime(spelling)
-    return log.assign(**{name: log[name].map(write) for name in TIMES})
-
-
-@pytest.fixture
-def fit(tmp_path):
-    def from_csv(log, **options):
-        log.to_csv(tmp_path / "log.csv", index=False)
-        return tq.fit_log(tmp_path / "log.csv", **options)
-
-    return from_csv
-
-
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "%d-%b-%y %I.%M.%S.%f %p",
-        "%d%b%Y:%H:%M:%S",
-        "%Y-%m-%d-%H.%M.%S.%f",
-        "%Y-%m-%dT%H:%M:%S",
-        "%Y-%m-%d %H:%M:%S.000000000",
-        "%Y/%m/%d %H:%M:%S",
-        "%d.%m.%Y %H:%M:%S",
-        "%d.%m.%Y, %H.%M.%S",
-        "%d/%m/%y %H:%M:%S",
-        "%y-%m-%d %H:%M:%S",
-        "%-m/%-d/%Y %-I:%M:%S %p",
-        "%d-%b-%y %H:%M:%S",
-        "%A, %B %-d, %Y at %I:%M:%S%p",
-        "%a %b %-d %H:%M:%S %Y",
-        "%a, %d %b %Y %H:%M:%S GMT",
-        "%d. Januar %Y %H:%M:%S Uhr",
-        "%-d janv. %Y %H:%M:%S",
-        "%Y年%-m月%-d日 %H:%M:%S",
-        "%Y%m%dT%H%M%SZ",
-        "%Y%m%d%H%M%S",
-        "%Y-%m-%d %H:%M:%S IST",
-        "%Y-%m-%d %H:%M:%S+05:30",
-        pytest.param(lambda date: date.timestamp(), id="Unix"),
-        pytest.param(lambda date: int(1000 * date.timestamp()), id="Unix milliseconds"),
-        pytest.param(lambda date: date.timestamp() / 86400 + 25569, id="a spreadsheet's number"),
-    ],
-)
-def test_any_usual_spelling_of_dates_gives_the_same_model(fit, spelling):
-    assert logs.essence(fit(spelt(logs.dated(logs.shop()), spelling))) == expected()
 
 
 def test_the_times_of_one_log_may_be_in_several_zones(fit):
