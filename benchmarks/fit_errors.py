@@ -1,4 +1,4 @@
-"""Measures how far a fitted law moves a line's gain, and prints the table of docs/times.md.
+"""Measures how far a fitted distribution moves a line's gain, which docs/times.md summarises.
 
 Run as `make fit-errors`, or `python -m benchmarks.fit_errors --customers 1000000`. It fails if a
 lognormal, gamma or Weibull law misses the target.

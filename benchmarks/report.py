@@ -1,8 +1,8 @@
 """Turn the kept results into tables and a plot: `python -m benchmarks.report [--full]`.
 
 The full form's go between the two marks in each of three pages, whose other text is left alone:
-what a user can expect in the manual, the headlines in the README, and our targets in this
-folder's README. The quick form's go under the same names in the folder of its results.
+what a user can expect in the manual, the headlines in the README, and our targets and the finer
+tables in this folder's README. The quick form's go under the same names in its results' folder.
 """
 
 import argparse
@@ -26,16 +26,11 @@ def sections(*triples):
 def manual(parts):
     curves = "Each solver's time, and tandemq's by states, stations and threads"
     return sections(
-        ("## By size", "", tables.scaling(parts, "size", "largest")),
+        ("## Against the peers", f"![{curves}]({IMAGE.name})", tables.peer_times(parts)),
         (
-            "## By shape",
-            "More stations, or uneven buffers, at about the same number of states.",
-            tables.scaling(parts, "stations", "shapes"),
-        ),
-        (
-            "## Long and odd lines",
-            "Each line's time a state, as a multiple of the cube's in the first row.",
-            tables.beside_the_cube(parts, "extremes"),
+            "## Other sizes and shapes",
+            "",
+            tables.scaling(parts, "size", "largest", "stations", "shapes", "extremes"),
         ),
         (
             "## Real stations and networks",
@@ -43,26 +38,26 @@ def manual(parts):
             "over it.\nWithout that option, `solve` goes on to prices that do not see the phases.",
             tables.networks(parts),
         ),
-        (
-            "## Servers, costs and blocking",
-            "A solve with one feature added at a time.",
-            tables.against_a_solve(parts, "features"),
-        ),
-        ("## Evaluating and comparing", "", tables.against_a_solve(parts, "analyses")),
         ("## Simulation", "Ciw is a general simulator of queues.", tables.simulation(parts)),
-        ("## Studies", "Each case is a small line of two stations.", tables.studies(parts)),
-        (
-            "## Designs and derivatives",
-            "Each search ends with a proof, and runs in one process.",
-            tables.design(parts),
-        ),
-        ("## Time against the peers", f"![{curves}]({IMAGE.name})", tables.peer_times(parts)),
+    )
+
+
+def contributors(parts, goals):
+    return sections(
+        ("## Targets", "", tables.target_table(goals)),
         ("## Peak memory against the peers", "", tables.peer_memory(parts)),
         ("## Each of tandemq's methods", "", tables.methods(parts)),
         (
             "## Instruction sets",
             "A whole solve, with each set that `TANDEMQ_INSTRUCTION_SET` can choose here.",
             tables.instruction_sets(parts),
+        ),
+        ("## One sweep", "", tables.kernel(parts)),
+        ("## Studies", "", tables.studies(parts)),
+        (
+            "## Designs",
+            "Each search ends with a proof, and runs in one process.",
+            tables.design(parts),
         ),
         ("## Hardware and versions", tables.versions(parts), tables.runs(parts)),
     )
@@ -73,10 +68,7 @@ def render(parts, goals):
     return {
         "README.md": tables.headlines(parts),
         "docs/benchmarks.md": manual(parts),
-        "benchmarks/README.md": sections(
-            ("## Targets", "", tables.target_table(goals)),
-            ("## One sweep", "", tables.kernel(parts)),
-        ),
+        "benchmarks/README.md": contributors(parts, goals),
     }
 
 

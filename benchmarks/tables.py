@@ -4,11 +4,9 @@ import math
 
 from benchmarks import instances as lines
 from benchmarks.names import METHODS, PEERS
-from benchmarks.results import Part
-from benchmarks.targets import ANALYSES, against_the_cube, bytes_a_state, fastest_peer, lead, ratio
+from benchmarks.targets import bytes_a_state, fastest_peer, lead, ratio
 
-SCALED = [*lines.BY_STATES, lines.CUBE_462, *lines.BY_STATIONS, *lines.ODD_SHAPES]
-BY_NAME = {line.name: line for line in [*lines.COMPARED, *SCALED]}
+COMPARED = {line.name for line in lines.COMPARED}
 
 
 def table(header, rows):
@@ -54,12 +52,6 @@ def memory_of(record):
         return ""
     size = record.added / 2**20
     return f"{number(size)} MiB" if size < 1024 else f"{number(size / 1024)} GiB"
-
-
-def buffers_of(line):
-    if len(set(line.buffers)) == 1:
-        return f"{line.buffers[0]} each"
-    return ", ".join(map(str, line.buffers))
 
 
 def target_table(targets):
@@ -138,37 +130,29 @@ def peer_times(parts):
     return table(["instance", "states", *labels, "ratio"], (row(*pair) for pair in contests(parts)))
 
 
-def beside_the_cube(parts, name, more_header=(), more_cells=lambda part: ()):
-    """tandemq on each line of a part. `more_cells` is given the records of one line."""
-
-    def row(instance):
-        record = part.find("tandemq", instance)
-        cost = two_digits(**against_the_cube(part, instance))
-        size = number(bytes_a_state(record)) if record.done else ""
-        cells = f"{record.states:,}", time_of(record), cost, size
-        return instance, *cells, *more_cells(part.only(instance))
-
-    part = parts.get(name, Part())
-    header = ["instance", "states", "time", "time a state, in cubes", "bytes a state"]
-    solved = [instance for instance in part.instances if part.find("tandemq", instance)]
-    return table([*header, *more_header], map(row, solved))
-
-
 def networks(parts):
-    def cells(part):
-        seen, petsc = part.find("price list"), part.find("PETSc")
-        theirs = time_with_setting(petsc) if petsc else ""
-        return time_of(seen) if seen else "", theirs, two_digits(**lead(part))
+    def row(instance):
+        part = parts["networks"].only(instance)
+        ours, seen, petsc = map(part.find, ["tandemq", "price list", "PETSc"])
+        size = number(bytes_a_state(ours)) if ours.done else ""
+        others = time_of(seen) if seen else "", time_with_setting(petsc) if petsc else ""
+        return instance, f"{ours.states:,}", time_of(ours), size, *others, two_digits(**lead(part))
 
-    return beside_the_cube(parts, "networks", ["not seeing phases", "PETSc", "ratio"], cells)
+    header = ["instance", "states", "time", "bytes a state", "not seeing phases", "PETSc", "ratio"]
+    solved = [
+        record.instance
+        for record in records_of(parts, "networks")
+        if record.label == "tandemq" and record.instance not in COMPARED
+    ]
+    return table(header, map(row, solved))
 
 
 def instruction_sets(parts):
     def row(record):
         speed = ratio(parts["instructions"].find("baseline", record.instance), record)
-        return record.instance, record.label, time_of(record), two_digits(speed)
+        return record.instance, record.label, two_digits(speed)
 
-    header = ["instance", "instructions", "time", "speed against baseline"]
+    header = ["instance", "instructions", "speed against baseline"]
     return table(header, map(row, records_of(parts, "instructions")))
 
 
@@ -193,17 +177,19 @@ def methods(parts):
 
 
 def scaling(parts, *names):
-    def row(record):
-        line = record.instance, record.stations, buffers_of(BY_NAME[record.instance])
-        each = number(record.added / record.states) if record.done else ""
-        return *line, f"{record.states:,}", record.threads, time_of(record), memory_of(record), each
+    """Each line of these parts once, but for those whose time stands beside the peers'."""
 
+    def row(record):
+        each = number(bytes_a_state(record)) if record.done else ""
+        return record.instance, f"{record.states:,}", record.threads, time_of(record), each
+
+    shown = {(line.name, 1) for line, _ in contests(parts)}
     unique = {}
     for name in names:
         for record in records_of(parts, name):
             unique.setdefault((record.instance, record.threads), record)
-    header = ["instance", "stations", "buffers", "states", "threads", "time", "memory"]
-    return table([*header, "bytes a state"], map(row, unique.values()))
+    rows = (row(record) for key, record in unique.items() if key not in shown)
+    return table(["instance", "states", "threads", "time", "bytes a state"], rows)
 
 
 def kernel(parts):
@@ -222,17 +208,6 @@ def kernel(parts):
     header = ["instance", "instructions", "threads", "ns a state", "GB/s", "memory's GB/s", "share"]
     sweeps = [record for record in records_of(parts, "kernel") if record.label == "sweep"]
     return table(header, map(row, sweeps))
-
-
-def against_a_solve(parts, name):
-    """Each case of a part, as a time and as a multiple of the plain solve in the same part."""
-
-    def row(record):
-        cost = ratio(record, parts[name].find("tandemq", record.instance))
-        what = {"tandemq": "`solve`", **ANALYSES}.get(record.label, record.label)
-        return what, record.instance, time_of(record), two_digits(cost)
-
-    return table(["case", "instance", "time", "in solves"], map(row, records_of(parts, name)))
 
 
 def simulation(parts):
@@ -257,7 +232,6 @@ def studies(parts):
 def design(parts):
     def row(record):
         how = {
-            "tandemq": "`solve`",
             "bare loop": "a plain loop over `evaluate`",
             "sample of solves": "`solve` of a sample of the designs",
         }
@@ -266,7 +240,12 @@ def design(parts):
         return how.get(record.label, f"`{record.label}`"), record.instance, *cells, time_of(record)
 
     header = ["case", "instance", "designs", "solves begun", "time"]
-    return table(header, map(row, records_of(parts, "design")))
+    searches = [
+        record
+        for record in records_of(parts, "design")
+        if record.label not in ("tandemq", "sensitivity")  # the targets give their ratio
+    ]
+    return table(header, map(row, searches))
 
 
 def runs(parts):

@@ -214,7 +214,7 @@ def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
     """Whether buffers that are a weighted mean of others earn at least the mean of their gains.
 
     That is for the best dynamic prices, or for any one price. `may_close` says that the prices are
-    dynamic, and that nobody accepts one of them. docs/design.md has the argument: the line can
+    dynamic, and that nobody accepts one of them. docs/methods.md has the argument: the line can
     follow the rounded mean of the others' paths, if it may idle a server and turn a customer away.
     So neither of those may be worth anything that the line cannot have.
     """
