@@ -4,9 +4,9 @@ import shlex
 import pytest
 import typer
 
-from tandemq._cli import app
+from tandemq._cli import make_app
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(make_app()).commands
 
 
 @pytest.mark.parametrize("name", COMMANDS)

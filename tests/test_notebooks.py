@@ -3,6 +3,7 @@
 import inspect
 import json
 import sys
+from xml.etree import ElementTree
 
 import nbclient
 import nbformat
@@ -12,6 +13,7 @@ import pytest
 import stored_objects
 import tandemq as tq
 from lines import WORKSHOP
+from tandemq._cli import main
 
 SET_UP = """
 import sys
@@ -59,11 +61,30 @@ def test_every_result_has_a_table(tmp_path):
         for name in tq.__all__
     )
     for result in results:
-        rows = len(result.to_pandas())
-        assert (
-            result._repr_html_().count("<tr>") == 1 + min(rows, 30) > 1
-            or type(result) is tq.PriceList
-        )
+        assert len(result.to_pandas())
+        page = ElementTree.fromstring(result._repr_html_().replace("<br>", "\n"))
+        assert page.findall("table/tbody/tr/td")
+
+
+def test_a_long_table_is_cut_to_its_first_rows():
+    shown = tq.solve(WORKSHOP)._repr_html_()
+    assert len(ElementTree.fromstring(shown).findall("table")[-1].find("tbody")) == 30
+    assert "the first 30 rows" in shown
+
+
+@pytest.mark.parametrize("command", ["solve", "compare", "prices"])
+def test_the_terminal_and_a_notebook_say_the_same_with_the_caution_first(
+    command, model_file, capsys, monkeypatch
+):
+    result = getattr(tq, command.replace("prices", "price_list"))(NAMED)
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    assert main([command, str(model_file(NAMED.to_dict()))]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    first, *rest = ElementTree.fromstring(result._repr_html_())
+    assert printed.startswith(f"warning: {result.cautions[0]}")
+    assert "".join(first.itertext()) == f"Warning: {result.cautions[0]}"
+    for part in rest[:2]:
+        assert set(" ".join(part.itertext()).split()) <= set(printed.split())
 
 
 def test_tables_have_the_results_own_values_with_names_as_text_and_units():
@@ -72,7 +93,6 @@ def test_tables_have_the_results_own_values_with_names_as_text_and_units():
     assert list(table.index) == list(NAMED.names)
     np.testing.assert_array_equal(table.station_times, run.station_times)
     assert "<td>&lt;b&gt;saw&lt;/b&gt;</td>" in run._repr_html_()
-    assert "station times (days)" in run._repr_html_()
+    assert "mean time (days)" in run._repr_html_()
     gains = row.to_pandas().set_index("pricing").gain
     assert (gains["static"], gains["two_prices"]) == (row.static_gain, row.two_prices.gain)
-    assert row.cautions[0] in row._repr_html_()

@@ -6,7 +6,7 @@ import re
 import typer
 from sphinx.util.docutils import SphinxDirective
 
-from tandemq._cli import app
+from tandemq._cli import make_app
 
 
 def markdown(text):
@@ -27,7 +27,7 @@ def section(name, command):
 
 class CommandReference(SphinxDirective):
     def run(self):
-        commands = typer.main.get_command(app).commands
+        commands = typer.main.get_command(make_app()).commands
         text = "\n\n".join(section(name, command) for name, command in commands.items())
         return self.parse_text_to_nodes(text, allow_section_headings=True)
 

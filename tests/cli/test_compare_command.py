@@ -60,7 +60,7 @@ def test_threshold_policies_are_shown_and_saved(cli, model_file, tmp_path):
     for name, file in files.items():
         run = cli("evaluate", path, "--policy", file, "--json").json()
         assert run["gain"] == pytest.approx(row[name]["gain"], rel=2e-9)
-    shown = cli("compare", path, "--thresholds").out
+    shown = " ".join(cli("compare", path, "--thresholds").out.split())
     assert f"fewer than {row['cutoff']['threshold']} jobs, and otherwise turn customers" in shown
     assert "The cut-off beats dynamic pricing" in shown
 

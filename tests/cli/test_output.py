@@ -1,18 +1,31 @@
-from tandemq._cli.output import print_columns, print_listing
+import math
+
+from lines import SMALL
+from tandemq._show.view import Table, listing, print_parts
 
 
 def test_a_table_is_plain_text_that_no_width_cuts_and_no_markup_changes(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "10")
-    print_columns(("rule", "the gain", "gap"), [["[bold]a b", 1 / 3, ""], [":smile:", "", 2.0]])
+    columns = {"rule": ["[bold]a b", ":smile:"], "the gain": [1 / 3, math.nan], "gap": ["", 2.0]}
+    print_parts([Table(columns)])
     assert capsys.readouterr().out.splitlines() == [
         "rule       the gain  gap",
         "[bold]a b  0.333333",
-        ":smile:                2",
+        ":smile:           -    2",
     ]
 
 
+def test_a_wide_table_has_its_units_under_its_headings(capsys):
+    model = SMALL.replace(currency="EUR", time_unit="working hour")
+    print_parts([Table({f"{n} gain": [1.5] for n in "abcd"}, model)])
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) < 50
+    assert " ".join(line[:8].strip() for line in lines) == "a gain (EUR per working hour) 1.5"
+
+
 def test_a_listing_is_laid_out_as_a_table_is(capsys):
-    print_listing({"buffers": ["[1, 20]", "[100, 200]"], "states": [1234567, None]})
-    listing = capsys.readouterr().out
-    print_columns(("buffers", "states"), [["[1, 20]", "1234567"], ["[100, 200]", "None"]])
-    assert listing == capsys.readouterr().out
+    columns = {"buffers": ["[1, 20]", "[100, 200]"], "states": ["1234567", "None"]}
+    print_parts([listing(columns)])
+    listed = capsys.readouterr().out
+    print_parts([Table(columns)])
+    assert listed == capsys.readouterr().out

@@ -181,7 +181,7 @@ def test_rate_sweeps_a_real_line_and_says_why_it_has_no_decay_rate(cli, real, li
     header, *table = run.out.split("\n\n")[0].splitlines()
     assert header.split()[:3] == ["buffer", "informed", "gain"]
     assert float(table[2].split()[1]) == as_printed(line.solve()[0])
-    assert re.search("No exact decay rate: .*breakdowns", run.out)
+    assert re.search("No exact decay rate: .*breakdowns", prose(run))
     printed = cli("rate", real, "--buffers", "3", "--json").json()
     assert printed["informed_gains"] == pytest.approx([line.solve()[0]], rel=1e-9)
     assert printed["decay_rate"] is None

@@ -91,4 +91,5 @@ def test_the_gain_is_printed_even_if_the_cost_cannot_be_found(
     monkeypatch.setattr(sys.modules["tandemq._pricing.exact.evaluate"], "make_engine", refuse)
     run = cli("solve", model_file(WORKSHOP.to_dict()), *options)
     assert "3730.5416" in run.out
-    assert (run.status, run.err) == (2, "error: the stationary law needs too much memory\n")
+    assert run.status == 2
+    assert run.err.splitlines()[-1] == "error: the stationary law needs too much memory"

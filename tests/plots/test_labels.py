@@ -54,4 +54,5 @@ def test_units_change_no_result_and_no_key(cli, model_file):
     bare, named = (
         cli("compare", model_file(model.to_dict()), "--json").json() for model in (WORKSHOP, NAMED)
     )
+    assert len(bare.pop("cautions")) == len(named.pop("cautions"))  # Sentences do have units.
     assert bare == named

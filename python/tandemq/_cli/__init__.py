@@ -1,54 +1,40 @@
-"""The `tandemq` command. Each subcommand is the function `run` in a module of its name."""
+"""The `tandemq` command. Each subcommand parses its options, calls the package and shows a view."""
 
 from __future__ import annotations
 
+import io
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
 
-from .._base.errors import ConvergenceError, ModelError
+from .._base.errors import ConvergenceError, ExtrapolationWarning, ModelError
 from .._version import __version__
-from . import (
-    compare,
-    demand,
-    design,
-    evaluate,
-    example,
-    fit,
-    paper,
-    prices,
-    rate,
-    report,
-    sensitivity,
-    simulate,
-    solve,
-    sweep,
-    theorem,
-)
-from .output import plain_warnings
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-# Each command, with the example that ends its help.
-_COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
-    "fit": (fit.run, "visits.xlsx --quotes quotes.xlsx --out model.toml"),
-    "report": (report.run, "model.toml --current-price 600 --out report.html"),
-    "prices": (prices.run, "model.toml --step 25 --out prices.xlsx"),
-    "solve": (solve.run, "model.toml --out policy.npz --plot policy.png"),
-    "compare": (compare.run, "model.toml --thresholds"),
-    "rate": (rate.run, "model.toml --buffers 10:50:10 --target 1e-6"),
-    "evaluate": (evaluate.run, "model.toml --policy prices.xlsx"),
-    "sensitivity": (sensitivity.run, "model.toml --plot bottleneck.png"),
-    "design": (design.run, "model.toml --total-buffers 12"),
-    "theorem": (theorem.run, "model.toml --price 400"),
-    "demand": (demand.run, "quotes.xlsx --distribution best --plot demand.png"),
-    "simulate": (simulate.run, "model.toml --price 400 --seed 1"),
-    "sweep": (sweep.run, "study.toml --out results --measures"),
-    "merge": (sweep.merge, "results --table results.xlsx"),
-    "paper": (paper.run, "--out paper"),
-    "example": (example.run, "--out model.toml"),
+# Each command has a module and a function, and an example that ends its help.
+_COMMANDS = {
+    "fit": ("fit:run", "visits.xlsx --quotes quotes.xlsx --out model.toml"),
+    "report": ("report:run", "model.toml --current-price 600 --out report.html"),
+    "prices": ("pricing:prices", "model.toml --step 25 --out prices.xlsx"),
+    "solve": ("pricing:solve", "model.toml --out policy.npz --plot policy.png"),
+    "compare": ("pricing:compare", "model.toml --thresholds"),
+    "rate": ("pricing:rate", "model.toml --buffers 10:50:10 --target 1e-6"),
+    "evaluate": ("measures:evaluate", "model.toml --policy prices.xlsx"),
+    "sensitivity": ("measures:sensitivity", "model.toml --plot bottleneck.png"),
+    "design": ("design:run", "model.toml --total-buffers 12"),
+    "theorem": ("pricing:theorem", "model.toml --price 400"),
+    "demand": ("demand:run", "quotes.xlsx --distribution best --plot demand.png"),
+    "simulate": ("measures:simulate", "model.toml --price 400 --seed 1"),
+    "sweep": ("sweep:run", "study.toml --out results --measures"),
+    "merge": ("sweep:merge", "results --table results.xlsx"),
+    "paper": ("samples:paper", "--out paper"),
+    "example": ("samples:example", "--out model.toml"),
 }
 
 
@@ -57,17 +43,20 @@ def _example(*commands: str) -> str:
     return "\b\nExample:" + "".join(f"\n  tandemq {name} {_COMMANDS[name][1]}" for name in commands)
 
 
-# Typer's boxed help would show each flag as if it took a value.
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    epilog=_example("fit", "report"),
-    context_settings={"max_content_width": 100},
-)
-for _name, (_run, _) in _COMMANDS.items():
-    app.command(_name, epilog=_example(_name))(_run)
+def make_app(names: Iterable[str] = _COMMANDS) -> typer.Typer:
+    """Return the application with these commands. Only their modules are imported."""
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Typer's boxed help would show each flag as if it took a value.
+        epilog=_example("fit", "report"),
+        context_settings={"max_content_width": 100},
+    )
+    for name in names:
+        app.command(name, epilog=_example(name))(resolve_name(f"{__name__}.{_COMMANDS[name][0]}"))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -76,7 +65,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -88,8 +76,12 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may have no euro sign.
     try:
-        with plain_warnings():
+        app = make_app(_COMMANDS.keys() & arguments[:1] or _COMMANDS)
+        with _plain_warnings():
             app(arguments, prog_name="tandemq")
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else int(end.code is not None)
@@ -105,6 +97,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}", FAILED)
     return 0
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a line on standard error with no source code."""
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ExtrapolationWarning)
+        warnings.showwarning = show
+        yield
 
 
 def _fail(message: str, status: int) -> int:

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,28 +11,23 @@ import numpy as np
 import typer
 
 from .._base import checks
-from .._base.digits import MOST_DIGITS, TABLE_DIGITS, round_up, show_between, show_price
 from .._base.errors import ModelError
 from .._data.models import load_model
-from .._model.labels import gain_label
-from .._model.model import Model, time_laws
+from .._model.model import Model
 from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.designs import plot_designs
+from .._show.results import DesignView
 from .._show.style import check_plot
 from .._studies.dask import DaskExecutor
-from .._studies.design.results import Candidate, Design, show_net_gain, show_sizes
+from .._studies.design.results import Design
 from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
 from .._studies.design.space import OPTIONS, read_space
 from .._studies.engines import choose_engine
 from .._studies.mpi import mpi_executor
-from . import notes
 from .options import Json, Method, ModelFile, Tol, number, numbers
-from .output import attributes, print_columns, print_notes, report
 
 _ENGINES = ("auto", "local", "mpi", "dask")
 _PLOTTED_BUDGETS = 9
-_FIELDS = ("gain", "gain_bounds", "cost", "net_gain", "price")
-_PROOF = ("proved", "upper_bound", "reason", "ties", "designs", "solved", "dropped", "computed")
 _COST = "per unit time: one number, or one a station, as 5,8,5."
 
 
@@ -111,7 +105,7 @@ def run(
         }
         try:
             best = design(model, runners_up=runners_up, **options)
-            _show_json(model, best) if as_json else _show(model, best)
+            DesignView(best, model).show(as_json)
             if plot is not None:
                 plot_designs(design_sweep(model, **options | _budgets(model, best, options)), plot)
         except BrokenExecutor as error:
@@ -137,7 +131,7 @@ def _limits(texts: list[str]) -> dict[str, Any]:
 
 
 def _budgets(model: Model, best: Design, options: dict[str, Any]) -> dict[str, list[float]]:
-    """From the least that is allowed up to the total or, with none, to twice the best design's."""
+    """Return budgets from the least allowed up to the total, or to twice the best design's."""
     resource = read_space(model, options).resources[-1]
     least, last = sum(resource.least), resource.total
     if last is None:
@@ -146,58 +140,3 @@ def _budgets(model: Model, best: Design, options: dict[str, Any]) -> dict[str, l
     through = last if resource.total is not None else sum(getattr(best.model, resource.key))
     units = np.arange(least + (through - least) % step, last + 1, step).tolist()
     return {OPTIONS[resource.key][0]: list(map(resource.value, units))}
-
-
-def _show_json(model: Model, best: Design) -> None:
-    def fields(one: Candidate) -> dict[str, Any]:
-        return attributes(one.model, reversed(OPTIONS)) | attributes(one, _FIELDS)
-
-    # At a new rate, a design has a fitted law's stand-in for its own law.
-    laws = time_laws(best.model)
-    stand_ins = {name: laws[name].source() for name in model.stand_ins} | best.model.stand_ins
-    others = {"runners_up": list(map(fields, best.runners_up)), "stand_ins": stand_ins}
-    report(fields(best) | attributes(best, ("varied", *_PROOF)) | others, as_json=True)
-
-
-def _show(model: Model, best: Design) -> None:
-    def cells(one: Candidate) -> dict[str, str]:
-        row = {key.replace("_", " "): show_sizes(one.model, key) for key in best.varied}
-        row |= {} if one.price is None else {"price": show_price(one.price, "")}
-        row[gain_label(best.model)] = show_between(one.gain, one.gain_bounds, digits)
-        if any(each.cost for each in ranked):
-            row |= {"cost": f"{one.cost:.10g}", "net gain": show_net_gain(one, digits)}
-        return row
-
-    ranked = (best, *best.runners_up)
-    # Designs may differ only in a late digit.
-    gains = [one.net_gain for one in ranked]
-    counts = {
-        n: len({f"{gain:.{n}g}" for gain in gains}) for n in range(TABLE_DIGITS, MOST_DIGITS + 1)
-    }
-    digits = max(counts, key=counts.__getitem__)
-    rows = [(str(rank), *cells(one).values()) for rank, one in enumerate(ranked, 1)]
-    print_columns(("rank", *cells(best)), rows, model)
-    fitted = notes.stand_ins(model)
-    if "service_rates" in best.varied and not all(law.exact for law in model.service_times or ()):
-        fitted[-1] += " Each service time is scaled to the design's rate."
-    print_notes([*_notes(best), *fitted])
-
-
-def _notes(best: Design) -> Iterator[str]:
-    if best.model.names:
-        yield f"The stations are {', '.join(best.model.names)}."
-    if best.designs == 1:
-        note = "This is the only design that is allowed."
-    elif best.reason is None:
-        count = f"{best.designs:,}" if best.designs else "all"
-        note = f"The first is proved to be the best of {count} designs."
-    else:
-        note = f"The first is the best found. It is not proved, since {best.reason.rstrip('.')}."
-        if math.isfinite(best.upper_bound):
-            more = float(round_up(best.upper_bound - (best.gain_bounds[0] - best.cost)))
-            note += f" No design earns over {more:,.10g} more."
-        if "time limit" in best.reason:
-            note += " Raise --time-limit to go further, and give --out to keep the work."
-    if best.ties:
-        note += f" It ties with {best.ties:,} more."
-    yield note

@@ -1,20 +1,16 @@
 """`tandemq fit`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from .._base.digits import show_figure
 from .._base.errors import ModelError
 from .._data.logs.draft import is_untouched
-from .._data.logs.fit import LogFit, check_model_path, describe_check, fit_log
+from .._data.logs.fit import check_model_path, fit_log
 from .._data.logs.moments import SECONDS
-from .._model.features import mean_arrival_rate
-from .._model.labels import per_time, time_units
-from .._show.tables import columns_of
+from .._show.results import LogFitView
 from .options import (
     Answer,
     Decimal,
@@ -26,12 +22,7 @@ from .options import (
     named_columns,
     numbers,
 )
-from .output import attributes, print_columns, print_lead, print_notes, report, warn
 
-_FIELDS = (
-    *("jobs", "visits", "log_station_times", "model_station_times", "log_mean_time"),
-    *("model_mean_time", "columns", "unused_columns", "guesses", "notes", "cautions"),
-)
 _EACH = "one number, or one a station, as 6,2,1."
 _LARGEST_DRAFT = 16 * 2**20  # bytes
 
@@ -132,13 +123,9 @@ def run(
         if out is not None:
             fit.save(out)
     finally:
-        if as_json:
-            report(attributes(fit, _FIELDS) | {"model": fit.model.to_dict()}, as_json)
-        else:
-            _show(fit)
+        LogFitView(fit, is_brief=True).show(as_json)
     if not as_json:
-        print_notes([f"The model is in {out}." if out else "To save the model, add --out."])
-    warn(fit.cautions)
+        print(f"\nThe model is in {out}." if out else "\nTo save the model, add --out.")
 
 
 def _may_replace(path: Path) -> bool:
@@ -146,27 +133,3 @@ def _may_replace(path: Path) -> bool:
     return not size or (
         size < _LARGEST_DRAFT and is_untouched(path.read_text("utf-8", errors="replace"))
     )
-
-
-def _cell(value: str | float) -> str | float:
-    if not isinstance(value, float):
-        return value
-    return "-" if math.isnan(value) else show_figure(value, 3)
-
-
-def _show(fit: LogFit) -> None:
-    model, columns = fit.model, columns_of(fit)
-    print_lead(describe_check(fit))
-    rows = (list(map(_cell, row)) for row in zip(*columns.values(), strict=True))
-    print_columns([name.replace("_", " ") for name in columns], rows)
-    kind = "potential customers" if fit.demand else "jobs"
-    flow = f"{show_figure(mean_arrival_rate(model))} {kind} come {per_time(model)}."
-    if unit := time_units(model):
-        flow = f"Times are in {unit}, and {flow}"
-    if demand := fit.demand:
-        flow += f" The demand curve is {demand.distribution}, from {demand.observations:,} quotes."
-    guesses = f"These are guesses, which the file explains: {', '.join(fit.guesses)}."
-    used = [f"{name} = {text}" for name, text in fit.columns.items() if name != text.lower()]
-    own = [f"The columns were read as {', '.join(used)}."] * bool(used)
-    own += [f"Not used: {', '.join(fit.unused_columns)}."] * bool(fit.unused_columns)
-    print_notes([" ".join([flow, *own, *fit.notes]), *[guesses] * bool(fit.guesses)])

@@ -5,16 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
-import numpy as np
 import typer
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._data.policies import load_policy
-from .._model.features import is_priced
-from .._model.laws.base import Floats
-from .._model.model import Model
-from .._model.prices.cautions import few_accept
 from .._pricing.exact.engine import METHODS
 
 ModelFile: TypeAlias = Annotated[
@@ -69,25 +63,6 @@ Plot: TypeAlias = Annotated[
 ]
 
 
-def chosen_policy(
-    model: Model,
-    price: float | None,
-    policy_file: Path | None,
-    decimal: str | None,
-    ignore: list[str] | None,
-    sheet: str | None,
-) -> float | Floats:
-    if policy_file is None and price is not None:
-        return price
-    if policy_file is not None and price is None:
-        return load_policy(policy_file, model, decimal=decimal, ignore=ignore, sheet=sheet)
-    if policy_file is not None:
-        raise ModelError("give either --price or --policy, and not both")
-    if is_priced(model):
-        raise ModelError("give either --price or --policy, since this model has prices")
-    return 1.0
-
-
 def named_columns(pairs: list[str] | None) -> dict[str, str]:
     columns: dict[str, str] = {}
     for pair in pairs or ():
@@ -115,19 +90,8 @@ def number(option: str, text: str) -> float:
 
 
 def numbers(option: str, text: str | None) -> float | list[float] | None:
-    """One, or several with commas between them."""
+    """Read one number, or several with commas between them."""
     if text is None:
         return None
     found = [number(option, part) for part in text.split(",")]
     return found if len(found) > 1 else found[0]
-
-
-def doubts_about(model: Model, policy: float | Floats) -> list[str]:
-    """A warning if almost nobody accepts even the policy's lowest price."""
-    lowest = float(np.fmin.reduce(policy, axis=None))
-    return [few_accept(model, lowest)] if is_priced(model) and lowest >= 0 else []
-
-
-def pays_one(model: Model, policy: float | Floats) -> bool:
-    """Whether the revenue only counts jobs. A line without prices may still be given a price."""
-    return not is_priced(model) and bool(np.all((policy == 1) | np.isnan(policy)))

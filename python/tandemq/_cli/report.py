@@ -10,10 +10,10 @@ from .._data.models import load_model
 from .._data.tables.table_files import check_table_path
 from .._model.features import is_priced
 from .._pricing.price_list import DEFAULT_ROWS
+from .._show.pricing import PriceListView
 from .._show.report.run import REPORT_TOL, TITLE, report
-from . import output
+from .._show.view import attributes, print_json, print_parts, warn
 from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
-from .prices import list_fields
 
 _FIELDS = ("verdict", "recommended", "gains", "gain_ranges", "cautions")
 
@@ -54,10 +54,10 @@ def run(
     )
     if page.price_list is not None and out_list is not None:
         page.price_list.save(out_list)
+    warn(page.cautions)
     if as_json:
-        listed = page.price_list and list_fields(page.price_list)
-        output.report(output.attributes(page, _FIELDS) | {"price_list": listed}, as_json)
+        listed = page.price_list and PriceListView(page.price_list).fields()
+        print_json(attributes(page, _FIELDS) | {"price_list": listed})
     else:
-        output.print_lead(page.verdict)
-        print(f"The report is in {out}.", flush=True)
-    output.warn(page.cautions)
+        print_parts([page.verdict])
+        print(f"\nThe report is in {out}.", flush=True)

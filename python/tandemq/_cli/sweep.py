@@ -1,27 +1,32 @@
 """`tandemq sweep` and `tandemq merge`."""
 
+import math
 import sys
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 from .._base.errors import ModelError
+from .._base.resources import format_bytes
 from .._data.tables.table_files import check_table_path
 from .._model.coverage import warn_uncovered
 from .._pricing.exact.engine import DEFAULT_TOL
+from .._show.view import Values, attributes, listing, print_json, print_parts
+from .._studies.budget import local_budget
 from .._studies.dask import DaskExecutor
 from .._studies.engines import ENGINES, choose_engine, first_count
 from .._studies.job_array import array_task
 from .._studies.mpi import mpi_executor
+from .._studies.plan import Case, Plan
 from .._studies.results import TABLE, StudyResults, load_results, write_table
-from .._studies.run import check_options, check_workers, make_folder, run_study
-from .._studies.study import distinct_menus, load_study, name_case
-from .dry_run import show_plan
+from .._studies.run import Workers, check_options, check_workers, make_folder, run_study
+from .._studies.store import Store
+from .._studies.study import Study, distinct_menus, load_study, name_case
+from .._studies.work import Options
 from .options import Json, Method, Thresholds, Tol
-from .output import attributes, print_notes, report
 
 _MOST_CAUSES = 5
 
@@ -72,7 +77,7 @@ def run(
     task = array_task() if chosen == "slurm" else None
     if dry_run:
         options = check_options(thresholds, tol, method, threads, measures)
-        show_plan(
+        _show_plan(
             load_study(study_file), out, options, check_workers(workers, memory, None), as_json
         )
         return
@@ -140,17 +145,17 @@ def merge(
 
 def _conclude(results: StudyResults, failed: list[int], table: Path | None, as_json: bool) -> None:
     """Print the study's counts, and end with status 1 if any row is given as failed."""
-    fields = {"cases": len(results)} | attributes(
-        results, ("done", "failed", "pending", "computed")
-    )
-    report(fields | ({"table": table and str(table)} if table or as_json else {}), as_json)
-    fitted = sum(map(bool, results.columns.get("fitted", ())))
-    if fitted and not as_json:
+    fields = {"cases": len(results)} | attributes(results, "done failed pending computed")
+    note = ""
+    if fitted := sum(map(bool, results.columns.get("fitted", ()))):
         note = (
             f"In {fitted:,} of {len(results):,} cases, a fitted Coxian law stands in for a time, "
             "and the results are for that law. The column 'fitted' says which."
         )
-        print_notes([note])
+    if as_json:
+        print_json(fields | {"table": table and str(table)})
+    else:
+        print_parts([Values(fields | {"table": table} if table else fields), note])
     if not failed:
         return
     names = list(results.columns)
@@ -160,3 +165,54 @@ def _conclude(results: StudyResults, failed: list[int], table: Path | None, as_j
         print(f"failed: {name_case(swept, row)}: {cause}", file=sys.stderr)
     print(f"error: {len(failed):,} of {len(results):,} cases failed", file=sys.stderr)
     raise typer.Exit(1)
+
+
+def _show_plan(
+    study: Study,
+    out: Path | None,
+    options: Options,
+    workers: Workers,
+    as_json: bool,
+) -> None:
+    """Print each case with its size and whether it would run here, then the totals."""
+    plan = Plan(study, options)
+    if out is not None:
+        plan.adopt_former_keys(out)
+    cases = plan.cases
+    needs = [case.memory for case in cases]
+    budget = local_budget(workers.most, options.threads, workers.memory, needs)
+    store = None if out is None else Store(out, {case.key for case in cases})
+
+    def status(case: Case) -> str:
+        if store is not None and store.is_done(case.key):
+            return "done"
+        return "pending" if budget.fits(case.least_memory) else "too large"
+
+    statuses = [status(case) for case in cases]
+    states = [int(case.states) if math.isfinite(case.states) else None for case in cases]
+    largest = max(cases, key=lambda case: case.least_memory)
+    size = (lambda count: count) if as_json else _size
+    fields: dict[str, object] = {
+        "cases": len(cases),
+        "done": statuses.count("done"),
+        "too_large": statuses.count("too large"),
+        "largest_case": name_case(study.swept, largest.row),
+        "largest_states": states[largest.row],
+        "largest_memory": size(largest.least_memory),
+        "available_memory": size(budget.memory),
+        "workers": budget.workers,
+    }
+    columns: dict[str, list[Any]] = {
+        **study.swept,
+        "states": states,
+        "memory": [size(case.least_memory) for case in cases],
+        "status": statuses,
+    }
+    if as_json:
+        print_json(fields | {"columns": columns})
+    else:
+        print_parts([listing(columns), Values(fields)])
+
+
+def _size(count: float) -> str:
+    return format_bytes(count) if math.isfinite(count) else "beyond any machine"

@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from .._base.digits import round_up
 from .._model.features import is_saturated
-from .._model.labels import station_label
+from .._model.labels import gain_label, station_label
 from .._model.laws.times import TimeLaw
 from .._model.model import Model, is_charged
 
 
+def in_jobs(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Rename the revenue and the gain of a line without prices, on which each job pays 1."""
+    return {
+        name.replace("revenue", "throughput").replace("gain", gain_label(model)): value
+        for name, value in values.items()
+    }
+
+
 def no_prices(model: Model) -> str:
-    """For a line without prices."""
+    """Say that the line has no prices, and what its gain then means."""
     note = "The line has no prices: everyone who finds room enters."
     if is_saturated(model):
         note = f"The line is saturated: {station_label(model, 0)} always has work."
-    return note + " The gain is the throughput less the cost." * is_charged(model)
+    return f"{note} The gain is the throughput less the cost." if is_charged(model) else note
 
 
 def unseen_phases(model: Model, subject: str, earned: str, bounds: tuple[float, float]) -> str:
-    """For prices that do not see the phases. They earn at least the first of the `bounds`.
+    """Say what prices lose by not seeing the phases.
 
-    No policy at all earns more than the second.
+    They earn at least the first of the `bounds`, and no policy earns more than the second.
     """
     seen = ["the jobs at each station"]
-    seen += ["the blocked jobs"] * (model.blocking == "after_service" and model.stations > 1)
-    seen += ["the servers that are down"] * any(model.failure_rates)
-    seen += ["the regime"] * (model.arrival_regimes is not None)
+    if model.blocking == "after_service" and model.stations > 1:
+        seen.append("the blocked jobs")
+    if any(model.failure_rates):
+        seen.append("the servers that are down")
+    if model.arrival_regimes is not None:
+        seen.append("the regime")
     lower, upper = bounds
     more = f"{float(round_up(upper - lower)):,.10g} more"
     if lower > 0:
@@ -39,7 +51,7 @@ def unseen_phases(model: Model, subject: str, earned: str, bounds: tuple[float, 
 
 
 def stand_ins(model: Model) -> list[str]:
-    """A note for each law that was not solved as it is, with the Coxian law that was."""
+    """Return a note for each law that a Coxian law stood in for."""
     stations: dict[TimeLaw, list[str]] = {}
     for j, law in enumerate(model.service_times or ()):
         stations.setdefault(law, []).append(station_label(model, j))
@@ -48,7 +60,7 @@ def stand_ins(model: Model) -> list[str]:
         times.append(("Time between arrivals", model.interarrival_times))
     notes = [f"{time}: {law.describe()}{_phases(law)}." for time, law in times if not law.exact]
     if notes:
-        notes[-1] += f" The results are for the fitted law{'s' * (len(notes) > 1)}."
+        notes[-1] += f" The results are for the fitted law{'s' if notes[1:] else ''}."
     return notes
 
 

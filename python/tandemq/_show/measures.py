@@ -1,0 +1,262 @@
+"""The views of how a line behaves: evaluations, simulations and sensitivities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._base.digits import TABLE_DIGITS, show_between, show_estimate
+from .._model.features import has_phases, is_priced, is_saturated, mean_arrival_rate
+from .._model.labels import (
+    gain_label,
+    station_label,
+    station_labels,
+    time_units,
+    unit_of,
+    with_unit,
+)
+from .._model.laws.base import Floats
+from .._model.model import is_charged
+from .._model.prices.cautions import few_accept
+from .._pricing.exact.evaluate import Evaluation, show_measure
+from .._pricing.sensitivity import Sensitivity, show_slope, speed_gains
+from .._pricing.simulation.run import Simulation
+from .._pricing.verdict import on_measures
+from . import notes
+from .view import Part, Table, Values, View, attributes
+
+M = TypeVar("M", Evaluation, Simulation)
+
+_TOTALS = "gain gain_bounds revenue cost throughput blocking_probability loss_probability"
+_BY_STATION = ("mean_jobs", "mean_blocked", "utilization", "drop_rates", "station_times")
+_RUN = "confidence customers warmup time seed"
+_SLOPES = "service_rates holding_costs abandonment_rates drop_costs failure_rates repair_rates"
+_NOTABLE_TIES = 1e-4  # as a share of time
+
+
+@dataclass(frozen=True)
+class _MeasuresView(View[M]):
+    """`policy` is the one that was run, if the caller knows it. A result does not keep it."""
+
+    policy: float | Floats | None = None
+
+    @property
+    def counts_jobs(self) -> bool:
+        """Whether the revenue only counts jobs. A line without prices may still be given one."""
+        run, policy = self.result, self.policy
+        if is_priced(run.model):
+            return False
+        if policy is None:
+            return math.isclose(run.revenue, run.throughput, rel_tol=1e-6)
+        return bool(np.all((policy == 1) | np.isnan(policy)))
+
+    def is_telling(self, name: str) -> bool:
+        """Whether a measure says something about this line that no other says."""
+        model = self.result.model
+        return {
+            "revenue": is_charged(model) and not self.counts_jobs,
+            "cost": is_charged(model),
+            "blocking_probability": not is_saturated(model),
+            "loss_probability": not is_saturated(model),
+            "mean_blocked": model.blocking == "after_service",
+            "drop_rates": any(model.abandonment_rates) or model.blocking == "drop",
+        }.get(name, True)
+
+    def cautions(self) -> Sequence[str]:
+        model, found = self.result.model, list(super().cautions())
+        if self.policy is not None and is_priced(model):
+            lowest = float(np.fmin.reduce(self.policy, axis=None))
+            found += [few_accept(model, lowest)] if lowest >= 0 else []
+        return found
+
+    def columns(self) -> Mapping[str, Any]:
+        names = "utilization mean_jobs mean_blocked drop_rates station_times"
+        return {"station": station_labels(self.result.model)} | attributes(self.result, names)
+
+
+class EvaluationView(_MeasuresView[Evaluation]):
+    def fields(self) -> dict[str, Any]:
+        fields = attributes(self.result, (*_TOTALS.split(), *_BY_STATION, "mean_time", "errors"))
+        return fields | {"stand_ins": self.result.model.stand_ins}
+
+    def _text(self, name: str) -> str:
+        return show_measure(self.result, name, TABLE_DIGITS).replace("nan", "undefined")
+
+    def table(self) -> Table:
+        """Return a row for each station."""
+        columns = {
+            name.replace("station_times", "mean_time"): self._text(name).split(", ")
+            for name in filter(self.is_telling, _BY_STATION)
+        }
+        return Table({"station": station_labels(self.result.model)} | columns, self.result.model)
+
+    def parts(self) -> Iterator[Part]:
+        run, model = self.result, self.result.model
+        values = {
+            name: run.gain_bounds if name == "gain_bounds" else self._text(name)
+            for name in filter(self.is_telling, (*_TOTALS.split(), "mean_time"))
+        }
+        if self.counts_jobs and not is_charged(model):
+            del values["throughput"]
+            values = notes.in_jobs(model, values)
+        yield from (Values(values, model), self.table())
+        if self.counts_jobs:
+            yield notes.no_prices(model)
+        yield from (*notes.stand_ins(model), on_measures(run))
+
+
+@dataclass(frozen=True)
+class SimulationView(_MeasuresView[Simulation]):
+    """`has_other_gaps` says that the times between customers were not the model's."""
+
+    has_other_gaps: bool = False
+
+    def is_telling(self, name: str) -> bool:
+        model = self.result.model
+        if name == "gain":
+            return is_charged(model) or not self.counts_jobs
+        if name == "loss_probability":  # With Poisson arrivals it is the blocking probability.
+            return bool(self.has_other_gaps or model.interarrival_times or model.arrival_regimes)
+        return super().is_telling(name)
+
+    def cautions(self) -> Sequence[str]:
+        found = list(super().cautions())
+        if names := ", ".join(filter(self.is_telling, self.result.unreliable)):
+            found.append(
+                f"the run is too short to trust the intervals of: {names.replace('_', ' ')}. "
+                "Their events are rare, or the line changes slowly. Simulate more customers."
+            )
+        return found
+
+    def fields(self) -> dict[str, Any]:
+        names = f"intervals unreliable {_RUN} time_percentiles percentile_intervals"
+        return attributes(self.result, (*self.result.intervals, *names.split()))
+
+    def parts(self) -> list[Part]:
+        run, model = self.result, self.result.model
+        values = {
+            with_unit(name, unit_of(model, name)): self._estimate(name)
+            for name in filter(self.is_telling, run.intervals)
+        }
+        for level, time in run.time_percentiles.items():
+            label = with_unit(f"{level}% leave within", time_units(model))
+            values[label] = _with_interval(time, *run.percentile_intervals[level])
+        return [Values(values | attributes(run, _RUN) | {"seed": str(run.seed)}), on_measures(run)]
+
+    def _estimate(self, name: str) -> str:
+        """Write a measure with its interval, on a line for each station."""
+        run = self.result
+        rows = np.column_stack([getattr(run, name), *run.intervals[name]])
+        lines = [_with_interval(*row) for row in rows]
+        if np.ndim(getattr(run, name)) and (run.model.names or lines[1:]):
+            longest, names = max(map(len, lines)), station_labels(run.model)
+            lines = [f"{line.ljust(longest)}  {at}" for line, at in zip(lines, names, strict=True)]
+        return "\n".join(lines)
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """Write an estimate and its interval, with the digits that the interval warrants."""
+    if math.isnan(value):
+        return "undefined"
+    if high == math.inf:
+        return f"{value:.2g}  (too few customers for an interval)"
+    width = (high - low) / max(abs(low), abs(high)) if high > low else 1e-4
+    digits = min(2 + math.ceil(-math.log10(width)), 12)
+    return "{}  ({} to {})".format(
+        *(f"{float(f'{x:.{digits}g}'):.12g}" for x in (value, low, high))
+    )
+
+
+@dataclass(frozen=True)
+class SensitivityView(View[Sensitivity]):
+    """What one more place or server adds takes further solves, which `solves_sizes` allows."""
+
+    solves_sizes: bool = False
+
+    @property
+    def sizes(self) -> list[str]:
+        """Of "buffers" and "servers", those that may be solved for, or have been."""
+        known = vars(self.result)
+        return [k for k in ("buffers", "servers") if self.solves_sizes or f"_more_{k}" in known]
+
+    def columns(self) -> Mapping[str, Any]:
+        result, slopes = self.result, _SLOPES.replace("drop_costs", "").split()
+        columns = {"station": station_labels(result.model), "1%_more_speed": speed_gains(result)}
+        return columns | attributes(result, (*self.sizes, *slopes))
+
+    def fields(self) -> dict[str, Any]:
+        names = f"gain gain_bounds bottleneck {_SLOPES} arrival_rate routing arrival_regimes"
+        fields = attributes(self.result, f"{names} tied_share")
+        for name in ("buffers", "buffers_bounds", "servers", "servers_bounds"):
+            is_known = name.removesuffix("_bounds") in self.sizes
+            fields[name] = getattr(self.result, name) if is_known else None
+        return fields | {"stand_ins": self.result.model.stand_ins}
+
+    def table(self) -> Table:
+        """Return what more speed, a place and a server would add at each station."""
+        result = self.result
+        columns = {
+            "station": station_labels(result.model),
+            "1% more speed": [show_slope(result, each, 100) for each in speed_gains(result)],
+        }
+        for key in self.sizes:
+            pairs = zip(getattr(result, key), getattr(result, f"{key}_bounds"), strict=True)
+            name = "one more place" if key == "buffers" else "one more server"
+            columns[name] = [_added(value, upper - lower) for value, (lower, upper) in pairs]
+        return Table(columns, result.model)
+
+    def parts(self) -> Iterator[Part]:
+        result, model, j = self.result, self.result.model, self.result.bottleneck
+        gain = show_between(result.gain, result.gain_bounds, TABLE_DIGITS)
+        where = "none" if j is None else station_label(model, j)
+        yield Values({gain_label(model): gain, "bottleneck": where}, model)
+        yield self.table()
+        rows = [
+            (name, f"{value:.{TABLE_DIGITS}g}", show_slope(result, slope, scale))
+            for name, value, slope, scale in _derivatives(result)
+            if not math.isnan(slope)
+        ]
+        yield Table(dict(zip(("key", "value", "derivative"), zip(*rows, strict=True), strict=True)))
+        note, is_best = "The derivatives are estimates, without bounds.", result._price is None
+        if self.sizes:
+            anew = ", with the prices chosen anew" if is_best and is_priced(model) else ""
+            note += f" What a place or a server adds is proved{anew}."
+        yield note
+        if is_best and is_priced(model) and has_phases(model):
+            yield "All is for the prices that `solve` finds, which do not see the phases."
+        if result.tied_share > _NOTABLE_TIES:
+            yield (
+                f"Two prices are equally good {100 * result.tied_share:.2g}% of the time, so the "
+                "gain may have a kink. A change either way then does better than the derivative "
+                "says."
+            )
+        yield from notes.stand_ins(model)
+
+
+def _added(value: float, error: float) -> str:
+    return "-" if math.isnan(value) else show_estimate(value, error, TABLE_DIGITS) if value else "0"
+
+
+def _derivatives(result: Sensitivity) -> Iterator[tuple[str, float, float, float]]:
+    """Yield each key in use, as a study names it, with its value, derivative and scale."""
+    model = result.model
+    names = model.names or [str(j + 1) for j in range(model.stations)]
+    rate = mean_arrival_rate(model)
+    yield "arrival_rate", rate, result.arrival_rate, rate
+    for key in _SLOPES.split():
+        values = getattr(model, key)
+        for name, value, slope in zip(names, values, getattr(result, key), strict=True):
+            if any(values):
+                yield f"{key}.{name}", value, slope, max(values)
+    if model.routing is not None and result.routing is not None:
+        for j, k in np.argwhere(model.routing):
+            yield f"routing.{names[j]}.{names[k]}", model.routing[j][k], result.routing[j, k], 1
+    for part, slopes in (result.arrival_regimes or {}).items():
+        given = np.array(getattr(model.arrival_regimes, part))
+        for at in map(tuple, np.argwhere(given)):
+            name = ".".join(["arrival_regimes", part, *map(str, at)])
+            yield name, given[at], slopes[at], given[at]
