@@ -249,5 +249,5 @@ def test_a_sure_loss_against_a_gain_of_zero_is_a_vast_gap_with_phases_too(arriva
 )
 def test_a_result_says_which_times_were_fitted(analyse):
     fitted = SMALL.replace(service_times=[ERLANG, {"mean": 0.1, "cv": 2}])
-    assert repr(analyse(fitted)).endswith(", Coxian laws stand in for service_times[1])")
+    assert repr(analyse(fitted)).endswith(", Coxian distributions stand in for service_times[1])")
     assert "stand in" not in repr(analyse(SMALL.replace(service_times=ERLANG)))

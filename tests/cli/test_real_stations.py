@@ -72,7 +72,7 @@ def test_solve_says_what_the_price_list_earns_and_what_the_phases_are_worth(cli,
 @pytest.mark.parametrize("command", [["solve"], ["evaluate", "--price", 400]])
 def test_only_a_law_that_is_fitted_is_said_to_have_a_stand_in(cli, real, command):
     said = prose(cli(*command, real))
-    assert "Service at [bold]saw_1: a time with mean 0.2 and cv 2, fitted by a Coxian law" in said
+    assert "Service at [bold]saw_1: a time with mean 0.2 and cv 2, fitted by a Coxian" in said
     assert "(rates 10, 1.25; onward 0.125)" in said  # Marie's law for this mean and cv
     assert "erlang" not in said
     assert cli(*command, real, "--json").json()["stand_ins"] == REAL.stand_ins
@@ -160,7 +160,7 @@ def test_compare_sets_the_informed_gain_beside_the_dynamic_one(cli, real, line):
     row = re.search(r"^informed +by phase +(\S+)$", run.out, re.MULTILINE)
     assert float(row[1]) == as_printed(informed)
     assert "depends only on what can be seen" in prose(run)
-    assert "fitted by a Coxian law" in prose(run)
+    assert "fitted by a Coxian distribution" in prose(run)
     printed = cli("compare", real, "--json").json()
     assert printed["dynamic_gain"] < printed["informed_gain"] == pytest.approx(informed, rel=1e-9)
     assert printed["stand_ins"] == REAL.stand_ins

@@ -122,7 +122,7 @@ def test_a_cv_that_needs_too_many_phases_is_still_drawn():
     law = law_of({"mean": 2, "cv": 0.15})
     assert law.coxian == ((4,) * 8, (1,) * 7)
     assert law.describe() == (
-        "a time with mean 2 and cv 0.15, fitted by a Coxian law of 8 phases with cv 0.354"
+        "a time with mean 2 and cv 0.15, fitted by a Coxian distribution of 8 phases with cv 0.354"
     )
     assert law.draw(np.random.default_rng(1), 40_000).std() == pytest.approx(0.3, rel=0.02)
     assert law_of({"mean": 2, "cv": 0.15, "phases": 50}).coxian.cv == pytest.approx(0.15)

@@ -59,7 +59,9 @@ def test_a_law_that_arrives_changed_is_refused_at_every_use(monkeypatch, prices)
     monkeypatch.setitem(SETTINGS, "mean", 3.001)
     model = pickle.loads(data)
     for use in (tq.solve, tq.compare, pickle.dumps, lambda m: m.replace(arrival_rate=1)):
-        with pytest.raises(tq.ModelError, match="not the law that was pickled: at the price 1 "):
+        with pytest.raises(
+            tq.ModelError, match="not the distribution that was pickled: at the price 1 "
+        ):
             use(model)
 
 

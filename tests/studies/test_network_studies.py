@@ -163,7 +163,7 @@ def test_a_study_says_which_times_were_fitted(cli, model_file, tmp_path):
     assert cli("merge", tmp_path / "out", "--json").json()["done"] == 2
     words = (
         "service_times[0], service_times[1]: gamma with mean 0.1 and cv 0.5, "
-        "fitted by a Coxian law of 2 phases with cv 0.707"
+        "fitted by a Coxian distribution of 2 phases with cv 0.707"
     )
     assert tq.load_results(tmp_path / "out").columns["fitted"] == [None, words]
     assert words in (tmp_path / "out" / "results.csv").read_text()

@@ -27,7 +27,7 @@ _PRICE_KEYS = ("prices", "reservation_price")
 
 
 class Derived:
-    """The mark of a derived value. A pickle of the value alone holds the plain type."""
+    """A base class that marks a value as derived. Pickled alone, the value loses the mark."""
 
     __slots__ = ()
 
@@ -52,7 +52,7 @@ class _Everyone(Derived, Law):
 
 @functools.cache
 def _everyone() -> Law:
-    """The law of customers who accept any price."""
+    """Return the reservation price of customers who accept any price."""
     return _Everyone({"distribution": "discrete", "values": [sys.float_info.max]})
 
 
@@ -61,7 +61,10 @@ def is_given(value: object) -> bool:
 
 
 def are_involved(changes: dict[str, Any], values: dict[str, Any]) -> bool:
-    """Whether a change to a model's values needs the steps below. Most in a study do not."""
+    """Return whether these changes touch alternative keys or derived values.
+
+    Most changes in a study do not, and can skip `choose`, `require_keys` and `derive`.
+    """
     for name, value in changes.items():
         if value is None or name in _STAND_INS or isinstance(value, (str, Derived)):
             return True
@@ -71,7 +74,7 @@ def are_involved(changes: dict[str, Any], values: dict[str, Any]) -> bool:
 
 
 def choose(given: dict[str, Any]) -> dict[str, Any]:
-    """The keys to set, with None for each that gives way to another."""
+    """Return the keys to set, with None for each that an alternative key replaces."""
     chosen = given.copy()
     for name, value in given.items():
         if value is None:
@@ -113,7 +116,7 @@ def require_keys(values: dict[str, Any]) -> None:
 
 
 def derive(values: dict[str, Any]) -> None:
-    """Fill in what follows from the other keys. A value whose source has gone becomes plain."""
+    """Fill in the values that follow from other keys, and unmark any whose source has gone."""
     rates, times = values["service_rates"], values["service_times"]
     if times is not None:
         values["service_rates"] = _Numbers(rates or [1 / law.mean for law in times])

@@ -16,14 +16,14 @@ from .laws.base import Distribution, Floats
 from .model import Model, PriceInterval
 from .states import can_sell
 
-_LISTED = 4  # more prices than this are given as ranges
+_LISTED = 4  # A warning gives more prices than this as ranges.
 # A price is taken to be meant for an atom if acceptance falls by _STEP within the share _NEAR of
 # the price, which allows for the roundings of a few hundred additions.
 _NEAR, _STEP = 1e-13, 1e-7
 
 
 def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool = False) -> str:
-    """The warning for those of `prices` that lie outside `covers`, or "" if none does.
+    """Return the warning for those of `prices` that lie outside `covers`, or "" if none does.
 
     With `interval`, `prices` holds the two ends of a price interval.
     """
@@ -53,7 +53,7 @@ def _span(first: float, last: float) -> str:
 
 
 def missed_atom(distribution: Distribution, prices: Floats) -> str:
-    """The warning for the first price that loses an atom just under it, or "" if none does."""
+    """Return a warning for the first price that just misses an atom, or "" if none does."""
     try:
         under, at = distribution.tail(prices * (1 - _NEAR)), distribution.tail(prices)
     except ModelError:  # a user's function need only be defined on the menu
@@ -72,14 +72,15 @@ def missed_atom(distribution: Distribution, prices: Floats) -> str:
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# How many calls of functions marked with `silences_inner_calls` are under way.
+# This counts the calls under way of functions that are marked with `silences_inner_calls`.
 _depth = ContextVar("depth", default=0)
-# A warning names the user's line: past `warn_uncovered`, its caller and that one's wrapper.
+# This stack level makes a warning name the user's line. It skips `warn_uncovered`, its caller and
+# that caller's wrapper.
 _USERS_LINE = 4
 
 
 def silences_inner_calls(function: Callable[P, T]) -> Callable[P, T]:
-    """Mark a function whose own `warn_uncovered` speaks for all the functions that it calls.
+    """Mark a function so that `warn_uncovered` stays silent in the marked functions it calls.
 
     Every function that calls `warn_uncovered` needs the mark. So does one that should not warn at
     all, because the user was warned when its input was made.
@@ -104,7 +105,7 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
     if message := coverage_note(model, policy):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
     prices = model.prices if policy is None else policy
-    # An interval holds the atom itself, and a policy's array has too many prices to read twice.
+    # An interval cannot miss an atom, and a policy's array has too many prices to check.
     if law.distribution.continuous or isinstance(prices, PriceInterval):
         return
     quoted = np.asarray(prices, dtype=np.float64)
@@ -114,7 +115,10 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
 
 
 def coverage_note(model: Model, policy: ArrayLike | None = None) -> str:
-    """Which of the policy's prices, or else the model's, lie outside the demand data. Or ""."""
+    """Return the warning for prices outside the demand data, or "" if there are none.
+
+    It covers the policy's prices if one is given, and otherwise the model's.
+    """
     if (covers := model.reservation_price.covers) is None:
         return ""
     if policy is None:

@@ -21,11 +21,11 @@ TIME_KEYS = ("service_times", "interarrival_times")
 # Of a value's 53 bits, the last few differ between processors and between versions of NumPy and
 # SciPy. This many are kept, which is about ten digits.
 _KEPT_BITS = 34
-_NEGLIGIBLE = 1e-280  # the solver takes a smaller chance for 0
+_NEGLIGIBLE = 1e-280  # the solver treats a smaller chance as 0
 
 
 def describe(model: Model) -> dict[str, Any]:
-    """The model in JSON's types alone. It leaves out a key added since 0.1.0 at its default."""
+    """Describe the model in JSON's types. Keys added since 0.1.0 are left out at their default."""
     keys = model.to_dict()
     if is_priced(model):
         keys[KEY] = describe_law(model)
@@ -36,9 +36,9 @@ def describe(model: Model) -> dict[str, Any]:
 
 
 def describe_value(value: object) -> Any:
-    """The value of any key but the reservation price.
+    """Describe the value of any key but the reservation price.
 
-    A time's law with no table is described by all that the solver uses of it: its Coxian law.
+    A time that has no table is described by its Coxian form, which is all that the solver uses.
     """
     if isinstance(value, TimeLaw):
         source = value.source()
@@ -51,10 +51,10 @@ def describe_value(value: object) -> Any:
 
 
 def describe_law(model: Model) -> dict[str, Any]:
-    """The law's table, with any infinity in words.
+    """Describe the reservation price by its table, with any infinity in words.
 
-    A law with no table is described by its values: on the menu, where they are all that matters
-    of it, or on a grid over the interval.
+    A distribution with no table is described by its values, on the menu or on a grid over the
+    interval.
     """
     source = model.reservation_price.source()
     if isinstance(source, dict):
@@ -78,7 +78,10 @@ def _rounded(numbers: ArrayLike) -> Any:
 
 
 def former_law(model: Model) -> dict[str, Any] | None:
-    """How release 0.1.0 described the law, if that differs and its results still hold."""
+    """Return release 0.1.0's description of the reservation price, or None.
+
+    It is None if that release described it as we do, or if its results do not hold for this model.
+    """
     law = model.reservation_price
     source = law.source()
     if not isinstance(source, dict) or any(map(_is_infinite, source.values())):
@@ -91,12 +94,12 @@ def former_law(model: Model) -> dict[str, Any] | None:
 
 
 def fingerprint(model: Model) -> str:
-    """The SHA-256 of `describe` without the labels, in hexadecimal."""
+    """Return the SHA-256 of `describe` without the labels, in hexadecimal."""
     return _digest(describe(model))
 
 
 def has_fingerprint(model: Model, stored: str) -> bool:
-    """Whether this release or an earlier one gave the model this fingerprint."""
+    """Return whether this release or an earlier one gave the model this fingerprint."""
     if stored == fingerprint(model):
         return True
     former = former_law(model)

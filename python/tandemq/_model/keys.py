@@ -56,7 +56,7 @@ class Key:
         return (self.default,) * stations if is_listed else self.default
 
     def read(self, name: str, given: Any) -> Any:
-        """A user's value, as the model holds it."""
+        """Return a user's value, as the model holds it."""
         check = self.check or self._choose
         if self.per_station and (not self.one_for_all or is_list(given)):
             return checks.listed(name, given, check)
@@ -72,11 +72,11 @@ def is_list(given: object) -> bool:
 
 
 def key(check: Check | None = None, **traits: Any) -> Any:
-    """A field of `Model`. The arguments are those of `Key`."""
+    """Declare a field of `Model`. The arguments are those of `Key`."""
     return field(metadata={"key": Key(check, **traits)})
 
 
-MAX_NOTES, MAX_NOTE = 100, 2000  # the second in characters
+MAX_NOTES, MAX_NOTE = 100, 2000  # A model may have this many notes, each of this many characters.
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,7 +140,7 @@ def read_law(_: str, given: object) -> Law:
 
 
 def plain(value: object) -> Any:
-    """A key's value as a model file would hold it."""
+    """Return a key's value as a model file would hold it."""
     if isinstance(value, PriceInterval):
         return {"low": value.low, "high": value.high}
     if isinstance(value, Law | TimeLaw | Regimes):
@@ -151,7 +151,7 @@ def plain(value: object) -> Any:
 
 
 def brief(value: object) -> str:
-    """Like repr, without needless ".0" and without the middle of a long list."""
+    """Return a value's repr, without a needless ".0" or the middle of a long list."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {brief(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):

@@ -13,7 +13,7 @@ _PLURAL_IN_S = ("second", "minute", "hour", "shift", "day", "week", "month", "qu
 
 
 def station_label(model: Model, j: int) -> str:
-    """The name of the station of index j, on one line, or else its number."""
+    """Return the name of the station of index j, on one line, or else its number."""
     return " ".join(model.names[j].split()) if model.names else f"station {j + 1}"
 
 
@@ -22,12 +22,12 @@ def station_labels(model: Model) -> list[str]:
 
 
 def per_time(model: Model) -> str:
-    """Such as "per day"."""
+    """Return the words for a rate's unit, such as "per day"."""
     return f"per {model.time_unit or 'unit time'}"
 
 
 def gain_unit(model: Model) -> str:
-    """Such as "EUR per day", or "" if the model names no unit."""
+    """Return the gain's unit, such as "EUR per day", or "" if the model names none."""
     currency = model.currency if is_priced(model) else None
     return f"{currency} {per_time(model)}" if currency else rate_unit(model)
 
@@ -37,13 +37,13 @@ def rate_unit(model: Model) -> str:
 
 
 def time_units(model: Model) -> str:
-    """Such as "days", or "" if the model names no unit. A short form such as "h" stays."""
+    """Return the unit of time in the plural, or "" if there is none. A short "h" stays as it is."""
     unit = model.time_unit or ""
-    return unit + "s" * unit.endswith(_PLURAL_IN_S)
+    return f"{unit}s" if unit.endswith(_PLURAL_IN_S) else unit
 
 
 def unit_of(model: Model, name: str) -> str:
-    """The unit of a row or a column of this name, or "" if the model names none."""
+    """Return the unit of a row or a column of this name, or "" if the model names none."""
     last = name.replace("_", " ").split(" ")[-1]
     if last in ("gain", "bound", "revenue", "cost") or name.startswith(("one more", "1%")):
         return gain_unit(model)
@@ -55,27 +55,27 @@ def unit_of(model: Model, name: str) -> str:
 
 
 def with_unit(label: str, unit: str | None) -> str:
-    """A heading such as "price (EUR)"."""
+    """Return a heading with its unit, such as "price (EUR)"."""
     return f"{label} ({unit})" if unit else label
 
 
 def money(model: Model, amount: float) -> str:
-    """An amount in a sentence, rounded for people."""
+    """Write an amount of money for a sentence, rounded and with its currency."""
     return _in_currency(model, show_money(amount))
 
 
 def quote(model: Model, price: float) -> str:
-    """A price in a sentence."""
+    """Write a price for a sentence, with its currency."""
     return _in_currency(model, show_price(price))
 
 
 def earnings(model: Model, gain: float) -> str:
-    """A gain in a sentence, such as "2,568 EUR per day"."""
+    """Write a gain for a sentence, such as "2,568 EUR per day"."""
     return f"{money(model, gain)} {per_time(model)}"
 
 
 def earns(model: Model, gain: float) -> str:
-    """Such as "earns 2,568 EUR per day", or "loses"."""
+    """Write a gain with its verb, such as "earns 2,568 EUR per day" or "loses 5 EUR per day"."""
     return f"{'loses' if gain < 0 else 'earns'} {earnings(model, abs(gain))}"
 
 
@@ -85,22 +85,22 @@ def duration(model: Model, time: float) -> str:
 
 
 def _in_currency(model: Model, number: str) -> str:
-    """A sign such as $ goes before the number, and a code such as EUR after it."""
+    """Add the currency to a number. A sign such as $ goes before it, and a code after it."""
     currency = model.currency
     if not currency:
         return number
     if unicodedata.category(currency[-1]) == "Sc":
-        return "-" * number.startswith("-") + currency + number.removeprefix("-")
+        return f"-{currency}{number[1:]}" if number.startswith("-") else f"{currency}{number}"
     return f"{number} {currency}"
 
 
 def gain_label(model: Model) -> str:
-    """Without prices or costs, the gain is simply the throughput."""
+    """Return what to call the gain, which is the throughput if there are no prices or costs."""
     return "gain" if is_priced(model) or is_charged(model) else "throughput"
 
 
 def column_labels(model: Model) -> list[str]:
-    """The headings of a price list's columns, but for the price."""
+    """Return the headings of a price list's columns, but for the price."""
     labels = []
     for group in state_columns(model):
         for column in group:

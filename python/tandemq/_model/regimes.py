@@ -16,7 +16,7 @@ from .routing import Matrix, first_trapped, first_unreached, read_matrix, requir
 
 MAX_REGIMES = 256
 
-# How far a generator's diagonal may be from minus the rest of its row, as a share of it.
+# A generator's diagonal may differ from minus the rest of its row by this share.
 _DIAGONAL_ROUNDING = 1e-9
 
 
@@ -53,7 +53,7 @@ class Regimes:
         return sum([share * rate for share, rate in zip(self.shares, self.rates, strict=True)])
 
     def source(self) -> dict[str, Any]:
-        """The table that rebuilds it."""
+        """Return the table from which these regimes can be rebuilt."""
         return {"rates": list(self.rates), "switching": [list(row) for row in self.switching]}
 
     def __repr__(self) -> str:

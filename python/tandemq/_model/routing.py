@@ -13,7 +13,7 @@ Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 def read_matrix(key: str, given: Any, check: Callable[[str, Any], float], most: int) -> Matrix:
-    """A list of lists, with `check` applied to each entry. It has at most `most` rows."""
+    """Read a matrix of at most `most` rows, and apply `check` to each entry."""
     rows = checks.listed(key, given, lambda _, row: row)
     if len(rows) > most:
         raise ModelError(f"{key} has {len(rows):,} rows, which is over the limit of {most:,}")
@@ -31,7 +31,7 @@ def require_square(key: str, matrix: Matrix, size: int, place: str) -> None:
 
 
 def first_unreached(matrix: Sequence[Sequence[float]], starts: Iterable[int]) -> int | None:
-    """The first place to which no path of positive entries leads from any of `starts`."""
+    """Return the first row to which no path of positive entries leads from any of `starts`."""
     pending = list(starts)
     unreached = set(range(len(matrix))).difference(pending)
     while pending:
@@ -43,43 +43,44 @@ def first_unreached(matrix: Sequence[Sequence[float]], starts: Iterable[int]) ->
 
 
 def first_trapped(matrix: Matrix, ends: Iterable[int]) -> int | None:
-    """The first place from which no path of positive entries leads to any of `ends`."""
+    """Return the first row from which no path of positive entries leads to any of `ends`."""
     return first_unreached(list(zip(*matrix, strict=True)), ends)
 
 
 T = TypeVar("T")
 
 MAX_ROUTED_STATIONS = 1000
-# Under these rules a job waits for room downstream, so a loop of full stations would stop for good.
+# Under these rules a job waits for room at the next station, so they are defined only for a series.
 WAITING_RULES = ("communication", "after_service")
 
-# A row this close to 1 sums to 1. A spreadsheet's sixths, to its 15 digits, are within it.
+# A row whose sum is this close to 1 counts as 1. Sixths from a spreadsheet, with its 15 digits, are
+# close enough.
 _ROUNDING = 1e-14
 
 
 def series(stations: int) -> Matrix:
-    """The routes of a plain line."""
+    """Return the routes of a plain line."""
     return tuple([tuple([float(k == j + 1) for k in range(stations)]) for j in range(stations)])
 
 
 def exit_chance(row: Sequence[float]) -> float:
-    """The chance of leaving the line from a station. It is negative if the row is over 1."""
+    """Return the chance of leaving the line from a station, negative if its row sums to over 1."""
     rest = math.fsum([1.0, *(-chance for chance in row)])
     return 0.0 if abs(rest) <= _ROUNDING else rest
 
 
 def name_station(names: Sequence[str] | None, j: int) -> str:
-    """The station of index j, as a message names it."""
+    """Return the station of index j, as a message names it."""
     return f"station {j + 1}" + (f" ({names[j]})" if names else "")
 
 
 def plain_spelling(name: str) -> str:
-    """A station's name without its case and spacing, which the keys of a file do not keep."""
+    """Return a station's name without its case and spacing, which a file's keys do not keep."""
     return "_".join(name.casefold().split())
 
 
 def find_station(key: str, name: object, names: Sequence[str]) -> int:
-    """The index of the station of this name. `key` says where the user has given it."""
+    """Return the index of the station of this name. `key` says where the user has given it."""
     spellings = list(map(plain_spelling, names))
     if isinstance(name, str) and plain_spelling(name) in spellings:
         return spellings.index(plain_spelling(name))
@@ -90,7 +91,7 @@ def find_station(key: str, name: object, names: Sequence[str]) -> int:
 
 
 def read_routing(key: str, given: object) -> Matrix | dict[Any, dict[Any, float]]:
-    """A matrix, or a table by name, which `fit_routing` turns into a matrix."""
+    """Read the routes as a matrix, or as a table by name for `fit_routing` to convert."""
     if not isinstance(given, Mapping):
         return read_matrix(key, given, _chance, MAX_ROUTED_STATIONS)
     table = {}
@@ -112,7 +113,7 @@ def _chance(key: str, given: object) -> float:
 
 
 def fit_routing(routing: Any, names: Sequence[str] | None, stations: int) -> Matrix | None:
-    """The checked matrix for a result of `read_routing`, or None if it is the plain series."""
+    """Check a result of `read_routing`, and return its matrix, or None for a plain series."""
     by_name = isinstance(routing, dict)
     matrix = matrix_from_names(routing, names) if by_name else routing
     require_square("routing", matrix, stations, "station")
@@ -138,7 +139,7 @@ def fit_routing(routing: Any, names: Sequence[str] | None, stations: int) -> Mat
 
 
 def matrix_from_names(table: Any, names: Sequence[str] | None) -> Matrix:
-    """The routes in a table from `read_routing`, not yet checked as a whole."""
+    """Return the routes in a table from `read_routing`, not yet checked as a whole."""
     if names is None:
         raise ModelError("routing is a table by name, so the model needs names, one a station")
     if len(names) > MAX_ROUTED_STATIONS:
@@ -151,7 +152,7 @@ def matrix_from_names(table: Any, names: Sequence[str] | None) -> Matrix:
 
 
 def _by_station(key: str, table: dict[Any, T], names: Sequence[str]) -> dict[int, tuple[str, T]]:
-    """A table's names and values, by the index of the station that each names."""
+    """Return a table's names and values, keyed by the index of the station that each names."""
     found: dict[int, tuple[str, T]] = {}
     for name, value in table.items():
         j = find_station(key, name, names)
@@ -170,6 +171,6 @@ def refuse_deadlock(routing: Matrix, names: Sequence[str] | None, blocking: str)
                 raise ModelError(
                     f"routing sends jobs from {name_station(names, j)} to {name_station(names, k)}"
                     f", but blocking {blocking!r} allows routes only to the same station, the next "
-                    "one or out, since it can deadlock on a loop. Set blocking to 'repeat' or "
-                    "'drop', which take any route."
+                    "one or out. It is defined for stations in series, and on a loop it could "
+                    "also deadlock. Set blocking to 'repeat' or 'drop', which take any route."
                 )

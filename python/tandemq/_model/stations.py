@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from .model import Model
 
 
-# Tables that set the scale by their mean, and need no new fit when that changes.
+# Tables of these distributions set their scale by `mean`, and need no new fit when it changes.
 _BY_MEAN = (None, "exponential", "erlang")
 
 
 def at_rate(law: TimeLaw, rate: float) -> TimeLaw:
-    """A law of the same shape whose mean is 1 / rate. A fitted law gives way to its stand-in."""
+    """Return a time of the same shape whose mean is 1 / rate.
+
+    Unless its table can simply take a new mean, the result is its Coxian form or stand-in,
+    rescaled.
+    """
     table = law.source()
     if type(table) is dict and "mean" in table and table.get("distribution") in _BY_MEAN:
         if "std" in table:
@@ -59,7 +63,7 @@ def refuse_repeated_names(names: Sequence[str]) -> None:
 
 
 def spread_times(times: TimeLaw | tuple[TimeLaw, ...], stations: int) -> tuple[TimeLaw, ...]:
-    """A law for each station. Equal laws become one object, which is then fitted only once."""
+    """Return a time for each station. Equal ones share an object, which is fitted only once."""
     if isinstance(times, TimeLaw):
         return (times,) * stations
     distinct: dict[TimeLaw, TimeLaw] = {}

@@ -1,7 +1,7 @@
-"""Laws: the probability distributions that a user gives for a reservation price or a time.
+"""The probability distributions that a user gives for a reservation price or a time.
 
-A table is a dictionary that names a law, such as `{"distribution": "gamma", "a": 2}`, and the
-module `table` knows the names.
+A table is a dictionary that names a distribution, such as `{"distribution": "gamma", "a": 2}`. The
+module `law` knows the names.
 
 A `Law` is the user's description, which is what gets stored and compared, and a `Distribution` is
 the code that computes its probabilities.

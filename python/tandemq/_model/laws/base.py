@@ -23,21 +23,21 @@ KEY = "reservation_price"  # the model's key, as messages name it
 class Distribution(ABC):
     """The distribution of a random variable W, which is a reservation price or a time."""
 
-    # Whether the tail is known to be constant between breakpoints.
+    # This is true if the tail is known to be constant between breakpoints.
     stepped = False
-    # Whether it is known to have no step.
+    # This is true if the tail is known to have no step.
     continuous = False
 
     @abstractmethod
     def tail(self, points: Floats) -> Floats:
-        """P(W >= a) for each a in a one-dimensional array of finite numbers."""
+        """Return P(W >= a) for each a in a one-dimensional array of finite numbers."""
 
     @abstractmethod
     def source(self) -> Any:
-        """What it can be rebuilt from: a dictionary of plain values, or else the user's object."""
+        """Return what rebuilds this distribution: a table, or else the user's object."""
 
     def breakpoints(self, low: float, high: float) -> Floats:
-        """The known atoms and kinks in [low, high], sorted. A function may hide others."""
+        """Return the known atoms and kinks in [low, high], sorted. A function may hide others."""
         return np.empty(0)
 
 
@@ -54,23 +54,23 @@ class Drawable(Distribution):
     def draw(self, rng: np.random.Generator, size: int) -> Floats: ...
 
     def unchecked_tail(self, points: Floats) -> Floats:
-        """The tail, for an integral, in which an error of 1e-8 or so does no harm."""
+        """Return the tail without checking it, for an integral that tolerates errors of 1e-8."""
         return self.tail(points)
 
 
 def within(points: ArrayLike, low: float, high: float) -> Floats:
-    """The distinct points that lie in [low, high], sorted."""
+    """Return the distinct points that lie in [low, high], sorted."""
     values = np.unique(np.asarray(points, dtype=np.float64))
     return values[(values >= low) & (values <= high)]
 
 
-_ROUNDING = 1e-12  # how far a tail may rise, or leave [0, 1], and be put down to rounding
+_ROUNDING = 1e-12  # A tail may rise, or leave [0, 1], by this much through rounding alone.
 # From this many prices on, the function is first tried on the whole array.
 _MANY_PRICES = 64
 
 
 class Function(Distribution):
-    """P(W >= a) from a function of one price, or of an array of them."""
+    """A tail P(W >= a) that is given as a function of one price, or of an array of them."""
 
     def __init__(self, key: str, function: Callable[[Any], Any]) -> None:
         self._key = key

@@ -113,7 +113,7 @@ class Exponential(Drawable):
 
 
 class Discrete(Drawable):
-    """Finitely many values. Weights need not sum to 1, and are equal if left out."""
+    """A distribution on finitely many values, with relative weights that default to equal."""
 
     stepped = True
 
@@ -131,7 +131,7 @@ class Discrete(Drawable):
             raise ModelError(f"{key}.weights must have a positive, finite sum")
         self._values, position = np.unique(values, return_inverse=True)
         self._weights = np.bincount(position, weights)
-        # Summed from the top, so that a small tail keeps its digits.
+        # We sum from the top, so that a small tail keeps its digits.
         tails = np.cumsum(self._weights[::-1])[::-1]
         self._tails = np.append(tails / tails[0], 0.0)
 
@@ -142,7 +142,7 @@ class Discrete(Drawable):
         return within(self._values[self._weights > 0], low, high)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The values, and the probability of each."""
+        """Return the values, and the probability of each."""
         return self._values, self._weights / self._weights.sum()
 
     def mean(self) -> float:
@@ -192,7 +192,8 @@ class Piecewise(Drawable):
         return float(self._prices[0] + np.trapezoid(self._chances, self._prices))
 
     def std(self) -> float:
-        # It mixes a uniform law between each two points with an atom at the last.
+        # The distribution is a mixture of a uniform one on each segment and an atom at the last
+        # point.
         ends = np.append(self._prices, self._prices[-1])
         squares = ((ends[1:] + ends[:-1]) / 2 - self.mean()) ** 2 + np.diff(ends) ** 2 / 12
         return math.sqrt(-np.diff(self._chances, append=0.0) @ squares)

@@ -3,11 +3,12 @@
 A Coxian time passes through phases in order, and spends an exponential time in each. After each
 phase it either goes onward to the next, or ends.
 
-Each reader takes `key`, the name that its messages use, and `table`, a dictionary of parameters. It
-returns the checked parameters and the law.
+Each of the `READERS` takes `key`, the name that its messages use, and `table`, a dictionary of
+parameters. It returns the checked parameters and their Coxian form.
 
-Below a cv of 1 it mixes two Erlang laws of one rate, whose numbers of phases differ by one. Above,
-it has two phases, each of which holds half of the mean.
+`match` and `draw` serve a time that is given only by its mean and cv. Below a cv of 1 they mix two
+Erlang distributions of one rate, whose numbers of phases differ by one. Above, they take two
+phases, each of which holds half of the mean.
 """
 
 from __future__ import annotations
@@ -27,7 +28,10 @@ MAX_PHASES = 100
 
 
 class Coxian(NamedTuple):
-    """The rate of each phase, and the chance, in (0, 1], of going onward after all but the last."""
+    """A Coxian distribution, given by the rate of each phase and the chances of going onward.
+
+    `onward` has an entry in (0, 1] for each phase but the last.
+    """
 
     rates: tuple[float, ...]
     onward: tuple[float, ...]
@@ -38,7 +42,7 @@ class Coxian(NamedTuple):
 
     @property
     def cv(self) -> float:
-        # The square of a time is twice the sum, over its moments, of the time gone by.
+        # The square of a time is twice the integral, over its duration, of the time elapsed.
         mean, gone, square = self.mean, 0.0, 0.0
         for rate, stay in zip(self.rates, self._mean_stays(), strict=True):
             gone += 1 / (rate * mean)
@@ -46,7 +50,7 @@ class Coxian(NamedTuple):
         return math.sqrt(square - 1)
 
     def with_mean(self, mean: float) -> Coxian:
-        """The law of the same shape that has this mean."""
+        """Return the distribution of the same shape that has this mean."""
         own = self.mean
         return Coxian(tuple(rate * own / mean for rate in self.rates), self.onward)
 
@@ -60,7 +64,7 @@ class Coxian(NamedTuple):
         return times
 
     def _mean_stays(self) -> list[float]:
-        """The mean time in each phase, counting 0 where the phase is not reached."""
+        """Return the mean time in each phase, counting 0 where the phase is not reached."""
         stays, reached = [], 1.0
         for rate, chance in zip(self.rates, (*self.onward, 0.0), strict=True):
             stays.append(reached / rate)
@@ -73,12 +77,12 @@ def erlang(mean: float, phases: int) -> Coxian:
 
 
 def from_acyclic(initial: Floats, moves: Floats, exits: Floats) -> Coxian:
-    """The Coxian law, with falling rates, that equals an acyclic phase-type law.
+    """Return the Coxian form, with falling rates, of an acyclic phase-type distribution.
 
     The time starts in state i with the chance `initial[i]`, moves from i to a later state k at the
     rate `moves[i, k]`, and ends at the rate `exits[i]`.
 
-    All rests on one identity. An exponential time of rate a is one of a higher rate b, followed,
+    This rests on one identity. An exponential time of rate a is one of a higher rate b, followed,
     with the chance 1 - a / b, by a fresh one of rate a. The states are taken from the last to the
     first, and each adds a phase. Only chances are added and multiplied, so nothing cancels, even
     where rates are equal or nearly so.
@@ -126,7 +130,7 @@ def phase_count(key: str, given: object) -> int:
 
 
 def magnitude(key: str, given: object) -> float:
-    """A positive rate or time."""
+    """Return a rate or a time, after checking that it is positive and within `_RANGE`."""
     value = checks.positive(key, given)
     if not 1 / _RANGE <= value <= _RANGE:
         raise ModelError(f"{key} must lie between {1 / _RANGE:g} and {_RANGE:g}, not {value:g}")
@@ -198,7 +202,7 @@ READERS: dict[str, Callable[[str, Mapping[str, Any]], Read]] = {
 def _per_phase(key: str, given: object, check: Callable[[str, Any], float]) -> tuple[float, ...]:
     values = checks.listed(key, given, check)
     if len(values) > MAX_PHASES:
-        raise ModelError(f"{key} has {len(values)} phases, but a law may have {MAX_PHASES} at most")
+        raise ModelError(f"{key} has {len(values)} phases, but may have {MAX_PHASES} at most")
     return values
 
 
@@ -219,7 +223,7 @@ def _initial(key: str, given: object) -> Floats:
 
 
 def _exit_rate(key: str, state: int, row: tuple[float, ...]) -> float:
-    """The rate at which the time ends in this state, which is minus the sum of its row."""
+    """Return the rate at which the time ends in this state, which is minus the sum of its row."""
     if row[state] >= 0:
         raise ModelError(
             f"{key}[{state}] must be negative, since it is minus the rate of leaving that state, "
@@ -239,7 +243,7 @@ def _exit_rate(key: str, state: int, row: tuple[float, ...]) -> float:
 
 
 def _forward_order(key: str, initial: Floats, moves: Floats) -> list[int]:
-    """The states that can be reached, in an order in which every move goes to a later one."""
+    """Return the reachable states, in an order in which every move goes to a later one."""
     reached = initial > 0
     for _ in initial:
         reached |= (moves[reached] > 0).any(axis=0)
@@ -252,19 +256,21 @@ def _forward_order(key: str, initial: Floats, moves: Floats) -> list[int]:
     except graphlib.CycleError as error:
         cycle = " -> ".join(map(str, error.args[1]))
         raise ModelError(
-            f"{key} has a cycle through its rows {cycle}, counted from 0. Only an acyclic law has "
-            "an exact Coxian form. Give a sample of its times as data, or its mean and cv."
+            f"{key} has a cycle through its rows {cycle}, counted from 0. Only an acyclic "
+            "distribution has an exact Coxian form. Give a sample of its times as data, or its "
+            "mean and cv."
         ) from None
 
 
-# A cv this near to an Erlang law's is that law's. So 0.57735 means 1 / sqrt(3), and three phases.
+# A cv this near to an Erlang distribution's is taken to equal it. So 0.57735 means 1 / sqrt(3), and
+# three phases.
 _NEAR = 1e-5
 # Below this cv, the mixture has more phases than float64 can count, and is drawn as a constant.
 _CONSTANT = 1e-8
 
 
 def match(cv: float, most: int) -> Coxian:
-    """The law of mean 1 with this cv, or with the nearest that `most` phases can give."""
+    """Return a Coxian distribution of mean 1 whose cv is as near as `most` phases allow."""
     if most == 1 or cv**2 * most <= 1:
         return erlang(1.0, most)
     if cv**2 > 1 + _NEAR:
@@ -276,7 +282,7 @@ def match(cv: float, most: int) -> Coxian:
 
 
 def draw(cv: float, rng: np.random.Generator, size: int) -> Floats:
-    """Draws from the law of mean 1 with this cv, however many phases it has."""
+    """Draw times of mean 1 with this cv, from as many phases as the cv requires."""
     if cv > 1:
         return match(cv, 2).draw(rng, size)
     if cv < _CONSTANT:
@@ -286,7 +292,10 @@ def draw(cv: float, rng: np.random.Generator, size: int) -> Floats:
 
 
 def _mixture(cv: float) -> tuple[int, float]:
-    """The fewest phases that give a cv of at most 1, and the chance of reaching the last."""
+    """Return the fewest phases that give this cv, and the chance of reaching the last.
+
+    The cv must be at most 1.
+    """
     square = cv**2
     nearest = round(1 / square)
     if abs(nearest * square - 1) <= _NEAR:

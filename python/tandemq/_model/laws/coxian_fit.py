@@ -1,4 +1,4 @@
-"""The Coxian distribution of few phases whose spread is nearest to that of a given time.
+"""Fitting a Coxian distribution of few phases to a given time, by matching its spreads.
 
 The spread of a time S at a rate r is 1 - E[min(S, X)] / E[S], where X is exponential with the rate
 r / E[S]. It is the share of all work that lies beyond an exponential deadline, and is a form of the
@@ -6,8 +6,8 @@ Laplace transform. At a low rate it is r (1 + cv^2) / 2, which governs a queue w
 At a high rate it tells how common the short times are, which governs a line with short buffers.
 
 For each number of phases in turn, a few patterns of exits are fitted side by side, from fixed
-starts, by damped least squares. The first number that comes close enough is taken. All laws here
-have the mean 1.
+starts, by damped least squares. The first number that comes close enough is taken. All
+distributions here have the mean 1.
 
 A candidate is a row of logarithms: of each phase's mean length, and then of each chance of going
 onward. Where its pattern has no exit, that chance stays 1.
@@ -28,7 +28,8 @@ from .coxian import Coxian, erlang
 
 RATES = 2.0 ** np.arange(-7, 4)
 
-# The first cells of the integral, in means. No deadline is met beyond the last.
+# These are the edges of the integral's first cells, in multiples of the mean. The chance of a
+# deadline beyond the last is negligible.
 _EDGES = np.append(0.0, np.geomspace(1e-6, 30 / RATES[0], 400))
 _CELL_ERROR = 1e-8
 _NEGLIGIBLE = 1e-9
@@ -36,7 +37,7 @@ _MAX_CELLS = 20_000
 
 
 def spreads(distribution: Drawable, mean: float) -> Floats:
-    """The spread at each of the `RATES`."""
+    """Return the spread at each of the `RATES`."""
     if isinstance(distribution, Discrete):
         times, chances = distribution.atoms()
         return np.array([1 + chances @ np.expm1(-rate / mean * times) / rate for rate in RATES])
@@ -62,7 +63,10 @@ def spreads(distribution: Drawable, mean: float) -> Floats:
 
 
 def _tail_until_negligible(distribution: Drawable, mean: float) -> Floats:
-    """The tail at the first of the `_EDGES`. Where SciPy integrates for it, it fails far out."""
+    """Return the tail at each of the `_EDGES`, up to the first where it is negligible.
+
+    We stop there because SciPy integrates to find some tails, and that fails far out.
+    """
     tail = np.empty(0)
     for block in np.array_split(_EDGES, 50):
         tail = np.append(tail, distribution.unchecked_tail(mean * block))
@@ -78,14 +82,15 @@ def _halves(ends: Floats, middles: Floats) -> Floats:
 # An error in a spread moves a line's gain by about the same share. But a spread below this counts
 # relatively, so that the fit also keeps the variance, on which the wait in a long queue depends.
 _SMALL_SPREAD = 0.1
-# Laws with like rates are solved faster, so the logarithms of the rates are pulled to their mean.
-# The pull is these shares of the tolerance and of the error that remains.
+# Distributions with similar rates are solved faster, so a penalty pulls the logarithms of the rates
+# to their mean. Its weight is made of these shares of the tolerance and of the error that remains.
 _PULL_OF_TOLERANCE, _PULL_OF_ERROR = 0.15, 0.04
-# Up to this many phases, every number is tried. Above, each is this factor more than the last.
+# Every number of phases is tried up to `_EVERY_UP_TO`. Beyond, each is `_GROWTH` times the last.
 _EVERY_UP_TO, _GROWTH = 12, 1.25
-# The search ends once this many sizes in a row have not cut the error to this share.
+# The search ends once `_PATIENCE` numbers of phases in a row have not cut the error to the share
+# `_PROGRESS`.
 _PATIENCE, _PROGRESS = 4, 0.9
-# The exits that are tried, each named by the phase that it follows. -1 is the last but one.
+# Each pattern lists the phases after which the time may end early. -1 is the last phase but one.
 _PATTERNS = ((), (-1,), (0,), (-2, -1), (0, -1), (-3, -2, -1), (0, -2, -1), (0, 1, -2, -1))
 # In each start, an exit makes the later phases this many times as long.
 _STRETCHES = (1.5, 6.0)
@@ -95,17 +100,17 @@ _PLACES = 8
 
 
 class _Fit(NamedTuple):
-    """A law of mean 1, and the largest error of its spreads."""
+    """A fitted distribution of mean 1, with the largest error of its spreads."""
 
     law: Coxian
     error: float
 
 
 def fit(spreads: Floats, most: int, tolerance: float) -> Coxian:
-    """The law of fewest phases, and then of fewest exits, whose error is within the tolerance.
+    """Return the fit with fewest phases, and then fewest exits, that is within the tolerance.
 
-    If `most` phases cannot come so near, a simpler law is preferred to the nearest only if it is
-    almost as near.
+    If `most` phases cannot come so near, a simpler distribution is preferred to the nearest only if
+    it is almost as near.
     """
     return _fit(tuple(spreads.round(_PLACES).tolist()), most, tolerance).law
 
@@ -126,12 +131,13 @@ def _fit(spreads: tuple[float, ...], most: int, tolerance: float) -> _Fit:
         if best[-1] <= tolerance or stalled:
             break
     good = tolerance if best[-1] <= tolerance else best[-1] + tolerance / 4
-    return min((found for found in fits if found.error <= good), key=_burden)
+    return min((found for found in fits if found.error <= good), key=_complexity)
 
 
 def _sizes(target: Floats, weights: Floats, most: int, tolerance: float) -> Iterator[int]:
-    """The numbers of phases that are worth trying, up to `most`."""
-    # No law of n phases has a smaller spread, at any rate, than the Erlang law of n phases.
+    """Return the numbers of phases that are worth trying, up to `most`."""
+    # No distribution of n phases has a smaller spread, at any rate, than the Erlang distribution of
+    # n phases.
     phases = 1
     while phases < most and (weights * (_erlang_spreads(phases) - target)).max() > tolerance:
         phases += 1
@@ -141,7 +147,7 @@ def _sizes(target: Floats, weights: Floats, most: int, tolerance: float) -> Iter
     yield most
 
 
-def _burden(found: _Fit) -> tuple[int, int, float]:
+def _complexity(found: _Fit) -> tuple[int, int, float]:
     rates, onward = found.law
     return len(rates), sum(chance < 1 for chance in onward), found.error
 
@@ -160,7 +166,7 @@ def _fits_of_size(phases: int, target: Floats, weights: Floats, tolerance: float
 
 
 def _starts(phases: int) -> tuple[Floats, NDArray[np.bool_]]:
-    """The first candidates, and which of their entries may change."""
+    """Return the starting candidates, and a mask of their entries that may change."""
     patterns = {tuple(sorted({at % (phases - 1) for at in pattern})) for pattern in _PATTERNS}
     rows, free = [], []
     for pattern in sorted(patterns):
@@ -177,7 +183,7 @@ def _starts(phases: int) -> tuple[Floats, NDArray[np.bool_]]:
 def _descend(
     rows: Floats, free: NDArray[np.bool_], target: Floats, weights: Floats, tolerance: float
 ) -> Floats:
-    """Each candidate after the steps of Levenberg and Marquardt, with no chance above 1."""
+    """Improve each candidate by Levenberg-Marquardt steps, keeping every chance at most 1."""
     size = rows.shape[1]
     is_chance = np.arange(size) > size // 2
     centring = (np.eye(size) - 1 / (size // 2 + 1)) * np.outer(~is_chance, ~is_chance)
@@ -214,7 +220,7 @@ def _squares(rows: Floats) -> Floats:
 
 
 def _spreads(rows: Floats) -> tuple[Floats, Floats]:
-    """The spreads of each candidate, once scaled to the mean 1, and their slopes in its entries."""
+    """Return each candidate's spreads at the mean 1, and their derivatives in its entries."""
     phases = rows.shape[1] // 2 + 1
     lengths = np.exp(rows[:, None, :phases])
     stays = lengths.copy()
@@ -222,13 +228,14 @@ def _spreads(rows: Floats) -> tuple[Floats, Floats]:
     mean = stays.sum(axis=-1, keepdims=True)
     stays /= mean
     deadlines = RATES[:, None] * lengths / mean
-    # The mean time in each phase before the deadline, and in that phase and all later ones.
+    # `before` is the mean time spent in each phase before the deadline. `onward` sums that over the
+    # phase and all later ones.
     before = stays * np.cumprod(1 / (1 + deadlines), axis=-1)
     onward = _sums_from(before)
     by_length = before - onward * deadlines / (1 + deadlines)
     slopes = np.concatenate([by_length, onward[..., 1:]], axis=-1)
-    of_mean = np.concatenate([stays, _sums_from(stays)[..., 1:]], axis=-1)
-    return 1 - onward[..., 0], by_length.sum(axis=-1, keepdims=True) * of_mean - slopes
+    mean_slopes = np.concatenate([stays, _sums_from(stays)[..., 1:]], axis=-1)
+    return 1 - onward[..., 0], by_length.sum(axis=-1, keepdims=True) * mean_slopes - slopes
 
 
 def _sums_from(terms: Floats) -> Floats:

@@ -23,8 +23,8 @@ from .closed_forms import Discrete
 
 _MAX_ATOMS = 1_000_000
 _KERNELS_AT_A_TIME = 1 << 20
-_COUNTS = {"n", "M", "N", "r"}  # the parameters of discrete families that count things
-# JSON has no infinity, so the open end of a truncated law is written there in words.
+_COUNTS = {"n", "M", "N", "r"}  # These parameters of discrete families are counts.
+# JSON has no infinity, so the open end of a truncated distribution is written there in words.
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _METHODS_THAT_ARE_NO_TAIL = {
     "pdf": "a density",
@@ -60,7 +60,7 @@ class Continuous(Drawable):
         return np.asarray(self._above(self._below(points)), dtype=np.float64)
 
     def _below(self, points: Floats) -> Floats:
-        """For each a, a point b for which P(W > b) is P(W >= a)."""
+        """Return, for each point a, a point b for which P(W > b) equals P(W >= a)."""
         return points
 
     def _above(self, points: Floats) -> Any:
@@ -123,13 +123,13 @@ class Lattice(Continuous):
 
 
 class ShiftedSample(Discrete):
-    """`rv_discrete(values=...)` with a `loc`.
+    """A distribution from `rv_discrete(values=...)` that is shifted by a `loc`.
 
     A price meant to equal an atom may have been computed, as 9.99 + 10, or typed, as 19.99. These
     differ by rounding, so the atom is put at the higher and both prices are accepted.
 
     Attributes:
-        rounded: The same with each atom rounded to 15 digits, as release 0.1.0 stored it.
+        rounded: The distribution as release 0.1.0 stored it, with each atom rounded to 15 digits.
     """
 
     def __init__(self, key: str, values: list[float], weights: Floats, shift: float) -> None:
@@ -143,7 +143,7 @@ class ShiftedSample(Discrete):
 
 
 class KernelEstimate(Drawable):
-    """A `gaussian_kde`, which is a mixture of normal laws of one width."""
+    """A `gaussian_kde`, which is a mixture of normal distributions of one width."""
 
     continuous = True
 
@@ -182,7 +182,7 @@ class KernelEstimate(Drawable):
 
 @cache
 def families() -> dict[str, Any]:
-    """The distributions of scipy.stats, by name."""
+    """Return the distributions of scipy.stats, by name."""
     from scipy import stats
 
     kinds = stats.rv_continuous | stats.rv_discrete
@@ -190,14 +190,14 @@ def families() -> dict[str, Any]:
 
 
 def from_name(key: str, name: str, parameters: Mapping[str, Any]) -> Drawable:
-    """The family that has this name in scipy.stats, with these parameters."""
+    """Return the family that has this name in scipy.stats, with these parameters."""
     family = families()[name]
     checks.keys(f"{key} ({name})", parameters, _shapes(family), tuple(_defaults(family)))
     return _from_family(key, family, parameters, None)
 
 
 def from_object(key: str, given: Any) -> Drawable:
-    """The distribution for any SciPy object that a user may pass."""
+    """Return the distribution for any SciPy object that a user may pass."""
     from scipy import stats
 
     if isinstance(given, stats.gaussian_kde):
@@ -247,7 +247,7 @@ def refuse_other_methods(key: str, function: object) -> None:
 
 
 def draw_from(variable: Any, rng: np.random.Generator, size: int) -> Floats:
-    """Draws from a frozen distribution or a random variable."""
+    """Draw values from a frozen distribution or a random variable."""
     if hasattr(variable, "rvs"):
         return np.asarray(variable.rvs(size=size, random_state=rng), dtype=np.float64)
     return np.asarray(variable.sample(size, rng=rng), dtype=np.float64)
@@ -256,7 +256,7 @@ def draw_from(variable: Any, rng: np.random.Generator, size: int) -> Floats:
 def _from_family(key: str, family: Any, parameters: Mapping[str, Any], given: Any) -> Drawable:
     values: dict[str, Any] = _defaults(family)
     for name, value in parameters.items():
-        if family.name == "poisson_binom" and name == "p":  # the one shape that is a list
+        if family.name == "poisson_binom" and name == "p":  # no other shape parameter is a list
             values[name] = list(checks.listed(f"{key}.p", value, checks.number))
         elif name in _shapes(family):
             values[name] = _shape(f"{key}.{name}", value)
@@ -278,7 +278,7 @@ def _from_family(key: str, family: Any, parameters: Mapping[str, Any], given: An
 
 
 def _shape(key: str, value: object) -> float:
-    """A shape parameter, which may be infinite, as the open end of a truncated law is."""
+    """Return a checked shape parameter. It may be infinite, as at an open end of `truncnorm`."""
     if isinstance(value, str):
         value = _INFINITIES.get(value.strip().lower(), value)
     if isinstance(value, float | np.floating) and np.isinf(value):
@@ -295,5 +295,5 @@ def _defaults(family: Any) -> dict[str, float]:
 
 
 def _is_stock(family: Any) -> bool:
-    """Whether this is one of SciPy's own families, and so can be rebuilt from its name."""
+    """Return whether this is one of SciPy's own families, which its name can rebuild."""
     return type(families().get(str(family.name))) is type(family)

@@ -29,18 +29,18 @@ _SYNONYMS = {
     "lognormal": "lognorm",
     "weibull": "weibull_min",
 }
-# SciPy's names for three of the closed forms. Their parameters there are loc and scale.
+# SciPy has three of the closed forms under these names, with the parameters loc and scale.
 _IN_SCIPY_TOO = ("norm", "expon", "uniform")
 
 
 def standard_name(name: str) -> str:
-    """The name that we use for a law, given any synonym of it in any case."""
+    """Return the name that we use for a distribution, given any synonym of it in any case."""
     name = name.strip().lower()
     return _SYNONYMS.get(name, name)
 
 
 def from_table(key: str, table: Mapping[str, Any], others: Sequence[str] = ()) -> Drawable:
-    """The distribution for a table such as `{"distribution": "gamma", "a": 2}`.
+    """Return the distribution for a table such as `{"distribution": "gamma", "a": 2}`.
 
     `others` are names that the caller reads for itself, and that a message should offer too.
     """
@@ -53,8 +53,8 @@ def from_table(key: str, table: Mapping[str, Any], others: Sequence[str] = ()) -
     if not isinstance(typed, str):
         raise ModelError(f"{key}.distribution must be a name, not {checks.show(typed)}")
     typed, name = typed.strip().lower(), standard_name(typed)
-    # Parameters named loc and scale choose SciPy's version of a law. "uniform" with none is our
-    # version, so that the error asks for low and high.
+    # Parameters named loc and scale choose SciPy's version of a distribution. "uniform" with none
+    # is our version, so that the error asks for low and high.
     in_scipy_terms = parameters.keys() <= {"loc", "scale"} and (parameters or typed != "uniform")
     if typed in _IN_SCIPY_TOO and in_scipy_terms:
         return from_scipy.from_name(key, typed, parameters)
@@ -70,20 +70,21 @@ def from_table(key: str, table: Mapping[str, Any], others: Sequence[str] = ()) -
     return from_scipy.from_name(key, name, parameters)
 
 
-# How far a law's values may differ after unpickling, since other processors and other versions of
-# SciPy round differently.
+# After unpickling, a distribution's values may differ by this much, since other processors and
+# other versions of SciPy round differently.
 _RELATIVE_DRIFT, _ABSOLUTE_DRIFT = 1e-9, 1e-14
 
 
 class Law:
-    """A law of the reservation price W. Calling it gives P(W >= price). Immutable.
+    """The immutable distribution of the reservation price W. Calling it gives P(W >= price).
 
     Only its description, the `source`, is pickled. The distribution is rebuilt from that on first
     use, and not while the pickle loads: a user's function may be a method of an object that has
     not finished loading.
     """
 
-    _fitted: Any = None  # the `Demand` that it came from, if any. It is not stored or pickled.
+    # This holds the `Demand` from which the curve came, if any. It is not stored or pickled.
+    _fitted: Any = None
 
     def __init__(self, given: Any) -> None:
         self.distribution = _distribution(given)
@@ -99,31 +100,31 @@ class Law:
         return built
 
     def acceptance(self, prices: Floats) -> Floats:
-        """P(W >= a) for each a in a one-dimensional array of finite prices."""
+        """Return P(W >= a) for each a in a one-dimensional array of finite prices."""
         return self.distribution.tail(prices)
 
     def breakpoints(self, low: float, high: float) -> Floats:
-        """The known atoms and kinks in [low, high], sorted. A function may hide others."""
+        """Return the known atoms and kinks in [low, high], sorted. A function may hide others."""
         return self.distribution.breakpoints(low, high)
 
     @property
     def stepped(self) -> bool:
-        """Whether acceptance is known to be constant between breakpoints."""
+        """Return whether acceptance is known to be constant between breakpoints."""
         return self.distribution.stepped
 
     @property
     def covers(self) -> tuple[float, float] | None:
-        """The lowest and the highest price in the data to which the law was fitted, if it was."""
+        """The lowest and the highest price in the data behind the curve, or None without data."""
         ends = self._source.get("covers") if self._name else None
         return None if ends is None else (ends[0], ends[1])
 
     @property
     def is_closed_form(self) -> bool:
-        """Whether its values come from this package alone, and not from SciPy or a user's code."""
+        """Whether this package alone computes its values, without SciPy or a user's code."""
         return self._name in CLOSED_FORMS
 
     def source(self) -> Any:
-        """What rebuilds this law: a table of plain values if there is one, else the object."""
+        """Return what rebuilds this distribution: a table if there is one, else the object."""
         if self._name:
             return {k: list(v) if isinstance(v, list) else v for k, v in self._source.items()}
         if "distribution" not in vars(self):
@@ -131,9 +132,9 @@ class Law:
         return self._source
 
     def expect(self, prices: list[float], chances: list[float]) -> None:
-        """Record the values that a law gave when it was pickled.
+        """Record the values that a distribution gave when it was pickled.
 
-        If the unpickled law gives others, every use of it raises a `ModelError`.
+        If the unpickled distribution gives others, every use of it raises a `ModelError`.
         """
         vars(self).setdefault("_expected", {})[tuple(prices)] = chances
         vars(self).pop("distribution", None)
@@ -163,7 +164,7 @@ class Law:
 
 
 def make_law(given: Any) -> Law:
-    """The law for a table, a SciPy distribution or a function."""
+    """Return the distribution for a table, a SciPy distribution or a function."""
     if isinstance(given, Law):
         return given
     from_scipy.refuse_other_methods(KEY, given)
@@ -200,7 +201,7 @@ def _require_same(prices: Floats, distribution: Distribution, before: Floats) ->
     if not same.all():
         at = same.argmin()
         raise ModelError(
-            f"{KEY} is not the law that was pickled: at the price {prices[at]:g} it gave "
+            f"{KEY} is not the distribution that was pickled: at the price {prices[at]:g} it gave "
             f"{before[at]:.12g}, and here it gives {now[at]:.12g}. It rests on code or data that "
             "differs in this process. Give it as a table, or make the model here."
         )

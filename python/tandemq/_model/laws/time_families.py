@@ -1,4 +1,4 @@
-"""The laws of times that are not given by their phases, and so must be fitted."""
+"""The distributions of times that are not given by their phases, and so must be fitted."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MIN_CV = 1e-4
 
 
 def mean_and_cv(owner: str, key: str, table: Mapping[str, Any]) -> tuple[dict[str, Any], float]:
-    """The checked parameters of a table with a mean and either a cv or a std, and its cv."""
+    """Return the checked parameters and the cv of a table with a mean and a cv or std."""
     checks.keys(owner, table, ("mean",), ("cv", "std", "phases"))
     if ("cv" in table) == ("std" in table):
         raise ModelError(f"{owner} needs either cv or std beside its mean, and not both")
@@ -38,7 +38,7 @@ def mean_and_cv(owner: str, key: str, table: Mapping[str, Any]) -> tuple[dict[st
 
 
 def family_member(key: str, name: str, mean: float, cv: float) -> Drawable:
-    """The law with this mean and cv in one of the `FAMILIES`."""
+    """Return the distribution with this mean and cv in one of the `FAMILIES`."""
     if cv < _MIN_CV:
         raise ModelError(
             f"{key} ({name}) must have a cv of at least {_MIN_CV:g}, not {cv:g}. A constant time "
@@ -58,7 +58,8 @@ def _weibull(mean: float, cv: float) -> dict[str, float]:
     return {"c": 1 / low, "scale": mean / math.gamma(1 + low)}
 
 
-# For each family that may be given by its mean and cv, the parameters that SciPy then takes.
+# Each of these families may be given by its mean and cv, which its function turns into SciPy's
+# parameters.
 FAMILIES: dict[str, Callable[[float, float], dict[str, float]]] = {
     "lognormal": lambda mean, cv: {
         "s": math.sqrt(math.log1p(cv**2)),
@@ -70,7 +71,7 @@ FAMILIES: dict[str, Callable[[float, float], dict[str, float]]] = {
 
 
 def observed(key: str, given: object) -> tuple[list[float], Drawable]:
-    """The checked times, and the law that gives each of them the same chance."""
+    """Return the checked times and their empirical distribution."""
     times = checks.listed(f"{key}.data", given, checks.non_negative)
     if len(times) == 1:
         raise ModelError(
@@ -82,7 +83,7 @@ def observed(key: str, given: object) -> tuple[list[float], Drawable]:
 
 
 def of_object(key: str, given: Any) -> Drawable:
-    """The distribution for a SciPy object, or for any other with the same methods."""
+    """Return the distribution for a SciPy object, or for any other with the same methods."""
     if from_scipy.is_kernel_estimate(given):
         return from_scipy.from_object(key, given)
     if not (hasattr(given, "cdf") and (hasattr(given, "rvs") or hasattr(given, "sample"))):

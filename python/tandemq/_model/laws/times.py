@@ -1,4 +1,4 @@
-"""The law of a service time, or of the time between arrivals, as a model holds it."""
+"""The distribution of a service time, or of the time between arrivals, as a model holds it."""
 
 from __future__ import annotations
 
@@ -30,14 +30,18 @@ __all__ = ["Coxian", "TimeLaw", "make_time_law"]
 # tolerance. A table with `phases` sets the limit itself, and asks for the second.
 DEFAULT_PHASES = 8
 _TOLERANCE, _FINE_TOLERANCE = 3e-3, 3e-4
-# A law of times may be negative with at most this probability, which admits a narrow normal law.
+# A distribution of times may be negative with at most this probability, which admits a narrow
+# normal distribution.
 NEGLIGIBLE = 1e-12
 _FAMILY_NAMES = {standard_name(name): name for name in time_families.FAMILIES}
 
 
 @dataclass(frozen=True)
 class _Parts:
-    """All that a description gives. `coxian` is the law itself if `exact`, and else fits it."""
+    """What is read from the description of a time.
+
+    `coxian` computes the time's own Coxian form if `exact` is true, and otherwise a fit.
+    """
 
     source: Any
     words: str
@@ -49,7 +53,7 @@ class _Parts:
 
 
 class TimeLaw:
-    """A law of a time, with the Coxian law that the exact solver uses for it. Immutable.
+    """The immutable distribution of a time, with the Coxian one that the solver uses for it.
 
     Only the user's description is stored, compared and pickled. A fit is not, since its last digits
     may differ between machines.
@@ -62,7 +66,7 @@ class TimeLaw:
 
     @cached_property
     def _parts(self) -> _Parts:
-        """After unpickling, they are rebuilt on first use, when a user's object has loaded."""
+        """Rebuild the parts on first use after unpickling, when a user's object has loaded."""
         return _read(self._key, self.source())
 
     @property
@@ -71,17 +75,17 @@ class TimeLaw:
 
     @property
     def cv(self) -> float:
-        """The standard deviation of the law itself over its mean. It may be infinite."""
+        """The standard deviation over the mean, not of the fit but of the time. It may be inf."""
         return self._parts.cv
 
     @property
     def exact(self) -> bool:
-        """Whether `coxian` is the very law that was given, and not one chosen to stand for it."""
+        """Whether `coxian` equals the distribution that was given, and is not a fit."""
         return self._parts.exact
 
     @property
     def coxian(self) -> Coxian:
-        """The law itself if `exact`, and else a fit with the same mean."""
+        """The time's own Coxian form if `exact`, and otherwise a fit with the same mean."""
         return self._coxian
 
     @cached_property
@@ -89,7 +93,7 @@ class TimeLaw:
         return self._parts.coxian()
 
     def source(self) -> Any:
-        """What rebuilds this law: a table of plain values if there is one, else the object."""
+        """Return what rebuilds this distribution: a table if there is one, else the object."""
         if type(self._source) is dict:
             return copy.deepcopy(self._source)
         if "_parts" not in vars(self):
@@ -97,19 +101,20 @@ class TimeLaw:
         return self._source
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        """Times from the law itself, and not from its fit."""
+        """Draw times from the distribution that was given, and not from its fit."""
         return self._parts.draw(rng, size)
 
     def describe(self) -> str:
-        """The law in words, and what stands in for it."""
+        """Describe the distribution in words, with any fit that stands in for it."""
         spread = f"cv {self.cv:.3g}" if self.cv < math.inf else "infinite variance"
         law = f"{self._parts.words} with mean {self.mean:.6g} and {spread}"
         if self.exact:
             return f"{law}, solved exactly"
         phases = len(self.coxian.rates)
         if phases == 1:
-            return f"{law}, fitted by an exponential law"
-        return f"{law}, fitted by a Coxian law of {phases} phases with cv {self.coxian.cv:.3g}"
+            return f"{law}, fitted by an exponential distribution"
+        fit = f"a Coxian distribution of {phases} phases with cv {self.coxian.cv:.3g}"
+        return f"{law}, fitted by {fit}"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TimeLaw) and bool(self._source == other._source)
@@ -125,7 +130,7 @@ class TimeLaw:
 
 
 def make_time_law(key: str, given: Any) -> TimeLaw:
-    """The law for a table or a SciPy distribution. Messages name it `key`."""
+    """Return the `TimeLaw` for a table or a SciPy distribution. Messages call it `key`."""
     return given if isinstance(given, TimeLaw) else TimeLaw(key, given)
 
 
@@ -142,7 +147,7 @@ def _read(key: str, given: Any) -> _Parts:
     typed = given.get("distribution")
     name = standard_name(typed) if isinstance(typed, str) else None
     table = {word: value for word, value in given.items() if word not in ("distribution", "covers")}
-    # SciPy has an erlang too, which its own parameters choose.
+    # SciPy has an erlang too, and its parameter `a` selects that one.
     if name in phase_types.READERS and not (name == "erlang" and "a" in table):
         parameters, law = phase_types.READERS[name](key, table)
         source = {"distribution": name, **parameters}
@@ -174,7 +179,7 @@ def _read(key: str, given: Any) -> _Parts:
 
 
 def _unnamed(key: str, table: Mapping[str, Any], limit: dict[str, int]) -> _Parts:
-    """A table with no distribution, which has observed times, or else a mean and a spread."""
+    """Read a table that names no distribution, but has observed times or a mean and a spread."""
     if "data" in table:
         checks.keys(key, table, ("data",), ("phases",))
         times, distribution = time_families.observed(key, table["data"])
@@ -205,22 +210,25 @@ def _general(
     source: Any = None,
     moments: tuple[float, float] | None = None,
 ) -> _Parts:
-    """Any distribution. `source` and `moments`, the mean and cv, take the place of its own."""
+    """Check any distribution as that of a time, and prepare its fit.
+
+    If `source` or `moments` (the mean and the cv) is given, it replaces the distribution's own.
+    """
     negative = 1 - float(distribution.tail(np.zeros(1))[0])
     if negative > NEGLIGIBLE:
         raise ModelError(
-            f"{key} is negative with probability {negative:.2g}: truncate it, or use a law such as "
-            "gamma or lognormal"
+            f"{key} is negative with probability {negative:.2g}: truncate it, or use a "
+            "distribution such as gamma or lognormal"
         )
     mean = moments[0] if moments else distribution.mean()
     if not 0 < mean < math.inf:
         raise ModelError(f"{key} must have a positive, finite mean, not {mean:g}")
     phase_types.magnitude(f"the mean of {key}", mean)
     cv = moments[1] if moments else distribution.std() / mean
-    if math.isnan(cv):  # as SciPy gives for some laws that have no variance
+    if math.isnan(cv):  # SciPy gives NaN for some distributions that have no variance
         cv = math.inf
     source = distribution.source() if source is None else source
-    words = "a SciPy law"
+    words = "a SciPy distribution"
     if type(source) is dict:
         source = {**source, **limit}
         words = source.get("distribution") or f"{len(source['data']):,} observed times"
@@ -245,7 +253,7 @@ def _general(
 
 
 def _erlang_phases(source: Any) -> int:
-    """The phases of an exponential or Erlang law that goes by another name, and 0 for any other."""
+    """Return the phases of an Erlang distribution that goes by another name, or else 0."""
     if type(source) is not dict or source.get("loc"):
         return 0
     name = standard_name(source["distribution"])

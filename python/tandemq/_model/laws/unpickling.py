@@ -1,4 +1,4 @@
-"""Recovering a law's description from a pickle."""
+"""Recovering a distribution's description from a pickle."""
 
 from __future__ import annotations
 
@@ -17,8 +17,9 @@ _MAX_OBJECTS = 100_000
 def repair_scipy_objects(root: object) -> None:
     """Repair the distributions that `root` holds, of the two kinds that SciPy unpickles wrongly.
 
-    In SciPy 1.17, a `Normal` comes back as the standard normal law, though it still holds its
-    parameters. A frozen `poisson_binom` comes back taking its list for that many separate laws.
+    In SciPy 1.17, a `Normal` comes back as the standard normal distribution, though it still holds
+    its parameters. A frozen `poisson_binom` comes back taking its list for that many separate
+    distributions.
     """
     stats = sys.modules.get("scipy.stats")
     if stats is None:
@@ -33,7 +34,7 @@ def repair_scipy_objects(root: object) -> None:
 
 
 def _parts(root: object) -> Iterator[Any]:
-    """The objects that can be reached from `root`, the nearest first."""
+    """Return the objects that can be reached from `root`, the nearest first."""
     seen = {id(root): root}
     waiting = deque([root])
     while waiting:
@@ -54,7 +55,7 @@ def _parts(root: object) -> Iterator[Any]:
 
 
 def source_of_old_state(state: tuple[None, dict[str, Any]]) -> Any:
-    """The description in a pickle of release 0.1.0, where each kind of law had its own slots."""
+    """Return the description held in a pickle of release 0.1.0, which had slots for each kind."""
     slots = {name.lstrip("_"): value for name, value in state[1].items()}
     match slots:
         case {"function": source} | {"source": source}:

@@ -19,39 +19,49 @@ from ..model import Model, PriceInterval, probe_prices, stated_prices
 from .policy import is_closed
 from .simple import simple_offer
 
-_FEW = 0.01  # of the potential customers
-_NEGLIGIBLE = 1e-4  # of the customers, above the highest price
-_MOST_STATES = 200_000  # for a second solve
-_WORTH_SAYING = 0.005  # of the gain
-_MOST_ADDED = 60  # prices at each end
+_FEW = 0.01  # We warn if a smaller share of the customers accept the best price.
+# Higher prices are not tried if a smaller share of the customers would pay them.
+_NEGLIGIBLE = 1e-4
+_MOST_STATES = 200_000  # A larger line is not solved a second time.
+_WORTH_SAYING = 0.005  # We warn only if more prices add more than this share of the gain.
+_MOST_ADDED = 60  # At most this many prices are added at each end of the menu.
 
 
 class Best(NamedTuple):
-    """What a result found. `price` is its best single price, or else its policy's lowest."""
+    """The gain and prices that a result found.
+
+    `price` is its best single price, or else the lowest price of its policy.
+    """
 
     gain: float
     price: float
     gap: float | None = None
-    highest: float | None = None  # of its policy's prices, if they are known
+    highest: float | None = None  # the policy's highest price, if it is known
 
 
 @silences_inner_calls
 def price_cautions(
     model: Model, states: int, best: Best, again: Callable[[Model], Best]
 ) -> tuple[str, ...]:
-    """`again` repeats the result's computation for a model with more prices."""
+    """Return the warnings for a result whose best price is at an edge, or is seldom accepted.
+
+    `again` repeats the result's computation for a model with more prices.
+    """
     if not is_priced(model) or math.isnan(best.price):
         return ()
     edge, few = "", few_accept(model, best.price)
-    with suppress(ModelError):  # a user's function need not be a law beyond the model's prices
+    with suppress(ModelError):  # a user's function need not be valid beyond the model's prices
         edge = _at_edge(model, states, best, again)
-    if few and is_closed(model, best.price):  # closing may be meant, if a policy sells at times
-        few *= best.gain <= _NEGLIGIBLE * simple_offer(model).price * min(model.service_rates)
+    # A closing price may be intended, if the policy sells in other states.
+    if few and is_closed(model, best.price):
+        sells = best.gain > _NEGLIGIBLE * simple_offer(model).price * min(model.service_rates)
+        if sells:
+            few = ""
     return tuple(filter(None, (edge, few)))
 
 
 def few_accept(model: Model, price: float) -> str:
-    """The warning if almost nobody accepts this price, and otherwise ""."""
+    """Return a warning if almost nobody accepts this price, and otherwise an empty string."""
     share = float(model.reservation_price(price))
     if share >= _FEW:
         return ""
@@ -104,7 +114,8 @@ def _with_more(model: Model, prices: Floats, best: Best, found: Best) -> str:
     )
     if best.gap is not None and found.gap is not None and max(best.gap, found.gap) < 1:
         new, old = f"{found.gap:.2%}", f"{best.gap:.2%}"
-        text += f", and one price would give up {new} of that gain, not {old}" * (new != old)
+        if new != old:
+            text += f", and one price would give up {new} of that gain, not {old}"
     covers = model.reservation_price.covers
     if covers is not None and (prices[0] < covers[0] or prices[-1] > covers[1]):
         return f"{text}. The demand data does not cover all those prices, so try them first."
@@ -112,7 +123,10 @@ def _with_more(model: Model, prices: Floats, best: Best, found: Best) -> str:
 
 
 def _higher_prices(model: Model, top: float, step: float) -> Floats:
-    """In the menu's steps, or multiples of them, until hardly anyone who accepts `top` is left."""
+    """Return prices above `top`, up to one that hardly anyone who accepts `top` would pay.
+
+    They are spaced by the menu's step, or by a multiple of it.
+    """
     law = model.reservation_price
     if top <= 0 or law(top * (1 + 1e-9)) < _NEGLIGIBLE:
         return np.zeros(0)
@@ -123,7 +137,10 @@ def _higher_prices(model: Model, top: float, step: float) -> Floats:
 
 
 def _lower_prices(model: Model, bottom: float, step: float) -> Floats:
-    """Down to the one that brings in the most. A price under that only adds congestion."""
+    """Return prices below `bottom`, down to the one with the highest revenue rate.
+
+    A price under that one would only add congestion.
+    """
     step *= max(math.ceil(bottom / step / _MOST_ADDED), 1)
     prices = bottom - step * np.arange(math.ceil(bottom / step))[::-1] if bottom else np.zeros(1)
     revenues = prices * model.reservation_price(prices)

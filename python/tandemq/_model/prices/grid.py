@@ -1,14 +1,16 @@
 """A finite menu that stands for an interval of prices, with its peaks, atoms and kinks.
 
-A grid comes only within its slack of such a corner, and no parabola fits one. Work that needs more
-digits than the slack leaves must have the corner itself on its menu.
+A grid's slack is the most that prices off the grid could add to the gain. A corner is an atom or a
+kink of the acceptance curve. No parabola fits a corner, so work that needs more digits than the
+slack leaves must have the corner itself on its menu.
 
 If one more job costs c, quoting a is worth r(a) (a - c), with r the entry rate. The interval is cut
 into cells until, for every c in a given range, no price inside a cell is worth more than the best
 cell end by more than a slack. A cell (a, b) is settled by the least of these bounds:
 
 - r cannot rise, so no price in it is worth more than r(a) (b - c). That is compared with the cell's
-  own ends and with a few good prices elsewhere. It holds for every law, and pins down jumps.
+  own ends and with a few good prices elsewhere. It holds for every distribution, and pins down
+  jumps.
 - If r is convex or concave in the cell, and lies e off its chord at the share t of the way, it is
   nowhere more than e / min(t, 1 - t) off. On the chord itself, the worth exceeds that of the better
   end by at most (r(a) - r(b)) (b - a) / 4.
@@ -31,20 +33,22 @@ _ZOOM = np.linspace(0.0, 1.0, 33)
 _STENCIL = np.arange(-3.0, 4.0)
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _CURVATURE = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
-_STEPS = 0.25 ** np.arange(3, 16)  # as shares of the price
+# These are the steps for finite differences, as shares of the price.
+_STEPS = 0.25 ** np.arange(3, 16)
 
 
 def refine_peak(curve: Curve, model: Model, prices: Floats, at: int, scale: float) -> float:
-    """The best price between the neighbours of `prices[at]`, on a rising grid.
+    """Return the price that maximises `curve` between the grid's neighbours of `prices[at]`.
 
     `scale` is the size of the terms in the curve's values, which sets their rounding.
     """
     noise, first, last = TIE * scale, float(prices[0]), float(prices[-1])
     low, high = float(prices[max(at - 1, 0)]), float(prices[min(at + 1, prices.size - 1)])
     best = _zoom(curve, float(prices[at]), low, high, noise)
-    # Values alone place a smooth peak to eight digits. The slope's root gives twelve.
+    # Comparing values locates a smooth peak to eight digits. The root of the slope gives twelve.
     root = _newton(curve, best, first, last, scale)
-    # Where values cannot tell, an end or a known kink close by goes first, then a round number.
+    # Among prices whose values tie, we prefer an end of the interval or a known kink, and then a
+    # round number.
     low, high = max(first, best * (1 - _CLOSE)), min(last, best * (1 + _CLOSE))
     rivals = [*within([first, last], low, high), *model.reservation_price.breakpoints(low, high)]
     if abs((tidy := float(f"{root:.9g}")) - root) <= 1e-12 * root:
@@ -86,7 +90,10 @@ _MOST_HALVINGS = 64
 
 
 def with_corners(model: Model, grid: Menu, costs: Floats) -> Menu:
-    """A rising grid, with each corner added that is the best price at one of these job costs."""
+    """Return a rising grid, with each corner added that is the best price at one of `costs`.
+
+    Each of `costs` is a cost of admitting one more job.
+    """
     if model.reservation_price.is_closed_form:  # its corners are known, and on every grid
         return grid
     best = Envelope(grid.prices * grid.rates, grid.rates).best(costs)
@@ -99,7 +106,10 @@ def with_corners(model: Model, grid: Menu, costs: Floats) -> Menu:
 
 
 def _sharp_maxima(model: Model, prices: Floats, rates: Floats, costs: Floats) -> Floats:
-    """Halve brackets around the maximum of rate x (price - cost), each a column of three prices."""
+    """Return the maxima of rate x (price - cost) that lie at a corner, found by bisection.
+
+    Each column of `prices` holds three prices that bracket one maximum.
+    """
     found = []
     for _ in range(_MOST_HALVINGS):
         between = (prices[:-1] + prices[1:]) / 2
@@ -120,16 +130,18 @@ def _sharp_maxima(model: Model, prices: Floats, rates: Floats, costs: Floats) ->
 
 Curve: TypeAlias = Callable[[Floats], Floats]
 
-PROBE = math.sqrt(2) - 1  # irrational, so that equal steps on its two sides cannot cancel
+# A cell is probed at this share of its width. It is irrational, so that equal steps on the probe's
+# two sides cannot cancel.
+PROBE = math.sqrt(2) - 1
 _FIRST_CELLS = 128
-_MOST_PIECES = 48  # of one cell in one round
+_MOST_PIECES = 48  # One round cuts a cell into at most this many pieces.
 _MOST_PRICES = 4_000_000
 _ANCHORS = 17
 _ANCHOR_SAMPLE = 2048
 
 
 def first_grid(model: Model) -> Floats:
-    """An even grid over the model's interval, with both sides of each known atom or kink."""
+    """Return an even grid over the model's interval, with both sides of each known corner."""
     allowed = model.prices
     assert isinstance(allowed, PriceInterval)
     known = model.reservation_price.breakpoints(allowed.low, allowed.high)
@@ -187,12 +199,12 @@ def refine_grid(curve: Curve, start: Menu, slack: float, costs: tuple[float, flo
         right, at_right = np.roll(left, -1), np.roll(at_left, -1)
         right[last], at_right[last] = ends, at_ends
     found = np.concatenate(prices)
-    order = np.argsort(found, kind="stable")  # quick on a few sorted runs
+    order = np.argsort(found, kind="stable")  # this sort is quick on a few sorted runs
     return Menu(found[order], np.concatenate(rates)[order], reached)
 
 
 def _pieces(ratio: Floats, jumps: np.typing.NDArray[np.bool_]) -> np.typing.NDArray[np.intp]:
-    """Into how many to cut cells whose excess is `ratio` times the slack."""
+    """Return the number of pieces for each cell, whose excess is `ratio` times the slack."""
     # A smooth cell's excess falls with its width squared. A jump is found fastest by halving.
     wanted = 1.03 * np.sqrt(ratio)
     now = np.where(wanted > _MOST_PIECES, np.minimum(wanted / 16, _MOST_PIECES), wanted)
@@ -200,7 +212,7 @@ def _pieces(ratio: Floats, jumps: np.typing.NDArray[np.bool_]) -> np.typing.NDAr
 
 
 def _anchors(old: Menu, prices: Floats, rates: Floats, costs: tuple[float, float]) -> Menu:
-    """A few prices, each the best known at some cost, by rising rate."""
+    """Return a few prices, each the best known at some cost, in order of rising entry rate."""
     every = 1 + prices.size // _ANCHOR_SAMPLE
     prices = np.concatenate((old.prices, prices[::every]))
     rates = np.concatenate((old.rates, rates[::every]))
@@ -211,8 +223,9 @@ def _anchors(old: Menu, prices: Floats, rates: Floats, costs: tuple[float, float
 
 
 def _matched(anchors: Menu, rates: Floats, costs: tuple[float, float]) -> Floats:
-    """The revenue rate up to which an offer with each entry rate is no better than the anchors."""
-    # Between two anchors a mixture of them has that rate. Beyond them, the worst cost counts.
+    """Return, for each entry rate, the revenue rate that a price needs to beat the anchors."""
+    # Between two anchors, a mixture of them has the same entry rate. Beyond them, we take the cost
+    # that favours the anchors least.
     between = np.interp(rates, anchors.rates, anchors.prices * anchors.rates)
     more, fewer = np.maximum(rates - anchors.rates[-1], 0), np.maximum(anchors.rates[0] - rates, 0)
     return np.asarray(between + costs[0] * more - costs[1] * fewer)

@@ -12,8 +12,8 @@ from ..laws.base import Floats
 from ..model import Model, PriceInterval
 from .shortcuts import congestion_never_helps
 
-# Each pass drops the lines that their two neighbours cover. Under a smooth law a few passes leave
-# none, and the slower search, a line at a time, is not needed.
+# Each pass drops the lines that their two neighbours cover. Under a smooth distribution a few
+# passes leave none, and the slower search, a line at a time, is not needed.
 _PASSES = 12
 
 
@@ -38,18 +38,18 @@ class Envelope:
         self.kept, self._starts = kept, starts
 
     def best(self, costs: Floats) -> NDArray[np.intp]:
-        """The index of the best line at each cost, and of several the last."""
+        """Return the index of the best line at each cost. A tie goes to the last."""
         return np.asarray(self.kept[self._starts.searchsorted(costs, side="right")])
 
 
 def _crossings(revenues: Floats, rates: Floats) -> Floats:
-    """The cost from which each line is at least as high as the one before it."""
+    """Return the cost from which each line is at least as high as the one before it."""
     lost, fewer = revenues[:-1] - revenues[1:], rates[:-1] - rates[1:]
     return np.divide(lost, fewer, out=np.where(lost > 0, np.inf, -np.inf), where=fewer > 0)
 
 
 def _on_envelope(heights: list[float], slopes: list[float]) -> list[int]:
-    """The lines that are the highest somewhere, by Andrew's monotone chain."""
+    """Return the lines that are the highest somewhere, by Andrew's monotone chain."""
     kept: list[int] = []
     starts: list[float] = []  # the cost from which each kept line is the best
     for new, (height, slope) in enumerate(zip(heights, slopes, strict=True)):
@@ -66,12 +66,12 @@ def _on_envelope(heights: list[float], slopes: list[float]) -> list[int]:
     return kept
 
 
-TIE = 2e-15  # revenue rates closer than this share differ by rounding alone
+TIE = 2e-15  # Revenue rates that are closer than this share differ by rounding alone.
 
 
 class Menu(NamedTuple):
     prices: Floats
-    rates: Floats  # of entry, lambda P(W >= price)
+    rates: Floats  # the entry rate at each price, lambda P(W >= price)
     slack: float = 0.0  # the most that prices off the menu could add to the gain
 
 
@@ -86,13 +86,13 @@ def menu_of(model: Model, prices: Floats) -> Menu:
 
 
 def merged(menu: Menu, prices: float | Floats, rates: float | Floats) -> Menu:
-    """The menu with more prices, in rising order. A price that it has already keeps its rate."""
+    """Return the menu with these prices added, in rising order. An old price keeps its rate."""
     distinct, first = np.unique(np.append(menu.prices, prices), return_index=True)
     return Menu(distinct, np.append(menu.rates, rates)[first], menu.slack)
 
 
 def finite_menu(model: Model) -> Menu | None:
-    """The prices that matter, in rising order, if they are finitely many."""
+    """Return the prices that can be best, in rising order, or None if they are a continuum."""
     allowed, law = model.prices, model.reservation_price
     if not isinstance(allowed, PriceInterval):
         return menu_of(model, np.array(sorted(set(allowed))))
@@ -104,7 +104,7 @@ def finite_menu(model: Model) -> Menu | None:
 
 
 def leading_prices(menu: Menu) -> Menu:
-    """Of prices in rising order, those with a higher revenue rate than every price above them.
+    """Return the prices of a rising menu whose revenue rate beats that of every higher price.
 
     The first of them is the simple price.
     """
@@ -117,7 +117,7 @@ def leading_prices(menu: Menu) -> Menu:
 
 
 def undominated(model: Model, menu: Menu) -> Menu:
-    """Of prices in rising order, those that may be best, as a static price or in some state.
+    """Return the prices of a rising menu that may be best, as a static price or in a state.
 
     Where congestion never helps, a higher price that earns as fast is at least as good.
     """

@@ -19,12 +19,13 @@ from .simple import simple_offer
 
 CLOSED = "closed"
 
-_NO_ONE = 1e-17  # a share of the customers and of the revenue too small to change a digit
+# A share of the customers or of the revenue below this is too small to change a digit.
+_NO_ONE = 1e-17
 _AS_GOOD_AS_NO_ONE = 1e-9
 
 
 def closing_price(model: Model) -> float:
-    """One that no one accepts: the model's highest if it will do, or else a power of ten."""
+    """Return a price that nobody accepts: the model's highest, or else a power of ten."""
     if not is_priced(model):
         raise ModelError(
             "a cut-off cannot be written as prices: in a model without prices, everyone enters. "
@@ -43,13 +44,15 @@ def closing_price(model: Model) -> float:
 
 
 def is_closed(model: Model, prices: ArrayLike) -> Mask:
-    """For each price, whether so few accept it that tables and plots call it closed."""
+    """Return, for each price, whether so few accept it that tables and plots call it closed."""
     quoted = np.asarray(prices, dtype=np.float64)
     rates = entry_rates(model, quoted.ravel()).reshape(quoted.shape)
     least = min(mean_arrival_rate(model), *model.service_rates)
     closed: Mask = rates < _AS_GOOD_AS_NO_ONE * least
     if closed.any():
-        with suppress(ModelError):  # in a heavy tail, a rare customer may pay for all the rest
+        # Under a heavy tail no price closes the line, since a rare customer may pay for all the
+        # rest.
+        with suppress(ModelError):
             closing_price(model)
             return closed & (
                 quoted * rates <= _AS_GOOD_AS_NO_ONE * simple_offer(model).price * least
@@ -57,11 +60,13 @@ def is_closed(model: Model, prices: ArrayLike) -> Mask:
     return np.zeros_like(closed)
 
 
-_BLOCK = 1 << 17  # entries at a time, so that temporaries stay small
+_BLOCK = 1 << 17  # Arrays are handled this many entries at a time, so that temporaries stay small.
 
 
 def as_policy(model: Model, policy: Any, *, over_phases: bool = False) -> float | Floats:
-    """One checked price, or a C-ordered float64 array of the right shape, not copied if it is.
+    """Return one checked price, or a C-ordered float64 array of the model's shape.
+
+    An array that already has that form is not copied.
 
     An array's entries are left to `check_prices`. With `over_phases` it may have further axes,
     which are left to the caller.
@@ -106,7 +111,7 @@ def _one_price(model: Model, given: object) -> float:
 
 
 def static_price(model: Model, price: object) -> tuple[float, float]:
-    """One checked price, by default the simple price, and its entry rate."""
+    """Return one checked price, by default the simple price, and its entry rate."""
     if price is None:
         return simple_offer(model)
     prices, rates = prices_and_rates(model, checks.non_negative("price", price))
@@ -114,9 +119,9 @@ def static_price(model: Model, price: object) -> tuple[float, float]:
 
 
 def check_prices(model: Model, policy: Floats, selling: Mask | None = None) -> Mask:
-    """Refuse a policy that lacks a price where a sale is possible. Returns where one is.
+    """Refuse a policy that lacks a price where a sale is possible, and return those states.
 
-    That must be given for a policy over the phases too.
+    For a policy over the phases, the caller must give that mask as `selling`.
     """
     selling = can_sell(model) if selling is None else selling
     bad = selling & ~(
@@ -133,20 +138,21 @@ def check_prices(model: Model, policy: Floats, selling: Mask | None = None) -> M
 
 
 def extra_bytes(model: Model, policy: float | Floats) -> int:
-    """The bytes a state that it takes to hand a policy to the core."""
+    """Return the extra bytes for each state that it takes to hand a policy to the core."""
     if isinstance(policy, float):
         return 0
     if len(model.axes) > model.stations or model.routing or has_phases(model):
-        return 42  # the core's order of axes is another, which takes copies
+        return 42  # the core orders the axes differently, so the arrays are copied
     return 17 if model.blocking == "after_service" else 9
 
 
 def prices_and_rates(
     model: Model, policy: float | Floats, selling: Mask | None = None, *, elsewhere: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """For a result of `as_policy`: one entry each, or one a state.
+    """Return the prices and the entry rates for a result of `as_policy`.
 
-    Where no sale is possible, the rate is `elsewhere`. So is the price, if the core may read it.
+    Each array has one entry for a single price, and otherwise one for each state. Where no sale is
+    possible, the rate is `elsewhere`. So is the price, if the core may read it.
     """
     if isinstance(policy, float):
         checks.number("price times arrival_rate", policy * mean_arrival_rate(model))
@@ -160,14 +166,18 @@ def prices_and_rates(
     first = mask.argmax()
     for start in range(first, prices.size if mask[first] else 0, _BLOCK):
         block = slice(start, start + _BLOCK)
-        # The first price stands in where there is none, so the law sees only real ones.
+        # The first price fills the states without one, so the acceptance curve sees only real
+        # prices.
         quoted = np.where(mask[block], prices[block], prices[first])
         np.copyto(out[block], _rates_by_runs(model, quoted), where=mask[block])
     return policy, rates
 
 
 def _rates_by_runs(model: Model, prices: Floats) -> Floats:
-    """Neighbours mostly share a price, so runs are found first and only their heads sorted."""
+    """Return the entry rate of each price, computing it once for each distinct price.
+
+    Neighbours mostly share a price, so we find the runs first and sort only their heads.
+    """
     starts = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1])))
     distinct, which = np.unique(prices[starts], return_inverse=True)
     return np.repeat(entry_rates(model, distinct)[which], np.diff(starts, append=prices.size))

@@ -17,25 +17,29 @@ from ..model import Model
 from ..states import Mask, can_sell, from_index, state_columns
 from .policy import CLOSED, closing_price
 
-IN_LINE, FURTHER_ON = "jobs_in_line", "jobs_further_on"  # the second leaves out station 1
+# These name the jobs in the whole line, and those after station 1.
+IN_LINE, FURTHER_ON = "jobs_in_line", "jobs_further_on"
 ANY = (0, math.inf)
 
 
 class Row(NamedTuple):
-    """The price, or None for closed, while each named count is within its range, ends included."""
+    """A row of a price list, which applies while each named count is within its range.
+
+    A range includes its ends. A price of None means that the line is closed.
+    """
 
     ranges: dict[str, tuple[int, float]]
     price: float | None
 
 
 def count_names(model: Model) -> list[str]:
-    """What a row may have a range for, in the order of a table's columns."""
+    """Return the counts for which a row may have a range, in the order of a table's columns."""
     (first, *others), blocked, further = state_columns(model)
     return [*further[::-1], first, *others, FURTHER_ON, IN_LINE, *blocked]
 
 
 def counts_in_states(model: Model) -> dict[str, NDArray[np.integer]]:
-    """Each of `count_names`, in an array that broadcasts to `model.shape`."""
+    """Return each count's value in every state, as an array that broadcasts to `model.shape`."""
     kind = np.min_scalar_type(-2 * (sum(model.shape) + model.capacities[0]))
     index = np.indices(model.shape, dtype=kind, sparse=True)
     jobs, blocked, _ = from_index(model, index)
@@ -59,7 +63,7 @@ def within(counts: dict[str, NDArray[Any]], ranges: dict[str, tuple[int, float]]
 
 
 def policy_of(model: Model, rows: Sequence[Row]) -> Floats:
-    """An array like `Solution.policy`, for rows that do not overlap."""
+    """Return the array, like `Solution.policy`, that rows without overlaps describe."""
     counts, policy = counts_in_states(model), np.full(model.shape, np.nan)
     for ranges, price in rows:
         quoted = closing_price(model) if price is None else price
@@ -74,7 +78,7 @@ def columns_in_use(model: Model, rows: Sequence[Row]) -> list[str]:
 
 
 def column_label(model: Model, name: str) -> str:
-    """Such as "jobs at quay"."""
+    """Return the heading for a count, such as "jobs at quay"."""
     if name == FURTHER_ON:
         return f"jobs after {station_label(model, 0)}"
     kind, _, number = name.partition("_")
@@ -84,7 +88,7 @@ def column_label(model: Model, name: str) -> str:
 
 
 def show_range(low: int, high: float) -> str:
-    """In words, since a spreadsheet would take 1-3 for a date."""
+    """Write a range in words, since a spreadsheet would take 1-3 for a date."""
     if high == math.inf:
         return f"{low} or more" if low else "any"
     return str(low) if low == high else f"{low} to {high}"
@@ -94,7 +98,7 @@ _WIDEST_GRID, _LONGEST_GRID, _MOST_CELLS = 9, 30, 5000
 
 
 class Shown(NamedTuple):
-    above: str  # says how to read a grid, and is empty for a list
+    above: str  # the caption, which says how to read a grid and is empty for a list
     columns: dict[str, list[str]]
     labels: int = 0  # how many of a grid's columns hold ranges, and not prices
 
@@ -117,7 +121,7 @@ def show_rows(model: Model, rows: Sequence[Row]) -> Shown:
 
 
 def _starts(rows: Sequence[Row], name: str) -> list[int]:
-    """The first value of each band of a count within which no row begins or ends."""
+    """Split a count into bands within which no row begins or ends, and return their starts."""
     ranges = [row.ranges.get(name, ANY) for row in rows]
     ends = {end for low, high in ranges for end in (low, high + 1) if end < math.inf}
     return sorted({0, *map(int, ends)})
@@ -126,7 +130,7 @@ def _starts(rows: Sequence[Row], name: str) -> list[int]:
 def _cells(
     model: Model, rows: Sequence[Row], quoted: list[str], starts: dict[str, list[int]]
 ) -> NDArray[Any]:
-    """The price for each combination of bands, or "" if no customer can enter there."""
+    """Return the price for each combination of bands, or "" where no customer can enter."""
     counts, selling = counts_in_states(model), can_sell(model)
     places = tuple(
         np.searchsorted(each, np.broadcast_to(counts[name], model.shape)[selling], "right") - 1
@@ -142,7 +146,7 @@ def _cells(
 
 
 def _grid(model: Model, cells: NDArray[Any], starts: dict[str, list[int]], across: str) -> Shown:
-    """A column for each band of one count, and a line for each combination of the others."""
+    """Lay out a grid with a column for each band of `across`, and lines for the other counts."""
     down = [name for name in starts if name != across]
     cells = np.moveaxis(cells, list(starts).index(across), -1)
     bands = {

@@ -17,7 +17,7 @@ from ..laws.times import TimeLaw
 from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
 from ..routing import WAITING_RULES
 
-# The optional keys and the blocking rules for which the facts below have been worked out.
+# The facts below have been worked out for these optional keys and blocking rules.
 _KNOWN_KEYS = frozenset(
     {"servers", "holding_costs", "blocking", "abandonment_rates", "drop_costs", "names"}
     | {"service_times", "failure_rates", "repair_rates", "routing"}
@@ -28,13 +28,13 @@ _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
 
 
 def unknown_features(model: Model) -> list[str]:
-    """The features in use for which none of these facts has been shown."""
+    """Return the features in use for which none of these facts has been shown."""
     keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
     return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
 
 
 def is_series_line(model: Model) -> bool:
-    """Whether arrivals are Poisson, and each job has one exponential service at every station."""
+    """Return whether the line is a plain series with Poisson arrivals and exponential times."""
     return not _beyond_series_line(model)
 
 
@@ -70,12 +70,12 @@ def _is_exponential(law: TimeLaw) -> bool:
 
 
 def has_costs(model: Model) -> bool:
-    """Whether anything may be taken from the revenue. If not, gain is price times throughput."""
+    """Return whether the model may have costs. If not, the gain is price times throughput."""
     return is_charged(model) or bool(unknown_features(model))
 
 
 def congestion_never_helps(model: Model) -> bool:
-    """Whether one more job never adds to later gains, and the cost rises with r.
+    """Return whether one more job never adds to later gains, and the cost rises with r.
 
     Run two copies of a series line on the same services. If one starts with at least as many jobs
     at each station, and admits whomever the other does while it has room, then it keeps at least
@@ -89,11 +89,13 @@ def congestion_never_helps(model: Model) -> bool:
 
 
 def _stations_that_admit(model: Model) -> int:
-    """How many stations, from the first, decide who enters, if no event among them stops another.
+    """Return how many stations, from the first, decide who enters, or 0 if events can compete.
 
-    Otherwise it is 0. Under the rules that make a job wait, all stations count. Under "drop",
-    station 1 never waits for the others, so it stands alone unless they send jobs back to it.
-    Abandonment does stop a service from taking place, and so does a job that takes another's place.
+    Events compete if one can stop another from taking place, as abandonment stops a service, or as
+    a job does that takes another's place.
+
+    Under the rules that make a job wait, all stations count. Under "drop", station 1 never waits
+    for the others, so it stands alone unless they send jobs back to it.
     """
     if unknown_features(model) or is_saturated(model):
         return 0
@@ -105,18 +107,18 @@ def _stations_that_admit(model: Model) -> int:
 
 
 def throughput_rises(model: Model) -> bool:
-    """Whether r q rises with r.
+    """Return whether r q rises with r.
 
     Give the n-th service at each station the same length in two copies, repairs and rework
     included, and the n-th job to finish there the same route. Every event then comes at a time that
     rises with those of earlier events. So in the copy that is offered all the other's customers and
-    more, the n-th entry comes no later, whatever the laws of the times.
+    more, the n-th entry comes no later, whatever the distributions of the times.
     """
     return _stations_that_admit(model) > 0
 
 
 def room_falls(model: Model) -> bool:
-    """Whether q falls with r.
+    """Return whether q falls with r.
 
     A faster Poisson stream is the same stream with every service stretched, which by the argument
     of `throughput_rises` makes no entry earlier. Other streams change their shape with the price.
@@ -125,12 +127,12 @@ def room_falls(model: Model) -> bool:
 
 
 def higher_price_dominates(model: Model) -> bool:
-    """Whether a static price is beaten by any higher one with as large a revenue rate."""
+    """Return whether a static price is beaten by any higher one with as large a revenue rate."""
     return congestion_never_helps(model) if has_costs(model) else room_falls(model)
 
 
 def blocking_is_convex(model: Model) -> bool:
-    """Whether the odds of blocking are convex in r.
+    """Return whether the odds of blocking are convex in r.
 
     With one server a station, departure times are maxima of sums of service times and of
     exponential waits for a customer. The mean time between entries, 1 / (r q), is then convex in
@@ -141,36 +143,39 @@ def blocking_is_convex(model: Model) -> bool:
 
 
 def capacity(model: Model) -> float:
-    """A bound on the customers who enter per unit time, whatever the prices.
+    """Return a bound on the customers who enter per unit time, whatever the prices.
 
-    Each station must serve its share of them, but for those who abandon one of the line's places.
+    Each station must serve its share of them, apart from those who abandon the line.
     """
     if unknown_features(model):
         return mean_arrival_rate(model) or math.inf
     places = zip(model.abandonment_rates, model.capacities, strict=True)
     leaving = sum([rate * count for rate, count in places])
-    stations = zip(_paces(model), model.servers, _least_shares(model), strict=True)
+    stations = zip(_effective_rates(model), model.servers, _least_shares(model), strict=True)
     return min([(pace * servers + leaving) / share for pace, servers, share in stations if share])
 
 
 def least_job_cost(model: Model) -> float:
-    """A bound from below on the mean cost of a customer who enters.
+    """Return a bound from below on the mean cost of a customer who enters.
 
     Unless jobs abandon, each is held for the time of a service at every station that it reaches.
     """
     if not any(model.holding_costs) or any(model.abandonment_rates) or unknown_features(model):
         return 0.0
-    stations = zip(model.holding_costs, _least_shares(model), _paces(model), strict=True)
+    stations = zip(model.holding_costs, _least_shares(model), _effective_rates(model), strict=True)
     return math.fsum(cost * share / pace for cost, share, pace in stations)
 
 
 def paces_and_shares(model: Model) -> tuple[list[float], list[float]]:
-    """What `capacity` and `least_job_cost` are made from, for many sizes of one line."""
-    return _paces(model), _least_shares(model)
+    """Return each station's effective service rate, and the least share of jobs that reach it.
+
+    These give `capacity` and `least_job_cost` for many sizes of one line.
+    """
+    return _effective_rates(model), _least_shares(model)
 
 
-def _paces(model: Model) -> list[float]:
-    """The rate at which a busy server is done with jobs, allowing for repairs and rework."""
+def _effective_rates(model: Model) -> list[float]:
+    """Return the rate at which a busy server passes jobs on, allowing for repairs and rework."""
     paces = list(model.service_rates)
     for j, failures in enumerate(model.failure_rates):
         if failures:
@@ -181,13 +186,16 @@ def _paces(model: Model) -> list[float]:
 
 
 def _chances_away(model: Model) -> list[float]:
-    """The chance that a job is not sent straight back to each station, without subtraction."""
+    """Return the chance that a job is not sent straight back to each station.
+
+    The other chances are summed, so that no digits are lost to subtraction.
+    """
     rows = enumerate(zip(routes(model), exit_chances(model), strict=True))
     return [math.fsum([out, *row[:j], *row[j + 1 :]]) for j, (row, out) in rows]
 
 
 def _least_shares(model: Model) -> list[float]:
-    """At least this share of the jobs reach each station, if none abandons."""
+    """Return a lower bound on the share of jobs that reach each station, if none abandons."""
     stations = model.stations
     if model.blocking == "drop":
         return [1.0] + [0.0] * (stations - 1)
@@ -202,7 +210,7 @@ def _least_shares(model: Model) -> list[float]:
 
 
 def _can_avoid(model: Model, station: int) -> bool:
-    """Whether some way through the line leaves this station out."""
+    """Return whether some way through the line leaves this station out."""
     rows, exits = routes(model), exit_chances(model)
     reached = [0] if station else []
     for j in reached:  # the list grows as stations are found
@@ -211,7 +219,7 @@ def _can_avoid(model: Model, station: int) -> bool:
 
 
 def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
-    """Whether buffers that are a weighted mean of others earn at least the mean of their gains.
+    """Return whether a weighted mean of buffers earns at least the mean of their gains.
 
     That is for the best dynamic prices, or for any one price. `may_close` says that the prices are
     dynamic, and that nobody accepts one of them. docs/methods.md has the argument: the line can
@@ -232,12 +240,12 @@ def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
 
 
 def tiny_gaps_can_be_refined(model: Model) -> bool:
-    """Whether a gap is a sum over the states of what a price loses against the best one there."""
+    """Return whether a gap equals the sum of what a price loses in each state."""
     return not outside_tiny_gaps(model)
 
 
 def outside_tiny_gaps(model: Model) -> list[str]:
-    """The features in use under which gaps are known only by subtracting gains.
+    """Return the features in use under which gaps are known only by subtracting gains.
 
     To refine one, the price must see the whole state, and customers must come at one rate.
     """
@@ -245,7 +253,7 @@ def outside_tiny_gaps(model: Model) -> list[str]:
 
 
 def outside_theorem(model: Model) -> list[str]:
-    """The features in use that Suk and Wang's comparison with a single queue does not allow."""
+    """Return the features in use that Suk and Wang's theorem does not cover."""
     found = {
         "several servers": max(model.servers) > 1,
         "blocking after service": model.blocking == "after_service" and model.stations > 1,
@@ -255,7 +263,7 @@ def outside_theorem(model: Model) -> list[str]:
 
 
 def outside_decay_rate(model: Model) -> list[str]:
-    """The features in use for which the decay of blocking with the first buffer is not worked out.
+    """Return the features in use for which the decay rate of blocking is not worked out.
 
     In a series line, no rate depends on the number of jobs at station 1 once its servers are busy.
     """

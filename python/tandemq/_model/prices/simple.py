@@ -14,16 +14,16 @@ from .grid import first_grid, refine_grid, refine_peak
 from .menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
 from .shortcuts import capacity
 
-_SLACK = 1e-11  # a peak lower than the best by this share may be taken for it
+_SLACK = 1e-11  # A peak that is lower than the best by this share may be taken for the best.
 
 
 class Offer(NamedTuple):
     price: float
-    rate: float  # of entry
+    rate: float  # the entry rate at that price
 
     @property
     def revenue(self) -> float:
-        """Per unit time, if no one were turned away. For the simple price, the upper bound."""
+        """The revenue rate if nobody is turned away. At the simple price it bounds any gain."""
         return self.price * self.rate
 
 
@@ -32,7 +32,7 @@ def offer_at(menu: Menu, index: int) -> Offer:
 
 
 def simple_offer(model: Model) -> Offer:
-    """The price with the highest revenue rate, and of several the highest."""
+    """Return the price with the highest revenue rate. A tie goes to the highest price."""
     menu = finite_menu(model)
     if menu is None:
         menu = _peaks(model)
@@ -40,19 +40,20 @@ def simple_offer(model: Model) -> Offer:
 
 
 def upper_bound(model: Model, simple: Offer) -> float:
-    """No policy earns more. A saturated line has no customers to count, and its stations do."""
+    """Return a bound on every policy's gain. On a saturated line it is the stations' capacity."""
     return capacity(model) if is_saturated(model) else simple.revenue
 
 
 def _peaks(model: Model) -> Menu:
-    """The tops of the highest peak and of the last one that may tie with it."""
+    """Return the prices at the highest peak of revenue, and at the last that may tie with it."""
     curve = partial(entry_rates, model)
 
     def revenue(prices: Floats) -> Floats:
         return prices * curve(prices)
 
     grid = menu_of(model, first_grid(model))
-    # The slack is a share of a height that is not yet known: work down from a sure bound on it.
+    # The slack is a share of the peak's height, which is not yet known, so we work down from a sure
+    # bound on it.
     slack = float((grid.prices[1:] * grid.rates[:-1]).max())
     while True:
         revenues = grid.prices * grid.rates

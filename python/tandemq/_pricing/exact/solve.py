@@ -167,7 +167,7 @@ class Solution(Tabular):
             own = (lower, 2 * self.gain - lower)
             notes = f"informed_gain={self.informed_gain:.10g} if the phases could be seen, "
         if stand_ins := self.stand_ins:
-            notes += f"Coxian laws stand in for {', '.join(stand_ins)}, "
+            notes += f"Coxian distributions stand in for {', '.join(stand_ins)}, "
         return (
             f"Solution(gain={show_between(self.gain, own)}, "
             f"gain_bounds=({lower!r}, {upper!r}), {notes}"
