@@ -21,7 +21,7 @@ with atheris.instrument_imports(include=["tandemq"], enable_loader_override=Fals
     from tandemq._data.logs import fit as fitting
     from tandemq._data.models import read_model_keys
     from tandemq._data.tables.numbers import NumberError, read_numbers
-    from tandemq._data.tables.sources import open_table
+    from tandemq._data.tables.sheets import open_table
 
 ROOT = Path(__file__).parents[1]
 INPUTS = ROOT / "tests" / "inputs" / "data"

@@ -334,7 +334,7 @@ def test_a_dataframes_index_floats_and_faults():
         tq.fit_demand(frame)
     with pytest.raises(tq.ModelError, match="row 4: 4700 is the sum"):
         tq.fit_demand(pd.read_csv(INPUTS / "unlabelled_sum.csv"))
-    with pytest.raises(tq.ModelError, match=r"row 1: '1,100.0' may be one reservation_price"):
+    with pytest.raises(tq.ModelError, match=r"row 1: '1,100' may be one reservation_price"):
         tq.fit_demand(pd.read_csv(INPUTS / "unquoted_thousands.csv"))
 
 

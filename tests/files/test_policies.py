@@ -80,7 +80,7 @@ full;2;0;0;
         ("1,1,1,1250.25,1\n", "", r": there is no row for jobs \[1, 1\] with blocked \[1, 0\]"),
         ("400.0", "", r", line 3: the price for jobs \[0, 1\] is missing"),
         ("400.0", "-400", ", line 3: .* is negative"),
-        ("400.0", "=A1", ", line 3: price '=A1' is not a number"),
+        ("400.0", "=A1", ", line 3: price '=A1' is a formula"),
         ("0,1,0,400.0", "0,0,0,400.0", r", line 3: jobs \[0, 0\] has another price on line 2"),
         ("0,1,0,400.0", "0,2,0,400.0", r", line 3: jobs \[0, 2\] is not a state"),
         ("0,1,0,400.0", "0,1,1,400.0", ", line 3: .* is not a state"),

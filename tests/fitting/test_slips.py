@@ -91,10 +91,11 @@ def test_a_databases_open_end_is_no_end(never):
     assert logs.essence(next(fits)) == logs.essence(next(fits))
 
 
-def test_merged_cells_are_named_as_the_cause(clinic, tmp_path):
-    clinic.set_index(["job", "station"]).sort_index()[:200].to_excel(tmp_path / "log.xlsx")
-    with pytest.raises(tq.ModelError, match=r"row 3: job is empty\. If its cells are merged"):
-        tq.fit_log(tmp_path / "log.xlsx")
+def test_merged_cells_stand_for_each_of_their_rows(clinic, tmp_path):
+    log = clinic.set_index(["job", "station"]).sort_index()[:600]
+    log.to_excel(tmp_path / "merged.xlsx")
+    log.reset_index().to_excel(tmp_path / "plain.xlsx", index=False)
+    assert tq.fit_log(tmp_path / "merged.xlsx").model == tq.fit_log(tmp_path / "plain.xlsx").model
 
 
 def test_a_second_sheet_of_visits_is_not_passed_over(clinic, tmp_path):

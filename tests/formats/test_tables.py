@@ -1,21 +1,26 @@
 import math
 import tracemalloc
+from contextlib import contextmanager
 
 import pytest
 
 import tandemq as tq
 from savings import each_saving
-from tandemq._base.files import read_text, reading
 from tandemq._data.demand.answers import Answers
-from tandemq._data.tables import delimited
-from tandemq._data.tables.delimited import CsvSheet
+from tandemq._data.tables import sheets
+from tandemq._data.tables.slips import refuse_split_numbers
 from tandemq._data.tables.tables import Table
 
 
+@contextmanager
+def opened(path, names):
+    with sheets.open_table(path, lambda h: h.name if h.name in names else None) as sheet:
+        yield Table(sheet, {h.name: i for i, h in enumerate(sheet.headings) if h.name in names})
+
+
 def open_table(path, names):
-    text = read_text(path, delimited.MAX_BYTES)
-    sheet = CsvSheet(text, lambda heading: heading.name if heading.name in names else None)
-    return Table(sheet, {h.name: i for i, h in enumerate(sheet.headings) if h.name in names})
+    with opened(path, names) as table:
+        return table
 
 
 @pytest.fixture
@@ -23,8 +28,8 @@ def read(tmp_path):
     def prices_and_flags(content):
         path = tmp_path / "quotes.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with reading(path):
-            table = open_table(path, ["price", "accepted"])
+        with opened(path, ["price", "accepted"]) as table:
+            refuse_split_numbers(table, "price", ())
             return table.numbers("price").tolist(), Answers({}, False).read(table, "")[0].tolist()
 
     return prices_and_flags
@@ -72,7 +77,7 @@ def test_any_layout_gives_the_same_table(read, text):
         ("5,1\nprice,accepted\n6,1\n", ", line 1: this looks like data"),
         ("5,1\n6,0\n", ": no header in the first 101 lines"),
         (" \n", ": the file is empty"),
-        (b"PK\x03\x04", ": this is a workbook"),
+        (b"PK\x03\x04", ": the workbook is damaged"),
         (bytes(range(256)), ": this is not a text file"),
         ("price\n5\n6".encode("utf-16")[:-1], ", line 3: the text is not valid UTF-16"),
         ("a," * 20_000, ", line 1: more than the limit of 16,384 columns"),
@@ -85,18 +90,18 @@ def test_a_fault_is_named_with_its_file_and_line(read, text, message):
 
 
 def test_the_limits_on_rows_and_bytes_are_kept(read, monkeypatch, tmp_path):
-    monkeypatch.setattr(delimited, "MAX_ROWS", 1000)
+    monkeypatch.setattr(sheets, "MAX_ROWS", 1000)
     assert len(read("price,accepted\n" + "5,1\n" * 1000)[0]) == 1000
     with pytest.raises(tq.ModelError, match="limit of 1,000 rows"):
         read("price,accepted\n" + "5,1\n" * 1001)
     with open(tmp_path / "holes.csv", "wb") as file:
-        file.truncate(delimited.MAX_BYTES + 1)
+        file.truncate(sheets.MAX_BYTES + 1)
     with pytest.raises(tq.ModelError, match="limit of 1 GiB"):
         open_table(tmp_path / "holes.csv", ["price"])
 
 
 def test_too_many_rows_or_columns_are_refused_before_any_row_is_parsed(read, monkeypatch):
-    monkeypatch.delattr(CsvSheet, "_reader")
+    monkeypatch.delattr("pandas.read_csv")
     with pytest.raises(tq.ModelError, match="limit of 20,000,000 rows"):
         read(b"price\n" + b"5\n" * 20_000_002)
     wide = b"price,accepted\n5,1\n6,0" + b"," * 50_000_000 + b"\n"

@@ -78,7 +78,7 @@ def test_the_sheet_is_found_by_its_columns_or_named(book):
     ("row", "cause"),
     [
         (["#DIV/0!", 10, 1], "price '#DIV/0!' is not a number"),
-        (["=A2*3", 10, 1], "price is empty"),
+        (["=A2*3", 10, 1], "price .=A2.3. is a formula with no saved value"),
         (["Total", 20, 11], "price 'Total' is not a number"),
     ],
 )
@@ -107,10 +107,11 @@ def test_a_stated_size_that_is_too_small_hides_no_row(book):
     ("name", "change", "cause"),
     [
         (SHEET, lambda xml: xml[:-200], "the workbook is damaged"),
-        (SHEET, lambda xml: b'<!DOCTYPE a [<!ENTITY a "b">]>' + xml, "the workbook is damaged"),
-        (SHEET, lambda xml: xml.replace(b'row r="3"', b'row r="9999999999"'), "limit of 1,048,576"),
+        (SHEET, lambda xml: b'<!DOCTYPE a [<!ENTITY a "b">]>' + xml, "declares XML entities"),
+        (SHEET, lambda xml: xml.replace(b'row r="3"', b'row r="9999999999"'), "too large"),
         ("xl/styles.xml", lambda xml: xml + b" " * 2**25, "over the limit of 32 MiB"),
-        ("content.xml", lambda _: b"", "an OpenDocument file"),
+        (SHEET, lambda xml: xml.replace(b'r="C3"', b'r="BZ1048576"'), "limit of 1,048,576"),
+        (SHEET, lambda xml: xml.replace(b'r="C3"', b'r="XFD1048576"'), "too large"),
     ],
 )
 def test_a_damaged_or_swollen_workbook_is_refused(book, name, change, cause):
@@ -126,9 +127,9 @@ def test_the_unpacked_size_is_checked_before_anything_is_unpacked(book, monkeypa
         shares(path)
 
 
-def test_other_kinds_of_file_are_told_how_to_be_saved(tmp_path):
+def test_a_files_first_bytes_show_its_kind(tmp_path):
     (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600))
-    with pytest.raises(tq.ModelError, match=r"old format \(\.xls\), or one with a password"):
+    with pytest.raises(tq.ModelError, match="the workbook is damaged"):
         shares(tmp_path / "old.xls")
     pd.DataFrame(TALLY).to_csv(tmp_path / "text.xlsx", header=False, index=False)
     assert shares(tmp_path / "text.xlsx") == [0.8, 0.3]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,14 +13,12 @@ from .resources import format_bytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of the two kinds of workbook
+
+# With more code pages to choose from, chardet misreads the signs of the pound and the euro.
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = ("cp1252", "cp1251", "cp932")
+_SAMPLE = 100_000  # bytes on each side of the first one that is not UTF-8
 
 
 def file_name(path: object) -> str:
@@ -52,18 +49,34 @@ def require_regular_file(path: PathLike) -> None:
         raise ModelError(f"{os.fsdecode(path)}: {cause}")
 
 
-def read_text(path: PathLike, max_bytes: int) -> str:
-    """A file's text, in whatever encoding, with every line ended by a newline alone."""
+def read_bytes(path: PathLike, max_bytes: int) -> bytes:
     with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        data = bytearray()
+        size, blocks = os.fstat(file.fileno()).st_size, list[bytes]()
         # A pipe has no size, so the limit is also kept while reading.
         while size <= max_bytes and (block := file.read(1 << 20)):
-            data += block
-            size = len(data)
+            blocks.append(block)
+            size = max(size, sum(map(len, blocks)))
     if size > max_bytes:
         raise ModelError(f"the file is larger than the limit of {format_bytes(max_bytes)}")
-    text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
+    return b"".join(blocks)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Return a file's text, with every line ended by a newline alone."""
+    if data.startswith((ZIP, OLE)):
+        raise ModelError("this is a workbook or an archive, where text is needed")
+    name = _detect(data) if encoding is None else encoding
+    try:
+        # Code pages agree on ASCII, so the wrong one can garble a name but never change a number.
+        text = data.decode(name, "replace" if name in _CODE_PAGES and not encoding else "strict")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(name, "ignore").count("\n") + 1
+        raise ModelError(f"line {line}: the text is not valid {name.upper()}") from None
+    except (LookupError, TypeError, ValueError):
+        raise ModelError(
+            f"encoding must be a name such as 'utf-8' or 'cp1250', not {checks.show(name)}"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ModelError(f"this is not a text file: line {line} holds a NUL character")
@@ -80,21 +93,16 @@ def check_version(version: object, newest: int) -> None:
         )
 
 
-def _decode(data: bytearray) -> str:
-    if data.startswith(_WORKBOOK_SIGNATURES):
-        raise ModelError("this is a workbook or an archive, where text is needed")
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        # Unmarked UTF-16 shows as a zero in every other byte of its ASCII characters.
-        head = data[:4096]
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if abs(even - odd) > len(head) / 4:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+def _detect(data: bytes) -> str:
+    """Name the encoding. UTF-8 needs no chardet, whose import would slow every command down."""
+    start = 0
     try:
-        return data.decode(encoding or "utf-8")
+        if "\0" not in data.decode().rstrip("\0"):
+            return "utf-8"
     except UnicodeDecodeError as error:
-        if encoding:
-            line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-            raise ModelError(f"line {line}: the text is not valid {encoding.upper()}") from None
-    # Code pages agree on ASCII, so the wrong one can garble a title but never change a number.
-    return data.decode("cp1252", errors="replace")
+        start = max(error.start - _SAMPLE, 0) // 4 * 4
+    import chardet
+
+    sample, known = data[start : start + 2 * _SAMPLE], _UNICODE + _CODE_PAGES
+    found = chardet.detect(sample, include_encodings=known, compat_names=False)
+    return found["encoding"] or "cp1252"

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._base.files import PathLike, read_text
+from .._base.files import PathLike, decode, read_bytes
 from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 
 MAX_BYTES = 16 * 2**20
@@ -52,7 +52,7 @@ def read_document(
     length, the caller will find one entry too many. Under `text_keys`, at any depth, a number in
     quotes stays text.
     """
-    text = read_text(path, MAX_BYTES)
+    text = decode(read_bytes(path, MAX_BYTES))
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         document, parsed = _parse_leniently(text, is_json)

@@ -11,15 +11,11 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.files import require_regular_file
-from .tables.frames import is_frame
 from .tables.headers import Heading, find_columns, listed_headings, show_header
-from .tables.numbers import decimal_mark
-from .tables.sheets import Sheet
-from .tables.sources import is_table, open_table
-from .tables.split_numbers import refuse_split_numbers
+from .tables.numbers import NO_VALUE, decimal_mark, is_failed_formula
+from .tables.sheets import Sheet, is_frame, is_table, open_table
+from .tables.slips import refuse_split_numbers, refuse_totals
 from .tables.tables import Table
-from .tables.totals import refuse_totals
-from .tables.words import NO_VALUE, is_failed_formula
 
 _OPTIONS = ("column", "ignore", "decimal", "all_rows", "sheet")
 _TIME = "time"  # what messages call a cell

@@ -15,11 +15,11 @@ from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.policy import as_policy, check_prices
 from .._model.states import NO_LIST_OVER_PHASES, Mask, is_over_phases, require_memory
-from .tables import delimited, workbooks
+from .tables import sheets, workbooks
 from .tables.headers import listed_headings
 from .tables.numbers import decimal_mark
 
-_MOST_ROWS = {".csv": delimited.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
+_MOST_ROWS = {".csv": sheets.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
 
 
 def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:

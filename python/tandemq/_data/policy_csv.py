@@ -19,11 +19,10 @@ from .._model.prices.ranges import count_names
 from .._model.states import can_sell, name_entry, no_such_state, price_list, state_columns, to_index
 from . import policy_ranges
 from .tables.headers import Heading, show_header
-from .tables.sheets import Sheet
-from .tables.sources import open_table
+from .tables.numbers import NO_VALUE
+from .tables.sheets import Sheet, open_table
 from .tables.table_files import write_table_blocks
 from .tables.tables import Table
-from .tables.words import NO_VALUE
 
 FORMAT_VERSION = 1
 
@@ -118,7 +117,7 @@ def _check_versions(table: Table) -> None:
         check_version(versions[row], FORMAT_VERSION)
     except ModelError as error:
         cause = str(error).rstrip(".")
-        if table.sheet.delimiter == ",":
+        if table.sheet.may_split:
             cause += ". Or is a comma splitting the price? Then put the price in quotes."
         raise table.sheet.error(row, cause) from None
 

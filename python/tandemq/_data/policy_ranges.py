@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -29,10 +28,9 @@ from .._model.prices.ranges import (
 from .._model.states import can_sell, name_entry
 from .tables.headers import read_heading
 from .tables.sheets import Sheet
-from .tables.split_numbers import refuse_split_numbers
+from .tables.slips import refuse_split_numbers
 from .tables.table_files import check_table_path, write_table
 from .tables.tables import Table
-from .tables.words import trim
 
 FORMAT_VERSION = 1
 VERSION = "list_version"  # the column, which also tells such a list from one with a row a state
@@ -69,12 +67,8 @@ def has_ranges(sheet: Sheet, state_columns: Collection[str]) -> bool:
     wanted = (
         state_columns if set(state_columns) <= set(names) else (*state_columns, IN_LINE, FURTHER_ON)
     )
-    cells = (
-        trim(cell)
-        for row in islice(sheet.rows(), MAX_ROWS)
-        for name, cell in zip(names, row, strict=True)
-        if name in wanted
-    )
+    texts = (sheet.cells(i).texts[:MAX_ROWS] for i, name in enumerate(names) if name in wanted)
+    cells = (cell for each in texts for cell in each)
     return any((ends := _range(cell)) and ends[0] < ends[1] for cell in cells)
 
 

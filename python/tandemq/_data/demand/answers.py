@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 from ..._base.checks import flag, show
 from ..._base.errors import ModelError
 from ..._model.routing import plain_spelling
-from ..tables.numbers import read_amount
+from ..tables.numbers import read_amount, read_answer
 from ..tables.tables import Table
-from ..tables.words import read_answer
 
 _SKIP = "skip"
 _HOW = (
@@ -70,7 +69,7 @@ class Answers(NamedTuple):
                     cause = f"{show(text)} is not yes/no, true/false or 1/0. {advice}"
                     if self.meanings:  # a pending quote may have no price, and is no stray row
                         raise table.sheet.error(cells.first_row(code), f"accepted {cause}")
-                    raise table.cell_error("accepted", code, cause)
+                    raise table.cell_error("accepted", cells.first_row(code), cause)
                 if like := self._like(text, unused):
                     raise table.sheet.error(
                         cells.first_row(code),

@@ -5,14 +5,12 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from itertools import islice
 
 from ..._base import checks
 from ..._base.errors import ModelError
 from ..tables.headers import Heading, read_heading, show_header
-from ..tables.numbers import read_amount
+from ..tables.numbers import ANSWER_PAIRS, read_amount, read_answer
 from ..tables.sheets import Sheet
-from ..tables.words import ANSWER_PAIRS, read_answer, trim
 
 COLUMNS = (
     "price",
@@ -204,7 +202,7 @@ def _needed(sheet: Sheet, found: Mapping[str, list[int]]) -> list[str]:
 
 def _suggestion(sheet: Sheet, found: Mapping[str, list[int]]) -> str:
     """The options to add, with the headings whose first rows fit them."""
-    rows = [list(map(trim, row)) for row in islice(sheet.rows(), 5)]
+    rows = [sheet.row(row) for row in range(min(len(sheet), 5))]
     taken = {position for positions in found.values() for position in positions}
     numbers, answers = [], []
     for position, heading in enumerate(sheet.headings):

@@ -12,10 +12,9 @@ import numpy as np
 from ..._base.checks import show
 from ..._base.errors import ModelError
 from ..tables.headers import Heading, read_heading
-from ..tables.numbers import read_amount
+from ..tables.numbers import is_failed_formula, read_amount
 from ..tables.sheets import Cells
 from ..tables.tables import Table
-from ..tables.words import is_failed_formula
 from .columns import IN_PYTHON, advice, ignoring, says_share, usual_column
 
 _ONE = r"(?:customer|client|person|respondent|response|buyer|quote|observation)"
@@ -53,17 +52,15 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
     headings = table.sheet.headings
     taken = {*ignored, *table.positions.values()}
     suspects = [i for i, heading in enumerate(headings) if i not in taken and _suggests(heading)]
-    if not suspects:
-        return
     columns = {
         i: cells
-        for i, cells in table.sheet.read(suspects).items()
+        for i, cells in zip(suspects, map(table.sheet.cells, suspects), strict=True)
         if _may_count(cells) or ("count" not in table and _COUNT.fullmatch(headings[i].name))
     }
     for position in columns:
         if _COUNT.fullmatch(headings[position].name):
             if "count" not in table:
-                table.add("count", position)
+                table.positions["count"] = position
             elif _texts(columns[position]) != _texts(table.cells("count")):
                 both = table.heading("count"), headings[position]
                 options = " or ".join(advice({"count": heading.text}) for heading in both)
@@ -153,7 +150,7 @@ def _is_in_doubt(table: Table, position: int, cells: Cells, suspects: Collection
 def _other_columns(table: Table, left_out: Collection[int]) -> dict[int, Cells]:
     taken = {*left_out, *table.positions.values()}
     others = [i for i, h in enumerate(table.sheet.headings) if h.text and i not in taken]
-    return table.sheet.read(others) if others else {}
+    return {i: table.sheet.cells(i) for i in others}
 
 
 def _rows_repeat(table: Table, others: dict[int, Cells]) -> bool:

@@ -18,8 +18,7 @@ from ..._base.tabular import Tabular
 from ..._model.coverage import uncovered
 from ..._model.laws import Law, make_law, standard_name
 from ..._model.laws.base import KEY
-from ..tables.frames import is_frame
-from ..tables.sources import is_table, open_table
+from ..tables.sheets import is_frame, is_table, open_table
 from . import isotonic, likelihood
 from .families import FAMILIES
 from .from_lists import from_lists, from_tallies

@@ -12,10 +12,16 @@ from numpy.typing import NDArray
 from ..._base import checks
 from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
-from ..tables.frames import FrameSheet, is_series, text_levels
-from ..tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
-from ..tables.totals import may_label_summary, refuse_totals
-from ..tables.words import read_answer, trim
+from ..tables.numbers import (
+    AmbiguousNumberError,
+    NumberError,
+    read_amount,
+    read_answer,
+    read_numbers,
+    trim,
+)
+from ..tables.sheets import FrameSheet, is_series, text_levels
+from ..tables.slips import may_label_summary, refuse_totals
 from .count_columns import is_tally_of_prices
 from .legends import reversed_legend
 from .observations import Observations, first_bad_price, tally

@@ -13,12 +13,16 @@ from ..._base.checks import flag, show
 from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
 from ..tables.headers import is_money, listed_headings
-from ..tables.numbers import decimal_mark, read_amount, standard_currency
+from ..tables.numbers import (
+    decimal_mark,
+    is_failed_formula,
+    read_amount,
+    read_answer,
+    standard_currency,
+)
 from ..tables.sheets import Sheet
-from ..tables.split_numbers import refuse_split_numbers
+from ..tables.slips import refuse_split_numbers, refuse_totals
 from ..tables.tables import Table
-from ..tables.totals import refuse_totals
-from ..tables.words import is_failed_formula, read_answer
 from .answers import Answers, skipped_answers
 from .columns import IN_PYTHON, SHARE, Meanings, advice, ignoring, says_percent, says_share
 from .count_columns import COUNTING_UNIT, find_count, why_single_customers
@@ -71,6 +75,7 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
 
     is_tally = "quotes" in table or "refused" in table
     accepted: Any = None
+    pending = np.zeros(len(table), np.bool_)
     skipped: tuple[tuple[str, int], ...] = ()
     if is_tally:
         counts, accepted = _tallied_quotes(table)
@@ -83,9 +88,9 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
             if pending.any():
                 skipped = skipped_answers(table, pending & ~_are_empty(table, main), counts)
                 counts = counts * ~pending
-                table.pass_over(main, pending)
             accepted = counts * answers
-    prices = table.numbers(main)
+    prices = table.numbers(main, skipped=pending)
+    prices[pending] = prices[pending.argmin()]  # these count for nothing, whatever they hold
     if fault := first_bad_price(prices):
         raise sheet.error(fault[0], f"{main} {fault[1]}")
     if not options.all_rows:
@@ -108,7 +113,7 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
 def _are_empty(table: Table, price: str) -> NDArray[np.bool_]:
     """The rows with neither a price nor an answer, such as one of units."""
     prices, answers = table.cells(price), table.cells("accepted")
-    unpriced = np.array([read_amount(text) is None for text in prices.texts])[prices.codes]
+    unpriced = np.array([amount is None for amount in prices.amounts])[prices.codes]
     return np.asarray(unpriced & np.array([not text for text in answers.texts])[answers.codes])
 
 
@@ -117,7 +122,7 @@ def _classify_columns(table: Table, meanings: Meanings) -> None:
     guessed = [name for name in table.positions if name not in meanings.named]
     for name in ("count", "quotes", "refused"):
         if name in guessed and _cannot_count(table, name):
-            table.drop(name)
+            del table.positions[name]
     if "count" in table and "quotes" in table:
         options = " or ".join(ignoring(table.heading(name)) for name in ("count", "quotes"))
         raise table.sheet.header_error(
@@ -194,7 +199,7 @@ def _classify_share(table: Table) -> None:
 def _classify_refused(table: Table, guessed: bool) -> None:
     """Keep a column of refusals only if the rows are tallies, and not single quotes."""
     if "accepted" not in table or not table.has_numbers("accepted"):
-        table.drop("refused")
+        del table.positions["refused"]
     elif guessed and _holds_answers(table, "accepted"):
         if not _holds_answers(table, "refused", or_blank=True):
             heading = table.heading("refused")
@@ -203,9 +208,9 @@ def _classify_refused(table: Table, guessed: bool) -> None:
                 f"{advice({'refused': heading.text})}. If each row is one quote, add "
                 f"{ignoring(heading)}. {IN_PYTHON}"
             )
-        table.drop("refused")
+        del table.positions["refused"]
     elif "count" in table:
-        table.drop("count")
+        del table.positions["count"]
 
 
 def _holds_answers(table: Table, name: str, *, or_blank: bool = False) -> bool:
@@ -229,7 +234,7 @@ def _why_not_a_count(table: Table, name: str) -> str:
         return "it holds percentages"
     if name == "count" and not table.has_numbers(name):
         return "it holds no numbers"
-    if any((amount := read_amount(text)) and amount.currency for text in table.cells(name).texts):
+    if any(amount and amount.currency for amount in table.cells(name).amounts):
         return "it holds money"
     return why_single_customers(table) if name == "count" else ""
 

@@ -6,9 +6,8 @@ import re
 
 from ..._base.checks import show
 from ..tables.headers import read_heading
-from ..tables.numbers import read_amount
+from ..tables.numbers import read_amount, read_answer
 from ..tables.tables import Table
-from ..tables.words import read_answer
 from .columns import IN_PYTHON, SHARE, advice, says_percent, says_share, usual_column
 
 _THOUSANDTHS = re.compile(r"‰|(?:per|pro|pour|por) ?mil(?:le)?\b|(?:per|out of|/) ?1[,.]?000\b")

@@ -17,8 +17,7 @@ from ..demand.observations import Observations, tally
 from ..tables.dates import DAY
 from ..tables.headers import Heading, find_columns, is_money
 from ..tables.numbers import read_amount
-from ..tables.sheets import Sheet
-from ..tables.sources import open_table
+from ..tables.sheets import Sheet, open_table
 from ..tables.tables import Table
 from .clock import Clock
 from .columns import QUOTES, Columns
@@ -136,7 +135,7 @@ def _on_the_clock(moments: Moments, clock: Clock) -> Floats:
 
 
 def _currency(sheet: Sheet, columns: Mapping[str, str]) -> str | None:
-    row = next(sheet.rows())
+    row = sheet.row(0)
     for name in ("currency", "price"):
         for position in find_columns(sheet.headings, columns[name]) if name in columns else ():
             heading, cell = sheet.headings[position], row[position].strip()

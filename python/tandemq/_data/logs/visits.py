@@ -21,7 +21,7 @@ from ..._model.states import Mask
 from ..._model.stations import read_name
 from ..tables.dates import DAY
 from ..tables.headers import Heading, find_columns
-from ..tables.sources import open_table
+from ..tables.sheets import open_table
 from ..tables.tables import Table
 from .columns import MOMENTS, VISITS, Columns
 from .late_ends import left_open
@@ -120,7 +120,7 @@ class _Checker:
         kept = ~(np.isnan(start) & np.isnan(end))
         self._note(~kept, "{} with neither a start nor an end left out")
         for name in ("job", "station"):
-            texts, codes, _ = table.cells(name)
+            texts, codes = table.cells(name).texts, table.cells(name).codes
             empty = kept & np.array([not text for text in texts])[codes]
             cause = f"{name} is empty"
             if empty.mean() > _MANY_ROWS:
@@ -300,7 +300,7 @@ class _Checker:
 
 def _stations(table: Table) -> tuple[list[str], NDArray[np.intp]]:
     """The names, and each row's. Of spellings that differ in case or spaces, the usual stays."""
-    texts, codes, _ = table.cells("station")
+    texts, codes = table.cells("station").texts, table.cells("station").codes
     names: dict[str, tuple[int, str]] = {}
     numbers = np.zeros(len(texts), np.intp)
     for code in np.argsort(-np.bincount(codes), kind="stable").tolist():

@@ -14,9 +14,9 @@ from ..._base.checks import show
 from ..._base.errors import ModelError
 from ..._base.progress import report_stage
 from ..._model.laws.base import Floats
+from .numbers import NO_VALUE
 from .spellings import Spelling, read_shape
 from .tables import Table
-from .words import NO_VALUE
 
 DAY = 86_400  # seconds
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -83,7 +83,7 @@ def _groups(table: Table, name: str) -> Iterator[_Group]:
             continue
         if (spelling := read_shape(shape)) is None:
             cause = f"{show(texts[codes[0]])} is not a date and time, such as 2025-03-31 14:05"
-            raise table.cell_error(name, int(codes[0]), cause)
+            raise table.cell_error(name, table.cells(name).first_row(int(codes[0])), cause)
         letters = "".join([texts[code] for code in codes.tolist()]).encode("ascii", "replace")
         digits = np.frombuffer(letters, np.uint8).reshape(codes.size, -1) - ord("0")
         parts = {}

@@ -1,11 +1,14 @@
-"""Numbers as people write them: 1234.5, 1.234,5, $1,234.50 or 1 234,50 EUR."""
+"""What a cell's text holds: a number such as 1.234,5 or $1,234.50, a yes or a no, or nothing."""
 
 from __future__ import annotations
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..._base.checks import show
@@ -20,7 +23,8 @@ _CURRENCY = (
     r"z³|Kè|\u02c6|Û|\\|"
     r"(?i:euros?|USD|EUR|GBP|JPY|CNY|KRW|INR|CHF|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)|"
     rf"{'|'.join(_IN_THOUSANDTHS)}|"
-    r"AED|ARS|BGN|CLP|COP|EGP|HUF|IDR|ILS|ISK|KES|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND)"
+    r"AED|ARS|BGN|CLP|COP|EGP|HUF|IDR|ILS|ISK|KES|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND|"
+    r"BDT|LKR|PKR|QAR)"
 )
 _SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
 _AMOUNT = re.compile(
@@ -37,16 +41,29 @@ _TYPOGRAPHY = (
 )
 _MARK_NAMES = {".": "point", ",": "comma"}
 _MAX_LENGTH = 400
+# Babel knows how these locales group digits. The keys are their decimal marks.
+_LOCALES = {".": ("en_US", "en_IN"), ",": ("de_DE",)}
+_SHAPE = str.maketrans("23456789", "11111111")
 
+NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+"""What a cell holds, in lower case, where it has no value."""
 
-def _digits(mark: str, other: str) -> re.Pattern[str]:
-    """Digits with this decimal mark, grouped in threes or in the Indian way, or not at all."""
-    grouped = rf"[1-9][0-9]{{0,2}}(?:([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*"
-    indian = rf"(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}})"
-    return re.compile(rf"(?:[0-9]*|{grouped}|{indian})(?:[{mark}][0-9]*)?")
-
-
-_DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+# Each pair is yes/no. A spreadsheet saves TRUE and FALSE in its own language.
+_PAIRS = """
+    yes/no y/n true/false t/f accepted/refused accept/reject accepted/rejected accepted/declined
+    won/lost win/loss ✓/✗ ✔/✘ ✅/❌
+    ja/nein j/n wahr/falsch angenommen/abgelehnt gewonnen/verloren
+    oui/non vrai/faux accepté/refusé
+    si/no sí/no verdadero/falso aceptado/rechazado
+    sì/no vero/falso accettato/rifiutato
+    sim/não verdadeiro/falso aceito/recusado
+    ja/nee waar/onwaar
+    ja/nej ja/nei sant/falskt sand/falsk sann/usann kyllä/ei tosi/epätosi
+    tak/nie prawda/fałsz ano/ne pravda/nepravda igen/nem igaz/hamis da/nu evet/hay\u0131r
+    да/нет истина/ложь 是/否 はい/いいえ 예/아니요
+"""
+ANSWER_PAIRS = [pair.split("/") for pair in _PAIRS.split()]
+_ANSWERS = {word: word == pair[0] for pair in ANSWER_PAIRS for word in pair}
 
 
 class NumberError(ValueError):
@@ -82,18 +99,66 @@ def read_amount(text: str) -> Amount | None:
     match = _AMOUNT.fullmatch(" ".join(text.translate(_TYPOGRAPHY).removeprefix("'").split()))
     if not match or (match["sign"] and match["inner_sign"]) or (match["before"] and match["after"]):
         return None
-    values: list[float | None] = []
-    for mark, pattern in _DIGITS.items():
-        if pattern.fullmatch(match["digits"]):
-            digits = re.sub(f"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
-            sign = match["sign"] + match["inner_sign"]
-            values.append(float(sign + digits + (match["exponent"] or "")))
-        else:
-            values.append(None)
-    point, comma = values
+    sign, digits = match["sign"] + match["inner_sign"], match["digits"]
+    point, comma = (
+        float(
+            sign + re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + (match["exponent"] or "")
+        )
+        if _fits(digits.translate(_SHAPE), mark)
+        else None
+        for mark in _LOCALES
+    )
     if point is None and comma is None:
         return None
     return Amount(point, comma, standard_currency(match["before"] or match["after"] or ""))
+
+
+@lru_cache(4096)
+def _fits(shape: str, mark: str) -> bool:
+    """Say whether digits are grouped rightly for a decimal mark. A column has few such shapes."""
+    from babel.numbers import parse_decimal
+
+    group = "," if mark == "." else "."
+    if group in shape.partition(mark)[2] or len({group, " ", "'"}.intersection(shape)) > 1:
+        return False
+    for locale in _LOCALES[mark]:
+        with suppress(ValueError, ArithmeticError):
+            parse_decimal(re.sub("[ ']", group, shape), locale, strict=True)
+            return True
+    return False
+
+
+def read_answer(text: str) -> bool | None:
+    """True for yes or 1, False for no or 0, and None for any other text."""
+    answer = _ANSWERS.get(unicodedata.normalize("NFC", text.lower()))
+    if answer is None and (amount := read_amount(text)) and not amount.currency:
+        values = {amount.point, amount.comma} - {None}
+        if values in ({0}, {1}):
+            return values == {1}
+    return answer
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell holds a number, a percentage or an answer."""
+    return read_amount(text.strip("% ")) is not None or read_answer(text) is not None
+
+
+def is_failed_formula(text: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #REF!, or a formula left as text."""
+    return re.fullmatch(r"#\w+[!?]|#DIV/0!|#N/?[AVBD]|#{2,}|Err: ?\d+|=.+", text) is not None
+
+
+def trim(text: str) -> str:
+    """A cell without the spaces around it, visible or not."""
+    return text.replace("\u200b", "").replace("\ufeff", "").strip()
+
+
+def is_datum(text: str) -> bool:
+    """Say whether a cell holds a number, a date or a time, as a heading hardly does."""
+    return (
+        read_amount(text) is not None
+        or re.match(r"\d+[-/.: ]\w+[-/.: ]\d|\d+:\d\d", text) is not None
+    )
 
 
 def standard_currency(text: str) -> str:
@@ -118,6 +183,7 @@ def decimal_mark(option: object) -> str:
 
 def read_numbers(
     texts: Sequence[str],
+    amounts: Sequence[Amount | None] | None = None,
     *,
     mark: str = "",
     nearby_mark: str = "",
@@ -129,6 +195,7 @@ def read_numbers(
 
     Args:
         texts: The numbers as they were written.
+        amounts: Their values, if they have been read, or came from cells that have a type.
         mark: The decimal mark, if it is known. Otherwise it is inferred from the texts.
         nearby_mark: That of other numbers in the same file, for when the texts leave it open.
         usual_mark: The decimal mark that files of this kind tend to have, if there is one.
@@ -138,15 +205,15 @@ def read_numbers(
     Raises:
         NumberError: A text is not a number, does not fit the others, or is ambiguous.
     """
-    amounts = _amounts(texts)
-    mark = mark or _proven_mark(texts, amounts)
-    if not mark and (doubtful := [i for i, a in enumerate(amounts) if a.point != a.comma]):
-        mark = nearby_mark or _likely_mark(amounts, usual_mark, whole, unit)
+    read = _in_one_currency(texts, list(map(read_amount, texts)) if amounts is None else amounts)
+    mark = mark or _proven_mark(texts, read)
+    if not mark and (doubtful := [i for i, a in enumerate(read) if a.point != a.comma]):
+        mark = nearby_mark or _likely_mark(read, usual_mark, whole, unit)
         if not mark:
-            text, (point, comma, _) = texts[doubtful[0]], amounts[doubtful[0]]
+            text, (point, comma, _) = texts[doubtful[0]], read[doubtful[0]]
             raise AmbiguousNumberError(doubtful[0], f"{show(text)} could be {point:g} or {comma:g}")
     values = []
-    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+    for index, (text, amount) in enumerate(zip(texts, read, strict=True)):
         value = amount.comma if mark == "," else amount.point
         if value is None:
             cause = f"is not a number with a decimal {_MARK_NAMES[mark]}"
@@ -157,18 +224,17 @@ def read_numbers(
     return values
 
 
-def _amounts(texts: Sequence[str]) -> list[Amount]:
-    amounts = []
+def _in_one_currency(texts: Sequence[str], amounts: Sequence[Amount | None]) -> list[Amount]:
     currency = ""
-    for index, text in enumerate(texts):
-        amount = read_amount(text)
+    for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
+        if text.startswith("="):
+            raise NumberError(index, f"{show(text)} is a formula with no saved value")
         if amount is None:
             raise NumberError(index, f"{show(text)} is not a number")
         if amount.currency and currency and amount.currency.upper() != currency.upper():
             raise NumberError(index, f"{show(text)} is in another currency than {currency}")
         currency = currency or amount.currency
-        amounts.append(amount)
-    return amounts
+    return list(filter(None, amounts))
 
 
 def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:

@@ -1,217 +1,282 @@
-"""The rows of an Excel workbook. Use it inside `reading`, which names the file in errors.
+"""The cells of a workbook's sheet. Use it inside `reading`, which names the file in errors.
 
-openpyxl gives the cells. They are written out as lines of text, a line a row, so that a header,
-its titles and the totals under it are found just as they are in a CSV file.
+python-calamine reads the values, and runs no formula. It gives neither number formats nor formulas,
+so those come from the XML of an .xlsx file, and only where the file has some that matter.
 """
 
 from __future__ import annotations
 
+import copy
 import datetime
-import os
+import io
+import posixpath
 import re
-import warnings
 import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from ..._base.checks import show, suggestion
 from ..._base.errors import ModelError
-from ..._base.files import PathLike
-from ..._base.progress import report_stage
+from ..._base.files import ZIP
 from ..._base.resources import format_bytes
-from .delimited import CsvSheet
-from .headers import MAX_COLUMNS, MAX_TITLE_LINES, Recogniser, read_heading
-from .sheets import Cells
+from .headers import HEAD_ROWS, MAX_COLUMNS, Recogniser, read_heading
+from .numbers import is_currency, trim
 
 MAX_ROWS = 1_048_576  # Excel's own limit
 MAX_CELLS = 50_000_000
 MAX_UNPACKED = 2**30
-# Sheets and the list of texts are read a piece at a time. Any other XML part is held whole.
-MAX_TEXTS, MAX_OTHER_PART = 256 * 2**20, 32 * 2**20
+MAX_STYLES = 32 * 2**20  # the limit on each part that describes the workbook, and is parsed whole
 MAX_PARTS = 10_000
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SAVE_AGAIN = "Save it as an Excel workbook (.xlsx) or as CSV."
-# In a format of numbers. [$-409] names a language, and a sign after _ only leaves a space.
-_CURRENCY = re.compile(r"(?<=\[\$)[^]-]+|(?<![\[_])[$\u00a3\u00a5\u20a0-\u20c0]")
-_REPORT_EVERY = 1024  # rows
+_NO_SAVED_VALUE = re.compile(rb"f>\s*+<(?:/|(?:\w+:)?v(?:\s*/>|></))")
+# A number format's parts: a currency as in [$€-407], text, padding or a colour, and the rest.
+_FORMAT_PART = re.compile(r'\[\$([^]-]*)[^]]*\]|"([^"]*)"|\\(.)|[_*].|\[[^]]*\]|(.)')
+_BUILT_IN = {"9": "0%", "10": "0.00%"}
 
 
-def is_workbook(path: PathLike) -> bool:
-    """By its first bytes, whatever its name. A pipe is never one, as it cannot be read twice."""
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        return file.read(4) in (_ZIP, _OLE)
+class Worksheet:
+    """The sheet called `name`, or else the one whose header has most of the wanted columns.
 
+    Attributes:
+        title: Its name.
+        cells: Its values from A1 on, as objects of their own types, with None for an empty cell.
+        merged: The first and last (row, column) of each merged range.
+        epoch: The day that the workbook numbers 0.
+    """
 
-class WorkbookSheet(CsvSheet):
-    """The sheet called `name`, or else the one whose header has most of the wanted columns."""
+    def __init__(self, data: bytes, name: str | None, recognise: Recogniser) -> None:
+        from python_calamine import CellError, MergedCellsNotSupported, load_workbook
 
-    _delimiters = "\t"
-
-    def __init__(
-        self, path: PathLike, recognise: Recogniser, name: str | None, bare_column: str, mark: str
-    ) -> None:
-        self._with_fractions: set[int] = set()
-        with _opened(path) as book:
+        self.epoch, self.merged = datetime.datetime(1899, 12, 30), list[Any]()
+        self._part, self._styles = "", dict[str, str]()
+        with _damage_named():
+            self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP) else None
+            with_formulas = _check_parts(self._archive) if self._archive else set()
+            book = load_workbook(io.BytesIO(data))
             sheet = _named(book, name) if name else _likeliest(book, recognise)
-            self._where = f"sheet {show(sheet.title)}, row"
-            text = self._text_of(sheet)
-        if text.isspace() or not text:
-            raise ModelError(f"the sheet {show(sheet.title)} is empty")
-        super().__init__(text, recognise, bare_column=bare_column, mark=mark)
+            self.title: str = sheet.name
+            if not sheet.end:
+                raise ModelError(f"the sheet {show(self.title)} is empty")
+            with suppress(MergedCellsNotSupported):
+                self.merged = sheet.merged_cell_ranges
+            rows = sheet.to_python(False, preserve_errors=True, empty_as_none=True)
+            self.cells = np.array(rows, object)
+            for column in self.cells.T:
+                column[:] = [
+                    " ".join(cell.replace("_x000D_", " ").split())
+                    if type(cell) is str
+                    else (cell.value if type(cell) is CellError else cell)
+                    for cell in column
+                ]
+            if self._archive:
+                self._read_description(self._archive)
+            if self._part in with_formulas:
+                self._show_unsaved_formulas()
 
-    def read(self, positions: Collection[int]) -> dict[int, Cells]:
-        return {
-            position: cells._replace(mark="." * (position in self._with_fractions))
-            for position, cells in super().read(positions).items()
+    @cached_property
+    def units(self) -> dict[int, dict[int, str]]:
+        """By column and row, the unit that a cell's format shows, as `_unit` gives it."""
+        units: dict[int, dict[int, str]] = {}
+        with _damage_named():
+            for row, column, cell in self._elements() if self._styles else ():
+                if unit := self._styles.get(cell.get("s", "0")):
+                    units.setdefault(column, {})[row] = unit
+        return units
+
+    def _read_description(self, archive: zipfile.ZipFile) -> None:
+        main = _related(archive, "").get("officeDocument", "")
+        if not main.endswith(".xml"):  # it is an .ods or an .xlsb file
+            return
+        book, parts = _parsed(archive, main), _related(archive, main)
+        if any(each.get("date1904") in ("1", "true") for each in book.iterfind("{*}workbookPr")):
+            self.epoch = datetime.datetime(1904, 1, 1)
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
+            if sheet.get("name") == self.title:
+                self._part = next(parts[id_] for key, id_ in sheet.items() if key.endswith("}id"))
+        if parts.get("styles"):
+            styles = _parsed(archive, parts["styles"])
+            own = styles.iterfind("{*}numFmts/*")
+            codes = _BUILT_IN | {each.get("numFmtId"): each.get("formatCode", "") for each in own}
+            used = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/*"))
+            self._styles = {str(i): unit for i, code in enumerate(used) if (unit := _unit(code))}
+
+    def _show_unsaved_formulas(self) -> None:
+        """Give a formula that no spreadsheet has worked out its own text, so that it is refused."""
+        unsaved = {
+            (row, column): f"={cell.findtext('{*}f') or '...'}"
+            for row, column, cell in self._elements()
+            if cell.find("{*}f") is not None
+            and not cell.findtext("{*}v")
+            and cell.get("t") != "str"
         }
+        shape = np.max([self.cells.shape, *(np.add(place, 1) for place in unsaved)], axis=0)
+        _check_size(self.title, *shape.tolist())
+        self.cells = np.pad(self.cells, [(0, n) for n in shape - self.cells.shape], "empty")
+        for place, formula in unsaved.items():
+            self.cells[place] = formula
 
-    def _refuse_extra_cells(self, row: int, cells: list[str], positions: Collection[int]) -> None:
-        """No comma can shift a workbook's cells, so any beyond the header are notes."""
+    def _elements(self) -> Iterator[tuple[int, int, Any]]:
+        """Yield each cell's row and column, counted from 0, and its XML element."""
+        from defusedxml.ElementTree import iterparse
+        from openpyxl.utils import coordinate_to_tuple
 
-    def _text_of(self, sheet: Any) -> str:
-        lines, size, expected = [], 0, sheet.max_row
-        for number, row in enumerate(_rows(sheet), 1):
-            cells = [
-                "" if cell.value is None else self._cell(cell, position)
-                for position, cell in enumerate(row)
-            ]
-            lines.append("\t".join(cells).rstrip("\t") + "\t\n")
-            size += len(lines[-1])
-            if size > MAX_UNPACKED:  # one long text may stand in many cells
-                raise ModelError(f"the sheet holds over the limit of {format_bytes(MAX_UNPACKED)}")
-            if number % _REPORT_EVERY == 0:
-                done = number / expected if expected and number <= expected else None
-                report_stage(f"unpacking row {number:,}", done)
-        return "".join(lines)
+        assert self._archive
+        row = 0
+        for _, element in iterparse(self._archive.open(self._part)):
+            if element.tag.endswith("}row"):
+                row, column = int(element.get("r", row + 1)), 0
+                for cell in element:
+                    place = cell.get("r")
+                    column = coordinate_to_tuple(place)[1] if place else column + 1
+                    yield row - 1, column - 1, cell
+                element.clear()
 
-    def _cell(self, cell: Any, position: int) -> str:
-        value = cell.value
-        if isinstance(value, datetime.date | datetime.time | bool):
-            return str(value)
-        if isinstance(value, datetime.timedelta):
-            minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
-        if isinstance(value, int | float):
-            form = cell.number_format if cell.has_style else ""
-            if "%" in form.replace('"%"', "").replace(r"\%", ""):
-                return f"{100 * value:.15g}%"
-            if value % 1:
-                self._with_fractions.add(position)
-            sign = _CURRENCY.search(form)
-            return repr(value).removesuffix(".0") + (f" {sign[0].strip()}" if sign else "")
-        text = " ".join(str(value).replace("\0", "").replace("_x000D_", " ").split())
-        return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+def _unit(code: str) -> str:
+    """Return a number format's currency, "%" if it shows hundredths, or '"%"' for a bare sign."""
+    parts = _FORMAT_PART.findall(code.partition(";")[0])
+    currency, quoted, escaped, plain = map("".join, zip(*parts, ("",) * 4, strict=True))
+    text = quoted + escaped + "".join(sign for sign in plain if is_currency(sign))
+    if "%" in plain:
+        return "%"
+    if text.strip() == "%":
+        return '"%"'
+    words = re.findall(r"[^\s()/+-]+", text)
+    return currency.strip() or next(filter(is_currency, [*words, *text.replace("\\", "")]), "")
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[Any]:
-    """The workbook, with the values that its formulas had when it was saved. None is run."""
-    from openpyxl import load_workbook
+def _damage_named() -> Iterator[None]:
+    from defusedxml import DefusedXmlException
+    from python_calamine import PasswordError
 
-    with open(path, "rb") as file, warnings.catch_warnings():
-        if file.read(4) == _OLE:
-            raise ModelError(
-                "this is a workbook in Excel's old format (.xls), or one with a password. "
-                + _SAVE_AGAIN
-            )
-        warnings.filterwarnings("ignore", module="openpyxl")  # they are about looks, not values
-        try:
-            with zipfile.ZipFile(file) as archive:
-                _check_parts(archive)
-            book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                yield book
-        except (ModelError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl has no error of its own for a damaged file
-            cause = show(str(error.__cause__ or error).partition("\n")[0])
-            raise ModelError(f"the workbook is damaged, or is not one: {cause}") from None
+    try:
+        yield
+    except (ModelError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except PasswordError:
+        raise ModelError("the workbook has a password. Save it without one.") from None
+    except DefusedXmlException:
+        raise ModelError("the workbook declares XML entities, which are not read") from None
+    except BaseException as error:  # a panic in calamine is not an Exception
+        cause = show(str(error).partition("\n")[0])
+        raise ModelError(f"the workbook is damaged or too large, or is not one: {cause}") from None
 
 
-def _check_parts(archive: zipfile.ZipFile) -> None:
-    """zipfile never unpacks more than a part's stated size, so those sizes bound the work."""
-    parts, names = archive.infolist(), archive.namelist()
-    if "content.xml" in names or "xl/workbook.bin" in names:
-        kind = "an OpenDocument file" if "content.xml" in names else "a binary workbook (.xlsb)"
-        raise ModelError(f"this is {kind}, which is not read. {_SAVE_AGAIN}")
-    if not any(name.lower().startswith("xl/") for name in names):
-        raise ModelError("this is an archive, but not an Excel workbook. Give the table itself.")
+def _check_parts(archive: zipfile.ZipFile) -> set[str]:
+    """Refuse XML entities and zip bombs. Return the parts that may have unsaved formulas."""
+    from defusedxml.ElementTree import ParseError, iterparse
+
+    parts = archive.infolist()
     if len(parts) > MAX_PARTS:
         raise ModelError(f"the workbook has more than the limit of {MAX_PARTS:,} parts")
-    if (size := sum(part.file_size for part in parts)) > MAX_UNPACKED:
+    _check_unpacked(sum(part.file_size for part in parts))
+    with_formulas, lengths = set(), [0]
+    # The shared texts come first, since each counts once for every cell that refers to it.
+    for part in sorted(parts, key=lambda part: "sharedstrings" not in part.filename.lower()):
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is compressed as no spreadsheet does")
+        # calamine unpacks a part to its end, whatever size the archive states.
+        longer = copy.copy(part)
+        longer.file_size += 1
+        if len(content := archive.open(longer).read(longer.file_size)) > part.file_size:
+            raise ValueError("a part is larger than the archive says")
+        with suppress(ParseError, LookupError):  # the part is a picture, or is not needed
+            next(iterparse(io.BytesIO(content), ["start"]))
+        if part.filename.lower().endswith("sharedstrings.xml"):
+            lengths = list(map(len, re.split(rb"</(?:\w+:)?si>", content)))
+        elif max(lengths) * (len(content) // 20) > MAX_UNPACKED:  # a cell takes over 20 bytes
+            uses = re.findall(rb"""t=["']s["'][^>]*>\s*<[\w:]+>(\d+)""", content)
+            _check_unpacked(sum(lengths[int(use)] for use in uses))
+        if _NO_SAVED_VALUE.search(content):
+            with_formulas.add(part.filename)
+    return with_formulas
+
+
+def _check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED:
         raise ModelError(
             f"the workbook unpacks to {format_bytes(size)}, over the limit of "
             f"{format_bytes(MAX_UNPACKED)}. Save the sheet as CSV."
         )
-    for part in parts:
-        name = part.filename.lower()
-        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError("it is compressed as no spreadsheet does")
-        is_held = name.endswith((".xml", ".rels")) and not name.startswith(
-            ("xl/worksheets/sheet", "xl/pivotcache/", "xl/calcchain")
+
+
+def _check_size(title: str, rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise ModelError(
+            f"the sheet {show(title)} is over the limit of {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
         )
-        most = MAX_TEXTS if name.endswith("sharedstrings.xml") else MAX_OTHER_PART
-        if is_held and part.file_size > most:
-            raise ModelError(
-                f"the workbook's part {show(part.filename)} unpacks to over the limit of "
-                f"{format_bytes(most)}. Save the sheet as CSV."
-            )
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # some programs state a size that leaves rows out
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        cells += len(row)
-        if number > MAX_ROWS or len(row) > MAX_COLUMNS or cells > MAX_CELLS:
-            raise ModelError(
-                f"the sheet {show(sheet.title)} is over the limit of {MAX_ROWS:,} rows, "
-                f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-            )
-        yield row
+def _parsed(archive: zipfile.ZipFile, name: str) -> Any:
+    from defusedxml.ElementTree import fromstring
+
+    if archive.getinfo(name).file_size > MAX_STYLES:
+        raise ModelError(
+            f"the workbook's part {show(name)} unpacks to over the limit of "
+            f"{format_bytes(MAX_STYLES)}. Save the sheet as CSV."
+        )
+    return fromstring(archive.read(name))
+
+
+def _related(archive: zipfile.ZipFile, part: str) -> dict[str, str]:
+    """Return the parts that this one refers to, by their ids and by their kinds."""
+    names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    folder, base = posixpath.split(part.replace("\\", "/").lower())
+    links = names.get(posixpath.join(folder, "_rels", f"{base}.rels"))
+    found = {}
+    for link in _parsed(archive, links) if links else ():
+        path = posixpath.normpath(posixpath.join(folder, link.get("Target"))).lstrip("/").lower()
+        found[link.get("Id")] = found[link.get("Type").rpartition("/")[2]] = names.get(path, "")
+    return found
+
+
+def _load(book: Any, title: str) -> Any:
+    sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    _check_size(title, *(last + 1 for last in sheet.end or (0, 0)))
+    return sheet
 
 
 def _named(book: Any, name: str) -> Any:
-    titles = [sheet.title for sheet in book.worksheets]
-    for sheet in book.worksheets:
-        if sheet.title.strip().casefold() == name.strip().casefold():
-            return sheet
+    titles = book.sheet_names
+    for title in titles:
+        if title.strip().casefold() == name.strip().casefold():
+            return _load(book, title)
     raise ModelError(
         f"no sheet is called {show(name)}. The sheets are {show(titles)}.{suggestion(name, titles)}"
     )
 
 
 def _likeliest(book: Any, recognise: Recogniser) -> Any:
-    shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    wanted = SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible
+    shown = [each.name for each in book.sheets_metadata if (each.typ, each.visible) == wanted]
     if not shown:
-        raise ModelError(f"the workbook has no sheet that can be read. {_SAVE_AGAIN}")
-    if len(shown) == 1:
-        return shown[0]
-    found = {sheet: each for sheet in shown if (each := _columns(sheet, recognise)) is not None}
+        raise ModelError("the workbook has no sheet that can be read")
+    sheets, found = {}, dict[str, set[str]]()
+    for title in shown:
+        sheets[title] = sheet = _load(book, title)
+        rows = sheet.to_python(nrows=HEAD_ROWS) if sheet.end and len(shown) > 1 else []
+        texts = ([trim(cell) for cell in row if isinstance(cell, str) and cell] for row in rows)
+        named = ({*filter(None, (recognise(read_heading(text)) for text in row))} for row in texts)
+        if rows:
+            found[title] = max(named, key=len)
     most = max(found.values(), key=len, default=set())
     # Another month's sheet may lack one optional column.
     best = [
-        sheet
-        for sheet, each in found.items()
+        title
+        for title, each in found.items()
         if len(each) == len(most) or (each < most and len(each) == len(most) - 1 > 1)
     ] or shown[:1]
     if len(best) > 1:
         raise ModelError(
-            f"the table could be on any of the sheets {show([sheet.title for sheet in best])}. "
+            f"the table could be on any of the sheets {show(best)}. "
             "Name one with --sheet (the option sheet in Python or a model file)."
         )
-    return best[0]
-
-
-def _columns(sheet: Any, recognise: Recogniser) -> set[str] | None:
-    """The most wanted columns that one of the first rows names, or None if those rows are empty."""
-    named = []
-    for row in islice(_rows(sheet), MAX_TITLE_LINES + 1):
-        if texts := [str(cell.value) for cell in row if cell.value is not None]:
-            named.append({name for text in texts if (name := recognise(read_heading(text)))})
-    return max(named, key=len, default=None)
+    return sheets[best[0]]

@@ -1,10 +1,11 @@
-"""Finding a row that sums or averages other rows, and would pass for one of them."""
+"""Finding what would pass for data: a row that sums other rows, or a number split by a comma."""
 
 from __future__ import annotations
 
 import re
+import shlex
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -13,10 +14,35 @@ from numpy.typing import NDArray
 
 from ..._base.checks import show
 from ..._base.errors import ModelError
-from .numbers import read_amount
+from .numbers import is_value, read_amount, trim
 from .sheets import Sheet, show_row
-from .summary_labels import IF_NUMBERS_AGREE, IN_ANY_ROW, IN_LAST_ROW
-from .words import trim
+from .tables import Table
+
+IN_ANY_ROW = r"(?:grand |sub-? ?)?totals?:?|(?:sum|summe|average|mean|median):?"
+"""A cell that marks a summary wherever it stands."""
+
+IN_LAST_ROW = re.compile(
+    r".+:|(?:gesamt|end|zwischen)(?:summe|ergebnis|betrag)|(?:ins)?gesamt|mittelwert|durchschnitt|"
+    r"(?:sous-)?total g[ée]n[ée]ral|somme|moyenne|totale|somma|promedio|totaal|gemiddelde|totalt|"
+    r"summa|i alt|yhteensä|razem|celkem|összesen|toplam|итого|всего|среднее|合計|合计|总计|總計|"
+    r"小計|平均|합계|avg\.?|overall|minimum|maximum|st(?:andar)?d\.? ?dev(?:iation)?|count|"
+    r"respondents|responses|sample size|\u03c3|∑|(?:median|average|avg\.?) (?:wtp|price|value)|"
+    r"(?:\w+ )?(?:source|notes?|year|version|page|updated|exported)"
+)
+"""A first cell that marks a summary or a footnote if its row is the last."""
+
+_WORDS = """
+    totals? subtotals? sum summe ergebnis gesamt totale totaal totalt totalen summa välisumma
+    loppusumma ogółem łącznie razem celkem součet spolu összeg végösszeg ukupno skupaj kokku kopā
+    viso jumlah tổng kabuuan jumla toplam σύνολο итог итого сумма всього разом усього общо укупно
+    المجموع الإجمالي مجموع جمع סה.כ סך कुल योग รวม 总和 总额 小计 总数 総計 計 총계 총합 소계
+    average avg mean mittel schnitt ø moyenne gemiddeld medel gennemsnit
+    gjennomsnitt keskiarvo średnia průměr átlag ortalama rata-rata 平均值 평균
+"""
+IF_NUMBERS_AGREE = re.compile(
+    rf"(?<!\w)(?:{'|'.join(_WORDS.split())})(?!\w)|^(?:all|m[eé]dia|s[ou]ma|รวม.+)$"
+)
+"""Words that could be in a customer's name, so the row must also hold a sum or an average."""
 
 _TOLERANCE = 1e-3  # a sheet shows rounded numbers, but sums exact ones
 _EXACT = 1e-9
@@ -26,6 +52,15 @@ _LEAST_STEPS = {2: 40, 3: 20, 4: 10}
 _SAMPLE = 100  # rows: enough to show what each column holds
 _LONGEST_GROUP = 10_000  # rows under one subtotal
 _NUMBERED = re.compile(r"[a-z]|(\D*[^\W\d]\D*)\d+")  # a name such as B or Customer 12
+
+_FIRST_HALF = re.compile(r"\D{0,4}([0-9]+)")
+_THOUSANDS_GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
+_DECIMALS = re.compile(r"[0-9]{1,2}")
+_FREE_TEXT = re.compile(
+    r"(?:\w+_)?(?:notes?|notas?|comments?|remarks?|memo|description|reasons?|"
+    r"(?:be|an)merkung(?:en)?|notiz(?:en)?|kommentare?|commentaires?|remarques?|comentarios?|"
+    r"observaciones|opmerking(?:en)?|uwagi)"
+)
 
 
 def refuse_totals(
@@ -65,7 +100,8 @@ def refuse_totals(
     summarises = matches.last_sums_counts or matches.last_is_mean or values[-1] == last
     if strict and (summarises or (not counts and _ends_in_partial_sum(values))):
         candidates.add(last)
-    if strict and (last in matches.sums or matches.last_is_mean) and sheet.last_row_is_set_apart():
+    is_set_apart = np.diff(sheet.lines[-3:], 2)[0] > 0
+    if strict and (last in matches.sums or matches.last_is_mean) and is_set_apart:
         raise _refusal(sheet, last, "this row is set apart, and seems to sum up those above")
     if candidates:
         _refuse_unlike_rows(sheet, values, position, candidates)
@@ -153,8 +189,7 @@ def _starts_subtotals(values: NDArray[np.float64], first: int) -> bool:
 
 def _sample(sheet: Sheet, wanted: set[int]) -> dict[int, list[str]]:
     """The first rows and the wanted ones, by their numbers."""
-    rows = enumerate(islice(sheet.rows(), max(*wanted, _SAMPLE) + 1))
-    return {row: cells for row, cells in rows if row < _SAMPLE or row in wanted}
+    return {row: sheet.row(row) for row in sorted({*range(min(_SAMPLE, len(sheet))), *wanted})}
 
 
 def _has_numbered_names(sample: dict[int, list[str]], position: int) -> bool:
@@ -188,13 +223,14 @@ def _refusal(sheet: Sheet, row: int, cause: str) -> ModelError:
 def _find_label(sheet: Sheet, values: NDArray[np.float64]) -> tuple[int, str] | None:
     """The first row with a label that is enough by itself, and that label."""
     last = values.size - 1
-    if sheet.may_hold(IN_ANY_ROW):
-        matches = re.compile(IN_ANY_ROW).fullmatch
-        for row, cells in enumerate(sheet.rows()):
-            for cell in cells:
-                if matches(cell.strip().lower()):
-                    return row, cell.strip()
-    label = next((text for cell in sheet.last_row() if (text := trim(cell))), "")
+    columns = (sheet.column(position) for position in range(len(sheet.headings)))
+    texts = (column.dropna().astype(str) for column in columns if column.dtype.kind == "O")
+    labels = (
+        each[each.str.lower().str.fullmatch(f"(?:{IN_ANY_ROW})").astype(bool)] for each in texts
+    )
+    if found := [(int(each.index[0]), each.iloc[0]) for each in labels if each.size]:
+        return min(found)
+    label = next(filter(None, sheet.row(last)), "")
     above = values[:-1]
     statistics = {"n": last, "min": above.min(initial=np.inf), "max": above.max(initial=-1)}
     is_statistic = statistics.get(label.lower().rstrip(".")) == values[-1]
@@ -252,3 +288,59 @@ def _kind(cell: str) -> str:
         return "label"
     numbered = _NUMBERED.fullmatch(text)
     return f"numbered {numbered[1] or ''}" if numbered else "text"
+
+
+def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> None:
+    """Refuse a number that a comma has split into two cells, as 1,100 is if it has no quotes.
+
+    The rest of such a row moves to the right, and pushes a value into the first unused column,
+    called `spare` here. That is refused if the column is meant for notes, if the second half is
+    000, or if the first halves are far smaller than the other rows' numbers. It is allowed if the
+    spare column's position is among those that the user has `ignored`.
+    """
+    sheet, position = table.sheet, table.positions[name]
+    unused = (i for i in range(position, len(sheet.headings)) if i not in table.positions.values())
+    if not sheet.may_split or (spare := next(unused, None)) is None:
+        return
+    own, following = sheet.cells(position), sheet.cells(position + 1)
+
+    def each(at: int, test: Any, kind: type = bool) -> NDArray[Any]:
+        return np.array(list(map(test, sheet.cells(at).texts)), kind)[sheet.cells(at).codes]
+
+    heads = each(position, lambda t: (m := _FIRST_HALF.fullmatch(t)) and m[1], float)
+    grouped = (heads < 1000) & each(position + 1, _THOUSANDS_GROUP.fullmatch)
+    decimal = (heads >= 0) & each(position + 1, _DECIMALS.fullmatch)
+    if not (grouped.any() or decimal.any()):
+        return
+    pushed = each(spare, is_value)
+    grouped, decimal = grouped & pushed, decimal & pushed
+    split = (grouped | decimal) & (spare == position + 1)
+    if split.any() and (split := split & sheet.spills()).any():
+        raise sheet.too_many_cells(int(split.argmax()))
+    if spare not in ignored:
+        numbers = [a and (a.point or a.comma or 0) for a in own.amounts]
+        others = np.where(grouped, np.nan, np.array(numbers, float)[own.codes])
+        longest = each(spare, len, int)[pushed & ~np.isnan(others)].max(initial=0)
+        if _FREE_TEXT.fullmatch(sheet.headings[spare].name):
+            split = grouped if grouped.any() or pushed.all() else decimal
+        elif longest < 3 and (  # otherwise three digits are nothing unusual in that column
+            each(position + 1, lambda text: text.startswith("000"))[grouped].any()
+            or _far_smaller(heads[grouped], others[~np.isnan(others)], 20 if longest else 4)
+        ):
+            split = grouped
+    if split.any():
+        row = int(split.argmax())
+        text = ",".join(cells.texts[cells.codes[row]] for cells in (own, following))
+        raise sheet.error(
+            row,
+            f"{show(text)} may be one {name}, split by its comma. If so, put it in quotes or "
+            "drop the separator. If not, add --ignore "
+            f"{shlex.quote(sheet.headings[spare].text)} (the option ignore in Python or a model "
+            "file).",
+        )
+
+
+def _far_smaller(heads: NDArray[Any], others: NDArray[Any], factor: int) -> bool:
+    if not (heads.size and others.size) or heads.min() >= others.min():
+        return False
+    return bool(factor * np.median(heads) < min(float(np.median(others)), 1000))
