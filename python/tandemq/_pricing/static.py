@@ -45,13 +45,15 @@ class StaticSweep(Tabular):
     gains: Floats
     best_price: float
     best_gain: float
-    proved: bool | None = None  # None in what an earlier release pickled
+    proved: bool | None = None  # it is None in what an earlier release pickled
     assumption: str | None = None
-    _best_bounds: tuple[float, float] | None = None  # on `best_gain`
+    _best_bounds: tuple[float, float] | None = None  # the bounds on `best_gain`
 
     def __repr__(self) -> str:
         gain = show_between(self.best_gain, self._best_bounds or (self.best_gain,) * 2)
-        notes = ["proved=False"] * (self.proved is False) + stand_in_notes(self.model)
+        notes = stand_in_notes(self.model)
+        if self.proved is False:
+            notes.insert(0, "proved=False")
         return (
             f"StaticSweep(best_price={self.best_price:.10g}, best_gain={gain}, "
             f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g}"

@@ -1,8 +1,8 @@
 """The static prices that a search has evaluated, and the bounds that follow for all others.
 
 A static price a with entry rate r earns a r q(r) - C(r), where q is the share of customers who
-find room and C is the cost per unit time. Neither depends on the price or on the law of the
-reservation price, so these bounds hold across kinks and atoms.
+find room and C is the cost per unit time. Neither depends on the price or on the distribution of
+the reservation price, so these bounds hold across kinks and atoms.
 """
 
 from __future__ import annotations
@@ -35,19 +35,23 @@ from .gaps import Earning, known_gain, narrow_enough
 
 BYTES_A_STATE = 16
 
-_FURTHEST = 3.0  # in distances between the last two rates, beyond which the line is no help
+# Extrapolation helps only up to this many times the distance between the last two entry rates.
+_FURTHEST = 3.0
 
 
 class WarmStart:
-    """Near a peak the rates are close, and this start saves most of an evaluation's sweeps."""
+    """A first bias for each evaluation, extrapolated linearly from the last two.
+
+    Near a peak the entry rates are close, so this saves most of an evaluation's sweeps.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self._solver = engine.solver
-        self._rate: float | None = None  # that the solver's bias belongs to
+        self._rate: float | None = None  # the entry rate to which the solver's bias belongs
         self._older: tuple[float, Floats] | None = None
 
     def prepare(self, rate: float) -> None:
-        """Call this just before each evaluation."""
+        """Set the solver's bias for an evaluation at this entry rate, which must follow."""
         last, older = self._rate, self._older
         self._rate = rate
         if last is None or last == rate:
@@ -55,7 +59,7 @@ class WarmStart:
         bias = self._solver.bias().copy()
         self._older = (last, bias)
         if older and abs(share := (rate - last) / (older[0] - last)) <= _FURTHEST:
-            start = older[1]  # overwritten, so that there are never three arrays
+            start = older[1]  # we overwrite it, so that there are never three arrays
             start -= bias
             start *= share
             start += bias
@@ -66,7 +70,7 @@ _ROUNDING = 4 * sys.float_info.epsilon
 
 
 class Measured(NamedTuple):
-    """Bounds on q and C at one entry rate."""
+    """Bounds on the share q who find room, and on the cost C, at one entry rate."""
 
     rate: float
     least_room: float
@@ -75,7 +79,7 @@ class Measured(NamedTuple):
 
 
 class ShapeBounds:
-    """Bounds from the shapes of q and C, as far as `shortcuts` says that they hold."""
+    """Bounds that follow from q and C being monotone or convex, where `shortcuts` says so."""
 
     def __init__(self, model: Model) -> None:
         self._points = {0.0: Measured(0.0, 1.0, 1.0, 0.0)}
@@ -90,7 +94,7 @@ class ShapeBounds:
             self._points[point.rate] = point
 
     def add_gain(self, earning: Earning) -> None:
-        """Without costs a gain gives q. With them, a loss is a bound on C."""
+        """Learn from a price's gain. Without costs it gives q, and with them a loss bounds C."""
         if self._costly:
             if earning.upper < 0:
                 self.add(Measured(earning.rate, 0.0, 1.0, -earning.upper))
@@ -99,7 +103,7 @@ class ShapeBounds:
             self.add(Measured(earning.rate, least * (1 - _ROUNDING), most * (1 + _ROUNDING), 0.0))
 
     def throughput(self, rates: Floats) -> Floats:
-        """At most this many customers enter per unit time."""
+        """Return an upper bound on the throughput at each of these entry rates."""
         points = sorted(self._points.values())
         flow: Floats = np.minimum(rates, self._capacity)
         for point in points[1:]:
@@ -118,7 +122,7 @@ class ShapeBounds:
         return flow
 
     def gain(self, prices: Floats, rates: Floats, flow: Floats | None = None) -> Floats:
-        """An upper bound for each price. `flow` is the result of `throughput`, if at hand."""
+        """Bound each price's gain from above. `flow` may pass in the result of `throughput`."""
         if flow is None:
             flow = self.throughput(rates)
         margin = prices * (1 + _ROUNDING) - self._job_cost * (1 - _ROUNDING)
@@ -155,12 +159,14 @@ class BiasBounds:
     """
 
     def __init__(self, cost_rates: Floats, capacity: float) -> None:
-        """`cost_rates` is k in each state in which a sale is possible."""
+        """Start with no prices. `cost_rates` holds k in each state that allows a sale."""
         self._cost_rates, self._capacity = cost_rates, capacity
         self._rates: list[float] = []
-        self._rows: list[tuple[float, ...]] = []  # r, R, U, and the least and the most of c
+        # Each row holds r, R, U, and the least and the most of c.
+        self._rows: list[tuple[float, ...]] = []
         self._costs: list[Floats] = []
-        self._rises: list[tuple[float, float]] = []  # A and B, from each rate to the next
+        # Each pair holds A and B, for the span from one entry rate to the next.
+        self._rises: list[tuple[float, float]] = []
 
     def add(self, earning: Earning, costs: Floats) -> None:
         """Take in a price that was just evaluated, and the costs of one more job under it."""
@@ -182,7 +188,7 @@ class BiasBounds:
             self._rises[k] = self._line_above(self._costs[k + 1] - self._costs[k], earning, noise)
 
     def _line_above(self, rises: Floats, near: Earning, noise: float) -> tuple[float, float]:
-        """A and B with A + B k >= `rises`, chosen to be low at a nearby price's mean cost."""
+        """Return A and B with A + B k >= `rises`, chosen to be low at the mean cost of `near`."""
         k, slopes = self._cost_rates, [0.0]
         if (costly := k > 0).any():
             steepest = max(float(((rises[costly] - rises[0]) / k[costly]).max()), 0.0)
@@ -192,11 +198,11 @@ class BiasBounds:
         return min(lines, key=lambda line: line[0] + line[1] * mean_cost)
 
     def spans(self, rate: float) -> bool:
-        """Whether this rate lies between two that were evaluated."""
+        """Return whether this entry rate lies between two that were evaluated."""
         return bool(self._rates) and self._rates[0] <= rate <= self._rates[-1]
 
     def gain(self, prices: Floats, rates: Floats, flow: Floats) -> Floats:
-        """An upper bound for each price, if at most `flow` customers enter per unit time."""
+        """Bound each price's gain from above, given that its throughput is at most `flow`."""
         if not self._rows:
             return np.full(prices.size, math.inf)
         table = np.array(self._rows).T
@@ -218,12 +224,13 @@ class BiasBounds:
         return bound
 
 
-# Extending a chord magnifies the error in its ends, so these get this share of the tolerance.
+# Extending a chord magnifies the error in its ends, so they are evaluated to this share of the
+# tolerance.
 CHORD_SHARE = 0.1
 
 
 class Trials:
-    """Evaluates prices, and bounds the rest.
+    """The prices that a search has evaluated, with the bounds that they put on the rest.
 
     Attributes:
         upper_bound: No policy earns more.
@@ -247,7 +254,8 @@ class Trials:
             cost_rates = chain.cost_rates()[selling] / chain.admission_weights()[selling]
             self._bias_bounds = BiasBounds(cost_rates, capacity(engine.model))
         self.upper_bound = upper_bound(engine.model, simple)
-        self._scale = self.upper_bound if self.costly else 0.0  # for a gain near 0
+        # A gain near 0 is measured against this scale.
+        self._scale = self.upper_bound if self.costly else 0.0
         self.prices: set[float] = set()
         self.earnings: dict[Offer, Earning] = {}
         self.failure: Outcome | None = None
@@ -257,9 +265,10 @@ class Trials:
     def evaluate(
         self, offer: Offer, *, tol: float | None = None, give_up_below: float = -math.inf
     ) -> Earning:
-        """A price's gain, to this tolerance or the search's, unless it is under `give_up_below`.
+        """Evaluate a price, to this tolerance or else to that of the search.
 
-        One that is left short of the search's tolerance serves only to bound other prices.
+        The evaluation stops early if the gain is seen to be under `give_up_below`. A result that
+        falls short of the search's tolerance serves only to bound other prices.
         """
         self.prices.add(offer.price)
         is_empty = offer.rate == 0 and not is_saturated(self.engine.model)
@@ -288,10 +297,11 @@ class Trials:
         return earning
 
     def next_trial(self, rates: Floats, ceiling: Floats, floor: float) -> int:
-        """Which price to evaluate: as a rule, the one with the highest ceiling.
+        """Return the index of the price to evaluate next, usually that with the highest ceiling.
 
-        Bounds from biases are weak beyond the rates that were tried. There it is the furthest
-        price whose ceiling reaches `floor`, which puts all the others between two.
+        A ceiling is an upper bound on a price's gain. Bounds from biases are weak beyond the entry
+        rates that were tried. There we take the furthest price whose ceiling reaches `floor`, which
+        puts all the others between two evaluated rates.
         """
         at, bounds = int(ceiling.argmax()), self._bias_bounds
         if bounds is None or rates[at] == 0 or bounds.spans(rates[at]):
@@ -305,7 +315,7 @@ class Trials:
         self.warm_start = self._bias_bounds = None
 
     def ceiling(self, prices: Floats, rates: Floats) -> Floats:
-        """An upper bound on the gain of each of these prices."""
+        """Return an upper bound on the gain of each of these prices."""
         flow = self.shape_bounds.throughput(rates)
         bound = self.shape_bounds.gain(prices, rates, flow)
         if self._bias_bounds is not None:

@@ -1,7 +1,7 @@
 """Estimates of what static prices earn, which tell a search where to look and prove nothing.
 
-The odds of blocking and the cost are smooth functions of the entry rate, whatever the law of the
-reservation price. They are interpolated in logarithms, where a light load makes both nearly
+The odds of blocking and the cost are smooth functions of the entry rate, whatever the distribution
+of the reservation price. They are interpolated in logarithms, where a light load makes both nearly
 straight.
 """
 
@@ -19,23 +19,24 @@ from .._model.prices.shortcuts import capacity
 from .._model.prices.simple import Offer, offer_at
 from .static_bounds import CHORD_SHARE, Measured, ShapeBounds, Trials
 
-_NEAREST = 5  # nodes through which a polynomial passes
-_APART = 1e-7  # the least share by which two nodes differ, since noise would swamp their slope
+_NEAREST = 5  # Each polynomial passes through this many nodes.
+_APART = 1e-7  # Two nodes must differ by this share, or noise would swamp the slope between them.
 _TINY = 1e-300
 
 
 class Estimates:
-    """Polynomials through the entry rates that were measured."""
+    """Interpolating polynomials whose nodes are the entry rates that were measured."""
 
     def __init__(self) -> None:
         self._nodes: list[tuple[float, float, float]] = []
-        self._logarithms = np.empty((3, 0))  # of the nodes, a column each
+        # Each column holds the logarithms of one node's entry rate, odds of blocking and cost.
+        self._logarithms = np.empty((3, 0))
 
     def __len__(self) -> int:
         return len(self._nodes)
 
     def covers(self, rate: float) -> bool:
-        """Whether this rate is so near a node that measuring it would teach nothing."""
+        """Return whether this rate is so near a node that measuring it would teach nothing."""
         return any(abs(rate - node[0]) <= _APART * rate for node in self._nodes)
 
     def add(self, rate: float, throughput: float, cost: float) -> None:
@@ -44,15 +45,16 @@ class Estimates:
             self._logarithms = np.log(np.maximum(self._nodes, _TINY)).T
 
     def curve(self, near: Floats) -> Callable[[Floats, Floats], Floats]:
-        """What prices earn at their rates, by polynomials through the nodes closest to `near`.
+        """Return a function that estimates the gains of prices, given with their entry rates.
 
-        `near` is one rate, or one a price.
+        It interpolates through the nodes closest to `near`, which is one rate or one for each
+        price.
         """
         fit = self._fit(near)
         return lambda prices, rates: fit.gains(prices, rates, -1)
 
     def gain_and_error(self, prices: Floats, rates: Floats) -> tuple[Floats, Floats]:
-        """What each price earns by the nodes closest to its rate, and a guess at the error."""
+        """Estimate each price's gain from the nodes closest to its rate, and guess the error."""
         fit, x = self._fit(rates), np.log(np.maximum(rates, _TINY))
         nodes, gains = fit.nodes, fit.gains(prices, rates, slice(None))
         if len(nodes) < 3:
@@ -73,14 +75,14 @@ class Estimates:
 
 
 class _Fit(NamedTuple):
-    """The logarithms of some rates, and the coefficients of Newton's polynomials through them."""
+    """The logarithms of some rates, and the coefficients of Newton polynomials through them."""
 
     nodes: Floats
     odds: Floats
     costs: Floats | None
 
     def gains(self, prices: Floats, rates: Floats, rows: int | slice) -> Floats:
-        """These rows of a table whose row k passes through the first k + 1 nodes."""
+        """Return these rows of a table of gains, whose row k interpolates through k + 1 nodes."""
         factors = np.ones((len(self.nodes), rates.size))
         (np.log(np.maximum(rates, _TINY)) - self.nodes[:-1]).cumprod(axis=0, out=factors[1:])
 
@@ -93,27 +95,32 @@ class _Fit(NamedTuple):
 
 
 def _differences(nodes: Floats, values: Floats) -> Floats:
-    """Newton's divided differences."""
+    """Return Newton's divided differences."""
     terms = values.copy()
     for order in range(1, len(nodes)):
         terms[order:] = (terms[order:] - terms[order - 1 : -1]) / (nodes[order:] - nodes[:-order])
     return terms
 
 
-_OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()  # as shares of a price
+# Extra prices are placed at these distances from the best one, as shares of it.
+_OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(8, 25)).ravel()
 _MOST_ROUNDS = 200
-# A measurement's tolerance, as a share of the rise in gain that it may bring.
+# A measurement's tolerance is this share of the rise in gain that it may bring.
 _PROGRESS_SHARE = 1e-4
 
 
 class Guess:
-    """Looks for the best price of `table`, or with `continuous` of the interval that it spans."""
+    """A search, by interpolation and without proof, for the best price of `table`.
+
+    With `continuous`, it searches the whole interval that the table spans.
+    """
 
     def __init__(self, trials: Trials, table: Menu, *, continuous: bool) -> None:
         self._trials, self._table, self._continuous = trials, table, continuous
         self._model = trials.engine.model
         self._estimates = Estimates()
-        # Costs are measured without a certificate, so what follows from them is kept apart.
+        # Costs are measured without a certificate, so the bounds that follow from them are kept
+        # apart from the proved ones.
         self._limits = ShapeBounds(self._model) if trials.costly else trials.shape_bounds
 
     def best(self, start: Offer) -> Offer:
@@ -143,9 +150,9 @@ class Guess:
         return incumbent
 
     def refine(self, offer: Offer) -> Offer:
-        """The maximum near a price, from the root of the gain's slope.
+        """Return the maximum near a price, found as the root of the gain's slope.
 
-        Comparing gains would place it to only half their digits.
+        Comparing gains would locate it to only half their digits.
         """
         step = min(1e-3, 0.02 / sum(self._model.capacities))
         local = Estimates()
@@ -161,7 +168,7 @@ class Guess:
         return self._peak(local, table, int(near[guess.argmax()]))[0]
 
     def neighbours(self, offer: Offer, drop: float) -> list[Offer]:
-        """On each side of a price, the nearest one that seems to earn `drop` less."""
+        """Return the nearest price on each side of `offer` that seems to earn `drop` less."""
         if len(self._estimates) < 3:
             return []
         table, near = self._around(offer.price), np.array([offer.rate])
@@ -172,7 +179,10 @@ class Guess:
         return [offer_at(table, at) for at in (*below, *above)]
 
     def _around(self, price: float) -> Menu:
-        """The table with prices ever closer to this one: a long line's peak can fit in one cell."""
+        """Return the table, with prices added ever closer to this one on an interval.
+
+        They are needed because a long line's peak can fit in one cell of the table.
+        """
         table = self._table
         if not self._continuous:
             return table
@@ -180,7 +190,7 @@ class Guess:
         return merged(table, near, entry_rates(self._model, near))
 
     def _peak(self, estimates: Estimates, table: Menu, at: int) -> tuple[Offer, float]:
-        """The top of the estimate near an entry of the table, and its height."""
+        """Return the price at the estimate's peak near entry `at` of the table, and its gain."""
         near = table.rates[at : at + 1]
         curve = estimates.curve(near)
 
@@ -196,12 +206,15 @@ class Guess:
         return offer_at(top, 0), float(height[0])
 
     def _tolerance(self, estimate: float, gain: float) -> float:
-        """For a price that may earn `estimate`. Far above the best `gain`, few digits will do."""
+        """Return the tolerance for measuring a price that may earn `estimate`.
+
+        If that is far above the best `gain` so far, few digits will do.
+        """
         finest = self._trials.tol * (CHORD_SHARE if self._continuous else 1)
         return max(finest, _PROGRESS_SHARE * (1 - gain / estimate)) if estimate > 0 else finest
 
     def _measure(self, offer: Offer, tol: float) -> float:
-        """A price's gain, without bounds. The estimates learn from it."""
+        """Return a price's gain, without bounds, and add it to the estimates."""
         trials, estimates = self._trials, self._estimates
         if not trials.costly or offer.rate == 0:
             gain = trials.evaluate(offer, tol=tol).gain
@@ -216,7 +229,7 @@ class Guess:
         return offer.price * throughput - cost
 
     def _throughput_and_cost(self, offer: Offer) -> tuple[float, float]:
-        """From the stationary law, since a gain alone does not tell the two apart."""
+        """Find both from the stationary distribution, since a gain does not tell them apart."""
         trials = self._trials
         prices, rates = np.array([offer.price]), np.array([offer.rate])
         law = trials.engine.solver.stationary(prices, rates, trials.tol, trials.poll)

@@ -42,21 +42,24 @@ INTERVAL_ASSUMPTION = (
     "the acceptance curve hides no step or wiggle between the close prices at which it was sampled"
 )
 
-_FEW_PRICES = 32  # so few can all be tried on any line, since most are dropped after a few sweeps
-_LAST_PRICES = 4  # with so few left, one may be dropped early, as it need not bound others
-_SMALL_STATES = 20_000  # up to here, more evaluations are spent on the last digits of a price
+# This many prices can all be tried on any line, since most are dropped after a few sweeps.
+_FEW_PRICES = 32
+# With this few prices left, one may be dropped early, since it need not bound the others.
+_LAST_PRICES = 4
+# Up to this many states, more evaluations are spent on the last digits of a price.
+_SMALL_STATES = 20_000
 # A proof from biases takes about 30 evaluations, and stores a number for each of them and each
 # state. It is tried up to this many states, and may store this many numbers.
 _BIAS_STATES, _BIAS_NUMBERS = 50_000, 4_000_000
 _WARM_STATES = 2_000  # smaller lines are mostly solved by elimination, which needs no start
 _MOST_TRIALS = 400
 _CONVEX_TRIALS = 40  # a proof from convexity takes two or three, if the guess was right
-_TABLE_SLACK = 1e-6  # the share of the revenue that the first grid over an interval may miss
+_TABLE_SLACK = 1e-6  # The first grid over an interval may miss this share of the revenue.
 _MOST_CELLS = 200_000
 
 
 class StaticSearch:
-    """Runs the search when it is made.
+    """The search for the best static price, which runs when the object is made.
 
     Attributes:
         menu: The prices that matter, or None if they are not finitely many.
@@ -84,9 +87,12 @@ class StaticSearch:
         few = menu is not None and table.prices.size <= _FEW_PRICES
         self._convex = not has_costs(model) and blocking_is_convex(model)
         keep_biases = not (few or self._convex) and states <= _BIAS_STATES
-        self._trials_left = _FEW_PRICES if few else _CONVEX_TRIALS * self._convex
         if keep_biases:
             self._trials_left = min(_MOST_TRIALS, _BIAS_NUMBERS // states)
+        elif few:
+            self._trials_left = _FEW_PRICES
+        else:
+            self._trials_left = _CONVEX_TRIALS if self._convex else 0
         self.trials = Trials(engine, simple, tol, poll, keep_biases=keep_biases)
         if not few and states > _WARM_STATES and _memory_to_spare(states):
             self.trials.warm_start = WarmStart(engine)
@@ -109,7 +115,7 @@ class StaticSearch:
 
     @property
     def rivals(self) -> list[Offer]:
-        """The evaluated prices that the bounds cannot tell from the best, which is among them."""
+        """The evaluated prices that the bounds cannot tell from the best, including the best."""
         return [e.offer for e in self.trials.earnings.values() if e.upper >= self.best.lower]
 
     def _search_menu(self, menu: Menu, few: bool) -> None:
@@ -120,7 +126,8 @@ class StaticSearch:
         left = prices * rates * (1 + TIE) >= self.best.lower  # no price earns more than its revenue
         for offer in self.trials.earnings:
             left[prices.searchsorted(offer.price)] = False
-        self._rest = -math.inf  # the most that a price may earn that is still not ruled out
+        # This is the most that a price may earn if it has not been ruled out.
+        self._rest = -math.inf
         while (prices := prices[left]).size:
             rates = rates[left]
             ceiling = self.trials.ceiling(prices, rates)
@@ -152,7 +159,8 @@ class StaticSearch:
         self._consider(self.trials.evaluate(incumbent))
         if self._can_refine(incumbent):
             peak = self.trials.evaluate(guess.refine(incumbent))
-            # The top is so flat that gains cannot show the peak to be better, only to be worse.
+            # The peak is so flat that gains can show the refined price to be worse, but never
+            # better.
             if peak.upper >= self.best.lower and peak.gain != 0:
                 self._best = peak.offer
         if self._convex and self._continuous and self.best.gain > 0:
@@ -174,7 +182,8 @@ class StaticSearch:
         """
         tried = np.array(list(self.trials.prices))
         ends, at_ends, _ = merged(table, tried, entry_rates(self._model, tried))
-        # No price in a cell earns more than its highest would with the customers of its lowest.
+        # No price in a cell earns more than its highest price would with the customers of its
+        # lowest.
         rough = ends[1:] * self.trials.shape_bounds.throughput(at_ends[:-1]) * (1 + TIE)
         near = np.flatnonzero(rough >= self.best.lower) + np.array([[0], [1]])
         cells = self._cells(ends[near], at_ends[near])
@@ -204,7 +213,10 @@ class StaticSearch:
             cells = np.concatenate((cells[..., still_open & ~cut], self._cells(*halves)), axis=2)
 
     def _cells(self, prices: Floats, rates: Floats) -> Floats:
-        """Cells by their two ends, with a probe put between: prices and rates, three rows each."""
+        """Put a probe between the two ends of each cell.
+
+        Return the prices and the entry rates, each in three rows: left end, probe and right end.
+        """
         probes = prices[0] + PROBE * (prices[1] - prices[0])
         at_probes = entry_rates(self._model, probes) if probes.size else probes
         return np.array([[prices[0], probes, prices[1]], [rates[0], at_probes, rates[1]]])
@@ -218,7 +230,7 @@ class StaticSearch:
         self._consider(earning)
 
     def _consider(self, earning: Earning) -> None:
-        """Keep the better of this price and the best so far, and of equals the higher."""
+        """Keep the better of this price and the best so far. A tie goes to the higher price."""
         best = self.best
         if self._continuous and earning.gain != best.gain and earning.gain <= best.upper:
             return  # on an interval, a lead within the bounds is no reason to move
@@ -226,7 +238,7 @@ class StaticSearch:
             self._best = earning.offer
 
     def _target(self) -> float:
-        """A price is ruled out if it is seen to earn no more than this."""
+        """Return the gain at or below which a price's upper bound rules it out."""
         best = self.best
         return max(best.gain + self.trials.tol * abs(best.gain), self.trials.noise_ceiling)
 
@@ -237,11 +249,11 @@ def _memory_to_spare(states: int) -> bool:
 
 
 def _price_table(model: Model, simple_price: float) -> Menu:
-    """A grid over the prices of an interval that may be best, fine enough to show each peak."""
+    """Return a grid over the interval's prices that may be best, fine enough to show each peak."""
     flow = capacity(model)
 
     def throughput(prices: Floats) -> Floats:
-        """Like a real throughput this levels off, so the grid stays coarse under overload."""
+        """Approximate the throughput. It levels off, so the grid stays coarse under overload."""
         rates = entry_rates(model, prices)
         return rates / (1 + rates / flow)
 

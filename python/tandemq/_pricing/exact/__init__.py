@@ -1,1 +1,1 @@
-"""One model, solved or measured by the compiled core."""
+"""Solving and evaluating one model with the compiled core."""

@@ -1,4 +1,4 @@
-"""From a model to its chain, and between the arrays that users see and those of the core.
+"""Compiling a model to its chain, and converting arrays between the user's order and the core's.
 
 The core orders a chain's axes for speed. A user's array has the axes of `model.axes`, and, if it is
 over the phases too, those of the phases after them.
@@ -32,41 +32,41 @@ T = TypeVar("T", bound=np.generic)
 
 
 class Layout:
-    """Where each of a model's axes lies in its chain."""
+    """The place of each of a model's axes in its chain, with conversions between the two."""
 
     def __init__(self, model: Model, chain: _core.Chain) -> None:
         self._model, self._chain = model, chain
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the core's arrays are the user's as they are, with only jobs on their axes."""
+        """Whether the core's arrays need no conversion, because their axes count only jobs."""
         axes = self._chain.axes
         return len(axes) == self._model.stations and axes == self._model.axes
 
     @cached_property
     def hidden(self) -> tuple[int, ...]:
-        """The chain's axes of phases."""
+        """The indices of the chain's axes that hold phases."""
         return tuple(k for k, name in enumerate(self._chain.axes) if "phase" in name)
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
-        """The names of the axes of a user's array over the phases too."""
+        """The names of the axes of a user's array that includes the phases."""
         phases = [f"phase_{j + 1}" for j in range(self._model.stations)] + ["arrival_phase"]
         return (*self._model.axes, *(name for name in phases if name in self._chain.axes))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        """The shape of such an array."""
+        """The shape of a user's array that includes the phases."""
         extents = dict(zip(self._chain.axes, self._chain.shape, strict=True))
         return tuple(extents.get(name, 1) for name in self.axes)
 
     @cached_property
     def selling(self) -> Mask:
-        """In the chain's order: the states in which a customer can come and find room."""
+        """A mask, in the chain's order, of the states in which a customer can find room."""
         return self._chain.is_state() & (self._chain.admission_weights() > 0)
 
     def for_user(self, array: NDArray[T]) -> NDArray[T]:
-        """A view of one of the chain's arrays, with the axes of `axes`."""
+        """Return a view of one of the chain's arrays, with its axes in the order of `axes`."""
         if self.is_plain:
             return array
         # A saturated station's count has one position, and the chain leaves it out.
@@ -74,7 +74,7 @@ class Layout:
         return extended.transpose(self._places)
 
     def for_core(self, array: NDArray[T]) -> NDArray[T]:
-        """A view of a user's array in the chain's order, with one position on any axis it lacks."""
+        """Return a view of a user's array in the chain's order. An axis it lacks gets length 1."""
         if self.is_plain:
             return array
         extended = array.reshape(array.shape + (1,) * (len(self.axes) - array.ndim))
@@ -82,15 +82,15 @@ class Layout:
         return ordered.reshape(ordered.shape[: len(self._chain.shape)])
 
     def spread(self, array: Floats) -> Floats:
-        """An array in the chain's order, repeated along any axis on which it has one position."""
+        """Repeat an array in the chain's order along its axes of length 1, to the full shape."""
         return np.ascontiguousarray(np.broadcast_to(array, self._chain.shape))
 
     def without_phases(self, array: NDArray[T]) -> NDArray[T]:
-        """One in the chain's order with a single position for the phases, in `model.shape`."""
+        """Convert a chain's array, whose axes of phases have length 1, to `model.shape`."""
         return np.ascontiguousarray(self.for_user(array)).reshape(self._model.shape)
 
     def prices_and_rates(self, policy: float | Floats) -> tuple[Floats, Floats]:
-        """A result of `as_policy`, checked, as the core takes it."""
+        """Check a result of `as_policy`, and return its prices and entry rates for the core."""
         if self.is_plain or isinstance(policy, float):
             return prices_and_rates(self._model, policy)
         selling = None
@@ -108,8 +108,8 @@ class Layout:
     def _filled(self, array: Floats) -> Floats:
         """Give each corner the entry of a state whose servers are up and in the first phase.
 
-        No job ever reaches a corner. But the coarse chains average over neighbours, and would be
-        misled by a corner that admits nobody.
+        A corner is an index that stands for no state, so no job ever reaches it. But the coarse
+        chains average over neighbours, and would be misled by a corner that admits nobody.
         """
         origin = np.unravel_index(self._chain.origin, self._chain.shape)
         for axis, name in enumerate(self._chain.axes):
@@ -127,7 +127,10 @@ _LOG10_MAX_STATES = 56 * math.log10(2)
 
 
 def compile_model(model: Model, *, for_users: bool = False) -> _core.Chain:
-    """The chain. With `for_users` its axes are in the order of users' arrays, and not for speed."""
+    """Compile a model to its chain, whose axes are ordered for speed.
+
+    With `for_users`, they are in the order of users' arrays instead.
+    """
     if log10_states(require_model(model)) > _LOG10_MAX_STATES:
         raise too_many_to_number(model)
     try:

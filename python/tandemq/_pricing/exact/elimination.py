@@ -14,12 +14,13 @@ from ..._base.progress import Poll
 from ..._model.laws.base import Floats
 from .engine import Engine, check_memory
 
-_MOST_WORK = 2e9  # multiply-adds in one elimination, unless the user asks for the direct method
-_BYTES_A_STATE = 320  # of the vectors that measuring a tiny gap keeps
+# One elimination may take this many multiply-adds, unless the user asks for the direct method.
+_MOST_WORK = 2e9
+_BYTES_A_STATE = 320  # Measuring a tiny gap keeps vectors of this many bytes for each state.
 
 
 def elimination_memory(chain: _core.Chain, method: str) -> float:
-    """The bytes that measuring a tiny gap takes, or 0 on a line where it is not tried."""
+    """Return the bytes that measuring a tiny gap takes, or 0 on a line where it is not tried."""
     if method != "direct" and chain.elimination_work > _MOST_WORK:
         return 0.0
     return _core.memory_needed(chain, "evaluate", "direct") + _BYTES_A_STATE * chain.states
@@ -36,10 +37,10 @@ def can_eliminate(engine: Engine, method: str) -> bool:
 
 
 class Exact(NamedTuple):
-    """A policy's mean reward, bias and stationary law. The vectors are flat."""
+    """A policy's mean reward, bias and stationary distribution (`law`), as flat vectors."""
 
     mean: float
-    bias: Floats  # zero in one of the likeliest states
+    bias: Floats  # it is zero in one of the likeliest states
     law: Floats
 
 
@@ -52,6 +53,9 @@ def eliminate(engine: Engine, rates: Floats, rewards: Floats, poll: Poll | None)
 def minimize_loss(
     engine: Engine, rates: Floats, losses: Floats, closed_loss: float, steps: int, poll: Poll | None
 ) -> tuple[Floats, Exact]:
-    """Policy iteration from the solver's bias. Gives the number of each state's offer, too."""
+    """Minimise the mean loss by policy iteration, starting from the solver's bias.
+
+    Return the index of the price chosen in each state, and that policy's evaluation.
+    """
     choices, mean, law = engine.solver.minimize_loss(rates, losses, closed_loss, steps, poll)
     return choices.reshape(-1), Exact(mean, -engine.solver.bias().reshape(-1), law.reshape(-1))

@@ -25,7 +25,7 @@ from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, is_settl
 T = TypeVar("T")
 _Means = dict[str, list[tuple[float, float]]]
 
-# The core's name for each measure.
+# These map each measure of an `Evaluation` to the core's name for it.
 _TOTALS = {
     "revenue": "revenue",
     "cost": "cost",
@@ -41,9 +41,9 @@ _BY_STATION = {
 }
 # An estimated error may be too small by some factor. One too small by this much is a failure.
 _UNDERESTIMATE = 100
-# On a line of at most this size, a measure that is known to no better than this share of itself is
-# worth a second solve, at this tolerance.
-_MOST_STATES_TO_REFINE, _FAINT, _FINEST_TOL = 20_000, 1e-3, 1e-13
+# On a line of at most this many states, a measure whose error is over this share of its value is
+# computed again, to this tolerance.
+_MOST_STATES_TO_REFINE, _IMPRECISE, _FINEST_TOL = 20_000, 1e-3, 1e-13
 _TRAP_HINT = " If the policy admits more as the line fills, try method='auto', which can eliminate."
 
 
@@ -114,7 +114,7 @@ class Evaluation(Tabular):
 
 
 def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) -> str:
-    """A measure with the digits that are known."""
+    """Write a measure with only the digits that are known."""
     if name == "gain":
         return show_between(result.gain, result.gain_bounds, most_digits)
     values, errors = np.broadcast_arrays(
@@ -133,7 +133,7 @@ def evaluate(
     method: str = "auto",
     threads: int | None = None,
 ) -> Evaluation:
-    """Find the gain, the stationary law and the measures of a policy.
+    """Find the gain, the stationary distribution and the measures of a policy.
 
     `policy` is one price, or an array of shape `model.shape` whose entries are ignored where no
     sale is possible. It may also be over the phases, as from `solve(model, sees_phases=True)`.
@@ -148,11 +148,12 @@ def evaluate(
     with engine, Progress("evaluating") as poll:
         prices, rates = engine.layout.prices_and_rates(quoted)
         outcome: Outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
-        # A policy with deep traps has a bias beyond 32 digits. Its law must then prove the gain.
+        # A policy with deep traps has a bias beyond 32 digits. Its stationary distribution must
+        # then prove the gain.
         certified = is_settled(outcome, tol, model)
         engine.solver.forget_bias()
         law = engine.solver.stationary(prices, rates, tol, poll, prove=not certified)
-        if _has_faint_means(law) and engine.chain.states <= _MOST_STATES_TO_REFINE:
+        if _has_imprecise_means(law) and engine.chain.states <= _MOST_STATES_TO_REFINE:
             finer = engine.solver.stationary(prices, rates, _FINEST_TOL, poll)
             law = finer if finer.converged else law
     means = law.means
@@ -171,7 +172,7 @@ def evaluate(
     )
     may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
     hint = _TRAP_HINT if may_be_trapped else ""
-    return _balanced(law, tol, converged(outcome, tol, result, hint), hint)
+    return _require_balance(law, tol, converged(outcome, tol, result, hint), hint)
 
 
 def cost_with_error(
@@ -182,12 +183,12 @@ def cost_with_error(
     method: str = "auto",
     tol: float = DEFAULT_TOL,
 ) -> tuple[float, float]:
-    """The cost per unit time and its error, under a policy whose gain is known already."""
+    """Return a policy's cost per unit time and its error, without solving for the gain."""
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
     with engine, Progress("finding the cost") as poll:
         law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
     cost, error = _resolved(*law.means["cost"][0])
-    return _balanced(law, tol, cost), error
+    return _require_balance(law, tol, cost), error
 
 
 @dataclass
@@ -202,14 +203,19 @@ class _Combined:
 
 
 def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
-    """Check the law's gain against the bounds, and take from it what they could not find."""
+    """Check the gain from the stationary distribution against the bounds from the bias.
+
+    If those bounds did not converge, the distribution supplies the gain, and narrows them if its
+    own error is proved.
+    """
     (revenue, revenue_error), (cost, cost_error) = means["revenue"][0], means["cost"][0]
     gain, error = revenue - cost, revenue_error + cost_error
     lower, upper, status = outcome.lower, outcome.upper, outcome.status
     if max(lower - gain, gain - upper) > (error if proved else _UNDERESTIMATE * error):
         raise ConvergenceError(
-            f"the stationary law earns {gain!r}, but the gain is between {lower!r} and {upper!r}. "
-            "The law is not as exact as it seemed: try method='direct', or a smaller tol."
+            f"the stationary distribution earns {gain!r}, but the gain is between {lower!r} and "
+            f"{upper!r}. The distribution is not as exact as it seemed: try method='direct', or "
+            "a smaller tol."
         )
     if status == "converged":
         return outcome
@@ -222,28 +228,28 @@ def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> O
 
 
 def _shares_of_time(engine: Engine, law: Floats, policy: float | Floats) -> Floats:
-    """The law in the user's order, and over the phases only if the policy is."""
+    """Return the stationary distribution in the user's order, with phases only if `policy` has."""
     layout = engine.layout
     if layout.hidden and np.ndim(policy) != len(layout.shape):
         return layout.without_phases(law.sum(axis=layout.hidden, keepdims=True))
     return np.ascontiguousarray(layout.for_user(law))
 
 
-def _has_faint_means(law: _core.Stationary) -> bool:
-    """Whether an iterative method has left few digits of some measure."""
-    if not law.converged or law.proved or law.error <= _FINEST_TOL / _FAINT:
+def _has_imprecise_means(law: _core.Stationary) -> bool:
+    """Return whether an iterative method has left too few digits of some measure."""
+    if not law.converged or law.proved or law.error <= _FINEST_TOL / _IMPRECISE:
         return False
     means = (mean for group in law.means.values() for mean in group)
-    return any(error > _FAINT * abs(value) for value, error in means)
+    return any(error > _IMPRECISE * abs(value) for value, error in means)
 
 
 def _resolved(value: float, error: float) -> tuple[float, float]:
-    """A mean that is smaller than its error is noise. It is given as zero, with a larger error."""
+    """Return a mean and its error. One smaller than its error becomes 0, with a larger error."""
     return (value, error) if abs(value) >= error else (0.0, error + abs(value))
 
 
 def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The measures of an `Evaluation`, and their errors."""
+    """Return the measures of an `Evaluation`, and their errors."""
     values: dict[str, Any] = {}
     errors: dict[str, Any] = {}
     for name, measure in _TOTALS.items():
@@ -262,15 +268,15 @@ def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _time(jobs: tuple[float, float], flow: tuple[float, float]) -> tuple[float, float]:
-    """A mean time by Little's law. Each pair is a value and its error."""
+    """Return a mean time by Little's law. Each pair holds a value and its error."""
     rate = flow[0] or math.nan
     return jobs[0] / rate, (jobs[1] + jobs[0] * flow[1] / rate) / rate
 
 
-def _balanced(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:
+def _require_balance(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:
     if not law.converged:
         raise ConvergenceError(
-            f"could not reach tol={tol:g} for the stationary law: "
+            f"could not reach tol={tol:g} for the stationary distribution: "
             f"a share {law.imbalance:.1e} of the flow is out of balance.{hint}",
             result,
         )

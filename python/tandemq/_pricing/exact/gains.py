@@ -22,7 +22,7 @@ from .evaluate import evaluate
 
 
 class Options(NamedTuple):
-    """Those of `solve`."""
+    """The options that `solve` and the other exact analyses share."""
 
     tol: float
     method: str
@@ -30,14 +30,17 @@ class Options(NamedTuple):
 
 
 def gain_of(model: Model, policy: Floats, options: Options) -> tuple[float, tuple[float, float]]:
-    """The gain, and its bounds."""
+    """Return a policy's gain and the bounds on it."""
     return next(gains_under(model, policy, [model.reservation_price], options))
 
 
 def gains_under(
     model: Model, policy: float | Floats, laws: Iterable[Law], options: Options
 ) -> Iterator[tuple[float, tuple[float, float]]]:
-    """The same under each of these demand curves. Each starts from the bias of the one before."""
+    """Yield a policy's gain and its bounds under each of these demand curves.
+
+    Each evaluation starts from the bias of the one before.
+    """
     tol, extra = check_tol(options.tol), extra_bytes(model, policy)
     with make_engine(
         model, "evaluate", options.method, options.threads, extra_bytes=extra
@@ -48,25 +51,28 @@ def gains_under(
             outcome = engine.solver.evaluate(prices, rates, tol)
             if is_settled(outcome, tol, other):
                 yield outcome.gain, (outcome.lower, outcome.upper)
-            else:  # the stationary law may yet prove it, and if not this raises
+            else:  # the stationary distribution may yet prove the gain, or else this raises
                 run = silences_inner_calls(evaluate)(other, policy, **options._asdict())
                 yield run.gain, run.gain_bounds
 
 
-_BLOCK = 1 << 17  # states at a time, so that temporaries stay small
+_BLOCK = 1 << 17  # Arrays are handled this many states at a time, so that temporaries stay small.
 
 
 def entry_moves(engine: Engine) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The flat index of each state in which a sale is possible, and of the state with one more job.
+    """Return the flat indices of the states that allow a sale, and of those with one more job.
 
-    A sale leads to that state, unless the time between arrivals has phases.
+    A sale leads from the one to the other, unless the time between arrivals has phases.
     """
     selling = np.flatnonzero(engine.layout.selling)
     return selling, selling + engine.chain.states // engine.chain.shape[0]
 
 
 def job_cost_blocks(engine: Engine) -> Iterator[Floats]:
-    """The costs under the solver's present bias, where a sale is possible, a block at a time."""
+    """Yield, in blocks, the cost of one more job in each state that allows a sale.
+
+    The costs follow from the solver's present bias.
+    """
     chain, layout = engine.chain, engine.layout
     below_top = chain.states - chain.states // chain.shape[0]
     sells_throughout = layout.is_plain and engine.model.blocking != "after_service"

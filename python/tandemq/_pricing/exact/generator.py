@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @silences_inner_calls
 def generator(model: Model, policy: ArrayLike | None = None) -> csr_array[np.float64]:
-    """The generator matrix of the line's Markov chain, under one price or a policy.
+    """Return the generator matrix of the line's Markov chain, under one price or a policy.
 
     It is a `scipy.sparse.csr_array` whose entry (i, j) is the rate from state i to state j, and
     whose rows sum to 0. The states are those of a solution's `bias`, in the order of

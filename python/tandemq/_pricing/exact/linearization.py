@@ -1,9 +1,10 @@
 """How a policy's gain moves with the rates and costs of its model.
 
-Let r be the policy's reward rates, Q its generator, h its bias and p its stationary law. Then the
-derivative of the gain is p (r' + Q' h), where r' and Q' are the derivatives of r and Q (Schweitzer,
-1968). Each rate and cost enters r and Q linearly. So the difference between two models gives r' and
-Q' exactly, however far apart they are, and the rules of the queues need not be written again here.
+Let r be the policy's reward rates, Q its generator, h its bias and p its stationary distribution.
+Then the derivative of the gain is p (r' + Q' h), where r' and Q' are the derivatives of r and Q
+(Schweitzer, 1968). Each rate and cost enters r and Q linearly. So the difference between two models
+gives r' and Q' exactly, however far apart they are, and the rules of the queues need not be written
+again here.
 """
 
 from __future__ import annotations
@@ -21,11 +22,15 @@ from ..._model.prices.menu import Menu
 from .compiling import compile_model
 from .engine import Engine
 
-BYTES_A_STATE = 64  # of the arrays that it holds beside the solver's
+# A `Linearization` holds this many bytes for each state, beside the solver's arrays.
+BYTES_A_STATE = 64
 
 
 class Linearization:
-    """Of the policy whose bias is in the engine's solver. Making it finds the stationary law."""
+    """The derivatives of the gain of the policy whose bias is in the engine's solver.
+
+    Making one computes that policy's stationary distribution.
+    """
 
     def __init__(
         self, engine: Engine, policy: float | Floats, tol: float, poll: Poll | None
@@ -35,17 +40,20 @@ class Linearization:
         law = engine.solver.stationary(self._prices, self._rates, tol, poll)
         if not law.converged:
             raise ConvergenceError(
-                f"could not reach tol={tol:g} for the stationary law, on which the derivatives "
-                f"rest: a share {law.imbalance:.1e} of the flow is out of balance."
+                f"could not reach tol={tol:g} for the stationary distribution, on which the "
+                f"derivatives rest: a share {law.imbalance:.1e} of the flow is out of balance."
             )
         self._law, self._means = law.probabilities, law.means
 
     def means(self, measure: str) -> Floats:
-        """One of the chain's measures, at each station."""
+        """Return the mean of one of the chain's measures, at each station."""
         return np.array([value for value, _ in self._means[measure]])
 
     def toward(self, changed: Model) -> float:
-        """The derivative on the way to a model with the same states, if admissions stay alike."""
+        """Return the gain's derivative along the straight path from this model to `changed`.
+
+        That model must have the same states and the same admissions.
+        """
         chain, solver, other = self._engine.chain, self._engine.solver, compile_model(changed)
         change = sum(_core.weigh_change(chain, other, self._law, solver.bias()))
         if (low := solver.low_bias()) is not None:
@@ -54,7 +62,7 @@ class Linearization:
 
     @cached_property
     def sales(self) -> Floats:
-        """The derivative in the logarithm of the entry rates: one number, or one a regime."""
+        """The gain's derivative in the logarithm of the entry rates, one for each regime."""
         chain = self._engine.chain
         flow = chain.admission_weights() * self._law
         flow *= self._rates
@@ -63,21 +71,24 @@ class Linearization:
         return np.atleast_1d(flow.sum(axis=others))
 
     def switching(self) -> Floats:
-        """The derivative in the rate from each regime to each other."""
+        """Return the gain's derivative in the rate from each regime to each other."""
         solver, axis = self._engine.solver, self._engine.chain.axes.index("regime")
 
         def by_regime(array: Floats) -> Floats:
             return np.moveaxis(array, axis, 0).reshape(array.shape[axis], -1)
 
         bias = by_regime(solver.bias())
-        bias = bias - bias[0]  # what the regimes share would only cancel
+        bias = bias - bias[0]  # the part that the regimes share would only cancel
         if (low := solver.low_bias()) is not None:
             bias += by_regime(low)
         means = by_regime(self._law) @ bias.T
         return np.asarray(means - means.diagonal()[:, None])
 
     def tied_share(self, menu: Menu, margin: float) -> float:
-        """The share of time in states whose best price turns on this margin in a job's cost."""
+        """Return the share of time in states whose best price is nearly tied.
+
+        A price is nearly tied if it changes when the cost of one more job moves by `margin`.
+        """
         low, high = (
             _core.best_prices(menu.prices, menu.rates, self._worth + shift)
             for shift in (-margin, margin)
@@ -86,7 +97,7 @@ class Linearization:
 
     @cached_property
     def knows_every_state(self) -> bool:
-        """Whether the bias is the policy's own in the states that it never reaches too.
+        """Whether the bias is the policy's own even in the states that it never reaches.
 
         A policy that closes the door, and opens it again with more jobs, is evaluated as if it
         admitted nobody in those states.

@@ -22,14 +22,15 @@ from .engine import Engine, Outcome, is_settled
 from .gains import job_cost_blocks
 
 _ROUGH_TOL = 1e-3
-_SLACK_SHARE = 0.2  # of the tolerance
-_LEAST_SLACK = 1e-14  # as a share of the revenue rate, under which rounding hides curvature
+_SLACK_SHARE = 0.2  # The grid's slack may take up this share of the tolerance.
+# Below this share of the revenue rate, rounding hides the curvature, so no slack is smaller.
+_LEAST_SLACK = 1e-14
 _MOST_ROUNDS = 8
 
 
 @dataclass(slots=True)
 class _Total:
-    """The outcome of several calls on the core."""
+    """The combined outcome of several calls on the core."""
 
     gain: float = math.nan
     lower: float = -math.inf
@@ -49,7 +50,9 @@ class _Total:
 def optimize(
     engine: Engine, tol: float, poll: Poll | None, give_up_below: float = -math.inf
 ) -> tuple[Menu, Outcome]:
-    """Leaves the best bias in the solver. The menu, in rising order, is the one it was found on.
+    """Find the best policy, and return the rising menu on which it was found and the outcome.
+
+    Its bias is left in the solver.
 
     The solve may end as "beaten" once its upper bound is under `give_up_below`.
     """
@@ -110,10 +113,15 @@ def _over_interval(
 
 
 def _rough_menu(model: Model) -> Menu:
-    """Within a small share of the most that any price could earn at the line's capacity."""
+    """Return a coarse grid over the interval, for a first solve.
+
+    Its slack is a small share of the most that any price could earn at the line's capacity.
+    """
     knots, flow = menu_of(model, first_grid(model)), capacity(model)
     size = _revenue_above(knots, -math.inf, flow)
-    while True:  # if the interval is far wider than the law, the first size is far too large
+    # If the interval is far wider than the range of reservation prices, the first size is far too
+    # large.
+    while True:
         menu = refine_grid(partial(entry_rates, model), knots, 0.1 * _ROUGH_TOL * size, None)
         bound, size = size, float((menu.prices * np.minimum(menu.rates, flow)).max())
         if size >= 0.1 * bound or menu.slack < np.finfo(float).tiny:
@@ -122,13 +130,13 @@ def _rough_menu(model: Model) -> Menu:
 
 
 def _revenue_above(menu: Menu, price: float, flow: float) -> float:
-    """A bound on the revenue rate of any price above this one, with at most `flow` entering."""
+    """Bound the revenue rate of any price above this one, if at most `flow` customers enter."""
     bounds = menu.prices[1:] * np.minimum(menu.rates[:-1], flow)
     return float(bounds.max(where=menu.prices[1:] > price, initial=0.0))
 
 
 def _cost_range(engine: Engine) -> tuple[float, float]:
-    """The least and the most that one more job costs, where a sale is possible."""
+    """Return the least and the most that one more job costs, over the states that allow a sale."""
     least, most = math.inf, -math.inf
     for costs in job_cost_blocks(engine):
         least, most = costs.min(initial=least), costs.max(initial=most)

@@ -2,9 +2,10 @@
 
 Finding the best such policy is a partly observed problem, for which no exact method is practical.
 This one is a form of policy iteration (Jaakkola, Singh and Jordan, 1995). It averages the worth of
-an admission over the phases, as they are under the present policy's stationary law, quotes the best
-price for that mean, and evaluates the result. A step need not improve the gain, so the best policy
-met is kept. Its gain is proved like any other, and the informed optimum bounds all policies.
+an admission over the phases, as they are under the present policy's stationary distribution, quotes
+the best price for that mean, and evaluates the result. A step need not improve the gain, so the
+best policy met is kept. Its gain is proved like any other, and the informed optimum bounds all
+policies.
 """
 
 from __future__ import annotations
@@ -21,20 +22,20 @@ from ..._model.prices.menu import Menu
 from ..._model.states import can_sell
 from .engine import Engine, Outcome
 
-BYTES_A_STATE = 48  # of the arrays that a step holds beside the solver's
+BYTES_A_STATE = 48  # A step holds this many bytes for each state, beside the solver's arrays.
 
 _MOST_STEPS = 12
-_STEP_TOL = 1e-7  # of each evaluation but the last
-_LEAST_PROGRESS = 1e-6  # as a share of the gain, under which a step is not worth another
+_STEP_TOL = 1e-7  # Every evaluation but the last has this tolerance.
+_LEAST_PROGRESS = 1e-6  # The search ends once a step gains less than this share of the gain.
 _MOST_SETBACKS = 2
-# Phases that the law never shows still count for this much, so that every mean is defined.
+# Phases that never occur still get this weight, so that every mean is defined.
 _LEAST_WEIGHT = 1e-30
 
 
 class SeenPolicy(NamedTuple):
-    prices: Floats  # of shape `model.shape`, with NaN where no sale is possible
-    outcome: Outcome  # of its own evaluation
-    iterations: int = 0  # in all the evaluations
+    prices: Floats  # it has the shape `model.shape`, with NaN where no sale is possible
+    outcome: Outcome  # the outcome of evaluating these prices
+    iterations: int = 0  # this and `sweeps` are totals over all the evaluations
     sweeps: int = 0
 
 
@@ -46,15 +47,17 @@ def find_seen_policy(
     poll: Poll | None,
     start: tuple[Floats, float] | None = None,
 ) -> SeenPolicy:
-    """Starts from the solver's bias, and leaves the policy's own there.
+    """Search for a good policy that does not see the phases, and leave its bias in the solver.
 
-    That is the informed optimum's bias, or with `start` that of a policy which does not see the
-    phases, given by its prices in the chain's order and its gain.
+    The search starts from the solver's bias, which is that of the informed optimum. If `start` is
+    given, the bias is instead that of a policy which does not see the phases, and `start` holds its
+    prices, in the chain's order, and its gain.
     """
     model, solver, layout = engine.model, engine.solver, engine.layout
     if menu.prices.size == 1:  # there is nothing to choose
         return SeenPolicy(np.where(can_sell(model), menu.prices[0], np.nan), informed)
-    # Reports give the bounds on the best policy, and not on the one that is being evaluated.
+    # Progress reports give the bounds on the best policy, and not on the one that is being
+    # evaluated.
     quiet = poll and (lambda method, steps, *_: poll(method, steps, -math.inf, informed.upper))
 
     def offers(prices: Floats) -> tuple[Floats, Floats]:
@@ -96,14 +99,19 @@ def find_seen_policy(
 
 
 def _mean_worth(engine: Engine, weights: Floats, law: Floats, error: float) -> Floats:
-    """The worth of an admission as a customer finds the phases, with one position on their axes."""
+    """Return the worth of an admission, averaged over the phases as a customer finds them.
+
+    The result has length 1 on the axes of phases.
+    """
     hidden = engine.layout.hidden
     seen = tuple(axis for axis in range(law.ndim) if axis not in hidden)
-    # Where a state is rarer than the law's error, the phases count as they do over all states.
+    # In a state that is rarer than the stationary distribution's error, the phases are weighted as
+    # they are over all states.
     overall = law.sum(axis=seen, keepdims=True) + _LEAST_WEIGHT
     law += overall * max(error * overall.size / law.size, _LEAST_WEIGHT)
     law *= weights
-    # A corner has no weight, and takes the plain mean, so that its price is like its neighbours'.
+    # An index that stands for no state has no weight. It takes the plain mean, so that its price is
+    # like its neighbours'.
     law += _LEAST_WEIGHT**3
     total = law.sum(axis=hidden, keepdims=True)
     law *= engine.solver.worth(0, law.size).reshape(law.shape)

@@ -38,7 +38,7 @@ def too_many_to_number(model: Model) -> ModelError:
 
 
 def too_many_combinations(model: Model, cause: str) -> ModelError:
-    """For a limit of the compiler, which `cause` names."""
+    """Return the error for a model that passes the compiler's limit which `cause` names."""
     phases = [len(law.rates) for law in service_coxians(model)]
     fits = max(phases) > 1 and model.states * _USUAL_BYTES_A_STATE <= available_memory()
     without = f" Without phases it would have {model.states:,} states." if fits else ""
@@ -51,7 +51,10 @@ def too_many_combinations(model: Model, cause: str) -> ModelError:
 
 
 def _extents(model: Model) -> dict[str, int]:
-    """Of the chain's axes, without compiling it. A station's phases may take somewhat more."""
+    """Estimate the length of each of the chain's axes, without compiling it.
+
+    An axis of a station's phases may be somewhat longer.
+    """
     extents = dict(zip(model.axes, model.shape, strict=True))
     for j, (law, servers) in enumerate(zip(service_coxians(model), model.servers, strict=True)):
         if (later := len(law.rates) - 1) > 0:
@@ -73,7 +76,7 @@ def _count(extents: dict[str, int], kind: str = "") -> str:
 
 
 def _has_many_servers(model: Model) -> bool:
-    """Whether they lengthen some count more than any buffer does."""
+    """Return whether some station has several servers, and more than any buffer has places."""
     return max(model.servers) > max(1, *model.buffers)
 
 
@@ -87,7 +90,7 @@ def _describe(model: Model, extents: dict[str, int]) -> str:
     axes = ", ".join(
         f"{name}: {_count({name: extents[name]})}" for name in further[:_MOST_AXES_SHOWN]
     )
-    more = ", ..." * (len(further) > _MOST_AXES_SHOWN)
+    more = ", ..." if len(further) > _MOST_AXES_SHOWN else ""
     return (
         f"{buffers} give {_count(extents, 'jobs')} combinations of jobs, and with the further "
         f"axes ({axes}{more}) that makes {_count(extents)} states"

@@ -89,12 +89,12 @@ class Solution(Tabular):
 
     @property
     def stand_ins(self) -> dict[str, dict[str, Any]]:
-        """The Coxian law that was solved in place of each time that is not phase-type, by key."""
+        """The Coxian distribution that was solved in place of each fitted time, by key."""
         return self.model.stand_ins
 
     @cached_property
     def cost(self) -> float:
-        """Costs per unit time. If the model has any, first use finds the stationary law."""
+        """Costs per unit time. If there are any, first use finds the stationary distribution."""
         if not is_charged(self.model):
             return 0.0
         return cost_with_error(self.model, self.policy, self.threads)[0]
@@ -129,7 +129,7 @@ class Solution(Tabular):
         down: ArrayLike | None = None,
         regime: int | None = None,
     ) -> float:
-        """The price to quote with these jobs at each station, of which `blocked` are blocked.
+        """Return the price for these jobs at each station, of which `blocked` are blocked.
 
         `down` gives the servers that are down at each station, by default none. `regime` counts
         from 0, and is needed if the model has regimes. The price is NaN if station 1 is full.
@@ -138,7 +138,7 @@ class Solution(Tabular):
         return float(self._seen_policy()[index])
 
     def price_list(self) -> dict[str, NDArray[Any]]:
-        """The policy as a dictionary of columns, with a row for each state.
+        """Return the policy as a dictionary of columns, with a row for each state.
 
         The columns are jobs_1, jobs_2, .., under blocking after service blocked_1, .., any further
         names in `model.axes`, and price. `pandas.DataFrame` takes it as it is.
@@ -228,7 +228,10 @@ def solve(
 
 
 def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
-    """The solution for the solver's present bias, which it shares: use the solver no further."""
+    """Return the solution for the solver's present bias.
+
+    The two share that array, so the solver must not be used again.
+    """
     policy = engine.solver.policy(menu.prices, menu.rates)
     if not engine.layout.is_plain or engine.model.blocking == "after_service":
         np.copyto(policy, np.nan, where=~engine.chain.is_state())
@@ -236,7 +239,7 @@ def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
 
 
 def seen_solution(engine: Engine, seen: SeenPolicy, informed: Outcome) -> Solution:
-    """The same for a policy that does not see the phases."""
+    """Return the solution for a policy that does not see the phases, sharing the solver's bias."""
     own = _solution(engine, seen.prices, seen.outcome)
     return replace(
         own,
