@@ -45,7 +45,7 @@ from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_
 
 _ROUNDING = 4 * sys.float_info.epsilon
 
-# The plain values of a comparison, in the order of its tables.
+# These are the plain values of a comparison, in the order of its tables.
 FIELDS = (
     "dynamic_gain",
     "static_price",
@@ -71,7 +71,7 @@ class Comparison(Tabular):
 
     A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
     that are equal to within `tol` may come in either order. If the model has costs, the first use
-    of a revenue or a cost, such as `static_cost`, has to compute a stationary law.
+    of a revenue or a cost, such as `static_cost`, has to compute a stationary distribution.
 
     If times have phases, the dynamic policy is the best that was found among those that do not see
     them. The gain and the gaps are then that policy's own, and their bounds also hold for the best
@@ -129,17 +129,18 @@ class Comparison(Tabular):
     cutoff: ThresholdPolicy | None = None
     two_prices: ThresholdPolicy | None = None
     static_gain_bounds: tuple[float, float] = (-math.inf, math.inf)
-    static_proved: bool | None = None  # None in what an earlier release pickled
+    static_proved: bool | None = None  # it is None in what an earlier release pickled
     assumption: str | None = None
     informed_gain: float = math.nan
-    # What later work needs: the two prices' own bounds, the options that were asked for, and the
-    # best policy if it was kept.
+    # Later work needs the two prices' own bounds, the options that were asked for, and the best
+    # policy if it was kept.
     _static_bounds: tuple[float, float] | None = None
     _simple_bounds: tuple[float, float] | None = None
     _method: str = "auto"
     _threads: int | None = None
     _policy: Floats | None = None
-    # Where the public bounds also cover a better policy than the one found, that one's own.
+    # With phases, the public bounds also cover any better policy than the one found. These are the
+    # bounds of the one found.
     _dynamic_bounds: tuple[float, float] | None = None
     _simple_gap_bounds: tuple[float, float] | None = None
     _static_gap_bounds: tuple[float, float] | None = None
@@ -212,33 +213,33 @@ class Comparison(Tabular):
 
 
 def own_gap(row: Comparison, gap: str) -> Gap:
-    """The "simple" or the "static" gap, against the dynamic policy that was found."""
+    """Return the "simple" or the "static" gap against the dynamic policy that was found."""
     lower, upper = getattr(row, f"_{gap}_gap_bounds") or getattr(row, f"{gap}_gap_bounds")
     return Gap(getattr(row, f"{gap}_gap"), lower, upper, getattr(row, f"{gap}_gap_resolved"))
 
 
 def gap_in(row: Comparison, gap: str) -> Gap:
-    """That gap as it is shown. One that is not resolved has the bounds for the best policy."""
+    """Return a gap as it is shown. If it is not resolved, it has the best policy's bounds."""
     own = own_gap(row, gap)
     lower, upper = getattr(row, f"{gap}_gap_bounds")
     return own if own.resolved else own._replace(lower=lower, upper=upper)
 
 
 def unrefined_note(model: Model, resolved: bool) -> str:
-    """Says so if the model's features are why a gap is not resolved. Otherwise it is empty."""
+    """Return a note if the model's features kept a gap from being resolved, or else ""."""
     features = [] if resolved else outside_tiny_gaps(model)
     return f"tiny gaps are not refined with {' or '.join(features)}" if features else ""
 
 
 def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
-    """Bounds on what the "dynamic" policy, the "static" price or the "simple" price earns."""
+    """Return bounds on the gain of the "dynamic" policy, or the "static" or "simple" price."""
     if kind == "dynamic":
         return row._dynamic_bounds or row.dynamic_gain_bounds
     return getattr(row, f"_{kind}_bounds") or (getattr(row, f"{kind}_gain"),) * 2
 
 
 def accounts_of(row: Comparison, kind: str) -> Accounts:
-    """Those of the "dynamic" policy, the "static" price or the "simple" price."""
+    """Return the split into revenue and cost for the "dynamic", "static" or "simple" gain."""
 
     def policy() -> float | Floats:
         return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
@@ -248,7 +249,7 @@ def accounts_of(row: Comparison, kind: str) -> Accounts:
 
 
 def dynamic_policy(row: Comparison) -> Floats:
-    """The best policy. It takes a solve only if the comparison did not keep it."""
+    """Return the best policy. That takes a solve if the comparison did not keep it."""
     if row._policy is not None:
         return row._policy
     return solve(row.model, tol=row.tol, method=row._method, threads=row._threads).policy
@@ -284,7 +285,7 @@ def run_comparison(
     *,
     keep_policy: bool,
 ) -> Comparison:
-    """`compare` without its warning, and with a say in whether the best policy is kept."""
+    """Run `compare` without its warning, and keep the best policy only if asked to."""
     tol = check_tol(tol)
     extra = BYTES_A_STATE * thresholds + 8 * keep_policy
     if has_phases(model) and is_priced(model):
@@ -309,13 +310,15 @@ class _Found(NamedTuple):
     dynamic: Dynamic
     static: Earning
     proved: bool
-    simple_gap: Gap  # against the dynamic policy's own gain, as is the next
+    simple_gap: Gap  # both gaps are against the dynamic policy's own gain
     static_gap: Gap
     precise: bool  # whether the two prices' gaps have six digits
 
     @property
     def static_upper(self) -> float:
-        """No single price earns more: the larger of the bounds on this one and on all the rest.
+        """An upper bound on the gain of every single price.
+
+        It is the larger of the bounds on the chosen price and on all the rest.
 
         The rest earn no more than the search allows them, and no more than the best policy.
         """
@@ -327,14 +330,20 @@ class _Found(NamedTuple):
 
     @property
     def is_worth_refining(self) -> bool:
-        """More digits say little about a gap to a policy that may not be the best."""
+        """Whether the gaps lack digits, and the dynamic policy is known to be the best.
+
+        More digits would say little about a gap to a policy that may not be the best.
+        """
         return self.converged and not self.precise and self.dynamic.is_optimal
 
 
 def _comparison(
     model: Model, found: _Found, tol: float, method: str, threads: int | None
 ) -> Comparison:
-    """Raises ConvergenceError if the dynamic policy's gain did not reach the tolerance."""
+    """Check that the gains agree with each other's bounds, and build the `Comparison`.
+
+    This raises ConvergenceError if the dynamic policy's gain did not reach the tolerance.
+    """
     simple, static, dynamic = found.search.simple, found.static, found.dynamic
     best, most = dynamic.best_gain, found.search.trials.upper_bound
     for earning in (simple, static):
@@ -386,7 +395,7 @@ def _comparison(
 
 
 def _with_rules(engine: Engine, found: _Found, row: Comparison, poll: Poll | None) -> Comparison:
-    """The comparison with its threshold rules, and a better dynamic policy if they lead to one."""
+    """Add the threshold rules to a comparison, and improve its dynamic policy if one beats it."""
     tol, dynamic = row.tol, found.dynamic
     search = ThresholdSearch(engine, found.search, found.static, tol, poll)
     rules = search.run(dynamic.best_gain, static_proved=found.proved)
@@ -445,7 +454,10 @@ def _loss(dynamic: Bounded, other: Earning) -> Bounded:
 
 
 def _with_finer_tolerance(engine: Engine, found: _Found, poll: Poll | None) -> _Found | None:
-    """Six digits by more iterations if they will do, as elimination can cost a hundred solves."""
+    """Solve again with a tolerance that gives the gaps six digits, or return None if none will.
+
+    This is tried first because elimination can cost as much as a hundred solves.
+    """
     finer = 1.5e-7 * found.static_gap.lower
     dynamic = found.dynamic
     if dynamic.own.method == "direct" or not (1e-11 if dynamic.menu.slack else 1e-12) <= finer < 1:

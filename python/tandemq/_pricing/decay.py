@@ -31,18 +31,19 @@ from .exact.generator import generator
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_Pencil: TypeAlias = Callable[[float], "csr_array[np.float64]"]  # log z to A(z)
+# A pencil is a function that maps log z to the matrix A(z).
+_Pencil: TypeAlias = Callable[[float], "csr_array[np.float64]"]
 
 _MAX_PHASES = 2_000_000
-_NEAR_ONE = -1e-7  # a log z beyond which the rate cannot be told from 1
-_NARROW = 200  # phases in a cut across the longest axis, up to which elimination is cheap
+_NEAR_ONE = -1e-7  # Above this log z, the rate cannot be told from 1.
+_NARROW = 200  # Elimination is cheap if a cut across the longest axis has at most this many phases.
 _ROUNDS = 40
-_BRACKET_SLACK = 1e-6  # in log z: rounding cannot put the root this far under its lower bound
+_BRACKET_SLACK = 1e-6  # Rounding cannot put the root this far under its lower bound, in log z.
 
 
 @silences_inner_calls
 def decay_rate(model: Model, price: float | None = None) -> float:
-    """The factor by which one more place in the first buffer cuts the blocking probability.
+    """Return the factor by which one more first-buffer place cuts the blocking probability.
 
     It is the limit for a long first buffer at one price, by default the simple price. It is 1
     where customers enter as fast as the line can serve them, so that blocking does not fall
@@ -74,7 +75,10 @@ def decay_rate(model: Model, price: float | None = None) -> float:
 
 
 def _pencil(model: Model, price: float) -> _Pencil:
-    """A(z) in units of the fastest rate, cut from the generator of a line with few levels."""
+    """Return A(z) as a function of log z, in units of the fastest rate.
+
+    Its blocks are cut from the generator of the same line with a short first buffer.
+    """
     # At this level no server of station 1 lacks a job, and there is room even if all are blocked.
     level = model.servers[0]
     spare = 1 + level * (model.blocking == "after_service")
@@ -96,7 +100,10 @@ def _below_bracket(low: float) -> ConvergenceError:
 
 
 def _by_elimination(pencil: _Pencil, low: float) -> float:
-    """Bisect on log z. The eigenvalue is negative just if all pivots of -A(z) are positive."""
+    """Find log z by bisection.
+
+    The eigenvalue is negative exactly when all pivots of -A(z) are positive.
+    """
     from scipy.sparse.linalg import splu
 
     def negative(x: float) -> bool:
@@ -110,7 +117,7 @@ def _by_elimination(pencil: _Pencil, low: float) -> float:
         except RuntimeError as error:
             if "singular" in str(error):  # a pivot is exactly 0
                 return False
-            raise MemoryError from error  # how SuperLU reports a failed allocation
+            raise MemoryError from error  # this is how SuperLU reports a failed allocation
         return bool((factors.U.diagonal() > 0).all())
 
     high, resolution = _NEAR_ONE, 1e-13 * max(1, -low)
@@ -134,7 +141,8 @@ def _by_arnoldi(pencil: _Pencil, low: float) -> float:
     from scipy.optimize import brentq
     from scipy.sparse.linalg import ArpackError, eigs
 
-    logs = np.zeros(pencil(low).shape[0])  # of the eigenvector, kept from one z to the next
+    # These logarithms of the eigenvector are kept from one z to the next.
+    logs = np.zeros(pencil(low).shape[0])
     ones = np.ones(logs.size)
 
     def eigenvalue(x: float) -> float:
@@ -159,7 +167,7 @@ def _by_arnoldi(pencil: _Pencil, low: float) -> float:
         raise ConvergenceError("could not find the decay rate: its eigenvalue did not converge")
 
     def excess(x: float) -> float:
-        return eigenvalue(x) / -x  # without the root at z = 1
+        return eigenvalue(x) / -x  # dividing removes the root at z = 1
 
     known = {_NEAR_ONE: excess(_NEAR_ONE)}
     if known[_NEAR_ONE] >= 0:

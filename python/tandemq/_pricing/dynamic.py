@@ -18,21 +18,24 @@ from .gaps import Bounded, known_gain
 
 
 class Dynamic(NamedTuple):
-    """Without phases, the two outcomes are one."""
+    """A dynamic policy, with its own outcome and that of the optimum that sees the phases.
+
+    Without phases, the two outcomes are the same object.
+    """
 
     menu: Menu
-    informed: Outcome  # of the best policy that sees the phases
+    informed: Outcome  # the outcome of the best policy that sees the phases
     own: Outcome
     policy: Floats | None
 
     @property
     def gain(self) -> Bounded:
-        """What this policy earns."""
+        """This policy's gain, with its own bounds."""
         return Bounded(known_gain(self.own), self.own.lower, self.own.upper)
 
     @property
     def best_gain(self) -> Bounded:
-        """The same value, with bounds on the best policy that does not see the phases."""
+        """This policy's gain, with bounds that hold for the best one that cannot see phases."""
         value = known_gain(self.own)
         return Bounded(value, self.own.lower, max(self.informed.upper, value))
 
@@ -43,7 +46,7 @@ class Dynamic(NamedTuple):
 
 
 def find_dynamic(engine: Engine, tol: float, poll: Poll | None, *, keep_policy: bool) -> Dynamic:
-    """Without phases, this leaves the best bias in the solver."""
+    """Find the policy that `solve` would give, and leave its bias in the solver."""
     menu, informed = optimize(engine, tol, poll)
     if has_phases(engine.model):
         seen = find_seen_policy(engine, menu, informed, tol, poll)
@@ -55,7 +58,7 @@ def find_dynamic(engine: Engine, tol: float, poll: Poll | None, *, keep_policy: 
 def no_worse_than(
     engine: Engine, dynamic: Dynamic, rival: float | Floats, tol: float, poll: Poll | None
 ) -> Dynamic:
-    """If another policy earns more, go on from that one. The search for the best is only local.
+    """Restart the local search from `rival` if that earns more, and return the better policy.
 
     `rival` is one price, or an array that broadcasts to `model.shape` and has no NaN.
     """

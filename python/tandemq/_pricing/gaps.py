@@ -18,8 +18,9 @@ from .._model.prices.simple import Offer
 from .exact.engine import Outcome
 from .exact.evaluate import cost_with_error, evaluate
 
-# Bounds take entry rates as exact, though a law may round differently from one call to the next.
-# The simple price of an interval is the best only to 1e-11. This share of a revenue covers both.
+# Bounds take entry rates as exact, though a distribution may round differently from one call to the
+# next. The simple price of an interval is the best only to 1e-11. This share of a revenue covers
+# both.
 _ALLOWANCE = 3e-11
 
 
@@ -38,18 +39,21 @@ class Earning(NamedTuple):
 
 
 def known_gain(outcome: Outcome) -> float:
-    """An outcome's gain. One that cannot be told from 0 is given as 0, and not as noise."""
+    """Return an outcome's gain, or 0 in place of noise if it cannot be told from 0."""
     return 0.0 if outcome.lower <= 0 <= outcome.upper else outcome.gain
 
 
 def narrow_enough(outcome: Outcome, tol: float, scale: float) -> bool:
-    """Whether a gain is known well enough to compare. One near 0 is measured against `scale`."""
+    """Return whether a gain is known well enough to compare.
+
+    A gain near 0 is measured against `scale`.
+    """
     width = outcome.upper - outcome.lower
     return outcome.status == "converged" or width < tol * max(scale, abs(outcome.gain))
 
 
 def require_order(name: str, value: float, bound_name: str, bound: float, revenue: float) -> None:
-    """Raise if a value is above a bound on it by more than the rounding in a revenue this large."""
+    """Raise if a value exceeds a bound on it by more than the rounding in a revenue this large."""
     if value - bound > _ALLOWANCE * max(revenue, abs(bound)):
         raise ConvergenceError(
             f"two computations disagree: {name}, {value!r}, is above {bound_name}, {bound!r}. "
@@ -58,9 +62,9 @@ def require_order(name: str, value: float, bound_name: str, bound: float, revenu
         )
 
 
-SMALLEST = 1e-290  # under this, float64 has lost the probabilities that make up a gap
+SMALLEST = 1e-290  # Under this size, float64 has lost the probabilities that make up a gap.
 
-_RESOLVED = 0.1  # the widest that a gap's bounds may be, as a share of it
+_RESOLVED = 0.1  # A gap is resolved if its bounds are at most this share of it apart.
 _PRECISE = 4e-7
 _ROUNDING = 4 * sys.float_info.epsilon
 
@@ -74,9 +78,10 @@ class Bounded(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """If a gap is not resolved, only its bounds say anything.
+    """A share of the dynamic gain that a price gives up, with bounds.
 
-    Its value is then 0, or infinite if it is a sure loss against a gain that may be 0.
+    If a gap is not resolved, only its bounds say anything. Its value is then 0, or infinite if it
+    is a sure loss against a gain that may be 0.
     """
 
     value: float
@@ -86,7 +91,7 @@ class Gap(NamedTuple):
 
     @property
     def precise(self) -> bool:
-        """Whether six digits are sure."""
+        """Whether the gap is known to six digits."""
         return self.resolved and self.upper <= self.lower + _PRECISE * self.value
 
 
@@ -94,7 +99,7 @@ NO_GAP = Gap(0.0, 0.0, 0.0, True)
 
 
 def make_gap(loss: Bounded, gain: Bounded) -> Gap:
-    """From a loss against the dynamic gain, and that gain."""
+    """Return the gap that a loss makes as a share of the dynamic gain."""
     if loss.upper <= 0:
         return NO_GAP
     largest, smallest = max(-gain.lower, gain.upper), max(gain.lower, -gain.upper)
@@ -109,13 +114,14 @@ def make_gap(loss: Bounded, gain: Bounded) -> Gap:
 
 
 def widened(gap: Gap, best: Bounded, other: Bounded) -> Gap:
-    """A policy's gap, with bounds that also hold for the best policy, whose gain `best` bounds.
+    """Widen a gap's bounds so that they hold against the best policy too.
 
-    On each side of 0, a gap is monotone in both gains, so its extremes lie at their bounds.
+    `best` bounds the gain of that policy, and `other` that of the price. On each side of 0, a gap
+    is monotone in both gains, so its extremes lie at their bounds.
     """
     if best.lower == best.upper == 0:  # the policy earns just what the best one does
         return gap
-    if gap == NO_GAP:  # but a better policy may leave one
+    if gap == NO_GAP:  # a better policy may still leave a gap
         gap = gap._replace(resolved=False)
     if best.lower <= 0 <= best.upper:
         if other.lower < 0:
@@ -129,7 +135,7 @@ def widened(gap: Gap, best: Bounded, other: Bounded) -> Gap:
 
 
 def show_gap_in_percent(gap: Gap) -> str:
-    """To three digits. A tiny gap, or one that is only bounded, stays a plain share."""
+    """Write a gap as a percentage to three digits. A tiny or unresolved one stays a share."""
     if not (gap.resolved and 1e-6 <= gap.value < 1e6):
         return show_gap(gap, 3)
     error = max(gap.value - gap.lower, gap.upper - gap.value)
@@ -137,7 +143,7 @@ def show_gap_in_percent(gap: Gap) -> str:
 
 
 def show_gap(gap: Gap, most_digits: int = 6) -> str:
-    """With the digits that are known."""
+    """Write a gap with the digits that are known, or as a bound if it is not resolved."""
     if gap.resolved:
         error = max(gap.value - gap.lower, gap.upper - gap.value) if gap.value < math.inf else 0.0
         return show_estimate(gap.value, error, most_digits)
@@ -148,7 +154,10 @@ def show_gap(gap: Gap, most_digits: int = 6) -> str:
 
 @dataclass(frozen=True)
 class Accounts:
-    """Finds each amount with an estimate of its error. `policy` is called only if need be."""
+    """The split of a policy's gain into revenue and cost, each with an estimate of its error.
+
+    `policy` is a function, so that the policy is computed only if it is needed.
+    """
 
     model: Model
     policy: Callable[[], float | Floats]
@@ -167,7 +176,7 @@ class Accounts:
 
     @silences_inner_calls
     def revenue(self, cost: float, cost_error: float = 0.0) -> tuple[float, float]:
-        """The gain plus the cost.
+        """Return the revenue, which is the gain plus the cost, and its error.
 
         Where hardly anyone enters, rounding in the gain can exceed that sum, and the revenue is
         measured instead.
@@ -180,6 +189,6 @@ class Accounts:
         return run.revenue, (run.errors or {})["revenue"]
 
     def show(self) -> list[str]:
-        """The revenue and the cost, each with the digits that are known."""
+        """Write the revenue and the cost, each with the digits that are known."""
         cost = self.cost()
         return [show_amount(*amount, TABLE_DIGITS) for amount in (self.revenue(*cost), cost)]

@@ -2,7 +2,7 @@
 
 In each state the loss rate is the simple price's revenue rate, less the revenue rate there, plus
 the cost. It is never negative, so elimination without subtraction finds a policy's mean loss and
-stationary law to relative accuracy. With h the loss's bias, one more job in state s costs
+stationary distribution to relative accuracy. With h the loss's bias, one more job in state s costs
 c(s) = h(s after a sale) - h(s), and quoting the price a there is worth r(a) (a - c(s)).
 
 Vectors over the states run over those in which a sale is possible.
@@ -27,12 +27,12 @@ from .exact.engine import Engine
 from .exact.gains import entry_moves
 from .gaps import Bounded
 
-_NEAR_PEAK = 1e-9  # a shortfall under this share of the revenue rate is mostly lost to rounding
+_NEAR_PEAK = 1e-9  # A shortfall under this share of the revenue rate is mostly lost to rounding.
 _ROUNDING = 4 * sys.float_info.epsilon
 
 
 class Losses:
-    """A model's prices, with what each is worth beside the simple price."""
+    """A model's prices, with what each is worth relative to the simple price."""
 
     def __init__(
         self, engine: Engine, menu: Menu, simple: Offer, poll: Poll | None, *, continuous: bool
@@ -68,13 +68,13 @@ class Losses:
         return PolicyLoss(self, Menu(offers.prices[chosen], offers.rates[chosen]), exact)
 
     def rates(self, policy: Menu) -> Floats:
-        """The policy's entry rate in every state."""
+        """Return the policy's entry rate in every state."""
         rates = np.zeros(self.engine.chain.states)
         rates[self.selling] = policy.rates
         return rates
 
     def greedy(self, costs: Floats) -> Menu:
-        """The price that is worth the most at each cost."""
+        """Return the price that is worth the most at each cost."""
         at = self._envelope.best(costs)
         chosen = Menu(self._menu.prices[at], self._menu.rates[at])
         if not self.continuous or self._menu.prices.size < 3:
@@ -83,11 +83,11 @@ class Losses:
         return self._better(single(self.simple), refined, costs)
 
     def worth(self, offers: Menu, costs: Floats) -> Floats:
-        """Less the worth of the simple price."""
+        """Return what each offer is worth at these costs, less what the simple price is worth."""
         return (self.simple.rate - offers.rates) * costs - self.shortfall(offers)
 
     def worth_rounding(self, first: Menu, second: Menu, costs: Floats) -> Floats:
-        """The rounding in the difference between the worths of two prices."""
+        """Bound the rounding error in the difference between the worths of two prices."""
         size = np.maximum(first.rates, second.rates) * np.abs(costs)
         if self._reach:
             size += self.simple.revenue * ~(self._on_parabola(first) & self._on_parabola(second))
@@ -96,7 +96,7 @@ class Losses:
         return np.asarray(_ROUNDING * size * (first.prices != second.prices))
 
     def shortfall(self, offers: Menu) -> Floats:
-        """By how much a revenue rate is under the simple price's, which is the highest."""
+        """Return how far each offer's revenue rate is under the highest, the simple price's."""
         direct = np.maximum(self.simple.revenue - offers.prices * offers.rates, 0.0)
         if not self._reach:
             return direct
@@ -108,7 +108,7 @@ class Losses:
         return (offers.prices >= simple) & (offers.prices <= simple + self._reach)
 
     def _parabola_tops(self, at: NDArray[np.intp], costs: Floats) -> Menu:
-        """The tops of parabolas through these entries of the menu and their neighbours."""
+        """Return the peaks of parabolas through these menu entries and their neighbours."""
         prices, rates, _ = self._menu
         three = np.clip(at, 1, prices.size - 2) + np.array([[-1], [0], [1]])
         x = prices[three]
@@ -129,7 +129,7 @@ class PolicyLoss:
 
     Attributes:
         mean: Its loss per unit time.
-        law: Its stationary probabilities.
+        distribution: Its stationary probabilities.
         costs: What one more job costs under it.
     """
 
@@ -145,7 +145,7 @@ class PolicyLoss:
         return self._losses.greedy(self.costs)
 
     def advantage(self, other: Menu, law: Floats) -> Bounded:
-        """The mean, under `law`, of how much more the best price is worth than `other`."""
+        """Return the mean, under `law`, of how much more the best price is worth than `other`."""
         losses, (best, costs) = self._losses, self._cost_range
         if (best.prices == other.prices).all():
             return Bounded(0.0, 0.0, 0.0)
@@ -162,7 +162,7 @@ class PolicyLoss:
 
     @cached_property
     def _cost_errors(self) -> Floats:
-        """The rounding in `costs`.
+        """An estimate of the rounding error in each of `costs`.
 
         The bias is the loss until the likeliest state is reached, less the mean loss over that
         time. Each of the two has relative accuracy, but on an overloaded line they nearly cancel.
@@ -176,7 +176,7 @@ class PolicyLoss:
 
     @cached_property
     def _cost_range(self) -> tuple[Menu, Floats]:
-        """The best prices and their costs: a row each for `costs`, their least and their most."""
+        """The best prices and the costs, in rows for `costs` and their lower and upper bounds."""
         costs = np.array(
             [self.costs, self.costs - self._cost_errors, self.costs + self._cost_errors]
         )
@@ -185,12 +185,15 @@ class PolicyLoss:
 
 
 def single(offer: Offer) -> Menu:
-    """The policy that quotes one price in every state."""
+    """Return the policy that quotes one price in every state."""
     return Menu(np.array([offer.price]), np.array([offer.rate]))
 
 
 def _near_peak(model: Model, simple: Offer) -> tuple[float, float]:
-    """How far above a smooth peak the shortfall is taken from a parabola, and its coefficient."""
+    """Fit a parabola to the shortfall just above the simple price, where rounding hides it.
+
+    Return how far the parabola reaches and its coefficient, or zeros if the peak is not smooth.
+    """
     assert isinstance(model.prices, PriceInterval)
     steps = (model.prices.high - simple.price) * 0.5 ** np.arange(1, 60)
     near = menu_of(model, simple.price + steps)

@@ -39,11 +39,12 @@ from .exact.evaluate import evaluate
 from .exact.gains import Options, gain_of
 from .exact.solve import solve
 
-_LEAST_TIME = 1e-12  # in all states together, so that those never visited get their price too
+# This share of time is spread over all states, so that those never visited get a price too.
+_LEAST_TIME = 1e-12
 
 
 def job_costs(menu: Menu) -> Floats:
-    """For each of a best policy's prices, in rising order, a cost of a job at which it is best."""
+    """Return, for each price of a rising menu, a cost of one more job at which it is best."""
     if menu.prices.size == 1:
         return np.zeros(1)
     with np.errstate(all="ignore"):
@@ -58,7 +59,7 @@ def job_costs(menu: Menu) -> Floats:
 def merge_states(
     model: Model, prices: Floats, costs: Floats, shares: Floats, most: int, allowed: float
 ) -> list[Row]:
-    """At most `most` rows that quote a policy's prices.
+    """Merge the states into at most `most` rows, which come close to a policy's prices.
 
     The arrays hold the price, d and the share of time for each state in which a customer can enter.
     A gain of about `allowed` may be given up so that fewer counts need looking up.
@@ -71,12 +72,12 @@ def merge_states(
     tree = _Tree(model, prices, costs, shares + _LEAST_TIME / shares.size)
     chosen: tuple[str, ...] = ()
     for size in range(1, len(counts) + 1):
-        if size <= 2:  # the best pair need not hold the best one
+        if size <= 2:  # the best pair of counts need not include the best single count
             choices = list(combinations(counts, size))
         else:
             choices = [(*chosen, name) for name in counts if name not in chosen]
         losses = [tree.least_loss([counts[name] for name in names]) for names in choices]
-        # Of counts that say the same, the first are the plainest.
+        # Among counts that do equally well, we take the first, which are the plainest.
         chosen = choices[int(np.argmax(np.array(losses) <= min(losses) + 1e-6 * allowed))]
         if min(losses) <= allowed:
             break
@@ -89,8 +90,9 @@ class _Leaf:
     states: NDArray[np.intp]
     ranges: dict[str, tuple[int, float]]
     price: float
-    loss: float = 0.0  # against quoting each state its own price
-    cut: tuple[str, int] | None = None  # the best split: this count is at most this, or over it
+    loss: float = 0.0  # what the leaf's one price loses against each state's own
+    # The best split is by whether this count is at most this value.
+    cut: tuple[str, int] | None = None
     benefit: float = -math.inf
 
 
@@ -104,7 +106,7 @@ class _Tree:
         self._counts: dict[str, NDArray[Any]] = {}
 
     def least_loss(self, counts: list[NDArray[Any]]) -> float:
-        """That of a list with a row for each combination of these counts."""
+        """Return the loss of a list that has a row for each combination of these counts."""
         cells = np.zeros(self._shares.size, np.int64)
         for values in counts:
             cells = cells * (int(values.max()) + 1) + values
@@ -149,7 +151,8 @@ class _Tree:
             below = time.cumsum()[:-1], cost.cumsum()[:-1]
             above = time[::-1].cumsum()[-2::-1], cost[::-1].cumsum()[-2::-1]
             gains = self._worths(*below).max(axis=1) + self._worths(*above).max(axis=1)
-            # Where no one split changes a price, the one that best separates the costs leads on.
+            # Where no single split changes a price, we prefer the one that best separates the
+            # costs, since it leads to later splits that do.
             spread = below[0] * above[0] * (below[1] / below[0] - above[1] / above[0]) ** 2
             scale = np.ptp(costs / shares) * shares.sum()
             benefits = gains - worths.max() + 1e-3 * abs(loss) * spread / (scale**2 or 1)
@@ -167,7 +170,7 @@ class _Tree:
         ]
 
     def _rows(self, leaves: list[_Leaf]) -> list[Row]:
-        """The leaves, with neighbours of one price joined, in the order in which they are read."""
+        """Return the leaves as rows in reading order, joining neighbours that share a price."""
         rows = [
             Row(leaf.ranges, None if leaf.price in self._closed else leaf.price) for leaf in leaves
         ]
@@ -177,12 +180,15 @@ class _Tree:
         return sorted(rows, key=lambda row: [row.ranges.get(name, ANY) for name in self._counts])
 
     def _worths(self, times: Floats, costs: Floats) -> Floats:
-        """Of each price, in a column, for sets of states with these totals."""
+        """Return each price's worth, as a column, for each set of states.
+
+        A set is given by its total share of time, and its total of time times the cost d.
+        """
         return self._menu.rates * (np.outer(times, self._menu.prices) - costs[:, None])
 
 
 def _joined(one: Row, other: Row) -> Row | None:
-    """The two as one row, if they have one price and meet along one count."""
+    """Return two rows as one if they share a price and meet along one count, or else None."""
     if one.price != other.price:
         return None
     names = one.ranges.keys() | other.ranges.keys()
@@ -197,10 +203,12 @@ def _joined(one: Row, other: Row) -> Row | None:
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
 
-_ALLOWED_LOSS = 0.003  # of the gain, for a list with fewer columns. It is less with more rows.
+# A list may lose this share of the gain in order to have fewer columns. It may lose less if it has
+# more rows.
+_ALLOWED_LOSS = 0.003
 _TRIES = 4
 _BYTES_A_STATE = 160
-_MOST_PRICES = 1000  # distinct ones, after rounding
+_MOST_PRICES = 1000  # After rounding, a policy may have this many distinct prices.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -233,7 +241,7 @@ class PriceList(Tabular):
 
     @property
     def merging_cost(self) -> float:
-        """What is lost beyond that, because a row has one price for many states."""
+        """What the list loses, beyond rounding, by quoting one price for many states."""
         return self.dynamic_gain - self.rounding_cost - self.gain
 
     @property
@@ -269,7 +277,7 @@ def shown_table(prices: PriceList) -> Shown:
 
 
 def describe_costs(prices: PriceList) -> list[str]:
-    """Sentences on what the list earns and loses."""
+    """Return sentences on what the list earns, and what rounding and merging lose."""
     model, best = prices.model, prices.dynamic_gain
     noise = max(1e-6 * abs(best), 2 * (prices.gain_bounds[1] - prices.gain_bounds[0]))
 
@@ -333,7 +341,7 @@ def check_list_options(step: object, rows: object) -> tuple[float | None, int]:
 def shorten(
     model: Model, policy: Floats, gain: float, step: float | None, most: int, options: Options
 ) -> PriceList:
-    """The list for the best policy, whose gain is given."""
+    """Shorten the best policy, which earns `gain`, to a list of at most `most` rows."""
     require_memory(model, _BYTES_A_STATE)
     selling = can_sell(model)
     prices, rounding_cost = np.unique(policy[selling]), 0.0
@@ -343,7 +351,8 @@ def shorten(
     if menu.size > _MOST_PRICES:
         raise ModelError(f"the policy has over {_MOST_PRICES:,} prices: give a larger step")
     if not np.array_equal(menu, prices):
-        # The nearest multiple may be far from the best: just above an atom, it loses all there.
+        # We solve again because the nearest multiple may be far from the best. Just above an atom,
+        # it loses all of that atom's customers.
         report_stage("solving with round prices")
         rounded = solve(model.replace(prices=menu), **options._asdict())
         policy, rounding_cost = rounded.policy, gain - rounded.gain
@@ -391,7 +400,7 @@ def list_of(
 
 
 def usual_step(model: Model, prices: Floats) -> float | None:
-    """The largest of 1, 5, 10, 50 and the like that is at most a fiftieth of the middle price."""
+    """Return the largest step such as 1, 5, 10 or 50 that is at most 2% of the median price."""
     usual = prices[~is_closed(model, prices) & (prices > 0)]
     if not usual.size:
         return None
@@ -401,7 +410,10 @@ def usual_step(model: Model, prices: Floats) -> float | None:
 
 
 def multiples_beside(model: Model, prices: Floats, step: float) -> Floats:
-    """Two rows: those under and over each price. One beyond the model's prices gives way."""
+    """Return the multiples of `step` just under and just over each price, in two rows.
+
+    If only one of the two is within the model's range of prices, it stands for both.
+    """
     ends = stated_prices(model)
     if prices.max() > 1e12 * step:
         raise ModelError(f"step is {step:g}, which is too small for a price of {prices.max():g}")

@@ -144,7 +144,7 @@ class BufferSweep(Tabular):
     simple_price: float
     upper_bound: float
     static_proved: NDArray[np.bool_] | None = None
-    _dynamic_bounds: Floats | None = None  # on `dynamic_gains`, in two columns
+    _dynamic_bounds: Floats | None = None  # the bounds on `dynamic_gains`, in two columns
     informed_gains: Floats = field(default_factory=lambda: np.zeros(0))
     _shown_gaps: dict[str, list[tuple[float, float, float, bool]]] | None = None
 
@@ -172,7 +172,7 @@ class BufferSweep(Tabular):
 
 
 def gaps_in(sweep: BufferSweep, gap: str) -> list[Gap]:
-    """The "simple" or the "static" gap at each buffer, as `gap_in` gives it."""
+    """Return the "simple" or the "static" gap at each buffer, as `gap_in` gives it."""
     assert sweep._shown_gaps is not None
     return [Gap(*entry) for entry in sweep._shown_gaps[gap]]
 
@@ -194,7 +194,8 @@ def buffer_sweep(
     if len(sizes) > MOST_BUFFERS:
         raise ModelError(f"buffers has more than {MOST_BUFFERS:,} entries")
     largest = _with_first(_with_arrivals(model), max(sizes))
-    check_memory(largest, compile_model(largest), "evaluate", "auto")  # before any time is spent
+    # We refuse a line that is too large before any time is spent.
+    check_memory(largest, compile_model(largest), "evaluate", "auto")
     warn_uncovered(model)
     rows = [_compare_at(model, size, tol, method, threads) for size in sizes]
 
@@ -234,7 +235,7 @@ def smallest_buffer(
     method: str = "auto",
     threads: int | None = None,
 ) -> int | None:
-    """The smallest first buffer at which the "simple" or the "static" gap is under `target`.
+    """Find the smallest first buffer whose "simple" or "static" gap is under `target`.
 
     Small buffers are tried in turn. Beyond them the search bisects, which assumes that the gap
     crosses the target only once. The result is None if the gap stops falling above the target, as

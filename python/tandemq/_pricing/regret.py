@@ -1,7 +1,7 @@
 """Gaps too small to be found by subtracting two gains, and the policy that loses least.
 
 Let w(a, s) be what quoting a is worth in state s, under the best policy's bias. A static price a
-with stationary law p then earns less than the best policy by exactly the sum over s of
+with stationary distribution p then earns less than the best policy by exactly the sum over s of
 p(s) (max w(., s) - w(a, s)). That is its regret, and no term of the sum is negative.
 """
 
@@ -23,13 +23,16 @@ from .gaps import SMALLEST, Bounded, Earning, require_order
 from .losses import Losses, PolicyLoss, single
 from .static_search import StaticSearch
 
-SETTLED = 1e-8  # the share of a regret by which a further step may still change it
+SETTLED = 1e-8  # A regret has settled if a further step can change it by at most this share.
 
 _MOST_STEPS = 30
 
 
 def best_policy(losses: Losses, costs: Floats, statics: Sequence[PolicyLoss]) -> PolicyLoss | None:
-    """From the solver's bias, which has these costs of one more job. None if it does not settle."""
+    """Find the policy that loses least, or return None if the iteration does not settle.
+
+    It starts from the solver's bias, under which one more job has these `costs`.
+    """
     if not losses.continuous:
         best = losses.minimize(_MOST_STEPS)
         return best if _has_settled(best, statics) else None
@@ -44,7 +47,7 @@ def best_policy(losses: Losses, costs: Floats, statics: Sequence[PolicyLoss]) ->
 
 
 def _has_settled(current: PolicyLoss, statics: Sequence[PolicyLoss]) -> bool:
-    """Whether no step is sure to gain a noticeable share of what any of `statics` loses."""
+    """Return whether no step is sure to gain a noticeable share of what `statics` lose."""
     return np.array_equal(current.greedy.prices, current.policy.prices) or all(
         current.advantage(current.policy, current.law + static.law).lower
         <= 0.01 * SETTLED * current.advantage(static.policy, static.law).value
@@ -64,7 +67,11 @@ class Regrets(NamedTuple):
 def regrets(
     engine: Engine, menu: Menu, search: StaticSearch, poll: Poll | None, *, of_simple: bool
 ) -> Regrets | None:
-    """Starts from the solver's bias, the best on `menu`. None if the iteration does not settle."""
+    """Return the regrets of the best static price and, with `of_simple`, the simple price.
+
+    The solver must hold the best bias on `menu`. The result is None if the iteration does not
+    settle.
+    """
     simple = search.simple.offer
     costs = np.concatenate(list(job_cost_blocks(engine)))
     if menu.slack:
@@ -90,7 +97,10 @@ def regrets(
 
 
 def _regret(dynamic: PolicyLoss, static: PolicyLoss) -> Bounded:
-    """The bounds allow for rounding, and for what the dynamic policy itself may leave unearned."""
+    """Return what a static price loses against the dynamic policy.
+
+    The bounds allow for rounding, and for what the dynamic policy itself may leave unearned.
+    """
     value, lower, upper = dynamic.advantage(static.policy, static.law)
     unearned = dynamic.advantage(dynamic.policy, dynamic.law + static.law).upper
     error = SETTLED * value + unearned
@@ -104,25 +114,25 @@ def _move_to_peak(
 
     That is where the gain's slope is zero. The secant method finds it.
     """
-    move, promise = _best_response(losses, static)
-    share = 1.0  # of the move
+    move, rise = _best_response(losses, static)
+    share = 1.0  # the share of `move` that the next step takes
     for _ in range(_MOST_MOVES):
-        if promise <= SETTLED * regret.value:
+        if rise <= SETTLED * regret.value:
             break
         moved = losses.evaluate(menu_of(losses.model, static.policy.prices + share * move))
-        (next_move, next_promise), other = _best_response(losses, moved), _regret(dynamic, moved)
-        if other.value >= regret.value and next_promise >= promise and next_move * move >= 0:
+        (next_move, next_rise), other = _best_response(losses, moved), _regret(dynamic, moved)
+        if other.value >= regret.value and next_rise >= rise and next_move * move >= 0:
             break
         # The move shrank by this share of itself, and would vanish after 1 / shrink such steps.
         shrink = 1 - next_move / move
         share = share / shrink if shrink > share else 1.0
         if other.value < regret.value:
-            static, regret, move, promise = moved, other, next_move, next_promise
-    return offer_at(static.policy, 0), regret._replace(lower=regret.lower - promise)
+            static, regret, move, rise = moved, other, next_move, next_rise
+    return offer_at(static.policy, 0), regret._replace(lower=regret.lower - rise)
 
 
 def _best_response(losses: Losses, static: PolicyLoss) -> tuple[float, float]:
-    """The way to the best price at a static price's mean job cost, and what it would add."""
+    """Return the step to the best price at a static price's mean job cost, and what it adds."""
     if static.policy.rates[0] == 0:
         return 0.0, 0.0
     room = float(static.law.sum())

@@ -31,7 +31,7 @@ from .exact.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, ma
 from .exact.linearization import Linearization
 from .gaps import known_gain
 
-# A derivative times its rate is taken to be uncertain by this many tolerances of the gain.
+# We take a derivative times its rate to be uncertain by this many tolerances of the gain.
 _NOISE = 100
 _SHOWN_DIGITS = 6
 
@@ -47,16 +47,17 @@ class Sensitivity(Tabular):
         model: The model.
         gain: The best gain, or that of the price or policy that was given.
         gain_bounds: Bounds on it. With phases, on the gain of the prices that `solve` finds.
-        service_rates: For each station, in the rate of all its servers. A law keeps its shape.
-        arrival_rate: In the mean rate of potential customers. A law keeps its shape, and the rates
-            of regimes keep their proportions.
-        holding_costs: For each station. It is minus the mean number of jobs.
-        drop_costs: For each station. It is minus the rate of drops.
-        abandonment_rates: For each station. At a rate of 0 it is the derivative from above.
-        failure_rates: For each station that fails.
-        repair_rates: For each station that fails.
-        routing: None for a plain series. Otherwise, in the chance of each route that is in use, if
-            the chance of leaving the line takes up the change.
+        service_rates: The derivative in the rate of all the servers at each station. A distribution
+            keeps its shape.
+        arrival_rate: The derivative in the mean rate of potential customers. A distribution keeps
+            its shape, and the rates of regimes keep their proportions.
+        holding_costs: The derivative at each station, which is minus the mean number of jobs.
+        drop_costs: The derivative at each station, which is minus the rate of drops.
+        abandonment_rates: The derivative at each station, taken from above at a rate of 0.
+        failure_rates: The derivative at each station that fails.
+        repair_rates: The derivative at each station that fails.
+        routing: None for a plain series, or else the derivative in the chance of each route that is
+            in use, if the chance of leaving the line takes up the change.
         arrival_regimes: None, or the derivatives in their `rates` and `switching`, by those names.
         tied_share: The share of time in states where two prices of the menu are equally good. If it
             is not 0, the best gain may have a kink. NaN if the prices were given, come from a
@@ -78,7 +79,7 @@ class Sensitivity(Tabular):
     arrival_regimes: dict[str, Floats] | None
     tied_share: float
     tol: float
-    _price: float | None  # None for the best prices, and NaN for a given array
+    _price: float | None  # it is None for the best prices, and NaN for a given array
     _method: str
     _threads: int | None
 
@@ -86,7 +87,7 @@ class Sensitivity(Tabular):
     def bottleneck(self) -> int | None:
         """The index, from 0, of the station where 1% more speed earns the most.
 
-        Of equals it is the first. It is None if no station's speed is seen to add to the gain.
+        A tie goes to the first. It is None if no station's speed is seen to add to the gain.
         """
         earned = self.service_rates * self.model.service_rates
         most, noise = earned.max(), _noise(self)
@@ -138,8 +139,8 @@ class Sensitivity(Tabular):
         return 0.0 if lower <= 0 <= upper else outcome.gain - self.gain, lower, upper
 
     def _outcome_on(self, model: Model) -> Outcome:
-        blind = self._price is None and has_phases(model)
-        task, extra = ("evaluate", seen.BYTES_A_STATE) if blind else ("solve", 0)
+        hides_phases = self._price is None and has_phases(model)
+        task, extra = ("evaluate", seen.BYTES_A_STATE) if hides_phases else ("solve", 0)
         engine = make_engine(model, task, self._method, self._threads, extra_bytes=extra)
         with engine, Progress("solving a larger line") as poll:
             outcome = _earn(engine, self._price, self.tol, poll, keep_policy=False)[0]
@@ -158,13 +159,16 @@ class Sensitivity(Tabular):
 
 
 def speed_gains(result: Sensitivity) -> Floats:
-    """What 1% more speed would earn at each station, with 0 for what may be noise."""
+    """Return what 1% more speed would earn at each station, with 0 for what may be noise."""
     earned = result.service_rates * result.model.service_rates
     return np.where(np.abs(earned) > _noise(result), earned / 100, 0.0)
 
 
 def show_slope(result: Sensitivity, slope: float, scale: float) -> str:
-    """A derivative without the digits that may be noise. `scale` is the size of what it is in."""
+    """Write a derivative without the digits that may be noise.
+
+    `scale` is the size of the rate or cost with respect to which it is taken.
+    """
     if abs(slope) * scale <= _noise(result):
         return "0"
     return show_estimate(slope, _noise(result) / scale, _SHOWN_DIGITS)
@@ -181,8 +185,9 @@ def sensitivity(
 ) -> Sensitivity:
     """Find the derivative of the best gain in each rate and cost, and name the bottleneck.
 
-    That takes one solve and one stationary law. With `policy`, one price or an array as for
-    `evaluate`, the derivatives are those of its gain. The options and errors are those of `solve`.
+    That takes one solve and one stationary distribution. With `policy`, one price or an array as
+    for `evaluate`, the derivatives are those of its gain. The options and errors are those of
+    `solve`.
     """
     tol = check_tol(tol)
     require_model(model)
@@ -235,7 +240,10 @@ def _earn(
 
 
 def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> dict[str, Any]:
-    """`may_add_moves` says whether the bias holds in the states to which new moves could lead."""
+    """Return each derivative of a `Sensitivity`, by name.
+
+    `may_add_moves` says whether the bias holds in the states to which new moves could lead.
+    """
 
     def in_entry(key: str, j: int, step: float) -> float:
         if not step:
@@ -249,14 +257,14 @@ def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> di
         return np.array([in_entry(key, j, step) for j, step in enumerate(steps.tolist())])
 
     speeds, failures = np.array(model.service_rates), np.array(model.failure_rates)
-    patience = np.array(model.abandonment_rates)
+    leaving = np.array(model.abandonment_rates)
     return {
         "service_rates": in_each("service_rates", -speeds / 2),
         "arrival_rate": _in_arrival_rate(model, slopes),
         "holding_costs": 0 - slopes.means("jobs"),
         "drop_costs": 0 - slopes.means("drops"),
         "abandonment_rates": in_each(
-            "abandonment_rates", np.where(patience > 0, -patience / 2, speeds / 2 * may_add_moves)
+            "abandonment_rates", np.where(leaving > 0, -leaving / 2, speeds / 2 * may_add_moves)
         ),
         "failure_rates": in_each("failure_rates", -failures / 2),
         "repair_rates": in_each("repair_rates", np.where(failures > 0, model.repair_rates, 0) / -2),
@@ -299,7 +307,7 @@ def _in_regimes(model: Model, slopes: Linearization) -> dict[str, Floats] | None
 
 
 def _with(model: Model, key: str, j: int, entry: object) -> list[object]:
-    """A key's list, with another entry for the station of index j."""
+    """Return a copy of a key's list, with the entry for station j replaced."""
     return [entry if k == j else old for k, old in enumerate(getattr(model, key))]
 
 

@@ -33,7 +33,7 @@ from .._model.prices.shortcuts import outside_theorem
 from .._model.prices.simple import simple_offer, upper_bound
 from .gaps import require_order
 
-_MAX_STATIONS = 1000  # R is dense
+_MAX_STATIONS = 1000  # The stations are limited because the matrix R is dense.
 # R's powers grow without limit if r > 1. Weights this large count only through their reciprocal.
 _HUGE = 1e100
 
@@ -58,7 +58,7 @@ class Guarantee(Tabular):
         guaranteed_gain: What the single queue earns, and so the least that the line earns.
         guaranteed_share: The price earns at least this share of the optimal dynamic gain.
         largest_gap: One minus that share, accurate however small.
-        R: The rate matrix of the single queue's matrix-geometric stationary law.
+        R: The rate matrix of the single queue's matrix-geometric stationary distribution.
         p: The spectral radius of R.
         c: The constant in the bound `c * p ** (B - 1)` on the blocking probability, which holds
             for every first buffer B.
@@ -133,7 +133,7 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
         largest_gap=(1 - share) + share * blocked,
     )
     if load >= 1:
-        where = f"at the price {price:g} " * is_priced(model)
+        where = f"at the price {price:g} " if is_priced(model) else ""
         return replace(
             result,
             reason=f"the theorem needs a load below 1, but {where}it is {load:.6g}. "
@@ -148,15 +148,15 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     return replace(result, R=matrix, p=p, c=factor * p**2, theorem_bound=bound)
 
 
-def _left(loads: Floats) -> Floats:
-    """lambda_a m: the arrivals expected before a customer in each stage leaves."""
+def _arrivals_left(loads: Floats) -> Floats:
+    """Return lambda_a m, the arrivals expected before a customer in each stage leaves."""
     return np.cumsum(loads[::-1])[::-1]
 
 
 def _rate_matrix(loads: Floats) -> Floats:
-    """R, by Sherman and Morrison's formula, which here subtracts nothing."""
+    """Return R by the Sherman-Morrison formula, which here needs no subtraction."""
     passes = 1 / (1 + loads)  # the chance that a stage ends before the next arrival
-    # first[i, j]: from stage i, the chance that the next arrival comes during stage j.
+    # From stage i, the next arrival comes during stage j with the chance first[i, j].
     first = np.zeros((loads.size, loads.size))
     for i in range(loads.size):
         first[i, i:] = np.cumprod(passes[i:]) * loads[i:]
@@ -165,7 +165,7 @@ def _rate_matrix(loads: Floats) -> Floats:
 
 
 def _blocking(matrix: Floats, loads: Floats, buffer: int) -> tuple[float, float]:
-    """The shares of time that the single queue is full and is not, each to relative accuracy."""
+    """Return the shares of time that the single queue is and is not full, to relative accuracy."""
     # The last column of this matrix's n-th power is the sum of R^k 1 over k < n.
     power = np.eye(loads.size + 1)
     power[:-1, :-1], power[:-1, -1] = matrix, 1
@@ -176,12 +176,12 @@ def _blocking(matrix: Floats, loads: Floats, buffer: int) -> tuple[float, float]
         power = np.minimum(power @ power, _HUGE)
     room, load = float(row.sum()), math.fsum(loads)
     # Work done balances work admitted, so full = (r - 1) room + 1, which cancels only if r < 1.
-    full = float(row[:-1] @ _left(loads)) if load < 1 else (load - 1) * room + 1
+    full = float(row[:-1] @ _arrivals_left(loads)) if load < 1 else (load - 1) * room + 1
     return full / (room + full), room / (room + full)
 
 
 def _decay(loads: Floats) -> tuple[float, float]:
-    """p and c / p^2, for r < 1.
+    """Return the theorem's p and c / p^2, for a load r < 1.
 
     With theta = 1/p - 1, R v = p v reads v = v_1 (-S / lambda_a - theta I)^-1 1. An eigenvalue
     routine would lose digits: under a light load R is nearly one Jordan block.
@@ -206,6 +206,6 @@ def _decay(loads: Floats) -> tuple[float, float]:
     # v_1 rises from r at x = 0, and is at least slowest e^x.
     x = brentq(excess, 0, 1 - math.log(slowest), xtol=1e-16) if excess(0) < 0 else 0.0
     vector = perron_vector(x)
-    # (1 - r) t / v, as t = 1 + lambda_a m / (1 - r).
-    ratios = (slack + _left(loads)) / np.maximum(vector, _HUGE**-3)
+    # These ratios are (1 - r) t / v, since t = 1 + lambda_a m / (1 - r).
+    ratios = (slack + _arrivals_left(loads)) / np.maximum(vector, _HUGE**-3)
     return slowest / (slowest - math.expm1(-x)), float(vector[0] * ratios.max())

@@ -61,15 +61,18 @@ class ThresholdPolicy(Tabular):
     gain: float
     share: float
     exhaustive: bool
-    _bounds: tuple[float, float] | None = None  # on the gain
-    # The options that `compare` was given, which also hold for the cost.
+    _bounds: tuple[float, float] | None = None  # the bounds on the gain
+    # These are the options that `compare` was given, which also hold for the cost.
     _tol: float = DEFAULT_TOL
     _method: str = "auto"
     _threads: int | None = None
 
     @cached_property
     def cost(self) -> float:
-        """Holding and drop costs per unit time. If any, first use finds the stationary law."""
+        """Holding and drop costs per unit time.
+
+        If there are any, first use finds the stationary distribution.
+        """
         return self._accounts().cost()[0]
 
     @cached_property
@@ -82,7 +85,7 @@ class ThresholdPolicy(Tabular):
         options = (self._tol, self._method, self._threads)
         rule = self
         if not is_priced(self.model) and self.threshold < sum(self.model.capacities):
-            # The same line, in which a higher price can stand for the cut-off.
+            # We give the line a price, so that a higher one can stand for the cut-off.
             law = {"distribution": "discrete", "values": [1], "weights": [1]}
             rule = replace(self, model=self.model.replace(prices=[1], reservation_price=law))
         return Accounts(rule.model, lambda: rule.policy, self.gain, bounds, *options)
@@ -128,7 +131,7 @@ def share_of(gain: float, dynamic_gain: float) -> float:
 
 
 def quoted_prices(rule: ThresholdPolicy, busy_price: float) -> Floats:
-    """The rule with this price for a busy line, in an array that broadcasts to `model.shape`."""
+    """Return the rule's prices, with this one for a busy line, to broadcast to `model.shape`."""
     return np.where(jobs_in_line(rule.model) < rule.threshold, rule.price, busy_price)
 
 
@@ -140,11 +143,15 @@ _Point: TypeAlias = tuple[int, ...]
 _BUDGET = 2e9
 _CALL_WORK, _STATE_WORK, _MOST_STATE_WORK = 5e4, 200.0, 2000.0
 _STARTS = 3
-_FEW_PRICES = 64  # above this, a step in a price is too small to be worth a search of its own
+# With more prices than this, one step in a price is too small to be worth a search of its own.
+_FEW_PRICES = 64
 
 
 class ThresholdSearch:
-    """`failure` is set if an evaluation that mattered did not converge."""
+    """The search for the best cut-off and the best two prices.
+
+    It sets `failure` if an evaluation that mattered did not converge.
+    """
 
     def __init__(
         self, engine: Engine, search: StaticSearch, static: Earning, tol: float, poll: Poll | None
@@ -170,13 +177,14 @@ class ThresholdSearch:
         self._jobs = np.ascontiguousarray(np.broadcast_to(jobs, chain.shape))
         self._seen: dict[_Point, Outcome] = {}
         per_state = min(_STATE_WORK + chain.elimination_work / chain.states, _MOST_STATE_WORK)
-        self._affordable = _BUDGET / (_CALL_WORK + per_state * chain.states)  # evaluations
+        # The budget allows this many evaluations.
+        self._affordable = _BUDGET / (_CALL_WORK + per_state * chain.states)
         self.failure: Outcome | None = None
 
     def run(
         self, dynamic: Bounded, *, static_proved: bool
     ) -> tuple[ThresholdPolicy, ThresholdPolicy]:
-        """The best cut-off and the best two prices. Both kinds include every static price."""
+        """Return the best cut-off and the best two prices. Either may be a static price."""
         closed, static, top = self._closed, self._static, self._closed - 1
         if is_saturated(self._model):  # there is nobody to turn away
             points = ((static, closed, self._full), (static, static, self._full))
@@ -215,7 +223,7 @@ class ThresholdSearch:
         return first, self._policy(two, gain, dynamic.value, all_pairs and static_proved)
 
     def _best_by_cost(self) -> list[int]:
-        """The prices that are worth the most at a few costs of one more job.
+        """Return the positions of the prices that are best at a few costs of one more job.
 
         They include the atoms and kinks of the demand, which evenly spread prices would miss.
         """
@@ -265,7 +273,10 @@ class ThresholdSearch:
     def _try_paired_moves(
         self, point: _Point, gain: float, axes: Sequence[int]
     ) -> tuple[_Point, float]:
-        """A step that loses by itself may gain once the other choices have adapted to it."""
+        """Try a step on one axis, followed by a search along the others.
+
+        A step that loses by itself may gain once the other choices have adapted to it.
+        """
         coarse = axes if self._closed <= _FEW_PRICES else (2,)
         while True:
             for axis, sign in product(coarse, (1, -1)):
@@ -281,12 +292,12 @@ class ThresholdSearch:
                 return point, gain
 
     def _moves(self, point: _Point, axis: int, steps: Iterable[int]) -> list[_Point]:
-        """The points that these steps reach, as far as they are policies of the kind sought."""
+        """Return the points that these steps reach, if they are policies of the kind sought."""
         moved = [[x + step * (a == axis) for a, x in enumerate(point)] for step in steps]
         return [(i, j, n) for i, j, n in moved if 0 <= i < j <= self._last and 0 < n < self._full]
 
     def _every(self, pairs: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
-        """The best point so far, or a better one with any of these pairs and any threshold."""
+        """Try every threshold with each of these pairs, and return the best point and its gain."""
         for pair in pairs:
             both = list(pair)
             bound = self._solver.optimize(
@@ -297,7 +308,7 @@ class ThresholdSearch:
         return point, gain
 
     def _best(self, points: Iterable[_Point], point: _Point, gain: float) -> tuple[_Point, float]:
-        """The best of these points, unless none is clearly above `gain`."""
+        """Return the best of `points` and its gain, or `point` if none clearly beats `gain`."""
         for other in points:
             floor = gain + self._margin(gain) if point else -math.inf
             if (found := self._gain(other, floor)) > floor:
@@ -305,7 +316,7 @@ class ThresholdSearch:
         return point, gain
 
     def _gain(self, point: _Point, floor: float) -> float:
-        """The gain, or minus infinity if it is seen to be under `floor`."""
+        """Return a point's gain, or minus infinity if it is seen to be under `floor`."""
         quiet, busy, threshold = point
         if self._rates[quiet] == 0:
             return 0.0
@@ -336,5 +347,6 @@ class ThresholdSearch:
             gain=gain,
             share=share_of(gain, dynamic),
             exhaustive=sure,
-            _bounds=(known.lower, known.upper) if known else (0.0, 0.0),  # no one enters
+            # A point that was never evaluated admits nobody, and earns exactly 0.
+            _bounds=(known.lower, known.upper) if known else (0.0, 0.0),
         )

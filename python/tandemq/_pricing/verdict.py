@@ -15,26 +15,27 @@ from .exact.evaluate import Evaluation
 from .exact.solve import Solution
 from .simulation.run import Simulation
 
-NEARLY = 0.01  # of a gain: a simpler way to price that comes this near is as good in practice
+# A simpler way to price that comes within this share of the gain is as good in practice.
+NEARLY = 0.01
 
-_NO_DIFFERENCE = 1e-5  # of a gain
+_NO_DIFFERENCE = 1e-5  # Gains that differ by less than this share count as equal.
 
 
 def more_than(model: Model, gain: float, other: float) -> str:
-    """Such as "139 EUR (5.7%) more", of what is earned."""
+    """Say how much more or less `gain` is than `other`, as in "139 EUR (5.7%) more"."""
     share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
     return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"
 
 
 def why_closed(model: Model) -> str:
-    """For a line that is best closed."""
+    """Say why a line earns most by turning every customer away."""
     if is_closed(model, probe_prices(model).min()):
         return "Nobody accepts the prices that are allowed"
     return "No price covers its costs"
 
 
 def on_losses(result: Evaluation | Simulation) -> str:
-    """A sentence, after a space, on the jobs that enter and do not finish. Or else nothing."""
+    """Return a sentence, after a space, on the jobs that enter but do not finish, or else ""."""
     if not (lost := result.drop_rates.sum()) > 0.0005 * result.throughput:
         return ""
     share = show_share(lost / result.throughput)
@@ -80,8 +81,9 @@ def on_measures(result: Evaluation | Simulation) -> str:
     flow = f"{show_figure(result.throughput)} jobs enter {per_time(model)}"
     if result.mean_time >= 0:
         flow += f", and stay {duration(model, result.mean_time)} on average"
-    gain = f"The line {earns(model, result.gain)}. " * (is_priced(model) or is_charged(model))
-    text = f"{gain}{flow}.{on_losses(result)}"
+    text = f"{flow}.{on_losses(result)}"
+    if is_priced(model) or is_charged(model):
+        text = f"The line {earns(model, result.gain)}. {text}"
     if is_saturated(model) or not result.loss_probability >= 0.0005:
         return text
     return f"{text} {show_share(result.loss_probability)} of customers find no room."
