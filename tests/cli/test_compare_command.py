@@ -20,11 +20,11 @@ def test_json_has_the_reference_values(cli, model_file):
 
 def test_the_table(cli, model_file):
     assert cli("compare", model_file(KEYS)).out.splitlines() == [
-        "pricing         price     gain    gap",
+        "pricing         price     gain    gap  volume  lead time",
         "upper bound            1407.24",
-        "dynamic      by state  1232.69",
-        "static            450  1226.03  0.54%",
-        "simple            400  1203.57  2.36%",
+        "dynamic      by state  1232.69          2.895     0.4768",
+        "static            450  1226.03  0.54%   2.725     0.4723",
+        "simple            400  1203.57  2.36%   3.009     0.5097",
         "",
         "One price is nearly enough. The best single price, 450, earns 1,226 per unit",
         "time. A price for each state earns only 6.65 (0.54%) more.",
@@ -34,7 +34,7 @@ def test_the_table(cli, model_file):
 def test_a_loose_tolerance_prints_few_digits(cli, model_file):
     path = model_file(balanced(50, 50, 50).to_dict())
     lines = cli("compare", path, "--tol", 1e-3, "--method", "multigrid").out.splitlines()
-    shown = lines[2].split()[-1]
+    shown = lines[2].split()[3]
     assert len(shown) <= 6
     assert float(shown) == pytest.approx(5749.040373, abs=10)
 

@@ -172,7 +172,7 @@ def test_compare_without_prices_gives_the_throughput_and_a_cut_off_that_pays(cli
     assert not re.search("gain|revenue|admitting", run.out)
     # Admitting only to an empty line, 2/3 of a job enters in unit time, and 1/3 of one is held.
     run = cli("compare", model_file(UNPRICED | {"holding_costs": [1.5]}), "--thresholds")
-    amounts = re.search(r"admitting below 1 job (.*)", run.out)[1].split()
+    amounts = re.search(r"admitting below 1 job (.*)", run.out)[1].split()[:3]
     assert list(map(float, amounts)) == as_printed([2 / 3, 1 / 2, 1 / 6])
 
 

@@ -36,7 +36,7 @@ def test_a_closing_price_takes_no_place_on_a_policys_scale():
     ("command", "in_plot", "on_terminal"),
     [
         (["solve"], "Price ($_$)", "3730.54 $_$ per day"),
-        (["compare"], "Gain ($_$ per day)", "gain ($_$ per day)"),
+        (["compare"], "Gain ($_$ per day)", "($_$ per  ($_$ per  ($_$ per"),
         (["rate", "--buffers", "1:3"], "Waiting places at saw", "static price ($_$)"),
         (["sensitivity"], "($_$ per day)", "one more place ($_$ per day)"),
         (["design", "--total-buffers", 2], "($_$ per day)", "gain ($_$ per day)"),

@@ -16,7 +16,6 @@ from .._base.writing import check_writable
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases
 from .._model.model import is_charged
-from .._model.prices.shortcuts import has_costs
 from .._pricing.compare import run_comparison
 from .._pricing.exact.checkpoint import CHECKPOINT_SECONDS
 from .._pricing.exact.engine import DEFAULT_TOL
@@ -173,8 +172,7 @@ def compare(
         check_plot(plot)
     thresholds = thresholds or bool(outs)
     warn_uncovered(model)
-    keep_policy = has_costs(model) or plot is not None
-    row = run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
+    row = run_comparison(model, thresholds, tol, method, threads, keep_policy=True)
     try:
         for name, out in outs.items():
             getattr(row, name).save(out)

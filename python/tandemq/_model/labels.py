@@ -47,7 +47,7 @@ def unit_of(model: Model, name: str) -> str:
     last = name.replace("_", " ").split(" ")[-1]
     if last in ("gain", "bound", "revenue", "cost") or name.startswith(("one more", "1%")):
         return gain_unit(model)
-    if last in ("throughput", "rates"):
+    if last in ("throughput", "volume", "rates"):
         return rate_unit(model)
     if last in ("time", "times", "service") or name.startswith("time"):
         return time_units(model)

@@ -70,8 +70,8 @@ class Comparison(Tabular):
     """What the best policy, the best single price and the simple price earn. `compare` returns it.
 
     A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
-    that are equal to within `tol` may come in either order. If the model has costs, the first use
-    of a revenue or a cost, such as `static_cost`, has to compute a stationary distribution.
+    that are equal to within `tol` may come in either order. The first use of a volume, a lead
+    time or, if the model has costs, a revenue or a cost has to compute a stationary distribution.
 
     If times have phases, the dynamic policy is the best that was found among those that do not see
     them. The gain and the gaps are then that policy's own, and their bounds also hold for the best
@@ -179,6 +179,36 @@ class Comparison(Tabular):
         return accounts_of(self, "simple").revenue(self.simple_cost)[0]
 
     @property
+    def dynamic_volume(self) -> float:
+        """The jobs that leave done per unit time under the best policy."""
+        return accounts_of(self, "dynamic").measure("volume")[0]
+
+    @property
+    def dynamic_lead_time(self) -> float:
+        """A job's mean time in the line under the best policy. NaN if none enters."""
+        return accounts_of(self, "dynamic").measure("lead_time")[0]
+
+    @property
+    def static_volume(self) -> float:
+        """The jobs that leave done per unit time under the best single price."""
+        return accounts_of(self, "static").measure("volume")[0]
+
+    @property
+    def static_lead_time(self) -> float:
+        """A job's mean time in the line under the best single price. NaN if none enters."""
+        return accounts_of(self, "static").measure("lead_time")[0]
+
+    @property
+    def simple_volume(self) -> float:
+        """The jobs that leave done per unit time under the simple price."""
+        return accounts_of(self, "simple").measure("volume")[0]
+
+    @property
+    def simple_lead_time(self) -> float:
+        """A job's mean time in the line under the simple price. NaN if none enters."""
+        return accounts_of(self, "simple").measure("lead_time")[0]
+
+    @property
     def cautions(self) -> tuple[str, ...]:
         """Sentences that warn of a best price at the edge of the menu, or one that few accept.
 
@@ -245,7 +275,8 @@ def accounts_of(row: Comparison, kind: str) -> Accounts:
         return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
 
     gain, bounds = getattr(row, f"{kind}_gain"), own_bounds(row, kind)
-    return Accounts(row.model, policy, gain, bounds, row.tol, row._method, row._threads)
+    known = vars(row).setdefault(f"_{kind}_measures", {})
+    return Accounts(row.model, policy, gain, bounds, row.tol, row._method, row._threads, known)
 
 
 def dynamic_policy(row: Comparison) -> Floats:

@@ -16,7 +16,7 @@ from .._model.model import Model
 from .._model.prices.shortcuts import has_costs
 from .._model.prices.simple import Offer
 from .exact.engine import Outcome
-from .exact.evaluate import cost_with_error, evaluate
+from .exact.evaluate import cost_and_flow, evaluate
 
 # Bounds take entry rates as exact, though a distribution may round differently from one call to the
 # next. The simple price of an interval is the best only to 1e-11. This share of a revenue covers
@@ -154,9 +154,10 @@ def show_gap(gap: Gap, most_digits: int = 6) -> str:
 
 @dataclass(frozen=True)
 class Accounts:
-    """The split of a policy's gain into revenue and cost, each with an estimate of its error.
+    """A policy's revenue, cost, volume and lead time, each with an estimate of its error.
 
-    `policy` is a function, so that the policy is computed only if it is needed.
+    `policy` is a function, so that the policy is computed only if it is needed. `known` belongs to
+    the result, and keeps what the stationary distribution gave.
     """
 
     model: Model
@@ -166,13 +167,18 @@ class Accounts:
     tol: float
     method: str
     threads: int | None
+    known: dict[str, tuple[float, float]]
 
     @silences_inner_calls
+    def measure(self, name: str) -> tuple[float, float]:
+        """Return the "cost", the "volume" or the "lead_time"."""
+        if not self.known:
+            options = self.threads, self.method, self.tol
+            self.known.update(cost_and_flow(self.model, self.policy(), *options))
+        return self.known[name]
+
     def cost(self) -> tuple[float, float]:
-        if not has_costs(self.model):
-            return 0.0, 0.0
-        policy = self.policy()
-        return cost_with_error(self.model, policy, self.threads, method=self.method, tol=self.tol)
+        return self.measure("cost") if has_costs(self.model) else (0.0, 0.0)
 
     @silences_inner_calls
     def revenue(self, cost: float, cost_error: float = 0.0) -> tuple[float, float]:

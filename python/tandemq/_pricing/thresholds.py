@@ -80,9 +80,19 @@ class ThresholdPolicy(Tabular):
         """Payments per unit time: the gain plus the cost."""
         return self._accounts().revenue(self.cost)[0]
 
+    @property
+    def volume(self) -> float:
+        """The jobs that leave done per unit time. First use finds the stationary distribution."""
+        return self._accounts().measure("volume")[0]
+
+    @property
+    def lead_time(self) -> float:
+        """A job's mean time in the line. NaN if none enters."""
+        return self._accounts().measure("lead_time")[0]
+
     def _accounts(self) -> Accounts:
         bounds = self._bounds or (self.gain, self.gain)
-        options = (self._tol, self._method, self._threads)
+        options = (self._tol, self._method, self._threads, vars(self).setdefault("_measures", {}))
         rule = self
         if not is_priced(self.model) and self.threshold < sum(self.model.capacities):
             # We give the line a price, so that a higher one can stand for the cut-off.

@@ -1,15 +1,21 @@
-"""The sentences under a result, which say what its numbers mean for this kind of model."""
+"""The sentences and the cells that several views share."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .._base.digits import round_up
+from .._base.digits import round_up, show_amount
+from .._base.errors import ConvergenceError, ModelError
 from .._model.features import is_saturated
 from .._model.labels import gain_label, station_label
 from .._model.laws.times import TimeLaw
 from .._model.model import Model, is_charged
+
+FLOW = ("volume", "lead_time")
+ON_FLOW = "Volume counts the jobs that leave done, and lead time is the mean time in the line."
 
 
 def in_jobs(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,6 +24,24 @@ def in_jobs(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
         name.replace("revenue", "throughput").replace("gain", gain_label(model)): value
         for name, value in values.items()
     }
+
+
+def flow(
+    measure: Callable[[str], tuple[float, float]], names: Sequence[str] = FLOW
+) -> dict[str, tuple[float, float]]:
+    """Return a volume and a lead time with their errors, or NaN with a warning.
+
+    They take a further solve, whose failure must not cost the user the gains.
+    """
+    try:
+        return {name: measure(name) for name in names}
+    except (ConvergenceError, ModelError) as error:
+        warnings.warn(f"a volume and a lead time could not be found: {error}", stacklevel=2)
+        return dict.fromkeys(names, (math.nan, math.nan))
+
+
+def flow_cells(found: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+    return {k: "-" if math.isnan(v) else show_amount(v, e, 4) for k, (v, e) in found.items()}
 
 
 def no_prices(model: Model) -> str:

@@ -149,34 +149,40 @@ def _states(model: Model, policy: Floats) -> Iterator[list[str]]:
             yield [*map(str, counts), quotes.get(price, no_sale)]
 
 
-def _earnings(accounts: Accounts, model: Model) -> dict[str, str]:
+def _earnings(accounts: Accounts, model: Model, gap: str | None = None) -> dict[str, str]:
     """Return the cells that every way to price has."""
     cells = {}
     if has_costs(model):
         cells["revenue"], cells["cost"] = accounts.show()
     cells["gain"] = show_between(accounts.gain, accounts.gain_bounds, TABLE_DIGITS)
+    if gap is not None:
+        cells["gap"] = gap
+    cells |= notes.flow_cells(notes.flow(accounts.measure))
     return cells if is_priced(model) else notes.in_jobs(model, cells)
+
+
+def _flow(accounts: Accounts, prefix: str = "") -> dict[str, float]:
+    return {prefix + name: value for name, (value, _) in notes.flow(accounts.measure).items()}
 
 
 class RuleView(View[ThresholdPolicy]):
     def columns(self) -> Mapping[str, Any]:
         row = attributes(self.result, "price threshold busy_price gain share")
+        row |= _flow(self.result._accounts())
         return {name: [math.nan if value is None else value] for name, value in row.items()}
 
     def fields(self) -> dict[str, Any]:
         names = "price threshold busy_price gain share revenue cost exhaustive"
-        return attributes(self.result, names)
+        return attributes(self.result, names) | _flow(self.result._accounts())
 
     def cells(self) -> dict[str, str]:
         """Return the rule's row in a table of ways to price."""
         rule = self.result
         prices = dict.fromkeys(p for p in (rule.price, rule.busy_price) if p is not None)
         percent = round(100 * (1 - rule.share), 4)
-        return {
-            "price": ", ".join(cell_text(price, "price") for price in prices),
-            **_earnings(rule._accounts(), rule.model),
-            "gap": "undefined" if math.isnan(rule.share) else f"{show_figure(percent, 3)}%",
-        }
+        gap = "undefined" if math.isnan(percent) else f"{show_figure(percent, 3)}%"
+        quoted = ", ".join(cell_text(price, "price") for price in prices)
+        return {"price": quoted} | _earnings(rule._accounts(), rule.model, gap)
 
     def sentence(self) -> str:
         return f"{self.result}{'' if self.result.exhaustive else ' (by local search)'}."
@@ -199,14 +205,19 @@ class ComparisonView(View[Comparison]):
         for kind in KINDS[1:]:
             cells = {name: getattr(row, f"{kind}_{name}") for name in ("price", "gain", "gap")}
             rows.append({"pricing": kind} | cells)
+        for kind, cells in zip(KINDS, rows, strict=True):
+            cells |= _flow(accounts_of(row, kind))
         for name, rule in self.rules.items():
             cells = {key: cell for key, (cell,) in rule.columns().items()}
             rows.append({"pricing": name, "gap": 1 - cells.pop("share")} | cells)
-        return as_columns(rows)
+        columns = as_columns(rows)
+        return dict(sorted(columns.items(), key=lambda column: column[0] in notes.FLOW))
 
     def fields(self) -> dict[str, Any]:
         amounts = [f"{kind}_{name}" for kind in KINDS for name in ("revenue", "cost")]
         fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, "informed_gain"))
+        for kind in KINDS:
+            fields |= _flow(accounts_of(self.result, kind), f"{kind}_")
         fields["stand_ins"] = self.result.model.stand_ins
         return fields | {name: rule.fields() for name, rule in self.rules.items()}
 
@@ -224,8 +235,8 @@ class ComparisonView(View[Comparison]):
         else:
             rows = [{"pricing": "dynamic", "price": "by state"} | dynamic]
             for kind in KINDS[1:]:
-                cells = _earnings(accounts_of(row, kind), model)
-                cells["gap"] = show_gap_in_percent(gap_in(row, kind))
+                gap = show_gap_in_percent(gap_in(row, kind))
+                cells = _earnings(accounts_of(row, kind), model, gap)
                 rows.append({"pricing": kind, "price": getattr(row, f"{kind}_price")} | cells)
             rows += [{"pricing": RULES[name]} | rule.cells() for name, rule in self.rules.items()]
             bounds = [{"pricing": "upper bound", "gain": row.upper_bound}]

@@ -17,6 +17,7 @@ from .._base.digits import (
     show_between,
     show_figure,
     show_price,
+    show_share,
 )
 from .._data.demand.fit import Demand, parameters
 from .._data.logs.fit import LogFit, describe_check, describe_guesses
@@ -204,12 +205,14 @@ class DesignView(View[Candidate]):
         return self.result, *getattr(self.result, "runners_up", ())
 
     def columns(self) -> Mapping[str, Any]:
-        return as_columns(list(map(_design_row, self.ranked)))
+        return as_columns([_design_row(one) | _flow(one) for one in self.ranked])
 
     def fields(self) -> dict[str, Any]:
         best, *others = (
             attributes(one.model, "buffers servers service_rates")
             | attributes(one, "gain gain_bounds cost net_gain price")
+            | _flow(one)
+            | {"simulated_time_90_interval": vars(one).get("_time_90", (None, None))[1]}
             for one in self.ranked
         )
         proof = "varied proved upper_bound reason ties designs solved dropped computed"
@@ -223,8 +226,7 @@ class DesignView(View[Candidate]):
         best, model = self.result, self.given or self.result.model
         ranks = {"rank": range(1, len(self.ranked) + 1)}
         yield Table(ranks | _design_cells(self.ranked), model)
-        if model.names:
-            yield f"The stations are {', '.join(model.names)}."
+        yield _on_designs(self.ranked)
         if isinstance(best, Design):
             yield _proof(best)
         fitted = notes.stand_ins(model)
@@ -237,14 +239,15 @@ class DesignSweepView(View[DesignSweep]):
     def columns(self) -> Mapping[str, Any]:
         sweep = self.result
         pairs = zip(sweep.budgets.tolist(), sweep.designs, strict=True)
-        rows = [{sweep.budget: n, **_design_row(d), "proved": d.proved} for n, d in pairs]
-        return as_columns(rows)
+        return as_columns(
+            [{sweep.budget: n, **_design_row(d), "proved": d.proved, **_flow(d)} for n, d in pairs]
+        )
 
     def parts(self) -> list[Part]:
         sweep, model = self.result, self.result.designs[0].model
         columns = {sweep.budget: sweep.budgets, **_design_cells(sweep.designs)}
         columns["proved"] = [design.proved for design in sweep.designs]
-        return [Table(columns, model), *notes.stand_ins(model)]
+        return [Table(columns, model), _on_designs(sweep.designs), *notes.stand_ins(model)]
 
 
 def _design_row(design: Candidate) -> dict[str, Any]:
@@ -256,6 +259,20 @@ def _design_row(design: Candidate) -> dict[str, Any]:
     }
     row |= {} if design.price is None else {"price": design.price}
     return row | attributes(design, "gain cost net_gain")
+
+
+def _flow(design: Candidate) -> dict[str, float]:
+    return {name: value for name, (value, _) in _flow_with_errors(design).items()}
+
+
+def _flow_with_errors(design: Candidate) -> dict[str, tuple[float, float]]:
+    def measure(name: str) -> tuple[float, float]:
+        if name in notes.FLOW:
+            return design._measures[name]
+        time, (low, high) = design._time_90
+        return time, max(time - low, high - time)
+
+    return notes.flow(measure, (*notes.FLOW, "simulated_time_90"))
 
 
 def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
@@ -272,8 +289,27 @@ def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
         row[gain_label(one.model)] = show_between(one.gain, one.gain_bounds, digits)
         if any(each.cost for each in designs):
             row |= {"cost": f"{one.cost:.10g}", "net_gain": show_net_gain(one, digits)}
-        rows.append(row)
+        found = _flow_with_errors(one)
+        time = found.pop("simulated_time_90")[0]
+        row |= notes.flow_cells(found)
+        rows.append(row | {"simulated 90% time": "-" if math.isnan(time) else show_figure(time, 3)})
     return as_columns(rows)
+
+
+def _on_designs(designs: Sequence[Candidate]) -> str:
+    names = designs[0].model.names
+    note = f"The stations are {', '.join(names)}. " if names else ""
+    note += f"{notes.ON_FLOW} Nine jobs in ten leave within the 90% time, which is simulated"
+    if designs[0].model.stand_ins:
+        note += " with the times' own distributions"
+    spreads = [
+        e / t for t, e in (_flow_with_errors(d)["simulated_time_90"] for d in designs) if t > 0
+    ]
+    if not spreads:
+        return f"{note}."
+    if max(spreads) == math.inf:
+        return f"{note} from too few jobs to trust."
+    return f"{note} to within {show_share(max(spreads))}, at a confidence of 95%."
 
 
 def _proof(best: Design) -> str:

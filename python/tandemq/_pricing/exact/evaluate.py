@@ -184,11 +184,28 @@ def cost_with_error(
     tol: float = DEFAULT_TOL,
 ) -> tuple[float, float]:
     """Return a policy's cost per unit time and its error, without solving for the gain."""
+    return cost_and_flow(model, policy, threads, method, tol)["cost"]
+
+
+def cost_and_flow(
+    model: Model, policy: float | Floats, threads: int | None, method: str, tol: float
+) -> dict[str, tuple[float, float]]:
+    """Return a policy's "cost", "volume" and "lead_time", each with its error.
+
+    The volume counts the jobs that leave done per unit time. The lead time is the mean time in the
+    line of all jobs that enter.
+    """
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
-    with engine, Progress("finding the cost") as poll:
+    with engine, Progress("measuring the line") as poll:
         law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
-    cost, error = _resolved(*law.means["cost"][0])
-    return _require_balance(law, tol, cost), error
+    values, errors = _measures(law.means)
+    volume = values["throughput"] - float(values["drop_rates"].sum())
+    lead_time = float(values["mean_jobs"].sum()) / (values["throughput"] or math.nan)
+    return {
+        "cost": (_require_balance(law, tol, values["cost"]), errors["cost"]),
+        "volume": _resolved(volume, errors["throughput"] + float(errors["drop_rates"].sum())),
+        "lead_time": (lead_time, errors["mean_time"]),
+    }
 
 
 @dataclass

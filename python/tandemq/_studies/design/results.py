@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._base.digits import MOST_DIGITS, show_between
 from ..._base.tabular import Tabular
+from ..._model.coverage import silences_inner_calls
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._pricing.exact.engine import DEFAULT_TOL
+from ..._pricing.exact.evaluate import cost_and_flow
+from ..._pricing.exact.solve import solve
+from ..._pricing.simulation.run import simulate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,16 +37,59 @@ class Candidate(Tabular):
     cost: float
     price: float | None
     varied: tuple[str, ...]
+    # The search's options, which also hold for what is measured later.
+    _tol: float = DEFAULT_TOL
+    _method: str = "auto"
+    _threads: int | None = None
 
     @property
     def net_gain(self) -> float:
         """The gain less the cost. This is what a search maximises."""
         return self.gain - self.cost
 
+    @property
+    def volume(self) -> float:
+        """The jobs that leave done per unit time. First use solves the design again."""
+        return self._measures["volume"][0]
+
+    @property
+    def lead_time(self) -> float:
+        """A job's mean time in the line, or NaN if none enters. It is found with `volume`."""
+        return self._measures["lead_time"][0]
+
+    @property
+    def simulated_time_90(self) -> float:
+        """The time within which nine jobs in ten leave. First use simulates, with a fixed seed."""
+        return self._time_90[0]
+
+    @property
+    def simulated_time_90_interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of that time."""
+        return self._time_90[1]
+
+    @cached_property
+    @silences_inner_calls
+    def _policy(self) -> float | Floats:
+        if self.price is not None:
+            return self.price
+        return solve(self.model, tol=self._tol, method=self._method, threads=self._threads).policy
+
+    @cached_property
+    @silences_inner_calls
+    def _measures(self) -> dict[str, tuple[float, float]]:
+        return cost_and_flow(self.model, self._policy, self._threads, self._method, self._tol)
+
+    @cached_property
+    @silences_inner_calls
+    def _time_90(self) -> tuple[float, tuple[float, float]]:
+        run = simulate(self.model, self._policy, seed=0, percentiles=[90])
+        return run.time_percentiles[90], run.percentile_intervals[90]
+
     def _shown(self) -> list[str]:
         shown = [f"{key}=[{show_sizes(self.model, key)}]" for key in self.varied]
         shown.append(f"gain={show_between(self.gain, self.gain_bounds)}")
-        shown += [f"net_gain={show_net_gain(self)}"] * bool(self.cost)
+        if self.cost:
+            shown.append(f"net_gain={show_net_gain(self)}")
         return shown + ([] if self.price is None else [f"price={self.price:.10g}"])
 
     def __repr__(self) -> str:
@@ -84,7 +133,8 @@ class Design(Candidate):
 
     def __repr__(self) -> str:
         shown = [*self._shown(), f"proved={self.proved}"]
-        shown += [f"upper_bound={self.upper_bound:.10g}"] * (not self.proved)
+        if not self.proved:
+            shown.append(f"upper_bound={self.upper_bound:.10g}")
         return f"Design({', '.join(shown)})"
 
 
@@ -104,8 +154,23 @@ class DesignSweep(Tabular):
 
     @property
     def net_gains(self) -> Floats:
-        """That of each design. Without costs of places or servers, it is the gain."""
+        """Each design's net gain. Without costs of places or servers, it is the gain."""
         return np.array([design.net_gain for design in self.designs])
+
+    @property
+    def volumes(self) -> Floats:
+        """The jobs that leave each design done, per unit time."""
+        return np.array([design.volume for design in self.designs])
+
+    @property
+    def lead_times(self) -> Floats:
+        """A job's mean time in each design's line."""
+        return np.array([design.lead_time for design in self.designs])
+
+    @property
+    def simulated_times_90(self) -> Floats:
+        """The time within which nine jobs in ten leave each design, by simulation."""
+        return np.array([design.simulated_time_90 for design in self.designs])
 
     def __repr__(self) -> str:
         return (

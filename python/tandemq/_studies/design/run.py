@@ -19,6 +19,7 @@ from ..._model.keys import is_list
 from ..._model.model import Model, require_model
 from ..._pricing.exact.engine import DEFAULT_TOL
 from ..run import check_options, check_workers, make_folder
+from ..work import Options
 from .progress import Clock, log
 from .results import Candidate, Design, DesignSweep
 from .search import TRIAL_SHARE, Search, Solved, ties
@@ -129,14 +130,14 @@ def design(
             search.run(where, folder, bool(prove))
     except KeyboardInterrupt:
         if progress and search.leaders:
-            best = Candidate(**_fields(space, search.leaders[0]))
+            best = Candidate(**_fields(space, search.leaders[0], options))
             log(f"interrupted: the best so far is {best!r}")
         raise
-    return _conclude(space, search, kept, options.tol)
+    return _conclude(space, search, kept, options)
 
 
-def _fields(space: Space, one: Solved) -> dict[str, Any]:
-    """Those of a `Candidate`."""
+def _fields(space: Space, one: Solved, options: Options) -> dict[str, Any]:
+    """Return the fields of a `Candidate`."""
     return {
         "model": space.model_of(one.row),
         "gain": one.result["gain"],
@@ -144,17 +145,20 @@ def _fields(space: Space, one: Solved) -> dict[str, Any]:
         "cost": one.cost,
         "price": one.result["price"],
         "varied": tuple(reversed(space.blocks)),
+        "_tol": options.tol,
+        "_method": options.method,
+        "_threads": options.threads,
     }
 
 
-def _conclude(space: Space, search: Search, kept: int, tol: float) -> Design:
+def _conclude(space: Space, search: Search, kept: int, options: Options) -> Design:
     """Of equals, the best is the cheapest, and then the nearest to the model as it was given."""
     equals = [one for one in search.leaders if ties(one, search.leaders[0])]
     equals.sort(key=lambda one: (one.cost, space.distance(one.row), one.row))
     best, *others = equals + [one for one in search.leaders if not ties(one, search.leaders[0])]
     lower, upper = best.result["bounds"]
     # A gain of about 0 has no share to spare, and the width of its bounds takes that place.
-    margin = max(tol * abs(best.result["gain"]), 4 * (upper - lower))
+    margin = max(options.tol * abs(best.result["gain"]), 4 * (upper - lower))
     allowed = lower - best.cost + margin
     rivals = {row: bound for row, bound in search.uppers.items() if row != best.row}
     bound = max(search.rest, upper - best.cost, *rivals.values())
@@ -174,8 +178,8 @@ def _conclude(space: Space, search: Search, kept: int, tol: float) -> Design:
     else:
         reason = "the bounds on another design's prices could not be narrowed enough"
     return Design(
-        **_fields(space, best),
-        runners_up=tuple(Candidate(**_fields(space, one)) for one in others[: kept - 1]),
+        **_fields(space, best, options),
+        runners_up=tuple(Candidate(**_fields(space, one, options)) for one in others[: kept - 1]),
         ties=len(equals) - 1,
         proved=reason is None,
         upper_bound=bound,
