@@ -1,6 +1,12 @@
+import io
 import math
+import subprocess
+import sys
+
+import pytest
 
 from lines import SMALL
+from tandemq._cli import main
 from tandemq._show.view import Table, listing, print_parts
 
 
@@ -29,3 +35,21 @@ def test_a_listing_is_laid_out_as_a_table_is(capsys):
     listed = capsys.readouterr().out
     print_parts([Table(columns)])
     assert listed == capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["solve", "compare", "prices", "sensitivity"])
+def test_a_terminal_without_a_character_shows_its_code(command, model_file, monkeypatch):
+    model = SMALL.replace(currency="€", names=["Säge", "港"])
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="latin-1")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert main([command, str(model_file(model.to_dict()))]) == 0
+    assert rb"\u20ac" in terminal.buffer.getvalue()
+
+
+def test_a_solve_loads_no_reader_and_no_other_command(model_file):
+    script = "import sys; from tandemq._cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", script, "solve", model_file(SMALL.to_dict())]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "tandemq._cli.pricing" in loaded
+    heavy = {"pandas", "matplotlib", "jinja2", "tandemq._data.logs", "tandemq._studies.run"}
+    assert not heavy.intersection(loaded)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 GREY = "#666666"
 # For text with a station's name in it, which must not be read as a formula.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LITERAL: dict[str, Any] = {"parse_math": False}
 
 LONGEST_NAME = 24  # characters of a station's name
 DOTS_AN_INCH = 200
@@ -45,6 +45,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markersize": 4,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "tandemq",
+    "text.usetex": False,  # LaTeX may be absent, and would read a % in a label as a comment.
 }
 
 
@@ -60,7 +61,7 @@ def check_plot(path: PathLike) -> str:
 
 @contextmanager
 def panels(path: PathLike | None, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
-    """A new figure with panels side by side, saved to `path`, if any, when the block ends."""
+    """Yield a new figure with panels side by side, and save it to `path`, if any, at the end."""
     from .figure import ShownFigure
 
     with _styled(path):
@@ -71,13 +72,13 @@ def panels(path: PathLike | None, columns: int = 1) -> Iterator[tuple[Figure, li
 
 @contextmanager
 def panel(path: PathLike | None, ax: Axes | None = None) -> Iterator[tuple[Figure, Axes]]:
-    """The same with one panel, or with the caller's own axes."""
-    from matplotlib.axes import Axes
-
+    """Yield a new figure with one panel, as `panels` does, or the caller's own axes."""
     if ax is None:
         with panels(path) as (figure, axes):
             yield figure, axes[0]
         return
+    from .figure import Axes
+
     if not isinstance(ax, Axes) or ax.figure.figure is None:
         raise ModelError(f"ax must be Matplotlib axes, not {checks.show(ax)}")
     with _styled(path):
@@ -103,7 +104,7 @@ def _save(figure: Figure, path: PathLike | None) -> None:
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    """The content of a file of this format."""
+    """Return the content of a file of this format."""
     with _styled(None), io.BytesIO() as file:
         figure.savefig(file, format=kind, dpi=DOTS_AN_INCH, metadata=_METADATA[kind])
         return file.getvalue()
