@@ -19,7 +19,7 @@ namespace py = pybind11;
 
 using Floats = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-/// One number for all states, or one for each.
+/// Views an array that has one number for all states, or one for each.
 inline Values per_state(const Floats& array, Index states) {
     if (array.size() != 1 && array.size() != states) {
         throw std::invalid_argument("expected one number, or one for each state");
@@ -32,7 +32,7 @@ py::capsule keep(Owner owner) {
     return {new Owner(std::move(owner)), [](void* held) { delete static_cast<Owner*>(held); }};
 }
 
-/// An array that shares the buffer's memory, and keeps it alive.
+/// Returns an array that shares the buffer's memory, and keeps it alive.
 inline Floats view(const Buffer<double>& buffer, const Point& shape) {
     return Floats(shape, buffer.data(), keep(buffer.share()));
 }

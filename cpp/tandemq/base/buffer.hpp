@@ -7,11 +7,12 @@
 
 namespace tandemq {
 
-/// Zeroed bytes, with `margin` more on each side. Pages that are never written cost no memory.
+/// Allocates zeroed bytes, with `margin` more on each side. Pages that are never written cost no
+/// memory.
 std::shared_ptr<void> allocate_zeroed(std::size_t bytes, std::size_t margin);
 
-/// The most bytes that buffers have held at once since the last call, margins apart. The tests
-/// compare the estimates of memory with it.
+/// Returns the most bytes that buffers have held at once since the last call, without their
+/// margins. The tests compare the estimates of memory with it.
 std::size_t take_peak_bytes();
 
 /// A zeroed array whose margins may be read. Kernels read a missing neighbour there, or past the
@@ -36,7 +37,7 @@ public:
     [[nodiscard]] Index size() const { return size_; }
     [[nodiscard]] bool empty() const { return !memory_; }
 
-    /// A second owner of the same array.
+    /// Returns a second owner of the same array.
     [[nodiscard]] Buffer alias() const {
         Buffer other;
         other.memory_ = memory_;

@@ -8,8 +8,9 @@
 
 namespace tandemq {
 
-/// Flushes denormals to zero on this thread while it lives. The tails of a stationary law are
-/// full of them, and each costs a hundred cycles. Never held over the certificate or a listener.
+/// Flushes denormals to zero on this thread while it lives. The tails of a stationary distribution
+/// are full of them, and each costs a hundred cycles. It must not be held during the pass that
+/// finds the bounds, or during a call to a listener.
 class FlushDenormals {
 public:
     FlushDenormals() { write(saved_ | flush_bits); }

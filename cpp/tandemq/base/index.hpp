@@ -12,10 +12,10 @@ using Point = std::vector<Index>;
 constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
 
-/// The most entries in any array. It leaves room to count their bytes in an Index.
+/// No array has more entries than this, so that its bytes can be counted in an Index.
 constexpr Index max_entries = std::numeric_limits<Index>::max() / 128;
 
-/// The bytes in `count` values of type T. Estimates of memory are doubles, which cannot overflow.
+/// Returns the bytes in `count` values of type T, as a double so that estimates cannot overflow.
 template <class T, class Count>
 constexpr double bytes_of(Count count) {
     return static_cast<double>(sizeof(T)) * static_cast<double>(count);

@@ -33,7 +33,7 @@ public:
         }
     }
 
-    /// For inner loops: looks at the clock only once enough operations have added up.
+    /// Counts the operations of an inner loop, and calls `check` once enough have added up.
     void spend(Index operations) {
         spent_ += operations;
         if (spent_ > operations_between_checks) {
@@ -65,7 +65,7 @@ public:
 private:
     using Clock = std::chrono::steady_clock;
     static constexpr std::chrono::milliseconds interval{100};
-    // About a millisecond of work, beside which reading the clock costs nothing.
+    // These take about a millisecond, beside which reading the clock costs nothing.
     static constexpr Index operations_between_checks = 200'000;
 
     Progress progress_;

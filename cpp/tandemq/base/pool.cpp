@@ -20,7 +20,8 @@ void Pool::join_workers() {
 }
 
 int Pool::threads_for(Index states, int at_most) {
-    // With fewer states each, handing the work over costs more than sharing it saves.
+    // If a thread has fewer states than this, handing the work over costs more than sharing it
+    // saves.
     constexpr Index states_per_thread = 16'384;
     return static_cast<int>(std::clamp<Index>(states / states_per_thread, 1, at_most));
 }

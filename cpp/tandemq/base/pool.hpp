@@ -51,7 +51,7 @@ public:
         Pool& pool_;
     };
 
-    /// How many threads a loop over this many states is worth.
+    /// Returns how many threads it pays to use for a loop over this many states.
     [[nodiscard]] int threads_for(Index states) const { return threads_for(states, threads_); }
     static int threads_for(Index states, int at_most);
 

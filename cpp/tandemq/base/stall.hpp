@@ -24,7 +24,7 @@ public:
 
     [[nodiscard]] bool stalled() const { return spent_ > allowed_; }
 
-    /// Steps since the error last halved.
+    /// Returns the number of steps since the error last halved.
     [[nodiscard]] int idle_steps() const { return idle_steps_; }
 
 private:

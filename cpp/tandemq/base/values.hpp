@@ -4,7 +4,7 @@
 
 namespace tandemq {
 
-/// Borrowed numbers that lie `step` apart in memory. With a step of 0, one number stands for all.
+/// A view of numbers that lie `step` apart in memory. With a step of 0, one number stands for all.
 struct Values {
     const double* data;
     Index step;

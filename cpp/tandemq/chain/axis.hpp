@@ -19,10 +19,12 @@ struct Axis {
     Index top;
     Index extent = top + 1;  ///< the number of positions, which is smaller on a coarse chain
     std::string name{};
-    /// Whether the constants in formulas that depend on it were rounded as they were worked out.
+    /// This is set if the constants in formulas that depend on the axis were rounded as they were
+    /// computed.
     bool rounds_constants = false;
 
-    /// The coordinate that a position stands for. Fewer positions are spread evenly.
+    /// Returns the coordinate that a position stands for. A coarse axis spreads its positions
+    /// evenly.
     [[nodiscard]] double coordinate(Index position) const {
         const auto at = static_cast<double>(position);
         if (extent == top + 1) {

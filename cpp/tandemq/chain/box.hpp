@@ -32,13 +32,14 @@ public:
     [[nodiscard]] Index size() const { return size_; }
     [[nodiscard]] Index stride(int axis) const { return strides_[axis]; }
 
-    /// The number of points in a slab: those that share a position on the first axis.
+    /// Returns the number of points in a slab, which is the points that share a position on the
+    /// first axis.
     [[nodiscard]] Index slab() const { return strides_[0]; }
 
     /// No move of at most one slab leads further than this beyond either end of the box.
     [[nodiscard]] Index margin() const { return 2 * slab(); }
 
-    /// By how much a move changes the index.
+    /// Returns the amount by which a move changes the index.
     [[nodiscard]] Index offset(const Point& move) const {
         Index sum = 0;
         for (int axis = 0; axis < axes(); ++axis) {

@@ -10,13 +10,13 @@
 
 namespace tandemq {
 
-/// How a rate slows down from a chain to a coarser one: rising, convex, and zero at zero.
+/// Maps a chain's rate to that of a coarser chain. The map is increasing, convex, and zero at zero.
 struct RateMap {
     double low;
     double high;
     double offset;
 
-    /// `weight` is that of a rate which stands for so many times the one that the map was made for.
+    /// Maps a rate that is `weight` times as large as those for which the map was made.
     template <class Real>
     [[nodiscard]] Real operator()(Real rate, Real weight = 1) const {
         return std::max(rate * static_cast<Real>(low),
@@ -26,7 +26,7 @@ struct RateMap {
 
 /// A kind of transition that no price controls.
 struct Event {
-    /// What it is to the flow through the axes. Only the coarse chains depend on this.
+    /// The role says how the event affects the flow of jobs. Only the coarse chains depend on it.
     enum class Role : std::uint8_t {
         work,         ///< carries that flow, as a service does
         loss,         ///< takes from it on the way, as abandonment does
@@ -35,9 +35,9 @@ struct Event {
         environment,  ///< goes on beside it at its own pace, as a breakdown does
     };
 
-    /// The change in each coordinate: at most 1 either way on a count.
+    /// The event changes each coordinate by this much. A count changes by at most 1.
     Point move;
-    /// It must be zero wherever the move would leave the box. table.hpp has the forms it may take.
+    /// The rate must be zero wherever the move would leave the box. table.hpp lists its forms.
     Expression rate;
     Role role;
     int axis;                     ///< for work and losses: the count that it acts on
@@ -50,22 +50,24 @@ struct Measure {
     std::vector<Expression> parts;
 };
 
-/// How customers enter: each raises the first coordinate by one.
+/// Describes how customers enter. Each raises the first coordinate by one.
 struct Admission {
-    /// Multiplies the quoted offer's rate and revenue. It is zero at the top of the first axis.
+    /// The weight multiplies the quoted offer's rate and revenue. It is zero at the top of the
+    /// first axis.
     Expression weight;
     /// A phase axis that goes back to its top whenever a potential customer comes, or -1 for none.
     /// Events must make those moves at the rate of all potential customers, as if none entered.
     int restarts = -1;
 };
 
-/// What passes through a count in the long run. Only the solvers' speed depends on these.
+/// Describes the long-run flow of jobs through a count. Only the solvers' speed depends on it.
 struct Flow {
     double capacity = 0;  ///< the mean rate at which work lowers it, if nothing holds that work up
     double visits = 1;    ///< the mean number of times that a job is counted in
 };
 
-/// What a chain is made from. All formulas are of the state, and never negative.
+/// A chain is made from these parts. Each formula is a function of the state, and is never
+/// negative.
 struct ChainParts {
     std::vector<Axis> axes;
     std::vector<Event> events;
@@ -74,19 +76,21 @@ struct ChainParts {
     std::vector<Measure> measures{};
     std::vector<Expression> supply{};  ///< rates at which jobs come without a price. Each pays 1.
     double supply_capacity = 0;        ///< the mean of their sum, if nothing holds them up
-    /// Formulas that are all positive in every state, and not in any corner. They may be negative.
+    /// These formulas are all positive in a state, and not all positive in a corner. They may be
+    /// negative.
     std::vector<Expression> existence{};
-    /// Every count is zero there, and the admission's weight is highest. By default all zeros.
+    /// At the origin every count is zero, and the admission's weight is highest. By default all its
+    /// coordinates are zero.
     Point origin{};
-    /// One for each axis. By default, a count's capacity is the sum of the highest rates of the
+    /// Each axis has a flow. By default, a count's capacity is the sum of the highest rates of the
     /// work that lowers it.
     std::vector<Flow> flows{};
-    /// Whether some phase changes the pace for many jobs in a row, as a breakdown does. The counts
-    /// then drift one way in some phases and the other way in others.
-    bool has_spells = false;
+    /// A chain is modulated if some phase changes the pace for many jobs in a row, as a breakdown
+    /// does. The counts then drift up in some phases and down in others.
+    bool is_modulated = false;
 };
 
-/// How each role's rates slow down from a chain to a coarser one. The environment's do not.
+/// Says how each role's rates slow down from a chain to a coarser one. The environment's do not.
 struct Slowing {
     std::vector<RateMap> work;  ///< for each axis: the map of its capacity
     double supply = 1;
@@ -120,22 +124,24 @@ public:
     /// back, and send the customer's share of the restarting event one step further.
     [[nodiscard]] const std::vector<Event>& diversions() const { return diversions_; }
 
-    /// The origin's index, and the admission's weight there.
+    /// These return the origin's index, its coordinates, and the admission's weight there.
     [[nodiscard]] Index origin() const { return origin_; }
     [[nodiscard]] const Point& origin_point() const { return parts_.origin; }
     [[nodiscard]] double origin_weight() const { return admission().at(parts_.origin); }
-    /// Whether no event is active at the origin, so that only an admission leaves it.
+    /// Returns whether no event is active at the origin, so that only an admission leaves it.
     [[nodiscard]] bool rests_at_origin() const { return rests_; }
 
     [[nodiscard]] const Flow& flow(int axis) const { return parts_.flows[axis]; }
     [[nodiscard]] double supply_capacity() const { return parts_.supply_capacity; }
-    [[nodiscard]] bool has_spells() const { return parts_.has_spells; }
-    /// The most jobs that every count can keep up with, which sets the chain's scale of time.
+    [[nodiscard]] bool is_modulated() const { return parts_.is_modulated; }
+    /// Returns the highest rate of jobs that every count can keep up with. It sets the chain's
+    /// scale of time.
     [[nodiscard]] double least_capacity() const { return least_capacity_; }
-    /// A bound on the sum of the events' rates in any state.
+    /// Returns a bound on the sum of the events' rates in any state.
     [[nodiscard]] double total_rate() const;
 
-    /// The same chain on fewer positions, with each event's rate taken through one more map.
+    /// Returns the same chain on fewer positions, with each event's rate taken through one more
+    /// map.
     [[nodiscard]] Chain coarsened(const Point& shape, const Slowing& slowing) const;
 
 private:

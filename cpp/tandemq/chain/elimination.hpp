@@ -13,9 +13,9 @@ public:
     explicit BandOrder(const Chain& chain) : BandOrder(chain, chain.box()) {}
 
     [[nodiscard]] Index offset(const Point& move) const;
-    /// The furthest that a transition leads.
+    /// Returns the bandwidth, which is the furthest that a transition leads in this order.
     [[nodiscard]] Index width() const { return width_; }
-    /// Multiply-adds in one elimination.
+    /// Returns the number of multiply-adds in one elimination.
     [[nodiscard]] double work() const;
 
     /// Gives the place of each state in turn, from the first.
@@ -80,7 +80,8 @@ private:
     Context& context_;
     Transitions transitions_;
     BandOrder order_;
-    Point offsets_;  // of each move, in the band
+    // Each move changes a state's place in the band by its offset here.
+    Point offsets_;
     BandedGenerator<Number> generator_;
 };
 

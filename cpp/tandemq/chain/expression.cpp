@@ -28,7 +28,7 @@ auto with_function(Operation operation, Use use) {
     }
 }
 
-/// The operand that is the whole result, if there is one.
+/// Returns the operand that equals the result in every state, if there is one.
 std::optional<Expression> simplified(Operation operation, const Expression& a,
                                      const Expression& b) {
     const auto if_then = [](bool condition, const Expression& result) {

@@ -31,7 +31,7 @@ public:
         : Expression(make_constant(static_cast<double>(constant))) {}
 
     static Expression coordinate(int axis, Index top);
-    /// table[index], for an index that is always whole and within the table.
+    /// Returns the formula table[index]. The index must always be whole and within the table.
     static Expression lookup(std::vector<double> table, const Expression& index);
 
     friend Expression operator+(const Expression& a, const Expression& b) {
@@ -50,7 +50,7 @@ public:
         return combine(Operation::max, a, b);
     }
 
-    /// Bounds on its value, by interval arithmetic.
+    /// These two bound its value, by interval arithmetic.
     [[nodiscard]] double least() const { return node_->least; }
     [[nodiscard]] double most() const { return node_->most; }
     [[nodiscard]] bool is_constant() const { return operation() == Operation::constant; }
@@ -60,23 +60,25 @@ public:
     [[nodiscard]] int first_axis() const { return node_->first_axis; }
     [[nodiscard]] int end_axis() const { return node_->end_axis; }
 
-    /// The longest chain of operations in it that may round. Those on whole numbers do not.
+    /// Returns the length of its longest chain of operations that may round. Operations on whole
+    /// numbers do not.
     [[nodiscard]] int roundings() const { return node_->roundings; }
 
-    /// Its last operation, and the operands of that. Where the order is free, a constant is right.
+    /// These return its last operation and the two operands. If the operation commutes, a constant
+    /// operand is on the right.
     [[nodiscard]] Operation operation() const { return node_->operation; }
     [[nodiscard]] Expression left() const { return Expression(node_->left); }
     [[nodiscard]] Expression right() const { return Expression(node_->right); }
-    /// Of a lookup, whose index is its left operand.
+    /// Returns the table of a lookup. The lookup's index is its left operand.
     [[nodiscard]] const std::vector<double>& table() const { return node_->table; }
 
-    /// The same formula with each coordinate replaced by another formula.
+    /// Returns the same formula with each coordinate replaced by another formula.
     [[nodiscard]] Expression with(const std::vector<Expression>& coordinates) const;
 
-    /// Its value at one point.
+    /// Returns its value at one point.
     [[nodiscard]] double at(const Point& point) const;
 
-    /// Its values on the box of axes first..end-1, in C order. It must depend on no others.
+    /// Returns its values on the box of axes first..end-1, in C order. It must depend on no others.
     [[nodiscard]] std::vector<double> tabulate(const std::vector<Axis>& axes, int first,
                                                int end) const;
 

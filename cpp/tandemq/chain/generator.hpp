@@ -9,7 +9,7 @@
 
 namespace tandemq {
 
-/// No generator of this chain has more entries.
+/// Returns an upper bound on the entries in the chain's generator, under any policy.
 inline Index generator_entries(const Chain& chain) {
     const auto in_a_row = static_cast<Index>(chain.events().size() + chain.diversions().size()) + 2;
     if (chain.states() > std::numeric_limits<Index>::max() / in_a_row) {
@@ -18,14 +18,14 @@ inline Index generator_entries(const Chain& chain) {
     return chain.states() * in_a_row;
 }
 
-/// With the entry rates.
+/// Returns the bytes of the generator together with its entry rates.
 template <class Int>
 double generator_bytes(const Chain& chain) {
     return Csr<Int>::bytes(chain.states(), generator_entries(chain)) + Transitions::bytes(chain) +
            bytes_of<double>(chain.states());
 }
 
-/// The generator under these entry rates, which must be zero wherever nobody is admitted.
+/// Builds the generator under these entry rates, which must be zero wherever nobody is admitted.
 template <class Int>
 Csr<Int> build_generator(const Chain& chain, Values entry_rates, Monitor& monitor) {
     const Transitions transitions(chain);

@@ -18,7 +18,7 @@ Menu::Menu(std::vector<Offer> offers, double tie_margin) : tie_margin_(tie_margi
     if (offers.empty()) {
         throw std::invalid_argument("a menu needs a price");
     }
-    // Of the offers with one rate, the first in this order is kept.
+    // Among offers with the same rate, only the first in this order is kept.
     const auto before = [](const Offer& a, const Offer& b) {
         return std::tie(a.rate, b.revenue, b.price) < std::tie(b.rate, a.revenue, a.price);
     };

@@ -17,7 +17,8 @@ public:
 
     [[nodiscard]] const std::vector<Offer>& offers() const { return offers_; }
 
-    /// With those that are never best too, since rounding may have decided that. By rising rate.
+    /// Returns the offers by rising rate, including those that never seem best, since rounding may
+    /// have decided that.
     [[nodiscard]] const std::vector<Offer>& all_offers() const {
         return all_offers_.empty() ? offers_ : all_offers_;
     }
@@ -26,7 +27,7 @@ public:
     /// Offer k + 1 beats offer k when d is above threshold k.
     [[nodiscard]] const std::vector<double>& thresholds() const { return thresholds_; }
 
-    /// The best offer at d: on a tie, the one with the lower rate.
+    /// Returns the best offer at d. A tie goes to the lower rate.
     [[nodiscard]] const Offer& best(double d) const {
         const Index bucket = bucket_of(d);
         const double* first = thresholds_.data();
@@ -67,7 +68,8 @@ private:
     std::vector<Offer> all_offers_;  // empty if they are the same
     double tie_margin_;
     std::vector<double> thresholds_;
-    std::vector<std::uint32_t> starts_;  // the thresholds in earlier buckets
+    // Each entry counts the thresholds in the buckets before its own.
+    std::vector<std::uint32_t> starts_;
     double origin_ = 0;
     double density_ = 0;
     double last_bucket_ = 0;

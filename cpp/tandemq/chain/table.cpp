@@ -8,7 +8,7 @@
 namespace tandemq {
 namespace {
 
-/// Whether it depends on the first axis and on another too.
+/// Returns whether the formula depends both on the first axis and on another.
 bool is_mixed(const Expression& formula) {
     return formula.first_axis() == 0 && formula.end_axis() > 1;
 }
@@ -21,7 +21,7 @@ std::invalid_argument cannot_tabulate() {
     return std::invalid_argument("a formula mixes the first axis with others in too general a way");
 }
 
-/// A sum's terms in the other axes, and those in the first.
+/// Splits a sum into its terms in the other axes and its terms in the first.
 std::pair<Expression, Expression> split_sum(const Expression& sum) {
     if (!is_mixed(sum)) {
         return sum.first_axis() > 0 ? std::pair(sum, Expression(0)) : std::pair(Expression(0), sum);
@@ -46,7 +46,7 @@ std::vector<double> one_period(const Chain& chain, const Expression& by_position
     return by_position.tabulate(chain.axes(), std::min(by_position.first_axis(), end), end);
 }
 
-/// Steps round a periodic table.
+/// Reads a periodic table entry by entry, and wraps round at its end.
 class PeriodReader {
 public:
     PeriodReader(const std::vector<double>& period, Index position)
@@ -77,7 +77,7 @@ Form::Form(const Expression& formula)
     }
     by_position = by_slab = limits.most();
     add_limit(limits);
-    // A ramp keeps its factor apart, so that its sum stays exact. Other parts take it in.
+    // A ramp keeps its factor apart, so that its sum stays exact. Other parts are multiplied by it.
     if (!ramped) {
         by_position = max(by_position, 0) * factor;
         by_slab = max(by_slab, 0) * std::exchange(factor, 1);
@@ -116,7 +116,8 @@ Table::Table(const Chain& chain, const Expression& formula, const std::vector<Ra
         base = one_period(chain, form.base);
         shifts = form.shift.tabulate(chain.axes(), 0, 1);
     }
-    // A map rises, so it can be applied to each side of a minimum. A ramp takes only its slope.
+    // A map is increasing, so it can be applied to each side of a minimum. A ramp is only
+    // multiplied by the map's slope.
     for (const RateMap& map : maps) {
         if (form.ramped) {
             factor *= map.high;

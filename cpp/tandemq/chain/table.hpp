@@ -28,7 +28,7 @@ private:
     void add_limit(const Expression& limit);
 };
 
-/// The length with which a function of the position in a slab repeats.
+/// Returns the period with which a function of the position in a slab repeats.
 Index period_of(const Expression& by_position, const Box& box);
 
 /// The values of a Form's parts on a chain's box. The two that depend on the position hold one

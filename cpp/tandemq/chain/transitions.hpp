@@ -16,14 +16,14 @@ public:
     explicit Transitions(const Chain& chain);
     static double bytes(const Chain& chain);
 
-    /// The distinct moves, by rising offset.
+    /// Returns the distinct moves, by rising offset.
     [[nodiscard]] const std::vector<Point>& moves() const { return moves_; }
     [[nodiscard]] Index size() const { return static_cast<Index>(moves_.size()); }
-    /// From a state to the one that a move leads to.
+    /// Returns the change that a move makes in a state's index.
     [[nodiscard]] Index offset(Index move) const { return offsets_[move]; }
 
-    /// Writes the rates of `count` consecutive states, those of each move after the last's.
-    /// `rates` needs room for one move more.
+    /// Writes the rates in `count` consecutive states: first those of move 0, then those of move 1,
+    /// and so on. `rates` needs room for one move more than there are.
     void fill(Values entry, Index first, Index count, double* rates) const;
 
     /// Calls visit(state, the rates by move) on each state in turn.

@@ -28,7 +28,7 @@ bool rises(const std::vector<double>& profile) {
 
 bool may_have_traps(const Chain& chain, const double* entry) {
     const Box& box = chain.box();
-    // Each axis in turn is the first of what is left, and is then summed out.
+    // The loop checks the leading axis of the array, and then sums over it to expose the next.
     std::vector<double> rest;
     const double* rates = entry;
     for (int axis = 0; axis < box.axes(); ++axis) {

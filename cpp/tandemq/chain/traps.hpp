@@ -10,11 +10,12 @@
 
 namespace tandemq {
 
-/// Whether the mean entry rate rises along any count, or is far above the origin's.
+/// Returns whether the mean entry rate rises along any count, or is far above the origin's.
 bool may_have_traps(const Chain& chain, const double* entry);
 
-/// The rates with zero in each state that the origin never leads to, which changes neither the
-/// gain nor the law. Empty if no rate of zero is followed, one admission later, by a positive one.
+/// Returns the rates with a zero in each state that the origin never leads to, which changes
+/// neither the gain nor the stationary distribution. The result is empty if no rate of zero is
+/// followed, one admission later, by a positive one.
 Buffer<double> reachable_rates(const Chain& chain, Values rates, Monitor& monitor);
 
 }  // namespace tandemq

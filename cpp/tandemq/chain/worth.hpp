@@ -4,7 +4,8 @@
 
 namespace tandemq {
 
-/// What an admission adds to the bias, beside a customer who turns away.
+/// Finds the worth of an admission: the bias after a customer enters, less the bias after one turns
+/// away.
 class Worth {
 public:
     explicit Worth(const Chain& chain) : slab_(chain.box().slab()) {
@@ -14,10 +15,11 @@ public:
         }
     }
 
-    /// Whether it is the bias one slab up, less that of the state itself.
+    /// Returns whether the worth is simply the bias one slab up, less that of the state itself.
     [[nodiscard]] bool is_plain() const { return phases_ == 1; }
 
-    /// The state that a customer who turns away leads to. One who enters leads a step further.
+    /// Returns the state that follows when a customer turns away. One who enters leads a step
+    /// further.
     [[nodiscard]] Index after_refusal(Index state) const {
         return is_plain() ? state : state + (phases_ - 1 - state / stride_ % phases_) * stride_;
     }
@@ -28,7 +30,7 @@ public:
         return bias[refused + slab_] - bias[refused];
     }
 
-    /// Writes it for consecutive states. The bias needs the box's margin.
+    /// Writes the worth in consecutive states. The bias needs the box's margin.
     void fill(const double* bias, Index first, Index count, double* out) const {
         for (Index i = 0; i < count; ++i) {
             out[i] = (*this)(bias, first + i);

@@ -12,13 +12,13 @@
 
 namespace tandemq {
 
-/// What all parts of one solve run on.
+/// Holds the threads, the kernels and the monitor that all parts of one solve share.
 struct Context {
     Context(int threads, const std::string& instruction_set)
         : pool(threads), kernels(kernels_for(instruction_set)) {}
 
-    /// Shares work(task, thread) among the threads that a loop over these states is worth, with
-    /// denormals flushed. The listener may be called afterwards.
+    /// Runs work(task, thread) for each task, with denormals flushed, on as many threads as it pays
+    /// to use for this many states. The listener may be called afterwards.
     template <class Work>
     void run(Index tasks, Index states, const Work& work) {
         pool.run(tasks, pool.threads_for(states), [&work](Index task, int thread) {
@@ -36,7 +36,8 @@ struct Context {
         });
     }
 
-    /// The sum of part(first, count) over those pieces, the same on any number of threads.
+    /// Returns the sum of part(first, count) over those pieces. It is the same on any number of
+    /// threads.
     template <class Part>
     double sum_of_pieces(Index size, const Part& part) {
         std::vector<double> parts(pieces(size));

@@ -18,7 +18,7 @@ template <class Real>
 struct SweepTerms {
     /// Terms that lead fewer states down than this are near: they read what was only just found.
     static constexpr Index reach = 2 * native_lanes<Real>;
-    /// The nearest of those are links, whose values a sweep keeps in registers.
+    /// The nearest of the near terms are called links. A sweep keeps their values in registers.
     static constexpr int most_links = 3;
 
     SweepTerms(const Run<Real>& run, Slabs slabs) {
@@ -38,7 +38,7 @@ struct SweepTerms {
         }
     }
 
-    /// Makes far terms of the near ones and of the further links.
+    /// Turns the near terms, and all links but the first, into far terms.
     void keep_one_link(const Run<Real>& run) {
         for (int k = 0; k < nears; ++k) {
             far[fars++] = near[k];
@@ -50,8 +50,8 @@ struct SweepTerms {
         }
     }
 
-    /// Whether some term but the first link leads to a state in the same vector.
-    bool entangled = false;
+    /// This is set if some term other than the first link leads to a state in the same vector.
+    bool reads_own_vector = false;
     const Real* links[most_links] = {};  ///< the rates of offsets -1, -2 and so on
     int nears = 0;
     int fars = 0;
@@ -65,7 +65,7 @@ private:
     void add_plain(PlainTerm<Real> term) {
         const Index down = -term.offset;
         // NOLINTBEGIN(misc-redundant-expression): with short vectors, these ranges are empty
-        entangled |= down > 1 && down < native_lanes<Real>;
+        reads_own_vector |= down > 1 && down < native_lanes<Real>;
         if (down > 0 && down <= most_links && links[down - 1] == nullptr) {
             links[down - 1] = term.table;
         } else if (down > most_links && down < reach) {
@@ -77,7 +77,7 @@ private:
     }
 };
 
-/// The sum, in some slabs, of rhs - gain and of all terms but the near ones and the links.
+/// Sums rhs - gain and all terms but the near ones and the links, in some slabs.
 template <class V, int Count, class Real>
 class FarTerms {
 public:
@@ -150,7 +150,7 @@ private:
         }
     }
 
-    // Copies, since the compiler must assume that any store could change the originals.
+    // These are copies, since the compiler must assume that any store could change the originals.
     Slabs slabs_;
     Index up_;
     Index apart_;

@@ -1,4 +1,4 @@
-// Compiled once for each instruction set, with TANDEMQ_ISA and TANDEMQ_KERNELS naming it.
+// This file is compiled once for each instruction set, which TANDEMQ_ISA and TANDEMQ_KERNELS name.
 
 #include "tandemq/kernels/arrays.hpp"
 #include "tandemq/kernels/products.hpp"

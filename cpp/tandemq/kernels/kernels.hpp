@@ -12,10 +12,10 @@
 
 namespace tandemq {
 
-/// Gauss-Seidel sweeps that run in one pass over memory.
+/// At most this many Gauss-Seidel sweeps run in one pass over memory.
 constexpr int max_fused_sweeps = 4;
 
-/// The most terms in one sum, such as the events of a chain.
+/// A sum has at most this many terms, and so a chain has at most this many events.
 constexpr int max_terms = 512;
 
 /// A function of the state, such as an event's rate, over some consecutive states of any slab.
@@ -27,21 +27,25 @@ constexpr int max_terms = 512;
 template <class Real>
 struct Term {
     const Real* table;
-    Index offset;      ///< from a state to the one that the event leads to
+    /// The event adds this to the state's index.
+    Index offset;
     const Real* caps;  ///< null if the term is plain
     const Real* base;  ///< null unless the term is ramped
     const Real* shifts;
     Real factor;
-    Real highest;  ///< entry of the table
+    Real highest;  ///< the table's largest entry
 };
 
 /// The terms of a sum, sorted so that the common kinds need no test in an inner loop.
 template <class Real>
 struct Terms {
     Term<Real> lead;  ///< a capped one, which kernels keep in registers
-    int general;      ///< how many of the rest are of any kind. They come first,
-    int count;        ///< and the others, up to here, are plain.
-    int priced;       ///< So many more follow, which are plain and are multiplied by an entry rate.
+    /// The first `general` terms may be of any kind.
+    int general;
+    /// The terms from there up to `count` are plain.
+    int count;
+    /// After them come `priced` plain terms, which the entry rate multiplies.
+    int priced;
     std::array<Term<Real>, max_terms> rest;
 };
 
@@ -50,15 +54,16 @@ template <class Real>
 struct Run {
     Index count;
     Index slab;  ///< states in a slab: the priced event leads this far up
-    /// States in a row, along which only the last axis changes. Zero if some event leads more than
-    /// one state down within its row.
+    /// A row is the states along which only the last axis changes. This is its length, or zero if
+    /// some event leads more than one state down within its row.
     Index row;
     Index into_row;  ///< how many of the first row's states come before the run
     bool adjoint;
     Terms<Real> events;
 
-    const Real* zeros;  ///< a table of them
-    /// The rates of leaving each state. Only the adjoint has them: forwards they are `events`.
+    const Real* zeros;  ///< a table of zeros, as long as the run
+    /// These are the rates of leaving each state. Only the adjoint needs them, since the forward
+    /// kernels find them in `events`.
     Terms<Real> exits;
 };
 
@@ -88,7 +93,7 @@ struct System {
 
 /// What the certificate needs to know about some states.
 struct Extremes {
-    double least;  ///< of T
+    double least;  ///< the least T in those states
     double most;
     double size;  ///< the largest sum of the sizes of T's terms, which bounds its rounding error
     double least_bias;
@@ -99,16 +104,20 @@ struct Extremes {
 /// starts at the run's first state in the first of them.
 template <class Real>
 struct BellmanRun {
-    Index begin;  ///< slabs
+    /// The pass covers slabs begin..end-1.
+    Index begin;
     Index end;
     const double* bias;
     const double* entry;  ///< the quoted offer's rate and revenue in each state
     const double* revenue;
-    Term<double> admission;        ///< by which both are multiplied
-    double closed_reward;          ///< the revenue where that is zero
-    const Term<double>* accounts;  ///< what is earned without a price, and then the costs
+    /// The admission's weight multiplies both of those.
+    Term<double> admission;
+    /// This is the revenue in a state whose weight is zero.
+    double closed_reward;
+    /// The first `earning_count` rewards are earned without a price, and the others are costs.
+    const Term<double>* rewards;
     int earning_count;
-    int account_count;
+    int reward_count;
     double centre;
     double residual_scale;
     double entry_scale;
@@ -124,7 +133,8 @@ struct Moments {
 /// An array seen as [outer][extent][inner], whose middle axis is halved or doubled.
 struct AxisShape {
     Index outer;
-    Index extent;  ///< the fine one; the coarse one is (extent + 1) / 2
+    /// This is the axis's fine length. Its coarse length is (extent + 1) / 2.
+    Index extent;
     Index inner;
 };
 
@@ -141,22 +151,22 @@ template <class Real>
 struct Kernels {
     /// Relaxes the run in several slabs at once.
     void (*relax)(const Run<Real>&, const System<Real>&, Slabs);
-    /// out = Q value, plus rhs unless that is null.
+    /// Sets out = Q value, plus rhs unless that is null.
     void (*apply)(const Run<Real>&, const System<Real>&, Index slab, Real* out);
-    /// holding = 1 / (the rate of leaving each state).
+    /// Sets holding = 1 / (the rate of leaving each state).
     void (*holding_times)(const Run<Real>&, Index slab, const Real* entry, Real* holding);
     Extremes (*bellman)(const Run<double>&, const BellmanRun<Real>&);
 
-    /// Summed in Real over short stretches, and those in float64.
+    /// Sums a x b, and a. It adds short stretches in Real, and adds their sums in float64.
     Moments (*dot)(const Real* a, const Real* b, Index count);
-    /// out += the sum of weights[k] x terms[k][from...].
+    /// Adds the sum of weights[k] x terms[k][from...] to `out`.
     void (*combine)(const Real* const* terms, const double* weights, int count, Index from,
                     Index size, Real* out);
-    /// The same into float64, less a constant.
+    /// Does as `combine` does, but into float64, and subtracts a constant.
     void (*accumulate)(const Real* const* terms, const double* weights, int count, Index from,
                        Index size, double constant, double* out);
 
-    /// out = (or +=) a x b, entry by entry; b may be null for ones.
+    /// Writes or adds a x b to `out`, entry by entry. A null b stands for ones.
     void (*multiply)(const Real* a, const Real* b, Index count, bool add, Real* out);
 
     /// Sums pairs along an axis.
@@ -164,8 +174,8 @@ struct Kernels {
     /// Interpolates linearly along an axis.
     void (*refine)(const Real* coarse, AxisShape, bool extrapolate, Real* fine);
 
-    /// For each of some rows as long as the functions, its sum against each. A row's sums are
-    /// `step` after the last row's.
+    /// Finds the inner product of each row with each function. A row's results lie `step` after
+    /// those of the row before.
     void (*project)(const Functions<Real>&, const Real* rows, Index count, double* sums,
                     Index step);
     /// Makes each row from its coefficients. It may write a vector's width past the last.
@@ -177,10 +187,10 @@ struct KernelSet {
     Kernels<float> narrow;
     Kernels<double> wide;
 
-    /// The best offer in each state of a run, by comparing with every threshold.
+    /// Finds the best offer in each state of a run, by comparing with every threshold.
     void (*choose)(const double* bias, Index slab, Index count, const Offer* offers,
                    const double* thresholds, Index choices, double* entry, double* revenue);
-    /// Row i of `rows`, `stride` apart, += factors[i x stride] x pivot.
+    /// Adds factors[i x stride] x pivot to each row i. The rows lie `stride` apart.
     void (*add_outer)(const double* factors, const double* pivot, Index count, Index stride,
                       double* rows);
     /// Multiplies a by the factor, and returns the sum of |a - b| after that.
@@ -199,7 +209,8 @@ struct KernelSet {
 /// Where a fine position lies between two neighbouring coarse ones.
 struct Between {
     Index below;
-    double share;  ///< of the way to below + 1
+    /// The position lies this share of the way from `below` to below + 1.
+    double share;
 };
 
 /// Coarse position X is centred on fine positions 2X and 2X + 1; the last may have only one.
@@ -215,7 +226,7 @@ struct Between {
     return {below, share <= 0 ? 0.0 : 1.0};
 }
 
-/// The instruction sets that this processor runs, the fastest first.
+/// Returns the instruction sets that this processor runs, the fastest first.
 std::vector<std::string> instruction_sets();
 
 /// Throws std::invalid_argument unless the name is one of those.

@@ -94,7 +94,7 @@ template <class Real>
     V least_bias = least;
     V most_bias = most;
     V largest{};
-    V poison{};  // min and max drop a NaN, and this keeps it
+    V nan_check{};  // min and max drop a NaN, and this keeps it
     for (Index slab = pass.begin, first = 0; slab < pass.end; ++slab, first += up) {
         const TermsInSlab<V, double> events(run.events, slab);
         for_each_vector<V>(run.count, [&](Index place, auto lanes) {
@@ -117,8 +117,8 @@ template <class Real>
             events.for_each_priced(place,
                                    [&](V share, Index offset) { add_move(share * entry, offset); });
             events.for_each(place, add_move);
-            for (int k = 0; k < pass.account_count; ++k) {
-                const V amount = value_of<V>(pass.accounts[k], slab, place);
+            for (int k = 0; k < pass.reward_count; ++k) {
+                const V amount = value_of<V>(pass.rewards[k], slab, place);
                 add(k < pass.earning_count ? amount : -amount);
             }
             least = min(least, keep_first(total, lanes, least));
@@ -127,7 +127,7 @@ template <class Real>
             most_bias = max(most_bias, keep_first(here, lanes, most_bias));
             size = keep_first(size, lanes, V{});
             largest = max(largest, size);
-            poison += size * 0.0;
+            nan_check += size * 0.0;
             if (pass.residual_out != nullptr) {
                 const V residual = (total - pass.centre) * pass.residual_scale;
                 store_first(pass.residual_out + at, __builtin_convertvector(residual, Out), lanes);
@@ -136,7 +136,7 @@ template <class Real>
             }
         });
     }
-    return {least_of(least), most_of(most), sum_of(poison) == 0 ? most_of(largest) : infinity,
+    return {least_of(least), most_of(most), sum_of(nan_check) == 0 ? most_of(largest) : infinity,
             least_of(least_bias), most_of(most_bias)};
 }
 

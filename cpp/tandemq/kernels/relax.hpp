@@ -18,7 +18,7 @@
 
 namespace tandemq::TANDEMQ_ISA {
 
-/// One neighbour's value, as `load_neighbours` reads many.
+/// Loads one neighbour's value, as `load_neighbours` loads a vector of them.
 template <class Real>
 Real load_neighbour(const Real* value, [[maybe_unused]] Real rate) {
 #ifdef __SANITIZE_THREAD__
@@ -87,7 +87,8 @@ void relax_by_rows(const Run<Real>& run, SweepTerms<Real>& terms, const System<R
     relax_by_scans<Count, Vector<Real, Lanes>, true>(run, terms, system, slabs);
 }
 
-/// The recurrence of the near terms, a state at a time. Each lane of its vectors is one slab.
+/// Solves the recurrence of the near terms, a state at a time. Each lane of its vectors is one
+/// slab.
 template <int Count, class Real>
 class Recurrence {
 public:
@@ -195,11 +196,11 @@ void relax_some(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
     // With two lanes, no term but the first link can lead to the same vector.
     if constexpr (Count <= native_lanes<Real>) {
         constexpr Index shortest_row = 5;  // shorter ones are faster a state at a time
-        if (terms.entangled && run.row >= shortest_row && run.row <= native_lanes<Real>) {
+        if (terms.reads_own_vector && run.row >= shortest_row && run.row <= native_lanes<Real>) {
             relax_by_rows<Count, native_lanes<Real>>(run, terms, system, slabs);
             return;
         }
-        if (terms.entangled) {
+        if (terms.reads_own_vector) {
             relax_across_slabs<Count>(run, terms, system, slabs);
             return;
         }

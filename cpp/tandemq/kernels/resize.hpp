@@ -1,14 +1,14 @@
 #pragma once
 
-/// Halving and doubling one axis of an array.
+/// These kernels halve and double one axis of an array.
 
 #include "tandemq/kernels/arrays.hpp"
 
 namespace tandemq::TANDEMQ_ISA {
 
-/// Whether the rows, each an axis with all that lies inside it, are so many and so finely cut that
-/// a loop along each would spend its time starting and stopping. One shuffle is then set up for
-/// each part of a row, and applied to all rows.
+/// Returns whether the rows are so many and so short that a loop along each would spend its time
+/// starting and stopping. (A row is the axis with all the axes inside it.) One shuffle is then set
+/// up for each part of a row, and applied to all rows.
 template <class V>
 bool has_short_rows(AxisShape shape) {
     const bool cut_up =
@@ -16,7 +16,7 @@ bool has_short_rows(AxisShape shape) {
     return vector_bytes > 16 && cut_up && shape.outer >= 4;
 }
 
-/// Where an entry of a new row comes from: weight x old[from] + other x old[from + inner].
+/// An entry of a new row is weight x old[from] + other x old[from + inner].
 struct Blend {
     Index from;
     double weight;

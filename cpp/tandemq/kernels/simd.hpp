@@ -104,7 +104,7 @@ V pick(V vector, Lanes from) {
 #endif
 }
 
-/// True in the first `count` lanes, of which there are at most a vector's worth.
+/// Returns a mask of the first `count` lanes. `count` is at most the number of lanes.
 template <class V>
 auto first_lanes(Index count) {
     const auto numbers = lane_numbers<V>();
@@ -138,7 +138,8 @@ struct ScanStep {
     }
 };
 
-/// What each lane combines with in one step of a scan, or `neutral` for nothing.
+/// Returns the value that each lane combines with in one step of a scan, or `neutral` if it has
+/// none.
 template <int By, class V>
 V scan_step(V vector, V neutral) {
     return shuffle<ScanStep<By, lanes_of<V>, 16 / sizeof(vector[0])>>(neutral, vector);
@@ -149,7 +150,7 @@ struct Interleave {
     static constexpr int lane(int i) { return i % 2 * Lanes + Half * Lanes / 2 + i / 2; }
 };
 
-/// Of a square of two or four lanes.
+/// Transposes a square of two or four vectors in place.
 template <class V>
 void transpose(V (&rows)[lanes_of<V>]) {
     constexpr int side = lanes_of<V>;
@@ -207,7 +208,8 @@ void store_first(T* to, V vector, Whole /*count*/) {
     std::memcpy(to, &vector, sizeof vector);
 }
 
-/// How many of the lanes in use lie in a part of the vector.
+/// Returns how many of the `count` lanes in use lie in the part of the vector that starts at lane
+/// `first`.
 template <int Size>
 Index lanes_from(Index count, int first) {
     return min<Index>(max<Index>(count - first, 0), Size);
@@ -218,7 +220,7 @@ Whole lanes_from(Whole count, int /*first*/) {
     return count;
 }
 
-/// The first `count` lanes of a vector, and those of `other` beyond them.
+/// Returns the first `count` lanes of a vector, followed by the remaining lanes of `other`.
 template <class V>
 V keep_first(V vector, Index count, V other) {
     return first_lanes<V>(count) ? vector : other;

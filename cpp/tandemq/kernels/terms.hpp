@@ -1,13 +1,13 @@
 #pragma once
 
-/// Reading the terms that kernels.hpp describes, a vector at a time.
+/// These functions read the terms that kernels.hpp describes, a vector at a time.
 
 #include "tandemq/kernels/kernels.hpp"
 #include "tandemq/kernels/simd.hpp"
 
 namespace tandemq::TANDEMQ_ISA {
 
-/// A term of any kind, from place `at` of a run in one slab.
+/// Returns the values of a term of any kind, from place `at` of a run in one slab.
 template <class V, class Real>
 V value_of(const Term<Real>& term, Index slab, Index at) {
     const V plain = load<V>(term.table + at);
@@ -23,8 +23,8 @@ V value_of(const Term<Real>& term, Index slab, Index at) {
 
 enum class Activity : std::uint8_t { none, plain, general };
 
-/// What a term that is not plain comes to in some slabs. Away from the ends of the first axis, its
-/// cap is mostly zero or out of reach.
+/// Classifies a capped or ramped term in some slabs. Away from the ends of the first axis, its cap
+/// is mostly zero or too high to matter.
 template <class Real>
 Activity activity_of(const Term<Real>& term, Slabs slabs) {
     Real least = term.caps[slabs.first];
@@ -60,7 +60,8 @@ public:
         }
     }
 
-    /// Calls use(value, offset) for each priced term, whose value is yet to be multiplied.
+    /// Calls use(value, offset) for each priced term. The caller multiplies the value by the entry
+    /// rate.
     template <class Use>
     void for_each_priced(Index at, Use use) const {
         for (const Term<Real>* term = end_; term != priced_end_; ++term) {
@@ -68,7 +69,7 @@ public:
         }
     }
 
-    /// The same for each other term.
+    /// Calls use(value, offset) for each term that is not priced.
     template <class Use>
     void for_each(Index at, Use use) const {
         use(min(load<V>(table_ + at), cap_), offset_);
@@ -84,7 +85,7 @@ public:
     }
 
 private:
-    // Copies, since the compiler must assume that any store could change the originals.
+    // These are copies, since the compiler must assume that any store could change the originals.
     V cap_;
     const Real* table_;
     Index offset_;
@@ -94,7 +95,8 @@ private:
     const Term<Real>* priced_end_;
     int generals_ = 0;
     int first_uncapped_ = max_terms;
-    // The terms that are general in this slab, from the front, and those that are plain in it only.
+    // This lists first the terms that are general in this slab, and last those that are plain in
+    // this slab only.
     const Term<Real>* sorted_[max_terms];
 };
 

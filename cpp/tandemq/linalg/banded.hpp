@@ -24,8 +24,8 @@ public:
         return bytes_of<Number>(size) * (2 * static_cast<double>(width) + 3);
     }
 
-    /// The most by which rounding moves any stationary probability, as a share of itself, if each
-    /// operation is off by at most `rounding` and none overflows or underflows.
+    /// Returns the most by which rounding moves any stationary probability, as a share of itself,
+    /// if each operation is off by at most `rounding` and none overflows or underflows.
     static double relative_error(Index size, Index width, double rounding);
 
     /// Sets a state's rates to zero, as they must be set anew before each `factor`.
@@ -38,7 +38,7 @@ public:
 
     void factor();
 
-    /// The vector on which the three solves work, in place.
+    /// The three solves below work on this vector, in place.
     [[nodiscard]] const Buffer<Number>& vector() const { return vector_; }
 
     /// Solves rhs + Q value = gain, with a zero in the state left over. Returns the gain.
@@ -60,7 +60,7 @@ private:
     [[nodiscard]] Number outflow(Index state, Reach others) const;
     void remove(Index state, Reach others, Number outflow);
 
-    /// Call visit(state, reach) in the order of removal, or against it.
+    /// These call visit(state, reach) in the order of removal, or against it.
     template <class Visit>
     void forwards(Visit visit);
     template <class Visit>

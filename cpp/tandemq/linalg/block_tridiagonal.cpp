@@ -10,7 +10,7 @@ namespace {
 
 using Column = std::array<double, max_block>;
 
-/// out += sign x a x b, where a is square and b has `columns`.
+/// Adds sign x a x b to `out`, where a is square and b has `columns`.
 void add_product(Index n, const double* a, const double* b, Index columns, double sign,
                  double* out) {
     for (Index i = 0; i < n; ++i) {
@@ -24,7 +24,7 @@ void add_product(Index n, const double* a, const double* b, Index columns, doubl
     }
 }
 
-/// out += the transpose of a, times x.
+/// Adds the transpose of a, times x, to `out`.
 void add_transposed(Index n, const double* a, const double* x, double* out) {
     for (Index j = 0; j < n; ++j) {
         double sum = 0;
@@ -35,7 +35,7 @@ void add_transposed(Index n, const double* a, const double* x, double* out) {
     }
 }
 
-/// Gauss-Jordan elimination in place, with partial pivoting.
+/// Inverts a matrix in place, by Gauss-Jordan elimination with partial pivoting.
 void invert(Index n, double* a) {
     std::array<Index, max_block> swapped{};
     for (Index k = 0; k < n; ++k) {

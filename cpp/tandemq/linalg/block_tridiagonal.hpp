@@ -24,7 +24,7 @@ public:
     /// each by rows. The diagonal's first column follows from the leak, and is not read.
     void factor(Index level, const double* blocks, const double* leak);
 
-    /// In place, with the blocks of the vector in the order of the levels.
+    /// Solves the equations in place. The blocks of x are in the order of the levels.
     void solve(double* x) const;
     void solve_transposed(double* x) const;
 
@@ -36,13 +36,17 @@ private:
 
     Index levels_;
     Index block_;
-    Buffer<double> inverses_;  // of each level's pivot
-    // The blocks below and above. Most levels share those of the level before, so most of this
-    // array is never written, and costs no memory.
+    // This holds the inverse of each level's pivot.
+    Buffer<double> inverses_;
+    // This holds the blocks below and above the diagonal. Most levels share those of the level
+    // before, so most of the array is never written, and costs no memory.
     Buffer<double> couplings_;
-    Buffer<Index> places_;         // of each level's, in that array
-    std::vector<double> onward_;   // the last level's block above, times the inverse of its pivot
-    std::vector<double> carried_;  // and its leak, times the same
+    // Each level's blocks start at this place in that array.
+    Buffer<Index> places_;
+    // This is the last level's block above the diagonal, times the inverse of its pivot.
+    std::vector<double> onward_;
+    // This is the last level's leak, times the same inverse.
+    std::vector<double> carried_;
 };
 
 /// No block has more rows.

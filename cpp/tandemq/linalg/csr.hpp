@@ -19,7 +19,7 @@ struct Csr {
 
     [[nodiscard]] Index rows() const { return static_cast<Index>(indptr.size()) - 1; }
 
-    /// Where a row's diagonal is stored. A generator has few entries to the right of it.
+    /// Returns where a row's diagonal is stored. A generator has few entries to the right of it.
     [[nodiscard]] Index diagonal(Index row) const {
         Index k = indptr[row + 1] - 1;
         while (indices[k] != row) {

@@ -11,7 +11,7 @@ namespace tandemq {
 /// Bytes that are all zero are the number zero.
 class Extended {
 public:
-    /// The most by which one operation is off, as a share of its result.
+    /// One operation is off by at most this share of its result.
     static constexpr double rounding = static_cast<double>(LDBL_EPSILON) / 2;
 
     Extended() = default;
@@ -39,7 +39,8 @@ public:
         if (small.power_ == large.power_) {
             return {large.digits_ + small.digits_, large.power_};
         }
-        // Two powers down, the smaller is far under the larger's last digit.
+        // If the powers differ by two or more, the smaller number is far under the larger's last
+        // digit.
         const bool counts = small.power_ + 1 == large.power_;
         return counts ? Extended(large.digits_ + small.digits_ / radix, large.power_) : large;
     }
@@ -56,7 +57,8 @@ private:
     // The value is digits x radix^power, with digits zero or from 1 up to the radix.
     static constexpr int bits = 256;
     static constexpr long double radix = 0x1p256L;
-    static constexpr int reach = 6;  // powers, beyond which no double lies
+    // No double lies beyond this power of the radix.
+    static constexpr int reach = 6;
 
     Extended(long double digits, std::int64_t power) : digits_(digits), power_(power) {
         for (; digits_ >= radix && std::isfinite(digits_); ++power_) {

@@ -57,8 +57,8 @@ bool residual_is_within(double tol, const Csr<Index>& generator, double gain,
     return true;
 }
 
-/// One transposed sweep, from the last state down. `inflow` holds the upward flows of the sweep
-/// before.
+/// Makes one transposed sweep, from the last state down. `inflow` holds the upward flows of the
+/// sweep before.
 void push_flows(const Csr<Index>& generator, Loop loop, const Buffer<double>& inflow, double* law,
                 Monitor& monitor) {
     for (Index state = inflow.size() - 1; state >= 0; --state) {

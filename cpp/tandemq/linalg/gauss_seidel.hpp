@@ -37,7 +37,7 @@ Index solve_by_gauss_seidel(const Csr<Index>& generator, const double* rhs, Loop
 bool balance_by_gauss_seidel(const Csr<Index>& generator, Loop loop, SweepLimits limits,
                              double* law, Monitor& monitor);
 
-/// The workspace of either.
+/// Returns the bytes of workspace that either function needs.
 double gauss_seidel_bytes(Index size);
 
 }  // namespace tandemq

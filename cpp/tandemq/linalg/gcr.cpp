@@ -63,7 +63,7 @@ typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction) {
             steps == 1 && !std::isfinite(moments_[0].product)};
 }
 
-/// An inner product, of the two vectors less their means if constants do not count.
+/// Returns an inner product. If constants do not count, each vector's mean is removed first.
 template <class Real>
 double Gcr<Real>::centred(double product, double sum, double other_sum) const {
     const auto size = static_cast<double>(residual_.size());
@@ -134,8 +134,8 @@ void Gcr<Real>::multiply_and_sum(int k) {
     }
 }
 
-/// The part of product k that lies outside the span of the earlier ones. It is put where the next
-/// product will be, or over product k if the next is not to be stored.
+/// Returns the part of product k that lies outside the span of the earlier ones. It is put where
+/// the next product will be, or over product k if the next is not to be stored.
 template <class Real>
 const Real* Gcr<Real>::new_part_of_product(int k) {
     std::vector<double> weights(k + 1, 0.0);
@@ -152,7 +152,7 @@ const Real* Gcr<Real>::new_part_of_product(int k) {
     return part;
 }
 
-/// False, with the weights as they were, if the new direction is of no use.
+/// Adds direction k. If that is of no use, it returns false and leaves the weights as they were.
 template <class Real>
 bool Gcr<Real>::add_direction(int k) {
     // A residual that has barely changed would give the same direction again.

@@ -44,7 +44,7 @@ public:
     virtual ~LinearOperator() = default;
 
     [[nodiscard]] virtual Index size() const = 0;
-    /// How far beyond either end of x a product may read.
+    /// Returns how far beyond either end of x a product may read.
     [[nodiscard]] virtual Index margin() const = 0;
     [[nodiscard]] virtual Index blocks() const = 0;
     [[nodiscard]] virtual Stretches rows_of(Index block) const = 0;
@@ -63,9 +63,9 @@ public:
 
 struct GcrSettings {
     int directions;  ///< the most in one call, and at least 3
-    /// For a matrix whose rows sum to zero. The residual need then only become a constant, and
-    /// corrections are shifted to be zero in their first entry. The preconditioner must ignore a
-    /// constant in its rhs.
+    /// This is set for a matrix whose rows sum to zero. The residual need then only become a
+    /// constant, and corrections are shifted to be zero in their first entry. The preconditioner
+    /// must ignore a constant in its rhs.
     bool up_to_constants;
 };
 
@@ -88,16 +88,16 @@ public:
         return bytes_of<Real>(size) * (2 * directions - 1);
     }
 
-    /// For the caller to fill before each `reduce`, which spoils it.
+    /// The caller fills this before each `reduce`, which overwrites it.
     [[nodiscard]] const Buffer<Real>& residual() const { return residual_; }
 
-    /// A vector with the matrix's margins, free for other use between calls.
+    /// Returns a vector with the matrix's margins, which is free for other use between calls.
     [[nodiscard]] Real* spare() const { return directions_[0]; }
 
     struct Report {
         int steps;
-        double reduction;  ///< of the residual's 2-norm
-        bool overflowed;   ///< whether the very first direction did
+        double reduction;  ///< the residual's 2-norm has shrunk by this factor
+        bool overflowed;   ///< whether the very first direction overflowed
     };
 
     /// Finds a correction, stopping once the residual has shrunk by `reduction`.

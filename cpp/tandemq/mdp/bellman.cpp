@@ -5,29 +5,29 @@
 namespace tandemq {
 namespace {
 
-// Up to here, comparing with every threshold in vectors beats looking one up.
+// Up to this many offers, comparing with every threshold in vectors is faster than looking one up.
 constexpr std::size_t short_menu = 24;
 
-std::vector<Expression> accounts_of(const Chain& chain) {
-    std::vector<Expression> accounts = chain.supply();
-    accounts.insert(accounts.end(), chain.costs().begin(), chain.costs().end());
-    return accounts;
+std::vector<Expression> reward_terms_of(const Chain& chain) {
+    std::vector<Expression> rewards = chain.supply();
+    rewards.insert(rewards.end(), chain.costs().begin(), chain.costs().end());
+    return rewards;
 }
 
-/// The most roundings between the chain's numbers and a T: one for each term that is added, those
-/// in the worst formula, and some for a term's own difference and products and for the thresholds
-/// between offers.
+/// Returns the most roundings between the chain's numbers and a T. It counts one for each term that
+/// is added, those in the worst formula, and some for a term's own difference and products and for
+/// the thresholds between offers.
 double count_roundings(const Chain& chain) {
     constexpr int in_one_term = 10;
     int in_formula = chain.admission().roundings();
     for (const Event& event : chain.events()) {
         in_formula = std::max(in_formula, event.rate.roundings());
     }
-    const std::vector<Expression> accounts = accounts_of(chain);
-    for (const Expression& account : accounts) {
-        in_formula = std::max(in_formula, account.roundings());
+    const std::vector<Expression> rewards = reward_terms_of(chain);
+    for (const Expression& reward : rewards) {
+        in_formula = std::max(in_formula, reward.roundings());
     }
-    const std::size_t terms = chain.events().size() + chain.diversions().size() + accounts.size();
+    const std::size_t terms = chain.events().size() + chain.diversions().size() + rewards.size();
     return static_cast<double>(terms) + in_formula + in_one_term;
 }
 
@@ -45,13 +45,13 @@ Bellman::Bellman(Context& context, const Chain& chain)
       tiles_(chain.box()),
       threads_(context.pool.threads_for(chain.states())),
       parts_(tiles_.size()) {
-    for (const Expression& account : accounts_of(chain)) {
-        accounts_.emplace_back(Table(chain, account), 0);
+    for (const Expression& reward : reward_terms_of(chain)) {
+        rewards_.emplace_back(Table(chain, reward), 0);
     }
     for (int thread = 0; thread < threads_; ++thread) {
         scratch_.push_back({Buffer<double>(quoted_at_once(chain)),
                             Buffer<double>(quoted_at_once(chain)),
-                            std::vector<Term<double>>(accounts_.size())});
+                            std::vector<Term<double>>(rewards_.size())});
     }
 }
 
@@ -60,8 +60,8 @@ double Bellman::bytes(const Chain& chain, int threads) {
         Stencil<double>::bytes(chain, chain.box(), Direction::forward) +
         TermTable<double>::bytes(chain.box(), chain.admission()) +
         2 * bytes_of<double>(quoted_at_once(chain)) * Pool::threads_for(chain.states(), threads);
-    for (const Expression& account : accounts_of(chain)) {
-        sum += TermTable<double>::bytes(chain.box(), account);
+    for (const Expression& reward : reward_terms_of(chain)) {
+        sum += TermTable<double>::bytes(chain.box(), reward);
     }
     return sum;
 }
@@ -100,8 +100,8 @@ Extremes Bellman::pass(const double* bias, const Rule& rule, const PolicyArrays<
         const Tile tile = tiles_[task];
         const Run<double> run = stencil_.run(tile.first, tile.count);
         Scratch& scratch = scratch_[thread];
-        for (std::size_t k = 0; k < accounts_.size(); ++k) {
-            scratch.accounts[k] = accounts_[k].term(tile.first, tile.count);
+        for (std::size_t k = 0; k < rewards_.size(); ++k) {
+            scratch.rewards[k] = rewards_[k].term(tile.first, tile.count);
         }
         // Thin slabs lie next to each other, and are taken many at a time.
         const Index together = tile.count == run.slab ? max_run / run.slab : 1;
@@ -118,9 +118,9 @@ Extremes Bellman::pass(const double* bias, const Rule& rule, const PolicyArrays<
                                              scratch.revenue.data(),
                                              admission_.term(tile.first, tile.count),
                                              rule.closed_reward,
-                                             scratch.accounts.data(),
+                                             scratch.rewards.data(),
                                              earnings_,
-                                             static_cast<int>(accounts_.size()),
+                                             static_cast<int>(rewards_.size()),
                                              centre,
                                              scale,
                                              out.entry_scale,

@@ -11,12 +11,12 @@
 
 namespace tandemq {
 
-/// Where a pass writes its policy's residual and entry rates. Null for nowhere.
+/// A pass writes its policy's residual and entry rates here, unless the pointers are null.
 template <class Real>
 struct PolicyArrays {
     Real* residual;
     Real* entry;
-    double entry_scale;  ///< by which the rates are multiplied
+    double entry_scale;  ///< the entry rates are multiplied by this
 };
 
 constexpr Extremes no_states{infinity, -infinity, 0, infinity, -infinity};
@@ -53,7 +53,7 @@ public:
     Extremes pass(const double* bias, const Rule& rule, const PolicyArrays<Real>& out,
                   double centre, double scale);
 
-    /// The most by which rounding can have moved any T of a pass.
+    /// Returns the most by which rounding can have moved any T of a pass.
     [[nodiscard]] double rounding_error(const Extremes& extremes) const {
         return roundings_ * epsilon / 2 * extremes.size;
     }
@@ -81,7 +81,7 @@ private:
     struct Scratch {
         Buffer<double> entry;
         Buffer<double> revenue;
-        std::vector<Term<double>> accounts;
+        std::vector<Term<double>> rewards;
     };
 
     void quote(const double* bias, const Rule& rule, Index first, Index count,
@@ -90,7 +90,7 @@ private:
     Context& context_;
     Stencil<double> stencil_;
     TermTable<double> admission_;
-    std::vector<TermTable<double>> accounts_;  // the chain's supply, and then its costs
+    std::vector<TermTable<double>> rewards_;  // the chain's supply, and then its costs
     int earnings_;
     Worth worth_;
     double roundings_;

@@ -22,7 +22,7 @@ constexpr struct {
     int most_steps = 3;
 } start_tuning;
 
-/// For a shorter long count. All were found by trial.
+/// These values tune the start from a chain whose long count is shorter. They were found by trial.
 constexpr struct {
     Index factor = 4;
     Index least_levels = 24;
@@ -32,8 +32,8 @@ constexpr struct {
     int most_first_steps = 30;  ///< on the first chain that is not long
 } shorter_tuning;
 
-/// For each level of a long count, its place on the shorter one. Near an end, the policy depends on
-/// the distance to that end and not on the length, so the stretch fades there.
+/// Returns the place on the shorter count of each level of the long one. Near an end, the policy
+/// depends on the distance to that end and not on the length, so the stretch fades there.
 std::vector<double> places_of(Index levels, Index fewer) {
     const auto top = static_cast<double>(levels - 1);
     const auto lower_top = static_cast<double>(fewer - 1);
@@ -127,13 +127,14 @@ void start_from_coarser_chain(Context& context, const Stage& stage, const Menu& 
     const Menu coarse_menu(std::move(offers));
     const Monitor::Mute mute(context.monitor);  // its bounds are not this chain's
     Iterate start(context, coarse.chain);
-    start.has_wavered = iterate.has_wavered = is_overloaded(chain, menu.best(0).rate);
+    start.bounds_have_widened = iterate.bounds_have_widened =
+        is_overloaded(chain, menu.best(0).rate);
     start_from_coarser_chain(context, stage, coarse_menu, start);
     Goal rough{start_tuning.tol};
     rough.steps = start_tuning.most_steps;
     iterate.bounds.gain = Fallbacks(context, {{stage}}).solve(start, {&coarse_menu}, rough).gain;
 
-    iterate.has_wavered |= start.has_wavered;
+    iterate.bounds_have_widened |= start.bounds_have_widened;
     const Buffer<double>& bias = iterate.bias;
     Transfer<double>(context, chain.box(), coarse.chain.box())
         .prolong(start.bias.data(), {false, nullptr, true}, bias.data());

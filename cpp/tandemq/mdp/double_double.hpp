@@ -16,7 +16,7 @@ struct DoubleDouble {
     double low = 0;
 };
 
-/// Knuth's two-sum, which has no error.
+/// Adds two doubles with no error, by Knuth's two-sum.
 inline DoubleDouble exact_sum(double a, double b) {
     const double sum = a + b;
     const double from_b = sum - a;
@@ -24,7 +24,8 @@ inline DoubleDouble exact_sum(double a, double b) {
 }
 
 #if defined(__x86_64__) && !defined(__FMA__) && !defined(__FMA4__)
-/// Dekker's product of halves. Fusing would break it, but this target has no such instruction.
+/// Multiplies two doubles with no error, by Dekker's splitting. A fused multiply-add would break
+/// it, but this target has none.
 inline DoubleDouble exact_product(double a, double b) {
     const auto halves = [](double whole) {
         const double spread = (0x1p27 + 1) * whole;
@@ -69,7 +70,7 @@ inline bool operator<(DoubleDouble a, DoubleDouble b) {
     return a.high < b.high || (a.high == b.high && a.low < b.low);
 }
 
-/// An array of them, with each part in an array of its own.
+/// An array of such numbers, with the high parts in one array and the low parts in another.
 struct SplitArray {
     const double* high;
     const double* low;

@@ -7,9 +7,9 @@
 namespace tandemq {
 
 struct Correction {
-    double reduction;  ///< by which the residual should shrink
-    double factor;     ///< by which to multiply the correction
-    bool same_policy;  ///< as in the last call
+    double reduction;  ///< the residual should shrink by this factor
+    double factor;     ///< the correction is multiplied by this
+    bool same_policy;  ///< the policy has not changed since the last call
 };
 
 /// A way to evaluate a policy: it solves residual + Q x = a constant, roughly or exactly.
@@ -22,14 +22,14 @@ public:
 
     using Arrays = std::variant<PolicyArrays<float>, PolicyArrays<double>>;
 
-    /// To be filled before each correction, in the evaluator's own precision.
+    /// Returns the arrays that the caller fills before each correction.
     virtual Arrays arrays() = 0;
 
     /// Adds x to the bias. Returns the work that it took, in the method's own unit: a cycle, an
     /// elimination, or the sweeps in which Gauss-Seidel should halve an error.
     virtual int correct(const Correction& correction, double* bias) = 0;
 
-    /// Whether the last correction came to nothing, in a way that another would repeat.
+    /// Returns whether the last correction came to nothing, in a way that another would repeat.
     [[nodiscard]] virtual bool has_failed() const { return false; }
 };
 

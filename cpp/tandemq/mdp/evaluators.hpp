@@ -13,7 +13,7 @@
 
 namespace tandemq {
 
-/// The tuned path: rough corrections by GCR round a multigrid cycle.
+/// Finds rough corrections by GCR, with a multigrid cycle as its preconditioner.
 template <class Real>
 class MultigridEvaluator final : public Evaluator {
 public:
@@ -49,7 +49,8 @@ private:
     bool failed_ = false;
 };
 
-/// Exact corrections by banded elimination. A policy that has not changed is not factored again.
+/// Finds exact corrections by banded elimination. A policy that has not changed is not factored
+/// again.
 class DirectEvaluator : public Evaluator {
 public:
     DirectEvaluator(Context& context, const Chain& chain)
@@ -72,7 +73,7 @@ public:
         return 1;
     }
 
-    /// Whether the policy in the arrays is the one that was evaluated last.
+    /// Returns whether the policy in the arrays is the one that was evaluated last.
     [[nodiscard]] bool policy_repeats() const {
         return factored_ && std::equal(entry_.begin(), entry_.end(), factored_entry_.begin());
     }
@@ -98,7 +99,7 @@ private:
     bool factored_ = false;
 };
 
-/// The sweeps in which Gauss-Seidel halves an error, with room to spare, unless the policy has
+/// Returns ample sweeps for Gauss-Seidel to halve an error, unless the policy has
 /// traps. A random walk mixes in about the square of its length; the 10 is for very short ones.
 inline Index sweeps_to_mix(const Box& box) {
     constexpr Index longest =
@@ -109,10 +110,10 @@ inline Index sweeps_to_mix(const Box& box) {
 
 inline Loop loop_of(const Chain& chain) { return {chain.origin(), chain.least_capacity()}; }
 
-/// Plain sweeps over the CSR generator.
+/// Finds corrections by plain sweeps over the CSR generator.
 class GaussSeidelEvaluator final : public Evaluator {
 public:
-    /// In units of `sweeps_to_mix`: enough to gain sixteen digits.
+    /// This many times `sweeps_to_mix` is enough to gain sixteen digits.
     static constexpr Index most_work = 50;
 
     GaussSeidelEvaluator(Context& context, const Chain& chain)

@@ -10,7 +10,8 @@ namespace tandemq {
 /// it leaves the best bias that it kept.
 class Fallbacks {
 public:
-    /// A solve that meets the floor takes more digits if they fit in `resources`, beside its stage.
+    /// A solve that meets the rounding floor takes more digits if they fit in `resources`, beside
+    /// its stage.
     Fallbacks(Context& context, Schedule schedule, Resources resources = {0, 1})
         : context_(context), schedule_(std::move(schedule)), resources_(resources) {}
 
@@ -34,7 +35,7 @@ private:
     Schedule schedule_;
     Resources resources_;
     const Stage* stage_ = nullptr;
-    std::unique_ptr<Evaluator> evaluator_;  // that stage's, which the next solve may use again
+    std::unique_ptr<Evaluator> evaluator_;  // the next solve may use it again
     double tie_margin_ = 0;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-/// The floor: the least width of the bounds that the digits of the bias allow.
+/// The rounding floor is the least width of the bounds that the digits of the bias allow.
 
 #include "tandemq/mdp/iterate.hpp"
 
@@ -18,7 +18,7 @@ inline bool is_near_floor(const Iterate& iterate, double entry_rate) {
     return iterate.width() <= near * (floor + pass.error) + underflow;
 }
 
-/// The highest rate at which the rule admits customers.
+/// Returns the highest rate at which the rule admits customers.
 inline double top_entry_rate(const Iterate& iterate) {
     const Rule& rule = iterate.rule();
     if (rule.menu != nullptr) {

@@ -22,7 +22,7 @@ public:
         return Bellman::bytes(chain, threads) + bytes_of<double>(chain.states());
     }
 
-    /// What `make_precise` adds, with a copy of the best low part.
+    /// Returns the bytes that `make_precise` adds, with a copy of the best low part.
     static double precise_bytes(const Chain& chain) {
         return PreciseBellman::bytes(chain) + 2 * bytes_of<double>(chain.states());
     }
@@ -34,7 +34,7 @@ public:
     /// Names the evaluator for the steps that follow.
     void use(Evaluator& evaluator, const char* method);
 
-    /// Policy improvement. One pass gives the evaluator the greedy policy with its residual, and
+    /// Improves the policy. One pass gives the evaluator the greedy policy with its residual, and
     /// finds the bounds.
     void improve();
 
@@ -44,7 +44,7 @@ public:
     /// Finds another rule's T, and changes nothing.
     Pass measure(const Rule& rule);
 
-    /// Policy evaluation. Corrects the bias until the residual has shrunk by `reduction`, and
+    /// Evaluates the policy: corrects the bias until the residual has shrunk by `reduction`, and
     /// returns the work that it took.
     int evaluate(double reduction);
     [[nodiscard]] bool evaluation_failed() const { return evaluator_->has_failed(); }
@@ -54,7 +54,7 @@ public:
     /// Drops the low part.
     void make_plain();
     [[nodiscard]] bool is_precise() const { return precise_.has_value(); }
-    /// Empty unless the bias is precise.
+    /// Returns the low part, which is empty unless the bias is precise.
     [[nodiscard]] const Buffer<double>& low_bias() const { return low_; }
 
     /// Adds amount(state) to the bias in each state in turn, and improves.
@@ -70,7 +70,7 @@ public:
 
     /// Writes the worth of an admission in consecutive states.
     void fill_worth(Index first, Index count, double* out) const;
-    /// The rate of the rule's offer in a state that can admit.
+    /// Returns the rate of the rule's offer in a state that can admit.
     [[nodiscard]] double rate_at(Index state) const;
     /// Writes the price of the menu's best offer in each state, and NaN where nobody is admitted.
     void fill_prices(const Menu& menu, double* out) const;
@@ -92,17 +92,17 @@ public:
     [[nodiscard]] double width() const { return bounds.width(); }
     [[nodiscard]] int steps() const { return steps_; }
 
-    /// Of the last improvement.
+    /// Returns what the last improvement found.
     [[nodiscard]] const Pass& extremes() const { return extremes_; }
 
     const Chain& chain;
     Bellman bellman;
     Buffer<double> bias;  ///< whoever changes its entries must `improve` again
     Bounds bounds;
-    /// The worth of an admission in each state, as a restricted policy sees it. Often empty.
+    /// A restricted policy chooses its prices by these worths of an admission. They may be absent.
     Buffer<double> followed;
-    /// Whether a step has widened the bounds, here or on a coarser chain.
-    bool has_wavered = false;
+    /// This is set once a step has widened the bounds, here or on a coarser chain.
+    bool bounds_have_widened = false;
 
 private:
     template <class Real>

@@ -6,7 +6,8 @@ namespace tandemq {
 
 struct LeastLoss {
     bool settled;  ///< whether the policy repeated within the steps allowed
-    /// These are of the policy that was evaluated last, as is the iterate's bias.
+    /// The loss and the arrays below belong to the policy that was evaluated last, as does the
+    /// iterate's bias.
     double loss;
     Buffer<double> law;
     Buffer<double> prices;  ///< they mean nothing where no sale is possible

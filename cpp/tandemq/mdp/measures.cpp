@@ -29,10 +29,11 @@ public:
         }
     }
 
-    /// The mean of what is in the scratch array, whose error counts as that of values up to `most`.
+    /// Returns the mean of the scratch array. Its error is estimated for values up to `most`.
     [[nodiscard]] Mean of_scratch(double most) const { return mean(law_.probabilities, most); }
 
-    /// A formula that ignores the first axis needs only the law of the others.
+    /// Returns a formula's mean. One that ignores the first axis needs only the marginal
+    /// distribution of the others.
     [[nodiscard]] Mean of(const Expression& formula) const {
         if (formula.is_constant()) {
             return {formula.most(), 0};

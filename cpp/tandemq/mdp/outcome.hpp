@@ -23,8 +23,8 @@ struct Goal {
     double give_up_below = -infinity;
     int steps = std::numeric_limits<int>::max();
 
-    /// The width that the bounds must reach. Slack that leaves no room cannot be met at all, and
-    /// the solve then ends at a width that is small beside it.
+    /// Returns the width that the bounds must reach. Slack that leaves no room cannot be met at
+    /// all, and the solve then ends at a width that is small beside it.
     [[nodiscard]] double allowed_width(double gain) const {
         const double whole = tol * std::abs(gain);
         return slack < whole ? whole - slack : whole;

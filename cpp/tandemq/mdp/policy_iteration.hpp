@@ -12,10 +12,11 @@ class StoppingRule {
 public:
     virtual ~StoppingRule() = default;
 
-    /// Called after each improvement, with the work of the evaluation before it.
+    /// Returns a status to end the iteration. It follows each improvement, and is given the work of
+    /// the evaluation before that.
     virtual std::optional<Status> check(Iterate& iterate, int work) = 0;
 
-    /// By how much the next evaluation should shrink the residual.
+    /// Returns the factor by which the next evaluation should shrink the residual.
     virtual double reduction(const Iterate& iterate) = 0;
 };
 

@@ -8,7 +8,7 @@
 
 namespace tandemq {
 
-/// What an admission adds to a bias of two parts.
+/// Returns the worth of an admission under a bias of two parts.
 inline DoubleDouble precise_worth(const Worth& worth, SplitArray bias, Index state) {
     const Index refused = worth.after_refusal(state);
     return bias[refused + worth.step()] - bias[refused];
@@ -26,7 +26,7 @@ public:
 
     static double bytes(const Chain& chain);
 
-    /// As Bellman::pass. Both parts of the bias need the box's margin.
+    /// Does what Bellman::pass does. Both parts of the bias need the box's margin.
     template <class Real>
     Pass pass(SplitArray bias, const Rule& rule, const PolicyArrays<Real>& out, double centre,
               double scale);

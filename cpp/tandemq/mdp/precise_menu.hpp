@@ -8,7 +8,7 @@
 
 namespace tandemq {
 
-/// An offer's revenue without rounding, if it is the price times the rate.
+/// Returns an offer's revenue without rounding, if that is the price times the rate.
 inline DoubleDouble exact_revenue(const Offer& offer) {
     const DoubleDouble product = exact_product(offer.price, offer.rate);
     return product.high == offer.revenue && offer.revenue != 0 ? product
@@ -21,13 +21,14 @@ class PreciseMenu {
 public:
     explicit PreciseMenu(const Menu& menu);
 
-    /// The best offer when an admission is worth so much: on a tie, the one with the lower rate.
+    /// Returns the best offer when an admission has this worth. A tie goes to the lower rate.
     [[nodiscard]] const Offer& best(DoubleDouble worth) const {
         return offers_[std::lower_bound(thresholds_.begin(), thresholds_.end(), worth) -
                        thresholds_.begin()];
     }
 
-    /// Whether its numbers are too large to multiply exactly, which leaves its choices in doubt.
+    /// Returns whether its numbers are too large to multiply exactly, which leaves its choices in
+    /// doubt.
     [[nodiscard]] bool overflows() const { return overflows_; }
 
 private:

@@ -21,11 +21,12 @@ constexpr struct {
     double least_advantage = 0.05;
     /// A step that widens the bounds by more than this factor shows that the policy has traps.
     double most_steady_growth = 3;
-    /// Of the capacity: the least step in the entry rate between two offers that can make traps.
-    double least_lurch = 0.5;
+    /// A jump in the entry rate between two offers can make traps if it is this share of the
+    /// capacity.
+    double least_rate_jump = 0.5;
 } restriction_tuning;
 
-/// The worth of an admission, lowered until it never rises along any count.
+/// Returns the worth of an admission, lowered until it never rises along any count.
 Buffer<double> falling_worth(const Iterate& iterate) {
     const Chain& chain = iterate.chain;
     const Box& box = chain.box();
@@ -68,16 +69,16 @@ void follow_large_gains(const Iterate& iterate) {
     }
 }
 
-/// Whether a small change in an admission's worth can take the entry rate from well under the
-/// capacity to over it.
-bool can_lurch(const Iterate& iterate) {
+/// Returns whether a small change in an admission's worth can take the entry rate from well under
+/// the capacity to over it.
+bool has_rate_jump(const Iterate& iterate) {
     const std::vector<Offer>& offers = iterate.rule().menu->offers();
     const double capacity = iterate.chain.least_capacity();
-    const auto is_lurch = [&](const Offer& slower, const Offer& faster) {
+    const auto is_jump = [&](const Offer& slower, const Offer& faster) {
         return slower.rate < capacity &&
-               faster.rate - slower.rate > restriction_tuning.least_lurch * capacity;
+               faster.rate - slower.rate > restriction_tuning.least_rate_jump * capacity;
     };
-    return std::adjacent_find(offers.begin(), offers.end(), is_lurch) != offers.end() ||
+    return std::adjacent_find(offers.begin(), offers.end(), is_jump) != offers.end() ||
            is_overloaded(iterate.chain, iterate.rule().menu->best(0).rate);
 }
 
@@ -104,9 +105,9 @@ void Restriction::impose() {
         policies_ = Policies::monotone;
         followed = {};
     }
-    if (policies_ == Policies::wary) {
-        iterate_.has_wavered |= growth > 1;
-        if (!iterate_.has_wavered || !can_lurch(iterate_)) {
+    if (policies_ == Policies::greedy_then_monotone) {
+        iterate_.bounds_have_widened |= growth > 1;
+        if (!iterate_.bounds_have_widened || !has_rate_jump(iterate_)) {
             return;
         }
         policies_ = Policies::monotone;

@@ -6,17 +6,18 @@
 
 namespace tandemq {
 
-/// Which policies are evaluated on the way. The bounds are always those of the greedy one.
+/// Says which policies are evaluated on the way. The bounds are always those of the greedy one.
 ///
 /// Two prices can tie over a wide region, and the error in the bias then picks between them at
 /// random. Such a policy has traps that take exponentially long to leave, and a bias to match.
 enum class Policies : std::uint8_t {
     greedy,
-    /// Those that admit less as any count rises, which have no traps. The best policy need not be
-    /// one, so the restriction ends for good once it alone holds the bounds apart.
+    /// Monotone policies admit less as any count rises, and have no traps. The best policy need not
+    /// be one, so the restriction ends for good once it alone holds the bounds apart.
     monotone,
-    /// Monotone once a step has widened the bounds, if the menu's entry rates lie far apart.
-    wary,
+    /// Policies start greedy. They become monotone once a step has widened the bounds, if the
+    /// menu's entry rates lie far apart.
+    greedy_then_monotone,
     /// A state keeps its price unless another gains a fair share of the width of the bounds, as
     /// in Howard's rule for exact ties. This suits a start whose policy is good already. If
     /// that proves wrong, they become monotone.
@@ -29,7 +30,7 @@ class Restriction {
 public:
     Restriction(Policies policies, Iterate& iterate);
 
-    /// Follows each improvement.
+    /// The iteration calls this after each improvement.
     void impose();
 
 private:

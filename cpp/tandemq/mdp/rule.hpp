@@ -12,16 +12,17 @@ struct Policy {
     Values rates;
 };
 
-/// How the price in each state is set: the best on a menu, or (with no menu) by a policy.
+/// A rule sets the price in each state. It takes the best offer on a menu or, with no menu, follows
+/// a policy.
 struct Rule {
     const Menu* menu;
     Policy policy{};
     /// If given, the menu's choice in each state follows this worth of an admission, not the bias.
     const double* worth = nullptr;
-    /// The reward rate, before costs, where the chain admits nobody.
+    /// This is the reward rate, before costs, where the chain admits nobody.
     double closed_reward = 0;
 
-    /// Whether it leaves nothing to choose.
+    /// Returns whether the rule leaves nothing to choose.
     [[nodiscard]] bool fixed() const { return menu == nullptr || menu->offers().size() == 1; }
 };
 

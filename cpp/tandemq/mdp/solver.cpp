@@ -10,13 +10,13 @@
 namespace tandemq {
 namespace {
 
-// The multiply-adds that `auto` spends on proving a law, which take about a minute.
+// `auto` spends at most this many multiply-adds, about a minute, on proving a distribution.
 constexpr double most_proof_work = 1e10;
 
-/// A law is found under two arrays: the rates in the reachable states, and the entry rates.
+/// Finding a distribution takes two arrays: the rates in the reachable states, and the entry rates.
 double law_input_bytes(const Chain& chain) { return 2 * bytes_of<double>(chain.states()); }
 
-/// What a task takes beside a stage's workspace.
+/// Returns the bytes that a task takes beside a stage's workspace.
 double fixed_bytes(const Chain& chain, Task task, int threads) {
     return Iterate::bytes(chain, threads) +
            (task == Task::law ? law_input_bytes(chain) + stationary_law_bytes(chain) : 0);

@@ -25,7 +25,8 @@ public:
     Solver& operator=(const Solver&) = delete;
     ~Solver() = default;
 
-    /// Peak bytes, the results included. For Method::automatic, the least that it can do with.
+    /// Returns the peak bytes, with the results. For Method::automatic it is the least that will
+    /// do.
     static double memory_needed(const Chain& chain, Method method, Task task, int threads);
 
     Outcome optimize(const Menu& menu, const Goal& goal);
@@ -43,7 +44,7 @@ public:
 
     /// See `sketch_stationary_law`.
     StationaryLaw sketch_law(const Policy& policy);
-    /// The greedy price in each state, and NaN where the chain admits nobody.
+    /// Returns the greedy price in each state, and NaN where the chain admits nobody.
     Buffer<double> greedy_prices(const Menu& menu);
 
     /// See loss.hpp. The menu's revenues are losses, negated, and so is `closed_reward`.
@@ -51,7 +52,7 @@ public:
 
     [[nodiscard]] const Chain& chain() const { return chain_; }
     [[nodiscard]] const Buffer<double>& bias() const { return iterate_.bias; }
-    /// If the last solve met the floor of float64: what to add to the bias. Otherwise empty.
+    /// Returns the bias's low part, which is empty unless the last solve met the floor of float64.
     [[nodiscard]] const Buffer<double>& low_bias() const { return iterate_.low_bias(); }
     void fill_worth(Index first, Index count, double* out) const {
         iterate_.fill_worth(first, count, out);
@@ -62,7 +63,7 @@ public:
 
     /// Makes each solve keep a copy of its best bias from the first step, if there is room.
     void keep_best() { keep_best_ = true; }
-    /// During a solve, or after one that was interrupted: that copy. Otherwise the bias.
+    /// Returns that copy during a solve or after an interrupted one, and otherwise the bias.
     [[nodiscard]] const Buffer<double>& best_bias() const { return iterate_.best_bias(); }
 
     Monitor& monitor() { return context_.monitor; }

@@ -13,7 +13,8 @@ namespace {
 
 constexpr std::array<const char*, 4> method_names{"auto", "gauss-seidel", "multigrid", "direct"};
 
-/// When `auto` eliminates. The times are rough nanoseconds, and only their ratios matter.
+/// These decide when `auto` eliminates. The times are rough nanoseconds, and only their ratios
+/// matter.
 constexpr struct {
     double factor_per_state = 60;
     double factor_per_band_entry = 6;
@@ -21,7 +22,7 @@ constexpr struct {
     double cycle_per_state = 20;
     double cycle_per_slab = 500;
     double cycle_overhead = 2e4;
-    /// The policies that policy iteration factors, as a rule.
+    /// Policy iteration factors about this many policies.
     double factorings = 8;
     /// Elimination comes first if it costs no more than a hard multigrid solve, on so few states
     /// that its memory is of no account,
@@ -51,7 +52,7 @@ Stage plain_stage(Method method, Policies policies) {
 
 /// The values were found by trial on random lines, except where a reason is given.
 std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
-    Stage fast{"float32", Method::multigrid, 15, Policies::wary};
+    Stage fast{"float32", Method::multigrid, 15, Policies::greedy_then_monotone};
     fast.optimistic = true;
     fast.multigrid.coarse_levels = true;
     fast.multigrid.halve_short_axes = true;
@@ -60,30 +61,30 @@ std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
     fast.multigrid.sweeps = 4;      // as many as run in one pass over memory
     fast.multigrid.directions = 3;  // which keeps a solve of a cube under 40 bytes a state
 
-    // For ties between very different prices, for very long axes and for stiff rates.
+    // This stage copes with ties between very different prices, very long axes and stiff rates.
     Stage careful{"float64", Method::multigrid, 100, Policies::monotone, false, fast.multigrid};
     careful.multigrid.float64 = true;
     careful.multigrid.w_cycle = false;
     careful.multigrid.symmetric = true;
     careful.multigrid.directions = 10;
 
-    // Its coarse chains keep the sign of every drift.
+    // This stage's coarse chains keep the sign of every drift.
     Stage semicoarsening = careful;
     semicoarsening.name = "semicoarsening";
     semicoarsening.work_to_halve = 200;
     semicoarsening.multigrid.halve_short_axes = false;
     semicoarsening.multigrid.sweeps = 16;
 
-    // No coarse chain can mislead it.
+    // This stage has no coarse chain that could mislead it.
     Stage single = semicoarsening;
     single.name = "single level";
     single.work_to_halve = 1000;
     single.multigrid.coarse_levels = false;
     single.multigrid.sweeps = 64;
 
-    // In a spell in which the first count only fills, rising sweeps carry nothing. The spells make
-    // most of the variance, so there is little to thin, and each adds a slow mode for GCR.
-    if (chain.has_spells()) {
+    // In a phase in which the first count only fills, rising sweeps carry nothing. The modulation
+    // makes most of the variance, so there is little to thin, and it adds slow modes for GCR.
+    if (chain.is_modulated()) {
         fast.multigrid.symmetric = true;
         fast.multigrid.sweeps = 2;
         fast.multigrid.directions = 5;
@@ -92,15 +93,15 @@ std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
 
     // The projection is exact along the long count, so the sweeps have the other axes to
     // themselves.
-    if (LongestCount(chain).stands_alone()) {
+    if (LongestCount(chain).is_only_long_axis()) {
         for (Stage* stage : {&fast, &careful}) {
             stage->policies = Policies::steady;
             stage->multigrid.projects = true;
         }
         fast.multigrid.sweeps = 8;
         careful.multigrid.sweeps = 16;
-        if (chain.has_spells()) {  // long ones change the cross-section more than its basis can
-                                   // follow
+        // Slow modulation changes the cross-section more than the projection's basis can follow.
+        if (chain.is_modulated()) {
             return {fast, semicoarsening, careful, single};
         }
         return {fast, careful, semicoarsening, single};
@@ -121,14 +122,14 @@ std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
     return {fast, unthinned, careful, semicoarsening, single};
 }
 
-/// Each is for when the policies of the one before have led astray.
+/// Each of these stages takes over when the policies of the one before have led astray.
 std::vector<Stage> direct_stages(const Chain& chain, Task task) {
     const Stage greedy = plain_stage(Method::direct, Policies::greedy);
     if (task == Task::law) {
         return {greedy};
     }
     const bool is_long = chain.states() >= elimination_tuning.least_long_states &&
-                         LongestCount(chain).stands_alone();
+                         LongestCount(chain).is_only_long_axis();
     const Stage monotone = plain_stage(Method::direct, Policies::monotone);
     if (is_long) {
         return {plain_stage(Method::direct, Policies::steady), monotone, greedy};
@@ -136,7 +137,7 @@ std::vector<Stage> direct_stages(const Chain& chain, Task task) {
     return {monotone, greedy};
 }
 
-/// Method::automatic starts from those of multigrid.
+/// Returns a method's stages. Method::automatic starts from those of multigrid.
 std::vector<Stage> stages_of(const Chain& chain, Method method, Task task) {
     if (method == Method::gauss_seidel) {
         return {plain_stage(method, Policies::monotone)};

@@ -13,7 +13,7 @@ namespace tandemq {
 
 enum class Method : std::uint8_t { automatic, gauss_seidel, multigrid, direct };
 
-/// What is to be found: a bias with its gain, or a stationary law.
+/// A solver finds either a bias with its gain, or a stationary distribution.
 enum class Task : std::uint8_t { bias, law };
 
 /// Throws std::invalid_argument for an unknown name.
@@ -24,10 +24,10 @@ const char* name_of(Method method);
 struct Stage {
     const char* name;
     Method method;
-    /// The work, in the method's own unit, within which the error must halve, or it has stalled.
+    /// The stage has stalled if the error does not halve within this work, in its method's unit.
     int work_to_halve;
     Policies policies = Policies::greedy;
-    /// Whether it is tuned for ordinary chains, and so gives way at once when it diverges.
+    /// An optimistic stage is tuned for ordinary chains, and gives way at once when it diverges.
     bool optimistic = false;
     MultigridSettings multigrid{};
 };
@@ -43,11 +43,12 @@ struct Schedule {
     std::vector<Stage> stages;
     /// After this many multigrid cycles in all, elimination would have been cheaper: go to it.
     double cycles = infinity;
-    /// Whether a copy of the best bias fits beside the first stage. It does beside any other.
+    /// This is set if a copy of the best bias fits beside the first stage. One fits beside any
+    /// other.
     bool room_for_best = false;
 };
 
-/// Of any method but Method::automatic.
+/// Returns the first stage of a method, which must not be Method::automatic.
 Stage first_stage(const Chain& chain, Method method, Task task);
 
 /// Leaves out every stage but the first that does not fit in memory.

@@ -15,12 +15,13 @@ namespace tandemq {
 namespace {
 
 constexpr struct {
-    /// Sums over many states cannot be much more exact than the first. Above the second, the steps
-    /// are too few for a sound estimate of the error.
+    /// The tolerance is kept between these. Sums over many states cannot be much more exact than
+    /// the first. Above the second, the steps are too few for a sound estimate of the error.
     double least_tol = 1e-13;
     double most_tol = 1e-9;
     double sketch_tol = 1e-4;
-    /// The error that is reported, in tolerances. Two laws this close agree.
+    /// The reported error is this many times the tolerance. Two distributions that are this close
+    /// count as equal.
     double error_in_tols = 4;
     /// A law with this share of its flow out of balance is right to its last digit. It cannot be
     /// improved, which looks like a stall.
@@ -68,7 +69,7 @@ double imbalance_of(const Chain& chain, const double* entry, const Buffer<double
     return std::accumulate(net.begin(), net.end(), 0.0, add_size) / all;
 }
 
-/// Each probability may have been lost to underflow.
+/// Returns the error if every probability has been lost to underflow.
 double underflow_error(const Chain& chain) { return static_cast<double>(chain.states()) * DBL_MIN; }
 
 /// Tries the stages of a schedule on one set of balance equations.
@@ -81,7 +82,7 @@ public:
         }
     }
 
-    /// Empty if every stage fails.
+    /// Returns the error of the distribution that it finds, or nothing if every stage fails.
     std::optional<LawError> solve(const Schedule& schedule, const Buffer<double>& law) {
         cycles_left_ = schedule.cycles;
         for (const Stage& stage : schedule.stages) {
@@ -105,7 +106,8 @@ private:
         return *traps_;
     }
 
-    /// Roundings add up along a path across the box, a band's worth at each step.
+    /// Solves by elimination. Its roundings add up along a path across the box, a band's worth at
+    /// each step.
     std::optional<LawError> eliminate(const Buffer<double>& law) {
         Elimination<> elimination(context_, chain_);
         elimination.factor({entry_.data(), 1});
@@ -245,7 +247,7 @@ StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const d
     return result;
 }
 
-// The law, a second one to check it, and the net flows.
+// These are the distribution, a second one to check it, and the net flows.
 double stationary_law_bytes(const Chain& chain) { return 3 * bytes_of<double>(chain.states()); }
 
 double proved_law_bytes(const Chain& chain) {

@@ -15,25 +15,27 @@ struct LawError {
 struct StationaryLaw {
     Buffer<double> probabilities;  ///< never negative
     bool converged = false;
-    LawError error{};      ///< if it has converged
-    double imbalance = 0;  ///< if it has not: the flow out of balance, as a share of all flow
+    LawError error{};  ///< if it has converged
+    /// If it has not converged, this share of all flow is out of balance.
+    double imbalance = 0;
 };
 
-/// The law under these entry rates, which have the box's margins and end as they began. Iterative
-/// stages aim at an absolute error of `tol`.
+/// Finds the stationary distribution under these entry rates, which have the box's margins and end
+/// as they began. Iterative stages aim at an absolute error of `tol`.
 StationaryLaw find_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
                                   const Buffer<double>& entry, double tol);
 
-/// A law that is only good enough to weigh states by, for a fraction of the work. It is not
-/// checked for traps.
+/// Finds a distribution that is only good enough to weigh states by, for a fraction of the work. It
+/// does not check for traps.
 StationaryLaw sketch_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
                                     const Buffer<double>& entry);
 
-/// The law by elimination in extended precision, with a proved error, whatever traps the policy
-/// has. It takes about twenty times as long as elimination in float64.
+/// Finds the distribution by elimination in extended precision, with a proved error, whatever traps
+/// the policy has. It takes about twenty times as long as elimination in float64.
 StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const double* entry);
 
-/// What the first two take beside a stage's workspace, and all that the last takes.
+/// These return the bytes that the first two functions take beside a stage's workspace, and all the
+/// bytes that the third takes.
 double stationary_law_bytes(const Chain& chain);
 double proved_law_bytes(const Chain& chain);
 

@@ -11,7 +11,7 @@ namespace tandemq {
 /// alone, never at the policy, so ties between prices cannot make the iteration cycle.
 class StopOnBounds final : public StoppingRule {
 public:
-    /// What the stages of one solve share.
+    /// The stages of one solve share this.
     struct Shared {
         Goal goal;
         double cycles_left;
@@ -26,10 +26,10 @@ public:
     std::optional<Status> check(Iterate& iterate, int work) override;
     double reduction(const Iterate& iterate) override;
 
-    /// Whether the stage has blown the bias up. That raises the floor, which then means nothing.
+    /// Returns whether the bias has blown up. That raises the floor, which then means nothing.
     [[nodiscard]] bool has_blown_up(const Iterate& iterate) const;
 
-    /// Of the bounds when the stage began.
+    /// Returns the width of the bounds when the stage began.
     [[nodiscard]] double first_width() const { return first_width_; }
 
 private:

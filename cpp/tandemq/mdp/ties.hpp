@@ -9,14 +9,15 @@ namespace tandemq {
 /// higher price, and the lower bound becomes that policy's own.
 class TieBreaker {
 public:
-    /// Called when the bounds meet the goal. False if they must first come closer, to make room for
-    /// the margin. After a few such calls the ties are left as they are.
+    /// The solver calls this when the bounds meet the goal. It returns false if they must first
+    /// come closer, to make room for the margin. After a few such calls it leaves the ties as they
+    /// are.
     bool settle(Iterate& iterate, const Goal& goal);
 
     /// With this margin, the menu gives the policy that the lower bound holds for.
     [[nodiscard]] double margin() const { return margin_; }
 
-    /// Whether the solve is going on only for the sake of the ties.
+    /// Returns whether the solve is going on only to settle the ties.
     [[nodiscard]] bool waiting() const { return postponements_ > 0; }
 
 private:

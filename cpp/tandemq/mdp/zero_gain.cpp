@@ -24,7 +24,7 @@ bool is_closed_at_origin(const Iterate& iterate) {
     return iterate.rate_at(iterate.chain.origin()) == 0;
 }
 
-/// Whether, from the origin, the rule keeps the chain in states that neither earn nor cost.
+/// Returns whether, from the origin, the rule keeps the chain in states that neither earn nor cost.
 bool stays_idle(const Iterate& iterate) {
     const Chain& chain = iterate.chain;
     std::set<Index> seen{chain.origin()};
@@ -49,8 +49,8 @@ bool stays_idle(const Iterate& iterate) {
     return true;
 }
 
-/// A weight for each axis such that every event lowers the weighted sum of the coordinates by at
-/// least 1. On a line, it is the number of services that a job has still to come.
+/// Returns a weight for each axis such that every event lowers the weighted sum of the coordinates
+/// by at least 1. On a line, that is the number of services that a job has still to come.
 std::optional<Point> distances_to_exit(const Chain& chain) {
     for (int axis = 0; axis < chain.box().axes(); ++axis) {
         if (!chain.is_count(axis)) {
@@ -75,7 +75,7 @@ std::optional<Point> distances_to_exit(const Chain& chain) {
     return std::nullopt;
 }
 
-/// The least rate of any work, when its own count is 1 and the others are 0.
+/// Returns the least rate of any work, when its own count is 1 and the others are 0.
 double slowest_work(const Chain& chain) {
     double slowest = infinity;
     for (const Event& event : chain.events()) {

@@ -12,8 +12,8 @@ namespace tandemq {
 /// on chains with loops or phases.
 bool prove_zero_gain(Iterate& iterate, double tol);
 
-/// Whether the rule admits nobody at the origin, and narrow bounds enclose zero. Where the proof
-/// fails, more digits would then only close in on zero, and never come within a share of it.
+/// Returns whether the rule admits nobody at the origin, and narrow bounds enclose zero. If the
+/// proof fails then, more digits would only close in on zero, and never come within a share of it.
 bool seems_to_earn_nothing(const Iterate& iterate);
 
 }  // namespace tandemq

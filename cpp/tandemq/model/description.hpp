@@ -21,7 +21,7 @@ struct Coxian {
     [[nodiscard]] double finish_rate(Index phase) const {
         return phase + 1 < phases() ? rates[phase] * (1 - onward[phase]) : rates[phase];
     }
-    /// The inverse of the mean time.
+    /// Returns the inverse of the mean time.
     [[nodiscard]] double mean_rate() const {
         double rate = rates.back();
         for (Index phase = phases() - 2; phase >= 0; --phase) {
@@ -29,7 +29,7 @@ struct Coxian {
         }
         return rate;
     }
-    /// The variance over the squared mean.
+    /// Returns the squared coefficient of variation.
     [[nodiscard]] double variability() const {
         double mean = 0;  // of the time from a phase on, in units of the whole mean
         double square = 0;

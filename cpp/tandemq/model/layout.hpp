@@ -21,9 +21,8 @@ enum class AxisOrder : std::uint8_t {
 ///                     before but not this one
 ///     down_j          its servers that are down, if they can fail
 ///     regime
-///     phase_j         the arrangement of its servers' phases, if there are several: see
-///     servers.hpp arrival_phase   the phases of the time to the next customer, after the present
-///     one
+///     phase_j         the arrangement of its servers' phases, if there are several (servers.hpp)
+///     arrival_phase   the phases of the time to the next customer, after the present one
 ///
 /// A saturated first station has no count, unless it is the only station: a chain needs one, which
 /// then has a single position.
@@ -39,14 +38,14 @@ public:
 
     Layout(const Line& line, const std::vector<ServerStates>& servers, AxisOrder order);
 
-    /// Zero if there is no such axis.
+    /// Returns the axis's coordinate, or zero if there is no such axis.
     [[nodiscard]] Expression coordinate(int axis) const {
         return axis == none ? Expression(0) : Expression::coordinate(axis, axes[axis].top);
     }
 
     [[nodiscard]] Point no_move() const { return Point(axes.size()); }
 
-    /// The move, with a further step along one axis if that exists.
+    /// Returns the move, with a further step along one axis if that exists.
     [[nodiscard]] static Point along(Point move, int axis, Index step) {
         if (axis != none) {
             move[axis] += step;

@@ -13,7 +13,7 @@ namespace {
 
 using Step = ServerStates::Step;
 
-/// Also writes out routes that were left to the default.
+/// Checks a station, and writes out its routes if they were left to the default.
 void check_station(Station& station, std::size_t number, std::size_t stations) {
     const Coxian& service = station.service;
     const auto is_rate = [](double rate) { return std::isfinite(rate) && rate > 0; };
@@ -33,8 +33,8 @@ void check_station(Station& station, std::size_t number, std::size_t stations) {
     }
 }
 
-/// The value where the condition, a whole number, is positive, and zero elsewhere. It is a minimum,
-/// as table.hpp requires, and scaling by a power of two keeps the value exact.
+/// Returns the value where the condition, a whole number, is positive, and zero elsewhere. It is a
+/// minimum, as table.hpp requires, and scaling by a power of two keeps the value exact.
 Expression where(const Expression& condition, const Expression& value) {
     if (value.is_zero()) {
         return 0;
@@ -50,7 +50,7 @@ struct Activity {
     Expression waiting = 0;  ///< jobs there whose service has not started
     Expression blocked = 0;  ///< servers that hold a finished job
     Expression room = 0;     ///< free places, less the jobs that are blocked upstream
-    Expression cell = 0;     ///< of its ServerStates
+    Expression cell = 0;     ///< its cell in ServerStates
     Expression engaged = 0;  ///< servers that are down or past the first phase
 };
 
@@ -58,7 +58,7 @@ struct Activity {
 struct Ending {
     double chance;
     Expression condition;  ///< a whole number, which is positive where this can happen
-    bool leaves;           ///< the station
+    bool leaves;           ///< whether the job leaves the station
     int to = Layout::none;
     int lost_at = Layout::none;
 };
@@ -132,15 +132,15 @@ private:
         }
     }
 
-    /// The jobs whose service has started and not ended, less a number.
+    /// Returns the jobs whose service has started and not ended, less a number.
     [[nodiscard]] Expression started_less(int j, const Expression& number) const {
         const Activity& here = now_[j];
         return min(here.count - number,
                    min(line_.stations[j].servers - number, here.usable - number));
     }
 
-    /// The same where it is positive, for a number of servers. With one server it needs no ramp,
-    /// which the kernels would be slower to compute.
+    /// Returns `started_less` for a number of servers, or zero where that is negative. With one
+    /// server it needs no ramp, which the kernels would be slower to compute.
     [[nodiscard]] Expression started_but(int j, const Expression& servers) const {
         return max(line_.stations[j].servers == 1 ? min(started_less(j, 0), 1 - servers)
                                                   : started_less(j, servers),
@@ -171,7 +171,7 @@ private:
         return endings;
     }
 
-    /// The rate of a step, where a condition holds too.
+    /// Returns the rate of a step where a condition holds, and zero elsewhere.
     [[nodiscard]] Expression rate_of(int j, const Step& step, const Expression& condition) const {
         const Activity& here = now_[j];
         const Expression table = Expression::lookup(step.table, here.cell);
@@ -238,7 +238,7 @@ private:
         end_stay(j, rate);
     }
 
-    /// Jobs are done with station j at this rate. A saturated station replaces each at once.
+    /// Records that jobs leave station j at this rate. A saturated station replaces each at once.
     void end_stay(int j, const Expression& rate) {
         stays_[j].push_back(rate);
         if (is_saturated(j)) {
@@ -278,7 +278,7 @@ private:
             constexpr double least_variability = 2;
             return time.phases() > 1 && time.variability() > least_variability;
         };
-        parts_.has_spells =
+        parts_.is_modulated =
             line_.arrivals.regime_rates.size() > 1 || is_erratic(line_.arrivals.times) ||
             std::any_of(line_.stations.begin(), line_.stations.end(), [&](const Station& station) {
                 constexpr Index many_servers = 32;  // with few jobs, they work far below capacity

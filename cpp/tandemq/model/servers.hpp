@@ -32,15 +32,16 @@ public:
         /// For a step that a server takes while it is up and in the first phase, its rate. How many
         /// such servers have a job depends on the station's jobs. For any other step, zero.
         double fresh_rate;
-        /// By cell: for the first sort of step, 1 where it makes this move, and otherwise its rate.
+        /// Each cell has the step's rate or, with a `fresh_rate`, 1 if the step makes this move
+        /// there.
         std::vector<double> table;
     };
 
     [[nodiscard]] Index downs() const { return downs_; }
     [[nodiscard]] Index arrangements() const { return arrangements_; }
     [[nodiscard]] const std::vector<Step>& steps() const { return steps_; }
-    /// By cell: the servers that are down or past the first phase, each of which must have a job.
-    /// It is above the number of servers in a cell that stands for no state.
+    /// Returns each cell's servers that are down or past the first phase, each of which must have a
+    /// job. It is above the number of servers in a cell that stands for no state.
     [[nodiscard]] const std::vector<double>& engaged() const { return engaged_; }
 
 private:

@@ -1,6 +1,6 @@
 #pragma once
 
-/// What the two kinds of cycle have in common.
+/// The two kinds of cycle share what is in this file.
 
 #include <algorithm>
 
@@ -14,20 +14,23 @@ namespace tandemq {
 template <class Real>
 class CoarseCorrection : public Preconditioner<Real> {
 public:
-    /// Must follow every change of the generator's entry rates.
+    /// The owner must call this after every change of the generator's entry rates.
     virtual void prepare() = 0;
-    /// For the transpose: a rough multiple of the stationary law. `zeros` is as long as the law.
+    /// Writes a rough multiple of the stationary distribution. It needs the transpose, and as many
+    /// `zeros` as there are states.
     virtual void guess_law(const Real* zeros, Real* law) = 0;
 };
 
-/// The mean rate at which jobs enter an empty chain, whose rates the generator has times `scale`.
+/// Returns the mean rate at which jobs enter an empty chain. The generator's rates are the chain's
+/// times `scale`.
 template <class Real>
 double inflow_when_empty(const Chain& chain, const Operator<Real>& generator, double scale) {
     const double weight = chain.origin_weight();
     return weight > 0 ? generator.entry()[generator.origin()] / scale / weight : 0;
 }
 
-/// A rising sweep carries news of an admission only one slab, too little where admissions dominate.
+/// Returns whether admissions dominate. A rising sweep carries their effect only one slab, which is
+/// then too little.
 inline bool is_overloaded(const Chain& chain, double entry_rate) {
     constexpr double overload = 3;
     return entry_rate + chain.supply_capacity() > overload * chain.least_capacity();
@@ -41,7 +44,7 @@ Real least_origin_rate(const Chain& chain, double scale) {
     return static_cast<Real>(share * chain.least_capacity() * scale);
 }
 
-/// Raises the origin's entry rate to that, until it goes out of scope.
+/// Raises the origin's entry rate to `least_origin_rate`, until it goes out of scope.
 template <class Real>
 class RaisedOrigin {
 public:

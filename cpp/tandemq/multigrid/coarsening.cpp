@@ -21,7 +21,7 @@ constexpr double least_slowing = 0.1;
 
 RateMap scaling(double factor) { return {factor, factor, 0}; }
 
-/// Which axes of one level are short.
+/// Tells which axes of one level are short.
 class Lengths {
 public:
     Lengths(const Chain& chain, const Box& box, const MultigridSettings& settings)
@@ -40,7 +40,7 @@ public:
                 (extent <= longest_short_axis || !settings_.halve_short_axes));
     }
 
-    /// The number of axes before the first long count. The flow through them depends on the
+    /// Returns the number of axes before the first long count. The flow through them depends on the
     /// policy, so no scaling could make up for halving them.
     [[nodiscard]] int short_head() const {
         int axes = 0;
@@ -57,8 +57,8 @@ private:
     Index longest_ = 0;
 };
 
-/// Whether each event of a count's work can be slowed by any map. If they pass through phases, they
-/// must all be scaled alike, and a ramp can only be scaled.
+/// Returns whether each event of a count's work can be slowed by any map. Events that pass through
+/// phases must all be scaled alike, and a ramp can only be scaled.
 bool has_plain_work(const Chain& chain, int axis) {
     return std::all_of(chain.events().begin(), chain.events().end(), [&](const Event& event) {
         return event.role != Event::Role::work || event.axis != axis ||
@@ -66,7 +66,7 @@ bool has_plain_work(const Chain& chain, int axis) {
     });
 }
 
-/// Axes first..end-1: a count, and the short counts that follow it in series.
+/// A group is axes first..end-1: a count, and the short counts that follow it in series.
 struct Group {
     int first;
     int end;

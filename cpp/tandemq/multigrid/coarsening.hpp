@@ -11,8 +11,8 @@ struct Coarsening {
     RateMap entry;  ///< from the finer chain's entry rates to this one's
 };
 
-/// The next shape down from `box`, which is that of `chain` or of a coarser level. It is the box's
-/// own if no axis can be halved.
+/// Returns the next coarser shape after `box`, which is that of `chain` or of a coarser level. It
+/// returns the box's own shape if no axis can be halved.
 Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& settings);
 
 /// A chain with half the positions on each count that behaves like this one, under policies that

@@ -11,7 +11,7 @@
 namespace tandemq {
 namespace {
 
-/// All were found by trial on random lines.
+/// These values were found by trial on random lines.
 constexpr struct {
     /// Coarsening ends at a level of at most this many states, if eliminating it takes at most
     /// `ideal_work` multiply-adds for each state of the finest: far less than a sweep.
@@ -50,10 +50,10 @@ std::vector<Box> coarse_boxes(const Chain& chain, const MultigridSettings& setti
     return boxes;
 }
 
-/// Where customers come in some phases only, the admission's weight in each state: the entry
-/// rate's map is meant for its mean over the phases. Empty otherwise.
+/// Returns the admission's weight in each state if customers come in some phases only, and
+/// otherwise nothing. The entry rate's map is made for the mean over the phases, and so needs it.
 template <class Real>
-Buffer<Real> pulses_of(const Chain& chain, bool backwards) {
+Buffer<Real> phase_weights_of(const Chain& chain, bool backwards) {
     if (chain.restarted_axis() < 0) {
         return {};
     }
@@ -62,10 +62,10 @@ Buffer<Real> pulses_of(const Chain& chain, bool backwards) {
     if (backwards) {
         std::reverse(weights.begin(), weights.end());
     }
-    Buffer<Real> pulses(chain.states());
-    std::transform(weights.begin(), weights.end(), pulses.begin(),
+    Buffer<Real> phase_weights(chain.states());
+    std::transform(weights.begin(), weights.end(), phase_weights.begin(),
                    [](double weight) { return static_cast<Real>(weight); });
-    return pulses;
+    return phase_weights;
 }
 
 }  // namespace
@@ -83,7 +83,7 @@ struct Hierarchy<Real>::CoarseLevel {
           rhs(chain.states()),
           residual(chain.states()),
           per_weight(chain.states()),
-          pulses(pulses_of<Real>(chain, finer.adjoint())) {}
+          phase_weights(phase_weights_of<Real>(chain, finer.adjoint())) {}
 
     static double bytes(const Chain& chain, const Box& finer, const Box& box, Direction direction,
                         int threads) {
@@ -102,7 +102,7 @@ struct Hierarchy<Real>::CoarseLevel {
     Buffer<Real> rhs;
     Buffer<Real> residual;
     Buffer<Real> per_weight;  // 1 / the sum of the finer level's weights
-    Buffer<Real> pulses;
+    Buffer<Real> phase_weights;
 };
 
 template <class Real>
@@ -204,11 +204,12 @@ void Hierarchy<Real>::restrict_entry_rates(std::size_t level) {
     coarse.transfer.restrict(weight, nullptr, nullptr, per_weight);
     coarse.transfer.restrict(generator(level).entry().data(), weight, nullptr, entry);
     const Index size = coarse.chain.states();
-    const Real* pulses = coarse.pulses.data();
+    const Real* phase_weights = coarse.phase_weights.data();
     context_.for_each_piece(size, [&, map = coarse.entry_map](Index first, Index count) {
         for (Index i = first; i < first + count; ++i) {
             per_weight[i] = 1 / per_weight[i];
-            entry[i] = map(entry[i] * per_weight[i], pulses == nullptr ? 1 : pulses[i]);
+            entry[i] =
+                map(entry[i] * per_weight[i], phase_weights == nullptr ? 1 : phase_weights[i]);
         }
     });
     const Index slab = coarse.chain.box().slab();
@@ -341,7 +342,7 @@ double Hierarchy<Real>::eliminate(const Real* rhs, Real* value) {
                        [this](double bias) { return static_cast<Real>(bias / scale_); });
         return gain;
     }
-    // Of the transpose's solutions, take the one that adds no mass.
+    // The transpose has many solutions, and this takes the one that adds no mass.
     std::reverse_copy(rhs, rhs + size, work_.begin());
     elimination_->solve_transposed(work_.data());
     const double mass = std::accumulate(work_.begin(), work_.end(), 0.0);

@@ -31,13 +31,14 @@ public:
 
     void prepare() override;
 
-    /// One cycle.
+    /// Runs one cycle.
     void precondition(const Real* rhs, Real* value) override;
 
-    /// Finds it on each level in turn, from the coarsest up (full multigrid).
+    /// Guesses the stationary distribution on each level in turn, from the coarsest up (full
+    /// multigrid).
     void guess_law(const Real* zeros, Real* law) override;
 
-    // What `cycle` asks of its levels.
+    // `cycle` calls the functions below.
     [[nodiscard]] std::size_t coarsest() const { return levels_.size(); }
     [[nodiscard]] LevelArrays<Real> arrays(std::size_t level) const;
     [[nodiscard]] int visits(std::size_t level) const;
@@ -67,10 +68,12 @@ private:
     bool symmetric_ = false;
     bool w_cycle_ = false;
     std::vector<std::unique_ptr<CoarseLevel>> levels_;  // level k is entry k - 1
-    std::optional<double> entry_rate_;                  // that they were built for
-    std::unique_ptr<Elimination<>> elimination_;        // of the coarsest, if it is small enough
+    // The levels were built for this entry rate.
+    std::optional<double> entry_rate_;
+    // This eliminates the coarsest level, if that is small enough.
+    std::unique_ptr<Elimination<>> elimination_;
     std::vector<double> work_;
-    std::vector<double> law_;  // of the coarsest
+    std::vector<double> law_;  // the coarsest level's stationary distribution
 };
 
 }  // namespace tandemq

@@ -7,7 +7,8 @@
 
 namespace tandemq {
 
-/// GCR round a multigrid cycle, on residual + Q x = a constant, or residual + Q' x = 0.
+/// Solves residual + Q x = a constant, or residual + Q' x = 0, by GCR with a multigrid cycle as its
+/// preconditioner.
 template <class Real>
 class Multigrid {
 public:
@@ -32,11 +33,11 @@ public:
     /// Rates are multiplied by this power of two, so that no unit of time makes float32 overflow.
     [[nodiscard]] double rate_scale() const { return scale_; }
 
-    /// For the caller to fill with scaled rates, and then to `prepare`.
+    /// The caller fills this with the scaled entry rates, and then calls `prepare`.
     [[nodiscard]] const Buffer<Real>& entry() const { return generator_.entry(); }
     void prepare() { cycle_->prepare(); }
 
-    /// For the caller to fill before each `reduce`.
+    /// The caller fills this before each `reduce`.
     [[nodiscard]] const Buffer<Real>& residual() const { return gcr_.residual(); }
 
     /// Finds a correction, stopping once the residual has shrunk by `reduction`. Each step is one
@@ -48,7 +49,8 @@ public:
         gcr_.add_correction(factor * scale_, first, count, out);
     }
 
-    /// For the transpose, while the residual is still zero: writes a rough stationary law.
+    /// Writes a rough stationary distribution. It needs the transpose, and a residual that is still
+    /// zero.
     void guess_law(double* law) {
         const Kernels<Real>& kernels = context_.kernels.of<Real>();
         const Real* guess = gcr_.spare();

@@ -10,17 +10,17 @@
 namespace tandemq {
 namespace {
 
-/// All were found by trial on random lines.
+/// These values were found by trial on random lines.
 constexpr struct {
     /// A count is long if it has this many positions, and this many times those of any other,
     Index least_levels = 100;
     Index least_ratio = 12;
-    /// which may have no more than this.
+    /// The other counts may have no more positions than this.
     Index longest_other = 64;
     /// Coarser chains serve the first count of a chain without phases well, so that one must be
     /// this much longer.
     Index if_first = 5;
-    /// A count's functions bend about this often.
+    /// A count's piecewise linear functions have a knot about this often.
     Index knot_spacing = 4;
     /// Rates that change all along the axis are found anew when the distance from its nearer end
     /// has changed by one part in this many.
@@ -41,7 +41,8 @@ bool depends_on(const Expression& formula, int axis) {
             depends_on(formula.right(), axis));
 }
 
-/// Narrows the count's range until each rate's formula loses it.
+/// Returns how far from the count's ends the rates still depend on it. It narrows the count's range
+/// until the count drops out of each rate's formula.
 Index margin_of(const Chain& chain, int axis) {
     std::vector<Expression> coordinates;
     for (const Axis& each : chain.axes()) {
@@ -64,7 +65,8 @@ Index margin_of(const Chain& chain, int axis) {
     return levels.extent;
 }
 
-/// How many functions each axis gets. Where there is not room for all, each gets its first.
+/// Returns how many functions each axis gets. If there is not room for all, each axis gets its
+/// first.
 Point functions_by_axis(const Chain& chain, int axis) {
     const Box& box = chain.box();
     Point counts(box.axes());
@@ -97,7 +99,7 @@ LongestCount::LongestCount(const Chain& chain) : extent(chain.box().extent(0)) {
     }
 }
 
-bool LongestCount::stands_alone() const {
+bool LongestCount::is_only_long_axis() const {
     const auto& tuning = section_tuning;
     return next_extent <= tuning.longest_other &&
            extent >= std::max(tuning.least_levels, tuning.least_ratio * next_extent) *
@@ -119,7 +121,8 @@ Basis basis_across(const Chain& chain, int axis) {
         const Index extent = box.extent(other);
         const Index stride = box.stride(other) / (other < axis ? levels * inner : 1);
         for (Index k = 0; k < counts[other]; ++k) {
-            // A ramp between two knots. With a knot at each position, they span all functions.
+            // Each function is a ramp between two knots. With a knot at each position, the ramps
+            // span all functions.
             const Index low = k * (extent - 1) / counts[other];
             const Index high = (k + 1) * (extent - 1) / counts[other];
             std::vector<double> function(other < axis ? basis.outer : inner);

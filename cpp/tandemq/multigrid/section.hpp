@@ -13,8 +13,8 @@ namespace tandemq {
 struct LongestCount {
     explicit LongestCount(const Chain& chain);
 
-    /// Whether it is far longer than the others, and those are short.
-    [[nodiscard]] bool stands_alone() const;
+    /// Returns whether this count is far longer than the others, and those are short.
+    [[nodiscard]] bool is_only_long_axis() const;
 
     int axis = 0;
     Index extent;
@@ -22,8 +22,8 @@ struct LongestCount {
     bool is_plain_first = true;  ///< whether it is the first axis, and the others are counts too
 };
 
-/// The constant, and a few functions of each other axis: a count's are piecewise linear, and a
-/// phase's mark its positions.
+/// Returns a basis of the constant and a few functions of each other axis. A count's functions are
+/// piecewise linear, and a phase's are the indicators of its positions.
 Basis basis_across(const Chain& chain, int axis);
 Index basis_size(const Chain& chain, int axis);
 
@@ -36,35 +36,36 @@ public:
 
     [[nodiscard]] const Basis& basis() const { return basis_; }
 
-    /// Whether the events have the same rates at both levels, or nearly.
+    /// Returns whether the events have the same rates at both levels, or nearly.
     [[nodiscard]] bool is_alike(Index level, Index other) const;
-    /// The events' rates at a level, move by move.
+    /// Returns the events' rates at a level, move by move.
     [[nodiscard]] Numbers event_rates(Index level) const;
-    /// Whether the entry rates have a bearing on `relax_law`.
-    [[nodiscard]] bool is_steered() const { return axis_ != 0; }
+    /// Returns whether the entry rates affect `relax_law`.
+    [[nodiscard]] bool depends_on_entry() const { return axis_ != 0; }
 
     /// Sweeps towards the stationary law of the cross-section on its own, with every transition
     /// leaving the level as it is. The law sums to 1.
     void relax_law(Numbers rates, const Numbers& entry, Index most_sweeps, Numbers& law) const;
 
-    /// The generator in the basis, tested with the law times the basis. It is three blocks, as
-    /// BlockTridiagonal takes them.
+    /// Returns the projected generator: the basis gives the trial functions, and the distribution
+    /// times the basis the test functions. It is three blocks, as BlockTridiagonal takes them.
     [[nodiscard]] Numbers blocks(const Numbers& rates, const Numbers& law) const;
 
-    /// What the entry rates add to the blocks: to each of some places, their sum against a
-    /// function.
+    /// Says what the entry rates add to the blocks. Their inner product with a test function is
+    /// added at each of some places.
     struct EntryTerm {
         Index place;
-        Index function;  ///< of the basis, by which it tests
+        Index function;  ///< the number of that function in the basis
         const Numbers* image;
     };
     [[nodiscard]] const std::vector<EntryTerm>& entry_terms() const { return entry_terms_; }
-    /// Of each function of the basis.
+    /// Returns the values of each function of the basis.
     [[nodiscard]] const std::vector<Numbers>& values() const { return values_; }
 
 private:
     [[nodiscard]] Numbers rates_at(Index level, double entry_rate) const;
-    /// The generator's image of each function of the basis, in the level below, its own and above.
+    /// Applies the generator to each function of the basis, and returns the result in the level
+    /// below, the level itself and the level above.
     [[nodiscard]] std::vector<Numbers> images(const Numbers& rates) const;
 
     int axis_;
@@ -72,9 +73,12 @@ private:
     double loop_rate_;
     Basis basis_;
     Transitions transitions_;
-    Point steps_;    // of each move, from level to level
-    Point offsets_;  // and within the cross-section
-    Index margin_;   // the levels at each end outside which no rate depends on the level
+    // Each move changes the level by its step.
+    Point steps_;
+    // Each move changes the place within the cross-section by its offset.
+    Point offsets_;
+    // The rates depend on the level only within this many levels of either end.
+    Index margin_;
     std::vector<Numbers> values_;
     Numbers per_entry_;  // each move's rates for an entry rate of 1
     std::vector<Numbers> entry_images_;

@@ -4,18 +4,28 @@ namespace tandemq {
 
 /// One way to set up the multigrid solver. mdp/stages.cpp has those in use, with their reasons.
 struct MultigridSettings {
-    bool float64;        ///< or float32, which moves half the bytes
-    bool projects;       ///< across one long count, in place of coarser chains: see two_levels.hpp
-    bool coarse_levels;  ///< without them, GCR is preconditioned by sweeps alone
-    bool halve_short_axes;  ///< or only the long ones, which is called semicoarsening
-    double thinning;        ///< from 0 to 1/4: see `coarsen`
-    bool w_cycle;           ///< or a V-cycle, which is slower when all is well but overshoots less
-    bool symmetric;         ///< whether descending sweeps always come before the rising ones
-    int sweeps;             ///< on each level, in each direction
-    int directions;         ///< of GCR, each of which takes two vectors
+    /// The cycle runs in float64, or else in float32, which moves half the bytes.
+    bool float64;
+    /// The cycle projects across one long count, in place of using coarser chains: see
+    /// two_levels.hpp.
+    bool projects;
+    /// Without coarse levels, GCR is preconditioned by sweeps alone.
+    bool coarse_levels;
+    /// If this is false, only the long axes are halved, which is called semicoarsening.
+    bool halve_short_axes;
+    /// The coarse rates lose this share of the flow, from 0 to 1/4: see `coarsen`.
+    double thinning;
+    /// The cycle is a W, or else a V, which is slower when all is well but overshoots less.
+    bool w_cycle;
+    /// If this is set, descending sweeps always come before the rising ones.
+    bool symmetric;
+    /// Each level gets this many sweeps in each direction.
+    int sweeps;
+    /// GCR keeps this many directions, each of which takes two vectors.
+    int directions;
 
-    /// Of a cycle, as a multiple of one in float32 with four sweeps. Those in float64 also sweep
-    /// both ways, and have more directions.
+    /// Returns the cost of a cycle, as a multiple of one in float32 with four sweeps. Cycles in
+    /// float64 also sweep both ways, and have more directions.
     [[nodiscard]] double cost() const { return (float64 ? 3.0 : 1.0) * sweeps / 4; }
 };
 

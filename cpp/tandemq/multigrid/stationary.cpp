@@ -82,7 +82,8 @@ public:
         double change;  ///< summed over the states, as a share of the mass
     };
 
-    /// Scales the residual by 1 / `size`, which should be near its own, to suit float32.
+    /// Takes one step. The residual is divided by `size`, which should be near its norm, to suit
+    /// float32.
     Step step(double reduction, double size) {
         Real* residual = multigrid_.residual().data();
         sum_over_stretches([&, scale = 1 / size](Index at, Index count, double* imbalance) {
@@ -96,7 +97,7 @@ public:
     }
 
 private:
-    /// The sum of part(first, count, room for that many numbers).
+    /// Returns the sum of part(first, count, scratch) over stretches of the states.
     template <class Part>
     double sum_over_stretches(const Part& part) {
         std::vector<double> sums(exact_.blocks());
@@ -108,7 +109,8 @@ private:
         return std::accumulate(sums.begin(), sums.end(), 0.0);
     }
 
-    /// Returns the change. Corrections do not keep the mass, so it is made 1 again first.
+    /// Adds the correction, and returns the change. A correction does not keep the mass, so the
+    /// mass is made 1 again first.
     double correct(double factor) {
         const KernelSet& kernels = context_.kernels;
         const double mass = context_.sum_of_pieces(law_.size(), [&](Index at, Index count) {

@@ -9,11 +9,14 @@ namespace tandemq {
 
 /// The work is done in the two arrays, which need the box's margins.
 struct BalanceProblem {
-    const Buffer<double>& entry;  ///< under which no state is absorbing; it ends as it began
+    /// No state may be absorbing under these entry rates. They end as they began.
+    const Buffer<double>& entry;
     const Buffer<double>& law;
-    bool from_law;  ///< or from a guess by the coarse levels
+    /// If this is false, the solve starts from a guess by the coarse levels.
+    bool from_law;
     double tol;
-    int cycles_to_halve;  ///< the residual, or the method has stalled
+    /// The method has stalled if the residual does not halve within this many cycles.
+    int cycles_to_halve;
 };
 
 /// Finds the stationary law by transposed multigrid, until its estimated error, summed over the
@@ -22,7 +25,7 @@ struct BalanceProblem {
 bool balance_by_multigrid(Context& context, const Chain& chain, const MultigridSettings& settings,
                           const BalanceProblem& problem, double& cycles_left);
 
-/// Its workspace.
+/// Returns the bytes of workspace that `balance_by_multigrid` needs.
 double balance_by_multigrid_bytes(const Chain& chain, const MultigridSettings& settings,
                                   int threads);
 

@@ -8,7 +8,7 @@
 namespace tandemq {
 namespace {
 
-/// All were found by trial on random lines.
+/// These values were found by trial on random lines.
 constexpr struct {
     /// The coarse equations are discounted at this share of the slowest rate at which the count
     /// could mix. That makes them regular, and bounds the correction under a policy with traps.
@@ -143,7 +143,7 @@ bool TwoLevels<Real>::ends_at(const Stretch& stretch, Index level, const Real* e
     if (!section_.is_alike(level, first)) {
         return true;
     }
-    if (!section_.is_steered() || (level - first) % (shortest / 4 + 1) != 0) {
+    if (!section_.depends_on_entry() || (level - first) % (shortest / 4 + 1) != 0) {
         return false;
     }
     double change = 0;
@@ -225,7 +225,7 @@ void TwoLevels<Real>::precondition(const Real* rhs, Real* value) {
     const Index size = basis_.size();
     double gain = 0;
     if (generator_.adjoint()) {
-        // Of the transpose's solutions, take the one that adds no mass.
+        // The transpose has many solutions, and this takes the one that adds no mass.
         transfer_.restrict(rhs, nullptr, coarse_.data());
         double excess = 0;
         for (Index at = 0; at < coarse_.size(); at += size) {

@@ -31,10 +31,10 @@ public:
 private:
     using Numbers = std::vector<double>;
 
-    /// Consecutive levels that share one law.
+    /// A stretch is some consecutive levels that share one distribution of the cross-section.
     struct Stretch {
         Index first;
-        Numbers entry;  // for which the law was found
+        Numbers entry;  // the entry rates for which the distribution was found
         Numbers law;
         Numbers leak;
     };
@@ -59,9 +59,11 @@ private:
     BlockTridiagonal system_;
     double discount_;
     bool symmetric_ = false;
-    Buffer<Real> weights_;             // each level's law
-    FunctionTable<Real> entry_tests_;  // of the present stretch: one for each entry term
-    Numbers first_law_;                // from which the next policy's search starts
+    Buffer<Real> weights_;  // each level's law
+    // Each entry term has one test function on the present stretch.
+    FunctionTable<Real> entry_tests_;
+    // The next policy's search starts from this distribution.
+    Numbers first_law_;
     Buffer<double> coarse_;
     Buffer<double> spare_;   // for the transpose, the coarse equations' stationary law
     Buffer<double> masses_;  // the mean of each function at each level

@@ -33,7 +33,8 @@ MomentTransfer<Real>::MomentTransfer(Context& context, Basis basis, bool backwar
         std::transform(function.begin(), function.end(), inner_[number++],
                        [](double value) { return static_cast<Real>(value); });
     }
-    // One array for all the inner functions, one for each outer function, and a spare.
+    // The scratch has one array for all the inner functions, one for each outer function, and a
+    // spare.
     for (std::vector<Buffer<Real>>& arrays : scratch_) {
         while (arrays.size() < basis_.of_outer.size() + 2) {
             arrays.emplace_back(depth_ * basis_.inner);

@@ -18,9 +18,9 @@ struct Basis {
     [[nodiscard]] Index size() const {
         return static_cast<Index>(of_inner.size() + of_outer.size());
     }
-    /// The number of states in a cross-section.
+    /// Returns the number of states in a cross-section.
     [[nodiscard]] Index points() const { return outer * inner; }
-    /// The value of one function at one of those.
+    /// Returns the value of one function at one state of the cross-section.
     [[nodiscard]] double at(Index function, Index point) const {
         const auto inners = static_cast<Index>(of_inner.size());
         return function < inners ? of_inner[function][point % inner]
@@ -66,9 +66,9 @@ public:
     void prolong(const double* coefficients, const Real* weight, Real* fine);
 
 private:
-    /// Some levels, in the order of the arrays.
+    /// A chunk is some consecutive levels, in the order of the arrays.
     struct Chunk {
-        Index first;  // state
+        Index first;  // the index of its first state
         Index states;
         Index levels;
         Index number;  // the place of the first level's numbers, and the step to the next level's

@@ -18,7 +18,7 @@ public:
         : Operator(context, chain, scale, direction,
                    Buffer<Real>(chain.states(), chain.box().margin())) {}
 
-    /// With entry rates that exist already, and have the box's margins.
+    /// Uses entry rates that exist already. They must have the box's margins.
     Operator(Context& context, const Chain& chain, double scale, Direction direction,
              Buffer<Real> entry)
         : context_(context),
@@ -35,10 +35,10 @@ public:
     [[nodiscard]] const Box& box() const { return stencil_.box(); }
     [[nodiscard]] bool adjoint() const { return stencil_.adjoint(); }
 
-    /// For the owner to fill, with zero at the top of the first axis.
+    /// The owner fills this with the entry rates, which must be zero at the top of the first axis.
     [[nodiscard]] const Buffer<Real>& entry() const { return entry_; }
 
-    /// Where the chain's origin lies in the arrays.
+    /// Returns where the chain's origin lies in the arrays.
     [[nodiscard]] Index origin() const { return origin_; }
 
     [[nodiscard]] Index size() const override { return box().size(); }
@@ -56,7 +56,7 @@ public:
         });
     }
 
-    /// out = rhs + Q value.
+    /// Sets out = rhs + Q value.
     void find_residual(Real* value, const Real* rhs, Real* out) const {
         context_.run(tiles_.size(), size(), [&](Index task, int /*thread*/) {
             for_each_slab(tiles_[task], [&](const Run<Real>& run, Index slab, Index at) {

@@ -70,7 +70,7 @@ void Smoother<Real>::run_strip(Index strip, const System<Real>& system, int swee
         return;
     }
     const Index left = strip * width_;
-    // The steps that the strip before is known to have done.
+    // The strip before is known to have done this many steps.
     Index cleared = strip == 0 ? steps : 0;
     for (Index step = left < slab ? 0 : (left - slab) / skew_ + 1; step < steps; ++step) {
         const Index first = std::max<Index>(left - step * skew_, 0);
@@ -95,7 +95,7 @@ void Smoother<Real>::run_strip(Index strip, const System<Real>& system, int swee
 template <class Real>
 void Smoother<Real>::run_step(const Run<Real>& run, Index first, Index step,
                               const System<Real>& system, int sweeps) const {
-    // The sweeps that have entered the box and not yet left it.
+    // These sweeps have entered the box and not yet left it.
     const Index slabs = generator_.box().extent(0);
     const Index earliest = step < slabs ? 0 : (step - slabs) / 2 + 1;
     const Index lead = descending_ ? slabs - 1 - (step - 2 * earliest) : step - 2 * earliest;

@@ -25,7 +25,7 @@ public:
 
     static double bytes(const Box& box) { return bytes_of<Real>(box.size()); }
 
-    /// Must follow every change of the entry rates. No state may be absorbing.
+    /// The owner must call this after every change of the entry rates. No state may be absorbing.
     void prepare() { generator_.find_holding_times(holding_.data()); }
 
     [[nodiscard]] const Real* holding_times() const { return holding_.data(); }

@@ -26,7 +26,7 @@ void add_plain_table(std::optional<Table>& sum, Table table) {
     }
 }
 
-/// A capped table of zeros, for a sum that has no capped term of its own.
+/// Returns a capped table of zeros, for a sum that has no capped term of its own.
 Table capped_zeros(const Chain& chain) {
     Table table(chain, 0);
     table.caps.resize(chain.box().extent(0));
@@ -79,7 +79,8 @@ Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
       adjoint_(direction == Direction::adjoint),
       zeros_(std::min(box_.slab(), max_run)),
       row_(box_.shape().back()) {
-    // Plain events with one offset make one term, and all of them make one exit.
+    // Plain events with the same offset are added into one term, and all plain events into one exit
+    // rate.
     std::map<Index, std::optional<Table>> plain;
     std::optional<Table> plain_exits;
     for (const Event& event : chain.events()) {

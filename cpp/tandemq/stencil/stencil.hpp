@@ -26,10 +26,10 @@ public:
     [[nodiscard]] const Box& box() const { return box_; }
     [[nodiscard]] bool adjoint() const { return adjoint_; }
 
-    /// The least skew with which the smoother's strips keep the order of a sweep.
+    /// Returns the least skew with which the smoother's strips keep the order of a sweep.
     [[nodiscard]] Index skew() const { return skew_; }
 
-    /// `count` states from position `first` in any slab.
+    /// Returns the run of `count` states that starts at position `first` in any slab.
     [[nodiscard]] Run<Real> run(Index first, Index count) const;
 
 private:
@@ -57,7 +57,7 @@ private:
     SortedTerms exits_;  // adjoint only
     Buffer<Real> zeros_;
     Index skew_ = 1;
-    Index row_;  // as in a Run
+    Index row_;  // the length of a row, as in Run::row
 };
 
 }  // namespace tandemq

@@ -9,18 +9,19 @@
 
 namespace tandemq {
 
-/// The most states in one run. Four slabs' worth of a sweep's arrays then fit in the second cache.
+/// A run has at most this many states, so that four slabs of a sweep's arrays fit in the second
+/// cache.
 constexpr Index max_run = 4096;
 
-/// Which state's value a table gives for state s: that of s itself, or with the states numbered
-/// backwards, that of the state from which a move leads to s.
+/// Says which state's value a table gives for state s. Forwards it is that of s itself. With the
+/// states numbered backwards, it is that of the state from which a move leads to s.
 struct Lookup {
     bool backwards = false;
     Index slabs = 0;   ///< the move along the first axis,
     Index within = 0;  ///< and the offset of the rest of it
 };
 
-/// A term's value at place i of a run in one slab.
+/// Returns a term's value at place i of a run in one slab.
 inline double value_at(const Term<double>& term, Index slab, Index i) {
     const double capped =
         term.caps == nullptr ? term.table[i] : std::min(term.table[i], term.caps[slab]);
@@ -42,7 +43,7 @@ public:
     [[nodiscard]] bool is_plain() const { return caps_.empty(); }
     [[nodiscard]] bool is_ramped() const { return !shifts_.empty(); }
 
-    /// For the run of `count` states from position `first` in any slab.
+    /// Returns the term for the run of `count` states that starts at position `first` in any slab.
     [[nodiscard]] Term<Real> term(Index first, Index count) const {
         return {by_position_.from(first, count),
                 offset_,
@@ -53,7 +54,7 @@ public:
                 highest_};
     }
 
-    /// True only if the term is zero all along that run.
+    /// Returns true only if the term is zero all along that run.
     [[nodiscard]] bool vanishes(Index first, Index count) const {
         if (zeros_until_.empty()) {
             return false;
@@ -85,7 +86,8 @@ private:
     Periodic base_;
     Buffer<Real> caps_;
     Buffer<Real> shifts_;
-    // From every stride-th position: the next whose value is not zero. Only long tables have it.
+    // For every stride-th position, this gives the next position whose value is not zero. Only long
+    // tables have it.
     std::vector<Index> zeros_until_;
 };
 

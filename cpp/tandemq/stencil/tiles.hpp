@@ -11,7 +11,8 @@ namespace tandemq {
 struct Tile {
     Index first;  ///< the run's position in a slab
     Index count;
-    Index begin;  ///< slabs
+    /// The tile covers slabs begin..end-1.
+    Index begin;
     Index end;
 };
 
@@ -34,7 +35,7 @@ public:
         return {first, std::min(width_, slab_ - first), begin, std::min(begin + depth_, slabs_)};
     }
 
-    /// A tile's states, in stretches that are a part of one slab, or whole slabs.
+    /// Returns a tile's states, in stretches that are a part of one slab, or whole slabs.
     [[nodiscard]] Stretches stretches(Index task) const {
         static_assert(max_run <= Stretches::longest);
         const Tile tile = (*this)[task];
@@ -45,7 +46,8 @@ public:
 
 private:
     static constexpr Index widest_vector = 16;  // lanes
-    // Enough that setting up a run costs little, and few enough to stay in the second cache.
+    // A tile is large enough that setting up a run costs little, and small enough to stay in the
+    // second cache.
     static constexpr Index states_a_tile = 8 * max_run;
     static Index ceil(Index a, Index b) { return (a + b - 1) / b; }
 

@@ -9,8 +9,8 @@
 
 namespace tandemq {
 
-/// For the benchmarks: the seconds that a float32 sweep takes for each state, and the bytes a state
-/// that it would move to and from memory if it were not fused with others.
+/// Returns the seconds that a float32 sweep takes for each state, and the bytes a state that it
+/// would move to and from memory if it were not fused with others. The benchmarks use it.
 inline std::pair<double, double> time_sweep(const Chain& chain, int threads,
                                             const std::string& instruction_set) {
     using Clock = std::chrono::steady_clock;

@@ -19,17 +19,18 @@ public:
 
     static double bytes(const Box& fine, int threads);
 
-    /// coarse = factor x the sum of weight x fine over the fine states that each one stands for.
-    /// A null weight or factor is all ones.
+    /// Sets each coarse value to factor x the sum of weight x fine over the fine states that it
+    /// stands for. A null weight or factor is all ones.
     void restrict(const Real* fine, const Real* weight, const Real* factor, Real* coarse);
 
     struct Prolongation {
         bool add = false;
         const Real* weight = nullptr;
-        bool extrapolate = false;  ///< at the ends of an axis, where the default is to copy
+        /// At the ends of an axis, the nearest coarse value is copied unless this is set.
+        bool extrapolate = false;
     };
 
-    /// fine = (or +=) weight x the multilinear interpolation of coarse.
+    /// Writes or adds weight x the multilinear interpolation of `coarse` to `fine`.
     void prolong(const Real* coarse, const Prolongation& how, Real* fine);
 
 private:
@@ -48,10 +49,10 @@ private:
     Context& context_;
     Box fine_;
     Box coarse_;
-    int leading_;  // axes
+    int leading_;  // the number of leading axes
     Index fine_block_;
     Index coarse_block_;
-    std::vector<AxisShape> halvings_;  // of a block, the first axis first
+    std::vector<AxisShape> halvings_;  // the shapes in which a block's axes are halved, in order
     std::vector<Scratch> scratch_;     // for each thread
 };
 
