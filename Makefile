@@ -22,6 +22,7 @@ SOURCES := pyproject.toml CMakeLists.txt README.md LICENSE $(call files,cpp src 
 	$(wildcard cpp/ cpp/*/ src/ python/tandemq/)
 
 SLURM_PACKAGES := slurmctld slurmd slurm-client munge iproute2
+MINGW := x86_64-w64-mingw32-g++-posix
 
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
@@ -29,8 +30,9 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
-	after-the-wheel docs test-threads test-arm test-slurm format dist install bench bench-full \
-	bench-against bench-report robustness fit-errors log-scaling differential fuzz peers clean
+	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
+	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
+	clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -39,7 +41,7 @@ demo: .venv/.demo ## Solve a line of a million states
 	$(BIN)/tandemq solve examples/million.toml
 
 # The longest chain, from the wheel to its tests, starts first.
-test: ## Run every check below but test-threads, test-arm and test-slurm, side by side
+test: ## Run every check below but test-threads, test-arm, test-windows and test-slurm, side by side
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target --keep-going \
 		test-python test-core lint layers typecheck format-check after-the-wheel
 
@@ -85,6 +87,19 @@ test-arm: .venv/.wheel | build/.doctest ## Run the core's tests built for ARM, u
 		'-DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64;-L;/usr/aarch64-linux-gnu'
 	$(BIN)/cmake --build build/arm --parallel $(JOBS)
 	$(BIN)/ctest --test-dir build/arm --output-on-failure --no-tests=error --parallel $(JOBS)
+
+# MinGW must not see the host's /usr/include, so it gets a copy of doctest's headers.
+test-windows: .venv/.wheel | build/.doctest ## Run the core's tests built by MinGW, under Wine
+	@command -v $(MINGW) >/dev/null && command -v wine >/dev/null \
+		|| .ci/apt-install g++-mingw-w64-x86-64-posix wine wine64
+	mkdir -p build/windows/include && cp -R /usr/include/doctest build/windows/include
+	$(CONFIGURE) -B build/windows -DTANDEMQ_TESTS=ON -DCMAKE_SYSTEM_NAME=Windows \
+		-DCMAKE_SYSTEM_PROCESSOR=AMD64 -DCMAKE_CXX_COMPILER=$(MINGW) \
+		'-DCMAKE_CXX_FLAGS=-isystem $(CURDIR)/build/windows/include' \
+		-DCMAKE_EXE_LINKER_FLAGS=-static -DCMAKE_CROSSCOMPILING_EMULATOR=wine
+	$(BIN)/cmake --build build/windows --parallel $(JOBS)
+	WINEPREFIX=$(CURDIR)/build/windows/wine WINEDEBUG=-all $(BIN)/ctest --test-dir build/windows \
+		--output-on-failure --no-tests=error
 
 test-python: build/.dist .venv/.dev | build/.chromium ## Run pytest on the installed wheel; ARGS go to pytest
 	$(INSTALL_WHEEL)

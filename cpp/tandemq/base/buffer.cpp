@@ -1,10 +1,12 @@
 #include "tandemq/base/buffer.hpp"
 
-#include <sys/mman.h>
-
 #include <atomic>
 #include <cstdlib>
 #include <new>
+
+#ifndef _WIN32
+#include <sys/mman.h>
+#endif
 
 namespace tandemq {
 namespace {
@@ -40,6 +42,18 @@ std::shared_ptr<void> from_heap(std::size_t bytes, std::size_t margin) {
             }};
 }
 
+// `map_pages` returns zeroed memory that costs nothing until it is written, or null.
+#ifdef _WIN32
+void* map_pages(std::size_t length) { return std::calloc(length, 1); }
+void unmap_pages(void* start, std::size_t /*length*/) { std::free(start); }
+#else
+void* map_pages(std::size_t length) {
+    void* start = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return start == MAP_FAILED ? nullptr : start;
+}
+void unmap_pages(void* start, std::size_t length) { munmap(start, length); }
+#endif
+
 // Huge pages make the first touch several times cheaper. Only those that the array fills are
 // asked for, so that they add nothing to the peak memory.
 std::shared_ptr<void> from_huge_pages(std::size_t bytes, std::size_t margin) {
@@ -48,9 +62,8 @@ std::shared_ptr<void> from_huge_pages(std::size_t bytes, std::size_t margin) {
     const std::size_t stagger = arrays++ * 277 % 1024 * cache_line;
 
     const std::size_t length = bytes + 2 * margin + stagger + huge_page;
-    void* mapped =
-        mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapped == MAP_FAILED) {
+    void* mapped = map_pages(length);
+    if (mapped == nullptr) {
         throw std::bad_alloc();
     }
     count_allocation(bytes);
@@ -60,7 +73,7 @@ std::shared_ptr<void> from_huge_pages(std::size_t bytes, std::size_t margin) {
 #endif
     return {start + stagger, [mapped, length, bytes](void* /*start*/) {
                 held_bytes -= bytes;
-                munmap(mapped, length);
+                unmap_pages(mapped, length);
             }};
 }
 
