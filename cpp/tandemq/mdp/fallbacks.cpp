@@ -8,7 +8,8 @@ namespace tandemq {
 Outcome Fallbacks::solve(Iterate& iterate, const Rule& rule, const Goal& goal, bool keep_best) {
     iterate.start(rule);
     context_.sweeps = 0;
-    StopOnBounds::Shared shared{goal, schedule_.cycles, schedule_.room_for_best, resources_};
+    const double cycles = rule.fixed() ? schedule_.cycles_if_fixed : schedule_.cycles;
+    StopOnBounds::Shared shared{goal, cycles, schedule_.room_for_best, resources_};
     const Status status = try_stages(iterate, shared, keep_best);
     iterate.forget_best();
     tie_margin_ = shared.ties.margin();

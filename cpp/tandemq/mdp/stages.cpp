@@ -24,6 +24,11 @@ constexpr struct {
     double cycle_overhead = 2e4;
     /// Policy iteration factors about this many policies.
     double factorings = 8;
+    /// A solve halves its error about this many times. A stage gives way when, at its pace, those
+    /// would cost more than elimination,
+    double halvings = 30;
+    /// but it may always spend this many cycles on one.
+    double least_cycles_to_halve = 50;
     /// Elimination comes first if it costs no more than a hard multigrid solve, on so few states
     /// that its memory is of no account,
     double hard_solve_cycles = 60;
@@ -196,6 +201,13 @@ Schedule make_schedule(const Chain& chain, Method method, Task task, Resources r
             band <= tuning.thin_band ||
             (task == Task::law && order.work() <= tuning.quick_law_work);
         schedule.cycles = std::max(cycles, tuning.hard_solve_cycles);
+        schedule.cycles_if_fixed = std::max(cycles / tuning.factorings, tuning.hard_solve_cycles);
+        for (Stage& stage : stages) {
+            const double affordable = std::max(cycles / tuning.halvings / stage.multigrid.cost(),
+                                               tuning.least_cycles_to_halve);
+            stage.work_to_halve =
+                static_cast<int>(std::min<double>(stage.work_to_halve, affordable));
+        }
         stages.insert(first ? stages.begin() : stages.end(), direct.begin(), direct.end());
     }
     schedule.room_for_best = !too_large(stages.front());

@@ -43,6 +43,8 @@ struct Schedule {
     std::vector<Stage> stages;
     /// After this many multigrid cycles in all, elimination would have been cheaper: go to it.
     double cycles = infinity;
+    /// This takes the place of `cycles` for a fixed policy, which is factored only once.
+    double cycles_if_fixed = infinity;
     /// This is set if a copy of the best bias fits beside the first stage. One fits beside any
     /// other.
     bool room_for_best = false;
