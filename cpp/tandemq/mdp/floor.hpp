@@ -21,14 +21,15 @@ inline bool is_near_floor(const Iterate& iterate, double entry_rate) {
 /// Returns the highest rate at which the rule admits customers.
 inline double top_entry_rate(const Iterate& iterate) {
     const Rule& rule = iterate.rule();
+    const double weight = iterate.chain.admission().most();  // which is large in a short burst
     if (rule.menu != nullptr) {
-        return rule.menu->best(0).rate;
+        return weight * rule.menu->best(0).rate;
     }
     double top = 0;
     for (Index state = 0; state < iterate.chain.states(); ++state) {
         top = std::max(top, rule.policy.rates[state]);  // which passes over a NaN
     }
-    return top;
+    return weight * top;
 }
 
 }  // namespace tandemq

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <optional>
 
 namespace tandemq {
@@ -27,7 +28,7 @@ bool has_rounded_constants(const Chain& chain, const Expression& formula) {
     }
 }
 
-/// The most by which a formula's table is off, as a share of each entry.
+/// Returns the most by which a formula's table is off, as a share of each entry.
 double table_error(const Chain& chain, const Expression& formula) {
     // A formula that is constant may have been folded from several of the model's numbers.
     constexpr int in_a_constant = 4;
@@ -40,11 +41,12 @@ double table_error(const Chain& chain, const Expression& formula) {
 template <class Take>
 void take_apart(const Chain& chain, DoubleDouble factor, const Expression& formula,
                 const Take& take) {
-    const bool helps = formula.roundings() > 0 && !has_rounded_constants(chain, formula);
+    const bool helps = formula.roundings() > 0;
     const auto has_no_negative_part = [&] {  // which a table could not hold
         return formula.left().least() >= 0 && formula.right().least() >= 0;
     };
-    if (helps && formula.operation() == Operation::plus && has_no_negative_part()) {
+    if (helps && formula.operation() == Operation::plus && !has_rounded_constants(chain, formula) &&
+        has_no_negative_part()) {
         take_apart(chain, factor, formula.left(), take);
         take_apart(chain, factor, formula.right(), take);
     } else if (helps && formula.operation() == Operation::times && formula.right().is_constant() &&
@@ -93,12 +95,13 @@ struct PreciseBellman::Block {
 
     Index first;
     Index count;
-    Column high{};  ///< of T
+    Column high{};  ///< the high part of T
     Column low{};
     Column size{};
     Column error{};  ///< from the tables
     Column entry{};
-    Column values{};  ///< of the table in hand
+    Column revenue{};
+    Column values{};  ///< those of the table in hand
 };
 
 /// What a pass has found in some states.
@@ -107,11 +110,13 @@ struct PreciseBellman::Summary {
         extremes = merged(extremes, other.extremes);
         error = std::max(error, other.error);
         top_rate = std::max(top_rate, other.top_rate);
+        top_revenue = std::max(top_revenue, other.top_revenue);
     }
 
     Extremes extremes = no_states;
     double error = 0;     ///< from the tables
-    double top_rate = 0;  ///< of entry
+    double top_rate = 0;  ///< the highest entry rate
+    double top_revenue = 0;
 };
 
 PreciseBellman::PreciseBellman(Context& context, const Chain& chain)
@@ -155,6 +160,7 @@ void PreciseBellman::add_admissions(SplitArray bias, const Rule& rule, const Pre
             revenue = exact_revenue(offer);
         }
         block.entry[i] = weight * rate;
+        block.revenue[i] = weight * revenue.high;
         block.add(i, DoubleDouble{weight} * (revenue + DoubleDouble{rate} * worth),
                   admission_error_);
     }
@@ -200,7 +206,8 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
                 const double size = std::isfinite(total) ? block.size[i] : infinity;
                 summary.merge({{total, total, size, bias.high[state], bias.high[state]},
                                block.error[i],
-                               block.entry[i]});
+                               block.entry[i],
+                               block.revenue[i]});
                 if (out.residual != nullptr) {
                     out.residual[state] =
                         static_cast<Real>((total - centre + block.low[i]) * scale);
@@ -218,6 +225,36 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
     return menu && menu->overflows() ? Pass{total.extremes, infinity} : finish(total, rule);
 }
 
+/// Returns the most by which the tables' errors move the gain of any policy that the rule allows.
+///
+/// By the Markov chain tree theorem, a stationary probability is a ratio of sums of products of
+/// n - 1 rates. So if each rate and reward is off by a share e, the mean revenue R and the mean
+/// cost C are each off by a share of at most about 2 n e (O'Cinneide, 1993). That holds however
+/// stiff the rates are, whereas the error in a T grows with the fastest rate. The gain is off by
+/// that share of R + C, which equals both gain + 2 C and 2 R - gain.
+double PreciseBellman::error_in_gain(const Summary& summary, const Rule& rule,
+                                     double largest_gain) const {
+    double share = admission_error_;
+    for (const Part& part : parts_) {
+        share = std::max(share, part.error);
+    }
+    double revenue = summary.top_revenue;
+    if (rule.menu != nullptr) {
+        for (const Offer& offer : rule.menu->all_offers()) {
+            revenue = std::max(revenue, chain_.admission().most() * offer.revenue);
+        }
+    }
+    const auto most_of = [](const std::vector<Expression>& terms) {
+        return std::accumulate(
+            terms.begin(), terms.end(), 0.0,
+            [](double sum, const Expression& term) { return sum + term.most(); });
+    };
+    const double gross =
+        largest_gain + 2 * std::min(revenue + most_of(chain_.supply()), most_of(chain_.costs()));
+    constexpr double for_each_state = 2.1;  // which leaves room for the roundings in this bound
+    return std::expm1(for_each_state * static_cast<double>(chain_.states()) * share) * gross;
+}
+
 /// Each operation is off by a few epsilon^2 of its operands, and none of those is larger than
 /// `largest`. A threshold that is off by such a share costs no more than an operation, and each
 /// offer has one. Last, T is rounded to a double, and so is each bound.
@@ -233,8 +270,10 @@ Pass PreciseBellman::finish(const Summary& summary, const Rule& rule) const {
     const double largest = found.size + 4 * largest_bias(found) * (chain_.total_rate() + top_rate);
     const double underflow = largest > 0 ? std::numeric_limits<double>::min() : 0;
     const double arithmetic = in_one_term * terms * epsilon * epsilon * largest + underflow;
-    return {found, summary.error * (1 + terms * epsilon) + arithmetic +
-                       1.5 * epsilon * std::max(-found.least, found.most)};
+    const double largest_gain = std::max(-found.least, found.most) + arithmetic;
+    const double tables =
+        std::min(summary.error * (1 + terms * epsilon), error_in_gain(summary, rule, largest_gain));
+    return {found, tables + arithmetic + 1.5 * epsilon * largest_gain};
 }
 
 template Pass PreciseBellman::pass(SplitArray, const Rule&, const PolicyArrays<float>&, double,

@@ -18,7 +18,8 @@ inline DoubleDouble precise_worth(const Worth& worth, SplitArray bias, Index sta
 ///
 /// A table of rates or costs is rounded, so this takes each formula apart into the model's own
 /// numbers, which it multiplies itself, and counts, which are exact. Some numbers were rounded
-/// before the chain was made, such as the rates of phases, and the error allows for those.
+/// before the chain was made, such as the rates of phases. The error allows for those, by the most
+/// that they can move any T or, if that is less, the most that they can move any policy's gain.
 class PreciseBellman {
 public:
     /// The chain must outlive it.
@@ -36,8 +37,8 @@ private:
     struct Part {
         DoubleDouble factor;
         Table table;
-        double error;  ///< of factor x table, as a share of it
-        Index offset;  ///< of the event's move, or 0 for an earning or a cost
+        double error;  ///< the relative error of factor x table
+        Index offset;  ///< the event's offset, or 0 for an earning or a cost
     };
     struct Block;
     struct Summary;
@@ -45,6 +46,8 @@ private:
     void add_admissions(SplitArray bias, const Rule& rule, const PreciseMenu* menu,
                         Block& block) const;
     static void add_part(SplitArray bias, const Part& part, Block& block);
+    [[nodiscard]] double error_in_gain(const Summary& summary, const Rule& rule,
+                                       double largest_gain) const;
     [[nodiscard]] Pass finish(const Summary& summary, const Rule& rule) const;
 
     Context& context_;

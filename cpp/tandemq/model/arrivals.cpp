@@ -13,14 +13,17 @@ struct AxisWriter {
     int axis;
     ChainParts& parts;
 
-    void add_event(Index step, std::vector<double> rates, Event::Role role) const {
-        const Expression rate = Expression::lookup(std::move(rates), layout.coordinate(axis));
+    [[nodiscard]] Expression by_position(std::vector<double> values) const {
+        return Expression::lookup(std::move(values), layout.coordinate(axis));
+    }
+
+    void add_event(Index step, const Expression& rate, Event::Role role) const {
         parts.events.push_back({Layout::along(layout.no_move(), axis, step), rate, role, 0});
     }
 
     [[nodiscard]] Expression finish(std::vector<double> weights) const {
         parts.origin[axis] = std::max_element(weights.begin(), weights.end()) - weights.begin();
-        return Expression::lookup(std::move(weights), layout.coordinate(axis));
+        return by_position(std::move(weights));
     }
 };
 
@@ -32,7 +35,7 @@ Expression add_regimes(const Arrivals& arrivals, const AxisWriter& writer) {
              ++from) {
             rates[from] = step == 0 ? 0 : arrivals.switching.at(from).at(from + step);
         }
-        writer.add_event(step, std::move(rates), Event::Role::environment);
+        writer.add_event(step, writer.by_position(std::move(rates)), Event::Role::environment);
     }
     std::vector<double> weights = arrivals.regime_rates;
     for (double& weight : weights) {
@@ -50,13 +53,16 @@ Expression add_phases(const Arrivals& arrivals, const AxisWriter& writer) {
         advances[at] = arrivals.times.advance_rate(phase);
         weights[at] = arrivals.times.finish_rate(phase) / arrivals.mean_rate;
         if (phase > 0) {
-            // Rounded as an entry rate is, so that those who enter never exceed those who come.
-            std::vector<double> restarts(phases);
-            restarts[at] = weights[at] * arrivals.mean_rate;
-            writer.add_event(phase, std::move(restarts), Event::Role::arrival);
+            // The rate is a product with the weight, as an entry rate is. Those who enter then
+            // never exceed those who come, in any precision, and an error in the weight scales both
+            // alike.
+            std::vector<double> is_here(phases);
+            is_here[at] = 1;
+            const Expression weight = writer.by_position(std::move(is_here)) * weights[at];
+            writer.add_event(phase, weight * arrivals.mean_rate, Event::Role::arrival);
         }
     }
-    writer.add_event(-1, std::move(advances), Event::Role::arrival);
+    writer.add_event(-1, writer.by_position(std::move(advances)), Event::Role::arrival);
     return writer.finish(std::move(weights));
 }
 
