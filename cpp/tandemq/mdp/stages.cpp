@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <stdexcept>
 
 #include "tandemq/mdp/evaluators.hpp"
@@ -22,8 +23,11 @@ constexpr struct {
     double cycle_per_state = 20;
     double cycle_per_slab = 500;
     double cycle_overhead = 2e4;
-    /// Policy iteration factors about this many policies.
+    /// Policy iteration factors about this many policies, or fewer if every count is short.
     double factorings = 8;
+    /// Phases add terms to each sweep, and corners that elimination skips. Together they make an
+    /// elimination worth this many times fewer cycles.
+    double with_phases = 4;
     /// A solve halves its error about this many times. A stage gives way when, at its pace, those
     /// would cost more than elimination,
     double halvings = 30;
@@ -163,6 +167,31 @@ double elimination_in_cycles(const Box& box, Index band, Task task) {
     return (task == Task::bias ? tuning.factorings : 1) * factoring / cycle;
 }
 
+/// Lets the multigrid stages spend no more than elimination would, given the cycles that one
+/// factoring of a plain line with this band is worth.
+void limit_cycles(const Chain& chain, Task task, double factoring, Schedule& schedule) {
+    const auto& tuning = elimination_tuning;
+    Index longest = 0;
+    bool has_phases = false;
+    for (int axis = 0; axis < chain.box().axes(); ++axis) {
+        has_phases |= !chain.is_count(axis);
+        longest = std::max(longest, chain.is_count(axis) ? chain.box().extent(axis) : 0);
+    }
+    const double once = has_phases ? factoring / tuning.with_phases : factoring;
+    const double factorings =
+        task == Task::law
+            ? 1
+            : std::min(tuning.factorings, 1 + std::sqrt(static_cast<double>(longest)));
+    schedule.cycles = std::max(factorings * once, tuning.hard_solve_cycles);
+    schedule.cycles_if_fixed = std::max(once, tuning.hard_solve_cycles);
+    for (Stage& stage : schedule.stages) {
+        const double affordable =
+            std::max(schedule.cycles / tuning.halvings / stage.multigrid.cost(),
+                     tuning.least_cycles_to_halve);
+        stage.work_to_halve = static_cast<int>(std::min<double>(stage.work_to_halve, affordable));
+    }
+}
+
 }  // namespace
 
 Method method_named(const std::string& name) {
@@ -200,14 +229,7 @@ Schedule make_schedule(const Chain& chain, Method method, Task task, Resources r
             (cycles <= tuning.hard_solve_cycles && chain.states() <= tuning.few_states) ||
             band <= tuning.thin_band ||
             (task == Task::law && order.work() <= tuning.quick_law_work);
-        schedule.cycles = std::max(cycles, tuning.hard_solve_cycles);
-        schedule.cycles_if_fixed = std::max(cycles / tuning.factorings, tuning.hard_solve_cycles);
-        for (Stage& stage : stages) {
-            const double affordable = std::max(cycles / tuning.halvings / stage.multigrid.cost(),
-                                               tuning.least_cycles_to_halve);
-            stage.work_to_halve =
-                static_cast<int>(std::min<double>(stage.work_to_halve, affordable));
-        }
+        limit_cycles(chain, task, elimination_in_cycles(chain.box(), band, Task::law), schedule);
         stages.insert(first ? stages.begin() : stages.end(), direct.begin(), direct.end());
     }
     schedule.room_for_best = !too_large(stages.front());
