@@ -1,4 +1,4 @@
-// Compiling a line.
+// Compiling a line, and applying its blocking rules to arrays.
 
 #include "tandemq/model/line.hpp"
 
@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "tandemq/model/occupancy.hpp"
 
 namespace tandemq::python {
 namespace {
@@ -53,10 +54,61 @@ Chain compile(const std::vector<StationFields>& stations, const std::string& blo
     }
 }
 
+/// A whole number or a NumPy array of them. Arrays broadcast, and keep their types.
+struct Counts {
+    Counts(Index number) : value(pybind11::int_(number)) {}  // NOLINT(*-explicit-*): as Expression
+    explicit Counts(pybind11::object given) : value(std::move(given)) {}
+
+    friend Counts operator+(const Counts& a, const Counts& b) { return Counts(a.value + b.value); }
+    friend Counts operator-(const Counts& a, const Counts& b) { return Counts(a.value - b.value); }
+    friend Counts min(const Counts& a, const Counts& b) {
+        return are_numbers(a, b) ? (a.value < b.value ? a : b) : by_numpy("minimum", a, b);
+    }
+    friend Counts max(const Counts& a, const Counts& b) {
+        return are_numbers(a, b) ? (a.value > b.value ? a : b) : by_numpy("maximum", a, b);
+    }
+
+    /// NumPy would turn two of Python's numbers into an int64, which would widen the next array.
+    static bool are_numbers(const Counts& a, const Counts& b) {
+        return pybind11::isinstance<pybind11::int_>(a.value) &&
+               pybind11::isinstance<pybind11::int_>(b.value);
+    }
+    static Counts by_numpy(const char* function, const Counts& a, const Counts& b) {
+        return Counts(pybind11::module_::import("numpy").attr(function)(a.value, b.value));
+    }
+
+    pybind11::object value;
+};
+
+pybind11::tuple occupancy(const std::vector<Index>& servers, const std::vector<Index>& capacities,
+                          const std::string& blocking, bool saturated,
+                          const std::vector<pybind11::object>& index) {
+    const Blocking rule = blocking_named(blocking);
+    const std::size_t stations = servers.size();
+    std::vector<pybind11::object> jobs(stations);
+    std::vector<pybind11::object> blocked(stations);
+    std::vector<pybind11::object> started(stations);
+    Counts room = 0;
+    Counts fits = 1;
+    for (std::size_t j = stations; j-- > 0;) {
+        const Places places{servers[j], capacities.at(j) - servers[j], j == 0, j == 0 && saturated};
+        const Occupancy<Counts> here(rule, places, Counts(index.at(j)),
+                                     j + 1 < stations ? &room : nullptr);
+        jobs[j] = here.jobs.value;
+        blocked[j] = here.blocked.value;
+        started[j] = here.started_less(0).value;
+        room = here.room;
+        fits = here.fits;
+    }
+    return pybind11::make_tuple(jobs, blocked, started, room.value, fits.value);
+}
+
 }  // namespace
 
 void bind_line(pybind11::module_& module) {
     using pybind11::literals::operator""_a;
+    module.def("occupancy", &occupancy, "servers"_a, "capacities"_a, "blocking"_a, "saturated"_a,
+               "index"_a);
     module.def("compile_line", &compile, "stations"_a, "blocking"_a, "arrivals"_a,
                "for_users"_a = false);
 }

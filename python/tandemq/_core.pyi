@@ -5,7 +5,7 @@ describes the axes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -180,6 +180,19 @@ def compile_line(
     stations: Sequence[_Station], blocking: str, arrivals: _Arrivals, for_users: bool = False
 ) -> Chain:
     """Raises OverflowError if the states cannot be numbered, and IndexError past another limit."""
+
+def occupancy(
+    servers: Sequence[int],
+    capacities: Sequence[int],
+    blocking: str,
+    saturated: bool,
+    index: Sequence[Any],
+) -> tuple[list[Any], list[Any], list[Any], Any, Any]:
+    """Apply the blocking rules to an index with a signed integer, or an array, for each station.
+
+    It returns each station's jobs, blocked jobs and started services, and then the first station's
+    `room` and `fits`, as cpp/tandemq/model/occupancy.hpp defines them. Arrays broadcast.
+    """
 
 def best_prices(prices: _Floats, rates: _Floats, worth: _Floats) -> _Floats:
     """The best price on a menu for each worth of an admission."""

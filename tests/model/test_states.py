@@ -6,7 +6,7 @@ import pytest
 import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP
-from tandemq._model.states import can_sell, from_index, has_corners, list_states, locate, price_list
+from tandemq._model.states import can_sell, from_index, list_states, locate, price_list
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -97,7 +97,6 @@ def test_the_states_with_further_axes_are_those_that_the_line_can_reach(seed):
     reached[line.index], selling[line.index] = True, line.open
     exists = np.broadcast_to(from_index(model, np.indices(model.shape))[2], model.shape)
     assert (exists == reached).all()
-    assert has_corners(model) == (not reached.all())
     np.testing.assert_array_equal(can_sell(model), selling, strict=True)
 
     policy = np.arange(model.states, dtype=float).reshape(model.shape)
@@ -130,3 +129,13 @@ def test_down_servers_or_a_regime_that_cannot_be_are_explained(seen, cause):
         locate(model, [1, 1], **seen)
     with pytest.raises(tq.ModelError, match="has no arrival_regimes"):
         locate(SMALL, [1, 1], regime=0)
+
+
+def test_states_are_named_on_a_line_too_long_to_compile():
+    model = tq.Model(
+        arrival_rate=1, service_rates=[1] * 200, buffers=[3] * 200, blocking="after_service"
+    )
+    jobs, blocked = [2, 4] + [0] * 198, [1] + [0] * 199
+    assert locate(model, jobs, blocked) == (1, 5) + (0,) * 198
+    with pytest.raises(tq.ModelError, match="is not a state"):
+        locate(model, [2, 3] + [0] * 198, blocked)

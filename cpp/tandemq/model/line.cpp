@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <stdexcept>
 #include <utility>
 
 #include "tandemq/model/arrivals.hpp"
+#include "tandemq/model/occupancy.hpp"
 #include "tandemq/model/routing.hpp"
 
 namespace tandemq {
@@ -44,12 +46,10 @@ Expression where(const Expression& condition, const Expression& value) {
 }
 
 /// What is going on at a station, as functions of the state.
-struct Activity {
-    Expression count = 0;   ///< its axis's coordinate
-    Expression usable = 0;  ///< the most servers that the next station lets work, if it is positive
+struct Activity : Occupancy<Expression> {
+    using Occupancy::Occupancy;
+
     Expression waiting = 0;  ///< jobs there whose service has not started
-    Expression blocked = 0;  ///< servers that hold a finished job
-    Expression room = 0;     ///< free places, less the jobs that are blocked upstream
     Expression cell = 0;     ///< its cell in ServerStates
     Expression engaged = 0;  ///< servers that are down or past the first phase
 };
@@ -70,7 +70,6 @@ public:
           count_(static_cast<int>(line.stations.size())),
           servers_(std::move(servers)),
           layout_(line, servers_, order),
-          now_(count_),
           drops_(count_),
           stays_(count_),
           parts_{layout_.axes, {}, {0}} {}
@@ -98,20 +97,14 @@ public:
 private:
     [[nodiscard]] bool is_saturated(int j) const { return j == 0 && line_.arrivals.saturated; }
 
+    /// Puts station j at the front of `now_`, which must hold the stations after it.
     void find_activity(int j) {
         const Station& station = line_.stations[j];
         const Layout::OfStation& axes = layout_.stations[j];
         const Index servers = station.servers;
-        Activity& here = now_[j];
-        here.usable = servers;
-        if (j + 1 < count_ && line_.blocking == Blocking::after_service) {
-            here.usable = servers + now_[j + 1].room;
-            here.blocked = min(max(0 - now_[j + 1].room, 0), servers);
-        } else if (j + 1 < count_ && line_.blocking == Blocking::communication) {
-            here.usable = now_[j + 1].room;
-        }
-        here.count = is_saturated(j) ? servers : layout_.coordinate(axes.jobs);
-        here.room = station.buffer + servers - here.count - here.blocked;
+        Activity& here = now_.emplace_front(
+            line_.blocking, Places{servers, station.buffer, j == 0, is_saturated(j)},
+            layout_.coordinate(axes.jobs), now_.empty() ? nullptr : &now_.front().room);
 
         // After service, the jobs beyond the buffer are still on the servers upstream.
         const Expression unserved = here.count - min(max(here.usable, 0), servers);
@@ -124,26 +117,19 @@ private:
         if (axes.phase != Layout::none) {
             parts_.origin[axes.phase] = servers_[j].arrangements() - 1;
         }
-        if (holds_blocked && j == 0 && !is_saturated(j)) {
-            parts_.existence.push_back(here.room + 1);
+        if (here.fits.least() <= 0) {
+            parts_.existence.push_back(here.fits);
         }
         if (holds_blocked || !here.engaged.is_zero()) {
-            parts_.existence.push_back(started_less(j, here.engaged - 1));
+            parts_.existence.push_back(here.started_less(here.engaged - 1));
         }
-    }
-
-    /// Returns the jobs whose service has started and not ended, less a number.
-    [[nodiscard]] Expression started_less(int j, const Expression& number) const {
-        const Activity& here = now_[j];
-        return min(here.count - number,
-                   min(line_.stations[j].servers - number, here.usable - number));
     }
 
     /// Returns `started_less` for a number of servers, or zero where that is negative. With one
     /// server it needs no ramp, which the kernels would be slower to compute.
     [[nodiscard]] Expression started_but(int j, const Expression& servers) const {
-        return max(line_.stations[j].servers == 1 ? min(started_less(j, 0), 1 - servers)
-                                                  : started_less(j, servers),
+        return max(line_.stations[j].servers == 1 ? min(now_[j].started_less(0), 1 - servers)
+                                                  : now_[j].started_less(servers),
                    0);
     }
 
@@ -182,7 +168,7 @@ private:
         }
         // In a state, each engaged server has a job that can finish. In a corner it may not.
         const bool finishes = step.kind == Step::Kind::finish;
-        return finishes ? where(min(started_less(j, 0), condition), table) : table;
+        return finishes ? where(min(now_[j].started_less(0), condition), table) : table;
     }
 
     void add_event(Point move, const Expression& rate, Event::Role role, int j) {
@@ -251,9 +237,7 @@ private:
         for (int j = 0; j < count_; ++j) {
             const Station& station = line_.stations[j];
             const Activity& here = now_[j];
-            const Index places = station.buffer + station.servers;
-            const Expression present = is_saturated(j) ? here.count : here.count + here.blocked;
-            const Expression jobs = j == 0 ? present : min(present, places);
+            const Expression& jobs = here.jobs;
             if (j == 1 && is_saturated(0)) {  // its count is the first axis, so no sum can hold it
                 parts_.costs.push_back(station.holding_cost * jobs);
             } else {
@@ -301,7 +285,7 @@ private:
     int count_;
     std::vector<ServerStates> servers_;
     Layout layout_;
-    std::vector<Activity> now_;
+    std::deque<Activity> now_;
     std::vector<std::vector<Expression>> drops_;  // the rates at each station
     std::vector<std::vector<Expression>> stays_;
     ChainParts parts_;

@@ -1,33 +1,33 @@
-"""Between array indices and what an operator sees: jobs, blocked jobs, down servers and regime.
+"""Translate between array indices and the jobs, blocked jobs, down servers and regime of a state.
 
-Index x_j counts the jobs that have finished station j - 1 but not station j. Those are the jobs at
-station j, except under blocking after service. There b_j of the jobs at station j have finished
-and wait to move, so with K_j the capacity
+Index x_j counts the jobs that have finished station j - 1 but not station j. So if b_j of the jobs
+at station j have finished and are blocked,
 
-    x_j = b_{j-1} + jobs_j - b_j,    b_{j-1} = max(x_j + b_j - K_j, 0),    b_0 = b_J = 0,
+    x_j = b_{j-1} + jobs_j - b_j.
 
-and an index that would need b_j above the number of servers stands for no state. In a saturated
-line station 1 is always full, and x_1 is always 0.
+In a saturated line station 1 is always full, and x_1 is always 0. The further axes count the down
+servers at each station that fails, and then give the regime.
 
-The further axes count the down servers at each station that fails, and then give the regime. A
-down server holds a job that it has started, so an index with more of them stands for no state.
+The blocking rules decide which jobs are blocked at an index, and whether it is a state at all. This
+module asks the core, which compiles its chains from the same code (model/occupancy.hpp).
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _core
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
 from .features import is_saturated, phase_counts
 from .model import Model
-from .routing import WAITING_RULES, name_station
+from .routing import name_station
 
 Counts: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -41,30 +41,21 @@ _BLOCK = 1 << 15  # rows
 
 
 def blocked_limits(model: Model) -> tuple[int, ...]:
-    """The most jobs that can be blocked at each station."""
-    if model.blocking != "after_service":
-        return (0,) * model.stations
-    return (*model.servers[:-1], 0)
+    """Return the most jobs that can be blocked at each station.
+
+    They are counted on the next station's axis, beyond its capacity.
+    """
+    pairs = zip(model.shape[1:], model.capacities[1:], strict=False)
+    return (*[extent - 1 - capacity for extent, capacity in pairs], 0)
 
 
 def failing_stations(model: Model) -> list[int]:
-    """The index of each station that has an axis for its down servers."""
+    """Return the index of each station that has an axis for its down servers."""
     return [j for j, rate in enumerate(model.failure_rates) if rate]
 
 
-def has_corners(model: Model) -> bool:
-    """Whether some index of `model.shape` stands for no state."""
-    failing, stations = failing_stations(model), model.stations
-    if not is_saturated(model):
-        return bool(failing) or (model.blocking == "after_service" and stations > 1)
-    if model.blocking == "after_service" and stations > 2:
-        return True
-    # Station 1 has started a job on every server, unless the next station can hold it up.
-    return bool(failing) and (failing != [0] or (model.blocking in WAITING_RULES and stations > 1))
-
-
 def is_over_phases(model: Model, shape: tuple[int, ...]) -> bool:
-    """Whether a shape is the model's, followed by an axis for each time that has phases."""
+    """Return whether a shape is the model's, followed by an axis for each time that has phases."""
     seen = model.shape
     if len(shape) <= len(seen) or shape[: len(seen)] != seen:
         return False
@@ -72,79 +63,79 @@ def is_over_phases(model: Model, shape: tuple[int, ...]) -> bool:
     return len(shape) == len(seen) + len(phases) and min(shape) > 0
 
 
-def started_jobs(model: Model, jobs: Sequence[Any], blocked: Sequence[Any], j: int) -> Any:
-    """The jobs at station j whose service has started and not finished. Arrays broadcast."""
-    on_servers = np.minimum(jobs[j], model.servers[j])
-    if model.blocking == "communication" and j + 1 < model.stations:
-        return np.minimum(on_servers, model.capacities[j + 1] - jobs[j + 1])
-    return on_servers - blocked[j]
+class _Occupancy(NamedTuple):
+    """What the stations hold at an index. Each entry is a number or an array."""
+
+    jobs: list[Any]
+    blocked: list[Any]
+    started: list[Any]  # the jobs whose service has started and not ended
+    room: Any  # the free places at station 1
+    fits: Any  # positive unless jobs would have to be blocked before station 1
+
+
+def _occupancy(model: Model, index: Sequence[Any]) -> _Occupancy:
+    counts = list(index[: model.stations])
+    return _Occupancy(
+        *_core.occupancy(
+            model.servers, model.capacities, model.blocking, is_saturated(model), counts
+        )
+    )
+
+
+def _exists(model: Model, held: _Occupancy, further: Sequence[Any]) -> Any:
+    """Return whether each index is a state. A down server must hold a job that it has started."""
+    down = dict(zip(failing_stations(model), further, strict=False))
+    exists = held.fits > 0
+    for j in reversed(range(model.stations)):  # later stations span fewer axes
+        exists = exists & (held.started[j] >= down.get(j, 0))
+    return exists
 
 
 def from_index(model: Model, index: Sequence[Any]) -> tuple[list[Any], list[Any], Any]:
-    """Jobs and blocked jobs by station, and whether the state exists. Arrays broadcast.
+    """Return the jobs and the blocked jobs by station, and whether the state exists.
 
-    The index may stop after the stations' axes, and then no server is down.
+    Arrays broadcast. The index may stop after the stations' axes, and then no server is down.
     """
-    capacities, limits = model.capacities, (0, *blocked_limits(model))
-    jobs: list[Any] = []
-    blocked: list[Any] = []
-    exists: Any = True
-    waiting: Any = 0
-    for j in reversed(range(model.stations)):
-        is_always_full = j == 0 and is_saturated(model)
-        present = index[j] + (capacities[0] if is_always_full else waiting)
-        jobs.insert(0, np.minimum(present, capacities[j]))
-        blocked.insert(0, waiting)
-        waiting = present - jobs[0]
-        exists = exists & (waiting <= limits[j])
-    return jobs, blocked, exists & _allows(model, jobs, blocked, index[model.stations :])
+    held = _occupancy(model, index)
+    first = np.minimum(held.jobs[0], model.capacities[0])  # where the index is no state, too
+    return [first, *held.jobs[1:]], held.blocked, _exists(model, held, index[model.stations :])
 
 
 def to_index(
     model: Model, jobs: Sequence[Any], blocked: Sequence[Any], further: Sequence[Any] = ()
 ) -> tuple[list[Any], Any]:
-    """The index of states given by counts that are not negative, and whether each exists.
+    """Return the index of states given by counts that are not negative, and whether each exists.
 
-    `further` has the place on each axis after the stations'. The index ends with it.
+    `further` has the place on each axis after the stations'. The index ends with it. A state
+    exists if its index is within the model's shape, and leads back to the same counts.
     """
-    capacities, limits = model.capacities, blocked_limits(model)
-    index = []
-    exists: Any = True
-    upstream: Any = 0
-    for here, waiting, capacity, limit in zip(jobs, blocked, capacities, limits, strict=True):
-        exists = exists & (here <= capacity) & (waiting <= here) & (waiting <= limit)
-        exists = exists & ((upstream == 0) | (here == capacity))
-        index.append(upstream + here - waiting)
-        upstream = waiting
+    index = [*_job_axes(model, jobs, blocked), *further]
+    held = _occupancy(model, index)
+    exists = _exists(model, held, further)
+    for place, extent in zip(index, model.shape, strict=False):
+        exists = exists & (place >= 0) & (place < extent)
+    for given, found in zip([*jobs, *blocked], held.jobs + held.blocked, strict=True):
+        exists = exists & (given == found)
+    return index, exists
+
+
+def _job_axes(model: Model, jobs: Sequence[Any], blocked: Sequence[Any]) -> list[Any]:
+    """Return x_j for each station, by the formula in the module's docstring."""
+    index = [before + n - b for before, n, b in zip([0, *blocked], jobs, blocked, strict=False)]
     if is_saturated(model):
-        exists = exists & (jobs[0] == capacities[0])
         index[0] = 0 * index[0]
-    return [*index, *further], exists & _allows(model, jobs, blocked, further)
-
-
-def _allows(
-    model: Model, jobs: Sequence[Any], blocked: Sequence[Any], further: Sequence[Any]
-) -> Any:
-    """Whether these places on the further axes can go with these jobs."""
-    allowed: Any = True
-    if len(further):
-        failing = failing_stations(model)
-        for j, down in zip(failing, further, strict=False):
-            allowed = allowed & (down <= started_jobs(model, jobs, blocked, j))
-        if model.arrival_regimes is not None:
-            allowed = allowed & (further[len(failing)] < len(model.arrival_regimes.rates))
-    return allowed
+    return index
 
 
 def list_states(model: Model) -> Iterator[tuple[list[Counts], list[Counts], list[Counts]]]:
-    """Every state's jobs, blocked jobs and further places, sorted by them, a block at a time."""
+    """Yield every state's jobs, blocked jobs and further places, in order, a block at a time."""
     capacities, limits, stations = model.capacities, blocked_limits(model), model.stations
     box = [capacity + 1 for capacity in capacities]
     size = math.prod(box)
     first = size - size // box[0] if is_saturated(model) else 0
     step = max(_BLOCK // math.prod(model.shape[stations:]), 1)
     for start in range(first, size, step):
-        # The jobs at each station, then the blocked jobs at each, then the further places.
+        # The columns hold each station's jobs, then its blocked jobs, then the further places.
         columns: list[Any] = list(np.unravel_index(np.arange(start, min(start + step, size)), box))
         for j, limit in enumerate(limits):
             if limit:
@@ -153,40 +144,42 @@ def list_states(model: Model) -> Iterator[tuple[list[Counts], list[Counts], list
             else:
                 columns.append(np.zeros_like(columns[0]))
         for j in failing_stations(model):
-            columns = _branch(columns, 1 + started_jobs(model, columns, columns[stations:], j))
+            index = _job_axes(model, columns[:stations], columns[stations : 2 * stations])
+            started = _occupancy(model, index).started[j]
+            columns = _branch(columns, 1 + np.broadcast_to(started, columns[0].shape))
         if model.arrival_regimes is not None:
             columns = _branch(columns, np.full(columns[0].size, len(model.arrival_regimes.rates)))
         yield columns[:stations], columns[stations : 2 * stations], columns[2 * stations :]
 
 
 def _branch(columns: list[Counts], ways: Counts) -> list[Counts]:
-    """Each row repeated in its number of ways, and a new column that counts them from 0."""
+    """Repeat each row its number of ways, and add a column that counts the copies from 0."""
     counter = np.arange(ways.sum()) - np.repeat(np.cumsum(ways) - ways, ways)
     return [*(np.repeat(column, ways) for column in columns), counter]
 
 
 def state_columns(model: Model) -> tuple[list[str], list[str], list[str]]:
-    """The names of a price list's columns of jobs, of blocked jobs, and of the further axes."""
+    """Name a price list's columns of jobs, of blocked jobs, and of the further axes."""
     axes, stations = list(model.axes), model.stations
-    blocking = range(1, stations) if model.blocking == "after_service" else ()
+    blocking = range(1, stations) if any(blocked_limits(model)) else ()
     return axes[:stations], [f"blocked_{j}" for j in blocking], axes[stations:]
 
 
 def price_list(model: Model, policy: NDArray[np.float64]) -> Iterator[dict[str, NDArray[Any]]]:
-    """A policy as named columns with a row a state, a block of rows at a time."""
+    """Yield a policy as named columns with a row a state, a block of rows at a time."""
     if policy.ndim > len(model.shape):
         raise ModelError(NO_LIST_OVER_PHASES)
     jobs_names, blocked_names, further_names = state_columns(model)
     names = [*jobs_names, *blocked_names, *further_names, "price"]
     for jobs, blocked, further in list_states(model):
-        index, _ = to_index(model, jobs, blocked, further)
-        prices = np.where(jobs[0] < model.capacities[0], policy[tuple(index)], np.nan)
+        index = (*_job_axes(model, jobs, blocked), *further)
+        prices = np.where(jobs[0] < model.capacities[0], policy[index], np.nan)
         columns = [*jobs, *blocked[: len(blocked_names)], *further, prices]
         yield dict(zip(names, columns, strict=True))
 
 
 def can_sell(model: Model) -> Mask:
-    """For each index of `model.shape`, whether it is a state in which a customer can enter."""
+    """Return whether each index of `model.shape` is a state in which a customer can enter."""
     mask = _has_room(model)
     if model.arrival_regimes is not None:
         mask &= np.greater(model.arrival_regimes.rates, 0)
@@ -197,21 +190,14 @@ def _has_room(model: Model) -> Mask:
     shape = model.shape
     if is_saturated(model):
         return np.zeros(shape, dtype=np.bool_)
-    if not has_corners(model):
+    if not any(blocked_limits(model)) and not any(model.failure_rates):  # each index is a state
         mask = np.ones(shape, dtype=np.bool_)
         mask[-1] = False
         return mask
-    # With x_1 = 0 the jobs at station 1 are the blocked ones, and each step in x_1 adds one. So the
-    # states that sell are a range of x_1, and no array but the result need span all the states.
-    first, *rest = np.indices(shape, dtype=np.min_scalar_type(-2 * sum(shape)), sparse=True)
-    fullest = model.capacities[0]
-    jobs, blocked, exists = from_index(model, [0, *rest[: model.stations - 1]])
-    further = rest[model.stations - 1 :]
-    exists = exists & _allows(model, [fullest, *jobs[1:]], blocked, further)
+    index = np.indices(shape, dtype=np.min_scalar_type(-2 * sum(shape)), sparse=True)
+    held = _occupancy(model, index)
     mask = np.empty(shape, dtype=np.bool_)
-    np.less(first, np.where(exists, fullest - jobs[0], 0), out=mask)
-    if model.failure_rates[0]:
-        mask &= first >= further[0]
+    np.logical_and(held.room > 0, _exists(model, held, index[model.stations :]), out=mask)
     return mask
 
 
@@ -223,7 +209,7 @@ def locate(
     down: ArrayLike | None = None,
     regime: int | None = None,
 ) -> tuple[int, ...]:
-    """The index of one state that a user names. `down` has one entry a station."""
+    """Return the index of one state that a user names. `down` has one entry a station."""
     stations = model.stations
     counts = _by_station("jobs", jobs, (stations,))
     held = idle = (0,) * stations
@@ -292,7 +278,7 @@ def no_such_state(
     elif regimes is not None and further[-1] >= len(regimes.rates):
         rule = f"its regimes are numbered from 0 to {len(regimes.rates) - 1}"
     else:
-        started = [int(started_jobs(model, jobs, blocked, j)) for j in range(model.stations)]
+        started = [int(n) for n in _occupancy(model, _job_axes(model, jobs, blocked)).started]
         rule = f"a server fails only while it works, and the services under way are {started}"
     return f"{name_state(model, jobs, blocked, further)} is not a state of this model: {rule}"
 
@@ -314,7 +300,7 @@ def out_of_memory(model: Model) -> ModelError:
 
 
 def log10_states(model: Model) -> float:
-    """The logarithm of the number of states, which itself may be too long to multiply out."""
+    """Return the logarithm of the number of states, which may be too large to multiply out."""
     return sum(map(math.log10, model.shape))
 
 
