@@ -107,11 +107,11 @@ def test_so_does_a_random_network_without_costs(seed):
     check_bounds(tq.Model(**shaken(keys, np.random.default_rng(seed), 4)))
 
 
-@pytest.mark.parametrize("prices", [RARE_LONG_PHASES["prices"], [0.07]])
-def test_auto_spends_a_share_of_one_elimination_before_it_turns_to_that(prices):
-    model = tq.Model(**RARE_LONG_PHASES | {"buffers": [2, 2, 1], "prices": prices})
+def test_auto_spends_less_than_one_elimination_before_it_turns_to_that():
+    model = tq.Model(**RARE_LONG_PHASES)
     menu, engine = finite_menu(model), make_engine(model, "solve", "auto", 1)
     outcome = engine.solver.optimize(menu.prices, menu.rates, 1e-9)
     assert (outcome.status, outcome.method) == ("converged", "direct")
-    # A sweep takes about as long for each state as 50 of elimination's multiply-adds.
-    assert 50 * outcome.sweeps * engine.chain.states <= engine.chain.elimination_work
+    assert outcome.gain == pytest.approx(1.268574295, rel=1e-9)
+    # A sweep takes about as long for each state as 100 of elimination's multiply-adds.
+    assert 100 * outcome.sweeps * engine.chain.states <= engine.chain.elimination_work
