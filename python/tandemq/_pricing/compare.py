@@ -29,10 +29,10 @@ from .exact.engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
 from .exact.solve import solve
 from .gaps import (
     NO_GAP,
-    Accounts,
     Bounded,
     Earning,
     Gap,
+    PolicyMeasures,
     known_gain,
     make_gap,
     require_order,
@@ -151,62 +151,62 @@ class Comparison(Tabular):
     @cached_property
     def dynamic_cost(self) -> float:
         """Holding and drop costs per unit time under the best policy."""
-        return accounts_of(self, "dynamic").cost()[0]
+        return measures_of(self, "dynamic").cost()[0]
 
     @cached_property
     def static_cost(self) -> float:
         """Holding and drop costs per unit time under the best single price."""
-        return accounts_of(self, "static").cost()[0]
+        return measures_of(self, "static").cost()[0]
 
     @cached_property
     def simple_cost(self) -> float:
         """Holding and drop costs per unit time under the simple price."""
-        return accounts_of(self, "simple").cost()[0]
+        return measures_of(self, "simple").cost()[0]
 
     @cached_property
     def dynamic_revenue(self) -> float:
         """Payments per unit time under the best policy."""
-        return accounts_of(self, "dynamic").revenue(self.dynamic_cost)[0]
+        return measures_of(self, "dynamic").revenue(self.dynamic_cost)[0]
 
     @cached_property
     def static_revenue(self) -> float:
         """Payments per unit time under the best single price."""
-        return accounts_of(self, "static").revenue(self.static_cost)[0]
+        return measures_of(self, "static").revenue(self.static_cost)[0]
 
     @cached_property
     def simple_revenue(self) -> float:
         """Payments per unit time under the simple price."""
-        return accounts_of(self, "simple").revenue(self.simple_cost)[0]
+        return measures_of(self, "simple").revenue(self.simple_cost)[0]
 
     @property
     def dynamic_volume(self) -> float:
         """The jobs that leave done per unit time under the best policy."""
-        return accounts_of(self, "dynamic").measure("volume")[0]
+        return measures_of(self, "dynamic").measure("volume")[0]
 
     @property
     def dynamic_lead_time(self) -> float:
         """A job's mean time in the line under the best policy. NaN if none enters."""
-        return accounts_of(self, "dynamic").measure("lead_time")[0]
+        return measures_of(self, "dynamic").measure("lead_time")[0]
 
     @property
     def static_volume(self) -> float:
         """The jobs that leave done per unit time under the best single price."""
-        return accounts_of(self, "static").measure("volume")[0]
+        return measures_of(self, "static").measure("volume")[0]
 
     @property
     def static_lead_time(self) -> float:
         """A job's mean time in the line under the best single price. NaN if none enters."""
-        return accounts_of(self, "static").measure("lead_time")[0]
+        return measures_of(self, "static").measure("lead_time")[0]
 
     @property
     def simple_volume(self) -> float:
         """The jobs that leave done per unit time under the simple price."""
-        return accounts_of(self, "simple").measure("volume")[0]
+        return measures_of(self, "simple").measure("volume")[0]
 
     @property
     def simple_lead_time(self) -> float:
         """A job's mean time in the line under the simple price. NaN if none enters."""
-        return accounts_of(self, "simple").measure("lead_time")[0]
+        return measures_of(self, "simple").measure("lead_time")[0]
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -268,15 +268,17 @@ def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
     return getattr(row, f"_{kind}_bounds") or (getattr(row, f"{kind}_gain"),) * 2
 
 
-def accounts_of(row: Comparison, kind: str) -> Accounts:
-    """Return the split into revenue and cost for the "dynamic", "static" or "simple" gain."""
+def measures_of(row: Comparison, kind: str) -> PolicyMeasures:
+    """Return the measures of the "dynamic" policy, or the "static" or "simple" price."""
 
     def policy() -> float | Floats:
         return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
 
     gain, bounds = getattr(row, f"{kind}_gain"), own_bounds(row, kind)
     known = vars(row).setdefault(f"_{kind}_measures", {})
-    return Accounts(row.model, policy, gain, bounds, row.tol, row._method, row._threads, known)
+    return PolicyMeasures(
+        row.model, policy, gain, bounds, row.tol, row._method, row._threads, known
+    )
 
 
 def dynamic_policy(row: Comparison) -> Floats:

@@ -153,7 +153,7 @@ def show_gap(gap: Gap, most_digits: int = 6) -> str:
 
 
 @dataclass(frozen=True)
-class Accounts:
+class PolicyMeasures:
     """A policy's revenue, cost, volume and lead time, each with an estimate of its error.
 
     `policy` is a function, so that the policy is computed only if it is needed. `known` belongs to

@@ -173,7 +173,7 @@ class BiasBounds:
         at = bisect_left(self._rates, earning.rate)
         if not math.isfinite(earning.upper):
             return
-        if earning.rate in self._rates:  # of prices with one rate, the highest bounds the others
+        if earning.rate in self._rates:  # the highest price at a rate bounds the others
             if earning.offer.revenue <= self._rows[at][1]:
                 return
             del self._rates[at], self._rows[at], self._costs[at], self._rises[at]

@@ -33,7 +33,7 @@ from .._model.prices.ranges import jobs_in_line
 from .._model.prices.shortcuts import has_costs
 from .._model.states import can_sell, require_memory
 from .exact.engine import DEFAULT_TOL, Engine, Outcome
-from .gaps import Accounts, Bounded, Earning, known_gain, narrow_enough, require_order
+from .gaps import Bounded, Earning, PolicyMeasures, known_gain, narrow_enough, require_order
 from .static_search import StaticSearch
 
 
@@ -73,24 +73,24 @@ class ThresholdPolicy(Tabular):
 
         If there are any, first use finds the stationary distribution.
         """
-        return self._accounts().cost()[0]
+        return self._policy_measures().cost()[0]
 
     @cached_property
     def revenue(self) -> float:
         """Payments per unit time: the gain plus the cost."""
-        return self._accounts().revenue(self.cost)[0]
+        return self._policy_measures().revenue(self.cost)[0]
 
     @property
     def volume(self) -> float:
         """The jobs that leave done per unit time. First use finds the stationary distribution."""
-        return self._accounts().measure("volume")[0]
+        return self._policy_measures().measure("volume")[0]
 
     @property
     def lead_time(self) -> float:
         """A job's mean time in the line. NaN if none enters."""
-        return self._accounts().measure("lead_time")[0]
+        return self._policy_measures().measure("lead_time")[0]
 
-    def _accounts(self) -> Accounts:
+    def _policy_measures(self) -> PolicyMeasures:
         bounds = self._bounds or (self.gain, self.gain)
         options = (self._tol, self._method, self._threads, vars(self).setdefault("_measures", {}))
         rule = self
@@ -98,7 +98,7 @@ class ThresholdPolicy(Tabular):
             # We give the line a price, so that a higher one can stand for the cut-off.
             law = {"distribution": "discrete", "values": [1], "weights": [1]}
             rule = replace(self, model=self.model.replace(prices=[1], reservation_price=law))
-        return Accounts(rule.model, lambda: rule.policy, self.gain, bounds, *options)
+        return PolicyMeasures(rule.model, lambda: rule.policy, self.gain, bounds, *options)
 
     @property
     def policy(self) -> Floats:

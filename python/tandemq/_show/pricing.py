@@ -32,15 +32,15 @@ from .._pricing.compare import (
     FIELDS,
     PROOF_FIELDS,
     Comparison,
-    accounts_of,
     gap_in,
+    measures_of,
     own_bounds,
     unrefined_note,
 )
 from .._pricing.decay import decay_rate
 from .._pricing.exact.engine import DEFAULT_TOL
 from .._pricing.exact.solve import Solution
-from .._pricing.gaps import Accounts, show_gap, show_gap_in_percent
+from .._pricing.gaps import PolicyMeasures, show_gap, show_gap_in_percent
 from .._pricing.price_list import PriceList, describe_costs, rows_of, shown_table
 from .._pricing.rates import BufferSweep, RateFit, gaps_in
 from .._pricing.static import StaticSweep
@@ -149,31 +149,31 @@ def _states(model: Model, policy: Floats) -> Iterator[list[str]]:
             yield [*map(str, counts), quotes.get(price, no_sale)]
 
 
-def _earnings(accounts: Accounts, model: Model, gap: str | None = None) -> dict[str, str]:
+def _earnings(measures: PolicyMeasures, model: Model, gap: str | None = None) -> dict[str, str]:
     """Return the cells that every way to price has."""
     cells = {}
     if has_costs(model):
-        cells["revenue"], cells["cost"] = accounts.show()
-    cells["gain"] = show_between(accounts.gain, accounts.gain_bounds, TABLE_DIGITS)
+        cells["revenue"], cells["cost"] = measures.show()
+    cells["gain"] = show_between(measures.gain, measures.gain_bounds, TABLE_DIGITS)
     if gap is not None:
         cells["gap"] = gap
-    cells |= notes.flow_cells(notes.flow(accounts.measure))
+    cells |= notes.flow_cells(notes.flow(measures.measure))
     return cells if is_priced(model) else notes.in_jobs(model, cells)
 
 
-def _flow(accounts: Accounts, prefix: str = "") -> dict[str, float]:
-    return {prefix + name: value for name, (value, _) in notes.flow(accounts.measure).items()}
+def _flow(measures: PolicyMeasures, prefix: str = "") -> dict[str, float]:
+    return {prefix + name: value for name, (value, _) in notes.flow(measures.measure).items()}
 
 
 class RuleView(View[ThresholdPolicy]):
     def columns(self) -> Mapping[str, Any]:
         row = attributes(self.result, "price threshold busy_price gain share")
-        row |= _flow(self.result._accounts())
+        row |= _flow(self.result._policy_measures())
         return {name: [math.nan if value is None else value] for name, value in row.items()}
 
     def fields(self) -> dict[str, Any]:
         names = "price threshold busy_price gain share revenue cost exhaustive"
-        return attributes(self.result, names) | _flow(self.result._accounts())
+        return attributes(self.result, names) | _flow(self.result._policy_measures())
 
     def cells(self) -> dict[str, str]:
         """Return the rule's row in a table of ways to price."""
@@ -182,7 +182,7 @@ class RuleView(View[ThresholdPolicy]):
         percent = round(100 * (1 - rule.share), 4)
         gap = "undefined" if math.isnan(percent) else f"{show_figure(percent, 3)}%"
         quoted = ", ".join(cell_text(price, "price") for price in prices)
-        return {"price": quoted} | _earnings(rule._accounts(), rule.model, gap)
+        return {"price": quoted} | _earnings(rule._policy_measures(), rule.model, gap)
 
     def sentence(self) -> str:
         return f"{self.result}{'' if self.result.exhaustive else ' (by local search)'}."
@@ -206,7 +206,7 @@ class ComparisonView(View[Comparison]):
             cells = {name: getattr(row, f"{kind}_{name}") for name in ("price", "gain", "gap")}
             rows.append({"pricing": kind} | cells)
         for kind, cells in zip(KINDS, rows, strict=True):
-            cells |= _flow(accounts_of(row, kind))
+            cells |= _flow(measures_of(row, kind))
         for name, rule in self.rules.items():
             cells = {key: cell for key, (cell,) in rule.columns().items()}
             rows.append({"pricing": name, "gap": 1 - cells.pop("share")} | cells)
@@ -217,26 +217,26 @@ class ComparisonView(View[Comparison]):
         amounts = [f"{kind}_{name}" for kind in KINDS for name in ("revenue", "cost")]
         fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, "informed_gain"))
         for kind in KINDS:
-            fields |= _flow(accounts_of(self.result, kind), f"{kind}_")
+            fields |= _flow(measures_of(self.result, kind), f"{kind}_")
         fields["stand_ins"] = self.result.model.stand_ins
         return fields | {name: rule.fields() for name, rule in self.rules.items()}
 
     def table(self) -> Table:
         """Return a row for each way to price, under the bounds on them all."""
         row, model = self.result, self.result.model
-        dynamic = _earnings(accounts_of(row, "dynamic"), model)
+        dynamic = _earnings(measures_of(row, "dynamic"), model)
         rows: list[dict[str, Any]]
         if not is_priced(model):  # All ways are then one, but a cut-off may pay if jobs have costs.
             rows = [{"": "the line"} | dynamic]
             if row.cutoff and not is_saturated(model):
                 name = f"admitting below {count_of(row.cutoff.threshold, 'job')}"
-                rows.append({"": name} | _earnings(row.cutoff._accounts(), model))
+                rows.append({"": name} | _earnings(row.cutoff._policy_measures(), model))
             bounds = [{"": "upper bound", gain_label(model): row.upper_bound}]
         else:
             rows = [{"pricing": "dynamic", "price": "by state"} | dynamic]
             for kind in KINDS[1:]:
                 gap = show_gap_in_percent(gap_in(row, kind))
-                cells = _earnings(accounts_of(row, kind), model, gap)
+                cells = _earnings(measures_of(row, kind), model, gap)
                 rows.append({"pricing": kind, "price": getattr(row, f"{kind}_price")} | cells)
             rows += [{"pricing": RULES[name]} | rule.cells() for name, rule in self.rules.items()]
             bounds = [{"pricing": "upper bound", "gain": row.upper_bound}]
