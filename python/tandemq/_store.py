@@ -212,7 +212,7 @@ _CAUSES = {
 }
 
 
-def write(path: PathLike, model: Model, policy: Floats) -> None:
+def write_policy(path: PathLike, model: Model, policy: Floats) -> None:
     layout = _layout(model, policy.ndim > len(model.shape))
     if policy.ndim == model.stations:  # the file is then as release 0.1.0 wrote it
         layout = {name: layout[name] for name in ("capacities", "max_blocked")}
@@ -227,7 +227,7 @@ def write(path: PathLike, model: Model, policy: Floats) -> None:
         )
 
 
-def read(path: PathLike, model: Model) -> Floats:
+def read_policy(path: PathLike, model: Model) -> Floats:
     with Archive(path) as archive:
         if "format_version" in archive:
             check_version(archive.array("format_version", ()).item(), _POLICY_VERSION)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import tandemq as tq
-from tandemq._data.documents import read_document
+from tandemq._data.models import read_document
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "data"
 

@@ -6,7 +6,7 @@ import pytest
 
 import tandemq as tq
 from savings import each_saving
-from tandemq._data.demand.answers import Answers
+from tandemq._data.demand.from_table import Answers
 from tandemq._data.tables import sheets
 from tandemq._data.tables.slips import refuse_split_numbers
 from tandemq._data.tables.tables import Table

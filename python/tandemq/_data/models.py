@@ -1,16 +1,24 @@
-"""Model files."""
+"""Model and study files, in TOML or JSON."""
 
 from __future__ import annotations
 
+import json
 import os
+import re
+import sys
+import tomllib
+from collections.abc import Collection, Iterable
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
+from .._base.checks import show
 from .._base.errors import ModelError
-from .._base.files import PathLike, check_version, file_name, reading
+from .._base.files import PathLike, check_version, decode, file_name, read_bytes, reading
 from .._model.alternatives import SATURATED
 from .._model.model import KEYS, LABEL_KEYS, Model
 from .._store import read_stored_model
-from .documents import read_document
+from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 
 FORMAT_VERSION = 1
 
@@ -67,3 +75,191 @@ def _data_path(name: object, folder: str) -> object:
     if not isinstance(name, str) or not name.strip():
         return name
     return os.path.join(folder, os.path.expanduser(file_name(name).strip().replace("\\", "/")))
+
+
+MAX_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+
+_TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
+# tomllib's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
+_LIST_OF_NUMBERS = r'"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'  # what follows its key
+_PATH_ADVICE = (
+    "A backslash between double quotes starts an escape, so write a path with forward slashes, "
+    'as in "C:/data/file.csv", or double each backslash.'
+)
+_TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
+
+
+class _AmbiguityError(ModelError):
+    """A fault in the parsed values, which have no line numbers. `pattern` finds its line."""
+
+    def __init__(self, cause: str, pattern: str) -> None:
+        super().__init__(cause)
+        self.pattern = pattern
+
+
+def read_document(
+    path: PathLike,
+    *,
+    list_keys: Collection[str] = (),
+    table_of_lists: str = "",
+    text_keys: Collection[str] = (),
+) -> dict[str, Any]:
+    """A file's top table, with keys in snake case and numbers in quotes read as numbers.
+
+    The lists under `list_keys`, and all those in the table named `table_of_lists`, may have any
+    length. So they are searched for a number that a comma has split in two. In a list of fixed
+    length, the caller will find one entry too many. Under `text_keys`, at any depth, a number in
+    quotes stays text.
+    """
+    text = decode(read_bytes(path, MAX_BYTES))
+    is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        document, parsed = _parse_leniently(text, is_json)
+        _refuse_split_numbers(
+            parsed if is_json else re.sub(r"#.*", "", parsed), list_keys, table_of_lists
+        )
+        normalised: dict[str, Any] = _normalise(document, "", 0, text_keys)
+        return normalised
+    except _AmbiguityError as error:
+        places = [found.start() for found in re.finditer(error.pattern, text)]
+        line = text.count("\n", 0, places[-1]) + 1 if places else None
+        raise ModelError(f"line {line}: {error}" if line else str(error)) from None
+
+
+def _parse_leniently(text: str, is_json: bool) -> tuple[dict[str, Any], str]:
+    """The top table, and the text from which it was parsed."""
+    try:
+        document = _parse(text, is_json)
+    except ModelError:
+        # Try again with plain quotes and spaces in place of a word processor's.
+        text = text.translate(_TYPOGRAPHY)
+        document = _parse(text, is_json)
+    if not isinstance(document, dict):
+        raise ModelError(f"the file must hold keys and their values, not {show(document)}")
+    return document, text
+
+
+def _parse(text: str, is_json: bool) -> Any:
+    try:
+        if is_json:
+            return json.loads(text, object_pairs_hook=_unique)
+        if re.search(_DEEP_KEY, text):
+            raise ModelError(_TOO_DEEP)
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(_TOO_DEEP) from None
+    except ModelError:
+        raise
+    except ValueError as error:
+        raise _syntax_error(text, "JSON" if is_json else "TOML", str(error)) from None
+
+
+def _syntax_error(text: str, language: str, message: str) -> ModelError:
+    place = re.search(r"(?: \(at|:) line (\d+),? column \d+.*", message)
+    if place is None:
+        return ModelError(f"not valid {language}: {message}")
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hint = ""
+    if line.startswith("```"):
+        hint = " Delete the lines of backquotes around the text."
+    elif re.search(r'"[^"]*\\', line) and re.search(r"(?i)escape|hex value", message):
+        hint = f" {_PATH_ADVICE}"
+    elif language == "JSON" and line.startswith(("//", "/*", "#")):
+        hint = " JSON has no comments."
+    elif language == "JSON" and re.search(r"^[}\]]|,\s*+[}\]]", line):
+        hint = " JSON allows no comma after the last entry."
+    elif re.search(r"\d,\d|[$£€¥]", line):
+        hint = " A number with a comma or a currency sign must be in quotes."
+    cause = message[: place.start()]
+    return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
+
+
+def _refuse_split_numbers(text: str, list_keys: Collection[str], table_of_lists: str) -> None:
+    """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order."""
+    lists: list[re.Match[str]] = []
+    if list_keys:
+        lists += re.finditer(rf"(?i)\b({'|'.join(list_keys)}){_LIST_OF_NUMBERS}", text)
+    if table_of_lists and (table := re.search(rf"(?i)\b{table_of_lists}\b", text)):
+        lists += re.compile(rf"(?<![\w.])([\w.]++){_LIST_OF_NUMBERS}").finditer(text, table.end())
+    for found in lists:
+        key, body = found.groups()
+        pair = re.search(r"(?<![\d.,])(\d{1,3}(?:\.\d{3})?|\d{4,15}),(\d{1,3})(?=,?\s|,?$)", body)
+        if pair is None or not re.search(r",\s+\d", body):
+            continue
+        steps = list(pairwise(map(float, re.findall(r"\d+(?:\.\d+)?", body))))
+        if not (all(a < b for a, b in steps) or all(a > b for a, b in steps)):
+            line = text.count("\n", 0, found.start(2) + pair.start()) + 1
+            raise ModelError(
+                f"line {line}: in {key}, {pair[0]} could be one number or two. If it is one, write "
+                "it with no comma. If it is two, put a space after the comma."
+            )
+
+
+def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            spelling = re.escape(key[:100]).replace("_", "[_ ]")
+            raise _AmbiguityError(
+                f"the key {show(key)} is given twice", rf"(?i)\b{spelling}[ \"']*+[=:]"
+            )
+        table[key] = value
+    return table
+
+
+def _normalised_key(key: str) -> str:
+    # A lone letter keeps its case: SciPy's hypergeom has both n and N.
+    return re.sub(r"[A-Za-z]{2,}", lambda word: word[0].lower(), "_".join(key.split()))
+
+
+def _normalise(value: Any, key: str, depth: int, text_keys: Collection[str]) -> Any:
+    if depth > MAX_DEPTH:
+        raise ModelError(_TOO_DEEP)
+    if isinstance(value, dict):
+        table = _unique((_normalised_key(name), item) for name, item in value.items())
+        prefix = f"{key}." if key else ""
+        return {
+            name: _normalise(item, prefix + name, depth + 1, text_keys)
+            for name, item in table.items()
+        }
+    if key.rpartition(".")[2] in text_keys and _is_text(value):
+        return value
+    if isinstance(value, list):
+        items = [
+            _normalise(x, key, depth + 1, text_keys) if isinstance(x, dict | list) else x
+            for x in value
+        ]
+        return _unquote(items, key)
+    return _unquote([value], key)[0]
+
+
+def _is_text(value: Any) -> bool:
+    return all(isinstance(item, str) for item in (value if isinstance(value, list) else [value]))
+
+
+def _refuse_escaped_path(text: str, key: str) -> None:
+    r"""The path "data\new.csv" parses, with a line break in place of its backslash and n."""
+    if re.search(r"[\b\t\n\f\r]", text.rstrip()) and re.search(r"\.[A-Za-z]{3,4}$", text):
+        raise ModelError(f"{key} is {show(text)}, with a control character. {_PATH_ADVICE}")
+
+
+def _unquote(items: list[Any], key: str) -> list[Any]:
+    for item in items:
+        if isinstance(item, str):
+            _refuse_escaped_path(item, key)
+        elif isinstance(item, int) and abs(item) > sys.float_info.max:
+            # In hexadecimal, it may have more digits than Python will print in a message.
+            raise ModelError(f"{key} must be a finite number that fits in float64")
+    quoted = [i for i, item in enumerate(items) if isinstance(item, str) and read_amount(item)]
+    try:
+        numbers = read_numbers([items[i] for i in quoted], usual_mark=".")
+    except NumberError as error:
+        place = f"[\"']{re.escape(items[quoted[error.index]])}[\"']"
+        advice = ". Write it with no quotes and no thousands separator."
+        cause = f"{key} {error}{advice if isinstance(error, AmbiguousNumberError) else ''}"
+        raise _AmbiguityError(cause, place) from None
+    for i, number in zip(quoted, numbers, strict=True):
+        items[i] = number
+    return items

@@ -252,9 +252,9 @@ class PriceList(Tabular):
 
     def save(self, path: PathLike) -> None:
         """Write the list to a .csv or an .xlsx file, which `load_policy` reads."""
-        from .._data import policy_ranges
+        from .._data.policies import write_ranges
 
-        policy_ranges.write(path, self.model, rows_of(self), describe_costs(self))
+        write_ranges(path, self.model, rows_of(self), describe_costs(self))
 
     def __str__(self) -> str:
         above, columns, _ = shown_table(self)

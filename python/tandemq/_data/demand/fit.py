@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,12 +19,9 @@ from ..._model.coverage import uncovered
 from ..._model.laws import Law, make_law, standard_name
 from ..._model.laws.base import KEY
 from ..tables.sheets import is_frame, is_table, open_table
-from . import isotonic, likelihood
-from .families import FAMILIES
-from .from_lists import from_lists, from_tallies
+from .curves import FAMILIES, fit_family, fit_isotonic, require_variety
 from .from_table import Options, from_sheet
-from .identify import require_variety
-from .observations import Observations
+from .observations import Observations, from_lists, from_tallies, tally
 
 CURVES = ("isotonic", *FAMILIES)
 DISTRIBUTIONS = (*CURVES, "best")
@@ -243,9 +240,9 @@ def fit_observations(name: str, data: Observations) -> Demand:
     if name == "best":
         return _fit_all(data)[0][0]
     if name == "isotonic":
-        table, log_likelihood = isotonic.fit(data)
+        table, log_likelihood = fit_isotonic(data)
     else:
-        table, log_likelihood = likelihood.fit(name, data)
+        table, log_likelihood = fit_family(name, data)
     law = make_law({**table, "covers": data.prices[[0, -1]]})
     return Demand(distribution=name, log_likelihood=log_likelihood, _law=law, _data=data)
 
@@ -259,3 +256,20 @@ def _fit_all(data: Observations) -> tuple[list[Demand], dict[str, str]]:
         except ModelError as error:
             failures[name] = str(error)
     return sorted(fits, key=lambda fit: (math.isnan(fit.aic), fit.aic)), failures
+
+
+def resampled_laws(demand: Demand, count: int, seed: int) -> Iterator[Law | None]:
+    """Fit the same kind of curve to samples drawn from the data. None where a sample gives none."""
+    data, random = demand._data, np.random.default_rng(seed)
+    if data.accepted is None:
+        cells = data.counts[None]
+    else:
+        cells = np.array([data.accepted, data.counts - data.accepted])
+    for _ in range(count):
+        drawn = random.multinomial(demand.observations, cells.ravel() / cells.sum())
+        drawn = drawn.reshape(cells.shape)
+        sample = tally(data.prices, drawn.sum(axis=0), None if data.accepted is None else drawn[0])
+        try:
+            yield fit_observations(demand.distribution, sample)._law
+        except ModelError:
+            yield None

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.progress import report_stage
-from ..._data.demand.fit import fitted_demand
-from ..._data.demand.resampling import resampled_laws
+from ..._data.demand.fit import fitted_demand, resampled_laws
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import is_closed
