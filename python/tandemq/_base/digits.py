@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 MOST_DIGITS = 10
-TABLE_DIGITS = 6  # enough for people. JSON and the results' attributes have the rest.
+TABLE_DIGITS = 6  # These are enough for people. JSON and the results' attributes have the rest.
 
 
 def show_estimate(value: float, error: float, most_digits: int = MOST_DIGITS) -> str:
@@ -23,12 +23,12 @@ def show_estimate(value: float, error: float, most_digits: int = MOST_DIGITS) ->
 
 
 def _with_digits(value: float, digits: int) -> str:
-    """Written again at full length, so that 5,700 to two digits is not 5.7e+03."""
+    """Round, and write the number at full length, so that 5,700 to two digits is not 5.7e+03."""
     return f"{float(f'{value:.{digits}g}'):.{MOST_DIGITS}g}"
 
 
 def show_amount(value: float, error: float, most_digits: int = MOST_DIGITS) -> str:
-    """Like `show_estimate`, for a value that cannot be negative, such as a probability."""
+    """Write an estimate of a value that cannot be negative, such as a probability."""
     return show_estimate(value, error, most_digits).replace("0 to within", "below")
 
 
@@ -56,7 +56,9 @@ def show_price(price: float, separator: str = ",") -> str:
     text = f"{price:,.{15 if price % 1 == 0 else MOST_DIGITS}g}"
     if float(text.replace(",", "")) != price:
         text = show_figure(price, TABLE_DIGITS)
-    return text.replace(",", separator) + "0" * (text[-2:-1] == ".")
+    if text[-2:-1] == ".":
+        text += "0"
+    return text.replace(",", separator)
 
 
 def show_share(share: float) -> str:
@@ -66,7 +68,7 @@ def show_share(share: float) -> str:
 
 
 def count_of(number: int, noun: str) -> str:
-    """Such as "1 row" or "2,000 rows"."""
+    """Write a count such as "1 row" or "2,000 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -7,7 +7,7 @@ import typer
 
 from .._data.demand.columns import COLUMNS
 from .._data.demand.fit import DISTRIBUTIONS, fit_demand
-from .._show.demand import plot_demand
+from .._show.plots import plot_demand
 from .._show.results import DemandView
 from .._show.style import check_plot
 from .options import Answer, Decimal, Ignore, Json, Sheet, SkipPending, named_answers, named_columns

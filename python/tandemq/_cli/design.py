@@ -15,7 +15,7 @@ from .._base.errors import ModelError
 from .._data.models import load_model
 from .._model.model import Model
 from .._pricing.exact.engine import DEFAULT_TOL
-from .._show.designs import plot_designs
+from .._show.plots import plot_designs
 from .._show.results import DesignView
 from .._show.style import check_plot
 from .._studies.dask import DaskExecutor

@@ -22,7 +22,7 @@ if _backend:
     with suppress(ValueError):
         matplotlib.rcParams["backend"] = _backend
 
-_SHOWN = 0.6  # of its pixels, so that it is sharp on a fine screen
+_SHOWN = 0.6  # A notebook shrinks the picture by this factor, so that it is sharp on a fine screen.
 
 
 class ShownFigure(Figure):

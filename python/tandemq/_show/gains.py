@@ -79,7 +79,7 @@ def plot_static(
 
 
 def _draw_without_prices(ax: Axes, sweep: StaticSweep) -> None:
-    """There is one gain, and no curve."""
+    """Draw one bar, since a line without prices has one gain and no curve."""
     ax.bar_label(ax.bar(0, sweep.best_gain, 0.4, color=BLUE), [_amount(sweep.best_gain)])
     ax.set(xlim=(-1, 1), xticks=[], xlabel="The line has no prices")
     ax.set_ylabel(_earnings(sweep.model), **LITERAL)
@@ -155,7 +155,7 @@ def _earnings(model: Model, name: str = "") -> str:
 
 
 def _amount(gain: float) -> str:
-    """Six digits, zeros included, so that close gains can be compared."""
+    """Write six digits, zeros included, so that close gains can be compared."""
     return f"{gain:,.0f}" if 99_999 < abs(gain) < 1e12 else f"{gain:#,.6g}"
 
 
@@ -200,7 +200,7 @@ def _finish(ax: Axes, model: Model, ylabel: str) -> None:
 
 @silences_inner_calls
 def draw_comparison(row: Comparison, path: PathLike) -> None:
-    """What each single price earns, which is computed here, beside the dynamic prices."""
+    """Compute and draw what each single price earns, beside the dynamic prices."""
     sweep = static_sweep(row.model, tol=row.tol, method=row._method, threads=row._threads)
     with panels(path, 2) as (_, (left, right)):
         plot_static(sweep, comparison=row, ax=left)

@@ -67,7 +67,7 @@ def _line(
 
 
 def experiments() -> dict[str, list[Case]]:
-    """The cases of each figure or table, by the name of its files."""
+    """Return the cases of each figure or table, by the name of its files."""
     base = Case("2 stations, utilization 0.9", _line(3.6, 8, 2), range(2, 21))
     utilizations = [*(k / 10 for k in range(1, 10)), 0.95, 0.99]
     return {
@@ -100,7 +100,7 @@ Series: TypeAlias = Mapping[str, Sequence[BufferSweep]]
 
 
 def utilization(model: Model) -> float:
-    """As the paper defines it: the arrival rate times a customer's total mean service."""
+    """Return the paper's load: the arrival rate times a customer's total mean service."""
     return round(sum(mean_arrival_rate(model) / rate for rate in model.service_rates), 12)
 
 

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LEVELS = 12  # prices that get a colour each
-_MOST_LINES = 40  # cells on an axis that get borders
-_LONG = 200  # cells on an axis beyond which a uniform start is left out
+_MOST_LEVELS = 12  # Up to this many prices get a colour each.
+_MOST_LINES = 40  # Cells get borders if an axis has at most this many.
+_LONG = 200  # An axis with more cells leaves out a start at which the price never changes.
 _FULL, _CLOSED = "#d9d9d9", "#3b3b3b"
 _TITLE_WIDTH, _LABEL_WIDTH = 50, 44  # characters
 
@@ -47,13 +47,13 @@ class Slice:
     further: tuple[int, ...]  # the place on each axis of the model after the stations'
 
     def extra(self, station: int) -> int:
-        """The most jobs that can be blocked before a station on an axis."""
+        """Return the most jobs that can be blocked before a station on an axis."""
         before = station - 1
         most = blocked_limits(self.model)[before]  # index -1 is the last station, with none
         return most if before in self.axes else min(most, self.jobs[before])
 
     def prices(self, policy: float | Floats) -> tuple[Floats, Mask]:
-        """Indexed by the axes: the price or NaN, and whether station 1 is full."""
+        """Return the price or NaN, and whether station 1 is full, as arrays over the axes."""
         capacities = self.model.capacities
         jobs: list[Any] = list(self.jobs)
         blocked: list[Any] = list(self.blocked)
@@ -203,7 +203,7 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, fi
     if levels.size > _MOST_LEVELS:
         bar = ax.figure.colorbar(ax.imshow(prices, cmap="viridis", **options), ax=ax)
     else:
-        # One colour a price, however unevenly the prices are spaced.
+        # Each price gets one colour, however unevenly the prices are spaced.
         ranks = np.where(np.isfinite(prices), np.searchsorted(levels, prices), np.nan)
         count = max(levels.size, 1)
         shades = colormaps["viridis"](np.linspace(0.25, 0.85, count))
@@ -211,7 +211,8 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, fi
         image = ax.imshow(ranks, cmap=colours, vmin=-0.5, vmax=count - 0.5, **options)
         bar = ax.figure.colorbar(image, ax=ax)
         bar.set_ticks(range(levels.size), labels=[f"{price:,.8g}" for price in levels])
-    keys = [f"grey: {first} is full"] * int(full.any()) + [f"black: {CLOSED}"] * int(closed.any())
+    drawn = {f"grey: {first} is full": full, f"black: {CLOSED}": closed}
+    keys = [key for key, cells in drawn.items() if cells.any()]
     joint = "\n" if closed.any() or "(" in label else " "
     bar.set_label(joint.join([label, *(f"({key})" for key in keys)]), **LITERAL)
     if max(prices.shape) <= _MOST_LINES:
@@ -221,7 +222,7 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, fi
 
 
 def _first_shown(prices: Floats) -> int:
-    """Along the first axis. A long one often changes only at its end, too finely to be seen."""
+    """Return where the first axis starts. On a long one, prices often change only at the end."""
     rows = np.nan_to_num(prices, nan=-1).reshape(len(prices), -1)
     changing = len(rows) - int((rows != rows[0]).any(axis=1).argmax())
     if len(rows) <= _LONG or changing > len(rows) / 10:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 GREY = "#666666"
-# For text with a station's name in it, which must not be read as a formula.
+# These options keep a user's text from being read as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False}
 
 LONGEST_NAME = 24  # characters of a station's name

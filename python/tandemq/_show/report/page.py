@@ -17,7 +17,7 @@ from ..._pricing.price_list import describe_costs, shown_table
 from ..._pricing.sensitivity import Sensitivity, speed_gains
 from ..._pricing.simulation.run import Simulation
 from ..._version import __version__
-from ..demand import plot_demand
+from ..plots import plot_demand
 from ..style import render
 from . import drawing, wording
 from .choices import LEVEL, Choices, middle_range

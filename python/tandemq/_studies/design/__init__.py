@@ -1,6 +1,6 @@
 """The best places, servers and speeds for a line, with its prices chosen anew for each.
 
-`options` reads what the user allows into a `space` of designs. `search` climbs to a good design,
-and then rules out the others: by the `ceiling` that their capacity sets, by `concavity` where that
-holds, and otherwise by a `trial`. The `runner` hands trials to the studies' workers and store.
+`space` reads what the user allows into a set of designs. `search` climbs to a good design, and
+then rules out the others: by the `bounds` that their capacity sets or that concavity gives, and
+otherwise by a `trial`. The `runner` hands trials to the studies' workers and store.
 """

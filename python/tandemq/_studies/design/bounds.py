@@ -29,7 +29,7 @@ from ..._model.prices.menu import Envelope, finite_menu, menu_of
 from ..._model.prices.shortcuts import paces_and_shares, unknown_features
 from .space import Listing, Space
 
-_PIECES = 32  # into which each cell of an interval's first grid is cut
+_PIECES = 32  # Each cell of an interval's first grid is cut into this many.
 _ROUNDING = 1e-13  # as a share of the revenue
 
 
@@ -69,7 +69,7 @@ class Ceiling:
 
 
 def _offers(model: Model) -> tuple[Floats, Floats]:
-    """The corners of R, as revenue rates and entry rates, by falling entry rate down to 0."""
+    """Return the corners of R, as revenue and entry rates, by falling entry rate down to 0."""
     menu = finite_menu(model)
     if menu is None:  # no price in a cell is above its end, or has more customers than its start
         knots = first_grid(model)
@@ -77,7 +77,9 @@ def _offers(model: Model) -> tuple[Floats, Floats]:
         prices, rates = grid.prices[1:], grid.rates[:-1]
     else:
         prices, rates = menu.prices, menu.rates
-    rates = np.maximum.accumulate(np.append(rates, 0.0)[::-1])[::-1]  # whatever the rounding
+    rates = np.maximum.accumulate(np.append(rates, 0.0)[::-1])[
+        ::-1
+    ]  # Rounding may upset the order.
     revenues = rates * np.append(prices, 0.0)
     corners = Envelope(revenues, rates).kept
     corners = corners[np.diff(rates[corners], append=-1.0) < 0]
@@ -88,11 +90,11 @@ def _offers(model: Model) -> tuple[Floats, Floats]:
 MOST_POINTS = {1: 4000, 2: 4000, 3: 2000, 4: 1000, 5: 500, 6: 200}
 _EXACT = 2.0**28  # whole numbers under this size keep their sums of products with a design exact
 _SUM_ROUNDING = 1e-14  # of a weighted sum, as a share of its terms
-_BLOCK = 1 << 18  # products of a design and a plane at a time
+_BLOCK = 1 << 18  # This many products of a design and a plane are computed at a time.
 
 
 class Cuts:
-    """For one concave function, whose points all lie in a space of full dimension."""
+    """The cuts that bound one concave function. Its points must span a space of full dimension."""
 
     def __init__(self) -> None:
         self._points: list[list[int]] = []
@@ -129,7 +131,7 @@ class Cuts:
             left, places = np.delete(left, near[holds]), np.delete(places, near[holds], axis=0)
 
     def _new_facets(self) -> NDArray[np.intp]:
-        """The numbers of the points of each upper facet that has not yet been used."""
+        """Return the indices of the points of each upper facet that has not yet been used."""
         from scipy.spatial import ConvexHull, QhullError
 
         size = len(self._points[0])
@@ -149,7 +151,7 @@ class Cuts:
 
 
 def _invert(points: Floats, facets: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """The facets that are not flat, each with a matrix of whole numbers and a divisor.
+    """Return the facets that are not flat, each with a matrix of whole numbers and a divisor.
 
     The two turn a design into the weights with which the facet's points make it up.
     """
@@ -165,7 +167,7 @@ def _invert(points: Floats, facets: NDArray[np.intp]) -> tuple[NDArray[np.intp],
 def _under_all(
     places: Floats, planes: Floats, threshold: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The places at which no plane is above the threshold, and the highest plane at each."""
+    """Return the places at which no plane is above the threshold, and the highest plane at each."""
     found, highest = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
     count = max(_BLOCK // len(planes), 1)
     for start in range(0, len(places), count):

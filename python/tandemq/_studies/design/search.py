@@ -30,9 +30,10 @@ from .trial import Trial, few_prices
 
 # Each solve gets this share of the tolerance, and a bound may pass the threshold by twice as much.
 TRIAL_SHARE = 0.2
-_FEW_DESIGNS = 100  # so few are solved sooner than the hulls' library is loaded
-_LEAST_ROUND, _MOST_ROUND = 8, 4096  # designs that are tried before the bounds are renewed
-_ROUND_SHARE = 0.2  # of the designs tried so far, where there are cuts
+_FEW_DESIGNS = 100  # Solving this many designs takes less time than importing Qhull.
+# The bounds are renewed after each round of designs. Where there are cuts, a round holds this share
+# of the designs tried so far.
+_LEAST_ROUND, _MOST_ROUND, _ROUND_SHARE = 8, 4096, 0.2
 
 
 class Solved(NamedTuple):
@@ -41,11 +42,11 @@ class Solved(NamedTuple):
     least_loss: float  # minus the lower bound on its net gain
     row: Row
     cost: float
-    result: dict[str, Any]  # of its trial
+    result: dict[str, Any]  # what its trial returned
 
 
 class Search:
-    """Call `run` once.
+    """The state of one search, whose `run` may be called once.
 
     Attributes:
         leaders: The best designs that were solved: the runners-up, and any that tie with the best.
@@ -90,7 +91,7 @@ class Search:
 
     @property
     def unranked(self) -> float:
-        """A bound on the designs that were neither solved nor ruled out as runners-up."""
+        """The bound on the designs that were neither solved nor ruled out as runners-up."""
         failed = (self.uppers[row] for row in self.errors)
         return max((self.rest if self.stopped else -math.inf, *failed))
 
@@ -162,9 +163,9 @@ class Search:
         bounds = self._bounds(listing)
         for row in self.uppers:
             bounds[span(listing, row)] = -math.inf
-        # With a row for each function that is concave. A design's bound is the highest of them.
+        # Each concave function has a row of bounds, and a design's bound is the highest of them.
         bounds = np.tile(bounds, (self._curves, 1))
-        self.rest = self.threshold  # for those that were not listed
+        self.rest = self.threshold  # This bounds the designs that were not listed.
         self._trial.in_full &= bool((bounds[0] > self.threshold).sum() > _FEW_DESIGNS)
         while True:
             if self._trial.in_full:
@@ -249,7 +250,7 @@ def ties(one: Solved, best: Solved) -> bool:
 
 
 def _concave_axes(space: Space, static: bool) -> list[int]:
-    """The entries of a row in which the gain is known to be concave, less any that follows."""
+    """Return the entries of a row in which the gain is concave, but for one that a total fixes."""
     model, buffers = space.model, space.resources[-1]
     if buffers.key != "buffers" or "servers" in space.blocks:
         return []

@@ -51,7 +51,7 @@ class Resource:
         return tuple(map(min, self.most, (least + spare for least in self.least)))
 
     def value(self, units: int) -> float:
-        """In decimal arithmetic, so that three steps of 0.1 are 0.3."""
+        """Return the key's value, in decimal arithmetic so that three steps of 0.1 are 0.3."""
         return units if self.step == 1 else float(Decimal(repr(self.step)) * units)
 
 
@@ -77,21 +77,21 @@ class Space:
         return self.model.replace(**changes)
 
     def values(self, key: str, listing: Listing) -> Floats:
-        """A key's values in each design, a row a station. It has one column if they never vary."""
+        """Return a key's values, a row a station and a column a design, or one if none varies."""
         for resource in self.resources:
             if resource.key == key:
                 return np.asarray(listing[self.blocks[key]] * resource.step, float)
         return np.array(getattr(self.model, key), float)[:, None]
 
     def distance(self, row: Row) -> float:
-        """How far a design is from the model as it was given."""
+        """Return how far a design is from the model as it was given."""
         given = np.concatenate(
             [np.divide(getattr(self.model, r.key), r.step) for r in self.resources]
         )
         return float(np.abs(given - row).sum())
 
     def start(self) -> Row:
-        """A design that evens out the stations' capacities. Sizes with no total stay as given."""
+        """Return a design that evens out the capacities. Sizes with no total stay as given."""
         weights = {
             "service_rates": 1 / np.array(self.model.servers),
             "servers": 1 / np.array(self.model.service_rates),
@@ -108,7 +108,7 @@ class Space:
         return tuple(np.concatenate(blocks).tolist())
 
     def neighbours(self, row: Row, step: int, *, all_moves: bool = True) -> Iterator[Row]:
-        """The designs that move so many units between stations, or buy or give up as many.
+        """Yield the designs that move `step` units between stations, or buy or give up as many.
 
         Without `all_moves`, units that can be bought are not moved.
         """
@@ -125,7 +125,7 @@ class Space:
                     yield tuple([entry + move.get(k, 0) for k, entry in enumerate(row)])
 
     def restaffed(self, row: Row) -> Iterator[Row]:
-        """If servers can be bought: the design with some more or fewer, and even capacities.
+        """Yield designs with more or fewer servers and even capacities, if servers can be bought.
 
         On a balanced line one more server earns little, though one more at each station may pay.
         """
@@ -139,7 +139,7 @@ class Space:
                     yield (*row[: block.start], *servers, *row[block.stop :])
 
     def count(self) -> int | None:
-        """The number of designs, if each resource has a total."""
+        """Return the number of designs, if each resource has a total."""
         count = 1
         for resource in self.resources:
             if resource.total is None:
@@ -154,7 +154,7 @@ class Space:
         return count
 
     def listing(self, ceiling: Callable[[Listing], Floats], threshold: float) -> Listing | None:
-        """All designs, less some whose net gain is under the threshold. None if they are too many.
+        """List all designs but some that are under the threshold, or return None if too many.
 
         `ceiling` bounds the gain, and must not fall as a design grows.
         """
@@ -194,7 +194,7 @@ class Space:
 
 
 def span(listing: Listing, prefix: Row) -> slice:
-    """Where a listing has the designs whose rows begin with these entries."""
+    """Return where a listing has the designs whose rows begin with these entries."""
     start, stop = 0, listing.shape[1]
     for entries, entry in zip(listing, prefix, strict=False):
         first, end = entries[start:stop].searchsorted(np.array([entry, entry + 1], np.int32))
@@ -203,7 +203,7 @@ def span(listing: Listing, prefix: Row) -> slice:
 
 
 def _share_out(resource: Resource, total: int, weights: Floats) -> NDArray[np.int64]:
-    """The total, as nearly in proportion to the weights as the limits allow."""
+    """Share out the total, as nearly in proportion to the weights as the limits allow."""
 
     def shares(level: float) -> NDArray[np.int64]:
         return np.clip(level * weights, resource.least, resource.most).astype(np.int64)
@@ -268,7 +268,7 @@ def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
     elif total is not None:
         total = checks.count(total_name, total)
     if total is not None and total > MAX_UNITS:
-        unit = " steps of rate_step" * (key == "service_rates")
+        unit = " steps of rate_step" if key == "service_rates" else ""
         raise ModelError(f"{total_name} must be at most {MAX_UNITS:,}{unit}")
     costs = (0.0,) * count
     if cost_name and is_list(cost := given[cost_name]):
@@ -289,7 +289,7 @@ def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
 
 
 def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, range]:
-    """The key and the stations of a limit such as "buffers.2"."""
+    """Return the key and the stations of a limit such as "buffers.2"."""
     key, _, part = name.partition(".") if isinstance(name, str) else ("", "", "")
     if key not in OPTIONS or not part:
         raise ModelError(
@@ -319,7 +319,7 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
 
 
 def _limited(model: Model, resource: Resource, stations: range, name: str, limit: Any) -> Resource:
-    """The resource with a further limit: one value, or the least and the most."""
+    """Return the resource with a further limit: one value, or the least and the most."""
     ends = list(limit) if is_list(limit) and not isinstance(limit, range) else [limit, limit]
     if len(ends) != 2 or limit is None or isinstance(limit, range):
         raise ModelError(
@@ -341,7 +341,9 @@ def _limited(model: Model, resource: Resource, stations: range, name: str, limit
             rule = {
                 "service_rates": f"a rate is a positive multiple of rate_step, {resource.step:g}",
                 "servers": "each station has a server at least",
-                "buffers": "a saturated station keeps its buffer of 0" * is_saturated(model),
+                "buffers": "a saturated station keeps its buffer of 0"
+                if is_saturated(model)
+                else "",
             }[resource.key]
             raise ModelError(
                 f"{name} is {checks.show(limit)}, which leaves no value for "

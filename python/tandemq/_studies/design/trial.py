@@ -21,8 +21,10 @@ from ..._pricing.exact.optimize import optimize
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
 
-_FEW_PRICES = 32  # so few are tried one by one
-_FURTHEST_START = 4  # in places moved, beyond which the solver's own start is as good
+_FEW_PRICES = 32  # Up to this many static prices are tried one by one.
+_FURTHEST_START = (
+    4  # If more places have moved, the solver's own start is as good as the last bias.
+)
 _START_BYTES = 32  # for each state: the last design's bias, and the copies that resize it
 # Bounds that are not converged serve too, if they are within this many tolerances.
 _LENIENCE = 2
@@ -50,15 +52,15 @@ class Trial:
     last: tuple[tuple[str, ...], Floats] | None = field(default=None, repr=False)
 
     def to_send(self) -> Trial:
-        """A copy for workers, without what makes sense only in this process."""
+        """Return a copy for workers, without what makes sense only in this process."""
         return replace(self, poll=None, last=None)
 
     def extra_bytes(self, model: Model) -> int:
-        """For each state, beside the solver's."""
+        """Return the bytes that each state needs beyond the solver's own."""
         return _START_BYTES + seen.BYTES_A_STATE * has_phases(model)
 
     def floor(self, model: Model) -> float:
-        """The gain under which this design may be dropped."""
+        """Return the gain under which this design may be dropped."""
         if self.in_full:
             return -math.inf
         spent = [float(np.dot(costs, getattr(model, key))) for key, costs in self.costs.items()]
@@ -159,7 +161,7 @@ class Trial:
 
 
 def few_prices(model: Model) -> Menu | None:
-    """The prices that may be the best static one, if they are few."""
+    """Return the prices that may be the best static one, if they are few."""
     menu = finite_menu(model)
     if menu is not None and higher_price_dominates(model):
         menu = leading_prices(menu)
@@ -171,7 +173,7 @@ def few_prices(model: Model) -> Menu | None:
 
 
 def _resized(bias: Floats, axis: int, extent: int) -> Floats:
-    """A bias on a shorter count, or on a longer one along which its last step repeats."""
+    """Cut a bias short along an axis, or extend it by repeating its last step."""
     rows = bias.swapaxes(0, axis)
     if extent > len(rows):
         further = np.multiply.outer(np.arange(1, extent - len(rows) + 1), rows[-1] - rows[-2])
