@@ -128,7 +128,7 @@ def test_the_command_says_that_a_law_was_fitted_though_its_rate_is_chosen(cli, m
     path = model_file({"arrival_rate": "saturated", "service_times": times, "buffers": [0, 1]})
     options = ("--total-rate", 6, "--rate-step", 3)
     text = " ".join(cli("design", path, *options).out.split())
-    assert "The results are for the fitted law." in text
+    assert "The results are for the fitted distribution." in text
     assert "the only design" in text
     assert cli("design", path, *options, "--json").json()["stand_ins"] == {
         "service_times[0]": {"distribution": "coxian", "rates": [6, 6], "onward": [1]}

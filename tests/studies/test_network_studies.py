@@ -157,7 +157,7 @@ def test_a_study_says_which_times_were_fitted(cli, model_file, tmp_path):
     """A gamma law with a cv of 1 / 2 is Erlang's, and no law of two phases has a cv under 0.707."""
     laws = [{"distribution": "gamma", "mean": 0.1, "cv": 0.5, "phases": n} for n in (4, 2)]
     path = model_file(SMALL.to_dict() | {"sweep": {"service_times": laws}})
-    note = "In 1 of 2 cases, a fitted Coxian law stands in"
+    note = "In 1 of 2 cases, a fitted Coxian distribution stands in"
     assert note in cli("sweep", path, "--out", tmp_path / "out", "--workers", 1).out
     assert note in cli("merge", tmp_path / "out").out
     assert cli("merge", tmp_path / "out", "--json").json()["done"] == 2

@@ -31,7 +31,7 @@ from .options import (
     Tol,
 )
 
-_LAW = "In place of the model's, a law such as 'gamma(mean=0.2, cv=0.5)', or a constant time."
+_LAW = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
 
 
 def evaluate(
@@ -78,7 +78,7 @@ def simulate(
     ] = None,
     interarrival_times: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
     keep_means: Annotated[
-        bool, typer.Option("--keep-means", help="Rescale each law to the model's mean.")
+        bool, typer.Option("--keep-means", help="Rescale each distribution to the model's mean.")
     ] = False,
     percentile: Annotated[
         list[float] | None,
@@ -165,7 +165,7 @@ def _chosen_policy(
 
 
 def _law(option: str, text: str | None) -> Any:
-    """Read a number, or a law such as `gamma(a=2)` or `(mean=1, cv=2)`. No code is run."""
+    """Read a number, or a distribution such as `gamma(a=2)` or `(mean=1, cv=2)`. Run no code."""
     if text is None:
         return None
     try:
@@ -180,6 +180,6 @@ def _law(option: str, text: str | None) -> Any:
     except ValueError:
         pass
     raise ModelError(
-        f"{option} must be a constant time or a law with each parameter named once, "
+        f"{option} must be a constant time or a distribution with each parameter named once, "
         f"such as 'gamma(a=2, scale=0.1)', not {checks.show(text)}"
     )

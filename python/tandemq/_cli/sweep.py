@@ -149,8 +149,8 @@ def _conclude(results: StudyResults, failed: list[int], table: Path | None, as_j
     note = ""
     if fitted := sum(map(bool, results.columns.get("fitted", ()))):
         note = (
-            f"In {fitted:,} of {len(results):,} cases, a fitted Coxian law stands in for a time, "
-            "and the results are for that law. The column 'fitted' says which."
+            f"In {fitted:,} of {len(results):,} cases, a fitted Coxian distribution stands in "
+            "for a time, and the results are for it. The column 'fitted' says which."
         )
     if as_json:
         print_json(fields | {"table": table and str(table)})

@@ -75,7 +75,7 @@ def unseen_phases(model: Model, subject: str, earned: str, bounds: tuple[float, 
 
 
 def stand_ins(model: Model) -> list[str]:
-    """Return a note for each law that a Coxian law stood in for."""
+    """Return a note for each time that a Coxian distribution stood in for."""
     stations: dict[TimeLaw, list[str]] = {}
     for j, law in enumerate(model.service_times or ()):
         stations.setdefault(law, []).append(station_label(model, j))
@@ -84,7 +84,7 @@ def stand_ins(model: Model) -> list[str]:
         times.append(("Time between arrivals", model.interarrival_times))
     notes = [f"{time}: {law.describe()}{_phases(law)}." for time, law in times if not law.exact]
     if notes:
-        notes[-1] += f" The results are for the fitted law{'s' if notes[1:] else ''}."
+        notes[-1] += f" The results are for the fitted distribution{'s' if notes[1:] else ''}."
     return notes
 
 
