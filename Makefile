@@ -95,7 +95,7 @@ test-windows: .venv/.wheel | build/.doctest ## Run the core's tests built by Min
 	mkdir -p build/windows/include && cp -R /usr/include/doctest build/windows/include
 	$(CONFIGURE) -B build/windows -DTANDEMQ_TESTS=ON -DCMAKE_SYSTEM_NAME=Windows \
 		-DCMAKE_SYSTEM_PROCESSOR=AMD64 -DCMAKE_CXX_COMPILER=$(MINGW) \
-		'-DCMAKE_CXX_FLAGS=-isystem $(CURDIR)/build/windows/include' \
+		-DDOCTEST_INCLUDE_DIR=$(CURDIR)/build/windows/include \
 		-DCMAKE_EXE_LINKER_FLAGS=-static -DCMAKE_CROSSCOMPILING_EMULATOR=wine
 	$(BIN)/cmake --build build/windows --parallel $(JOBS)
 	WINEPREFIX=$(CURDIR)/build/windows/wine WINEDEBUG=-all $(BIN)/ctest --test-dir build/windows \
