@@ -68,6 +68,27 @@ def test_a_container_on_cgroup_version_1_sees_its_own_limits(machine):
     assert (available_memory(), available_cores()) == (GIB, 1)
 
 
+@pytest.mark.parametrize(("own", "least"), [(2**63 - 4096, 3), (8 * GIB, 3), (2 * GIB, 2)])
+def test_so_does_it_see_the_limit_of_a_parent_that_is_hidden_from_it(machine, own, least):
+    files = {
+        "memory.limit_in_bytes": own,
+        "memory.usage_in_bytes": GIB,
+        "memory.stat": f"cache 0\nhierarchical_memory_limit {least * GIB}\ntotal_active_file {MIB}",
+    }
+    machine(files, version=1, root="/job/step")
+    assert (total_memory(), available_memory()) == (least * GIB, (least - 1) * GIB + MIB)
+
+
+def test_a_system_without_proc_or_affinity_still_knows_its_machine(tmp_path, monkeypatch):
+    monkeypatch.setattr(_resources, "_PROC", tmp_path)
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+    assert total_memory() == os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    assert 0 < available_memory() < total_memory()
+    assert available_cores() == os.cpu_count()
+
+
 def test_the_allocation_of_a_slurm_job_counts(machine, monkeypatch):
     machine({})
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")

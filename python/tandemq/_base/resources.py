@@ -193,20 +193,23 @@ def _machine_memory(field: str) -> float:
     fields = _fields(_PROC / "meminfo")
     if field in fields:
         return 1024 * fields[field]
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        return math.inf
+    import psutil  # Linux does without it, since the import takes longer than most solves
+
+    memory = psutil.virtual_memory()
+    return float(memory.total if field == "MemTotal" else memory.available)
 
 
 def _cgroup_memory() -> Iterator[tuple[float, float]]:
     """Each limit of this process's cgroups, with the bytes that count against it."""
     for folder in _cgroups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
-            limit = _limit(_read(folder / limit_file))
+            if not (own_limit := _read(folder / limit_file)):
+                continue
+            # In version 1, memory.stat has the limits of ancestors that a container cannot see.
+            stat = _fields(folder / "memory.stat") if prefix or own_limit.isdecimal() else {}
+            limit = min(_limit(own_limit), stat.get("hierarchical_memory_limit", math.inf))
             if limit < 2**62:  # version 1 writes "no limit" as a number just under 2^63
                 use = _read(folder / use_file)
-                stat = _fields(folder / "memory.stat")
                 # Cached files count as free, since the kernel drops them before it kills anything.
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
                 yield limit, max(0, int(use) - cache if use.isdecimal() else 0)

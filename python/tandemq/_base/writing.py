@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import errno
 import os
+import platform
 import re
 import stat
 import time
@@ -83,11 +84,10 @@ def remove_drafts(path: PathLike, *, only_writer: bool = False) -> None:
 
 
 def _is_abandoned(draft: Path, machine: str | None, process: str) -> bool:
-    if machine == _machine():
-        try:
-            os.kill(int(process), 0)  # sends nothing, and only asks whether the process exists
-        except ProcessLookupError:
-            return True
+    import psutil  # which only a writer that finds a draft needs
+
+    if machine == _machine() and not psutil.pid_exists(int(process)):
+        return True
     return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
 
 
@@ -98,7 +98,7 @@ def _stem(target: Path) -> str:
 
 def _machine() -> str:
     """Containers on one host count as different machines, since each numbers its own processes."""
-    name = os.uname().nodename
+    name = platform.node()
     with suppress(OSError):
         name += os.readlink("/proc/self/ns/pid")
     return _hash(name)
