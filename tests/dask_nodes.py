@@ -13,7 +13,7 @@ def dask_node(role, scheduler_file, **options):
     """Runs a "Scheduler" or a "Worker", and gives its process once it has started."""
     # All are forked from one server, so that the slow imports happen once.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["distributed", "scipy.special", "tandemq._studies.executors"])
+    context.set_forkserver_preload(["distributed", "scipy.special", "tandemq._studies.pools"])
     ours, theirs = context.Pipe()
     options |= LOOPBACK | {"scheduler_file": str(scheduler_file)}
     process = context.Process(target=_serve, args=(role, options, theirs))

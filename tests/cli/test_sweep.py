@@ -56,8 +56,8 @@ def test_a_dry_run_shows_cases_and_memory_and_writes_nothing(cli, path, tmp_path
     [([], 64), (["--threads", 16], 4), (["--threads", 100], 1), (["--memory", "0.5GB"], 5)],
 )
 def test_workers_fit_the_cores_and_the_memory(options, workers, cli, path, monkeypatch):
-    monkeypatch.setattr("tandemq._studies.budget.available_cores", lambda: 64)
-    monkeypatch.setattr("tandemq._studies.budget.available_memory", lambda: 2.0**36)
+    monkeypatch.setattr("tandemq._studies.dispatch.available_cores", lambda: 64)
+    monkeypatch.setattr("tandemq._studies.dispatch.available_memory", lambda: 2.0**36)
     assert cli("sweep", path, "--dry-run", "--json", *options).json()["workers"] == workers
 
 

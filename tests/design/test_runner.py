@@ -8,7 +8,8 @@ import pytest
 
 import tandemq as tq
 from designs import LINE
-from tandemq._studies.design import progress, runner
+from tandemq._base import progress
+from tandemq._studies.design import runner, search
 
 COSTLY = tq.Model(**LINE, holding_costs=[10, 60, 90])
 STORED = Path(__file__).parents[1] / "fixtures" / "design_v1"
@@ -107,12 +108,12 @@ def test_the_command_refuses_bad_input(arguments, cause, cli, model_file):
 
 
 def test_an_interrupted_search_shows_its_best_so_far(monkeypatch, capsys):
-    def show(clock, describe):
-        if "at most" in describe()[0]:
+    def show(stage, fraction):
+        if "at most" in stage:
             raise KeyboardInterrupt
 
     climbed = tq.design(COSTLY, total_buffers=12, workers=1, prove=False)
-    monkeypatch.setattr(progress.Clock, "show", show)
+    monkeypatch.setattr(search, "report_stage", show)
     with pytest.raises(KeyboardInterrupt):
         tq.design(COSTLY, total_buffers=12, workers=1)
     assert (

@@ -18,7 +18,7 @@ import pytest
 
 import tandemq as tq
 from lines import balanced
-from tandemq._base.progress import Progress
+from tandemq._base.progress import showing_stages
 
 ENDLESS = balanced(1000, 1000)
 FOUR = balanced(15, 15, 15, 15)
@@ -107,7 +107,7 @@ def test_the_command_shows_progress_on_a_terminal_and_ctrl_c_gives_130(model_fil
 @pytest.mark.parametrize("on_terminal", [False, True])
 def test_only_the_main_thread_shows_progress_and_only_on_a_terminal(on_terminal, monkeypatch):
     def watched():
-        with Progress("solving") as poll:
+        with showing_stages("solving") as poll:
             return poll is not None
 
     monkeypatch.setenv("TERM", "xterm")

@@ -7,7 +7,8 @@ import tandemq as tq
 from studying import BASE, start, study, sweep_here
 from tandemq._base.resources import own_memory
 from tandemq._cli import main
-from tandemq._studies import budget
+from tandemq._studies import dispatch
+from tandemq._studies import study as studies
 
 MIB = 2**20
 
@@ -25,10 +26,10 @@ def test_a_slurm_that_counts_shared_pages_in_each_worker_finds_the_job_in_its_li
     parent, need, monkeypatch
 ):
     for name in ("available_memory", "slurm_memory_left"):
-        monkeypatch.setattr(budget, name, lambda: 1024 * MIB - parent)
-    monkeypatch.setattr(budget, "own_memory", lambda _: parent)
-    workers, for_cases = budget.local_budget(8, 1, float("inf"), [need] + [1000] * 59_999)
-    records = 60_000 * budget.RECORD_BYTES
+        monkeypatch.setattr(dispatch, name, lambda: 1024 * MIB - parent)
+    monkeypatch.setattr(dispatch, "own_memory", lambda _: parent)
+    workers, for_cases = dispatch.local_budget(8, 1, float("inf"), [need] + [1000] * 59_999)
+    records = 60_000 * dispatch.RECORD_BYTES
     assert parent + records + workers * (parent + 48 * MIB) + for_cases <= 1024 * MIB
     assert for_cases >= need
     assert (
@@ -54,8 +55,8 @@ def test_a_dry_run_of_a_million_cases_in_1_gb_is_refused_at_once(model_file, cap
 
 
 def test_a_study_whose_results_would_not_fit_is_refused_before_it_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(budget, "SMALL_BYTES", 0)
-    monkeypatch.setattr(budget, "available_memory", lambda: 30_000)
+    monkeypatch.setattr(studies, "SMALL_BYTES", 0)
+    monkeypatch.setattr(studies, "available_memory", lambda: 30_000)
     fits = study()
     with pytest.raises(tq.ModelError, match=r"has 12 cases.* leaves 29.3 KiB"):
         tq.sweep(fits, tmp_path / "out")
@@ -70,5 +71,5 @@ def test_the_bytes_counted_for_a_case_are_near_what_it_takes(tmp_path):
         peak = tracemalloc.get_traced_memory()[1] / 150
     finally:
         tracemalloc.stop()
-    counted = budget.MODEL_BYTES + budget.PLAN_BYTES + budget.RECORD_BYTES + budget.TABLE_BYTES
+    counted = studies.MODEL_BYTES + studies.PLAN_BYTES + studies.RECORD_BYTES + studies.TABLE_BYTES
     assert peak == pytest.approx(counted, rel=0.4)

@@ -28,7 +28,7 @@ from studying import (
     table,
     wait_until,
 )
-from tandemq._studies import executors
+from tandemq._studies import pools
 from tandemq._studies.engines import choose_engine
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
@@ -60,7 +60,7 @@ def test_a_worker_of_a_multiprocessing_pool_may_sweep(local, tmp_path):
 
 
 def test_threads_on_this_machine_share_its_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(executors, "available_memory", lambda: 50.0 * 2**20)
+    monkeypatch.setattr(pools, "available_memory", lambda: 50.0 * 2**20)
     with ThreadPoolExecutor(2) as executor:
         results = tq.sweep(study({"buffers": [[2000, 2000]]}), tmp_path, executor=executor)
     assert "but 50 MiB is available" in results.columns["error"][0]
@@ -172,9 +172,9 @@ def test_tasks_of_srun_are_told_that_each_runs_everything(tmp_path, cli, monkeyp
 def test_a_rank_takes_only_its_share_of_the_node(variables, tmp_path, monkeypatch):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr(executors, "total_memory", lambda: 4000 * 2**20)
-    monkeypatch.setattr(executors, "_idle_memory", lambda: 50 * 2**20)
-    monkeypatch.setattr(executors, "own_memory", lambda _: 50 * 2**20)
+    monkeypatch.setattr(pools, "total_memory", lambda: 4000 * 2**20)
+    monkeypatch.setattr(pools, "_idle_memory", lambda: 50 * 2**20)
+    monkeypatch.setattr(pools, "own_memory", lambda _: 50 * 2**20)
     results = sweep_here(study({"buffers": [[2000, 2000], [1, 1]]}), tmp_path)
     assert results.columns["status"] == ["failed", "done"]
     assert "but 40 MiB is available" in results.columns["error"][0]  # 90% of 100, less 50

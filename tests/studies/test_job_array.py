@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from studying import BASE, EXAMPLES, STUDY, recipe, records, table
-from tandemq._studies.job_array import ArrayTask
+from tandemq._studies.engines import ArrayTask
 
 
 @pytest.fixture

@@ -219,3 +219,12 @@ def test_a_refusal_names_the_servers_where_they_make_the_states():
     model = tq.Model(arrival_rate=1, service_rates=[1, 1], buffers=[8, 0], servers=[500_000] * 2)
     with pytest.raises(tq.ModelError, match=r"servers \[500000, 500000\] give .* Use fewer serv"):
         tq.solve(model)
+
+
+def test_workers_that_cannot_be_forked_give_the_same_table(tmp_path, monkeypatch):
+    forked = tq.sweep(study(), tmp_path / "forked", workers=1)
+    monkeypatch.setattr("tandemq._studies.pools._START_METHOD", "spawn")
+    assert tq.sweep(study(), tmp_path / "spawned", workers=1).columns == forked.columns
+    model = study().models[0].replace(reservation_price=lambda price: 1 / (1 + price))
+    with pytest.raises(tq.ModelError, match="must be defined at the top of a module"):
+        tq.sweep(tq.Study(model, {"buffers.1": [1]}), tmp_path / "function")

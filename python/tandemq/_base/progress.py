@@ -1,7 +1,12 @@
-"""One line of progress on a terminal, for work that turns out to be long."""
+"""Progress of long work: one line that Rich redraws on a terminal, or a line now and then in a log.
+
+Work runs within `showing_stages`. It calls `report_stage` as it goes, or gives the block's `poll`
+to the core. The outermost block owns the line, so inner calls need not know who called them.
+"""
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import threading
@@ -14,70 +19,96 @@ from typing import TYPE_CHECKING, TypeAlias
 if TYPE_CHECKING:
     from rich.live import Live
 
-# What a solver calls now and then to report progress. It passes the method's name, its steps so
-# far, and the lower and upper bounds on the gain.
+# A solver calls this now and then with the method's name, its steps so far, and the lower and upper
+# bounds on the gain.
 Poll: TypeAlias = Callable[[str, int, float, float], None]
 
 _QUIET_SECONDS = 1.0  # shorter work shows no progress
-_BAR_WIDTH = 16
 _REDRAW_SECONDS = 0.1
+_LOG_SECONDS = 30.0
+_BAR_WIDTH = 16
 
-_stages: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("stages", default=None)
+_current: ContextVar[_Progress | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
-def showing_stages(task: str) -> Iterator[None]:
-    """Within the block, show what `report_stage` is told. An outer block keeps the line."""
-    if _stages.get() is not None or not owns_terminal():
-        yield
-        return
-    line, start = StatusLine(), time.monotonic()
-    due = start + _QUIET_SECONDS
+def showing_stages(task: str, *, shown: bool = True, logged: bool = False) -> Iterator[Poll | None]:
+    """Show the progress of the block, and give a `poll` for the core, or None if nothing shows.
 
-    def show(stage: str, fraction: float | None) -> None:
-        nonlocal due
-        if (now := time.monotonic()) >= due:
-            due = now + _REDRAW_SECONDS
-            line.show(f"{task}: {now - start:.0f} s, {stage}", fraction)
-
-    token = _stages.set(show)
-    try:
-        yield
-    finally:
-        _stages.reset(token)
-        line.clear()
+    Args:
+        task: The word that begins the line, such as "solving".
+        shown: If this is false, the block adds no progress of its own.
+        logged: Whether to write whole lines now and then if standard error is not a terminal.
+    """
+    if (outer := _active()) is not None:
+        yield outer.keep_alive
+    elif shown and ((on_terminal := owns_terminal()) or logged):
+        progress = _Progress(task, StatusLine() if on_terminal else None)
+        token = _current.set(progress)
+        try:
+            yield progress.poll
+        finally:
+            _current.reset(token)
+            progress.clear()
+    else:
+        yield None
 
 
 def report_stage(stage: str, fraction: float | None = None) -> None:
-    """Say what is being done, and how much of it is, to any `showing_stages` around the call."""
-    if (show := _stages.get()) is not None:
-        show(stage, fraction)
+    """Tell the enclosing `showing_stages` what is being done, and what share of it is done."""
+    if (progress := _active()) is not None:
+        progress.show(stage, fraction)
 
 
-class Progress:
-    """Shows a solve's progress for the length of a `with` block.
+def log(text: str) -> None:
+    """Write a line to standard error. A log that cannot be written must not end the work."""
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
 
-    Entering it gives the callback to pass to the solver, or None if there is no terminal.
-    """
 
-    __slots__ = ("_line", "_start", "_task")
+def show_duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
-    def __init__(self, task: str) -> None:
-        self._task = task
+
+def _active() -> _Progress | None:
+    """Return the progress that this process shows. A forked worker inherits its parent's."""
+    progress = _current.get()
+    return progress if progress is not None and progress.process == os.getpid() else None
+
+
+class _Progress:
+    """Shows the latest stage of a task when it is due, on a status line or else in the log."""
+
+    def __init__(self, task: str, line: StatusLine | None) -> None:
+        self.process = os.getpid()
+        self._task, self._line = task, line
+        self._stage: tuple[str, float | None] = ("", None)
         self._start = time.monotonic()
-        self._line = StatusLine()
+        self._due = self._start + (_QUIET_SECONDS if line else _LOG_SECONDS)
 
-    def __enter__(self) -> Poll | None:
-        return self._show if owns_terminal() and _stages.get() is None else None
+    def show(self, stage: str, fraction: float | None = None) -> None:
+        self._stage = stage, fraction
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + (_REDRAW_SECONDS if self._line else _LOG_SECONDS)
+        text = f"{self._task}: {show_duration(now - self._start)}, {stage}".removesuffix(", ")
+        if self._line:
+            self._line.show(text, fraction)
+        else:
+            log(text)
 
-    def __exit__(self, *_: object) -> None:
-        self._line.clear()
+    def poll(self, method: str, steps: int, lower: float, upper: float) -> None:
+        bounds = f", gain {lower:.10g} to {upper:.10g}" if upper - lower < math.inf else ""
+        self.show(f"{method} step {steps}{bounds}")
 
-    def _show(self, method: str, steps: int, lower: float, upper: float) -> None:
-        seconds = time.monotonic() - self._start
-        if seconds >= _QUIET_SECONDS:
-            bounds = f", gain {lower:.10g} to {upper:.10g}" if upper - lower < float("inf") else ""
-            self._line.show(f"{self._task}: {seconds:.0f} s, {method} step {steps}{bounds}")
+    def keep_alive(self, *_: object) -> None:
+        """Keep the clock going during an inner solve, whose bounds are not those of the task."""
+        self.show(*self._stage)
+
+    def clear(self) -> None:
+        if self._line:
+            self._line.clear()
 
 
 class StatusLine:
@@ -124,7 +155,7 @@ class StatusLine:
 
 
 def owns_terminal() -> bool:
-    """Whether standard error is a terminal on which this thread may draw.
+    """Return whether standard error is a terminal on which this thread may draw.
 
     Only the main thread of the main process may, since workers would write over one another.
     """

@@ -22,8 +22,7 @@ from .._studies.dask import DaskExecutor
 from .._studies.design.results import Design
 from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
 from .._studies.design.space import OPTIONS, read_space
-from .._studies.engines import choose_engine
-from .._studies.mpi import mpi_executor
+from .._studies.engines import choose_engine, mpi_executor
 from .options import Json, Method, ModelFile, Tol, number, numbers
 
 _ENGINES = ("auto", "local", "mpi", "dask")

@@ -13,7 +13,7 @@ import numpy as np
 from .._base import checks
 from .._base.digits import show_between
 from .._base.errors import ModelError
-from .._base.progress import Poll, Progress
+from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases, is_priced, stand_in_notes
@@ -324,7 +324,7 @@ def run_comparison(
     if has_phases(model) and is_priced(model):
         extra += seen.BYTES_A_STATE
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
-    with engine, Progress("comparing") as poll:
+    with engine, showing_stages("comparing") as poll:
         found = _by_subtraction(engine, tol, poll, keep_policy)
         if found.is_worth_refining and can_eliminate(engine, method):
             if finer := _with_finer_tolerance(engine, found, poll):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.digits import show_between, show_estimate
-from .._base.progress import Poll, Progress
+from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
@@ -142,7 +142,7 @@ class Sensitivity(Tabular):
         hides_phases = self._price is None and has_phases(model)
         task, extra = ("evaluate", seen.BYTES_A_STATE) if hides_phases else ("solve", 0)
         engine = make_engine(model, task, self._method, self._threads, extra_bytes=extra)
-        with engine, Progress("solving a larger line") as poll:
+        with engine, showing_stages("solving a larger line") as poll:
             outcome = _earn(engine, self._price, self.tol, poll, keep_policy=False)[0]
         converged(outcome, self.tol, self)
         return outcome
@@ -201,7 +201,7 @@ def sensitivity(
         extra += seen.BYTES_A_STATE
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     warn_uncovered(model, given)
-    with engine, Progress("finding the derivatives") as poll:
+    with engine, showing_stages("finding the derivatives") as poll:
         outcome, quoted = _earn(engine, given, tol, poll, keep_policy=True)
         assert quoted is not None
         slopes = Linearization(engine, quoted, tol, poll)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.digits import show_between
-from .._base.progress import Progress
+from .._base.progress import showing_stages
 from .._base.tabular import Tabular
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced, is_saturated, stand_in_notes
@@ -87,7 +87,7 @@ def static_sweep(
             prices_and_rates(model, as_policy(model, price))
     warn_uncovered(priced)
     engine = make_engine(model, "evaluate", method, threads)
-    with engine, Progress("sweeping prices") as poll:
+    with engine, showing_stages("sweeping prices") as poll:
         search = None
         if isinstance(allowed, PriceInterval):
             search = StaticSearch(engine, tol, poll)

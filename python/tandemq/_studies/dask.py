@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._base.progress import log
 from .._base.writing import retry_if_stale
 from .engines import import_extra
 
@@ -89,7 +90,7 @@ def worker_limits() -> tuple[float, int]:
 
 
 def _is_address(scheduler: str) -> bool:
-    is_path = os.path.isfile(scheduler) or "/" in scheduler
+    is_path = os.path.isfile(scheduler) or "/" in scheduler or os.sep in scheduler
     return "://" in scheduler or (":" in scheduler and not is_path)
 
 
@@ -118,7 +119,7 @@ def _wait_for(path: str) -> Any:
 
 def _read_address(path: str, deadline: float) -> str:
     if not os.path.exists(path):
-        print(f"waiting for the scheduler's file {path}", file=sys.stderr)
+        log(f"waiting for the scheduler's file {path}")
     while True:
         try:
             return str(json.loads(retry_if_stale(Path(path).read_bytes)())["address"])

@@ -1,14 +1,22 @@
-"""The option --engine, which says where the command runs its cases."""
+"""Choose where the command runs its cases, and take part in an MPI job or a Slurm job array."""
 
 from __future__ import annotations
 
 import importlib
 import os
+import signal
 import stat
-from typing import Any
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base import checks
+from .._base import resources as slurm
 from .._base.errors import ModelError
+from .._base.resources import available_cores
+from .._base.writing import retry_if_stale
 
 ENGINES = ("auto", "local", "mpi", "dask", "slurm")
 
@@ -60,3 +68,120 @@ def import_extra(module: str, extra: str) -> Any:
             f"the engine {extra!r} cannot start: {cause}. Install tandemq's extra [{extra}]"
             f"{' and an MPI library' if extra == 'mpi' else ''}, or pass --engine local."
         ) from None
+
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# The ranks on this node, as set by the launchers of Open MPI, MVAPICH, and MPICH and Intel MPI.
+_LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MV2_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
+
+
+@contextmanager
+def mpi_executor(threads: int) -> Iterator[Executor | None]:
+    """An executor on rank 0. The other ranks work for it, and get None once it is done."""
+    futures = import_extra("mpi4py.futures", "mpi")
+    world = import_extra("mpi4py.MPI", "mpi").COMM_WORLD
+    if world.Get_size() == 1:
+        _refuse_unconnected_ranks()
+    if world.Get_rank():  # rank 0 would wait for ever for a rank that left on Ctrl-C
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    cores = world.gather(available_cores())  # a list on rank 0, and None on the others
+    with futures.MPICommExecutor() as executor:
+        if cores and (fewest := min(cores[1:] or cores)) < threads:
+            warnings.warn(
+                f"--threads is {threads}, but a rank may use only {fewest} of its node's cores, "
+                f"so its threads will take turns. Give Open MPI --map-by slot:PE={threads} or "
+                f"--bind-to none, or give srun --cpus-per-task={threads}.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+        try:
+            yield executor
+        except KeyboardInterrupt:
+            world.Abort(128 + signal.SIGINT)  # nothing else stops a rank at work
+
+
+def ranks_on_node() -> int:
+    """How many processes the launcher has started on this node, which is 1 without a launcher."""
+    return first_count(*_LOCAL_SIZES) or slurm.tasks_on_node()
+
+
+def _refuse_unconnected_ranks() -> None:
+    """Under a launcher that the MPI library does not know, each rank takes itself to be alone."""
+    if (ranks := first_count(*MPI_SIZES, "SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")) > 1:
+        raise ModelError(
+            f"this job has {ranks} tasks, but MPI sees only one, so each would run the whole "
+            "study. Start them with srun --mpi=pmix or srun --mpi=pmi2, whichever your MPI library "
+            "uses, or with that library's own mpiexec. If there is only this process, pass "
+            "--engine local."
+        )
+
+
+FORMAT_VERSION = 1  # of the file in which a task claims its share
+
+
+class ArrayTask(NamedTuple):
+    """All that Slurm tells a task of its array. The numbers of the other tasks are not in it."""
+
+    job: int
+    number: int
+    tasks: int
+    first: int
+    last: int
+
+    def share(self, folder: Path) -> tuple[int, int] | None:
+        """This task's share, as `sweep` takes it.
+
+        Where numbers are skipped, as in --array=1,2,5, a task cannot work out its place among the
+        others. It then claims a share in the folder. It first tries the share that even numbering
+        would give it, so evenly numbered tasks get the same shares in any order and any folder.
+        """
+        span = self.last - self.first
+        place = (self.number - self.first) * (self.tasks - 1) // max(span, 1)
+        if self.tasks in (1, span + 1):
+            return place, self.tasks
+        for step in range(self.tasks):
+            if self._claim(folder, share := (place + step) % self.tasks):
+                return share, self.tasks
+        return None  # a task was killed while it claimed, so this one runs all that is missing
+
+    @retry_if_stale
+    def _claim(self, folder: Path, share: int) -> bool:
+        """Whether the share is this task's, from now on or from before it was requeued."""
+        path = folder / "shares" / f"{self.job}-{share + 1}-of-{self.tasks}.json"
+        claim = b'{"format_version":%d,"task":%d}\n' % (FORMAT_VERSION, self.number)
+        path.parent.mkdir(exist_ok=True)
+        try:
+            with open(path, "xb") as file:  # only one task can create it, on NFS too
+                file.write(claim)
+        except FileExistsError:
+            return path.read_bytes() == claim
+        return True
+
+
+def array_task() -> ArrayTask | None:
+    """This process's task, or None in a plain job that was submitted from a task of an array."""
+    number, tasks, first, last = (_variable(f"TASK_{x}") for x in ("ID", "COUNT", "MIN", "MAX"))
+    if number is None or not tasks:
+        raise ModelError(
+            "SLURM_ARRAY_TASK_ID and SLURM_ARRAY_TASK_COUNT must be set, as sbatch --array does"
+        )
+    if slurm.inherited_array():
+        return None
+    if first is None or last is None:
+        number, first, last = number % tasks, 0, tasks - 1
+    if not first <= number <= last or last - first + 1 < tasks:
+        raise ModelError(
+            f"Slurm's variables disagree: task {number} cannot be one of {tasks} tasks numbered "
+            f"from {first} to {last}"
+        )
+    return ArrayTask(_variable("JOB_ID") or 0, number, tasks, first, last)
+
+
+def _variable(suffix: str) -> int | None:
+    name = f"SLURM_ARRAY_{suffix}"
+    text = os.environ.get(name)
+    if text is not None and not text.isdecimal():
+        raise ModelError(f"{name} must be a whole number, not {checks.show(text)}")
+    return None if text is None else int(text)

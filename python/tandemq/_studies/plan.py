@@ -23,9 +23,8 @@ from .._pricing.exact.compiling import compile_model
 from .._pricing.exact.elimination import elimination_memory
 from .._pricing.exact.engine import peak_memory
 from .._pricing.thresholds import BYTES_A_STATE
-from .budget import PLAN_BYTES, require_room
 from .store import stored_records
-from .study import Study
+from .study import PLAN_BYTES, Study, require_room
 from .work import Options
 
 _LONG_VALUE = 2000  # characters
@@ -212,9 +211,13 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     except ModelError:  # its worker will record why
         return (math.inf,) * 4
 
-    extra = options.thresholds * BYTES_A_STATE + is_charged(model) * _COST_BYTES
-    extra += options.measures * (_COST_BYTES + extra_bytes(model, np.empty(0)))
-    extra += (has_phases(model) and is_priced(model)) * seen.BYTES_A_STATE
+    extra = BYTES_A_STATE if options.thresholds else 0
+    if is_charged(model):
+        extra += _COST_BYTES
+    if options.measures:
+        extra += _COST_BYTES + extra_bytes(model, np.empty(0))
+    if has_phases(model) and is_priced(model):
+        extra += seen.BYTES_A_STATE
 
     def needed(method: str) -> float:
         return peak_memory(line, method) + extra * line.states

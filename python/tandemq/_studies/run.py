@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.files import PathLike, file_name
+from .._base.progress import report_stage, show_duration, showing_stages
 from .._base.writing import check_writable
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
@@ -22,29 +23,30 @@ from .._pricing.exact.engine import (
     instruction_set,
     requested_instruction_set,
 )
-from .budget import (
+from .dispatch import Dispatcher, check_memory_limit, local_budget
+from .plan import Case, Plan
+from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
+from .store import Store
+from .study import (
     PLAN_BYTES,
     RECORD_BYTES,
     TABLE_BYTES,
-    check_memory_limit,
-    local_budget,
+    Study,
+    distinct_menus,
+    load_study,
     require_room,
+    units_of,
 )
-from .dispatch import Dispatcher
-from .plan import Case, Plan
-from .progress import StudyProgress
-from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
-from .store import Store
-from .study import Study, distinct_menus, load_study, units_of
 from .work import Options, Work
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .executors import ExecutorPool
-    from .local import LocalPool
+    from .pools import ExecutorPool, LocalPool
 
 _REFRESH_SECONDS = 1.0
+# A case takes time in proportion to its states, plus about this many for its set-up.
+_SETUP_STATES = 500
 
 
 class Workers(NamedTuple):
@@ -125,8 +127,9 @@ def run_study(
         store.add_values(plan.long_values)
         waiting = [case for case in cases if not store.is_done(case.key)]
         pool = make_pool(study.models, options, workers, waiting)
-        with pool, StudyProgress(waiting, len(cases) - len(waiting), progress) as shown:
-            computed = _run(Dispatcher(waiting, pool, store.is_done), store, shown)
+        with pool, showing_stages("sweeping", shown=progress, logged=True):
+            tally = Tally(waiting, len(cases))
+            computed = _run(Dispatcher(waiting, pool, store.is_done), store, tally)
     store.refresh()  # after this run's records are on disk, so the last run to end sees all
     results = tabulate(folder, index, store.outcomes, computed)
     if not results.pending:
@@ -184,13 +187,10 @@ def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
 def make_pool(
     models: Sequence[Model], options: Work, workers: Workers, cases: list[Case]
 ) -> LocalPool | ExecutorPool:
-    # Imported here, since multiprocessing and concurrent.futures would slow `import tandemq`.
+    from .pools import ExecutorPool, LocalPool  # multiprocessing would slow every command's start
+
     if workers.executor is not None:
-        from .executors import ExecutorPool
-
         return ExecutorPool(models, options, workers.most, workers.executor)
-    from .local import LocalPool
-
     needs = [case.memory for case in cases]
     budget = local_budget(workers.most, options.threads, workers.memory, needs)
     return LocalPool(models, options, budget)
@@ -206,18 +206,53 @@ def make_folder(out: PathLike) -> Path:
     return Path(name)
 
 
-def _run(dispatcher: Dispatcher, store: Store, progress: StudyProgress) -> int:
+class Tally:
+    """Counts the cases that have ended, and estimates how long the rest will take."""
+
+    def __init__(self, waiting: Iterable[Case], total: int) -> None:
+        self._waiting = {case.key: _SETUP_STATES + int(min(case.states, 1e12)) for case in waiting}
+        self._work_left = sum(self._waiting.values())
+        self._total = total
+        self._work_done = self._failed = 0
+
+    def count(self, key: str, failed: bool) -> None:
+        work = self.drop(key)
+        if failed:  # a refusal takes no time, and says nothing of the pace
+            self._failed += 1
+        else:
+            self._work_done += work
+
+    def drop(self, key: str) -> int:
+        """Stop waiting for a case, as when another run has done it, and return its work."""
+        work = self._waiting.pop(key, 0)
+        self._work_left -= work
+        return work
+
+    def stage(self, seconds: float) -> tuple[str, float]:
+        """Return the words for the progress after this time, and the share of cases ended."""
+        ended = self._total - len(self._waiting)
+        text = f"{ended:,} of {self._total:,} cases"
+        if self._failed:
+            text += f", {self._failed:,} failed"
+        if self._work_done:
+            text += f", about {show_duration(seconds * self._work_left / self._work_done)} left"
+        return text, ended / self._total
+
+
+def _run(dispatcher: Dispatcher, store: Store, tally: Tally) -> int:
     computed = 0
-    next_refresh = time.monotonic() + _REFRESH_SECONDS
+    began = time.monotonic()
+    next_refresh = began + _REFRESH_SECONDS
     for ended in dispatcher:
         store.add((case.key, case.description, outcome) for case, outcome in ended)
         store.sync()
         computed += len(ended)
         for case, outcome in ended:
-            progress.count(case.key, "error" in outcome)
+            tally.count(case.key, "error" in outcome)
         if (start := time.monotonic()) >= next_refresh:
-            progress.drop(store.refresh())
+            for key in store.refresh():
+                tally.drop(key)
             # Reading many journals is slow, so it gets at most a fiftieth of the time.
             next_refresh = start + max(_REFRESH_SECONDS, 50 * (time.monotonic() - start))
-        progress.show()
+        report_stage(*tally.stage(start - began))
     return computed

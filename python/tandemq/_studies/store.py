@@ -27,6 +27,8 @@ FORMAT_VERSION = 1
 Outcome: TypeAlias = dict[str, Any]
 
 _SYNC_SECONDS = 1.0
+# Without O_BINARY, which only Windows has, it would change the ends of lines.
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 _CHECKSUM = b',"crc32":"%08x"}\n'
 _CHECKSUM_BYTES = len(_CHECKSUM % 0)
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
@@ -126,7 +128,7 @@ class Store:
         stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f".{time.time_ns() % 10**9:09d}"
         self._path = self._folder / f"{stamp}-{os.urandom(6).hex()}.jsonl"
         self._folder.mkdir(exist_ok=True)
-        self._journal = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        self._journal = os.open(self._path, _NEW_FILE, 0o666)
         _sync_folder(self._folder)
         return self._journal
 
@@ -179,7 +181,7 @@ def _record(line: bytes) -> dict[str, Any] | None:
 
 def _sync_folder(folder: Path) -> None:
     """A new file survives a power cut only once its folder's entry is on disk."""
-    with suppress(OSError):  # not every file system can do this
+    with suppress(OSError):  # Windows and some file systems cannot do this
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.files import PathLike, reading
+from .._base.resources import available_memory, format_bytes
 from .._data.models import as_meant, read_model_keys
 from .._model.features import routes
 from .._model.identity import TIME_KEYS
@@ -20,14 +21,20 @@ from .._model.laws import Law
 from .._model.laws.times import TimeLaw
 from .._model.model import KEYS, Model, PriceInterval, given_keys
 from .._model.regimes import Regimes
+from .._model.states import SMALL_BYTES
 from .axes import ALL, RATE_KEYS, Axis, PartSetter, Target, read_axes
-from .budget import MODEL_BYTES, PLAN_BYTES, require_room
 
 Cell: TypeAlias = float | int | str | None
 
 _LAW = "reservation_price"
 _MAX_LABEL = 1000  # characters
 _CASES_BETWEEN_CHECKS = 4096
+
+# The process that runs a study holds these bytes for each case, as measured on CPython 3.11.
+MODEL_BYTES = 800
+PLAN_BYTES = 800  # its key and sizes, not counting the text that describes it
+RECORD_BYTES = 2100
+TABLE_BYTES = 1200  # needed only after the workers have ended
 
 
 class Study:
@@ -74,6 +81,16 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({len(self):,} cases over {', '.join(self.swept)})"
+
+
+def require_room(cases: int, needed: float) -> None:
+    """Refuse a study for whose cases this process could not hold `needed` more bytes."""
+    if needed > SMALL_BYTES and needed > (free := available_memory()):
+        raise ModelError(
+            f"the study has {cases:,} cases, and keeping track of them needs about "
+            f"{format_bytes(needed)} of memory, but the limit here leaves {format_bytes(free)}. "
+            "Split the study, or ask for more memory."
+        )
 
 
 def distinct_menus(study: Study) -> list[Model]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ... import _core
 from ..._base.digits import MOST_DIGITS, show_amount, show_between
 from ..._base.errors import ConvergenceError
-from ..._base.progress import Progress
+from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_saturated, stand_in_notes
@@ -145,7 +145,7 @@ def evaluate(
     extra = extra_bytes(model, quoted)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     warn_uncovered(model, quoted)
-    with engine, Progress("evaluating") as poll:
+    with engine, showing_stages("evaluating") as poll:
         prices, rates = engine.layout.prices_and_rates(quoted)
         outcome: Outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
         # A policy with deep traps has a bias beyond 32 digits. Its stationary distribution must
@@ -196,7 +196,7 @@ def cost_and_flow(
     line of all jobs that enter.
     """
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
-    with engine, Progress("measuring the line") as poll:
+    with engine, showing_stages("measuring the line") as poll:
         law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
     values, errors = _measures(law.means)
     volume = values["throughput"] - float(values["drop_rates"].sum())

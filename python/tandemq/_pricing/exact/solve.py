@@ -23,7 +23,7 @@ from ..._base import checks
 from ..._base.digits import show_between
 from ..._base.errors import ModelError
 from ..._base.files import PathLike
-from ..._base.progress import Progress
+from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced
@@ -213,7 +213,7 @@ def solve(
     task, extra = ("evaluate", BYTES_A_STATE) if blind and is_priced(model) else ("solve", 0)
     warn_uncovered(model)
     engine = make_engine(model, task, method, threads, extra_bytes=extra)
-    with engine, Progress("solving") as poll:
+    with engine, showing_stages("solving") as poll:
         if checkpoint is None:
             menu, outcome = optimize(engine, tol, poll)
         else:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.errors import ModelError
-from ..._base.progress import Progress
+from ..._base.progress import report_stage, showing_stages
 from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.laws.base import Floats
@@ -190,7 +190,7 @@ def _run(line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]
     sizes = [warmup, *slices]
     totals, histogram = np.zeros((len(sizes), len(line.run(0)))), Histogram()
     done, whole = 0, sum(sizes)
-    with Progress("simulating") as poll, np.errstate(over="ignore"):
+    with showing_stages("simulating"), np.errstate(over="ignore"):
         for step, size in enumerate(sizes):
             for start in range(0, size, _STRETCH):
                 stretch = min(_STRETCH, size - start)
@@ -198,6 +198,5 @@ def _run(line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]
                 if step:
                     histogram.add(step - 1, line.times())
                 done += stretch
-                if poll is not None:
-                    poll(f"{done / whole:.0%} done,", step, -math.inf, math.inf)
+                report_stage(f"customer {done:,} of {whole:,}", done / whole)
     return totals[1:], histogram

@@ -13,6 +13,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.errors import ModelError
 from ..._base.files import PathLike
+from ..._base.progress import log, showing_stages
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced
 from ..._model.keys import is_list
@@ -20,7 +21,6 @@ from ..._model.model import Model, require_model
 from ..._pricing.exact.engine import DEFAULT_TOL
 from ..run import check_options, check_workers, make_folder
 from ..work import Options
-from .progress import Clock, log
 from .results import Candidate, Design, DesignSweep
 from .search import TRIAL_SHARE, Search, Solved, ties
 from .space import MAX_LISTED, OPTIONS, Space, read_space
@@ -123,10 +123,9 @@ def design(
         options.instruction_set,
         {resource.key: resource.costs for resource in space.resources if any(resource.costs)},
     )
-    clock = Clock(seconds, progress)
-    search = Search(space, trial, kept, clock)
+    search = Search(space, trial, kept, seconds)
     try:
-        with clock:
+        with showing_stages("designing", shown=progress, logged=True):
             search.run(where, folder, bool(prove))
     except KeyboardInterrupt:
         if progress and search.leaders:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import bisect
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,13 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.errors import ConvergenceError, ModelError
+from ..._base.progress import report_stage
 from ..._model.features import is_priced
 from ..._model.laws.base import Floats
 from ..._model.prices.menu import finite_menu
 from ..._model.prices.shortcuts import gain_is_concave_in_buffers
 from ..run import Workers
 from .bounds import MOST_POINTS, Ceiling, Cuts
-from .progress import Clock
 from .runner import Runner, TimeUp
 from .space import Listing, Row, Space, span
 from .trial import Trial, few_prices
@@ -56,8 +57,9 @@ class Search:
         stopped: Why the search ended before it had ruled out all designs, if it did.
     """
 
-    def __init__(self, space: Space, trial: Trial, kept: int, clock: Clock) -> None:
-        self._space, self._trial, self._kept, self._clock = space, trial, kept, clock
+    def __init__(self, space: Space, trial: Trial, kept: int, seconds: float) -> None:
+        self._space, self._trial, self._kept = space, trial, kept
+        self._deadline = time.monotonic() + seconds
         self._ceiling = Ceiling(space)
         highest = float(self._ceiling(space.most[:, None].astype(np.int32))[0])
         self.leaders: list[Solved] = []
@@ -232,9 +234,9 @@ class Search:
                 cuts[curve].add([row[axis] for axis in self._axes], lower - cost, upper - cost)
 
     def _tick(self) -> None:
-        if self.leaders and self._clock.is_up:  # there must be something to return
+        if self.leaders and time.monotonic() >= self._deadline:  # there must be something to return
             raise TimeUp
-        self._clock.show(self._describe)
+        report_stage(*self._describe())
 
     def _describe(self) -> tuple[str, float | None]:
         tried, most = len(self.uppers), self._most_trials
