@@ -455,3 +455,10 @@ def test_answers_in_another_code_are_refused(saved, source, cause):
 def test_a_pandas_column_in_another_code_is_refused():
     with pytest.raises(tq.ModelError, match="0 is yes"):
         tq.fit_demand([10, 20], accepted=pd.Series([1, 0], name="Won (0=yes 1=no)"))
+
+
+def test_two_currencies_under_any_heading_are_refused(saved):
+    path = saved("WTP;Währung / 10;EUR / 20;€ / 90;DKK")
+    with pytest.raises(tq.ModelError, match=r"line 4: currency is 'DKK'.* --ignore 'Währung'"):
+        tq.fit_demand(path)
+    assert tq.fit_demand(path, ignore="Währung").observations == 3

@@ -110,3 +110,19 @@ def test_a_path_that_is_no_file_is_named(tmp_path):
         tq.load_model(tmp_path)
     with pytest.raises(tq.ModelError, match="path must name a file"):
         tq.load_model(0)
+
+
+@pytest.mark.parametrize(
+    ("table", "lines"),
+    [
+        ("routing", "cut = { notes = 0.9 }"),
+        ("routing.cut", "notes = 0.9"),
+        ("prices", "low = 1\nhigh = 2"),
+        ("reservation_price", "distribution = 'piecewise'\nprices = [1, 2]\nacceptance = [1, 0]"),
+    ],
+)
+def test_a_key_under_a_tables_header_is_told_where_to_go(tmp_path, table, lines):
+    top = "names = ['cut', 'notes']\narrival_rate = 5\nservice_rates = [8, 7]\nbuffers = [3, 2]"
+    (tmp_path / "model.toml").write_text(f"{top}\n[{table}]\n{lines}\n\nblocking = 'repeat'\n")
+    with pytest.raises(tq.ModelError, match=rf"blocking is a key .* move it above \[{table}\]"):
+        tq.load_model(tmp_path / "model.toml")

@@ -132,7 +132,7 @@ def test_observed_times_may_be_in_a_data_frame():
         ("id,gap\n1,\n2,\n", {"column": "gap"}, "holds no times"),
         ("1,12\n2,15\n", {}, "line 1: '1,12' could be one number or two"),
         ("gap\n0.2\n-0.3\n", {}, "line 3: a time must not be negative"),
-        ("gap\n0:05:10\n0:04:00\n", {"column": "gap"}, "line 2: '0:05:10' is written as a clock"),
+        ("gap\n0:05:10\n0:04:00\n", {"column": "gap"}, "time_unit is not given"),
         ("gap\nabout 12\n13\n15\n", {}, "line 2: 'about 12' is not a number"),
         ("#DIV/0!\n0.2\n0.3\n", {}, "line 1: '#DIV/0!' is not a number"),
         ("id,gap\na,0.21\nb,0.34\nTotal,0.55\n", {"column": "gap"}, "line 4: 'Total'"),

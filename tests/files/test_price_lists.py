@@ -83,3 +83,30 @@ def test_the_commands_take_the_options(cli, model_file, tmp_path):
 def test_every_number_may_have_three_decimals(load, delimiter, mark):
     text = "jobs_1 price format_version\n0.000 1000.500 1.000\n1.000 950.000 1.000\n"
     assert load(text.replace(".", mark).replace(" ", delimiter)) == [1000.5, 950]
+
+
+NAMED = tq.Model(
+    names=["cut", "weld"],
+    arrival_rate=9,
+    service_rates=[8, 7],
+    buffers=[1, 1],
+    prices=[90, 110],
+    reservation_price={"distribution": "normal", "mean": 100, "std": 20},
+)
+ROWS = ",price\n0,any,90\n1 or more,0,90\n1 or more,1 or more,110\n"
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["jobs at cut,jobs at weld", "Jobs at station 1,jobs after Cut", "jobs 1 (cut),jobs_2"],
+)
+def test_a_list_may_be_headed_as_it_is_printed(tmp_path, header):
+    (tmp_path / "list.csv").write_text(header + ROWS)
+    policy = tq.load_policy(tmp_path / "list.csv", NAMED)
+    assert policy[:2, :2].tolist() == [[90, 90], [90, 110]]
+
+
+def test_an_unknown_column_of_ranges_is_not_dropped(tmp_path):
+    (tmp_path / "list.csv").write_text("jobs at cut,queue at paint" + ROWS)
+    with pytest.raises(tq.ModelError, match="the column 'queue at paint' holds ranges"):
+        tq.load_policy(tmp_path / "list.csv", NAMED)

@@ -1,7 +1,12 @@
 import math
+import subprocess
+import sys
 import tracemalloc
 from contextlib import contextmanager
+from pathlib import Path
 
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 import tandemq as tq
@@ -165,3 +170,82 @@ def test_a_count_has_thousands_and_no_decimals(tmp_path, mark):
         3000,
         80,
     ]
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        (["Резка", "Сварка"], "cp1251"),
+        (["Fräsen", "Prüfung £"], "cp1252"),
+        (["£5", "Café"], "cp1252"),
+        (["Größe", "5\u00a0€"], "cp1252"),
+        (["切断", "溶接"], "cp932"),
+    ],
+)
+@pytest.mark.parametrize("plain_rows", [0, 40_000])
+def test_names_survive_a_code_page(tmp_path, names, encoding, plain_rows):
+    rows = ["job,station", *["J0,plain"] * plain_rows, *(f"J1,{name}" for name in names * 5)]
+    (tmp_path / "log.csv").write_bytes("\n".join(rows).encode(encoding))
+    assert list(open_table(tmp_path / "log.csv", ["station"]).column("station")[-2:]) == names
+
+
+def test_an_encoding_may_be_named(cli, tmp_path):
+    path = tmp_path / "quotes.csv"
+    path.write_bytes("price;accepted\n5;prawda\n6;fałsz\n".encode("cp1250"))
+    assert cli("demand", path, "--encoding", "cp1250", "--json").json()["observations"] == 2
+    assert (
+        "line 3: the text is not valid UTF-8"
+        in cli("demand", path, "--encoding", "utf-8").refusal()
+    )
+    for name in ("polish", "hex", 5):
+        with pytest.raises(tq.ModelError, match="encoding must be a name such as"):
+            tq.fit_demand(path, encoding=name)
+
+
+@pytest.mark.parametrize("form", ["arrow", "arrow types", "nullable", "categories", "parquet"])
+def test_a_frames_columns_get_plain_types(tmp_path, form):
+    at = pd.to_datetime(["2025-03-11 08:04", None]).tz_localize("Europe/Berlin")
+    frame = pd.DataFrame({"at": at, "price": [1.125, 980], "name": [" a ", None], "n": [None, 2]})
+    frame.to_parquet(tmp_path / "table.parquet")
+    source = {
+        "arrow": pa.table(frame),
+        "arrow types": pa.table(frame).to_pandas(types_mapper=pd.ArrowDtype),
+        "nullable": frame.convert_dtypes(),
+        "categories": frame.astype("category"),
+        "parquet": tmp_path / "table.parquet",
+    }[form]
+    table = open_table(source, list(frame))
+    assert table.column("at").dtype.kind == "M"
+    assert table.column("at")[0] == at[0]
+    assert table.numbers("price").tolist() == [1.125, 980]
+    assert table.cells("name").texts == ["a", ""]
+    assert table.numbers("n", blanks=[""]) == pytest.approx([math.nan, 2], nan_ok=True)
+
+
+def test_a_parquet_file_is_checked_before_it_is_unpacked(tmp_path, monkeypatch):
+    path = tmp_path / "table.parquet"
+    pd.DataFrame({"WTP": [1.0] * 2000}).to_parquet(path)
+    monkeypatch.setattr(sheets, "MAX_ROWS", 1000)
+    with pytest.raises(tq.ModelError, match="limit of 1,000 rows"):
+        tq.fit_demand(path)
+    path.write_bytes(b"PAR1" + bytes(50) + b"PAR1")
+    with pytest.raises(tq.ModelError, match="the Parquet file is damaged"):
+        tq.fit_demand(path)
+
+
+def test_a_header_in_unknown_words_is_found_above_dates(tmp_path):
+    (tmp_path / "log.csv").write_text("Mai\nAuftrag;Beginn\nJ1;2025-03-11 08:04\nJ2;11.03.2025\n")
+    sheet = open_table(tmp_path / "log.csv", []).sheet
+    assert ([h.text for h in sheet.headings], sheet.titles) == (["Auftrag", "Beginn"], ("Mai",))
+
+
+def test_lines_count_past_empty_rows_and_cells_of_several_lines(tmp_path):
+    (tmp_path / "a.csv").write_text('Title\nprice,note\n\n1,"a\nb"\n,\n2,\n')
+    assert open_table(tmp_path / "a.csv", ["price"]).sheet.lines.tolist() == [5, 7]
+
+
+def test_a_plain_model_is_loaded_without_the_libraries_for_tables():
+    model = Path(__file__).parents[1] / "fixtures" / "model_v1.toml"
+    code = f"import sys, tandemq; tandemq.load_model({str(model)!r}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"babel", "chardet", "clevercsv", "pandas", "python_calamine"}.isdisjoint(loaded)

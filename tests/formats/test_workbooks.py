@@ -1,5 +1,7 @@
 """Excel workbooks, wherever a table is read or written."""
 
+import datetime
+import re
 import zipfile
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 import tandemq as tq
 from lines import SMALL, WORKSHOP
 from tandemq._data.tables import workbooks
+from tandemq._data.tables.sheets import open_table
 from tandemq._data.tables.table_files import write_table
 
 TALLY = [["price", "quotes", "accepted"], [1.125, 10, 8], [2.5, 10, 3]]
@@ -167,3 +170,135 @@ def test_a_format_shows_the_currency(book, form):
     else:
         with pytest.raises(tq.ModelError, match="another currency"):
             shares(formatted(form, "[$CHF] 0"))
+
+
+def with_formats(book, column, *forms, rows=TALLY):
+    def change(made):
+        for cell, form in zip(made["a"][column][1:], forms, strict=True):
+            cell.number_format = form
+
+    return book(change, a=rows)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "[$R-1C09]\\ #,##0.00",
+        "#,##0.00\\ [$PKR]",
+        "#,##0.00_%",
+        '#,##0 "incl. 19% VAT"',
+        '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\)',
+        "[Red]0.00",
+    ],
+)
+def test_a_prices_format_leaves_its_value_alone(book, form):
+    assert shares(with_formats(book, "A", form, form)) == [0.8, 0.3]
+
+
+@pytest.mark.parametrize(
+    "forms",
+    [
+        ('#,##0.00 "EUR"', '#,##0.00 "DKK"'),
+        ("0\\ \\k\\r", "0\\ €"),
+        ('"R$" 0', '"$" 0'),
+        ("[$R-1C09] 0", "0 [$PKR]"),
+    ],
+)
+def test_two_currencies_in_formats_are_refused(book, forms):
+    with pytest.raises(tq.ModelError, match=r"row 3: price .* is in another currency"):
+        shares(with_formats(book, "A", *forms))
+
+
+@pytest.mark.parametrize("form", ['0.0"%"', "0.0\\%", '0.0" %"'])
+def test_a_percent_sign_in_quotes_does_not_multiply(book, form):
+    rows = [TALLY[0], [1.125, 1000, 0.9], [2.5, 1000, 0.3]]
+    assert shares(with_formats(book, "C", form, form, rows=rows)) == [0.009, 0.003]
+
+
+def test_a_typed_number_and_a_written_one_each_keep_their_value(book):
+    assert shares(book(a=[*TALLY[:2], ["2,5", 10, 3]])) == [0.8, 0.3]
+
+
+def strict(parts):
+    old, new = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    spaces = b"spreadsheetml/%smain", b"officeDocument/%srelationships"
+    for space in spaces:
+        parts = {n: x.replace(old + space % b"2006/", new + space % b"") for n, x in parts.items()}
+    return parts
+
+
+def at_root(parts):
+    return {name.replace("xl/", ""): xml.replace(b"xl/", b"") for name, xml in parts.items()}
+
+
+def empty_fill(parts):
+    styles = re.sub(rb"<fill>.*?</fill>", b"<fill/>", parts["xl/styles.xml"], count=1)
+    return parts | {"xl/styles.xml": styles}
+
+
+def repacked(path, change):
+    with zipfile.ZipFile(path) as archive:
+        parts = {part: archive.read(part) for part in archive.namelist()}
+    assert change(parts) != parts
+    with zipfile.ZipFile(path, "w") as archive:
+        for part, data in change(parts).items():
+            archive.writestr(part, data)
+    return path
+
+
+@pytest.mark.parametrize("change", [strict, at_root, empty_fill])
+def test_other_programs_workbooks_are_read_with_their_formats(book, change):
+    rows = [TALLY[0], [1.125, 10, 0.8], [2.5, 10, 0.3]]
+    assert shares(repacked(with_formats(book, "C", "0%", "0%", rows=rows), change)) == [0.8, 0.3]
+
+
+def test_an_opendocument_sheet_is_read(tmp_path):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}">'
+
+    cells = ("".join(f"{cell(value)}</table:table-cell>" for value in row) for row in TALLY)
+    rows = "".join(f"<table:table-row>{row}</table:table-row>" for row in cells)
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<a><table:table table:name="a">{rows}</table:table></a>')
+    assert shares(tmp_path / "book.ods") == [0.8, 0.3]
+
+
+@pytest.mark.parametrize("year", [1899, 1904])
+def test_cells_keep_their_types_and_merged_ones_are_filled(book, year):
+    day, noon = datetime.datetime(2025, 3, 11), datetime.datetime(2025, 3, 11, 12)
+    rows = [["day", "at", "took", "job"], [day, day, noon - day, 7], [None, noon, noon - day, "x"]]
+    epoch = datetime.datetime(1904, 1, 1) if year == 1904 else datetime.datetime(1899, 12, 30)
+
+    def change(made):
+        made.epoch = epoch
+        made["a"].merge_cells("A2:A3")
+
+    with open_table(book(change, a=rows), lambda heading: heading.name) as sheet:
+        columns = [sheet.column(position) for position in range(4)]
+    assert [column.dtype.kind for column in columns] == ["M", "M", "m", "O"]
+    assert list(map(list, columns)) == [[day, day], [day, noon], [noon - day] * 2, [7, "x"]]
+    assert (sheet.epoch, sheet.lines.tolist()) == (epoch, [2, 3])
+
+
+def test_a_part_that_is_larger_than_it_says_is_refused(book):
+    path = rewritten(book(Data=TALLY), SHEET, lambda xml: xml + b" " * 2**20)
+    with zipfile.ZipFile(path) as archive:
+        size = archive.getinfo(SHEET).file_size.to_bytes(4, "little")
+    path.write_bytes(path.read_bytes().replace(size, (2000).to_bytes(4, "little")))
+    with pytest.raises(tq.ModelError, match="the workbook is damaged"):
+        shares(path)
+
+
+def test_one_long_text_counts_for_each_cell_that_holds_it(book, monkeypatch):
+    def shared(parts):
+        xml = re.sub(rb't="inlineStr"><is><t>x</t></is>', b't="s"><v>0</v>', parts[SHEET])
+        texts = b"<sst><si><t>" + b"x" * 30_000 + b"</t></si></sst>"
+        return parts | {SHEET: xml, "xl/sharedStrings.xml": texts}
+
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 2**20)
+    with pytest.raises(tq.ModelError, match="over the limit of 1 MiB"):
+        shares(repacked(book(Data=[["x"]] * 100), shared))

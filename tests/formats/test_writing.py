@@ -1,7 +1,9 @@
 import csv
 import errno
+import gc
 import os
 import resource
+import tempfile
 from contextlib import contextmanager
 
 import numpy as np
@@ -37,6 +39,19 @@ def test_a_write_that_the_system_cuts_short_leaves_the_old_file_whole(old, name)
     with pytest.raises(OSError, match=name) as caught, files_limited_to(300):
         best.save(old)
     assert caught.value.errno == errno.EFBIG
+    assert [path.read_text() for path in old.parent.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("size", "rows"), [(300, 3), (2000, 3), (2000, 5000), (9000, 250)])
+def test_a_workbook_on_a_full_disk_gives_one_error_and_leaves_nothing(old, monkeypatch, size, rows):
+    old = old.rename(old.with_suffix(".xlsx"))
+    monkeypatch.setattr(tempfile, "tempdir", str(old.parent))
+    write_table(old.with_name("first.xlsx"), {"price": [1]})  # so that no import is cut short
+    old.with_name("first.xlsx").unlink()
+    with files_limited_to(size):
+        with pytest.raises(OSError, match=r"old\.xlsx"):
+            write_table(old, {"price": np.arange(rows)})
+        gc.collect()  # pytest fails on an error in a finaliser, which would print a traceback
     assert [path.read_text() for path in old.parent.iterdir()] == ["old"]
 
 

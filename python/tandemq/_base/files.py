@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeAlias
@@ -18,7 +19,8 @@ ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of the two kind
 # With more code pages to choose from, chardet misreads the signs of the pound and the euro.
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGES = ("cp1252", "cp1251", "cp932")
-_SAMPLE = 100_000  # bytes on each side of the first one that is not UTF-8
+_SAMPLE = 200_000  # bytes on each side of the first one that is not UTF-8
+_WORD, _TWO_LETTERS = rb"[@-\xff]+", rb"[\x81-\x9f\xa1-\xff]{2}"
 
 
 def file_name(path: object) -> str:
@@ -103,6 +105,16 @@ def _detect(data: bytes) -> str:
         start = max(error.start - _SAMPLE, 0) // 4 * 4
     import chardet
 
-    sample, known = data[start : start + 2 * _SAMPLE], _UNICODE + _CODE_PAGES
-    found = chardet.detect(sample, include_encodings=known, compat_names=False)
+    sample = data[start : start + 2 * _SAMPLE]
+    if b"\0" not in sample:
+        # Given a table's digits and repeats too, chardet takes a lone £ or ä for Cyrillic. So it
+        # gets each word once, and only those with neighbouring letters that are not in ASCII.
+        words = dict.fromkeys(re.findall(_WORD, sample))
+        sample = b" ".join(word for word in words if re.search(_TWO_LETTERS, word))
+    found = chardet.detect(
+        sample,
+        include_encodings=_UNICODE + _CODE_PAGES,
+        compat_names=False,
+        empty_input_encoding="cp1252",
+    )
     return found["encoding"] or "cp1252"

@@ -10,7 +10,17 @@ from .._data.demand.fit import DISTRIBUTIONS, fit_demand
 from .._show.plots import plot_demand
 from .._show.results import DemandView
 from .._show.style import check_plot
-from .options import Answer, Decimal, Ignore, Json, Sheet, SkipPending, named_answers, named_columns
+from .options import (
+    Answer,
+    Decimal,
+    Encoding,
+    Ignore,
+    Json,
+    Sheet,
+    SkipPending,
+    named_answers,
+    named_columns,
+)
 
 
 def run(
@@ -34,6 +44,7 @@ def run(
     ignore: Ignore = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     answer: Answer = None,
     skip_pending: SkipPending = False,
     all_rows: Annotated[
@@ -61,6 +72,7 @@ def run(
         answers=named_answers(answer),
         skip_pending=skip_pending,
         sheet=sheet,
+        encoding=encoding,
     )
     if plot is not None:
         plot_demand(demand, plot)

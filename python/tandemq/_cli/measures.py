@@ -19,6 +19,7 @@ from .._show.measures import EvaluationView, SensitivityView, SimulationView
 from .._show.style import check_plot
 from .options import (
     Decimal,
+    Encoding,
     Ignore,
     Json,
     Method,
@@ -41,6 +42,7 @@ def evaluate(
     decimal: Decimal = None,
     ignore: Ignore = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     as_json: Json = False,
     tol: Tol = DEFAULT_TOL,
     method: Method = "auto",
@@ -51,7 +53,7 @@ def evaluate(
     A line without prices needs neither.
     """
     model = tq.load_model(model_file)
-    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet)
+    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
     result = tq.evaluate(model, policy, tol=tol, method=method, threads=threads)
     EvaluationView(result, policy).show(as_json)
 
@@ -63,6 +65,7 @@ def simulate(
     decimal: Decimal = None,
     ignore: Ignore = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     customers: Annotated[
         float, typer.Option(metavar="COUNT", help="Potential customers to count.")
     ] = DEFAULT_CUSTOMERS,
@@ -92,7 +95,7 @@ def simulate(
     """Estimate the measures of one price or a saved policy, with confidence intervals."""
     model = tq.load_model(model_file)
     services = [_law("--service-times", text) for text in service_times or ()] or [None]
-    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet)
+    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
     result = tq.simulate(
         model,
         policy,
@@ -116,6 +119,7 @@ def sensitivity(
     decimal: Decimal = None,
     ignore: Ignore = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     derivatives_only: Annotated[
         bool,
         typer.Option(
@@ -137,7 +141,7 @@ def sensitivity(
         check_plot(plot)
     policy = None
     if price is not None or policy_file is not None:
-        policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet)
+        policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
     result = tq.sensitivity(model, policy, tol=tol, method=method, threads=threads)
     sizes = not derivatives_only and policy_file is None
     SensitivityView(result, sizes).show(as_json)
@@ -152,11 +156,14 @@ def _chosen_policy(
     decimal: str | None,
     ignore: list[str] | None,
     sheet: str | None,
+    encoding: str | None,
 ) -> float | Floats:
     if policy_file is None and price is not None:
         return price
     if policy_file is not None and price is None:
-        return tq.load_policy(policy_file, model, decimal=decimal, ignore=ignore, sheet=sheet)
+        return tq.load_policy(
+            policy_file, model, decimal=decimal, ignore=ignore, sheet=sheet, encoding=encoding
+        )
     if policy_file is not None:
         raise ModelError("give either --price or --policy, and not both")
     if is_priced(model):

@@ -44,6 +44,10 @@ Sheet: TypeAlias = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="A workbook's sheet.", show_default="the one that fits"),
 ]
+Encoding: TypeAlias = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A CSV file's encoding.", show_default="detected"),
+]
 Answer: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(

@@ -17,6 +17,7 @@ from .._base.errors import ModelError
 from .._base.files import PathLike, check_version, decode, file_name, read_bytes, reading
 from .._model.alternatives import SATURATED
 from .._model.model import KEYS, LABEL_KEYS, Model
+from .._model.routing import plain_spelling
 from .._store import read_stored_model
 from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 
@@ -46,10 +47,30 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
         path,
         list_keys=("prices", "values", "arrival_rate", "data"),
         table_of_lists="sweep",
-        text_keys=("names", "column", "sheet", *LABEL_KEYS),
+        text_keys=("names", "column", "count", "sheet", "encoding", *LABEL_KEYS),
     )
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    if stray := _stray_key(keys):
+        raise ModelError(
+            f"{stray[1]} is a key of the model, but stands under [{stray[0]}]. In TOML a table's "
+            f"header takes in all the lines below it, so move it above [{stray[0]}]."
+        )
     return {key: as_meant(key, value, os.path.dirname(path)) for key, value in keys.items()}
+
+
+def _stray_key(keys: dict[str, Any]) -> tuple[str, str] | None:
+    """Find a key of the model within one of its tables. Return the table's name and the key."""
+    tables = [(name, keys[name]) for name in KEYS if name in keys]
+    stations = plain_spelling(repr(keys.get("names")))  # a station may be called "notes"
+    for path, table in tables:
+        if isinstance(table, list):
+            tables += [(path, item) for item in table if isinstance(item, dict)]
+        for name, value in table.items() if isinstance(table, dict) else ():
+            is_own = f"{path}.{name}" == "reservation_price.prices" or name in stations
+            if name in KEYS and not is_own and not path.endswith((".answers", ".columns")):
+                return path, name
+            tables.append((f"{path}.{name}", value))
+    return None
 
 
 def as_meant(key: str, value: Any, folder: str) -> Any:

@@ -25,6 +25,7 @@ from .._model.prices.ranges import (
     FURTHER_ON,
     IN_LINE,
     Row,
+    column_label,
     columns_in_use,
     count_names,
     counts_in_states,
@@ -78,13 +79,14 @@ def load_policy(
     decimal: str | None = None,
     ignore: str | Sequence[str] | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Floats:
     """Read a policy, as an array like `Solution.policy`.
 
     The file must be for a line with the model's states; its rates and prices may differ.
     A CSV file or a workbook has a row a state, or ranges as `PriceList.save` writes them. For
     those, `decimal` may give the decimal mark, "point" or "comma", `ignore` the headers of columns
-    to leave out, and `sheet` the name of a workbook's sheet.
+    to leave out, `sheet` the name of a workbook's sheet, and `encoding` that of a CSV file.
 
     Raises:
         ModelError: The file cannot be read, or does not give a price for each state.
@@ -93,7 +95,7 @@ def load_policy(
     is_npz = Path(file_name(path)).suffix.lower() == ".npz"
     axes = len(require_model(model).shape)
     require_memory(model, 12 if is_npz else 32 * (axes + 1))
-    policy = None if is_npz else _read_table(path, model, mark, ignored, sheet)
+    policy = None if is_npz else _read_table(path, model, mark, ignored, sheet, encoding)
     with reading(path):
         policy = read_policy(path, model) if policy is None else policy
         np.copyto(policy, np.nan, where=~_check_policy(model, policy))
@@ -142,21 +144,60 @@ def _write_states(path: PathLike, model: Model, policy: Floats) -> None:
 
 
 def _read_table(
-    path: PathLike, model: Model, mark: str, ignore: Sequence[str], sheet_name: str | None
+    path: PathLike,
+    model: Model,
+    mark: str,
+    ignore: Sequence[str],
+    name: str | None,
+    encoding: str | None,
 ) -> Floats:
-    """`mark` is the decimal mark if the user has given it, and `ignore` holds headings."""
+    """Read either kind of table. `mark` is the user's decimal mark, and `name` that of a sheet."""
     of_ranges = [*count_names(model), "price", _LIST_COLUMN]
+    # A list may also be headed as `tandemq prices` prints it, as in "jobs at cut".
+    printed = {
+        _plain(column_label(each, count)): count
+        for each in (model.replace(names=None), model)
+        for count in count_names(model)
+    }
+
+    def standard(heading: Heading) -> Heading:
+        count = printed.get(_plain(heading.text))
+        return Heading(heading.text, count, "") if count else heading
 
     def recognise(heading: Heading) -> str | None:
-        return heading.name if heading.name in (*of_ranges, "format_version") else None
+        column = standard(heading).name
+        return column if column in (*of_ranges, "format_version") else None
 
-    with open_table(path, recognise, sheet=sheet_name) as sheet:
+    with open_table(path, recognise, sheet=name, encoding=encoding) as sheet:
         ignored = sheet.find_all(ignore)
+        sheet.headings = list(map(standard, sheet.headings))
         if not _has_ranges(sheet, _columns(model)[:-1]):
             return _read_states(sheet, model, mark, ignored)
         _refuse_other_line(sheet, model, r"(jobs|blocked|down)_\d+|regime", ignored)
         table = Table(sheet, _positions(sheet, of_ranges, ignored), mark)
+        _refuse_unused_ranges(table, model, ignored)
         return _read_ranges(table, model, ignored)
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.replace("_", " ").casefold().split())
+
+
+def _refuse_unused_ranges(table: Table, model: Model, ignored: set[int]) -> None:
+    """Refuse an unknown column of ranges, whose rows would otherwise apply to any count."""
+    sheet = table.sheet
+    for position, heading in enumerate(sheet.headings):
+        if position in ignored or position in table.positions.values():
+            continue
+        ranges = [_range(text) for text in sheet.cells(position).texts if text]
+        is_named_so = re.match(r"(?:jobs|blocked|servers_down)_(?:at|after)_", heading.name)
+        if ranges and all(ranges) and (is_named_so or any(e and e[1] == math.inf for e in ranges)):
+            known = [column_label(model, name) for name in count_names(model)]
+            raise sheet.header_error(
+                f"the column {show(heading.text)} holds ranges, but is none of {show(known)}. "
+                f"Rename it, or add --ignore {shlex.quote(heading.text)} (the option ignore in "
+                "Python)."
+            )
 
 
 def _read_states(sheet: Sheet, model: Model, mark: str, ignored: set[int]) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 from .._base import checks
@@ -55,9 +56,10 @@ class Key:
         is_listed = self.per_station and self.default is not None
         return (self.default,) * stations if is_listed else self.default
 
-    def read(self, name: str, given: Any) -> Any:
+    def read(self, name: str, given: Any, time_unit: object = None) -> Any:
         """Return a user's value, as the model holds it."""
-        check = self.check or self._choose
+        with_unit: Check = partial(read_time, time_unit=time_unit)
+        check = with_unit if self.check is read_time else self.check or self._choose
         if self.per_station and (not self.one_for_all or is_list(given)):
             return checks.listed(name, given, check)
         return check(name, given)
@@ -175,10 +177,10 @@ def read_demand(name: str, given: Any) -> Law:
     return read_law(name, given)
 
 
-def read_time(name: str, given: Any) -> TimeLaw:
+def read_time(name: str, given: Any, time_unit: object = None) -> TimeLaw:
     """Return the distribution of a time, whose observed values may be in a file or a frame."""
     if isinstance(given, Mapping) and not isinstance(given.get("data", ()), list | tuple):
         from .._data.observed_times import read_if_data
 
-        given = read_if_data(name, given)
+        given = read_if_data(name, given, time_unit)
     return make_time_law(name, given)

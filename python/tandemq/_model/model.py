@@ -87,7 +87,8 @@ class Model(Tabular):
         interarrival_times: The law of the time between potential customers, as for a service.
         arrival_regimes: `{"rates": ..., "switching": ...}`, for Poisson arrivals at the rate of the
             present regime. `switching[a][b]` is the rate at which regime a turns into b.
-        time_unit: What to call the unit of time, such as "day". It converts nothing.
+        time_unit: What to call the unit of time, such as "day". It converts nothing but
+            observed times that state their own unit.
         currency: What to call the unit of money, such as "EUR" or "$". It converts nothing.
         notes: Sentences on where the model comes from, which a report lists with what it assumes.
 
@@ -140,8 +141,9 @@ class Model(Tabular):
         may_derive = is_new or alternatives.are_involved(given, values)
         changes = alternatives.choose(given) if may_derive else given
         stations = 0 if is_new else len(self.service_rates)
+        unit = changes.get("time_unit", values["time_unit"])
         for name, value in changes.items():
-            values[name] = None if value is None else KEYS[name].read(name, value)
+            values[name] = None if value is None else KEYS[name].read(name, value, unit)
         if may_derive:
             alternatives.require_keys(values)
             if changes.get("service_times") is not None:

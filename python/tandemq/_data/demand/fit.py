@@ -26,7 +26,16 @@ from .observations import Observations, from_lists, from_tallies, tally
 CURVES = ("isotonic", *FAMILIES)
 DISTRIBUTIONS = (*CURVES, "best")
 
-_TABLE_OPTIONS = ("columns", "ignore", "decimal", "all_rows", "answers", "skip_pending", "sheet")
+_TABLE_OPTIONS = (
+    "columns",
+    "ignore",
+    "decimal",
+    "all_rows",
+    "answers",
+    "skip_pending",
+    "sheet",
+    "encoding",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -138,11 +147,12 @@ def fit_demand(
     answers: Mapping[str, str | bool | None] | None = None,
     skip_pending: bool = False,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Demand:
     """Fit a falling acceptance curve to quotes or to reservation prices.
 
     Args:
-        data: A CSV file, an Excel workbook or a pandas DataFrame with the columns price and
+        data: A CSV file, a workbook, a Parquet file or a DataFrame with the columns price and
             accepted, or with reservation_price. Or a list of prices: quoted ones if `accepted` is
             given, and reservation prices if not.
         accepted: Whether each price in a list was accepted.
@@ -156,6 +166,7 @@ def fit_demand(
         answers: What a table's own answers mean, as in `{"Closed Won": "yes", "Open": "skip"}`.
         skip_pending: Leave out each quote in a table whose answer is neither yes nor no.
         sheet: The name of a workbook's sheet. By default, the one with these columns.
+        encoding: That of a CSV file, such as "cp1250". By default it is detected.
 
     Raises:
         ModelError: The data cannot be read, or does not determine a curve.
@@ -167,15 +178,15 @@ def fit_demand(
             raise ModelError(
                 "columns and ignore name a table's headers, but data is not a file or a DataFrame"
             )
-        if options.answers.are_given or sheet is not None:
+        if options.answers.are_given or sheet is not None or encoding is not None:
             raise ModelError(
-                "answers, skip_pending and sheet are for a table, but data is not a file or a "
-                "DataFrame"
+                "answers, skip_pending, sheet and encoding are for a table, but data is not a "
+                "file or a DataFrame"
             )
         return fit_observations(name, from_lists(data, accepted, options.mark, options.all_rows))
     if accepted is not None:
         raise ModelError("accepted goes with a list of prices. For a table's header, use columns.")
-    with open_table(data, options.meanings.recognise, sheet=sheet) as rows:
+    with open_table(data, options.meanings.recognise, sheet=sheet, encoding=encoding) as rows:
         return fit_observations(name, from_sheet(rows, options))
 
 

@@ -21,6 +21,7 @@ from ..._model.routing import plain_spelling
 from ..tables.headers import is_money, listed_headings
 from ..tables.numbers import (
     decimal_mark,
+    is_currency,
     is_failed_formula,
     read_amount,
     read_answer,
@@ -175,7 +176,7 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
     for name in (main, "quotes", "count", "refused"):
         if name in table:
             refuse_split_numbers(table, name, ignored)
-    _refuse_mixed_currencies(table)
+    _refuse_mixed_currencies(table, ignored)
 
     is_tally = "quotes" in table or "refused" in table
     accepted: Any = None
@@ -401,14 +402,23 @@ def _nearly_whole(numbers: Floats) -> Floats:
     return np.where(np.isclose(numbers, nearest, 1e-12, 0), nearest, numbers)
 
 
-def _refuse_mixed_currencies(table: Table) -> None:
-    if "currency" in table:
-        cells = table.cells("currency")
-        first = next(filter(None, cells.texts), "")
-        for code, text in enumerate(cells.texts):
-            if text and standard_currency(text).upper() != standard_currency(first).upper():
-                cause = f"currency is {show(text)}, but {show(first)} above. Use only one."
-                raise table.sheet.error(cells.first_row(code), cause)
+def _refuse_mixed_currencies(table: Table, ignored: set[int]) -> None:
+    """Check the column of currencies, and any other that holds nothing but currencies."""
+    sheet, first = table.sheet, table.sheet.row(0)
+    for position in sorted(set(range(len(sheet.headings))) - ignored):
+        is_named = position == table.positions.get("currency")
+        if not (is_named or is_currency(first[position])):
+            continue
+        cells = sheet.cells(position)
+        filled = [(code, text) for code, text in enumerate(cells.texts) if text]
+        for code, text in filled if is_named or all(is_currency(t) for _, t in filled) else ():
+            if standard_currency(text).upper() != standard_currency(filled[0][1]).upper():
+                cause = f"currency is {show(text)}, but {show(filled[0][1])} above. Use only one"
+                if not is_named:
+                    cause += (
+                        f", or add {ignoring(sheet.headings[position])} if all prices are in one"
+                    )
+                raise sheet.error(cells.first_row(code), f"{cause}.")
 
 
 def _unused_columns(table: Table) -> tuple[str, ...]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -45,17 +47,17 @@ def write_table_blocks(
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
+    book, packed = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("tandemq")
+    for number, name in enumerate(names, 1):
+        width = min(max(len(name) + 3, _LEAST_WIDTH), _MOST_WIDTH)
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    sheet.freeze_panes = f"A{len(titles) + 2}"
+    header = [_cell(sheet, name) for name in names]
+    for cell in header:
+        cell.font = Font(bold=True)
+    rows = chain.from_iterable(zip(*block, strict=True) for block in blocks)
     with atomic_write(path) as file:
-        book = Workbook(write_only=True)
-        sheet = book.create_sheet("tandemq")
-        for number, name in enumerate(names, 1):
-            width = min(max(len(name) + 3, _LEAST_WIDTH), _MOST_WIDTH)
-            sheet.column_dimensions[get_column_letter(number)].width = width
-        sheet.freeze_panes = f"A{len(titles) + 2}"
-        header = [_cell(sheet, name) for name in names]
-        for cell in header:
-            cell.font = Font(bold=True)
-        rows = chain.from_iterable(zip(*block, strict=True) for block in blocks)
         try:
             for row in (*([_cell(sheet, title)] for title in titles), header):
                 sheet.append(row)
@@ -65,8 +67,16 @@ def write_table_blocks(
                         f"{file_name(path)}: a sheet holds at most {MAX_ROWS:,} rows. Use .csv."
                     )
                 sheet.append([_cell(sheet, value) for value in values])
-        finally:  # saving is also what removes openpyxl's own temporary file
-            book.save(file)
+            sheet.close()
+        except BaseException:
+            # Left open, the sheet's temporary file would fail again later, with a traceback.
+            # A failed close ends only the first of its two streams.
+            for step in sheet.close, sheet.close, lambda: sheet._writer.cleanup():
+                with suppress(Exception):
+                    step()
+            raise
+        book.save(packed)  # in memory, since openpyxl leaves its archive open if a write fails
+        file.write(packed.getbuffer())
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -237,7 +237,12 @@ def _related(archive: zipfile.ZipFile, part: str) -> dict[str, str]:
 
 
 def _load(book: Any, title: str) -> Any:
-    sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    except MergedCellsNotSupported:  # as in an .ods file
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
     _check_size(title, *(last + 1 for last in sheet.end or (0, 0)))
     return sheet
 
