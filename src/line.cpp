@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <stdexcept>
 #include <string>
 #include <tuple>
@@ -34,7 +35,8 @@ Blocking blocking_named(const std::string& name) {
 }
 
 Chain compile(const std::vector<StationFields>& stations, const std::string& blocking,
-              const ArrivalFields& arrivals, bool for_users) {
+              const ArrivalFields& arrivals, bool for_users,
+              const std::map<std::size_t, double>& overflow_costs) {
     const auto& [saturated, mean_rate, times, regime_rates, switching] = arrivals;
     Line line{{},
               blocking_named(blocking),
@@ -45,6 +47,9 @@ Chain compile(const std::vector<StationFields>& stations, const std::string& blo
             return Station{{service.first, service.second}, rest...};
         };
         line.stations.push_back(std::apply(make, fields));
+    }
+    for (const auto& [station, cost] : overflow_costs) {
+        line.stations.at(station).overflow_cost = cost;
     }
     try {
         return compile_line(std::move(line),
@@ -110,7 +115,7 @@ void bind_line(pybind11::module_& module) {
     module.def("occupancy", &occupancy, "servers"_a, "capacities"_a, "blocking"_a, "saturated"_a,
                "index"_a);
     module.def("compile_line", &compile, "stations"_a, "blocking"_a, "arrivals"_a,
-               "for_users"_a = false);
+               "for_users"_a = false, "overflow_costs"_a = std::map<std::size_t, double>{});
 }
 
 }  // namespace tandemq::python

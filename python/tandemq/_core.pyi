@@ -177,7 +177,11 @@ class Solver:
     def set_bias(self, bias: _Floats) -> None: ...
 
 def compile_line(
-    stations: Sequence[_Station], blocking: str, arrivals: _Arrivals, for_users: bool = False
+    stations: Sequence[_Station],
+    blocking: str,
+    arrivals: _Arrivals,
+    for_users: bool = False,
+    overflow_costs: dict[int, float] = ...,
 ) -> Chain:
     """Raises OverflowError if the states cannot be numbered, and IndexError past another limit."""
 

@@ -22,6 +22,9 @@ class _Station(Protocol):
     def stride(self) -> int:
         """The entries of a policy between neighbours on the axis of this station's jobs."""
     @property
+    def top(self) -> int | None:
+        """With unlimited room, the position on that axis whose prices hold for longer queues."""
+    @property
     def down_stride(self) -> int:
         """The same for its servers that are down."""
     @property

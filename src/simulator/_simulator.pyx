@@ -41,6 +41,7 @@ cdef struct Station:
     int64_t servers
     int64_t capacity
     int64_t stride  # of this station's jobs in a policy
+    int64_t top  # the last entry of a policy along that axis, if the room is unlimited
     int64_t jobs  # waiting, started or blocked
     int64_t started  # on a server that works or is down
     int64_t blocked
@@ -67,6 +68,7 @@ cdef class Line:
     cdef const double[::1] acceptance
     cdef Py_ssize_t state  # the present entry of the policy, in the first regime
     cdef Py_ssize_t regime_stride
+    cdef vector[Py_ssize_t] unlimited  # the stations whose queues may outgrow the policy
 
     cdef list supplies
     cdef Stream gaps, willingness, patience, lots
@@ -113,6 +115,9 @@ cdef class Line:
         cdef Station* here = &self.stations.back()
         here.servers, here.capacity = given.servers, given.capacity
         here.stride, here.down_stride = given.stride, given.down_stride
+        if given.top is not None:
+            here.top = given.top
+            self.unlimited.push_back(self.stations.size() - 1)
         here.abandonment_rate = given.abandonment_rate
         here.services = open_stream(given.services, self.supplies)
         here.routes = open_stream(given.routes, self.supplies)
@@ -189,7 +194,7 @@ cdef class Line:
             self.now = arrival
             # Everyone draws, so that under one seed all policies meet the same customers.
             willingness = draw(&self.willingness)
-            entry = self.state + self.spell.regime * self.regime_stride
+            entry = self.state + self.spell.regime * self.regime_stride - self.beyond_policy()
             if first.jobs == first.capacity:
                 self.lost += 1
             elif willingness < self.acceptance[entry]:
@@ -197,6 +202,16 @@ cdef class Line:
                 self.revenue += self.prices[entry]
                 self.join(0, self.now.value)
         return 0
+
+    cdef inline Py_ssize_t beyond_policy(self) noexcept nogil:
+        """How far the state lies past the policy's edge, whose prices hold for longer queues."""
+        cdef Py_ssize_t entries = 0
+        cdef size_t k
+        cdef Station* here
+        for k in range(self.unlimited.size()):
+            here = &self.stations[self.unlimited[k]]
+            entries += max(here.jobs - here.blocked - here.top, 0) * here.stride
+        return entries
 
     cdef int take_in(self, int64_t jobs) except -1 nogil:
         """Go on until this many more have entered a saturated line.

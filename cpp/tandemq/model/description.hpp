@@ -3,6 +3,7 @@
 /// A line of stations as plain data. docs/model.md and docs/networks.md have the rules.
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "tandemq/base/index.hpp"
@@ -56,10 +57,14 @@ struct Station {
     /// The chance that a finished job goes to each station, and last that it leaves. If it is
     /// empty, every job goes on to the next station, or leaves from the last.
     std::vector<double> routes{};
+    /// If the station has unlimited room, `buffer` only says where its queue is cut off. A job that
+    /// finds it full, and cannot wait at the station before, is then lost at this cost. The cost
+    /// keeps a policy from gaining by such losses.
+    std::optional<double> overflow_cost{};
 };
 
 /// What becomes of a job whose next station is full. The first two allow routes only to the same
-/// station, to the next, and out.
+/// station, to the next, to one with unlimited room, and out.
 enum class Blocking : std::uint8_t {
     communication,  ///< a service starts only if its job has a place at the next station
     after_service,  ///< a finished job stays on its server until it has one

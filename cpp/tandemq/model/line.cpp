@@ -61,6 +61,7 @@ struct Ending {
     bool leaves;           ///< whether the job leaves the station
     int to = Layout::none;
     int lost_at = Layout::none;
+    double overflow_cost = 0;
 };
 
 class Compiler {
@@ -141,15 +142,21 @@ private:
             if (chance == 0) {
                 continue;
             }
+            const bool waits = line_.blocking == Blocking::communication ||
+                               line_.blocking == Blocking::after_service;
             if (to == j || to == count_) {
                 endings.push_back({chance, 1, to != j});
-            } else if (line_.blocking == Blocking::repeat || line_.blocking == Blocking::drop) {
+            } else if (waits && to == j + 1) {
+                endings.push_back({chance, 1, true, to});
+            } else if (const std::optional<double>& cost = line_.stations[to].overflow_cost) {
+                endings.push_back({chance, now_[to].room, true, to});
+                endings.push_back(
+                    {chance, 1 - now_[to].room, true, Layout::none, Layout::none, *cost});
+            } else if (!waits) {
                 const bool drops = line_.blocking == Blocking::drop;
                 endings.push_back({chance, now_[to].room, true, to});
                 endings.push_back(
                     {chance, 1 - now_[to].room, drops, Layout::none, drops ? to : Layout::none});
-            } else if (to == j + 1) {
-                endings.push_back({chance, 1, true, to});
             } else {
                 throw std::invalid_argument("this blocking rule allows no such route");
             }
@@ -201,6 +208,9 @@ private:
                 add_event(std::move(move), rate, work, j);
                 if (ending.lost_at != Layout::none) {
                     drops_[ending.lost_at].push_back(rate);
+                }
+                if (ending.overflow_cost > 0) {
+                    parts_.costs.push_back(ending.overflow_cost * rate);
                 }
                 if (ending.leaves) {
                     end_stay(j, rate);
