@@ -16,6 +16,11 @@ from .regimes import Regimes
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
+_GUESSABLE = (
+    *("arrival_rate", "service_rates", "buffers", "servers", "blocking", "holding_costs"),
+    *("abandonment_rates", "drop_costs", "failure_rates", "repair_rates"),
+)
+
 REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "<required>"})()
 
 
@@ -137,6 +142,35 @@ def _read_note(name: str, given: object) -> str:
     return "".join(c if c.isprintable() else " " for c in given).strip()
 
 
+class Guesses(tuple[tuple[str, Any], ...]):
+    """Pairs of a key and another value that it may have."""
+
+    __slots__ = ()
+
+
+def read_guesses(name: str, given: object) -> Guesses | None:
+    table = dict(given) if isinstance(given, Guesses) else given
+    if not isinstance(table, Mapping):
+        raise ModelError(
+            f"{name} must be a table of keys with other values that they may have, such as "
+            f"{{servers = [2, 3]}}, not {checks.show(given)}"
+        )
+    checks.keys(name, table, (), _GUESSABLE)
+
+    def entry(name: str, value: Any) -> Any:
+        return value if isinstance(value, str | int) else checks.number(name, value)
+
+    pairs = [
+        (key, checks.listed(f"{name}.{key}", value, entry) if is_list(value) else entry(key, value))
+        for key, value in table.items()
+    ]
+    return Guesses(pairs) or None
+
+
+def read_visits(name: str, given: object) -> tuple[int, ...]:
+    return checks.listed(name, given, checks.count)
+
+
 def read_law(_: str, given: object) -> Law:
     return make_law(given)
 
@@ -147,6 +181,8 @@ def plain(value: object) -> Any:
         return {"low": value.low, "high": value.high}
     if isinstance(value, Law | TimeLaw | Regimes):
         return value.source()
+    if isinstance(value, Guesses):
+        return {name: plain(other) for name, other in value}
     if isinstance(value, tuple):
         return [item if isinstance(item, float | int) else plain(item) for item in value]
     return value

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 
-from .._base.digits import show_figure, show_money, show_price
+from .._base.digits import show_figure, show_money, show_price, show_share
 from .features import is_priced
 from .model import Model, is_charged
 from .states import state_columns
@@ -110,3 +111,14 @@ def column_labels(model: Model) -> list[str]:
             else:
                 labels.append(column.replace("_", " "))
     return labels
+
+
+def listed(words: Sequence[str]) -> str:
+    """Return the words as in "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def more_than(model: Model, gain: float, other: float) -> str:
+    """Say how much more or less `gain` is than `other`, as in "139 EUR (5.7%) more"."""
+    share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
+    return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"

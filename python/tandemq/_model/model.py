@@ -14,26 +14,29 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
-from . import alternatives
+from . import alternatives, room
 from .alternatives import Derived, is_given
 from .keys import (
     REQUIRED,
+    Guesses,
     Key,
     brief,
     key,
     plain,
     read_arrival_rate,
     read_demand,
+    read_guesses,
     read_notes,
     read_prices,
     read_time,
+    read_visits,
 )
 from .keys import PriceInterval as PriceInterval
 from .laws import Law
 from .laws.base import Floats, Function
 from .laws.times import TimeLaw
 from .regimes import Regimes, read_regimes
-from .routing import Matrix, fit_routing, read_routing, refuse_deadlock
+from .routing import Matrix, fit_routing, read_routing, refuse_blocked_routes
 from .stations import (
     check_saturated,
     read_name,
@@ -43,6 +46,7 @@ from .stations import (
 )
 
 _PROBES_ON_AN_INTERVAL = 257
+_REMARKS = ("notes", "cautions", "guesses", "observed_visits")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -58,7 +62,8 @@ class Model(Tabular):
         arrival_rate: Potential customers per unit time, who come as a Poisson stream. Or
             "saturated", for a line without prices whose first station always has work.
         service_rates: The rate of one server, at each station, for exponential times.
-        buffers: Waiting places at each station, not counting the servers' own.
+        buffers: Waiting places at each station, not counting the servers' own. An entry may be
+            "unlimited", and then no job is blocked or lost there.
         prices: The prices that may be quoted: a list, called the menu, or
             `{"low": ..., "high": ...}` for any price in an interval.
         reservation_price: The law of W, the most that a customer will pay: a dictionary such as
@@ -91,6 +96,11 @@ class Model(Tabular):
             observed times that state their own unit.
         currency: What to call the unit of money, such as "EUR" or "$". It converts nothing.
         notes: Sentences on where the model comes from, which a report lists with what it assumes.
+        cautions: Sentences on what is doubtful in the model, which come before any advice.
+        guesses: For each key whose value is a guess, another value that may be true, as in
+            `{"servers": [2, 3]}`. Advice says so if it would change with that value.
+        observed_visits: The number of visits from which each station's times and routes were
+            estimated. A report's ranges then allow for their sampling error.
 
     Raises:
         ModelError: A key is missing or unknown, or its value is not valid.
@@ -100,7 +110,7 @@ class Model(Tabular):
     # studies all follow from it. The order is part of every stored study's keys: add at the end.
     arrival_rate: float | Literal["saturated"] = key(read_arrival_rate)
     service_rates: tuple[float, ...] = key(checks.positive, per_station=True)
-    buffers: tuple[int, ...] = key(checks.count, per_station=True)
+    buffers: tuple[Any, ...] = key(room.read_room, per_station=True)
     prices: tuple[float, ...] | PriceInterval = key(read_prices, has_parts=True)
     reservation_price: Law = key(read_demand, has_parts=True)
     servers: tuple[int, ...] = key(
@@ -128,6 +138,9 @@ class Model(Tabular):
     time_unit: str | None = key(read_name, default=None, is_label=True)
     currency: str | None = key(read_name, default=None, is_label=True)
     notes: tuple[str, ...] | None = key(read_notes, default=None, is_label=True)
+    cautions: tuple[str, ...] | None = key(read_notes, default=None, is_label=True)
+    guesses: Guesses | None = key(read_guesses, default=None, is_label=True)
+    observed_visits: tuple[int, ...] | None = key(read_visits, default=None, is_label=True)
 
     def __init__(self, /, **given: Any) -> None:
         if not given.keys() <= KEYS.keys():
@@ -154,7 +167,9 @@ class Model(Tabular):
         elif not _LAYOUT_KEYS.isdisjoint(changes):
             self._lay_out(changes, changes)
         if self.routing is not None:
-            refuse_deadlock(self.routing, self.names, self.blocking)
+            refuse_blocked_routes(self.routing, self.names, self.blocking, self.buffers)
+        if self.guesses is not None:
+            self._check_guesses(changes)
         if isinstance(self.arrival_rate, str):
             check_saturated(self)
             return
@@ -163,6 +178,19 @@ class Model(Tabular):
             raise ModelError("prices times arrival_rate overflows float64: use larger units")
         if isinstance(self.reservation_price.distribution, Function):
             self.reservation_price.acceptance(probe_prices(self))
+
+    def _check_guesses(self, changes: Mapping[str, Any]) -> None:
+        """Check the other values if they are new. A key that is given anew is no longer a guess."""
+        guesses = dict(self.guesses or ())
+        if "guesses" not in changes:
+            kept = Guesses(item for item in guesses.items() if item[0] not in changes)
+            vars(self)["guesses"] = kept or None
+            return
+        for name, value in guesses.items():
+            try:
+                self.replace(**{name: value}, guesses=None)
+            except ModelError as error:
+                raise ModelError(f"guesses.{name}: {error}") from None
 
     def _lay_out(self, names: Iterable[str], changes: Mapping[str, Any]) -> None:
         """Fill in the defaults of these keys, and check that they agree on the stations."""
@@ -199,13 +227,16 @@ class Model(Tabular):
 
     @property
     def capacities(self) -> tuple[int, ...]:
-        """The most jobs that each station holds: its waiting places and its servers."""
-        return tuple([b + c for b, c in zip(self.buffers, self.servers, strict=True)])
+        """The most jobs that each station holds: its waiting places and its servers.
+
+        With unlimited room, it is the number at which the exact solver cuts the queue off.
+        """
+        return tuple([b + c for b, c in zip(room.places(self), self.servers, strict=True)])
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of arrays over the states that an operator can see, such as a policy."""
-        extents = [b + c + 1 for b, c in zip(self.buffers, self.servers, strict=True)]
+        extents = [b + c + 1 for b, c in zip(room.places(self), self.servers, strict=True)]
         if self.blocking == "after_service":
             for j, upstream in enumerate(self.servers[:-1], 1):
                 extents[j] += upstream
@@ -262,7 +293,12 @@ class Model(Tabular):
             checks.keys("the model", changes, (), tuple(KEYS))
         model = object.__new__(Model)
         vars(model).update(vars(self))
+        cut = vars(model).pop("_truncation", None)
         model._set(changes)  # a study makes thousands, so what stays is not checked again
+        if cut is not None and cut.is_fixed:
+            pairs = zip(model.buffers, cut.places, strict=True)
+            places = tuple([kept if isinstance(own, str) else own for own, kept in pairs])
+            vars(model)["_truncation"] = cut._replace(places=places)
         return model
 
     def to_dict(self) -> dict[str, Any]:
@@ -277,7 +313,7 @@ class Model(Tabular):
         return {name: getattr(self, name) for name in OPTIONAL_KEYS if not is_default(self, name)}
 
     def __repr__(self) -> str:
-        given = {name: value for name, value in given_keys(self).items() if name != "notes"}
+        given = {name: value for name, value in given_keys(self).items() if name not in _REMARKS}
         shown = (f"{name}={brief(plain(value))}" for name, value in given.items())
         return f"Model({', '.join(shown)})"
 

@@ -162,15 +162,18 @@ def _by_station(key: str, table: dict[Any, T], names: Sequence[str]) -> dict[int
     return found
 
 
-def refuse_deadlock(routing: Matrix, names: Sequence[str] | None, blocking: str) -> None:
+def refuse_blocked_routes(
+    routing: Matrix, names: Sequence[str] | None, blocking: str, buffers: Sequence[int | str]
+) -> None:
+    """Under the rules that make a job wait, only the next station may be able to refuse it."""
     if blocking not in WAITING_RULES:
         return
     for j, row in enumerate(routing):
         for k, chance in enumerate(row):
-            if chance and k not in (j, j + 1):
+            if chance and k not in (j, j + 1) and not isinstance(buffers[k], str):
                 raise ModelError(
                     f"routing sends jobs from {name_station(names, j)} to {name_station(names, k)}"
-                    f", but blocking {blocking!r} allows routes only to the same station, the next "
-                    "one or out. It is defined for stations in series, and on a loop it could "
-                    "also deadlock. Set blocking to 'repeat' or 'drop', which take any route."
+                    f", but under blocking {blocking!r} a job can wait only for the next station. "
+                    f"Make buffers[{k}] 'unlimited', or set blocking to 'repeat' or 'drop', which "
+                    "take any route."
                 )

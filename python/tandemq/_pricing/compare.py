@@ -15,18 +15,23 @@ from .._base.digits import show_between
 from .._base.errors import ModelError
 from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
+from .._model import room
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases, is_priced, stand_in_notes
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.cautions import Best, price_cautions
 from .._model.prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
+from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
+from .doubts import about_model, about_truncation
 from .dynamic import Dynamic, find_dynamic, no_worse_than
 from .exact import seen
 from .exact.compiling import compile_model
 from .exact.elimination import can_eliminate
 from .exact.engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
+from .exact.evaluate import shares_under
 from .exact.solve import solve
+from .exact.truncation import Use, best_policy_uses, released, truncating
 from .gaps import (
     NO_GAP,
     Bounded,
@@ -92,7 +97,8 @@ class Comparison(Tabular):
             `static_price` is the best that was found, and `static_gap` is that price's own.
         assumption: What the upper bounds assume, in words, or None if they assume nothing.
         simple_price: The price that would be best if the line always had room and no costs.
-        simple_gain: The gain of that price on the line as it is.
+        simple_gain: The gain of that price on the line as it is. It is minus infinity if that price
+            makes an unlimited queue grow without end.
         upper_bound: What the simple price would earn with no queue, or on a saturated line
             the most that its stations could serve. No policy earns more.
         simple_gap: The share of the dynamic gain that the simple price gives up:
@@ -210,9 +216,11 @@ class Comparison(Tabular):
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+        """Sentences that warn of a doubtful model, or of prices that may mislead.
 
-        On a line of up to 200,000 states, each use compares again with a wider range of prices.
+        Such prices lie at the edge of the menu, or few accept them, or a simulation does not bear
+        out what they earn. On a line of up to 200,000 states, each use compares again with a wider
+        range of prices. If the solver used a stand-in, first use simulates the line as it is.
         """
 
         def best_of(row: Comparison) -> Best:
@@ -221,7 +229,18 @@ class Comparison(Tabular):
         def again(wider: Model) -> Best:
             return best_of(compare(wider, tol=1e-6, method=self._method, threads=self._threads))
 
-        return price_cautions(self.model, compile_model(self.model).states, best_of(self), again)
+        model = self.model
+        found = about_model(model) + about_truncation(model)
+        found += shares_under(model, lambda: self.static_price, self._threads)
+        if self._checked:
+            found += about_check(self._checked, "its price for each state", self.dynamic_gain)
+        return found + price_cautions(model, compile_model(model).states, best_of(self), again)
+
+    @cached_property
+    def _checked(self) -> AgainstOnePrice | None:
+        if not needs_check(self.model):
+            return None
+        return check_against_one_price(self.model, dynamic_policy(self), self.static_price)
 
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
@@ -304,7 +323,8 @@ def compare(
     """
     if not isinstance(thresholds, bool | np.bool_):
         raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
-    keep_policy = has_costs(require_model(model))  # the dynamic cost is found from it
+    # The dynamic cost is found from the policy, and a simulation checks it against a stand-in.
+    keep_policy = has_costs(require_model(model)) or bool(model.stand_ins)
     warn_uncovered(model)
     return run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
 
@@ -320,6 +340,20 @@ def run_comparison(
 ) -> Comparison:
     """Run `compare` without its warning, and keep the best policy only if asked to."""
     tol = check_tol(tol)
+    if room.needs_truncation(model):
+        row, cut = truncating(
+            model,
+            lambda cut: run_comparison(cut, thresholds, tol, method, threads, keep_policy=True),
+            policies_in,
+            tol,
+            threads,
+        )
+        rules = {
+            name: released(rule, cut)
+            for name in ("cutoff", "two_prices")
+            if (rule := getattr(row, name))
+        }
+        return replace(released(row, cut), **rules)
     extra = BYTES_A_STATE * thresholds + 8 * keep_policy
     if has_phases(model) and is_priced(model):
         extra += seen.BYTES_A_STATE
@@ -336,6 +370,21 @@ def run_comparison(
         if thresholds:
             row = _with_rules(engine, found, row, poll)
     return converged(failure, tol, row) if failure else row
+
+
+def policies_in(row: Comparison, *, simple: bool = True) -> list[Use]:
+    """Return what the truncation of a comparison must fit."""
+    uses = [*best_policy_uses(row.model, dynamic_policy(row)), Use(row.static_price, True)]
+    if simple and row.simple_gain > -math.inf and row.simple_price != row.static_price:
+        uses.append(Use(row.simple_price, is_chosen=True))
+    if (
+        row.two_prices
+        and row.cutoff
+        and is_priced(row.model)
+        and not room.waits_for_free(row.model)
+    ):
+        uses.append(Use(row.two_prices.policy, is_chosen=True))
+    return uses
 
 
 class _Found(NamedTuple):
@@ -392,7 +441,8 @@ def _comparison(
             "_static_gap_bounds": (static_gap.lower, static_gap.upper),
         }
         highest = found.static_upper if found.proved else static.upper
-        simple_gap = widened(simple_gap, best, Bounded(simple.gain, simple.lower, simple.upper))
+        if simple.gain > -math.inf:
+            simple_gap = widened(simple_gap, best, Bounded(simple.gain, simple.lower, simple.upper))
         static_gap = widened(static_gap, best, Bounded(static.gain, static.lower, highest))
     row = Comparison(
         model=model,
@@ -481,6 +531,8 @@ def _subtract(search: StaticSearch, dynamic: Dynamic, tol: float) -> _Found:
 
 
 def _loss(dynamic: Bounded, other: Earning) -> Bounded:
+    if other.gain == -math.inf:
+        return Bounded(math.inf, math.inf, math.inf)
     noise = _ROUNDING * max(abs(dynamic.value), abs(other.gain))
     least, most = dynamic.lower - other.upper - noise, dynamic.upper - other.lower + noise
     return Bounded(dynamic.value - other.gain, least, most)

@@ -12,7 +12,7 @@ from .._base.digits import TABLE_DIGITS, round_up, show_amount, show_estimate
 from .._base.errors import ConvergenceError
 from .._model.coverage import silences_inner_calls
 from .._model.laws.base import Floats
-from .._model.model import Model
+from .._model.model import Model, is_charged
 from .._model.prices.shortcuts import has_costs
 from .._model.prices.simple import Offer
 from .exact.engine import Outcome
@@ -172,13 +172,15 @@ class PolicyMeasures:
     @silences_inner_calls
     def measure(self, name: str) -> tuple[float, float]:
         """Return the "cost", the "volume" or the "lead_time"."""
+        if self.gain == -math.inf:  # a queue grows without end
+            return (math.nan if name == "volume" else math.inf), 0.0
         if not self.known:
             options = self.threads, self.method, self.tol
             self.known.update(cost_and_flow(self.model, self.policy(), *options))
         return self.known[name]
 
     def cost(self) -> tuple[float, float]:
-        return self.measure("cost") if has_costs(self.model) else (0.0, 0.0)
+        return self.measure("cost") if is_charged(self.model) else (0.0, 0.0)
 
     @silences_inner_calls
     def revenue(self, cost: float, cost_error: float = 0.0) -> tuple[float, float]:
@@ -187,6 +189,8 @@ class PolicyMeasures:
         Where hardly anyone enters, rounding in the gain can exceed that sum, and the revenue is
         measured instead.
         """
+        if self.gain == -math.inf:
+            return math.nan, 0.0
         (lower, upper), total = self.gain_bounds, self.gain + cost
         if upper - lower <= 10 * self.tol * abs(total) or not has_costs(self.model):
             return total, cost_error + max(self.gain - lower, upper - self.gain)

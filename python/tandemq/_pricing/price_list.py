@@ -12,8 +12,10 @@ found exactly.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -25,19 +27,34 @@ from .._base.errors import ModelError
 from .._base.files import PathLike
 from .._base.progress import report_stage, showing_stages
 from .._base.tabular import Tabular
+from .._model import room
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
-from .._model.labels import earnings, earns, quote
+from .._model.labels import earnings, earns, more_than, quote
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval, require_model, stated_prices
+from .._model.prices.loads import carries, require_carried
 from .._model.prices.menu import Menu, menu_of
-from .._model.prices.policy import is_closed
-from .._model.prices.ranges import ANY, Row, Shown, counts_in_states, policy_of, show_rows
+from .._model.prices.policy import closing_price, is_closed
+from .._model.prices.ranges import ANY, IN_LINE, Row, Shown, counts_in_states, policy_of, show_rows
 from .._model.states import can_sell, require_memory
+from .check import (
+    AgainstOnePrice,
+    about_check,
+    check_against_one_price,
+    lead,
+    needs_check,
+    simulated_note,
+)
+from .compare import Comparison, run_comparison
+from .doubts import one_price, stand_in
 from .exact.engine import DEFAULT_TOL
 from .exact.evaluate import evaluate
 from .exact.gains import Options, gain_of
-from .exact.solve import solve
+from .exact.solve import cautions_without_check, solve
+from .exact.truncation import released
+from .static import static_sweep
+from .thresholds import ThresholdPolicy
 
 # This share of time is spread over all states, so that those never visited get a price too.
 _LEAST_TIME = 1e-12
@@ -227,7 +244,8 @@ class PriceList(Tabular):
         step: The step to which the prices were rounded, or None.
         rounding_cost: What is lost by that rounding. It is negative if a rounded price is better
             than any that the model allows.
-        cautions: Those of the `Solution` that `price_list` began from.
+        cautions: Those of the `Solution` that `price_list` began from, and one if a simulation of
+            the line as it is does not bear the list out.
     """
 
     model: Model
@@ -238,6 +256,7 @@ class PriceList(Tabular):
     step: float | None
     rounding_cost: float
     cautions: tuple[str, ...] = ()
+    _checked: AgainstOnePrice | None = None
 
     @property
     def merging_cost(self) -> float:
@@ -288,6 +307,14 @@ def describe_costs(prices: PriceList) -> list[str]:
         return f"{'costs' if cost > 0 else 'adds'} {earnings(model, abs(cost))}{share}"
 
     found = [f"This list {earns(model, prices.gain)}."]
+    if prices._checked is not None:
+        own, price, single = prices._checked
+        against = f": {more_than(model, own.gain, single.gain)} than {one_price(model, price)}"
+        against = against if lead(own, single).is_sure else ""
+        found = [
+            f"This list {earns(model, own.gain)}{against}. {simulated_note(own)} "
+            f"The rest is for {stand_in(model)}, where it {earns(model, prices.gain)}."
+        ]
     if prices.step is not None:
         step = quote(model, prices.step)
         found.append(f"Rounding the prices to steps of {step} {change(prices.rounding_cost)}.")
@@ -323,23 +350,53 @@ def price_list(
     """
     if not is_priced(require_model(model)):
         raise ModelError("the model has no prices, so it has no price list")
-    step, rows = check_list_options(step, rows)
+    step, rows = check_list_options(model, step, rows)
     warn_uncovered(model)
     with showing_stages("making the price list"):
         report_stage("solving")
         best = solve(model, tol=tol, method=method, threads=threads)
+        model = room.truncated(best.model, is_fixed=True)
         short = shorten(model, best.policy, best.gain, step, rows, Options(tol, method, threads))
-        return replace(short, cautions=best.cautions)
+        if room.UNLIMITED in model.buffers:
+            short = released(short, model)
+        cautions, checked = cautions_without_check(best), None
+        if needs_check(model):
+            report_stage("simulating the line as it is")
+            start = static_sweep(model, tol=max(tol, 1e-4), threads=threads).best_price
+            checked = check_against_one_price(short.model, short.policy, start)
+        if checked is not None:
+            cautions += about_check(checked, "this list", short.gain)
+        return replace(short, cautions=cautions, _checked=checked)
 
 
-def check_list_options(step: object, rows: object) -> tuple[float | None, int]:
+def check_list_options(model: Model, step: object, rows: object) -> tuple[float | None, int]:
     if (most := checks.positive_count("rows", rows)) > MOST_ROWS:
         raise ModelError(f"rows must be at most {MOST_ROWS}, not {most:,}")
-    return None if step is None else checks.positive("step", step), most
+    if step is None:
+        return None, most
+    step, prices = checks.positive("step", step), np.array(stated_prices(model))
+    prices = (
+        prices[~is_closed(model, prices)] if not isinstance(model.prices, PriceInterval) else prices
+    )
+    if is_priced(model) and prices.any():
+        # The multiples at and beside the prices must include one that is paid.
+        beside = np.concatenate([np.floor(prices / step), np.ceil(prices / step), [1]]) * step
+        if step > 2 * prices.max() or is_closed(model, beside[beside > 0]).all():
+            raise ModelError(
+                f"step is {step:g}, which is too large for prices of up to {prices.max():g}: no "
+                "multiple of it is a price that would sell"
+            )
+    return step, most
 
 
 def shorten(
-    model: Model, policy: Floats, gain: float, step: float | None, most: int, options: Options
+    model: Model,
+    policy: Floats,
+    gain: float,
+    step: float | None,
+    most: int,
+    options: Options,
+    row: Comparison | None = None,
 ) -> PriceList:
     """Shorten the best policy, which earns `gain`, to a list of at most `most` rows."""
     require_memory(model, _BYTES_A_STATE)
@@ -370,7 +427,72 @@ def shorten(
         if lists[-1].merging_cost <= 1.25 * allowed:
             break
         policy = lists[-1].policy
-    return max(lists, key=lambda each: each.gain)
+    best = max(lists, key=lambda each: each.gain)
+    # Merging follows the best policy, and may miss a plainer list that earns more.
+    if best.merging_cost > options.tol * abs(gain):
+        plain = plain_lists(
+            row or run_comparison(model, most > 1, *options, keep_policy=False), step, most, options
+        )
+        lists += [replace(each, rounding_cost=rounding_cost) for each in plain]
+    return max(lists, key=lambda each: (is_carried(each), each.gain))
+
+
+def is_carried(prices: PriceList) -> bool:
+    """Return whether the list is not known to let an unlimited queue grow without end."""
+    try:
+        if room.UNLIMITED in prices.model.buffers:
+            require_carried(prices.model, prices.policy)
+    except room.OverloadError:
+        return False
+    return True
+
+
+def plain_lists(
+    row: Comparison, step: float | None, most: int, options: Options
+) -> list[PriceList]:
+    """Return the best list of one price and, if they fit, those of the threshold rules."""
+    model, gain = row.model, row.dynamic_gain
+    rules = [rule for rule in (row.cutoff, row.two_prices) if rule is not None and most > 1]
+    found = []
+    for rows in ([Row({}, row.static_price)], *map(rows_of_rule, rules)):
+        with suppress(ModelError):  # no price may be high enough to close the door
+            found.append(rounded_list(model, rows, math.nan, gain, step, options))
+    return found
+
+
+def rows_of_rule(rule: ThresholdPolicy) -> list[Row]:
+    if rule.threshold == 0:
+        return [Row({}, None)]
+    if rule.busy_price == rule.price or rule.threshold >= sum(rule.model.capacities):
+        return [Row({}, rule.price)]
+    quiet, busy = (0, rule.threshold - 1), (rule.threshold, math.inf)
+    return [Row({IN_LINE: quiet}, rule.price), Row({IN_LINE: busy}, rule.busy_price)]
+
+
+def rounded_list(
+    model: Model,
+    rule: Sequence[Row],
+    gain: float,
+    dynamic_gain: float,
+    step: float | None,
+    options: Options,
+) -> PriceList:
+    """Return the best list whose prices are the multiples of the step beside those of a rule.
+
+    `gain` is what the rule earns as it is.
+    """
+    prices = np.array([closing_price(model) if price is None else price for _, price in rule])
+    either = prices[None] if step is None else multiples_beside(model, prices, step)
+    lists = []
+    for quoted in product(*(sorted(set(each)) for each in either.T.tolist())):
+        cells = [None if is_closed(model, price) else price for price in quoted]
+        rows = [Row(ranges, cell) for (ranges, _), cell in zip(rule, cells, strict=True)]
+        rows = rows if len(set(cells)) > 1 else [Row({}, cells[0])]
+        lists.append(
+            (carries(model, quoted[-1]), list_of(model, rows, dynamic_gain, options, step))
+        )
+    best = max(lists, key=lambda each: (each[0], each[1].gain))[1]
+    return best if (either == prices).all() else replace(best, rounding_cost=gain - best.gain)
 
 
 def _shares_of_customers(model: Model, policy: Floats, options: Options) -> Floats:

@@ -7,7 +7,8 @@ policy's gain with the prices held fixed, unless several policies are best (the 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,18 +18,23 @@ from numpy.typing import ArrayLike
 from .._base.digits import show_between, show_estimate
 from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
+from .._model import room
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
 from .._model.labels import station_label
 from .._model.laws.base import Floats
-from .._model.model import Model, require_model
+from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
 from .._model.prices.policy import as_policy, extra_bytes
 from .._model.stations import at_rate
+from .check import Bench, Lead, needs_check
+from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
 from .exact import linearization, seen
 from .exact.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .exact.gains import Options
 from .exact.linearization import Linearization
+from .exact.truncation import Use, best_policy_uses, truncating, truncating_for
 from .gaps import known_gain
 
 # We take a derivative times its rate to be uncertain by this many tolerances of the gain.
@@ -82,23 +88,58 @@ class Sensitivity(Tabular):
     _price: float | None  # it is None for the best prices, and NaN for a given array
     _method: str
     _threads: int | None
+    _policy: float | Floats | None = None  # kept only if a simulation may have to check it
 
     @property
     def bottleneck(self) -> int | None:
         """The index, from 0, of the station where 1% more speed earns the most.
 
         A tie goes to the first. It is None if no station's speed is seen to add to the gain.
+        If room is unlimited and waiting is free, speed adds nothing until a station is overloaded,
+        and it is the station with the highest load.
         """
+        if goes_by_load(self.model):
+            return int(room.unit_loads(self.model).round(12).argmax())
         earned = self.service_rates * self.model.service_rates
         most, noise = earned.max(), _noise(self)
         return int((earned >= most - noise).argmax()) if most > noise else None
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a doubtful model, or of a bottleneck that is only the stand-in's.
+
+        If the solver used a stand-in, first use simulates the line as it is.
+        """
+        model, solved = self.model, self.bottleneck
+        found = about_model(model) + about_truncation(model)
+        if solved is None or (checked := checked_bottleneck(self)) == solved:
+            return found
+        true = "no one station" if checked is None else station_label(model, checked)
+        return (
+            *found,
+            f"The derivatives are for {stand_in(model)}, whose bottleneck is "
+            f"{station_label(model, solved)}. A simulation of the line as it is does not bear that "
+            f"out: more speed earns the most at {true}.",
+        )
+
+    @cached_property
+    def _checked(self) -> list[Lead] | None:
+        """What 1% more speed earns at each station of the line itself, if a stand-in was solved."""
+        model, policy = self.model, self._policy
+        if policy is None or np.ndim(policy) > len(model.shape):
+            return None
+        if not needs_check(model) or goes_by_load(model):
+            return None
+        with suppress(room.OverloadError):
+            return Bench(model, policy).speed_gains(model, policy)
+        return None
 
     @property
     def buffers(self) -> Floats:
         """What one more waiting place would add, at each station. First use solves a line for each.
 
         The best prices are found anew, and a given price stays. It is NaN for a given array, which
-        has no price for the new states, and at a saturated station.
+        has no price for the new states, at a saturated station, and where room is unlimited.
         """
         return self._more_buffers[:, 0]
 
@@ -130,7 +171,9 @@ class Sensitivity(Tabular):
         is_array = self._price is not None and math.isnan(self._price)
         if is_array or (key == "buffers" and j == 0 and is_saturated(self.model)):
             return math.nan, math.nan, math.nan
-        larger = self.model.replace(
+        if key == "buffers" and self.model.buffers[j] == room.UNLIMITED:
+            return math.nan, math.nan, math.nan
+        larger = room.truncated(self.model, is_fixed=True).replace(
             **{key: _with(self.model, key, j, getattr(self.model, key)[j] + 1)}
         )
         outcome = self._outcome_on(larger)
@@ -156,6 +199,29 @@ class Sensitivity(Tabular):
             f"Sensitivity(gain={show_between(self.gain, self.gain_bounds)}, "
             f"bottleneck={j}{name}, service_rates=[{slopes}])"
         )
+
+
+def goes_by_load(model: Model) -> bool:
+    """Return whether the line serves all who accept, at no cost, however fast its stations are."""
+    return room.keeps_every_job(model) and not is_charged(model)
+
+
+def checked_bottleneck(result: Sensitivity) -> int | None:
+    """Return the bottleneck of the user's own line: the solver's, unless a check refutes it."""
+    solved, gains = result.bottleneck, result._checked
+    if gains is None:
+        return solved
+    best = max(range(len(gains)), key=gains.__getitem__)
+    if solved is not None and gains[solved].value > 0 and gains[solved].is_sure:
+        return solved if sum(gains[solved]) >= gains[best].value - gains[best].error else best
+    if gains[best].value > 0 and gains[best].is_sure:
+        return best
+    # No station's gain stands out from the noise. That refutes the solver only if its figure would.
+    return (
+        solved
+        if solved is not None and speed_gains(result)[solved] < 2 * gains[solved].error
+        else None
+    )
 
 
 def speed_gains(result: Sensitivity) -> Floats:
@@ -190,10 +256,13 @@ def sensitivity(
     `solve`.
     """
     tol = check_tol(tol)
-    require_model(model)
+    model = room.truncated_like(require_model(model), policy)
     given = (
         None if policy is None and is_priced(model) else as_policy(model, policy, over_phases=True)
     )
+    if room.needs_truncation(model):
+        warn_uncovered(model, given)
+        return _with_unlimited_room(model, given, Options(tol, method, threads))
     extra = linearization.BYTES_A_STATE + extra_bytes(
         model, np.empty(0) if given is None else given
     )
@@ -219,9 +288,31 @@ def sensitivity(
             _price=given if given is None or isinstance(given, float) else math.nan,
             _method=method,
             _threads=threads,
+            _policy=quoted if model.stand_ins or room.UNLIMITED in model.buffers else None,
             **_derivatives(model, slopes, is_optimal or slopes.knows_every_state),
         )
     return converged(outcome, tol, result)
+
+
+def _with_unlimited_room(
+    model: Model, given: float | Floats | None, options: Options
+) -> Sensitivity:
+    def on(cut: Model, policy: float | Floats | None = None) -> Sensitivity:
+        return sensitivity(cut, policy, **options._asdict())
+
+    def uses(result: Sensitivity) -> list[Use]:
+        assert result._policy is not None
+        if given is None:
+            return best_policy_uses(result.model, np.asarray(result._policy))
+        return [Use(result._policy)]
+
+    tol, _, threads = options
+    if given is None:
+        result, cut = truncating(model, on, uses, tol, threads)
+    else:
+        result, cut = truncating_for(model, given, on, lambda found: uses(found)[0], tol, threads)
+    # The bounds stay those of the truncated line, since they are compared with others of its kind.
+    return replace(result, model=room.truncated(cut, is_fixed=False))
 
 
 def _earn(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +12,18 @@ from .._base import checks
 from .._base.digits import show_between
 from .._base.progress import showing_stages
 from .._base.tabular import Tabular
+from .._model import room
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced, is_saturated, stand_in_notes
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval, require_model
+from .._model.prices.loads import with_carried_prices
 from .._model.prices.menu import entry_rates
 from .._model.prices.policy import as_policy, prices_and_rates
 from .._model.prices.shortcuts import has_costs
 from .._model.prices.simple import Offer, upper_bound
 from .exact.engine import DEFAULT_TOL, check_tol, converged, make_engine
+from .exact.truncation import Use, released, truncating
 from .gaps import known_gain, narrow_enough, require_order
 from .static_search import StaticSearch
 
@@ -33,7 +37,8 @@ class StaticSweep(Tabular):
     Attributes:
         model: The model that was evaluated.
         prices: The menu, in its own order. For an interval, an even grid with the best price added.
-        gains: The gain of each price.
+        gains: The gain of each price, or minus infinity if an unlimited queue then grows without
+            end.
         best_price: The price that earns the most, and of several the highest.
         best_gain: Its gain.
         proved: Whether no other price earns more, to the tolerance. Always true of a menu.
@@ -86,6 +91,18 @@ def static_sweep(
         for price in allowed:
             prices_and_rates(model, as_policy(model, price))
     warn_uncovered(priced)
+    if room.needs_truncation(model):
+        options: dict[str, Any] = {"tol": tol, "method": method, "threads": threads}
+        return released(
+            *truncating(
+                model,
+                lambda cut: static_sweep(cut, prices=prices, **options),
+                lambda sweep: [Use(float(sweep.prices[sweep.gains > -np.inf].min()), True)],
+                tol,
+                threads,
+            )
+        )
+    with_carried_prices(priced)
     engine = make_engine(model, "evaluate", method, threads)
     with engine, showing_stages("sweeping prices") as poll:
         search = None
@@ -102,11 +119,13 @@ def static_sweep(
         offers = list(zip(rates.tolist(), units, strict=True))
         # Rates rise from one evaluation to the next, so each starts from a near and smaller bias.
         entering = sorted({offer for offer in offers if offer[0] > 0 or is_saturated(model)})
+        entering = [offer for offer in entering if offer[0] < room.overload_rate(model)]
         at_rates, quoted = np.array(entering).reshape(-1, 2).T
         outcomes = engine.solver.sweep(quoted, at_rates, tol, False, poll)
     found = dict(zip(entering, outcomes, strict=True))
     factors = np.ones(distinct.size) if costly else distinct
     gains = factors * [known_gain(found[offer]) if offer in found else 0.0 for offer in offers]
+    gains[rates >= room.overload_rate(model)] = -np.inf
 
     def bounds(at: int) -> tuple[float, float]:
         outcome, factor = found.get(offers[at]), float(factors[at])

@@ -8,6 +8,7 @@ evaluations to close, the search ends with the best price so far and says that i
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .._base.resources import available_memory
 from .._model.laws.base import Floats
 from .._model.model import Model
 from .._model.prices.grid import PROBE, first_grid, refine_grid
+from .._model.prices.loads import carries, with_carried_prices
 from .._model.prices.menu import (
     TIE,
     Menu,
@@ -72,7 +74,10 @@ class StaticSearch:
     """
 
     def __init__(self, engine: Engine, tol: float, poll: Poll | None) -> None:
-        self._model = model = engine.model
+        # With unlimited room, only a price whose load the line carries can be quoted throughout.
+        whole = engine.model
+        self._model = model = with_carried_prices(whole)
+        engine = engine if model is whole else replace(engine, model=model)
         self._states = states = engine.chain.states
         self.menu = menu = finite_menu(model)
         self._continuous = menu is None
@@ -104,10 +109,17 @@ class StaticSearch:
         self.trials.release_memory()
         self.upper: float = max(self._rest, *(e.upper for e in self.trials.earnings.values()))
         self.proved = self.upper <= self._target()
+        if model is not whole:  # other kinds of policy may quote any price for a while
+            self._simple, self.menu = simple_offer(whole), finite_menu(whole)
+            self.table = self.menu or _price_table(whole, self._simple.price)
+            self.trials.upper_bound = self._simple.revenue
+            if carries(whole, self._simple.price):
+                self.trials.evaluate(self._simple)
 
     @property
     def simple(self) -> Earning:
-        return self.trials.earnings[self._simple]
+        overloads = Earning(-math.inf, *self._simple, -math.inf, -math.inf)
+        return self.trials.earnings.get(self._simple, overloads)
 
     @property
     def best(self) -> Earning:

@@ -31,6 +31,7 @@ from .._model.prices.menu import merged, undominated
 from .._model.prices.policy import closing_price
 from .._model.prices.ranges import jobs_in_line
 from .._model.prices.shortcuts import has_costs
+from .._model.room import overload_rate
 from .._model.states import can_sell, require_memory
 from .exact.engine import DEFAULT_TOL, Engine, Outcome
 from .gaps import Bounded, Earning, PolicyMeasures, known_gain, narrow_enough, require_order
@@ -185,6 +186,7 @@ class ThresholdSearch:
         chain = engine.chain
         jobs = engine.layout.for_core(jobs_in_line(model))
         self._jobs = np.ascontiguousarray(np.broadcast_to(jobs, chain.shape))
+        self._overload = overload_rate(model)
         self._seen: dict[_Point, Outcome] = {}
         per_state = min(_STATE_WORK + chain.elimination_work / chain.states, _MOST_STATE_WORK)
         # The budget allows this many evaluations.
@@ -330,6 +332,8 @@ class ThresholdSearch:
         quiet, busy, threshold = point
         if self._rates[quiet] == 0:
             return 0.0
+        if self._rates[busy] >= self._overload:
+            return -math.inf
         outcome = self._seen.get(point)
         if outcome is None or (outcome.status == "beaten" and outcome.upper >= floor):
             few = self._jobs < threshold

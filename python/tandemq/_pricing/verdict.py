@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._base.digits import show_figure, show_share
+from .._base.errors import ConvergenceError, ModelError
+from .._model.coverage import silences_inner_calls
 from .._model.features import is_priced, is_saturated
-from .._model.labels import duration, earns, money, per_time, quote
+from .._model.labels import duration, earns, more_than, per_time, quote, station_labels
 from .._model.model import Model, is_charged, probe_prices
 from .._model.prices.policy import is_closed
 from .._model.prices.simple import simple_offer
-from .compare import Comparison
+from .._model.room import unit_loads
+from .check import lead, simulated_note
+from .compare import Comparison, compare
+from .doubts import other_readings, stand_in
 from .exact.evaluate import Evaluation
 from .exact.solve import Solution
+from .sensitivity import Sensitivity, checked_bottleneck, goes_by_load, sensitivity, speed_gains
 from .simulation.run import Simulation
+from .static import static_sweep
 
 # A simpler way to price that comes within this share of the gain is as good in practice.
 NEARLY = 0.01
+CHANGES = 0.03  # A guess that moves a gain by less than this share is not worth a sentence.
 
 _NO_DIFFERENCE = 1e-5  # Gains that differ by less than this share count as equal.
-
-
-def more_than(model: Model, gain: float, other: float) -> str:
-    """Say how much more or less `gain` is than `other`, as in "139 EUR (5.7%) more"."""
-    share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
-    return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"
+_ROUGH_TOL = 1e-4
+_TIED, _CLEARLY_LESS = 0.99, 0.9  # These are shares of what more speed earns at the bottleneck.
+_TELLING = 5e-4  # A station holds nothing back if 1% more speed adds less than this share.
 
 
 def why_closed(model: Model) -> str:
@@ -43,16 +50,32 @@ def on_losses(result: Evaluation | Simulation) -> str:
 
 
 def on_comparison(row: Comparison) -> str:
-    model, best, single = row.model, row.dynamic_gain, row.static_gain
+    """Return the verdict on one price against a price for each state, for the user's own line."""
+    model, best, price, single = row.model, row.dynamic_gain, row.static_price, row.static_gain
     if not is_priced(model):
-        return ""
-    first = f"The best single price, {quote(model, row.static_price)}, {earns(model, single)}."
-    if is_closed(model, row.static_price):
+        return _on_throughput(row._checked and row._checked.own)
+    noise = _NO_DIFFERENCE * abs(best)
+    if row._checked is not None:
+        own, price, run = row._checked
+        best, single, noise = own.gain, run.gain, noise + lead(own, run).error
+    return _sentences(
+        _one_price_or_many(model, best, price, single, noise),
+        simulated_note(row._checked.own) if row._checked else "",
+        on_guesses(model, row.dynamic_gain, row.static_price),
+    )
+
+
+def _one_price_or_many(model: Model, best: float, price: float, single: float, noise: float) -> str:
+    first = f"The best single price, {quote(model, price)}, {earns(model, single)}."
+    if is_closed(model, price):
         if best <= _NO_DIFFERENCE * simple_offer(model).price * min(model.service_rates):
             return f"{why_closed(model)}."
         first = "No single price does better than closing the door."
         return f"{first} A price for each state {earns(model, best)}."
-    if best - single <= _NO_DIFFERENCE * abs(best):
+    if best - single < -noise:
+        less = more_than(model, best, single)
+        return f"One price is enough. {first} The solver's price for each state earns {less}."
+    if best - single <= noise:
         return f"One price is enough. {first} A price for each state earns next to nothing more."
     more = more_than(model, best, single)
     if best - single <= NEARLY * abs(best):
@@ -63,7 +86,7 @@ def on_comparison(row: Comparison) -> str:
 def on_solution(best: Solution) -> str:
     model = best.model
     if not is_priced(model):
-        return ""
+        return _on_throughput(best._checked)
     ends = np.array(
         [np.fmin.reduce(best.policy, axis=None), np.fmax.reduce(best.policy, axis=None)]
     )
@@ -73,10 +96,86 @@ def on_solution(best: Solution) -> str:
     quoted = low if low == high else f"from {low} to {high}"
     if is_closed(model, ends[1]):
         quoted = f"from {low} up, closes the door when the line is busy,"
-    return f"The best policy quotes {quoted} and {earns(model, best.gain)}."
+    text = f"The best policy quotes {quoted} and {earns(model, best.gain)}."
+    if run := best._checked:
+        text = (
+            f"The solver's policy quotes {quoted} and {earns(model, run.gain)}. "
+            f"{simulated_note(run)}"
+        )
+    elif model.stand_ins:
+        text = f"{text} That is for {stand_in(model)}."
+    return _sentences(text, on_guesses(model, best.gain))
+
+
+def _on_throughput(run: Simulation | None) -> str:
+    if run is None:
+        return ""
+    return (
+        f"The line takes {show_figure(run.throughput)} jobs {per_time(run.model)}. "
+        f"{simulated_note(run)}"
+    )
+
+
+def _sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+@silences_inner_calls
+def on_guesses(model: Model, gain: float, price: float | None = None) -> str:
+    """Return a sentence for each guess that would change the best gain or the best single price."""
+    found = []
+    for supposing, other in other_readings(model):
+        with suppress(ModelError, ConvergenceError):
+            row = compare(other, tol=_ROUGH_TOL)
+            changes = []
+            if price is not None and row.static_price != price:
+                own = static_sweep(other, prices=[price, row.static_price], tol=_ROUGH_TOL).gains[0]
+                if own < row.static_gain - NEARLY * abs(row.static_gain):
+                    changes.append(f"the best single price is {quote(model, row.static_price)}")
+            if abs(row.dynamic_gain - gain) > CHANGES * abs(gain):
+                changes.append(f"the best policy earns {more_than(model, row.dynamic_gain, gain)}")
+            found += [f"{supposing}, {' and '.join(changes)}."] if changes else []
+    return _sentences(*found)
+
+
+@silences_inner_calls
+def on_bottleneck(slopes: Sensitivity) -> str:
+    """Return the sentences that name the bottleneck of the user's own line, if it has one."""
+    model, j, labels = slopes.model, checked_bottleneck(slopes), station_labels(slopes.model)
+    if j is None:
+        if slopes._checked is None:
+            return ""
+        return "In a simulation of the line as it is, no one station's speed adds to what it earns."
+    gains = np.array([each.value for each in slopes._checked or ()] or speed_gains(slopes))
+    why, also = "that is where more speed earns the most", "It earns about as much at {}."
+    if goes_by_load(model):
+        gains, why, also = (
+            unit_loads(model),
+            "it has the highest load",
+            "That of {} is about as high.",
+        )
+    found = [f"The bottleneck is {labels[j]}: {why}."]
+    if tied := [labels[k] for k, gain in enumerate(gains) if k != j and gain >= _TIED * gains[j]]:
+        found.append(also.format(", ".join(tied)))
+    for supposing, other in other_readings(model):
+        with suppress(ModelError, ConvergenceError):
+            theirs = sensitivity(other, tol=_ROUGH_TOL / 100)
+            k, earned = theirs.bottleneck, speed_gains(theirs)
+            if k is None or k == j:
+                continue
+            if goes_by_load(other):
+                earned = unit_loads(other)
+            elif earned[k] < _TELLING * abs(theirs.gain):
+                continue
+            if earned[j] < _CLEARLY_LESS * earned[k]:
+                found.append(f"{supposing}, it is {labels[k]}.")
+    return _sentences(*found)
 
 
 def on_measures(result: Evaluation | Simulation) -> str:
+    """Return the measures in words. They are those of the user's own line, and not a stand-in's."""
+    if isinstance(result, Evaluation) and result._checked is not None:
+        return f"{on_measures(result._checked)} {simulated_note(result._checked)}"
     model = result.model
     flow = f"{show_figure(result.throughput)} jobs enter {per_time(model)}"
     if result.mean_time >= 0:

@@ -15,6 +15,7 @@ import math
 from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
 from ..laws.times import TimeLaw
 from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
+from ..room import UNLIMITED
 from ..routing import WAITING_RULES
 
 # The facts below have been worked out for these optional keys and blocking rules.
@@ -24,13 +25,31 @@ _KNOWN_KEYS = frozenset(
     | {"interarrival_times", "arrival_regimes", *LABEL_KEYS}
 )
 _KNOWN_BLOCKING = ("communication", "after_service", "repeat", "drop")
+_UNLIMITED_ROOM = "unlimited room"
 _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
 
 
 def unknown_features(model: Model) -> list[str]:
     """Return the features in use for which none of these facts has been shown."""
     keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
+    if may_overflow(model):
+        keys.append(_UNLIMITED_ROOM)
     return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
+
+
+def may_overflow(model: Model) -> bool:
+    """Return whether the chain loses a job that finds a truncated queue full, and charges for it.
+
+    If jobs wait for the next station and go to no other, the chain is that of a finite line.
+    """
+    if UNLIMITED not in model.buffers or model.stations == 1:
+        return False
+    rows = enumerate(model.routing or ())
+    return model.blocking not in WAITING_RULES or any(any(r[:j] + r[j + 2 :]) for j, r in rows)
+
+
+def _unlimited_room(model: Model) -> list[str]:
+    return [_UNLIMITED_ROOM] if UNLIMITED in model.buffers and not may_overflow(model) else []
 
 
 def is_series_line(model: Model) -> bool:
@@ -249,7 +268,8 @@ def outside_tiny_gaps(model: Model) -> list[str]:
 
     To refine one, the price must see the whole state, and customers must come at one rate.
     """
-    return _beyond_exponential_services(model) + _beyond_poisson(model) + unknown_features(model)
+    found = _beyond_exponential_services(model) + _beyond_poisson(model)
+    return found + _unlimited_room(model) + unknown_features(model)
 
 
 def outside_theorem(model: Model) -> list[str]:
@@ -258,6 +278,7 @@ def outside_theorem(model: Model) -> list[str]:
         "several servers": max(model.servers) > 1,
         "blocking after service": model.blocking == "after_service" and model.stations > 1,
         "holding costs": any(model.holding_costs),
+        _UNLIMITED_ROOM: bool(_unlimited_room(model)),
     }
     return [name for name, present in found.items() if present] + _beyond_series_line(model)
 
@@ -267,4 +288,4 @@ def outside_decay_rate(model: Model) -> list[str]:
 
     In a series line, no rate depends on the number of jobs at station 1 once its servers are busy.
     """
-    return _beyond_series_line(model)
+    return _beyond_series_line(model) + _unlimited_room(model)

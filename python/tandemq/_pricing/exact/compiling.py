@@ -23,8 +23,10 @@ from ..._model.features import (
     service_coxians,
 )
 from ..._model.laws.base import Floats
-from ..._model.model import Model, require_model
+from ..._model.model import Model, probe_prices, require_model
 from ..._model.prices.policy import prices_and_rates
+from ..._model.prices.shortcuts import may_overflow
+from ..._model.room import places, unlimited_stations
 from ..._model.states import Mask, log10_states
 from .size import too_many_combinations, too_many_to_number
 
@@ -123,6 +125,7 @@ class Layout:
         return [own.index(name) if name in own else len(own) for name in self.axes]
 
 
+_RARELY_PAID = 1e-3
 _LOG10_MAX_STATES = 56 * math.log10(2)
 
 
@@ -134,7 +137,9 @@ def compile_model(model: Model, *, for_users: bool = False) -> _core.Chain:
     if log10_states(require_model(model)) > _LOG10_MAX_STATES:
         raise too_many_to_number(model)
     try:
-        chain = _core.compile_line(_stations(model), model.blocking, _arrivals(model), for_users)
+        chain = _core.compile_line(
+            _stations(model), model.blocking, _arrivals(model), for_users, _overflow_costs(model)
+        )
     except OverflowError:
         raise too_many_to_number(model) from None
     except IndexError as error:
@@ -154,7 +159,7 @@ def _stations(model: Model) -> list[_core._Station]:
         zip(
             service_coxians(model),
             model.servers,
-            model.buffers,
+            places(model),
             model.holding_costs,
             model.abandonment_rates,
             model.drop_costs,
@@ -164,6 +169,16 @@ def _stations(model: Model) -> list[_core._Station]:
             strict=True,
         )
     )
+
+
+def _overflow_costs(model: Model) -> dict[int, float]:
+    """A job that is lost where a queue is cut off costs as much as a customer ever pays."""
+    if not may_overflow(model):
+        return {}
+    prices = probe_prices(model)
+    shares = model.reservation_price(prices)
+    highest = float(prices[shares >= _RARELY_PAID * shares.max()].max())
+    return dict.fromkeys(unlimited_stations(model), highest)
 
 
 def _arrivals(model: Model) -> _core._Arrivals:

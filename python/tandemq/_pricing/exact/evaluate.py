@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import starmap
 from typing import Any, TypeVar
 
@@ -15,12 +17,17 @@ from ..._base.digits import MOST_DIGITS, show_amount, show_between
 from ..._base.errors import ConvergenceError
 from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
+from ..._model import room
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_saturated, stand_in_notes
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
 from ..._model.prices.policy import as_policy, extra_bytes
+from ..check import check_policy, error_of
+from ..doubts import about_gain, about_shares, about_truncation
+from ..simulation.run import Simulation
 from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, is_settled, make_engine
+from .truncation import Use, released, truncating_for
 
 T = TypeVar("T")
 _Means = dict[str, list[tuple[float, float]]]
@@ -90,6 +97,7 @@ class Evaluation(Tabular):
     loss_probability: float = math.nan
     utilization: Floats = field(default_factory=lambda: np.zeros(0))
     station_times: Floats = field(default_factory=lambda: np.zeros(0))
+    _policy: float | Floats | None = None  # kept only if a simulation may have to check it
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"station_times": np.full_like(state["mean_jobs"], math.nan)} | state)
@@ -103,6 +111,21 @@ class Evaluation(Tabular):
     def mean_time(self) -> float:
         """A customer's mean time in the line, served or not. NaN if no one enters."""
         return float(self.mean_jobs.sum()) / self.throughput if self.throughput > 0 else math.nan
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a doubtful model, or of figures that a simulation refutes.
+
+        If the solver used a stand-in, first use simulates the line as it is.
+        """
+        found = (*(self.model.cautions or ()), *about_shares(self), *about_truncation(self.model))
+        if run := self._checked:
+            found += about_gain(self.model, self.gain, run.gain, error_of(run))
+        return found
+
+    @cached_property
+    def _checked(self) -> Simulation | None:
+        return None if self._policy is None else check_policy(self.model, self._policy)
 
     def __repr__(self) -> str:
         money = ("revenue", "cost") if self.cost else ()
@@ -141,7 +164,18 @@ def evaluate(
     errors are those of `solve`.
     """
     tol = check_tol(tol)
-    quoted = as_policy(require_model(model), policy, over_phases=True)
+    model = room.truncated_like(require_model(model), policy)
+    quoted = as_policy(model, policy, over_phases=True)
+    if room.needs_truncation(model):
+        warn_uncovered(model, quoted)
+
+        def on(cut: Model, policy: float | Floats) -> Evaluation:
+            return evaluate(cut, policy, tol=tol, method=method, threads=threads)
+
+        def use(run: Evaluation) -> Use:
+            return Use(quoted, False, run.stationary, (run.errors or {})["stationary"])
+
+        return released(*truncating_for(model, quoted, on, use, tol, threads))
     extra = extra_bytes(model, quoted)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     warn_uncovered(model, quoted)
@@ -168,11 +202,22 @@ def evaluate(
         gain_bounds=(outcome.lower, outcome.upper),
         stationary=_shares_of_time(engine, law.probabilities, quoted),
         errors=errors | {"stationary": law.error} if law.converged else None,
+        _policy=quoted if model.stand_ins or room.UNLIMITED in model.buffers else None,
         **values,
     )
     may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
     hint = _TRAP_HINT if may_be_trapped else ""
     return _require_balance(law, tol, converged(outcome, tol, result, hint), hint)
+
+
+@silences_inner_calls
+def shares_under(
+    model: Model, policy: Callable[[], float | Floats], threads: int | None
+) -> tuple[str, ...]:
+    """Return a caution if jobs do not keep their routes' shares under a policy."""
+    if model.blocking != "repeat" or model.routing is None:
+        return ()
+    return about_shares(evaluate(model, policy(), tol=1e-6, threads=threads))
 
 
 def cost_with_error(

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ... import _core
 from ..._model.coverage import silences_inner_calls, warn_uncovered
-from ..._model.model import Model
+from ..._model.model import Model, require_model
 from ..._model.prices.policy import as_policy, extra_bytes
+from ..._model.room import truncated_like
 from ..._model.states import out_of_memory
 from .compiling import Layout, compile_model
 from .engine import check_memory
@@ -30,6 +31,7 @@ def generator(model: Model, policy: ArrayLike | None = None) -> csr_array[np.flo
     """
     from scipy.sparse import csr_array
 
+    model = truncated_like(require_model(model), policy)
     chain = compile_model(model, for_users=True)
     quoted = as_policy(model, policy, over_phases=True)
     check_memory(model, chain, "generator", "auto", extra_bytes=extra_bytes(model, quoted))

@@ -11,6 +11,7 @@ from ..._base.errors import ModelError
 from ..._base.resources import available_memory, format_bytes
 from ..._model.features import arrival_coxian, service_coxians
 from ..._model.model import Model
+from ..._model.room import UNLIMITED, places
 
 _USUAL_BYTES_A_STATE = 64
 _MOST_AXES_SHOWN = 24
@@ -77,11 +78,13 @@ def _count(extents: dict[str, int], kind: str = "") -> str:
 
 def _has_many_servers(model: Model) -> bool:
     """Return whether some station has several servers, and more than any buffer has places."""
-    return max(model.servers) > max(1, *model.buffers)
+    return max(model.servers) > max(1, *places(model))
 
 
 def _describe(model: Model, extents: dict[str, int]) -> str:
     buffers = f"buffers {checks.show(list(model.buffers))}"
+    if UNLIMITED in model.buffers:
+        buffers += f", cut off at {checks.show(list(places(model)))},"
     if _has_many_servers(model):
         buffers += f" and servers {checks.show(list(model.servers))}"
     if len(extents) == model.stations:
@@ -107,14 +110,14 @@ def _advice(model: Model, extents: dict[str, int], most_states: float) -> str:
 
 def _ways_to_fit(model: Model, extents: dict[str, int], digits_allowed: float) -> Iterator[str]:
     excess = _log10(extents) - digits_allowed
-    counts = [(extents[f"jobs_{j + 1}"], size) for j, size in enumerate(model.buffers)]
+    counts = [(extents[f"jobs_{j + 1}"], size) for j, size in enumerate(places(model))]
 
     def fits(limit: int) -> bool:
         saved = (math.log10(n / (n - max(size - limit, 0))) for n, size in counts)
         return sum(saved) >= excess
 
     if fits(0):
-        low, high = 0, max(model.buffers)
+        low, high = 0, max(places(model))
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if fits(middle) else (low, middle)

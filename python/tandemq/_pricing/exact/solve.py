@@ -25,6 +25,7 @@ from ..._base.errors import ModelError
 from ..._base.files import PathLike
 from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
+from ..._model import room
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced
 from ..._model.laws.base import Floats
@@ -32,12 +33,18 @@ from ..._model.model import Model, is_charged, require_model
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.menu import Menu
 from ..._model.states import locate, price_list
+from ..check import check_policy, error_of
+from ..doubts import about_gain, about_model, about_truncation
+from ..simulation.run import Simulation
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
 from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from .evaluate import cost_with_error
+from .evaluate import cost_with_error, shares_under
 from .optimize import optimize
 from .seen import BYTES_A_STATE, SeenPolicy, find_seen_policy
+from .truncation import best_policy_uses, released, truncating
+
+_ROUGH_TOL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,20 +113,20 @@ class Solution(Tabular):
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """Sentences that warn of a best price at the edge of the menu, or one that few accept.
+        """Sentences that warn of a doubtful model, or of prices that may mislead.
 
-        On a line of up to 200,000 states, each use may solve it again, with more prices.
+        Such prices lie at the edge of the menu, or few accept them, or a simulation does not bear
+        out what they earn. On a line of up to 200,000 states, each use may solve it again with more
+        prices. If the solver used a stand-in, first use simulates the line as it is.
         """
+        found = cautions_without_check(self)
+        if run := self._checked:
+            found += about_gain(self.model, self.gain, run.gain, error_of(run))
+        return found
 
-        def best_of(result: Solution) -> Best:
-            low, high = (float(f.reduce(result.policy, axis=None)) for f in (np.fmin, np.fmax))
-            return Best(result.gain, low, highest=high)
-
-        def again(wider: Model) -> Best:
-            sees_phases = self.policy.shape != self.model.shape
-            return best_of(solve(wider, tol=1e-5, threads=self.threads, sees_phases=sees_phases))
-
-        return price_cautions(self.model, self.bias.size, best_of(self), again)
+    @cached_property
+    def _checked(self) -> Simulation | None:
+        return check_policy(self.model, self.policy)
 
     def price(
         self,
@@ -134,7 +141,7 @@ class Solution(Tabular):
         `down` gives the servers that are down at each station, by default none. `regime` counts
         from 0, and is needed if the model has regimes. The price is NaN if station 1 is full.
         """
-        index = locate(self.model, jobs, blocked, down=down, regime=regime)
+        index = locate(self.model, room.within_policy(self.model, jobs), blocked, down=down, regime=regime)
         return float(self._seen_policy()[index])
 
     def price_list(self) -> dict[str, NDArray[Any]]:
@@ -175,6 +182,23 @@ class Solution(Tabular):
         )
 
 
+def cautions_without_check(best: Solution) -> tuple[str, ...]:
+    """Return those of a solution's cautions that need no simulation."""
+    model = best.model
+
+    def best_of(result: Solution) -> Best:
+        low, high = (float(f.reduce(result.policy, axis=None)) for f in (np.fmin, np.fmax))
+        return Best(result.gain, low, highest=high)
+
+    def again(wider: Model) -> Best:
+        sees_phases = best.policy.shape != model.shape
+        return best_of(solve(wider, tol=1e-5, threads=best.threads, sees_phases=sees_phases))
+
+    found = about_model(model) + about_truncation(model)
+    found += shares_under(model, lambda: best.policy, best.threads)
+    return found + price_cautions(model, best.bias.size, best_of(best), again)
+
+
 @silences_inner_calls
 def solve(
     model: Model,
@@ -212,6 +236,21 @@ def solve(
     blind = has_phases(require_model(model)) and not sees_phases
     task, extra = ("evaluate", BYTES_A_STATE) if blind and is_priced(model) else ("solve", 0)
     warn_uncovered(model)
+    if room.needs_truncation(model):
+        options: dict[str, Any] = {"method": method, "threads": threads, "sees_phases": sees_phases}
+        # A checkpoint is for one truncation, so a rough solve chooses that first.
+        rough = tol if checkpoint is None else max(tol, _ROUGH_TOL)
+        best, cut = truncating(
+            model,
+            lambda cut: solve(cut, tol=rough, **options),
+            lambda best: best_policy_uses(best.model, best.policy),
+            tol,
+            threads,
+        )
+        if checkpoint is not None:
+            options |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
+            best = solve(cut, tol=tol, **options)
+        return released(best, cut)
     engine = make_engine(model, task, method, threads, extra_bytes=extra)
     with engine, showing_stages("solving") as poll:
         if checkpoint is None:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.features import exit_chances, is_saturated, mean_arrival_rate, routes
+from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.policy import extra_bytes, prices_and_rates
+from ..._model.room import UNLIMITED, last_position
+from ..._model.routing import exit_chance
 from ..._model.states import require_memory
 from ..._simulator import Line
 from .times import Draw, Source, Times, choice, exponential, source, uniform
@@ -22,6 +24,8 @@ from .times import Draw, Source, Times, choice, exponential, source, uniform
 _WILLINGNESS, _GAPS, _SERVICES = range(3)
 _ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS = range(6)
 
+_ENDLESS = 2**62  # the capacity of a station with unlimited room
+
 
 class Station(NamedTuple):
     """A station, as _simulator.pyi describes it."""
@@ -30,6 +34,7 @@ class Station(NamedTuple):
     capacity: int
     services: Source
     stride: int = 0
+    top: int | None = None
     down_stride: int = 0
     abandonment_rate: float = 0.0
     routes: Source | None = None
@@ -69,15 +74,17 @@ def make_line(model: Model, policy: float | Floats, times: Times, seed: int) -> 
 
 
 def _station(model: Model, j: int, services: Draw, strides: dict[str, int], seed: int) -> Station:
+    is_unlimited = model.buffers[j] == UNLIMITED
     station = Station(
         servers=model.servers[j],
-        capacity=model.servers[j] + model.buffers[j],
+        capacity=_ENDLESS if is_unlimited else model.servers[j] + model.buffers[j],
+        top=last_position(model, j) if is_unlimited and strides[f"jobs_{j + 1}"] else None,
         services=source(services, seed, _SERVICES + j),
         stride=strides[f"jobs_{j + 1}"],
         abandonment_rate=model.abandonment_rates[j],
     )
     if model.routing is not None:
-        chances = [*routes(model)[j], exit_chances(model)[j]]
+        chances = [*model.routing[j], exit_chance(model.routing[j])]
         if chances[j + 1] != 1:
             station = station._replace(routes=source(choice(chances), seed, _ROUTES, j))
     if model.failure_rates[j]:

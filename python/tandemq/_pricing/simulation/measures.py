@@ -24,6 +24,7 @@ from ..._base.errors import ModelError
 from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.room import UNLIMITED
 from ..._model.states import blocked_limits
 
 BATCHES = 20
@@ -53,8 +54,6 @@ def estimate(
 
     The arrays have an entry for each slice of the run, such as its revenue and its length of time.
     """
-    from scipy.special import stdtrit
-
     base = float(bases.sum())
     if base == 0:
         return Estimate(math.nan, math.nan, math.nan, False)
@@ -64,13 +63,29 @@ def estimate(
     slices = (amounts - value * bases) / unit
     batches = slices.reshape(BATCHES, -1).sum(axis=1)
     error = unit / base * math.sqrt(BATCHES) * float(batches.std(ddof=1))
-    half = float(stdtrit(BATCHES - 1, (1 + confidence) / 2)) * error
+    half = student_factor(confidence) * error
 
     independent = slices[1:] @ slices[:-1] <= _MOST_CORRELATION * (slices @ slices)
     constant = np.abs(slices).max() < 1e-9  # what is left is rounding
     reliable = bool(independent or constant) and is_frequent(amounts)
     value, low, high = np.clip([value, value - half, value + half], *limits).tolist()
     return Estimate(value, low, high, reliable)
+
+
+def student_factor(confidence: float) -> float:
+    """Return half the width of an interval from the batches, in standard errors."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(BATCHES - 1, (1 + confidence) / 2))
+
+
+def batch_gains(model: Model, totals: Floats) -> Floats:
+    """Return the gain in each batch. `totals` has a row of `Line.run` for each slice."""
+    batches = totals.reshape(BATCHES, -1, totals.shape[1]).sum(axis=1).T
+    jobs, _, _, dropped, *_ = np.split(batches[5 : 5 + 6 * model.stations], 6)
+    cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
+    with np.errstate(all="ignore"):
+        return np.asarray((batches[3] - cost) / batches[0])
 
 
 def is_frequent(amounts: Floats | NDArray[np.bool_]) -> bool:
@@ -115,6 +130,8 @@ def estimates(
         first_jobs = Estimate(servers, servers, servers, True)
     else:
         blocking, loss = ratio(full, time, high=1.0), ratio(lost, sizes, high=1.0)
+        if model.buffers[0] == UNLIMITED:
+            blocking = loss = _NEVER
         first_jobs = ratio(jobs[0], time)
     return {
         "gain": ratio(revenue - cost, time, low=-math.inf),
@@ -149,7 +166,7 @@ def _may_drop(model: Model) -> list[bool]:
     # With no buffer, a job can abandon only if it is kept from starting.
     held_up = model.stations - 1 if model.blocking == "communication" else 0
     stations = enumerate(zip(model.abandonment_rates, model.buffers, strict=True))
-    abandons = [rate > 0 and (places > 0 or j < held_up) for j, (rate, places) in stations]
+    abandons = [rate > 0 and (places != 0 or j < held_up) for j, (rate, places) in stations]
     if model.blocking != "drop":
         return abandons
     # Every station is fed by another, except perhaps the first.

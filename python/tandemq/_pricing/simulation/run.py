@@ -16,10 +16,20 @@ from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
+from ..._model.prices.loads import require_carried
 from ..._model.prices.policy import as_policy
+from ..._model.room import truncated_like
 from ..._simulator import Line
+from ..doubts import about_shares
 from .line import make_line
-from .measures import DEFAULT_PERCENTILES, SLICES, Histogram, check_percentiles, estimates
+from .measures import (
+    DEFAULT_PERCENTILES,
+    SLICES,
+    Histogram,
+    batch_gains,
+    check_percentiles,
+    estimates,
+)
 from .times import Seed, choose_times, make_seed
 
 DEFAULT_CUSTOMERS = 1_000_000
@@ -80,9 +90,17 @@ class Simulation(Tabular):
     station_times: Floats = field(default_factory=lambda: np.zeros(0))
     time_percentiles: dict[float, float] = field(default_factory=dict)
     percentile_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
+    _batch_gains: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of what is doubtful in the model, or in how its jobs are routed."""
+        noise = 4 / math.sqrt(self.throughput * self.time or 1)
+        return (*(self.model.cautions or ()), *about_shares(self, noise))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"time_percentiles": {}, "percentile_intervals": {}} | state)
+        vars(self).setdefault("_batch_gains", np.zeros(0))
         # A run that is older than these measures dropped no job, and did not count its work.
         added = {"drop_rates": 0.0, "utilization": math.nan, "station_times": math.nan}
         for name, value in added.items():
@@ -119,6 +137,7 @@ def simulate(
     Args:
         model: The line. For one price it may be of any size.
         policy: One price, or an array of shape `model.shape`. A line without prices needs none.
+            Along an unlimited queue it may have any length, and its last prices hold beyond it.
         customers: The potential customers to count, whether or not they enter. On a saturated
             line, the jobs that enter.
         warmup: The potential customers to let pass first. By default a tenth as many.
@@ -135,7 +154,10 @@ def simulate(
     Raises:
         ModelError: The policy, a law or an option is not valid.
     """
-    quoted = _checked_policy(require_model(model), policy)
+    model = truncated_like(require_model(model), policy)
+    quoted = _checked_policy(model, policy)
+    if service_times is None and interarrival_times is None:
+        require_carried(model, quoted)
     customers = checks.count("customers", customers, SLICES)
     warmup = customers // 10 if warmup is None else checks.count("warmup", warmup)
     confidence = checks.number("confidence", confidence)
@@ -171,6 +193,7 @@ def simulate(
         warmup=warmup,
         time=float(totals[:, 0].sum()),
         seed=seed,
+        _batch_gains=batch_gains(model, totals),
         **fields,
     )
 

@@ -113,7 +113,7 @@ def report(
         ModelError: An option is not valid, or as for `solve`.
     """
     priced, options = is_priced(require_model(model)), Options(tol, method, threads)
-    title, (step, rows) = read_name("title", title), check_list_options(step, rows)
+    title, (step, rows) = read_name("title", title), check_list_options(model, step, rows)
     if current_price is not None:
         current_price = checks.non_negative("current_price", current_price)
     if not priced and (current_price, step) != (None, None):

@@ -7,7 +7,16 @@ import math
 from ..._base.digits import count_of, show_figure, show_money, show_share
 from ..._data.demand.fit import Demand
 from ..._model.features import is_priced, is_saturated, mean_arrival_rate
-from ..._model.labels import duration, earnings, earns, money, per_time, quote, station_labels
+from ..._model.labels import (
+    duration,
+    earnings,
+    earns,
+    money,
+    more_than,
+    per_time,
+    quote,
+    station_labels,
+)
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import CLOSED
@@ -16,7 +25,7 @@ from ..._pricing.exact.evaluate import Evaluation
 from ..._pricing.price_list import rows_of
 from ..._pricing.sensitivity import Sensitivity, speed_gains
 from ..._pricing.simulation.run import Simulation
-from ..._pricing.verdict import more_than, on_losses, why_closed
+from ..._pricing.verdict import on_losses, why_closed
 from .choices import LEVEL, RESAMPLES, Choices, middle_range
 
 _MANY_REFUSED = 0.01  # of the customers

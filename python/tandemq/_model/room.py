@@ -1,0 +1,243 @@
+"""Stations with unlimited room: their loads, and where the exact solver cuts their queues off.
+
+A chain needs finitely many states, so each unlimited queue is truncated. The truncation is not a
+key: two models that differ only in it are equal. A model starts with one that is estimated from its
+loads, and each result's model has the one with which that result was computed.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._base import checks
+from .._base.digits import show_figure, show_share
+from .._base.errors import ModelError
+from .laws.base import Floats
+from .routing import name_station
+
+if TYPE_CHECKING:
+    from .model import Model
+
+P = TypeVar("P", float, Floats)
+
+UNLIMITED = "unlimited"
+
+_FIRST_TAIL = 1e-3  # the share of time that a queue may spend beyond its first truncation
+_USUAL_LOAD = 0.9  # the most that the first truncation allows for, if the load is not known
+_FULL_LOAD = 1 - 1e-9
+
+
+class Truncation(NamedTuple):
+    """Where the queues are cut off.
+
+    Attributes:
+        places: The waiting places that the chain has at each station, unlimited or not.
+        tails: The estimated share of time that each queue would spend beyond them.
+        is_fixed: Whether a computation is under way with it. Then `replace` keeps it, and no
+            function chooses another.
+        overload: An entry rate that the line was seen not to carry.
+    """
+
+    places: tuple[int, ...]
+    tails: tuple[float, ...] = ()
+    is_fixed: bool = False
+    overload: float = math.inf
+
+
+class OverloadError(ModelError):
+    """An unlimited queue would grow without end."""
+
+
+def read_room(name: str, given: object) -> int | str:
+    if not isinstance(given, str):
+        return checks.count(name, given)
+    if given.strip().casefold() != UNLIMITED:
+        hint = checks.suggestion(given, [UNLIMITED])
+        raise ModelError(
+            f"{name} must be a whole number or {UNLIMITED!r}, not {checks.show(given)}.{hint}"
+        )
+    return UNLIMITED
+
+
+def unlimited_stations(model: Model) -> list[int]:
+    return [j for j, room in enumerate(model.buffers) if room == UNLIMITED]
+
+
+def places(model: Model) -> tuple[int, ...]:
+    """Return the waiting places that the chain has at each station."""
+    buffers: Any = model.buffers
+    return truncation_of(model).places if UNLIMITED in buffers else buffers
+
+
+def truncation_of(model: Model) -> Truncation:
+    values = vars(model)
+    if "_truncation" not in values:
+        values["_truncation"] = Truncation(estimated_places(model))
+    found: Truncation = values["_truncation"]
+    return found
+
+
+def truncated(model: Model, **changes: Any) -> Model:
+    """Return the model with these fields of its `Truncation` changed."""
+    if UNLIMITED not in model.buffers:
+        return model
+    copy = object.__new__(type(model))
+    vars(copy).update(vars(model), _truncation=truncation_of(model)._replace(**changes))
+    return copy
+
+
+def needs_truncation(model: Model) -> bool:
+    """Return whether the model has unlimited room, and no truncation is in use for it."""
+    return UNLIMITED in model.buffers and not truncation_of(model).is_fixed
+
+
+def least_places(model: Model, j: int) -> int:
+    """Return the fewest places with which `last_position` is past the servers of station j."""
+    return _margin(model, j) + 2
+
+
+def last_position(model: Model, j: int) -> int:
+    """Return the position on station j's axis whose prices hold for all longer queues."""
+    return model.capacities[j] - _margin(model, j)
+
+
+def _margin(model: Model, j: int) -> int:
+    """Return how many positions at the end of an axis may lack a price or a state."""
+    own = model.servers[j] if model.blocking == "after_service" and j + 1 < model.stations else 0
+    if j == 0:
+        return own + 1
+    return own + (model.servers[j - 1] if model.blocking == "communication" else 0)
+
+
+def truncated_like(model: Model, policy: Any) -> Model:
+    """Return the model with the truncation for which a policy's array was made."""
+    if not needs_truncation(model):
+        return model
+    shape = policy.shape if isinstance(policy, np.ndarray) else np.array(policy, object).shape
+    if len(shape) < model.stations:
+        return model
+    found, own = list(places(model)), model.shape
+    for j in unlimited_stations(model):
+        found[j] = max(found[j] + shape[j] - own[j], least_places(model, j))
+    return model if tuple(found) == places(model) else truncated(model, places=tuple(found))
+
+
+def extended(policy: P, model: Model, other: Model) -> P:
+    """Return a policy of `model` for `other`, which is the same line with another truncation."""
+    if isinstance(policy, float):
+        return policy
+    for j in unlimited_stations(model):
+        if other.shape[j] != model.shape[j]:
+            positions = np.minimum(np.arange(other.shape[j]), last_position(model, j))
+            policy = policy.take(positions, axis=j)
+    return policy
+
+
+def within_policy(model: Model, jobs: Any) -> Any:
+    """Return a user's counts of jobs, with each unlimited queue no longer than a policy's axis."""
+    if UNLIMITED not in model.buffers:
+        return jobs
+    counts = list(checks.listed("jobs", jobs, checks.count))
+    for j in unlimited_stations(model):
+        if j < len(counts):
+            counts[j] = min(counts[j], last_position(model, j))
+    return counts
+
+
+def visits(model: Model) -> Floats:
+    """Return the mean number of services that a job gets at each station, if none is lost."""
+    if model.routing is None:
+        return np.ones(model.stations)
+    identity = np.eye(model.stations)
+    return np.linalg.solve(identity - np.transpose(model.routing), identity[0]).astype(np.float64)
+
+
+def unit_loads(model: Model) -> Floats:
+    """Return the load of each station if one job enters per unit time, and none is lost."""
+    failures = np.array(model.failure_rates)
+    repairs = np.where(failures > 0, model.repair_rates, 1)
+    rates = np.multiply(model.service_rates, model.servers) / (1 + failures / repairs)
+    return np.asarray(visits(model) / rates)
+
+
+def keeps_every_job(model: Model) -> bool:
+    """Return whether all who accept the price enter, and follow their routes to the end."""
+    waits = model.blocking in ("communication", "after_service")
+    return (
+        model.buffers[0] == UNLIMITED
+        and (waits or set(model.buffers) == {UNLIMITED})
+        and not any(model.abandonment_rates)
+    )
+
+
+def overload_rate(model: Model) -> float:
+    """Return an entry rate at or above which some queue grows without end, or infinity.
+
+    Blocking can make a lower rate too much as well. Only a solve shows that.
+    """
+    if UNLIMITED not in model.buffers:
+        return math.inf
+    known = _FULL_LOAD / unit_loads(model).max() if keeps_every_job(model) else math.inf
+    return min(float(known), truncation_of(model).overload)
+
+
+def refuse_overload(model: Model, rate: float, when: str = "") -> None:
+    """Refuse an entry rate that a station cannot carry. `when` says at which price it comes."""
+    if rate >= overload_rate(model):
+        raise overload_error(model, int(unit_loads(model).argmax()), rate, when)
+
+
+def overload_error(model: Model, j: int, rate: float = math.nan, when: str = "") -> OverloadError:
+    load = rate * unit_loads(model)[j] if keeps_every_job(model) else math.nan
+    cause = "jobs come faster than it can pass them on"
+    if load >= _FULL_LOAD:
+        cause = (
+            f"{show_figure(rate, 3)} jobs enter per {model.time_unit or 'unit time'}, which is "
+            f"{show_share(load)} of what it can serve"
+        )
+    return OverloadError(
+        f"{name_station(model.names, j)} cannot carry its load{when}: {cause}. With unlimited room "
+        "the queue grows without end. Add capacity, allow higher prices, or limit the buffers."
+    )
+
+
+def waits_for_free(model: Model) -> bool:
+    """Return whether a queue can grow for ever at no cost, so that only a price can limit it."""
+    free = [
+        j
+        for j in unlimited_stations(model)
+        if not (model.holding_costs[j] or model.abandonment_rates[j])
+    ]
+    if not free:
+        return False
+    return len(free) == len(unlimited_stations(model)) or unit_loads(model).argmax() in free
+
+
+def estimated_places(model: Model, rate: float | None = None) -> tuple[int, ...]:
+    """Estimate each queue's tail from its load and its variability, as in heavy traffic.
+
+    Without an entry rate, take that of the price which would earn the most if there were no queue.
+    """
+    from .features import is_priced, mean_arrival_rate
+    from .model import probe_prices
+
+    is_known = keeps_every_job(model) and (rate is not None or not is_priced(model))
+    if rate is None:
+        prices = probe_prices(model)
+        shares = model.reservation_price(prices)
+        rate = mean_arrival_rate(model) * shares[(prices * shares).argmax()]
+    loads = unit_loads(model)
+    most = (0.999 if is_known and rate * loads.max() < 1 else _USUAL_LOAD) / loads.max()
+    loads = loads * (most if isinstance(model.arrival_rate, str) else min(rate, most))
+    found = []
+    for j, room in enumerate(model.buffers):
+        if isinstance(room, str):
+            cv = min(model.service_times[j].cv, 2) if model.service_times else 1
+            decay = math.log(max(loads[j], 1e-3)) * 2 / (1 + cv**2)
+            room = math.ceil(math.log(_FIRST_TAIL) / decay) + least_places(model, j) - 2
+            room = max(room, least_places(model, j))
+        found.append(room)
+    return tuple(found)

@@ -1,0 +1,212 @@
+"""Choosing where to cut off unlimited queues, so that the cut does not matter.
+
+A result is computed with one truncation, and the stationary distribution of each policy in it shows
+how much time each queue spends at its end. A queue's tail is nearly geometric, so its decay says
+how many places bring that share down to the tolerance. The result is then computed again. If that
+would take too many states, a larger share is accepted, and the result's model records it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._base.errors import ModelError
+from ..._model import room
+from ..._model.features import mean_arrival_rate
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.prices.loads import at_prices, entry_rate, require_carried, with_carried_prices
+from ..._model.prices.policy import extra_bytes
+from ..._model.prices.simple import simple_offer
+from ..._model.routing import name_station
+from .compiling import compile_model
+from .engine import make_engine
+
+R = TypeVar("R")
+
+_MOST_ROUNDS = 16
+_SLACK = 3  # a tail may be this many times what was wanted
+_GROWTH = 3  # of a queue's places, while its tail does not yet fall
+_LEVEL = 1 - 1e-6  # a tail that decays no faster than this does not fall
+_ENOUGH_TO_JUDGE = 60  # places, before a tail that does not fall counts as an overload
+_STAND_IN_TAIL = 1e-5  # a stand-in for the times errs by far more than this
+
+
+class Budget(NamedTuple):
+    """Beyond this many states, a tail may be as large as this."""
+
+    states: int = 500_000
+    tail: float = 1e-3
+
+
+class Use(NamedTuple):
+    """A policy in a result, and its stationary distribution if that is known.
+
+    A price that was chosen gives way to a higher one if the line cannot carry it. A policy that was
+    chosen for its truncation may fill it, so it says nothing of an overload.
+    """
+
+    policy: float | Floats
+    is_chosen: bool = False
+    shares: Floats | None = None
+    error: float = 0.0
+
+
+def truncating(
+    model: Model,
+    compute: Callable[[Model], R],
+    uses: Callable[[R], Iterable[Use]],
+    tol: float,
+    threads: int | None,
+    budget: Budget = Budget(),  # noqa: B008
+    start: Model | None = None,
+) -> tuple[R, Model]:
+    """Return the result of `compute` for a good truncation, and the model with that truncation."""
+    if start is None:
+        with_carried_prices(model)  # refuses a line that every price overloads
+    first = room.places(start or model.replace())
+    cut = room.truncated(model, places=first, tails=(), is_fixed=True, overload=math.inf)
+    wanted = max(tol / 100, _STAND_IN_TAIL if model.stand_ins else 0.0)
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        result = compute(cut)
+        tails, overload = [], math.inf
+        for use in uses(result):
+            tails.append(_Tails(cut, use, max(tol / 100, 1e-11), threads))
+            j = tails[-1].rising
+            is_price = isinstance(use.policy, float)
+            if j is None or (use.is_chosen and not is_price):
+                continue
+            if room.places(cut)[j] >= max(_ENOUGH_TO_JUDGE, 2 * first[j]):
+                rate = entry_rate(model, use.policy) if is_price else math.nan
+                if not use.is_chosen:
+                    raise room.overload_error(model, j, rate, at_prices(model, use.policy))
+                overload = min(overload, rate)
+        if overload < math.inf:
+            cut = room.truncated(cut, places=first, overload=overload)
+            continue
+        places, allowed = _plan(cut, tails, wanted, budget)
+        found = np.max([np.zeros(model.stations), *(each.beyond for each in tails)], axis=0)
+        if found.max() <= _SLACK * allowed or places == room.places(cut):
+            return result, room.truncated(cut, tails=tuple(found.tolist()))
+        if not rounds_left:
+            break
+        cut = room.truncated(cut, places=places)
+    j = int(np.argmax(room.places(cut)))
+    raise ModelError(
+        f"the queue at {name_station(model.names, j)} does not settle within "
+        f"{cut.capacities[j]:,} jobs. Give it a higher holding cost, or limit its buffer."
+    )
+
+
+def truncating_for(
+    model: Model,
+    policy: Any,
+    compute: Callable[[Model, Any], R],
+    use: Callable[[R], Use],
+    tol: float,
+    threads: int | None,
+) -> tuple[R, Model]:
+    """Do the same for a given price or array, which `compute` gets in each truncation's shape."""
+    require_carried(model, policy)
+    start = model
+    if not np.ndim(policy):
+        places = room.estimated_places(model, entry_rate(model, policy))
+        start = room.truncated(model, places=places)
+
+    def on(cut: Model) -> R:
+        return compute(cut, room.extended(policy, model, cut))
+
+    return truncating(model, on, lambda result: [use(result)], tol, threads, start=start)
+
+
+def released(result: R, cut: Model) -> R:
+    """Return a result as users get it, with bounds that allow for the truncation."""
+    model = room.truncated(cut, is_fixed=False)
+    # A job beyond the cut is neither charged for nor sure to be served.
+    revenue = (
+        2 * simple_offer(model).revenue if mean_arrival_rate(model) else model.service_rates[0]
+    )
+    scales = revenue + 2 * sum(model.holding_costs) * np.array(model.capacities)
+    error = float(scales @ room.truncation_of(model).tails)
+    changes: dict[str, Any] = {"model": model}
+    for name in ("gain_bounds", "dynamic_gain_bounds", "static_gain_bounds"):
+        if bounds := getattr(result, name, None):
+            changes[name] = bounds[0] - error, bounds[1] + error
+    return replace(result, **changes)  # type: ignore[type-var]
+
+
+def best_policy_uses(model: Model, policy: Floats) -> list[Use]:
+    """Return what a truncation must fit, for the best policy.
+
+    If waiting is free, that policy fills any truncation. The best single price then takes its
+    place.
+    """
+    if not room.waits_for_free(model):
+        return [Use(policy, is_chosen=True)]
+    return [Use(simple_offer(with_carried_prices(model)).price, is_chosen=True)]
+
+
+class _Tails:
+    """The distribution of each unlimited queue under one policy.
+
+    Attributes:
+        beyond: The share of time that each queue would spend past its truncation.
+        rising: The last station whose tail does not fall, or None. It holds up those before it.
+        error: The error of the stationary distribution, under which no share is known.
+    """
+
+    def __init__(self, model: Model, use: Use, tol: float, threads: int | None) -> None:
+        shares, self.error = use.shares, use.error
+        if shares is None:
+            extra = extra_bytes(model, use.policy)
+            with make_engine(model, "evaluate", "auto", threads, extra_bytes=extra) as engine:
+                law = engine.solver.stationary(*engine.layout.prices_and_rates(use.policy), tol)
+            shares, self.error = engine.layout.for_user(law.probabilities), law.error
+            self.error = self.error if law.converged else 1e-6
+        self._model, self.beyond = model, np.zeros(model.stations)
+        self._tails: dict[int, tuple[Floats, float]] = {}
+        self.rising: int | None = None
+        for j in room.unlimited_stations(model):
+            each = np.abs(shares.sum(axis=tuple(k for k in range(shares.ndim) if k != j)))
+            last = room.last_position(model, j)
+            tail, decay = each[::-1].cumsum()[::-1][: last + 1], 0.5
+            if tail[last] > max(self.error, 1e-14):
+                middle = (model.servers[j] + last - 1) // 2
+                ratio = each[last - 1] / max(each[middle], 1e-300)
+                decay = float(ratio ** (1 / (last - 1 - middle)))
+            self._tails[j] = tail, decay
+            self.beyond[j] = min(tail[last] / (1 - decay), 1) if decay < _LEVEL else 1.0
+            if decay >= _LEVEL:
+                self.rising = j
+
+    def places_for(self, j: int, allowed: float) -> int:
+        """Return the places with which station j's queue is past its end for this share of time."""
+        (tail, decay), now = self._tails[j], room.places(self._model)[j]
+        if self.rising is not None:
+            return now * _GROWTH if j == self.rising else now
+        if self.beyond[j] > allowed:
+            more = math.ceil(math.log(allowed / self.beyond[j]) / math.log(decay))
+            return now + (min(more, 4 * _GROWTH * now) if self.beyond[j] < 0.1 else min(more, now))
+        spare = np.count_nonzero(tail <= allowed * (1 - decay)) - 1
+        return max(now - int(spare), room.least_places(self._model, j))
+
+
+def _plan(
+    model: Model, tails: list[_Tails], wanted: float, budget: Budget
+) -> tuple[tuple[int, ...], float]:
+    """Return the next places to try, and the tail that they allow."""
+    allowed = max(wanted, *(each.error for each in tails), 1e-13)
+    phases = compile_model(model).states / model.states
+    while True:
+        places = list(room.places(model))
+        for j in room.unlimited_stations(model):
+            places[j] = max(each.places_for(j, allowed) for each in tails)
+        states = room.truncated(model, places=tuple(places)).states * phases
+        if states <= budget.states or allowed >= budget.tail:
+            return tuple(places), allowed
+        allowed = min(3 * allowed, budget.tail)
