@@ -26,6 +26,7 @@ from ._model.laws import Law
 from ._model.laws.base import Floats
 from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
+from ._model.room import truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
 
 _MAX_HEADER_BYTES = 10_000
@@ -232,6 +233,8 @@ def read_policy(path: PathLike, model: Model) -> Floats:
         if "format_version" in archive:
             check_version(archive.array("format_version", ()).item(), _POLICY_VERSION)
         shape = archive.shape("policy")
+        model = truncated_to_shape(model, shape)
+        require_memory(model, 12)
         if over_phases := is_over_phases(model, shape):
             require_memory(model, 17 * math.prod(shape[len(model.shape) :]))
         policy = archive.array("policy", shape if over_phases else model.shape)

@@ -57,7 +57,7 @@ BAD = [
     ({"routing": [[0, 1, 0], [0, 0, 0], [0, 0, 0]]}, "never leads to station 3"),
     ({"routing": [[0, 0.5, 0], [0, 0, 1], [0, 1, 0]]}, "gives station 2 no way out"),
     ({"routing": [[0]] * 1001}, "over the limit of 1,000"),
-    ({"routing": LOOP}, "from station 3 to station 1.*deadlock.*'repeat' or 'drop'"),
+    ({"routing": LOOP}, "from station 3 to station 1.*only for the next.*'repeat' or 'drop'"),
     (
         {"routing": [[0, 0.5, 0.5], [0, 0, 1], [0] * 3], "blocking": "after_service"},
         "1 to station 3",
@@ -131,7 +131,7 @@ def test_replace_switches_between_keys_that_stand_in_for_each_other():
     assert (features.is_priced(unpriced), unpriced.replace(**offer)) == (False, SMALL)
     with pytest.raises(tq.ModelError, match="missing prices"):
         dataclasses.replace(unpriced, reservation_price=offer["reservation_price"])
-    with pytest.raises(tq.ModelError, match="deadlock"):
+    with pytest.raises(tq.ModelError, match="only for the next station"):
         MODELS["loop"].replace(blocking=None)
     with pytest.raises(tq.ModelError, match="routing must have 2 rows"):
         MODELS["loop"].replace(service_rates=[1, 1], buffers=[1, 1], names=None)

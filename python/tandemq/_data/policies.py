@@ -32,6 +32,7 @@ from .._model.prices.ranges import (
     show_range,
     within,
 )
+from .._model.room import UNLIMITED, truncated_for_ranges, truncated_like, truncated_to_hold
 from .._model.states import (
     NO_LIST_OVER_PHASES,
     Mask,
@@ -62,7 +63,8 @@ def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
     A policy over the phases too, from `solve(model, sees_phases=True)`, needs .npz.
     If the write fails, it raises OSError and any old file is left whole.
     """
-    over_phases = is_over_phases(require_model(model), getattr(policy, "shape", ()))
+    model = truncated_like(require_model(model), policy)
+    over_phases = is_over_phases(model, getattr(policy, "shape", ()))
     suffix = check_format(path, model, sees_phases=over_phases)
     prices = as_policy(model, policy, over_phases=over_phases)
     require_memory(model, 4)
@@ -98,7 +100,7 @@ def load_policy(
     policy = None if is_npz else _read_table(path, model, mark, ignored, sheet, encoding)
     with reading(path):
         policy = read_policy(path, model) if policy is None else policy
-        np.copyto(policy, np.nan, where=~_check_policy(model, policy))
+        np.copyto(policy, np.nan, where=~_check_policy(truncated_like(model, policy), policy))
         return policy
 
 
@@ -211,6 +213,9 @@ def _read_states(sheet: Sheet, model: Model, mark: str, ignored: set[int]) -> Fl
             f"the header lacks {', '.join(missing)}. It is {show_header(sheet.headings)}."
         )
     _refuse_other_line(sheet, model, r"(jobs|blocked)_\d+", ignored)
+    if UNLIMITED in model.buffers:
+        model = truncated_to_hold(model, [table.counts(n).max() for n in state_columns(model)[0]])
+        require_memory(model, 24)
     entries = _entries(table, model)
     if "format_version" in table:
         _refuse_cut_file(sheet, table)
@@ -370,8 +375,10 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats
         raise sheet.header_error("the header lacks price")
     if len(table) > MAX_RANGES:
         raise ModelError(f"a list with ranges has more than the limit of {MAX_RANGES:,} rows")
+    ranges = {name: _ranges(table, model, name) for name in count_names(model) if name in table}
+    model = truncated_for_ranges(model, ((n, ends) for n in ranges for ends in ranges[n]))
+    require_memory(model, 24)
     counts, selling = counts_in_states(model), can_sell(model)
-    ranges = {name: _ranges(table, model, name) for name in counts if name in table}
     prices = _read_prices(table, model, ignored, ())
     owner = np.full(model.shape, -1, np.int16)
     for row, price in enumerate(prices):

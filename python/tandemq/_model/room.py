@@ -8,6 +8,7 @@ loads, and each result's model has the one with which that result was computed.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -116,13 +117,40 @@ def truncated_like(model: Model, policy: Any) -> Model:
     """Return the model with the truncation for which a policy's array was made."""
     if not needs_truncation(model):
         return model
-    shape = policy.shape if isinstance(policy, np.ndarray) else np.array(policy, object).shape
+    array = policy if isinstance(policy, np.ndarray) else np.array(policy, object)
+    return truncated_to_shape(model, array.shape)
+
+
+def truncated_to_shape(model: Model, shape: Sequence[int]) -> Model:
     if len(shape) < model.stations:
         return model
-    found, own = list(places(model)), model.shape
+    pairs = zip(model.capacities, shape, model.shape, strict=False)
+    return truncated_to_hold(model, [jobs + extent - own for jobs, extent, own in pairs])
+
+
+def truncated_to_hold(model: Model, jobs: Sequence[int]) -> Model:
+    """Return the model with each unlimited queue cut off at this number of jobs."""
+    if UNLIMITED not in model.buffers:
+        return model
+    found = list(places(model))
     for j in unlimited_stations(model):
-        found[j] = max(found[j] + shape[j] - own[j], least_places(model, j))
-    return model if tuple(found) == places(model) else truncated(model, places=tuple(found))
+        found[j] = max(int(jobs[j]) - model.servers[j], least_places(model, j))
+    return (
+        model if tuple(found) == places(model) else truncated(model, places=tuple(found), tails=())
+    )
+
+
+def truncated_for_ranges(model: Model, ranges: Iterable[tuple[str, tuple[int, float]]]) -> Model:
+    """Return the model with queues so long that a price list changes no more beyond them.
+
+    Each item is the name of a count, such as "jobs_2" or "jobs_in_line", and a range of it.
+    """
+    jobs = list(model.capacities)
+    for name, (low, _) in ranges:
+        for j in unlimited_stations(model):
+            if name in (f"jobs_{j + 1}", "jobs_in_line", "jobs_further_on"):
+                jobs[j] = max(jobs[j], low + _margin(model, j))
+    return truncated_to_hold(model, jobs)
 
 
 def extended(policy: P, model: Model, other: Model) -> P:

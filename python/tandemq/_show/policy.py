@@ -18,6 +18,7 @@ from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.policy import CLOSED, as_policy, is_closed
+from .._model.room import truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
 
@@ -153,7 +154,8 @@ def plot_policy(
         regime: The regime of arrivals, from 0. By default the most common one that has arrivals.
         ax: Draw on these axes, and not in a new figure.
     """
-    quoted = as_policy(require_model(model), policy)
+    model = truncated_like(require_model(model), policy)
+    quoted = as_policy(model, policy)
     part = make_slice(model, jobs, blocked, down, regime)
     prices, full = part.prices(quoted)
     closed = np.isfinite(prices)

@@ -24,6 +24,7 @@ from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import LABEL_KEYS, Model, require_model
 from ..._model.prices.policy import static_price
+from ..._model.room import UNLIMITED
 from ..._simulator import recursion
 from .times import Seed, make_seed
 
@@ -76,7 +77,9 @@ def coupled_paths(
         ModelError: The model is not the paper's line, apart from its costs, nobody accepts the
             price, or the paths would not fit in memory.
     """
-    if features := _uncovered_features(require_model(model)):
+    if UNLIMITED in require_model(model).buffers:
+        raise ModelError("the coupling does not cover unlimited room")
+    if features := _uncovered_features(model):
         raise ModelError(f"the coupling does not cover {' or '.join(features)}")
     price, rate = static_price(model, price)
     warn_uncovered(model, price)
