@@ -64,7 +64,9 @@ def dated(log, opens=0, hours=24, days=7, first=MONDAY):
 
 def short():
     """120 jobs from 12 to 14 March 2025, to the minute. One visit ends at midnight."""
-    log = dated(_shop()[_shop().job <= 120], first=datetime.datetime(2025, 3, 12))
+    log = dated(
+        shop().query("job <= 120").reset_index(drop=True), first=datetime.datetime(2025, 3, 12)
+    )
     shift = pd.Timestamp("2025-03-13") - log.end[log.end < "2025-03-13"].max().floor("min")
     return log.assign(**{name: log[name].dt.floor("min") + shift for name in TIMES})
 

@@ -60,6 +60,26 @@ def test_the_rate_of_customers_counts_every_quote_in_open_time(whole_days, tmp_p
     assert tq.load_model(tmp_path / "model.toml") == fit.model
 
 
+@pytest.mark.usefixtures("quick_check")
+@pytest.mark.parametrize(
+    ("change", "unused"),
+    [
+        (lambda table: table.assign(Quote="Q-" + table.index.astype(str)), ["Quote"]),
+        (lambda table: table.assign(Quote=45_001 + table.index), ["Quote"]),
+        (lambda table: table.assign(**{"Requested date": "2025-06-01"}), ["Requested date"]),
+        (lambda table: table.assign(Due=table.date).rename(columns={"date": "Datum"}), ["Due"]),
+        (lambda table: table.assign(date=table.date.dt.date, Time=table.date.dt.time), []),
+        (lambda table: table.rename(columns={"date": "Quote"}), []),
+    ],
+)
+def test_the_quotes_own_date_is_found_among_other_columns(change, unused):
+    log = logs.short()
+    quotes = quotes_for(log)
+    fit, plain = tq.fit_log(log, quotes=change(quotes)), tq.fit_log(log, quotes=quotes)
+    assert (fit.model.arrival_rate, [*fit.unused_columns]) == (plain.model.arrival_rate, unused)
+    assert fit.first_row["quote_date"] == f"Wed 12 Mar 2025 {quotes.date[0]:%H:%M:%S}"
+
+
 def test_quotes_without_dates_take_their_rate_from_the_jobs():
     log = logs.dated(logs.shop())
     fit = tq.fit_log(log, quotes=quotes_for(log, refused=2).drop(columns="date"))

@@ -84,11 +84,51 @@ def test_opening_hours_in_utc_ask_for_the_zone():
     assert "--time-zone" not in " ".join(tq.fit_log(log, time_zone="UTC").cautions)
 
 
-@pytest.mark.parametrize("never", [r"\N", "0000-00-00 00:00:00", "9999-12-31"])
-def test_a_databases_open_end_is_no_end(never):
-    log = logs.dated(logs.shop()).astype(str)
-    fits = (tq.fit_log(log.assign(end=log.end.mask(log.index == 99, cell))) for cell in (never, ""))
-    assert logs.essence(next(fits)) == logs.essence(next(fits))
+@pytest.mark.parametrize("has_arrivals", [True, False])
+def test_numbers_that_restart_each_day_are_new_jobs(has_arrivals):
+    log = logs.dated(logs.shop()[:400], opens=8, hours=9, days=5)
+    days = log.groupby("job").arrived.transform("min").dt.date
+    log = log if has_arrivals else log.drop(columns="arrived")
+    tickets = log.assign(job=log.job.groupby(days).rank(method="dense"))
+    assert logs.essence(tq.fit_log(tickets)) == logs.essence(tq.fit_log(log))
+
+
+def test_jobs_that_are_mostly_reworked_keep_their_loop():
+    services = [D.Exponential(1), D.Exponential(2)]
+    log = logs.simulate(D.Exponential(0.2), services, [1, 1], [[0, 1], [0.75, 0]], time=1500)
+    fit = tq.fit_log(log.drop(columns="arrived"))
+    assert fit.jobs == log.job.nunique()
+    assert fit.model.routing[1][0] == pytest.approx(0.75, abs=0.04)
+
+
+@pytest.mark.parametrize("respell", [str.lower, "0{}".format, "{}.0".format, " {}".format])
+def test_a_jobs_name_may_be_spelt_in_two_ways(respell):
+    log = logs.short()
+    names = log.job.map("{}A".format if respell is str.lower else str)
+    slips = names.mask((log.station == "drill") & (log.job % 5 == 0), names.map(respell))
+    assert logs.essence(tq.fit_log(log.assign(job=slips))) == logs.essence(tq.fit_log(log))
+
+
+def test_names_that_differ_only_in_case_may_be_different_jobs():
+    log = logs.short()
+    fit = tq.fit_log(log.assign(job=[f"{'aA'[job % 2]}{job // 2}" for job in log.job]))
+    assert logs.essence(fit) == logs.essence(tq.fit_log(log))
+    assert "Names such as 'a1' and 'A1' were taken for different jobs." in fit.notes
+
+
+@pytest.mark.parametrize("unset", [0, -1])
+def test_rows_of_jobs_still_waiting_at_the_end_make_no_way_out(clinic, unset):
+    log = clinic[:300].copy()
+    log.loc[log.index[log.station == "saw"][-6:], ["start", "end"]] = unset
+    log = log[~((log.station == "drill") & log.job.isin(log.job[log.start == unset]))]
+    fit = tq.fit_log(log, skip_bad=True)
+    assert (fit.model.routing, fit.model.servers, sum(fit.visits)) == (None, (2, 2), len(log) - 6)
+
+
+def test_a_job_with_a_skipped_row_makes_no_route():
+    log = logs.short()
+    log.loc[log.index[log.station == "drill"][20:25], "arrived"] += pd.Timedelta(hours=9)
+    assert tq.fit_log(log, skip_bad=True).model.routing is None
 
 
 def test_merged_cells_stand_for_each_of_their_rows(clinic, tmp_path):

@@ -36,7 +36,7 @@ def run(
         Path,
         typer.Argument(
             metavar="LOG",
-            help="A CSV file or a workbook with a row a visit: job, station, start, end, arrived.",
+            help="A CSV, Excel, Parquet or XES file of visits: job, station, start, end, arrived.",
             show_default=False,
         ),
     ],
@@ -75,14 +75,16 @@ def run(
         list[str] | None,
         _text(
             "NAME=HEADER",
-            "A table's own header for job, station, start, end, arrived or date, or for the "
-            "quotes' price, accepted or quote_date. Repeat it for more.",
+            "A table's own header for job, station, start, end, arrived, date, duration, "
+            "timestamp or lifecycle, or for the quotes' price, accepted or quote_date. Repeat it "
+            "for more.",
         ),
     ] = None,
     ignore: Ignore = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
     quotes_sheet: Annotated[str | None, _text("NAME", "The quotes' sheet.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "Of text files, as cp1250.", "detected")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the file even if it has been edited.")
     ] = False,
@@ -118,6 +120,7 @@ def run(
         decimal=decimal,
         sheet=sheet,
         quotes_sheet=quotes_sheet,
+        encoding=encoding,
     )
     try:
         if out is not None:

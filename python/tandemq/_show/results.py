@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.checks import show
 from .._base.digits import (
     MOST_DIGITS,
     TABLE_DIGITS,
@@ -163,7 +164,7 @@ class LogFitView(View[LogFit]):
     def fields(self) -> dict[str, Any]:
         names = (
             "jobs visits log_station_times model_station_times log_mean_time model_mean_time "
-            "columns unused_columns guesses notes cautions"
+            "columns unused_columns first_row guesses notes cautions"
         )
         return attributes(self.result, names) | {"model": self.result.model.to_dict()}
 
@@ -175,6 +176,11 @@ class LogFitView(View[LogFit]):
         yield describe_check(fit)
         yield Table({name: list(map(rounded, cells)) for name, cells in self.columns().items()})
         yield " ".join([*self._reading(), *fit.notes])
+        if row := dict(fit.first_row or {}):
+            place, job = row.pop("place"), show(row.pop("job"))
+            cells = "".join(f", {key.replace('_', ' ')} {text}" for key, text in row.items())
+            cells = cells.replace(", quote date", ". The first quote is dated")
+            yield f"The first row ({place}) was read as job {job}{cells}."
         if not self.is_brief:
             yield from describe_guesses(fit)
         elif fit.guesses:

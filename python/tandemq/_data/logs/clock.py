@@ -1,8 +1,13 @@
-"""The model's clock, which stands still while the line is closed, and counts its unit of time."""
+"""The model's clock counts its unit of time, and stands still outside the opening hours.
+
+The user gives the week's hours, or the times of work in the log show them.
+"""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +17,22 @@ from ..._base.digits import count_of, show_share
 from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
-from ..tables.dates import DAY
-from .hours import MINUTES, MONDAY, WEEK, find_hours, quiet_spells, read_hours, show_hours
+from ..tables.dates import DAY, WEEKDAYS
 from .moments import SECONDS, standard_unit
 from .visits import Visits
+
+ALWAYS = "always"
+MINUTES = 1440  # in a day
+WEEK = 7 * DAY
+MONDAY = 4 * DAY  # the first one of 1970
+
+_BIN, _SHORTEST_BREAK = 900, 3600  # seconds
+_QUIET = 0.05  # of the usual rate of starts and ends: a closed spell may still see a few
+_EXPECTED_JOBS = 14  # that a quiet spell must lack, which chance does once in a million
+
+_TIME = r"(\d{1,2})(?:[:.h](\d\d))? ?([ap]m)?"
+_TO = r" ?(?:-|\u2013|to) ?"
+_PART = re.compile(rf"[\s,;]*(?:{_TIME}{_TO}{_TIME}|([a-z]{{2,9}})(?:{_TO}([a-z]{{2,9}}))?)")
 
 _LONG_AGO = 1e300
 _MOST_OUTSIDE = 0.25  # of the services, that may start outside the hours that the user gives
@@ -28,8 +45,8 @@ class Clock:
 
     Attributes:
         unit: What the model calls its unit of time, if that is known.
-        length: Of that unit, in the log's own numbers.
-        seconds: Of that unit, if they are known.
+        length: The length of that unit, in the log's own numbers.
+        seconds: The seconds in that unit, if they are known.
         is_dated: Whether the log has dates.
         week: The open minutes of each weekday, or None if the line never closes.
         holidays: Further closed days, counted from 1970.
@@ -43,7 +60,7 @@ class Clock:
     holidays: tuple[int, ...] = ()
 
     def over(self, times: Floats, offsets: Floats | None) -> OpenTime:
-        """For the period of these times, at which the clock was so far ahead of UTC."""
+        """Lay the closed spells over the period of these times, given their offsets from UTC."""
         if self.week is None or offsets is None:
             return OpenTime(np.zeros(0), np.zeros(0), self.length)
         order = times.argsort()
@@ -82,7 +99,7 @@ class OpenTime:
         return times < self._ends[self._spell(times)]
 
     def worked(self, starts: Floats, ends: Floats) -> Floats:
-        """The length of each service. One that begins or ends while closed was worked then too."""
+        """Time each service. One that begins or ends while closed was worked then too."""
         first, last = self._spell(starts), self._spell(ends)
         early = np.maximum(self._ends[first] - starts, 0)
         late = np.where(self.is_closed(ends), ends - self._starts[last], 0)
@@ -99,7 +116,7 @@ class OpenTime:
 
 
 def make_clock(visits: Visits, hours: object, time_unit: str | None) -> Clock:
-    """Adds what it assumes to the visits' notes."""
+    """Choose the clock for these visits, and add what is assumed to their notes."""
     if visits.offsets is None:
         if hours is not None and not read_hours(hours).all():
             raise ModelError("hours needs a log with dates, but its times are plain numbers")
@@ -128,11 +145,12 @@ def make_clock(visits: Visits, hours: object, time_unit: str | None) -> Clock:
     lengths = SECONDS | {"day": 60 * week.sum() / shifts, "week": 60 * week.sum()}
     if is_working:
         how = "as given" if hours is not None else "as the log suggests (set them with --hours)"
-        days_off = f", less {count_of(len(holidays), 'day')} on which nothing happened"
-        visits.notes.append(
-            f"Time counts only open hours, {how}: {show_hours(week)}{days_off * bool(holidays)}."
-            + f" A working {unit} has {lengths[unit] / 3600:.3g} hours." * (unit in ("day", "week"))
-        )
+        note = f"Time counts only open hours, {how}: {show_hours(week)}"
+        if holidays:
+            note += f", less {count_of(len(holidays), 'day')} on which nothing happened"
+        if unit in ("day", "week"):
+            note += f". A working {unit} has {lengths[unit] / 3600:.3g} hours"
+        visits.notes.append(f"{note}.")
         if visits.in_utc:
             visits.cautions.append(
                 "The log is in UTC, in which opening hours move when the clocks change. Give the "
@@ -145,7 +163,11 @@ def make_clock(visits: Visits, hours: object, time_unit: str | None) -> Clock:
 def _closures(visits: Visits, offsets: Floats, hours: object) -> tuple[Mask, tuple[int, ...]]:
     local = np.concatenate([visits.start + offsets, visits.end + offsets])
     local = local[~np.isnan(local)]
-    jobs = int(np.count_nonzero(np.diff(visits.job))) + 1
+    # A name that begins again on another day, as a ticket's number does, is another job.
+    is_first = np.append(True, np.diff(visits.job) != 0)
+    at_entry = visits.station == visits.station[is_first][is_first.cumsum() - 1]
+    is_new_day = np.diff((visits.start + offsets) // DAY, prepend=0) > 0
+    jobs = int(np.count_nonzero(is_first | (at_entry & is_new_day)))
     week = find_hours(local, jobs, visits.resolution) if hours is None else read_hours(hours)
     if hours is not None and week.all():
         return week, ()
@@ -159,8 +181,103 @@ def _closures(visits: Visits, offsets: Floats, hours: object) -> tuple[Mask, tup
     return week, tuple(days[is_workday][quiet].tolist())
 
 
+def read_hours(text: object) -> Mask:
+    """Read "Mon-Fri 8:00-17:00" as whether each minute is open, with a row a day from Monday."""
+    fault = ModelError(
+        f"hours must be such as 'Mon-Fri 08:00-17:00, Sat 9-13', or {ALWAYS!r}, not {show(text)}"
+    )
+    if not isinstance(text, str) or len(text) > 1000:
+        raise fault
+    rest, week = text.lower().strip(" ,;"), np.zeros(7 * MINUTES, np.bool_)
+    days: list[int] = []
+    timed = False
+    while rest and rest != ALWAYS:
+        if not (part := _PART.match(rest)):
+            raise fault
+        rest = rest[part.end() :]
+        if part[7]:
+            ends = [_weekday(word) for word in (part[7], part[8] or part[7])]
+            if ends[0] < 0 or ends[1] < 0:
+                raise fault
+            days = [] if timed else days
+            days += [(ends[0] + k) % 7 for k in range((ends[1] - ends[0]) % 7 + 1)]
+            timed = False
+            continue
+        first, last = _minute(*part.group(1, 2, 3)), _minute(*part.group(4, 5, 6))
+        # "9-5" would be open for twenty hours.
+        if max(first, last) > MINUTES or (last < first <= 12 * 60 and not part[6]):
+            raise fault
+        for day in days or range(7):
+            length = (last - first) % MINUTES or MINUTES
+            week[(day * MINUTES + first + np.arange(length)) % week.size] = True
+        timed = True
+    if not timed:
+        week.reshape(7, MINUTES)[days or slice(None)] = True
+    return week.reshape(7, MINUTES)
+
+
+def show_hours(week: Mask) -> str:
+    """Write the hours as `read_hours` takes them."""
+
+    def windows(day: int) -> str:
+        edges = np.flatnonzero(np.diff(week[day], prepend=False, append=False))
+        times = [f"{edge // 60:02}:{edge % 60:02}" for edge in edges]
+        return " ".join(map("-".join, zip(times[::2], times[1::2], strict=True)))
+
+    parts = []
+    for times, days in groupby(range(7), windows):
+        names = [WEEKDAYS[day][:3].title() for day in days]
+        if times:
+            parts.append(f"{'-'.join(dict.fromkeys([names[0], names[-1]]))} {times}")
+    return ", ".join(parts)
+
+
+def find_hours(local: Floats, jobs: int, resolution: float) -> Mask:
+    """Find the week's hours from the times on the wall at which services started or ended.
+
+    Nights and breaks show when all days are laid over each other. Closed weekdays and short ones
+    then show when the weeks are.
+    """
+    width, span, share = max(_BIN, int(resolution)), np.ptp(local), jobs / local.size
+    bins, least = DAY // width, max(_SHORTEST_BREAK // width, 1)
+    places = ((local - MONDAY) % WEEK // width).astype(np.intp)
+    counts = np.bincount(places, minlength=7 * bins).reshape(7, bins)
+    is_open = np.ones((7, bins), np.bool_)
+    if span >= DAY:
+        is_open &= ~quiet_spells(counts.sum(axis=0), share, least)
+    if span >= WEEK:
+        is_open &= ~quiet_spells(counts.sum(axis=1), share, 1)[:, None]
+    if span >= 2 * WEEK:
+        is_open[is_open] = ~quiet_spells(counts[is_open], share, least)
+    return np.repeat(is_open, MINUTES // bins, axis=1)
+
+
+def quiet_spells(counts: NDArray[np.intp], jobs_an_event: float, least: int) -> Mask:
+    """Mark the bins, on a circle, in runs of at least `least` that are too quiet for chance."""
+    # This is the rate at which a typical event has company, which closed bins do not lower.
+    usual = float(counts @ (counts - 1.0)) / max(counts.sum(), 1)
+    quiet = counts <= _QUIET * usual
+    shift = int(quiet.argmin())
+    edges = np.flatnonzero(np.diff(np.roll(quiet, -shift), prepend=False, append=False))
+    found = np.zeros(counts.size, np.bool_)
+    for first, last in edges.reshape(-1, 2):
+        length = last - first
+        found[first:last] = length >= least and length * usual * jobs_an_event >= _EXPECTED_JOBS
+    return np.roll(found, shift)
+
+
+def _weekday(word: str) -> int:
+    return next((day for day, name in enumerate(WEEKDAYS) if name.startswith(word)), -1)
+
+
+def _minute(hour: str, minute: str | None, half: str | None) -> int:
+    if int(minute or 0) > 59 or (half and int(hour) > 12):
+        return MINUTES + 1
+    return 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute or 0)
+
+
 def _quietest(week: Mask) -> int:
-    """A minute of the day at which the fewest days are open."""
+    """Return a minute of the day at which the fewest days are open."""
     return int(week.sum(axis=0).argmin()) % MINUTES
 
 

@@ -29,13 +29,13 @@ from ..tables.dates import ORDERS
 from ..tables.headers import find_columns, listed_headings
 from ..tables.numbers import decimal_mark
 from .clock import make_clock
-from .columns import QUOTES, VISIT_COLUMNS
+from .columns import QUOTES, VISIT_COLUMNS, LogOptions
 from .draft import GUESS, Entry, write_draft
 from .journeys import Journeys, trace_jobs
 from .line import Line
 from .moments import read_zone
 from .quotes import read_quotes
-from .visits import LogOptions, read_visits
+from .visits import read_visits
 
 ALL_COLUMNS = (*VISIT_COLUMNS, *COLUMNS, *QUOTES)
 
@@ -61,7 +61,9 @@ class LogFit(Tabular):
         model_mean_time: The same in the model.
         demand: The fit to the quotes, or None if there were none.
         columns: The heading of each column that was used, by its meaning.
-        unused_columns: The headings of the log's other columns.
+        unused_columns: The headings of the other columns, in the log and then in the quotes.
+        first_row: How the first row was understood: its place, job, station and times, and the
+            first quote's date. It is None in a result that was pickled without it.
         guesses: For each key of the model that a log cannot tell, how its value was chosen.
         notes: Sentences on what was assumed or left out.
         cautions: Sentences on what looks wrong, such as a mean time that the model misses.
@@ -82,6 +84,7 @@ class LogFit(Tabular):
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
     text: str
+    first_row: dict[str, str] | None = None
 
     def save(self, path: PathLike) -> None:
         """Write the model to a .toml file, which `load_model` reads."""
@@ -125,12 +128,14 @@ def fit_log(
     decimal: str | None = None,
     sheet: str | None = None,
     quotes_sheet: str | None = None,
+    encoding: str | None = None,
 ) -> LogFit:
-    """Fit a model to a log that has a row for each visit of a job to a station.
+    """Fit a model to a log of the visits that jobs made to stations.
 
     Args:
-        log: A CSV file, an Excel workbook or a pandas DataFrame with the columns job, station,
-            start and end, and if possible arrived. Times are dates, or plain numbers.
+        log: A CSV, Parquet or XES file, a workbook or a DataFrame with the columns job, station,
+            start and end, and if possible arrived. Times are dates, or plain numbers. A duration
+            may stand for the end, and a row may also be one event or one whole job.
         quotes: A table of quotes as `fit_demand` takes it, with their dates. It gives the demand
             curve and the rate of potential customers. Without it the model has no prices.
         time_unit: The model's: "second", "minute", "hour", "day" or "week". By default one that
@@ -153,6 +158,7 @@ def fit_log(
         decimal: "point" or "comma", the decimal mark. By default it is inferred.
         sheet: The log's sheet in a workbook. By default, the one with these columns.
         quotes_sheet: The same for the quotes.
+        encoding: That of the text files, such as "cp1250". By default it is detected.
 
     Raises:
         ModelError: A table cannot be read, or has a row that cannot be true. It names the row.
@@ -169,6 +175,8 @@ def fit_log(
         read_zone(time_zone),
         None if time_unit is None else read_name("time_unit", time_unit),
         bool(skip_bad),
+        encoding,
+        has_single_servers=bool(np.all(np.asarray(servers, object) == 1)),
     )
     of_demand = {name: named[name] for name in COLUMNS if name in named}
     answering = Options.checked(of_demand, None, decimal, False, answers, skip_pending)
@@ -215,9 +223,8 @@ def fit_log(
         model_mean_time=mean_time,
         demand=offers and offers.demand,
         columns=visits.columns | (offers.columns if offers else {}),
-        unused_columns=tuple(
-            h.text for h in visits.headings if h.text and h.text not in visits.columns.values()
-        ),
+        unused_columns=(*visits.unused, *(offers.unused if offers else ())),
+        first_row=visits.first_row | (offers.first_row if offers else {}),
         guesses={
             key: entry.comment.partition(GUESS)[2]
             for key, entry in line.entries.items()

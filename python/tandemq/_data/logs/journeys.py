@@ -20,6 +20,7 @@ _RARE_ROUTE = 0.005  # of a station's jobs. A rarer route is more often a missin
 _OTHER_ENTRIES = 0.02  # of the jobs, that may begin elsewhere than at the first station
 _EDGE = 0.25  # of the log's span: the most at each end in which jobs may have been cut off
 _LONG_AWAY = 10  # times the 99th percentile of a first visit, with its wait
+_LEAST_REUSED = 5  # names, to show that they are handed out again
 _ROUTE_DECIMALS = 4
 
 
@@ -58,7 +59,7 @@ class Journeys:
         return np.append(self.is_first[1:], True)
 
     def mean_stays(self) -> Floats:
-        """At each station. Visits to it in a row are one stay, as they are in a model."""
+        """Return the mean stay at each station. Visits in a row are one stay, as in a model."""
         begins = self._begins_a_stay()
         lengths = np.add.reduceat(self._lengths(), np.flatnonzero(begins))
         stations, size = self.station[begins][~np.isnan(lengths)], len(self.names)
@@ -67,7 +68,7 @@ class Journeys:
             return totals / np.bincount(stations, minlength=size)
 
     def mean_time(self) -> float:
-        """In the line: the mean stays, as often as the jobs that the log holds whole made them."""
+        """Add up the mean stays, as often as the jobs that the log holds whole made them."""
         lengths = np.add.reduceat(self._lengths(), np.flatnonzero(self.is_first))
         whole = self.enters[self.is_first] & ~np.isnan(lengths)
         settled = whole & self.is_settled[self.is_last]
@@ -84,7 +85,7 @@ class Journeys:
 
 
 def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
-    """Adds what it assumes to the visits' notes."""
+    """Follow each job through the stations, and add what is assumed to the visits' notes."""
     open_time = clock.over(visits.start, visits.offsets)
     origin = open_time(visits.start.min(keepdims=True))
     start, end = open_time(visits.start) - origin, open_time(visits.end) - origin
@@ -96,7 +97,7 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
         visits.notes.append(
             f"{count_of(int(returns.sum()), 'job')} that came back much later taken as new."
         )
-    if is_first.all() and len(visits.names) > 1:
+    if is_first.all() and len(visits.names) > 1 and "job" in visits.columns:
         visits.cautions.append(
             f"No job visits two stations. If {show(visits.columns['job'])} only numbers the rows, "
             "name the jobs' column with --column job=HEADER."
@@ -112,9 +113,9 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
 
     # A job may be missing its first visits at the log's beginning, or its last ones at its end.
     in_line = np.fmax.reduceat(np.fmax(start, end), firsts) - start[firsts]
-    is_inner = is_first & (start >= min(in_line.max(), _EDGE * span))
+    is_inner = is_first & visits.is_whole & (start >= min(in_line.max(), _EDGE * span))
     edge = min(1.5 * np.nanmax(end - np.where(is_first, start, ready)), _EDGE * span)
-    is_settled = end <= span - edge
+    is_settled = visits.is_whole & (end <= span - edge)
     entries = np.bincount(station[is_inner if is_inner.any() else is_first])
     entry, names = int(entries.argmax()), list(visits.names)
     has_doorway = bool(entries.max() < (1 - _OTHER_ENTRIES) * entries.sum() - 1)
@@ -155,16 +156,27 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
 def _returns(
     station: NDArray[np.intp], is_first: Mask, arrived: Floats, start: Floats, end: Floats
 ) -> Mask:
-    """The visits with which a name, such as a patient's, begins again long after it had left."""
+    """Mark the visits with which a name, such as a patient's, begins again after it had left."""
     stays = (np.fmax(start, end) - np.fmin(arrived, start))[is_first]
+    usual = max(np.quantile(stays, 0.99), np.nanmean(end - start))
     left, entries = np.roll(end, 1), np.bincount(station[is_first], minlength=station.max() + 1)
-    away = start - left > _LONG_AWAY * max(np.quantile(stays, 0.99), np.nanmean(end - start))
-    is_entry = entries > _OTHER_ENTRIES * entries.sum() + 1
-    return np.asarray(~is_first & away & is_entry[station] & ~(arrived <= left))
+    at_entry = (entries > _OTHER_ENTRIES * entries.sum() + 1)[station]
+    # A job that left no end, as one that was still there at closing, left after its start.
+    away = start - np.fmax(left, np.roll(start, 1))
+    may_be_new = ~is_first & at_entry & ~(arrived <= np.fmax(left, np.roll(start, 1)))
+    is_long_away: Mask = may_be_new & (start - left > _LONG_AWAY * usual)
+    # Tickets that restart each day bring few new names later on, and each lasts much of the log.
+    firsts, is_late = np.flatnonzero(is_first), at_entry & (start > np.median(start))
+    lives = (np.maximum.reduceat(start, firsts) - start[firsts])[is_first.cumsum() - 1]
+    is_reused = may_be_new & (lives > np.ptp(start) / 3)
+    if np.count_nonzero(is_late & is_reused) < max(is_late.sum() / 2, _LEAST_REUSED):
+        return is_long_away
+    is_prompt = np.isnan(arrived) & (away <= np.quantile(stays, 0.9))
+    return np.asarray(may_be_new & ~is_prompt)
 
 
 def _usual_order(station: NDArray[np.intp], is_first: Mask, entry: int) -> NDArray[np.intp]:
-    """By the mean number of other stations that a job has seen when it first comes to each."""
+    """Sort the stations by the mean number of others that a job has seen on first coming."""
     job = is_first.cumsum()
     news = np.sort(np.unique(job * (station.max() + 1) + station, return_index=True)[1])
     seen = np.arange(news.size) - job[news].searchsorted(job[news])
@@ -174,7 +186,7 @@ def _usual_order(station: NDArray[np.intp], is_first: Mask, entry: int) -> NDArr
 
 
 def find_routes(journeys: Journeys, notes: list[str]) -> Floats:
-    """The chance of going from each station to each, rounded so that no row is over 1."""
+    """Return the chance of going from each station to each, rounded so that no row is over 1."""
     size, names = len(journeys.names), journeys.names
     moves = journeys.station * (size + 1) + np.where(
         journeys.is_last, size, np.roll(journeys.station, -1)
@@ -209,7 +221,7 @@ def find_routes(journeys: Journeys, notes: list[str]) -> Floats:
 
 
 def _is_whole(counts: NDArray[np.intp]) -> bool:
-    """Whether these moves lead to every station, and from each out of the line."""
+    """Say whether these moves lead to every station, and from each out of the line."""
     inner = tuple(map(tuple, counts[:, :-1].tolist()))
     exits = np.flatnonzero(counts[:, -1]).tolist()
     return first_unreached(inner, [0]) is None and first_trapped(inner, exits) is None
