@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -19,11 +20,13 @@ T = TypeVar("T")
 
 MAX_COUNT = 2**53  # float64 holds every whole number up to here
 MAX_LIST = 10_000_000
+_ALIKE = 0.75  # a slip has at least this share of its letters in common with the word meant
+_STEM = 4  # words that begin with the same letters, this many, are taken for forms of one word
 
 
 class _Short(reprlib.Repr):
     def repr_int(self, x: int, level: int) -> str:
-        """Python refuses to print an integer of thousands of digits."""
+        """Describe a huge integer, since Python refuses to print thousands of digits."""
         huge = x.bit_length() > 1000
         return "<an integer of over 300 digits>" if huge else super().repr_int(x, level)
 
@@ -33,12 +36,12 @@ _short.maxstring = _short.maxother = 60
 
 
 def show(value: object) -> str:
-    """A value as it should appear in a message: short, whatever its size."""
+    """Return a value as a message shows it: short, whatever its size."""
     return _short.repr(value.item() if isinstance(value, np.generic) else value)
 
 
 def number(key: str, value: Any) -> float:
-    """A finite float, from any real number but a bool."""
+    """Return a finite float, from any real number but a bool."""
     if type(value) not in (float, int):
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
@@ -75,7 +78,7 @@ def flag(key: str, value: object) -> bool:
 
 
 def count(key: str, value: object, least: int = 0) -> int:
-    """A whole number of at least `least`. 3.0 passes, since arrays and spreadsheets give it."""
+    """Return a whole number of at least `least`. 3.0 passes, since spreadsheets give it."""
     result = number(key, value)
     if not result.is_integer():
         raise ModelError(f"{key} must be a whole number, not {show(value)}")
@@ -91,7 +94,7 @@ def positive_count(key: str, value: object) -> int:
 
 
 def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ...]:
-    """A tuple from a list or an array that is not empty, with `check` applied to each entry."""
+    """Apply `check` to each entry of a list or an array, which must not be empty."""
     if type(values) not in (list, tuple):
         if hasattr(values, "__array__"):
             values = np.asarray(values).tolist()
@@ -114,12 +117,25 @@ def listed(key: str, values: Any, check: Callable[[str, Any], T]) -> tuple[T, ..
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """ " Did you mean ...?" with the nearest known word, or "" if none is near."""
+    """Return " Did you mean ...?" with the nearest known word, or "" if none is near."""
     import difflib
 
-    text = word if isinstance(word, str) else show(word)
-    near = difflib.get_close_matches(text[:100].strip().lower(), list(known), n=1)
-    return f" Did you mean {near[0]!r}?" if near else ""
+    text = (word if isinstance(word, str) else show(word))[:100].strip().lower()
+    spellings = {name.lower(): name for name in known}
+    for near in difflib.get_close_matches(text, spellings):
+        # A shared word proves little, since half of the keys end in "rates". So the other words
+        # must be alike too, unless one name only adds words to the other.
+        ours, theirs = _words(text), _words(near)
+        given = "".join(part for part in ours if part not in theirs)
+        meant = "".join(part for part in theirs if part not in ours)
+        is_slip = difflib.SequenceMatcher(None, given, meant).ratio() >= _ALIKE
+        if is_slip or not (given and meant) or given[:_STEM] == meant[:_STEM]:
+            return f" Did you mean {spellings[near]!r}?"
+    return ""
+
+
+def _words(name: str) -> list[str]:
+    return [part.removesuffix("s") for part in re.findall(r"[^\W_]+", name)]
 
 
 def choice(key: str, value: object, options: Collection[str]) -> str:
