@@ -28,6 +28,7 @@ from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
 from ._model.room import truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
+from ._model.stations import mend_stored_names
 
 _MAX_HEADER_BYTES = 10_000
 # What zipfile and NumPy's header parser raise for a damaged file.
@@ -144,7 +145,7 @@ def read_stored_model(path: PathLike) -> Model | None:
             return None
         keys = _parse(archive.vector(_NAME, MAX_BYTES))
     check_version(keys.pop("format_version", _MODEL_VERSION), _MODEL_VERSION)
-    return Model(**keys)
+    return Model(**mend_stored_names(keys))
 
 
 def _parse(data: NDArray[Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from .._base.files import PathLike, check_version, decode, file_name, read_bytes
 from .._model.alternatives import SATURATED
 from .._model.model import KEYS, LABEL_KEYS, Model
 from .._model.routing import plain_spelling
+from .._model.stations import mend_stored_names
 from .._store import read_stored_model
 from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 
@@ -49,6 +50,8 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
         table_of_lists="sweep",
         text_keys=("names", "column", "count", "sheet", "encoding", *LABEL_KEYS),
     )
+    if "format_version" in keys:  # as in the files that `fit` writes
+        keys = mend_stored_names(keys)
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if stray := _stray_key(keys):
         raise ModelError(

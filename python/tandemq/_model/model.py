@@ -39,6 +39,7 @@ from .regimes import Regimes, read_regimes
 from .routing import Matrix, fit_routing, read_routing, refuse_blocked_routes
 from .stations import (
     check_saturated,
+    mend_stored_names,
     read_name,
     refuse_repeated_names,
     require_repairs,
@@ -329,7 +330,7 @@ class Model(Tabular):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         values = vars(self)
-        values.update(state)
+        values.update(mend_stored_names(state))
         if "_probes" in values:
             self.reservation_price.expect(*values.pop("_probes"))
         for name in KEYS.keys() - values.keys():  # added since the pickle was written

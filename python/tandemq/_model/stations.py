@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base import checks
 from .._base.errors import ModelError
@@ -38,17 +39,42 @@ def at_rate(law: TimeLaw, rate: float) -> TimeLaw:
 
 
 _MAX_NAME = 100  # characters
+_LABEL_KEYS = ("names", "routing", "time_unit", "currency")
+# Releases up to 0.4.0 allowed these in a name: the further control codes, the codes that reorder
+# or annotate the text after them, and Unicode's noncharacters, which XML cannot hold. Joiners and
+# marks of direction are not among them, since Persian, Hindi, Hebrew and emoji need those.
+_HIDDEN = r"\x7f-\x9f\u202a-\u202e\u2066-\u206f\ufdd0-\ufdef\ufff9-\ufffb" + "".join(
+    chr(plane + 0xFFFE) + chr(plane + 0xFFFF) for plane in range(0, 0x110000, 0x10000)
+)
 
 
 def read_name(key: str, given: object) -> str:
     if not (isinstance(given, str) and given.strip()):
         raise ModelError(f"{key} must be a name in quotes, not {checks.show(given)}")
     name = " ".join(given.split())
-    if len(name) > _MAX_NAME or any(c < " " or "\ud800" <= c <= "\udfff" for c in name):
+    # A name that Python can print needs no search, and so no pattern is compiled for most.
+    is_unsafe = not name.isprintable() and re.search(rf"[\0-\x1f\ud800-\udfff{_HIDDEN}]", name)
+    if len(name) > _MAX_NAME or is_unsafe:
         raise ModelError(
             f"{key} must be at most {_MAX_NAME} printable characters, not {checks.show(given)}"
         )
     return name
+
+
+def mend_stored_names(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored model's keys, with U+FFFD for each character that a name may not hold.
+
+    Only those that a release could have stored are replaced, so that its models still open.
+    """
+
+    def mended(value: Any) -> Any:
+        if isinstance(value, str) and not value.isprintable():
+            return re.sub(f"[{_HIDDEN}]", "\ufffd", " ".join(value.split()))
+        if isinstance(value, dict):
+            return {mended(name): mended(part) for name, part in value.items()}
+        return type(value)(map(mended, value)) if type(value) in (list, tuple) else value
+
+    return keys | {key: mended(keys[key]) for key in _LABEL_KEYS if key in keys}
 
 
 def refuse_repeated_names(names: Sequence[str]) -> None:
