@@ -40,7 +40,7 @@ def test_the_list_of_any_network_earns_what_it_says_and_loads_again(seed, tmp_pa
     scale = 1e-8 * max(abs(prices.gain), 1e-3)
     assert len(prices.rows) <= most
     assert prices.gain == pytest.approx(plain.Line(model).evaluate(prices.policy).gain, abs=scale)
-    assert prices.gain <= tq.solve(model).gain_bounds[1] + scale or prices.step
+    assert prices.gain <= tq.solve(model).gain_bounds[1] + scale
     for path in tmp_path / "list.csv", tmp_path / "list.xlsx":
         prices.save(path)
         np.testing.assert_array_equal(tq.load_policy(path, model), prices.policy)

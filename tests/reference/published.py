@@ -24,7 +24,8 @@ class Published(NamedTuple):
 
 
 _SATURATED = {"arrival_rate": "saturated", "blocking": "after_service"}
-# These rates of failure and repair are inferred from the authors' table.
+# The repair rate of 0.05 is our inference. The authors' own script has 0.1, which does not give
+# their table.
 _UNRELIABLE = _SATURATED | {
     "service_rates": [1, 1],
     "failure_rates": [0.005, 0.005],

@@ -33,13 +33,6 @@ def test_states_beyond_a_closed_door_do_not_count(buffer, closed, method):
     assert run.gain == pytest.approx(500 * 32 * (1 - law[-1]), rel=1e-9)
 
 
-def law_or_error(model, policy, **options):
-    try:
-        return tq.evaluate(model, policy, **options).stationary
-    except tq.ConvergenceError:
-        return None
-
-
 @pytest.mark.parametrize("method", ["multigrid", "gauss-seidel"])
 def test_two_shallow_traps_share_the_mass_rightly_at_a_loose_tolerance(method):
     model = line(16, [8, 20], [14, 3])
@@ -54,17 +47,21 @@ def test_two_deep_traps_never_give_a_wrong_law():
     policy = np.full(model.shape, 250.0)
     policy[:20] = 750
     exact = tq.evaluate(model, policy, method="direct", tol=1e-4).stationary
-    law = law_or_error(model, policy, method="multigrid", tol=1e-4)
-    assert law is None or abs(law - exact).sum() < 1e-7
+    law = tq.evaluate(model, policy, method="multigrid", tol=1e-4).stationary
+    assert abs(law - exact).sum() < 1e-7
 
 
 def test_a_door_that_is_almost_shut_on_the_empty_line_alone():
     model = line(28, [8, 20, 20], [50, 4, 4])
     policy = np.full(model.shape, 500.0)
-    policy[0, 0, 0] = 1000 - 1e-9
+    policy[0, 0, 0] = 1000 - 1e-6
     exact = tq.evaluate(model, policy, method="direct", tol=0.5).stationary
-    law = law_or_error(model, policy, method="multigrid", tol=0.5)
-    assert law is None or abs(law - exact).sum() < 1e-7
+    law = tq.evaluate(model, policy, method="multigrid", tol=0.5).stationary
+    assert abs(law - exact).sum() < 1e-7
+
+    policy[0, 0, 0] = 1000 - 1e-9  # the empty line is then a trap that multigrid cannot weigh
+    with pytest.raises(tq.ConvergenceError, match="try method='auto'"):
+        tq.evaluate(model, policy, method="multigrid", tol=0.5)
 
 
 def edited_price_list(buffer):
