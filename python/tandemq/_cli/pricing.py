@@ -68,7 +68,8 @@ def solve(
         bool,
         typer.Option(
             "--sees-phases",
-            help="Let prices depend on the phases of times, which nobody can see.",
+            help="Let prices depend on the phases of each time's Coxian form, which nobody can "
+            "see. They need not be the phases that you gave, such as a hyperexponential's.",
         ),
     ] = False,
     as_json: Json = False,

@@ -87,7 +87,8 @@ class Comparison(Tabular):
         dynamic_gain: The gain of the best policy, whose price may depend on the state.
         dynamic_gain_bounds: That policy earns at least the first, and no policy earns more than
             the second.
-        informed_gain: The most that a policy could earn if it saw the phases. It is `dynamic_gain`
+        informed_gain: The most that a policy could earn if it saw the Coxian phases. It is
+            `dynamic_gain`
             if there are none.
         static_price: The best single price.
         static_gain: The gain of that price.
@@ -251,7 +252,7 @@ class Comparison(Tabular):
             shown[name] = show_between(getattr(self, name), own_bounds(self, kind))
         gains = ", ".join(f"{name}={text}" for name, text in shown.items())
         if self._dynamic_bounds:
-            static += f", informed_gain={self.informed_gain:.10g} if the phases could be seen"
+            static += f", informed_gain={self.informed_gain:.10g} if Coxian phases could be seen"
         if note := unrefined_note(
             self.model, self.simple_gap_resolved and self.static_gap_resolved
         ):

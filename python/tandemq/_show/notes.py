@@ -70,7 +70,8 @@ def unseen_phases(model: Model, subject: str, earned: str, bounds: tuple[float, 
         more += f", or {float(round_up(100 * (upper - lower) / lower)):,.10g}%"
     return (
         f"{subject} depends only on what can be seen: {_listed(seen)}. It earns {earned}. "
-        f"Prices that also saw the phases of the times could earn at most {more}."
+        f"Prices that also saw the phases of the times, in their Coxian form, could earn at most "
+        f"{more}."
     )
 
 

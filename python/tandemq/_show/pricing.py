@@ -120,9 +120,10 @@ class SolutionView(View[Solution]):
             yield notes.unseen_phases(model, "The price list", self.gain_text, best.gain_bounds)
         elif has_phases(model):
             yield (
-                "These prices depend on the phases of the times, which nobody can see. They are "
-                "the exact optimum. For a price list that an operator can run, solve again "
-                "without seeing the phases."
+                "These prices depend on the phases of the times in their Coxian form, which nobody "
+                "can see. They are the exact optimum for those phases. Other phases of the same "
+                "times, such as a hyperexponential's branches, may allow more. For a price list "
+                "that an operator can run, solve again without seeing the phases."
             )
         yield from notes.stand_ins(model)
         yield on_solution(best)

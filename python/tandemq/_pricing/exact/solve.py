@@ -57,8 +57,9 @@ class Solution(Tabular):
         gain_bounds: No policy earns more than the second; this one earns at least the first. If
             times have phases that the policy does not see, the two lie apart by what seeing them
             is worth.
-        informed_gain: The most that a policy could earn if it saw the phases. It is `gain` if
-            there are none, or if this policy sees them.
+        informed_gain: The most that a policy could earn if it saw the phases of each time's
+            Coxian form. It is `gain` if there are none, or if this policy sees them. One that saw
+            other phases, such as a hyperexponential's branches, could exceed it and the bounds.
         policy: The price for each state, of shape `model.shape`, with further axes if it sees the
             phases. NaN where no sale is possible.
         bias: The relative value of each state, phases included: the difference of two entries is
@@ -174,7 +175,7 @@ class Solution(Tabular):
         own, notes = self.gain_bounds, ""
         if self.policy.shape != self.bias.shape:
             own = (lower, 2 * self.gain - lower)
-            notes = f"informed_gain={self.informed_gain:.10g} if the phases could be seen, "
+            notes = f"informed_gain={self.informed_gain:.10g} if Coxian phases could be seen, "
         if stand_ins := self.stand_ins:
             notes += f"Coxian distributions stand in for {', '.join(stand_ins)}, "
         return (
@@ -224,8 +225,10 @@ def solve(
         checkpoint: A file to resume from if it exists, and to save to: now and then, on SIGTERM
             or Ctrl-C, and at the end.
         checkpoint_every: The seconds between checkpoints.
-        sees_phases: Let the price depend on the phases of times that are not exponential. Nobody
-            can run such a policy, but it is the exact optimum.
+        sees_phases: Let the price depend on the phases of times that are not exponential. They
+            are the phases of each time's Coxian form, and so not those of a hyperexponential or
+            a phase-type distribution as you gave it, which may tell more. Nobody can run such a
+            policy, but it is the exact optimum for those phases.
 
     Raises:
         ModelError: An option is not valid, the model is too large for the memory at hand, or the
