@@ -129,6 +129,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
         given = "".join(part for part in ours if part not in theirs)
         meant = "".join(part for part in theirs if part not in ours)
         is_slip = difflib.SequenceMatcher(None, given, meant).ratio() >= _ALIKE
+        is_slip |= sorted(given) == sorted(meant)
         if is_slip or not (given and meant) or given[:_STEM] == meant[:_STEM]:
             return f" Did you mean {spellings[near]!r}?"
     return ""
