@@ -23,7 +23,7 @@ _TIMEOUT_SECONDS = 30
 
 
 def job_memory(other_limit: Callable[[], float]) -> float:
-    """The job's bytes on this node, which are infinite outside a job.
+    """Return the job's memory limit on this node in bytes, or infinity outside a job.
 
     Either variable may be inherited, even if it is the only one: a job with --mem=0 gets neither.
     Every call to the controller slows it for all users, so it is asked only if a variable is below
@@ -44,12 +44,12 @@ def job_memory(other_limit: Callable[[], float]) -> float:
 
 
 def task_cores() -> float:
-    """The cores that this task may use, or infinity outside a job."""
+    """Return the cores that this task may use, or infinity outside a job."""
     return min(_count(name) or math.inf for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
 
 
 def tasks_on_node() -> int:
-    """How many tasks `srun` has started on this node."""
+    """Return how many tasks `srun` has started on this node."""
     node = _count("SLURM_NODEID")
     # "4(x2),3" means four tasks on each of two nodes, and three on the next.
     layout = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")
@@ -61,7 +61,7 @@ def tasks_on_node() -> int:
 
 
 def inherited_array() -> bool:
-    """Whether the array variables are known to be those of the job that submitted this one."""
+    """Return whether the array variables are known to be inherited from the submitting job."""
     if os.environ.get("SLURM_JOB_ID") == os.environ.get("SLURM_ARRAY_JOB_ID"):
         return False
     fields = _own_job()
@@ -75,7 +75,7 @@ def _own_job() -> Mapping[str, str]:
 
 @cache
 def _job_fields(job: int) -> Mapping[str, str]:
-    """The fields that `scontrol` shows for a job, or none if it does not answer."""
+    """Return the fields that `scontrol` shows for a job, or none if it does not answer."""
     import subprocess
 
     try:
@@ -124,7 +124,7 @@ def resource_quota(memory: float, cores: int) -> Iterator[None]:
 
 
 def available_memory(*, roughly: bool = False) -> float:
-    """Bytes that can still be allocated and used, under the tightest limit.
+    """Return the bytes that can still be allocated and used, under the tightest limit.
 
     Asking the system takes as long as a small solve, so `roughly` accepts a second-old answer.
     """
@@ -143,12 +143,12 @@ def _memory_left_in(second: int) -> float:
 
 
 def total_memory() -> float:
-    """The bytes, in use or not, that this process shares with the rest of its job on this node."""
+    """Return the bytes, in use or not, that this process shares with its job on this node."""
     return min(_kernel_limit(), job_memory(_kernel_limit))
 
 
 def slurm_memory_left() -> float:
-    """The job's limit, less what this process holds.
+    """Return the job's limit, less what this process holds.
 
     Some clusters have no cgroup for a job. They poll its memory, and kill it if that is too much.
     """
@@ -157,12 +157,12 @@ def slurm_memory_left() -> float:
 
 
 def own_memory(field: str) -> int:
-    """The bytes in a field of /proc/self/status, such as "VmRSS", or 0 if it is absent."""
+    """Return the bytes in a field of /proc/self/status, such as "VmRSS", or 0 if it is absent."""
     return 1024 * _fields(_PROC / "self/status").get(field, 0)
 
 
 def available_cores() -> int:
-    """The least of the affinity mask, the cgroup quota and what Slurm has given."""
+    """Return the least of the affinity mask, the cgroup quota and what Slurm has given."""
     if hasattr(os, "sched_getaffinity"):
         limits = [float(len(os.sched_getaffinity(0)))]
     else:
@@ -200,7 +200,7 @@ def _machine_memory(field: str) -> float:
 
 
 def _cgroup_memory() -> Iterator[tuple[float, float]]:
-    """Each limit of this process's cgroups, with the bytes that count against it."""
+    """Yield each limit of this process's cgroups, with the bytes that count against it."""
     for folder in _cgroups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
             if not (own_limit := _read(folder / limit_file)):
@@ -216,7 +216,7 @@ def _cgroup_memory() -> Iterator[tuple[float, float]]:
 
 
 def _address_space() -> float:
-    """The bytes left under `ulimit -v` and `ulimit -d`."""
+    """Return the bytes left under `ulimit -v` and `ulimit -d`."""
     try:
         import resource
     except ImportError:
@@ -230,7 +230,7 @@ def _address_space() -> float:
 
 
 def _cgroups(controller: str) -> list[Path]:
-    """The folders of this process's cgroup and its ancestors, for "cpu" or for "memory"."""
+    """Return the folders of this process's cgroup and its ancestors, for "cpu" or for "memory"."""
     return _find_cgroups(_PROC, _read(_PROC / "self/cgroup"), controller)
 
 
@@ -270,5 +270,5 @@ def _fields(path: Path) -> dict[str, int]:
 
 
 def _limit(text: str) -> float:
-    """A positive count. Anything else, such as "max", -1, 0 or nothing, means no limit."""
+    """Read a positive count. Anything else, such as "max", -1, 0 or nothing, means no limit."""
     return float(text) if text.isdecimal() and float(text) > 0 else math.inf

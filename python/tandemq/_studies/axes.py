@@ -18,7 +18,7 @@ from .._model.laws.times import make_time_law
 from .._model.model import KEYS, STATION_KEYS
 from .._model.routing import find_station, matrix_from_names, plain_spelling, read_routing, series
 
-# For each key that can stand in for a plain rate, that rate's key.
+# This maps each key that can stand in for a plain rate to that rate's key.
 RATE_KEYS = {name: group[0] for group in GROUPS for name in group[1:]}
 
 _NO_PARTS: dict[str, Any] = {}
@@ -41,7 +41,7 @@ class PartSetter:
         keys[target.key] = self._with_part(self._whole(keys, target), target, 0, value)
 
     def _whole(self, keys: dict[str, Any], target: Target) -> Any:
-        """The key's value so far, as lists and tables, down to the laws of times."""
+        """Return the key's value so far as lists and tables, but leave distributions of times."""
         key = target.key
         whole = keys.get(key)
         if key in TIME_KEYS:
@@ -69,7 +69,7 @@ class PartSetter:
         return plain(make_law(fit_if_data(whole)) if key == LAW else whole)
 
     def _from_rates(self, keys: dict[str, Any], key: str) -> Any:
-        """The exponential laws that the model's plain rates mean, which then give way to them."""
+        """Remove the model's plain rates, and return the exponential distributions they mean."""
         name = RATE_KEYS[key]
         if keys.get(name) is None:
             return _NO_PARTS
@@ -85,7 +85,7 @@ class PartSetter:
         )
 
     def _with_part(self, whole: Any, target: Target, depth: int, value: object) -> Any:
-        """A copy of `whole`, which the first `depth` steps of the target's path lead to."""
+        """Copy `whole`, which lies `depth` steps down the target's path, and set the part."""
         if depth == len(target.path):
             return value
         step, key = target.path[depth], target.key
@@ -107,7 +107,7 @@ class PartSetter:
 
 
 def _time_with(law: Any, target: Target, parameter: str, value: object) -> dict[str, Any]:
-    """The table of a time's law, with one parameter set."""
+    """Return the table of a time's distribution, with one parameter set."""
     given = law if isinstance(law, Mapping) else make_time_law(target.key, law).source()
     table = dict(_table(given, target))
     if parameter in _SPREADS:
@@ -138,7 +138,7 @@ def _entries(key: str, values: object) -> list[Any]:
 
 ALL = "all"
 
-# The most parts that can follow a key, where that is more than one.
+# These keys can be followed by more than one part, up to this many.
 _DEEP_KEYS = {"service_times": 2, "routing": 2, "arrival_regimes": 3}
 
 
@@ -166,7 +166,7 @@ def most_parts(key: str) -> int:
 
 
 def read_target(name: str, names: Sequence[str]) -> Target:
-    """The target of a key such as buffers.1. `names` are those of the stations, if any."""
+    """Read a swept key such as buffers.1. `names` are those of the stations, if any."""
     key, *parts = name.split(".")
     if "[" in name:
         raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
@@ -201,7 +201,7 @@ def is_station(part: str, names: Sequence[str]) -> bool:
 
 
 def _station(name: str, part: str, names: Sequence[str]) -> int:
-    """The index of the station that a part of the key `name` gives, by its number or its name."""
+    """Return the index of the station that a part of the key `name` numbers or names."""
     is_number = _is_number(part) and int(part) > 0
     if names and (_is_name(part, names) or not is_number):
         index = find_station(f"sweep.{name}", part, names)
@@ -231,12 +231,12 @@ _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 _RANGE = "a range such as { from = 1, to = 5, step = 2 }"
 
 
-# One side of the grid. Each of its points sets the same targets.
+# An axis is one side of the grid. Each of its points sets the same targets.
 Axis: TypeAlias = list[dict[Target, Any]]
 
 
 def read_axes(table: object, names: Sequence[str] = ()) -> list[Axis]:
-    """`names` are those of the stations, if the base model has any."""
+    """Read a sweep table. `names` are those of the stations, if the base model has any."""
     if not isinstance(table, Mapping) or not table:
         raise ModelError(
             f"sweep must be a table of model keys and their values, not {checks.show(table)}"
@@ -261,7 +261,7 @@ def read_axes(table: object, names: Sequence[str] = ()) -> list[Axis]:
 
 
 def _flatten(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads `buffers.1 = ...` as a table within a table."""
+    """Yield dotted keys and their values, since TOML reads `buffers.1` as nested tables."""
     for part, value in table.items():
         name = f"{prefix}{part}"
         has_parts = name.count(".") < most_parts(name.partition(".")[0])
@@ -285,7 +285,7 @@ def _values(name: str, given: object) -> tuple[Any, ...]:
 
 
 def _range(name: str, table: Mapping[str, Any]) -> tuple[float, ...]:
-    """In decimal arithmetic, so that steps of 0.1 give 0.3 as a user would type it."""
+    """List a range in decimal arithmetic, so that steps of 0.1 give 0.3 as a user types it."""
     checks.keys(f"the range {name}", table, _RANGE_KEYS[:2], _RANGE_KEYS[2:])
     first, last = (_decimal(f"{name}.{end}", table[end]) for end in ("from", "to"))
     spacing = checks.choice(f"{name}.spacing", table.get("spacing", "even"), ("even", "log"))

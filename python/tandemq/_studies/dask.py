@@ -24,7 +24,7 @@ from .engines import import_extra
 T = TypeVar("T")
 
 _RECOUNT_SECONDS = 2.0
-# Time for a scheduler to start, and for NFS, which may hide a new file for a minute, to show it.
+# A scheduler takes time to start, and NFS may then hide its new file for a minute.
 _FILE_SECONDS = 120.0
 _WRITING_SECONDS = 5.0
 
@@ -41,7 +41,7 @@ class DaskExecutor(Executor):
 
     @property
     def _max_workers(self) -> int:
-        """Counted again every few seconds, since workers come and go as a cluster scales."""
+        """Count the threads again every few seconds, since workers come and go."""
         if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
             with _connected():
                 self._threads = sum(self._client.nthreads().values())
@@ -81,7 +81,7 @@ def is_dask(executor: Executor) -> bool:
 
 
 def worker_limits() -> tuple[float, int]:
-    """The memory limit and the threads of the Dask worker that runs this task, if one does."""
+    """Return the memory limit and the threads of the Dask worker, if any, that runs this task."""
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):
             worker = distributed.get_worker()
@@ -138,7 +138,7 @@ def _read_address(path: str, deadline: float) -> str:
 
 @contextmanager
 def _connected() -> Iterator[None]:
-    """Dask's errors for a scheduler that has gone have no common class."""
+    """Raise BrokenExecutor for any error, since Dask has no one class for a lost scheduler."""
     try:
         yield
     except Exception as error:

@@ -27,7 +27,8 @@ from .work import GROUP_SECONDS, failure
 
 _TINY_STATES = 10_000
 _WAKE_SECONDS = 0.5
-_MOST_WORKERS = 60 if sys.platform == "win32" else math.inf  # it can wait on only 63 pipes at once
+# Windows can wait on only 63 pipes at once.
+_MOST_WORKERS = 60 if sys.platform == "win32" else math.inf
 
 _memory = attrgetter("memory")
 
@@ -51,12 +52,12 @@ class Pool(Protocol):
 
     @property
     def slots(self) -> int:
-        """How many batches it should hold at once."""
+        """Return how many batches the pool should hold at once."""
 
     def submit(self, batch: Batch) -> None: ...
 
     def collect(self, timeout: float) -> list[Reply]:
-        """The replies that have come, after waiting up to `timeout` seconds for the first."""
+        """Wait up to `timeout` seconds for a reply, and return all that have come."""
 
 
 class Dispatcher:
@@ -75,7 +76,7 @@ class Dispatcher:
         self._waiting = sorted(fitted, key=lambda case: (case.memory, case.states, -case.row))
 
     def __iter__(self) -> Iterator[list[tuple[Case, Outcome]]]:
-        """The cases that have ended since the last step. Steps come twice a second at least."""
+        """Yield the cases that have ended since the last step, at least twice a second."""
         while self._waiting or self._running:
             self._fill()
             replies = self._pool.collect(_WAKE_SECONDS) if self._running else []
@@ -118,7 +119,7 @@ class Dispatcher:
         return case.states <= _TINY_STATES and case.key not in self._ungrouped
 
     def _take_reply(self, reply: Reply) -> list[tuple[Case, Outcome]]:
-        """The cases of the reply that have ended. The others go back to wait."""
+        """Return the reply's cases that have ended, and put the others back to wait."""
         batch, outcomes, lost = reply
         self._running.remove(batch)
         if lost:
@@ -166,7 +167,7 @@ class Budget(NamedTuple):
 def local_budget(
     workers: int | None, threads: int, memory: float, needs: Sequence[float]
 ) -> Budget:
-    """The budget for cases with these needs, in bytes, if workers are forked from this process now.
+    """Divide this machine among workers that start now, for cases that need these bytes.
 
     `workers` and `memory` are the most that the user allows.
     """
@@ -185,7 +186,7 @@ def local_budget(
 
 
 def check_memory_limit(memory: object) -> float:
-    """The option `memory` in bytes, which are infinite if it is None."""
+    """Return the option `memory` in bytes, or infinity if it is None."""
     if memory is None:
         return math.inf
     if not isinstance(memory, str):

@@ -20,12 +20,12 @@ from .._base.writing import retry_if_stale
 
 ENGINES = ("auto", "local", "mpi", "dask", "slurm")
 
-# The number of ranks, as set by the launchers of Open MPI, MVAPICH, and MPICH and Intel MPI.
+# The launchers of Open MPI, MVAPICH, and MPICH and Intel MPI set these to the number of ranks.
 MPI_SIZES = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
 
 
 def choose_engine(engine: str, scheduler: str | None) -> str:
-    """The engine that was asked for, or for "auto" the one that the environment calls for."""
+    """Return the engine that was asked for, or for "auto" the one that suits the environment."""
     engine = checks.choice("--engine", engine, ENGINES)
     if engine == "auto":
         if scheduler is not None:
@@ -39,7 +39,7 @@ def choose_engine(engine: str, scheduler: str | None) -> str:
 
 
 def _inherited_launcher() -> bool:
-    """Whether the launcher's variables are known to be those of a rank that started this process.
+    """Return whether the launcher's variables are known to be inherited from a rank.
 
     MPICH and srun name in PMI_FD the socket by which a rank reaches its launcher. A job that the
     rank submits inherits the variable, but not the socket.
@@ -53,7 +53,7 @@ def _inherited_launcher() -> bool:
 
 
 def first_count(*names: str) -> int:
-    """The value of the first of these environment variables that holds a count, or else 0."""
+    """Return the first count that one of these environment variables holds, or else 0."""
     texts = (os.environ.get(name, "") for name in names)
     return next((int(text) for text in texts if text.isdecimal()), 0)
 
@@ -73,13 +73,13 @@ def import_extra(module: str, extra: str) -> Any:
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-# The ranks on this node, as set by the launchers of Open MPI, MVAPICH, and MPICH and Intel MPI.
+# The same launchers set these to the number of ranks on this node.
 _LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MV2_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 
 
 @contextmanager
 def mpi_executor(threads: int) -> Iterator[Executor | None]:
-    """An executor on rank 0. The other ranks work for it, and get None once it is done."""
+    """Give rank 0 an executor. The other ranks work for it, and get None once it is done."""
     futures = import_extra("mpi4py.futures", "mpi")
     world = import_extra("mpi4py.MPI", "mpi").COMM_WORLD
     if world.Get_size() == 1:
@@ -103,12 +103,12 @@ def mpi_executor(threads: int) -> Iterator[Executor | None]:
 
 
 def ranks_on_node() -> int:
-    """How many processes the launcher has started on this node, which is 1 without a launcher."""
+    """Return how many processes the launcher has started on this node, or 1 without one."""
     return first_count(*_LOCAL_SIZES) or slurm.tasks_on_node()
 
 
 def _refuse_unconnected_ranks() -> None:
-    """Under a launcher that the MPI library does not know, each rank takes itself to be alone."""
+    """Refuse a launcher that MPI does not know, under which each rank thinks it is alone."""
     if (ranks := first_count(*MPI_SIZES, "SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")) > 1:
         raise ModelError(
             f"this job has {ranks} tasks, but MPI sees only one, so each would run the whole "
@@ -131,7 +131,7 @@ class ArrayTask(NamedTuple):
     last: int
 
     def share(self, folder: Path) -> tuple[int, int] | None:
-        """This task's share, as `sweep` takes it.
+        """Return this task's share, as `sweep` takes it.
 
         Where numbers are skipped, as in --array=1,2,5, a task cannot work out its place among the
         others. It then claims a share in the folder. It first tries the share that even numbering
@@ -148,7 +148,7 @@ class ArrayTask(NamedTuple):
 
     @retry_if_stale
     def _claim(self, folder: Path, share: int) -> bool:
-        """Whether the share is this task's, from now on or from before it was requeued."""
+        """Claim a share, and return whether this task holds it, as it may from an earlier try."""
         path = folder / "shares" / f"{self.job}-{share + 1}-of-{self.tasks}.json"
         claim = b'{"format_version":%d,"task":%d}\n' % (FORMAT_VERSION, self.number)
         path.parent.mkdir(exist_ok=True)
@@ -161,7 +161,7 @@ class ArrayTask(NamedTuple):
 
 
 def array_task() -> ArrayTask | None:
-    """This process's task, or None in a plain job that was submitted from a task of an array."""
+    """Return this process's task, or None in a plain job that an array's task submitted."""
     number, tasks, first, last = (_variable(f"TASK_{x}") for x in ("ID", "COUNT", "MIN", "MAX"))
     if number is None or not tasks:
         raise ModelError(

@@ -1,4 +1,4 @@
-"""What is known of each case before it runs: its size, and the key under which it is stored."""
+"""Find each case's size, and the key under which it is stored, before it runs."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Describer:
         self._former_entries: dict[tuple[object, ...], str] = {}
 
     def describe(self, model: Model) -> str:
-        """The model and the options that bear on its result, as a JSON object."""
+        """Describe the model and the options that bear on its result, as a JSON object."""
         identity = _law_identity(model)
         if identity not in self._entries:
             law = describe_law(model)
@@ -58,7 +58,7 @@ class Describer:
         return self._with_law(model, self._entries[identity])
 
     def former_keys(self, models: Sequence[Model], folder: Path) -> dict[int, str]:
-        """For each model whose result release 0.1.0 stored under another key, that key, by row."""
+        """Return, by row, the other keys under which release 0.1.0 stored these results."""
         rows: dict[str, list[int]] = {}
         for row, model in enumerate(models):
             identity = _law_identity(model)
@@ -96,12 +96,12 @@ def key_of(description: str) -> str:
 
 
 def _ids(times: object) -> object:
-    """Cases share their laws of times, whose ids are far quicker to compare than their data."""
+    """Return the ids of distributions, which cases share, and which are quick to compare."""
     return tuple(map(id, times)) if isinstance(times, tuple) else id(times)
 
 
 def _law_identity(model: Model) -> tuple[object, ...]:
-    """Equal for models whose laws are described alike. A function is described at the prices."""
+    """Return a key that is equal for demands described alike, as a function is at the prices."""
     return id(model.reservation_price), model.prices
 
 
@@ -119,7 +119,7 @@ def _entry(name: str, value: object, long_values: dict[str, str]) -> str:
 
 
 def _comparable_entry(law: dict[str, Any]) -> str:
-    """A law as release 0.1.0 described it, without the digits that depend on the machine."""
+    """Describe demand as release 0.1.0 did, without the digits that depend on the machine."""
     is_values = law.keys() == {"acceptance"}
     return _entry(_LAW, describe_values(law["acceptance"]) if is_values else law, {})
 
@@ -156,7 +156,7 @@ class Plan:
         self._models = study.models
         self._options = options
         settings = {"thresholds": options.thresholds, "tol": options.tol, "method": options.method}
-        # Left out unless it is asked for, so that cases stored without it keep their keys.
+        # `measures` is left out unless it is set, so that cases stored without it keep their keys.
         self._describer = Describer(settings | ({"measures": True} if options.measures else {}))
         self.long_values = self._describer.long_values
         self._sizes: dict[tuple[object, ...], tuple[float, ...]] = {}
@@ -171,7 +171,7 @@ class Plan:
             self.cases[row] = self.cases[row]._replace(key=key)
 
     def distinct(self) -> list[Case]:
-        """One case for each key, the largest first, in the same order on every machine."""
+        """Return one case for each key, the largest first, in the same order on every machine."""
         cases = {case.key: case for case in reversed(self.cases)}.values()
         return sorted(cases, key=lambda case: (-case.states, case.row))
 
@@ -184,7 +184,7 @@ class Plan:
 
 
 def _structure(model: Model) -> tuple[object, ...]:
-    """Equal for models whose chains have the same states and moves, and so need the same memory."""
+    """Return a key that is equal for chains with the same states and moves, and so memory."""
     line = (model.buffers, model.servers, model.blocking, is_charged(model), is_saturated(model))
     regimes = model.arrival_regimes
     if not (model.routing or regimes or any(model.failure_rates) or time_laws(model)):
@@ -205,7 +205,7 @@ def _structure(model: Model) -> tuple[object, ...]:
 
 
 def _size(model: Model, options: Options) -> tuple[float, ...]:
-    """The last four fields of the model's `Case`."""
+    """Return the last four fields of the model's `Case`."""
     try:
         line = compile_model(model)
     except ModelError:  # its worker will record why

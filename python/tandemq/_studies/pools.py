@@ -164,7 +164,7 @@ _USABLE_FRACTION = 0.9
 
 
 class ExecutorPool:
-    """Use it in a `with`, which cancels what has not begun and leaves the executor open."""
+    """Runs batches on an executor. Its `with` cancels those not begun, and leaves it open."""
 
     def __init__(
         self, models: Sequence[Model], options: Work, workers: int | None, executor: Executor
@@ -186,7 +186,7 @@ class ExecutorPool:
 
     @property
     def slots(self) -> int:
-        """Two for each worker, so that its next batch is there when it ends one."""
+        """Allow two batches a worker, so that its next is there when it ends one."""
         # The standard executors, mpi4py's and loky's all keep their size under this name.
         size = getattr(self._executor, "_max_workers", None)
         return 2 * (self._workers or size or _WORKERS_IF_UNKNOWN)
@@ -216,7 +216,7 @@ class ExecutorPool:
 
 
 def _run_within_share(models: Sequence[Model], options: Work, memory: float) -> list[Outcome]:
-    """Runs on the worker, which alone knows its limit and how many others are on its node."""
+    """Run a batch within the worker's share of its node's memory, which only it knows."""
     limit, threads = worker_limits()
     ranks = ranks_on_node()
     if math.isfinite(limit) or ranks * threads > 1:
@@ -228,5 +228,5 @@ def _run_within_share(models: Sequence[Model], options: Work, memory: float) -> 
 
 @cache
 def _idle_memory() -> int:
-    """Measured before this process's first case, since later another thread may be at work."""
+    """Measure this process before its first case, since later another thread may be at work."""
     return own_memory("VmRSS") + LIBRARY_BYTES

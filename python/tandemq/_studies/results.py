@@ -124,7 +124,7 @@ def write_index(folder: Path, index: Index) -> None:
 
 @retry_if_stale
 def write_table(results: StudyResults, written: Sequence[str | None] = ()) -> Path:
-    """Only a study with no case pending gets the name results.csv.
+    """Write the table, as results.csv if no case is pending and otherwise as partial.csv.
 
     `written` has the main columns of each row for which a worker has written them.
     """

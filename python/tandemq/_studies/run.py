@@ -1,4 +1,4 @@
-"""Running a study."""
+"""Run a study."""
 
 from __future__ import annotations
 
@@ -114,7 +114,7 @@ def run_study(
     share: tuple[int, int] | None,
     progress: bool,
 ) -> tuple[StudyResults, list[int]]:
-    """The results of the whole study, and the rows of those in this share that failed."""
+    """Return the results of the whole study, and the rows in this share that failed."""
     require_room(len(study), len(study) * (PLAN_BYTES + RECORD_BYTES + TABLE_BYTES))
     plan = Plan(study, options)
     cases = own_share(plan, share)
@@ -170,7 +170,7 @@ def check_workers(
 
 
 def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
-    """The cases of one share. Stored cases are divided too, so that every run divides alike.
+    """Return the cases of one share. Stored cases count too, so that every run divides alike.
 
     Cases go by size to shares 0, 1, ..., n - 1, then n - 1, ..., 0, and so on, to even the load.
     """

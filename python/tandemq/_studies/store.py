@@ -22,8 +22,8 @@ from .._base.writing import atomic_write, is_stale, retry_if_stale
 
 FORMAT_VERSION = 1
 
-# "result" or "error", with "seconds" and "version". One fresh from a worker also has the same as
-# text: "json" for the journal, and "csv" for the table.
+# An outcome has "result" or "error", with "seconds" and "version". One fresh from a worker also has
+# the same as text: "json" for the journal, and "csv" for the table.
 Outcome: TypeAlias = dict[str, Any]
 
 _SYNC_SECONDS = 1.0
@@ -35,7 +35,7 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circula
 
 
 def make_outcome(**fields: Any) -> Outcome:
-    """The worker also writes the JSON, since that takes a tenth of a tiny case's time."""
+    """Add the JSON to an outcome. Workers do it, since it takes a tenth of a tiny case's time."""
     return {**fields, "json": _encode(fields)}
 
 
@@ -155,7 +155,7 @@ class Store:
 
 
 def stored_records(folder: Path) -> Iterator[dict[str, Any]]:
-    """Every whole record in a study's folder, the oldest journal first."""
+    """Yield every whole record in a study's folder, the oldest journal first."""
     for path in sorted((folder / "cases").glob("[!.]*.jsonl")):
         with reading(path), open(path, "rb") as file:
             yield from filter(None, map(_record, file))
@@ -180,7 +180,7 @@ def _record(line: bytes) -> dict[str, Any] | None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A new file survives a power cut only once its folder's entry is on disk."""
+    """Force a folder's entries to disk, without which a new file may not survive a power cut."""
     with suppress(OSError):  # Windows and some file systems cannot do this
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -94,12 +94,12 @@ def require_room(cases: int, needed: float) -> None:
 
 
 def distinct_menus(study: Study) -> list[Model]:
-    """One model for each pair of a law and a menu that the study has."""
+    """Return one model for each pair of a demand and a menu that the study has."""
     return list({(id(m.reservation_price), m.prices): m for m in study.models}.values())
 
 
 def units_of(study: Study) -> dict[str, str]:
-    """The unit of time and the currency, where all cases name the same."""
+    """Return the unit of time and the currency, where all cases name the same."""
     units = {key: getattr(study.models[0], key) for key in ("time_unit", "currency")}
     return {key: unit for key, unit in units.items() if unit and key not in study.swept}
 
@@ -136,7 +136,7 @@ class _Grid:
         self._first: Model | None = None
 
     def models(self) -> tuple[Model, ...]:
-        """Memory is checked at the start, and again as they are made, since some laws are large."""
+        """Make every model, checking the memory as it goes, since some distributions are large."""
         count = math.prod(map(len, self._axes))
         models = []
         for row, point in enumerate(itertools.product(*(range(len(a)) for a in self._axes))):
@@ -186,7 +186,7 @@ class _Grid:
         return keys
 
     def _known_times(self, given: Any) -> Any:
-        """A key's value, with each law that an earlier case has made in place of its table."""
+        """Replace each table in a key's value by the distribution an earlier case made of it."""
         if type(given) in (list, tuple):
             return [self._times.get(id(entry), [entry])[0] for entry in given]
         return self._times.get(id(given), [given])[0]
@@ -211,7 +211,7 @@ def _base_keys(base: object) -> dict[str, Any]:
 
 
 def _label(model: Model, target: Target, given: object, position: int) -> Cell:
-    """A swept value as a cell of the table, alike however it was spelt."""
+    """Return a swept value as a cell of the table, which is the same however it was spelt."""
     key, path = target.key, target.path
     value: Any = routes(model) if key == "routing" else getattr(model, key)
     if key == _LAW or key in TIME_KEYS:
@@ -232,7 +232,7 @@ def _label(model: Model, target: Target, given: object, position: int) -> Cell:
 
 
 def _as_given(value: Any) -> Any:
-    """A user's value in JSON's types where it can be, with every number a float."""
+    """Return a user's value in JSON's types where it can be, with every number a float."""
     if isinstance(value, TimeLaw):
         value = value.source()
     if isinstance(value, Mapping):

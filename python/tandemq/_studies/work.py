@@ -1,4 +1,4 @@
-"""What a worker does, on every engine alike."""
+"""Compute cases on a worker, in the same way on every engine."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ STATION_MEASURES = ("utilization", "mean_jobs", "station_times", "drop_rates")
 
 
 class Work(Protocol):
-    """What to do with each model: a study's `Options`, or a trial in the search for a design."""
+    """Says what to compute for each model. It is a study's `Options`, or a design's trial."""
 
     @property
     def threads(self) -> int: ...
@@ -49,10 +49,10 @@ class Work(Protocol):
     def instruction_set(self) -> str: ...
 
     def result(self, model: Model) -> dict[str, Any]:
-        """What to store, in JSON's types."""
+        """Compute the result to store, in JSON's types."""
 
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
-        """Its row in the table."""
+        """Return a result's row in the table."""
 
 
 class Options(NamedTuple):
@@ -73,7 +73,7 @@ class Options(NamedTuple):
 
 
 def run_batch(models: Sequence[Model], options: Work, memory: float) -> list[Outcome]:
-    """The outcomes of the first models. If they prove slow, the rest are left for later."""
+    """Compute the models in turn. If the first prove slow, the rest are left for later."""
     outcomes = []
     with (
         resource_quota(memory, options.threads),
@@ -97,7 +97,7 @@ def run_batch(models: Sequence[Model], options: Work, memory: float) -> list[Out
 
 
 def main_cells(result: Mapping[str, Any]) -> list[Any]:
-    """A result's value for each of MAIN_COLUMNS."""
+    """Return a result's value for each of MAIN_COLUMNS."""
     cells = []
     for name in FIELDS:
         value = result[name]
@@ -142,7 +142,7 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
 
 
 def _measures(row: Comparison, options: Options) -> dict[str, Any]:
-    """Under the best policy and the best single price, by their columns' names."""
+    """Return the measures of the best policy and the best single price, by column."""
     cells: dict[str, Any] = {}
     policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
     stations = row.model.names or range(1, row.model.stations + 1)
@@ -162,7 +162,7 @@ def _fields(source: object, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """In JSON's types, which have no infinity."""
+    """Convert a value to JSON's types. JSON has no infinity, so that becomes None."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, tuple):

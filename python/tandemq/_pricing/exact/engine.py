@@ -39,7 +39,7 @@ _requested = ContextVar("requested_instruction_set", default="")
 
 
 class Outcome(Protocol):
-    """How a call on the core ended, or a series of them."""
+    """Says how a call on the core, or a series of calls, ended."""
 
     gain: float
     lower: float
@@ -50,7 +50,7 @@ class Outcome(Protocol):
 
     @property
     def status(self) -> str:
-        """One of the core's, or "coarse" if no menu could be made fine enough for an interval."""
+        """Return the core's status, or "coarse" if no menu was fine enough for an interval."""
 
 
 @dataclass(slots=True)
@@ -75,7 +75,7 @@ class Engine:
 def make_engine(
     model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
 ) -> Engine:
-    """An engine for the task "solve" or "evaluate", leaving the caller `extra_bytes` a state."""
+    """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
     chain = compile_model(model)
     method = checks.choice("method", method, METHODS)
     if threads is None:
@@ -100,7 +100,7 @@ def check_memory(
     threads: int = 1,
     extra_bytes: float = 0.0,
 ) -> float:
-    """The bytes that the core may use for the task. Raises ModelError if they are too few."""
+    """Return the bytes that the core may use for the task, or refuse it if they are too few."""
     extra = extra_bytes * chain.states
 
     def bytes_for(method: str) -> float:
@@ -121,12 +121,12 @@ def check_memory(
 
 
 def peak_memory(chain: _core.Chain, method: str) -> float:
-    """The bytes with which the method can both solve and evaluate."""
+    """Return the bytes with which the method can both solve and evaluate."""
     return max(_core.memory_needed(chain, task, method) for task in ("solve", "evaluate"))
 
 
 def requested_instruction_set() -> str:
-    """The one that the user has named, or "" for none."""
+    """Return the instruction set that the user has named, or "" for none."""
     return _requested.get() or os.environ.get("TANDEMQ_INSTRUCTION_SET", "")
 
 
@@ -141,7 +141,7 @@ def requesting_instruction_set(name: str) -> Iterator[None]:
 
 
 def instruction_set() -> str:
-    """The fastest that runs here, unless TANDEMQ_INSTRUCTION_SET names another."""
+    """Return the fastest instruction set here, unless TANDEMQ_INSTRUCTION_SET names another."""
     usable = _core.instruction_sets()
     wanted = requested_instruction_set()
     if not wanted:
@@ -164,7 +164,7 @@ def check_threads(threads: object) -> int:
 
 
 def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
-    """The result if the outcome met its tolerance. Otherwise a ConvergenceError carries it."""
+    """Return the result if it met its tolerance, or raise a ConvergenceError that carries it."""
     if is_settled(outcome, tol, result.model):
         return result
     cause, advice = f"the method {outcome.method!r} stopped making progress", ""
@@ -183,7 +183,7 @@ def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
 
 
 def is_settled(outcome: Outcome, tol: float, model: Model) -> bool:
-    """Whether the outcome met its tolerance, or has a gain that is as good as zero.
+    """Return whether the outcome met its tolerance, or has a gain that is as good as zero.
 
     No width is a share of a gain of zero. So if only rounding keeps the bounds apart, it is enough
     that both are within tol x a full line's cost of zero. Drops count at the rate of arrivals, or

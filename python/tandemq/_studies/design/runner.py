@@ -1,4 +1,4 @@
-"""Where trials run: in this process, or on the studies' workers, and with the studies' store."""
+"""Run a design's trials in this process or on the studies' workers, and store them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..store import Outcome, Store
 from ..work import run_batch
 from .trial import Trial
 
-_WORTH_WORKERS = 0.15  # seconds of trials, under which starting workers would gain little
+_WORTH_WORKERS = 0.15  # starting workers gains little on fewer seconds of trials than this
 
 
 class TimeUp(BaseException):
@@ -27,7 +27,7 @@ class TimeUp(BaseException):
 
 
 class Runner:
-    """Use it in a `with`. `tick` is called often, and may end the work by raising."""
+    """Runs trials, within a `with`. It calls `tick` often, which may end the work by raising."""
 
     def __init__(
         self, trial: Trial, workers: Workers, folder: Path | None, tick: Callable[[], None]
@@ -36,7 +36,7 @@ class Runner:
         trial.poll = lambda *_: tick()
         self._store = None if folder is None else Store(folder, None)
         self._describers: dict[str, Describer] = {}
-        self._seconds = 0.0  # that a trial takes, on a running average
+        self._seconds = 0.0  # the running mean of a trial's time
         self.computed = 0
 
     def __enter__(self) -> Runner:
@@ -47,7 +47,7 @@ class Runner:
             self._store.__exit__()
 
     def run(self, models: Sequence[Model]) -> Iterator[tuple[int, Outcome]]:
-        """Each model's number with its outcome, in any order. Neighbours should come in a row."""
+        """Yield each model's number and outcome, in any order. Give similar models in a row."""
         waiting: list[int] = []
         in_full: list[int] = []
         for number, model in enumerate(models):
@@ -77,7 +77,7 @@ class Runner:
                     self._tick()
 
     def _stored(self, model: Model) -> tuple[Outcome | None, bool]:
-        """An outcome that will serve, if there is one, and whether an earlier run dropped it."""
+        """Return a stored outcome that will serve, if any, and whether a run dropped the model."""
         if self._store is None:
             return None, False
         solved, dropped = (key_of(self._describe(model, kind)) for kind in ("solved", "dropped"))
@@ -119,7 +119,7 @@ class Runner:
 
 
 def _cases(models: Sequence[Model], trial: Trial) -> list[Case]:
-    """All count as large as the largest, so that they keep their order, and neighbours meet."""
+    """Give every case the largest one's size, so that they keep their order in batches."""
     largest = max(models, key=lambda model: model.states)
     try:
         chain = compile_model(largest)
