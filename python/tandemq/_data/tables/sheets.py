@@ -381,7 +381,7 @@ class _CsvSheet(Sheet):
         text = text.replace("\u200b", "").replace("\ufeff", "")
         _refuse_wide_lines(text)
         lines = text[: 50 * _SAMPLE].split("\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
-        self._delimiter = _find_delimiter(lines, bool(bare_column), mark)
+        self._delimiter = _find_delimiter(lines, recognise, bool(bare_column), mark)
         header, self._above, cells = self._header(lines, recognise, bare_column)
         # A header of one cell, such as "Price (EUR, net)", shows that 450,5 is one cell too.
         outside_units = re.sub(r"\([^()]*+\)", "", self._delimiter.join(cells))
@@ -493,7 +493,7 @@ class _CsvSheet(Sheet):
         raise self.too_many_cells(row)
 
 
-def _find_delimiter(lines: list[str], may_be_bare: bool, mark: str) -> str:
+def _find_delimiter(lines: list[str], recognise: Recogniser, may_be_bare: bool, mark: str) -> str:
     filled = [(n, trim(line)) for n, line in enumerate(lines, 1) if trim(line).strip('"')]
     if may_be_bare and filled and read_amount(filled[0][1].strip('"')):
         # A line with no comma shows that the file has only one column.
@@ -506,8 +506,16 @@ def _find_delimiter(lines: list[str], may_be_bare: bool, mark: str) -> str:
             )
         return _ONE_COLUMN
     sample = "\n".join(lines)[:_SAMPLE]
-    if len(present := [each for each in _DELIMITERS if each in sample]) < 2:
-        return next(iter(present), ",")  # with nothing to choose, CleverCSV's slow import is spared
+
+    def sets_off_heading(delimiter: str) -> bool:
+        rows = (line.split(delimiter) for line in sample.split("\n") if delimiter in line)
+        return any(recognise(read_heading(cell)) for row in rows for cell in row)
+
+    present = [delimiter for delimiter in _DELIMITERS if delimiter in sample] or [","]
+    if len(present) > 1:
+        present = list(filter(sets_off_heading, present)) or present
+    if len(present) == 1:  # with nothing to choose, CleverCSV's slow import is spared
+        return present[0]
     import clevercsv
 
     dialect = clevercsv.Detector().detect(sample, delimiters=present)
