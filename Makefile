@@ -162,7 +162,7 @@ differential: install .venv/.dev ## Check 3,000 random small models against brut
 FUZZ_SECONDS ?= 120
 fuzz: install ## Fuzz the readers of numbers, tables and documents, for FUZZ_SECONDS each
 	$(PIP) $$($(BIN)/python .ci/requirements.py fuzz)
-	for target in numbers demand cells policy document log; do \
+	for target in numbers demand cells policy times workbook document log; do \
 		nice $(BIN)/python fuzz/readers.py $$target build/fuzz/$$target \
 			-max_total_time=$(FUZZ_SECONDS) -print_final_stats=1 || exit; done
 

@@ -5,15 +5,17 @@ folder keeps the inputs that reached new code, so a later run goes on from there
 fails is saved beside it, and is tried again by giving its path in place of the folder.
 """
 
+import io
 import math
-import shutil
 import sys
 import tempfile
 import warnings
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import atheris
+import openpyxl
 
 with atheris.instrument_imports(include=["tandemq"], enable_loader_override=False):
     import tandemq as tq
@@ -96,6 +98,40 @@ def policy(data):
         assert tq.load_policy(FILE, MODEL).shape == MODEL.shape
 
 
+def times(data):
+    FILE.write_bytes(data)
+    keys = {"arrival_rate": 1, "buffers": [1], "time_unit": "hour"}
+    with suppress(tq.ModelError):
+        given = {"data": FILE, "column": "time" if len(data) % 2 else None}
+        assert tq.Model(**keys, service_times=given).service_rates[0] > 0
+
+
+def workbook(data):
+    """The bytes take the place of one part, since a changed archive would only fail its CRC."""
+    if data:
+        changed, packed = list(PARTS)[data[0] % len(PARTS)], io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            for name, content in (PARTS | {changed: data[1:]}).items():
+                archive.writestr(name, content)
+        demand(packed.getvalue())
+
+
+def small_workbook():
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    for row in ["price", "quotes", "accepted", "x"], [10, 10, 0.8], [20, 10, 0.3, "=A2"]:
+        book.active.append(row)
+    book.active["A2"].number_format = '0 "EUR"'
+    book.active["C2"].number_format = book.active["C3"].number_format = "0%"
+    book.active.merge_cells("B2:B3")
+    book.save(packed)
+    with zipfile.ZipFile(packed) as archive:
+        kept = (name for name in archive.namelist() if not name.startswith(("doc", "xl/theme")))
+        return {name: archive.read(name) for name in kept}
+
+
+PARTS = small_workbook()
+
+
 def log(data):
     FILE.write_bytes(data)
     fitting._SIMULATED_VISITS = 0  # the least that it takes, so that more inputs are tried
@@ -124,6 +160,8 @@ TARGETS = {
             ROOT / "tests" / "fixtures" / "records_v1" / "price_list.csv",
         ],
     ),
+    "times": (times, [b"time (min),count\n1.5,2\n3,1\n", b"0:12:00\n1:30:00\n", b"t\n1 h\n9 s\n"]),
+    "workbook": (workbook, [bytes([i]) + part for i, part in enumerate(PARTS.values())]),
     "log": (log, [INPUTS / "visits.csv"]),
     "document": (document, [path for pattern in DOCUMENTS for path in ROOT.glob(pattern)]),
 }
@@ -134,14 +172,16 @@ def main(name, corpus, *flags):
     corpus = Path(corpus)
     if not corpus.is_file():
         corpus.mkdir(parents=True, exist_ok=True)
-        for seed in seeds:
-            shutil.copyfile(seed, corpus / seed.name)
+        for number, seed in enumerate(seeds):
+            data = seed if isinstance(seed, bytes) else seed.read_bytes()
+            (corpus / f"seed-{number}").write_bytes(data)
     words = Path(SCRATCH.name) / "words"
     escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS.split())
     words.write_text("".join(f'"{word}"\n' for word in escaped))
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", UserWarning)  # a reader's own doubts
-    defaults = f"-dict={words}", f"-artifact_prefix={corpus}-", "-max_len=1000", "-timeout=20"
+    longest = 4000 if name == "workbook" else 1000
+    defaults = f"-dict={words}", f"-artifact_prefix={corpus}-", f"-max_len={longest}", "-timeout=20"
     atheris.Setup([sys.argv[0], str(corpus), *defaults, *flags], atheris.instrument_func(target))
     atheris.Fuzz()
 

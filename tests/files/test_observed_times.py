@@ -39,6 +39,8 @@ def saved(tmp_path):
         ("time,unit / 12,min / 0.6,h", {}),
         ("Duration / 0:12:00 / n/a / 00:36:00", {}),
         ("0:12:00 / 0:36:00", {}),
+        ("Time / 12 min / 0.6 h", {}),
+        ("Time,Remarks / 0.2,slow / 0.6,", {}),
         ("took / 0 days 00:12:00 / 0 days 00:36:00", {}),
         ("Time (mm:ss) / 12:00 / 36:00", {}),
         ("Time (h:mm) / 0:12 / 0:36", {}),
@@ -103,6 +105,7 @@ def test_a_workbooks_durations_are_read_and_its_unsaved_formulas_refused(tmp_pat
     book, path = openpyxl.Workbook(), tmp_path / "times.xlsx"
     for cell in "Time", datetime.time(0, 12), datetime.timedelta(hours=25, minutes=48):
         book.active.append([cell])
+    book.create_sheet("Read me").append(["Times at the gate"])
     book.save(path)
     assert mean(path) == pytest.approx(13)
     book.active["A2"], book.active["A3"], book.active["A4"] = 1, 2, "=A3*2"

@@ -17,7 +17,7 @@ from .._model.laws.base import Floats
 from .tables.headers import Heading, find_columns, listed_headings, show_header
 from .tables.numbers import NO_VALUE, decimal_mark, is_failed_formula
 from .tables.sheets import Sheet, is_frame, is_table, open_table
-from .tables.slips import refuse_split_numbers, refuse_totals
+from .tables.slips import FREE_TEXT, refuse_split_numbers, refuse_totals
 from .tables.tables import Table
 
 MAX_TIMES = 20_000_000
@@ -88,7 +88,8 @@ def _positions(
     counts = [i for i, heading in free.items() if _COUNT.fullmatch(heading.name)]
     units = [i for i, heading in free.items() if heading.name in ("unit", "units", "time_unit")]
     if column is None:
-        times = (set(free) - {*found.values(), *counts, *units}) or set(free)
+        notes = [i for i, heading in free.items() if FREE_TEXT.fullmatch(heading.name)]
+        times = (set(free) - {*found.values(), *counts, *units, *notes}) or set(free)
         advice = 'Say which column holds the times, as in column = "duration"'
     else:
         times = sheet.find_all([column])
@@ -133,7 +134,8 @@ def _times(
 ) -> list[float]:
     sheet, stated = table.sheet, unit or _stated_unit(table)
     is_clock = table.column(_TIME).dtype.kind == "m" or any(
-        re.match(r"\d.*:", text) for text in table.cells(_TIME).texts
+        re.match(r"\d.*:", text) or _with_unit(text) is not None
+        for text in table.cells(_TIME).texts
     )
     # The stations' columns in one table may differ in length.
     times = _clock_seconds(table, stated) if is_clock else table.numbers(_TIME, blanks=NO_VALUE)
@@ -169,6 +171,13 @@ def _seconds_in(unit: str) -> float | None:
     return next((s for s, words in _UNITS.items() if re.fullmatch("|".join(words), word)), None)
 
 
+def _with_unit(text: str) -> float | None:
+    """Return the seconds in a duration such as "11.8 min"."""
+    found = re.fullmatch(r"(\d{1,15}(?:\.\d+|,\d\d?)?) ?(\D+)", text)
+    length = _seconds_in(found[2]) if found else None
+    return float(found[1].replace(",", ".")) * length if found and length else None
+
+
 def _stated_unit(table: Table) -> str:
     """Return the unit of time that the column's heading or a title states, or ""."""
     heading = table.heading(_TIME)
@@ -188,7 +197,7 @@ def _stated_unit(table: Table) -> str:
 
 
 def _clock_seconds(table: Table, unit: str) -> Floats:
-    """Read durations that have a type, or are written as 1:30:00, as seconds."""
+    """Read durations that have a type, or are written as 1:30:00 or 90 min, as seconds."""
     import pandas as pd
 
     if (column := table.column(_TIME)).dtype.kind == "m":
@@ -197,16 +206,21 @@ def _clock_seconds(table: Table, unit: str) -> Floats:
     # The unit says what the first of two parts counts.
     first = {"h": 3600, "m": 60}.get(unit[0]) if ":" in unit else _seconds_in(unit)
     for code, text in enumerate(cells.texts):
-        whole, cause = text, "is not a duration such as 1:30:00, though other rows hold one"
+        whole, cause = (
+            text,
+            "is not a duration such as 1:30:00 or 90 min, though other rows hold one",
+        )
         if re.fullmatch(r"\d+:\d\d(?:\.\d+)?", text):
             whole = {3600: f"{text}:00", 60: f"0:{text}"}.get(int(first or 0), "")
             cause = (
                 'could be hours and minutes, or minutes and seconds. Add unit = "hour" or "minute".'
             )
-        value = pd.to_timedelta(whole, errors="coerce") if whole.count(":") == 2 else pd.NaT
-        if value is pd.NaT and text.lower() not in NO_VALUE:
+        value = _with_unit(text)
+        if value is None and whole.count(":") == 2:
+            value = pd.to_timedelta(whole, errors="coerce").total_seconds()
+        if (value is None or value != value) and text.lower() not in NO_VALUE:
             raise table.sheet.error(cells.first_row(code), f"{show(text)} {cause}")
-        seconds.append(np.nan if value is pd.NaT else value.total_seconds())
+        seconds.append(value)
     return np.array(seconds, np.float64)[cells.codes]
 
 

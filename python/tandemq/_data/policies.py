@@ -176,7 +176,7 @@ def _read_table(
         if not _has_ranges(sheet, _columns(model)[:-1]):
             return _read_states(sheet, model, mark, ignored)
         _refuse_other_line(sheet, model, r"(jobs|blocked|down)_\d+|regime", ignored)
-        table = Table(sheet, _positions(sheet, of_ranges, ignored), mark)
+        table = Table(sheet, _positions(sheet, of_ranges, ignored), mark, has_words=True)
         _refuse_unused_ranges(table, model, ignored)
         return _read_ranges(table, model, ignored)
 

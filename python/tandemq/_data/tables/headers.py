@@ -104,7 +104,9 @@ def find_header(
     if bare_column and first and not any(first[:-1]) and is_datum(first[-1]):
         return Header([read_heading(text) for text in (*first[:-1], bare_column)], 0)
     at = _best_named(rows, recognise)
-    if at is None and (at := _above_data(rows)) is None:
+    for is_data in is_datum, lambda cell: cell[:1].isdigit():
+        at = _above(rows, is_data) if at is None else at
+    if at is None:
         raise ModelError(
             f"no header in the first {HEAD_ROWS} lines names the columns. "
             f"The file begins {show(', '.join(first)[:200])}."
@@ -156,8 +158,8 @@ def _best_named(rows: list[list[str]], recognise: Recogniser) -> int | None:
     return found
 
 
-def _above_data(rows: list[list[str]]) -> int | None:
-    """Find the widest row of words that has a row with numbers or times just under it."""
-    filled = [(at, any(map(is_datum, cells))) for at, cells in enumerate(rows) if cells]
-    found = (at for (at, is_data), (_, below) in pairwise(filled) if below and not is_data)
+def _above(rows: list[list[str]], is_data: Callable[[str], bool]) -> int | None:
+    """Find the widest row of words that has a row with data just under it."""
+    filled = [(at, any(map(is_data, cells))) for at, cells in enumerate(rows) if cells]
+    found = (at for (at, own), (_, below) in pairwise(filled) if below and not own)
     return max(found, key=lambda at: len(rows[at]), default=None)

@@ -56,7 +56,7 @@ _NUMBERED = re.compile(r"[a-z]|(\D*[^\W\d]\D*)\d+")  # a name such as B or Custo
 _FIRST_HALF = re.compile(r"\D{0,4}([0-9]+)")
 _THOUSANDS_GROUP = re.compile(r"[0-9]{3}(?:\.[0-9]+)?\D{0,4}")
 _DECIMALS = re.compile(r"[0-9]{1,2}")
-_FREE_TEXT = re.compile(
+FREE_TEXT = re.compile(
     r"(?:\w+_)?(?:notes?|notas?|comments?|remarks?|memo|description|reasons?|"
     r"(?:be|an)merkung(?:en)?|notiz(?:en)?|kommentare?|commentaires?|remarques?|comentarios?|"
     r"observaciones|opmerking(?:en)?|uwagi)"
@@ -321,7 +321,7 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         numbers = [a and (a.point or a.comma or 0) for a in own.amounts]
         others = np.where(grouped, np.nan, np.array(numbers, float)[own.codes])
         longest = each(spare, len, int)[pushed & ~np.isnan(others)].max(initial=0)
-        if _FREE_TEXT.fullmatch(sheet.headings[spare].name):
+        if FREE_TEXT.fullmatch(sheet.headings[spare].name):
             split = grouped if grouped.any() or pushed.all() else decimal
         elif longest < 3 and (  # otherwise three digits are nothing unusual in that column
             each(position + 1, lambda text: text.startswith("000"))[grouped].any()

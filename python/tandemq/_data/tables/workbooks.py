@@ -24,7 +24,7 @@ from ..._base.errors import ModelError
 from ..._base.files import ZIP
 from ..._base.resources import format_bytes
 from .headers import HEAD_ROWS, MAX_COLUMNS, Recogniser, read_heading
-from .numbers import is_currency, trim
+from .numbers import is_currency, is_datum, trim
 
 MAX_ROWS = 1_048_576  # Excel's own limit
 MAX_CELLS = 50_000_000
@@ -264,7 +264,7 @@ def _likeliest(book: Any, recognise: Recogniser) -> Any:
     shown = [each.name for each in book.sheets_metadata if (each.typ, each.visible) == wanted]
     if not shown:
         raise ModelError("the workbook has no sheet that can be read")
-    sheets, found = {}, dict[str, set[str]]()
+    sheets, found, with_data = {}, dict[str, set[str]](), []
     for title in shown:
         sheets[title] = sheet = _load(book, title)
         rows = sheet.to_python(nrows=HEAD_ROWS) if sheet.end and len(shown) > 1 else []
@@ -272,7 +272,11 @@ def _likeliest(book: Any, recognise: Recogniser) -> Any:
         named = ({*filter(None, (recognise(read_heading(text)) for text in row))} for row in texts)
         if rows:
             found[title] = max(named, key=len)
+        if any(is_datum(str(cell)) for row in rows for cell in row):
+            with_data.append(title)
     most = max(found.values(), key=len, default=set())
+    if not most and with_data:  # with no heading to go by, a sheet of notes is passed over
+        found = {title: found[title] for title in with_data}
     # Another month's sheet may lack one optional column.
     best = [
         title
