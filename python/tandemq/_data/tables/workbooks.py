@@ -29,6 +29,7 @@ from .numbers import is_currency, is_datum, trim
 MAX_ROWS = 1_048_576  # Excel's own limit
 MAX_CELLS = 50_000_000
 MAX_UNPACKED = 2**30
+MAX_TEXTS = 256 * 2**20
 MAX_STYLES = 32 * 2**20  # the limit on each part that describes the workbook, and is parsed whole
 MAX_PARTS = 10_000
 
@@ -174,7 +175,7 @@ def _check_parts(archive: zipfile.ZipFile) -> set[str]:
     parts = archive.infolist()
     if len(parts) > MAX_PARTS:
         raise ModelError(f"the workbook has more than the limit of {MAX_PARTS:,} parts")
-    _check_unpacked(sum(part.file_size for part in parts))
+    _check_unpacked(sum(part.file_size for part in parts), MAX_UNPACKED)
     with_formulas, lengths = set(), [0]
     # The shared texts come first, since each counts once for every cell that refers to it.
     for part in sorted(parts, key=lambda part: "sharedstrings" not in part.filename.lower()):
@@ -188,20 +189,21 @@ def _check_parts(archive: zipfile.ZipFile) -> set[str]:
         with suppress(ParseError, LookupError):  # the part is a picture, or is not needed
             next(iterparse(io.BytesIO(content), ["start"]))
         if part.filename.lower().endswith("sharedstrings.xml"):
+            _check_unpacked(len(content), MAX_TEXTS)
             lengths = list(map(len, re.split(rb"</(?:\w+:)?si>", content)))
         elif max(lengths) * (len(content) // 20) > MAX_UNPACKED:  # a cell takes over 20 bytes
             uses = re.findall(rb"""t=["']s["'][^>]*>\s*<[\w:]+>(\d+)""", content)
-            _check_unpacked(sum(lengths[int(use)] for use in uses))
+            _check_unpacked(sum(lengths[int(use)] for use in uses), MAX_UNPACKED)
         if _NO_SAVED_VALUE.search(content):
             with_formulas.add(part.filename)
     return with_formulas
 
 
-def _check_unpacked(size: int) -> None:
-    if size > MAX_UNPACKED:
+def _check_unpacked(size: int, limit: int) -> None:
+    if size > limit:
         raise ModelError(
-            f"the workbook unpacks to {format_bytes(size)}, over the limit of "
-            f"{format_bytes(MAX_UNPACKED)}. Save the sheet as CSV."
+            f"the workbook or a part of it unpacks to {format_bytes(size)}, over the limit of "
+            f"{format_bytes(limit)}. Save the sheet as CSV."
         )
 
 
@@ -216,11 +218,7 @@ def _check_size(title: str, rows: int, columns: int) -> None:
 def _parsed(archive: zipfile.ZipFile, name: str) -> Any:
     from defusedxml.ElementTree import fromstring
 
-    if archive.getinfo(name).file_size > MAX_STYLES:
-        raise ModelError(
-            f"the workbook's part {show(name)} unpacks to over the limit of "
-            f"{format_bytes(MAX_STYLES)}. Save the sheet as CSV."
-        )
+    _check_unpacked(archive.getinfo(name).file_size, MAX_STYLES)
     return fromstring(archive.read(name))
 
 
