@@ -53,6 +53,7 @@ def test_any_encoding_and_line_end_gives_the_same_table(read, save):
     [
         "price,accepted\n1250.5,1\n80,0\n",
         "price\taccepted\n1250,5\tTRUE\n80\tFALSE\n",
+        '"Quotes\nprice,accepted\n"1,250.5",1\n80,0\n',
         "sep=;\nprice;accepted\n1250,5;Yes\n80;No\n",
         ' Accepted , "PRICE ($)" \n Y , "$1,250.50" \n n ,$80\n',
         "Price\nQuotes, March 2024\n\n,,\nprice,accepted,\n\n1250.5,1.0,,\n , ,\n80,0.0\n\n",

@@ -49,6 +49,8 @@ _ONE_COLUMN = "\x1f"  # a delimiter that stands for none
 _SAMPLE = 20_000  # characters, from which CleverCSV finds the delimiter
 _BLOCK = 500, 5000  # rows at a time. pandas takes twice as long if they do not stay in cache.
 _SPARE = 2  # columns past the header's, into which a stray comma may push cells
+# A quote that starts a line, and that the next three lines do not close, is part of a title.
+_OPEN_QUOTE = re.compile(r'(?m)^"(?![^"\n]*+(?:"|(?:\n[^"\n]*+){1,3}"(?:[,;\t|]|$)))')
 # A spreadsheet separates cells by semicolons where the comma is the decimal mark.
 _USUAL_MARKS = {",": ".", _ONE_COLUMN: ".", ";": ","}
 
@@ -380,7 +382,9 @@ class _CsvSheet(Sheet):
 
         text = text.replace("\u200b", "").replace("\ufeff", "")
         _refuse_wide_lines(text)
-        lines = text[: 50 * _SAMPLE].split("\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
+        lines = _OPEN_QUOTE.sub("", text[: 50 * _SAMPLE]).split("\n", 2 * HEAD_ROWS)[
+            : 2 * HEAD_ROWS
+        ]
         self._delimiter = _find_delimiter(lines, recognise, bool(bare_column), mark)
         header, self._above, cells = self._header(lines, recognise, bare_column)
         # A header of one cell, such as "Price (EUR, net)", shows that 450,5 is one cell too.
@@ -507,13 +511,14 @@ def _find_delimiter(lines: list[str], recognise: Recogniser, may_be_bare: bool, 
         return _ONE_COLUMN
     sample = "\n".join(lines)[:_SAMPLE]
 
-    def sets_off_heading(delimiter: str) -> bool:
+    def most_headings(delimiter: str) -> int:
         rows = (line.split(delimiter) for line in sample.split("\n") if delimiter in line)
-        return any(recognise(read_heading(cell)) for row in rows for cell in row)
+        return max(len({recognise(read_heading(cell)) for cell in row} - {None}) for row in rows)
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in sample] or [","]
-    if len(present) > 1:
-        present = list(filter(sets_off_heading, present)) or present
+    if len(present) > 1:  # only those count that set off as many wanted headings as any other
+        scores = {delimiter: most_headings(delimiter) for delimiter in present}
+        present = [delimiter for delimiter in present if scores[delimiter] == max(scores.values())]
     if len(present) == 1:  # with nothing to choose, CleverCSV's slow import is spared
         return present[0]
     import clevercsv
