@@ -15,13 +15,13 @@ from .._base.errors import ModelError
 from .._data.models import load_model
 from .._model.model import Model
 from .._pricing.exact.engine import DEFAULT_TOL
+from .._show.designs import DesignView
 from .._show.plots import plot_designs
-from .._show.results import DesignView
 from .._show.style import check_plot
 from .._studies.dask import DaskExecutor
 from .._studies.design.results import Design
 from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
-from .._studies.design.space import OPTIONS, read_space
+from .._studies.design.space import OPTIONS, read_row, read_space
 from .._studies.engines import choose_engine, mpi_executor
 from .options import Json, Method, ModelFile, Tol, number, numbers
 
@@ -104,7 +104,7 @@ def run(
         }
         try:
             best = design(model, runners_up=runners_up, **options)
-            DesignView(best, model).show(as_json)
+            DesignView(best).show(as_json)
             if plot is not None:
                 plot_designs(design_sweep(model, **options | _budgets(model, best, options)), plot)
         except BrokenExecutor as error:
@@ -131,11 +131,13 @@ def _limits(texts: list[str]) -> dict[str, Any]:
 
 def _budgets(model: Model, best: Design, options: dict[str, Any]) -> dict[str, list[float]]:
     """Return budgets from the least allowed up to the total, or to twice the best design's."""
-    resource = read_space(model, options).resources[-1]
+    space = read_space(model, options)
+    resource = space.resources[-1]
+    bought = sum(read_row(space, best.model)[space.blocks[resource.key]])
     least, last = sum(resource.least), resource.total
     if last is None:
-        last = min(2 * sum(getattr(best.model, resource.key)) - least + 2, sum(resource.most))
+        last = min(2 * bought - least + 2, sum(resource.most))
     step = max(math.ceil((last - least) / (_PLOTTED_BUDGETS - 1)), 1)
-    through = last if resource.total is not None else sum(getattr(best.model, resource.key))
+    through = last if resource.total is not None else bought
     units = np.arange(least + (through - least) % step, last + 1, step).tolist()
     return {OPTIONS[resource.key][0]: list(map(resource.value, units))}

@@ -125,11 +125,11 @@ def solve(
             if seconds >= _LONG_SOLVE:  # A job that is killed in the next solve prints no more.
                 gain = SolutionView(best).gain_text
                 print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
-            cost = cost_with_error(model, best.policy, best.threads)
+            cost = cost_with_error(best.model, best.policy, best.threads)
     finally:  # Neither a full disk nor a lack of memory may cost the user the gain.
         SolutionView(best, seconds, cost, show).show(as_json)
     if plot is not None:
-        tq.plot_policy(model, best.policy, plot, **part)
+        tq.plot_policy(best.model, best.policy, plot, **part)
 
 
 def _check_policy_file(out: Path, model: tq.Model, sees_phases: bool = False) -> None:

@@ -102,14 +102,16 @@ class Bench:
         """Simulate more briefly and on other random numbers, to make a choice."""
         return self._run(model, policy, self._customers // _SHORTER, _CHOOSING_SEED, times_of)
 
-    def best_price(self, model: Model, start: float) -> float:
+    def best_price(self, model: Model, start: float, times_of: Model | None = None) -> float:
         """Climb from the solver's best single price to one that neither neighbour surely beats."""
         allowed = with_carried_prices(model).prices
         if isinstance(allowed, PriceInterval):
             near = [float(f"{start * (1 + _INTERVAL_STEP) ** k:.3g}") for k in range(-30, 31) if k]
             allowed = tuple(price for price in near if allowed.low <= price <= allowed.high)
         prices = sorted({*allowed, start})
-        run: Callable[[int], Simulation] = cache(lambda at: self.try_out(model, prices[at]))
+        run: Callable[[int], Simulation] = cache(
+            lambda at: self.try_out(model, prices[at], times_of)
+        )
         best = prices.index(start)
         for direction in (-1, 1):
             at = best

@@ -72,6 +72,8 @@ def plot_static(
         label = with_unit("Static price", model.currency)
         if order.size < sweep.prices.size:
             label += f"\n(nobody accepts {np.sort(sweep.prices)[closed][0]:,.6g} or more)"
+        if (overloads := sweep.prices[sweep.gains == -math.inf]).size:
+            label += f"\n({overloads.max():,.6g} or less overloads the line)"
         ax.set_xlabel(label, **LITERAL)
         ax.set_ylabel(_earnings(model, "gain"), **LITERAL)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
@@ -161,6 +163,10 @@ def _amount(gain: float) -> str:
 
 def _mark(ax: Axes, kind: str, name: str, price: float, gain: float, drawn: Any) -> None:
     look = _LOOKS[kind].copy()
+    if gain == -math.inf:
+        label = f"the {name}, {price:,.6g}, overloads the line"
+        ax.axvline(price, color=look["color"], linestyle=":", label=label)
+        return
     if price > drawn.max() and not gain:
         ax.axhline(0, color=look["color"], linestyle="--", label="closing the door earns 0")
         return

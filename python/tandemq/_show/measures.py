@@ -22,10 +22,12 @@ from .._model.labels import (
 from .._model.laws.base import Floats
 from .._model.model import is_charged
 from .._model.prices.cautions import few_accept
+from .._model.room import UNLIMITED
 from .._pricing.exact.evaluate import Evaluation, show_measure
-from .._pricing.sensitivity import Sensitivity, show_slope, speed_gains
+from .._pricing.exact.truncation import truncation_error
+from .._pricing.sensitivity import Sensitivity, checked_bottleneck, show_slope, speed_gains
 from .._pricing.simulation.run import Simulation
-from .._pricing.verdict import on_measures
+from .._pricing.verdict import on_bottleneck, on_measures
 from . import notes
 from .view import Part, Table, Values, View, attributes
 
@@ -57,11 +59,12 @@ class _MeasuresView(View[M]):
     def is_telling(self, name: str) -> bool:
         """Whether a measure says something about this line that no other says."""
         model = self.result.model
+        can_fill = not is_saturated(model) and model.buffers[0] != UNLIMITED
         return {
             "revenue": is_charged(model) and not self.counts_jobs,
             "cost": is_charged(model),
-            "blocking_probability": not is_saturated(model),
-            "loss_probability": not is_saturated(model),
+            "blocking_probability": can_fill,
+            "loss_probability": can_fill,
             "mean_blocked": model.blocking == "after_service",
             "drop_rates": any(model.abandonment_rates) or model.blocking == "drop",
         }.get(name, True)
@@ -81,7 +84,9 @@ class _MeasuresView(View[M]):
 class EvaluationView(_MeasuresView[Evaluation]):
     def fields(self) -> dict[str, Any]:
         fields = attributes(self.result, (*_TOTALS.split(), *_BY_STATION, "mean_time", "errors"))
-        return fields | {"stand_ins": self.result.model.stand_ins}
+        return fields | notes.solver_fields(
+            self.result.model, notes.run_fields(self.result._checked)
+        )
 
     def _text(self, name: str) -> str:
         return show_measure(self.result, name, TABLE_DIGITS).replace("nan", "undefined")
@@ -106,7 +111,7 @@ class EvaluationView(_MeasuresView[Evaluation]):
         yield from (Values(values, model), self.table())
         if self.counts_jobs:
             yield notes.no_prices(model)
-        yield from (*notes.stand_ins(model), on_measures(run))
+        yield from (*notes.approximations(model), on_measures(run))
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,8 @@ class SimulationView(_MeasuresView[Simulation]):
         if name == "gain":
             return is_charged(model) or not self.counts_jobs
         if name == "loss_probability":  # With Poisson arrivals it is the blocking probability.
-            return bool(self.has_other_gaps or model.interarrival_times or model.arrival_regimes)
+            is_other = self.has_other_gaps or model.interarrival_times or model.arrival_regimes
+            return bool(is_other) and super().is_telling(name)
         return super().is_telling(name)
 
     def cautions(self) -> Sequence[str]:
@@ -194,11 +200,17 @@ class SensitivityView(View[Sensitivity]):
         for name in ("buffers", "buffers_bounds", "servers", "servers_bounds"):
             is_known = name.removesuffix("_bounds") in self.sizes
             fields[name] = getattr(self.result, name) if is_known else None
-        return fields | {"stand_ins": self.result.model.stand_ins}
+        checked = self.result._checked and {
+            "speed_gains": [each.value for each in self.result._checked],
+            "intervals": [(value - error, value + error) for value, error in self.result._checked],
+            "bottleneck": checked_bottleneck(self.result),
+        }
+        return fields | notes.solver_fields(self.result.model, checked)
 
     def table(self) -> Table:
         """Return what more speed, a place and a server would add at each station."""
         result = self.result
+        cut = truncation_error(result.model) if UNLIMITED in result.model.buffers else 0.0
         columns = {
             "station": station_labels(result.model),
             "1% more speed": [show_slope(result, each, 100) for each in speed_gains(result)],
@@ -206,13 +218,14 @@ class SensitivityView(View[Sensitivity]):
         for key in self.sizes:
             pairs = zip(getattr(result, key), getattr(result, f"{key}_bounds"), strict=True)
             name = "one more place" if key == "buffers" else "one more server"
-            columns[name] = [_added(value, upper - lower) for value, (lower, upper) in pairs]
+            columns[name] = [_added(value, upper - lower + cut) for value, (lower, upper) in pairs]
         return Table(columns, result.model)
 
     def parts(self) -> Iterator[Part]:
         result, model, j = self.result, self.result.model, self.result.bottleneck
         gain = show_between(result.gain, result.gain_bounds, TABLE_DIGITS)
         where = "none" if j is None else station_label(model, j)
+        where += notes.for_stand_in(model)
         yield Values({gain_label(model): gain, "bottleneck": where}, model)
         yield self.table()
         rows = [
@@ -224,7 +237,11 @@ class SensitivityView(View[Sensitivity]):
         note, is_best = "The derivatives are estimates, without bounds.", result._price is None
         if self.sizes:
             anew = ", with the prices chosen anew" if is_best and is_priced(model) else ""
-            note += f" What a place or a server adds is proved{anew}."
+            is_exact = UNLIMITED not in model.buffers and not model.stand_ins
+            how = "proved" if is_exact else "solved for"
+            note += f" What a place or a server adds is {how}{anew}."
+        if words := notes.for_stand_in(model):
+            note += f" The tables are {words.removeprefix(', ')}."
         yield note
         if is_best and is_priced(model) and has_phases(model):
             yield "All is for the prices that `solve` finds, which do not see the phases."
@@ -234,7 +251,8 @@ class SensitivityView(View[Sensitivity]):
                 "gain may have a kink. A change either way then does better than the derivative "
                 "says."
             )
-        yield from notes.stand_ins(model)
+        yield from notes.approximations(model)
+        yield on_bottleneck(result)
 
 
 def _added(value: float, error: float) -> str:

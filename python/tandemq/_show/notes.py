@@ -9,10 +9,14 @@ from typing import Any
 
 from .._base.digits import round_up, show_amount
 from .._base.errors import ConvergenceError, ModelError
+from .._model import room
 from .._model.features import is_saturated
-from .._model.labels import gain_label, station_label
+from .._model.labels import gain_label, listed, station_label
 from .._model.laws.times import TimeLaw
 from .._model.model import Model, is_charged
+from .._pricing.check import AgainstOnePrice, lead, needs_check
+from .._pricing.doubts import stand_in, truncation_note
+from .._pricing.simulation.run import Simulation
 
 FLOW = ("volume", "lead_time")
 ON_FLOW = "Volume counts the jobs that leave done, and lead time is the mean time in the line."
@@ -41,7 +45,7 @@ def flow(
 
 
 def flow_cells(found: Mapping[str, tuple[float, float]]) -> dict[str, str]:
-    return {k: "-" if math.isnan(v) else show_amount(v, e, 4) for k, (v, e) in found.items()}
+    return {k: "-" if not math.isfinite(v) else show_amount(v, e, 4) for k, (v, e) in found.items()}
 
 
 def no_prices(model: Model) -> str:
@@ -69,10 +73,51 @@ def unseen_phases(model: Model, subject: str, earned: str, bounds: tuple[float, 
     if lower > 0:
         more += f", or {float(round_up(100 * (upper - lower) / lower)):,.10g}%"
     return (
-        f"{subject} depends only on what can be seen: {_listed(seen)}. It earns {earned}. "
+        f"{subject} depends only on what can be seen: {listed(seen)}. It earns {earned}. "
         f"Prices that also saw the phases of the times, in their Coxian form, could earn at most "
         f"{more}."
     )
+
+
+def solver_fields(model: Model, simulated: Any = None) -> dict[str, Any]:
+    """Return the JSON keys that say what was solved for the line, and what a check found."""
+    cut = None
+    if room.UNLIMITED in model.buffers:  # A sweep's model has no tails, as each case has its own.
+        tails = room.truncation_of(model).tails or None
+        cut = {"capacities": tails and model.capacities, "tails": tails}
+    return {"stand_ins": model.stand_ins, "truncation": cut, "simulated": simulated}
+
+
+def run_fields(run: Simulation | None) -> dict[str, Any] | None:
+    """Return the main figures of a check by simulation, with their 95% intervals."""
+    if run is None:
+        return None
+    names = ("gain", "revenue", "cost", "throughput", "mean_time")
+    intervals = {name: run.intervals[name] for name in names}
+    return {name: getattr(run, name) for name in names} | {"intervals": intervals}
+
+
+def against_one_price(checked: AgainstOnePrice | None) -> dict[str, Any] | None:
+    if checked is None:
+        return None
+    own, price, single = checked
+    gained = lead(own, single)
+    return (run_fields(own) or {}) | {
+        "static_price": price,
+        "static": run_fields(single),
+        "lead": gained.value,
+        "lead_interval": (gained.value - gained.error, gained.value + gained.error),
+    }
+
+
+def approximations(model: Model) -> list[str]:
+    """Return the notes on how the chain that was solved differs from the line."""
+    return [truncation_note(model), *stand_ins(model)]
+
+
+def for_stand_in(model: Model) -> str:
+    """Return the words to add to advice that no simulation has checked, or "" if none is needed."""
+    return f", for {stand_in(model)}" if needs_check(model) else ""
 
 
 def stand_ins(model: Model) -> list[str]:
@@ -80,7 +125,7 @@ def stand_ins(model: Model) -> list[str]:
     stations: dict[TimeLaw, list[str]] = {}
     for j, law in enumerate(model.service_times or ()):
         stations.setdefault(law, []).append(station_label(model, j))
-    times = [(f"Service at {_listed(labels)}", law) for law, labels in stations.items()]
+    times = [(f"Service at {listed(labels)}", law) for law, labels in stations.items()]
     if model.interarrival_times is not None:
         times.append(("Time between arrivals", model.interarrival_times))
     notes = [f"{time}: {law.describe()}{_phases(law)}." for time, law in times if not law.exact]
@@ -92,7 +137,3 @@ def stand_ins(model: Model) -> list[str]:
 def _phases(law: TimeLaw) -> str:
     rates, onward = (", ".join(f"{value:.4g}" for value in part) for part in law.coxian)
     return f" (rates {rates}; onward {onward})" if onward else ""
-
-
-def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -15,7 +15,7 @@ from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .._model.laws.base import Floats
 from .._pricing.sensitivity import Sensitivity, speed_gains
 from .._studies.design.results import DesignSweep
-from .._studies.design.space import OPTIONS
+from .._studies.design.space import OPTIONS, sizes_of
 from .style import BLUE, GREEN, GREY, LITERAL, LONGEST_NAME, ORANGE, PURPLE, RED, panel, panels
 
 if TYPE_CHECKING:
@@ -176,11 +176,13 @@ def _draw_gains(ax: Axes, sweep: DesignSweep) -> None:
     is_net = any(design.cost for design in sweep.designs)
     gain = "net gain" if is_net else gain_label(sweep.designs[0].model)
     unit = gain_unit(sweep.designs[0].model)
+    if any(design._is_stand_in for design in sweep.designs):
+        ax.set_title("As solved, for a stand-in for the line", loc="left")
     ax.set_ylabel(with_unit(f"{gain.capitalize()} of the best design", unit), **LITERAL)
 
 
 def _draw_shares(ax: Axes, sweep: DesignSweep, key: str) -> None:
-    sizes = np.array([getattr(design.model, key) for design in sweep.designs], float).T
+    sizes = np.array([sizes_of(design.model, key) for design in sweep.designs], float).T
     tops = sizes.cumsum(axis=0)
     width = 0.75 * np.diff(sweep.budgets).min() if sweep.budgets.size > 1 else 0.75
     for j, (size, top) in enumerate(zip(sizes, tops, strict=True)):

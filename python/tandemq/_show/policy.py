@@ -18,7 +18,7 @@ from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.policy import CLOSED, as_policy, is_closed
-from .._model.room import truncated_like
+from .._model.room import UNLIMITED, truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
 
@@ -165,7 +165,9 @@ def plot_policy(
         if model.stations == 1:
             edges = np.arange(prices.size) - 0.5
             ax.stairs(shown[:-1], edges, baseline=None, color=BLUE, linewidth=1.5)
-            ax.axvspan(edges[-1], edges[-1] + 1, color=_FULL, label="full: no sale")
+            ax.axvspan(
+                edges[-1], edges[-1] + 1, color=_FULL, label=_no_sale(model, "full: no sale")
+            )
             runs = np.flatnonzero(np.diff(closed, prepend=False, append=False)).reshape(-1, 2)
             for k, run in enumerate(runs):
                 ax.axvspan(*edges[run], color=_CLOSED, alpha=0.6, label=None if k else CLOSED)
@@ -174,7 +176,9 @@ def plot_policy(
                 ax.set_yticks([])
             ax.legend(loc="upper left")
         else:
-            _heat_map(ax, shown.T, full.T, closed.T, label, _name(model, 0))
+            _heat_map(
+                ax, shown.T, full.T, closed.T, label, _no_sale(model, f"{_name(model, 0)} is full")
+            )
         if title := part.title():
             ax.set_title(title, loc="left", **LITERAL)
         for k, (axis, station) in enumerate(zip((ax.xaxis, ax.yaxis), part.axes, strict=False)):
@@ -187,12 +191,17 @@ def _entry(key: str, value: object) -> int | str:
     return value if isinstance(value, str) else checks.count(key, value)
 
 
+def _no_sale(model: Model, words: str) -> str:
+    """Return the words for a full first station, unless its room is unlimited."""
+    return "the solver's cut-off" if model.buffers[0] == UNLIMITED else words
+
+
 def _name(model: Model, station: int) -> str:
     name = station_label(model, station)
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3]}..."
 
 
-def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, first: str) -> None:
+def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, grey: str) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
@@ -213,7 +222,7 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, fi
         image = ax.imshow(ranks, cmap=colours, vmin=-0.5, vmax=count - 0.5, **options)
         bar = ax.figure.colorbar(image, ax=ax)
         bar.set_ticks(range(levels.size), labels=[f"{price:,.8g}" for price in levels])
-    drawn = {f"grey: {first} is full": full, f"black: {CLOSED}": closed}
+    drawn = {f"grey: {grey}": full, f"black: {CLOSED}": closed}
     keys = [key for key, cells in drawn.items() if cells.any()]
     joint = "\n" if closed.any() or "(" in label else " "
     bar.set_label(joint.join([label, *(f"({key})" for key in keys)]), **LITERAL)

@@ -20,6 +20,7 @@ from .._base.digits import (
     show_figure,
 )
 from .._base.errors import ConvergenceError, ModelError
+from .._model import room
 from .._model.features import has_phases, is_priced, is_saturated
 from .._model.labels import column_labels, earns, gain_label, quote, with_unit
 from .._model.laws.base import Floats
@@ -38,6 +39,7 @@ from .._pricing.compare import (
     unrefined_note,
 )
 from .._pricing.decay import decay_rate
+from .._pricing.doubts import truncation_note
 from .._pricing.exact.engine import DEFAULT_TOL
 from .._pricing.exact.solve import Solution
 from .._pricing.gaps import PolicyMeasures, show_gap, show_gap_in_percent
@@ -52,6 +54,7 @@ from .view import Listing, Part, Table, Values, View, as_columns, attributes, ce
 
 KINDS = ("dynamic", "static", "simple")
 RULES = {"cutoff": "cut-off", "two_prices": "two prices"}
+_OVERLOADS = "overloads"  # A queue grows without end at this price.
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,8 @@ class SolutionView(View[Solution]):
         return self.result.price_list()
 
     def fields(self) -> dict[str, Any]:
-        fields = self._values() | attributes(self.result, "axes stand_ins")
+        fields = self._values() | {"axes": self.result.axes}
+        fields |= notes.solver_fields(self.result.model, notes.run_fields(self.result._checked))
         return fields | {"price_list": self.columns()} if self.lists_states else fields
 
     def parts(self) -> Iterator[Part]:
@@ -125,7 +129,7 @@ class SolutionView(View[Solution]):
                 "times, such as a hyperexponential's branches, may allow more. For a price list "
                 "that an operator can run, solve again without seeing the phases."
             )
-        yield from notes.stand_ins(model)
+        yield from notes.approximations(model)
         yield on_solution(best)
         if self.lists_states and is_priced(model) and best.policy.shape == model.shape:
             from rich.cells import cell_len
@@ -139,19 +143,28 @@ def _informed(gain: float, bounds: tuple[float, float]) -> str:
 
 
 def _states(model: Model, policy: Floats) -> Iterator[list[str]]:
-    """A state with room at station 1 and no price is in a regime in which nobody comes."""
+    """Yield each state's row. A count such as 30+ stands for all longer unlimited queues."""
     full = model.capacities[0]
+    ends = {j: room.last_position(model, j) for j in room.unlimited_stations(model)}
     for block in price_list(model, policy):
+        for j, end in ends.items():
+            kept = block[f"jobs_{j + 1}"] <= end
+            block.update({name: column[kept] for name, column in block.items()})
         prices = np.unique(block["price"][~np.isnan(block["price"])])
         quotes = {price: cell_text(price, "price") for price in prices.tolist()}
         quotes |= dict.fromkeys(prices[is_closed(model, prices)].tolist(), CLOSED)
         for *counts, price in zip(*(column.tolist() for column in block.values()), strict=True):
             no_sale = "full" if counts[0] == full else "no arrivals"
-            yield [*map(str, counts), quotes.get(price, no_sale)]
+            cells = [*map(str, counts), quotes.get(price, no_sale)]
+            for j, end in ends.items():
+                cells[j] += "+" if counts[j] == end else ""
+            yield cells
 
 
 def _earnings(measures: PolicyMeasures, model: Model, gap: str | None = None) -> dict[str, str]:
     """Return the cells that every way to price has."""
+    if measures.gain == -math.inf:
+        return {"gain": _OVERLOADS}
     cells = {}
     if has_costs(model):
         cells["revenue"], cells["cost"] = measures.show()
@@ -190,8 +203,8 @@ class RuleView(View[ThresholdPolicy]):
 
     def parts(self) -> Iterator[Part]:
         yield Table(as_columns([self.cells()]), self.result.model)
-        yield f"The rule is to {self.sentence()}"
-        yield from notes.stand_ins(self.result.model)
+        yield f"The rule{notes.for_stand_in(self.result.model)}: {self.sentence()}"
+        yield from notes.approximations(self.result.model)
 
 
 class ComparisonView(View[Comparison]):
@@ -219,7 +232,9 @@ class ComparisonView(View[Comparison]):
         fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, "informed_gain"))
         for kind in KINDS:
             fields |= _flow(measures_of(self.result, kind), f"{kind}_")
-        fields["stand_ins"] = self.result.model.stand_ins
+        fields |= notes.solver_fields(
+            self.result.model, notes.against_one_price(self.result._checked)
+        )
         return fields | {name: rule.fields() for name, rule in self.rules.items()}
 
     def table(self) -> Table:
@@ -231,6 +246,8 @@ class ComparisonView(View[Comparison]):
             rows = [{"": "the line"} | dynamic]
             if row.cutoff and not is_saturated(model):
                 name = f"admitting below {count_of(row.cutoff.threshold, 'job')}"
+                if row.cutoff.threshold == sum(model.capacities):
+                    name = "with no cut-off"
                 rows.append({"": name} | _earnings(row.cutoff._policy_measures(), model))
             bounds = [{"": "upper bound", gain_label(model): row.upper_bound}]
         else:
@@ -244,7 +261,8 @@ class ComparisonView(View[Comparison]):
             if has_phases(model):
                 gain = _informed(row.informed_gain, row.dynamic_gain_bounds)
                 bounds.append({"pricing": "informed", "price": "by phase", "gain": gain})
-        return Table(as_columns([dict.fromkeys(rows[-1], "") | r for r in bounds + rows]), model)
+        blank = dict.fromkeys(sorted(rows, key=len)[-1], "")
+        return Table(as_columns([blank | cells for cells in bounds + rows]), model)
 
     def parts(self) -> Iterator[Part]:
         model = self.result.model
@@ -253,13 +271,13 @@ class ComparisonView(View[Comparison]):
             yield from self._notes()
         else:
             yield f"{notes.no_prices(model)} There are no prices to compare."
-        yield from notes.stand_ins(model)
+        yield from notes.approximations(model)
         yield on_comparison(self.result)
 
     def _notes(self) -> Iterator[str]:
         row, model = self.result, self.result.model
         for name, rule in self.rules.items():
-            yield f"{RULES[name].capitalize()}: {rule.sentence()}"
+            yield f"{RULES[name].capitalize()}{notes.for_stand_in(model)}: {rule.sentence()}"
         if row.cutoff and (gain := row.cutoff.gain) - row.dynamic_gain_bounds[1] > row.tol * abs(
             gain
         ):
@@ -291,11 +309,18 @@ class PriceListView(View[PriceList]):
     def fields(self) -> dict[str, Any]:
         rows = [{"ranges": ranges, "price": price} for ranges, price in self.result.rows]
         names = "gain gain_bounds dynamic_gain step rounding_cost merging_cost"
-        return {"rows": rows} | attributes(self.result, names)
+        checked = notes.against_one_price(self.result._checked)
+        solver = notes.solver_fields(self.result.model, checked)
+        return {"rows": rows} | attributes(self.result, names) | solver
 
     def parts(self) -> list[Part]:
         above, columns, _ = shown_table(self.result)
-        return [above, Table(columns), " ".join(describe_costs(self.result))]
+        return [
+            above,
+            Table(columns),
+            " ".join(describe_costs(self.result)),
+            truncation_note(self.result.model),
+        ]
 
 
 class StaticSweepView(View[StaticSweep]):
@@ -305,7 +330,12 @@ class StaticSweepView(View[StaticSweep]):
     def parts(self) -> list[Part]:
         sweep, model = self.result, self.result.model
         best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
-        return [f"The best single price is {best}.", *super().parts(), *notes.stand_ins(model)]
+        gains = [_OVERLOADS if gain == -math.inf else gain for gain in sweep.gains]
+        return [
+            f"The best single price is {best}{notes.for_stand_in(model)}.",
+            Table({"price": sweep.prices, "gain": gains}, model),
+            *notes.approximations(model),
+        ]
 
 
 class RateFitView(View[RateFit]):
@@ -320,6 +350,12 @@ class BufferSweepView(View[BufferSweep]):
     gap: str = "simple"
     tol: float = DEFAULT_TOL
     search: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def _line(self) -> Model:
+        """The model with a limited first buffer, as each case has."""
+        model = self.result.model
+        return model.replace(buffers=(0, *model.buffers[1:]))
 
     @cached_property
     def _decay(self) -> tuple[RateFit | None, float | None, list[str]]:
@@ -377,7 +413,7 @@ class BufferSweepView(View[BufferSweep]):
         fields |= {"decay_rate": exact, **self.search}
         if self.search:
             fields.setdefault("smallest_buffer", None)
-        return fields | {"notes": found, "stand_ins": self.result.model.stand_ins}
+        return fields | {"notes": found} | notes.solver_fields(self._line)
 
     def table(self) -> Table:
         sweep, model = self.result, self.result.model
@@ -408,12 +444,19 @@ class BufferSweepView(View[BufferSweep]):
                 "standard_error": f"{fit.standard_error:.2g}" if fit.used[2:] else "undefined",
             }
         values |= {k: v for k, v in {"decay_rate": exact, **self.search}.items() if v is not None}
+        if values.get("smallest_buffer") is not None and self.result.model.stand_ins:
+            values["smallest_buffer"] = (
+                f"{values['smallest_buffer']}{notes.for_stand_in(self._line)}"
+            )
         if values:
             yield Values(values)
         if fit is not None and fit.left_out:
             listed = ", ".join(map(str, fit.left_out))
             yield f"Left out of the fit, as zero or not resolved: buffers {listed}."
-        yield from (*found, *notes.stand_ins(self.result.model))
+        yield from found
+        if room.UNLIMITED in self._line.buffers:
+            yield "The later stations' unlimited queues were cut off to suit each first buffer."
+        yield from notes.stand_ins(self.result.model)
 
 
 class GuaranteeView(View[Guarantee]):

@@ -1,8 +1,7 @@
-"""Each result's view by its class, and the views of models, fits, studies and designs."""
+"""Each result's view by its class, and the views of models, fits and studies."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,24 +11,17 @@ import numpy as np
 from .._base import checks
 from .._base.checks import show
 from .._base.digits import (
-    MOST_DIGITS,
-    TABLE_DIGITS,
-    round_up,
-    show_between,
     show_figure,
-    show_price,
-    show_share,
 )
 from .._data.demand.fit import Demand, parameters
 from .._data.logs.fit import LogFit, describe_check, describe_guesses
 from .._model.features import mean_arrival_rate
 from .._model.keys import brief, plain
-from .._model.labels import gain_label, per_time, station_labels, time_units
-from .._model.model import STATION_KEYS, Model, given_keys, time_laws
+from .._model.labels import per_time, station_labels, time_units
+from .._model.model import STATION_KEYS, Model, given_keys
 from .._pricing.simulation.coupling import CoupledPaths
-from .._studies.design.results import Candidate, Design, DesignSweep, show_net_gain, show_sizes
 from .._studies.results import StudyResults
-from . import measures, notes, pricing
+from . import designs, measures, pricing
 from .view import Part, Table, Values, View, as_columns, attributes
 
 _SHOWN = 7  # prices on a demand curve, or answers that were skipped
@@ -46,8 +38,11 @@ class ModelView(View[Model]):
 
     def parts(self) -> list[Part]:
         keys = given_keys(self.result)
-        rest = {k: brief(plain(v)) for k, v in keys.items() if k not in (*STATION_KEYS, "notes")}
-        return [Table(self.columns(), self.result), *(f"{k} = {v}" for k, v in rest.items())]
+        others = (*STATION_KEYS, "notes", "cautions", "guesses")
+        rest = [f"{k} = {brief(plain(v))}" for k, v in keys.items() if k not in others]
+        if guesses := dict(self.result.guesses or ()):
+            rest += [f"{k} is a guess, and may be {brief(plain(v))}." for k, v in guesses.items()]
+        return [Table(self.columns(), self.result), *rest]
 
 
 class PathsView(View[CoupledPaths]):
@@ -200,147 +195,13 @@ class LogFitView(View[LogFit]):
             yield f"Not used: {', '.join(fit.unused_columns)}."
 
 
-@dataclass(frozen=True)
-class DesignView(View[Candidate]):
-    """`given` is the model that the search began from, if the caller knows it."""
-
-    given: Model | None = None
-
-    @property
-    def ranked(self) -> tuple[Candidate, ...]:
-        return self.result, *getattr(self.result, "runners_up", ())
-
-    def columns(self) -> Mapping[str, Any]:
-        return as_columns([_design_row(one) | _flow(one) for one in self.ranked])
-
-    def fields(self) -> dict[str, Any]:
-        best, *others = (
-            attributes(one.model, "buffers servers service_rates")
-            | attributes(one, "gain gain_bounds cost net_gain price")
-            | _flow(one)
-            | {"simulated_time_90_interval": vars(one).get("_time_90", (None, None))[1]}
-            for one in self.ranked
-        )
-        proof = "varied proved upper_bound reason ties designs solved dropped computed"
-        # At a new rate, a design has a fitted law's stand-in for its own law.
-        model, laws = self.result.model, time_laws(self.result.model)
-        stand_ins = {name: laws[name].source() for name in (self.given or model).stand_ins}
-        rest = {"runners_up": others, "stand_ins": stand_ins | model.stand_ins}
-        return best | attributes(self.result, proof) | rest
-
-    def parts(self) -> Iterator[Part]:
-        best, model = self.result, self.given or self.result.model
-        ranks = {"rank": range(1, len(self.ranked) + 1)}
-        yield Table(ranks | _design_cells(self.ranked), model)
-        yield _on_designs(self.ranked)
-        if isinstance(best, Design):
-            yield _proof(best)
-        fitted = notes.stand_ins(model)
-        if "service_rates" in best.varied and not all(x.exact for x in model.service_times or ()):
-            fitted[-1] += " Each service time is scaled to the design's rate."
-        yield from fitted
-
-
-class DesignSweepView(View[DesignSweep]):
-    def columns(self) -> Mapping[str, Any]:
-        sweep = self.result
-        pairs = zip(sweep.budgets.tolist(), sweep.designs, strict=True)
-        return as_columns(
-            [{sweep.budget: n, **_design_row(d), "proved": d.proved, **_flow(d)} for n, d in pairs]
-        )
-
-    def parts(self) -> list[Part]:
-        sweep, model = self.result, self.result.designs[0].model
-        columns = {sweep.budget: sweep.budgets, **_design_cells(sweep.designs)}
-        columns["proved"] = [design.proved for design in sweep.designs]
-        return [Table(columns, model), _on_designs(sweep.designs), *notes.stand_ins(model)]
-
-
-def _design_row(design: Candidate) -> dict[str, Any]:
-    stations = design.model.names or range(1, design.model.stations + 1)
-    row = {
-        f"{key}.{station}": value
-        for key in design.varied
-        for station, value in zip(stations, getattr(design.model, key), strict=True)
-    }
-    row |= {} if design.price is None else {"price": design.price}
-    return row | attributes(design, "gain cost net_gain")
-
-
-def _flow(design: Candidate) -> dict[str, float]:
-    return {name: value for name, (value, _) in _flow_with_errors(design).items()}
-
-
-def _flow_with_errors(design: Candidate) -> dict[str, tuple[float, float]]:
-    def measure(name: str) -> tuple[float, float]:
-        if name in notes.FLOW:
-            return design._measures[name]
-        time, (low, high) = design._time_90
-        return time, max(time - low, high - time)
-
-    return notes.flow(measure, (*notes.FLOW, "simulated_time_90"))
-
-
-def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
-    """Return columns with enough digits to tell the designs apart."""
-    digits = max(
-        range(TABLE_DIGITS, MOST_DIGITS + 1),
-        key=lambda n: len({f"{one.net_gain:.{n}g}" for one in designs}),
-    )
-    rows = []
-    for one in designs:
-        row = {key: show_sizes(one.model, key) for key in one.varied}
-        if one.price is not None:
-            row["price"] = show_price(one.price, "")
-        row[gain_label(one.model)] = show_between(one.gain, one.gain_bounds, digits)
-        if any(each.cost for each in designs):
-            row |= {"cost": f"{one.cost:.10g}", "net_gain": show_net_gain(one, digits)}
-        found = _flow_with_errors(one)
-        time = found.pop("simulated_time_90")[0]
-        row |= notes.flow_cells(found)
-        rows.append(row | {"simulated 90% time": "-" if math.isnan(time) else show_figure(time, 3)})
-    return as_columns(rows)
-
-
-def _on_designs(designs: Sequence[Candidate]) -> str:
-    names = designs[0].model.names
-    note = f"The stations are {', '.join(names)}. " if names else ""
-    note += f"{notes.ON_FLOW} Nine jobs in ten leave within the 90% time, which is simulated"
-    if designs[0].model.stand_ins:
-        note += " with the times' own distributions"
-    spreads = [
-        e / t for t, e in (_flow_with_errors(d)["simulated_time_90"] for d in designs) if t > 0
-    ]
-    if not spreads:
-        return f"{note}."
-    if max(spreads) == math.inf:
-        return f"{note} from too few jobs to trust."
-    return f"{note} to within {show_share(max(spreads))}, at a confidence of 95%."
-
-
-def _proof(best: Design) -> str:
-    if best.designs == 1:
-        note = "This is the only design that is allowed."
-    elif best.reason is None:
-        count = f"{best.designs:,}" if best.designs else "all"
-        note = f"The first is proved to be the best of {count} designs."
-    else:
-        note = f"The first is the best found. It is not proved, since {best.reason.rstrip('.')}."
-        if math.isfinite(best.upper_bound):
-            more = float(round_up(best.upper_bound - (best.gain_bounds[0] - best.cost)))
-            note += f" No design earns over {more:,.10g} more."
-        if "time limit" in best.reason:
-            note += " Raise --time-limit to go further, and give --out to keep the work."
-    return f"{note} It ties with {best.ties:,} more." if best.ties else note
-
-
 _VIEWS: dict[str, type[View[Any]]] = {
     "BufferSweep": pricing.BufferSweepView,
-    "Candidate": DesignView,
+    "Candidate": designs.DesignView,
     "Comparison": pricing.ComparisonView,
     "CoupledPaths": PathsView,
     "Demand": DemandView,
-    "DesignSweep": DesignSweepView,
+    "DesignSweep": designs.DesignSweepView,
     "Evaluation": measures.EvaluationView,
     "Guarantee": pricing.GuaranteeView,
     "LogFit": LogFitView,

@@ -91,7 +91,7 @@ class View(Generic[R]):
 
     def cautions(self) -> Sequence[str]:
         """Return the reasons to doubt the result, which come before all else."""
-        return getattr(self.result, "cautions", ())
+        return getattr(self.result, "cautions", None) or ()
 
     def parts(self) -> Iterable[Part]:
         """Return what people read, in order, with only the digits that are known."""

@@ -124,15 +124,19 @@ def truncating_for(
     return truncating(model, on, lambda result: [use(result)], tol, threads, start=start)
 
 
-def released(result: R, cut: Model) -> R:
-    """Return a result as users get it, with bounds that allow for the truncation."""
-    model = room.truncated(cut, is_fixed=False)
+def truncation_error(model: Model) -> float:
+    """Return an estimate of how far the truncation moves a gain."""
     # A job beyond the cut is neither charged for nor sure to be served.
     revenue = (
         2 * simple_offer(model).revenue if mean_arrival_rate(model) else model.service_rates[0]
     )
     scales = revenue + 2 * sum(model.holding_costs) * np.array(model.capacities)
-    error = float(scales @ room.truncation_of(model).tails)
+    return float(scales @ room.truncation_of(model).tails)
+
+
+def released(result: R, cut: Model) -> R:
+    """Return a result as users get it, with bounds that allow for the truncation."""
+    model, error = room.truncated(cut, is_fixed=False), truncation_error(cut)
     changes: dict[str, Any] = {"model": model}
     for name in ("gain_bounds", "dynamic_gain_bounds", "static_gain_bounds"):
         if bounds := getattr(result, name, None):

@@ -42,16 +42,20 @@ class Ceiling:
         # The work that a customer brings to each station, counted in services.
         self._work = (np.array(shares) * model.service_rates / paces)[:, None]
         self._shares = np.array(shares)[:, None]
+        # These bounds are for the line itself, which loses no job where its chain is cut off.
+        self._is_known = unknown_features(model) in ([], ["unlimited room"])
         self._offers = None if is_saturated(model) else _offers(model)
 
     def __call__(self, listing: Listing) -> Floats:
         space, model = self._space, self._space.model
-        if unknown_features(model):
+        if not self._is_known:
             return np.full(listing.shape[1], math.inf)
         rates, servers = space.values("service_rates", listing), space.values("servers", listing)
         leaving, job_cost = np.zeros(1), np.zeros(1)
         if any(model.abandonment_rates):
-            leaving = model.abandonment_rates @ (servers + space.values("buffers", listing))
+            leaves = np.array(model.abandonment_rates)
+            held = servers + space.values("buffers", listing)
+            leaving = leaves[leaves > 0] @ held[leaves > 0]
         else:
             job_cost = model.holding_costs @ (self._work / rates)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -77,9 +81,8 @@ def _offers(model: Model) -> tuple[Floats, Floats]:
         prices, rates = grid.prices[1:], grid.rates[:-1]
     else:
         prices, rates = menu.prices, menu.rates
-    rates = np.maximum.accumulate(np.append(rates, 0.0)[::-1])[
-        ::-1
-    ]  # Rounding may upset the order.
+    # Rounding may have upset the order of the rates.
+    rates = np.maximum.accumulate(np.append(rates, 0.0)[::-1])[::-1]
     revenues = rates * np.append(prices, 0.0)
     corners = Envelope(revenues, rates).kept
     corners = corners[np.diff(rates[corners], append=-1.0) < 0]

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._base.digits import MOST_DIGITS, show_between
 from ..._base.tabular import Tabular
+from ..._model import room
 from ..._model.coverage import silences_inner_calls
+from ..._model.features import is_priced
+from ..._model.labels import earnings, listed, quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._pricing.exact.engine import DEFAULT_TOL
-from ..._pricing.exact.evaluate import cost_and_flow
+from ..._pricing import doubts
+from ..._pricing.check import error_of, needs_check
+from ..._pricing.exact.engine import DEFAULT_TOL, instruction_set
+from ..._pricing.exact.evaluate import cost_and_flow, shares_under
 from ..._pricing.exact.solve import solve
 from ..._pricing.simulation.run import simulate
+from . import check
+from .space import Resource, Space, describe, read_row, show_sizes
+from .trial import Trial
+
+_MOST_STARTS = 10  # runners-up from which a search by simulation starts
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +53,7 @@ class Candidate(Tabular):
     _tol: float = DEFAULT_TOL
     _method: str = "auto"
     _threads: int | None = None
+    _times_of: Model | None = None  # At new rates, this model has the true shapes of the times.
 
     @property
     def net_gain(self) -> float:
@@ -67,22 +80,29 @@ class Candidate(Tabular):
         """The 95% confidence interval of that time."""
         return self._time_90[1]
 
+    @property
+    def _line(self) -> Model:
+        """The model, with any truncation held as it was in the search."""
+        return room.truncated(self.model, is_fixed=True)
+
     @cached_property
     @silences_inner_calls
     def _policy(self) -> float | Floats:
-        if self.price is not None:
-            return self.price
-        return solve(self.model, tol=self._tol, method=self._method, threads=self._threads).policy
+        if self.price is not None or not is_priced(self.model):
+            return 1.0 if self.price is None else self.price
+        return solve(self._line, tol=self._tol, method=self._method, threads=self._threads).policy
 
     @cached_property
     @silences_inner_calls
     def _measures(self) -> dict[str, tuple[float, float]]:
-        return cost_and_flow(self.model, self._policy, self._threads, self._method, self._tol)
+        return cost_and_flow(self._line, self._policy, self._threads, self._method, self._tol)
 
     @cached_property
     @silences_inner_calls
     def _time_90(self) -> tuple[float, tuple[float, float]]:
-        run = simulate(self.model, self._policy, seed=0, percentiles=[90])
+        times = self._times_of and self._times_of.service_times
+        shapes: dict[str, Any] = {"service_times": times, "keep_means": times is not None}
+        run = simulate(self.model, self._policy, seed=0, percentiles=[90], **shapes)
         return run.time_percentiles[90], run.percentile_intervals[90]
 
     def _shown(self) -> list[str]:
@@ -111,7 +131,8 @@ class Design(Candidate):
             so are these, and a search that was cut short may give fewer than were asked for.
         ties: How many of the other designs that were solved earn the same, within the bounds.
         proved: Whether every other design was solved or ruled out by a bound, and none has a net
-            gain that is higher by more than the tolerance.
+            gain that is higher by more than the tolerance. That is of the lines that were solved,
+            which may be stand-ins or have their unlimited queues cut off.
         upper_bound: No other design has a higher net gain than this, whatever its prices. It is
             never below this design's own.
         reason: None if it is proved. Otherwise why not, in words.
@@ -130,11 +151,95 @@ class Design(Candidate):
     solved: int
     dropped: int
     computed: int
+    # The checks need the user's model, and the space as its model and its resources' fields.
+    _given: Model | None = None
+    _space: tuple[Model, tuple[tuple[Any, ...], ...]] | None = None
+
+    @property
+    def simulated_best(self) -> Candidate | None:
+        """The design to advise if the search ranked stand-ins for the line, and otherwise None.
+
+        First use simulates this design, the runners-up and their neighbours with the model's own
+        distributions, and climbs while that surely gains. All the figures of the result are
+        simulated, and its `gain_bounds` are a 95% confidence interval.
+        """
+        return self._checked and self._checked[0]
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a doubtful model, or of a design that a simulation refutes."""
+        model, best = self.model, self.simulated_best
+        found = doubts.about_model(model) + doubts.about_truncation(model)
+        found += shares_under(model, lambda: self._policy, self._threads)
+        if best is None or self._checked is None:
+            return found
+        _, gain, error, _ = self._checked
+        if (advice := choice_of(self)) != (rival := choice_of(best)):
+            lost = best.net_gain - (gain - self.cost)
+            found += (
+                f"The solver works on {doubts.stand_in(self._given or model)}, and a simulation of "
+                f"the line as it is does not bear out its design: with {advice} it nets "
+                f"{earnings(model, lost)} less than with {rival}.",
+            )
+        # At a new rate this model's times are Coxian, so only the given one knows of a stand-in.
+        return found + doubts.about_gain(self._given or model, self.gain, gain, error)
+
+    @property
+    def _is_stand_in(self) -> bool:
+        return needs_check(self.model) or bool(self._times_of and self._times_of.stand_ins)
+
+    def _search(self) -> tuple[Space, Trial]:
+        assert self._space is not None
+        space = Space(self._space[0], [Resource(*each) for each in self._space[1]])
+        costs = {each.key: each.costs for each in space.resources if any(each.costs)}
+        options = self._tol, self._method, self._threads or 1, instruction_set()
+        return space, Trial(self.price is not None, *options, costs)
+
+    @cached_property
+    @silences_inner_calls
+    def _checked(self) -> tuple[Candidate, float, float, bool] | None:
+        """The simulation's best, this design's gain and error there, and whether work ran out."""
+        if self._space is None or not self._is_stand_in:
+            return None
+        space, trial = self._search()
+        starts = [
+            check.Entry(read_row(space, one.model), one.model, one._policy, one.cost)
+            for one in (self, *self.runners_up[:_MOST_STARTS])
+        ]
+        with suppress(room.OverloadError):  # The best prices may overload a line with free waiting.
+            entry, run, own, is_cut_short = check.best_by_simulation(space, trial, starts)
+            kept = {field.name: getattr(self, field.name) for field in fields(Candidate)}
+            price = entry.policy if self.price is not None else None
+            kept |= {"model": entry.model, "cost": entry.cost, "price": price, "gain": run.gain}
+            kept["gain_bounds"] = run.intervals["gain"]
+            best = Candidate(**kept)
+            errors = {name: np.subtract(*ends[::-1]) / 2 for name, ends in run.intervals.items()}
+            volume = run.throughput - float(run.drop_rates.sum())
+            vars(best).update(
+                _policy=entry.policy,
+                _measures={
+                    "volume": (volume, float(errors["throughput"] + errors["drop_rates"].sum())),
+                    "lead_time": (run.mean_time, float(errors["mean_time"])),
+                },
+                _time_90=(run.time_percentiles[90], run.percentile_intervals[90]),
+            )
+            return best, own.gain, error_of(own), is_cut_short
+        return None
+
+    @cached_property
+    @silences_inner_calls
+    def _on_guesses(self) -> tuple[str, ...]:
+        if self._space is None:
+            return ()
+        models = [one.model for one in (self, *self.runners_up)]
+        return tuple(check.on_guesses(*self._search(), models))
 
     def __repr__(self) -> str:
         shown = [*self._shown(), f"proved={self.proved}"]
         if not self.proved:
             shown.append(f"upper_bound={self.upper_bound:.10g}")
+        if self._is_stand_in:
+            shown.append("for a stand-in: see simulated_best")
         return f"Design({', '.join(shown)})"
 
 
@@ -158,6 +263,13 @@ class DesignSweep(Tabular):
         return np.array([design.net_gain for design in self.designs])
 
     @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences that warn of a doubtful model. Each design has its own checks in `cautions`."""
+        models = [design.model for design in self.designs]
+        found = (c for m in models for c in doubts.about_model(m) + doubts.about_truncation(m))
+        return tuple(dict.fromkeys(found))
+
+    @property
     def volumes(self) -> Floats:
         """The jobs that leave each design done, per unit time."""
         return np.array([design.volume for design in self.designs])
@@ -179,8 +291,10 @@ class DesignSweep(Tabular):
         )
 
 
-def show_sizes(model: Model, key: str) -> str:
-    return ", ".join(f"{value:.10g}" for value in getattr(model, key))
+def choice_of(design: Candidate) -> str:
+    """Return words such as "servers [1, 2] and the price 450"."""
+    price = [] if design.price is None else [f"the price {quote(design.model, design.price)}"]
+    return listed([*describe(design.model, design.varied), *price])
 
 
 def show_net_gain(candidate: Candidate, most_digits: int = MOST_DIGITS) -> str:

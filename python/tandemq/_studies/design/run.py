@@ -6,6 +6,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..work import Options
 from .results import Candidate, Design, DesignSweep
 from .search import TRIAL_SHARE, Search, Solved, ties
 from .space import MAX_LISTED, OPTIONS, Space, read_space
-from .trial import Trial
+from .trial import Trial, model_in
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -71,6 +72,7 @@ def design(
     """Find the buffers, servers and rates that earn the most, with the best prices for each.
 
     Give totals to share out, costs to weigh, or both. What has neither stays as in the model.
+    If buffers are chosen, an unlimited one gets a limit too, unless its routes need unlimited room.
 
     Args:
         model: The line and its prices.
@@ -132,25 +134,26 @@ def design(
             best = Candidate(**_fields(space, search.leaders[0], options))
             log(f"interrupted: the best so far is {best!r}")
         raise
-    return _conclude(space, search, kept, options)
+    return _conclude(model, space, search, kept, options)
 
 
 def _fields(space: Space, one: Solved, options: Options) -> dict[str, Any]:
     """Return the fields of a `Candidate`."""
     return {
-        "model": space.model_of(one.row),
+        "model": model_in(space.model_of(one.row), one.result),
         "gain": one.result["gain"],
         "gain_bounds": tuple(one.result["bounds"]),
         "cost": one.cost,
         "price": one.result["price"],
         "varied": tuple(reversed(space.blocks)),
+        "_times_of": space.model if "service_rates" in space.blocks else None,
         "_tol": options.tol,
         "_method": options.method,
         "_threads": options.threads,
     }
 
 
-def _conclude(space: Space, search: Search, kept: int, options: Options) -> Design:
+def _conclude(given: Model, space: Space, search: Search, kept: int, options: Options) -> Design:
     """Of equals, the best is the cheapest, and then the nearest to the model as it was given."""
     equals = [one for one in search.leaders if ties(one, search.leaders[0])]
     equals.sort(key=lambda one: (one.cost, space.distance(one.row), one.row))
@@ -187,6 +190,8 @@ def _conclude(space: Space, search: Search, kept: int, options: Options) -> Desi
         solved=search.solved,
         dropped=len(search.uppers) - search.solved - len(search.errors),
         computed=search.computed,
+        _given=given,
+        _space=(space.model, tuple(map(astuple, space.resources))),
     )
 
 

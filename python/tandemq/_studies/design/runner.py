@@ -17,7 +17,7 @@ from ..plan import Case, Describer, key_of
 from ..run import Workers, make_pool
 from ..store import Outcome, Store
 from ..work import run_batch
-from .trial import Trial
+from .trial import OVERLOADED, Trial
 
 _WORTH_WORKERS = 0.15  # starting workers gains little on fewer seconds of trials than this
 
@@ -86,7 +86,9 @@ class Runner:
         if not self._store.is_done(dropped):
             return None, False
         outcome = self._store.outcomes[dropped]
-        return outcome if outcome["result"]["upper"] < self.trial.floor(model) else None, True
+        return outcome if outcome["result"]["upper"] <= max(
+            self.trial.floor(model), OVERLOADED
+        ) else None, True
 
     def _record(self, model: Model, outcome: Outcome) -> None:
         self.computed += 1

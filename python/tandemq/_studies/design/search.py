@@ -19,14 +19,18 @@ from numpy.typing import NDArray
 
 from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import report_stage
+from ..._model import room
 from ..._model.features import is_priced
+from ..._model.labels import listed
 from ..._model.laws.base import Floats
+from ..._model.model import Model, stated_prices
+from ..._model.prices.loads import entry_rate
 from ..._model.prices.menu import finite_menu
 from ..._model.prices.shortcuts import gain_is_concave_in_buffers
 from ..run import Workers
 from .bounds import MOST_POINTS, Ceiling, Cuts
 from .runner import Runner, TimeUp
-from .space import Listing, Row, Space, span
+from .space import Listing, Row, Space, describe, span
 from .trial import Trial, few_prices
 
 # Each solve gets this share of the tolerance, and a bound may pass the threshold by twice as much.
@@ -35,6 +39,8 @@ _FEW_DESIGNS = 100  # Solving this many designs takes less time than importing Q
 # The bounds are renewed after each round of designs. Where there are cuts, a round holds this share
 # of the designs tried so far.
 _LEAST_ROUND, _MOST_ROUND, _ROUND_SHARE = 8, 4096, 0.2
+_CROWDED = 0.9  # A first design with a higher load would need long queues, and be slow to solve.
+_MOST_RELIEF = 2000  # moves towards a first design that can carry its load
 
 
 class Solved(NamedTuple):
@@ -107,12 +113,26 @@ class Search:
         return 2 * self._trial.tol * abs(float(self.leaders[0].result["gain"]))
 
     def _begin(self) -> None:
-        start = self._space.start()
-        self._try([start])
-        if start in self.errors:
-            cause = self.errors[start]
-            kind = ConvergenceError if cause.startswith("could not reach") else ModelError
-            raise kind(f"the first design cannot be solved: {cause}")
+        """Solve a first design. With unlimited room, it must be one that can carry its load."""
+        space, start = self._space, self._space.start()
+        for _ in range(_MOST_RELIEF):
+            relieved = space.relieved(start) if _is_crowded(space.model_of(start)) else None
+            if relieved is None:
+                self._try([start])
+                if start in self.errors:
+                    cause = self.errors[start]
+                    kind = ConvergenceError if cause.startswith("could not reach") else ModelError
+                    raise kind(f"the first design cannot be solved: {cause}")
+                if self.leaders:
+                    return
+                if (relieved := space.relieved(start)) is None:
+                    break
+            start = relieved
+        raise room.OverloadError(
+            "no design was found that can carry its load, not even the one with "
+            f"{listed(describe(space.model_of(start), space.blocks))}. With unlimited room a queue "
+            "then grows without end. Allow more capacity or higher prices, or limit the buffers."
+        )
 
     def _climb(self) -> None:
         """Move to the best neighbour while that gains, with longer steps while the way is long."""
@@ -218,7 +238,7 @@ class Search:
                 self.uppers[row] = float(self._bounds(np.array(row, np.int32)[:, None])[0])
 
     def _note(self, row: Row, result: dict[str, Any]) -> None:
-        cost = float(self._space.costs @ row)
+        cost = self._space.cost(row)
         self.uppers[row] = result["upper"] - cost
         if "gain" not in result:
             return
@@ -244,6 +264,12 @@ class Search:
         if most is None:
             return f"{best}{tried:,} tried", None
         return f"{best}{tried:,} of at most {most:,} tried", tried / most
+
+
+def _is_crowded(model: Model) -> bool:
+    """Return whether even the highest price leaves an unlimited queue near an overload."""
+    limit = room.overload_rate(model)
+    return limit < math.inf and entry_rate(model, max(stated_prices(model))) > _CROWDED * limit
 
 
 def ties(one: Solved, best: Solved) -> bool:

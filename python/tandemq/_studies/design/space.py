@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 
 from ..._base import checks
 from ..._base.errors import ModelError
+from ..._model import room
 from ..._model.features import is_saturated
 from ..._model.keys import is_list
 from ..._model.laws.base import Floats
 from ..._model.laws.times import TimeLaw
 from ..._model.model import Model
-from ..._model.routing import find_station, name_station
+from ..._model.routing import WAITING_RULES, find_station, name_station
 from ..._model.stations import at_rate
 
 Row: TypeAlias = tuple[int, ...]
@@ -66,11 +67,14 @@ class Space:
         self.most = np.concatenate([r.reach for r in resources])
         self.costs: Floats = np.concatenate([r.costs for r in resources])
         self._laws: dict[tuple[int, float], TimeLaw] = {}
+        self._unlimited = room.unlimited_stations(model)  # These stay so in every design.
 
     def model_of(self, row: Row) -> Model:
         changes: dict[str, Any] = {
             r.key: list(map(r.value, row[self.blocks[r.key]])) for r in self.resources
         }
+        for j in self._unlimited if "buffers" in changes else ():
+            changes["buffers"][j] = room.UNLIMITED
         if self.model.service_times is not None and "service_rates" in changes:
             rates = enumerate(changes.pop("service_rates"))
             changes["service_times"] = list(itertools.starmap(self._law, rates))
@@ -78,15 +82,41 @@ class Space:
 
     def values(self, key: str, listing: Listing) -> Floats:
         """Return a key's values, a row a station and a column a design, or one if none varies."""
+        found = np.array(sizes_of(self.model, key), float)[:, None]
         for resource in self.resources:
             if resource.key == key:
-                return np.asarray(listing[self.blocks[key]] * resource.step, float)
-        return np.array(getattr(self.model, key), float)[:, None]
+                found = listing[self.blocks[key]] * float(resource.step)
+        if key == "buffers":
+            found[self._unlimited] = math.inf
+        return found
+
+    def cost(self, row: Row) -> float:
+        return float(self.costs @ row)
+
+    def allows(self, row: Row) -> bool:
+        totals = (r.total in (None, sum(row[self.blocks[r.key]])) for r in self.resources)
+        return bool(all(totals) and (self.least <= row).all() and (self.most >= row).all())
+
+    def leanest(self, row: Row) -> Row:
+        """Return the design without the places that it may do without, if places are bought."""
+        places = self.resources[-1]
+        if places.key != "buffers" or places.total is not None:
+            return row
+        return row[: self.blocks["buffers"].start] + places.least
+
+    def relieved(self, row: Row) -> Row | None:
+        """Return the neighbour that lowers the highest loads most, or None if none does."""
+
+        def loads(row: Row) -> list[float]:
+            return sorted(room.unit_loads(self.model_of(row)).round(12).tolist(), reverse=True)
+
+        best = min((row, *self.neighbours(row, 1)), key=loads)
+        return None if best == row else best
 
     def distance(self, row: Row) -> float:
         """Return how far a design is from the model as it was given."""
         given = np.concatenate(
-            [np.divide(getattr(self.model, r.key), r.step) for r in self.resources]
+            [np.divide(sizes_of(self.model, r.key), r.step) for r in self.resources]
         )
         return float(np.abs(given - row).sum())
 
@@ -100,7 +130,7 @@ class Space:
         if "service_rates" in self.blocks and "servers" in self.blocks:
             weights = dict.fromkeys(weights, weights["buffers"])
         blocks = [
-            np.clip(getattr(self.model, r.key), r.least, r.most)
+            np.clip(sizes_of(self.model, r.key), r.least, r.most)
             if r.total is None
             else _share_out(r, r.total, weights[r.key])
             for r in self.resources
@@ -193,6 +223,24 @@ class Space:
         return self._laws[j, rate]
 
 
+def sizes_of(model: Model, key: str) -> list[float]:
+    """Return a key's values. Unlimited room counts as no places, since none are bought for it."""
+    return [0 if value == room.UNLIMITED else value for value in getattr(model, key)]
+
+
+def read_row(space: Space, model: Model) -> Row:
+    return tuple(round(size / r.step) for r in space.resources for size in sizes_of(model, r.key))
+
+
+def show_sizes(model: Model, key: str) -> str:
+    return ", ".join(v if isinstance(v, str) else f"{v:.10g}" for v in getattr(model, key))
+
+
+def describe(model: Model, keys: Iterable[str]) -> list[str]:
+    """Return words such as "servers [1, 2]" for each key."""
+    return [f"{key.replace('_', ' ')} [{show_sizes(model, key)}]" for key in keys]
+
+
 def span(listing: Listing, prefix: Row) -> slice:
     """Return where a listing has the designs whose rows begin with these entries."""
     start, stop = 0, listing.shape[1]
@@ -232,6 +280,8 @@ def read_space(model: Model, given: Mapping[str, Any]) -> Space:
     """`given` has the options of `design` by name, with None for each that was left out."""
     if (given["total_rate"] is None) != (given["rate_step"] is None):
         raise ModelError("total_rate is shared out in steps of rate_step: give both, or neither")
+    if given["total_buffers"] is not None or given["buffer_cost"] is not None:
+        model = _with_limited_room(model)
     resources = {
         key: _resource(model, key, given)
         for key, (total, cost) in OPTIONS.items()
@@ -254,6 +304,27 @@ def read_space(model: Model, given: Mapping[str, Any]) -> Space:
     for resource in resources.values():
         _check_choice(model, resource)
     return Space(model, list(resources.values()))
+
+
+def _with_limited_room(model: Model) -> Model:
+    """Limit each unlimited buffer, but for those that take jobs which could not wait for room."""
+    if room.UNLIMITED not in model.buffers:
+        return model
+    buffers: list[int | str] = list(room.places(model))
+    for j, row in enumerate(model.routing or () if model.blocking in WAITING_RULES else ()):
+        for k in np.flatnonzero(row):
+            buffers[k] = buffers[k] if k in (j, j + 1) else room.UNLIMITED
+    if set(buffers) == {room.UNLIMITED}:
+        raise ModelError(
+            f"there are no buffers to choose: under blocking {model.blocking!r} a job can wait "
+            "only for the next station, so these routes need unlimited room everywhere"
+        )
+    return model.replace(buffers=buffers)
+
+
+def _fixed_buffers(model: Model) -> list[int]:
+    """Return the stations that get no places: a saturated one, and those with unlimited room."""
+    return room.unlimited_stations(model) + ([0] if is_saturated(model) else [])
 
 
 def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
@@ -283,12 +354,12 @@ def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
     if math.isinf(sum(costs) * MAX_UNITS):
         raise ModelError(f"{cost_name} overflows float64: use larger units")
     most = [MAX_UNITS] * count
-    if key == "buffers" and is_saturated(model):
-        most[0] = 0
+    for j in _fixed_buffers(model) if key == "buffers" else ():
+        most[j] = 0
     return Resource(key, (int(key != "buffers"),) * count, tuple(most), total, costs, step)
 
 
-def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, range]:
+def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, list[int]]:
     """Return the key and the stations of a limit such as "buffers.2"."""
     key, _, part = name.partition(".") if isinstance(name, str) else ("", "", "")
     if key not in OPTIONS or not part:
@@ -301,7 +372,8 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
         raise ModelError(f"limits has {name!r}, but {key} stay as they are without {needed}")
     numbers = [str(j + 1) for j in range(model.stations)]
     if part == "all":
-        return key, range(int(key == "buffers" and is_saturated(model)), model.stations)
+        fixed = _fixed_buffers(model) if key == "buffers" else []
+        return key, [j for j in range(model.stations) if j not in fixed]
     if part in numbers:
         j = numbers.index(part)
         if part in (model.names or ()) and model.names and model.names[j] != part:
@@ -315,10 +387,12 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
             f"limits has {checks.show(name)}, but the stations have the numbers 1 to "
             f"{model.stations}"
         )
-    return key, range(j, j + 1)
+    return key, [j]
 
 
-def _limited(model: Model, resource: Resource, stations: range, name: str, limit: Any) -> Resource:
+def _limited(
+    model: Model, resource: Resource, stations: list[int], name: str, limit: Any
+) -> Resource:
     """Return the resource with a further limit: one value, or the least and the most."""
     ends = list(limit) if is_list(limit) and not isinstance(limit, range) else [limit, limit]
     if len(ends) != 2 or limit is None or isinstance(limit, range):
@@ -345,6 +419,8 @@ def _limited(model: Model, resource: Resource, stations: range, name: str, limit
                 if is_saturated(model)
                 else "",
             }[resource.key]
+            if resource.key == "buffers" and model.buffers[j] == room.UNLIMITED:
+                rule = "its routes need unlimited room there"
             raise ModelError(
                 f"{name} is {checks.show(limit)}, which leaves no value for "
                 f"{name_station(model.names, j)}. All limits must hold at once{rule and ', and '}"

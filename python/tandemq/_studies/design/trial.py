@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.progress import Poll
+from ..._model import room
 from ..._model.features import has_phases
 from ..._model.laws.base import Floats
 from ..._model.model import Model
@@ -18,16 +20,19 @@ from ..._model.prices.shortcuts import capacity, higher_price_dominates
 from ..._pricing.exact import seen
 from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine
 from ..._pricing.exact.optimize import optimize
+from ..._pricing.exact.solve import solve
+from ..._pricing.exact.truncation import Budget, Use, best_policy_uses, truncating, truncation_error
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
 
 _FEW_PRICES = 32  # Up to this many static prices are tried one by one.
-_FURTHEST_START = (
-    4  # If more places have moved, the solver's own start is as good as the last bias.
-)
+_FURTHEST_START = 4  # If more places have moved, the last bias is no better a start than none.
 _START_BYTES = 32  # for each state: the last design's bias, and the copies that resize it
 # Bounds that are not converged serve too, if they are within this many tolerances.
 _LENIENCE = 2
+# With unlimited room, a design is solved roughly, and again only if that does not rule it out.
+_ROUGH_TOL, _ROUGH_BUDGET, _BUDGET = 1e-2, Budget(states=10_000, tail=3e-3), Budget(states=100_000)
+OVERLOADED = -sys.float_info.max  # JSON has no infinity.
 
 
 @dataclass
@@ -37,6 +42,7 @@ class Trial:
     A result has `upper`, a bound on the gain of every policy that is allowed. Unless the design was
     dropped, it also has the `gain` of the prices found, its `bounds`, and a static `price`. With
     `in_full`, `curves` has bounds on the gain of each static price, or else on the best gain.
+    With unlimited room it has its truncation's `places` and `tails`, which the bounds allow for.
     """
 
     static: bool
@@ -67,6 +73,14 @@ class Trial:
         return self.threshold + sum(spent)
 
     def result(self, model: Model) -> dict[str, Any]:
+        if room.needs_truncation(model):
+            try:
+                rough = self._truncated(model, max(self.tol, _ROUGH_TOL), _ROUGH_BUDGET)
+                if rough["upper"] < self.floor(model):
+                    return {"upper": rough["upper"]}
+                return self._truncated(model, self.tol, _BUDGET)
+            except room.OverloadError:
+                return {"upper": OVERLOADED}
         task = "evaluate" if has_phases(model) or self.static else "solve"
         extra = self.extra_bytes(model)
         with make_engine(model, task, self.method, self.threads, extra_bytes=extra) as engine:
@@ -78,6 +92,33 @@ class Trial:
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
         """A search writes no table."""
         return []
+
+    def _truncated(self, model: Model, tol: float, budget: Budget) -> dict[str, Any]:
+        """Solve a design with unlimited room, whose queues are cut off to suit its own prices."""
+        solving = min(tol, 1e-4)
+
+        def on(cut: Model) -> tuple[dict[str, Any], list[Use]]:
+            if self.poll is not None:
+                self.poll("", 0, -math.inf, math.inf)
+            if self.static:
+                with make_engine(cut, "evaluate", self.method, self.threads) as engine:
+                    result = replace(self, tol=solving)._static_among_many(engine, -math.inf)
+                return result, [Use(result["price"], is_chosen=True)]
+            best = solve(cut, tol=solving, method=self.method, threads=self.threads)
+            lower, upper = best.gain_bounds
+            # With phases, the upper bound is that of prices which see them.
+            bounds = [lower, min(upper, best.gain + solving * abs(best.gain))]
+            result = {"upper": upper, "gain": best.gain, "bounds": bounds, "price": None}
+            return result, best_policy_uses(cut, best.policy)
+
+        (result, _), cut = truncating(model, on, lambda found: found[1], tol, self.threads, budget)
+        error, (lower, upper) = truncation_error(cut), result["bounds"]
+        return result | {
+            "upper": result["upper"] + error,
+            "bounds": [lower - error, upper + error],
+            "places": list(room.places(cut)),
+            "tails": list(room.truncation_of(cut).tails),
+        }
 
     def _start_from_last(self, engine: Engine) -> None:
         chain, last = engine.chain, self.last
@@ -158,6 +199,13 @@ class Trial:
         if self.in_full:
             result["curves"] = [[outcome.lower, outcome.upper] for outcome in curves]
         return result
+
+
+def model_in(model: Model, result: Mapping[str, Any]) -> Model:
+    """Return a design's model, with the truncation of its trial if it has unlimited room."""
+    if "places" not in result:
+        return model
+    return room.truncated(model, places=tuple(result["places"]), tails=tuple(result["tails"]))
 
 
 def few_prices(model: Model) -> Menu | None:

@@ -1,0 +1,231 @@
+"""The views of a design with its runners-up, and of a sweep of designs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .._base.digits import (
+    MOST_DIGITS,
+    TABLE_DIGITS,
+    round_up,
+    show_between,
+    show_figure,
+    show_price,
+    show_share,
+)
+from .._model import room
+from .._model.features import is_priced
+from .._model.labels import (
+    duration,
+    earns,
+    gain_label,
+    listed,
+    per_time,
+    station_label,
+)
+from .._model.model import Model, is_charged, time_laws
+from .._pricing.doubts import stand_in, truncation_note
+from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
+from .._studies.design.space import show_sizes
+from . import notes
+from .view import Part, Table, View, as_columns, attributes
+
+
+class DesignView(View[Candidate]):
+    @property
+    def ranked(self) -> tuple[Candidate, ...]:
+        return self.result, *getattr(self.result, "runners_up", ())
+
+    def columns(self) -> Mapping[str, Any]:
+        return as_columns([_design_row(one) | _flow(one) for one in self.ranked])
+
+    def fields(self) -> dict[str, Any]:
+        best, fields = self.result, _design_fields(self.result)
+        if not isinstance(best, Design):
+            return fields
+        fields |= attributes(best, "varied proved upper_bound reason ties designs solved")
+        fields |= attributes(best, "dropped computed")
+        fields["runners_up"] = list(map(_design_fields, best.runners_up))
+        checked = best.simulated_best and _design_fields(best.simulated_best)
+        fields |= notes.solver_fields(best.model, checked)
+        # At a new rate, a design has the stand-in of a fitted time for its own time.
+        laws = time_laws(best.model)
+        stand_ins = {name: laws[name].source() for name in _given(best).stand_ins}
+        return fields | {"stand_ins": stand_ins | best.model.stand_ins, "guesses": best._on_guesses}
+
+    def parts(self) -> Iterator[Part]:
+        best = self.result
+        if isinstance(best, Design):
+            yield _advice(best)
+        ranks = {"rank": range(1, len(self.ranked) + 1)}
+        yield Table(ranks | _design_cells(self.ranked), best.model)
+        yield _on_designs(self.ranked)
+        if isinstance(best, Design):
+            yield " ".join([_proof(best), *best._on_guesses])
+        yield from _approximations(best, truncation_note(best.model))
+
+
+def _given(design: Candidate) -> Model:
+    """Return the model that the search began from, as far as the design knows it."""
+    return getattr(design, "_given", None) or design._times_of or design.model
+
+
+def _design_fields(design: Candidate) -> dict[str, Any]:
+    fields = attributes(design.model, "buffers servers service_rates")
+    fields |= attributes(design, "gain gain_bounds cost net_gain price") | _flow(design)
+    return fields | {"simulated_time_90_interval": vars(design).get("_time_90", (None, None))[1]}
+
+
+def _advice(design: Design) -> str:
+    """Return the advice for the line itself, if the search ranked stand-ins for it."""
+    if design._checked is None:
+        return ""
+    best, _, _, is_cut_short = design._checked
+    model = best.model
+    found = [f"Choose {choice_of(best)}. In a simulation of the line as it is,"]
+    if is_priced(model) or is_charged(model) or design.cost or best.cost:
+        net = " net of what the design costs" if design.cost or best.cost else ""
+        found.append(f"that {earns(model, best.net_gain)}{net}, and")
+    found.append(f"{show_figure(best.volume, 3)} jobs leave done {per_time(model)}.")
+    if best.simulated_time_90 >= 0:
+        found.append(
+            f"They stay {duration(model, best.lead_time)} on average, and nine in ten leave within "
+            f"{duration(model, best.simulated_time_90)}."
+        )
+    if is_cut_short:
+        return " ".join([*found, "The check reached its limit on work, so another may earn more."])
+    return " ".join([*found, "No design next to it was seen to earn more."])
+
+
+def _approximations(design: Candidate, on_truncation: str) -> Iterator[str]:
+    given = _given(design)
+    was_unlimited, unlimited = (
+        room.UNLIMITED in given.buffers,
+        room.unlimited_stations(design.model),
+    )
+    if was_unlimited and "buffers" in design.varied:
+        note = (
+            "The model has unlimited room, but in these designs a full station takes no more jobs"
+        )
+        kept = listed([station_label(given, j) for j in unlimited] or [""])
+        yield f"{note}. The routes need unlimited room at {kept}." if kept else f"{note}."
+    yield on_truncation
+    fitted = notes.stand_ins(given)
+    if "service_rates" in design.varied and not all(x.exact for x in given.service_times or ()):
+        fitted[-1] += " Each service time is scaled to the design's rate."
+    yield from fitted
+
+
+class DesignSweepView(View[DesignSweep]):
+    def columns(self) -> Mapping[str, Any]:
+        sweep = self.result
+        pairs = zip(sweep.budgets.tolist(), sweep.designs, strict=True)
+        return as_columns(
+            [{sweep.budget: n, **_design_row(d), "proved": d.proved, **_flow(d)} for n, d in pairs]
+        )
+
+    def parts(self) -> list[Part]:
+        sweep, model = self.result, self.result.designs[0].model
+        columns = {sweep.budget: sweep.budgets, **_design_cells(sweep.designs)}
+        is_stand_in = any(design._is_stand_in for design in sweep.designs)
+        proved = "proved for a stand-in" if is_stand_in else "proved"
+        columns[proved] = [design.proved for design in sweep.designs]
+        note, cut = _on_designs(sweep.designs), ""
+        if is_stand_in:
+            note += " Each design's `simulated_best` checks it on the line as it is."
+        if room.UNLIMITED in model.buffers:
+            cut = "Room is unlimited, so the solver cut off the queues to suit each design."
+        return [Table(columns, model), note, *_approximations(sweep.designs[0], cut)]
+
+
+def _design_row(design: Candidate) -> dict[str, Any]:
+    stations = design.model.names or range(1, design.model.stations + 1)
+    row = {
+        f"{key}.{station}": value
+        for key in design.varied
+        for station, value in zip(stations, getattr(design.model, key), strict=True)
+    }
+    row |= {} if design.price is None else {"price": design.price}
+    return row | attributes(design, "gain cost net_gain")
+
+
+def _flow(design: Candidate) -> dict[str, float]:
+    return {name: value for name, (value, _) in _flow_with_errors(design).items()}
+
+
+def _flow_with_errors(design: Candidate) -> dict[str, tuple[float, float]]:
+    def measure(name: str) -> tuple[float, float]:
+        if name in notes.FLOW:
+            return design._measures[name]
+        time, (low, high) = design._time_90
+        return time, max(time - low, high - time)
+
+    return notes.flow(measure, (*notes.FLOW, "simulated_time_90"))
+
+
+def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
+    """Return columns with enough digits to tell the designs apart."""
+    digits = max(
+        range(TABLE_DIGITS, MOST_DIGITS + 1),
+        key=lambda n: len({f"{one.net_gain:.{n}g}" for one in designs}),
+    )
+    rows = []
+    for one in designs:
+        row = {key: show_sizes(one.model, key) for key in one.varied}
+        if one.price is not None:
+            row["price"] = show_price(one.price, "")
+        row[gain_label(one.model)] = show_between(one.gain, one.gain_bounds, digits)
+        if any(each.cost for each in designs):
+            row |= {"cost": f"{one.cost:.10g}", "net_gain": show_net_gain(one, digits)}
+        found = _flow_with_errors(one)
+        time = found.pop("simulated_time_90")[0]
+        row |= notes.flow_cells(found)
+        rows.append(row | {"simulated 90% time": "-" if math.isnan(time) else show_figure(time, 3)})
+    return as_columns(rows)
+
+
+def _on_designs(designs: Sequence[Candidate]) -> str:
+    names = designs[0].model.names
+    note = f"The stations are {', '.join(names)}. " if names else ""
+    note += f"{notes.ON_FLOW} Nine jobs in ten leave within the 90% time, which is simulated"
+    if _given(designs[0]).stand_ins:
+        note += " with the times' own distributions"
+    spreads = [
+        e / t for t, e in (_flow_with_errors(d)["simulated_time_90"] for d in designs) if t > 0
+    ]
+    if not any(spreads):
+        return f"{note}."
+    if max(spreads) == math.inf:
+        return f"{note} from too few jobs to trust."
+    return f"{note} to within {show_share(max(spreads))}, at a confidence of 95%."
+
+
+def _proof(best: Design) -> str:
+    if best.designs == 1:
+        note = "This is the only design that is allowed."
+    elif best.reason is None:
+        count = f"{best.designs:,}" if best.designs else "all"
+        note = f"The first is proved to be the best of {count} designs"
+        if best._is_stand_in:
+            note += " there"
+        elif room.UNLIMITED in best.model.buffers:
+            note += ", but for an estimate of what cutting off the queues changes"
+        note += "."
+    else:
+        note = f"The first is the best found. It is not proved, since {best.reason.rstrip('.')}."
+        if math.isfinite(best.upper_bound):
+            more = float(round_up(best.upper_bound - (best.gain_bounds[0] - best.cost)))
+            note += f" No design earns over {more:,.10g} more."
+        if "time limit" in best.reason:
+            note += " Raise --time-limit to go further, and give --out to keep the work."
+    if best.ties:
+        note += f" It ties with {best.ties:,} more."
+    if not best._is_stand_in:
+        return note
+    check = "No simulation could check it"
+    if best.simulated_best is not None:
+        is_same = choice_of(best.simulated_best) == choice_of(best)
+        check = f"The simulation {'bears out' if is_same else 'overturns'} that choice"
+    return f"The ranking is for {stand_in(_given(best))}. {note} {check}."
