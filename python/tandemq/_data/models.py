@@ -63,7 +63,7 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
 
 def _stray_key(keys: dict[str, Any]) -> tuple[str, str] | None:
     """Find a key of the model within one of its tables. Return the table's name and the key."""
-    tables = [(name, keys[name]) for name in KEYS if name in keys]
+    tables = [(name, keys[name]) for name in KEYS if name in keys and name != "guesses"]
     stations = plain_spelling(repr(keys.get("names")))  # a station may be called "notes"
     for path, table in tables:
         if isinstance(table, list):
