@@ -400,7 +400,8 @@ def _in_utc(
     zone: datetime.tzinfo | None,
     notes: list[str],
 ) -> Moments:
-    middle = np.nanmedian(np.concatenate(list(walls.values())))
+    known = np.concatenate([wall[~np.isnan(wall)] for wall in walls.values()])
+    middle = np.median(known[:: known.size // 1000 + 1]) if known.size else 0.0
     for name, wall in walls.items():
         if (far := np.abs(wall - np.clip(middle, -80 * _YEAR, 130 * _YEAR)) > 100 * _YEAR).any():
             raise cell_error(table, name, int(far.argmax()), "is over a century from the others")

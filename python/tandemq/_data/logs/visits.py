@@ -256,8 +256,10 @@ class _Checker:
 
     def _check_late_ends(self, rows: NDArray[np.intp]) -> None:
         rows = rows[~np.isnan(self._end[rows])]
-        for j in np.unique(self._station[rows]).tolist():
-            here = rows[self._station[rows] == j]
+        rows = rows[self._start[rows].argsort()]
+        stations = self._station[rows]
+        for j in np.flatnonzero(np.bincount(stations)).tolist():
+            here = rows[stations == j]
             if (late := np.sort(here[_left_open(self._start[here], self._end[here])])).size:
                 more = f", with {count_of(late.size - 1, 'more row')}," if late.size > 1 else ""
                 self._cautions.append(
@@ -312,10 +314,10 @@ class _Checker:
 def _left_open(start: Floats, end: Floats) -> Mask:
     """Find those of one station's finished visits that are long and alone need another server.
 
-    A length is counted in the other visits that begin meanwhile, so that nights do not add to it.
+    They are in the order of their starts. A length is counted in the other visits that begin
+    meanwhile, so that nights do not add to it.
     """
-    starts = np.sort(start)
-    first, last = starts.searchsorted(start, "right"), starts.searchsorted(end, "left")
+    first, last = start.searchsorted(start, "right"), start.searchsorted(end, "left")
     outlasted = np.maximum(last - first, 0)
     is_suspect: Mask = outlasted > max(
         _FAR_MORE * np.quantile(outlasted, _USUAL, method="lower"), 1
@@ -324,7 +326,7 @@ def _left_open(start: Floats, end: Floats) -> Mask:
         return is_suspect
 
     def in_service(ends: Floats) -> NDArray[np.intp]:
-        return starts.searchsorted(starts, "right") - np.sort(ends).searchsorted(starts, "right")
+        return first - np.sort(ends).searchsorted(start, "right")
 
     seen, without = in_service(end), in_service(np.where(is_suspect, start, end))
     counts = np.bincount(without)

@@ -34,6 +34,8 @@ NO_MOMENT = (*NO_VALUE, "nat", "\\n", "--", "\u2013", "\u2014")
 SERIALS = (35_064, 58_440)  # a spreadsheet's numbers for the years 2000 to 2060, in either epoch
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
+# pandas reads these at once, whether a space or a T stands before the time.
+_ISO_FORMATS = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%d %H:%M", "%Y-%m-%d")
 # These formats apply once a space parts the numbers, and "m3" stands for any name of March.
 _FORMATS = ("%Y %m %d", "%d m%m %Y", "m%m %d %Y", "%Y m%m %d", "%d m%m %y", "m%m %d %y")
 _FORMATS_BY_ORDER = {
@@ -79,7 +81,6 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "etc/utc": 0, "etc/gmt": 0, "wet": 0, "wes
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONES |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONES |= {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
-_ISO = r"[12][019]\d\d-\d\d-\d\d(?:[ T]\d\d:[\d:.]+)?"
 _OFFSET = r"(?:utc|gmt)?([-+])(\d\d?)(?::?(\d\d))?"
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?|uhr\b|h\b)?\s*"
@@ -90,6 +91,7 @@ _AFTER_CLOCK = re.compile(
 )
 _NEVER = r"\b(?:0000|0001|1753|2999|4712|9999)\b"  # databases give an open end such a year
 _DAY_ZERO = r"(?:0+ 0?1|0?1 0+) 1900|1900 0?1 0+"  # Excel shows its day 0 as 0 January 1900
+_NOW = ["now", "today"]  # pandas reads these under any format
 _MAX_LENGTH, _SAMPLE = 100, 200
 _LEAST_DAYS = 3  # distinct ones, to show that a year of two digits comes first
 _ASK_ORDER = "with --date-order dmy or --date-order mdy (the option date_order in Python)"
@@ -218,9 +220,13 @@ def _read(column: Any, epoch: datetime.datetime, refuse: Callable[[int, str], Ex
         return Dates.at(wall, np.round(wall - utc))
     # Python writes the typed cells of a mixed column in ISO 8601, which loses nothing.
     text = column.dropna().astype(str)
-    iso = text[text.str.fullmatch(_ISO)]
-    parsed = pd.to_datetime(iso, format="ISO8601", errors="coerce", cache=False)
-    wall[iso.index] = as_seconds(parsed)
+    some = sample(text)
+    for each in (form.replace(" ", mark) for form in _ISO_FORMATS for mark in " T"):
+        if 2 * pd.to_datetime(some, format=each, errors="coerce").count() > len(some):
+            iso = text[~text.isin(_NOW)]
+            parsed = pd.to_datetime(iso, format=each, errors="coerce", cache=False)
+            wall[iso.index] = as_seconds(parsed)
+            break
     dates, text = Dates.at(wall), text[np.isnan(wall)[text.index]]
     if len(text := text[~text.str.lower().isin(NO_MOMENT)]):
         _read_texts(text, dates, epoch, refuse)
@@ -345,7 +351,7 @@ def _days(texts: Any, formats: Sequence[str]) -> Floats:
     """No text fits two of the formats, so each has one reading at most."""
     import pandas as pd
 
-    texts = texts.where(texts.str.contains(r"\d"))  # pandas reads "now" under any format
+    texts = texts.where(~texts.isin(_NOW))
     parsed = (pd.to_datetime(texts, format=each, errors="coerce") for each in formats)
     return np.asarray(np.fmax.reduce([as_seconds(each) for each in parsed]) / DAY)
 
