@@ -8,7 +8,7 @@ import plain
 import tandemq as tq
 from lines import SMALL, WORKSHOP
 from random_networks import random_network
-from tandemq._show.report import choices
+from tandemq._show.report import ranges
 
 BUSY = SMALL.replace(
     arrival_rate=8,
@@ -91,7 +91,7 @@ def test_the_range_is_as_wide_as_the_scatter_over_other_samples():
 
 
 def test_data_that_is_too_thin_gives_no_range(monkeypatch):
-    monkeypatch.setattr(choices, "RESAMPLES", 20)
+    monkeypatch.setattr(ranges, "RESAMPLES", 20)
     demand = tq.fit_demand([400, 400, 500, 500], accepted=[1, 1, 1, 0])
     page = tq.report(BUSY.replace(reservation_price=demand, prices=[400, 500]))
     assert page.gain_ranges == {}

@@ -11,11 +11,11 @@ from .._data.tables.table_files import check_table_path
 from .._model.features import is_priced
 from .._pricing.price_list import DEFAULT_ROWS
 from .._show.pricing import PriceListView
-from .._show.report.run import REPORT_TOL, TITLE, report
+from .._show.report.run import REPORT_TOL, report
 from .._show.view import attributes, print_json, print_parts, warn
 from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
 
-_FIELDS = ("verdict", "recommended", "gains", "gain_ranges", "cautions")
+_FIELDS = "verdict recommended gains gain_ranges cautions volumes lead_times gain_intervals"
 
 
 def run(
@@ -27,7 +27,7 @@ def run(
     out_list: Annotated[
         Path | None, typer.Option(help="Save the recommended list, as .csv or .xlsx.")
     ] = None,
-    title: Annotated[str, typer.Option(help="The page's title.")] = TITLE,
+    title: Annotated[str | None, typer.Option(help="The page's title.")] = None,
     step: Step = None,
     rows: Rows = DEFAULT_ROWS,
     as_json: Json = False,
@@ -54,7 +54,7 @@ def run(
     )
     if page.price_list is not None and out_list is not None:
         page.price_list.save(out_list)
-    warn(page.cautions)
+    warn(text for text in page.cautions if as_json or text not in page.verdict)
     if as_json:
         listed = page.price_list and PriceListView(page.price_list).fields()
         print_json(attributes(page, _FIELDS) | {"price_list": listed})

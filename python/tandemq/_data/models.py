@@ -16,7 +16,7 @@ from .._base.checks import show
 from .._base.errors import ModelError
 from .._base.files import PathLike, check_version, decode, file_name, read_bytes, reading
 from .._model.alternatives import SATURATED
-from .._model.model import KEYS, LABEL_KEYS, Model
+from .._model.model import KEYS, Model
 from .._model.routing import plain_spelling
 from .._model.stations import mend_stored_names
 from .._store import read_stored_model
@@ -48,7 +48,17 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
         path,
         list_keys=("prices", "values", "arrival_rate", "data"),
         table_of_lists="sweep",
-        text_keys=("names", "column", "count", "sheet", "encoding", *LABEL_KEYS),
+        text_keys=(
+            "names",
+            "column",
+            "count",
+            "sheet",
+            "encoding",
+            "time_unit",
+            "currency",
+            "notes",
+            "cautions",
+        ),
     )
     if "format_version" in keys:  # as in the files that `fit` writes
         keys = mend_stored_names(keys)

@@ -11,6 +11,16 @@ from .model import Model, is_charged
 from .states import state_columns
 
 _PLURAL_IN_S = ("second", "minute", "hour", "shift", "day", "week", "month", "quarter", "year")
+# A working day has no fixed number of hours, so it is not listed.
+_SMALLER_UNITS = {
+    "week": (7, "day"),
+    "day": (24, "hour"),
+    "hour": (60, "minute"),
+    "working hour": (60, "working minute"),
+    "minute": (60, "second"),
+    "working minute": (60, "second"),
+}
+_PART = 0.9995  # A time of less than this would be written as under 1.
 
 
 def station_label(model: Model, j: int) -> str:
@@ -81,8 +91,14 @@ def earns(model: Model, gain: float) -> str:
 
 
 def duration(model: Model, time: float) -> str:
+    """Write a time with its unit, or with a smaller unit if it is only a part of the model's."""
+    unit = model.time_unit or "time unit"
+    while 0 < time < _PART and unit in _SMALLER_UNITS:
+        count, unit = _SMALLER_UNITS[unit]
+        time *= count
     figure = show_figure(time, 3)
-    return f"{figure} {(model.time_unit if figure == '1' else time_units(model)) or 'time units'}"
+    is_plural = figure != "1" and unit.endswith((*_PLURAL_IN_S, "time unit"))
+    return f"{figure} {unit}{'s' if is_plural else ''}"
 
 
 def _in_currency(model: Model, number: str) -> str:
@@ -122,3 +138,14 @@ def more_than(model: Model, gain: float, other: float) -> str:
     """Say how much more or less `gain` is than `other`, as in "139 EUR (5.7%) more"."""
     share = f" ({show_share(abs(gain - other) / other)})" if abs(gain - other) < 10 * other else ""
     return f"{money(model, abs(gain - other))}{share} {'more' if gain >= other else 'less'}"
+
+
+def spell_label(model: Model, regime: int) -> str:
+    """Name a regime of arrivals for a manager, as in "busy spells (12 per hour)"."""
+    assert model.arrival_regimes is not None
+    rates = model.arrival_regimes.rates
+    kind = ""
+    if rates.count(rates[regime]) == 1:
+        kind = {min(rates): "quiet ", max(rates): "busy "}.get(rates[regime], "")
+    number = f" of kind {regime + 1}" if rates.count(rates[regime]) > 1 else ""
+    return f"{kind}spells{number} ({show_figure(rates[regime], 3)} customers {per_time(model)})"

@@ -74,7 +74,7 @@ def simulated_note(run: Simulation) -> str:
     """Return the sentence that says where a verdict's figures come from, and how sure they are."""
     error = error_of(run) / abs(run.gain) if run.gain else 0.0
     within = f", to within about {max(100 * error, 0.01):.1g}%" if error < 0.1 else ""
-    return f"That comes from simulating the line as it is{within}."
+    return f"These figures come from simulating the line as it is{within}."
 
 
 class Bench:

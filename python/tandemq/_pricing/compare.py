@@ -223,19 +223,12 @@ class Comparison(Tabular):
         out what they earn. On a line of up to 200,000 states, each use compares again with a wider
         range of prices. If the solver used a stand-in, first use simulates the line as it is.
         """
-
-        def best_of(row: Comparison) -> Best:
-            return Best(row.dynamic_gain, row.static_price, row.static_gap)
-
-        def again(wider: Model) -> Best:
-            return best_of(compare(wider, tol=1e-6, method=self._method, threads=self._threads))
-
         model = self.model
         found = about_model(model) + about_truncation(model)
         found += shares_under(model, lambda: self.static_price, self._threads)
         if self._checked:
             found += about_check(self._checked, "its price for each state", self.dynamic_gain)
-        return found + price_cautions(model, compile_model(model).states, best_of(self), again)
+        return found + cautions_on_prices(self)
 
     @cached_property
     def _checked(self) -> AgainstOnePrice | None:
@@ -260,6 +253,18 @@ class Comparison(Tabular):
         static = ", ".join([static, *stand_in_notes(self.model)])
         rules = f", cutoff={self.cutoff!r}, two_prices={self.two_prices!r}" if self.cutoff else ""
         return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
+
+
+def cautions_on_prices(row: Comparison) -> tuple[str, ...]:
+    """Return the cautions for a best price at the edge of the menu, or one that few accept."""
+
+    def best_of(row: Comparison) -> Best:
+        return Best(row.dynamic_gain, row.static_price, row.static_gap)
+
+    def again(wider: Model) -> Best:
+        return best_of(compare(wider, tol=1e-6, method=row._method, threads=row._threads))
+
+    return price_cautions(row.model, compile_model(row.model).states, best_of(row), again)
 
 
 def own_gap(row: Comparison, gap: str) -> Gap:

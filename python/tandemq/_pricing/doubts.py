@@ -10,10 +10,11 @@ import numpy as np
 from .._base.digits import count_of, show_share
 from .._base.errors import ModelError
 from .._model import room
-from .._model.features import is_priced, routes
+from .._model.features import routes
 from .._model.labels import earnings, listed, money, quote, station_label
 from .._model.laws.base import Floats
 from .._model.model import Model
+from .._model.prices.loads import free_waiting
 
 _LARGE_TAIL = 5e-3
 _SHARES_DIFFER = 0.01  # of the jobs that leave a station
@@ -40,16 +41,6 @@ def about_model(model: Model) -> tuple[str, ...]:
     """Return the cautions that hold for any advice on this model."""
     old = [note for note in model.notes or () if note.startswith(_OLD_MISFIT)]
     return tuple(dict.fromkeys(filter(None, [free_waiting(model), *(model.cautions or ()), *old])))
-
-
-def free_waiting(model: Model) -> str:
-    if not (is_priced(model) and room.waits_for_free(model)):
-        return ""
-    return (
-        "The line has unlimited room and waiting costs nothing, so it has no sensible best price: "
-        "the prices that earn the most may let the queue grow as long as it likes. Give "
-        "holding_costs, which is what a job in the line costs per unit time, or limit the buffers."
-    )
 
 
 def about_truncation(model: Model) -> tuple[str, ...]:

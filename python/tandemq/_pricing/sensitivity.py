@@ -32,9 +32,11 @@ from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
 from .exact import linearization, seen
 from .exact.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .exact.evaluate import Evaluation, evaluate
 from .exact.gains import Options
 from .exact.linearization import Linearization
-from .exact.truncation import Use, best_policy_uses, truncating, truncating_for
+from .exact.solve import Solution, solve
+from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
 
 # We take a derivative times its rate to be uncertain by this many tolerances of the gain.
@@ -173,13 +175,31 @@ class Sensitivity(Tabular):
             return math.nan, math.nan, math.nan
         if key == "buffers" and self.model.buffers[j] == room.UNLIMITED:
             return math.nan, math.nan, math.nan
-        larger = room.truncated(self.model, is_fixed=True).replace(
+        larger = self.model.replace(
             **{key: _with(self.model, key, j, getattr(self.model, key)[j] + 1)}
         )
-        outcome = self._outcome_on(larger)
-        lower = math.nextafter(outcome.lower - self.gain_bounds[1], -math.inf)
-        upper = math.nextafter(outcome.upper - self.gain_bounds[0], math.inf)
-        return 0.0 if lower <= 0 <= upper else outcome.gain - self.gain, lower, upper
+        base: Any = self
+        if room.UNLIMITED in larger.buffers:  # each line needs a truncation of its own
+            base, other = self._with_truncation, self._truncated_anew(larger)
+            gain, (least, most) = other.gain, other.gain_bounds
+        else:
+            outcome = self._outcome_on(larger)
+            gain, least, most = outcome.gain, outcome.lower, outcome.upper
+        lower = math.nextafter(least - base.gain_bounds[1], -math.inf)
+        upper = math.nextafter(most - base.gain_bounds[0], math.inf)
+        return 0.0 if lower <= 0 <= upper else gain - base.gain, lower, upper
+
+    @cached_property
+    def _with_truncation(self) -> Sensitivity:
+        """The same result, with bounds that allow for where the queues were cut off."""
+        return released(self, self.model)
+
+    def _truncated_anew(self, model: Model) -> Solution | Evaluation:
+        model = room.truncated(model, is_fixed=False).replace()
+        options = Options(self.tol, self._method, self._threads)._asdict()
+        if self._price is None:
+            return solve(model, **options)
+        return evaluate(model, self._price, **options)
 
     def _outcome_on(self, model: Model) -> Outcome:
         hides_phases = self._price is None and has_phases(model)

@@ -110,10 +110,12 @@ def on_solution(best: Solution) -> str:
 def _on_throughput(run: Simulation | None) -> str:
     if run is None:
         return ""
-    return (
-        f"The line takes {show_figure(run.throughput)} jobs {per_time(run.model)}. "
-        f"{simulated_note(run)}"
-    )
+    return f"{line_takes(run)} {simulated_note(run)}"
+
+
+def line_takes(run: Evaluation | Simulation) -> str:
+    figure = show_figure(run.throughput)
+    return f"The line takes {figure} job{'' if figure == '1' else 's'} {per_time(run.model)}."
 
 
 def _sentences(*parts: str) -> str:

@@ -170,7 +170,8 @@ class LogFitView(View[LogFit]):
         fit = self.result
         yield describe_check(fit)
         yield Table({name: list(map(rounded, cells)) for name, cells in self.columns().items()})
-        yield " ".join([*self._reading(), *fit.notes])
+        yield " ".join(self._reading())
+        yield from fit.notes
         if row := dict(fit.first_row or {}):
             place, job = row.pop("place"), show(row.pop("job"))
             cells = "".join(f", {key.replace('_', ' ')} {text}" for key, text in row.items())

@@ -11,16 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import checks
-from ..._base.digits import count_of, show_figure, show_share
+from ..._base.digits import count_of, show_share
 from ..._base.errors import ModelError
 from ..._base.files import PathLike, file_name
 from ..._base.progress import report_stage, showing_stages
 from ..._base.tabular import Tabular
 from ..._base.writing import atomic_write, check_writable
-from ..._model.keys import MAX_NOTE, MAX_NOTES
+from ..._model.keys import MAX_NOTE, MAX_NOTES, plain
 from ..._model.labels import duration, station_label
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.loads import free_waiting
+from ..._model.room import OverloadError, unit_loads
 from ..._model.stations import read_name
 from ..demand.columns import COLUMNS
 from ..demand.fit import Demand, check_distribution
@@ -40,7 +42,16 @@ from .visits import read_visits
 ALL_COLUMNS = (*VISIT_COLUMNS, *COLUMNS, *QUOTES)
 
 _SIMULATED_VISITS = 4_000_000
-_POOR_FIT = 0.15  # between the model's mean time and the log's
+# The model's mean times miss the log's if they differ by this share of the time in the line, and by
+# this many half-widths of a 95% interval for a log of that length. The last share is always too
+# much.
+_POOR_FIT, _BY_CHANCE, _NEVER_BY_CHANCE = 0.15, 1.25, 0.5
+_FOR_ADVICE = {
+    "observed_visits": "The visits that the times and routes rest on, for the ranges in a report.",
+    "guesses": "Other values that the log allows. Advice says so if it would change with one of "
+    "them. Delete a key here once you know its value.",
+    "cautions": "These come before any advice. Delete any that your changes outdate.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -146,7 +157,7 @@ def fit_log(
         time_zone: That of the opening hours and of times that name none, such as "Europe/Berlin".
         date_order: "dmy", "mdy" or "ymd", for dates that do not show it themselves.
         skip_bad: Leave out rows that cannot be true, such as an end before its start.
-        buffers: The waiting places at each station, in place of a guess.
+        buffers: The waiting places at each station, or "unlimited", in place of a guess.
         servers: The servers at each station, in place of those that the log shows.
         holding_costs: The cost per job and unit time at each station. By default none.
         prices: The menu. By default it spans the prices that were quoted.
@@ -205,16 +216,18 @@ def fit_log(
         for key, values in given.items():
             line.give(key, values)
         report_stage("simulating the model")
-        stays, mean_time = _simulated_times(line.model(), journeys)
+        stays, mean_time = _simulated_times(line, journeys)
         if offers is not None:
             line.add_demand(offers, prices)
-            line.allow_for_other_prices(given)
+            if "servers" not in given:
+                line.doubt_servers()
         line.limit_phases()
 
     labels = {"time_unit": clock.unit, "currency": currency or (offers and offers.currency)}
+    model = line.model(**labels)
     timed = journeys.station[~np.isnan(journeys.service)]
     fit = LogFit(
-        model=line.model(**labels),
+        model=model,
         jobs=int(np.count_nonzero(journeys.is_first)),
         visits=tuple(np.bincount(timed, minlength=len(journeys.names)).tolist()),
         log_station_times=journeys.mean_stays(),
@@ -231,7 +244,7 @@ def fit_log(
             if GUESS in entry.comment
         },
         notes=tuple(line.notes),
-        cautions=tuple(line.cautions),
+        cautions=(*filter(None, [free_waiting(model)]), *line.cautions, *line.tips),
         text="",
     )
     return _with_text(fit, line, [*visits.titles[:2], *(offers.titles[:2] if offers else ())])
@@ -247,12 +260,24 @@ def _checked_columns(columns: object) -> dict[str, str]:
     return dict(columns or {})
 
 
-def _simulated_times(model: Model, journeys: Journeys) -> tuple[Floats, float]:
-    """Each station's and the line's, measured as a log measures them."""
-    visits_a_job = journeys.station.size / np.count_nonzero(journeys.is_first)
+def _simulated_times(line: Line, journeys: Journeys) -> tuple[Floats, float]:
+    """Return the model's mean times at each station and in the line, measured as a log does.
+
+    If they miss the log's by more than its length explains, add a caution.
+    """
     from ..._pricing.simulation.run import simulate
 
-    run = simulate(model, customers=max(int(_SIMULATED_VISITS / visits_a_job), 1000), seed=0)
+    model, logged = line.model(), int(np.count_nonzero(journeys.is_first))
+    customers = max(int(_SIMULATED_VISITS * logged / journeys.station.size), 1000)
+    try:
+        run = simulate(model, customers=customers, seed=0)
+    except OverloadError:
+        worst = station_label(model, int(unit_loads(model).argmax()))
+        line.cautions.append(
+            f"In the model, {worst} gets more work than it can do, so its queue grows without end. "
+            "The log may be short, or there may be more servers or less room than it shows."
+        )
+        return np.full(model.stations, math.inf), math.inf
     # A log counts a blocked job with the station that it waits for.
     jobs = run.mean_jobs - run.mean_blocked + np.roll(run.mean_blocked, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -262,19 +287,39 @@ def _simulated_times(model: Model, journeys: Journeys) -> tuple[Floats, float]:
             firsts = journeys.station[np.flatnonzero(journeys.enters) + journeys.has_doorway]
             entering = run.throughput * np.bincount(firsts, minlength=model.stations) / firsts.size
             jobs -= np.nan_to_num(waiting * entering / stays)
-        return jobs / stays, float(jobs.sum() / run.throughput)
+        times, whole = jobs / stays, float(jobs.sum() / run.throughput)
+    # The run's interval, widened to the log's length, is how far a true model may be from the log.
+    spreads = [
+        np.diff(run.intervals[name], axis=0)[0] / 2 for name in ("station_times", "mean_time")
+    ]
+    chance = _BY_CHANCE * math.sqrt(run.throughput * run.time / logged) * np.append(*spreads)
+    seen = journeys.mean_time()
+    misses = np.nan_to_num(np.abs(np.append(times - journeys.mean_stays(), whole - seen)))
+    if (
+        misses > np.fmax(_POOR_FIT * seen, np.fmin(chance, _NEVER_BY_CHANCE * max(seen, whole)))
+    ).any():
+        line.cautions.append(
+            f"The model misses the log's mean times, most of all at "
+            f"{station_label(model, int(misses[:-1].argmax()))}: a job's time in the line is "
+            f"{_difference(whole, seen)} in the model. The servers or the guesses may be wrong, or "
+            "jobs may wait for what the model lacks: transport, batches, shifts or rush hours."
+        )
+    return times, whole
+
+
+def _difference(found: float, seen: float) -> str:
+    return f"{show_share(abs(found / seen - 1))} {'more' if found > seen else 'less'}"
 
 
 def describe_check(fit: LogFit) -> str:
     """The model's mean time beside the log's, as a sentence."""
-    error = fit.model_mean_time / fit.log_mean_time - 1 if fit.log_mean_time else math.nan
-    if math.isnan(error):
+    seen, found = fit.log_mean_time, fit.model_mean_time
+    if not (seen > 0 and found >= 0):
         return "No job is in the log from beginning to end, so there is no mean time to check."
-    return (
-        f"A job spends {duration(fit.model, fit.log_mean_time)} in the line in the log, and "
-        f"{show_figure(fit.model_mean_time, 3)} in the model: "
-        f"{show_share(abs(error))} {'more' if error > 0 else 'less'}."
-    )
+    text = f"A job spends {duration(fit.model, seen)} in the line in the log"
+    if found == math.inf:
+        return f"{text}, but in the model the time grows without end."
+    return f"{text}, and {duration(fit.model, found)} in the model: {_difference(found, seen)}."
 
 
 def describe_guesses(fit: LogFit) -> list[str]:
@@ -282,28 +327,28 @@ def describe_guesses(fit: LogFit) -> list[str]:
 
 
 def _with_text(fit: LogFit, line: Line, titles: Sequence[str]) -> LogFit:
-    """Add the file, the notes that a report will show, and a caution if the fit is poor."""
-    misses = np.nan_to_num(np.abs(fit.model_station_times - fit.log_station_times))
-    if max(abs(fit.model_mean_time - fit.log_mean_time), *misses) > _POOR_FIT * fit.log_mean_time:
-        worst = station_label(fit.model, int(misses.argmax()))
-        caution = (
-            f"The model misses the log's mean times, most of all at {worst}. "
-            "The log may be short, the servers or the guesses wrong, or jobs may wait for what the "
-            "model lacks: transport, batches, shifts or rush hours."
-        )
-        fit = replace(fit, cautions=(*fit.cautions, caution))
+    """Add the file, and the notes, cautions and guesses that a report will use."""
     source = f"The model was fitted to a log of {count_of(fit.jobs, 'job')}"
     source += f" and {count_of(fit.demand.observations, 'quote')}." if fit.demand else "."
     notes = [
         source + "".join(f" One is headed \u201c{title}\u201d." for title in dict.fromkeys(titles)),
         describe_check(fit),
-        *fit.cautions,
         *describe_guesses(fit),
         *fit.notes,
     ]
-    model = fit.model.replace(notes=[note[:MAX_NOTE] for note in notes[:MAX_NOTES]])
+    model = fit.model.replace(
+        notes=[note[:MAX_NOTE] for note in notes[:MAX_NOTES]],
+        cautions=[text[:MAX_NOTE] for text in line.cautions[:MAX_NOTES]],
+        guesses=line.others,
+        observed_visits=fit.visits,
+    )
     entries = [Entry(key, getattr(model, key)) for key in ("time_unit", "currency")]
     entries = [entry for entry in entries if entry.value] + list(line.entries.values())
+    for key, comment in _FOR_ADVICE.items():
+        if value := plain(getattr(model, key)):
+            entries.append(
+                Entry(key, value, comment, [""] * len(value) if key == "cautions" else ())
+            )
     comment = "A report lists these with what it assumes. Delete any that your changes outdate."
     entries.append(Entry("notes", model.notes, comment, [""] * len(model.notes or ())))
     rows = zip(model.names or (), fit.log_station_times, fit.model_station_times, strict=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,32 +13,43 @@ from ..._base.errors import ModelError
 from ..._base.progress import report_stage
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.room import UNLIMITED, read_room
 from ..._model.routing import series
 from ..demand.fit import parameters
 from .draft import GUESS, Entry
 from .journeys import Journeys, find_routes
 from .laws import choose_law, rounded
-from .phases import MOST_STATES, count_states, limit_phases
+from .phases import MOST_STATES, limit_phases
 from .quotes import Quotes, choose_menu
-from .sizes import find_sizes
+from .sizes import Servers, find_sizes
 
 _INSTANT = 1e-3  # of the mean time between arrivals, for a service that takes no time in the log
 _LEAST_GAPS = 50  # between arrivals, to tell their law from the exponential
 _LEAST_ROOM = 0.02  # of the time: with less, the rate of those who would have come is a guess
 _FEW_VISITS = 30
-_ROOMY_FIRST, _ROOMY = 20, 10  # places at least, where a priced line's log shows no limit
+_ALWAYS_BUSY, _UNSEEN_PLACES = (
+    0.95,
+    50,
+)  # the load and the places of a first queue that is not logged
+_OTHER_RATE = 1.2  # times a rate of customers that is only a guess
 _MISMATCH = 0.15  # between the rates of accepted quotes and of jobs
 _BLOCKS, _BURSTY = 50, 3.0  # stretches of the log, and the ratio of variances that is worth a note
 
 
 class Line:
-    """Gathers `entries`. It adds what it assumes to `notes`, and what looks wrong to `cautions`."""
+    """Gathers `entries`. It adds what it assumes to `notes`, and what looks wrong to `cautions`.
+
+    `tips` are cautions for the one who fits the model, which a manager need not read. For a key
+    that is a guess, `others` may have another value that the log allows.
+    """
 
     def __init__(
         self, journeys: Journeys, resolution: float, notes: list[str], cautions: list[str]
     ) -> None:
         self.entries: dict[str, Entry] = {}
         self.notes, self.cautions = notes, cautions
+        self.tips: list[str] = []
+        self.others: dict[str, Any] = {}
         self._journeys, self._resolution = journeys, resolution
         self._names = journeys.names
         arrivals = journeys.ready[journeys.enters]
@@ -49,9 +60,12 @@ class Line:
         self.job_rate = self._gaps.size / float(self._gaps.sum())
         report_stage("finding the routes")
         self._routes = find_routes(journeys, notes)
-        self._blocks = not (np.tril(self._routes, -1).any() or np.triu(self._routes, 2).any())
+        # A job can wait on its server only for a station that no other route leads to.
+        others = np.tril(self._routes, -1) + np.triu(self._routes, 2)
+        self._blocks = np.asarray(others.sum(axis=0) == 0)
         report_stage("counting the servers")
-        self.sizes = find_sizes(journeys, self._blocks)
+        self.sizes = find_sizes(journeys, self._blocks.tolist())
+        self._drop_limits_on_merges()
         self._add("names", self._names)
         self._add_arrivals()
         self._add_services()
@@ -64,7 +78,7 @@ class Line:
     def give(self, key: str, values: object, comment: str = "As given.") -> None:
         """Take the user's own values for a key, with one a station, or one for all."""
         names = self._names[self._journeys.has_doorway :]
-        check = checks.non_negative if key == "holding_costs" else checks.count
+        check = {"holding_costs": checks.non_negative, "buffers": read_room}.get(key, checks.count)
         listed = checks.listed(key, values if np.ndim(values) else [values], check)  # type: ignore[arg-type]
         if len(listed) not in (1, len(names)):
             raise ModelError(
@@ -73,6 +87,9 @@ class Line:
             )
         first = [int(key == "servers")] * self._journeys.has_doorway
         self._add(key, first + list(listed * (len(names) // len(listed))), comment)
+        self.others.pop(key, None)
+        if key == "buffers":
+            self._add_blocking()
 
     def add_demand(self, quotes: Quotes, prices: object) -> None:
         demand, room = quotes.demand, max(1 - self.sizes.full_share, _LEAST_ROOM)
@@ -85,6 +102,7 @@ class Line:
                 f"{GUESS}the quotes have no dates, so this is the rate of jobs over the share of "
                 "quotes that were accepted."
             )
+            self.others["arrival_rate"] = rounded(_OTHER_RATE * rate, 3)
         else:
             rate, sales = quotes.rate, quotes.rate * accepted
             source = "The quotes per unit time, answered or not."
@@ -131,28 +149,15 @@ class Line:
                 f"{count_of(skipped, 'quote')} left out of the curve, such as {answers}."
             )
 
-    def allow_for_other_prices(self, given: Collection[str]) -> None:
-        """Lower prices bring more jobs than the log had, and a mere guess must not stop them."""
+    def doubt_servers(self) -> None:
+        """Lower prices bring more jobs than the log had, so servers that it missed may matter."""
         sizes, first = self.sizes.stations, int(self._journeys.has_doorway)
         seen = range(first + (not self._journeys.has_arrivals), len(sizes))
-        unknown = [self._names[j] for j in seen if not sizes[j].servers.saw_all_busy]
-        if unknown and "servers" not in given:
-            self.cautions.append(
+        if unknown := [self._names[j] for j in seen if not sizes[j].servers.saw_all_busy]:
+            self.tips.append(
                 f"No job waited at {', '.join(unknown)}, so it may have more servers than the log "
                 "shows, and low prices may seem to crowd it. Give the number with --servers."
             )
-        if "buffers" in given:
-            return
-        model, entry = self.model(), self.entries["buffers"]
-        buffers = list(model.buffers)
-        for j in (j for j, size in enumerate(sizes) if not size.saw_limit):
-            more = buffers.copy()
-            more[j] = max(2 * more[j], _ROOMY_FIRST if j == first else _ROOMY)
-            if j == first or count_states(model.replace(buffers=more)) <= MOST_STATES:
-                buffers = more
-        if buffers != entry.value:
-            extra = " Room was added where no limit showed, since other prices may bring more jobs."
-            self._add("buffers", buffers, entry.comment + extra)
 
     def limit_phases(self) -> None:
         tables, states = limit_phases(self.model())
@@ -163,16 +168,32 @@ class Line:
                 self._add("interarrival_times", table, self.entries["interarrival_times"].comment)
         if tables:
             self.notes.append(
-                "To keep the model quick to solve, `phases` makes some times coarser in the solver."
+                "To keep the model quick to solve, the solver takes a coarser form of some times."
             )
         if states > 10 * MOST_STATES:
-            self.cautions.append(
+            self.tips.append(
                 f"The model has about {float(min(states, 10**300)):.1e} states, so it is slow or "
                 "impossible to solve exactly. Give smaller buffers, or use `tandemq simulate`."
             )
 
     def _add(self, key: str, value: Any, comment: str = "", beside: Sequence[str] = ()) -> None:
         self.entries[key] = Entry(key, value, comment, beside)
+
+    def _drop_limits_on_merges(self) -> None:
+        """Give no limit to a station where routes meet, since jobs would skip it when full."""
+        stations = list(self.sizes.stations)
+        for j in np.flatnonzero(~self._blocks):
+            if stations[j].saw_limit and stations[j].buffer + self.sizes.full_share * (j == 0) > 0:
+                self.cautions.append(
+                    f"The log suggests that {self._names[j]} has only "
+                    f"{count_of(stations[j].buffer, 'waiting place')}. A model cannot limit a "
+                    "station at which several routes meet and keep their shares, so it has no "
+                    "limit."
+                )
+            stations[j] = stations[j]._replace(saw_limit=False)
+        self.sizes = self.sizes._replace(stations=stations)
+        if not self._blocks[0]:
+            self.sizes = self.sizes._replace(full_share=0.0, fills=np.zeros_like(self.sizes.fills))
 
     def _add_arrivals(self) -> None:
         first, full = self._names[0], self.sizes.full_share
@@ -203,7 +224,7 @@ class Line:
             if sums.var() > _BURSTY * size * self._gaps.var():
                 self.notes.append(
                     "Jobs come in busy and quiet spells, which the model leaves out, so its queues "
-                    "may be too short. `arrival_regimes` can describe them."
+                    "may be too short."
                 )
 
     def _add_services(self) -> None:
@@ -247,26 +268,56 @@ class Line:
         seen = "he most jobs that were seen in service at once."
         comment = " ".join([f"{GUESS}t{seen}", *doubts]) if doubts else f"T{seen}"
         self._add("servers", [size.servers.number for size in sizes.values()], comment)
-        comment = f"{GUESS}a log does not show the waiting places."
-        if full := [name for name, size in sizes.items() if size.saw_limit and size.load]:
-            comment += (
-                f" At {', '.join(full)}, jobs often filled this many, and seemed to find no more."
-            )
-        if not all(size.saw_limit for size in sizes.values()):
-            these = "The others" if full else "These"
-            comment += f" {these} would have been enough 99.9% of the time."
-        if not self._journeys.has_arrivals:
-            comment += (
-                " The queue of new jobs is not in the log, so its places follow from the load."
-            )
-        self._add("buffers", [size.buffer for size in sizes.values()], comment)
+        if doubts:
+            self.others["servers"] = [_other_servers(size.servers) for size in sizes.values()]
+        self._add_buffers()
+
+    def _add_buffers(self) -> None:
+        sizes = self.sizes.stations
+        buffers = [size.buffer if size.saw_limit else UNLIMITED for size in sizes]
+        comment = f"{GUESS}a log does not list the waiting places."
+        if full := [n for n, s in zip(self._names, sizes, strict=True) if s.saw_limit and s.load]:
+            comment += f" At {', '.join(full)}, jobs often filled this many, and found no more."
+        if UNLIMITED in buffers:
+            comment += " Where it shows no limit, there is taken to be none."
+        first = int(self._journeys.has_doorway)
+        is_unseen = not self._journeys.has_arrivals
+        if is_unseen and sizes[first].load > _ALWAYS_BUSY and self._blocks[first]:
+            buffers[first] = _UNSEEN_PLACES
+            comment += f" {self._names[first]} was always busy, and its queue is not in the log."
+        self._add("buffers", buffers, comment)
+        # The other reading has a place more at a limit, and elsewhere no more than were ever used.
+        other = buffers.copy()
+        for j, size in enumerate(sizes):
+            is_logged = j > first or (j == first and not is_unseen)
+            if is_logged and (
+                self._blocks.all() or (self._blocks[j] and (j == 0 or self._waits()))
+            ):
+                other[j] = size.buffer + size.saw_limit
+        if other != buffers:
+            self.others["buffers"] = other
+
+    def _waits(self) -> bool:
+        """Return whether some station after the first has a limit."""
+        return any(room != UNLIMITED for room in self.entries["buffers"].value[1:])
+
+    def _add_blocking(self) -> None:
+        self.others.pop("blocking", None)
+        if len(self._names) == 1:
+            return
+        is_limited = np.array([room != UNLIMITED for room in self.entries["buffers"].value])
+        rule, meaning = "after_service", "waits on its server."
+        if (is_limited & ~self._blocks).any() or not (self._blocks.all() or self._waits()):
+            # This rule takes a limit at any station, so a user who knows the buffers can give them.
+            rule, meaning = "repeat", "draws its route again."
+        if not (self._waits() or (is_limited[0] and not self._blocks[0])):
+            meaning += " That plays no part while room is unlimited."
+        elif rule == "after_service":
+            self.others["blocking"] = "communication"
+        self._add("blocking", rule, f"{GUESS}a job that finds the next station full {meaning}")
 
     def _add_routes(self) -> None:
-        rule, meaning = "repeat", "is served again, as these routes allow no waiting on a server"
-        if self._blocks:
-            rule, meaning = "after_service", "waits on its server"
-        if len(self._names) > 1:
-            self._add("blocking", rule, f"{GUESS}a job that finds the next station full {meaning}.")
+        self._add_blocking()
         if not np.array_equal(self._routes, series(len(self._names))):
             rows = zip(self._names, self._routes.tolist(), strict=True)
             table = {
@@ -277,6 +328,12 @@ class Line:
             self._add(
                 "routing", table, "The share of jobs that go on to each station. The rest leave."
             )
+
+
+def _other_servers(servers: Servers) -> int:
+    if servers.saw_one_idle:
+        return servers.number - 1
+    return servers.number + (servers.saw_more or not servers.saw_all_busy)
 
 
 def _whole(numbers: Sequence[float] | Floats) -> list[float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,14 +14,17 @@ from .journeys import Journeys
 
 Counts: TypeAlias = NDArray[np.intp]
 
-_ENOUGH = 0.999  # of the time, for which a guessed buffer would have had room
+_ENOUGH = 0.999  # of the time, for which a limit must have had room, since a log has slips
 _SLIP = 0.02  # of the time with k jobs in service: any less with k + 1 may be slips in the log
 _BRIEF = 0.6  # of the length of a real spell with k + 1 in service
 _SOME_SPELLS, _MANY_SPELLS = 8, 20  # to judge that length, with and without jobs seen to wait
 _OFTEN_FULL = 0.01  # of the time, if a limit is to count as seen
 _HELD_BACK = 10  # jobs that would have come in that time: fewer may have stayed away by chance
 _RARELY = 0.25  # of the time in which jobs waited with one server idle
-_MOST_UNSEEN = 50  # places, for a queue of which the log shows nothing
+_SOME_WAITS = (
+    1  # gap between jobs, or one job, as the least sign that a full station held jobs back
+)
+_SOON = 0.25  # of the mean gap between arrivals
 
 
 class Servers(NamedTuple):
@@ -33,8 +36,8 @@ class Servers(NamedTuple):
 
 class Size(NamedTuple):
     servers: Servers
-    buffer: int
-    saw_limit: bool  # whether the station was often full, and never fuller
+    buffer: int  # the limit if one was seen, and otherwise the most jobs that were seen to wait
+    saw_limit: bool  # whether the station was often full, never fuller, and held jobs back
     load: float  # the share of its servers at work
 
 
@@ -44,9 +47,10 @@ class Sizes(NamedTuple):
     fills: Mask  # for each job that entered, whether it left the first station without room
 
 
-def find_sizes(journeys: Journeys, blocks: bool) -> Sizes:
-    """`blocks` says that a finished job may hold its server until the next station has room.
+def find_sizes(journeys: Journeys, blocks: Sequence[bool]) -> Sizes:
+    """Find the sizes. `blocks[j]` says that jobs come to station j only from the one before it.
 
+    A job may then hold its server until station j has room.
     A log shows such a job as waiting for the next station. But of the jobs that have finished
     station j - 1 and not station j, those beyond j's places keep servers at j - 1 from working. So
     j has at least as many places as those jobs, less the servers at j - 1 that are not at work.
@@ -59,20 +63,21 @@ def find_sizes(journeys: Journeys, blocks: bool) -> Sizes:
         present = timeline.present(j) + blocked
         places, saw_limit = timeline.limit(present, j)
         servers, before, blocked = staff[j].number, staff[j - 1].number, 0
-        if blocks and j:
+        if blocks[j] and j:
             needed, was_reached = timeline.limit(present + timeline.busy(j - 1) - before, j)
             if was_reached and needed < places:
                 places, saw_limit = max(needed, servers), True
-            blocked = np.clip(present - places, 0, before)
+            # Steady times can keep a queue short without any limit. A limit holds jobs back.
+            saw_limit = saw_limit and timeline.holds_back(j - 1, before, present > places)
+            blocked = np.clip(present - places, 0, before) if saw_limit else 0
         load = timeline.mean(timeline.busy(j)) / servers
-        if j == 0 and not journeys.has_arrivals:
-            needed = math.ceil(math.log(1 - _ENOUGH) / math.log(min(max(load, 1e-3), 0.99)))
-            places, saw_limit = servers + min(needed, _MOST_UNSEEN), False
-        places = max(places, servers)
+        if j == 0:
+            saw_limit = saw_limit and journeys.has_arrivals and timeline.refills(present >= places)
+        places = max(places if saw_limit else int(present.max()), servers)
         sizes.insert(0, Size(staff[j], places - servers, saw_limit, load))
     if journeys.has_doorway:
         sizes[0] = Size(Servers(1), 0, True, 0.0)
-    is_full = present >= places
+    is_full = (present >= places) & saw_limit
     return Sizes(sizes, timeline.mean(is_full), is_full[timeline.entries])
 
 
@@ -126,6 +131,25 @@ class _Timeline:
         places = int(np.argmax(at_least <= 1 - _ENOUGH)) - 1
         often = at_least[places] >= max(_OFTEN_FULL, _HELD_BACK / self._visits[j])
         return places, bool(often and at_least[places + 1] <= _OFTEN_FULL * at_least[places])
+
+    def holds_back(self, j: int, servers: int, is_over: Mask) -> bool:
+        """Return whether a server at station j stood idle beside a waiting job, at these times."""
+        busy = self.busy(j)
+        is_held = is_over & (busy < servers) & (self.present(j) > busy)
+        # If the log has no arrivals, a job that waits at the first station is not in it.
+        is_blind = j == int(self._journeys.has_doorway) and not self._journeys.has_arrivals
+        return bool(self.mean(is_over if is_blind else is_held) * self._visits[j] >= _SOME_WAITS)
+
+    def refills(self, is_full: Mask) -> bool:
+        """Return whether jobs often came soon after a place fell free, as if others had been lost.
+
+        Jobs that come by a timetable may never meet a full station, and then they show no limit.
+        """
+        ends = self._shares.cumsum()
+        last_full = np.maximum.accumulate(np.where(is_full, ends, -np.inf))
+        before = self.entries[self.entries > 0] - 1
+        waits = (ends - last_full)[before] * self.entries.size
+        return bool(np.count_nonzero(waits < _SOON) >= _SOME_WAITS)
 
     def _at_least(self, counts: Counts) -> Floats:
         """The share of time with at least 0, 1, 2 and so on, up to a number that never occurs."""

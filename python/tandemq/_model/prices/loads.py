@@ -65,3 +65,14 @@ def at_prices(model: Model, policy: float | Floats) -> str:
     return (
         f" at the price {quote(model, policy)}" if isinstance(policy, float) else " at these prices"
     )
+
+
+def free_waiting(model: Model) -> str:
+    """Return the caution for a priced line in which a queue can grow at no cost, or ""."""
+    if not (is_priced(model) and room.waits_for_free(model)):
+        return ""
+    return (
+        "The line has unlimited room and waiting costs nothing, so it has no sensible best price: "
+        "the prices that earn the most may let the queue grow as long as it likes. Give "
+        "holding_costs, which is what a job in the line costs per unit time, or limit the buffers."
+    )

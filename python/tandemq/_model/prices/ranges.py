@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.digits import show_price
-from ..labels import station_label, with_unit
+from ..labels import spell_label, station_label, with_unit
 from ..laws.base import Floats
 from ..model import Model
 from ..states import Mask, can_sell, from_index, state_columns
@@ -103,14 +103,31 @@ class Shown(NamedTuple):
     labels: int = 0  # how many of a grid's columns hold ranges, and not prices
 
 
-def show_rows(model: Model, rows: Sequence[Row]) -> Shown:
+def show_rows(model: Model, rows: Sequence[Row], *, names_spells: bool = False) -> Shown:
+    """Lay the rows out. With `names_spells`, regimes are named by their pace and not by number."""
+    shown = _laid_out(model, rows, across=not names_spells)
+    if not (names_spells and model.arrival_regimes and "regime" in shown.columns):
+        return shown
+    last = len(model.arrival_regimes.rates) - 1
+    words = {"any": "any"}
+    for low, high in combinations_with_replacement(range(last + 1), 2):
+        spells = " or ".join(spell_label(model, regime) for regime in range(low, high + 1))
+        words[show_range(low, high)] = spells
+        if low and high == last:
+            words[show_range(low, math.inf)] = spells
+    columns = dict(shown.columns)
+    return shown._replace(columns={"when": [words[c] for c in columns.pop("regime")]} | columns)
+
+
+def _laid_out(model: Model, rows: Sequence[Row], *, across: bool) -> Shown:
+    """`across` says whether a grid may have a column for each regime."""
     names = columns_in_use(model, rows)
     quoted = [CLOSED if row.price is None else show_price(row.price) for row in rows]
     starts = {name: _starts(rows, name) for name in names}
     if len(names) > 1 and math.prod(map(len, starts.values())) <= _MOST_CELLS:
         cells = _cells(model, rows, quoted, starts)
         narrow = [name for name in reversed(names) if len(starts[name]) <= _WIDEST_GRID]
-        grids = [_grid(model, cells, starts, across) for across in narrow]
+        grids = [_grid(model, cells, starts, n) for n in narrow if across or n != "regime"]
         if grids and _length(grid := min(grids, key=_length)) <= max(_LONGEST_GRID, len(rows)):
             return grid
     columns = {

@@ -9,7 +9,9 @@ would take too many states, a larger share is accepted, and the result's model r
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,11 +39,24 @@ _ENOUGH_TO_JUDGE = 60  # places, before a tail that does not fall counts as an o
 _STAND_IN_TAIL = 1e-5  # a stand-in for the times errs by far more than this
 
 
-class Budget(NamedTuple):
-    """Beyond this many states, a tail may be as large as this."""
+class _Budget(NamedTuple):
+    """Rather than go beyond this many states, a tail may be as large as this."""
 
-    states: int = 500_000
-    tail: float = 1e-3
+    states: int
+    tail: float
+
+
+_budget = ContextVar("budget", default=_Budget(500_000, 1e-3))  # noqa: B039
+
+
+@contextmanager
+def cutting_roughly() -> Iterator[None]:
+    """Use few states, for work that takes many solves and whose figures a simulation can check."""
+    token = _budget.set(_Budget(40_000, 2e-2))
+    try:
+        yield
+    finally:
+        _budget.reset(token)
 
 
 class Use(NamedTuple):
@@ -63,7 +78,6 @@ def truncating(
     uses: Callable[[R], Iterable[Use]],
     tol: float,
     threads: int | None,
-    budget: Budget = Budget(),  # noqa: B008
     start: Model | None = None,
 ) -> tuple[R, Model]:
     """Return the result of `compute` for a good truncation, and the model with that truncation."""
@@ -89,7 +103,7 @@ def truncating(
         if overload < math.inf:
             cut = room.truncated(cut, places=first, overload=overload)
             continue
-        places, allowed = _plan(cut, tails, wanted, budget)
+        places, allowed = _plan(cut, tails, wanted, _budget.get())
         found = np.max([np.zeros(model.stations), *(each.beyond for each in tails)], axis=0)
         if found.max() <= _SLACK * allowed or places == room.places(cut):
             return result, room.truncated(cut, tails=tuple(found.tolist()))
@@ -122,6 +136,17 @@ def truncating_for(
         return compute(cut, room.extended(policy, model, cut))
 
     return truncating(model, on, lambda result: [use(result)], tol, threads, start=start)
+
+
+def with_tails(cut: Model, uses: Iterable[Use], threads: int | None) -> Model:
+    """Return the model with tails that cover these further policies too."""
+    if room.UNLIMITED not in cut.buffers:
+        return cut
+    tails = [
+        np.array(room.truncation_of(cut).tails),
+        *(_Tails(cut, use, 1e-8, threads).beyond for use in uses),
+    ]
+    return room.truncated(cut, tails=tuple(np.max(tails, axis=0).tolist()))
 
 
 def truncation_error(model: Model) -> float:
@@ -201,7 +226,7 @@ class _Tails:
 
 
 def _plan(
-    model: Model, tails: list[_Tails], wanted: float, budget: Budget
+    model: Model, tails: list[_Tails], wanted: float, budget: _Budget
 ) -> tuple[tuple[int, ...], float]:
     """Return the next places to try, and the tail that they allow."""
     allowed = max(wanted, *(each.error for each in tails), 1e-13)

@@ -2,44 +2,92 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._base.progress import report_stage
-from ..._data.demand.fit import fitted_demand, resampled_laws
+from ..._model import room
+from ..._model.labels import quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
-from ..._model.prices.policy import is_closed
-from ..._model.prices.ranges import IN_LINE, Row
-from ..._pricing.compare import Comparison, dynamic_policy, run_comparison
-from ..._pricing.exact.gains import Options, gains_under
-from ..._pricing.price_list import PriceList, list_of, multiples_beside, shorten
+from ..._model.prices.loads import carries, require_carried, with_carried_prices
+from ..._model.prices.ranges import Row
+from ..._pricing.check import MATTERS, Bench, lead, needs_check
+from ..._pricing.compare import Comparison, dynamic_policy, policies_in, run_comparison
+from ..._pricing.doubts import about_lead, one_price
+from ..._pricing.exact.evaluate import Evaluation, evaluate
+from ..._pricing.exact.gains import Options
+from ..._pricing.exact.truncation import Use, truncating, with_tails
+from ..._pricing.price_list import (
+    PriceList,
+    is_carried,
+    list_of,
+    multiples_beside,
+    rounded_list,
+    rows_of_rule,
+    shorten,
+)
+from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import NEARLY
+from .ranges import Samples, draw_samples
 
-RESAMPLES, LEVEL = 100, 0.9
+Run: TypeAlias = Evaluation | Simulation
 
-_NO_BETTER = 1e-3  # of a gain: too little to change a price for
-_RESAMPLED_TOL = 1e-5
-_LEAST_FITTED = 0.9  # of the resamples, for a range to mean anything
+_NO_BETTER = 1e-3  # A lead of less than this share of the gain is too little to change a price for.
+# Advice is too risky if, in this share of the samples, it loses this share of the gain to its
+# rival.
+_RISK, _LOSS = 0.025, 0.005
+_ROUGH_TOL = 1e-4
+_NAMES = {
+    "one_price": "its single price",
+    "two_prices": "its rule of two prices",
+    "price_list": "its short list",
+}
 
 
 class Choices(NamedTuple):
-    """`lists` has "current_price" if one was given, "one_price", "two_prices" and "price_list"."""
+    """The ways to price, as they fare on the user's own line.
+
+    Attributes:
+        comparison: The solver's comparison.
+        lists: "current_price" if one was given and the line carries it, "one_price", "two_prices"
+            and "price_list".
+        runs: The measures of each, and of "dynamic". They are simulated if the solver used a
+            stand-in.
+        bench: The runs' common random numbers, if they are simulated.
+        sampled: What each earns on each line that the data might have given, if there is data.
+        recommended: The name of the list to use.
+        passed_over: The name of a list that earns more, but is too risky.
+        cautions: What the check did not bear out, and loads that are too near to capacity.
+    """
 
     comparison: Comparison
     lists: dict[str, PriceList]
-    recommended: str
+    runs: dict[str, Run]
+    bench: Bench | None
+    sampled: dict[str, Floats]
     current_price: float | None
+    recommended: str = "one_price"
+    passed_over: str | None = None
+    cautions: tuple[str, ...] = ()
 
     @property
     def gains(self) -> dict[str, float]:
-        gains = {name: prices.gain for name, prices in self.lists.items()}
-        return gains | {"dynamic": self.comparison.dynamic_gain}
+        return {name: run.gain for name, run in self.runs.items()}
+
+    @property
+    def rival(self) -> str:
+        """The way to price that the others are measured against."""
+        return "current_price" if "current_price" in self.lists else "one_price"
+
+    def noise(self, name: str, other: str) -> float:
+        """Return the error in the difference of two gains."""
+        first, second = self.runs[name], self.runs[other]
+        if isinstance(first, Simulation) and isinstance(second, Simulation):
+            return lead(first, second).error
+        return 0.0
 
 
 def allowing(model: Model, current_price: float | None, step: float | None) -> Model:
@@ -56,80 +104,194 @@ def allowing(model: Model, current_price: float | None, step: float | None) -> M
 def find_choices(
     model: Model, current_price: float | None, step: float | None, rows: int, options: Options
 ) -> Choices:
-    """The simplest list that earns nearly as much as any is recommended."""
     report_stage("comparing ways to price")
+    model = _truncated(model, current_price, options)
     row = run_comparison(model, True, *options, keep_policy=True)
-    short = shorten(model, dynamic_policy(row), row.dynamic_gain, step, rows, options)
-    assert row.two_prices is not None
-    rule = row.two_prices
-    two: list[tuple[dict[str, tuple[int, float]], float]] = [({}, rule.price)]
-    if rule.busy_price not in (None, rule.price) and 0 < rule.threshold < sum(model.capacities):
-        ranges = (0, rule.threshold - 1), (rule.threshold, math.inf)
-        two = [({IN_LINE: ranges[0]}, rule.price), ({IN_LINE: ranges[1]}, rule.busy_price or 0)]
-    lists = {
-        "one_price": _rounded(row, [({}, row.static_price)], row.static_gain, short.step, options),
-        "two_prices": _rounded(row, two, rule.gain, short.step, options),
-        "price_list": short,
-    }
-    most = max(prices.gain for prices in lists.values())
-    chosen = next(name for name, each in lists.items() if each.gain >= most - NEARLY * abs(most))
-    if current_price is not None:
-        current = _rounded(row, [({}, current_price)], math.nan, None, options)
-        if current.gain >= lists[chosen].gain - _NO_BETTER * abs(most):
-            chosen = "current_price"
-        lists = {"current_price": current} | lists
-    return Choices(row, lists, chosen, current_price)
+    samples = draw_samples(model)
+    lists, cautions = _lists(row, current_price, step, rows, samples, options)
+    policies: dict[str, float | Floats] = {name: _policy(each) for name, each in lists.items()}
+    if _is_stable(model, best := dynamic_policy(row)):
+        policies["dynamic"] = best
+    solved = {name: each.gain for name, each in lists.items()} | {"dynamic": row.dynamic_gain}
+
+    report_stage("finding the loads")
+    runs: dict[str, Run] = {}
+    if not model.stand_ins:
+        exact = {
+            name: evaluate(model, each, **options._asdict()) for name, each in policies.items()
+        }
+        uses = [Use(policies[n], False, run.stationary, 1e-9) for n, run in exact.items()]
+        model = with_tails(model, uses, options.threads)
+        runs.update(exact)
+    bench, favourite = None, _simplest({name: solved[name] for name in lists})
+    if needs_check(model):
+        report_stage("simulating the line as it is")
+        bench = Bench(model, policies[favourite])
+        refuted = bench.measure(model, policies[favourite])
+        single = _best_single(bench, lists["one_price"], samples, options)
+        lists["one_price"], policies["one_price"] = single, _policy(single)
+        solved["one_price"] = single.gain
+        runs = {name: bench.measure(model, each) for name, each in policies.items()}
+        cautions += _refutation(_NAMES[favourite], refuted, runs, lists)
+
+    sampled = samples.gains(model, policies, options) if samples else {}
+    # The solver shows how the gains scatter, and the runs show where they lie.
+    sampled = {name: gains + runs[name].gain - solved[name] for name, gains in sampled.items()}
+    choices = Choices(replace(row, model=model), lists, runs, bench, sampled, current_price)
+    choices = _recommend(choices)
+    return choices._replace(cautions=cautions + _near_capacity(choices, samples))
 
 
-def _rounded(
+def _truncated(model: Model, current_price: float | None, options: Options) -> Model:
+    """Return the model with one truncation for all the ways to price."""
+    if not room.needs_truncation(model):
+        return model
+    rough = options._replace(tol=max(options.tol, _ROUGH_TOL))
+
+    def uses(row: Comparison) -> list[Use]:
+        is_run = current_price is not None and carries(row.model, current_price)
+        today = [Use(current_price or 0.0, is_chosen=True)] if is_run else []
+        return policies_in(row, simple=False) + today
+
+    def compare(cut: Model) -> Comparison:
+        return run_comparison(cut, False, *rough, keep_policy=True)
+
+    return truncating(model, compare, uses, options.tol, options.threads)[1]
+
+
+def _lists(
     row: Comparison,
-    rule: Sequence[tuple[dict[str, tuple[int, float]], float]],
-    gain: float,
+    current_price: float | None,
     step: float | None,
+    rows: int,
+    samples: Samples | None,
     options: Options,
+) -> tuple[dict[str, PriceList], tuple[str, ...]]:
+    """Return the lists, and a caution if the line cannot carry today's price."""
+    model, best, rule = row.model, row.dynamic_gain, row.two_prices
+    assert rule is not None
+    short = shorten(model, dynamic_policy(row), best, step, rows, options, row)
+    lists, cautions = {}, list[str]()
+    if current_price is not None and carries(model, current_price):
+        lists["current_price"] = rounded_list(
+            model, [Row({}, current_price)], 0, best, None, options
+        )
+    elif current_price is not None:
+        cautions.append(
+            f"At today's price of {quote(model, current_price)}, the model's line gets more work "
+            "than it can do, and its queue grows without end. If yours does not, the model is "
+            "wrong."
+        )
+    price = row.static_price
+    if samples is not None and not samples.is_safe(model, price):
+        price = next((safe for safe in _single_prices(model, samples) if safe > price), price)
+    lists["one_price"] = rounded_list(
+        model, [Row({}, price)], row.static_gain, best, short.step, options
+    )
+    two = rounded_list(model, rows_of_rule(rule), rule.gain, best, short.step, options)
+    lists["two_prices"] = two if is_carried(two) else lists["one_price"]
+    return lists | {"price_list": short}, tuple(cautions)
+
+
+def _single_prices(model: Model, samples: Samples | None, step: float | None = None) -> list[float]:
+    """Return the prices, in rising order, whose load the line is nearly sure to carry."""
+    allowed = with_carried_prices(model).prices
+    is_interval = isinstance(allowed, PriceInterval)
+    prices = (
+        np.linspace(allowed.low, allowed.high, 101)
+        if isinstance(allowed, PriceInterval)
+        else np.array(allowed)
+    )
+    if step is not None:
+        prices = multiples_beside(model, prices, step)[1]
+    elif is_interval:
+        prices = np.array([float(f"{price:.4g}") for price in prices])
+    found = [price for price in np.unique(prices).tolist() if carries(model, price)]
+    return [price for price in found if samples is None or samples.is_safe(model, price)]
+
+
+def _best_single(
+    bench: Bench, solved: PriceList, samples: Samples | None, options: Options
 ) -> PriceList:
-    """The best of the lists whose prices are the multiples of the step beside the rule's."""
-    model, prices = row.model, np.array([price for _, price in rule])
-    either = prices[None] if step is None else multiples_beside(model, prices, step)
-    lists = []
-    for quoted in product(*(sorted(set(each)) for each in either.T.tolist())):
-        cells = [None if is_closed(model, price) else price for price in quoted]
-        rows = [Row(ranges, cell) for (ranges, _), cell in zip(rule, cells, strict=True)]
-        rows = rows if len(set(cells)) > 1 else [Row({}, cells[0])]
-        lists.append(list_of(model, rows, row.dynamic_gain, options, step))
-    best = max(lists, key=lambda each: each.gain)
-    return best if (either == prices).all() else replace(best, rounding_cost=gain - best.gain)
+    """Return the best single price for the line itself, which may not be the solver's."""
+    model, start = solved.model, solved.rows[0][1]
+    if start is None:
+        return solved
+    prices = [start, *_single_prices(model, samples, solved.step)]
+    if (price := bench.best_price(model.replace(prices=prices), start)) == start:
+        return solved
+    return list_of(model, [Row({}, price)], solved.dynamic_gain, options, solved.step)
 
 
-def resampled_gains(choices: Choices, options: Options) -> dict[str, Floats]:
-    """What each choice, as it stands, earns under each curve that the data might have given.
-
-    It is empty if the model's curve did not come from data, or if the data is too thin.
-    """
-    model = choices.comparison.model
-    if (demand := fitted_demand(model.reservation_price)) is None:
-        return {}
-    laws = []
-    for done, law in enumerate(resampled_laws(demand, RESAMPLES, seed=0)):
-        report_stage("resampling the quotes", done / RESAMPLES)
-        laws += [law] if law else []
-    if len(laws) < _LEAST_FITTED * RESAMPLES:
-        return {}
-    # Each evaluation starts from the one before, so like curves go together.
-    laws.sort(key=lambda law: float(law(choices.comparison.static_price)))
-    found, coarser = dict[str, Floats](), options._replace(tol=max(options.tol, _RESAMPLED_TOL))
-    for name in choices.gains:
-        prices = choices.lists.get(name)
-        policy = prices.policy if prices else dynamic_policy(choices.comparison)
-        gains = []
-        for gain, _ in gains_under(model, policy, laws, coarser):
-            gains.append(gain)
-            done = len(found) * len(laws) + len(gains)
-            report_stage("trying other demand curves", done / (len(choices.gains) * len(laws)))
-        found[name] = np.array(gains)
-    return found
+def _policy(prices: PriceList) -> float | Floats:
+    (_, price), *others = prices.rows
+    return prices.policy if others or price is None else price
 
 
-def middle_range(values: Floats) -> tuple[float, float]:
-    low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
-    return low, high
+def _is_stable(model: Model, policy: Floats) -> bool:
+    try:
+        require_carried(model, policy)
+    except room.OverloadError:
+        return False
+    return True
+
+
+def _simplest(gains: dict[str, float]) -> str:
+    """Return the simplest new way to price that earns nearly as much as any."""
+    new = {name: gain for name, gain in gains.items() if name != "current_price"}
+    most = max(new.values())
+    return next(name for name, gain in new.items() if gain >= most - NEARLY * abs(most))
+
+
+def _recommend(choices: Choices) -> Choices:
+    """Choose among the ways that surely beat their rival, or else keep to that."""
+    gains, rival = choices.gains, choices.rival
+    scale = abs(max(gains[name] for name in choices.lists))
+
+    def is_better(name: str) -> bool:
+        return gains[name] - gains[rival] > max(_NO_BETTER * scale, choices.noise(name, rival))
+
+    def is_safe(name: str) -> bool:
+        if not choices.sampled:
+            return True
+        leads = choices.sampled[name] - choices.sampled[rival]
+        return bool(np.quantile(leads, _RISK) >= -_LOSS * scale)
+
+    def best_of(names: list[str]) -> str:
+        if rival == "one_price":
+            names = [rival, *names]
+        return _simplest({name: gains[name] for name in names}) if names else rival
+
+    better = [name for name in choices.lists if is_better(name)]
+    boldest, chosen = best_of(better), best_of(list(filter(is_safe, better)))
+    is_passed = gains[boldest] - gains[chosen] > _NO_BETTER * scale
+    return choices._replace(recommended=chosen, passed_over=boldest if is_passed else None)
+
+
+def _refutation(
+    what: str, advice: Simulation, runs: dict[str, Run], lists: dict[str, PriceList]
+) -> tuple[str, ...]:
+    """Return a caution if what the solver would advise loses to today's price or to another."""
+    for name in ("current_price", "one_price"):
+        if isinstance(run := runs.get(name), Simulation) and (price := lists[name].rows[0][1]):
+            lost = lead(run, advice)
+            if lost.value > max(lost.error, 2 * MATTERS * abs(run.gain)):
+                today = f"today's price of {quote(run.model, price)}"
+                rival = today if name == "current_price" else one_price(run.model, price)
+                text = about_lead(run.model, what, lost.value, rival)
+                return (f"{text} This page goes by the simulation.",)
+    return ()
+
+
+def _near_capacity(choices: Choices, samples: Samples | None) -> tuple[str, ...]:
+    prices = choices.lists[choices.recommended]
+    busiest = max((price for _, price in prices.rows if price is not None), default=None)
+    if samples is None or busiest is None or any(price is None for _, price in prices.rows):
+        return ()
+    if samples.is_safe(prices.model, busiest):
+        return ()
+    return (
+        f"At {quote(prices.model, busiest)} the line runs so near to its capacity that the data "
+        "cannot rule out a queue that grows without end. Watch the queue, and raise the price if "
+        "so.",
+    )

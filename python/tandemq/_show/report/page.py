@@ -8,19 +8,21 @@ from typing import Any, NamedTuple
 
 from ..._base.digits import show_figure, show_money, show_price, show_share
 from ..._data.demand.fit import Demand
+from ..._model.coverage import coverage_note
 from ..._model.features import is_priced
-from ..._model.labels import gain_unit, per_time, station_labels, time_units, with_unit
+from ..._model.labels import duration, gain_unit, per_time, station_labels, with_unit
 from ..._model.laws.base import Floats
 from ..._model.model import Model, probe_prices
-from ..._pricing.exact.evaluate import Evaluation
-from ..._pricing.price_list import describe_costs, shown_table
-from ..._pricing.sensitivity import Sensitivity, speed_gains
+from ..._model.prices.ranges import show_rows
+from ..._pricing.price_list import describe_costs, rows_of
+from ..._pricing.sensitivity import Sensitivity, checked_bottleneck
 from ..._pricing.simulation.run import Simulation
 from ..._version import __version__
 from ..plots import plot_demand
 from ..style import render
 from . import drawing, wording
-from .choices import LEVEL, Choices, middle_range
+from .choices import Choices, Run
+from .ranges import LEVEL, middle_range
 
 FORMAT_VERSION = 1
 
@@ -37,21 +39,23 @@ class Findings(NamedTuple):
     cautions: tuple[str, ...]
     has_more_prices: bool  # than the user's model
     choices: Choices | None
-    resampled: dict[str, Floats]
     demand: Demand | None
-    run: Evaluation
+    run: Run
     simulated: Simulation
     slopes: Sensitivity
-    additions: dict[str, Floats]  # what one more place and one more server earn
+    bottleneck: str
+    additions: dict[str, Floats | None]  # None where a larger line did not fit in memory
 
 
 def write_page(found: Findings) -> str:
     import jinja2
 
     model, choices, demand = found.model, found.choices, found.demand
-    bottleneck = found.slopes.bottleneck
+    bottleneck = checked_bottleneck(found.slopes)
+    beyond = coverage_note(model)
     parts: dict[str, Any] = {
         **found._asdict(),
+        "cautions": [*found.cautions, *([f"{beyond[0].upper()}{beyond[1:]}."] if beyond else [])],
         "version": __version__,
         "format_version": FORMAT_VERSION,
         "unit": gain_unit(model) or per_time(model),
@@ -59,26 +63,27 @@ def write_page(found: Findings) -> str:
         "geometry": drawing,
         "drawing": drawing.draw_line(found.run, bottleneck),
         "flow": wording.on_flow(found.run, found.simulated),
-        "bottleneck": wording.on_bottleneck(found.slopes),
+        "is_simulated": isinstance(found.run, Simulation),
+        "lacks_column": any(values is None for values in found.additions.values()),
+        "volume_unit": per_time(model),
         "additions": _additions(found),
         "stations": _stations(model, found.run),
-        "assumptions": wording.assumptions(
-            choices, found.run, found.simulated, found.has_more_prices
-        ),
+        "assumptions": wording.assumptions(choices, found.run, found.has_more_prices),
     }
     if choices is not None:
         prices = choices.lists[choices.recommended]
         parts |= {
-            "ways": _ways(choices, found.resampled),
-            "prices": shown_table(prices),
-            "list_costs": " ".join(describe_costs(prices)[1:-1]),  # the verdict has the others
+            "ways": _ways(choices),
+            "resampled": bool(choices.sampled),
+            "prices": show_rows(model, rows_of(prices), names_spells=True),
+            "list_costs": "" if choices.bench else " ".join(describe_costs(prices)[1:-1]),
             "acceptance": _acceptance(model),
         }
         if demand is not None:
             image = render(plot_demand(demand, currency=model.currency), "svg")
             parts |= {
-                "doubt": wording.doubt(choices, found.resampled, demand),
-                "demand_text": wording.on_demand(demand, model, bool(found.resampled)),
+                "doubt": wording.doubt(choices, demand),
+                "demand_text": wording.on_demand(demand, model, bool(choices.sampled)),
                 "demand_image": base64.b64encode(image).decode(),
             }
     templates = jinja2.Environment(
@@ -90,8 +95,8 @@ def write_page(found: Findings) -> str:
     return templates.get_template("page.html").render(parts)
 
 
-def _ways(choices: Choices, resampled: dict[str, Floats]) -> list[dict[str, Any]]:
-    gains = choices.gains
+def _ways(choices: Choices) -> list[dict[str, Any]]:
+    gains, resampled, model = choices.gains, choices.sampled, choices.comparison.model
     base, longest = next(iter(gains.values())), max(*gains.values(), 0) or 1
     ways: list[dict[str, Any]] = []
     for name, gain in gains.items():
@@ -103,6 +108,8 @@ def _ways(choices: Choices, resampled: dict[str, Floats]) -> list[dict[str, Any]
                 "detail": detail,
                 "gain": show_money(gain),
                 "change": _change(gain - base, max(abs(gain), abs(base))) if ways else "",
+                "volume": show_figure(wording.volume(choices.runs[name]), 3),
+                "lead_time": _time(model, choices.runs[name].mean_time),
                 "range": " to ".join(map(show_money, ends)),
                 "bar": f"{100 * max(gain, 0) / longest:.1f}",
                 "is_chosen": name == choices.recommended,
@@ -121,22 +128,25 @@ def _change(amount: float, scale: float) -> str:
 
 
 def _additions(found: Findings) -> dict[str, list[str]]:
-    columns = {**found.additions, "1% more speed": speed_gains(found.slopes)}
+    columns = {name: values for name, values in found.additions.items() if values is not None}
     scale = abs(found.slopes.gain)
     shown = {name: [_change(x, scale) for x in values] for name, values in columns.items()}
-    return {"station": station_labels(found.model)} | shown
+    return {"station": station_labels(found.model)} | shown if shown else {}
 
 
-def _stations(model: Model, run: Evaluation) -> dict[str, list[str]]:
-    unit = time_units(model)
+def _time(model: Model, time: float) -> str:
+    if math.isnan(time):
+        return "\u2013"
+    return duration(model, time) if model.time_unit else show_figure(time, 3)
+
+
+def _stations(model: Model, run: Run) -> dict[str, list[str]]:
     spreads = [law.cv for law in model.service_times or ()] or [1.0] * model.stations
     columns = {
         "station": station_labels(model),
-        with_unit("service", unit): [show_figure(1 / rate, 3) for rate in model.service_rates],
+        "service": [_time(model, 1 / rate) for rate in model.service_rates],
         "which varies by": [f"{cv:.0%}" if cv < math.inf else "no limit" for cv in spreads],
-        with_unit("whole stay", unit): [
-            "\u2013" if math.isnan(time) else show_figure(time, 3) for time in run.station_times
-        ],
+        "whole stay": [_time(model, time) for time in run.station_times],
     }
     if any(model.holding_costs):
         name = with_unit("cost of holding a job", gain_unit(model))

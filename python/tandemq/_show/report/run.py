@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import html
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ..._base import checks
-from ..._base.digits import show_figure
 from ..._base.errors import ModelError
 from ..._base.files import PathLike, file_name
 from ..._base.progress import report_stage, showing_stages
 from ..._base.writing import atomic_write, check_writable
 from ..._data.demand.fit import fitted_demand
-from ..._model.coverage import coverage_note, silences_inner_calls, warn_uncovered
+from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_priced
-from ..._model.labels import per_time
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
+from ..._model.room import truncated
 from ..._model.stations import read_name
+from ..._pricing.check import Bench, needs_check, simulated_note
+from ..._pricing.compare import cautions_on_prices
+from ..._pricing.doubts import about_model, about_shares
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.exact.gains import Options
+from ..._pricing.exact.truncation import cutting_roughly
 from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options
-from ..._pricing.sensitivity import Sensitivity, sensitivity
-from ..._pricing.simulation.run import simulate
+from ..._pricing.sensitivity import sensitivity
+from ..._pricing.simulation.run import Simulation, simulate
+from ..._pricing.verdict import line_takes, on_bottleneck
 from . import wording
-from .choices import allowing, find_choices, middle_range, resampled_gains
+from .choices import Choices, Run, allowing, find_choices
 from .page import Findings, write_page
+from .ranges import middle_range
+from .what_if import additions, on_guesses
 
-TITLE = "Pricing report"
 REPORT_TOL = 1e-6  # the page shows four or five digits
 
 
@@ -42,14 +47,18 @@ class Report:
 
     Attributes:
         model: The line, with `current_price` and the multiples of `step` among its prices.
-        verdict: The page's opening sentences.
+        verdict: The page's opening sentences. They begin with any doubt about the model itself.
         recommended: The name of the way to price that it recommends, or None.
         price_list: Those prices, or None.
-        gains: What each way to price earns, by name.
-        gain_ranges: For each, the 90% range that the demand data leaves. It is empty unless the
+        gains: What each way to price earns, by name. If the solver used a stand-in for the line,
+            these come from simulating the line as it is.
+        gain_ranges: For each, the 90% range that the data leaves. It is empty unless the
             model's curve was fitted to data when the model was made.
-        cautions: Those of the `Comparison`, which the page shows at its top.
+        cautions: The reasons to doubt the advice, which the page shows at its top.
         html: The whole page.
+        volumes: The jobs that leave done per unit time, under each way to price.
+        lead_times: A job's mean time in the line, under each.
+        gain_intervals: The 95% confidence interval of each gain, if the gains are simulated.
     """
 
     model: Model
@@ -60,6 +69,12 @@ class Report:
     gain_ranges: dict[str, tuple[float, float]]
     cautions: tuple[str, ...]
     html: str
+    volumes: dict[str, float] = field(default_factory=dict)
+    lead_times: dict[str, float] = field(default_factory=dict)
+    gain_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"volumes": {}, "lead_times": {}, "gain_intervals": {}} | state)
 
     def save(self, path: PathLike) -> None:
         """Write the page to an .html file."""
@@ -89,7 +104,7 @@ def report(
     path: PathLike | None = None,
     *,
     current_price: float | None = None,
-    title: str = TITLE,
+    title: str | None = None,
     step: float | None = None,
     rows: int = DEFAULT_ROWS,
     tol: float = REPORT_TOL,
@@ -102,7 +117,8 @@ def report(
         model: The line and its prices.
         path: Where to save the page, as .html.
         current_price: The one price that is quoted today, to measure the others against.
-        title: The page's title.
+        title: The page's title. By default it is "Pricing report", or without prices "Capacity
+            report".
         step: Round each price to a multiple of this, as in `price_list`.
         rows: The most rows of the price list.
         tol: The relative tolerance on each gain, as in `solve`.
@@ -113,7 +129,9 @@ def report(
         ModelError: An option is not valid, or as for `solve`.
     """
     priced, options = is_priced(require_model(model)), Options(tol, method, threads)
-    title, (step, rows) = read_name("title", title), check_list_options(model, step, rows)
+    usual = "Pricing report" if priced else "Capacity report"
+    title = usual if title is None else read_name("title", title)
+    step, rows = check_list_options(model, step, rows)
     if current_price is not None:
         current_price = checks.non_negative("current_price", current_price)
     if not priced and (current_price, step) != (None, None):
@@ -124,68 +142,83 @@ def report(
     if current_price is not None:
         warn_uncovered(model, current_price)
 
-    given, model = model, allowing(model, current_price, step) if priced else model
+    allowed = allowing(model, current_price, step) if priced else model
+    with showing_stages("making the report"), cutting_roughly():
+        choices = find_choices(allowed, current_price, step, rows, options) if priced else None
+        found = _findings(model, choices, title, options)
 
-    with showing_stages("making the report"):
-        choices = find_choices(model, current_price, step, rows, options) if priced else None
-        prices = choices.lists[choices.recommended] if choices else None
-        policy = prices.policy if prices else None
-        report_stage("finding the loads")
-        run = evaluate(model, policy, **options._asdict())
-        simulated = simulate(model, policy, seed=0, percentiles=[90])
-        report_stage("trying one more place and server")
-        slopes = sensitivity(model, **options._asdict())
-        additions = _additions(slopes)
-        resampled = resampled_gains(choices, options) if choices else {}
-        report_stage("trying a wider range of prices")
-        cautions = choices.comparison.cautions if choices else ()
-
-    if choices is not None:
-        headline = wording.headline(choices)
-        verdict = wording.verdict(choices) + wording.on_refusals(run)
-    else:
-        headline = f"The line takes {show_figure(run.throughput)} jobs {per_time(model)}."
-        verdict = "The model has no prices, so there are none to compare."
-        verdict = f"{wording.on_bottleneck(slopes)} {verdict}".strip()
-    found = Findings(
-        model=model,
-        title=title,
-        headline=headline,
-        verdict=verdict,
-        cautions=cautions + _beyond_data(model),
-        has_more_prices=model.prices != given.prices,
-        choices=choices,
-        resampled=resampled,
-        demand=fitted_demand(model.reservation_price),
-        run=run,
-        simulated=simulated,
-        slopes=slopes,
-        additions=additions,
-    )
+    runs = choices.runs if choices else {}
+    prices = choices.lists[choices.recommended] if choices else None
+    line = truncated(found.model, is_fixed=False)
+    doubts = [f"Take care. {text}" for text in about_model(model)[:1]]
     result = Report(
-        model=model,
-        verdict=f"{headline} {verdict}",
+        model=line,
+        verdict=" ".join([*doubts, found.headline, found.verdict]),
         recommended=choices.recommended if choices else None,
-        price_list=prices,
+        price_list=prices and replace(prices, model=line),
         gains=choices.gains if choices else {},
-        gain_ranges={name: middle_range(gains) for name, gains in resampled.items()},
-        cautions=cautions,
+        gain_ranges={k: middle_range(v) for k, v in (choices.sampled if choices else {}).items()},
+        cautions=found.cautions,
         html=write_page(found),
+        volumes={name: wording.volume(run) for name, run in runs.items()},
+        lead_times={name: run.mean_time for name, run in runs.items()},
+        gain_intervals={
+            k: r.intervals["gain"] for k, r in runs.items() if isinstance(r, Simulation)
+        },
     )
     if path is not None:
         result.save(path)
     return result
 
 
-def _additions(slopes: Sensitivity) -> dict[str, Floats]:
-    """The page says so if a larger line does not fit in memory."""
-    found = {}
-    for name, key in {"one more place": "buffers", "one more server": "servers"}.items():
-        with suppress(ModelError):
-            found[name] = getattr(slopes, key)
-    return found
-
-
-def _beyond_data(model: Model) -> tuple[str, ...]:
-    message = coverage_note(model)
-    return (f"{message[0].upper()}{message[1:]}.",) if message else ()
+def _findings(given: Model, choices: Choices | None, title: str, options: Options) -> Findings:
+    """Measure the line under the recommended prices, and put the verdict into words."""
+    run: Run
+    if choices is not None:
+        model, run, bench = (
+            choices.comparison.model,
+            choices.runs[choices.recommended],
+            choices.bench,
+        )
+        policy: Floats | None = choices.lists[choices.recommended].policy
+        cautions = choices.cautions
+    else:
+        report_stage("finding the loads")
+        run = evaluate(given, **options._asdict())
+        model, policy, cautions, bench = truncated(run.model, is_fixed=True), None, (), None
+        if needs_check(model):
+            bench = Bench(model, None)
+            run = bench.measure(model, None)
+    simulated = (
+        run if isinstance(run, Simulation) else simulate(model, policy, seed=0, percentiles=[90])
+    )
+    report_stage("trying one more place and server")
+    slopes = sensitivity(model, **options._asdict())
+    bottleneck = on_bottleneck(slopes)
+    cautions = about_model(model) + cautions + about_shares(run, 0.003 if bench else 0)
+    checked = [simulated_note(simulated)] if bench else []
+    if choices is not None:
+        report_stage("trying other values for the guesses")
+        remarks, warnings = on_guesses(choices, options)
+        report_stage("trying a wider range of prices")
+        cautions += (*warnings, *cautions_on_prices(choices.comparison))
+        headline = wording.headline(choices)
+        parts = [wording.verdict(choices), *checked, wording.on_refusals(run), *remarks]
+    else:
+        headline = line_takes(run)
+        parts = [*checked, bottleneck, "The model has no prices, so there are none to compare."]
+    return Findings(
+        model=model,
+        title=title,
+        headline=headline,
+        verdict=" ".join(filter(None, parts)),
+        cautions=cautions,
+        has_more_prices=model.prices != given.prices,
+        choices=choices,
+        demand=fitted_demand(model.reservation_price),
+        run=run,
+        simulated=simulated,
+        slopes=slopes,
+        bottleneck=bottleneck,
+        additions=additions(slopes, bench, options),
+    )

@@ -4,32 +4,33 @@ from __future__ import annotations
 
 import math
 
-from ..._base.digits import count_of, show_figure, show_money, show_share
+from ..._base.digits import count_of, show_figure, show_share
 from ..._data.demand.fit import Demand
 from ..._model.features import is_priced, is_saturated, mean_arrival_rate
 from ..._model.labels import (
     duration,
     earnings,
     earns,
+    listed,
     money,
     more_than,
     per_time,
     quote,
+    spell_label,
     station_labels,
 )
-from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import CLOSED
 from ..._model.prices.ranges import IN_LINE
-from ..._pricing.exact.evaluate import Evaluation
+from ..._model.room import UNLIMITED, waits_for_free
+from ..._pricing.doubts import stand_in
 from ..._pricing.price_list import rows_of
-from ..._pricing.sensitivity import Sensitivity, speed_gains
 from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import on_losses, why_closed
-from .choices import LEVEL, RESAMPLES, Choices, middle_range
+from .choices import Choices, Run
+from .ranges import LEVEL, RESAMPLES, middle_range
 
 _MANY_REFUSED = 0.01  # of the customers
-_TIED = 0.99  # of what more speed earns at the bottleneck
 _BLOCKING = {
     "communication": "A server starts a job only if the next station has room for it.",
     "after_service": "A finished job keeps its server until the next station has room.",
@@ -82,27 +83,45 @@ def verdict(choices: Choices) -> str:
         if gains[chosen] < 0:
             lead = f"{money(model, gains[chosen] - gains[rival])} less"
         text += f": {lead} than {_rival(choices, rival)}"
-    if gains["dynamic"] - gains[chosen] <= 1e-4 * abs(gains[chosen]):
-        return f"{text}. A price for each state of the line would earn next to nothing more."
-    more = more_than(model, gains["dynamic"], gains[chosen])
-    return f"{text}. A price for each state of the line would earn {more} than that."
+    parts = [f"{text}."]
+    if (bold := choices.passed_over) is not None:
+        title, detail = name_choice(choices, bold)
+        parts.append(
+            f"{title} ({detail}) may earn {more_than(model, gains[bold], gains[chosen])}, but the "
+            "data is too thin to rule out a loss."
+        )
+    elif "dynamic" in gains:
+        gained = gains["dynamic"] - gains[chosen]
+        more = f"{more_than(model, gains['dynamic'], gains[chosen])} than that"
+        if gained <= 1e-4 * abs(gains[chosen]) + choices.noise("dynamic", chosen):
+            more = "next to nothing more"
+        # What the solver finds for a stand-in need not be the best for the line itself.
+        whose = "The solver's price" if choices.bench else "A price"
+        if choices.bench and gained < -choices.noise("dynamic", chosen):
+            more = "less"
+        parts.append(f"{whose} for each state of the line would earn {more}.")
+    return " ".join(parts)
 
 
-def on_refusals(run: Evaluation) -> str:
-    """After a space. Without the limit, as when a buffer was guessed, the prices may be far off."""
+def volume(run: Run) -> float:
+    """Return the jobs that leave done per unit time."""
+    return run.throughput - float(run.drop_rates.sum())
+
+
+def on_refusals(run: Run) -> str:
+    """Say so if the advice works only because the first station is often full."""
     if not run.loss_probability >= _MANY_REFUSED:
         return ""
     first, most = station_labels(run.model)[0], count_of(run.model.capacities[0], "job")
     return (
-        f" The advice relies on turning away the {show_share(run.loss_probability)} of customers "
+        f"The advice relies on turning away the {show_share(run.loss_probability)} of customers "
         f"who find {first} full, with {most}."
     )
 
 
 def rival_of(choices: Choices) -> str | None:
     """The way to price that the recommendation is measured against."""
-    rival = "current_price" if "current_price" in choices.lists else "one_price"
-    return None if choices.recommended in (rival, "current_price") else rival
+    return None if choices.recommended == choices.rival else choices.rival
 
 
 def _rival(choices: Choices, rival: str) -> str:
@@ -112,9 +131,10 @@ def _rival(choices: Choices, rival: str) -> str:
     return "any single price" if price == CLOSED else f"the best single price, {price}"
 
 
-def doubt(choices: Choices, resampled: dict[str, Floats], demand: Demand) -> str:
+def doubt(choices: Choices, demand: Demand) -> str:
     """The range that the data leaves for the verdict."""
-    model, own = choices.comparison.model, resampled.get(choices.recommended)
+    model, resampled = choices.comparison.model, choices.sampled
+    own = resampled.get(choices.recommended)
     data = f"{demand.observations:,} {demand.kind}"
     if own is None:
         return f"The {data} are too few to say how sure this is. Treat it as a guess."
@@ -124,16 +144,18 @@ def doubt(choices: Choices, resampled: dict[str, Floats], demand: Demand) -> str
         f"between {money(model, low)} and {earnings(model, high)}"
     )
     if (rival := rival_of(choices)) is None:
+        if "dynamic" not in resampled or choices.bench:
+            return f"{text}."
         low, high = middle_range(resampled["dynamic"] - own)
         more = f"between {money(model, low)} and {money(model, high)}"
         return f"{text}, and a price for each state would add {more}."
     low, high = middle_range(own - resampled[rival])
     other = "today's price" if rival == "current_price" else "one price"
     text += f", and its lead over {other} is between {money(model, low)} and {money(model, high)}."
-    return text + " So the data does not settle which is better." * (low <= 0)
+    return f"{text} So the data does not settle which is better." if low <= 0 else text
 
 
-def on_flow(run: Evaluation, simulated: Simulation) -> str:
+def on_flow(run: Run, simulated: Simulation) -> str:
     model = run.model
     if math.isnan(run.mean_time):
         return "No job enters the line."
@@ -147,25 +169,14 @@ def on_flow(run: Evaluation, simulated: Simulation) -> str:
     return text
 
 
-def on_bottleneck(slopes: Sensitivity) -> str:
-    if (j := slopes.bottleneck) is None:
-        return ""
-    gains, labels = speed_gains(slopes), station_labels(slopes.model)
-    text = f"The bottleneck is {labels[j]}: that is where more speed earns the most."
-    tied = [labels[k] for k, gain in enumerate(gains) if k != j and gain >= _TIED * gains[j]]
-    return text + f" It earns about as much at {', '.join(tied)}." * bool(tied)
-
-
-def assumptions(
-    choices: Choices | None, run: Evaluation, simulated: Simulation, has_more_prices: bool
-) -> list[str]:
+def assumptions(choices: Choices | None, run: Run, has_more_prices: bool) -> list[str]:
     model = run.model
     labels, found = station_labels(model), []
     rate = f"{show_figure(mean_arrival_rate(model))} customers come {per_time(model)}"
     if is_saturated(model):
         found.append(f"There is always work for {labels[0]}.")
     elif regimes := model.arrival_regimes:
-        rates = ", ".join(f"{show_figure(r)} in regime {a}" for a, r in enumerate(regimes.rates))
+        rates = listed([spell_label(model, a) for a in range(len(regimes.rates))])
         found.append(f"{rate} on average, in spells that the operator can tell apart: {rates}.")
     elif between := model.interarrival_times:
         found.append(f"{rate}, with gaps that vary by {between.cv:.0%}.")
@@ -178,12 +189,18 @@ def assumptions(
         )
         span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
         span = span if len(set(ends)) > 1 else f"Only {quote(model, ends[0])}"
-        more = ", since today's price or round ones were added to the model's" * has_more_prices
+        more = ", since today's price or round ones were added to the model's"
+        more = more if has_more_prices else ""
         found.append(
             f"{span} may be quoted{more}. "
             "A customer takes the price or leaves for good, and does not see the queue."
         )
-    found += [_BLOCKING[model.blocking]] * (model.stations > 1)
+    if roomy := [labels[j] for j, room in enumerate(model.buffers) if room == UNLIMITED]:
+        found.append(f"Any number of jobs can wait at {listed(roomy)}.")
+    if set(model.buffers[1:]) - {UNLIMITED} or (
+        model.routing and len(roomy) < model.stations and any(row[0] for row in model.routing[1:])
+    ):
+        found.append(_BLOCKING[model.blocking])
     for j, label in enumerate(labels):
         if failures := model.failure_rates[j]:
             found.append(
@@ -196,19 +213,18 @@ def assumptions(
             )
         if cost := model.drop_costs[j]:
             found.append(f"A job that is lost at {label} costs {money(model, cost)}.")
-    costs = "the costs shown here" if any(model.holding_costs + model.drop_costs) else ""
     if is_priced(model):
+        costs = " less the costs shown here" if any(model.holding_costs + model.drop_costs) else ""
         found.append(
-            f"Earnings are long-run averages of payments{f' less {costs}' * bool(costs)}. "
+            f"Earnings are long-run averages of payments{costs}. "
             "Wages, rent and other fixed costs are not deducted."
         )
-    if model.stand_ins:
-        low, high = (show_money(end) for end in simulated.intervals["gain"])
+    if isinstance(run, Simulation):
         found.append(
-            "The solver approximates the spread of some times. A simulation with the times as they "
-            f"are gives {low} to {high}, where this page says {show_money(run.gain)}."
+            f"The solver works on {stand_in(model)}. So the figures on this page come from "
+            "simulating the line as it is, with the same customers for each way to run it."
         )
-    if choices is not None:
+    elif choices is not None:
         found += _on_searches(choices)
     return found + list(model.notes or ())
 
@@ -222,6 +238,8 @@ def _on_searches(choices: Choices) -> list[str]:
     most = earnings(row.model, row.dynamic_gain_bounds[1])
     unseen = row.informed_gain > row.dynamic_gain
     even = ", even one that knew how near each service and arrival is" if unseen else ""
+    if waits_for_free(row.model):  # the bound would grow with the queue that the solver allows
+        return found
     return [*found, f"No way of quoting the allowed prices can earn more than {most}{even}."]
 
 
@@ -234,8 +252,15 @@ def on_demand(demand: Demand, model: Model, has_range: bool) -> str:
     data = f"{demand.observations:,} {demand.kind}"
     text = f"A curve of {kind} was fitted to {data}, from {low} to {high}."
     if has_range:
-        text += (
-            f" The ranges above come from fitting it again to {RESAMPLES} resamples of them. They "
-            "leave out any error in the curve's form, the number of customers and the times."
-        )
+        text += f" The ranges above come from fitting it again to {RESAMPLES} resamples of them"
+        if len(model.observed_visits or ()) == model.stations:
+            text += (
+                ", and allow for chance in the number of customers, the mean times and the routes. "
+                "They leave out any error in the form of the curve or of the model."
+            )
+        else:
+            text += (
+                ". They leave out any error in the curve's form, the number of customers and the "
+                "times."
+            )
     return f"{text} The fit assumes that the price quoted did not depend on who was asking."

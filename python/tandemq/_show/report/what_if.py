@@ -1,0 +1,122 @@
+"""What a report says of other lines: those with more capacity, and those with other guesses."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from ..._base.errors import ConvergenceError, ModelError
+from ..._model import room
+from ..._model.features import is_priced, is_saturated
+from ..._model.labels import earnings, more_than, quote
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.prices.ranges import policy_of
+from ..._pricing.check import Bench, Lead, lead
+from ..._pricing.compare import compare
+from ..._pricing.doubts import other_readings
+from ..._pricing.exact.evaluate import evaluate
+from ..._pricing.exact.gains import Options
+from ..._pricing.exact.solve import solve
+from ..._pricing.price_list import PriceList, rows_of
+from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains
+from ..._pricing.verdict import CHANGES, NEARLY
+from .choices import Choices
+
+_ROUGH_TOL = 1e-4
+_SIZES = {"one more place": "buffers", "one more server": "servers"}
+
+
+def additions(
+    slopes: Sensitivity, bench: Bench | None, options: Options
+) -> dict[str, Floats | None]:
+    """Return what more capacity earns at each station. It is None if a larger line does not fit."""
+    model, found = slopes.model, dict[str, Floats | None]()
+    if goes_by_load(model) and not is_priced(model):
+        return found
+    for name, key in _SIZES.items():
+        if key == "servers" or set(model.buffers) != {room.UNLIMITED}:
+            found[name] = None
+            with suppress(ModelError):
+                found[name] = (
+                    _simulated(slopes, key, bench, options) if bench else getattr(slopes, key)
+                )
+    checked = slopes._checked
+    speeds = speed_gains(slopes) if checked is None else np.array(list(map(_if_sure, checked)))
+    return found | {"1% more speed": speeds}
+
+
+def _simulated(slopes: Sensitivity, key: str, bench: Bench, options: Options) -> Floats:
+    """Simulate each larger line with the prices that the solver finds for it."""
+    model, found = room.truncated(slopes.model, is_fixed=False), []
+    rough = options._replace(tol=max(options.tol, _ROUGH_TOL))._asdict()
+    base = bench.try_out(slopes.model, slopes._policy)
+    for j, size in enumerate(getattr(model, key)):
+        if size == room.UNLIMITED or (key == "buffers" and j == 0 and is_saturated(model)):
+            found.append(math.nan)
+            continue
+        larger = model.replace(
+            **{key: [n + 1 if k == j else n for k, n in enumerate(getattr(model, key))]}
+        )
+        policy = solve(larger, **rough).policy if is_priced(model) else None
+        found.append(_if_sure(lead(bench.try_out(larger, policy), base)))
+    return np.array(found)
+
+
+def _if_sure(gained: Lead) -> float:
+    return gained.value if gained.is_sure else 0.0
+
+
+def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]]:
+    """Return sentences on the guesses that would change the verdict, and cautions.
+
+    A caution is for a guess under which the advice would lose to today's price.
+    """
+    model, remarks, cautions = choices.comparison.model, list[str](), list[str]()
+    advice, rough = choices.lists[choices.recommended], options._replace(tol=_ROUGH_TOL)._asdict()
+
+    def gain_on(line: Model, prices: PriceList | float) -> float:
+        policy: float | Floats
+        if isinstance(prices, PriceList):
+            line = room.truncated_for_ranges(
+                line, (e for row in prices.rows for e in row[0].items())
+            )
+            policy = policy_of(line, rows_of(prices))
+        else:
+            policy = prices
+        try:
+            run = (
+                choices.bench.try_out(line, policy)
+                if choices.bench
+                else evaluate(line, policy, **rough)
+            )
+        except room.OverloadError:
+            return -math.inf
+        return run.gain
+
+    for supposing, other in other_readings(model):
+        with suppress(ModelError, ConvergenceError):
+            gain, theirs = gain_on(model, advice), gain_on(other, advice)
+            margin = NEARLY * abs(gain)
+            if theirs == -math.inf:
+                cautions.append(
+                    f"{supposing}, the line cannot carry the load that the advice brings."
+                )
+                continue
+            today = choices.current_price
+            if today is not None and (lost := gain_on(other, today) - theirs) > margin:
+                less = f"{earnings(model, lost)} less than today's price"
+                cautions.append(f"{supposing}, the advice earns {less}.")
+                continue
+            changes = []
+            if abs(theirs - gain) > CHANGES * abs(gain):
+                changes.append(f"the advice earns {more_than(model, theirs, gain)}")
+            price = compare(other, **rough).static_price
+            ahead = max(choices.gains["one_price"] - choices.gains[choices.recommended], 0)
+            if (single := gain_on(other, price)) - theirs > ahead + margin:
+                more = more_than(model, single, theirs)
+                changes.append(f"one price of {quote(model, price)} earns {more} than the advice")
+            remarks += [f"{supposing}, {', and '.join(changes)}."] if changes else []
+    return remarks, cautions
