@@ -84,7 +84,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise ModelError(f"this is not a text file: line {line} holds a NUL character")
     if not text or text.isspace():
         raise ModelError("the file is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for ending in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        text = text.replace(ending, "\n")
+    return text
 
 
 def check_version(version: object, newest: int) -> None:
@@ -99,7 +101,7 @@ def _detect(data: bytes) -> str:
     """Name the encoding. UTF-8 needs no chardet, whose import would slow every command down."""
     start = 0
     try:
-        if "\0" not in data.decode().rstrip("\0"):
+        if b"\0" not in data.rstrip(b"\0") and (data.isascii() or data.decode()):
             return "utf-8"
     except UnicodeDecodeError as error:
         start = max(error.start - _SAMPLE, 0) // 4 * 4

@@ -63,8 +63,9 @@ class Key:
 
     def read(self, name: str, given: Any, time_unit: object = None) -> Any:
         """Return a user's value, as the model holds it."""
-        with_unit: Check = partial(read_time, time_unit=time_unit)
-        check = with_unit if self.check is read_time else self.check or self._choose
+        check = self.check or self._choose
+        if check is read_time:
+            check = _in_unit(time_unit)
         if self.per_station and (not self.one_for_all or is_list(given)):
             return checks.listed(name, given, check)
         return check(name, given)
@@ -211,6 +212,10 @@ def read_demand(name: str, given: Any) -> Law:
 
         given = fit_if_data(given)
     return read_law(name, given)
+
+
+def _in_unit(time_unit: object) -> Check:
+    return partial(read_time, time_unit=time_unit)
 
 
 def read_time(name: str, given: Any, time_unit: object = None) -> TimeLaw:

@@ -46,6 +46,7 @@ MAX_CELLS = 250_000_000
 
 _DELIMITERS = ",;\t|"
 _ONE_COLUMN = "\x1f"  # a delimiter that stands for none
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
 _SAMPLE = 20_000  # characters, from which CleverCSV finds the delimiter
 _BLOCK = 500, 5000  # rows at a time. pandas takes twice as long if they do not stay in cache.
 _SPARE = 2  # columns past the header's, into which a stray comma may push cells
@@ -154,12 +155,13 @@ class Sheet:
     _where = "line"
 
     def __init__(self, columns: Sequence[Any], lines: NDArray[np.intp]) -> None:
-        empty = np.arange(lines.size)
-        for column in columns:
+        empty = np.flatnonzero(_typed(columns[0]).isna()) if columns else np.arange(lines.size)
+        for column in columns[1:]:
             if empty.size:
                 empty = empty[_typed(column.iloc[empty]).isna().to_numpy()]
         self._kept, self.lines = np.delete(np.arange(lines.size), empty), np.delete(lines, empty)
-        self._raw, self._columns, self._cells = columns, dict[int, Any](), dict[int, Cells]()
+        self._raw = [column.iloc[self._kept] for column in columns] if empty.size else columns
+        self._columns, self._cells = dict[int, Any](), dict[int, Cells]()
 
     def __len__(self) -> int:
         return self.lines.size
@@ -167,7 +169,7 @@ class Sheet:
     def column(self, position: int) -> Any:
         """Return a pandas column of the cells' own type. Text is trimmed, and NA if it is empty."""
         if position not in self._columns:
-            self._columns[position] = _typed(self._raw[position].iloc[self._kept])
+            self._columns[position] = _typed(self._raw[position])
         return self._columns[position]
 
     def units(self, position: int) -> Mapping[int, str]:
@@ -197,8 +199,7 @@ class Sheet:
 
     def row(self, row: int) -> list[str]:
         """Return a row as text, with a cell for each heading."""
-        at, columns = self._kept[row], self._raw[: len(self.headings)]
-        return [self._shown(column.iloc[at])[0] for column in columns]
+        return [self._shown(column.iloc[row])[0] for column in self._raw[: len(self.headings)]]
 
     def place(self, row: int) -> str:
         return f"{self._where} {self.lines[row]}"
@@ -275,7 +276,7 @@ def _typed(column: Any) -> Any:
         column = column.array.__arrow_array__().to_pandas()
     if not isinstance(column.dtype, np.dtype | pd.StringDtype | pd.DatetimeTZDtype):
         column = pd.Series(np.asarray(column))  # it has categories, or numbers with gaps
-    column = column.reset_index(drop=True)
+    column = column.reset_index(drop=True).infer_objects()
     if column.dtype == object:
         cells = [(trim(cell) or None) if type(cell) is str else cell for cell in column.tolist()]
         kinds = set(map(type, cells)) - {type(None)}
@@ -286,8 +287,9 @@ def _typed(column: Any) -> Any:
             ]
         return pd.Series(cells, dtype=object).infer_objects()
     if isinstance(column.dtype, pd.StringDtype):
-        column = column.str.strip()
-        return column.mask(column.isin([""]))
+        column = column.str.strip(_SPACES)
+        is_empty = (column == "").fillna(False)
+        return column.mask(is_empty) if is_empty.any() else column
     return column
 
 
@@ -397,14 +399,16 @@ class _CsvSheet(Sheet):
         self.usual_mark = _USUAL_MARKS.get(self._delimiter, "")
         self.may_split, self._width = self._delimiter == ",", max(len(cells), len(self.headings))
 
-        body = "".join(text.split("\n", self._above)[self._above :])
-        count, width = body.count("\n") + (body[-1:] not in "\n"), self._width + _SPARE
-        _check_size(count, width)
-        if '" ' in body:  # strict parsing allows no space after a closing quote
-            body = re.sub(rf'" ++(?=[{self._delimiter}\n]|$)', '"', body)
+        data = text.encode(errors="replace")
+        del text
+        start = sum(len(line) for line in islice(io.BytesIO(data), self._above))
+        count = data.count(b"\n", start) + (len(data) > start and not data.endswith(b"\n"))
+        _check_size(count, width := self._width + _SPARE)
         # pandas takes the number of columns from the first line, so an empty one goes before.
-        self._data = (self._delimiter * (width - 1) + "\n" + body).encode(errors="replace")
-        del text, body
+        data = b"".join([self._delimiter.encode() * (width - 1), b"\n", memoryview(data)[start:]])
+        if b'"' in data:  # strict parsing allows no space after a closing quote
+            data = re.sub(rf'" ++(?=[{self._delimiter}\n]|$)'.encode(), b'"', data)
+        self._data = data
         blocks, size = list[Any](), int(np.clip(count // 20, *_BLOCK))
         try:
             for block in pd.read_csv(
@@ -491,7 +495,7 @@ class _CsvSheet(Sheet):
         if not extra.any():
             return
         row = int(extra.argmax())
-        texts = [self._shown(column.iloc[self._kept[row]])[0] for column in self._raw]
+        texts = [self._shown(column.iloc[row])[0] for column in self._raw]
         if not any(is_value(text) or is_datum(text) for text in texts):
             raise self.stray_row(row, texts)
         raise self.too_many_cells(row)

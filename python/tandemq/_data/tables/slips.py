@@ -314,7 +314,7 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
         return
     pushed = each(spare, is_value)
     grouped, decimal = grouped & pushed, decimal & pushed
-    split = (grouped | decimal) & (spare == position + 1)
+    split = grouped | decimal
     if split.any() and (split := split & sheet.spills()).any():
         raise sheet.too_many_cells(int(split.argmax()))
     if spare not in ignored:

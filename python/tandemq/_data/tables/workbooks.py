@@ -66,13 +66,13 @@ class Worksheet:
                 self.merged = sheet.merged_cell_ranges
             rows = sheet.to_python(False, preserve_errors=True, empty_as_none=True)
             self.cells = np.array(rows, object)
-            for column in self.cells.T:
-                column[:] = [
-                    " ".join(cell.replace("_x000D_", " ").split())
-                    if type(cell) is str
-                    else (cell.value if type(cell) is CellError else cell)
-                    for cell in column
-                ]
+            for place, cell in enumerate(flat := self.cells.reshape(-1)):
+                if type(cell) is CellError:
+                    flat[place] = cell.value
+                elif type(cell) is str and (
+                    not cell.isprintable() or "  " in cell or "_x0" in cell
+                ):
+                    flat[place] = " ".join(trim(cell).replace("_x000D_", " ").split())
             if self._archive:
                 self._read_description(self._archive)
             if self._part in with_formulas:
