@@ -48,6 +48,7 @@ WORDS = """
     Gesamt jobs_1 jobs_3 blocked_1 format_version full (%) (EUR) % $ € ,000 .000 1,100 1.250 0,5
     1e308 1e-320 9007199254740993 - " "" ; | prices sweep [ ] { } = \\u ```
     job station start end arrived date 31/12/25 12/31/2025 23:59 PM +01:00 Z Jan any closed
+    timestamp lifecycle complete schedule duration wait timezone (min) 0830 1900-01-01 Etc/UTC
     servers holding_costs low high uniform gamma piecewise acceptance covers nan inf true null 0x
 """
 HEADINGS = [
@@ -162,7 +163,7 @@ TARGETS = {
     ),
     "times": (times, [b"time (min),count\n1.5,2\n3,1\n", b"0:12:00\n1:30:00\n", b"t\n1 h\n9 s\n"]),
     "workbook": (workbook, [bytes([i]) + part for i, part in enumerate(PARTS.values())]),
-    "log": (log, [INPUTS / "visits.csv"]),
+    "log": (log, [INPUTS / "visits.csv", *ROOT.glob("fuzz/logs/*")]),
     "document": (document, [path for pattern in DOCUMENTS for path in ROOT.glob(pattern)]),
 }
 

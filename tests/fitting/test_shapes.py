@@ -134,6 +134,14 @@ def test_events_that_only_mark_a_moment_are_no_station(fit):
     assert "ends but no starts, and were left out: ['Invoiced']" in found.cautions[0]
 
 
+def test_the_times_of_a_whole_case_are_not_those_of_its_events(fit):
+    table = events(logs.short(), start="start", end="complete")
+    whole = table.groupby("job").timestamp
+    table = table.assign(**{"case:startDate": whole.transform("min"), "Closed": "yes"})
+    found = fit(table.assign(dateFinished=whole.transform("max")))
+    assert logs.essence(found) == expected(has_arrivals=False)
+
+
 def test_an_event_that_is_not_known_is_refused(fit):
     table = events(logs.short(), start="start", end="complete")
     table.loc[7, "lifecycle"] = "strat"
@@ -228,6 +236,14 @@ def test_a_duration_in_doubt_is_refused(fit):
         fit(log, time_unit="minute")
 
 
+def test_a_wait_with_no_unit_is_a_caution(fit):
+    log = logs.short()
+    log["Wait"] = (log.start - log.pop("arrived")) / MINUTE
+    found = fit(log, time_unit="hour")
+    assert logs.essence(found) == expected(has_arrivals=False)
+    assert "the unit of 'Wait' is not known" in found.cautions[0]
+
+
 def test_a_start_that_is_the_arrival_is_shown_by_the_duration(fit):
     """simmer's `get_mon_arrivals` writes a log so."""
     log = logs.shop()[:400]
@@ -285,6 +301,14 @@ def test_a_wide_sheet_may_have_times_of_day_durations_and_no_names(fit):
     assert logs.essence(fit(pd.DataFrame(own))) == expected()
 
 
+@pytest.mark.parametrize("names", [("Print", "Service"), ("Check-in", "Planing")])
+def test_a_wide_sheets_stations_may_have_any_names(fit, names):
+    log = logs.short().replace({"station": dict(zip(["saw", "drill"], names, strict=True))})
+    table = wide(log, "{station} {role}")
+    whole = {"Job start": table[f"{names[0]} start"], "Job end": table[f"{names[1]} end"]}
+    assert logs.essence(fit(table.assign(**whole))) == logs.essence(fit(log))
+
+
 def test_an_empty_pair_in_a_wide_sheet_is_a_station_that_the_job_skipped(fit):
     log = logs.short()
     log = log[(log.station == "saw") | (log.job % 3 > 0)]
@@ -320,7 +344,7 @@ def test_a_log_of_one_station_need_not_name_it(fit):
 
 def test_stations_under_an_unknown_header_are_not_taken_for_one(fit):
     log = logs.short().rename(columns={"station": "Arbeitsplatz"})
-    for table in log, log.rename(columns={"job": "Auftrag"}):
+    for table in log, log.rename(columns={"job": "Auftrag"}), log.drop(columns="Arbeitsplatz"):
         with pytest.raises(tq.ModelError, match="--column station=HEADER"):
             fit(table)
 

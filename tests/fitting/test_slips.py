@@ -148,5 +148,5 @@ def test_a_second_sheet_of_visits_is_not_passed_over(clinic, tmp_path):
 
 def test_an_accent_is_the_same_however_it_is_encoded(clinic):
     log = clinic.replace({"station": {"saw": "caf\u00e9"}})
-    log.loc[0, "station"] = "cafe\u0301"
+    log.loc[:1, "station"] = "cafe\u0301", "\uff43\uff41\uff46\u00e9"
     assert tq.fit_log(log).model.names == ("caf\u00e9", "drill")

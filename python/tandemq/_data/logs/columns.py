@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 
 from ..._base.checks import show
 from ..demand.columns import advice, ignoring
+from ..tables.dates import sample, sample_dates
 from ..tables.headers import Heading, read_heading, show_header
 from ..tables.sheets import Sheet
 
 MAX_STATIONS = 100
 
-_ID = "(?:id|no|nr|number|ref|name|key)*"
+_ID = "(?:id|no|nr|number|ref|name)*"
 _WHEN = "(?:date|time|datetime|timestamp|ts|at|on|utc|local|day|dt)"
 _UNIT = r"_in_(?:sec|min|hour|day)\w*$|_(?:s|ms|sec|second|min|minute|h|hr|hour|day)s?$"
 
@@ -33,7 +34,7 @@ _SERVERS = _named("(?:org)?resource machine")  # these may also name the servers
 VISITS = {
     "job": _named(
         "job caseconcept case (?:work)?order ticket consignment container sample lot batch patient "
-        "customer trace id part serial call name"
+        "customer casekey trace id part serial call name"
     ),
     "station": [
         *_named(
@@ -71,6 +72,10 @@ NOT_THE_WORK = re.compile(
     "plan|schedul|target|due|expect|estimat|promis|baseline|shift|birth|dob|export|print|updat|modif"
 )
 
+_NO_STATION = re.compile(
+    r"(?i)\b(?:plan|planned|scheduled|target|due|expected|est|estimated|promised|baseline|shift|"
+    r"job|case|total|overall)\b"
+)
 _EXTRAS = ("timestamp", "duration", "wait", "time_zone")
 _OF_A_STATION = {
     "start": [*VISITS["start"], "(?:time)?in(?:time)?"],
@@ -137,19 +142,19 @@ def find_visit_columns(
     """
     found = find_named(sheet, VISITS, named, ignored)
     has_times = "start" in found and "end" in found
-    if not has_times or "station" not in found:
-        groups = _groups(sheet, ignored.union(found.values()), found)
+    if not has_times and (events := _event_columns(sheet, found, ignored)):
+        others = find_named(sheet, VISITS, named, ignored | {*events.values()})
+        kept = ("job", "station", "date", "time_zone", "duration")
+        found = {column: others[column] for column in kept if column in others} | events
+    elif not has_times or "station" not in found:
+        groups = _groups(sheet, ignored, found)
         is_named = "station" in found and not names_servers(sheet.headings[found["station"]])
         if len(groups) == 1 and not has_times and "station" in found:
             found = next(iter(groups.values())) | found  # as with "Operation start"
         elif len(groups) > has_times and not is_named:
             return _wide(sheet, groups, found), list(groups)
-    if not {"start", "end"} & {*found}:
-        if "timestamp" not in found and "date" in found:
-            found["timestamp"] = found.pop("date")
-        if "timestamp" in found and (at := _lifecycle(sheet, found, ignored)) is not None:
-            stamp = {"timestamp": found["timestamp"], "lifecycle": at}
-            found = find_named(sheet, VISITS, named, ignored | {*stamp.values()}) | stamp
+    if not {"start", "end", "timestamp"} & {*found} and "date" in found:
+        found["timestamp"] = found.pop("date")
     if "lifecycle" in found and "timestamp" not in found:
         raise _missing(sheet, ["timestamp"])
     if "lifecycle" not in found and (at := found.pop("timestamp", None)) is not None:
@@ -164,8 +169,8 @@ def find_visit_columns(
         "station" in found and "job" not in found
     ):
         raise _missing(sheet, [c for c in ("job", "station", "start", "end") if c not in found])
-    if "station" not in found:
-        _refuse_unnamed_stations(sheet, found, ignored)
+    if "job" not in found:
+        _refuse_unnamed_jobs(sheet, found, ignored)
     return found, []
 
 
@@ -177,10 +182,14 @@ def names_servers(heading: Heading) -> bool:
     return _fits(_key(heading), _SERVERS)
 
 
-def read_event(text: str) -> str | None:
-    """Return the key of `_EVENTS` that a cell such as "COMPLETE" or "Service started" means."""
-    key = re.sub(r"[\W_]+|^service", "", text.lower())
-    return next((event for event, words in _EVENTS.items() if re.fullmatch(words, key)), None)
+def split_event(text: str, may_have_station: bool = True) -> tuple[str, str | None]:
+    """Read a cell such as "COMPLETE" or "Cut started" as a station and a key of `_EVENTS`."""
+    parts = split_station(text) if may_have_station else None
+    for station, rest in filter(None, [("", text), parts]):
+        key = re.sub(r"[\W_]+|^service", "", rest.lower())
+        if event := next((e for e, words in _EVENTS.items() if re.fullmatch(words, key)), None):
+            return station, event
+    return "", None
 
 
 def split_station(text: str) -> tuple[str, str] | None:
@@ -222,12 +231,13 @@ def _match(
     return found
 
 
-def _groups(sheet: Sheet, taken: set[int], found: dict[str, int]) -> dict[str, dict[str, int]]:
+def _groups(sheet: Sheet, ignored: set[int], found: dict[str, int]) -> dict[str, dict[str, int]]:
     """Gather the columns of each station that headings name. "Order received" goes to `found`."""
     keys, names = defaultdict[str, dict[int, str]](dict), dict[str, str]()
     for i, heading in enumerate(sheet.headings):
-        parts = None if i in taken else split_station(heading.text)
-        if parts and not re.match(rf"(?:{NOT_THE_WORK.pattern})(?!ing|er)", parts[0].lower()):
+        is_taken = i in found.values() and not heading.name.startswith("service_")
+        parts = None if is_taken or i in ignored else split_station(heading.text)
+        if parts and not _NO_STATION.search(parts[0].replace("_", " ")):
             keys[names.setdefault(parts[0].casefold(), parts[0])][i] = parts[1]
     groups = {}
     for name, own in keys.items():
@@ -255,35 +265,35 @@ def _wide(sheet: Sheet, groups: dict[str, dict[str, int]], found: dict[str, int]
     return {column: found[column] for column in shared if column in found} | own
 
 
-def _lifecycle(sheet: Sheet, found: Mapping[str, int], ignored: set[int]) -> int | None:
-    """Find the column whose cells say which event each row is, whatever its heading."""
+def _event_columns(sheet: Sheet, found: Mapping[str, int], ignored: set[int]) -> dict[str, int]:
+    """Find the timestamps, and the column that says which event each is, whatever its heading."""
+    has_time = "start" in found or "end" in found
+    if (stamp := found.get("timestamp", None if has_time else found.get("date"))) is None:
+        return {}
     if "lifecycle" in found:
-        return found["lifecycle"]
-    known = {}
-    for at in {*range(len(sheet.headings))} - ignored - {found["timestamp"], found.get("job")}:
-        counts = sheet.column(at).astype(str).value_counts().head(2 * MAX_STATIONS)
-        events = {text: read_event(text) for text in counts.index}
-        if at == found.get("station"):  # it may hold "Cut start" and "Cut end"
-            parts = {text: split_station(text) or ("", "") for text in events}
-            events = {text: event or read_event(parts[text][1]) for text, event in events.items()}
-        is_known = [event is not None for event in events.values()]
-        if 2 * counts[is_known].sum() > len(sheet):
-            known[at] = len({"start", "end"} & {*events.values()}), at != found.get("station")
-    return max(known, key=known.__getitem__, default=None)
+        return {"timestamp": stamp, "lifecycle": found["lifecycle"]}
+    starts = {}
+    for at in sorted({*range(len(sheet.headings))} - ignored - {stamp, found.get("job")}):
+        counts = sample(sheet.column(at)).astype(str).value_counts(normalize=True)
+        # The column of stations may hold "Cut start" and "Cut end".
+        events = [split_event(text, at == found.get("station"))[1] for text in counts.index]
+        if counts[[event is not None for event in events]].sum() > 0.5:
+            starts[at] = counts[[event == "start" for event in events]].sum()
+    best = max(starts, key=lambda at: (starts[at] > 0, at != found.get("station")), default=None)
+    if best is None or (has_time and not 0.25 < starts[best] < 0.75):
+        return {}
+    return {"timestamp": stamp, "lifecycle": best}
 
 
-def _refuse_unnamed_stations(sheet: Sheet, found: Mapping[str, int], ignored: set[int]) -> None:
-    """A log with no column of stations is of one station, unless another column may name them."""
-    jobs = sheet.column(found["job"]).astype(str).nunique() if "job" in found else 0
-    if jobs > (0.3 if "lifecycle" in found else 0.9) * len(sheet):
-        return
-    for at in sorted({*range(len(sheet.headings))} - ignored - {*found.values()}):
-        if 1 < sheet.column(at).astype(str).nunique() <= min(MAX_STATIONS, len(sheet) / 2):
-            missing = [column for column in ("job", "station") if column not in found]
-            other = f" If all rows are of one station, add {ignoring(sheet.headings[at])}."
-            raise _missing(sheet, missing, other)
-    if "lifecycle" in found and "job" not in found:
+def _refuse_unnamed_jobs(sheet: Sheet, found: Mapping[str, int], ignored: set[int]) -> None:
+    """Each row may be a job at the one station, unless another column could name the stations."""
+    if "lifecycle" in found:
         raise _missing(sheet, ["job"])
+    for at in sorted({*range(len(sheet.headings))} - ignored - {*found.values()}):
+        some = sample(sheet.column(at))
+        if 1 < some.astype(str).nunique() <= len(some) / 2 and not sample_dates(some, sheet.epoch):
+            other = f" If all rows are of one station, add {ignoring(sheet.headings[at])}."
+            raise _missing(sheet, ["job", "station"], other)
 
 
 def _missing(sheet: Sheet, missing: Collection[str], more: str = "") -> Exception:

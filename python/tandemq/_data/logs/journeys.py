@@ -20,6 +20,7 @@ _RARE_ROUTE = 0.005  # of a station's jobs. A rarer route is more often a missin
 _OTHER_ENTRIES = 0.02  # of the jobs, that may begin elsewhere than at the first station
 _EDGE = 0.25  # of the log's span: the most at each end in which jobs may have been cut off
 _LONG_AWAY = 10  # times the 99th percentile of a first visit, with its wait
+_MOST_REPEATS = 0.1  # of the visits, in a log that is taken to be of one station
 _LEAST_REUSED = 5  # names, to show that they are handed out again
 _ROUTE_DECIMALS = 4
 
@@ -96,6 +97,12 @@ def trace_jobs(visits: Visits, clock: Clock) -> Journeys:
         is_first |= returns
         visits.notes.append(
             f"{count_of(int(returns.sum()), 'job')} that came back much later taken as new."
+        )
+    is_unnamed = len(visits.names) == 1 and {"start", "end", "timestamp"} & {*visits.columns}
+    if is_unnamed and "station" not in visits.columns and is_first.mean() < 1 - _MOST_REPEATS:
+        raise ModelError(
+            "jobs have several visits, but no column names their stations. Add --column "
+            "station=HEADER (the option columns in Python), or a column with the one station."
         )
     if is_first.all() and len(visits.names) > 1 and "job" in visits.columns:
         visits.cautions.append(

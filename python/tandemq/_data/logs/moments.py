@@ -250,11 +250,9 @@ def _times_of_day(
     first = next(iter(numbers.values()))
     values = np.unique(np.concatenate([each[~np.isnan(each)] for each in numbers.values()]))
     restarts, date = False, next(iter(pairs), "date")
-    if date in table or _find_date(table, options, is_needed=False):
+    if has_dates := date in table or _find_date(table, options, is_needed=False):
         by_day = pd.Series(first).groupby(table.column(date).astype(str))
         restarts = (by_day.max() - by_day.min()).sum() > 1.2 * (values[-1] - values[0])
-        if not restarts and by_day.ngroups > 1:
-            return None
     found = None
     if restarts and not unit and values[0] >= 0 and np.median(values) < 1:
         found = {name: np.round(each * DAY, 3) for name, each in numbers.items()}
@@ -265,7 +263,10 @@ def _times_of_day(
         minutes, seconds = digits // 100 % 100, digits % 100
         is_clock = digits[0] >= 0 and digits[-1] <= 240_000 and not (digits % 1).any()
         is_clock = is_clock and minutes.max() < 60 and seconds.max() < 60
-        is_shown = np.unique(minutes).size >= (4 if restarts else 30) and np.ptp(digits) > 20_000
+        is_shown = np.unique(minutes).size >= 30 or (
+            has_dates and values.size >= 10 and (minutes % 25).any()
+        )
+        is_shown = is_shown and np.ptp(digits) > 20_000
         if found is None and is_clock and is_shown:
             clocks = {name: np.round(each * scale) for name, each in numbers.items()}
             found = {n: c - 40 * (c // 100) - 2400 * (c // 10_000) for n, c in clocks.items()}
@@ -332,7 +333,7 @@ def _drop_false_days(dates: Dates) -> None:
     is_false = ~np.isnan(dates.days) & ~_is_real(dates.days)
     has_bare = (dates.is_given & np.isnan(dates.days)).any()
     is_late = has_bare | (dates.days > np.fmin.reduce(dates.days))
-    dates.seconds[is_false & is_late] += DAY
+    dates.seconds[is_false] = (np.nan_to_num(dates.seconds) + DAY * is_late)[is_false]
     dates.days[is_false] = np.nan
 
 

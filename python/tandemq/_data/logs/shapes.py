@@ -29,8 +29,7 @@ from .columns import (
     NOT_THE_WORK,
     LogOptions,
     names_servers,
-    read_event,
-    split_station,
+    split_event,
 )
 from .moments import (
     SECONDS,
@@ -137,17 +136,17 @@ class Entries:
             own, codes = [prefix.strip() or _ONLY_STATION], np.zeros(len(table), np.intp)
             if (name := f"{prefix}station") in table:
                 own, codes = _distinct(table.column(name))
-            elif self._names_events():
+            elif "lifecycle" in table:
                 own, codes = _distinct(table.column("lifecycle"))
-                own = [_station_and_event(text)[0] or _ONLY_STATION for text in own]
+                own = [split_event(text)[0] or _ONLY_STATION for text in own]
             parts.append(codes + len(texts))
             texts += own
         codes, names = np.concatenate(parts), dict[str, tuple[int, str]]()
         numbers = np.zeros(len(texts), np.intp)
         for code in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable").tolist():
             text = re.sub(r"^(\d+)\.0$", r"\1", texts[code])  # as pandas writes a column with gaps
-            text = unicodedata.normalize("NFC", text)
-            numbers[code] = names.setdefault(plain_spelling(text), (len(names), text))[0]
+            key, text = (unicodedata.normalize(form, text) for form in ("NFKC", "NFC"))
+            numbers[code] = names.setdefault(plain_spelling(key), (len(names), text))[0]
             if len(names) - ("" in names) > MAX_STATIONS:
                 column = show(table.heading("station").text) if "station" in table else "a column"
                 raise table.sheet.header_error(
@@ -155,9 +154,6 @@ class Entries:
                     "If it is the wrong one, add --column station=HEADER."
                 )
         return [text for _, text in names.values()], numbers[codes]
-
-    def _names_events(self) -> bool:
-        return "lifecycle" in self.table and "station" not in self.table
 
     def _read_jobs(self) -> Indices:
         """Names such as j05, J05 and J05.0 are one job, unless they repeat each other's visits."""
@@ -207,7 +203,7 @@ class Entries:
         import pandas as pd
 
         table, (texts, codes) = self.table, _distinct(self.table.column("lifecycle"))
-        kind = np.array([_KINDS[_station_and_event(text)[1]] for text in texts[:1000]])
+        kind = np.array([_KINDS[split_event(text)[1]] for text in texts[:1000]])
         kind = np.append(kind, _KINDS[None])[np.minimum(codes, kind.size)]
         time = self.moments.times[0]
         for faulty, name, cause in (
@@ -254,31 +250,41 @@ class Entries:
         table, wait = self.table, None
         if "lifecycle" in table and not lacks["start"].all():
             table.positions.pop("duration", None)
-        if "wait" in table and (lacks["start"].all() or lacks["arrived"].all()):
-            with suppress(*[ModelError] if {"start", "end"} <= {*table.positions} else []):
-                wait = self._lengths("wait")[self._kept]
-                self.start = np.where(lacks["start"], self.arrived + wait, self.start)
-        if wait is None:
+        if "wait" in table and lacks["start"].all() and "arrived" in table:
+            self.start = self.arrived + self._lengths("wait", self._options.time_unit)
+        elif "wait" in table and "arrived" not in table:
+            try:
+                wait = self._lengths(
+                    "wait", self._options.time_unit if self.offsets is None else None
+                )
+            except ModelError as error:  # the log can do without its arrivals
+                self.cautions.append(f"The waits were not used: {error}")
+                del table.positions["wait"]
+        else:
             table.positions.pop("wait", None)
         parts = [np.full(len(table), np.nan)] * len(self._prefixes)
         for k, prefix in enumerate(self._prefixes):
             if f"{prefix}duration" not in table:
                 continue
             if f"{prefix}start" not in table or f"{prefix}end" not in table:
-                parts[k] = self._lengths(f"{prefix}duration")
+                parts[k] = self._lengths(f"{prefix}duration", self._options.time_unit)
             elif prefix:
                 del table.positions[f"{prefix}duration"]
         duration = np.concatenate(parts)[self._kept]
         self.end = np.where(lacks["end"], self.start + duration, self.end)
         self.start = np.where(np.isnan(self.start), self.end - duration, self.start)
         if wait is not None:
-            self.arrived = np.where(lacks["arrived"], self.start - wait, self.arrived)
+            self.arrived = self.start - wait
 
-    def _lengths(self, name: str) -> Floats:
-        """Read a column of lengths of time, in the unit of the log's times."""
+    def _lengths(self, name: str, time_unit: str | None) -> Floats:
+        """Read lengths of time in the log's own unit. `time_unit` stands in for one not stated."""
         values, seconds = read_lengths(self.table, name)
-        stated = SECONDS.get(standard_unit(self._options.time_unit or "") or "")
+        stated = SECONDS.get(standard_unit(time_unit or "") or "")
         if self.offsets is not None:
+            if stated and not seconds:
+                self.notes.append(
+                    f"The {name} was taken to count {standard_unit(time_unit or '')}s."
+                )
             seconds, own = seconds or stated, 1.0
         elif seconds is None:
             seconds = own = 1.0
@@ -288,7 +294,7 @@ class Entries:
             unknown = self.table.heading(self._timed[0] if seconds else name).text
             raise self.table.sheet.header_error(
                 f"the unit of {show(unknown)} is not known. Put it in the header, as in "
-                f"{show(f'{unknown} (min)')}, or give --time-unit (the option time_unit in Python)."
+                f"{show(f'{unknown} (min)')}."
             )
         if (faulty := (values < 0) | (values > 3e9 / seconds)).any():
             if not self._options.skip_bad:
@@ -450,11 +456,3 @@ def _distinct(column: Any) -> tuple[list[str], Indices]:
     codes, values = _factorize(column)
     texts = list(map(str, values.tolist()))
     return [*texts, ""] if codes.min() < 0 else texts, np.where(codes < 0, len(texts), codes)
-
-
-def _station_and_event(text: str) -> tuple[str, str | None]:
-    """Read a cell such as "complete" or "Cut start"."""
-    if event := read_event(text):
-        return "", event
-    station, rest = split_station(text) or ("", "")
-    return station, read_event(rest)

@@ -183,7 +183,9 @@ def sample_dates(column: Any, epoch: datetime.datetime) -> Dates | None:
 def sample(column: Any) -> Any:
     """Return some filled cells from all along a column."""
     filled = np.flatnonzero(column.notna())
-    return column.iloc[filled[:: filled.size // _SAMPLE + 1]].reset_index(drop=True)
+    if filled.size > _SAMPLE:  # a fixed stride could fall in step with rows that take turns
+        filled = np.sort(np.random.default_rng(0).choice(filled, _SAMPLE, replace=False))
+    return column.iloc[filled].reset_index(drop=True)
 
 
 def cell_text(table: Table, name: str, row: int) -> str:
