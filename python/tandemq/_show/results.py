@@ -190,7 +190,9 @@ class LogFitView(View[LogFit]):
         yield f"Times are in {unit}, and {flow}" if unit else flow
         if demand := fit.demand:
             yield f"The demand curve is {demand.distribution}, from {demand.observations:,} quotes."
-        if used := [f"{k} = {text}" for k, text in fit.columns.items() if k.lower() != text.lower()]:
+        if used := [
+            f"{k} = {text}" for k, text in fit.columns.items() if k.lower() != text.lower()
+        ]:
             yield f"The columns were read as {', '.join(used)}."
         if fit.unused_columns:
             yield f"Not used: {', '.join(fit.unused_columns)}."

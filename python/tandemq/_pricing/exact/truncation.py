@@ -39,20 +39,20 @@ _ENOUGH_TO_JUDGE = 60  # places, before a tail that does not fall counts as an o
 _STAND_IN_TAIL = 1e-5  # a stand-in for the times errs by far more than this
 
 
-class _Budget(NamedTuple):
+class Budget(NamedTuple):
     """Rather than go beyond this many states, a tail may be as large as this."""
 
-    states: int
-    tail: float
+    states: int = 500_000
+    tail: float = 1e-3
 
 
-_budget = ContextVar("budget", default=_Budget(500_000, 1e-3))  # noqa: B039
+_budget = ContextVar("budget", default=Budget())  # noqa: B039
 
 
 @contextmanager
-def cutting_roughly() -> Iterator[None]:
-    """Use few states, for work that takes many solves and whose figures a simulation can check."""
-    token = _budget.set(_Budget(40_000, 2e-2))
+def cutting_within(budget: Budget) -> Iterator[None]:
+    """Use fewer states, for work that takes many solves."""
+    token = _budget.set(budget)
     try:
         yield
     finally:
@@ -226,7 +226,7 @@ class _Tails:
 
 
 def _plan(
-    model: Model, tails: list[_Tails], wanted: float, budget: _Budget
+    model: Model, tails: list[_Tails], wanted: float, budget: Budget
 ) -> tuple[tuple[int, ...], float]:
     """Return the next places to try, and the tail that they allow."""
     allowed = max(wanted, *(each.error for each in tails), 1e-13)

@@ -24,7 +24,7 @@ from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.exact.gains import Options
-from ..._pricing.exact.truncation import cutting_roughly
+from ..._pricing.exact.truncation import Budget, cutting_within
 from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options
 from ..._pricing.sensitivity import sensitivity
 from ..._pricing.simulation.run import Simulation, simulate
@@ -36,6 +36,7 @@ from .ranges import middle_range
 from .what_if import additions, on_guesses
 
 REPORT_TOL = 1e-6  # the page shows four or five digits
+_BUDGET = Budget(states=40_000, tail=2e-2)  # A simulation checks what a rough cut gives.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,7 +144,7 @@ def report(
         warn_uncovered(model, current_price)
 
     allowed = allowing(model, current_price, step) if priced else model
-    with showing_stages("making the report"), cutting_roughly():
+    with showing_stages("making the report"), cutting_within(_BUDGET):
         choices = find_choices(allowed, current_price, step, rows, options) if priced else None
         found = _findings(model, choices, title, options)
 

@@ -21,7 +21,14 @@ from ..._pricing.exact import seen
 from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine
 from ..._pricing.exact.optimize import optimize
 from ..._pricing.exact.solve import solve
-from ..._pricing.exact.truncation import Budget, Use, best_policy_uses, truncating, truncation_error
+from ..._pricing.exact.truncation import (
+    Budget,
+    Use,
+    best_policy_uses,
+    cutting_within,
+    truncating,
+    truncation_error,
+)
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
 
@@ -111,7 +118,8 @@ class Trial:
             result = {"upper": upper, "gain": best.gain, "bounds": bounds, "price": None}
             return result, best_policy_uses(cut, best.policy)
 
-        (result, _), cut = truncating(model, on, lambda found: found[1], tol, self.threads, budget)
+        with cutting_within(budget):
+            (result, _), cut = truncating(model, on, lambda found: found[1], tol, self.threads)
         error, (lower, upper) = truncation_error(cut), result["bounds"]
         return result | {
             "upper": result["upper"] + error,
