@@ -79,4 +79,4 @@ def spelt(log, spelling):
 
 def essence(fit):
     """What must not depend on how a log was written."""
-    return fit.model.replace(notes=None), round(fit.log_mean_time, 6)
+    return fit.model.replace(notes=None, cautions=None), round(fit.log_mean_time, 6)

@@ -57,7 +57,7 @@ def test_a_gap_is_the_policys_own_and_its_bounds_reach_the_informed_gain():
     assert row.static_gap == pytest.approx(1 - static / own, rel=1e-6)
     gaps = (1 - static / own, 1 - static / informed)
     assert row.static_gap_bounds == pytest.approx(gaps, rel=1e-6)
-    assert f"static_gap={gaps[0]:.6g}, informed_gain={informed:.10g} if the phases" in repr(row)
+    assert f"static_gap={gaps[0]:.6g}, informed_gain={informed:.10g} if Coxian phases" in repr(row)
 
 
 def test_the_dynamic_policy_goes_on_from_a_rule_that_beats_it():

@@ -88,7 +88,7 @@ def test_buffers_that_bind_are_found_and_still_marked_as_a_guess(case):
     given, *_, fit = case
     assert list(fit.model.buffers) == given.get("buffers", list(fit.model.buffers))
     assert ("often filled" in fit.guesses["buffers"]) == ("buffers" in given)
-    assert "# GUESS: a log does not show the waiting places" in fit.text
+    assert "# GUESS: a log does not list the waiting places" in fit.text
 
 
 def test_the_file_is_the_model(case, tmp_path):
@@ -124,9 +124,9 @@ def test_a_wait_that_the_model_lacks_is_a_caution():
 def test_phases_are_limited_to_keep_the_model_quick_to_solve():
     services = [D.Erlang(8 / 1.1, 8)] * 3
     fit = tq.fit_log(logs.simulate(D.Exponential(2), services, [3, 3, 3], time=1000))
-    assert any("phases" in note for note in fit.notes)
+    assert any("a coarser form" in note for note in fit.notes)
     assert [law.cv for law in fit.model.service_times] == pytest.approx([8**-0.5] * 3, rel=0.1)
-    assert tq.solve(fit.model, tol=1e-3).bias.size <= 300_000
+    assert [len(law.coxian.rates) for law in fit.model.service_times] == [2] * 3
 
 
 @pytest.mark.parametrize("seed", range(4))

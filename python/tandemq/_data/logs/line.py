@@ -11,6 +11,7 @@ from ..._base import checks
 from ..._base.digits import count_of, show_figure, show_share
 from ..._base.errors import ModelError
 from ..._base.progress import report_stage
+from ..._model.coarser import coarser_times, count_states
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.room import UNLIMITED, read_room
@@ -19,7 +20,6 @@ from ..demand.fit import parameters
 from .draft import GUESS, Entry
 from .journeys import Journeys, find_routes
 from .laws import choose_law, rounded
-from .phases import MOST_STATES, limit_phases
 from .quotes import Quotes, choose_menu
 from .sizes import Servers, find_sizes
 
@@ -27,10 +27,9 @@ _INSTANT = 1e-3  # of the mean time between arrivals, for a service that takes n
 _LEAST_GAPS = 50  # between arrivals, to tell their law from the exponential
 _LEAST_ROOM = 0.02  # of the time: with less, the rate of those who would have come is a guess
 _FEW_VISITS = 30
-_ALWAYS_BUSY, _UNSEEN_PLACES = (
-    0.95,
-    50,
-)  # the load and the places of a first queue that is not logged
+_SLOW_STATES = 3_000_000
+# A first queue that is not logged gets these places, if its station has this load.
+_UNSEEN_PLACES, _ALWAYS_BUSY = 50, 0.95
 _OTHER_RATE = 1.2  # times a rate of customers that is only a guess
 _MISMATCH = 0.15  # between the rates of accepted quotes and of jobs
 _BLOCKS, _BURSTY = 50, 3.0  # stretches of the log, and the ratio of variances that is worth a note
@@ -160,17 +159,14 @@ class Line:
             )
 
     def limit_phases(self) -> None:
-        tables, states = limit_phases(self.model())
-        for j, table in tables.items():
-            if j < len(self._names):
-                self.entries["service_times"].value[j] = table
-            else:
-                self._add("interarrival_times", table, self.entries["interarrival_times"].comment)
-        if tables:
+        keys = coarser_times(self.model())
+        for key, tables in keys.items():
+            self.entries[key] = self.entries[key]._replace(value=tables)
+        if keys:
             self.notes.append(
                 "To keep the model quick to solve, the solver takes a coarser form of some times."
             )
-        if states > 10 * MOST_STATES:
+        if (states := count_states(self.model())) > _SLOW_STATES:
             self.tips.append(
                 f"The model has about {float(min(states, 10**300)):.1e} states, so it is slow or "
                 "impossible to solve exactly. Give smaller buffers, or use `tandemq simulate`."
@@ -214,7 +210,7 @@ class Line:
         if gaps.size >= _LEAST_GAPS and gaps.any():
             law = choose_law(gaps, self._resolution)
         if law["distribution"] == "exponential":
-            guess = GUESS * (1 - full < _LEAST_ROOM)
+            guess = GUESS if 1 - full < _LEAST_ROOM else ""
             self._add("arrival_rate", rate, f"{guess}Jobs come at random. {source}.")
         else:
             self._add("interarrival_times", law, f"The time between arrivals. {source}.")

@@ -21,9 +21,7 @@ _SOME_SPELLS, _MANY_SPELLS = 8, 20  # to judge that length, with and without job
 _OFTEN_FULL = 0.01  # of the time, if a limit is to count as seen
 _HELD_BACK = 10  # jobs that would have come in that time: fewer may have stayed away by chance
 _RARELY = 0.25  # of the time in which jobs waited with one server idle
-_SOME_WAITS = (
-    1  # gap between jobs, or one job, as the least sign that a full station held jobs back
-)
+_SOME_WAITS = 1  # A full station must have held back this many jobs, or for this many gaps.
 _SOON = 0.25  # of the mean gap between arrivals
 
 

@@ -106,7 +106,8 @@ def find_choices(
 ) -> Choices:
     report_stage("comparing ways to price")
     model = _truncated(model, current_price, options)
-    row = run_comparison(model, True, *options, keep_policy=True)
+    searching = rough(options) if model.stand_ins else options
+    row = run_comparison(model, True, *searching, keep_policy=True)
     samples = draw_samples(model)
     lists, cautions = _lists(row, current_price, step, rows, samples, options)
     policies: dict[str, float | Floats] = {name: _policy(each) for name, each in lists.items()}
@@ -123,7 +124,7 @@ def find_choices(
         uses = [Use(policies[n], False, run.stationary, 1e-9) for n, run in exact.items()]
         model = with_tails(model, uses, options.threads)
         runs.update(exact)
-    bench, favourite = None, _simplest({name: solved[name] for name in lists})
+    bench, favourite = None, _simplest({name: solved[name] for name in _NAMES})
     if needs_check(model):
         report_stage("simulating the line as it is")
         bench = Bench(model, policies[favourite])
@@ -142,11 +143,15 @@ def find_choices(
     return choices._replace(cautions=cautions + _near_capacity(choices, samples))
 
 
+def rough(options: Options) -> Options:
+    """Return options for a solve whose result only guides a choice."""
+    return options._replace(tol=max(options.tol, _ROUGH_TOL))
+
+
 def _truncated(model: Model, current_price: float | None, options: Options) -> Model:
     """Return the model with one truncation for all the ways to price."""
     if not room.needs_truncation(model):
         return model
-    rough = options._replace(tol=max(options.tol, _ROUGH_TOL))
 
     def uses(row: Comparison) -> list[Use]:
         is_run = current_price is not None and carries(row.model, current_price)
@@ -154,7 +159,7 @@ def _truncated(model: Model, current_price: float | None, options: Options) -> M
         return policies_in(row, simple=False) + today
 
     def compare(cut: Model) -> Comparison:
-        return run_comparison(cut, False, *rough, keep_policy=True)
+        return run_comparison(cut, False, *rough(options), keep_policy=True)
 
     return truncating(model, compare, uses, options.tol, options.threads)[1]
 
@@ -237,10 +242,9 @@ def _is_stable(model: Model, policy: Floats) -> bool:
 
 
 def _simplest(gains: dict[str, float]) -> str:
-    """Return the simplest new way to price that earns nearly as much as any."""
-    new = {name: gain for name, gain in gains.items() if name != "current_price"}
-    most = max(new.values())
-    return next(name for name, gain in new.items() if gain >= most - NEARLY * abs(most))
+    """Return the first of these ways to price that earns nearly as much as any."""
+    most = max(gains.values())
+    return next(name for name, gain in gains.items() if gain >= most - NEARLY * abs(most))
 
 
 def _recommend(choices: Choices) -> Choices:
@@ -258,9 +262,9 @@ def _recommend(choices: Choices) -> Choices:
         return bool(np.quantile(leads, _RISK) >= -_LOSS * scale)
 
     def best_of(names: list[str]) -> str:
-        if rival == "one_price":
-            names = [rival, *names]
-        return _simplest({name: gains[name] for name in names}) if names else rival
+        # A better single price is as simple as today's. Any other way is less so.
+        names = sorted([*names, rival], key=lambda name: (name != "one_price", name != rival))
+        return _simplest({name: gains[name] for name in names})
 
     better = [name for name in choices.lists if is_better(name)]
     boldest, chosen = best_of(better), best_of(list(filter(is_safe, better)))

@@ -11,6 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
 
 from ..._base.progress import report_stage
 from ..._data.demand.fit import fitted_demand, resampled_laws
@@ -18,13 +20,16 @@ from ..._model import room
 from ..._model.features import exit_chances, mean_arrival_rate
 from ..._model.laws import Law
 from ..._model.laws.base import Floats
-from ..._model.model import Model, probe_prices
+from ..._model.model import Model
 from ..._pricing.exact.gains import Options, gains_under
 from ..._pricing.sensitivity import sensitivity
 
 RESAMPLES, LEVEL = 100, 0.9
 
 _TOL = 1e-4
+_PREDICTED, _INTERPOLATED = 3, 3e-4  # So many gains must be predicted to within this share.
+_FAINT = 3e-3  # Curves are taken not to vary in a direction this much weaker than the strongest.
+_MOST_PRICES = 50
 _LEAST_FITTED = 0.9  # With a smaller share of resamples that give a curve, a range means nothing.
 _OVERLOADED = 0.025  # A price is unsafe if it overloads the line in a larger share of the samples.
 
@@ -60,8 +65,8 @@ class Samples(NamedTuple):
             if (known := next(alike, None)) is not None:
                 found[name] = found[known]
                 continue
-            gains = [gain for gain, _ in gains_under(model, policy, self.laws, coarser)]
-            found[name] = np.array(gains) + self._from_rates(model, policy, options)
+            gains = _under_each_curve(model, policy, self.laws, coarser)
+            found[name] = gains + self._from_rates(model, policy, coarser)
         return found
 
     def _from_rates(self, model: Model, policy: float | Floats, options: Options) -> Floats | float:
@@ -75,6 +80,34 @@ class Samples(NamedTuple):
         return change
 
 
+def _under_each_curve(
+    model: Model, policy: float | Floats, laws: list[Law], options: Options
+) -> Floats:
+    """Return a policy's gain under each curve, from as few evaluations as will do.
+
+    The gain is a smooth function of the shares that accept the policy's prices, and the curves vary
+    these in only a few directions. The curves that lie furthest apart are evaluated first. Once
+    those predict the next few, the rest are interpolated.
+    """
+    prices = np.unique(np.asarray(policy)[~np.isnan(policy)])
+    shares = np.array([law(prices[:: 1 + prices.size // _MOST_PRICES]) for law in laws])
+    directions, sizes, _ = np.linalg.svd(shares - shares.mean(axis=0), full_matrices=False)
+    points = (directions * sizes)[:, : max(np.count_nonzero(sizes > _FAINT * sizes[0]), 1)]
+    order, distances = [0], cdist(points, points)
+    while (nearest := distances[order].min(axis=0)).max() > 1e-12:
+        order.append(int(nearest.argmax()))
+    gains, least = list[float](), 2 * points.shape[1] + 2 + _PREDICTED
+    for gain, _ in gains_under(model, policy, (laws[k] for k in order), options):
+        gains.append(gain)
+        if len(gains) >= least:
+            known = points[order[: len(gains)]]
+            guess = RBFInterpolator(known[:-_PREDICTED], gains[:-_PREDICTED], kernel="cubic")
+            misses = guess(known[-_PREDICTED:]) - gains[-_PREDICTED:]
+            if np.abs(misses).max() <= _INTERPOLATED * np.abs(gains).max():
+                return np.array(RBFInterpolator(known, gains, kernel="cubic")(points), np.float64)
+    return np.take(gains, distances[order].argmin(axis=0))
+
+
 def draw_samples(model: Model) -> Samples | None:
     """Return the samples, or None if the demand did not come from data or the data is too thin."""
     if (demand := fitted_demand(model.reservation_price)) is None:
@@ -85,9 +118,6 @@ def draw_samples(model: Model) -> Samples | None:
         laws += [law] if law else []
     if len(laws) < _LEAST_FITTED * RESAMPLES:
         return None
-    # Each evaluation starts from the one before, so like curves go together.
-    middle = float(np.median(probe_prices(model)))
-    laws.sort(key=lambda law: float(law(middle)))
     count, stations, random = len(laws), model.stations, np.random.default_rng(0)
     samples = Samples(
         laws, np.zeros(count), np.zeros((count, stations)), np.zeros((count, stations, stations))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.errors import ConvergenceError, ModelError
 from ..._model import room
+from ..._model.coarser import coarser_times
 from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earnings, more_than, quote
 from ..._model.laws.base import Floats
@@ -22,10 +23,10 @@ from ..._pricing.exact.gains import Options
 from ..._pricing.exact.solve import solve
 from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains
+from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import CHANGES, NEARLY
-from .choices import Choices
+from .choices import Choices, rough
 
-_ROUGH_TOL = 1e-4
 _SIZES = {"one more place": "buffers", "one more server": "servers"}
 
 
@@ -51,8 +52,13 @@ def additions(
 def _simulated(slopes: Sensitivity, key: str, bench: Bench, options: Options) -> Floats:
     """Simulate each larger line with the prices that the solver finds for it."""
     model, found = room.truncated(slopes.model, is_fixed=False), []
-    rough = options._replace(tol=max(options.tol, _ROUGH_TOL))._asdict()
-    base = bench.try_out(slopes.model, slopes._policy)
+    roughly = rough(options)._asdict()
+
+    def run(line: Model) -> Simulation:
+        coarse = line.replace(**coarser_times(line))
+        return bench.try_out(line, solve(coarse, **roughly).policy if is_priced(line) else None)
+
+    base = run(model)
     for j, size in enumerate(getattr(model, key)):
         if size == room.UNLIMITED or (key == "buffers" and j == 0 and is_saturated(model)):
             found.append(math.nan)
@@ -60,8 +66,7 @@ def _simulated(slopes: Sensitivity, key: str, bench: Bench, options: Options) ->
         larger = model.replace(
             **{key: [n + 1 if k == j else n for k, n in enumerate(getattr(model, key))]}
         )
-        policy = solve(larger, **rough).policy if is_priced(model) else None
-        found.append(_if_sure(lead(bench.try_out(larger, policy), base)))
+        found.append(_if_sure(lead(run(larger), base)))
     return np.array(found)
 
 
@@ -75,7 +80,7 @@ def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]
     A caution is for a guess under which the advice would lose to today's price.
     """
     model, remarks, cautions = choices.comparison.model, list[str](), list[str]()
-    advice, rough = choices.lists[choices.recommended], options._replace(tol=_ROUGH_TOL)._asdict()
+    advice, roughly = choices.lists[choices.recommended], rough(options)._asdict()
 
     def gain_on(line: Model, prices: PriceList | float) -> float:
         policy: float | Floats
@@ -90,7 +95,7 @@ def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]
             run = (
                 choices.bench.try_out(line, policy)
                 if choices.bench
-                else evaluate(line, policy, **rough)
+                else evaluate(line, policy, **roughly)
             )
         except room.OverloadError:
             return -math.inf
@@ -113,7 +118,7 @@ def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]
             changes = []
             if abs(theirs - gain) > CHANGES * abs(gain):
                 changes.append(f"the advice earns {more_than(model, theirs, gain)}")
-            price = compare(other, **rough).static_price
+            price = compare(other, **roughly).static_price
             ahead = max(choices.gains["one_price"] - choices.gains[choices.recommended], 0)
             if (single := gain_on(other, price)) - theirs > ahead + margin:
                 more = more_than(model, single, theirs)

@@ -1,0 +1,58 @@
+"""Stand-ins with fewer phases, for a model that would otherwise be slow to solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import starmap
+from typing import Any
+
+from .features import phase_counts
+from .laws.times import TimeLaw
+from .model import Model
+
+QUICK_STATES = 100_000
+
+_MOST_ARRANGEMENTS = 50  # A station gets one phase if its servers have more arrangements over two.
+_MOST_CV = 10
+
+
+def count_states(model: Model, phases: Sequence[int] = ()) -> int:
+    """Return the solver's states, with these phases for each time or else the model's own."""
+    pairs = zip((*model.servers, 1), phases or phase_counts(model), strict=True)
+    return model.states * math.prod(starmap(_arrangements, pairs))
+
+
+def coarser_times(model: Model) -> dict[str, Any]:
+    """Return the keys of times, with fewer phases where they multiply the states the most."""
+    phases, servers = list(phase_counts(model)), (*model.servers, 1)
+
+    def factor(j: int) -> int:
+        return _arrangements(servers[j], phases[j])
+
+    while count_states(model, phases) > QUICK_STATES:
+        spare = [j for j, count in enumerate(phases) if count > 2 or factor(j) > _MOST_ARRANGEMENTS]
+        if not spare:
+            break
+        phases[max(spare, key=factor)] -= 1
+    keys: dict[str, Any] = {}
+    if model.service_times and tuple(phases[:-1]) != phase_counts(model)[:-1]:
+        keys["service_times"] = list(map(_with_phases, model.service_times, phases))
+    if model.interarrival_times and phases[-1] != phase_counts(model)[-1]:
+        keys["interarrival_times"] = _with_phases(model.interarrival_times, phases[-1])
+    return keys
+
+
+def _arrangements(servers: int, phases: int) -> int:
+    return math.comb(servers + phases - 1, phases - 1)
+
+
+def _with_phases(law: TimeLaw, phases: int) -> Any:
+    table = law.source()
+    if phases == len(law.coxian.rates):
+        return table
+    if law.exact or not isinstance(table, dict):  # it takes no `phases`, so it goes by its moments
+        is_erlang = isinstance(table, dict) and table.get("distribution") == "erlang"
+        table = {"distribution": "gamma"} if is_erlang else {}
+        table |= {"mean": float(f"{law.mean:.5g}"), "cv": float(f"{min(law.cv, _MOST_CV):.5g}")}
+    return table | {"phases": phases}
