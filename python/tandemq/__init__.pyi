@@ -17,7 +17,7 @@ from ._pricing.compare import compare as compare
 from ._pricing.decay import decay_rate as decay_rate
 from ._pricing.exact.evaluate import Evaluation as Evaluation
 from ._pricing.exact.evaluate import evaluate as evaluate
-from ._pricing.exact.generator import generator as generator
+from ._pricing.exact.evaluate import generator as generator
 from ._pricing.exact.solve import Solution as Solution
 from ._pricing.exact.solve import solve as solve
 from ._pricing.price_list import PriceList as PriceList

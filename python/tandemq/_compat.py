@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 from pkgutil import resolve_name
 from types import ModuleType
+from typing import Any
 
 # Release 0.4.0 pickled these private classes under names in `tandemq` itself.
 PARTS = {
@@ -49,3 +50,24 @@ for _parent, _names in _OLD_MODULES.items():
         _module = ModuleType(f"tandemq.{_parent}{_name}")
         vars(_module)["__getattr__"] = find
         sys.modules[_module.__name__] = _module
+
+
+def source_of_old_state(state: tuple[None, dict[str, Any]]) -> Any:
+    """Return the description held in a pickle of release 0.1.0, which had slots for each kind."""
+    slots = {name.lstrip("_"): value for name, value in state[1].items()}
+    match slots:
+        case {"function": source} | {"source": source}:
+            return source
+        case {"law": law, "covers": covers}:
+            return {**law.source(), "covers": list(covers)}
+        case {"mean": mean, "std": std}:
+            return {"distribution": "normal", "mean": mean, "std": std}
+        case {"mean": mean}:
+            return {"distribution": "exponential", "mean": mean}
+        case {"low": low, "high": high}:
+            return {"distribution": "uniform", "low": low, "high": high}
+        case {"values": values, "weights": weights}:
+            lists = {"values": values.tolist(), "weights": weights.tolist()}
+            return {"distribution": "discrete", **lists}
+    lists = {"prices": slots["prices"].tolist(), "acceptance": slots["chances"].tolist()}
+    return {"distribution": "piecewise", **lists}

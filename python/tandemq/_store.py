@@ -22,13 +22,13 @@ from ._base.resources import format_bytes
 from ._base.writing import atomic_write, retry_if_stale
 from ._model.features import phase_counts
 from ._model.identity import describe, fingerprint, has_fingerprint
+from ._model.keys import mend_stored_names
 from ._model.laws import Law
 from ._model.laws.base import Floats
 from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
 from ._model.room import truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
-from ._model.stations import mend_stored_names
 
 _MAX_HEADER_BYTES = 10_000
 # What zipfile and NumPy's header parser raise for a damaged file.

@@ -60,7 +60,7 @@ def test_no_buffer_helps_an_overloaded_line():
 
 
 def test_a_target_under_the_resolution_is_an_error(monkeypatch):
-    monkeypatch.setattr("tandemq._pricing.exact.elimination._MOST_WORK", 0)
+    monkeypatch.setattr("tandemq._pricing.exact.engine._MOST_WORK", 0)
     with pytest.raises(tq.ConvergenceError, match="known only to be below"):
         tq.smallest_buffer(SMALL, 1e-30)
 

@@ -125,7 +125,7 @@ def test_a_gap_beyond_float64_is_not_resolved():
 
 
 def test_without_elimination_a_tiny_gap_is_only_bounded(monkeypatch):
-    monkeypatch.setattr("tandemq._pricing.exact.elimination._MOST_WORK", 0)
+    monkeypatch.setattr("tandemq._pricing.exact.engine._MOST_WORK", 0)
     case = next(case for case in cases("tiny_gaps") if case.name == "normal (250, 0)")
     row = tq.compare(case.model)
     assert (row.simple_gap, row.simple_gap_resolved) == (0, False)

@@ -9,7 +9,7 @@ import tandemq as tq
 from awkward_laws import each_law, on_interval, probes
 from lines import KEYS, SMALL, WORKSHOP, balanced
 from tandemq._model.prices.menu import menu_of
-from tandemq._model.prices.simple import offer_at
+from tandemq._model.prices.policy import offer_at
 from tandemq._pricing.exact.engine import make_engine
 from tandemq._pricing.static_bounds import Trials
 from tandemq._pricing.static_search import StaticSearch

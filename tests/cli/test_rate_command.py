@@ -29,7 +29,7 @@ def test_what_cannot_be_given_is_explained(cli, model_file):
 
 
 def test_the_fit_is_kept_when_the_target_is_out_of_reach(cli, model_file, monkeypatch):
-    monkeypatch.setattr("tandemq._pricing.exact.elimination._MOST_WORK", 0)
+    monkeypatch.setattr("tandemq._pricing.exact.engine._MOST_WORK", 0)
     run = cli("rate", model_file(KEYS), "--target", "1e-30")
     assert run.status == 1
     assert "fitted rate" in run.out

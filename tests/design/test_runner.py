@@ -9,7 +9,7 @@ import pytest
 import tandemq as tq
 from designs import LINE
 from tandemq._base import progress
-from tandemq._studies.design import runner, search
+from tandemq._studies.design import search, trial
 
 COSTLY = tq.Model(**LINE, holding_costs=[10, 60, 90])
 STORED = Path(__file__).parents[1] / "fixtures" / "design_v1"
@@ -22,10 +22,10 @@ def ranking(best):
 @pytest.mark.parametrize("model", [COSTLY, tq.Model(**LINE)], ids=["certificates", "cuts"])
 def test_workers_and_executors_find_the_same(model, monkeypatch):
     alone = tq.design(model, total_buffers=14, workers=1)
-    pools, make_pool = [], runner.make_pool
-    monkeypatch.setattr(runner, "_WORTH_WORKERS", 0)
+    pools, make_pool = [], trial.make_pool
+    monkeypatch.setattr(trial, "_WORTH_WORKERS", 0)
     monkeypatch.setattr(
-        runner, "make_pool", lambda *given: pools.append(make_pool(*given)) or pools[-1]
+        trial, "make_pool", lambda *given: pools.append(make_pool(*given)) or pools[-1]
     )
     assert ranking(tq.design(model, total_buffers=14, workers=2)) == ranking(alone)
     with ThreadPoolExecutor(2) as executor:

@@ -10,8 +10,8 @@ import pytest
 import tandemq as tq
 from lines import SMALL
 from tandemq._base.checks import suggestion
+from tandemq._model.keys import read_name
 from tandemq._model.model import KEYS
-from tandemq._model.stations import read_name
 
 UNSAFE = (
     "\x1b\x7f\x80\x9b\u202a\u202e\u2066\u2069\ufdd0\ufff9\ufffe\uffff\U0001fffe\U0010ffff\ud800"

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from awkward_laws import each_law, on_interval, probes
 from lines import SMALL, balanced
-from tandemq._model.prices.simple import simple_offer
+from tandemq._model.prices.policy import simple_offer
 
 
 def simple_price(law, low=0, high=1100):

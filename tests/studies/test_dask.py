@@ -15,8 +15,8 @@ from dask_nodes import dask_node
 from designs import LINE
 from studying import POISSON_BINOM, POISSON_BINOM_GAIN, STUDY, records, study, table, wait_until
 from tandemq._pricing.exact.engine import instruction_set
-from tandemq._studies import dask
-from tandemq._studies.dask import DaskExecutor
+from tandemq._studies import engines
+from tandemq._studies.engines import DaskExecutor
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_a_law_that_cannot_leave_or_arrive_fails_its_case_alone(scheduler_file, 
 
 def test_a_late_scheduler_file_is_waited_for(scheduler_file, tmp_path, cli, monkeypatch):
     path, text = tmp_path / "late.json", scheduler_file.read_text()
-    stages, sleep = [text, text[:10]], dask.time.sleep
+    stages, sleep = [text, text[:10]], engines.time.sleep
 
     def write_more(seconds):
         if stages and threading.current_thread() is threading.main_thread():
@@ -97,14 +97,14 @@ def test_a_late_scheduler_file_is_waited_for(scheduler_file, tmp_path, cli, monk
         else:
             sleep(seconds)
 
-    monkeypatch.setattr(dask.time, "sleep", write_more)
+    monkeypatch.setattr(engines.time, "sleep", write_more)
     run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", path, "--json")
     assert run.json()["done"] == 12
     assert run.err.startswith("waiting for the scheduler's file")
 
 
 def test_a_file_left_by_an_earlier_scheduler_is_read_again(scheduler_file, tmp_path, monkeypatch):
-    path, connect = tmp_path / "old.json", dask._connect
+    path, connect = tmp_path / "old.json", engines._connect
     path.write_text('{"address": "gone"}')
 
     def time_out_once(address):
@@ -113,14 +113,14 @@ def test_a_file_left_by_an_earlier_scheduler_is_read_again(scheduler_file, tmp_p
         path.write_text(scheduler_file.read_text())
         raise OSError("Timed out trying to connect")
 
-    monkeypatch.setattr(dask, "_connect", time_out_once)
+    monkeypatch.setattr(engines, "_connect", time_out_once)
     with DaskExecutor(str(path)) as executor:
         assert executor.submit(abs, -1).result(60) == 1
 
 
 @pytest.mark.parametrize(("name", "fault"), [("absent", "did not appear"), (STUDY, "no address")])
 def test_a_scheduler_file_is_not_waited_for_without_end(name, fault, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(dask, "_FILE_SECONDS", 0)
+    monkeypatch.setattr(engines, "_FILE_SECONDS", 0)
     run = cli("sweep", STUDY, "--out", tmp_path, "--scheduler", tmp_path / name)
     assert run.status == 2
     assert fault in run.err

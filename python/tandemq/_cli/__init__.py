@@ -19,7 +19,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 # Each command has a module and a function, and an example that ends its help.
 _COMMANDS = {
-    "fit": ("fit:run", "visits.xlsx --quotes quotes.xlsx --out model.toml"),
+    "fit": ("fit:fit", "visits.xlsx --quotes quotes.xlsx --out model.toml"),
     "report": ("report:run", "model.toml --current-price 600 --out report.html"),
     "prices": ("pricing:prices", "model.toml --step 25 --out prices.xlsx"),
     "solve": ("pricing:solve", "model.toml --out policy.npz --plot policy.png"),
@@ -29,7 +29,7 @@ _COMMANDS = {
     "sensitivity": ("measures:sensitivity", "model.toml --plot bottleneck.png"),
     "design": ("design:run", "model.toml --total-buffers 12"),
     "theorem": ("pricing:theorem", "model.toml --price 400"),
-    "demand": ("demand:run", "quotes.xlsx --distribution best --plot demand.png"),
+    "demand": ("fit:demand", "quotes.xlsx --distribution best --plot demand.png"),
     "simulate": ("measures:simulate", "model.toml --price 400 --seed 1"),
     "sweep": ("sweep:run", "study.toml --out results --measures"),
     "merge": ("sweep:merge", "results --table results.xlsx"),

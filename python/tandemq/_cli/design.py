@@ -18,11 +18,10 @@ from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.designs import DesignView
 from .._show.plots import plot_designs
 from .._show.style import check_plot
-from .._studies.dask import DaskExecutor
 from .._studies.design.results import Design
 from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
 from .._studies.design.space import OPTIONS, read_row, read_space
-from .._studies.engines import choose_engine, mpi_executor
+from .._studies.engines import DaskExecutor, choose_engine, mpi_executor
 from .options import Json, Method, ModelFile, Tol, number, numbers
 
 _ENGINES = ("auto", "local", "mpi", "dask")

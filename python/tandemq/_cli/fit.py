@@ -1,4 +1,4 @@
-"""`tandemq fit`."""
+"""The commands that fit data: `fit` and `demand`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,13 +7,18 @@ import numpy as np
 import typer
 
 from .._base.errors import ModelError
+from .._data.demand.columns import COLUMNS
+from .._data.demand.fit import DISTRIBUTIONS, fit_demand
 from .._data.logs.draft import is_untouched
 from .._data.logs.fit import check_model_path, fit_log
 from .._data.logs.moments import SECONDS
-from .._show.results import LogFitView
+from .._show.plots import plot_demand
+from .._show.results import DemandView, LogFitView
+from .._show.style import check_plot
 from .options import (
     Answer,
     Decimal,
+    Encoding,
     Ignore,
     Json,
     Sheet,
@@ -31,7 +36,7 @@ def _text(metavar: str, text: str, default: str | bool = False) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default)
 
 
-def run(
+def fit(
     log_file: Annotated[
         Path,
         typer.Argument(
@@ -99,7 +104,7 @@ def run(
                 "another, or add --overwrite."
             )
     menu = numbers("--prices", prices)
-    fit = fit_log(
+    found = fit_log(
         log_file,
         quotes=quotes,
         time_unit=time_unit,
@@ -124,9 +129,9 @@ def run(
     )
     try:
         if out is not None:
-            fit.save(out)
+            found.save(out)
     finally:
-        LogFitView(fit, is_brief=True).show(as_json)
+        LogFitView(found, is_brief=True).show(as_json)
     if not as_json:
         print(f"\nThe model is in {out}." if out else "\nTo save the model, add --out.")
 
@@ -136,3 +141,59 @@ def _may_replace(path: Path) -> bool:
     return not size or (
         size < _LARGEST_DRAFT and is_untouched(path.read_text("utf-8", errors="replace"))
     )
+
+
+def demand(
+    data_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA",
+            help="A CSV file or a workbook, with price and accepted, or with reservation_price.",
+            show_default=False,
+        ),
+    ],
+    distribution: Annotated[
+        str, typer.Option(help=f"One of {', '.join(DISTRIBUTIONS)}. best compares all by AIC.")
+    ] = "isotonic",
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER", help=f"The file's own header for one of {', '.join(COLUMNS)}."
+        ),
+    ] = None,
+    ignore: Ignore = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    answer: Answer = None,
+    skip_pending: SkipPending = False,
+    all_rows: Annotated[
+        bool, typer.Option("--all-rows", help="Take even a row that looks like a total for data.")
+    ] = False,
+    price: Annotated[
+        list[float] | None,
+        typer.Option(help="A price at which to show acceptance. Repeat it for more."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the curve over the data, as .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit an acceptance curve to a quote log or to reservation prices."""
+    if plot is not None:
+        check_plot(plot)
+    demand = fit_demand(
+        data_file,
+        distribution=distribution,
+        columns=named_columns(column),
+        ignore=ignore,
+        decimal=decimal,
+        all_rows=all_rows,
+        answers=named_answers(answer),
+        skip_pending=skip_pending,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    if plot is not None:
+        plot_demand(demand, plot)
+    DemandView(demand, price, compares=distribution.strip().lower() == "best").show(as_json)

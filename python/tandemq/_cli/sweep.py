@@ -15,9 +15,15 @@ from .._data.tables.table_files import check_table_path
 from .._model.coverage import warn_uncovered
 from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.view import Values, attributes, listing, print_json, print_parts
-from .._studies.dask import DaskExecutor
 from .._studies.dispatch import local_budget
-from .._studies.engines import ENGINES, array_task, choose_engine, first_count, mpi_executor
+from .._studies.engines import (
+    ENGINES,
+    DaskExecutor,
+    array_task,
+    choose_engine,
+    first_count,
+    mpi_executor,
+)
 from .._studies.plan import Case, Plan
 from .._studies.results import TABLE, StudyResults, load_results, write_table
 from .._studies.run import Workers, check_options, check_workers, make_folder, run_study

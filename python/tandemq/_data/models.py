@@ -15,10 +15,9 @@ from typing import Any
 from .._base.checks import show
 from .._base.errors import ModelError
 from .._base.files import PathLike, check_version, decode, file_name, read_bytes, reading
-from .._model.alternatives import SATURATED
+from .._model.keys import SATURATED, mend_stored_names
 from .._model.model import KEYS, Model
 from .._model.routing import plain_spelling
-from .._model.stations import mend_stored_names
 from .._store import read_stored_model
 from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .alternatives import SATURATED, Derived
-from .laws.times import Coxian
+from .keys import SATURATED, Derived
+from .laws.coxian import Coxian
 from .model import Model, time_laws
 from .routing import Matrix, exit_chance, series
 

@@ -1,18 +1,149 @@
-"""What is known of a key of `Model`, and how its value is read and written."""
+"""The keys of `Model`: how each is read and written, and which stand in for each other.
+
+A model always has an arrival rate, service rates, prices and a reservation price. Where the user
+gave another key in place of one, its value is derived, and is marked as such by its type. So a
+program may copy every field of a model into a new one, while a user who gives both is refused.
+"""
 
 from __future__ import annotations
 
+import functools
+import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from .._base import checks
 from .._base.errors import ModelError
-from .alternatives import SATURATED
 from .laws import Law, make_law
 from .laws.times import TimeLaw, make_time_law
 from .regimes import Regimes
+from .routing import plain_spelling
+
+SATURATED = "saturated"
+
+# A model takes one key of each group. The first can be derived from any of the others.
+GROUPS = (
+    ("arrival_rate", "interarrival_times", "arrival_regimes"),
+    ("service_rates", "service_times"),
+)
+_RIVALS = {name: [other for other in group if other != name] for group in GROUPS for name in group}
+_STAND_INS = frozenset(name for group in GROUPS for name in group[1:])
+_PRICE_KEYS = ("prices", "reservation_price")
+
+
+class Derived:
+    """A base class that marks a value as derived. Pickled alone, the value loses the mark."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
+class _Rate(Derived, float):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return float, (float(self),)
+
+
+class _Numbers(Derived, tuple[float, ...]):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (list(self),)
+
+
+class _Everyone(Derived, Law):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Law, (self.source(),)
+
+
+@functools.cache
+def _everyone() -> Law:
+    """Return the reservation price of customers who accept any price."""
+    return _Everyone({"distribution": "discrete", "values": [sys.float_info.max]})
+
+
+def is_given(value: object) -> bool:
+    return value is not None and not isinstance(value, Derived)
+
+
+def need_deriving(changes: dict[str, Any], values: dict[str, Any]) -> bool:
+    """Return whether these changes touch alternative keys or derived values.
+
+    Most changes in a study do not, and can skip `choose`, `require_keys` and `derive`.
+    """
+    for name, value in changes.items():
+        if value is None or name in _STAND_INS or isinstance(value, (str, Derived)):
+            return True
+        if isinstance(values[name], Derived):
+            return True
+    return False
+
+
+def choose(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys to set, with None for each that an alternative key replaces."""
+    chosen = given.copy()
+    for name, value in given.items():
+        if value is None:
+            continue
+        if name in _RIVALS:
+            for rival in _RIVALS[name]:
+                if given.get(rival) is None:
+                    chosen.setdefault(rival, None)
+                elif isinstance(value, Derived):
+                    chosen[name] = None
+                elif not isinstance(given[rival], Derived):
+                    raise ModelError(
+                        f"the model has both {name} and {rival}, but takes only one of them"
+                    )
+        elif name in _PRICE_KEYS and isinstance(value, Derived):
+            chosen[name] = None
+    return chosen
+
+
+def require_keys(values: dict[str, Any]) -> None:
+    """Refuse a model that has None for a key that it needs, and for all that could replace it."""
+    missing = []
+    for group in GROUPS:
+        if values[group[0]] is None and all(values[name] is None for name in group):
+            missing.append(f"{group[0]} (or {' or '.join(group[1:])})")
+    if values["buffers"] is None:
+        missing.append("buffers")
+    has_prices, has_law = is_given(values["prices"]), is_given(values["reservation_price"])
+    if (has_prices or has_law) and values["arrival_rate"] == SATURATED:
+        raise ModelError(
+            "a line whose arrival_rate is 'saturated' always has work, and quotes no price to "
+            "anyone: leave out prices and reservation_price"
+        )
+    if has_prices != has_law:
+        absent, present = reversed(_PRICE_KEYS) if has_prices else _PRICE_KEYS
+        missing.append(f"{absent} (or, for a line without prices, leave out {present} too)")
+    if missing:
+        raise ModelError(f"the model is missing {', '.join(missing)}")
+
+
+def derive(values: dict[str, Any]) -> None:
+    """Fill in the values that follow from other keys, and unmark any whose source has gone."""
+    rates, times = values["service_rates"], values["service_times"]
+    if times is not None:
+        values["service_rates"] = _Numbers(rates or [1 / law.mean for law in times])
+    elif isinstance(rates, _Numbers):
+        values["service_rates"] = tuple(rates)
+
+    rate = values["arrival_rate"]
+    if (between := values["interarrival_times"]) is not None:
+        values["arrival_rate"] = _Rate(rate or 1 / between.mean)
+    elif (regimes := values["arrival_regimes"]) is not None:
+        values["arrival_rate"] = _Rate(rate or regimes.mean_rate)
+    elif isinstance(rate, _Rate):
+        values["arrival_rate"] = float(rate)
+
+    if values["prices"] is None:
+        values["prices"] = _Numbers([1.0])
+    if values["reservation_price"] is None:
+        values["reservation_price"] = _everyone()
+
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
@@ -225,3 +356,53 @@ def read_time(name: str, given: Any, time_unit: object = None) -> TimeLaw:
 
         given = read_if_data(name, given, time_unit)
     return make_time_law(name, given)
+
+
+_MAX_NAME = 100  # characters
+_KEYS_WITH_NAMES = ("names", "routing", "time_unit", "currency")
+# Releases up to 0.4.0 allowed these in a name: the further control codes, the codes that reorder
+# or annotate the text after them, and Unicode's noncharacters, which XML cannot hold. Joiners and
+# marks of direction are not among them, since Persian, Hindi, Hebrew and emoji need those.
+_HIDDEN = r"\x7f-\x9f\u202a-\u202e\u2066-\u206f\ufdd0-\ufdef\ufff9-\ufffb" + "".join(
+    chr(plane + 0xFFFE) + chr(plane + 0xFFFF) for plane in range(0, 0x110000, 0x10000)
+)
+
+
+def read_name(key: str, given: object) -> str:
+    if not (isinstance(given, str) and given.strip()):
+        raise ModelError(f"{key} must be a name in quotes, not {checks.show(given)}")
+    name = " ".join(given.split())
+    # A name that Python can print needs no search, and so no pattern is compiled for most.
+    is_unsafe = not name.isprintable() and re.search(rf"[\0-\x1f\ud800-\udfff{_HIDDEN}]", name)
+    if len(name) > _MAX_NAME or is_unsafe:
+        raise ModelError(
+            f"{key} must be at most {_MAX_NAME} printable characters, not {checks.show(given)}"
+        )
+    return name
+
+
+def mend_stored_names(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored model's keys, with U+FFFD for each character that a name may not hold.
+
+    Only those that a release could have stored are replaced, so that its models still open.
+    """
+
+    def mended(value: Any) -> Any:
+        if isinstance(value, str) and not value.isprintable():
+            return re.sub(f"[{_HIDDEN}]", "\ufffd", " ".join(value.split()))
+        if isinstance(value, dict):
+            return {mended(name): mended(part) for name, part in value.items()}
+        return type(value)(map(mended, value)) if type(value) in (list, tuple) else value
+
+    return keys | {key: mended(keys[key]) for key in _KEYS_WITH_NAMES if key in keys}
+
+
+def refuse_repeated_names(names: Sequence[str]) -> None:
+    seen = set()
+    for name in names:
+        if plain_spelling(name) in seen:
+            raise ModelError(
+                f"names has {checks.show(name)} twice, whatever its case and spacing, but each "
+                "station needs its own"
+            )
+        seen.add(plain_spelling(name))

@@ -14,36 +14,38 @@ import numpy as np
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
-from . import alternatives, room
-from .alternatives import Derived, is_given
+from . import keys, room
 from .keys import (
     REQUIRED,
+    Derived,
     Guesses,
     Key,
     brief,
+    is_given,
     key,
+    mend_stored_names,
     plain,
     read_arrival_rate,
     read_demand,
     read_guesses,
+    read_name,
     read_notes,
     read_prices,
     read_time,
     read_visits,
+    refuse_repeated_names,
 )
 from .keys import PriceInterval as PriceInterval
 from .laws import Law
 from .laws.base import Floats, Function
-from .laws.times import TimeLaw
+from .laws.times import TimeLaw, spread_times
 from .regimes import Regimes, read_regimes
-from .routing import Matrix, fit_routing, read_routing, refuse_blocked_routes
-from .stations import (
-    check_saturated,
-    mend_stored_names,
-    read_name,
-    refuse_repeated_names,
-    require_repairs,
-    spread_times,
+from .routing import (
+    Matrix,
+    fit_routing,
+    name_station,
+    read_routing,
+    refuse_blocked_routes,
 )
 
 _PROBES_ON_AN_INTERVAL = 257
@@ -152,17 +154,17 @@ class Model(Tabular):
     def _set(self, given: dict[str, Any], *, is_new: bool = False) -> None:
         """Check and set some keys of a model in the making, then check that all keys agree."""
         values = vars(self)
-        may_derive = is_new or alternatives.are_involved(given, values)
-        changes = alternatives.choose(given) if may_derive else given
+        may_derive = is_new or keys.need_deriving(given, values)
+        changes = keys.choose(given) if may_derive else given
         stations = 0 if is_new else len(self.service_rates)
         unit = changes.get("time_unit", values["time_unit"])
         for name, value in changes.items():
             values[name] = None if value is None else KEYS[name].read(name, value, unit)
         if may_derive:
-            alternatives.require_keys(values)
+            keys.require_keys(values)
             if changes.get("service_times") is not None:
                 values["service_times"] = spread_times(values["service_times"], len(self.buffers))
-            alternatives.derive(values)
+            keys.derive(values)
         if stations != len(self.service_rates):
             self._lay_out(KEYS, changes)
         elif not _LAYOUT_KEYS.isdisjoint(changes):
@@ -172,7 +174,7 @@ class Model(Tabular):
         if self.guesses is not None:
             self._check_guesses(changes)
         if isinstance(self.arrival_rate, str):
-            check_saturated(self)
+            _check_saturated(self)
             return
         highest, regimes = max(stated_prices(self)), self.arrival_regimes
         if math.isinf(highest * (max(regimes.rates) if regimes else self.arrival_rate)):
@@ -215,7 +217,7 @@ class Model(Tabular):
         if self.names is not None:
             refuse_repeated_names(self.names)
         if any(self.failure_rates):
-            require_repairs(self)
+            _require_repairs(self)
         if (routing := self.routing) is not None and (
             "routing" in changes or len(routing) != stations
         ):
@@ -335,7 +337,7 @@ class Model(Tabular):
             self.reservation_price.expect(*values.pop("_probes"))
         for name in KEYS.keys() - values.keys():  # added since the pickle was written
             values[name] = KEYS[name].default_for(len(self.buffers))
-        alternatives.derive(values)
+        keys.derive(values)
 
     def __copy__(self) -> Model:
         return self
@@ -347,7 +349,7 @@ OPTIONAL_KEYS = tuple(name for name, entry in KEYS.items() if not entry.required
 LABEL_KEYS = tuple(name for name, entry in KEYS.items() if entry.is_label)
 STATION_KEYS = tuple(name for name, entry in KEYS.items() if entry.per_station)
 # The keys whose change may leave a default to fill in, or the stations at odds.
-_LAYOUT_KEYS = frozenset(KEYS).difference(*alternatives.GROUPS[:1], ["prices", "reservation_price"])
+_LAYOUT_KEYS = frozenset(KEYS).difference(*keys.GROUPS[:1], ["prices", "reservation_price"])
 
 # What `help` and editors show in place of **given.
 Model.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -420,3 +422,23 @@ def probe_prices(model: Model) -> Floats:
     if isinstance(model.prices, PriceInterval):
         return np.linspace(model.prices.low, model.prices.high, _PROBES_ON_AN_INTERVAL)
     return np.array(model.prices)
+
+
+def _require_repairs(model: Model) -> None:
+    for j, failure_rate in enumerate(model.failure_rates):
+        if failure_rate and not model.repair_rates[j]:
+            raise ModelError(
+                f"{name_station(model.names, j)} fails and is never repaired: "
+                f"failure_rates[{j}] is {failure_rate:g}, so repair_rates[{j}] must be positive"
+            )
+
+
+def _check_saturated(model: Model) -> None:
+    cause = f"arrival_rate is 'saturated', so {name_station(model.names, 0)} is always full"
+    if model.buffers[0]:
+        raise ModelError(f"{cause}, and buffers[0] must be 0, not {model.buffers[0]}")
+    for j, row in enumerate(model.routing or ()):
+        if j and row[0]:
+            raise ModelError(
+                f"{cause}, and routing may not lead back to it from {name_station(model.names, j)}"
+            )

@@ -21,7 +21,7 @@ from .._model.coverage import silences_inner_calls
 from .._model.features import is_saturated
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval
-from .._model.prices.loads import with_carried_prices
+from .._model.prices.policy import with_carried_prices
 from .doubts import about_gain, about_lead, one_price
 from .simulation.measures import BATCHES, student_factor
 from .simulation.run import Simulation, simulate

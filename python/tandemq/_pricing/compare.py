@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,31 +23,30 @@ from .._model.prices.cautions import Best, price_cautions
 from .._model.prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
 from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
 from .doubts import about_model, about_truncation
-from .dynamic import Dynamic, find_dynamic, no_worse_than
-from .exact import seen
+from .dynamic import (
+    Gaps,
+    by_regret,
+    by_subtraction,
+    no_worse_than,
+    subtract,
+    with_finer_tolerance,
+)
 from .exact.compiling import compile_model
-from .exact.elimination import can_eliminate
-from .exact.engine import DEFAULT_TOL, Engine, check_tol, converged, make_engine
+from .exact.engine import DEFAULT_TOL, Engine, can_eliminate, check_tol, converged, make_engine
 from .exact.evaluate import shares_under
+from .exact.optimize import SEEN_BYTES
 from .exact.solve import solve
 from .exact.truncation import Use, best_policy_uses, released, truncating
 from .gaps import (
-    NO_GAP,
     Bounded,
-    Earning,
     Gap,
     PolicyMeasures,
     known_gain,
-    make_gap,
     require_order,
     show_gap,
     widened,
 )
-from .regret import regrets
-from .static_search import StaticSearch
 from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_prices, share_of
-
-_ROUNDING = 4 * sys.float_info.epsilon
 
 # These are the plain values of a comparison, in the order of its tables.
 FIELDS = (
@@ -362,15 +360,15 @@ def run_comparison(
         return replace(released(row, cut), **rules)
     extra = BYTES_A_STATE * thresholds + 8 * keep_policy
     if has_phases(model) and is_priced(model):
-        extra += seen.BYTES_A_STATE
+        extra += SEEN_BYTES
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     with engine, showing_stages("comparing") as poll:
-        found = _by_subtraction(engine, tol, poll, keep_policy)
+        found = by_subtraction(engine, tol, poll, keep_policy)
         if found.is_worth_refining and can_eliminate(engine, method):
-            if finer := _with_finer_tolerance(engine, found, poll):
+            if finer := with_finer_tolerance(engine, found, poll):
                 found = finer
             elif tiny_gaps_can_be_refined(model):
-                found = _by_regret(engine, found, poll)
+                found = by_regret(engine, found, poll)
         row = _comparison(model, found, tol, method, threads)
         failure = found.search.trials.failure
         if thresholds:
@@ -393,40 +391,8 @@ def policies_in(row: Comparison, *, simple: bool = True) -> list[Use]:
     return uses
 
 
-class _Found(NamedTuple):
-    search: StaticSearch
-    dynamic: Dynamic
-    static: Earning
-    proved: bool
-    simple_gap: Gap  # both gaps are against the dynamic policy's own gain
-    static_gap: Gap
-    precise: bool  # whether the two prices' gaps have six digits
-
-    @property
-    def static_upper(self) -> float:
-        """An upper bound on the gain of every single price.
-
-        It is the larger of the bounds on the chosen price and on all the rest.
-
-        The rest earn no more than the search allows them, and no more than the best policy.
-        """
-        return max(self.static.upper, min(self.search.upper, self.dynamic.informed.upper))
-
-    @property
-    def converged(self) -> bool:
-        return self.dynamic.own.status == "converged" and not self.search.trials.failure
-
-    @property
-    def is_worth_refining(self) -> bool:
-        """Whether the gaps lack digits, and the dynamic policy is known to be the best.
-
-        More digits would say little about a gap to a policy that may not be the best.
-        """
-        return self.converged and not self.precise and self.dynamic.is_optimal
-
-
 def _comparison(
-    model: Model, found: _Found, tol: float, method: str, threads: int | None
+    model: Model, found: Gaps, tol: float, method: str, threads: int | None
 ) -> Comparison:
     """Check that the gains agree with each other's bounds, and build the `Comparison`.
 
@@ -483,7 +449,7 @@ def _comparison(
     return converged(dynamic.own, tol, converged(dynamic.informed, tol, row))
 
 
-def _with_rules(engine: Engine, found: _Found, row: Comparison, poll: Poll | None) -> Comparison:
+def _with_rules(engine: Engine, found: Gaps, row: Comparison, poll: Poll | None) -> Comparison:
     """Add the threshold rules to a comparison, and improve its dynamic policy if one beats it."""
     tol, dynamic = row.tol, found.dynamic
     search = ThresholdSearch(engine, found.search, found.static, tol, poll)
@@ -494,7 +460,7 @@ def _with_rules(engine: Engine, found: _Found, row: Comparison, poll: Poll | Non
             busy = dynamic.menu.prices[-1] if rule.busy_price is None else rule.busy_price
             dynamic = no_worse_than(engine, dynamic, quoted_prices(rule, busy), tol, poll)
     if dynamic is not found.dynamic:
-        found = _subtract(found.search, dynamic, tol)
+        found = subtract(found.search, dynamic, tol)
         row = _comparison(row.model, found, tol, row._method, row._threads)
     cutoff, two_prices = (
         replace(
@@ -508,76 +474,3 @@ def _with_rules(engine: Engine, found: _Found, row: Comparison, poll: Poll | Non
     )
     row = replace(row, cutoff=cutoff, two_prices=two_prices)
     return converged(search.failure or dynamic.own, tol, row)
-
-
-def _by_subtraction(engine: Engine, tol: float, poll: Poll | None, keep_policy: bool) -> _Found:
-    if not has_phases(engine.model):
-        search = StaticSearch(engine, tol, poll)  # the best price is a good start for the solve
-        return _subtract(search, find_dynamic(engine, tol, poll, keep_policy=keep_policy), tol)
-    # The policy that is found may depend on the start, which is therefore that of `solve`.
-    dynamic = find_dynamic(engine, tol, poll, keep_policy=keep_policy)
-    search = StaticSearch(engine, tol, poll)
-    if not dynamic.is_optimal and search.best.gain > dynamic.own.upper:
-        dynamic = no_worse_than(engine, dynamic, search.best.price, tol, poll)
-    return _subtract(search, dynamic, tol)
-
-
-def _subtract(search: StaticSearch, dynamic: Dynamic, tol: float) -> _Found:
-    gain, static = dynamic.gain, search.best
-    if search.menu is not None and search.menu.prices.size == 1:  # there is only one policy
-        return _Found(search, dynamic, static, True, NO_GAP, NO_GAP, True)
-    simple_gap = make_gap(_loss(gain, search.simple), gain)
-    gap = of_price = make_gap(_loss(gain, static), gain)
-    # The bounds must hold for a price that is better within the tolerance, too.
-    if search.proved and search.upper > static.upper:
-        gap = make_gap(_loss(gain, static._replace(upper=search.upper)), gain)
-    proved = search.proved or dynamic.informed.upper <= static.gain + tol * abs(static.gain)
-    precise = simple_gap.precise and of_price.precise
-    return _Found(search, dynamic, static, proved, simple_gap, gap, precise)
-
-
-def _loss(dynamic: Bounded, other: Earning) -> Bounded:
-    if other.gain == -math.inf:
-        return Bounded(math.inf, math.inf, math.inf)
-    noise = _ROUNDING * max(abs(dynamic.value), abs(other.gain))
-    least, most = dynamic.lower - other.upper - noise, dynamic.upper - other.lower + noise
-    return Bounded(dynamic.value - other.gain, least, most)
-
-
-def _with_finer_tolerance(engine: Engine, found: _Found, poll: Poll | None) -> _Found | None:
-    """Solve again with a tolerance that gives the gaps six digits, or return None if none will.
-
-    This is tried first because elimination can cost as much as a hundred solves.
-    """
-    finer = 1.5e-7 * found.static_gap.lower
-    dynamic = found.dynamic
-    if dynamic.own.method == "direct" or not (1e-11 if dynamic.menu.slack else 1e-12) <= finer < 1:
-        return None
-    again = _by_subtraction(engine, finer, poll, dynamic.policy is not None)
-    return again if again.converged and again.precise and again.proved >= found.proved else None
-
-
-def _by_regret(engine: Engine, found: _Found, poll: Poll | None) -> _Found:
-    search, dynamic = found.search, found.dynamic.gain
-    exact = regrets(
-        engine, found.dynamic.menu, search, poll, of_simple=not found.simple_gap.precise
-    )
-    if exact is None:
-        return found
-    static = search.trials.evaluate(exact.static_offer)
-
-    def narrower(regret: Bounded | None, earning: Earning, known: Gap) -> Gap:
-        if regret is None:
-            return known
-        loss, revenue = _loss(dynamic, earning), search.simple.offer.revenue
-        name = f"what the price {earning.price!r} loses, summed over the states"
-        require_order(name, regret.lower, "the difference of the gains", loss.upper, revenue)
-        require_order("the difference of the gains", loss.lower, name, regret.upper, revenue)
-        gap = make_gap(regret, dynamic)
-        return known if known.upper - known.lower < gap.upper - gap.lower else gap
-
-    return found._replace(
-        static=static,
-        simple_gap=narrower(exact.simple, search.simple, found.simple_gap),
-        static_gap=narrower(exact.static, static, make_gap(_loss(dynamic, static), dynamic)),
-    )

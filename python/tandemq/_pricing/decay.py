@@ -26,7 +26,7 @@ from .._model.model import Model, require_model
 from .._model.prices.policy import static_price
 from .._model.prices.shortcuts import capacity, outside_decay_rate
 from .._model.states import from_index
-from .exact.generator import generator
+from .exact.evaluate import generator
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

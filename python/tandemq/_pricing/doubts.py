@@ -14,7 +14,7 @@ from .._model.features import routes
 from .._model.labels import earnings, listed, money, quote, station_label
 from .._model.laws.base import Floats
 from .._model.model import Model
-from .._model.prices.loads import free_waiting
+from .._model.prices.policy import free_waiting
 
 _LARGE_TAIL = 5e-3
 _SHARES_DIFFER = 0.01  # of the jobs that leave a station

@@ -13,8 +13,8 @@ from .._base.errors import ConvergenceError
 from .._model.coverage import silences_inner_calls
 from .._model.laws.base import Floats
 from .._model.model import Model, is_charged
+from .._model.prices.policy import Offer
 from .._model.prices.shortcuts import has_costs
-from .._model.prices.simple import Offer
 from .exact.engine import Outcome
 from .exact.evaluate import cost_and_flow, evaluate
 

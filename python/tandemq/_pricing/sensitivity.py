@@ -23,18 +23,18 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
 from .._model.labels import station_label
 from .._model.laws.base import Floats
+from .._model.laws.times import at_rate
 from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
 from .._model.prices.policy import as_policy, extra_bytes
-from .._model.stations import at_rate
 from .check import Bench, Lead, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
-from .exact import linearization, seen
-from .exact.engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .exact import linearization
+from .exact.engine import DEFAULT_TOL, Engine, Options, Outcome, check_tol, converged, make_engine
 from .exact.evaluate import Evaluation, evaluate
-from .exact.gains import Options
 from .exact.linearization import Linearization
+from .exact.optimize import SEEN_BYTES
 from .exact.solve import Solution, solve
 from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
@@ -203,7 +203,7 @@ class Sensitivity(Tabular):
 
     def _outcome_on(self, model: Model) -> Outcome:
         hides_phases = self._price is None and has_phases(model)
-        task, extra = ("evaluate", seen.BYTES_A_STATE) if hides_phases else ("solve", 0)
+        task, extra = ("evaluate", SEEN_BYTES) if hides_phases else ("solve", 0)
         engine = make_engine(model, task, self._method, self._threads, extra_bytes=extra)
         with engine, showing_stages("solving a larger line") as poll:
             outcome = _earn(engine, self._price, self.tol, poll, keep_policy=False)[0]
@@ -287,7 +287,7 @@ def sensitivity(
         model, np.empty(0) if given is None else given
     )
     if given is None and has_phases(model):
-        extra += seen.BYTES_A_STATE
+        extra += SEEN_BYTES
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
     warn_uncovered(model, given)
     with engine, showing_stages("finding the derivatives") as poll:

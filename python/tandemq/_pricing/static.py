@@ -17,11 +17,15 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced, is_saturated, stand_in_notes
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval, require_model
-from .._model.prices.loads import with_carried_prices
 from .._model.prices.menu import entry_rates
-from .._model.prices.policy import as_policy, prices_and_rates
+from .._model.prices.policy import (
+    Offer,
+    as_policy,
+    prices_and_rates,
+    upper_bound,
+    with_carried_prices,
+)
 from .._model.prices.shortcuts import has_costs
-from .._model.prices.simple import Offer, upper_bound
 from .exact.engine import DEFAULT_TOL, check_tol, converged, make_engine
 from .exact.truncation import Use, released, truncating
 from .gaps import known_gain, narrow_enough, require_order

@@ -19,6 +19,7 @@ from .._base.progress import Poll
 from .._model.features import is_saturated
 from .._model.laws.base import Floats
 from .._model.model import Model
+from .._model.prices.policy import Offer, upper_bound
 from .._model.prices.shortcuts import (
     blocking_is_convex,
     capacity,
@@ -28,9 +29,7 @@ from .._model.prices.shortcuts import (
     room_falls,
     throughput_rises,
 )
-from .._model.prices.simple import Offer, upper_bound
-from .exact.engine import Engine, Outcome
-from .exact.gains import job_cost_blocks
+from .exact.engine import Engine, Outcome, job_cost_blocks
 from .gaps import Earning, known_gain, narrow_enough
 
 BYTES_A_STATE = 16

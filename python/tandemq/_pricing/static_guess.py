@@ -15,8 +15,8 @@ import numpy as np
 from .._model.laws.base import Floats
 from .._model.prices.grid import refine_peak
 from .._model.prices.menu import Menu, entry_rates, menu_of, merged
+from .._model.prices.policy import Offer, offer_at
 from .._model.prices.shortcuts import capacity
-from .._model.prices.simple import Offer, offer_at
 from .static_bounds import CHORD_SHARE, Measured, ShapeBounds, Trials
 
 _NEAREST = 5  # Each polynomial passes through this many nodes.

@@ -17,7 +17,6 @@ from .._base.resources import available_memory
 from .._model.laws.base import Floats
 from .._model.model import Model
 from .._model.prices.grid import PROBE, first_grid, refine_grid
-from .._model.prices.loads import carries, with_carried_prices
 from .._model.prices.menu import (
     TIE,
     Menu,
@@ -27,13 +26,13 @@ from .._model.prices.menu import (
     menu_of,
     merged,
 )
+from .._model.prices.policy import Offer, carries, offer_at, simple_offer, with_carried_prices
 from .._model.prices.shortcuts import (
     blocking_is_convex,
     capacity,
     has_costs,
     higher_price_dominates,
 )
-from .._model.prices.simple import Offer, offer_at, simple_offer
 from .._model.states import SMALL_BYTES
 from .exact.engine import Engine
 from .gaps import Earning, require_order

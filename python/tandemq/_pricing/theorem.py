@@ -28,9 +28,8 @@ from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
-from .._model.prices.policy import as_policy, static_price
+from .._model.prices.policy import as_policy, simple_offer, static_price, upper_bound
 from .._model.prices.shortcuts import outside_theorem
-from .._model.prices.simple import simple_offer, upper_bound
 from .gaps import require_order
 
 _MAX_STATIONS = 1000  # The stations are limited because the matrix R is dense.

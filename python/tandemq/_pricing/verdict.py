@@ -12,8 +12,7 @@ from .._model.coverage import silences_inner_calls
 from .._model.features import is_priced, is_saturated
 from .._model.labels import duration, earns, more_than, per_time, quote, station_labels
 from .._model.model import Model, is_charged, probe_prices
-from .._model.prices.policy import is_closed
-from .._model.prices.simple import simple_offer
+from .._model.prices.policy import is_closed, simple_offer
 from .._model.room import unit_loads
 from .check import lead, simulated_note
 from .compare import Comparison, compare

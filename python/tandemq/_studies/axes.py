@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 from .._base import checks
 from .._base.errors import ModelError
 from .._data.demand.fit import fit_if_data
-from .._model.alternatives import GROUPS
 from .._model.identity import TIME_KEYS
-from .._model.keys import is_list, plain
+from .._model.keys import GROUPS, is_list, plain
 from .._model.laws import make_law
 from .._model.laws.base import KEY as LAW
 from .._model.laws.times import make_time_law

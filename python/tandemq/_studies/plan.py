@@ -18,10 +18,9 @@ from .._model.identity import TIME_KEYS, describe_law, describe_value, describe_
 from .._model.laws.base import KEY as _LAW
 from .._model.model import KEYS, LABEL_KEYS, Model, is_charged, time_laws, written_keys
 from .._model.prices.policy import extra_bytes
-from .._pricing.exact import seen
 from .._pricing.exact.compiling import compile_model
-from .._pricing.exact.elimination import elimination_memory
-from .._pricing.exact.engine import peak_memory
+from .._pricing.exact.engine import elimination_memory, peak_memory
+from .._pricing.exact.optimize import SEEN_BYTES
 from .._pricing.thresholds import BYTES_A_STATE
 from .store import stored_records
 from .study import PLAN_BYTES, Study, require_room
@@ -217,7 +216,7 @@ def _size(model: Model, options: Options) -> tuple[float, ...]:
     if options.measures:
         extra += _COST_BYTES + extra_bytes(model, np.empty(0))
     if has_phases(model) and is_priced(model):
-        extra += seen.BYTES_A_STATE
+        extra += SEEN_BYTES
 
     def needed(method: str) -> float:
         return peak_memory(line, method) + extra * line.states

@@ -33,9 +33,8 @@ from typing import Any, NamedTuple
 from .._base.errors import ModelError
 from .._base.resources import available_memory, own_memory, total_memory
 from .._model.model import Model
-from .dask import is_dask, submit_pickled, worker_limits
 from .dispatch import LIBRARY_BYTES, Batch, Budget, Reply
-from .engines import ranks_on_node
+from .engines import is_dask, ranks_on_node, submit_pickled, worker_limits
 from .store import Outcome
 from .work import Work, explain, run_batch
 

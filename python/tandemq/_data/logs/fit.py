@@ -17,13 +17,12 @@ from ..._base.files import PathLike, file_name
 from ..._base.progress import report_stage, showing_stages
 from ..._base.tabular import Tabular
 from ..._base.writing import atomic_write, check_writable
-from ..._model.keys import MAX_NOTE, MAX_NOTES, plain
+from ..._model.keys import MAX_NOTE, MAX_NOTES, plain, read_name
 from ..._model.labels import duration, station_label
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.loads import free_waiting
+from ..._model.prices.policy import free_waiting
 from ..._model.room import OverloadError, unit_loads
-from ..._model.stations import read_name
 from ..demand.columns import COLUMNS
 from ..demand.fit import Demand, check_distribution
 from ..demand.from_table import Options

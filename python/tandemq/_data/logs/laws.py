@@ -18,8 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._model.laws.base import Floats
-from ..._model.laws.time_families import FAMILIES
-from ..._model.laws.times import DEFAULT_PHASES
+from ..._model.laws.times import DEFAULT_PHASES, FAMILIES
 
 _LEVELS = np.concatenate([[0.002, 0.01], np.linspace(0.025, 0.975, 39), [0.99, 0.997, 0.999]])
 _NODES = (np.arange(16) + 0.5) / 16  # across one step of the clock

@@ -16,9 +16,9 @@ from ..._base.digits import count_of
 from ..._base.errors import ModelError
 from ..._base.files import reading
 from ..._base.progress import report_stage
+from ..._model.keys import read_name
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
-from ..._model.stations import read_name
 from ..tables.dates import DAY
 from ..tables.headers import Heading, find_columns
 from ..tables.sheets import Sheet, open_table

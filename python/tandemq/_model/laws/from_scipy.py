@@ -7,11 +7,14 @@ distribution, whose tail is `sf`. In the newer, a random variable such as `stats
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from functools import cache, partial
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -297,3 +300,48 @@ def _defaults(family: Any) -> dict[str, float]:
 def _is_stock(family: Any) -> bool:
     """Return whether this is one of SciPy's own families, which its name can rebuild."""
     return type(families().get(str(family.name))) is type(family)
+
+
+# A user's function can refer, step by step, to much of the program, so the search for SciPy's
+# objects stops after this many. If it misses a damaged one, `Law.expect` catches the wrong values.
+_MAX_OBJECTS = 100_000
+
+
+def repair_scipy_objects(root: object) -> None:
+    """Repair the distributions that `root` holds, of the two kinds that SciPy unpickles wrongly.
+
+    In SciPy 1.17, a `Normal` comes back as the standard normal distribution, though it still holds
+    its parameters. A frozen `poisson_binom` comes back taking its list for that many separate
+    distributions.
+    """
+    stats = sys.modules.get("scipy.stats")
+    if stats is None:
+        return
+    for part in _parts(root):
+        kind = type(part)
+        if kind.__name__ == "StandardNormal" and vars(part).get("_original_parameters"):
+            part.__class__ = stats.Normal
+            part.reset_cache()  # it holds methods of the wrong class
+        elif kind.__name__ == "poisson_binomial_frozen":
+            vars(part).update(vars(stats.poisson_binom(*part.args, **part.kwds)))
+
+
+def _parts(root: object) -> Iterator[Any]:
+    """Return the objects that can be reached from `root`, the nearest first."""
+    seen = {id(root): root}
+    waiting = deque([root])
+    while waiting:
+        part = waiting.popleft()
+        yield part
+        if isinstance(part, type | ModuleType) or len(seen) > _MAX_OBJECTS:
+            continue
+        if isinstance(part, FunctionType):
+            # Dask sends a function together with the global variables that it names.
+            named = [part.__globals__.get(name) for name in part.__code__.co_names]
+            held = [part.__closure__, part.__defaults__, part.__kwdefaults__, *named]
+        else:
+            held = gc.get_referents(part)
+        for item in filter(gc.is_tracked, held):
+            if id(item) not in seen:
+                seen[id(item)] = item
+                waiting.append(item)

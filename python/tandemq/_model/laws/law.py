@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.errors import ModelError
+from ..._compat import source_of_old_state
 from . import closed_forms, from_scipy
 from .base import KEY, Distribution, Drawable, Floats, Function
-from .unpickling import repair_scipy_objects, source_of_old_state
+from .from_scipy import repair_scipy_objects
 
 # Any other name is looked up in scipy.stats.
 CLOSED_FORMS: dict[str, Callable[[str, Mapping[str, Any]], Drawable]] = {

@@ -15,16 +15,13 @@ import numpy as np
 from ..._base import checks
 from ..._base.errors import ModelError
 from . import coxian as phase_types
-from . import coxian as two_moments
-from . import coxian_fit, time_families
+from . import coxian_fit, from_scipy
 from .base import Drawable, Floats
 from .closed_forms import Discrete
-from .coxian import Coxian, erlang
+from .coxian import Coxian, erlang, magnitude
 from .coxian_fit import spreads
+from .from_scipy import repair_scipy_objects
 from .law import from_table, standard_name
-from .unpickling import repair_scipy_objects
-
-__all__ = ["Coxian", "TimeLaw", "make_time_law"]
 
 # A fit has at most this many phases, and takes the fewest that bring its error within the first
 # tolerance. A table with `phases` sets the limit itself, and asks for the second.
@@ -33,7 +30,6 @@ _TOLERANCE, _FINE_TOLERANCE = 3e-3, 3e-4
 # A distribution of times may be negative with at most this probability, which admits a narrow
 # normal distribution.
 NEGLIGIBLE = 1e-12
-_FAMILY_NAMES = {standard_name(name): name for name in time_families.FAMILIES}
 
 
 @dataclass(frozen=True)
@@ -143,7 +139,7 @@ def _read(key: str, given: Any) -> _Parts:
             f"{{distribution = 'constant', value = {shown}}}."
         )
     if not isinstance(given, Mapping):
-        return _general(key, time_families.of_object(key, given), {})
+        return _general(key, of_object(key, given), {})
     typed = given.get("distribution")
     name = standard_name(typed) if isinstance(typed, str) else None
     table = {word: value for word, value in given.items() if word not in ("distribution", "covers")}
@@ -165,13 +161,13 @@ def _read(key: str, given: Any) -> _Parts:
         )
     if name == "constant":
         checks.keys(f"{key} (constant)", table, ("value",), ("phases",))
-        value = phase_types.magnitude(f"{key}.value", table["value"])
+        value = magnitude(f"{key}.value", table["value"])
         source = {"distribution": name, "value": value}
         return _general(key, Discrete(key, {"values": [value]}), limit, source)
     if name in _FAMILY_NAMES and table.keys() & {"mean", "cv", "std"}:
         name = _FAMILY_NAMES[name]
-        parameters, cv = time_families.mean_and_cv(f"{key} ({name})", key, table)
-        member = time_families.family_member(key, name, parameters["mean"], cv)
+        parameters, cv = mean_and_cv(f"{key} ({name})", key, table)
+        member = family_member(key, name, parameters["mean"], cv)
         source = {"distribution": name, **parameters}
         return _general(key, member, limit, source, (parameters["mean"], cv))
     own_names = (*phase_types.READERS, "constant")
@@ -182,7 +178,7 @@ def _unnamed(key: str, table: Mapping[str, Any], limit: dict[str, int]) -> _Part
     """Read a table that names no distribution, but has observed times or a mean and a spread."""
     if "data" in table:
         checks.keys(key, table, ("data",), ("phases",))
-        times, distribution = time_families.observed(key, table["data"])
+        times, distribution = observed(key, table["data"])
         return _general(key, distribution, limit, {"data": times})
     if table.keys() <= {"mean"} or not table.keys() <= {"mean", "cv", "std"}:
         hints = (checks.suggestion(word, ["distribution", "data", "cv", "std"]) for word in table)
@@ -190,7 +186,7 @@ def _unnamed(key: str, table: Mapping[str, Any], limit: dict[str, int]) -> _Part
             f"{key} needs a distribution, or observed times as data, or only a mean with a cv or "
             f"std, but is {checks.show(table)}.{next(filter(None, hints), '')}"
         )
-    parameters, cv = time_families.mean_and_cv(key, key, table)
+    parameters, cv = mean_and_cv(key, key, table)
     mean, most = parameters["mean"], limit.get("phases", DEFAULT_PHASES)
     return _Parts(
         {**parameters, **limit},
@@ -198,8 +194,8 @@ def _unnamed(key: str, table: Mapping[str, Any], limit: dict[str, int]) -> _Part
         mean,
         cv,
         exact=False,
-        coxian=lambda: two_moments.match(cv, most).with_mean(mean),
-        draw=lambda rng, size: mean * two_moments.draw(cv, rng, size),
+        coxian=lambda: phase_types.match(cv, most).with_mean(mean),
+        draw=lambda rng, size: mean * phase_types.draw(cv, rng, size),
     )
 
 
@@ -223,7 +219,7 @@ def _general(
     mean = moments[0] if moments else distribution.mean()
     if not 0 < mean < math.inf:
         raise ModelError(f"{key} must have a positive, finite mean, not {mean:g}")
-    phase_types.magnitude(f"the mean of {key}", mean)
+    magnitude(f"the mean of {key}", mean)
     cv = moments[1] if moments else distribution.std() / mean
     if math.isnan(cv):  # SciPy gives NaN for some distributions that have no variance
         cv = math.inf
@@ -262,3 +258,142 @@ def _erlang_phases(source: Any) -> int:
     if name in ("gamma", "erlang") and abs(source["a"] - round(source["a"])) < 1e-12:
         return round(float(source["a"]))
     return 0
+
+
+# Tables of these distributions set their scale by `mean`, and need no new fit when it changes.
+_BY_MEAN = (None, "exponential", "erlang")
+
+
+def at_rate(law: TimeLaw, rate: float) -> TimeLaw:
+    """Return a time of the same shape whose mean is 1 / rate.
+
+    Unless its table can simply take a new mean, the result is its Coxian form or stand-in,
+    rescaled.
+    """
+    table = law.source()
+    if type(table) is dict and "mean" in table and table.get("distribution") in _BY_MEAN:
+        if "std" in table:
+            table["cv"] = table.pop("std") / table["mean"]
+        table["mean"] = 1 / rate
+    elif law.coxian.onward:
+        rates, onward = law.coxian.with_mean(1 / rate)
+        table = {"distribution": "coxian", "rates": list(rates), "onward": list(onward)}
+    else:
+        table = {"distribution": "exponential", "mean": 1 / rate}
+    return TimeLaw("a time at another speed", table)
+
+
+def spread_times(times: TimeLaw | tuple[TimeLaw, ...], stations: int) -> tuple[TimeLaw, ...]:
+    """Return a time for each station. Equal ones share an object, which is fitted only once."""
+    if isinstance(times, TimeLaw):
+        return (times,) * stations
+    distinct: dict[TimeLaw, TimeLaw] = {}
+    return tuple([distinct.setdefault(law, law) for law in times])
+
+
+MAX_CV = 100
+# A family's shape is lost to rounding long before its cv reaches 0.
+_MIN_CV = 1e-4
+
+
+def mean_and_cv(owner: str, key: str, table: Mapping[str, Any]) -> tuple[dict[str, Any], float]:
+    """Return the checked parameters and the cv of a table with a mean and a cv or std."""
+    checks.keys(owner, table, ("mean",), ("cv", "std", "phases"))
+    if ("cv" in table) == ("std" in table):
+        raise ModelError(f"{owner} needs either cv or std beside its mean, and not both")
+    mean = magnitude(f"{key}.mean", table["mean"])
+    word = "cv" if "cv" in table else "std"
+    spread = checks.non_negative(f"{key}.{word}", table[word])
+    cv = spread if word == "cv" else spread / mean
+    if cv > MAX_CV:
+        raise ModelError(
+            f"{key} has a cv, or std over mean, of {cv:g}, but it must be at most {MAX_CV}"
+        )
+    return {"mean": mean, word: spread}, cv
+
+
+def family_member(key: str, name: str, mean: float, cv: float) -> Drawable:
+    """Return the distribution with this mean and cv in one of the `FAMILIES`."""
+    if cv < _MIN_CV:
+        raise ModelError(
+            f"{key} ({name}) must have a cv of at least {_MIN_CV:g}, not {cv:g}. A constant time "
+            f"is {{distribution = 'constant', value = {mean:g}}}."
+        )
+    return from_table(key, {"distribution": name, **FAMILIES[name](mean, cv)})
+
+
+def _weibull(mean: float, cv: float) -> dict[str, float]:
+    # With x the inverse of the shape, 1 + cv^2 is gamma(1 + 2x) / gamma(1 + x)^2, which rises in x.
+    low, high = 0.0, 20.0
+    while low < (middle := (low + high) / 2) < high:
+        if math.lgamma(1 + 2 * middle) - 2 * math.lgamma(1 + middle) <= math.log1p(cv**2):
+            low = middle
+        else:
+            high = middle
+    return {"c": 1 / low, "scale": mean / math.gamma(1 + low)}
+
+
+# Each of these families may be given by its mean and cv, which its function turns into SciPy's
+# parameters.
+FAMILIES: dict[str, Callable[[float, float], dict[str, float]]] = {
+    "lognormal": lambda mean, cv: {
+        "s": math.sqrt(math.log1p(cv**2)),
+        "scale": mean / math.hypot(1, cv),
+    },
+    "gamma": lambda mean, cv: {"a": 1 / cv**2, "scale": mean * cv**2},
+    "weibull": _weibull,
+}
+_FAMILY_NAMES = {standard_name(name): name for name in FAMILIES}
+
+
+def observed(key: str, given: object) -> tuple[list[float], Drawable]:
+    """Return the checked times and their empirical distribution."""
+    times = checks.listed(f"{key}.data", given, checks.non_negative)
+    if len(times) == 1:
+        raise ModelError(
+            f"{key}.data has one time, which says nothing of how times vary. Give more, or "
+            f"{{mean = {times[0]:g}, cv = ...}}, or "
+            f"{{distribution = 'constant', value = {times[0]:g}}}."
+        )
+    return list(times), Discrete(key, {"values": times})
+
+
+def of_object(key: str, given: Any) -> Drawable:
+    """Return the distribution for a SciPy object, or for any other with the same methods."""
+    if from_scipy.is_kernel_estimate(given):
+        return from_scipy.from_object(key, given)
+    if not (hasattr(given, "cdf") and (hasattr(given, "rvs") or hasattr(given, "sample"))):
+        raise ModelError(
+            f"{key} must be a table such as {{mean = 0.1, cv = 0.5}} or {{data = [...]}}, or a "
+            f"SciPy distribution, not {checks.show(given)}"
+        )
+    if isinstance(given, type):
+        raise ModelError(f"{key} needs its parameters: call the distribution with them")
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(given).__mro__):
+        return from_scipy.from_object(key, given)
+    return _Lookalike(key, given)
+
+
+class _Lookalike(Drawable):
+    """A user's own object with SciPy's methods `cdf`, `mean`, `var`, and `rvs` or `sample`."""
+
+    def __init__(self, key: str, variable: Any) -> None:
+        missing = [name for name in ("mean", "var") if not callable(getattr(variable, name, None))]
+        if missing:
+            raise ModelError(f"{key} needs the method {missing[0]}, as a SciPy distribution has")
+        self._variable = variable
+
+    def tail(self, points: Floats) -> Floats:
+        return 1 - np.asarray(self._variable.cdf(np.nextafter(points, -np.inf)), dtype=np.float64)
+
+    def mean(self) -> float:
+        return float(self._variable.mean())
+
+    def std(self) -> float:
+        return math.sqrt(self._variable.var())
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return from_scipy.draw_from(self._variable, rng, size)
+
+    def source(self) -> Any:
+        return self._variable

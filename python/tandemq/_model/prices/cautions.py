@@ -16,8 +16,7 @@ from ..features import is_priced
 from ..labels import earnings, quote
 from ..laws.base import Floats
 from ..model import Model, PriceInterval, probe_prices, stated_prices
-from .policy import is_closed
-from .simple import simple_offer
+from .policy import is_closed, simple_offer
 
 _FEW = 0.01  # We warn if a smaller share of the customers accept the best price.
 # Higher prices are not tried if a smaller share of the customers would pay them.

@@ -1,21 +1,86 @@
-"""A policy, checked against its model, and the prices with which it closes the door."""
+"""The prices that a line quotes: the simple price, a closing price, and a user's checked policy.
+
+The simple price earns the most if the queue is ignored, and so bounds every gain. With unlimited
+room, only the prices whose load the line can carry may be quoted in every state.
+"""
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.errors import ModelError
+from .. import room
 from ..features import has_phases, is_priced, is_saturated, mean_arrival_rate
+from ..labels import quote
 from ..laws.base import Floats
-from ..model import Model, stated_prices
+from ..model import Model, PriceInterval, stated_prices
 from ..states import Mask, can_sell, name_entry, require_memory
-from .menu import entry_rates
-from .simple import simple_offer
+from .grid import first_grid, refine_grid, refine_peak
+from .menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
+from .shortcuts import capacity
+
+_SLACK = 1e-11  # A peak that is lower than the best by this share may be taken for the best.
+
+
+class Offer(NamedTuple):
+    price: float
+    rate: float  # the entry rate at that price
+
+    @property
+    def revenue(self) -> float:
+        """The revenue rate if nobody is turned away. At the simple price it bounds any gain."""
+        return self.price * self.rate
+
+
+def offer_at(menu: Menu, index: int) -> Offer:
+    return Offer(float(menu.prices[index]), float(menu.rates[index]))
+
+
+def simple_offer(model: Model) -> Offer:
+    """Return the price with the highest revenue rate. A tie goes to the highest price."""
+    menu = finite_menu(model)
+    if menu is None:
+        menu = _peaks(model)
+    return offer_at(leading_prices(menu), 0)
+
+
+def upper_bound(model: Model, simple: Offer) -> float:
+    """Return a bound on every policy's gain. On a saturated line it is the stations' capacity."""
+    return capacity(model) if is_saturated(model) else simple.revenue
+
+
+def _peaks(model: Model) -> Menu:
+    """Return the prices at the highest peak of revenue, and at the last that may tie with it."""
+    curve = partial(entry_rates, model)
+
+    def revenue(prices: Floats) -> Floats:
+        return prices * curve(prices)
+
+    grid = menu_of(model, first_grid(model))
+    # The slack is a share of the peak's height, which is not yet known, so we work down from a sure
+    # bound on it.
+    slack = float((grid.prices[1:] * grid.rates[:-1]).max())
+    while True:
+        revenues = grid.prices * grid.rates
+        top = float(revenues.max())
+        if slack <= max(_SLACK * top, np.finfo(float).tiny) or grid.slack > slack:
+            break
+        slack = _SLACK * (top if top > 1e-3 * slack else slack)
+        grid = refine_grid(curve, grid, slack, (0.0, 0.0))
+    rising = np.diff(revenues, prepend=0.0) >= -TIE * top
+    last = int(np.flatnonzero(rising & (revenues >= top - 2 * slack))[-1])
+    tops = {
+        refine_peak(revenue, model, grid.prices, at, top) for at in {int(revenues.argmax()), last}
+    }
+    return menu_of(model, np.array(sorted(tops)))
+
 
 CLOSED = "closed"
 
@@ -181,3 +246,68 @@ def _rates_by_runs(model: Model, prices: Floats) -> Floats:
     starts = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1])))
     distinct, which = np.unique(prices[starts], return_inverse=True)
     return np.repeat(entry_rates(model, distinct)[which], np.diff(starts, append=prices.size))
+
+
+_NEARLY_FULL = 0.995  # the highest load that a price from an interval may bring
+
+
+def with_carried_prices(model: Model) -> Model:
+    """Return the model with only those of its prices that can be quoted in every state."""
+    if (limit := room.overload_rate(model)) == math.inf:
+        return model
+    prices = np.array(stated_prices(model))
+    rates = entry_rates(model, prices)
+    top = int(prices.argmax())
+    when = f", even at the highest price, {quote(model, prices[top])}" if is_priced(model) else ""
+    room.refuse_overload(model, float(rates[top]), when)
+    if rates.max() < limit:
+        return model
+    if not isinstance(model.prices, PriceInterval):
+        return model.replace(prices=prices[rates < limit])
+    low, high = prices.tolist()
+    while low < (middle := (low + high) / 2) < high:
+        is_carried = entry_rate(model, middle) < _NEARLY_FULL * limit
+        low, high = (low, middle) if is_carried else (middle, high)
+    return model.replace(prices=PriceInterval(high, model.prices.high))
+
+
+def carries(model: Model, price: float) -> bool:
+    """Return whether the line is not known to be overloaded at this price."""
+    return entry_rate(model, price) < room.overload_rate(model)
+
+
+def require_carried(model: Model, policy: float | Floats) -> None:
+    """Refuse a price that overloads the line, or a policy that does so however long the queues."""
+    if room.overload_rate(model) == math.inf:
+        return
+    prices = np.asarray(policy)
+    if prices.ndim:
+        # The queue grows at the busiest station, or else at the last unlimited one before it.
+        busiest = int(room.unit_loads(model).argmax())
+        j = max(k for k in room.unlimited_stations(model) if k <= busiest)
+        prices = prices.take(room.last_position(model, j), axis=j)
+    if (highest := float(np.fmax.reduce(prices, axis=None))) >= 0:
+        room.refuse_overload(model, entry_rate(model, highest), at_prices(model, policy))
+
+
+def entry_rate(model: Model, price: float | Floats) -> float:
+    return float(entry_rates(model, np.array([price]))[0])
+
+
+def at_prices(model: Model, policy: float | Floats) -> str:
+    if not is_priced(model):
+        return ""
+    return (
+        f" at the price {quote(model, policy)}" if isinstance(policy, float) else " at these prices"
+    )
+
+
+def free_waiting(model: Model) -> str:
+    """Return the caution for a priced line in which a queue can grow at no cost, or ""."""
+    if not (is_priced(model) and room.waits_for_free(model)):
+        return ""
+    return (
+        "The line has unlimited room and waiting costs nothing, so it has no sensible best price: "
+        "the prices that earn the most may let the queue grow as long as it likes. Give "
+        "holding_costs, which is what a job in the line costs per unit time, or limit the buffers."
+    )

@@ -8,17 +8,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._base import checks
 from ..._base.errors import ConvergenceError, ModelError
+from ..._base.progress import Poll
 from ..._base.resources import available_cores, available_memory, format_bytes
 from ..._model.features import mean_arrival_rate
+from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.states import SMALL_BYTES, out_of_memory
-from .compiling import Layout, compile_model
-from .size import too_little_memory
+from .compiling import Layout, compile_model, too_little_memory
 
 
 class _Result(Protocol):
@@ -195,3 +199,92 @@ def is_settled(outcome: Outcome, tol: float, model: Model) -> bool:
     entering = mean_arrival_rate(model) or model.servers[0] * model.service_rates[0]
     most_cost = holding + entering * max(model.drop_costs)
     return max(-outcome.lower, outcome.upper) < tol * most_cost
+
+
+# One elimination may take this many multiply-adds, unless the user asks for the direct method.
+_MOST_WORK = 2e9
+_GAP_BYTES_A_STATE = 320  # Measuring a tiny gap keeps vectors of this many bytes for each state.
+
+
+def elimination_memory(chain: _core.Chain, method: str) -> float:
+    """Return the bytes that measuring a tiny gap takes, or 0 on a line where it is not tried."""
+    if method != "direct" and chain.elimination_work > _MOST_WORK:
+        return 0.0
+    return _core.memory_needed(chain, "evaluate", "direct") + _GAP_BYTES_A_STATE * chain.states
+
+
+def can_eliminate(engine: Engine, method: str) -> bool:
+    if not elimination_memory(engine.chain, method):
+        return False
+    try:
+        check_memory(
+            engine.model, engine.chain, "evaluate", "direct", extra_bytes=_GAP_BYTES_A_STATE
+        )
+    except ModelError:
+        return False
+    return True
+
+
+class Exact(NamedTuple):
+    """A policy's mean reward, bias and stationary distribution (`law`), as flat vectors."""
+
+    mean: float
+    bias: Floats  # it is zero in one of the likeliest states
+    law: Floats
+
+
+def eliminate(engine: Engine, rates: Floats, rewards: Floats, poll: Poll | None) -> Exact:
+    """Evaluate a policy that is given by an entry rate and a reward in each state.
+
+    The method is Grassmann, Taksar and Heyman's (1985) elimination without subtraction. It gives
+    each stationary probability to relative accuracy, however small it is.
+    """
+    mean, bias, law = _core.eliminate(engine.chain, rates, rewards, poll)
+    return Exact(mean, bias.reshape(-1), law.reshape(-1))
+
+
+def minimize_loss(
+    engine: Engine, rates: Floats, losses: Floats, closed_loss: float, steps: int, poll: Poll | None
+) -> tuple[Floats, Exact]:
+    """Minimise the mean loss by policy iteration, starting from the solver's bias.
+
+    Return the index of the price chosen in each state, and that policy's evaluation.
+    """
+    choices, mean, law = engine.solver.minimize_loss(rates, losses, closed_loss, steps, poll)
+    return choices.reshape(-1), Exact(mean, -engine.solver.bias().reshape(-1), law.reshape(-1))
+
+
+_BLOCK = 1 << 17  # Arrays are handled this many states at a time, so that temporaries stay small.
+
+
+def entry_moves(engine: Engine) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the flat indices of the states that allow a sale, and of those with one more job.
+
+    A sale leads from the one to the other, unless the time between arrivals has phases.
+    """
+    selling = np.flatnonzero(engine.layout.selling)
+    return selling, selling + engine.chain.states // engine.chain.shape[0]
+
+
+def job_cost_blocks(engine: Engine) -> Iterator[Floats]:
+    """Yield, in blocks, the cost of one more job in each state that allows a sale.
+
+    The costs follow from the solver's present bias.
+    """
+    chain, layout = engine.chain, engine.layout
+    below_top = chain.states - chain.states // chain.shape[0]
+    sells_throughout = layout.is_plain and engine.model.blocking != "after_service"
+    for start in range(0, below_top, _BLOCK):
+        count = min(_BLOCK, below_top - start)
+        costs = -engine.solver.worth(start, count)
+        yield (
+            costs if sells_throughout else costs[layout.selling.reshape(-1)[start : start + count]]
+        )
+
+
+class Options(NamedTuple):
+    """The options that `solve` and the other exact analyses share."""
+
+    tol: float
+    method: str
+    threads: int | None

@@ -1,13 +1,13 @@
-"""The long-run measures of a given policy."""
+"""What a given policy does: its long-run measures, its gain alone, and its generator matrix."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import starmap
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,14 +20,31 @@ from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_saturated, stand_in_notes
+from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
 from ..._model.prices.policy import as_policy, extra_bytes
+from ..._model.room import truncated_like
+from ..._model.states import out_of_memory
 from ..check import check_policy, error_of
 from ..doubts import about_gain, about_shares, about_truncation
 from ..simulation.run import Simulation
-from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, is_settled, make_engine
+from .compiling import Layout, compile_model
+from .engine import (
+    DEFAULT_TOL,
+    Engine,
+    Options,
+    Outcome,
+    check_memory,
+    check_tol,
+    converged,
+    is_settled,
+    make_engine,
+)
 from .truncation import Use, released, truncating_for
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 T = TypeVar("T")
 _Means = dict[str, list[tuple[float, float]]]
@@ -343,3 +360,53 @@ def _require_balance(law: _core.Stationary, tol: float, result: T, hint: str = "
             result,
         )
     return result
+
+
+def gain_of(model: Model, policy: Floats, options: Options) -> tuple[float, tuple[float, float]]:
+    """Return a policy's gain and the bounds on it."""
+    return next(gains_under(model, policy, [model.reservation_price], options))
+
+
+def gains_under(
+    model: Model, policy: float | Floats, laws: Iterable[Law], options: Options
+) -> Iterator[tuple[float, tuple[float, float]]]:
+    """Yield a policy's gain and its bounds under each of these demand curves.
+
+    Each evaluation starts from the bias of the one before.
+    """
+    tol, extra = check_tol(options.tol), extra_bytes(model, policy)
+    with make_engine(
+        model, "evaluate", options.method, options.threads, extra_bytes=extra
+    ) as engine:
+        for law in laws:
+            other = model.replace(reservation_price=law)
+            prices, rates = Layout(other, engine.chain).prices_and_rates(policy)
+            outcome = engine.solver.evaluate(prices, rates, tol)
+            if is_settled(outcome, tol, other):
+                yield outcome.gain, (outcome.lower, outcome.upper)
+            else:  # the stationary distribution may yet prove the gain, or else this raises
+                run = silences_inner_calls(evaluate)(other, policy, **options._asdict())
+                yield run.gain, run.gain_bounds
+
+
+@silences_inner_calls
+def generator(model: Model, policy: ArrayLike | None = None) -> csr_array[np.float64]:
+    """Return the generator matrix of the line's Markov chain, under one price or a policy.
+
+    It is a `scipy.sparse.csr_array` whose entry (i, j) is the rate from state i to state j, and
+    whose rows sum to 0. The states are those of a solution's `bias`, in the order of
+    `bias.ravel()`: they include the phases, if there are any, whether or not the policy does. SciPy
+    takes the arrays without a copy, and the indices are 64-bit when 32 bits are too few.
+    """
+    from scipy.sparse import csr_array
+
+    model = truncated_like(require_model(model), policy)
+    chain = compile_model(model, for_users=True)
+    quoted = as_policy(model, policy, over_phases=True)
+    check_memory(model, chain, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
+    warn_uncovered(model, quoted)
+    try:
+        arrays = _core.generator(chain, Layout(model, chain).prices_and_rates(quoted)[1])
+    except (MemoryError, OverflowError):
+        raise out_of_memory(model) from None
+    return csr_array(arrays, shape=(chain.states, chain.states), copy=False)

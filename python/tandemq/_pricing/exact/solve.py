@@ -5,7 +5,7 @@ of rate x (h(next) - h(s)) over its transitions. Then min T <= optimal gain <= m
 policy that attains each T(s) earns at least min T. A solve improves h until those two bounds
 are within tol x |gain| of each other, and returns h as the bias.
 
-If times have phases, that optimum needs to see them. The module `seen` goes on from it to a policy
+If times have phases, that optimum needs to see them. `find_seen_policy` goes on from it to a policy
 that does not.
 """
 
@@ -40,8 +40,7 @@ from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
 from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
 from .evaluate import cost_with_error, shares_under
-from .optimize import optimize
-from .seen import BYTES_A_STATE, SeenPolicy, find_seen_policy
+from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
 from .truncation import best_policy_uses, released, truncating
 
 _ROUGH_TOL = 1e-4
@@ -239,7 +238,7 @@ def solve(
     if not isinstance(sees_phases, bool | np.bool_):
         raise ModelError(f"sees_phases must be True or False, not {checks.show(sees_phases)}")
     blind = has_phases(require_model(model)) and not sees_phases
-    task, extra = ("evaluate", BYTES_A_STATE) if blind and is_priced(model) else ("solve", 0)
+    task, extra = ("evaluate", SEEN_BYTES) if blind and is_priced(model) else ("solve", 0)
     warn_uncovered(model)
     if room.needs_truncation(model):
         options: dict[str, Any] = {"method": method, "threads": threads, "sees_phases": sees_phases}

@@ -22,9 +22,14 @@ from ..._model import room
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.loads import at_prices, entry_rate, require_carried, with_carried_prices
-from ..._model.prices.policy import extra_bytes
-from ..._model.prices.simple import simple_offer
+from ..._model.prices.policy import (
+    at_prices,
+    entry_rate,
+    extra_bytes,
+    require_carried,
+    simple_offer,
+    with_carried_prices,
+)
 from ..._model.routing import name_station
 from .compiling import compile_model
 from .engine import make_engine

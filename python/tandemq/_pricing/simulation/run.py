@@ -16,8 +16,7 @@ from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
-from ..._model.prices.loads import require_carried
-from ..._model.prices.policy import as_policy
+from ..._model.prices.policy import as_policy, require_carried
 from ..._model.room import truncated_like
 from ..._simulator import Line
 from ..doubts import about_shares

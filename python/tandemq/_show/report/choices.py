@@ -12,13 +12,13 @@ from ..._model import room
 from ..._model.labels import quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
-from ..._model.prices.loads import carries, require_carried, with_carried_prices
+from ..._model.prices.policy import carries, require_carried, with_carried_prices
 from ..._model.prices.ranges import Row
 from ..._pricing.check import MATTERS, Bench, lead, needs_check
 from ..._pricing.compare import Comparison, dynamic_policy, policies_in, run_comparison
 from ..._pricing.doubts import about_lead, one_price
+from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import Evaluation, evaluate
-from ..._pricing.exact.gains import Options
 from ..._pricing.exact.truncation import Use, truncating, with_tails
 from ..._pricing.price_list import (
     PriceList,

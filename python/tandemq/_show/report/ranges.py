@@ -21,7 +21,8 @@ from ..._model.features import exit_chances, mean_arrival_rate
 from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._pricing.exact.gains import Options, gains_under
+from ..._pricing.exact.engine import Options
+from ..._pricing.exact.evaluate import gains_under
 from ..._pricing.sensitivity import sensitivity
 
 RESAMPLES, LEVEL = 100, 0.9

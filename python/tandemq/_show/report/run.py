@@ -15,15 +15,15 @@ from ..._base.writing import atomic_write, check_writable
 from ..._data.demand.fit import fitted_demand
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_priced
+from ..._model.keys import read_name
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
 from ..._model.room import truncated
-from ..._model.stations import read_name
 from ..._pricing.check import Bench, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
+from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
-from ..._pricing.exact.gains import Options
 from ..._pricing.exact.truncation import Budget, cutting_within
 from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options
 from ..._pricing.sensitivity import sensitivity

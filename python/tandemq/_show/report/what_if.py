@@ -18,8 +18,8 @@ from ..._model.prices.ranges import policy_of
 from ..._pricing.check import Bench, Lead, lead
 from ..._pricing.compare import compare
 from ..._pricing.doubts import other_readings
+from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
-from ..._pricing.exact.gains import Options
 from ..._pricing.exact.solve import solve
 from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains

@@ -2,5 +2,5 @@
 
 `space` reads what the user allows into a set of designs. `search` climbs to a good design, and
 then rules out the others: by the `bounds` that their capacity sets or that concavity gives, and
-otherwise by a `trial`. The `runner` hands trials to the studies' workers and store.
+otherwise by a `trial`. `check` simulates the result where the search ranked stand-ins.
 """

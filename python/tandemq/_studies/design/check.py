@@ -21,7 +21,7 @@ from ..._model.features import is_priced
 from ..._model.labels import earnings, listed
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.loads import carries, with_carried_prices
+from ..._model.prices.policy import carries, with_carried_prices
 from ..._pricing.check import Bench, Lead, lead
 from ..._pricing.doubts import other_readings
 from ..._pricing.exact.compiling import compile_model

@@ -24,14 +24,13 @@ from ..._model.features import is_priced
 from ..._model.labels import listed
 from ..._model.laws.base import Floats
 from ..._model.model import Model, stated_prices
-from ..._model.prices.loads import entry_rate
 from ..._model.prices.menu import finite_menu
+from ..._model.prices.policy import entry_rate
 from ..._model.prices.shortcuts import gain_is_concave_in_buffers
 from ..run import Workers
 from .bounds import MOST_POINTS, Ceiling, Cuts
-from .runner import Runner, TimeUp
 from .space import Listing, Row, Space, describe, span
-from .trial import Trial, few_prices
+from .trial import Runner, TimeUp, Trial, few_prices
 
 # Each solve gets this share of the tolerance, and a bound may pass the threshold by twice as much.
 TRIAL_SHARE = 0.2

@@ -21,10 +21,9 @@ from ..._model import room
 from ..._model.features import is_saturated
 from ..._model.keys import is_list
 from ..._model.laws.base import Floats
-from ..._model.laws.times import TimeLaw
+from ..._model.laws.times import TimeLaw, at_rate
 from ..._model.model import Model
 from ..._model.routing import WAITING_RULES, find_station, name_station
-from ..._model.stations import at_rate
 
 Row: TypeAlias = tuple[int, ...]
 # Many designs, one in each column, in the order of their rows.

@@ -1,25 +1,31 @@
-"""Solving one design, but only until its bounds show that it is beaten."""
+"""A trial solves one design, but only until its bounds show that it is beaten.
+
+The `Runner` runs trials in this process or on the studies' workers, and stores them.
+"""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._base.errors import ModelError
 from ..._base.progress import Poll
+from ..._base.resources import available_cores
 from ..._model import room
 from ..._model.features import has_phases
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.menu import TIE, Menu, finite_menu, leading_prices
 from ..._model.prices.shortcuts import capacity, higher_price_dominates
-from ..._pricing.exact import seen
-from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine
-from ..._pricing.exact.optimize import optimize
+from ..._pricing.exact.compiling import compile_model
+from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine, peak_memory
+from ..._pricing.exact.optimize import SEEN_BYTES, find_seen_policy, optimize
 from ..._pricing.exact.solve import solve
 from ..._pricing.exact.truncation import (
     Budget,
@@ -31,6 +37,12 @@ from ..._pricing.exact.truncation import (
 )
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
+from ..dispatch import Dispatcher
+from ..plan import Case, Describer, key_of
+from ..run import Workers, make_pool
+from ..store import Outcome as Record
+from ..store import Store
+from ..work import run_batch
 
 _FEW_PRICES = 32  # Up to this many static prices are tried one by one.
 _FURTHEST_START = 4  # If more places have moved, the last bias is no better a start than none.
@@ -70,7 +82,7 @@ class Trial:
 
     def extra_bytes(self, model: Model) -> int:
         """Return the bytes that each state needs beyond the solver's own."""
-        return _START_BYTES + seen.BYTES_A_STATE * has_phases(model)
+        return _START_BYTES + SEEN_BYTES * has_phases(model)
 
     def floor(self, model: Model) -> float:
         """Return the gain under which this design may be dropped."""
@@ -148,7 +160,7 @@ class Trial:
             return {"upper": informed.upper}
         own = self._settled(engine, informed)
         if has_phases(engine.model):
-            found = seen.find_seen_policy(engine, menu, informed, self.tol, self.poll)
+            found = find_seen_policy(engine, menu, informed, self.tol, self.poll)
             own = self._settled(engine, found.outcome)
         return self._solved(own, informed.upper, None, [own])
 
@@ -235,3 +247,116 @@ def _resized(bias: Floats, axis: int, extent: int) -> Floats:
         further = np.multiply.outer(np.arange(1, extent - len(rows) + 1), rows[-1] - rows[-2])
         rows = np.concatenate((rows, rows[-1] + further))
     return rows[:extent].swapaxes(0, axis)
+
+
+_WORTH_WORKERS = 0.15  # starting workers gains little on fewer seconds of trials than this
+
+
+class TimeUp(BaseException):
+    """Ends a search. It is no `Exception`, since that would count as the failure of one design."""
+
+
+class Runner:
+    """Runs trials, within a `with`. It calls `tick` often, which may end the work by raising."""
+
+    def __init__(
+        self, trial: Trial, workers: Workers, folder: Path | None, tick: Callable[[], None]
+    ) -> None:
+        self.trial, self._workers, self._tick = trial, workers, tick
+        trial.poll = lambda *_: tick()
+        self._store = None if folder is None else Store(folder, None)
+        self._describers: dict[str, Describer] = {}
+        self._seconds = 0.0  # the running mean of a trial's time
+        self.computed = 0
+
+    def __enter__(self) -> Runner:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._store is not None:
+            self._store.__exit__()
+
+    def run(self, models: Sequence[Model]) -> Iterator[tuple[int, Record]]:
+        """Yield each model's number and outcome, in any order. Give similar models in a row."""
+        waiting: list[int] = []
+        in_full: list[int] = []
+        for number, model in enumerate(models):
+            outcome, was_dropped = self._stored(model)
+            if outcome is not None:
+                yield number, outcome
+            else:  # the store keeps one bound for a design, so one that is too weak is not replaced
+                (in_full if was_dropped else waiting).append(number)
+        patient = replace(self.trial, threshold=-math.inf)
+        for numbers, trial in ((waiting, self.trial), (in_full, patient)):
+            for at, outcome in self._compute([models[number] for number in numbers], trial):
+                self._record(models[numbers[at]], outcome)
+                yield numbers[at], outcome
+
+    def _compute(self, models: list[Model], trial: Trial) -> Iterator[tuple[int, Record]]:
+        most, memory, executor = self._workers
+        is_brief = len(models) < 2 or len(models) * self._seconds < _WORTH_WORKERS
+        if executor is None and (is_brief or (most or available_cores() // trial.threads) < 2):
+            for at, model in enumerate(models):
+                self._tick()
+                yield at, run_batch([model], trial, memory)[0]
+        elif models:
+            cases = _cases(models, trial)
+            with make_pool(models, trial.to_send(), self._workers, cases) as pool:
+                for ended in Dispatcher(cases, pool, lambda _: False):
+                    yield from ((case.row, outcome) for case, outcome in ended)
+                    self._tick()
+
+    def _stored(self, model: Model) -> tuple[Record | None, bool]:
+        """Return a stored outcome that will serve, if any, and whether a run dropped the model."""
+        if self._store is None:
+            return None, False
+        solved, dropped = (key_of(self._describe(model, kind)) for kind in ("solved", "dropped"))
+        if self._store.is_done(solved):
+            return self._store.outcomes[solved], False
+        if not self._store.is_done(dropped):
+            return None, False
+        outcome = self._store.outcomes[dropped]
+        return outcome if outcome["result"]["upper"] <= max(
+            self.trial.floor(model), OVERLOADED
+        ) else None, True
+
+    def _record(self, model: Model, outcome: Record) -> None:
+        self.computed += 1
+        if seconds := outcome["seconds"]:
+            self._seconds += (seconds - self._seconds) / min(self.computed, 16)
+        if self._store is not None and "result" in outcome:
+            description = self._describe(
+                model, "solved" if "gain" in outcome["result"] else "dropped"
+            )
+            self._store.add([(key_of(description), description, outcome)])
+            self._store.sync()
+
+    def _describe(self, model: Model, kind: str) -> str:
+        trial = self.trial
+        if kind not in self._describers:
+            pricing = "static" if trial.static else "dynamic"
+            settings = {
+                "design": kind,
+                "pricing": pricing,
+                "tol": trial.tol,
+                "method": trial.method,
+            }
+            self._describers[kind] = Describer(settings)
+        describer = self._describers[kind]
+        known = len(describer.long_values)
+        description = describer.describe(model)
+        if self._store is not None and len(describer.long_values) > known:
+            self._store.add_values(describer.long_values)
+        return description
+
+
+def _cases(models: Sequence[Model], trial: Trial) -> list[Case]:
+    """Give every case the largest one's size, so that they keep their order in batches."""
+    largest = max(models, key=lambda model: model.states)
+    try:
+        chain = compile_model(largest)
+        states = float(chain.states)
+        memory = peak_memory(chain, trial.method) + trial.extra_bytes(largest) * states
+    except ModelError:  # its worker will say why
+        states = memory = math.inf
+    return [Case(row, str(row), "", states, memory, memory, math.inf) for row in range(len(models))]
