@@ -31,7 +31,7 @@ from ._model.room import truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
 
 _MAX_HEADER_BYTES = 10_000
-# What zipfile and NumPy's header parser raise for a damaged file.
+# zipfile and NumPy's header parser raise these for a damaged file.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -45,7 +45,7 @@ _DAMAGE = (
 
 
 class Archive:
-    """Numeric arrays of sizes bounded beforehand, so no file can unpickle or inflate anything."""
+    """Reads only numeric arrays of bounded sizes, so no file can unpickle or inflate anything."""
 
     def __init__(self, path: PathLike) -> None:
         try:
@@ -77,19 +77,19 @@ class Archive:
         return array
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """The shape that an array claims. The caller must bound it before reading the array."""
+        """Return the shape that an array claims. The caller must bound it before reading."""
         with self._open(name) as (_, found, _):
             return found
 
     def vector(self, name: str, max_bytes: int) -> NDArray[Any]:
-        """An array of bytes whose length is not known beforehand."""
+        """Read an array of bytes whose length is not known beforehand."""
         if name in self and self._zip.getinfo(f"{name}.npy").file_size > max_bytes:
             raise ModelError(f"{name} is larger than the limit of {format_bytes(max_bytes)}")
         return self.array(name, None)
 
     @contextmanager
     def _open(self, name: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], Any]]:
-        """An array's file, read to the end of its header, with the shape and the type there."""
+        """Open an array's file, read its header, and give the file, the shape and the type."""
         if name not in self:
             raise ModelError(f"the archive has no array named {name}")
         try:
@@ -118,7 +118,7 @@ _NAME = "model_json"
 
 
 def model_arrays(model: Model) -> dict[str, Any]:
-    """What to add to an archive. Nothing for a law that no file can describe, or hold."""
+    """Return the arrays that store a model, or none if no file can describe it or hold it."""
     laws: list[Law | TimeLaw] = [model.reservation_price, *time_laws(model).values()]
     if not all(isinstance(law.source(), dict) for law in laws):
         return {}
@@ -135,7 +135,7 @@ def check_stored_model(archive: Archive) -> None:
 
 
 def read_stored_model(path: PathLike) -> Model | None:
-    """None unless the file is an archive that holds a model. Use it inside `reading`."""
+    """Return the model in an archive, or None for another kind of file. Use it in `reading`."""
     if not (os.path.isfile(path) and zipfile.is_zipfile(path)):
         return None
     with Archive(path) as archive:
@@ -165,7 +165,7 @@ _DIGEST_BYTES = 32
 
 @retry_if_stale
 def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
-    # Not compressed: a bias hardly shrinks, and after SIGTERM there are only seconds.
+    # We do not compress, since a bias hardly shrinks, and after SIGTERM there are only seconds.
     with atomic_write(path) as file:
         np.savez(
             file,
@@ -178,7 +178,7 @@ def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
 
 @retry_if_stale
 def read_checkpoint(path: PathLike, model: Model, shape: tuple[int, ...] | None = None) -> Floats:
-    """The bias, whose `shape` is the model's unless it has phases too.
+    """Return the stored bias, whose `shape` is the model's unless it has phases too.
 
     The archive's checksums reveal any damage.
     """
@@ -250,7 +250,7 @@ def read_policy(path: PathLike, model: Model) -> Floats:
 
 
 def _layout(model: Model, over_phases: bool) -> dict[str, tuple[int, ...]]:
-    """What gives each axis of a policy its meaning."""
+    """Return the sizes that give each axis of a policy its meaning."""
     failing = zip(model.servers, model.failure_rates, strict=True)
     return {
         "capacities": model.capacities,

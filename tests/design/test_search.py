@@ -277,7 +277,7 @@ def test_the_plot_shows_each_budget_with_its_design(tmp_path):
         ({"total_buffers": 3, "pricing": "one"}, "pricing must be one of"),
         ({"total_buffers": 3, "runners_up": 5000}, "at most 1,000"),
         ({"total_buffers": 3, "time_limit": 0}, "time_limit must be positive"),
-        ({"total_buffers": 3, "prove": "no"}, "True or False"),
+        ({"total_buffers": 3, "prove": "no"}, "true or false"),
     ],
 )
 def test_bad_options_are_refused_with_their_cause(options, cause):

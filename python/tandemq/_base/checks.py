@@ -77,6 +77,12 @@ def flag(key: str, value: object) -> bool:
     return bool(value)
 
 
+def result_of(key: str, value: object, kind: type, maker: str) -> None:
+    """Refuse a value that is not of the `kind` which the function named `maker` returns."""
+    if not isinstance(value, kind):
+        raise ModelError(f"{key} must be a result of {maker}, not {show(value)}")
+
+
 def count(key: str, value: object, least: int = 0) -> int:
     """Return a whole number of at least `least`. 3.0 passes, since spreadsheets give it."""
     result = number(key, value)

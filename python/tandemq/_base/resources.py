@@ -1,10 +1,10 @@
 """The memory and the cores that this process may use, under cgroups and Slurm.
 
-A job inherits the variables of the job that submitted it, and Slurm overwrites only those that
-apply to the new job. Where that leaves a doubt, the controller is asked.
-
 In a container or on a cluster these are less than the machine has. The limits come from Linux's
 control groups (cgroups), from `ulimit` and from Slurm, and the tightest one counts.
+
+A Slurm job inherits the variables of the job that submitted it, and Slurm overwrites only those
+that apply to the new job. Where that leaves a doubt, the controller is asked.
 """
 
 from __future__ import annotations
@@ -29,10 +29,10 @@ def job_memory(other_limit: Callable[[], float]) -> float:
     Every call to the controller slows it for all users, so it is asked only if a variable is below
     `other_limit()`. That is seldom so where a cgroup enforces the job's limit.
     """
-    cores = _count("SLURM_CPUS_ON_NODE") or _count("SLURM_CPUS_PER_TASK") or 1
+    cores = first_count("SLURM_CPUS_ON_NODE") or first_count("SLURM_CPUS_PER_TASK") or 1
     mebibytes = {
-        "MinMemoryNode": _count("SLURM_MEM_PER_NODE"),
-        "MinMemoryCPU": _count("SLURM_MEM_PER_CPU") * cores,
+        "MinMemoryNode": first_count("SLURM_MEM_PER_NODE"),
+        "MinMemoryCPU": first_count("SLURM_MEM_PER_CPU") * cores,
     }
     limits = {field: size * 2**20 for field, size in mebibytes.items() if size}
     if limits and min(limits.values()) < other_limit():
@@ -45,12 +45,14 @@ def job_memory(other_limit: Callable[[], float]) -> float:
 
 def task_cores() -> float:
     """Return the cores that this task may use, or infinity outside a job."""
-    return min(_count(name) or math.inf for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
+    return min(
+        first_count(name) or math.inf for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
+    )
 
 
 def tasks_on_node() -> int:
     """Return how many tasks `srun` has started on this node."""
-    node = _count("SLURM_NODEID")
+    node = first_count("SLURM_NODEID")
     # "4(x2),3" means four tasks on each of two nodes, and three on the next.
     layout = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")
     for tasks, nodes in re.findall(r"(\d+)(?:\(x(\d+)\))?", layout):
@@ -69,7 +71,7 @@ def inherited_array() -> bool:
 
 
 def _own_job() -> Mapping[str, str]:
-    job = _count("SLURM_JOB_ID")
+    job = first_count("SLURM_JOB_ID")
     return _job_fields(job) if job else {}
 
 
@@ -91,9 +93,10 @@ def _job_fields(job: int) -> Mapping[str, str]:
     return dict(re.findall(r"(\w+)=(\S*)", shown))
 
 
-def _count(name: str) -> int:
-    text = os.environ.get(name, "")
-    return int(text) if text.isdecimal() else 0
+def first_count(*names: str) -> int:
+    """Return the first count that one of these environment variables holds, or else 0."""
+    texts = (os.environ.get(name, "") for name in names)
+    return next((int(text) for text in texts if text.isdecimal()), 0)
 
 
 _PROC = Path("/proc")

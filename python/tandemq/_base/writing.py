@@ -1,6 +1,6 @@
 """Writing a file whole or not at all, on local and network file systems.
 
-That error, ESTALE, means that another machine has replaced or removed a file that this one had
+On NFS, the error ESTALE means that another machine has replaced or removed a file that this one had
 looked up. Looking the name up again finds the new file.
 
 A writer that is killed cannot remove its draft, so the next writer of the same file does. A
@@ -52,7 +52,7 @@ def retry_if_stale(action: Callable[P, T]) -> Callable[P, T]:
 
 
 def is_stale(error: BaseException | None) -> bool:
-    """Readers raise a ModelError in place of an OSError, so the chain of errors is searched."""
+    """Return whether an error is ESTALE, or a ModelError that a reader raised in its place."""
     while error is not None and not isinstance(error, OSError):
         error = error.__context__
     return error is not None and error.errno == errno.ESTALE
@@ -66,7 +66,7 @@ _ENDING = re.compile(r"(?:([0-9a-f]{8})-(\d{1,9})-)?[0-9a-f]{16}\.tmp")
 
 
 def new_draft(target: Path) -> Path:
-    """A name beside `target` that no other writer will choose."""
+    """Return a name beside `target` that no other writer will choose."""
     return target.with_name(f"{_stem(target)}{_machine()}-{os.getpid()}-{os.urandom(8).hex()}.tmp")
 
 
@@ -97,7 +97,7 @@ def _stem(target: Path) -> str:
 
 
 def _machine() -> str:
-    """Containers on one host count as different machines, since each numbers its own processes."""
+    """Name this machine. Each container counts as one, since it numbers its own processes."""
     name = platform.node()
     with suppress(OSError):
         name += os.readlink("/proc/self/ns/pid")
@@ -126,9 +126,20 @@ def check_writable(path: PathLike) -> None:
         raise ModelError(f"{name}: cannot be written: permission denied")
 
 
+def make_folder(path: PathLike, first_file: str) -> Path:
+    """Make a folder if need be, and refuse it if a file of this name cannot be written there."""
+    name = file_name(path)
+    try:
+        os.makedirs(name, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise ModelError(f"{name}: cannot be made a folder: {error.strerror}") from None
+    check_writable(Path(name, first_file))
+    return Path(name)
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` only once it is complete and on disk.
+    """Give a new file, which takes the place of `path` only once it is complete and on disk.
 
     A link is followed, and an old file's permissions are kept. Many writers may race, on a
     shared file system too: one of them wins whole. An OSError names `path`.

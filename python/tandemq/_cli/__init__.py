@@ -14,6 +14,7 @@ import typer
 
 from .._base.errors import ConvergenceError, ExtrapolationWarning, ModelError
 from .._version import __version__
+from .options import with_groups
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -39,7 +40,7 @@ _COMMANDS = {
 
 
 def _example(*commands: str) -> str:
-    """The first line keeps the others from being filled as a paragraph."""
+    """Return the examples for a help text. The backspace keeps Click from filling the lines."""
     return "\b\nExample:" + "".join(f"\n  tandemq {name} {_COMMANDS[name][1]}" for name in commands)
 
 
@@ -55,7 +56,8 @@ def make_app(names: Iterable[str] = _COMMANDS) -> typer.Typer:
         context_settings={"max_content_width": 100},
     )
     for name in names:
-        app.command(name, epilog=_example(name))(resolve_name(f"{__name__}.{_COMMANDS[name][0]}"))
+        command = resolve_name(f"{__name__}.{_COMMANDS[name][0]}")
+        app.command(name, epilog=_example(name))(with_groups(command))
     return app
 
 

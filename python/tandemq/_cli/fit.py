@@ -14,13 +14,13 @@ from .._data.logs.fit import check_model_path, fit_log
 from .._data.logs.moments import SECONDS
 from .._show.plots import plot_demand
 from .._show.results import DemandView, LogFitView
-from .._show.style import check_plot
 from .options import (
     Answer,
     Decimal,
     Encoding,
     Ignore,
     Json,
+    Plot,
     Sheet,
     SkipPending,
     named_answers,
@@ -73,7 +73,7 @@ def fit(
     prices: Annotated[
         str | None, _text("LIST", "The menu, as 500,600,700.", "those that were quoted")
     ] = None,
-    distribution: Annotated[str, _text("LAW", "The demand curve, as in demand.", True)] = "best",
+    distribution: Annotated[str, _text("NAME", "The demand curve, as in demand.", True)] = "best",
     answer: Answer = None,
     skip_pending: SkipPending = False,
     column: Annotated[
@@ -174,14 +174,10 @@ def demand(
         list[float] | None,
         typer.Option(help="A price at which to show acceptance. Repeat it for more."),
     ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw the curve over the data, as .png, .svg or .pdf.")
-    ] = None,
+    plot: Plot = None,
     as_json: Json = False,
 ) -> None:
     """Fit an acceptance curve to a quote log or to reservation prices."""
-    if plot is not None:
-        check_plot(plot)
     demand = fit_demand(
         data_file,
         distribution=distribution,

@@ -1,7 +1,6 @@
 """The commands that measure a line: `evaluate`, `simulate` and `sensitivity`."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,62 +9,30 @@ import tandemq as tq
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._model.features import is_priced
-from .._model.laws.base import Floats
-from .._pricing.exact.engine import DEFAULT_TOL
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
 from .._show.measures import EvaluationView, SensitivityView, SimulationView
-from .._show.style import check_plot
-from .options import (
-    Decimal,
-    Encoding,
-    Ignore,
-    Json,
-    Method,
-    ModelFile,
-    Plot,
-    PolicyFile,
-    Price,
-    Sheet,
-    Threads,
-    Tol,
-)
+from .options import Json, ModelFile, Plot, Prices, Solving
 
-_LAW = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
+_TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
 
 
 def evaluate(
-    model_file: ModelFile,
-    price: Price = None,
-    policy_file: PolicyFile = None,
-    decimal: Decimal = None,
-    ignore: Ignore = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    model_file: ModelFile, prices: Prices, as_json: Json = False, *, solving: Solving
 ) -> None:
     """Find the gain and the measures of one price or a saved policy.
 
     A line without prices needs neither.
     """
     model = tq.load_model(model_file)
-    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
-    result = tq.evaluate(model, policy, tol=tol, method=method, threads=threads)
+    policy = prices.read(model)
+    result = tq.evaluate(model, policy, **solving._asdict())
     EvaluationView(result, policy).show(as_json)
 
 
 def simulate(
     model_file: ModelFile,
-    price: Price = None,
-    policy_file: PolicyFile = None,
-    decimal: Decimal = None,
-    ignore: Ignore = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
+    prices: Prices,
     customers: Annotated[
         float, typer.Option(metavar="COUNT", help="Potential customers to count.")
     ] = DEFAULT_CUSTOMERS,
@@ -77,9 +44,9 @@ def simulate(
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     service_times: Annotated[
         list[str] | None,
-        typer.Option(metavar="LAW", help=f"{_LAW} Give it once, or once for each station."),
+        typer.Option(metavar="TIME", help=f"{_TIME} Give it once, or once for each station."),
     ] = None,
-    interarrival_times: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
+    interarrival_times: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
     keep_means: Annotated[
         bool, typer.Option("--keep-means", help="Rescale each distribution to the model's mean.")
     ] = False,
@@ -94,8 +61,8 @@ def simulate(
 ) -> None:
     """Estimate the measures of one price or a saved policy, with confidence intervals."""
     model = tq.load_model(model_file)
-    services = [_law("--service-times", text) for text in service_times or ()] or [None]
-    policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
+    services = [_time("--service-times", text) for text in service_times or ()] or [None]
+    policy = prices.read(model)
     result = tq.simulate(
         model,
         policy,
@@ -105,7 +72,7 @@ def simulate(
         seed=seed,
         confidence=confidence,
         service_times=services if services[1:] else services[0],
-        interarrival_times=_law("--interarrival-times", interarrival_times),
+        interarrival_times=_time("--interarrival-times", interarrival_times),
         keep_means=keep_means,
         percentiles=percentile or DEFAULT_PERCENTILES,
     )
@@ -114,12 +81,7 @@ def simulate(
 
 def sensitivity(
     model_file: ModelFile,
-    price: Price = None,
-    policy_file: PolicyFile = None,
-    decimal: Decimal = None,
-    ignore: Ignore = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
+    prices: Prices,
     derivatives_only: Annotated[
         bool,
         typer.Option(
@@ -128,50 +90,23 @@ def sensitivity(
     ] = False,
     plot: Plot = None,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    *,
+    solving: Solving,
 ) -> None:
     """Find the bottleneck, and what more speed, a place or a server would earn.
 
     The prices are the best ones, unless --price or --policy is given.
     """
     model = tq.load_model(model_file)
-    if plot is not None:
-        check_plot(plot)
-    policy = None
-    if price is not None or policy_file is not None:
-        policy = _chosen_policy(model, price, policy_file, decimal, ignore, sheet, encoding)
-    result = tq.sensitivity(model, policy, tol=tol, method=method, threads=threads)
-    sizes = not derivatives_only and policy_file is None
+    policy = None if prices.price is None and prices.policy is None else prices.read(model)
+    result = tq.sensitivity(model, policy, **solving._asdict())
+    sizes = not derivatives_only and prices.policy is None
     SensitivityView(result, sizes).show(as_json)
     if plot is not None:
         tq.plot_sensitivity(result, plot, sizes=sizes)
 
 
-def _chosen_policy(
-    model: tq.Model,
-    price: float | None,
-    policy_file: Path | None,
-    decimal: str | None,
-    ignore: list[str] | None,
-    sheet: str | None,
-    encoding: str | None,
-) -> float | Floats:
-    if policy_file is None and price is not None:
-        return price
-    if policy_file is not None and price is None:
-        return tq.load_policy(
-            policy_file, model, decimal=decimal, ignore=ignore, sheet=sheet, encoding=encoding
-        )
-    if policy_file is not None:
-        raise ModelError("give either --price or --policy, and not both")
-    if is_priced(model):
-        raise ModelError("give either --price or --policy, since this model has prices")
-    return 1.0
-
-
-def _law(option: str, text: str | None) -> Any:
+def _time(option: str, text: str | None) -> Any:
     """Read a number, or a distribution such as `gamma(a=2)` or `(mean=1, cv=2)`. Run no code."""
     if text is None:
         return None

@@ -1,15 +1,21 @@
 """Arguments and options that several commands take."""
 
-from __future__ import annotations
-
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import typer
 
+import tandemq as tq
+
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._pricing.exact.engine import METHODS
+from .._model.features import is_priced
+from .._model.laws.base import Floats
+from .._pricing.exact.engine import DEFAULT_TOL, METHODS
+from .._show.style import check_plot
 
 ModelFile: TypeAlias = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)
@@ -27,10 +33,6 @@ Thresholds: TypeAlias = Annotated[
     typer.Option(
         "--thresholds", help="Add the best price with a cut-off, and the best two prices."
     ),
-]
-Price: TypeAlias = Annotated[float | None, typer.Option(help="One price for every state.")]
-PolicyFile: TypeAlias = Annotated[
-    Path | None, typer.Option("--policy", help="A saved policy or price list: .npz, .csv or .xlsx.")
 ]
 Decimal: TypeAlias = Annotated[
     str | None,
@@ -62,9 +64,70 @@ Step: TypeAlias = Annotated[
     float | None, typer.Option(help="Round each price to a multiple of this.")
 ]
 Rows: TypeAlias = Annotated[int, typer.Option(help="The most rows of the price list.")]
+
+
+def _checked_plot(path: Path | None) -> Path | None:
+    if path is not None:
+        check_plot(path)
+    return path
+
+
 Plot: TypeAlias = Annotated[
-    Path | None, typer.Option(help="Draw the result, in a .png, .svg or .pdf file.")
+    Path | None,
+    typer.Option(help="Draw the result, in a .png, .svg or .pdf file.", callback=_checked_plot),
 ]
+
+
+class Solving(NamedTuple):
+    """The options of an exact solve."""
+
+    tol: Tol = DEFAULT_TOL
+    method: Method = "auto"
+    threads: Threads = None
+
+
+class Prices(NamedTuple):
+    """The options that give one price, or a policy's file and the way to read it."""
+
+    price: Annotated[float | None, typer.Option(help="One price for every state.")] = None
+    policy: Annotated[
+        Path | None, typer.Option(help="A saved policy or price list: .npz, .csv or .xlsx.")
+    ] = None
+    decimal: Decimal = None
+    ignore: Ignore = None
+    sheet: Sheet = None
+    encoding: Encoding = None
+
+    def read(self, model: tq.Model) -> float | Floats:
+        reading = self._asdict()
+        price, path = reading.pop("price"), reading.pop("policy")
+        if price is not None and path is not None:
+            raise ModelError("give either --price or --policy, and not both")
+        if path is not None:
+            return tq.load_policy(path, model, **reading)
+        if price is None and is_priced(model):
+            raise ModelError("give either --price or --policy, since this model has prices")
+        return 1.0 if price is None else price
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take `Solving` or `Prices` as one parameter, where Typer sees each field."""
+    own = inspect.signature(command).parameters
+    groups = {name: p.annotation for name, p in own.items() if p.annotation in (Solving, Prices)}
+    flat: dict[str, inspect.Parameter] = {}
+    for name, parameter in own.items():
+        flat |= inspect.signature(groups[name]).parameters if name in groups else {name: parameter}
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(*map(given.pop, group._fields))
+        command(**given)
+
+    by_name = [p.replace(kind=p.KEYWORD_ONLY) for p in flat.values()]
+    vars(run)["__signature__"] = inspect.Signature(by_name)
+    run.__annotations__ = {name: p.annotation for name, p in flat.items()}
+    return run
 
 
 def named_columns(pairs: list[str] | None) -> dict[str, str]:

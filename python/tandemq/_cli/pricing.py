@@ -18,8 +18,7 @@ from .._model.features import has_phases
 from .._model.model import is_charged
 from .._pricing.compare import run_comparison
 from .._pricing.exact.checkpoint import CHECKPOINT_SECONDS
-from .._pricing.exact.engine import DEFAULT_TOL
-from .._pricing.exact.evaluate import cost_with_error
+from .._pricing.exact.evaluate import cost_and_flow
 from .._pricing.price_list import DEFAULT_ROWS
 from .._pricing.rates import GAPS, MOST_BUFFERS, check_target
 from .._show.gains import draw_comparison, draw_rate
@@ -32,8 +31,7 @@ from .._show.pricing import (
     PriceListView,
     SolutionView,
 )
-from .._show.style import check_plot
-from .options import Json, Method, ModelFile, Plot, Rows, Step, Threads, Thresholds, Tol
+from .options import Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
 
 _LONG_SOLVE = 1.0  # seconds
 _RANGE = re.compile(r"(\d{1,15})(?:(?::|\.\.)(\d{1,15})(?::([1-9]\d{0,14}))?)?")
@@ -73,9 +71,8 @@ def solve(
         ),
     ] = False,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    *,
+    solving: Solving,
     checkpoint: Annotated[
         Path | None, typer.Option(help="Save progress here, on SIGTERM too, and resume from it.")
     ] = None,
@@ -102,16 +99,13 @@ def solve(
         "regime": slice_regime,
     }
     if plot is not None:
-        check_plot(plot)
         make_slice(model, **part)
     elif any(choice is not None for choice in part.values()):
         raise ModelError("a slice is part of a plot: give --plot too")
     start = time.perf_counter()
     best = tq.solve(
         model,
-        tol=tol,
-        method=method,
-        threads=threads,
+        **solving._asdict(),
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         sees_phases=sees_phases,
@@ -125,7 +119,7 @@ def solve(
             if seconds >= _LONG_SOLVE:  # A job that is killed in the next solve prints no more.
                 gain = SolutionView(best).gain_text
                 print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
-            cost = cost_with_error(best.model, best.policy, best.threads)
+            cost = cost_and_flow(best.model, best.policy, best.threads)["cost"]
     finally:  # Neither a full disk nor a lack of memory may cost the user the gain.
         SolutionView(best, seconds, cost, show).show(as_json)
     if plot is not None:
@@ -158,9 +152,8 @@ def compare(
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    *,
+    solving: Solving,
 ) -> None:
     """Set dynamic pricing beside the best single price and the simple price."""
     model = tq.load_model(model_file)
@@ -169,11 +162,9 @@ def compare(
         _check_policy_file(out, model)
     if len({out.resolve() for out in outs.values()}) < len(outs):
         raise ModelError("--out-cutoff and --out-two-prices must name different files")
-    if plot is not None:
-        check_plot(plot)
     thresholds = thresholds or bool(outs)
     warn_uncovered(model)
-    row = run_comparison(model, thresholds, tol, method, threads, keep_policy=True)
+    row = run_comparison(model, thresholds, *solving, keep_policy=True)
     try:
         for name, out in outs.items():
             getattr(row, name).save(out)
@@ -189,9 +180,8 @@ def prices(
     step: Step = None,
     rows: Rows = DEFAULT_ROWS,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    *,
+    solving: Solving,
 ) -> None:
     """Make a price list that fits on a page, and say what its shortness costs."""
     from .._data.tables.table_files import check_table_path
@@ -199,7 +189,7 @@ def prices(
     model = tq.load_model(model_file)
     if out is not None:
         check_table_path(out)
-    found = tq.price_list(model, step=step, rows=rows, tol=tol, method=method, threads=threads)
+    found = tq.price_list(model, step=step, rows=rows, **solving._asdict())
     try:
         if out is not None:
             found.save(out)
@@ -218,18 +208,15 @@ def rate(
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
-    threads: Threads = None,
+    *,
+    solving: Solving,
 ) -> None:
     """Show how fast the gap to dynamic pricing closes as the first buffer grows."""
     model = tq.load_model(model_file)
     sizes, gap = _buffers(buffers), checks.choice("--gap", gap, GAPS)
     if target is not None:
         check_target(target)
-    if plot is not None:
-        check_plot(plot)
-    options: dict[str, Any] = {"tol": tol, "method": method, "threads": threads}
+    options = solving._asdict()
     sweep, search = tq.buffer_sweep(model, sizes, **options), dict[str, float | None]()
     try:
         if plot is not None:
@@ -238,7 +225,7 @@ def rate(
             search["target"] = target
             search["smallest_buffer"] = tq.smallest_buffer(model, target, gap=gap, **options)
     finally:  # The sweep and its fit stand, however the search ends.
-        BufferSweepView(sweep, gap, tol, search).show(as_json)
+        BufferSweepView(sweep, gap, solving.tol, search).show(as_json)
 
 
 def _buffers(text: str) -> list[int]:

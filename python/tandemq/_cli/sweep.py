@@ -10,23 +10,17 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 from .._base.errors import ModelError
-from .._base.resources import format_bytes
+from .._base.resources import first_count, format_bytes
+from .._base.writing import make_folder
 from .._data.tables.table_files import check_table_path
 from .._model.coverage import warn_uncovered
 from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.view import Values, attributes, listing, print_json, print_parts
 from .._studies.dispatch import local_budget
-from .._studies.engines import (
-    ENGINES,
-    DaskExecutor,
-    array_task,
-    choose_engine,
-    first_count,
-    mpi_executor,
-)
+from .._studies.engines import ENGINES, DaskExecutor, array_task, choose_engine, mpi_executor
 from .._studies.plan import Case, Plan
 from .._studies.results import TABLE, StudyResults, load_results, write_table
-from .._studies.run import Workers, check_options, check_workers, make_folder, run_study
+from .._studies.run import Workers, check_options, check_workers, run_study
 from .._studies.store import Store
 from .._studies.study import Study, distinct_menus, load_study, name_case
 from .._studies.work import Options
@@ -104,7 +98,7 @@ def run(
                 return
         options = check_options(thresholds, tol, method, threads, measures)
         if table is not None:
-            make_folder(out)  # which may be the table's too
+            make_folder(out, TABLE)  # which may be the table's too
             check_table_path(table)
         study = load_study(study_file)
         for model in distinct_menus(study):
@@ -112,7 +106,7 @@ def run(
         if scheduler is not None:
             executor = stack.enter_context(DaskExecutor(scheduler))
         where = check_workers(workers, memory, executor)
-        share = None if task is None else task.share(make_folder(out))
+        share = None if task is None else task.share(make_folder(out, TABLE))
         if share is not None:
             print(f"running share {share[0] + 1} of {share[1]} of a job array", file=sys.stderr)
         try:

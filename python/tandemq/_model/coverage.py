@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ExtrapolationWarning, ModelError
+from .labels import listed
 from .laws.base import Distribution, Floats
 from .model import Model, PriceInterval
 from .states import can_sell
@@ -39,7 +40,7 @@ def uncovered(covers: tuple[float, float], prices: ArrayLike, *, interval: bool 
         parts = [_span(side[0], side[-1]) for side in (below, above) if side.size]
     else:
         parts = [f"{a:.10g}" for a in (*below, *above)]
-    named = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    named = listed(parts)
     several = interval or below.size + above.size > 1
     subject = f"the prices {named} lie" if several else f"the price {named} lies"
     return (

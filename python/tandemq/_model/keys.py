@@ -303,10 +303,6 @@ def read_visits(name: str, given: object) -> tuple[int, ...]:
     return checks.listed(name, given, checks.count)
 
 
-def read_law(_: str, given: object) -> Law:
-    return make_law(given)
-
-
 def plain(value: object) -> Any:
     """Return a key's value as a model file would hold it."""
     if isinstance(value, PriceInterval):
@@ -342,7 +338,7 @@ def read_demand(name: str, given: Any) -> Law:
         from .._data.demand.fit import fit_if_data
 
         given = fit_if_data(given)
-    return read_law(name, given)
+    return make_law(given)
 
 
 def _in_unit(time_unit: object) -> Check:

@@ -40,13 +40,7 @@ from .laws import Law
 from .laws.base import Floats, Function
 from .laws.times import TimeLaw, spread_times
 from .regimes import Regimes, read_regimes
-from .routing import (
-    Matrix,
-    fit_routing,
-    name_station,
-    read_routing,
-    refuse_blocked_routes,
-)
+from .routing import Matrix, fit_routing, name_station, read_routing, refuse_blocked_routes
 
 _PROBES_ON_AN_INTERVAL = 257
 _REMARKS = ("notes", "cautions", "guesses", "observed_visits")
@@ -69,9 +63,9 @@ class Model(Tabular):
             "unlimited", and then no job is blocked or lost there.
         prices: The prices that may be quoted: a list, called the menu, or
             `{"low": ..., "high": ...}` for any price in an interval.
-        reservation_price: The law of W, the most that a customer will pay: a dictionary such as
-            `{"distribution": "normal", "mean": 500, "std": 50}`, a SciPy distribution, or a
-            function giving P(W >= price). From data: a result of `fit_demand`, or
+        reservation_price: The distribution of W, the most that a customer will pay: a dictionary
+            such as `{"distribution": "normal", "mean": 500, "std": 50}`, a SciPy distribution, or
+            a function giving P(W >= price). From data: a result of `fit_demand`, or
             `{"data": "quotes.csv"}`, which is fitted at once. The model keeps only the curve.
         servers: Servers at each station; one by default.
         holding_costs: The cost per job and unit time at each station; none by default.
@@ -83,7 +77,7 @@ class Model(Tabular):
         drop_costs: At each station, the cost of each job that abandons there, or is lost on finding
             it full; none by default.
         names: The name of each station.
-        service_times: The law of a service time at each station, or one law for them all: a
+        service_times: The distribution of a service time at each station, or one for them all: a
             dictionary such as `{"distribution": "erlang", "mean": 0.1, "phases": 3}`,
             `{"mean": 0.1, "cv": 0.6}` or `{"data": "times.csv"}`, or a SciPy distribution.
         failure_rates: At each station, the rate at which a server fails while it works; none by
@@ -92,7 +86,7 @@ class Model(Tabular):
         routing: `routing[j][k]` is the chance that a job which finishes at j goes to k. Otherwise
             it leaves. It may also be by name, as in `{"quay": {"yard": 0.9}}`, where jobs leave
             from any station that is not listed. By default the stations are in series.
-        interarrival_times: The law of the time between potential customers, as for a service.
+        interarrival_times: The time between potential customers, given as a service time is.
         arrival_regimes: `{"rates": ..., "switching": ...}`, for Poisson arrivals at the rate of the
             present regime. `switching[a][b]` is the rate at which regime a turns into b.
         time_unit: What to call the unit of time, such as "day". It converts nothing but
@@ -109,8 +103,8 @@ class Model(Tabular):
         ModelError: A key is missing or unknown, or its value is not valid.
     """
 
-    # The one table of keys. The checks, `replace`, equality, files, pickles, fingerprints and
-    # studies all follow from it. The order is part of every stored study's keys: add at the end.
+    # The checks, `replace`, equality, files, pickles, fingerprints and studies all follow from
+    # these fields. Their order is part of every stored study's keys, so add a new one at the end.
     arrival_rate: float | Literal["saturated"] = key(read_arrival_rate)
     service_rates: tuple[float, ...] = key(checks.positive, per_station=True)
     buffers: tuple[Any, ...] = key(room.read_room, per_station=True)
@@ -266,7 +260,7 @@ class Model(Tabular):
 
     @property
     def stand_ins(self) -> dict[str, dict[str, Any]]:
-        """The Coxian law that the solver uses for each time whose own law it cannot use.
+        """The Coxian distribution that the solver uses for each time whose own it cannot use.
 
         The keys are such as "service_times[2]", and each value is a table that a model accepts.
         """
@@ -286,7 +280,7 @@ class Model(Tabular):
         return math.prod(self.shape)
 
     def replace(self, /, **changes: Any) -> Model:
-        """A copy of the model with the given keys changed.
+        """Return a copy of the model with the given keys changed.
 
         If the number of stations changes, lists that were left at their defaults, such as
         `servers`, take the new length. A key replaces those that it stands in for, so
@@ -305,14 +299,14 @@ class Model(Tabular):
         return model
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys, as a model file would hold them, so that `Model(**m.to_dict()) == m`.
+        """Return the keys, as a model file would hold them, so that `Model(**m.to_dict()) == m`.
 
-        A law that no file can describe, such as a function, stays as it was given.
+        A distribution that no file can describe, such as a function, stays as it was given.
         """
         return {name: plain(getattr(self, name)) for name in written_keys(self)}
 
     def _options(self) -> dict[str, Any]:
-        """The optional keys that differ from their defaults, with their values."""
+        """Return the optional keys that differ from their defaults, with their values."""
         return {name: getattr(self, name) for name in OPTIONAL_KEYS if not is_default(self, name)}
 
     def __repr__(self) -> str:
@@ -321,7 +315,7 @@ class Model(Tabular):
         return f"Model({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The keys, and what a law from SciPy or from a user's code must give on arrival."""
+        """Return the keys, and the values that SciPy's or a user's curve must give once loaded."""
         state = vars(self).copy()
         if isinstance(self.prices, Derived):
             state |= {"prices": None, "reservation_price": None}
@@ -348,10 +342,10 @@ REQUIRED_KEYS = tuple(name for name, entry in KEYS.items() if entry.required)
 OPTIONAL_KEYS = tuple(name for name, entry in KEYS.items() if not entry.required)
 LABEL_KEYS = tuple(name for name, entry in KEYS.items() if entry.is_label)
 STATION_KEYS = tuple(name for name, entry in KEYS.items() if entry.per_station)
-# The keys whose change may leave a default to fill in, or the stations at odds.
+# A change to one of these keys may leave a default to fill in, or lists of unequal lengths.
 _LAYOUT_KEYS = frozenset(KEYS).difference(*keys.GROUPS[:1], ["prices", "reservation_price"])
 
-# What `help` and editors show in place of **given.
+# `help` and editors show this signature in place of **given.
 Model.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [
         inspect.Parameter(
@@ -366,7 +360,7 @@ Model.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
 
 @functools.lru_cache(maxsize=16)
 def _defaults(stations: int) -> dict[str, Any]:
-    """The value of each optional key that is left out."""
+    """Return the value of each optional key that is left out."""
     return {name: KEYS[name].default_for(stations) for name in OPTIONAL_KEYS}
 
 
@@ -375,14 +369,14 @@ def is_default(model: Model, name: str) -> bool:
 
 
 def given_keys(model: Model) -> dict[str, Any]:
-    """The keys that are neither derived nor at their defaults, with their values."""
+    """Return the keys that are neither derived nor at their defaults, with their values."""
     values = vars(model)
     basic = {name: values[name] for name in REQUIRED_KEYS if not isinstance(values[name], Derived)}
     return basic | model._options()
 
 
 def written_keys(model: Model) -> list[str]:
-    """The keys that a stored description of the model holds."""
+    """Return the keys that a stored description of the model holds."""
     values, defaults = vars(model), _defaults(model.stations)
     return [
         name
@@ -393,7 +387,7 @@ def written_keys(model: Model) -> list[str]:
 
 
 def time_laws(model: Model) -> dict[str, TimeLaw]:
-    """The laws that the model gives for times, by names such as "service_times[2]"."""
+    """Return the distributions of the model's times, by names such as "service_times[2]"."""
     laws = {f"service_times[{j}]": law for j, law in enumerate(model.service_times or ())}
     if model.interarrival_times is not None:
         laws["interarrival_times"] = model.interarrival_times
@@ -401,7 +395,7 @@ def time_laws(model: Model) -> dict[str, TimeLaw]:
 
 
 def is_charged(model: Model) -> bool:
-    """Whether the model names any cost, so that its gain may be less than its revenue."""
+    """Return whether the model names any cost, so that its gain may be less than its revenue."""
     return any(model.holding_costs) or any(model.drop_costs)
 
 
@@ -412,13 +406,13 @@ def require_model(model: object) -> Model:
 
 
 def stated_prices(model: Model) -> tuple[float, ...]:
-    """The menu, or the interval's two ends."""
+    """Return the menu, or the interval's two ends."""
     prices = model.prices
     return (prices.low, prices.high) if isinstance(prices, PriceInterval) else prices
 
 
 def probe_prices(model: Model) -> Floats:
-    """The prices at which a law is checked or described: the menu, or a grid over the interval."""
+    """Return the prices at which demand is checked: the menu, or a grid over the interval."""
     if isinstance(model.prices, PriceInterval):
         return np.linspace(model.prices.low, model.prices.high, _PROBES_ON_AN_INTERVAL)
     return np.array(model.prices)

@@ -7,11 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .._base import checks
 from .._base.digits import show_between
-from .._base.errors import ModelError
 from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
 from .._model import room
@@ -23,29 +20,14 @@ from .._model.prices.cautions import Best, price_cautions
 from .._model.prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
 from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
 from .doubts import about_model, about_truncation
-from .dynamic import (
-    Gaps,
-    by_regret,
-    by_subtraction,
-    no_worse_than,
-    subtract,
-    with_finer_tolerance,
-)
+from .dynamic import Gaps, by_regret, by_subtraction, no_worse_than, subtract, with_finer_tolerance
 from .exact.compiling import compile_model
 from .exact.engine import DEFAULT_TOL, Engine, can_eliminate, check_tol, converged, make_engine
 from .exact.evaluate import shares_under
 from .exact.optimize import SEEN_BYTES
 from .exact.solve import solve
 from .exact.truncation import Use, best_policy_uses, released, truncating
-from .gaps import (
-    Bounded,
-    Gap,
-    PolicyMeasures,
-    known_gain,
-    require_order,
-    show_gap,
-    widened,
-)
+from .gaps import Bounded, Gap, PolicyMeasures, known_gain, require_order, show_gap, widened
 from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_prices, share_of
 
 # These are the plain values of a comparison, in the order of its tables.
@@ -67,6 +49,31 @@ FIELDS = (
 )
 PROOF_FIELDS = ("static_gain_bounds", "static_proved", "assumption")
 
+_PRICINGS = {
+    "dynamic": "the best policy",
+    "static": "the best single price",
+    "simple": "the simple price",
+}
+_MEASURES = {
+    "cost": "Holding and drop costs per unit time under {}.",
+    "revenue": "Payments per unit time under {}.",
+    "volume": "The jobs that leave done per unit time under {}.",
+    "lead_time": "A job's mean time in the line under {}. NaN if none enters.",
+}
+
+
+def _measure(kind: str, name: str) -> cached_property[float]:
+    """Return the attribute of a `Comparison` that gives one measure of one way to price."""
+
+    def find(row: Comparison) -> float:
+        measures = measures_of(row, kind)
+        if name == "revenue":
+            return measures.revenue(getattr(row, f"{kind}_cost"))[0]
+        return (measures.cost() if name == "cost" else measures.measure(name))[0]
+
+    find.__doc__ = _MEASURES[name].format(_PRICINGS[kind])
+    return cached_property(find)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Tabular):
@@ -86,8 +93,7 @@ class Comparison(Tabular):
         dynamic_gain_bounds: That policy earns at least the first, and no policy earns more than
             the second.
         informed_gain: The most that a policy could earn if it saw the Coxian phases. It is
-            `dynamic_gain`
-            if there are none.
+            `dynamic_gain` if there are none.
         static_price: The best single price.
         static_gain: The gain of that price.
         static_gain_bounds: That price earns at least the first, and no single price earns more
@@ -153,65 +159,18 @@ class Comparison(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"informed_gain": state["dynamic_gain"]} | state)
 
-    @cached_property
-    def dynamic_cost(self) -> float:
-        """Holding and drop costs per unit time under the best policy."""
-        return measures_of(self, "dynamic").cost()[0]
-
-    @cached_property
-    def static_cost(self) -> float:
-        """Holding and drop costs per unit time under the best single price."""
-        return measures_of(self, "static").cost()[0]
-
-    @cached_property
-    def simple_cost(self) -> float:
-        """Holding and drop costs per unit time under the simple price."""
-        return measures_of(self, "simple").cost()[0]
-
-    @cached_property
-    def dynamic_revenue(self) -> float:
-        """Payments per unit time under the best policy."""
-        return measures_of(self, "dynamic").revenue(self.dynamic_cost)[0]
-
-    @cached_property
-    def static_revenue(self) -> float:
-        """Payments per unit time under the best single price."""
-        return measures_of(self, "static").revenue(self.static_cost)[0]
-
-    @cached_property
-    def simple_revenue(self) -> float:
-        """Payments per unit time under the simple price."""
-        return measures_of(self, "simple").revenue(self.simple_cost)[0]
-
-    @property
-    def dynamic_volume(self) -> float:
-        """The jobs that leave done per unit time under the best policy."""
-        return measures_of(self, "dynamic").measure("volume")[0]
-
-    @property
-    def dynamic_lead_time(self) -> float:
-        """A job's mean time in the line under the best policy. NaN if none enters."""
-        return measures_of(self, "dynamic").measure("lead_time")[0]
-
-    @property
-    def static_volume(self) -> float:
-        """The jobs that leave done per unit time under the best single price."""
-        return measures_of(self, "static").measure("volume")[0]
-
-    @property
-    def static_lead_time(self) -> float:
-        """A job's mean time in the line under the best single price. NaN if none enters."""
-        return measures_of(self, "static").measure("lead_time")[0]
-
-    @property
-    def simple_volume(self) -> float:
-        """The jobs that leave done per unit time under the simple price."""
-        return measures_of(self, "simple").measure("volume")[0]
-
-    @property
-    def simple_lead_time(self) -> float:
-        """A job's mean time in the line under the simple price. NaN if none enters."""
-        return measures_of(self, "simple").measure("lead_time")[0]
+    dynamic_cost = _measure("dynamic", "cost")
+    static_cost = _measure("static", "cost")
+    simple_cost = _measure("simple", "cost")
+    dynamic_revenue = _measure("dynamic", "revenue")
+    static_revenue = _measure("static", "revenue")
+    simple_revenue = _measure("simple", "revenue")
+    dynamic_volume = _measure("dynamic", "volume")
+    static_volume = _measure("static", "volume")
+    simple_volume = _measure("simple", "volume")
+    dynamic_lead_time = _measure("dynamic", "lead_time")
+    static_lead_time = _measure("static", "lead_time")
+    simple_lead_time = _measure("simple", "lead_time")
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -325,8 +284,7 @@ def compare(
     With `thresholds`, also find the best price with a cut-off on the jobs in the line, and the
     best two prices with a threshold. The other options and the errors are those of `solve`.
     """
-    if not isinstance(thresholds, bool | np.bool_):
-        raise ModelError(f"thresholds must be True or False, not {checks.show(thresholds)}")
+    thresholds = checks.flag("thresholds", thresholds)
     # The dynamic cost is found from the policy, and a simulation checks it against a stand-in.
     keep_policy = has_costs(require_model(model)) or bool(model.stand_ins)
     warn_uncovered(model)
@@ -404,7 +362,8 @@ def _comparison(
         name = f"the gain of the price {earning.price!r}"
         require_order(name, earning.lower, "the dynamic gain", best.upper, most)
     require_order("the dynamic gain", best.lower, "the upper bound", most, 0.0)
-    simple_gap, static_gap, own = found.simple_gap, found.static_gap, {}
+    simple_gap, static_gap = found.simple_gap, found.static_gap
+    own: dict[str, Any] = {}
     if not dynamic.is_optimal:
         require_order("the dynamic gain", best.lower, "the informed gain", best.upper, most)
         own = {
@@ -442,9 +401,7 @@ def _comparison(
         _method=method,
         _threads=threads,
         _policy=dynamic.policy,
-        _dynamic_bounds=own.get("_dynamic_bounds"),
-        _simple_gap_bounds=own.get("_simple_gap_bounds"),
-        _static_gap_bounds=own.get("_static_gap_bounds"),
+        **own,
     )
     return converged(dynamic.own, tol, converged(dynamic.informed, tol, row))
 

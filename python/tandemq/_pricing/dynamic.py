@@ -16,21 +16,10 @@ from .._base.progress import Poll
 from .._model.features import has_phases
 from .._model.laws.base import Floats
 from .._model.prices.menu import Menu, entry_rates, merged
-from .exact.engine import (
-    Engine,
-    Outcome,
-)
+from .exact.engine import Engine, Outcome
 from .exact.optimize import find_seen_policy, optimize
 from .exact.solve import make_solution
-from .gaps import (
-    NO_GAP,
-    Bounded,
-    Earning,
-    Gap,
-    known_gain,
-    make_gap,
-    require_order,
-)
+from .gaps import NO_GAP, Bounded, Earning, Gap, known_gain, make_gap, require_order
 from .regret import regrets
 from .static_search import StaticSearch
 

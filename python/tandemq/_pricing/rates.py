@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -278,10 +279,7 @@ def smallest_buffer(
             break
         fell = gap_at(above) - gap_at(below) > 0.02 * (gap_at(below) - target)
         above, stalls = below, 0 if fell or below < _SCAN_BUFFERS // 2 else stalls + 1
-    while below - above > 1:
-        middle = (above + below) // 2
-        above, below = (above, middle) if gap_at(middle) < target else (middle, below)
-    return below
+    return bisect_left(range(below), True, above + 1, key=lambda size: gap_at(size) < target)
 
 
 def check_target(target: object) -> float:

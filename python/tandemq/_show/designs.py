@@ -17,14 +17,7 @@ from .._base.digits import (
 )
 from .._model import room
 from .._model.features import is_priced
-from .._model.labels import (
-    duration,
-    earns,
-    gain_label,
-    listed,
-    per_time,
-    station_label,
-)
+from .._model.labels import duration, earns, gain_label, listed, per_time, station_label
 from .._model.model import Model, is_charged, time_laws
 from .._pricing.doubts import stand_in, truncation_note
 from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
@@ -101,11 +94,8 @@ def _advice(design: Design) -> str:
 
 def _approximations(design: Candidate, on_truncation: str) -> Iterator[str]:
     given = _given(design)
-    was_unlimited, unlimited = (
-        room.UNLIMITED in given.buffers,
-        room.unlimited_stations(design.model),
-    )
-    if was_unlimited and "buffers" in design.varied:
+    unlimited = room.unlimited_stations(design.model)
+    if room.UNLIMITED in given.buffers and "buffers" in design.varied:
         note = (
             "The model has unlimited room, but in these designs a full station takes no more jobs"
         )

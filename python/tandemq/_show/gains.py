@@ -45,9 +45,9 @@ def plot_static(
     ax: Axes | None = None,
 ) -> Figure:
     """Draw the gain of each single price. A `comparison` adds the dynamic and the simple gain."""
-    _require("sweep", sweep, StaticSweep, "static_sweep")
+    checks.result_of("sweep", sweep, StaticSweep, "static_sweep")
     if comparison is not None:
-        _require("comparison", comparison, Comparison, "compare")
+        checks.result_of("comparison", comparison, Comparison, "compare")
     model, order = sweep.model, np.argsort(sweep.prices)
     closed = is_closed(model, sweep.prices[order])
     if not closed.all():  # a price that closes the door may be far beyond all the others
@@ -91,7 +91,7 @@ def plot_gains(
     sweep: BufferSweep, path: PathLike | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """Draw the dynamic, the static and the simple gain against the first buffer."""
-    _require("sweep", sweep, BufferSweep, "buffer_sweep")
+    checks.result_of("sweep", sweep, BufferSweep, "buffer_sweep")
     with panel(path, ax) as (figure, ax):
         draw_gains(ax, sweep, tuple(_LOOKS))
     return figure
@@ -126,7 +126,7 @@ def plot_gaps(
 
     A gap that is too small to measure appears as a triangle at its upper bound.
     """
-    _require("sweep", sweep, BufferSweep, "buffer_sweep")
+    checks.result_of("sweep", sweep, BufferSweep, "buffer_sweep")
     gap = checks.choice("gap", gap, GAPS)
     with panel(path, ax) as (figure, ax):
         for kind in GAPS:
@@ -144,11 +144,6 @@ def plot_gaps(
         _fit(ax, sweep, gap)
         _finish(ax, sweep.model, "Gap, as a share of the dynamic gain")
     return figure
-
-
-def _require(key: str, value: object, kind: type, maker: str) -> None:
-    if not isinstance(value, kind):
-        raise ModelError(f"{key} must be a result of {maker}, not {checks.show(value)}")
 
 
 def _earnings(model: Model, name: str = "") -> str:

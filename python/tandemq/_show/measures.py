@@ -42,7 +42,7 @@ _NOTABLE_TIES = 1e-4  # as a share of time
 
 @dataclass(frozen=True)
 class _MeasuresView(View[M]):
-    """`policy` is the one that was run, if the caller knows it. A result does not keep it."""
+    """Shows a policy's measures. The caller gives the `policy`, which a result does not keep."""
 
     policy: float | Floats | None = None
 
@@ -185,7 +185,7 @@ class SensitivityView(View[Sensitivity]):
 
     @property
     def sizes(self) -> list[str]:
-        """Of "buffers" and "servers", those that may be solved for, or have been."""
+        """The keys among "buffers" and "servers" that may be solved for, or have been."""
         known = vars(self.result)
         return [k for k in ("buffers", "servers") if self.solves_sizes or f"_more_{k}" in known]
 

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base import checks
-from .._base.errors import ModelError
-from .._base.writing import check_writable
+from .._base.writing import check_writable, make_folder
 from .._data.tables.table_files import write_table
 from .._model.features import mean_arrival_rate
 from .._model.model import Model
@@ -104,7 +103,7 @@ def utilization(model: Model) -> float:
     return round(sum(mean_arrival_rate(model) / rate for rate in model.service_rates), 12)
 
 
-def _two_laws(series: Series, path: Path) -> None:
+def _two_demands(series: Series, path: Path) -> None:
     with panels(path, 2) as (_, axes):
         for ax, (name, (sweep,)) in zip(axes, series.items(), strict=True):
             draw_gains(ax, sweep, ("dynamic", "static"))
@@ -156,7 +155,7 @@ def _simple_gaps(
 
 
 FIGURES: dict[str, Callable[[Series, Path], None]] = {
-    "figure1": _two_laws,
+    "figure1": _two_demands,
     "figure3": _gains_and_gaps,
     "figure4": _gains,
     "figure5": _gains,
@@ -180,10 +179,7 @@ def write_paper(
     tables = checks.choice("tables", tables.lower(), ("csv", "xlsx"))
     if threads is not None:
         checks.positive_count("threads", threads)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise ModelError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    make_folder(folder, f"figure1.{tables}")
     for name, cases in experiments().items():
         paths = [folder / f"{name}.{end}" for end in (tables, kind)[: 1 + (name in FIGURES)]]
         for path in paths:

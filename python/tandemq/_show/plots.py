@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import checks
-from .._base.errors import ModelError
 from .._base.files import PathLike
 from .._data.demand.fit import Demand
 from .._data.demand.observations import Observations
@@ -45,8 +44,7 @@ def plot_demand(
     Many prices are pooled with their neighbours. Bars are Wilson's 95% intervals. `currency`
     goes in the label of the prices.
     """
-    if not isinstance(demand, Demand):
-        raise ModelError(f"demand must be a result of fit_demand, not {checks.show(demand)}")
+    checks.result_of("demand", demand, Demand, "fit_demand")
     low, high = demand.covers
     left, right = max(low - _MARGIN * (high - low), 0.0), high + _MARGIN * (high - low)
     prices, shares, counts = _shares(demand._data)
@@ -107,8 +105,7 @@ def plot_sensitivity(
 
     With `sizes`, two more panels show what one more place and one more server would earn.
     """
-    if not isinstance(result, Sensitivity):
-        raise ModelError(f"result must be what sensitivity returns, not {checks.show(result)}")
+    checks.result_of("result", result, Sensitivity, "sensitivity")
     model, bottleneck = result.model, result.bottleneck
     columns = {"1% more speed": speed_gains(result)}
     if sizes and not np.isnan(result.servers).all():
@@ -142,8 +139,7 @@ def _amount(value: float) -> str:
 
 def plot_designs(sweep: DesignSweep, path: PathLike | None = None) -> Figure:
     """Draw the gain against the budget and, beside it, how each best design is shared out."""
-    if not isinstance(sweep, DesignSweep):
-        raise ModelError(f"sweep must be what design_sweep returns, not {checks.show(sweep)}")
+    checks.result_of("sweep", sweep, DesignSweep, "design_sweep")
     varied = sweep.designs[0].varied
     swept = next(key for key, (total, _) in OPTIONS.items() if total == sweep.budget)
     with panels(path, 1 + len(varied)) as (figure, axes):

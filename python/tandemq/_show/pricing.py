@@ -299,7 +299,7 @@ class ComparisonView(View[Comparison]):
 
 class PriceListView(View[PriceList]):
     def columns(self) -> Mapping[str, Any]:
-        """Each range is two columns, and a closed row has no price."""
+        """Return two columns for each range, and the price, which is NaN in a closed row."""
         rows, columns = rows_of(self.result), {}
         for name in columns_in_use(self.result.model, rows):
             ends = zip(*(row.ranges.get(name, ANY) for row in rows), strict=True)

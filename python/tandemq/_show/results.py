@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
-from .._base.checks import show
-from .._base.digits import (
-    show_figure,
-)
+from .._base.digits import show_figure
 from .._data.demand.fit import Demand, parameters
 from .._data.logs.fit import LogFit, describe_check, describe_guesses
 from .._model.features import mean_arrival_rate
@@ -47,7 +44,7 @@ class ModelView(View[Model]):
 
 class PathsView(View[CoupledPaths]):
     def columns(self) -> Mapping[str, Any]:
-        """There is a row for each customer whom both the line and the queue admit."""
+        """Return a row for each customer whom both the line and the queue admit."""
         paths, size = self.result, self.result.queue_admissions.size
         return {
             "line_admission": paths.line_admissions[:size],
@@ -64,13 +61,13 @@ class StudyView(View[StudyResults]):
 
 @dataclass(frozen=True)
 class DemandView(View[Demand]):
-    """It gives the acceptance at `prices`, and with `compares` the fit of every curve."""
+    """Shows the acceptance at `prices`, and with `compares` the fit of every curve."""
 
     prices: Sequence[float] | None = None
     compares: bool = False
 
     def _prices(self) -> Sequence[float]:
-        """The default is the two ends of the data, and a few round prices between them."""
+        """Return the prices asked for, or else the data's two ends and a few round ones between."""
         if self.prices:
             return self.prices
         low, high = self.result.covers
@@ -173,7 +170,7 @@ class LogFitView(View[LogFit]):
         yield " ".join(self._reading())
         yield from fit.notes
         if row := dict(fit.first_row or {}):
-            place, job = row.pop("place"), show(row.pop("job"))
+            place, job = row.pop("place"), checks.show(row.pop("job"))
             cells = "".join(f", {key.replace('_', ' ')} {text}" for key, text in row.items())
             cells = cells.replace(", quote date", ". The first quote is dated")
             yield f"The first row ({place}) was read as job {job}{cells}."

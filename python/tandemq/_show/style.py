@@ -50,7 +50,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def check_plot(path: PathLike) -> str:
-    """Refuse, before any long work, a figure that could not be saved. Returns its format."""
+    """Refuse, before any long work, a figure that could not be saved, or return its format."""
     name = file_name(path)
     kind = Path(name).suffix.lower().removeprefix(".")
     if kind not in FORMATS:

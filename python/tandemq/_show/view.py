@@ -149,12 +149,12 @@ def cell_text(value: Any, name: str = "", missing: str = "undefined") -> str:
 
 
 def _label(name: str) -> str:
-    """A name with a space is a label already, and may hold a station's name."""
+    """Return a column's label. A name with a space is one already, and may name a station."""
     return name if " " in name else name.replace("_", " ")
 
 
 def _bounds_text(lower: float, upper: float) -> str:
-    """The bounds are rounded outwards, so that what is printed is still true."""
+    """Write two bounds, rounded outwards so that what is printed is still true."""
     return " to ".join(
         f"{Context(13, rounding).create_decimal(bound):g}" if math.isfinite(bound) else "unbounded"
         for bound, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))

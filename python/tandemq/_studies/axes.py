@@ -27,8 +27,8 @@ _SPREADS = {"cv": "std", "std": "cv"}
 class PartSetter:
     """Sets parts in the keys of a study's cases, and never changes a value that cases share.
 
-    Asked twice for the same law of a time, it gives the same object. So a study can tell which
-    laws it has made already, and need not read or fit them again.
+    Asked twice for the same distribution of a time, it gives the same object. So a study can tell
+    which ones it has made already, and need not read or fit them again.
     """
 
     def __init__(self) -> None:

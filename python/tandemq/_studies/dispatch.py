@@ -13,12 +13,7 @@ from typing import NamedTuple, Protocol
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._base.resources import (
-    available_cores,
-    available_memory,
-    own_memory,
-    slurm_memory_left,
-)
+from .._base.resources import available_cores, available_memory, own_memory, slurm_memory_left
 from .._model.states import SMALL_BYTES
 from .plan import Case
 from .store import Outcome

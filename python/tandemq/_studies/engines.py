@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, TypeVar
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.progress import log
-from .._base.resources import available_cores, inherited_array, tasks_on_node
+from .._base.resources import available_cores, first_count, inherited_array, tasks_on_node
 from .._base.writing import retry_if_stale
 
 ENGINES = ("auto", "local", "mpi", "dask", "slurm")
@@ -57,12 +57,6 @@ def _inherited_launcher() -> bool:
         return not stat.S_ISSOCK(os.fstat(descriptor).st_mode)
     except OSError:
         return True
-
-
-def first_count(*names: str) -> int:
-    """Return the first count that one of these environment variables holds, or else 0."""
-    texts = (os.environ.get(name, "") for name in names)
-    return next((int(text) for text in texts if text.isdecimal()), 0)
 
 
 def import_extra(module: str, extra: str) -> Any:

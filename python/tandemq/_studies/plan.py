@@ -130,7 +130,7 @@ def _comparable_description(record: dict[str, Any], folder: Path) -> str:
         try:
             law = json.loads((folder / "cases" / Path(law["file"]).name).read_bytes())
         except (OSError, ValueError):
-            return ""  # the law is not known, so the case is computed again
+            return ""  # the demand is not known, so the case is computed again
     entries = [f'"{name}":{_json(value)}' for name, value in model.items()]
     return _description([*entries, _comparable_entry(law)], _json(record["options"]))
 
@@ -192,7 +192,7 @@ def _structure(model: Model) -> tuple[object, ...]:
     moves = tuple([tuple(map(bool, row)) for row in rates])
     try:
         ends = {name: [p < 1 for p in law.coxian.onward] for name, law in time_laws(model).items()}
-    except ModelError:  # a law cannot be fitted, and the worker will record why
+    except ModelError:  # a time cannot be fitted, and the worker will record why
         return ()
     return (
         *line,

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._base.files import PathLike, file_name
+from .._base.files import PathLike
 from .._base.progress import report_stage, show_duration, showing_stages
-from .._base.writing import check_writable
+from .._base.writing import make_folder
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
 from .._pricing.exact.engine import (
@@ -118,7 +116,7 @@ def run_study(
     require_room(len(study), len(study) * (PLAN_BYTES + RECORD_BYTES + TABLE_BYTES))
     plan = Plan(study, options)
     cases = own_share(plan, share)
-    folder = make_folder(out)
+    folder = make_folder(out, TABLE)
     plan.adopt_former_keys(folder)
     cases = [plan.cases[case.row] for case in cases]
     index = Index([case.key for case in plan.cases], study.swept, units_of(study))
@@ -194,16 +192,6 @@ def make_pool(
     needs = [case.memory for case in cases]
     budget = local_budget(workers.most, options.threads, workers.memory, needs)
     return LocalPool(models, options, budget)
-
-
-def make_folder(out: PathLike) -> Path:
-    name = file_name(out)
-    try:
-        os.makedirs(name, exist_ok=True)
-    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
-        raise ModelError(f"{name}: cannot be made a folder: {error.strerror}") from None
-    check_writable(Path(name, TABLE))
-    return Path(name)
 
 
 class Tally:

@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 # the same as text: "json" for the journal, and "csv" for the table.
 Outcome: TypeAlias = dict[str, Any]
 
+_OUTCOME_KEYS = ("result", "error", "seconds", "version")
 _SYNC_SECONDS = 1.0
 # Without O_BINARY, which only Windows has, it would change the ends of lines.
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
@@ -67,7 +68,7 @@ class Store:
 
     @retry_if_stale
     def refresh(self) -> list[str]:
-        """Take in what other runs have written since the last call. Returns the keys now done."""
+        """Take in what other runs have newly written, and return the keys now done."""
         done = []
         for path in sorted(self._folder.glob("[!.]*.jsonl")):
             if path != self._path:
@@ -145,8 +146,8 @@ class Store:
                 if not line.endswith(b"\n"):
                     break  # its writer may yet finish it
                 position += len(line)
-                if record := _parse(line):
-                    yield record
+                if record := _record(line):
+                    yield record["key"], {k: record[k] for k in _OUTCOME_KEYS if k in record}
         self._read_to[path] = position
 
     def _keep(self, key: str, outcome: Outcome) -> None:
@@ -159,14 +160,6 @@ def stored_records(folder: Path) -> Iterator[dict[str, Any]]:
     for path in sorted((folder / "cases").glob("[!.]*.jsonl")):
         with reading(path), open(path, "rb") as file:
             yield from filter(None, map(_record, file))
-
-
-def _parse(line: bytes) -> tuple[str, Outcome] | None:
-    record = _record(line)
-    if record is None:
-        return None
-    names = ("result", "error", "seconds", "version")
-    return record["key"], {name: record[name] for name in names if name in record}
 
 
 def _record(line: bytes) -> dict[str, Any] | None:

@@ -18,6 +18,7 @@ from .._model.features import routes
 from .._model.identity import TIME_KEYS
 from .._model.keys import is_list, plain
 from .._model.laws import Law
+from .._model.laws.base import KEY as _LAW
 from .._model.laws.times import TimeLaw
 from .._model.model import KEYS, Model, PriceInterval, given_keys
 from .._model.regimes import Regimes
@@ -26,7 +27,6 @@ from .axes import ALL, RATE_KEYS, Axis, PartSetter, Target, read_axes
 
 Cell: TypeAlias = float | int | str | None
 
-_LAW = "reservation_price"
 _MAX_LABEL = 1000  # characters
 _CASES_BETWEEN_CHECKS = 4096
 
@@ -114,8 +114,8 @@ class _Grid:
     def __init__(self, base: dict[str, Any], axes: list[Axis]) -> None:
         self._base = base
         self._axes = axes
-        # Whole values are set first, then all stations, then single parts. A law of times may be
-        # made from the plain rates, so those come before it.
+        # Whole values are set first, then all stations, then single parts. A time's distribution
+        # may be made from the plain rates, so those come before it.
         self._steps = sorted(
             ((side, target) for side, axis in enumerate(axes) for target in axis[0]),
             key=lambda step: (step[1].key in RATE_KEYS, len(step[1].path), ALL not in step[1].path),
@@ -123,14 +123,14 @@ class _Grid:
         self._sides: dict[str, list[int]] = {}
         for side, target in self._steps:
             self._sides.setdefault(target.key, []).append(side)
-        # The keys that may differ between cases. One law for all stations follows their number.
+        # These keys may differ between cases. One time for all stations follows their number.
         self._changing = [*self._sides, *(RATE_KEYS[key] for key in RATE_KEYS.keys() & self._sides)]
         if "buffers" in self._sides and base.get("service_times") is not None:
             self._changing.append("service_times")
         self._time_keys = [key for key in TIME_KEYS if key in self._changing]
         self._parts = PartSetter()
-        # A law can take far longer to make than a case to solve, so cases share theirs. That of a
-        # time is kept with the value that it was made from, under that value's id.
+        # A distribution can take far longer to make than a case to solve, so cases share theirs.
+        # That of a time is kept with the value that it was made from, under that value's id.
         self._laws: dict[tuple[int, ...], Law] = {}
         self._times: dict[int, tuple[TimeLaw, object]] = {}
         self._first: Model | None = None
@@ -215,7 +215,7 @@ def _label(model: Model, target: Target, given: object, position: int) -> Cell:
     key, path = target.key, target.path
     value: Any = routes(model) if key == "routing" else getattr(model, key)
     if key == _LAW or key in TIME_KEYS:
-        # A law is shown as it was given, so that data go by the name of their file.
+        # A distribution is shown as it was given, so that data go by the name of their file.
         is_object = key == _LAW and not (path or given is None or isinstance(given, Mapping))
         value = _as_given(value.source() if is_object else given)
     else:

@@ -9,6 +9,7 @@ A model that is too large is refused with what makes it so, and with what would 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeVar
@@ -176,7 +177,7 @@ def _stations(model: Model) -> list[_core._Station]:
 
 
 def _overflow_costs(model: Model) -> dict[int, float]:
-    """A job that is lost where a queue is cut off costs as much as a customer ever pays."""
+    """Return the cost of a job lost where a queue is cut off: the most that a customer pays."""
     if not may_overflow(model):
         return {}
     prices = probe_prices(model)
@@ -300,11 +301,8 @@ def _ways_to_fit(model: Model, extents: dict[str, int], digits_allowed: float) -
         return sum(saved) >= excess
 
     if fits(0):
-        low, high = 0, max(places(model))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if fits(middle) else (low, middle)
-        yield f"with no buffer above about {low:,}"
+        most = bisect_left(range(1, max(places(model))), True, key=lambda limit: not fits(limit))
+        yield f"with no buffer above about {most:,}"
     for kind, feature in _FURTHER_AXES.items():
         if _log10(extents, kind) >= excess:
             yield f"without {feature}"

@@ -288,3 +288,22 @@ class Options(NamedTuple):
     tol: float
     method: str
     threads: int | None
+
+
+@dataclass(slots=True)
+class Total:
+    """The combined outcome of several calls on the core."""
+
+    gain: float = math.nan
+    lower: float = -math.inf
+    upper: float = math.inf
+    status: str = "stalled"
+    method: str = ""
+    iterations: int = 0
+    sweeps: int = 0
+
+    def add(self, outcome: Outcome) -> None:
+        self.gain, self.lower, self.upper = outcome.gain, outcome.lower, outcome.upper
+        self.status, self.method = outcome.status, outcome.method
+        self.iterations += outcome.iterations
+        self.sweeps += outcome.sweeps

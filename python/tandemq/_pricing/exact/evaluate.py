@@ -35,6 +35,7 @@ from .engine import (
     Engine,
     Options,
     Outcome,
+    Total,
     check_memory,
     check_tol,
     converged,
@@ -209,7 +210,7 @@ def evaluate(
             law = finer if finer.converged else law
     means = law.means
     if law.converged:
-        outcome = _with_law(outcome, means, tol, proved=law.proved)
+        outcome = _with_stationary(outcome, means, tol, proved=law.proved)
     values, errors = _measures(means)
     if is_saturated(model):
         values["loss_probability"] = errors["loss_probability"] = math.nan
@@ -237,20 +238,12 @@ def shares_under(
     return about_shares(evaluate(model, policy(), tol=1e-6, threads=threads))
 
 
-def cost_with_error(
+def cost_and_flow(
     model: Model,
     policy: float | Floats,
     threads: int | None,
-    *,
     method: str = "auto",
     tol: float = DEFAULT_TOL,
-) -> tuple[float, float]:
-    """Return a policy's cost per unit time and its error, without solving for the gain."""
-    return cost_and_flow(model, policy, threads, method, tol)["cost"]
-
-
-def cost_and_flow(
-    model: Model, policy: float | Floats, threads: int | None, method: str, tol: float
 ) -> dict[str, tuple[float, float]]:
     """Return a policy's "cost", "volume" and "lead_time", each with its error.
 
@@ -270,18 +263,7 @@ def cost_and_flow(
     }
 
 
-@dataclass
-class _Combined:
-    gain: float
-    lower: float
-    upper: float
-    status: str
-    method: str
-    iterations: int
-    sweeps: int
-
-
-def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
+def _with_stationary(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
     """Check the gain from the stationary distribution against the bounds from the bias.
 
     If those bounds did not converge, the distribution supplies the gain, and narrows them if its
@@ -303,7 +285,7 @@ def _with_law(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> O
         status = "converged" if upper - lower <= tol * abs(gain) else "rounding"
     if not lower <= gain <= upper:
         gain = lower / 2 + upper / 2
-    return _Combined(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
+    return Total(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
 
 
 def _shares_of_time(engine: Engine, law: Floats, policy: float | Floats) -> Floats:

@@ -15,7 +15,6 @@ met is kept. Its gain is proved like any other, and the informed optimum bounds 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -29,32 +28,13 @@ from ..._model.prices.grid import first_grid, refine_grid
 from ..._model.prices.menu import Menu, entry_rates, finite_menu, menu_of
 from ..._model.prices.shortcuts import capacity
 from ..._model.states import can_sell
-from .engine import Engine, Outcome, is_settled, job_cost_blocks
+from .engine import Engine, Outcome, Total, is_settled, job_cost_blocks
 
 _ROUGH_TOL = 1e-3
 _SLACK_SHARE = 0.2  # The grid's slack may take up this share of the tolerance.
 # Below this share of the revenue rate, rounding hides the curvature, so no slack is smaller.
 _LEAST_SLACK = 1e-14
 _MOST_ROUNDS = 8
-
-
-@dataclass(slots=True)
-class _Total:
-    """The combined outcome of several calls on the core."""
-
-    gain: float = math.nan
-    lower: float = -math.inf
-    upper: float = math.inf
-    status: str = "stalled"
-    method: str = ""
-    iterations: int = 0
-    sweeps: int = 0
-
-    def add(self, outcome: Outcome) -> None:
-        self.gain, self.lower, self.upper = outcome.gain, outcome.lower, outcome.upper
-        self.status, self.method = outcome.status, outcome.method
-        self.iterations += outcome.iterations
-        self.sweeps += outcome.sweeps
 
 
 def optimize(
@@ -75,7 +55,7 @@ def optimize(
 def _over_interval(
     engine: Engine, tol: float, poll: Poll | None, give_up_below: float
 ) -> tuple[Menu, Outcome]:
-    model, solver, total = engine.model, engine.solver, _Total()
+    model, solver, total = engine.model, engine.solver, Total()
     menu = rough = _rough_menu(model)
     # Without the slack, an upper bound holds only for its menu, so progress reports omit it.
     quiet = poll and (lambda method, steps, lower, _: poll(method, steps, lower, math.inf))

@@ -27,7 +27,7 @@ from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.coverage import silences_inner_calls, warn_uncovered
-from ..._model.features import has_phases, is_priced
+from ..._model.features import has_phases, is_priced, stand_in_notes
 from ..._model.laws.base import Floats
 from ..._model.model import Model, is_charged, require_model
 from ..._model.prices.cautions import Best, price_cautions
@@ -39,7 +39,7 @@ from ..simulation.run import Simulation
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
 from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
-from .evaluate import cost_with_error, shares_under
+from .evaluate import cost_and_flow, shares_under
 from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
 from .truncation import best_policy_uses, released, truncating
 
@@ -104,7 +104,7 @@ class Solution(Tabular):
         """Costs per unit time. If there are any, first use finds the stationary distribution."""
         if not is_charged(self.model):
             return 0.0
-        return cost_with_error(self.model, self.policy, self.threads)[0]
+        return cost_and_flow(self.model, self.policy, self.threads)["cost"][0]
 
     @property
     def revenue(self) -> float:
@@ -175,8 +175,7 @@ class Solution(Tabular):
         if self.policy.shape != self.bias.shape:
             own = (lower, 2 * self.gain - lower)
             notes = f"informed_gain={self.informed_gain:.10g} if Coxian phases could be seen, "
-        if stand_ins := self.stand_ins:
-            notes += f"Coxian distributions stand in for {', '.join(stand_ins)}, "
+        notes += "".join(f"{note}, " for note in stand_in_notes(self.model))
         return (
             f"Solution(gain={show_between(self.gain, own)}, "
             f"gain_bounds=({lower!r}, {upper!r}), {notes}"
@@ -235,8 +234,7 @@ def solve(
         ConvergenceError: `tol` could not be reached. It carries the best solution so far.
     """
     tol = check_tol(tol)
-    if not isinstance(sees_phases, bool | np.bool_):
-        raise ModelError(f"sees_phases must be True or False, not {checks.show(sees_phases)}")
+    sees_phases = checks.flag("sees_phases", sees_phases)
     blind = has_phases(require_model(model)) and not sees_phases
     task, extra = ("evaluate", SEEN_BYTES) if blind and is_priced(model) else ("solve", 0)
     warn_uncovered(model)

@@ -1,4 +1,4 @@
-"""`design` and `design_sweep`."""
+"""The public functions that search for designs, for one budget or for several."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ from ..._base import checks
 from ..._base.errors import ModelError
 from ..._base.files import PathLike
 from ..._base.progress import log, showing_stages
+from ..._base.writing import make_folder
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced
 from ..._model.keys import is_list
 from ..._model.model import Model, require_model
 from ..._pricing.exact.engine import DEFAULT_TOL
-from ..run import check_options, check_workers, make_folder
+from ..results import TABLE
+from ..run import check_options, check_workers
 from ..work import Options
 from .results import Candidate, Design, DesignSweep
 from .search import TRIAL_SHARE, Search, Solved, ties
@@ -78,7 +80,7 @@ def design(
         model: The line and its prices.
         total_buffers: The waiting places of all stations together.
         total_servers: The servers of all stations together. Each station gets one at least.
-        total_rate: The sum of `service_rates`. A law of times keeps its shape.
+        total_rate: The sum of `service_rates`. The distribution of a time keeps its shape.
         rate_step: Each rate is a positive multiple of this.
         buffer_cost: What a waiting place costs per unit time: one number, or one a station.
         server_cost: The same for a server.
@@ -111,11 +113,10 @@ def design(
     static = checks.choice("pricing", pricing, PRICINGS) == "static" and is_priced(model)
     if (kept := checks.count("runners_up", runners_up) + 1) > _MAX_RUNNERS_UP + 1:
         raise ModelError(f"runners_up must be at most {_MAX_RUNNERS_UP:,}, not {runners_up}")
-    if not isinstance(prove, bool | np.bool_):
-        raise ModelError(f"prove must be True or False, not {checks.show(prove)}")
+    prove = checks.flag("prove", prove)
     is_endless = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     seconds = math.inf if is_endless else checks.positive("time_limit", time_limit)
-    folder = None if out is None else make_folder(out)
+    folder = None if out is None else make_folder(out, TABLE)
     warn_uncovered(model)
     trial = Trial(
         static,
@@ -128,7 +129,7 @@ def design(
     search = Search(space, trial, kept, seconds)
     try:
         with showing_stages("designing", shown=progress, logged=True):
-            search.run(where, folder, bool(prove))
+            search.run(where, folder, prove)
     except KeyboardInterrupt:
         if progress and search.leaders:
             best = Candidate(**_fields(space, search.leaders[0], options))
@@ -154,7 +155,7 @@ def _fields(space: Space, one: Solved, options: Options) -> dict[str, Any]:
 
 
 def _conclude(given: Model, space: Space, search: Search, kept: int, options: Options) -> Design:
-    """Of equals, the best is the cheapest, and then the nearest to the model as it was given."""
+    """Return the best design. A tie goes to the cheapest, then the nearest to the given model."""
     equals = [one for one in search.leaders if ties(one, search.leaders[0])]
     equals.sort(key=lambda one: (one.cost, space.distance(one.row), one.row))
     best, *others = equals + [one for one in search.leaders if not ties(one, search.leaders[0])]

@@ -151,7 +151,7 @@ class Search:
             self._try(rows)
 
     def _move(self, step: int, *, all_moves: bool) -> bool:
-        """Try the best design's neighbours, then their good moves at once. True if one gains."""
+        """Try the best design's neighbours, then their good moves at once. Say if one gains."""
         loss, start, *_ = self.leaders[0]
         rows = [*self._space.neighbours(start, step, all_moves=all_moves)]
         rows = self._promising([*rows, *self._space.restaffed(start)] if all_moves else rows)
@@ -272,7 +272,7 @@ def _is_crowded(model: Model) -> bool:
 
 
 def ties(one: Solved, best: Solved) -> bool:
-    """Whether the bounds cannot tell a design's net gain from the best."""
+    """Return whether the bounds cannot tell a design's net gain from the best."""
     return bool(one.cost - one.result["bounds"][1] <= best.least_loss)
 
 

@@ -56,7 +56,7 @@ class Resource:
 
 
 class Space:
-    """The resources come in the order rates, servers, buffers."""
+    """The allowed designs. Its resources come in the order rates, servers, buffers."""
 
     def __init__(self, model: Model, resources: Sequence[Resource]) -> None:
         self.model, self.resources = model, resources
@@ -266,7 +266,7 @@ def _share_out(resource: Resource, total: int, weights: Floats) -> NDArray[np.in
     return units
 
 
-# For each key that a search can choose: the options of its total and of its cost.
+# This maps each key that a search can choose to the options for its total and its cost.
 OPTIONS = {
     "service_rates": ("total_rate", None),
     "servers": ("total_servers", "server_cost"),
@@ -276,7 +276,7 @@ _ROUNDING = 1e-9  # a rate that is this share away from a multiple of the step c
 
 
 def read_space(model: Model, given: Mapping[str, Any]) -> Space:
-    """`given` has the options of `design` by name, with None for each that was left out."""
+    """Return the space that the options of `design` allow. One that was left out is None."""
     if (given["total_rate"] is None) != (given["rate_step"] is None):
         raise ModelError("total_rate is shared out in steps of rate_step: give both, or neither")
     if given["total_buffers"] is not None or given["buffer_cost"] is not None:

@@ -109,7 +109,7 @@ class Trial:
         return result
 
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
-        """A search writes no table."""
+        """Return no cells, since a search writes no table."""
         return []
 
     def _truncated(self, model: Model, tol: float, budget: Budget) -> dict[str, Any]:
@@ -316,9 +316,8 @@ class Runner:
         if not self._store.is_done(dropped):
             return None, False
         outcome = self._store.outcomes[dropped]
-        return outcome if outcome["result"]["upper"] <= max(
-            self.trial.floor(model), OVERLOADED
-        ) else None, True
+        is_beaten = outcome["result"]["upper"] <= max(self.trial.floor(model), OVERLOADED)
+        return (outcome if is_beaten else None), True
 
     def _record(self, model: Model, outcome: Record) -> None:
         self.computed += 1
@@ -335,13 +334,8 @@ class Runner:
         trial = self.trial
         if kind not in self._describers:
             pricing = "static" if trial.static else "dynamic"
-            settings = {
-                "design": kind,
-                "pricing": pricing,
-                "tol": trial.tol,
-                "method": trial.method,
-            }
-            self._describers[kind] = Describer(settings)
+            settings = {"pricing": pricing, "tol": trial.tol, "method": trial.method}
+            self._describers[kind] = Describer({"design": kind, **settings})
         describer = self._describers[kind]
         known = len(describer.long_values)
         description = describer.describe(model)
