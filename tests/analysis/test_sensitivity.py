@@ -208,7 +208,7 @@ def test_the_plot_marks_the_bottleneck_and_keeps_names_as_text(tmp_path):
     assert figure.axes[0].get_yticklabels()[1].get_text() == "$\\nosuch$\n(bottleneck)"
     assert [bar.get_width() for bar in figure.axes[2].patches] == list(result.servers)
     assert len(tq.plot_sensitivity(result, sizes=False).axes) == 1
-    with pytest.raises(tq.ModelError, match="what sensitivity returns"):
+    with pytest.raises(tq.ModelError, match="a result of sensitivity"):
         tq.plot_sensitivity(result.model)
 
 

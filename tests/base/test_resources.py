@@ -1,5 +1,6 @@
 """Limits are read from a made-up /proc and cgroup tree."""
 
+import math
 import os
 import subprocess
 import sys
@@ -20,6 +21,7 @@ def machine(tmp_path, monkeypatch):
     """64 cores and 64 GiB, with the process in the cgroup /job/step and these files under it."""
     monkeypatch.setattr(_resources, "_PROC", tmp_path / "proc")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(_resources, "_address_space", lambda: math.inf)  # whatever `ulimit` says
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
 

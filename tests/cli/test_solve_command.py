@@ -93,3 +93,14 @@ def test_the_gain_is_printed_even_if_the_cost_cannot_be_found(
     assert "3730.5416" in run.out
     assert run.status == 2
     assert run.err.splitlines()[-1] == "error: the stationary law needs too much memory"
+
+
+def test_the_phases_that_prices_see_are_said_to_be_the_coxian_ones(cli, model_file):
+    time = {"distribution": "hyperexponential", "rates": [2, 12], "weights": [1, 3]}
+    demand = {"distribution": "exponential", "mean": 2}
+    line = {"arrival_rate": 3, "service_times": [time], "buffers": [3], "prices": [1, 2, 3]}
+    path = model_file(line | {"reservation_price": demand})
+    for options in ([], ["--sees-phases"]):
+        said = " ".join(cli("solve", path, *options).out.split())
+        assert "in their Coxian form" in said
+    assert "such as a hyperexponential's branches, may allow more" in said

@@ -10,13 +10,14 @@ draft's name says which process on which machine wrote it, so that this needs no
 from __future__ import annotations
 
 import errno
+import math
 import os
 import platform
 import re
 import stat
 import time
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
@@ -106,6 +107,19 @@ def _machine() -> str:
 
 def _hash(text: str) -> str:
     return f"{zlib.crc32(os.fsencode(text)):08x}"
+
+
+def for_json(value: Any) -> Any:
+    """Convert a value to JSON's types. Those have no NaN or infinity, so each becomes None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, (list, tuple)):
+        return [for_json(item) for item in value]
+    if isinstance(value, (np.ndarray, np.generic)):
+        return for_json(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: for_json(item) for key, item in value.items()}
+    return value
 
 
 Column: TypeAlias = Sequence[object] | NDArray[Any]

@@ -17,7 +17,7 @@ from .._model.features import has_phases, is_priced, stand_in_notes
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.cautions import Best, price_cautions
-from .._model.prices.shortcuts import has_costs, outside_tiny_gaps, tiny_gaps_can_be_refined
+from .._model.prices.shortcuts import has_costs, outside_tiny_gaps
 from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
 from .doubts import about_model, about_truncation
 from .dynamic import Gaps, by_regret, by_subtraction, no_worse_than, subtract, with_finer_tolerance
@@ -325,7 +325,7 @@ def run_comparison(
         if found.is_worth_refining and can_eliminate(engine, method):
             if finer := with_finer_tolerance(engine, found, poll):
                 found = finer
-            elif tiny_gaps_can_be_refined(model):
+            elif not outside_tiny_gaps(model):
                 found = by_regret(engine, found, poll)
         row = _comparison(model, found, tol, method, threads)
         failure = found.search.trials.failure

@@ -13,9 +13,8 @@ from itertools import chain, islice
 from textwrap import fill
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-import numpy as np
-
 from .._base.digits import TABLE_DIGITS, show_estimate, show_price
+from .._base.writing import for_json
 from .._model.labels import unit_of, with_unit
 from .._model.model import Model
 
@@ -135,7 +134,7 @@ def cell_text(value: Any, name: str = "", missing: str = "undefined") -> str:
     """Write a value for people. One whose name ends in "price" keeps the digits it was given."""
     if isinstance(value, str):
         return value
-    value = _plain(value)
+    value = for_json(value)
     if isinstance(value, list):
         return ", ".join(map(cell_text, value))
     if isinstance(value, bool):
@@ -161,19 +160,8 @@ def _bounds_text(lower: float, upper: float) -> str:
     )
 
 
-def _plain(value: Any) -> Any:
-    """Convert to JSON's types, which have no NaN or infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(fields: Mapping[str, Any]) -> None:
-    print(json.dumps(_plain(fields), allow_nan=False), flush=True)
+    print(json.dumps(for_json(fields), allow_nan=False), flush=True)
 
 
 def warn(cautions: Iterable[str]) -> None:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from .._base.errors import ConvergenceError, ModelError
 from .._base.resources import resource_quota
-from .._base.writing import csv_cells
+from .._base.writing import csv_cells, for_json
 from .._model.coverage import silences_inner_calls
 from .._model.features import describe_fits, has_phases
 from .._model.model import Model, is_charged
@@ -153,18 +152,9 @@ def _measures(row: Comparison, options: Options) -> dict[str, Any]:
         cells |= {f"{kind}_{name}": value for name, value in _fields(run, MEASURES).items()}
         for name in STATION_MEASURES:
             values = zip(stations, getattr(run, name).tolist(), strict=True)
-            cells |= {f"{kind}_{name}.{station}": _plain(value) for station, value in values}
+            cells |= {f"{kind}_{name}.{station}": for_json(value) for station, value in values}
     return cells
 
 
 def _fields(source: object, names: Sequence[str]) -> dict[str, Any]:
-    return {name: _plain(getattr(source, name)) for name in names}
-
-
-def _plain(value: Any) -> Any:
-    """Convert a value to JSON's types. JSON has no infinity, so that becomes None."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return value.item() if hasattr(value, "item") else value
+    return {name: for_json(getattr(source, name)) for name in names}

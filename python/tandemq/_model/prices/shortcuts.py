@@ -258,15 +258,11 @@ def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
     return may_close and not rising
 
 
-def tiny_gaps_can_be_refined(model: Model) -> bool:
-    """Return whether a gap equals the sum of what a price loses in each state."""
-    return not outside_tiny_gaps(model)
-
-
 def outside_tiny_gaps(model: Model) -> list[str]:
     """Return the features in use under which gaps are known only by subtracting gains.
 
-    To refine one, the price must see the whole state, and customers must come at one rate.
+    To refine a gap, it must equal the sum of what a price loses in each state. For that the price
+    must see the whole state, and customers must come at one rate.
     """
     found = _beyond_exponential_services(model) + _beyond_poisson(model)
     return found + _unlimited_room(model) + unknown_features(model)
