@@ -2,7 +2,7 @@
 
 Each business is drawn from a seed. Its log and its quotes come from the small simulator below,
 which shares no code with the package. They are fitted and reported on, and the advice is then run
-on the true line beside today's price.
+on the true line beside today's price. In about half of them, that is the best single price.
 
     python -m benchmarks.businesses [--count 100] [--first 0] [--workers 2] [--verbose]
 """
@@ -95,6 +95,9 @@ def make_business(seed: int) -> Business:
     )
     customers = int(random.integers(1000, 4000) / (weights @ demand.sf(_PRICES)))
     log, quotes = _records(random, model, random.choice(_PRICES, customers, p=weights))
+    if random.random() < 0.5:  # Advice is hardest to give where today's price is already the best.
+        gains = [true_gain(model, (), [({}, each)], _CUSTOMERS // 30) for each in _PRICES.tolist()]
+        price = float(_PRICES[np.argmax(gains)])
     kind = f"{shape}, {times}, {'finite' if is_finite else 'unlimited'}"
     return Business(kind, model, price, log, quotes)
 

@@ -154,6 +154,8 @@ _Point: TypeAlias = tuple[int, ...]
 _BUDGET = 2e9
 _CALL_WORK, _STATE_WORK, _MOST_STATE_WORK = 5e4, 200.0, 2000.0
 _STARTS = 3
+# A search is brief if its tolerance is this coarse and its budget is so few evaluations.
+_COARSE, _MEAGRE = 1e-4, 50
 # With more prices than this, one step in a price is too small to be worth a search of its own.
 _FEW_PRICES = 64
 
@@ -249,6 +251,10 @@ class ThresholdSearch:
         sizes |= {round(self._full * share) for share in (0.4, 0.7)}
         sizes |= {size - 1 for size in np.cumsum(self._model.capacities).tolist()}
         sizes -= {0, self._full}
+        if self._affordable < _MEAGRE and self._tol >= _COARSE and pairs:
+            # Only the pair nearest to the static price is tried at all sizes, and gives one start.
+            around = np.abs(np.subtract(pairs, (self._static - 1, self._static + 1))).sum(axis=1)
+            pairs = [pairs[around.argmin()]]
         starts = [self._best([(*p, n) for n in sorted(sizes)], (), -math.inf) for p in pairs]
         # A start that only matches the static gain lies on a plateau, so one is not enough.
         starts = sorted((start for start in starts if start[0]), key=itemgetter(1))[-_STARTS:]

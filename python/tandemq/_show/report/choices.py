@@ -106,7 +106,7 @@ def find_choices(
 ) -> Choices:
     report_stage("comparing ways to price")
     model = _truncated(model, current_price, options)
-    searching = rough(options) if model.stand_ins else options
+    searching = rough(options) if needs_check(model) else options
     row = run_comparison(model, True, *searching, keep_policy=True)
     samples = draw_samples(model)
     lists, cautions = _lists(row, current_price, step, rows, samples, options)

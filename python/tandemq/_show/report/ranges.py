@@ -106,7 +106,7 @@ def _under_each_curve(
             misses = guess(known[-_PREDICTED:]) - gains[-_PREDICTED:]
             if np.abs(misses).max() <= _INTERPOLATED * np.abs(gains).max():
                 return np.array(RBFInterpolator(known, gains, kernel="cubic")(points), np.float64)
-    return np.take(gains, distances[order].argmin(axis=0))
+    return np.array([gains[k] for k in distances[order].argmin(axis=0)])
 
 
 def draw_samples(model: Model) -> Samples | None:
