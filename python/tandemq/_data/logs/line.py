@@ -11,7 +11,6 @@ from ..._base import checks
 from ..._base.digits import count_of, show_figure, show_share
 from ..._base.errors import ModelError
 from ..._base.progress import report_stage
-from ..._model.coarser import coarser_times, count_states
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.room import UNLIMITED, read_room
@@ -20,6 +19,7 @@ from ..demand.fit import parameters
 from .draft import GUESS, Entry
 from .journeys import Journeys, find_routes
 from .laws import choose_law, rounded
+from .phases import coarser_times, count_states
 from .quotes import Quotes, choose_menu
 from .sizes import Servers, find_sizes
 

@@ -76,6 +76,7 @@ def write_page(found: Findings) -> str:
             "ways": _ways(choices),
             "resampled": bool(choices.sampled),
             "prices": show_rows(model, rows_of(prices), names_spells=True),
+            "has_rows": len(prices.rows) > 1,
             "list_costs": "" if choices.bench else " ".join(describe_costs(prices)[1:-1]),
             "acceptance": _acceptance(model),
         }

@@ -221,5 +221,5 @@ def _findings(given: Model, choices: Choices | None, title: str, options: Option
         simulated=simulated,
         slopes=slopes,
         bottleneck=bottleneck,
-        additions=additions(slopes, bench, options),
+        additions=additions(slopes, bench, choices),
     )

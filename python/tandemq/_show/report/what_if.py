@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._base.errors import ConvergenceError, ModelError
 from ..._model import room
-from ..._model.coarser import coarser_times
 from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earnings, more_than, quote
 from ..._model.laws.base import Floats
@@ -20,7 +19,6 @@ from ..._pricing.compare import compare
 from ..._pricing.doubts import other_readings
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
-from ..._pricing.exact.solve import solve
 from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains
 from ..._pricing.simulation.run import Simulation
@@ -31,7 +29,7 @@ _SIZES = {"one more place": "buffers", "one more server": "servers"}
 
 
 def additions(
-    slopes: Sensitivity, bench: Bench | None, options: Options
+    slopes: Sensitivity, bench: Bench | None, choices: Choices | None
 ) -> dict[str, Floats | None]:
     """Return what more capacity earns at each station. It is None if a larger line does not fit."""
     model, found = slopes.model, dict[str, Floats | None]()
@@ -42,32 +40,45 @@ def additions(
             found[name] = None
             with suppress(ModelError):
                 found[name] = (
-                    _simulated(slopes, key, bench, options) if bench else getattr(slopes, key)
+                    _simulated(model, key, bench, choices) if bench else getattr(slopes, key)
                 )
     checked = slopes._checked
     speeds = speed_gains(slopes) if checked is None else np.array(list(map(_if_sure, checked)))
     return found | {"1% more speed": speeds}
 
 
-def _simulated(slopes: Sensitivity, key: str, bench: Bench, options: Options) -> Floats:
-    """Simulate each larger line with the prices that the solver finds for it."""
-    model, found = room.truncated(slopes.model, is_fixed=False), []
-    roughly = rough(options)._asdict()
+def _simulated(model: Model, key: str, bench: Bench, choices: Choices | None) -> Floats:
+    """Simulate each larger line under the advice and its best single price, and take the better.
+
+    The solver's prices for a larger stand-in would mix its errors into so small a difference.
+    """
+    model, found = room.truncated(model, is_fixed=False), []
 
     def run(line: Model) -> Simulation:
-        coarse = line.replace(**coarser_times(line))
-        return bench.try_out(line, solve(coarse, **roughly).policy if is_priced(line) else None)
+        if choices is None:
+            return bench.try_out(line, None)
+        runs = [bench.try_out(*_with_policy(line, choices.lists[choices.recommended]))]
+        if (price := choices.lists["one_price"].rows[0][1]) is not None:
+            price = bench.best_price(line, price) if key == "servers" else price
+            runs.append(bench.try_out(line, price))
+        return max(runs, key=lambda each: each.gain)
 
     base = run(model)
-    for j, size in enumerate(getattr(model, key)):
+    for j, size in enumerate(sizes := getattr(model, key)):
         if size == room.UNLIMITED or (key == "buffers" and j == 0 and is_saturated(model)):
             found.append(math.nan)
             continue
-        larger = model.replace(
-            **{key: [n + 1 if k == j else n for k, n in enumerate(getattr(model, key))]}
-        )
+        larger = model.replace(**{key: [*sizes[:j], size + 1, *sizes[j + 1 :]]})
         found.append(_if_sure(lead(run(larger), base)))
     return np.array(found)
+
+
+def _with_policy(line: Model, prices: PriceList | float) -> tuple[Model, float | Floats]:
+    """Return a line like that of the prices, cut off to suit them, and their policy on it."""
+    if not isinstance(prices, PriceList):
+        return line, prices
+    line = room.truncated_for_ranges(line, (e for row in prices.rows for e in row[0].items()))
+    return line, policy_of(line, rows_of(prices))
 
 
 def _if_sure(gained: Lead) -> float:
@@ -83,14 +94,7 @@ def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]
     advice, roughly = choices.lists[choices.recommended], rough(options)._asdict()
 
     def gain_on(line: Model, prices: PriceList | float) -> float:
-        policy: float | Floats
-        if isinstance(prices, PriceList):
-            line = room.truncated_for_ranges(
-                line, (e for row in prices.rows for e in row[0].items())
-            )
-            policy = policy_of(line, rows_of(prices))
-        else:
-            policy = prices
+        line, policy = _with_policy(line, prices)
         try:
             run = (
                 choices.bench.try_out(line, policy)

@@ -1,4 +1,4 @@
-"""Stand-ins with fewer phases, for a model that would otherwise be slow to solve."""
+"""Stand-ins with fewer phases, for a fitted model that would otherwise be slow to solve."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from itertools import starmap
 from typing import Any
 
-from .features import phase_counts
-from .laws.times import TimeLaw
-from .model import Model
+from ..._model.features import phase_counts
+from ..._model.laws.times import TimeLaw
+from ..._model.model import Model
+from .laws import rounded
 
-QUICK_STATES = 100_000
-
+_QUICK_STATES = 100_000
 _MOST_ARRANGEMENTS = 50  # A station gets one phase if its servers have more arrangements over two.
-_MOST_CV = 10
 
 
 def count_states(model: Model, phases: Sequence[int] = ()) -> int:
@@ -30,7 +29,7 @@ def coarser_times(model: Model) -> dict[str, Any]:
     def factor(j: int) -> int:
         return _arrangements(servers[j], phases[j])
 
-    while count_states(model, phases) > QUICK_STATES:
+    while count_states(model, phases) > _QUICK_STATES:
         spare = [j for j, count in enumerate(phases) if count > 2 or factor(j) > _MOST_ARRANGEMENTS]
         if not spare:
             break
@@ -51,8 +50,7 @@ def _with_phases(law: TimeLaw, phases: int) -> Any:
     table = law.source()
     if phases == len(law.coxian.rates):
         return table
-    if law.exact or not isinstance(table, dict):  # it takes no `phases`, so it goes by its moments
-        is_erlang = isinstance(table, dict) and table.get("distribution") == "erlang"
-        table = {"distribution": "gamma"} if is_erlang else {}
-        table |= {"mean": float(f"{law.mean:.5g}"), "cv": float(f"{min(law.cv, _MOST_CV):.5g}")}
+    if law.exact:  # its own phases are fixed, so it goes by its mean and cv
+        named = {"distribution": "gamma"} if table["distribution"] == "erlang" else {}
+        table = named | {"mean": rounded(law.mean), "cv": rounded(law.cv)}
     return table | {"phases": phases}
