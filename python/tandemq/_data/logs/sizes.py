@@ -68,6 +68,11 @@ def find_sizes(journeys: Journeys, blocks: Sequence[bool]) -> Sizes:
             # Steady times can keep a queue short without any limit. A limit holds jobs back.
             saw_limit = saw_limit and timeline.holds_back(j - 1, before, present > places)
             blocked = np.clip(present - places, 0, before) if saw_limit else 0
+        elif j:
+            others = ((k, each.number) for k, each in enumerate(staff) if k != j)
+            saw_limit = saw_limit and any(
+                timeline.holds_back(*k, present >= places) for k in others
+            )
         load = timeline.mean(timeline.busy(j)) / servers
         if j == 0:
             saw_limit = saw_limit and journeys.has_arrivals and timeline.refills(present >= places)
