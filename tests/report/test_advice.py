@@ -62,7 +62,7 @@ def test_fitted_jobs_keep_their_routes_at_any_load(bypass_records):
     truth = BYPASS.replace(
         buffers=["unlimited"] * 3, holding_costs=[1] * 3, prices=[140], reservation_price=demand
     )
-    earned = businesses.true_gain(truth, model.names, page.price_list.rows, 2_000_000)
+    earned = businesses.true_gain(truth, "ABC", page.price_list.rows, 2_000_000)
     assert page.gains[page.recommended] == pytest.approx(earned, rel=0.05)
     rate = 8 * demand.sf(140)
     today = 140 * rate - 2 * rate / (20 - rate) - rate / (2 - rate)  # Jackson's formula

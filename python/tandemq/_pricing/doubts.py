@@ -145,7 +145,7 @@ def other_readings(model: Model) -> Iterator[tuple[str, Model]]:
 def _supposing(model: Model, other: Model, key: str) -> str:
     ours, theirs = getattr(model, key), getattr(other, key)
     if not isinstance(ours, tuple):
-        return f"If {key.replace('_', ' ')} is {theirs}, and not the guess of {ours}"
+        return f"If {key} is {theirs}, and not the guess of {ours}".replace("_", " ")
     noun = {"buffers": "waiting places"}.get(key, key.replace("_", " "))
     parts = [
         f"{value} at {station_label(model, j)}"

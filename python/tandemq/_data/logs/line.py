@@ -298,7 +298,6 @@ class Line:
         return any(room != UNLIMITED for room in self.entries["buffers"].value[1:])
 
     def _add_blocking(self) -> None:
-        self.others.pop("blocking", None)
         if len(self._names) == 1:
             return
         is_limited = np.array([room != UNLIMITED for room in self.entries["buffers"].value])
@@ -308,8 +307,6 @@ class Line:
             rule, meaning = "repeat", "draws its route again."
         if not (self._waits() or (is_limited[0] and not self._blocks[0])):
             meaning += " That plays no part while room is unlimited."
-        elif rule == "after_service":
-            self.others["blocking"] = "communication"
         self._add("blocking", rule, f"{GUESS}a job that finds the next station full {meaning}")
 
     def _add_routes(self) -> None:

@@ -12,7 +12,8 @@ from ..._model.laws.times import TimeLaw
 from ..._model.model import Model
 from .laws import rounded
 
-_QUICK_STATES = 100_000
+# A model keeps times that are solved exactly up to the first size, and stand-ins up to the second.
+_EXACT_STATES, _QUICK_STATES = 300_000, 100_000
 _MOST_ARRANGEMENTS = 50  # A station gets one phase if its servers have more arrangements over two.
 
 
@@ -25,11 +26,13 @@ def count_states(model: Model, phases: Sequence[int] = ()) -> int:
 def coarser_times(model: Model) -> dict[str, Any]:
     """Return the keys of times, with fewer phases where they multiply the states the most."""
     phases, servers = list(phase_counts(model)), (*model.servers, 1)
+    is_exact = not model.stand_ins and count_states(model) <= _EXACT_STATES
+    most = _EXACT_STATES if is_exact else _QUICK_STATES
 
     def factor(j: int) -> int:
         return _arrangements(servers[j], phases[j])
 
-    while count_states(model, phases) > _QUICK_STATES:
+    while count_states(model, phases) > most:
         spare = [j for j, count in enumerate(phases) if count > 2 or factor(j) > _MOST_ARRANGEMENTS]
         if not spare:
             break
