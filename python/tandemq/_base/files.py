@@ -17,10 +17,9 @@ PathLike: TypeAlias = str | os.PathLike[str]
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of the two kinds of workbook
 
 # With more code pages to choose from, chardet misreads the signs of the pound and the euro.
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGES = ("cp1252", "cp1251", "cp932")
-_SAMPLE = 200_000  # bytes on each side of the first one that is not UTF-8
-_WORD, _TWO_LETTERS = rb"[@-\xff]+", rb"[\x81-\x9f\xa1-\xff]{2}"
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", *_CODE_PAGES)
+_DIGITS_AND_SIGNS_TO_SPACES = bytes.maketrans(bytes(range(64)), b" " * 64)
 
 
 def file_name(path: object) -> str:
@@ -42,6 +41,15 @@ def reading(path: PathLike) -> Iterator[None]:
         raise ModelError(f"{name}{joint}{error}") from None
     except OSError as error:
         raise ModelError(f"{name}: cannot be read: {error.strerror or error}") from error
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Put the model's key that refers to some data before any error in reading it."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{key}: {error}") from None
 
 
 def require_regular_file(path: PathLike) -> None:
@@ -98,25 +106,14 @@ def check_version(version: object, newest: int) -> None:
 
 
 def _detect(data: bytes) -> str:
-    """Name the encoding. UTF-8 needs no chardet, whose import would slow every command down."""
-    start = 0
-    try:
-        if b"\0" not in data.rstrip(b"\0") and (data.isascii() or data.decode()):
-            return "utf-8"
-    except UnicodeDecodeError as error:
-        start = max(error.start - _SAMPLE, 0) // 4 * 4
+    """Name the encoding of a file that has none given."""
+    if b"\0" not in data.rstrip(b"\0"):  # UTF-16 and UTF-32 show in their zeros, and go whole
+        if data.isascii() or not re.search(rb"[\x80-\xff]{2}", data):
+            return "cp1252"  # chardet takes a lone £ or à for Cyrillic, and UTF-8 has no lone byte
+        # A table's digits and repeats drown its few accents, so chardet gets each word once.
+        words = dict.fromkeys(data.translate(_DIGITS_AND_SIGNS_TO_SPACES).split())
+        data = b" ".join([*sorted(words, key=bytes.isascii), b""])
     import chardet
 
-    sample = data[start : start + 2 * _SAMPLE]
-    if b"\0" not in sample:
-        # Given a table's digits and repeats too, chardet takes a lone £ or ä for Cyrillic. So it
-        # gets each word once, and only those with neighbouring letters that are not in ASCII.
-        words = dict.fromkeys(re.findall(_WORD, sample))
-        sample = b" ".join(word for word in words if re.search(_TWO_LETTERS, word))
-    found = chardet.detect(
-        sample,
-        include_encodings=_UNICODE + _CODE_PAGES,
-        compat_names=False,
-        empty_input_encoding="cp1252",
-    )
-    return found["encoding"] or "cp1252"
+    found = chardet.detect(data, include_encodings=_ENCODINGS, compat_names=False)
+    return found["encoding"] or "cp1252"  # it names none for a binary file
