@@ -35,6 +35,15 @@ def saved(tmp_path):
         ("duration_s / 720 / 2160", {}),
         ("CycleMinutes / 12 / 36", {}),
         ("Times in minutes / cut,weld / 12,1 / 36,2", {"column": "cut"}),
+        ("Time (m) / 12 / 36", {}),
+        ("Minutes per job / 12 / 36", {}),
+        ("Cycle (s/pc) / 720 / 2160", {}),
+        ("Время (мин) / 12 / 36", {}),
+        ("Min time / 0.2 / 0.6", {}),
+        ("Jobs per minute / 0.2 / 0.6", {}),
+        ("Time / PT12M / PT2160S", {}),
+        ("Time / 0h 12m / 35 min 60 s", {}),
+        ("Zeit;Notiz / 0,2 Std.; / 36 Minuten;", {}),
         ("Time / 12 / 36", {"unit": "minute"}),
         ("time,unit / 12,min / 0.6,h", {}),
         ("Duration / 0:12:00 / n/a / 00:36:00", {}),
@@ -63,6 +72,8 @@ def test_times_are_read_in_the_models_unit(saved, text, options):
         ("Time / 0:12:00 / 0:36:00", "working day", "time_unit is 'working day'"),
         ("Time / 0:12 / 0:36", "hour", "line 2: '0:12' could be hours and minutes"),
         ("Time / 0:12:00 / 5", "hour", "line 3: '5' is not a duration"),
+        ("Time;Note / 1 h; / 1,200 s;", "hour", "line 3: '1,200 s' is not a duration"),
+        ("Time / 1 h / 2 months", "hour", "line 3: '2 months' is not a duration"),
         ("Time,Count / 1,3 / 1,2 / 2,1", "hour", "add count = 'Count'. If not, add ignore"),
         ("Time,Count / 1,3 / 2,99999999", "hour", "limit of 20,000,000 times"),
         ("time,unit / 12,min / 1,shift", "hour", "the unit 'shift' is not"),
@@ -95,7 +106,8 @@ def test_times_of_several_stations_are_pooled_with_a_warning(saved):
 @pytest.mark.parametrize("kind", ["timedelta64[ns]", "timedelta64[s]", "duration[us][pyarrow]"])
 def test_typed_durations_are_converted_or_refused(kind):
     column = pd.Series(pd.to_timedelta([12, 36], "min"), name="took").astype(kind)
-    for data in (column, column.to_frame(), column.to_numpy("timedelta64[ns]")):
+    array = column.to_numpy("timedelta64[ns]")
+    for data in (column, column.to_frame(), column.astype(object), array, [*array], [*column]):
         assert mean(data) == pytest.approx(0.4)
         with pytest.raises(tq.ModelError, match="time_unit is not given"):
             mean(data, None)
@@ -113,3 +125,19 @@ def test_a_workbooks_durations_are_read_and_its_unsaved_formulas_refused(tmp_pat
     book.save(path)
     with pytest.raises(tq.ModelError, match=r"row 4: .* is a formula with no saved value"):
         mean(path)
+
+
+def test_a_workbook_may_show_the_unit_in_its_format(tmp_path):
+    book = openpyxl.Workbook()
+    for row, value in enumerate(["Time", 12, 36], 1):
+        book.active.cell(row, 1, value).number_format = '0 "min"'
+    book.save(tmp_path / "times.xlsx")
+    assert mean(tmp_path / "times.xlsx") == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("heading", ["Jobs", "Qty", "Number of patients", "Share", "%"])
+def test_a_column_that_may_weigh_the_times_is_not_dropped_in_silence(saved, heading):
+    with pytest.warns(UserWarning, match=f"'{heading}' may say how often each time was seen"):
+        assert mean(saved(f"Time,{heading} / 1,70 / 4,30"), column="Time") == pytest.approx(2.5)
+    # Times that repeat are no tally.
+    assert mean(saved(f"Time,{heading} / 1,7 / 1,2 / 4,3"), column="Time") == pytest.approx(2)

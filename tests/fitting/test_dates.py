@@ -204,6 +204,17 @@ def test_times_of_day_beside_a_date_in_doubt_are_refused(fit, headings):
         fit(logs.spelt(log, "%H:%M").assign(**dict.fromkeys(headings, days)))
 
 
+def test_the_day_of_the_week_yields_to_a_date(fit):
+    log = logs.short()
+    days = {"Day": log.start.dt.strftime("%a"), "Work date": log.start.dt.date}
+    assert logs.essence(fit(logs.spelt(log, "%H:%M:%S").assign(**days))) == expected()
+
+
+@pytest.mark.parametrize("zone", [" (UTC)", " (CET)", "[Europe/Berlin]"])
+def test_a_zone_may_stand_in_brackets(fit, zone):
+    assert logs.essence(fit(logs.spelt(logs.short(), f"%F %T{zone}"))) == expected()
+
+
 def test_a_date_may_stand_with_the_arrival_alone(fit):
     log = logs.short()
     clocks = logs.spelt(log, "%H:%M").assign(arrived=log.arrived)

@@ -80,6 +80,18 @@ def test_the_quotes_own_date_is_found_among_other_columns(change, unused):
     assert fit.first_row["quote_date"] == f"Wed 12 Mar 2025 {quotes.date[0]:%H:%M:%S}"
 
 
+@pytest.mark.usefixtures("quick_check")
+@pytest.mark.parametrize("later", ["Delivery date", "Requested date", "Start date"])
+def test_a_later_date_is_not_taken_for_the_quotes_own(later):
+    log = logs.short()
+    quotes = quotes_for(log)
+    quotes[later] = quotes.date + pd.to_timedelta(5 + quotes.index % 40, "D")
+    foreign = tq.fit_log(log, quotes=quotes.rename(columns={"date": "Datum"}))
+    assert foreign.model.arrival_rate == tq.fit_log(log, quotes=quotes).model.arrival_rate
+    with pytest.raises(tq.ModelError, match=f"'{later}', 'Asked'.* could be the date of the quote"):
+        tq.fit_log(log, quotes=quotes.rename(columns={"date": "Asked"}))
+
+
 def test_quotes_without_dates_take_their_rate_from_the_jobs():
     log = logs.dated(logs.shop())
     fit = tq.fit_log(log, quotes=quotes_for(log, refused=2).drop(columns="date"))

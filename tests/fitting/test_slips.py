@@ -109,6 +109,14 @@ def test_a_jobs_name_may_be_spelt_in_two_ways(respell):
     assert logs.essence(tq.fit_log(log.assign(job=slips))) == logs.essence(tq.fit_log(log))
 
 
+@pytest.mark.parametrize("form", ["J-{:03}", "J {:03}", "J{}", "#J{:03}", "'J{:03}"])
+def test_signs_and_zeros_that_pad_a_name_make_no_other_job(form):
+    log = logs.short()
+    names = log.job.map("J{:03}".format)
+    slips = names.mask((log.station == "drill") & (log.job % 5 == 0), log.job.map(form.format))
+    assert logs.essence(tq.fit_log(log.assign(job=slips))) == logs.essence(tq.fit_log(log))
+
+
 def test_names_that_differ_only_in_case_may_be_different_jobs():
     log = logs.short()
     fit = tq.fit_log(log.assign(job=[f"{'aA'[job % 2]}{job // 2}" for job in log.job]))

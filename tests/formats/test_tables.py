@@ -180,6 +180,9 @@ def test_a_count_has_thousands_and_no_decimals(tmp_path, mark):
         (["Fräsen", "Prüfung £"], "cp1252"),
         (["£5", "Café"], "cp1252"),
         (["Größe", "5\u00a0€"], "cp1252"),
+        (["Señor Núñez", "Ø 5"], "cp1252"),
+        (["Peinture à", "Weld"], "cp1252"),
+        (["Ø 5", "5\u00a0€"], "utf-8"),
         (["切断", "溶接"], "cp932"),
     ],
 )

@@ -202,6 +202,8 @@ def test_a_prices_format_leaves_its_value_alone(book, form):
         ("0\\ \\k\\r", "0\\ €"),
         ('"R$" 0', '"$" 0'),
         ("[$R-1C09] 0", "0 [$PKR]"),
+        ('0 "MAD"', '0 "XOF"'),
+        ('"R"0', '"$"0'),
     ],
 )
 def test_two_currencies_in_formats_are_refused(book, forms):

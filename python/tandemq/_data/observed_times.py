@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import warnings
 from collections.abc import Mapping
@@ -12,10 +13,13 @@ import numpy as np
 from .._base import checks
 from .._base.checks import show
 from .._base.errors import ModelError
-from .._base.files import require_regular_file
+from .._base.files import naming, require_regular_file
 from .._model.laws.base import Floats
+from .demand.columns import suggests_count
+from .tables.dates import as_seconds
+from .tables.durations import WORKING, read_lengths, seconds_in, stated_unit
 from .tables.headers import Heading, find_columns, listed_headings, show_header
-from .tables.numbers import NO_VALUE, decimal_mark, is_failed_formula
+from .tables.numbers import decimal_mark, is_failed_formula, is_value
 from .tables.sheets import Sheet, is_frame, is_table, open_table
 from .tables.slips import FREE_TEXT, refuse_split_numbers, refuse_totals
 from .tables.tables import Table
@@ -31,27 +35,18 @@ _COUNT = re.compile(
     r"(?:count|number|num|no|n)_(?:of_)?(?:jobs|cases|observations|times)"
 )
 _STATION = re.compile(r"(?:work_?)?station|activity|step|stage|operation|process")
-# The seconds in each unit, and the words for it. Those of the second kind have other meanings too.
-_UNITS = {
-    0.001: ("ms|milliseconds", "millisecond|msec"),
-    1: ("secs?|seconds|sekunden|secondes|segundos", "s|second|sek"),
-    60: ("mins?|minutes?|minuten|minutos|minuti", "mn"),
-    3600: ("hrs?|hours?|stunden|heures|horas", "h|std"),
-    86_400: ("days|tage|jours|días", "d|day"),
-    604_800: ("weeks|wochen", "wks?|week"),
-}
-_WORKING = r"(?:working|work|business|open(?:ing)?) "
+_JOBS = re.compile(r"jobs|cases|patients|orders|parts|units|visits|times_seen")
 
 
 def read_if_data(key: str, given: Mapping[str, Any], time_unit: object) -> Mapping[str, Any]:
     """Return a time's distribution with the times themselves in place of a reference to them."""
     data: Any = given.get("data")
-    try:
-        if getattr(getattr(data, "dtype", None), "kind", "") == "m":
-            seconds = np.asarray(data) / np.timedelta64(1, "s")
+    if _holds_durations(data):
+        import pandas as pd
+
+        seconds = as_seconds(pd.to_timedelta(np.ravel(data)))
+        with naming(f"{key}.data"):
             return {**given, "data": _converted(seconds, "seconds", time_unit, must=True)}
-    except ModelError as error:
-        raise ModelError(f"{key}.data: {error}") from None
     if not is_table(data):
         return given
     checks.keys(f"{key} (from data)", given, ("data",), ("phases", *_OPTIONS))
@@ -65,7 +60,7 @@ def read_if_data(key: str, given: Mapping[str, Any], time_unit: object) -> Mappi
     def recognise(heading: Heading) -> str | None:
         return _TIME if column and find_columns([heading], column) else None
 
-    try:
+    with naming(f"{key}.data"):
         mark, bare = decimal_mark(given.get("decimal")), "" if column else _TIME
         if not is_frame(data):
             require_regular_file(data)
@@ -74,9 +69,15 @@ def read_if_data(key: str, given: Mapping[str, Any], time_unit: object) -> Mappi
             ignored = sheet.find_all(ignore)
             table = Table(sheet, _positions(sheet, column, given.get("count"), ignored), mark)
             times = _times(table, given.get("unit"), time_unit, ignored, all_rows)
-    except ModelError as error:
-        raise ModelError(f"{key}.data: {error}") from None
     return {name: item for name, item in given.items() if name not in _OPTIONS} | {"data": times}
+
+
+def _holds_durations(data: Any) -> bool:
+    kind = getattr(getattr(data, "dtype", None), "kind", "")
+    if isinstance(data, list | tuple) or (kind == "O" and data.ndim == 1):
+        are_typed = (isinstance(item, datetime.timedelta | np.timedelta64) for item in data)
+        return len(data) > 0 and all(are_typed)
+    return kind == "m"
 
 
 def _positions(
@@ -104,23 +105,28 @@ def _positions(
         raise sheet.header_error(
             f"{show(text)} is not a number. If it is the header, give it as column."
         )
+    is_distinct = sheet.column(position).is_unique  # as the times in a tally are
     for i, heading in free.items():
-        if i == position or not (i in counts or i in units or _STATION.fullmatch(heading.name)):
+        may_count = i in counts or suggests_count(heading) or _JOBS.fullmatch(heading.name)
+        if i == position or not (may_count or i in units or _STATION.fullmatch(heading.name)):
             continue
         cells, name = sheet.cells(i), show(heading.text)
-        if i in units and any(map(_seconds_in, cells.texts)):
+        if i in units and any(map(seconds_in, cells.texts)):
             found["unit"] = i
-        elif i in counts and not count and cells.texts != ["1"] and any(cells.amounts):
+        elif may_count and not count and cells.texts != ["1"] and any(map(is_value, cells.texts)):
             if i < position and cells.texts == [str(row + 1) for row in range(len(sheet))]:
                 continue  # it numbers the rows
-            is_tally = len(free) == 2 and len(sheet.cells(position).texts) == len(sheet)
-            if not is_tally or heading.name == "n":
-                raise sheet.header_error(
-                    f"the column {name} may say how often each time was seen. If it does, add "
-                    f"count = {name}. If not, add ignore = {name}."
-                )
-            found["count"] = i
-        elif i not in counts + units and 1 < len(cells.texts) < len(sheet):
+            doubt = sheet.header_error(
+                f"the column {name} may say how often each time was seen. If it does, add "
+                f"count = {name}. If not, add ignore = {name}."
+            )
+            if i in counts and (len(free) > 2 or not is_distinct or heading.name == "n"):
+                raise doubt
+            if i in counts:
+                found["count"] = i
+            elif is_distinct:
+                warnings.warn(f"{doubt} Until then it is left unused.", stacklevel=1)
+        elif _STATION.fullmatch(heading.name) and 1 < len(cells.texts) < len(sheet):
             warnings.warn(
                 f"The times under {show(text)} are pooled, though the column {name} names several. "
                 f"Give each station a column of its own, or add ignore = {name}.",
@@ -132,13 +138,8 @@ def _positions(
 def _times(
     table: Table, unit: str | None, time_unit: object, ignored: set[int], all_rows: bool
 ) -> list[float]:
-    sheet, stated = table.sheet, unit or _stated_unit(table)
-    is_clock = table.column(_TIME).dtype.kind == "m" or any(
-        re.match(r"\d.*:", text) or _with_unit(text) is not None
-        for text in table.cells(_TIME).texts
-    )
-    # The stations' columns in one table may differ in length.
-    times = _clock_seconds(table, stated) if is_clock else table.numbers(_TIME, blanks=NO_VALUE)
+    sheet, stated = table.sheet, unit or stated_unit(table, _TIME)
+    times, is_clock = read_lengths(table, _TIME, stated)  # a column may be shorter than others
     if not is_clock:
         refuse_split_numbers(table, _TIME, ignored)
     if (times < 0).any():
@@ -166,74 +167,16 @@ def _times(
     return list(np.repeat(times[is_given], counts[0][is_given] if counts else 1).tolist())
 
 
-def _seconds_in(unit: str) -> float | None:
-    word = re.sub(rf"^(?:in |{_WORKING})|\.$", "", unit.strip().casefold())
-    return next((s for s, words in _UNITS.items() if re.fullmatch("|".join(words), word)), None)
-
-
-def _with_unit(text: str) -> float | None:
-    """Return the seconds in a duration such as "11.8 min"."""
-    found = re.fullmatch(r"(\d{1,15}(?:\.\d+|,\d\d?)?) ?(\D+)", text)
-    length = _seconds_in(found[2]) if found else None
-    return float(found[1].replace(",", ".")) * length if found and length else None
-
-
-def _stated_unit(table: Table) -> str:
-    """Return the unit of time that the column's heading or a title states, or ""."""
-    heading = table.heading(_TIME)
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.text).casefold())
-    sure = "|".join(words[0] for words in _UNITS.values())
-    if re.fullmatch(r"[hm]{1,2}:(?:mm|ss)(?::ss)?", heading.unit) or _seconds_in(heading.unit):
-        return heading.unit
-    # A short word such as h may also name a station, and "per hour" heads no times.
-    if "per" not in words and (
-        re.fullmatch(sure, "".join(words[-1:]))
-        or (words[-2:-1] in (["time"], ["duration"], ["in"]) and _seconds_in(words[-1]))
-    ):
-        return str(words[-1])
-    titles = " ".join([heading.text, *table.sheet.titles]).casefold()
-    found = {m[1] for m in re.finditer(rf"(?:\bin |[(\[])({sure})\b", titles)}
-    return found.pop() if len(found) == 1 else ""
-
-
-def _clock_seconds(table: Table, unit: str) -> Floats:
-    """Read durations that have a type, or are written as 1:30:00 or 90 min, as seconds."""
-    import pandas as pd
-
-    if (column := table.column(_TIME)).dtype.kind == "m":
-        return np.array(column.dt.total_seconds(), np.float64)
-    cells, seconds = table.cells(_TIME), []
-    # The unit says what the first of two parts counts.
-    first = {"h": 3600, "m": 60}.get(unit[0]) if ":" in unit else _seconds_in(unit)
-    for code, text in enumerate(cells.texts):
-        whole, cause = (
-            text,
-            "is not a duration such as 1:30:00 or 90 min, though other rows hold one",
-        )
-        if re.fullmatch(r"\d+:\d\d(?:\.\d+)?", text):
-            whole = {3600: f"{text}:00", 60: f"0:{text}"}.get(int(first or 0), "")
-            cause = (
-                'could be hours and minutes, or minutes and seconds. Add unit = "hour" or "minute".'
-            )
-        value = _with_unit(text)
-        if value is None and whole.count(":") == 2:
-            value = pd.to_timedelta(whole, errors="coerce").total_seconds()
-        if (value is None or value != value) and text.lower() not in NO_VALUE:
-            raise table.sheet.error(cells.first_row(code), f"{show(text)} {cause}")
-        seconds.append(value)
-    return np.array(seconds, np.float64)[cells.codes]
-
-
 def _converted(times: Floats, unit: str, time_unit: object, *, must: bool) -> Floats:
     """Convert times to the model's unit. If that cannot be done, refuse them only if it `must`."""
     wanted = "" if time_unit is None else str(time_unit).strip().casefold()
-    given, length = _seconds_in(unit), _seconds_in(wanted)
+    given, length = seconds_in(unit), seconds_in(wanted)
     if unit.casefold() == wanted or (given and given == length):
         return times
     if not given:
         raise ModelError(f"the unit {show(unit)} is not second, minute, hour, day or week")
     # Nothing says how many hours a working day has.
-    if length and not (re.match(_WORKING, wanted) and max(length, given) > 3600):
+    if length and not (re.match(WORKING, wanted) and max(length, given) > 3600):
         return times * given / length
     cause = (
         f"the times are in {unit}, but the model's time_unit is "

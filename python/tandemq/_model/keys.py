@@ -347,7 +347,8 @@ def _in_unit(time_unit: object) -> Check:
 
 def read_time(name: str, given: Any, time_unit: object = None) -> TimeLaw:
     """Return the distribution of a time, whose observed values may be in a file or a frame."""
-    if isinstance(given, Mapping) and not isinstance(given.get("data", ()), list | tuple):
+    data = given.get("data", ()) if isinstance(given, Mapping) else ()
+    if not isinstance(data, list | tuple) or (data and not isinstance(data[0], int | float)):
         from .._data.observed_times import read_if_data
 
         given = read_if_data(name, given, time_unit)

@@ -289,7 +289,9 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
     """
     headings = table.sheet.headings
     taken = {*ignored, *table.positions.values()}
-    suspects = [i for i, heading in enumerate(headings) if i not in taken and _suggests(heading)]
+    suspects = [
+        i for i, heading in enumerate(headings) if i not in taken and suggests_count(heading)
+    ]
     columns = {
         i: cells
         for i, cells in zip(suspects, map(table.sheet.cells, suspects), strict=True)
@@ -333,7 +335,7 @@ def why_single_customers(table: Table) -> str:
 def is_tally_of_prices(series: Any) -> bool:
     """Whether a pandas column is indexed by price and counts, as `groupby("WTP").size()` does."""
     levels = {usual_column(read_heading(str(name))) for name in series.index.names}
-    counts = series.name is None or _suggests(read_heading(str(series.name)))
+    counts = series.name is None or suggests_count(read_heading(str(series.name)))
     return counts and bool(levels & {"price", "reservation_price"})
 
 
@@ -341,7 +343,7 @@ def _is_likely(heading: Heading) -> bool:
     return any(words.fullmatch(heading.name) for words in (_COUNT, _LIKELY_COUNT))
 
 
-def _suggests(heading: Heading) -> bool:
+def suggests_count(heading: Heading) -> bool:
     if _is_likely(heading) or heading.text in ("#", "%"):
         return True
     return any(words.fullmatch(heading.name) for words in (_POSSIBLE_COUNT, _POSSIBLE_SHARE)) and (

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.errors import ExtrapolationWarning, ModelError
-from ..._base.files import PathLike, require_regular_file
+from ..._base.files import PathLike, naming, require_regular_file
 from ..._base.tabular import Tabular
 from ..._model.coverage import uncovered
 from ..._model.laws import Law, make_law, standard_name
@@ -214,10 +214,8 @@ def fit_if_data(given: Any) -> Any:
         if not (is_table(path) or isinstance(path, Mapping)):
             raise ModelError(f"{KEY}.data must name a file, not {checks.show(path)}")
         name = check_distribution(f"{KEY}.distribution", given.get("distribution", "isotonic"))
-        try:
+        with naming(f"{KEY}.data"):
             given = _fit_source(name, path, {k: given[k] for k in _TABLE_OPTIONS if k in given})
-        except ModelError as error:
-            raise ModelError(f"{KEY}.data: {error}") from None
     if not isinstance(given, Demand):
         return given
     given._law._fitted = given

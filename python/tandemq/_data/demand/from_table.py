@@ -21,8 +21,8 @@ from ..._model.routing import plain_spelling
 from ..tables.headers import is_money, listed_headings
 from ..tables.numbers import (
     decimal_mark,
-    is_currency,
     is_failed_formula,
+    names_currency,
     read_amount,
     read_answer,
     standard_currency,
@@ -407,11 +407,11 @@ def _refuse_mixed_currencies(table: Table, ignored: set[int]) -> None:
     sheet, first = table.sheet, table.sheet.row(0)
     for position in sorted(set(range(len(sheet.headings))) - ignored):
         is_named = position == table.positions.get("currency")
-        if not (is_named or is_currency(first[position])):
+        if not (is_named or names_currency(first[position])):
             continue
         cells = sheet.cells(position)
         filled = [(code, text) for code, text in enumerate(cells.texts) if text]
-        for code, text in filled if is_named or all(is_currency(t) for _, t in filled) else ():
+        for code, text in filled if is_named or all(names_currency(t) for _, t in filled) else ():
             if standard_currency(text).upper() != standard_currency(filled[0][1]).upper():
                 cause = f"currency is {show(text)}, but {show(filled[0][1])} above. Use only one"
                 if not is_named:

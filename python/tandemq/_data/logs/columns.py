@@ -59,7 +59,7 @@ VISITS = {
 QUOTES = {
     "quote_date": [
         f"(?:quoted?|enquiry|inquiry){_WHEN}+|(?:date|time)(?:of)?(?:quoted?|enquiry|inquiry)",
-        *("date", "datetime", "timestamp"),
+        *("date", "datetime", "timestamp", "datum|fecha"),
         *_timed("quoted created sent request|requested"),
         *("day", "time", "week", "month", r"\w+date"),
     ],

@@ -23,13 +23,12 @@ from ..tables.dates import (
     SERIALS,
     Dates,
     as_seconds,
-    cell_error,
     find_zone,
     read_dates,
     sample,
     sample_dates,
 )
-from ..tables.headers import Heading, find_columns
+from ..tables.headers import find_columns
 from ..tables.numbers import read_amount
 from ..tables.tables import Table
 from .columns import NOT_THE_WORK, LogOptions
@@ -149,31 +148,6 @@ def read_moments(table: Table, names: Sequence[str], options: LogOptions) -> Mom
     return _in_utc(table, walls, dates, options.zone, notes)
 
 
-def read_lengths(table: Table, name: str) -> tuple[Floats, float | None]:
-    """Read a column of durations. Also return the seconds in its unit, if it shows one."""
-    import pandas as pd
-
-    column, heading = table.column(name), table.heading(name)
-    if column.dtype.kind == "m":
-        return as_seconds(column), 1
-    if holds_numbers(column):
-        units = {SECONDS[unit] for unit in _units(heading)}
-        if re.search(r"(?i)(?<![a-z])(?:ms|millisec)(?:onds)?\b", heading.text):
-            return table.numbers(name, blanks=NO_MOMENT), 1e-3
-        return table.numbers(name, blanks=NO_MOMENT), units.pop() if len(units) == 1 else None
-    codes, texts = column.dropna().astype(str).reindex(column.index).factorize()
-    in_minutes = _units(heading) == {"minute"} or re.match("mm?:ss", heading.unit)
-    full = texts.str.replace(r"^(\d+:\d\d)$", r"0:\1" if in_minutes else r"\1:00", regex=True)
-    # pandas would take a bare number for nanoseconds.
-    full = full.where(full.str.contains(r"\d.*[:A-Za-z]"))
-    seconds = as_seconds(pd.to_timedelta(full, errors="coerce"))
-    is_faulty = np.append(np.isnan(seconds) & ~texts.str.lower().isin(NO_MOMENT), False)[codes]
-    if is_faulty.any():
-        cause = "is not a length of time, such as 0:43:00 or 43 min"
-        raise cell_error(table, name, int(is_faulty.argmax()), cause)
-    return np.append(seconds, np.nan)[codes], 1
-
-
 def stray_time(times: Floats) -> int | None:
     """Find a time so far from the rest that it would stretch the log, as a mistyped year does."""
     known = np.sort(times[~np.isnan(times)])
@@ -187,17 +161,13 @@ def stray_time(times: Floats) -> int | None:
     return None
 
 
-def _units(heading: Heading, first_word: int = 0) -> set[str]:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading.text)[first_word:]
-    return {unit for word in words if (unit := standard_unit(word))}
-
-
 def _read_numbers(table: Table, names: Sequence[str]) -> tuple[dict[str, Floats], str | None]:
     numbers = {}
     for name in names:
         report_stage(f"reading the numbers under {show(table.heading(name).text)}")
         numbers[name] = table.numbers(name, blanks=NO_MOMENT)
-    units = {unit for name in names for unit in _units(table.heading(name), 1)}
+    words = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", table.heading(n).text) for n in names)
+    units = {unit for each in words for word in each[1:] if (unit := standard_unit(word))}
     if len(units) > 1:
         raise table.sheet.header_error(f"the times are in different units: {sorted(units)}")
     return numbers, next(iter(units), None)
@@ -349,6 +319,9 @@ def _on_the_wall(
     own = dates.get(f"{dated[0]}_date", dates[dated[0]]).days if dated else np.zeros(1)
     own = own[_is_real(own)]
     if names[0] not in dated:
+        is_guessed = "date" in table and "date" not in options.columns
+        if is_guessed and not sample_dates(table.column("date"), table.sheet.epoch):
+            _find_date(table, options, is_needed=False)  # "Day" may hold the day of the week
         if "date" in table or (not dated and _find_date(table, options, is_needed=True)):
             dates |= read_dates(table, ["date"], options.date_order)
     elif "date" in table and not np.ptp(own):  # pandas gives a bare time of day today's date
@@ -405,7 +378,7 @@ def _in_utc(
     middle = np.median(known[:: known.size // 1000 + 1]) if known.size else 0.0
     for name, wall in walls.items():
         if (far := np.abs(wall - np.clip(middle, -80 * _YEAR, 130 * _YEAR)) > 100 * _YEAR).any():
-            raise cell_error(table, name, int(far.argmax()), "is over a century from the others")
+            raise table.refusal(name, int(far.argmax()), "is over a century from the others")
         _add_stated_zones(table, name, dates[name], ~np.isnan(wall))
     named = {name for column in walls for name in dates[column].zones}
     has_offsets = any(np.isfinite(dates[name].offsets).any() for name in walls)
@@ -422,18 +395,16 @@ def _in_utc(
                 doubtful[k, rows] = ahead[rows] != second
                 if np.isnan(second).any():
                     row = int(rows[np.isnan(second).argmax()])
-                    raise cell_error(
-                        table, name, row, f"is skipped when the clocks change in {own}"
-                    )
+                    raise table.refusal(name, row, f"is skipped when the clocks change in {own}")
             elif text and (has_zones or len(named) > 1):  # one name for all need not be known
                 cause = "has a time zone whose offset is not known. Write the offset, as in +05:30"
-                raise cell_error(table, name, int(rows[0]), cause)
+                raise table.refusal(name, int(rows[0]), cause)
             elif has_zones:
                 cause = (
                     "has no time zone, though other times have one. Give its zone with "
                     "--time-zone, as in Europe/Berlin (the option time_zone in Python)."
                 )
-                raise cell_error(table, name, int(rows[0]), cause)
+                raise table.refusal(name, int(rows[0]), cause)
     offsets = np.nan_to_num([dates[name].offsets for name in walls])
     times = np.array(list(walls.values())) - offsets
     if zone is not None:

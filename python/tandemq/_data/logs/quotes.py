@@ -16,7 +16,7 @@ from ..._model.laws.base import Floats
 from ..demand.fit import Demand, fit_observations
 from ..demand.from_table import Options, from_sheet
 from ..demand.observations import Observations, tally
-from ..tables.dates import DAY, cell_error, sample_dates
+from ..tables.dates import DAY, sample_dates
 from ..tables.headers import Heading, find_columns, is_money
 from ..tables.numbers import read_amount
 from ..tables.sheets import Sheet, open_table
@@ -36,7 +36,7 @@ from .moments import (
 )
 
 _DATE, _TIME = QUOTES
-_LATER = re.compile(f"requested|deliver|clos|expir|valid|{NOT_THE_WORK.pattern}")
+_LATER = re.compile(f"requested|start|deliver|clos|expir|valid|{NOT_THE_WORK.pattern}")
 _MOST_PRICES = 300  # distinct ones in a model file. Beyond them, prices are kept to three digits.
 _MOST_ON_MENU = 16
 _ENOUGH_DATES = 50  # to tell a stray one
@@ -81,7 +81,7 @@ def read_quotes(
             moments = read_moments(table, [name], replace(options, time_unit=None, ignore=others))
             times, offsets = moments.times[0], moments.offsets
             if (row := stray_time(times)) is not None:
-                raise cell_error(table, next(iter(table.positions)), row, STRAY)
+                raise table.refusal(next(iter(table.positions)), row, STRAY)
             span = _span(_on_the_clock(moments, clock), notes)
             rate = (demand.observations + sum(demand.skipped.values())) / span
             columns |= {name: sheet.headings[at].text for name, at in positions.items()}
@@ -102,18 +102,26 @@ def _date_columns(
     free = [i for i in range(len(sheet.headings)) if i not in {*taken, *found.values()}]
     dates = {i: sample_dates(sheet.column(i), sheet.epoch) for i in [*found.values(), *free[:50]]}
     has_days = {i for i, each in dates.items() if each and (each.days > 1).any()}
-    if not found:  # a number such as 45001 is more likely to be the quote's own
-        dated = [i for i in sorted(has_days) if not holds_numbers(sheet.column(i))]
-        dated = [i for i in dated if not NOT_THE_WORK.search(sheet.headings[i].name)]
-        if len(dated) > 1:
-            raise sheet.header_error(
-                f"any of {show([sheet.headings[i].text for i in dated])} could be the date of the "
-                "quote. Choose with --column quote_date=HEADER (the option columns in Python)."
-            )
-        found = {_DATE: dated[0]} if dated else {}
-    elif not options.columns and _LATER.search((heading := sheet.headings[found[_DATE]]).name):
+    # A number such as 45001 is more likely to be the quote's own.
+    dated = [i for i in sorted(has_days) if not holds_numbers(sheet.column(i))]
+    dated = [i for i in dated if not NOT_THE_WORK.search(sheet.headings[i].name)]
+    timely = [i for i in dated if not _LATER.search(sheet.headings[i].name)]
+    choices = [found[_DATE]] if _DATE in found else timely or dated
+    if _DATE in found and not options.columns and _LATER.search(sheet.headings[choices[0]].name):
+        # A date that was requested or promised comes after that of the quote.
+        middles = {i: np.nanmedian(each.days) for i in has_days if (each := dates[i])}
+        choices += [i for i in timely if middles[i] < middles.get(choices[0], -np.inf)]
+    if len(choices) > 1:
+        raise sheet.header_error(
+            f"any of {show([sheet.headings[i].text for i in choices])} could be the date of the "
+            "quote. Choose with --column quote_date=HEADER (the option columns in Python)."
+        )
+    if not choices:
+        return {}
+    found[_DATE], heading = choices[0], sheet.headings[choices[0]]
+    if not options.columns and _LATER.search(heading.name):
         notes.append(f"{show(heading.text)} was taken for the date on which each quote was made.")
-    day = dates[found[_DATE]] if found else None
+    day = dates[found[_DATE]]
     if day and found[_DATE] in has_days and _TIME not in found and not (day.seconds > 0).any():
         clocks = {i: each for i in free if (each := dates.get(i)) and i not in has_days}
         for at, each in clocks.items():

@@ -21,7 +21,8 @@ from ..._model.laws.base import Floats
 from ..._model.routing import plain_spelling
 from ..._model.states import Mask
 from ..demand.columns import advice, ignoring
-from ..tables.dates import cell_text, sample_dates
+from ..tables.dates import sample_dates
+from ..tables.durations import read_lengths, seconds_in, stated_unit
 from ..tables.tables import Table
 from .columns import (
     MAX_STATIONS,
@@ -34,7 +35,6 @@ from .columns import (
 from .moments import (
     SECONDS,
     holds_numbers,
-    read_lengths,
     read_moments,
     resolution,
     show_moment,
@@ -47,6 +47,7 @@ Indices = NDArray[np.intp]
 SKIP = "Mend the row, or leave such rows out with --skip-bad (the option skip_bad in Python)."
 
 _ONLY_STATION = "station"
+_PADDING = r"\.0$|(^|[^0-9])[0 #'_-]+"  # what two spellings of one job's name may differ by
 _KINDS = {"arrived": 0, "start": 1, "end": 2, "abort": 3, "other": -1, None: -2}
 _MOST_UNLIKE = 0.1  # of the rows, whose duration may differ from the time between start and end
 
@@ -106,7 +107,7 @@ class Entries:
         if (cell := int(self._cells[role][entry])) < 0:
             return self._moment(role, entry)
         column, row = divmod(cell, len(self.table))
-        return show(cell_text(self.table, self._timed[column], row))
+        return self.table.shown(self._timed[column], row)
 
     def place(self, entry: int) -> str:
         return self.table.sheet.place(int(self.row[entry]))
@@ -127,7 +128,7 @@ class Entries:
 
     def _job_name(self, entry: int) -> str:
         row = int(self.row[entry])
-        return cell_text(self.table, "job", row) if "job" in self.table else str(row + 1)
+        return self.table.text("job", row) if "job" in self.table else str(row + 1)
 
     def _read_stations(self) -> tuple[list[str], Indices]:
         """Of spellings of a name that differ in case or spaces, the usual one stays."""
@@ -156,14 +157,14 @@ class Entries:
         return [text for _, text in names.values()], numbers[codes]
 
     def _read_jobs(self) -> Indices:
-        """Names such as j05, J05 and J05.0 are one job, unless they repeat each other's visits."""
+        """Names such as j05, J-5 and J05.0 are one job, unless they repeat each other's visits."""
         if "job" not in self.table:
             return np.tile(np.arange(len(self.table)), len(self._prefixes))
         codes, names = _factorize(self.table.column("job"))
         codes = np.tile(codes, len(self._prefixes))
         if names.dtype.kind != "O":
             return codes
-        groups, _ = _factorize(names.str.lower().str.replace(r"^0+|\.0$", "", regex=True))
+        groups, _ = _factorize(names.str.lower().str.replace(_PADDING, r"\1", regex=True))
         if not (is_shared := np.bincount(groups) > 1).any():
             return codes
         rows = np.flatnonzero((codes >= 0) & is_shared[groups][codes])
@@ -211,8 +212,7 @@ class Entries:
             (np.isnan(time) & (kind == _KINDS["start"]), "timestamp", "is no time for a start"),
         ):
             if faulty.any() and not self._options.skip_bad:
-                text = show(cell_text(table, name, row := int(faulty.argmax())))
-                raise table.sheet.error(row, f"{name} {text} {cause}. {SKIP}")
+                raise table.refusal(name, int(faulty.argmax()), f"{cause}. {SKIP}")
         if any(re.match("(?i)suspend|pause", text) for text in texts):
             self.notes.append("Work that was suspended and resumed was taken for separate visits.")
         events = pd.DataFrame({"visit": self.job * len(self.names) + self.station, "kind": kind})
@@ -278,7 +278,7 @@ class Entries:
 
     def _lengths(self, name: str, time_unit: str | None) -> Floats:
         """Read lengths of time in the log's own unit. `time_unit` stands in for one not stated."""
-        values, seconds = read_lengths(self.table, name)
+        values, seconds = _read_lengths(self.table, name)
         stated = SECONDS.get(standard_unit(time_unit or "") or "")
         if self.offsets is not None:
             if stated and not seconds:
@@ -298,8 +298,8 @@ class Entries:
             )
         if (faulty := (values < 0) | (values > 3e9 / seconds)).any():
             if not self._options.skip_bad:
-                text = show(cell_text(self.table, name, row := int(faulty.argmax())))
-                raise self.table.sheet.error(row, f"{name} {text} is not a length of time. {SKIP}")
+                cause = f"is not a length of time. {SKIP}"
+                raise self.table.refusal(name, int(faulty.argmax()), cause)
             self.notes.append(f"{count_of(int(faulty.sum()), 'row')} skipped for a false {name}.")
         return np.where(faulty, np.nan, values) * (seconds / own)
 
@@ -310,7 +310,7 @@ class Entries:
             return
         heading = table.heading("duration")
         try:
-            values, seconds = read_lengths(table, "duration")
+            values, seconds = _read_lengths(table, "duration")
         except ModelError:
             values, seconds = np.full(spans.size, np.nan), None
         del table.positions["duration"]
@@ -440,6 +440,13 @@ class Entries:
                 self.cautions.append(
                     f"These have ends but no starts, and were left out: {show(marks)}."
                 )
+
+
+def _read_lengths(table: Table, name: str) -> tuple[Floats, float | None]:
+    """Read a column of durations. Also return the seconds in its unit, if it shows one."""
+    length = seconds_in(stated_unit(table, name))
+    values, in_seconds = read_lengths(table, name, "minute" if length == 60 else "hour")
+    return values, 1 if in_seconds else length
 
 
 def _factorize(column: Any) -> tuple[Indices, Any]:

@@ -85,7 +85,8 @@ _OFFSET = r"(?:utc|gmt)?([-+])(\d\d?)(?::?(\d\d))?"
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?|uhr\b|h\b)?\s*"
     rf"(?:(?P<offset>{_OFFSET})(?!\d)(?:\s*[\[(]\D*[\])]|\s+[a-z]{{3,4}}$)?"
-    rf"|(?P<name>[a-z]+/[\w/+-]+|(?:{'|'.join(_ZONES)}|(?-i:[A-Z]{{2,3}}[TZCK]))\b(?! \d\d?\b)))?"
+    r"|[\[(]?(?P<name>[a-z]+/[\w/+-]+"
+    rf"|(?:{'|'.join(_ZONES)}|(?-i:[A-Z]{{2,3}}[TZCK]))\b(?! \d\d?\b))[\])]?)?"
     r"(?P<rest>.*)",
     re.IGNORECASE | re.DOTALL,
 )
@@ -93,6 +94,7 @@ _NEVER = r"\b(?:0000|0001|1753|2999|4712|9999)\b"  # databases give an open end 
 _DAY_ZERO = r"(?:0+ 0?1|0?1 0+) 1900|1900 0?1 0+"  # Excel shows its day 0 as 0 January 1900
 _NOW = ["now", "today"]  # pandas reads these under any format
 _MAX_LENGTH, _SAMPLE = 100, 200
+_BLOCK = 20_000  # cells at a time. pandas takes twice as long if they do not stay in cache.
 _LEAST_DAYS = 3  # distinct ones, to show that a year of two digits comes first
 _ASK_ORDER = "with --date-order dmy or --date-order mdy (the option date_order in Python)"
 
@@ -143,14 +145,14 @@ def read_dates(table: Table, names: Sequence[str], order: str | None) -> dict[st
     found = {}
     for name in names:
         report_stage(f"reading the dates under {show(table.heading(name).text)}")
-        refuse = functools.partial(cell_error, table, name)
+        refuse = functools.partial(table.refusal, name)
         found[name] = _read(table.column(name), table.sheet.epoch, refuse)
     if unordered := {name: dates for name, dates in found.items() if dates.readings}:
         days = {o: np.concatenate([d.readings[o] for d in unordered.values()]) for o in ORDERS}
 
         def error(cells: Mask, cause: str) -> ModelError:
             column, row = divmod(int(cells.argmax()), len(table))
-            return cell_error(table, list(unordered)[column], row, cause)
+            return table.refusal(list(unordered)[column], row, cause)
 
         is_open = np.asarray(np.isfinite([*days.values()]).any(axis=0))
         order = order or _proven_order({o: each[is_open] for o, each in days.items()})
@@ -188,14 +190,6 @@ def sample(column: Any) -> Any:
     return column.iloc[filled].reset_index(drop=True)
 
 
-def cell_text(table: Table, name: str, row: int) -> str:
-    return table.sheet.row(row)[table.positions[name]]
-
-
-def cell_error(table: Table, name: str, row: int, cause: str) -> ModelError:
-    return table.sheet.error(row, f"{name} {show(cell_text(table, name, row))} {cause}")
-
-
 def find_zone(name: Any) -> datetime.tzinfo | None:
     try:
         return zoneinfo.ZoneInfo(name)
@@ -225,9 +219,11 @@ def _read(column: Any, epoch: datetime.datetime, refuse: Callable[[int, str], Ex
     some = sample(text)
     for each in (form.replace(" ", mark) for form in _ISO_FORMATS for mark in " T"):
         if 2 * pd.to_datetime(some, format=each, errors="coerce").count() > len(some):
-            iso = text[~text.isin(_NOW)]
-            parsed = pd.to_datetime(iso, format=each, errors="coerce", cache=False)
-            wall[iso.index] = as_seconds(parsed)
+            for start in range(0, len(text), _BLOCK):
+                iso = text.iloc[start : start + _BLOCK]
+                iso = iso[~iso.isin(_NOW)]
+                parsed = pd.to_datetime(iso, format=each, errors="coerce", cache=False)
+                wall[iso.index] = as_seconds(parsed)
             break
     dates, text = Dates.at(wall), text[np.isnan(wall)[text.index]]
     if len(text := text[~text.str.lower().isin(NO_MOMENT)]):
@@ -397,4 +393,4 @@ def _refuse_half_converted(table: Table, found: dict[str, Dates], days: Floats, 
             "may have had its day and month swapped by a spreadsheet, since just the dates with a "
             f"day over 12 are spelt another way. Import the log again, with the {ORDERS[order]}"
         )
-        raise cell_error(table, name, int(converted[name][0]), cause)
+        raise table.refusal(name, int(converted[name][0]), cause)

@@ -34,6 +34,7 @@ _AMOUNT = re.compile(
     rf" ?(?P<after>{_CURRENCY})?"
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_MOMENT = re.compile(r"\d+[-/.: ]\w+[-/.: ]\d|\d+(?::\d|[hm] )\d|P(?:\d+D)?T\d[\d.HMS]*[HMS]$")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _DIRECTION_MARKS = "\u200e\u200f"
 _TYPOGRAPHY = (
@@ -155,10 +156,7 @@ def trim(text: str) -> str:
 
 def is_datum(text: str) -> bool:
     """Say whether a cell holds a number, a date or a time, as a heading hardly does."""
-    return (
-        read_amount(text) is not None
-        or re.match(r"\d+[-/.: ]\w+[-/.: ]\d|\d+:\d\d", text) is not None
-    )
+    return read_amount(text) is not None or _MOMENT.match(text) is not None
 
 
 def standard_currency(text: str) -> str:
@@ -169,6 +167,15 @@ def standard_currency(text: str) -> str:
 def is_currency(text: str) -> bool:
     """Whether the text is a currency's sign or code, and nothing else."""
     return re.fullmatch(_CURRENCY, text) is not None
+
+
+def names_currency(text: str) -> bool:
+    """Say whether a text that stands alone is a currency. It may then be any code of ISO 4217."""
+    if not re.fullmatch("[A-Z]{3}", text):
+        return is_currency(text)
+    from babel import numbers
+
+    return is_currency(text) or numbers.is_currency(text)
 
 
 def decimal_mark(option: object) -> str:

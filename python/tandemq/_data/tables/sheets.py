@@ -173,7 +173,7 @@ class Sheet:
         return self._columns[position]
 
     def units(self, position: int) -> Mapping[int, str]:
-        """Return the currency or percent sign that a cell's format shows, by its line less 1."""
+        """Return the currency, percent sign or word in each cell's format, by its line less 1."""
         return {}
 
     def cells(self, position: int) -> Cells:
@@ -260,6 +260,7 @@ class Sheet:
             return text, None
         if "%" in unit:
             return f"{float(text) * (100 if unit == '%' else 1):.15g}%", None
+        unit = "" if unit.startswith('"') else unit
         amount = Amount(float(text), float(text), standard_currency(unit))
         return f"{text.removesuffix('.0')} {unit}".strip(), amount
 

@@ -60,6 +60,16 @@ class Table:
     def heading(self, name: str) -> Heading:
         return self.sheet.headings[self.positions[name]]
 
+    def text(self, name: str, row: int) -> str:
+        return self.sheet.row(row)[self.positions[name]]
+
+    def shown(self, name: str, row: int) -> str:
+        return show(self.text(name, row))
+
+    def refusal(self, name: str, row: int, cause: str) -> ModelError:
+        """Return an error that quotes a cell, and goes on with `cause`."""
+        return self.sheet.error(row, f"{name} {self.shown(name, row)} {cause}")
+
     def rename(self, name: str, new_name: str) -> None:
         self.positions[new_name] = self.positions.pop(name)
 

@@ -24,7 +24,7 @@ from ..._base.errors import ModelError
 from ..._base.files import ZIP
 from ..._base.resources import format_bytes
 from .headers import HEAD_ROWS, MAX_COLUMNS, Recogniser, read_heading
-from .numbers import is_currency, is_datum, trim
+from .numbers import is_currency, is_datum, names_currency, trim
 
 MAX_ROWS = 1_048_576  # Excel's own limit
 MAX_CELLS = 50_000_000
@@ -138,16 +138,18 @@ class Worksheet:
 
 
 def _unit(code: str) -> str:
-    """Return a number format's currency, "%" if it shows hundredths, or '"%"' for a bare sign."""
+    """Return a number format's currency, "%" if it shows hundredths, or a word or % in quotes."""
     parts = _FORMAT_PART.findall(code.partition(";")[0])
     currency, quoted, escaped, plain = map("".join, zip(*parts, ("",) * 4, strict=True))
     text = quoted + escaped + "".join(sign for sign in plain if is_currency(sign))
     if "%" in plain:
         return "%"
-    if text.strip() == "%":
-        return '"%"'
     words = re.findall(r"[^\s()/+-]+", text)
-    return currency.strip() or next(filter(is_currency, [*words, *text.replace("\\", "")]), "")
+    named = [word for word in words if names_currency(word) or words == ["R"]]  # R is the rand
+    if currency.strip() or named:
+        return currency.strip() or named[0]
+    label = f'"{text.strip()}"' if re.fullmatch(r"%|[^\W\d_]+\.?", text.strip()) else ""
+    return next(filter(is_currency, text.replace("\\", "")), label)
 
 
 @contextmanager
