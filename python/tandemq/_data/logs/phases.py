@@ -12,7 +12,7 @@ from ..._model.laws.times import TimeLaw
 from ..._model.model import Model
 from .laws import rounded
 
-# A model keeps times that are solved exactly up to the first size, and stand-ins up to the second.
+# An exact time keeps its phases in a model of up to the first size, and a stand-in the second.
 _EXACT_STATES, _QUICK_STATES = 300_000, 100_000
 _MOST_ARRANGEMENTS = 50  # A station gets one phase if its servers have more arrangements over two.
 
@@ -26,16 +26,17 @@ def count_states(model: Model, phases: Sequence[int] = ()) -> int:
 def coarser_times(model: Model) -> dict[str, Any]:
     """Return the keys of times, with fewer phases where they multiply the states the most."""
     phases, servers = list(phase_counts(model)), (*model.servers, 1)
-    is_exact = not model.stand_ins and count_states(model) <= _EXACT_STATES
-    most = _EXACT_STATES if is_exact else _QUICK_STATES
+    laws = (*(model.service_times or [None] * model.stations), model.interarrival_times)
+    most = [_QUICK_STATES if law and not law.exact else _EXACT_STATES for law in laws]
 
     def factor(j: int) -> int:
         return _arrangements(servers[j], phases[j])
 
-    while count_states(model, phases) > most:
-        spare = [j for j, count in enumerate(phases) if count > 2 or factor(j) > _MOST_ARRANGEMENTS]
-        if not spare:
-            break
+    while spare := [
+        j
+        for j, count in enumerate(phases)
+        if (count > 2 or factor(j) > _MOST_ARRANGEMENTS) and count_states(model, phases) > most[j]
+    ]:
         phases[max(spare, key=factor)] -= 1
     keys: dict[str, Any] = {}
     if model.service_times and tuple(phases[:-1]) != phase_counts(model)[:-1]:
