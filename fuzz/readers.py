@@ -161,7 +161,7 @@ TARGETS = {
             ROOT / "tests" / "fixtures" / "records_v1" / "price_list.csv",
         ],
     ),
-    "times": (times, [b"time (min),count\n1.5,2\n3,1\n", b"0:12:00\n1:30:00\n", b"t\n1 h\n9 s\n"]),
+    "times": (times, [b"time (min),count\n1.5,2\n3,1\n", b"0:12:00\n1h 30m\nPT9S\n2,5 days\n"]),
     "workbook": (workbook, [bytes([i]) + part for i, part in enumerate(PARTS.values())]),
     "log": (log, [INPUTS / "visits.csv", *ROOT.glob("fuzz/logs/*")]),
     "document": (document, [path for pattern in DOCUMENTS for path in ROOT.glob(pattern)]),

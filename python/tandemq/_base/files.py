@@ -1,4 +1,4 @@
-"""What all readers share: opening a file, decoding it, and naming it in errors."""
+"""Open a file, decode it, and name it in errors, as all readers do."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _DIGITS_AND_SIGNS_TO_SPACES = bytes.maketrans(bytes(range(64)), b" " * 64)
 
 
 def file_name(path: object) -> str:
-    """The path as text, if it is one that the system could open."""
+    """Return the path as text, if it is one that the system could open."""
     with suppress(UnicodeEncodeError):
         if isinstance(path, str | os.PathLike) and b"\0" not in os.fsencode(path):
             return os.fsdecode(path)
@@ -53,7 +53,7 @@ def naming(key: str) -> Iterator[None]:
 
 
 def require_regular_file(path: PathLike) -> None:
-    """For a file that a model names. A model from elsewhere must not make us wait on a pipe."""
+    """Check a file that a model names, which must not make us wait on a pipe."""
     if not os.path.isfile(path):
         cause = "it is not a regular file" if os.path.exists(path) else "no such file"
         raise ModelError(f"{os.fsdecode(path)}: {cause}")

@@ -1,4 +1,4 @@
-"""Model and study files, in TOML or JSON."""
+"""Read model and study files, in TOML or JSON."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,23 @@ from .._store import read_stored_model
 from .tables.numbers import AmbiguousNumberError, NumberError, read_amount, read_numbers
 
 FORMAT_VERSION = 1
+MAX_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+
+_TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
+# tomllib's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
+_LIST_OF_NUMBERS = r'"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'  # what follows its key
+_PATH_ADVICE = (
+    "A backslash between double quotes starts an escape, so write a path with forward slashes, "
+    'as in "C:/data/file.csv", or double each backslash.'
+)
+_TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
+# These lists, and all those of a sweep, may have any length. In a list of fixed length, a number
+# that a comma has split shows as one entry too many.
+_OPEN_LISTS = "prices|values|arrival_rate|data"
+# Under these keys, at any depth, a number in quotes stays text.
+_TEXT_KEYS = "names|column|count|sheet|encoding|time_unit|currency|notes|cautions"
 
 
 def load_model(path: PathLike) -> Model:
@@ -42,23 +59,8 @@ def load_model(path: PathLike) -> Model:
 
 
 def read_model_keys(path: PathLike) -> dict[str, Any]:
-    """The keys of a model or study file, once its format version is checked and taken out."""
-    keys = read_document(
-        path,
-        list_keys=("prices", "values", "arrival_rate", "data"),
-        table_of_lists="sweep",
-        text_keys=(
-            "names",
-            "column",
-            "count",
-            "sheet",
-            "encoding",
-            "time_unit",
-            "currency",
-            "notes",
-            "cautions",
-        ),
-    )
+    """Return the keys of a model or study file, and check and take out its format version."""
+    keys = read_document(path)
     if "format_version" in keys:  # as in the files that `fit` writes
         keys = mend_stored_names(keys)
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
@@ -86,7 +88,7 @@ def _stray_key(keys: dict[str, Any]) -> tuple[str, str] | None:
 
 
 def as_meant(key: str, value: Any, folder: str) -> Any:
-    """A value with choices spelled in the standard way, and data paths joined to `folder`.
+    """Spell a value's choices in the standard way, and join its data paths to `folder`.
 
     `key` may be dotted, as reservation_price.data is.
     """
@@ -104,24 +106,10 @@ def as_meant(key: str, value: Any, folder: str) -> Any:
 
 
 def _data_path(name: object, folder: str) -> object:
-    """The data file that a file in this folder names, on Windows or elsewhere."""
+    """Return the data file that a file in this folder names, on Windows or elsewhere."""
     if not isinstance(name, str) or not name.strip():
         return name
     return os.path.join(folder, os.path.expanduser(file_name(name).strip().replace("\\", "/")))
-
-
-MAX_BYTES = 16 * 2**20
-MAX_DEPTH = 32
-
-_TOO_DEEP = f"lists or tables are nested deeper than the limit of {MAX_DEPTH}"
-# tomllib's time and memory grow with the square of a dotted key's length.
-_DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
-_LIST_OF_NUMBERS = r'"?\s*+[=:]\s*+\[([-+\d.,\s]*+)\]'  # what follows its key
-_PATH_ADVICE = (
-    "A backslash between double quotes starts an escape, so write a path with forward slashes, "
-    'as in "C:/data/file.csv", or double each backslash.'
-)
-_TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\'\'-')
 
 
 class _AmbiguityError(ModelError):
@@ -132,46 +120,23 @@ class _AmbiguityError(ModelError):
         self.pattern = pattern
 
 
-def read_document(
-    path: PathLike,
-    *,
-    list_keys: Collection[str] = (),
-    table_of_lists: str = "",
-    text_keys: Collection[str] = (),
-) -> dict[str, Any]:
-    """A file's top table, with keys in snake case and numbers in quotes read as numbers.
-
-    The lists under `list_keys`, and all those in the table named `table_of_lists`, may have any
-    length. So they are searched for a number that a comma has split in two. In a list of fixed
-    length, the caller will find one entry too many. Under `text_keys`, at any depth, a number in
-    quotes stays text.
-    """
+def read_document(path: PathLike) -> dict[str, Any]:
+    """Return a file's top table, with keys in snake case and numbers in quotes read as numbers."""
     text = decode(read_bytes(path, MAX_BYTES))
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        document, parsed = _parse_leniently(text, is_json)
-        _refuse_split_numbers(
-            parsed if is_json else re.sub(r"#.*", "", parsed), list_keys, table_of_lists
-        )
-        normalised: dict[str, Any] = _normalise(document, "", 0, text_keys)
-        return normalised
+        try:
+            document = _parse(text, is_json)
+        except ModelError:  # a word processor may have put in its own quotes and spaces
+            document = _parse(text := text.translate(_TYPOGRAPHY), is_json)
+        if not isinstance(document, dict):
+            raise ModelError(f"the file must hold keys and their values, not {show(document)}")
+        _refuse_split_numbers(text if is_json else re.sub(r"#.*", "", text))
+        return dict(_normalise(document, "", 0))
     except _AmbiguityError as error:
         places = [found.start() for found in re.finditer(error.pattern, text)]
         line = text.count("\n", 0, places[-1]) + 1 if places else None
         raise ModelError(f"line {line}: {error}" if line else str(error)) from None
-
-
-def _parse_leniently(text: str, is_json: bool) -> tuple[dict[str, Any], str]:
-    """The top table, and the text from which it was parsed."""
-    try:
-        document = _parse(text, is_json)
-    except ModelError:
-        # Try again with plain quotes and spaces in place of a word processor's.
-        text = text.translate(_TYPOGRAPHY)
-        document = _parse(text, is_json)
-    if not isinstance(document, dict):
-        raise ModelError(f"the file must hold keys and their values, not {show(document)}")
-    return document, text
 
 
 def _parse(text: str, is_json: bool) -> Any:
@@ -209,12 +174,10 @@ def _syntax_error(text: str, language: str, message: str) -> ModelError:
     return ModelError(f"line {place[1]}: not valid {language}: {cause}, in {show(line)}.{hint}")
 
 
-def _refuse_split_numbers(text: str, list_keys: Collection[str], table_of_lists: str) -> None:
+def _refuse_split_numbers(text: str) -> None:
     """`[350,5, 400]` and `[950, 1,250]` parse, as three numbers out of order."""
-    lists: list[re.Match[str]] = []
-    if list_keys:
-        lists += re.finditer(rf"(?i)\b({'|'.join(list_keys)}){_LIST_OF_NUMBERS}", text)
-    if table_of_lists and (table := re.search(rf"(?i)\b{table_of_lists}\b", text)):
+    lists = list(re.finditer(rf"(?i)\b({_OPEN_LISTS}){_LIST_OF_NUMBERS}", text))
+    if table := re.search(r"(?i)\bsweep\b", text):
         lists += re.compile(rf"(?<![\w.])([\w.]++){_LIST_OF_NUMBERS}").finditer(text, table.end())
     for found in lists:
         key, body = found.groups()
@@ -247,29 +210,18 @@ def _normalised_key(key: str) -> str:
     return re.sub(r"[A-Za-z]{2,}", lambda word: word[0].lower(), "_".join(key.split()))
 
 
-def _normalise(value: Any, key: str, depth: int, text_keys: Collection[str]) -> Any:
+def _normalise(value: Any, key: str, depth: int) -> Any:
     if depth > MAX_DEPTH:
         raise ModelError(_TOO_DEEP)
     if isinstance(value, dict):
         table = _unique((_normalised_key(name), item) for name, item in value.items())
         prefix = f"{key}." if key else ""
-        return {
-            name: _normalise(item, prefix + name, depth + 1, text_keys)
-            for name, item in table.items()
-        }
-    if key.rpartition(".")[2] in text_keys and _is_text(value):
+        return {name: _normalise(item, prefix + name, depth + 1) for name, item in table.items()}
+    items = value if isinstance(value, list) else [value]
+    if re.fullmatch(_TEXT_KEYS, key.rpartition(".")[2]) and all(isinstance(x, str) for x in items):
         return value
-    if isinstance(value, list):
-        items = [
-            _normalise(x, key, depth + 1, text_keys) if isinstance(x, dict | list) else x
-            for x in value
-        ]
-        return _unquote(items, key)
-    return _unquote([value], key)[0]
-
-
-def _is_text(value: Any) -> bool:
-    return all(isinstance(item, str) for item in (value if isinstance(value, list) else [value]))
+    items = [_normalise(x, key, depth + 1) if isinstance(x, dict | list) else x for x in items]
+    return _unquote(items, key) if isinstance(value, list) else _unquote(items, key)[0]
 
 
 def _refuse_escaped_path(text: str, key: str) -> None:

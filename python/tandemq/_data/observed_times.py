@@ -1,4 +1,4 @@
-"""Observed times, from a column of a table, in the model's unit of time."""
+"""Read observed times from a column of a table, in the model's unit of time."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Policy files: NPZ for programs, and for people a table with a row a state or with ranges."""
+"""Save and load policies: as NPZ, or as a table with a row a state or with ranges."""
 
 from __future__ import annotations
 
@@ -47,13 +47,22 @@ from .._model.states import (
 )
 from .._store import read_policy, write_policy
 from .tables import sheets, workbooks
-from .tables.headers import Heading, listed_headings, read_heading, show_header
+from .tables.headers import Heading, ignoring, listed_headings, read_heading, show_header
 from .tables.numbers import NO_VALUE, decimal_mark
 from .tables.sheets import Sheet, open_table
 from .tables.slips import refuse_split_numbers
 from .tables.table_files import check_table_path, write_table, write_table_blocks
 from .tables.tables import Table
 
+FORMAT_VERSION = LIST_VERSION = 1
+MAX_RANGES = 1000
+
+_LIST_COLUMN = "list_version"  # it also tells a list of ranges from one with a row a state
+_NO_PRICE = (*NO_VALUE, "full")
+_NUMBER = r"(\d{1,15})(?:[.,]0+)?"
+_BETWEEN = re.compile(rf"{_NUMBER}(?: ?(?:to|-|\u2013|\.\.) ?{_NUMBER})?")
+_FROM = re.compile(rf"{_NUMBER} ?(?:or more|\+)")
+_EVERY = ("any", "all", "*")
 _MOST_ROWS = {".csv": sheets.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
 
 
@@ -105,7 +114,7 @@ def load_policy(
 
 
 def _check_policy(model: Model, policy: Floats) -> Mask:
-    """Like `check_prices`, but the policy may be over the phases too.
+    """Check prices as `check_prices` does, in a policy that may be over the phases too.
 
     Only the solver knows which phases go with a state. So this asks for some price in each state
     that sells, and for no bad one.
@@ -119,7 +128,7 @@ def _check_policy(model: Model, policy: Floats) -> Mask:
 
 
 def check_format(path: PathLike, model: Model, *, sees_phases: bool = False) -> str:
-    """The suffix of a file that can hold the model's policy."""
+    """Return the suffix of a file that can hold the model's policy."""
     name = file_name(path)
     suffix = Path(name).suffix.lower()
     if suffix not in (".npz", *_MOST_ROWS):
@@ -130,11 +139,6 @@ def check_format(path: PathLike, model: Model, *, sees_phases: bool = False) -> 
         kind = "a CSV policy" if suffix == ".csv" else "a workbook"
         raise ModelError(f"{name}: {kind} holds at most {most:,} states. Use .npz.")
     return suffix
-
-
-FORMAT_VERSION = 1
-
-_NO_PRICE = (*NO_VALUE, "full")
 
 
 def _write_states(path: PathLike, model: Model, policy: Floats) -> None:
@@ -197,7 +201,7 @@ def _refuse_unused_ranges(table: Table, model: Model, ignored: set[int]) -> None
             known = [column_label(model, name) for name in count_names(model)]
             raise sheet.header_error(
                 f"the column {show(heading.text)} holds ranges, but is none of {show(known)}. "
-                f"Rename it, or add --ignore {shlex.quote(heading.text)} (the option ignore in "
+                f"Rename it, or add {ignoring(heading)} (the option ignore in "
                 "Python)."
             )
 
@@ -273,7 +277,7 @@ def _check_versions(table: Table) -> None:
 
 
 def _policy(sheet: Sheet, model: Model, entries: NDArray[np.intp], prices: Floats) -> Floats:
-    """The rows' prices, each in its state's place. Every state with room must have just one."""
+    """Put each row's price in its state's place. Every state with room must have just one."""
     selling = can_sell(model).reshape(-1)
     bad = selling[entries] & ~(prices >= 0)
     if bad.any():
@@ -302,7 +306,7 @@ def _policy(sheet: Sheet, model: Model, entries: NDArray[np.intp], prices: Float
 
 
 def _other_axes(sheet: Sheet, model: Model) -> str:
-    """A sentence on columns that tell states apart on another line, if they are not notes."""
+    """Write a sentence on any columns that tell states apart on another line."""
     names = [name for _, name, _ in sheet.headings if re.fullmatch(r"down_\d+|regime", name)]
     if other := [name for name in names if name not in model.axes]:
         return (
@@ -313,7 +317,7 @@ def _other_axes(sheet: Sheet, model: Model) -> str:
 
 
 def _entries(table: Table, model: Model) -> NDArray[np.intp]:
-    """Each row's place in the flattened policy."""
+    """Return each row's place in the flattened policy."""
     jobs, blocked, further = (list(map(table.counts, names)) for names in state_columns(model))
     blocked += [np.broadcast_to(np.int64(0), len(table))] * (len(jobs) - len(blocked))
     index, exists = to_index(model, jobs, blocked, further)
@@ -322,18 +326,6 @@ def _entries(table: Table, model: Model) -> NDArray[np.intp]:
         state = ([column[row] for column in part] for part in (jobs, blocked, further))
         raise table.sheet.error(row, no_such_state(model, *state))
     return np.asarray(np.ravel_multi_index(index, model.shape))
-
-
-LIST_VERSION = 1
-_LIST_COLUMN = (
-    "list_version"  # the column, which also tells such a list from one with a row a state
-)
-MAX_RANGES = 1000
-
-_NUMBER = r"(\d{1,15})(?:[.,]0+)?"
-_BETWEEN = re.compile(rf"{_NUMBER}(?: ?(?:to|-|\u2013|\.\.) ?{_NUMBER})?")
-_FROM = re.compile(rf"{_NUMBER} ?(?:or more|\+)")
-_EVERY = ("any", "all", "*")
 
 
 def write_ranges(path: PathLike, model: Model, rows: Sequence[Row], titles: Sequence[str]) -> None:
@@ -401,7 +393,7 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats
 def _read_prices(
     table: Table, model: Model, ignored: Collection[int], blanks: Collection[str]
 ) -> Floats:
-    """The column of prices, in which "closed" is one that nobody accepts."""
+    """Read the column of prices, in which "closed" is one that nobody accepts."""
     prices, cells = table.numbers("price", blanks=(*blanks, CLOSED)), table.cells("price")
     refuse_split_numbers(table, "price", ignored)
     if closed := [code for code, text in enumerate(cells.texts) if text.lower() == CLOSED]:

@@ -1,9 +1,8 @@
-"""What each column of demand data means: by its heading, or because the user has said so."""
+"""Find what each column of demand data means, by its heading or because the user has said so."""
 
 from __future__ import annotations
 
 import re
-import shlex
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.checks import show
 from ..._base.errors import ModelError
-from ..tables.headers import Heading, read_heading, show_header
+from ..tables.headers import Heading, advice, ignoring, read_heading, show_header
 from ..tables.numbers import ANSWER_PAIRS, is_failed_formula, read_amount, read_answer
 from ..tables.sheets import Cells, Sheet
 from ..tables.tables import Table
@@ -66,15 +65,6 @@ def says_share(heading: Heading) -> bool:
     return _has_word(heading, _SHARE)
 
 
-def advice(columns: Mapping[str, str]) -> str:
-    """The options that name these columns, as they are typed."""
-    return " ".join(f"--column {shlex.quote(f'{name}={text}')}" for name, text in columns.items())
-
-
-def ignoring(heading: Heading) -> str:
-    return f"--ignore {shlex.quote(heading.text)}"
-
-
 IN_PYTHON = "(In Python or a model file, these are the options columns and ignore.)"
 
 
@@ -99,14 +89,14 @@ class Meanings:
             self._ruled_out |= {"count", "quotes", "refused"}
 
     def recognise(self, heading: Heading) -> str | None:
-        """For finding the header. Counts and currencies are left out, as titles often name them."""
+        """Name a heading's column. Counts and currencies are left out, as titles name them too."""
         if heading.text and heading.name in self._named_headings:
             return self._named_headings[heading.name]
         column = "accepted" if heading.name in self._for_answers else usual_column(heading)
         return None if column in ("count", "currency", "refused") else column
 
     def find(self, sheet: Sheet) -> dict[str, int]:
-        """The position of each column that the header shows may be of use."""
+        """Return the position of each column that the header shows may be of use."""
         ignored = sheet.find_all(self.ignore)
         found = self._find_named(sheet, ignored)
         taken = ignored.union(*found.values())
@@ -124,11 +114,10 @@ class Meanings:
         if own and "price" in found and not {*self.named, *found} & {*_SHARES}:
             # Beside a stage, a column such as Won is false for open quotes too: the user chooses.
             found["accepted"] = found.get("accepted", []) + own * ("accepted" not in self.named)
-        positions = {}
-        for column in _needed(sheet, found):
-            if len(found[column]) > 1:
-                raise _two_columns(sheet, column, found[column])
-            positions[column] = found[column][0]
+        positions = {
+            column: sheet.only("accepted" if column == SHARE else column, found[column], IN_PYTHON)
+            for column in _needed(sheet, found)
+        }
         if "accepted" in positions and says_share(sheet.headings[positions["accepted"]]):
             positions[SHARE] = positions.pop("accepted")
         return positions
@@ -180,7 +169,7 @@ def usual_column(heading: Heading) -> str | None:
 
 
 def _needed(sheet: Sheet, found: Mapping[str, list[int]]) -> list[str]:
-    """Of the columns found, those that this kind of data has."""
+    """List those of the columns found that this kind of data has."""
     answers = next((name for name in ("accepted", *_SHARES) if name in found), None)
     if "reservation_price" in found:
         if "price" in found and answers == "accepted":
@@ -207,7 +196,7 @@ def _needed(sheet: Sheet, found: Mapping[str, list[int]]) -> list[str]:
 
 
 def _suggestion(sheet: Sheet, found: Mapping[str, list[int]]) -> str:
-    """The options to add, with the headings whose first rows fit them."""
+    """Suggest the options to add, with the headings whose first rows fit them."""
     rows = [sheet.row(row) for row in range(min(len(sheet), 5))]
     taken = {position for positions in found.values() for position in positions}
     numbers, answers = [], []
@@ -240,18 +229,6 @@ def _suggestion(sheet: Sheet, found: Mapping[str, list[int]]) -> str:
     return (
         f"If these are quotes, add {advice(missing)}{tally}. If they are the most that customers "
         f"would pay, add {advice({'reservation_price': price})}."
-    )
-
-
-def _two_columns(sheet: Sheet, column: str, positions: list[int]) -> ModelError:
-    first, second = (sheet.headings[position] for position in positions[:2])
-    cause = f"two columns are both {column}: {checks.show(first.text)}"
-    if first.text == second.text:
-        return sheet.header_error(f"{cause} is there twice. Rename one.")
-    name = "accepted" if column == SHARE else column
-    choices = " or ".join(advice({name: heading.text}) for heading in (first, second))
-    return sheet.header_error(
-        f"{cause} and {checks.show(second.text)}. Choose with {choices}. {IN_PYTHON}"
     )
 
 
@@ -301,7 +278,7 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
         if _COUNT.fullmatch(headings[position].name):
             if "count" not in table:
                 table.positions["count"] = position
-            elif _texts(columns[position]) != _texts(table.cells("count")):
+            elif (columns[position].each(str, str) != table.cells("count").each(str, str)).any():
                 both = table.heading("count"), headings[position]
                 options = " or ".join(advice({"count": heading.text}) for heading in both)
                 raise table.sheet.header_error(
@@ -319,7 +296,7 @@ def find_count(table: Table, ignored: Collection[int]) -> None:
 
 
 def why_single_customers(table: Table) -> str:
-    """Why the column in use as a count may describe one customer, or "" if nothing suggests it."""
+    """Say why the column in use as a count may describe one customer, or else return ""."""
     name = table.heading("count").name
     if name == "frequency" or _COUNT.fullmatch(name):
         others = _other_columns(table, ())
@@ -333,7 +310,7 @@ def why_single_customers(table: Table) -> str:
 
 
 def is_tally_of_prices(series: Any) -> bool:
-    """Whether a pandas column is indexed by price and counts, as `groupby("WTP").size()` does."""
+    """Say whether a pandas column counts by price, as `groupby("WTP").size()` does."""
     levels = {usual_column(read_heading(str(name))) for name in series.index.names}
     counts = series.name is None or suggests_count(read_heading(str(series.name)))
     return counts and bool(levels & {"price", "reservation_price"})
@@ -359,16 +336,12 @@ def _number(text: str) -> float | None:
 
 
 def _may_count(cells: Cells) -> bool:
-    """Whether a column holds numbers, or formulas that have failed to give them."""
+    """Say whether a column holds numbers, or formulas that have failed to give them."""
     return any(_number(text) is not None or is_failed_formula(text) for text in cells.texts)
 
 
-def _texts(cells: Cells) -> list[str]:
-    return [cells.texts[code] for code in cells.codes]
-
-
 def _is_in_doubt(table: Table, position: int, cells: Cells, suspects: Collection[int]) -> bool:
-    numbers = np.array(list(map(_number, cells.texts)), np.float64)[cells.codes]
+    numbers = cells.each(_number, float)
     if (numbers == 1).all():  # as a count, it would change nothing
         return False
     is_likely = _is_likely(table.sheet.headings[position])
@@ -394,7 +367,7 @@ def _other_columns(table: Table, left_out: Collection[int]) -> dict[int, Cells]:
 
 
 def _rows_repeat(table: Table, others: dict[int, Cells]) -> bool:
-    """Whether the rows repeat, as those of a frequency table do not.
+    """Say whether the rows repeat, as those of a frequency table do not.
 
     A frequency table has one row for each price and answer, or one in each group, such as a
     region. A column that differs in every row, such as a quote's number, makes no groups.
@@ -442,7 +415,7 @@ def refuse_other_codes(table: Table) -> None:
 
 
 def reversed_legend(text: str) -> str:
-    """Why 1 and 0 cannot be read under this heading or title, or "" if they can."""
+    """Say why 1 and 0 cannot be read under this heading or title, or return "" if they can."""
     if not _reversed_digits(text):
         return ""
     return (
@@ -477,7 +450,7 @@ def _speaks_of_shares(title: str) -> bool:
 
 
 def _reversed_digits(text: str) -> set[str]:
-    """Those of 0 and 1 to which a legend, such as "0=yes 1=no", gives the other's meaning."""
+    """Find the digits to which a legend, such as "0=yes 1=no", gives the other's meaning."""
     text = text.casefold()
     return {
         match["digit"]

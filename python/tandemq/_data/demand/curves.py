@@ -1,4 +1,4 @@
-"""Acceptance curves fitted by maximum likelihood, and the data from which none follows.
+"""Fit acceptance curves by maximum likelihood, and refuse data from which none follows.
 
 A reservation price w adds log f(w). A quote at the price a adds log P(W >= a) if it was accepted
 and log P(W < a) if not. Each family is a shape with a centre and a width along its axis, the price
@@ -96,7 +96,7 @@ _MOST_LOG_SCALE = 600  # its exponential is well inside float64
 
 
 def fit_family(name: str, data: Observations) -> tuple[dict[str, Any], float]:
-    """The law's table, and the log-likelihood at the maximum."""
+    """Return the law's table, and the log-likelihood at the maximum."""
     family = FAMILIES[name]
     if family.logarithmic and data.prices[0] == 0:
         data = _without_zero(name, data)
@@ -160,7 +160,7 @@ def _fixed_width(axis: Floats) -> Callable[[Floats], tuple[float, float]]:
 def _free_width(
     axis: Floats, counts: Floats
 ) -> tuple[Floats, Callable[[Floats], tuple[float, float]]]:
-    """A first point, and the centre and width at any point."""
+    """Return a first point, and the centre and width at any point."""
     mean = np.average(axis, weights=counts)
     spread = np.sqrt(np.average((axis - mean) ** 2, weights=counts))
 
@@ -175,7 +175,7 @@ def _free_width(
 def _log_likelihood(
     family: Family, axis: Floats, data: Observations
 ) -> Callable[[float, float], float]:
-    """As a function of the centre and the width."""
+    """Return the log-likelihood as a function of the centre and the width."""
     shape = family.shape
     if data.accepted is None:
         terms = [(shape.log_density, data.counts)]
@@ -247,7 +247,7 @@ def fit_isotonic(data: Observations) -> tuple[dict[str, Any], float]:
 
 
 def require_variety(data: Observations) -> None:
-    """What every curve needs: two prices, and for quotes both answers and a falling trend."""
+    """Every curve needs two prices, and one from quotes needs both answers and a falling trend."""
     total, low, high = int(data.counts.sum()), data.prices[0], data.prices[-1]
     if data.accepted is None:
         if low == high:
@@ -323,7 +323,7 @@ def _means(axis: Floats, counts: Floats, accepted: Floats) -> tuple[float, float
 
 
 def _differ(axis: Floats, first: float, second: float) -> bool:
-    """Whether two means along the axis differ by more than rounding."""
+    """Say whether two means along the axis differ by more than rounding."""
     return bool(abs(first - second) > 1e-13 * np.abs(axis).max())
 
 

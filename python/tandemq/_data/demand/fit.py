@@ -1,4 +1,4 @@
-"""`fit_demand`, its result, and the `reservation_price` that refers to data."""
+"""Fit demand, for `fit_demand` and for a `reservation_price` that refers to data."""
 
 from __future__ import annotations
 
@@ -112,7 +112,7 @@ class Demand(Tabular):
         return dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        """The curve as a `reservation_price` table, which needs no data file."""
+        """Return the curve as a `reservation_price` table, which needs no data file."""
         return dict(self._law.source())
 
     def __call__(self, price: ArrayLike) -> Any:
@@ -191,7 +191,7 @@ def fit_demand(
 
 
 def parameters(demand: Demand) -> dict[str, float]:
-    """Those of a named law. The fits hold a law on the positive prices at loc = 0."""
+    """Return a named law's parameters. The fits hold a law on the positive prices at loc = 0."""
     if demand.distribution == "isotonic":
         return {}
     table = demand.to_dict()
@@ -205,7 +205,7 @@ def count_parameters(demand: Demand) -> int:
 
 
 def fit_if_data(given: Any) -> Any:
-    """A `reservation_price`, with a `Demand` or a reference to data replaced by its curve."""
+    """Replace a `Demand`, or a reference to data, in a `reservation_price` by its curve."""
     if isinstance(given, Mapping) and (
         "data" in given or str(given.get("distribution")) == "isotonic"
     ):
@@ -233,7 +233,7 @@ def _fit_source(name: str, source: Any, options: dict[str, Any]) -> Demand:
 
 
 def fitted_demand(law: Law) -> Demand | None:
-    """The fit that a model's law came from, unless the model has since been stored."""
+    """Return the fit that a model's law came from, unless the model has since been stored."""
     demand: Demand | None = law._fitted
     return demand
 
@@ -257,7 +257,7 @@ def fit_observations(name: str, data: Observations) -> Demand:
 
 
 def _fit_all(data: Observations) -> tuple[list[Demand], dict[str, str]]:
-    """The curves that fit, the lowest AIC first, and the cause of each failure."""
+    """Return the curves that fit, the lowest AIC first, and the cause of each failure."""
     fits, failures = [], {}
     for name in CURVES:
         try:

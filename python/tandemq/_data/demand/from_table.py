@@ -1,4 +1,4 @@
-"""Observations from a CSV file, a workbook or a DataFrame."""
+"""Read observations of demand from a CSV file, a workbook or a DataFrame."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from ..._base.checks import flag, show
 from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
 from ..._model.routing import plain_spelling
-from ..tables.headers import is_money, listed_headings
+from ..tables.headers import advice, ignoring, is_money, listed_headings
 from ..tables.numbers import (
     decimal_mark,
     is_failed_formula,
+    is_value,
     names_currency,
     read_amount,
     read_answer,
@@ -35,9 +36,7 @@ from .columns import (
     IN_PYTHON,
     SHARE,
     Meanings,
-    advice,
     find_count,
-    ignoring,
     refuse_other_codes,
     refuse_shares_by_title,
     says_percent,
@@ -81,7 +80,7 @@ class Answers(NamedTuple):
         return bool(self.meanings) or self.skip_pending
 
     def read(self, table: Table, for_numbers: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """For each row, whether it was accepted, and whether it is skipped.
+        """Say for each row whether it was accepted, and whether it is skipped.
 
         `for_numbers` is the advice for a cell that holds a number other than 0 or 1.
         """
@@ -109,7 +108,7 @@ class Answers(NamedTuple):
         return accepted[cells.codes], skipped[cells.codes]
 
     def _like(self, text: str, unused: set[str]) -> str | None:
-        """A yes or a no that this text adds to, or that may be a slip for it."""
+        """Find a yes or a no that this text adds to, or that may be a slip for it."""
         given = [word for word, meaning in self.meanings.items() if meaning is not None]
         within = [word for word in given if len(word) > 2 and word in _plain(text)]
         words = re.findall(r"[^\W\d_]{2,}", text)
@@ -121,7 +120,7 @@ class Answers(NamedTuple):
 def skipped_answers(
     table: Table, skipped: NDArray[np.bool_], counts: NDArray[Any]
 ) -> tuple[tuple[str, int], ...]:
-    """Each answer that was left out, with its number of quotes, the commonest first."""
+    """List each answer that was left out, with its number of quotes, the commonest first."""
     cells, found = table.cells("accepted"), Counter[str]()
     totals = np.bincount(cells.codes[skipped], counts[skipped])
     for code in np.flatnonzero(totals):
@@ -130,7 +129,7 @@ def skipped_answers(
 
 
 def _plain(text: str) -> str:
-    """Without the case and spacing that the keys of a model file do not keep."""
+    """Remove the case and spacing that the keys of a model file do not keep."""
     return plain_spelling(unicodedata.normalize("NFC", text))
 
 
@@ -191,7 +190,9 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
             if pending.all():
                 raise ModelError("no answer is yes or no. Say which are, as in --answer Won=yes.")
             if pending.any():
-                skipped = skipped_answers(table, pending & ~_are_empty(table, main), counts)
+                # A row with neither a price nor an answer, such as one of units, is no quote.
+                is_quote = table.cells(main).each(is_value) | table.cells("accepted").each(bool)
+                skipped = skipped_answers(table, pending & is_quote, counts)
                 counts = counts * ~pending
             accepted = counts * answers
     prices = table.numbers(main, skipped=pending)
@@ -213,13 +214,6 @@ def from_sheet(sheet: Sheet, options: Options) -> Observations:
         unused_columns=_unused_columns(table),
         skipped=skipped,
     )
-
-
-def _are_empty(table: Table, price: str) -> NDArray[np.bool_]:
-    """The rows with neither a price nor an answer, such as one of units."""
-    prices, answers = table.cells(price), table.cells("accepted")
-    unpriced = np.array([amount is None for amount in prices.amounts])[prices.codes]
-    return np.asarray(unpriced & np.array([not text for text in answers.texts])[answers.codes])
 
 
 def _classify_columns(table: Table, meanings: Meanings) -> None:
@@ -261,7 +255,7 @@ def _classify_columns(table: Table, meanings: Meanings) -> None:
 
 
 def _cannot_count(table: Table, name: str) -> bool:
-    """Whether a column is plainly about something else, as a frequency of "weekly" is."""
+    """Say whether a column is plainly about something else, as a frequency of "weekly" is."""
     if name == "refused" and is_money(table.heading(name)):
         return True
     texts = table.cells(name).texts
@@ -276,12 +270,13 @@ def _cannot_count(table: Table, name: str) -> bool:
 
 
 def _holds_tallies(table: Table) -> bool:
-    """Whether most rows give a number accepted that cannot be a yes or a no."""
+    """Say whether most rows give a number accepted that cannot be a yes or a no."""
     if "accepted" not in table:
         return False
-    cells = table.cells("accepted")
-    is_tally = [bool(read_amount(text)) and read_answer(text) is None for text in cells.texts]
-    return bool(np.array(is_tally)[cells.codes].mean() > 0.5)
+    is_tally = table.cells("accepted").each(
+        lambda t: bool(read_amount(t)) and read_answer(t) is None
+    )
+    return bool(is_tally.mean() > 0.5)
 
 
 def _classify_share(table: Table) -> None:
@@ -324,7 +319,7 @@ def _holds_answers(table: Table, name: str, *, or_blank: bool = False) -> bool:
 
 
 def _why_not_a_count(table: Table, name: str) -> str:
-    """Why a column that is headed like a count may be something else, or "" if it is one."""
+    """Say why a column that is headed like a count may be something else, or else return ""."""
     heading = table.heading(name)
     if name == "accepted" and "quotes" not in table and "refused" not in table:
         return ""
@@ -358,7 +353,7 @@ def _advice_on_tallies(table: Table) -> str:
 
 
 def _tallied_quotes(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The numbers of quotes made and accepted in each row."""
+    """Return the numbers of quotes made and accepted in each row."""
     if "refused" in table:
         accepted = table.counts("accepted")
         return accepted + table.counts("refused"), accepted
@@ -422,7 +417,7 @@ def _refuse_mixed_currencies(table: Table, ignored: set[int]) -> None:
 
 
 def _unused_columns(table: Table) -> tuple[str, ...]:
-    """Their names without units, but the whole heading if a column in use has the same name."""
+    """Name the unused columns, with their units if a column in use has the same name."""
     in_use = {table.heading(name).name for name in table.positions}
     return tuple(
         heading.text if heading.name in in_use or not heading.name else heading.name

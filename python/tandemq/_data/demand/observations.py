@@ -1,4 +1,4 @@
-"""What was seen of demand, tallied by price, and its reading from lists."""
+"""Tally observations of demand by price, and read them from lists."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Observations:
 
 
 def first_bad_price(prices: Floats) -> tuple[int, str] | None:
-    """The index of the first price that cannot be fitted, and what is wrong with it."""
+    """Return the index of the first price that cannot be fitted, and what is wrong with it."""
     bad = ~((prices == 0) | ((prices >= _LEAST_PRICE) & (prices <= _MOST_PRICE)))
     if not bad.any():
         return None
@@ -92,7 +92,7 @@ def from_lists(prices: object, accepted: object, mark: str, all_rows: bool) -> O
 
 
 def from_tallies(table: Mapping[str, Any]) -> Observations:
-    """The lists that a model file may hold in place of a data file's name."""
+    """Read the lists that a model file may hold in place of a data file's name."""
     names = ("price", "quotes", "accepted")
     checks.keys("the table", table, names)
     columns = [checks.listed(name, table[name], checks.non_negative) for name in names]
@@ -168,7 +168,7 @@ def _answers(accepted: object) -> Floats:
 
 
 def _vector(key: str, values: Any, kinds: str, content: str) -> NDArray[Any]:
-    """An array of one dimension, whose type is of one of these NumPy kinds."""
+    """Return an array of one dimension, whose type is of one of these NumPy kinds."""
     if np.ma.is_masked(values):
         raise ModelError(f"{key} has masked entries: leave them out")
     try:

@@ -1,1 +1,1 @@
-"""A model from an operator's records: a log with a row a visit, and perhaps a log of quotes."""
+"""These modules fit a model to an operator's log of visits, and perhaps a log of quotes."""

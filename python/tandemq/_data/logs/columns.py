@@ -9,9 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..._base.checks import show
-from ..demand.columns import advice, ignoring
 from ..tables.dates import sample, sample_dates
-from ..tables.headers import Heading, read_heading, show_header
+from ..tables.headers import Heading, advice, ignoring, read_heading, show_header
 from ..tables.sheets import Sheet
 
 MAX_STATIONS = 100
@@ -126,7 +125,7 @@ def find_named(
     sheet: Sheet, patterns: Mapping[str, list[str]], named: Mapping[str, str], ignored: set[int]
 ) -> dict[str, int]:
     """Return the position of each column that the user names or that `patterns` describes."""
-    positions = {c: _only(sheet, c, sorted(sheet.find_all([text]))) for c, text in named.items()}
+    positions = {c: sheet.only(c, sorted(sheet.find_all([text]))) for c, text in named.items()}
     if len(set(positions.values())) < len(positions):
         raise sheet.header_error("one header is given for two columns")
     keys = {i: _key(heading) for i, heading in enumerate(sheet.headings) if i not in ignored}
@@ -227,7 +226,7 @@ def _match(
                 positions.remove(dates[0])
                 found.setdefault(f"{column}_date", dates[0])
             is_spare = column in _EXTRAS and {"start", "end"} <= {*found}
-            found[column] = positions[0] if is_spare else _only(sheet, column, positions)
+            found[column] = positions[0] if is_spare else sheet.only(column, positions)
     return found
 
 
@@ -302,14 +301,3 @@ def _missing(sheet: Sheet, missing: Collection[str], more: str = "") -> Exceptio
         f"{show_header(sheet.headings)}. Name yours: add "
         f"{advice(dict.fromkeys(missing, 'HEADER'))} (the option columns in Python).{more}"
     )
-
-
-def _only(sheet: Sheet, column: str, positions: list[int]) -> int:
-    if len(positions) > 1:
-        first, second = (sheet.headings[position].text for position in positions[:2])
-        choices = " or ".join(advice({column: text}) for text in (first, second))
-        remedy = "Rename one." if first == second else f"Choose with {choices}."
-        raise sheet.header_error(
-            f"two columns are both {column}: {show(first)} and {show(second)}. {remedy}"
-        )
-    return positions[0]

@@ -1,4 +1,4 @@
-"""A model's keys with their comments, and the TOML file that holds them."""
+"""Write a fitted model's keys, with their comments, as a TOML file."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def write_draft(heading: Sequence[str], entries: Sequence[Entry]) -> str:
 
 
 def is_untouched(text: str) -> bool:
-    """Whether this is a fitted file that nobody has edited, so that replacing it loses nothing."""
+    """Say whether this is a fitted file that nobody has edited, which may be replaced."""
     body, _, seal = text.rpartition(_SEAL)
     return seal.strip() == _digest(body)
 

@@ -1,4 +1,4 @@
-"""Each job's way through the stations, on the model's clock, and the routes that those show."""
+"""Follow each job through the stations, on the model's clock, and find the routes."""
 
 from __future__ import annotations
 

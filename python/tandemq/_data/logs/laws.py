@@ -1,4 +1,4 @@
-"""The law that best describes some observed times.
+"""Choose the distribution that best describes some observed times.
 
 Every candidate has the times' own mean. The times are counted in bins, and a candidate's other
 parameters maximise the likelihood of those counts. Each parameter is charged twice what the
@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
 
 
 def choose_law(times: Floats, resolution: float) -> dict[str, Any]:
-    """A table for `service_times`. The times are at least 0, and their mean is positive."""
+    """Return a table for `service_times`. The times are at least 0, and their mean is positive."""
     mean = float(times.mean())
     scaled, step = np.sort(times) / mean, resolution / mean
     # Rounding both readings adds about a sixth of a step squared to the variance.
@@ -85,7 +85,7 @@ class _Sample:
         return float(np.abs(cdf(self._points).mean(axis=1) - self._below / self._size).max())
 
     def likeliest(self, family: Callable[[float], Cdf], low: float, high: float) -> float:
-        """The parameter in this range, by a grid and then by Brent's method."""
+        """Find the likeliest parameter in this range, by a grid and then by Brent's method."""
         from scipy.optimize import minimize_scalar
 
         def misfit(value: float) -> float:
@@ -135,7 +135,7 @@ def _uniform(half: float) -> Cdf:
 
 
 def _two_kinds(sample: _Sample) -> Candidate:
-    """A hyperexponential law: a share of the jobs is slow, and has a share of all the work."""
+    """Fit a hyperexponential law, by the slow jobs' shares of all jobs and of all work."""
     from scipy.optimize import minimize
     from scipy.special import expit
 
@@ -159,7 +159,7 @@ def _two_kinds(sample: _Sample) -> Candidate:
 
 
 def _histogram(times: Floats) -> dict[str, Any]:
-    """The mean of each group of sorted times, with its size. Groups are small in the tail."""
+    """Return the mean and size of each group of sorted times. Groups are small in the tail."""
     levels = np.concatenate([np.linspace(0, 0.95, 20), [0.975, 0.99, 0.997, 0.999]])
     starts = np.unique(times.searchsorted(times[(levels * times.size).astype(np.intp)]))
     sizes = np.diff(starts, append=times.size)

@@ -16,7 +16,6 @@ from ..._base.errors import ModelError
 from ..._base.progress import report_stage
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
-from ..demand.columns import advice, ignoring
 from ..tables.dates import (
     DAY,
     NO_MOMENT,
@@ -28,7 +27,7 @@ from ..tables.dates import (
     sample,
     sample_dates,
 )
-from ..tables.headers import find_columns
+from ..tables.headers import advice, find_columns, ignoring
 from ..tables.numbers import read_amount
 from ..tables.tables import Table
 from .columns import NOT_THE_WORK, LogOptions

@@ -1,4 +1,4 @@
-"""A log of quotes: the demand curve, a menu, and the rate of potential customers."""
+"""Find the demand curve, a menu and the rate of potential customers in a log of quotes."""
 
 from __future__ import annotations
 

@@ -20,9 +20,9 @@ from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
 from ..._model.routing import plain_spelling
 from ..._model.states import Mask
-from ..demand.columns import advice, ignoring
 from ..tables.dates import sample_dates
 from ..tables.durations import read_lengths, seconds_in, stated_unit
+from ..tables.headers import advice, ignoring
 from ..tables.tables import Table
 from .columns import (
     MAX_STATIONS,
@@ -345,10 +345,7 @@ class Entries:
         if is_shorter and "arrived" not in table and handed_over > max(0.9 * rows.size, 2):
             table.positions |= {"arrived": table.positions.pop("start")}
             table.positions["duration"] = table.sheet.headings.index(heading)
-            self._cells["arrived"], self._cells["start"] = (
-                self._cells["start"],
-                np.full(spans.size, -1),
-            )
+            self._cells |= {"arrived": self._cells["start"], "start": np.full(spans.size, -1)}
             self.arrived, self.start = self.start, self.start.copy()
             # A start that is worked out may be a rounding before the end that made room for it.
             self.start[rows] = (

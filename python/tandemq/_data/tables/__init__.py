@@ -1,1 +1,1 @@
-"""Text, numbers, tables and archives, read and written with no model in sight."""
+"""These modules read and write tables, and know nothing of what their columns mean."""

@@ -1,8 +1,9 @@
-"""A table's header: finding it under any titles, and finding a column by its heading."""
+"""Find a table's header under any titles, and find a column by its heading."""
 
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -49,12 +50,12 @@ def read_heading(cell: str) -> Heading:
 
 
 def is_money(heading: Heading) -> bool:
-    """Whether a heading's unit is a currency."""
+    """Say whether a heading's unit is a currency."""
     return any(is_currency(word) or is_currency(word.upper()) for word in heading.unit.split())
 
 
 def find_columns(headings: Sequence[Heading], wanted: str) -> list[int]:
-    """The positions of the headings that are most like one that a user has typed.
+    """Return the positions of the headings that are most like one that a user has typed.
 
     An exact match comes first, then one in another case, then one of the same name and unit.
     Last comes one of the same name alone, unless the two units contradict each other.
@@ -77,7 +78,7 @@ def find_columns(headings: Sequence[Heading], wanted: str) -> list[int]:
 
 
 def listed_headings(key: str, option: object) -> tuple[str, ...]:
-    """The headings in a user's option, which holds one, a list of them, or None."""
+    """Return the headings in a user's option, which holds one, a list of them, or None."""
     texts: Any = () if option is None else [option] if isinstance(option, str) else option
     if isinstance(texts, Mapping) or not isinstance(texts, Collection):
         texts = [None]
@@ -89,6 +90,15 @@ def listed_headings(key: str, option: object) -> tuple[str, ...]:
 def show_header(headings: Sequence[Heading]) -> str:
     shown = ", ".join(show(heading.text) for heading in headings[:20])
     return f"[{shown}{', ...' if headings[20:] else ''}]"
+
+
+def advice(columns: Mapping[str, str]) -> str:
+    """Write the options that name these columns, as they are typed."""
+    return " ".join(f"--column {shlex.quote(f'{name}={text}')}" for name, text in columns.items())
+
+
+def ignoring(heading: Heading) -> str:
+    return f"--ignore {shlex.quote(heading.text)}"
 
 
 def find_header(

@@ -1,4 +1,4 @@
-"""What a cell's text holds: a number such as 1.234,5 or $1,234.50, a yes or a no, or nothing."""
+"""Read a cell's text as a number such as 1.234,5 or $1,234.50, a yes or a no, or nothing."""
 
 from __future__ import annotations
 
@@ -88,7 +88,7 @@ class Amount(NamedTuple):
 
 
 def read_amount(text: str) -> Amount | None:
-    """None if the text is a number under neither mark."""
+    """Read a number under each decimal mark, or return None if neither fits."""
     if len(text) > _MAX_LENGTH:
         return None
     if plain := _PLAIN.fullmatch(text):
@@ -130,7 +130,7 @@ def _fits(shape: str, mark: str) -> bool:
 
 
 def read_answer(text: str) -> bool | None:
-    """True for yes or 1, False for no or 0, and None for any other text."""
+    """Return True for yes or 1, False for no or 0, and None for any other text."""
     answer = _ANSWERS.get(unicodedata.normalize("NFC", text.lower()))
     if answer is None and (amount := read_amount(text)) and not amount.currency:
         values = {amount.point, amount.comma} - {None}
@@ -140,17 +140,17 @@ def read_answer(text: str) -> bool | None:
 
 
 def is_value(text: str) -> bool:
-    """Whether a cell holds a number, a percentage or an answer."""
+    """Say whether a cell holds a number, a percentage or an answer."""
     return read_amount(text.strip("% ")) is not None or read_answer(text) is not None
 
 
 def is_failed_formula(text: str) -> bool:
-    """Whether a cell holds a spreadsheet's error, such as #REF!, or a formula left as text."""
+    """Say whether a cell holds a spreadsheet's error, such as #REF!, or a formula left as text."""
     return re.fullmatch(r"#\w+[!?]|#DIV/0!|#N/?[AVBD]|#{2,}|Err: ?\d+|=.+", text) is not None
 
 
 def trim(text: str) -> str:
-    """A cell without the spaces around it, visible or not."""
+    """Remove the spaces around a cell, visible or not."""
     return text.replace("\u200b", "").replace("\ufeff", "").strip()
 
 
@@ -160,12 +160,12 @@ def is_datum(text: str) -> bool:
 
 
 def standard_currency(text: str) -> str:
-    """One spelling for a currency that has several, such as EUR and €."""
+    """Return one spelling for a currency that has several, such as EUR and €."""
     return _SAME_CURRENCY.get(text.upper(), text)
 
 
 def is_currency(text: str) -> bool:
-    """Whether the text is a currency's sign or code, and nothing else."""
+    """Say whether the text is a currency's sign or code, and nothing else."""
     return re.fullmatch(_CURRENCY, text) is not None
 
 
@@ -179,7 +179,7 @@ def names_currency(text: str) -> bool:
 
 
 def decimal_mark(option: object) -> str:
-    """The mark that a user's `decimal` option names, or "" if it is None."""
+    """Return the mark that a user's `decimal` option names, or "" if it is None."""
     if option is None:
         return ""
     for mark, name in _MARK_NAMES.items():
@@ -198,7 +198,7 @@ def read_numbers(
     whole: bool = False,
     unit: str = "",
 ) -> list[float]:
-    """The values of texts that share one currency and one decimal mark, as a column's do.
+    """Read texts that share one currency and one decimal mark, as a column's do.
 
     Args:
         texts: The numbers as they were written.
@@ -245,7 +245,7 @@ def _in_one_currency(texts: Sequence[str], amounts: Sequence[Amount | None]) -> 
 
 
 def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:
-    """The decimal mark of the texts that are numbers under one mark only, such as 12,5."""
+    """Return the decimal mark of the texts that are numbers under one mark only, such as 12,5."""
     mark = example = ""
     for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
         if amount.point is None or amount.comma is None:
@@ -258,7 +258,7 @@ def _proven_mark(texts: Sequence[str], amounts: list[Amount]) -> str:
 
 
 def _likely_mark(amounts: list[Amount], usual_mark: str, whole: bool, unit: str) -> str:
-    """The decimal mark of numbers such as 1,250, or "" if there is real doubt.
+    """Return the decimal mark of numbers such as 1,250, or "" if there is real doubt.
 
     Each text here has either no separator, or a single one with three digits after it.
     """

@@ -1,4 +1,4 @@
-"""A table's typed columns under their headings, from text, a workbook, Parquet or a DataFrame.
+"""Read typed columns under their headings, from text, a workbook, Parquet or a DataFrame.
 
 pandas is imported inside functions, since a model that refers to no table must not wait for it.
 """
@@ -11,7 +11,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +32,7 @@ from .headers import (
     Header,
     Heading,
     Recogniser,
+    advice,
     find_columns,
     find_header,
     read_heading,
@@ -129,6 +130,10 @@ class Cells:
     def amounts(self) -> list[Amount | None]:
         return [self.typed.get(i) or read_amount(text) for i, text in enumerate(self.texts)]
 
+    def each(self, read: Callable[[str], Any], kind: type = bool) -> NDArray[Any]:
+        """Return what a function makes of each row's text."""
+        return np.array(list(map(read, self.texts)), kind)[self.codes]
+
     def first_row(self, code: int) -> int:
         return int((self.codes == code).argmax())
 
@@ -222,6 +227,17 @@ class Sheet:
                 )
             positions.update(found)
         return positions
+
+    def only(self, name: str, positions: Sequence[int], hint: str = "") -> int:
+        """Return the one position that was found for a column, or ask the user to choose."""
+        if len(positions) == 1:
+            return positions[0]
+        first, second = (self.headings[position].text for position in positions[:2])
+        choices = " or ".join(advice({name: text}) for text in (first, second))
+        remedy = "Rename one." if first == second else f"Choose with {choices}. {hint}".strip()
+        raise self.header_error(
+            f"two columns are both {name}: {show(first)} and {show(second)}. {remedy}"
+        )
 
     def error(self, row: int, cause: str) -> ModelError:
         return ModelError(f"{self.place(row)}: {cause}")
@@ -461,7 +477,7 @@ class _CsvSheet(Sheet):
 
     @cached_property
     def _records(self) -> NDArray[np.intp]:
-        """The line on which each row ends, and its number of cells. pandas gives neither."""
+        """Return the line on which each row ends, and its number of cells. pandas gives neither."""
         text = io.TextIOWrapper(io.BytesIO(self._data), encoding="utf-8", newline="\n")
         reader, found, start = self._reader(islice(text, 1, None), strict=True), [], self._above + 1
         try:
@@ -491,8 +507,7 @@ class _CsvSheet(Sheet):
             if position >= self._width:
                 extra |= self.column(position).notna().to_numpy()
             elif self.may_split:
-                cells = self.cells(position)
-                extra |= np.array(list(map(is_value, cells.texts)), np.bool_)[cells.codes]
+                extra |= self.cells(position).each(is_value)
         if not extra.any():
             return
         row = int(extra.argmax())

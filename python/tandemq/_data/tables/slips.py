@@ -1,4 +1,4 @@
-"""Finding what would pass for data: a row that sums other rows, or a number split by a comma."""
+"""Find what would pass for data: a row that sums other rows, or a number split by a comma."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ def refuse_totals(
 
 
 def may_label_summary(cell: str) -> bool:
-    """Whether `refuse_totals` could take this text for the label of a total or a statistic."""
+    """Say whether `refuse_totals` could take this text for the label of a total or a statistic."""
     text = trim(cell).lower()
     return bool(re.fullmatch(rf"{IN_ANY_ROW}|(?:n|min|max)\.?", text)) or _kind(text) == "label"
 
@@ -135,7 +135,7 @@ def _find_matches(values: NDArray[np.float64], counts: Sequence[NDArray[Any]]) -
 
 
 def _ends_in_partial_sum(values: NDArray[np.float64]) -> bool:
-    """Whether the last value sums most of those above, as when rows were added under its range."""
+    """Say whether the last value sums most of those above, as when rows were added later."""
     sums = values[:-1].cumsum()[max(2, values.size // 2 - 1) :]
     return bool(_near(values[-1], sums).any())
 
@@ -143,7 +143,7 @@ def _ends_in_partial_sum(values: NDArray[np.float64]) -> bool:
 def _find_unlikely_sum(
     values: NDArray[np.float64], counts: Sequence[NDArray[Any]], matches: _Matches
 ) -> tuple[int, str] | None:
-    """A row that would hardly hold its numbers by chance, and what they are."""
+    """Return a row that would hardly hold its numbers by chance, and what they are."""
     last = values.size - 1
     for row in (row for row in matches.sums if row >= last - 3):
         # A few smaller numbers, such as the average, may follow an exact sum of a longer list.
@@ -169,7 +169,7 @@ def _find_unlikely_sum(
 
 
 def _starts_subtotals(values: NDArray[np.float64], first: int) -> bool:
-    """Whether all rows fall into groups that each end in their sum, but for a grand total."""
+    """Say whether all rows fall into groups that each end in their sum, but for a grand total."""
     running = values.cumsum()
     ends = [first]
     while ends[-1] + 3 < values.size and len(ends) < _SAMPLE:
@@ -188,12 +188,12 @@ def _starts_subtotals(values: NDArray[np.float64], first: int) -> bool:
 
 
 def _sample(sheet: Sheet, wanted: set[int]) -> dict[int, list[str]]:
-    """The first rows and the wanted ones, by their numbers."""
+    """Return the first rows and the wanted ones, by their numbers."""
     return {row: sheet.row(row) for row in sorted({*range(min(_SAMPLE, len(sheet))), *wanted})}
 
 
 def _has_numbered_names(sample: dict[int, list[str]], position: int) -> bool:
-    """Whether one column names all rows alike, as A to E do. A total would have another name."""
+    """Say whether one column names all rows alike, as A to E do. A total has another name."""
     for names in islice(zip(*sample.values(), strict=True), position):
         kind, *other_kinds = set(map(_kind, names))
         if kind.startswith("numbered") and not other_kinds and len(set(names)) == len(names):
@@ -221,7 +221,7 @@ def _refusal(sheet: Sheet, row: int, cause: str) -> ModelError:
 
 
 def _find_label(sheet: Sheet, values: NDArray[np.float64]) -> tuple[int, str] | None:
-    """The first row with a label that is enough by itself, and that label."""
+    """Return the first row with a label that is enough by itself, and that label."""
     last = values.size - 1
     columns = (sheet.column(position) for position in range(len(sheet.headings)))
     texts = (column.dropna().astype(str) for column in columns if column.dtype.kind == "O")
@@ -242,12 +242,12 @@ def _near(value: Any, total: Any, tolerance: float = _TOLERANCE) -> Any:
 
 
 def _are_sums(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether each row holds the sum of all those above, two at least. The first subtotal does."""
+    """Say whether each row holds the sum of two or more above it, as the first subtotal does."""
     return np.concatenate([[False, False], _near(values[2:], values.cumsum(dtype=float)[1:-1])])
 
 
 def _is_unlikely(terms: NDArray[Any]) -> bool:
-    """Whether another row would hardly equal these rows' sum by chance, as 60 may 10 + 20 + 30."""
+    """Say whether a row would hardly equal these rows' sum by chance, as 60 may 10 + 20 + 30."""
     if terms.size not in _LEAST_STEPS:
         return True
     cents = np.round(100 * np.minimum(terms, 1e12)).astype(np.int64)
@@ -257,7 +257,7 @@ def _is_unlikely(terms: NDArray[Any]) -> bool:
 def _stands_out(
     row: int, column: int, kinds: dict[int, list[str]], values: NDArray[np.float64], position: int
 ) -> bool:
-    """Whether a cell is a total's label, or the only cell of its kind in its column.
+    """Say whether a cell is a total's label, or the only cell of its kind in its column.
 
     Text counts only on the left of the numbers, where labels go: on the right it is often a note.
     """
@@ -278,7 +278,7 @@ def _stands_out(
 
 
 def _kind(cell: str) -> str:
-    """One of empty, number, label and text, or "numbered" and the name before the number."""
+    """Call a cell empty, number, label or text, or "numbered" and the name before its number."""
     text = trim(cell).lower()
     if not text.strip("-"):
         return "empty"
@@ -302,17 +302,13 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
     unused = (i for i in range(position, len(sheet.headings)) if i not in table.positions.values())
     if not sheet.may_split or (spare := next(unused, None)) is None:
         return
-    own, following = sheet.cells(position), sheet.cells(position + 1)
-
-    def each(at: int, test: Any, kind: type = bool) -> NDArray[Any]:
-        return np.array(list(map(test, sheet.cells(at).texts)), kind)[sheet.cells(at).codes]
-
-    heads = each(position, lambda t: (m := _FIRST_HALF.fullmatch(t)) and m[1], float)
-    grouped = (heads < 1000) & each(position + 1, _THOUSANDS_GROUP.fullmatch)
-    decimal = (heads >= 0) & each(position + 1, _DECIMALS.fullmatch)
+    own, following, rest = map(sheet.cells, (position, position + 1, spare))
+    heads = own.each(lambda t: (m := _FIRST_HALF.fullmatch(t)) and m[1], float)
+    grouped = (heads < 1000) & following.each(_THOUSANDS_GROUP.fullmatch)
+    decimal = (heads >= 0) & following.each(_DECIMALS.fullmatch)
     if not (grouped.any() or decimal.any()):
         return
-    pushed = each(spare, is_value)
+    pushed = rest.each(is_value)
     grouped, decimal = grouped & pushed, decimal & pushed
     split = grouped | decimal
     if split.any() and (split := split & sheet.spills()).any():
@@ -320,11 +316,11 @@ def refuse_split_numbers(table: Table, name: str, ignored: Collection[int]) -> N
     if spare not in ignored:
         numbers = [a and (a.point or a.comma or 0) for a in own.amounts]
         others = np.where(grouped, np.nan, np.array(numbers, float)[own.codes])
-        longest = each(spare, len, int)[pushed & ~np.isnan(others)].max(initial=0)
+        longest = rest.each(len, int)[pushed & ~np.isnan(others)].max(initial=0)
         if FREE_TEXT.fullmatch(sheet.headings[spare].name):
             split = grouped if grouped.any() or pushed.all() else decimal
         elif longest < 3 and (  # otherwise three digits are nothing unusual in that column
-            each(position + 1, lambda text: text.startswith("000"))[grouped].any()
+            following.each(lambda text: text.startswith("000"))[grouped].any()
             or _far_smaller(heads[grouped], others[~np.isnan(others)], 20 if longest else 4)
         ):
             split = grouped

@@ -1,4 +1,4 @@
-"""Writing a table as CSV or as an Excel workbook, by the ending of the file's name."""
+"""Write a table as CSV or as an Excel workbook, by the ending of the file's name."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def write_table_blocks(
     blocks: Iterable[Sequence[Column]],
     titles: Sequence[str] = (),
 ) -> None:
-    """The same for a long table, whose columns come a block of rows at a time."""
+    """Write a long table, whose columns come a block of rows at a time."""
     if Path(file_name(path)).suffix.lower() != ".xlsx":
         write_csv_blocks(path, names, blocks, titles)
         return
@@ -80,7 +80,7 @@ def write_table_blocks(
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    """What to give openpyxl, which would take some text for a formula, and round some numbers."""
+    """Prepare a value for openpyxl, which takes some text for a formula and rounds numbers."""
     value = value.item() if hasattr(value, "item") else value
     if value is None or value != value:
         return None

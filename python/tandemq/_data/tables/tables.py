@@ -1,4 +1,4 @@
-"""The columns of a sheet as numbers, counts, percentages or answers."""
+"""Read the columns of a sheet as numbers, counts, percentages or answers."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The cells of a workbook's sheet. Use it inside `reading`, which names the file in errors.
+"""Read the cells of a workbook's sheet. Use it inside `reading`, which names the file in errors.
 
 python-calamine reads the values, and runs no formula. It gives neither number formats nor formulas,
 so those come from the XML of an .xlsx file, and only where the file has some that matter.
