@@ -38,9 +38,10 @@ def test_a_listing_is_laid_out_as_a_table_is(capsys):
 
 
 @pytest.mark.parametrize("command", ["solve", "compare", "prices", "sensitivity"])
-def test_a_terminal_without_a_character_shows_its_code(command, model_file, monkeypatch):
+@pytest.mark.parametrize("codec", [("latin-1", "strict"), ("ascii", "surrogateescape")])
+def test_a_terminal_without_a_character_shows_its_code(command, codec, model_file, monkeypatch):
     model = SMALL.replace(currency="€", names=["Säge", "港"])
-    terminal = io.TextIOWrapper(io.BytesIO(), encoding="latin-1")
+    terminal = io.TextIOWrapper(io.BytesIO(), *codec)
     monkeypatch.setattr(sys, "stdout", terminal)
     assert main([command, str(model_file(model.to_dict()))]) == 0
     assert rb"\u20ac" in terminal.buffer.getvalue()

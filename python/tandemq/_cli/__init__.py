@@ -79,8 +79,9 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may have no euro sign.
+    out = sys.stdout
+    if isinstance(out, io.TextIOWrapper) and (out.errors == "strict" or out.encoding == "ascii"):
+        out.reconfigure(errors="backslashreplace")  # The terminal may have no euro sign.
     try:
         app = make_app(_COMMANDS.keys() & arguments[:1] or _COMMANDS)
         with _plain_warnings():
