@@ -73,6 +73,7 @@ def test_times_are_read_in_the_models_unit(saved, text, options):
         ("Time / 0:12 / 0:36", "hour", "line 2: '0:12' could be hours and minutes"),
         ("Time / 0:12:00 / 5", "hour", "line 3: '5' is not a duration"),
         ("Time;Note / 1 h; / 1,200 s;", "hour", "line 3: '1,200 s' is not a duration"),
+        ("Time / 1:00:00 / 1.5:30", "hour", "line 3: '1.5:30' is not a duration"),
         ("Time / 1 h / 2 months", "hour", "line 3: '2 months' is not a duration"),
         ("Time,Count / 1,3 / 1,2 / 2,1", "hour", "add count = 'Count'. If not, add ignore"),
         ("Time,Count / 1,3 / 2,99999999", "hour", "limit of 20,000,000 times"),

@@ -215,6 +215,18 @@ def test_a_zone_may_stand_in_brackets(fit, zone):
     assert logs.essence(fit(logs.spelt(logs.short(), f"%F %T{zone}"))) == expected()
 
 
+@pytest.mark.parametrize("number", [27, 31, 58])
+def test_a_date_may_have_a_built_in_east_asian_format(fit_workbook, number):
+    def edit(book):
+        for cell in book.active["F"][1:]:
+            cell._style.numFmtId = number
+
+    log = logs.short()
+    log = logs.spelt(log, lambda date: date.time()).assign(Date=log.start.dt.date)
+    assert log.columns[5] == "Date"
+    assert logs.essence(fit_workbook(log, edit)) == expected()
+
+
 def test_a_date_may_stand_with_the_arrival_alone(fit):
     log = logs.short()
     clocks = logs.spelt(log, "%H:%M").assign(arrived=log.arrived)

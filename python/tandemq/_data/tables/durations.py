@@ -23,6 +23,8 @@ _UNITS = (
 _SURE = "|".join(unit[2] for unit in _UNITS)
 _WORD = r"[^\W\d_]+"
 _BEFORE_A_UNIT = "in|t|time|duration|service|elapsed|taken|spent|wait(?:ing|ed)?"
+# pandas makes something of nearly any text, such as "1.5:", so it gets only those of this form.
+_CLEAR = r"-?(?=\d)(?:\d+(?:\.\d+)? ?(?:ms|s|min|h|days|W),? ?\+?)*(?:\d+:\d+:\d\d(?:\.\d+)?)?"
 WORKING = r"(?:working|work|business|open(?:ing)?) "
 
 
@@ -81,10 +83,9 @@ def read_lengths(table: Table, name: str, unit: str) -> tuple[Floats, bool]:
         (two_parts, {3600: r"\1:00", 60: r"0:\1"}.get(int(seconds_in(unit) or 0), r"\1")),
     ):
         plain = plain.str.replace(pattern, replacement, regex=True)
-    shows_unit = plain.str.match(r"-?\d[\d.]* ?(?::|(?:ms|s|min|h|days|W)(?![a-z]))").astype(bool)
-    if not shows_unit.any():
+    is_clear = plain.str.fullmatch(_CLEAR).astype(bool)
+    if not (is_clear | plain.str.match(r"\d+:\d")).any():
         return table.numbers(name, blanks=NO_MOMENT), False
-    is_clear = shows_unit & ~plain.str.contains(r"\d,\d").astype(bool)
     seconds = as_seconds(pd.to_timedelta(plain.where(is_clear), errors="coerce"))
     if (faulty := (np.isnan(seconds) & ~texts.str.lower().isin(NO_MOMENT)).to_numpy()).any():
         cause = "is not a duration such as 1:30:00 or 90 min, though other rows hold one"
