@@ -258,6 +258,41 @@ def test_a_start_that_is_the_arrival_is_shown_by_the_duration(fit):
     assert found.columns["arrived"] == "start_time"
 
 
+def test_an_unused_column_that_may_hold_the_services_is_a_caution(fit):
+    log = logs.short()
+    log["Busy"] = (log.end - log.start) / MINUTE
+    assert not fit(log.drop(columns="arrived")).cautions
+    log["start"] = log.pop("arrived")
+    assert "add --column arrived=start --column duration=Busy." in fit(log).cautions[0]
+    named = fit(log, columns={"arrived": "start", "duration": "Busy"}, time_unit="minute")
+    assert named.model.servers == (2, 1)
+
+
+@pytest.mark.parametrize(
+    "words", [("Check-in", "Check-out"), ("enter", "exit"), ("Beginn", "Ende")]
+)
+def test_events_may_be_named_in_other_words(fit, words):
+    log = events(logs.short(), start=words[0], end=words[1])
+    assert logs.essence(fit(log)) == expected(has_arrivals=False)
+
+
+def test_a_wide_sheet_may_have_its_starts_and_ends_in_brackets(fit):
+    assert logs.essence(fit(wide(logs.short(), "{station} ({role})"))) == expected()
+
+
+def test_a_headers_unit_does_not_pass_for_the_one_that_is_asked_for(fit):
+    log = logs.short()
+    log = logs.spelt(log, lambda date: (date - log.arrived.min()) / MINUTE)
+
+    def rates(unit):
+        headings = {name: f"{name} ({unit})" for name in logs.TIMES}
+        return fit(log.rename(columns=headings), time_unit="hour").model.service_rates
+
+    assert rates("Minuten") == rates("min")
+    with pytest.raises(tq.ModelError, match="the times are in milliseconds"):
+        rates("ms")
+
+
 def test_a_duration_that_contradicts_the_times_is_a_caution(fit):
     log = logs.short()
     minutes = (log.end - log.start) / MINUTE

@@ -83,10 +83,11 @@ _OF_A_STATION = {
     "duration": [*VISITS["duration"], "time"],
     "station": _named("station activity step"),
 }
+_AT_A_DESK = "(?:(?:check|clock|track)(?:ed)?)?"
 # These include the transitions of the XES standard's lifecycle extension.
 _EVENTS = {
-    "start": "start|started|begin|began|begun|in|inprogress|resumed?",
-    "end": "completed?|end|ended|finish|finished|stop|stopped|done|out|suspend(?:ed)?|paused?",
+    "start": f"start|started|beginn?|began|begun|{_AT_A_DESK}in|enter|inprogress|resumed?",
+    "end": f"completed?|ende?d?|(?:finish|stopp?|suspend)(?:ed)?|done|{_AT_A_DESK}out|exit|paused?",
     "arrived": "scheduled?|arrived?|arrival|(?:en)?queued?|enabled|received|waiting|ready",
     "abort": "(?:ate|pi)?abort(?:ed|activity|case)?|withdrawn?|cancel(?:l?ed)?",
     "other": "(?:re)?assign(?:ed)?|(?:auto|manual)skip|unknown",
@@ -193,7 +194,8 @@ def split_event(text: str, may_have_station: bool = True) -> tuple[str, str | No
 
 def split_station(text: str) -> tuple[str, str] | None:
     """Split a text such as "Cut start time" or "endCut" into its station and the rest."""
-    text = re.split(r"[(\[]", text[:200])[0]
+    text = re.sub(r"(?i)[(\[](start|begin|end|finish|in|out)[)\]]", r" \1", text[:200])
+    text = re.split(r"[(\[]", text)[0]
     text = re.sub("(?i)" + _UNIT.replace("_", "[ _]"), "", text.strip())
     cuts = list(re.finditer(r"(?: (?:at|of))?[\W_]+|(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Z])", text))
     halves = [(text[: cut.start()], text[cut.end() :]) for cut in cuts]

@@ -27,6 +27,7 @@ from ..tables.dates import (
     sample,
     sample_dates,
 )
+from ..tables.durations import seconds_in
 from ..tables.headers import advice, find_columns, ignoring
 from ..tables.numbers import read_amount
 from ..tables.tables import Table
@@ -131,7 +132,7 @@ def read_moments(table: Table, names: Sequence[str], options: LogOptions) -> Mom
     if not holds_numbers(table.column(names[0])):
         dates = read_dates(table, [*names, *pairs], options.date_order)
     else:
-        numbers, unit = _read_numbers(table, names)
+        numbers, unit = _read_numbers(table, names, options.time_unit)
         if counted := _counted_dates(table, numbers, unit, options.time_unit, notes):
             dates = counted
         elif clocks := _times_of_day(table, numbers, unit, pairs, options, notes):
@@ -160,13 +161,20 @@ def stray_time(times: Floats) -> int | None:
     return None
 
 
-def _read_numbers(table: Table, names: Sequence[str]) -> tuple[dict[str, Floats], str | None]:
+def _read_numbers(
+    table: Table, names: Sequence[str], time_unit: str | None
+) -> tuple[dict[str, Floats], str | None]:
     numbers = {}
     for name in names:
         report_stage(f"reading the numbers under {show(table.heading(name).text)}")
         numbers[name] = table.numbers(name, blanks=NO_MOMENT)
     words = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", table.heading(n).text) for n in names)
     units = {unit for each in words for word in each[1:] if (unit := standard_unit(word))}
+    if not units and standard_unit(time_unit or ""):  # the heading's own must not pass for it
+        lengths = {seconds_in(table.heading(name).unit) for name in names}
+        units = {unit for unit, length in SECONDS.items() if length in lengths}
+        if 0.001 in lengths and np.fmin.reduce(numbers[names[0]]) < 1000 * _UNIX_TIMES[0]:
+            raise table.sheet.header_error("the times are in milliseconds. Write them in seconds.")
     if len(units) > 1:
         raise table.sheet.header_error(f"the times are in different units: {sorted(units)}")
     return numbers, next(iter(units), None)

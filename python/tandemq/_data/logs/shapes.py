@@ -20,7 +20,7 @@ from ..._base.errors import ModelError
 from ..._model.laws.base import Floats
 from ..._model.routing import plain_spelling
 from ..._model.states import Mask
-from ..tables.dates import sample_dates
+from ..tables.dates import NO_MOMENT, sample_dates
 from ..tables.durations import read_lengths, seconds_in, stated_unit
 from ..tables.headers import advice, ignoring
 from ..tables.tables import Table
@@ -49,6 +49,7 @@ SKIP = "Mend the row, or leave such rows out with --skip-bad (the option skip_ba
 _ONLY_STATION = "station"
 _PADDING = r"\.0$|(^|[^0-9])[0 #'_-]+"  # what two spellings of one job's name may differ by
 _KINDS = {"arrived": 0, "start": 1, "end": 2, "abort": 3, "other": -1, None: -2}
+_LEAST_WHOLE = 0.02  # of the rows, whose jobs must not have waited, to show a column of services
 _MOST_UNLIKE = 0.1  # of the rows, whose duration may differ from the time between start and end
 
 
@@ -98,6 +99,7 @@ class Entries:
         elif not stations and "lifecycle" not in table:
             self._check_durations()
             self._look_for_arrivals()
+            self._look_for_services()
         self._settle_stations(bool(stations))
 
     def text(self, role: str, entry: int) -> str:
@@ -389,6 +391,34 @@ class Entries:
                     self.cautions.append(
                         f"{show(heading.text)} was not used, but may say when jobs arrived. If so, "
                         f"add {advice({'arrived': heading.text})}. If not, add {ignoring(heading)}."
+                    )
+
+    def _look_for_services(self) -> None:
+        """Warn of an unused column that is often the time from start to end, and else shorter."""
+        table, sheet, spans = self.table, self.table.sheet, self.end - self.start
+        if "arrived" in table or "start" not in table:
+            return
+        slack = 1.5 * self.step + 1e-3 * spans
+
+        def is_service(values: Floats) -> bool:
+            waits = spans - values
+            is_often_whole = np.mean((waits <= slack) & (spans > 10 * slack)) > _LEAST_WHOLE
+            is_shorter = np.mean(waits > slack) > _MOST_UNLIKE and not (waits < -slack).any()
+            return bool(is_often_whole and is_shorter)
+
+        scales = (1,) if self.offsets is None else (1, 60, 3600)
+        for at in unused_positions(table, self._options)[:20]:
+            if not holds_numbers(sheet.column(at)):
+                continue
+            with suppress(ModelError):
+                values = Table(sheet, {"": at}, self._options.mark).numbers("", blanks=NO_MOMENT)
+                if any(is_service(scale * np.clip(values, -1, 1e300)) for scale in scales):
+                    heading = sheet.headings[at]
+                    columns = {"arrived": table.heading("start").text, "duration": heading.text}
+                    self.cautions.append(
+                        f"{show(heading.text)} was not used, but may be the service, and the start "
+                        f"the arrival. If so, add {advice(columns)}. If not, add "
+                        f"{ignoring(heading)}."
                     )
 
     def _infer_starts(self) -> None:
