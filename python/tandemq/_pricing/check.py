@@ -23,7 +23,7 @@ from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval
 from .._model.prices.policy import with_carried_prices
 from .doubts import about_gain, about_lead, one_price
-from .simulation.measures import BATCHES, student_factor
+from .simulation.measures import Lead, student_factor
 from .simulation.run import Simulation, simulate
 
 MATTERS = 0.003  # of a gain: a smaller loss is not worth a caution
@@ -38,17 +38,6 @@ _INTERVAL_STEP = 0.02  # of the price
 _FASTER = 0.05
 
 
-class Lead(NamedTuple):
-    """How much more one run earns than another, with half the width of its 95% interval."""
-
-    value: float
-    error: float
-
-    @property
-    def is_sure(self) -> bool:
-        return abs(self.value) > self.error
-
-
 def needs_check(model: Model) -> bool:
     """Return whether the chain that was solved differs from the model's own line."""
     is_cut = room.UNLIMITED in model.buffers
@@ -57,9 +46,10 @@ def needs_check(model: Model) -> bool:
 
 
 def lead(run: Simulation, other: Simulation) -> Lead:
-    """Compare two runs of one `Bench`, batch by batch."""
-    spread = float(np.std(run._batch_gains - other._batch_gains, ddof=1))
-    error = student_factor(0.95) * spread / math.sqrt(BATCHES)
+    """Compare two runs on common random numbers, batch by batch."""
+    count = math.gcd(run._batch_gains.size, other._batch_gains.size)
+    own, theirs = (each._batch_gains.reshape(-1, count).mean(axis=0) for each in (run, other))
+    error = student_factor(0.95, count) * float(np.std(own - theirs, ddof=1)) / math.sqrt(count)
     # Where nothing is random, the two runs still differ by the jobs in the line when they end.
     return Lead(run.gain - other.gain, error + abs(run.gain) * run.model.stations / run.customers)
 

@@ -27,7 +27,7 @@ from .._model.laws.times import at_rate
 from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
 from .._model.prices.policy import as_policy, extra_bytes
-from .check import Bench, Lead, needs_check
+from .check import Bench, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
 from .exact import linearization
@@ -38,6 +38,7 @@ from .exact.optimize import SEEN_BYTES
 from .exact.solve import Solution, solve
 from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
+from .simulation.measures import Lead
 
 # We take a derivative times its rate to be uncertain by this many tolerances of the gain.
 _NOISE = 100

@@ -33,8 +33,19 @@ SLICES = 8 * BATCHES
 # Neighbouring slices correlate this much when a slice lasts about twice the line's relaxation time.
 # A batch then lasts 16 times that, and its variance is understated by only a sixteenth.
 _MOST_CORRELATION = 0.33
-# If fewer batches than this see an event, its total is too skewed for Student's interval.
-_LEAST_SEEN = 18
+# If a smaller share of the batches see an event, its total is too skewed for Student's interval.
+_LEAST_SEEN = 0.9
+
+
+class Lead(NamedTuple):
+    """How much more one run earns than another, with half the width of its 95% interval."""
+
+    value: float
+    error: float
+
+    @property
+    def is_sure(self) -> bool:
+        return abs(self.value) > self.error
 
 
 class Estimate(NamedTuple):
@@ -49,10 +60,12 @@ def estimate(
     bases: Floats,
     confidence: float,
     limits: tuple[float, float] = (0.0, math.inf),
+    count: int = BATCHES,
 ) -> Estimate:
     """Estimate `amounts.sum() / bases.sum()`, with a confidence interval kept within `limits`.
 
     The arrays have an entry for each slice of the run, such as its revenue and its length of time.
+    The slices make `count` batches. Batches of one slice each are independent replications.
     """
     base = float(bases.sum())
     if base == 0:
@@ -61,22 +74,22 @@ def estimate(
     # In units of the largest amount, squares neither overflow nor underflow.
     unit = float(np.abs(amounts).max()) or 1.0
     slices = (amounts - value * bases) / unit
-    batches = slices.reshape(BATCHES, -1).sum(axis=1)
-    error = unit / base * math.sqrt(BATCHES) * float(batches.std(ddof=1))
-    half = student_factor(confidence) * error
+    batches = slices.reshape(count, -1).sum(axis=1)
+    error = unit / base * math.sqrt(count) * float(batches.std(ddof=1))
+    half = student_factor(confidence, count) * error
 
     independent = slices[1:] @ slices[:-1] <= _MOST_CORRELATION * (slices @ slices)
     constant = np.abs(slices).max() < 1e-9  # what is left is rounding
-    reliable = bool(independent or constant) and is_frequent(amounts)
+    reliable = bool(independent or constant or slices.size == count) and is_frequent(amounts, count)
     value, low, high = np.clip([value, value - half, value + half], *limits).tolist()
     return Estimate(value, low, high, reliable)
 
 
-def student_factor(confidence: float) -> float:
+def student_factor(confidence: float, count: int = BATCHES) -> float:
     """Return half the width of an interval from the batches, in standard errors."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(BATCHES - 1, (1 + confidence) / 2))
+    return float(stdtrit(count - 1, (1 + confidence) / 2))
 
 
 def batch_gains(model: Model, totals: Floats) -> Floats:
@@ -88,9 +101,9 @@ def batch_gains(model: Model, totals: Floats) -> Floats:
         return np.asarray((batches[3] - cost) / batches[0])
 
 
-def is_frequent(amounts: Floats | NDArray[np.bool_]) -> bool:
+def is_frequent(amounts: Floats | NDArray[np.bool_], count: int = BATCHES) -> bool:
     """Whether enough batches saw an event, given its total in each slice."""
-    return bool(np.count_nonzero(amounts.reshape(BATCHES, -1).any(axis=1)) >= _LEAST_SEEN)
+    return bool(amounts.reshape(count, -1).any(axis=1).mean() >= _LEAST_SEEN)
 
 
 _NEVER = Estimate(0.0, 0.0, 0.0, True)
@@ -99,9 +112,24 @@ _ALMOST = 1 - 1e-9  # a share above this differs from the whole by rounding
 
 
 def estimates(
-    model: Model, totals: Floats, sizes: Floats, confidence: float
+    model: Model, totals: Floats, sizes: Floats, confidence: float, count: int = BATCHES
+) -> dict[str, Any]:
+    """Return the measures of a `Simulation`, with its `intervals` and `unreliable`.
+
+    `totals` has a row of `Line.run` for each slice, and `sizes` has its customers.
+    """
+    fields: dict[str, Any] = {"intervals": {}, "unreliable": ()}
+    for name, found in _estimates(model, totals, sizes, confidence, count).items():
+        value, low, high, reliable = np.array(found).T if isinstance(found, list) else found
+        fields[name], fields["intervals"][name] = value, (low, high)
+        if not np.all(reliable):
+            fields["unreliable"] += (name,)
+    return fields
+
+
+def _estimates(
+    model: Model, totals: Floats, sizes: Floats, confidence: float, count: int
 ) -> dict[str, Estimate | list[Estimate]]:
-    """Each measure, or a list of one a station. `totals` has a row of `Line.run` for each slice."""
     overall, stations, spells = np.split(totals.T, [5, 5 + 6 * model.stations])
     time, admitted, lost, revenue, full = overall
     jobs, blocked, working, dropped, failures, stays = np.split(stations, 6)
@@ -110,10 +138,10 @@ def estimates(
     charged = any(model.holding_costs) or np.dot(model.drop_costs, may_drop) > 0
     # A run that has hardly seen a breakdown or a regime cannot tell what it does to any measure.
     rare = [*failures[np.array(model.failure_rates) > 0], *(spells if len(spells) > 1 else ())]
-    seen_all = all(map(is_frequent, rare))
+    seen_all = all(is_frequent(events, count) for events in rare)
 
     def ratio(amounts: Floats, bases: Floats, low: float = 0.0, high: float = math.inf) -> Estimate:
-        found = estimate(amounts, bases, confidence, (low, high))
+        found = estimate(amounts, bases, confidence, (low, high), count)
         return found._replace(reliable=found.reliable and seen_all)
 
     def utilization(j: int) -> Estimate:
@@ -121,8 +149,8 @@ def estimates(
             return _ALWAYS
         at_work = working[j] / model.servers[j]
         found = ratio(at_work, time, high=1.0)
-        # At a bottleneck, the rare event is a rest.
-        return found._replace(reliable=found.reliable and is_frequent(at_work < time * _ALMOST))
+        rests = at_work < time * _ALMOST  # At a bottleneck, these are the rare event.
+        return found._replace(reliable=found.reliable and is_frequent(rests, count))
 
     if is_saturated(model):
         blocking, loss = _ALWAYS, Estimate(math.nan, math.nan, math.nan, True)

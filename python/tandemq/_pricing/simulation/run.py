@@ -172,28 +172,18 @@ def simulate(
         if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs, *model.drop_costs)):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
 
-    fields: dict[str, Any] = {}
-    intervals: dict[str, tuple[Any, Any]] = {}
-    unreliable = []
-    for name, found in estimates(model, totals, sizes.astype(float), confidence).items():
-        value, low, high, reliable = np.array(found).T if isinstance(found, list) else found
-        fields[name], intervals[name] = value, (low, high)
-        if not np.all(reliable):
-            unreliable.append(name)
     ends = {level: histogram.percentile(level, confidence) for level in wanted}
     return Simulation(
         model=model,
         time_percentiles={level: value for level, (value, _, _) in ends.items()},
         percentile_intervals={level: (low, high) for level, (_, low, high) in ends.items()},
-        intervals=intervals,
-        unreliable=tuple(unreliable),
         confidence=confidence,
         customers=customers,
         warmup=warmup,
         time=float(totals[:, 0].sum()),
         seed=seed,
         _batch_gains=batch_gains(model, totals),
-        **fields,
+        **estimates(model, totals, sizes.astype(float), confidence),
     )
 
 

@@ -14,13 +14,14 @@ from ..._model.labels import earnings, more_than, quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.ranges import policy_of
-from ..._pricing.check import Bench, Lead, lead
+from ..._pricing.check import Bench, lead
 from ..._pricing.compare import compare
 from ..._pricing.doubts import other_readings
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains
+from ..._pricing.simulation.measures import Lead
 from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import CHANGES, NEARLY
 from .choices import Choices, rough

@@ -22,10 +22,11 @@ from ..._model.labels import earnings, listed
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.policy import carries, with_carried_prices
-from ..._pricing.check import Bench, Lead, lead
+from ..._pricing.check import Bench, lead
 from ..._pricing.doubts import other_readings
 from ..._pricing.exact.compiling import compile_model
 from ..._pricing.exact.solve import solve
+from ..._pricing.simulation.measures import Lead
 from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import NEARLY
 from .space import Row, Space, describe, read_row

@@ -1,0 +1,1 @@
+"""Answers by simulation, for lines whose states are too many to solve."""

@@ -1,0 +1,405 @@
+"""Simulating several candidates side by side, until the answer is as sure as was asked.
+
+A candidate is a line and a policy. Each has the same independent replications, which start empty,
+so an interval needs no assumption about correlation in time. Replication r of every candidate meets
+the same customers and service times, so differences are known better than gains. Every decision
+rests on the numbers drawn, and none on the threads, so a seed repeats a run unless time runs out.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import checks
+from ..._base.errors import ConvergenceError, ModelError
+from ..._base.progress import report_stage
+from ..._base.resources import available_cores
+from ..._model import room
+from ..._model.features import is_saturated, mean_arrival_rate
+from ..._model.laws.base import Floats
+from ..._model.model import Model
+from ..._model.prices.policy import require_carried
+from ..exact.engine import check_threads, check_tol
+from ..simulation.line import make_line
+from ..simulation.measures import Lead, estimates, student_factor
+from ..simulation.run import Simulation
+from ..simulation.times import Seed, choose_times, make_seed
+
+Policy: TypeAlias = Any
+Candidate: TypeAlias = tuple[Model, Policy]
+
+SIMULATION = "simulation"
+SIMULATED_TOL = 1e-3
+
+_CHOOSING, _MEASURING = 16, 32  # replications of the event simulator
+_FOR_MEASURING = 2**31  # No search asks `Effort.fresh` for these numbers.
+_FIRST_ROUND = 256  # customers in each replication, at the least
+_CHUNK = 2e6  # The clock is read after about this many events, or thirty times as many visits.
+_TUNED_SPEED = 30
+_MOST_WORK = 3e10  # events, which take an hour or so. More need a time limit.
+_LONGEST_WARM_UP = 1 << 23  # customers in each replication
+_DRIFT = 0.01  # Mean jobs that change by less than this share in a doubling have settled.
+_MOST_CORRELATION = 0.3  # of the replications' mean jobs in two rounds, once they have settled
+_DRIFTING = 2  # A gain that moves by this many half-widths had not settled after all.
+# An unlimited queue has no end if it is this long and grows by this factor in two doublings.
+_LONG_QUEUE, _RUNAWAY = 300, 3.4
+_LEAST_EVENTS = 300  # of each breakdown and regime that matters, over all replications
+_SMALL_GAIN = 0.02  # A gain under this share of revenue and cost has that share as its scale.
+
+
+class Effort(NamedTuple):
+    """How sure an answer must be, and what it may use. `deadline` is on `time.monotonic`."""
+
+    tol: float
+    seed: int
+    deadline: float
+    threads: int
+
+    @property
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def fresh(self, purpose: int = 0) -> Effort:
+        """Return the same effort with other random numbers."""
+        sequence = np.random.SeedSequence([self.seed, purpose])
+        return self._replace(seed=int(sequence.generate_state(1, np.uint64)[0] >> np.uint64(1)))
+
+    def part(self, share: float) -> Effort:
+        """Return the effort for a step that may take this share of the time that is left."""
+        now = time.monotonic()
+        return self._replace(deadline=now + share * (self.deadline - now))
+
+    def rough(self, factor: float) -> Effort:
+        return self._replace(tol=factor * self.tol)
+
+
+def effort_for(
+    method: object, tol: object, seed: Seed, time_limit: object, threads: object
+) -> Effort | None:
+    """Check a user's options, and return None if they ask for an exact method."""
+    if not (isinstance(method, str) and method.strip().casefold() == SIMULATION):
+        if time_limit is not None:
+            raise ModelError(f"time_limit needs method={SIMULATION!r}: an exact solve has none")
+        return None
+    limit = math.inf if time_limit is None else checks.positive("time_limit", time_limit)
+    return Effort(
+        SIMULATED_TOL if tol is None else check_tol(tol),
+        make_seed(seed),
+        time.monotonic() + limit,
+        available_cores() if threads is None else check_threads(threads),
+    )
+
+
+class _EventRuns:
+    """Replications on the event simulator, with the interface of `SeriesRuns`."""
+
+    def __init__(self, candidates: Sequence[Candidate], effort: Effort, count: int) -> None:
+        self.count, self._threads = count, effort.threads
+        seeds = [effort.fresh(r).seed for r in range(count)]
+        self._lines = [
+            [make_line(model, policy, times, seed) for seed in seeds]
+            for model, policy in candidates
+            for times in [choose_times(model, None, None, False)]
+        ]
+
+    def keep(self, kept: Sequence[int]) -> None:
+        self._lines = [self._lines[k] for k in kept]
+
+    def advance(self, customers: int) -> Floats:
+        lines = [line for replications in self._lines for line in replications]
+        with ThreadPoolExecutor(self._threads) as pool:
+            each = map if self._threads == 1 else pool.map
+            rows = list(each(lambda line: line.run(customers), lines))
+        return np.array(rows, np.float64).reshape(len(self._lines), self.count, -1)
+
+
+class Race:
+    """Candidates on common random numbers. Their models have the same stations and regimes.
+
+    Call `extend` for as long as is needed. Until every live candidate has settled, it doubles the
+    run, and only its second half counts. A candidate has settled once its gain and its mean jobs no
+    longer move from one doubling to the next, and its replications have forgotten the last. A
+    search that knows a long enough `warmup` from a like race may give it.
+
+    Attributes:
+        live: The candidates that still run. One whose queue grows without end leaves by itself.
+        overloads: The error for each candidate that left for that reason.
+        is_settled: For each candidate, whether it has passed its warm-up.
+        warmup: The customers, or on the recursion the jobs, that each replication has not counted.
+        length: Those that it has counted.
+    """
+
+    def __init__(
+        self,
+        candidates: Sequence[Candidate],
+        effort: Effort,
+        *,
+        warmup: int | None = None,
+        count: int = _CHOOSING,
+    ) -> None:
+        self.candidates, self.effort = list(candidates), effort
+        self.overloads: dict[int, room.OverloadError] = {}
+        for k, (model, policy) in enumerate(candidates):
+            try:
+                require_carried(model, policy)
+            except room.OverloadError as error:
+                self.overloads[k] = error
+        self.live = [k for k in range(len(candidates)) if k not in self.overloads]
+        self._require_one()
+        self._runs = _EventRuns([candidates[k] for k in self.live], effort, count)
+        self.is_tuned = False
+        self.is_settled = np.full(len(candidates), warmup is not None)
+        self.warmup = self.length = 0
+        self._queues: list[Floats] = []
+        model = candidates[0][0]
+        self._stations = model.stations
+        visits = float(room.visits(model).sum())
+        self._work = visits / _TUNED_SPEED if self.is_tuned else 1 + visits
+        self._costs = np.array([[line.holding_costs, line.drop_costs] for line, _ in candidates])
+        first = warmup or max(_FIRST_ROUND, _memory(model) // 4)
+        _, self.warmup = self._advance(first)
+        self.totals, self.length = self._advance(first)
+
+    def extend(self, factor: float = 2.0) -> None:
+        """Make the counted part `factor` times as long, or double a run that has not settled."""
+        is_steady = self.is_settled[self.live].all()
+        size = math.ceil((factor - 1) * self.length) if is_steady else self.warmup + self.length
+        totals, done = self._advance(size)
+        changes = self._changes(totals)
+        if is_steady and done >= self.length:  # A longer run may yet show a slow drift.
+            self.is_settled[self.live] = [changes[k] <= _DRIFTING for k in self.live]
+        if self.is_settled[self.live].all() or done < min(size, self.length):
+            self.totals, self.length = self.totals + totals, self.length + done
+            return
+        for k in self.live:
+            self.is_settled[k] |= (
+                not is_steady
+                and changes[k] <= 1
+                and self.warmup + self.length >= _memory(self.candidates[k][0])
+                and _are_unrelated(
+                    *(self._jobs(each)[:, k].sum(0) for each in (self.totals, totals))
+                )
+            )
+        self.totals, self.warmup, self.length = totals, self.warmup + self.length, done
+        self._drop_overloads()
+
+    def keep(self, kept: Sequence[int]) -> None:
+        """Stop all other candidates."""
+        places = [at for at, k in enumerate(self.live) if k in kept]
+        self.live = [self.live[at] for at in places]
+        self._runs.keep(places)
+
+    @property
+    def gains(self) -> Floats:
+        """The gain of each candidate, or minus infinity for one that has left."""
+        found = np.full(len(self.candidates), -math.inf)
+        found[self.live] = self._replicated_gains(self.totals)[self.live].mean(axis=1)
+        return found
+
+    def lead(self, k: int, other: int | None = None) -> Lead:
+        """Return how much more candidate k earns than the other, or else its own gain."""
+        gains = self._replicated_gains(self.totals)
+        return _mean(gains[k] if other is None else gains[k] - gains[other])
+
+    def scale(self, k: int) -> float:
+        """Return the amount of which `tol` is a share: the gain, unless that is nearly 0."""
+        times, revenue = self.totals[k, :, 0].sum(), self.totals[k, :, 3].sum()
+        gain = self.lead(k).value
+        return float(max(abs(gain), _SMALL_GAIN * (2 * revenue / times - gain)))
+
+    def is_mature(self, k: int) -> bool:
+        """Return whether a candidate has settled, and has often met each rare event."""
+        return bool(self.is_settled[k]) and self.shortfall(k) <= 1
+
+    def shortfall(self, k: int) -> float:
+        """Return how many times as long a run must be to meet its breakdowns and regimes often."""
+        model, totals = self.candidates[k][0], self.totals[k].sum(axis=0)
+        _, _, working, *_ = np.split(totals[5 : 5 + 6 * self._stations], 6)
+        failures, expected = np.array(model.failure_rates), [math.inf]
+        # A server that is hardly ever down, or a regime that hardly ever holds, cannot matter.
+        matters = failures > 0.1 * self.effort.tol * np.array(model.repair_rates)
+        expected += (failures * working)[matters & (working > 0)].tolist()
+        if (regimes := model.arrival_regimes) is not None and len(regimes.rates) > 1:
+            shares, leaving = np.array(regimes.shares), np.sum(regimes.switching, axis=1)
+            weights = shares * np.maximum(np.array(regimes.rates) / regimes.mean_rate, 1)
+            expected += (totals[0] * shares * leaving)[weights > 0.1 * self.effort.tol].tolist()
+        return _LEAST_EVENTS / max(min(expected), 1e-300)
+
+    def events(self, factor: float) -> float:
+        """Return the work, in events, of a run that is `factor` times as long."""
+        return factor * self.length * self._work * self._runs.count * len(self.live)
+
+    def result(self, k: int) -> Simulation:
+        """Return all the measures of a live candidate."""
+        model, totals = self.candidates[k][0], self.totals[k]
+        customers = np.full(len(totals), float(self.length))
+        if self.is_tuned and not is_saturated(model):
+            customers = mean_arrival_rate(model) * totals[:, 0]
+        return Simulation(
+            model=model,
+            confidence=0.95,
+            customers=round(customers.sum()),
+            warmup=self.warmup * len(totals),
+            time=float(totals[:, 0].sum()),
+            seed=self.effort.seed,
+            _batch_gains=self._replicated_gains(self.totals)[k],
+            **estimates(model, totals, customers, 0.95, len(totals)),
+        )
+
+    def _replicated_gains(self, totals: Floats) -> Floats:
+        """Return values whose mean over the replications is the gain, with the right spread."""
+        jobs, _, _, dropped, *_ = np.split(totals[..., 5 : 5 + 6 * self._stations], 6, axis=2)
+        costs = jobs @ self._costs[:, 0, :, None] + dropped @ self._costs[:, 1, :, None]
+        return _ratios(totals[..., 3] - costs[..., 0], totals[..., 0])
+
+    def _jobs(self, totals: Floats) -> Floats:
+        """Return the same for the mean jobs, with a first axis for the stations."""
+        return _ratios(np.moveaxis(totals[..., 5 : 5 + self._stations], 2, 0), totals[..., 0])
+
+    def _changes(self, later: Floats) -> dict[int, float]:
+        """Return how far each gain, or the mean jobs, have moved, in half-widths of intervals."""
+        gains = self._replicated_gains(later) - self._replicated_gains(self.totals)
+        jobs, before = self._jobs(later).sum(axis=0), self._jobs(self.totals).sum(axis=0)
+        changes = {}
+        for k in self.live:
+            negligible = 0.25 * self.effort.tol * self.scale(k), _DRIFT * jobs[k].mean()
+            pairs = zip((_mean(gains[k]), _mean(jobs[k] - before[k])), negligible, strict=True)
+            changes[k] = max(abs(x) / max(error, least, 1e-300) for (x, error), least in pairs)
+        return changes
+
+    def _drop_overloads(self) -> None:
+        self._queues.append(self._jobs(self.totals).mean(axis=2))
+        for k in self.live if len(self._queues) >= 3 else ():
+            model, before, now = self.candidates[k][0], self._queues[-3], self._queues[-1]
+            for j in room.unlimited_stations(model) if self.length > _memory(model) else ():
+                if now[j, k] > max(_LONG_QUEUE, _RUNAWAY * before[j, k]):
+                    self.overloads[k] = room.overload_error(model, j)
+        self.keep([k for k in self.live if k not in self.overloads])
+        self._require_one()
+
+    def _advance(self, size: int) -> tuple[Floats, int]:
+        """Return the totals of so many more customers, or of fewer if time runs out."""
+        chunk = max(int(_CHUNK / (self._work * self._runs.count * len(self.live))), _FIRST_ROUND)
+        done, rows = 0, np.zeros(())
+        while done < size and not (done and self.effort.is_late):
+            rows = rows + self._runs.advance(step := min(chunk, size - done))
+            done += step
+            whole = self.warmup + self.length + done
+            report_stage(f"{whole * self._runs.count:,} customers on {len(self.live)} lines")
+        if not np.isfinite(np.abs(rows).sum() * max(1, self._costs.max())):
+            raise ModelError("the run's time, revenue or cost overflows float64: use other units")
+        totals = np.zeros((len(self.candidates), *rows.shape[1:]))
+        totals[self.live] = rows
+        return totals, done
+
+    def _require_one(self) -> None:
+        if not self.live:
+            raise self.overloads[max(self.overloads)]
+
+
+def _ratios(amounts: Floats, times: Floats) -> Floats:
+    """Linearize the ratio of two sums over the last axis, which is that of the replications."""
+    mean_time = times.mean(axis=-1, keepdims=True)
+    mean_time = np.where(mean_time > 0, mean_time, 1.0)
+    ratio = amounts.mean(axis=-1, keepdims=True) / mean_time
+    return np.asarray(ratio + (amounts - ratio * times) / mean_time)
+
+
+def _mean(values: NDArray[Any]) -> Lead:
+    unit = float(np.abs(values).max()) or 1.0  # In this unit, squares do not overflow.
+    spread = unit * float((values / unit).std(ddof=1)) / math.sqrt(values.size)
+    return Lead(float(values.mean()), student_factor(0.95, values.size) * spread)
+
+
+def _are_unrelated(before: Floats, after: Floats) -> bool:
+    """Return whether a replication's jobs in one round say little of those in the next."""
+    if min(before.std(), after.std()) <= 0.1 * _DRIFT * after.mean():
+        return True
+    return bool(np.corrcoef(before, after)[0, 1] < _MOST_CORRELATION)
+
+
+def _memory(model: Model) -> int:
+    """Return the customers who come during a few of the longest repairs and regimes."""
+    outages = zip(model.failure_rates, model.repair_rates, strict=True)
+    rates = [repairs for failures, repairs in outages if failures > 1e-4 * repairs]
+    rates += [*model.service_rates]
+    if model.arrival_regimes is not None:
+        rates += [sum(row) for row in model.arrival_regimes.switching if any(row)]
+    pace = mean_arrival_rate(model) or 1 / room.unit_loads(model).max()
+    return int(min(8 * pace / min(rates), _LONGEST_WARM_UP / 4))
+
+
+def best_of(candidates: Sequence[Candidate], effort: Effort, *, warmup: int | None = None) -> int:
+    """Return the index of a candidate that earns within about `tol` of the best.
+
+    Those that surely earn less leave as the run grows. If the first is still there at the end, and
+    no other surely beats it, it wins. So put the present or the simplest choice first.
+    """
+    race = Race(candidates, effort, warmup=warmup)
+    while True:
+        # A line that is still filling flatters itself, so only one that has settled may lead.
+        settled = [k for k in race.live if race.is_settled[k]]
+        best = max(settled or race.live, key=race.gains.__getitem__)
+        leads = {k: race.lead(k, best) for k in race.live}
+        is_done = effort.is_late or race.events(2) > _MOST_WORK / 10
+        if race.is_mature(best):
+            race.keep([k for k, (value, error) in leads.items() if value + 1.25 * error >= 0])
+            margin = effort.tol * race.scale(best)
+            is_done |= all(race.is_settled[k] and sum(leads[k]) <= margin for k in race.live)
+        if is_done or race.warmup > _LONGEST_WARM_UP / 8:
+            is_kept = 0 in race.live and (race.is_settled[0] or not settled)
+            return 0 if is_kept and not leads[0].is_sure else best
+        race.extend()
+
+
+def measure(candidates: Sequence[Candidate], effort: Effort) -> list[Simulation | None]:
+    """Measure each candidate until its gain is known to `tol`, or time runs out.
+
+    Its random numbers are not those of a `Race` or of `best_of` with the same effort. A result is
+    None if the candidate's queue grows without end, and lists "gain" as unreliable if it has not
+    settled or has seldom met a rare event.
+
+    Raises:
+        ModelError: Every candidate's queue grows without end.
+        ConvergenceError: There is no time limit, and the run would take hours.
+    """
+    race = Race(candidates, effort.fresh(_FOR_MEASURING), count=_MEASURING)
+    was_planned = False
+    while not effort.is_late:
+        if not race.is_settled[race.live].all():
+            if race.warmup > _LONGEST_WARM_UP:
+                raise ConvergenceError(
+                    f"the line has not settled after {race.warmup:,} customers. A queue may grow "
+                    "without end, or a buffer may take longer than that to fill."
+                )
+            race.extend()
+            continue
+        misses = [race.lead(k).error / (effort.tol * race.scale(k) or math.inf) for k in race.live]
+        factor = max(max(misses) ** 2, *map(race.shortfall, race.live))
+        if factor <= 1 and (was_planned or factor < 0.3):
+            break
+        if race.events(factor) > _MOST_WORK and effort.deadline == math.inf:
+            cause = "to meet its rare breakdowns or regimes often"
+            cause = f"to reach tol={effort.tol:g}" if factor == max(misses) ** 2 else cause
+            raise ConvergenceError(
+                f"the simulation would need about {factor * race.length * _MEASURING:.0e} "
+                f"customers {cause}. Give a larger tol, or a time_limit."
+            )
+        # Stopping as soon as an interval is narrow would favour those that are too narrow.
+        race.extend(min(max(1.25 * factor, 1.25), 16))
+        was_planned = 1.25 * factor <= 16
+    found: list[Simulation | None] = [None] * len(candidates)
+    for k in race.live:
+        run = race.result(k)
+        others = tuple(name for name in run.unreliable if name != "gain")
+        unreliable = others if race.is_mature(k) else tuple(run.intervals)
+        found[k] = replace(run, seed=effort.seed, unreliable=unreliable)
+    return found
