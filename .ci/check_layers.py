@@ -9,6 +9,7 @@ SOLVERS = ["base", "kernels", "linalg", "chain", "stencil", "multigrid", "mdp"]
 # Each may include itself and those before it. No solver sees a model, and a model sees no solver.
 ALLOWED = {folder: SOLVERS[: place + 1] for place, folder in enumerate(SOLVERS)}
 ALLOWED["model"] = ["base", "chain", "model"]
+ALLOWED["series"] = ["base", "kernels", "series"]
 
 
 def faults() -> list[str]:

@@ -6,6 +6,7 @@ namespace tandemq::python {
 
 void bind_chain(pybind11::module_& module);
 void bind_line(pybind11::module_& module);
+void bind_series(pybind11::module_& module);
 void bind_solver(pybind11::module_& module);
 
 }  // namespace tandemq::python

@@ -7,6 +7,6 @@ target_compile_options(core_tests PRIVATE ${TANDEMQ_WARNINGS} -O0)
 target_include_directories(core_tests SYSTEM PRIVATE ${DOCTEST_INCLUDE_DIR})
 target_link_libraries(core_tests PRIVATE tandemq)
 
-foreach(suite kernels linalg chain stencil multigrid mdp threads)
+foreach(suite kernels linalg chain stencil multigrid mdp series threads)
   add_test(NAME ${suite} COMMAND core_tests --test-suite=${suite})
 endforeach()

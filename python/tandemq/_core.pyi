@@ -5,7 +5,7 @@ describes the axes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -226,3 +226,36 @@ def weigh_change(chain: Chain, changed: Chain, law: _Floats, bias: _Floats) -> t
 
 def time_sweep(chain: Chain, threads: int, instruction_set: str) -> tuple[float, float]:
     """For the benchmarks: a sweep's seconds a state, and the bytes a state it moves unfused."""
+
+# A family of kernels/lanes.hpp, its parameters, the scale, the failure rate and the repair rate.
+_SeriesTime: TypeAlias = tuple[str, Sequence[float], float, float, float]
+# Each station's index among the times and its capacity (-1 for no limit), the index of the gaps
+# between customers (-1 if saturated), and whether blocking comes after service.
+_SeriesLine: TypeAlias = tuple[Sequence[int], Sequence[int], int, bool]
+
+class SeriesRuns:
+    """Replications of series lines on common random numbers. For one thread at a time."""
+
+    replications: ClassVar[int]
+
+    def __init__(
+        self,
+        times: Sequence[_SeriesTime],
+        lines: Sequence[_SeriesLine],
+        seed: int,
+        threads: int,
+        instruction_set: str,
+    ) -> None: ...
+    def advance(self, jobs: int) -> _Floats:
+        """Pass more jobs through, and return a row of totals for each line and replication.
+
+        A row has the time, and the time that station 1 was full. Then come the jobs' stays, their
+        blocked time, their work and their failures, each with an entry for each station.
+        """
+
+    def keep(self, lines: Sequence[int]) -> None:
+        """Stop all lines but these, which are numbered anew in the order given."""
+
+    @staticmethod
+    def bytes(line: _SeriesLine) -> float:
+        """Return the most memory that the replications of a line need."""

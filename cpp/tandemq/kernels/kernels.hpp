@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "tandemq/base/index.hpp"
+#include "tandemq/kernels/lanes.hpp"
 
 namespace tandemq {
 
@@ -195,6 +196,11 @@ struct KernelSet {
                       double* rows);
     /// Multiplies a by the factor, and returns the sum of |a - b| after that.
     double (*rescale)(double* a, double factor, const double* b, Index count);
+
+    /// Draws the times of the next jobs, which are at most `jobs_in_block`.
+    void (*draw_times)(TimeStream&, int jobs);
+    /// Passes those jobs through a line, and adds to its totals.
+    void (*pass_jobs)(SeriesLanes&, int jobs);
 
     template <class Real>
     [[nodiscard]] const Kernels<Real>& of() const {

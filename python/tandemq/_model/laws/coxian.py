@@ -276,7 +276,7 @@ def match(cv: float, most: int) -> Coxian:
     if cv**2 > 1 + _NEAR:
         onward = 0.5 / cv**2
         return Coxian((2.0, 2 * onward), (onward,))
-    phases, last = _mixture(cv)
+    phases, last = mixture(cv)
     onward_chances = (*(1.0,) * (phases - 2), last) if phases > 1 else ()
     return Coxian((phases - 1 + last,) * phases, onward_chances)
 
@@ -287,11 +287,11 @@ def draw(cv: float, rng: np.random.Generator, size: int) -> Floats:
         return match(cv, 2).draw(rng, size)
     if cv < _CONSTANT:
         return np.ones(size)
-    phases, last = _mixture(cv)
+    phases, last = mixture(cv)
     return rng.standard_gamma(phases - (rng.random(size) >= last)) / (phases - 1 + last)
 
 
-def _mixture(cv: float) -> tuple[int, float]:
+def mixture(cv: float) -> tuple[int, float]:
     """Return the fewest phases that give this cv, and the chance of reaching the last.
 
     The cv must be at most 1.
