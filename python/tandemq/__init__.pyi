@@ -12,6 +12,7 @@ from ._data.policies import load_policy as load_policy
 from ._data.policies import save_policy as save_policy
 from ._model.model import Model as Model
 from ._model.model import PriceInterval as PriceInterval
+from ._model.prices.rules import PriceRule as PriceRule
 from ._pricing.compare import Comparison as Comparison
 from ._pricing.compare import compare as compare
 from ._pricing.decay import decay_rate as decay_rate

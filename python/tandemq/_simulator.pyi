@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
+_Integers: TypeAlias = NDArray[np.int64]
 # A stream of random numbers. Each call returns its next block, which is never empty.
 _Source: TypeAlias = Callable[[], _Floats]
 
@@ -51,12 +52,40 @@ class _Arrivals(Protocol):
     @property
     def regime_stride(self) -> int: ...
 
+class _Rule(Protocol):
+    """A choice among prices, by rows if it has any, and otherwise by tables.
+
+    A state lists each station's jobs, then their blocked jobs, their down servers, and the regime.
+    """
+
+    @property
+    def counts(self) -> _Integers:
+        """Rows of start, stop, width and last: min(sum(state[start:stop]) // width, last)."""
+    @property
+    def tests(self) -> _Integers:
+        """Rows of a count's place, and the least and the most that it may be."""
+    @property
+    def row_ends(self) -> _Integers:
+        """Where each row's tests end. The first row that passes is chosen, or one past the last."""
+    @property
+    def tables(self) -> _Integers:
+        """Rows of two counts' places, a table's columns, and its start in `costs`."""
+    @property
+    def costs(self) -> _Floats: ...
+    @property
+    def thresholds(self) -> _Floats:
+        """Rising costs. The choice is the number of them that are at most the tables' sum."""
+
+# Given the jobs at each station, it returns a price and the chance that a customer pays it.
+_Function: TypeAlias = Callable[[tuple[int, ...]], tuple[float, float]]
+
 class Line:
     """A line that starts empty and runs event by event. For one thread at a time.
 
     Without `arrivals` it is saturated. `prices` and `acceptance`, the chance that a customer pays
     each, are a flattened policy; one price has strides of 0. `patience` gives exponential times of
     mean 1, for abandonment, and `lots` uniform numbers that choose the job which abandons.
+    With a `rule`, the strides are 0 too, and the rule chooses among the prices.
 
     Times that differ only by rounding are equal. Services then end before a customer arrives, and
     the one at the station with the highest number ends first.
@@ -71,6 +100,7 @@ class Line:
         acceptance: _Floats,
         patience: _Source | None,
         lots: _Source | None,
+        rule: _Rule | _Function | None = None,
     ) -> None: ...
     def run(self, customers: int) -> list[float]:
         """Go on for this many potential customers, or jobs into a saturated line, and give totals.

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from ._base.checks import show
 from ._base.errors import ModelError
 from ._base.files import PathLike, check_version, reading
 from ._base.resources import format_bytes
@@ -27,6 +28,7 @@ from ._model.laws import Law
 from ._model.laws.base import Floats
 from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
+from ._model.prices.rules import PriceRule, describe_rule, read_rule
 from ._model.room import truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
 
@@ -114,7 +116,7 @@ class Archive:
 _MODEL_VERSION = 1
 MAX_BYTES = 64 * 2**20
 
-_NAME = "model_json"
+_NAME, _RULE = "model_json", "rule_json"
 
 
 def model_arrays(model: Model) -> dict[str, Any]:
@@ -140,21 +142,22 @@ def read_stored_model(path: PathLike) -> Model | None:
         return None
     with Archive(path) as archive:
         if _NAME not in archive:
-            if "policy" in archive or "bias" in archive:
+            if any(name in archive for name in ("policy", "bias", _RULE)):
                 raise ModelError("the archive holds no model")
             return None
-        keys = _parse(archive.vector(_NAME, MAX_BYTES))
+        keys = _parse(archive, _NAME, "a model's keys")
     check_version(keys.pop("format_version", _MODEL_VERSION), _MODEL_VERSION)
     return Model(**mend_stored_names(keys))
 
 
-def _parse(data: NDArray[Any]) -> dict[str, Any]:
+def _parse(archive: Archive, name: str, content: str) -> dict[str, Any]:
+    data = archive.vector(name, MAX_BYTES)
     try:
         keys = json.loads(data.tobytes())
     except (ValueError, RecursionError):
         keys = None
     if not isinstance(keys, dict):
-        raise ModelError(f"the array {_NAME} is damaged: it is not a model's keys")
+        raise ModelError(f"the array {name} is damaged: it is not {content}")
     return keys
 
 
@@ -204,7 +207,8 @@ def read_checkpoint(path: PathLike, model: Model, shape: tuple[int, ...] | None 
     return bias
 
 
-_POLICY_VERSION = 1
+# An array is still written as version 1, so that earlier releases read it.
+_POLICY_VERSION, _RULE_VERSION = 1, 2
 
 _CAUSES = {
     "capacities": "buffers, servers and blocking",
@@ -229,10 +233,35 @@ def write_policy(path: PathLike, model: Model, policy: Floats) -> None:
         )
 
 
-def read_policy(path: PathLike, model: Model) -> Floats:
+def write_rule(path: PathLike, model: Model, rule: PriceRule) -> None:
+    text = json.dumps({"places": _places(model), "rule": describe_rule(rule)})
+    arrays: dict[str, Any] = {_RULE: np.frombuffer(text.encode(), dtype=np.uint8)}
+    with atomic_write(path) as file:
+        np.savez_compressed(
+            file, format_version=np.int64(_RULE_VERSION), **arrays, **model_arrays(model)
+        )
+
+
+def _places(model: Model) -> dict[str, list[Any]]:
+    return {"buffers": list(model.buffers), "servers": list(model.servers)}
+
+
+def _read_rule(archive: Archive, model: Model) -> PriceRule:
+    stored = _parse(archive, _RULE, "a rule")
+    if (places := stored.get("places")) != _places(model):
+        raise ModelError(
+            f"the policy is for a line with {show(places)}, not {show(_places(model))}"
+        )
+    return read_rule(model, stored.get("rule"))
+
+
+def read_policy(path: PathLike, model: Model) -> Floats | PriceRule:
     with Archive(path) as archive:
         if "format_version" in archive:
-            check_version(archive.array("format_version", ()).item(), _POLICY_VERSION)
+            newest = _RULE_VERSION if _RULE in archive else _POLICY_VERSION
+            check_version(archive.array("format_version", ()).item(), newest)
+        if _RULE in archive:
+            return _read_rule(archive, model)
         shape = archive.shape("policy")
         model = truncated_to_shape(model, shape)
         require_memory(model, 12)

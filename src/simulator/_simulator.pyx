@@ -14,6 +14,7 @@ from libcpp.vector cimport vector
 include "clock.pxi"
 include "streams.pxi"
 include "regimes.pxi"
+include "rules.pxi"
 include "recursion.pxi"
 
 
@@ -66,6 +67,10 @@ cdef class Line:
     cdef bint has_mishaps  # whether a job may abandon or a server fail
     cdef const double[::1] prices
     cdef const double[::1] acceptance
+    cdef Chooser chooser
+    cdef object function
+    cdef bint has_rule, has_function
+    cdef vector[int64_t] sums  # of the first entries of the state, as a rule reads it
     cdef Py_ssize_t state  # the present entry of the policy, in the first regime
     cdef Py_ssize_t regime_stride
     cdef vector[Py_ssize_t] unlimited  # the stations whose queues may outgrow the policy
@@ -88,7 +93,7 @@ cdef class Line:
     cdef int64_t owed  # the jobs that a saturated line must still take in
     cdef double revenue, full_time
 
-    def __init__(self, stations, arrivals, blocking, prices, acceptance, patience, lots):
+    def __init__(self, stations, arrivals, blocking, prices, acceptance, patience, lots, rule=None):
         self.supplies = []
         self.waiting.resize(len(stations))
         self.held.resize(len(stations))
@@ -99,6 +104,11 @@ cdef class Line:
         self.claiming = self.last if self.rule == COMMUNICATION else 0
         self.prices = prices
         self.acceptance = acceptance
+        self.has_function = callable(rule)
+        self.has_rule = rule is not None and not self.has_function
+        self.function = rule
+        self.chooser = Chooser(rule) if self.has_rule else None
+        self.sums.resize(3 * len(stations) + 2)
         self.patience = open_stream(patience, self.supplies)
         self.lots = open_stream(lots, self.supplies)
         self.saturated = arrivals is None
@@ -175,7 +185,7 @@ cdef class Line:
 
     cdef int meet(self, int64_t customers) except -1 nogil:
         """Go on until this many more potential customers have come."""
-        cdef double gap, willingness
+        cdef double gap, willingness, price, chance
         cdef Time arrival
         cdef Py_ssize_t entry
         cdef Station* first = &self.stations[0]
@@ -197,11 +207,34 @@ cdef class Line:
             entry = self.state + self.spell.regime * self.regime_stride - self.beyond_policy()
             if first.jobs == first.capacity:
                 self.lost += 1
-            elif willingness < self.acceptance[entry]:
+                continue
+            if self.has_rule:
+                entry = self.by_rule()
+            price, chance = self.prices[entry], self.acceptance[entry]
+            if self.has_function:
+                with gil:
+                    price, chance = self.function(self.jobs())
+            if willingness < chance:
                 self.admitted += 1
-                self.revenue += self.prices[entry]
+                self.revenue += price
                 self.join(0, self.now.value)
         return 0
+
+    cdef tuple jobs(self):
+        return tuple([self.stations[j].jobs for j in range(self.last + 1)])
+
+    cdef Py_ssize_t by_rule(self) noexcept nogil:
+        cdef Py_ssize_t j, count = self.last + 1
+        cdef int64_t* sums = self.sums.data()
+        for j in range(count):
+            sums[j + 1] = sums[j] + self.stations[j].jobs
+        if self.chooser.reach > count:
+            for j in range(count):
+                sums[count + j + 1] = sums[count + j] + self.stations[j].blocked
+            for j in range(count):
+                sums[2 * count + j + 1] = sums[2 * count + j] + self.stations[j].down
+            sums[3 * count + 1] = sums[3 * count] + self.spell.regime
+        return self.chooser.choose(sums)
 
     cdef inline Py_ssize_t beyond_policy(self) noexcept nogil:
         """How far the state lies past the policy's edge, whose prices hold for longer queues."""

@@ -98,7 +98,7 @@ class Prices(NamedTuple):
     sheet: Sheet = None
     encoding: Encoding = None
 
-    def read(self, model: tq.Model) -> float | Floats:
+    def read(self, model: tq.Model) -> float | Floats | tq.PriceRule:
         reading = self._asdict()
         price, path = reading.pop("price"), reading.pop("policy")
         if price is not None and path is not None:

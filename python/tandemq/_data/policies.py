@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import numbers
 import re
 import shlex
 from collections.abc import Collection, Sequence
@@ -19,6 +20,7 @@ from .._model.features import has_phases
 from .._model.labels import with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
+from .._model.prices.counts import find_clash, find_gap
 from .._model.prices.policy import CLOSED, as_policy, check_prices, closing_price
 from .._model.prices.ranges import (
     ANY,
@@ -32,11 +34,13 @@ from .._model.prices.ranges import (
     show_range,
     within,
 )
+from .._model.prices.rules import PriceRule, checked_policy, rows_of, rule_of_rows
 from .._model.room import UNLIMITED, truncated_for_ranges, truncated_like, truncated_to_hold
 from .._model.states import (
     NO_LIST_OVER_PHASES,
     Mask,
     can_sell,
+    fits_memory,
     is_over_phases,
     name_entry,
     no_such_state,
@@ -45,7 +49,7 @@ from .._model.states import (
     state_columns,
     to_index,
 )
-from .._store import read_policy, write_policy
+from .._store import read_policy, write_policy, write_rule
 from .tables import sheets, workbooks
 from .tables.headers import Heading, ignoring, listed_headings, read_heading, show_header
 from .tables.numbers import NO_VALUE, decimal_mark
@@ -66,13 +70,21 @@ _EVERY = ("any", "all", "*")
 _MOST_ROWS = {".csv": sheets.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
 
 
-def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
-    """Write one price, or an array of them, as a policy for the model: .npz, .csv or .xlsx.
+def save_policy(path: PathLike, model: Model, policy: ArrayLike | PriceRule) -> None:
+    """Write one price, an array or a `PriceRule` as a policy for the model: .npz, .csv or .xlsx.
 
     A policy over the phases too, from `solve(model, sees_phases=True)`, needs .npz.
     If the write fails, it raises OSError and any old file is left whole.
     """
     model = truncated_like(require_model(model), policy)
+    if (rule := _as_rule(model, policy)) is not None:
+        if Path(file_name(path)).suffix.lower() == ".npz":
+            write_rule(path, model, rule)
+            return
+        if rows := rows_of(rule):
+            check_format(path, model, has_rows=True)
+            write_ranges(path, model, rows, ())
+            return
     over_phases = is_over_phases(model, getattr(policy, "shape", ()))
     suffix = check_format(path, model, sees_phases=over_phases)
     prices = as_policy(model, policy, over_phases=over_phases)
@@ -83,6 +95,18 @@ def save_policy(path: PathLike, model: Model, policy: ArrayLike) -> None:
     (write_policy if suffix == ".npz" else _write_states)(path, model, prices)
 
 
+def _as_rule(model: Model, policy: object) -> PriceRule | None:
+    """Return a checked rule, also for one price on a line that is too large for an array."""
+    if not isinstance(policy, PriceRule) and (
+        not isinstance(policy, numbers.Real) or fits_memory(model, 12)
+    ):
+        return None
+    quoted = checked_policy(model, policy)
+    if isinstance(quoted, float):
+        return rule_of_rows(model, [Row({}, quoted)])
+    return quoted if isinstance(quoted, PriceRule) else None
+
+
 def load_policy(
     path: PathLike,
     model: Model,
@@ -91,9 +115,10 @@ def load_policy(
     ignore: str | Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> Floats:
-    """Read a policy, as an array like `Solution.policy`.
+) -> Floats | PriceRule:
+    """Read a policy, as an array like `Solution.policy`, or as a `PriceRule`.
 
+    It is a rule if one was saved as .npz, or if the file has ranges and the array would not fit.
     The file must be for a line with the model's states; its rates and prices may differ.
     A CSV file or a workbook has a row a state, or ranges as `PriceList.save` writes them. For
     those, `decimal` may give the decimal mark, "point" or "comma", `ignore` the headers of columns
@@ -104,11 +129,12 @@ def load_policy(
     """
     mark, ignored = decimal_mark(decimal), listed_headings("ignore", ignore)
     is_npz = Path(file_name(path)).suffix.lower() == ".npz"
-    axes = len(require_model(model).shape)
-    require_memory(model, 12 if is_npz else 32 * (axes + 1))
+    require_model(model)
     policy = None if is_npz else _read_table(path, model, mark, ignored, sheet, encoding)
     with reading(path):
         policy = read_policy(path, model) if policy is None else policy
+        if isinstance(policy, PriceRule):
+            return policy
         np.copyto(policy, np.nan, where=~_check_policy(truncated_like(model, policy), policy))
         return policy
 
@@ -127,15 +153,17 @@ def _check_policy(model: Model, policy: Floats) -> Mask:
     return np.expand_dims(check_prices(model, np.fmax.reduce(policy, axis=phases)), phases)
 
 
-def check_format(path: PathLike, model: Model, *, sees_phases: bool = False) -> str:
-    """Return the suffix of a file that can hold the model's policy."""
+def check_format(
+    path: PathLike, model: Model, *, sees_phases: bool = False, has_rows: bool = False
+) -> str:
+    """Return the suffix of a file that can hold the model's policy, or else its short list."""
     name = file_name(path)
     suffix = Path(name).suffix.lower()
     if suffix not in (".npz", *_MOST_ROWS):
         raise ModelError(f"{name}: a policy file's name must end in .npz or .csv, or in .xlsx")
     if suffix != ".npz" and sees_phases and has_phases(model):
         raise ModelError(f"{name}: {NO_LIST_OVER_PHASES}")
-    if suffix != ".npz" and model.states > (most := _MOST_ROWS[suffix]):
+    if suffix != ".npz" and not has_rows and model.states > (most := _MOST_ROWS[suffix]):
         kind = "a CSV policy" if suffix == ".csv" else "a workbook"
         raise ModelError(f"{name}: {kind} holds at most {most:,} states. Use .npz.")
     return suffix
@@ -156,7 +184,7 @@ def _read_table(
     ignore: Sequence[str],
     name: str | None,
     encoding: str | None,
-) -> Floats:
+) -> Floats | PriceRule:
     """Read either kind of table. `mark` is the user's decimal mark, and `name` that of a sheet."""
     of_ranges = [*count_names(model), "price", _LIST_COLUMN]
     # A list may also be headed as `tandemq prices` prints it, as in "jobs at cut".
@@ -178,11 +206,16 @@ def _read_table(
         ignored = sheet.find_all(ignore)
         sheet.headings = list(map(standard, sheet.headings))
         if not _has_ranges(sheet, _columns(model)[:-1]):
+            require_memory(model, _bytes_to_read(model))
             return _read_states(sheet, model, mark, ignored)
         _refuse_other_line(sheet, model, r"(jobs|blocked|down)_\d+|regime", ignored)
         table = Table(sheet, _positions(sheet, of_ranges, ignored), mark, has_words=True)
         _refuse_unused_ranges(table, model, ignored)
         return _read_ranges(table, model, ignored)
+
+
+def _bytes_to_read(model: Model) -> int:
+    return 32 * (len(model.shape) + 1)
 
 
 def _plain(text: str) -> str:
@@ -358,7 +391,7 @@ def _has_ranges(sheet: Sheet, state_columns: Collection[str]) -> bool:
     return any((ends := _range(cell)) and ends[0] < ends[1] for cell in cells)
 
 
-def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats:
+def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats | PriceRule:
     """Every state in which a customer can enter must have one price. A missing column means any."""
     sheet = table.sheet
     if _LIST_COLUMN in table:
@@ -368,8 +401,10 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats
     if len(table) > MAX_RANGES:
         raise ModelError(f"a list with ranges has more than the limit of {MAX_RANGES:,} rows")
     ranges = {name: _ranges(table, model, name) for name in count_names(model) if name in table}
-    model = truncated_for_ranges(model, ((n, ends) for n in ranges for ends in ranges[n]))
-    require_memory(model, 24)
+    cut = truncated_for_ranges(model, ((n, ends) for n in ranges for ends in ranges[n]))
+    if not (fits_memory(model, _bytes_to_read(model)) and fits_memory(cut, 24)):
+        return _read_rule(table, model, ranges, ignored)
+    model = cut
     counts, selling = counts_in_states(model), can_sell(model)
     prices = _read_prices(table, model, ignored, ())
     owner = np.full(model.shape, -1, np.int16)
@@ -390,14 +425,31 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Floats
     return np.where(selling, prices[owner], np.nan)
 
 
+def _read_rule(
+    table: Table, model: Model, ranges: dict[str, list[tuple[int, float]]], ignored: Collection[int]
+) -> PriceRule:
+    sheet, rows = table.sheet, []
+    for row, price in enumerate(_read_prices(table, None, ignored, ())):
+        if price < 0:
+            raise sheet.error(row, "the price is negative")
+        own = {name: each[row] for name, each in ranges.items() if each[row] != ANY}
+        rows.append(Row(own, None if price == math.inf else price))
+    if clash := find_clash(model, rows):
+        first, row, state = clash
+        raise sheet.error(row, f"{state} has another price on {sheet.place(first)}")
+    if gap := find_gap(model, rows):
+        raise ModelError(f"no row covers {gap}")
+    return rule_of_rows(model, rows)
+
+
 def _read_prices(
-    table: Table, model: Model, ignored: Collection[int], blanks: Collection[str]
+    table: Table, model: Model | None, ignored: Collection[int], blanks: Collection[str]
 ) -> Floats:
-    """Read the column of prices, in which "closed" is one that nobody accepts."""
+    """Read the prices, where "closed" is one that nobody accepts, or infinity without a model."""
     prices, cells = table.numbers("price", blanks=(*blanks, CLOSED)), table.cells("price")
     refuse_split_numbers(table, "price", ignored)
     if closed := [code for code, text in enumerate(cells.texts) if text.lower() == CLOSED]:
-        prices[np.isin(cells.codes, closed)] = closing_price(model)
+        prices[np.isin(cells.codes, closed)] = closing_price(model) if model else math.inf
     return prices
 
 

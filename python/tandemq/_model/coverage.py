@@ -15,6 +15,7 @@ from .._base.errors import ExtrapolationWarning, ModelError
 from .labels import listed
 from .laws.base import Distribution, Floats
 from .model import Model, PriceInterval
+from .prices.rules import PriceFunction, PriceRule, open_prices
 from .states import can_sell
 
 _LISTED = 4  # A warning gives more prices than this as ranges.
@@ -98,16 +99,18 @@ def silences_inner_calls(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
+def warn_uncovered(
+    model: Model, policy: ArrayLike | PriceRule | PriceFunction | None = None
+) -> None:
     """Warn of doubtful prices in a checked policy, or else among the model's own."""
     law = getattr(model, "reservation_price", None)
-    if law is None or _depth.get() > 1:
+    if law is None or callable(policy) or _depth.get() > 1:
         return
     if message := coverage_note(model, policy):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
     prices = model.prices if policy is None else policy
     # An interval cannot miss an atom, and a policy's array has too many prices to check.
-    if law.distribution.continuous or isinstance(prices, PriceInterval):
+    if law.distribution.continuous or isinstance(prices, PriceInterval | PriceRule):
         return
     quoted = np.asarray(prices, dtype=np.float64)
     few = policy is None or quoted.ndim == 0
@@ -115,7 +118,7 @@ def warn_uncovered(model: Model, policy: ArrayLike | None = None) -> None:
         warnings.warn(message, stacklevel=_USERS_LINE)
 
 
-def coverage_note(model: Model, policy: ArrayLike | None = None) -> str:
+def coverage_note(model: Model, policy: ArrayLike | PriceRule | None = None) -> str:
     """Return the warning for prices outside the demand data, or "" if there are none.
 
     It covers the policy's prices if one is given, and otherwise the model's.
@@ -126,6 +129,8 @@ def coverage_note(model: Model, policy: ArrayLike | None = None) -> str:
         if isinstance(model.prices, PriceInterval):
             return uncovered(covers, (model.prices.low, model.prices.high), interval=True)
         return uncovered(covers, model.prices)
+    if isinstance(policy, PriceRule):
+        return uncovered(covers, open_prices(policy))
     prices = np.asarray(policy)
     if prices.ndim:
         prices = prices[((prices < covers[0]) | (prices > covers[1])) & can_sell(model)]

@@ -114,9 +114,13 @@ def _margin(model: Model, j: int) -> int:
 
 
 def truncated_like(model: Model, policy: Any) -> Model:
-    """Return the model with the truncation for which a policy's array was made."""
+    """Return the model with the truncation for which a policy's array was made, or a rule needs."""
+    from .prices.rules import PriceRule, truncated_for
+
     if not needs_truncation(model):
         return model
+    if isinstance(policy, PriceRule):
+        return truncated_for(model, policy)
     array = policy if isinstance(policy, np.ndarray) else np.array(policy, object)
     return truncated_to_shape(model, array.shape)
 

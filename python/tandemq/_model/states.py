@@ -27,6 +27,7 @@ from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
 from .features import is_saturated, phase_counts
 from .model import Model
+from .room import within_policy
 from .routing import name_station
 
 Counts: TypeAlias = NDArray[np.integer[Any]]
@@ -210,6 +211,29 @@ def locate(
     regime: int | None = None,
 ) -> tuple[int, ...]:
     """Return the index of one state that a user names. `down` has one entry a station."""
+    counts, held, _, further = _read_counts(model, jobs, blocked, down, regime)
+    index, exists = to_index(model, counts, held, further)
+    if not exists:
+        raise ModelError(no_such_state(model, counts, held, further))
+    return tuple(index)
+
+
+def read_state(
+    model: Model, jobs: ArrayLike, blocked: ArrayLike | None, down: ArrayLike | None, regime: Any
+) -> tuple[Sequence[int], Sequence[int], Sequence[int], int]:
+    """Check a state that a user names, and return its jobs, blocked jobs, down servers and regime.
+
+    An unlimited queue may have any length.
+    """
+    counts, held, idle, further = _read_counts(model, jobs, blocked, down, regime)
+    locate(model, within_policy(model, counts), held, down=idle, regime=regime)
+    return counts, held, idle, further[-1] if model.arrival_regimes else 0
+
+
+def _read_counts(
+    model: Model, jobs: ArrayLike, blocked: ArrayLike | None, down: ArrayLike | None, regime: Any
+) -> tuple[Sequence[int], Sequence[int], Sequence[int], list[int]]:
+    """Return the jobs, blocked jobs and down servers by station, and the further axes' places."""
     stations = model.stations
     counts = _by_station("jobs", jobs, (stations,))
     held = idle = (0,) * stations
@@ -232,10 +256,7 @@ def locate(
             raise ModelError(f"regime is {regime}, but the regimes are numbered from 0 to {last}")
     elif regime is not None:
         raise ModelError("a regime is given, but the model has no arrival_regimes")
-    index, exists = to_index(model, counts, held, further)
-    if not exists:
-        raise ModelError(no_such_state(model, counts, held, further))
-    return tuple(index)
+    return counts, held, idle, further
 
 
 def _by_station(key: str, given: object, lengths: tuple[int, ...]) -> tuple[int, ...]:
@@ -289,9 +310,13 @@ SMALL_BYTES = 16 * 2**20
 
 def require_memory(model: Model, bytes_a_state: int) -> None:
     """Refuse work outside the core that would not fit."""
-    needed = model.states * bytes_a_state
-    if needed > SMALL_BYTES and needed > available_memory():
+    if not fits_memory(model, bytes_a_state):
         raise out_of_memory(model)
+
+
+def fits_memory(model: Model, bytes_a_state: int) -> bool:
+    needed = model.states * bytes_a_state
+    return needed <= SMALL_BYTES or needed <= available_memory()
 
 
 def out_of_memory(model: Model) -> ModelError:

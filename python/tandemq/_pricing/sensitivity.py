@@ -27,6 +27,7 @@ from .._model.laws.times import at_rate
 from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
 from .._model.prices.policy import as_policy, extra_bytes
+from .._model.prices.rules import PriceRule
 from .check import Bench, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
@@ -264,7 +265,7 @@ def show_slope(result: Sensitivity, slope: float, scale: float) -> str:
 @silences_inner_calls
 def sensitivity(
     model: Model,
-    policy: ArrayLike | None = None,
+    policy: ArrayLike | PriceRule | None = None,
     *,
     tol: float = DEFAULT_TOL,
     method: str = "auto",

@@ -19,9 +19,9 @@ from .._model.labels import (
     unit_of,
     with_unit,
 )
-from .._model.laws.base import Floats
 from .._model.model import is_charged
 from .._model.prices.cautions import few_accept
+from .._model.prices.rules import Policy, PriceRule, open_prices
 from .._model.room import UNLIMITED
 from .._pricing.exact.evaluate import Evaluation, show_measure
 from .._pricing.exact.truncation import truncation_error
@@ -44,12 +44,16 @@ _NOTABLE_TIES = 1e-4  # as a share of time
 class _MeasuresView(View[M]):
     """Shows a policy's measures. The caller gives the `policy`, which a result does not keep."""
 
-    policy: float | Floats | None = None
+    policy: Policy | None = None
+
+    @property
+    def _prices(self) -> Any:
+        return open_prices(self.policy) if isinstance(self.policy, PriceRule) else self.policy
 
     @property
     def counts_jobs(self) -> bool:
         """Whether the revenue only counts jobs. A line without prices may still be given one."""
-        run, policy = self.result, self.policy
+        run, policy = self.result, self._prices
         if is_priced(run.model):
             return False
         if policy is None:
@@ -72,7 +76,7 @@ class _MeasuresView(View[M]):
     def cautions(self) -> Sequence[str]:
         model, found = self.result.model, list(super().cautions())
         if self.policy is not None and is_priced(model):
-            lowest = float(np.fmin.reduce(self.policy, axis=None))
+            lowest = float(np.fmin.reduce(self._prices, axis=None, initial=np.nan))
             found += [few_accept(model, lowest)] if lowest >= 0 else []
         return found
 

@@ -18,6 +18,7 @@ from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.policy import CLOSED, as_policy, is_closed
+from .._model.prices.rules import PriceRule
 from .._model.room import UNLIMITED, truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
@@ -131,7 +132,7 @@ def make_slice(
 
 def plot_policy(
     model: Model,
-    policy: ArrayLike,
+    policy: ArrayLike | PriceRule,
     path: PathLike | None = None,
     *,
     jobs: Sequence[int | str] | None = None,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,9 @@ from ..states import Mask, can_sell, name_entry, require_memory
 from .grid import first_grid, refine_grid, refine_peak
 from .menu import TIE, Menu, entry_rates, finite_menu, leading_prices, menu_of
 from .shortcuts import capacity
+
+if TYPE_CHECKING:
+    from .rules import Policy, PriceFunction
 
 _SLACK = 1e-11  # A peak that is lower than the best by this share may be taken for the best.
 
@@ -131,14 +134,20 @@ _BLOCK = 1 << 17  # Arrays are handled this many entries at a time, so that temp
 def as_policy(model: Model, policy: Any, *, over_phases: bool = False) -> float | Floats:
     """Return one checked price, or a C-ordered float64 array of the model's shape.
 
-    An array that already has that form is not copied.
+    An array that already has that form is not copied. A `PriceRule` is tabulated.
 
     An array's entries are left to `check_prices`. With `over_phases` it may have further axes,
     which are left to the caller.
     """
+    from .rules import PriceRule, tabulated
+
     if policy is None and not is_priced(model):
         return 1.0
-    if isinstance(getattr(policy, "policy", None), np.ndarray):
+    if isinstance(policy, PriceRule):
+        return tabulated(model, policy)
+    if callable(policy):
+        raise ModelError("only evaluate and simulate take a function as the policy")
+    if isinstance(getattr(policy, "policy", None), np.ndarray | PriceRule):
         kind = type(policy).__name__
         raise ModelError(f"policy must be a price or an array: pass this {kind}'s .policy")
     if not (isinstance(policy, list | tuple) or np.ndim(policy)):
@@ -276,17 +285,24 @@ def carries(model: Model, price: float) -> bool:
     return entry_rate(model, price) < room.overload_rate(model)
 
 
-def require_carried(model: Model, policy: float | Floats) -> None:
+def require_carried(model: Model, policy: Policy | PriceFunction) -> None:
     """Refuse a price that overloads the line, or a policy that does so however long the queues."""
-    if room.overload_rate(model) == math.inf:
+    from .rules import PriceRule, highest_price
+
+    if callable(policy) or room.overload_rate(model) == math.inf:
         return
-    prices = np.asarray(policy)
-    if prices.ndim:
+    if isinstance(policy, np.ndarray | PriceRule):
         # The queue grows at the busiest station, or else at the last unlimited one before it.
         busiest = int(room.unit_loads(model).argmax())
         j = max(k for k in room.unlimited_stations(model) if k <= busiest)
-        prices = prices.take(room.last_position(model, j), axis=j)
-    if (highest := float(np.fmax.reduce(prices, axis=None))) >= 0:
+        if isinstance(policy, PriceRule):
+            highest = highest_price(policy, j)
+        else:
+            prices = policy.take(room.last_position(model, j), axis=j)
+            highest = float(np.fmax.reduce(prices, axis=None))
+    else:
+        highest = policy
+    if 0 <= highest < math.inf:
         room.refuse_overload(model, entry_rate(model, highest), at_prices(model, policy))
 
 
@@ -294,7 +310,7 @@ def entry_rate(model: Model, price: float | Floats) -> float:
     return float(entry_rates(model, np.array([price]))[0])
 
 
-def at_prices(model: Model, policy: float | Floats) -> str:
+def at_prices(model: Model, policy: Policy) -> str:
     if not is_priced(model):
         return ""
     return (

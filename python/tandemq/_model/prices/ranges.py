@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,11 @@ from ..labels import spell_label, station_label, with_unit
 from ..laws.base import Floats
 from ..model import Model
 from ..states import Mask, can_sell, from_index, state_columns
+from .counts import ANY as ANY
+from .counts import FURTHER_ON as FURTHER_ON
+from .counts import IN_LINE as IN_LINE
+from .counts import most_counts, state_in
 from .policy import CLOSED, closing_price
-
-# These name the jobs in the whole line, and those after station 1.
-IN_LINE, FURTHER_ON = "jobs_in_line", "jobs_further_on"
-ANY = (0, math.inf)
 
 
 class Row(NamedTuple):
@@ -144,18 +144,18 @@ def _starts(rows: Sequence[Row], name: str) -> list[int]:
     return sorted({0, *map(int, ends)})
 
 
+def _bands(starts: list[int]) -> list[tuple[int, float]]:
+    return [(int(low), high - 1) for low, high in pairwise([*starts, math.inf])]
+
+
 def _cells(
     model: Model, rows: Sequence[Row], quoted: list[str], starts: dict[str, list[int]]
 ) -> NDArray[Any]:
     """Return the price for each combination of bands, or "" where no customer can enter."""
-    counts, selling = counts_in_states(model), can_sell(model)
-    places = tuple(
-        np.searchsorted(each, np.broadcast_to(counts[name], model.shape)[selling], "right") - 1
-        for name, each in starts.items()
-    )
+    most, boxes = most_counts(model), product(*map(_bands, starts.values()))
+    found = [state_in(model, most, dict(zip(starts, box, strict=True))) for box in boxes]
     cells = np.full(list(map(len, starts.values())), "", object)
-    occurs = np.zeros(cells.shape, np.bool_)
-    occurs[places] = True
+    occurs = np.reshape(list(map(bool, found)), cells.shape)
     corners = dict(zip(starts, np.meshgrid(*starts.values(), indexing="ij"), strict=True))
     for row, price in zip(rows, quoted, strict=True):
         cells[occurs & within(corners, row.ranges)] = price
@@ -166,10 +166,7 @@ def _grid(model: Model, cells: NDArray[Any], starts: dict[str, list[int]], acros
     """Lay out a grid with a column for each band of `across`, and lines for the other counts."""
     down = [name for name in starts if name != across]
     cells = np.moveaxis(cells, list(starts).index(across), -1)
-    bands = {
-        name: [(int(low), high - 1) for low, high in pairwise([*each, math.inf])]
-        for name, each in starts.items()
-    }
+    bands = {name: _bands(each) for name, each in starts.items()}
     lines: list[tuple[list[tuple[int, float]], NDArray[Any]]] = []
     for place in np.ndindex(cells.shape[:-1]):
         ranges, prices = [bands[name][k] for name, k in zip(down, place, strict=True)], cells[place]

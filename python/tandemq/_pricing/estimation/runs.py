@@ -27,13 +27,13 @@ from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.policy import require_carried
+from ..._model.prices.rules import Policy
 from ..exact.engine import check_threads, check_tol
 from ..simulation.line import make_line
 from ..simulation.measures import Lead, estimates, student_factor
 from ..simulation.run import Simulation
 from ..simulation.times import Seed, choose_times, make_seed
 
-Policy: TypeAlias = Any
 Candidate: TypeAlias = tuple[Model, Policy]
 
 SIMULATION = "simulation"

@@ -24,6 +24,7 @@ from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
 from ..._model.prices.policy import as_policy, extra_bytes
+from ..._model.prices.rules import PriceFunction, PriceRule, tabulated
 from ..._model.room import truncated_like
 from ..._model.states import out_of_memory
 from ..check import check_policy, error_of
@@ -42,7 +43,7 @@ from .engine import (
     is_settled,
     make_engine,
 )
-from .truncation import Use, released, truncating_for
+from .truncation import Use, released, truncating, truncating_for
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -168,7 +169,7 @@ def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) 
 @silences_inner_calls
 def evaluate(
     model: Model,
-    policy: ArrayLike | None = None,
+    policy: ArrayLike | PriceRule | PriceFunction | None = None,
     *,
     tol: float = DEFAULT_TOL,
     method: str = "auto",
@@ -178,21 +179,26 @@ def evaluate(
 
     `policy` is one price, or an array of shape `model.shape` whose entries are ignored where no
     sale is possible. It may also be over the phases, as from `solve(model, sees_phases=True)`.
-    Prices need not be on the menu, and a model without prices needs no policy. The options and
-    errors are those of `solve`.
+    A `PriceRule` will do too, or a function that takes a tuple of the jobs at each station and
+    returns a price, or None to close the line. Prices need not be on the menu, and a model without
+    prices needs no policy. The options and errors are those of `solve`.
     """
     tol = check_tol(tol)
     model = room.truncated_like(require_model(model), policy)
-    quoted = as_policy(model, policy, over_phases=True)
+    quoted = as_policy(
+        model, tabulated(model, policy) if callable(policy) else policy, over_phases=True
+    )
     if room.needs_truncation(model):
         warn_uncovered(model, quoted)
 
-        def on(cut: Model, policy: float | Floats) -> Evaluation:
-            return evaluate(cut, policy, tol=tol, method=method, threads=threads)
+        def on(cut: Model, given: Any = policy) -> Evaluation:
+            return evaluate(cut, given, tol=tol, method=method, threads=threads)
 
         def use(run: Evaluation) -> Use:
             return Use(quoted, False, run.stationary, (run.errors or {})["stationary"])
 
+        if callable(policy):  # its prices may change at any length of a queue
+            return released(*truncating(model, on, lambda run: [use(run)], tol, threads, model))
         return released(*truncating_for(model, quoted, on, use, tol, threads))
     extra = extra_bytes(model, quoted)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
@@ -372,7 +378,7 @@ def gains_under(
 
 
 @silences_inner_calls
-def generator(model: Model, policy: ArrayLike | None = None) -> csr_array[np.float64]:
+def generator(model: Model, policy: ArrayLike | PriceRule | None = None) -> csr_array[np.float64]:
     """Return the generator matrix of the line's Markov chain, under one price or a policy.
 
     It is a `scipy.sparse.csr_array` whose entry (i, j) is the rate from state i to state j, and

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.menu import entry_rates
 from ..._model.prices.policy import extra_bytes, prices_and_rates
+from ..._model.prices.rules import Packed, Policy, PriceFunction, PriceRule, ask, packed
 from ..._model.room import UNLIMITED, last_position
 from ..._model.routing import exit_chance
 from ..._model.states import require_memory
@@ -25,6 +28,9 @@ _WILLINGNESS, _GAPS, _SERVICES = range(3)
 _ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS = range(6)
 
 _ENDLESS = 2**62  # the capacity of a station with unlimited room
+_REMEMBERED_PRICES = 1 << 16
+
+_Quoting: TypeAlias = Callable[[tuple[int, ...]], tuple[float, float]]
 
 
 class Station(NamedTuple):
@@ -51,12 +57,17 @@ class Arrivals(NamedTuple):
     regime_stride: int = 0
 
 
-def make_line(model: Model, policy: float | Floats, times: Times, seed: int) -> Line:
-    """The empty line, for a result of `as_policy`."""
+def make_line(model: Model, policy: Policy | PriceFunction, times: Times, seed: int) -> Line:
+    """Return the empty line, for a result of `checked_policy`."""
     strides = dict.fromkeys(model.axes, 0)
-    if is_saturated(model):
-        prices = acceptance = np.ones(1)
-    else:
+    prices = acceptance = np.ones(1)
+    rule: Packed | _Quoting | None = None
+    if isinstance(policy, PriceRule):
+        prices, rule = packed(policy)
+        acceptance = _acceptance(model, prices)
+    elif callable(policy):
+        rule = _quoting(model, policy)
+    elif not is_saturated(model):
         if not isinstance(policy, float):
             require_memory(model, extra_bytes(model, policy))
             strides = {axis: math.prod(policy.shape[k + 1 :]) for k, axis in enumerate(strides)}
@@ -70,7 +81,24 @@ def make_line(model: Model, policy: float | Floats, times: Times, seed: int) -> 
         acceptance.reshape(-1),
         source(exponential(1), seed, _SERVICES + model.stations),
         source(uniform, seed, _LOTS, 0),
+        rule,
     )
+
+
+def _acceptance(model: Model, prices: Floats) -> Floats:
+    """Return the chance that a customer pays each price. Nobody pays an infinite one."""
+    chances, is_open = np.zeros(prices.size), prices < math.inf
+    if is_open.any():
+        chances[is_open] = entry_rates(model, prices[is_open]) / mean_arrival_rate(model)
+    return chances
+
+
+def _quoting(model: Model, function: PriceFunction) -> _Quoting:
+    @functools.lru_cache(maxsize=_REMEMBERED_PRICES)
+    def offer(price: float) -> tuple[float, float]:
+        return price, float(_acceptance(model, np.array([price]))[0])
+
+    return lambda jobs: offer(ask(model, function, jobs))
 
 
 def _station(model: Model, j: int, services: Draw, strides: dict[str, int], seed: int) -> Station:

@@ -16,7 +16,8 @@ from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
-from ..._model.prices.policy import as_policy, require_carried
+from ..._model.prices.policy import require_carried
+from ..._model.prices.rules import Policy, PriceFunction, PriceRule, checked_policy
 from ..._model.room import truncated_like
 from ..._simulator import Line
 from ..doubts import about_shares
@@ -120,7 +121,7 @@ class Simulation(Tabular):
 @silences_inner_calls
 def simulate(
     model: Model,
-    policy: ArrayLike | None = None,
+    policy: ArrayLike | PriceRule | PriceFunction | None = None,
     *,
     customers: int = DEFAULT_CUSTOMERS,
     warmup: int | None = None,
@@ -134,9 +135,11 @@ def simulate(
     """Estimate a policy's long-run measures from one run that starts with the line empty.
 
     Args:
-        model: The line. For one price it may be of any size.
-        policy: One price, or an array of shape `model.shape`. A line without prices needs none.
-            Along an unlimited queue it may have any length, and its last prices hold beyond it.
+        model: The line, which may be of any size.
+        policy: One price, a `PriceRule`, an array of shape `model.shape`, or a function that takes
+            a tuple of the jobs at each station and returns a price, or None to close the line.
+            A line without prices needs none. Along an unlimited queue an array may have any
+            length, and its last prices hold beyond it.
         customers: The potential customers to count, whether or not they enter. On a saturated
             line, the jobs that enter.
         warmup: The potential customers to let pass first. By default a tenth as many.
@@ -154,7 +157,7 @@ def simulate(
         ModelError: The policy, a law or an option is not valid.
     """
     model = truncated_like(require_model(model), policy)
-    quoted = _checked_policy(model, policy)
+    quoted = simulated_policy(model, policy)
     if service_times is None and interarrival_times is None:
         require_carried(model, quoted)
     customers = checks.count("customers", customers, SLICES)
@@ -187,9 +190,10 @@ def simulate(
     )
 
 
-def _checked_policy(model: Model, policy: ArrayLike | None) -> float | Floats:
-    quoted = as_policy(model, policy, over_phases=True)
-    if np.ndim(quoted) > len(model.shape):
+def simulated_policy(model: Model, policy: object) -> Policy | PriceFunction:
+    """Check a user's policy, and return it as `make_line` takes it."""
+    quoted = checked_policy(model, policy)
+    if isinstance(quoted, np.ndarray) and quoted.ndim > len(model.shape):
         raise ModelError(
             "this policy depends on phases, and a simulation has none, since it draws each time "
             f"whole from its law: give a policy of shape {model.shape}, as solve does by default"
