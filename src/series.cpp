@@ -37,7 +37,7 @@ SeriesLine series_line(const SeriesLineFields& fields) {
 
 std::unique_ptr<SeriesRuns> make_runs(const std::vector<SeriesTimeFields>& given_times,
                                       const std::vector<SeriesLineFields>& given_lines,
-                                      std::uint64_t seed, int threads,
+                                      Index replications, std::uint64_t seed, int threads,
                                       const std::string& instruction_set) {
     std::vector<SeriesTime> times;
     times.reserve(given_times.size());
@@ -46,7 +46,8 @@ std::unique_ptr<SeriesRuns> make_runs(const std::vector<SeriesTimeFields>& given
     }
     std::vector<SeriesLine> lines(given_lines.size());
     std::transform(given_lines.begin(), given_lines.end(), lines.begin(), series_line);
-    return std::make_unique<SeriesRuns>(std::move(times), lines, seed, threads, instruction_set);
+    return std::make_unique<SeriesRuns>(std::move(times), lines, replications, seed, threads,
+                                        instruction_set);
 }
 
 py::array_t<double> advance_runs(SeriesRuns& runs, Index jobs) {
@@ -55,7 +56,7 @@ py::array_t<double> advance_runs(SeriesRuns& runs, Index jobs) {
         const Released released(runs.monitor(), py::none());
         rows = runs.advance(jobs);
     }
-    return adopt(std::move(rows)).reshape({Index{-1}, SeriesRuns::replications, runs.width()});
+    return adopt(std::move(rows)).reshape({Index{-1}, runs.replications(), runs.width()});
 }
 
 }  // namespace
@@ -63,14 +64,14 @@ py::array_t<double> advance_runs(SeriesRuns& runs, Index jobs) {
 void bind_series(py::module_& module) {
     using py::literals::operator""_a;
     py::class_<SeriesRuns>(module, "SeriesRuns")
-        .def(py::init(&make_runs), "times"_a, "lines"_a, "seed"_a, "threads"_a, "instruction_set"_a)
+        .def(py::init(&make_runs), "times"_a, "lines"_a, "replications"_a, "seed"_a, "threads"_a,
+             "instruction_set"_a)
         .def("advance", &advance_runs, "jobs"_a)
         .def("keep", &SeriesRuns::keep, "lines"_a)
         .def_static(
             "bytes",
             [](const SeriesLineFields& line) { return SeriesRuns::bytes(series_line(line)); },
-            "line"_a)
-        .attr("replications") = SeriesRuns::replications;
+            "line"_a);
 }
 
 }  // namespace tandemq::python

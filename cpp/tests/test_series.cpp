@@ -140,8 +140,8 @@ TEST_CASE("the recursion gives the totals of a table of all departures") {
         for (const bool after_service : {false, true}) {
             for (const Point& capacities : {Point{1, 1, 3, 2, 1}, Point{4, 2, -1, 1, 7}}) {
                 const Index gaps = capacities[0] == 1 ? SeriesLine::none : 5;
-                SeriesRuns runs(times, {{{0, 1, 2, 3, 4}, capacities, gaps, after_service}}, 1, 1,
-                                instructions);
+                SeriesRuns runs(times, {{{0, 1, 2, 3, 4}, capacities, gaps, after_service}}, 16, 1,
+                                1, instructions);
                 const Numbers rows = runs.advance(150);
                 CHECK(Numbers(rows.end() - runs.width(), rows.end()) ==
                       plain_totals(work, capacities, gaps == 5 ? 0.75 : 0, after_service, 150));
@@ -152,7 +152,8 @@ TEST_CASE("the recursion gives the totals of a table of all departures") {
 
 TEST_CASE("a run goes on from call to call, and past a reset of its clocks") {
     SeriesRuns runs({{Family::constant, {}, 1.0}, {Family::constant, {}, 1.5}},
-                    {{{0, 1}, {1, 5}, SeriesLine::none, true}}, 1, 1, instruction_sets().front());
+                    {{{0, 1}, {1, 5}, SeriesLine::none, true}}, 16, 1, 1,
+                    instruction_sets().front());
     const Numbers first = runs.advance(45);
     const Numbers second = runs.advance(66'000);
     const Numbers whole = plain_totals({1.0, 1.5}, {1, 5}, 0, true, 66'045);
@@ -165,17 +166,18 @@ TEST_CASE("a line's totals depend on neither the threads nor the lines beside it
     const SeriesLine line{{0, 1, 2}, {3, 2, 4}, 0, true};
     const SeriesLine other{{1, 1, 0}, {1, 5, 1}, SeriesLine::none, false};
     const std::string instructions = instruction_sets().front();
-    const Numbers alone = SeriesRuns(random_times(), {line}, 7, 1, instructions).advance(4000);
+    const Numbers alone = SeriesRuns(random_times(), {line}, 32, 7, 1, instructions).advance(4000);
     const Numbers among =
-        SeriesRuns(random_times(), {line, other, other}, 7, 9, instructions).advance(4000);
+        SeriesRuns(random_times(), {line, other, other}, 32, 7, 9, instructions).advance(4000);
     CHECK(std::equal(alone.begin(), alone.end(), among.begin()));
 }
 
 TEST_CASE("every instruction set draws the same numbers, but for rounding") {
     const SeriesLine line{{0, 1, 2}, {3, 2, 4}, 0, false};
-    const Numbers plain = SeriesRuns(random_times(), {line}, 7, 1, "baseline").advance(100);
+    const Numbers plain = SeriesRuns(random_times(), {line}, 32, 7, 1, "baseline").advance(100);
     for (const std::string& instructions : instruction_sets()) {
-        const Numbers rows = SeriesRuns(random_times(), {line}, 7, 1, instructions).advance(100);
+        const Numbers rows =
+            SeriesRuns(random_times(), {line}, 32, 7, 1, instructions).advance(100);
         for (std::size_t i = 0; i < rows.size(); ++i) {
             REQUIRE(rows[i] == doctest::Approx(plain[i]).epsilon(1e-4));
         }

@@ -5,7 +5,7 @@ describes the axes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -236,12 +236,11 @@ _SeriesLine: TypeAlias = tuple[Sequence[int], Sequence[int], int, bool]
 class SeriesRuns:
     """Replications of series lines on common random numbers. For one thread at a time."""
 
-    replications: ClassVar[int]
-
     def __init__(
         self,
         times: Sequence[_SeriesTime],
         lines: Sequence[_SeriesLine],
+        replications: int,  # a multiple of 16
         seed: int,
         threads: int,
         instruction_set: str,
@@ -258,4 +257,4 @@ class SeriesRuns:
 
     @staticmethod
     def bytes(line: _SeriesLine) -> float:
-        """Return the most memory that the replications of a line need."""
+        """Return the most memory that a replication of a line needs."""

@@ -148,7 +148,7 @@ public:
         }
     }
 
-    void write_totals(double* rows, Index width) const {
+    void write_totals(double* rows, Index replications, Index width) const {
         for (const Member& member : members_) {
             const Index stations = member.lanes.stations;
             for (int lane = 0; lane < replication_lanes; ++lane) {
@@ -203,11 +203,13 @@ private:
 };
 
 SeriesRuns::SeriesRuns(std::vector<SeriesTime> times, const std::vector<SeriesLine>& lines,
-                       std::uint64_t seed, int threads, const std::string& instruction_set)
+                       Index replications, std::uint64_t seed, int threads,
+                       const std::string& instruction_set)
     : times_(std::move(times)),
       kernels_(kernels_for(instruction_set)),
       lines_(static_cast<Index>(lines.size())),
       stations_(static_cast<Index>(lines.at(0).services.size())),
+      replications_(replications),
       threads_(std::max(threads, 1)),
       pool_(threads_) {
     for (const SeriesLine& line : lines) {
@@ -215,8 +217,11 @@ SeriesRuns::SeriesRuns(std::vector<SeriesTime> times, const std::vector<SeriesLi
             throw std::invalid_argument("the lines must have the same number of stations");
         }
     }
+    if (replications <= 0 || replications % replication_lanes != 0) {
+        throw std::invalid_argument("the replications must fill whole groups of lanes");
+    }
     // Lines are split among teams only to give more threads work, since each team draws anew.
-    constexpr Index groups = replications / replication_lanes;
+    const Index groups = replications / replication_lanes;
     const Index shares = std::min(lines_, (threads_ + groups - 1) / groups);
     for (Index first = 0; first < replications; first += replication_lanes) {
         for (Index share = 0; share < shares; ++share) {
@@ -254,9 +259,9 @@ std::vector<double> SeriesRuns::advance(Index jobs) {
         jobs_done_ += round;
         monitor_.check();
     }
-    std::vector<double> rows(lines_ * replications * width());
+    std::vector<double> rows(lines_ * replications_ * width());
     for (const auto& team : teams_) {
-        team->write_totals(rows.data(), width());
+        team->write_totals(rows.data(), replications_, width());
     }
     return rows;
 }
@@ -277,7 +282,7 @@ double SeriesRuns::bytes(const SeriesLine& line) {
     const std::size_t stages = line.services.size() + 1;
     const double team = bytes_of<PerLane<double>>(ring_sizes(line)) +
                         bytes_of<SeriesStage>(stages) + bytes_of<TimeStream>(stages);
-    return team * replications / replication_lanes;
+    return team / replication_lanes;
 }
 
 }  // namespace tandemq

@@ -40,11 +40,11 @@ struct SeriesLine {
 /// line's results depend neither on the threads nor on which lines run beside it.
 class SeriesRuns {
 public:
-    static constexpr Index replications = Index{4} * replication_lanes;
-
-    /// The lines must have the same number of stations. Each starts empty.
+    /// The lines must have the same number of stations. Each starts empty. The replications must
+    /// be a multiple of `replication_lanes`.
     SeriesRuns(std::vector<SeriesTime> times, const std::vector<SeriesLine>& lines,
-               std::uint64_t seed, int threads, const std::string& instruction_set);
+               Index replications, std::uint64_t seed, int threads,
+               const std::string& instruction_set);
     ~SeriesRuns();
     SeriesRuns(const SeriesRuns&) = delete;
     SeriesRuns& operator=(const SeriesRuns&) = delete;
@@ -60,10 +60,11 @@ public:
     /// Stops all lines but these, which are numbered anew in the order given.
     void keep(const std::vector<Index>& lines);
 
+    [[nodiscard]] Index replications() const { return replications_; }
     [[nodiscard]] Index width() const { return 2 + 4 * stations_; }
     [[nodiscard]] Monitor& monitor() { return monitor_; }
 
-    /// Returns the most memory that a line needs, which it does if it shares no draws.
+    /// Returns the most memory that a replication of a line needs, which is if it shares no draws.
     static double bytes(const SeriesLine& line);
 
 private:
@@ -73,6 +74,7 @@ private:
     const KernelSet& kernels_;
     Index lines_;
     Index stations_;
+    Index replications_;
     Index jobs_done_ = 0;
     int threads_;
     std::vector<std::unique_ptr<Team>> teams_;

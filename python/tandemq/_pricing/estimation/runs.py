@@ -33,6 +33,7 @@ from ..simulation.line import make_line
 from ..simulation.measures import Lead, estimates, student_factor
 from ..simulation.run import Simulation
 from ..simulation.times import Seed, choose_times, make_seed
+from .series import SeriesRuns, takes
 
 Candidate: TypeAlias = tuple[Model, Policy]
 
@@ -40,6 +41,7 @@ SIMULATION = "simulation"
 SIMULATED_TOL = 1e-3
 
 _CHOOSING, _MEASURING = 16, 32  # replications of the event simulator
+_TUNED_MEASURING = 64  # replications of the recursion, which four threads can share
 _FOR_MEASURING = 2**31  # No search asks `Effort.fresh` for these numbers.
 _FIRST_ROUND = 256  # customers in each replication, at the least
 _CHUNK = 2e6  # The clock is read after about this many events, or thirty times as many visits.
@@ -121,13 +123,21 @@ class _EventRuns:
         return np.array(rows, np.float64).reshape(len(self._lines), self.count, -1)
 
 
+def is_tuned(candidate: Candidate) -> bool:
+    """Return whether the series recursion can run a candidate."""
+    model, policy = candidate
+    return isinstance(policy, float) and takes(model, policy)
+
+
 class Race:
     """Candidates on common random numbers. Their models have the same stations and regimes.
 
     Call `extend` for as long as is needed. Until every live candidate has settled, it doubles the
     run, and only its second half counts. A candidate has settled once its gain and its mean jobs no
     longer move from one doubling to the next, and its replications have forgotten the last. A
-    search that knows a long enough `warmup` from a like race may give it.
+    search that knows a long enough `warmup` from a like race may give it, and also the `length` to
+    count, and then it reports its own progress. The recursion runs the race if it takes every
+    candidate, unless `may_tune` is false.
 
     Attributes:
         live: The candidates that still run. One whose queue grows without end leaves by itself.
@@ -143,7 +153,9 @@ class Race:
         effort: Effort,
         *,
         warmup: int | None = None,
+        length: int | None = None,
         count: int = _CHOOSING,
+        may_tune: bool = True,
     ) -> None:
         self.candidates, self.effort = list(candidates), effort
         self.overloads: dict[int, room.OverloadError] = {}
@@ -154,8 +166,15 @@ class Race:
                 self.overloads[k] = error
         self.live = [k for k in range(len(candidates)) if k not in self.overloads]
         self._require_one()
-        self._runs = _EventRuns([candidates[k] for k in self.live], effort, count)
-        self.is_tuned = False
+        lines: list[Any] = [candidates[k] for k in self.live]
+        self.is_tuned = may_tune and all(map(is_tuned, lines))
+        self._runs: SeriesRuns | _EventRuns
+        if self.is_tuned:
+            count = _TUNED_MEASURING if count > _CHOOSING else count
+            self._runs = SeriesRuns(lines, effort.seed, effort.threads, count)
+        else:
+            self._runs = _EventRuns(lines, effort, count)
+        self._is_quiet = length is not None
         self.is_settled = np.full(len(candidates), warmup is not None)
         self.warmup = self.length = 0
         self._queues: list[Floats] = []
@@ -166,7 +185,7 @@ class Race:
         self._costs = np.array([[line.holding_costs, line.drop_costs] for line, _ in candidates])
         first = warmup or max(_FIRST_ROUND, _memory(model) // 4)
         _, self.warmup = self._advance(first)
-        self.totals, self.length = self._advance(first)
+        self.totals, self.length = self._advance(length or first)
 
     def extend(self, factor: float = 2.0) -> None:
         """Make the counted part `factor` times as long, or double a run that has not settled."""
@@ -203,6 +222,11 @@ class Race:
         found = np.full(len(self.candidates), -math.inf)
         found[self.live] = self._replicated_gains(self.totals)[self.live].mean(axis=1)
         return found
+
+    @property
+    def replicated_gains(self) -> Floats:
+        """A row for each candidate, whose mean is its gain and whose spread gives the interval."""
+        return self._replicated_gains(self.totals)
 
     def lead(self, k: int, other: int | None = None) -> Lead:
         """Return how much more candidate k earns than the other, or else its own gain."""
@@ -293,7 +317,8 @@ class Race:
             rows = rows + self._runs.advance(step := min(chunk, size - done))
             done += step
             whole = self.warmup + self.length + done
-            report_stage(f"{whole * self._runs.count:,} customers on {len(self.live)} lines")
+            if not self._is_quiet:
+                report_stage(f"{whole * self._runs.count:,} customers on {len(self.live)} lines")
         if not np.isfinite(np.abs(rows).sum() * max(1, self._costs.max())):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
         totals = np.zeros((len(self.candidates), *rows.shape[1:]))

@@ -37,7 +37,7 @@ _MOST_SHAPE = 1e4
 _MOST_RATIO = 1e6
 # The failures in a service are drawn one by one, so their mean number is limited.
 _MOST_FAILURES = 10.0
-# Each place in a buffer takes 512 bytes, whether it is ever used or not.
+# Each place in a buffer takes 8 bytes in each replication, whether it is ever used or not.
 _MOST_PLACES = 65_536
 # Up to this many phases, an Erlang time is quicker to draw as a sum than as a gamma time.
 _FEW_PHASES = 4
@@ -67,14 +67,14 @@ class SeriesRuns:
     """Independent replications of some lines, each at one price, on common random numbers.
 
     The recursion must take each line, and all must have the same number of stations. A line's
-    results depend on the seed, but not on the threads or on the lines beside it.
+    results depend on the seed, but not on the threads or on the lines beside it. `count` is the
+    number of replications, which is a multiple of 16.
     """
 
-    count: int = _core.SeriesRuns.replications
-
     def __init__(
-        self, lines: Sequence[tuple[Model, float]], seed: int, threads: int | None
+        self, lines: Sequence[tuple[Model, float]], seed: int, threads: int | None, count: int = 64
     ) -> None:
+        self.count = count
         numbers: dict[_Time, int] = {}
         described = []
         for model, price in lines:
@@ -85,12 +85,13 @@ class SeriesRuns:
             gaps = _NONE if is_saturated(model) else indices.pop()
             capacities = [_NONE if room == UNLIMITED else room + 1 for room in model.buffers]
             described.append((indices, capacities, gaps, model.blocking == "after_service"))
-        needed = sum(map(_core.SeriesRuns.bytes, described))
+        needed = count * sum(map(_core.SeriesRuns.bytes, described))
         if needed > SMALL_BYTES and needed > available_memory():
             raise ModelError(f"{len(lines):,} such lines are too many for the memory available")
         self._runs = _core.SeriesRuns(
             [(*time.shape, *time[1:]) for time in numbers],
             described,
+            count,
             int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
             threads or available_cores(),
             instruction_set(),
