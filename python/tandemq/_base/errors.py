@@ -9,6 +9,14 @@ class ModelError(ValueError):
     """Bad input, or a model too large for the memory at hand. The message names the cause."""
 
 
+class TooLargeError(ModelError):
+    """A model that the exact solver cannot hold, but that simulation takes."""
+
+    def __init__(self, message: str) -> None:
+        hint = 'For a line of any size, use method="simulation".'
+        super().__init__(message if "simulation" in message else f"{message} {hint}")
+
+
 class ExtrapolationWarning(UserWarning):
     """A price lies outside what the demand data covers, so its acceptance is an assumption."""
 

@@ -9,16 +9,18 @@ import tandemq as tq
 
 from .._base import checks
 from .._base.errors import ModelError
+from .._pricing.estimation.answers import Estimated
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
+from .._show.estimates import EstimatedEvaluationView
 from .._show.measures import EvaluationView, SensitivityView, SimulationView
-from .options import Json, ModelFile, Plot, Prices, Solving
+from .options import Answering, Json, ModelFile, Plot, Prices, Seed, Solving
 
 _TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
 
 
 def evaluate(
-    model_file: ModelFile, prices: Prices, as_json: Json = False, *, solving: Solving
+    model_file: ModelFile, prices: Prices, as_json: Json = False, *, solving: Answering
 ) -> None:
     """Find the gain and the measures of one price or a saved policy.
 
@@ -27,7 +29,8 @@ def evaluate(
     model = tq.load_model(model_file)
     policy = prices.read(model)
     result = tq.evaluate(model, policy, **solving._asdict())
-    EvaluationView(result, policy).show(as_json)
+    view = EstimatedEvaluationView if isinstance(result, Estimated) else EvaluationView
+    view(result, policy).show(as_json)
 
 
 def simulate(
@@ -40,7 +43,7 @@ def simulate(
         float | None,
         typer.Option(metavar="COUNT", help="Customers to let pass first.", show_default="a tenth"),
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Repeats a run.", show_default="fresh")] = None,
+    seed: Seed = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     service_times: Annotated[
         list[str] | None,

@@ -14,7 +14,7 @@ from .._base.checks import show
 from .._base.errors import ModelError
 from .._model.features import is_priced
 from .._model.laws.base import Floats
-from .._pricing.exact.engine import DEFAULT_TOL, METHODS
+from .._pricing.exact.engine import DEFAULT_TOL, METHODS, SIMULATION
 from .._show.style import check_plot
 
 ModelFile: TypeAlias = Annotated[
@@ -25,6 +25,22 @@ Tol: TypeAlias = Annotated[
     float, typer.Option(help="How far apart the bounds may end, as a share of the gain.")
 ]
 Method: TypeAlias = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+EitherTol: TypeAlias = Annotated[
+    float | None,
+    typer.Option(
+        help="The width of the bounds, or half that of an interval, as a share of the gain.",
+        show_default="1e-9, or 1e-3 if simulated",
+    ),
+]
+EitherMethod: TypeAlias = Annotated[
+    str, typer.Option(help=f"One of {', '.join(METHODS)}, or {SIMULATION} for a line of any size.")
+]
+Seed: TypeAlias = Annotated[
+    int | None, typer.Option(help="Repeats a simulation.", show_default="fresh")
+]
+TimeLimit: TypeAlias = Annotated[
+    float | None, typer.Option(help="Seconds after which a simulation gives the best so far.")
+]
 Threads: TypeAlias = Annotated[
     int | None, typer.Option(help="Threads to use.", show_default="the cores at hand")
 ]
@@ -86,6 +102,16 @@ class Solving(NamedTuple):
     threads: Threads = None
 
 
+class Answering(NamedTuple):
+    """The options of an answer that may be exact or simulated."""
+
+    tol: EitherTol = None
+    method: EitherMethod = "auto"
+    threads: Threads = None
+    seed: Seed = None
+    time_limit: TimeLimit = None
+
+
 class Prices(NamedTuple):
     """The options that give one price, or a policy's file and the way to read it."""
 
@@ -110,10 +136,13 @@ class Prices(NamedTuple):
         return 1.0 if price is None else price
 
 
+_GROUPS = (Solving, Answering, Prices)
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take `Solving` or `Prices` as one parameter, where Typer sees each field."""
+    """Let a command take a group of options as one parameter, where Typer sees each field."""
     own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if p.annotation in (Solving, Prices)}
+    groups = {name: p.annotation for name, p in own.items() if p.annotation in _GROUPS}
     flat: dict[str, inspect.Parameter] = {}
     for name, parameter in own.items():
         flat |= inspect.signature(groups[name]).parameters if name in groups else {name: parameter}

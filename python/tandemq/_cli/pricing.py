@@ -16,11 +16,16 @@ from .._base.writing import check_writable
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases
 from .._model.model import is_charged
+from .._model.states import require_memory
 from .._pricing.compare import run_comparison
+from .._pricing.estimation.answers import Estimated, EstimatedSolution
+from .._pricing.estimation.runs import is_simulation
 from .._pricing.exact.checkpoint import CHECKPOINT_SECONDS
+from .._pricing.exact.engine import check_tol
 from .._pricing.exact.evaluate import cost_and_flow
 from .._pricing.price_list import DEFAULT_ROWS
 from .._pricing.rates import GAPS, MOST_BUFFERS, check_target
+from .._show.estimates import EstimatedComparisonView, EstimatedListView, EstimatedSolutionView
 from .._show.gains import draw_comparison, draw_rate
 from .._show.policy import make_slice
 from .._show.pricing import (
@@ -31,7 +36,7 @@ from .._show.pricing import (
     PriceListView,
     SolutionView,
 )
-from .options import Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
+from .options import Answering, Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
 
 _LONG_SOLVE = 1.0  # seconds
 _RANGE = re.compile(r"(\d{1,15})(?:(?::|\.\.)(\d{1,15})(?::([1-9]\d{0,14}))?)?")
@@ -72,7 +77,7 @@ def solve(
     ] = False,
     as_json: Json = False,
     *,
-    solving: Solving,
+    solving: Answering,
     checkpoint: Annotated[
         Path | None, typer.Option(help="Save progress here, on SIGTERM too, and resume from it.")
     ] = None,
@@ -102,6 +107,8 @@ def solve(
         make_slice(model, **part)
     elif any(choice is not None for choice in part.values()):
         raise ModelError("a slice is part of a plot: give --plot too")
+    if show and is_simulation(solving.method):
+        require_memory(model, 40)
     start = time.perf_counter()
     best = tq.solve(
         model,
@@ -115,13 +122,16 @@ def solve(
     try:
         if out is not None:
             best.save(out)
-        if cost is None:
+        if cost is None and not isinstance(best, Estimated):
             if seconds >= _LONG_SOLVE:  # A job that is killed in the next solve prints no more.
                 gain = SolutionView(best).gain_text
                 print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
             cost = cost_and_flow(best.model, best.policy, best.threads)["cost"]
     finally:  # Neither a full disk nor a lack of memory may cost the user the gain.
-        SolutionView(best, seconds, cost, show).show(as_json)
+        if isinstance(best, EstimatedSolution):
+            EstimatedSolutionView(best, seconds, show).show(as_json)
+        else:
+            SolutionView(best, seconds, cost, show).show(as_json)
     if plot is not None:
         tq.plot_policy(best.model, best.policy, plot, **part)
 
@@ -153,7 +163,7 @@ def compare(
     plot: Plot = None,
     as_json: Json = False,
     *,
-    solving: Solving,
+    solving: Answering,
 ) -> None:
     """Set dynamic pricing beside the best single price and the simple price."""
     model = tq.load_model(model_file)
@@ -164,12 +174,18 @@ def compare(
         raise ModelError("--out-cutoff and --out-two-prices must name different files")
     thresholds = thresholds or bool(outs)
     warn_uncovered(model)
-    row = run_comparison(model, thresholds, *solving, keep_policy=True)
+    if is_simulation(solving.method) or solving.time_limit is not None:
+        row = tq.compare(model, thresholds=thresholds, **solving._asdict())
+    else:  # The view needs the best policy, which `compare` need not keep.
+        options = check_tol(solving.tol), solving.method, solving.threads
+        row = run_comparison(model, thresholds, *options, keep_policy=True)
     try:
         for name, out in outs.items():
             getattr(row, name).save(out)
     finally:  # A rule that cannot be saved must not cost the user the comparison.
-        ComparisonView(row).show(as_json)
+        (EstimatedComparisonView if isinstance(row, Estimated) else ComparisonView)(row).show(
+            as_json
+        )
     if plot is not None:
         draw_comparison(row, plot)
 
@@ -181,7 +197,7 @@ def prices(
     rows: Rows = DEFAULT_ROWS,
     as_json: Json = False,
     *,
-    solving: Solving,
+    solving: Answering,
 ) -> None:
     """Make a price list that fits on a page, and say what its shortness costs."""
     from .._data.tables.table_files import check_table_path
@@ -194,7 +210,7 @@ def prices(
         if out is not None:
             found.save(out)
     finally:
-        PriceListView(found).show(as_json)
+        (EstimatedListView if isinstance(found, Estimated) else PriceListView)(found).show(as_json)
 
 
 def rate(

@@ -14,7 +14,6 @@ from .._base.resources import first_count, format_bytes
 from .._base.writing import make_folder
 from .._data.tables.table_files import check_table_path
 from .._model.coverage import warn_uncovered
-from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.view import Values, attributes, listing, print_json, print_parts
 from .._studies.dispatch import local_budget
 from .._studies.engines import ENGINES, DaskExecutor, array_task, choose_engine, mpi_executor
@@ -24,7 +23,7 @@ from .._studies.run import Workers, check_options, check_workers, run_study
 from .._studies.store import Store
 from .._studies.study import Study, distinct_menus, load_study, name_case
 from .._studies.work import Options
-from .options import Json, Method, Thresholds, Tol
+from .options import EitherMethod, EitherTol, Json, Thresholds, TimeLimit
 
 _MOST_CAUSES = 5
 
@@ -52,8 +51,10 @@ def run(
     ] = False,
     table: Table = None,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
+    tol: EitherTol = None,
+    method: EitherMethod = "auto",
+    seed: Annotated[int, typer.Option(help="That of every simulated case.")] = 0,
+    time_limit: TimeLimit = None,
     threads: Annotated[int, typer.Option(help="Threads for each case.")] = 1,
     workers: Annotated[
         int | None, typer.Option(help="Cases at a time.", show_default="what the cores allow")
@@ -74,7 +75,7 @@ def run(
     chosen = choose_engine(engine, scheduler)
     task = array_task() if chosen == "slurm" else None
     if dry_run:
-        options = check_options(thresholds, tol, method, threads, measures)
+        options = check_options(thresholds, tol, method, threads, measures, seed, time_limit)
         _show_plan(
             load_study(study_file), out, options, check_workers(workers, memory, None), as_json
         )
@@ -96,7 +97,7 @@ def run(
             executor = stack.enter_context(mpi_executor(threads))
             if executor is None:  # this rank was a worker
                 return
-        options = check_options(thresholds, tol, method, threads, measures)
+        options = check_options(thresholds, tol, method, threads, measures, seed, time_limit)
         if table is not None:
             make_folder(out, TABLE)  # which may be the table's too
             check_table_path(table)

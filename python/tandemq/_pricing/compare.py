@@ -21,13 +21,22 @@ from .._model.prices.shortcuts import has_costs, outside_tiny_gaps
 from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
 from .doubts import about_model, about_truncation
 from .dynamic import Gaps, by_regret, by_subtraction, no_worse_than, subtract, with_finer_tolerance
+from .estimation.runs import effort_for
 from .exact.compiling import compile_model
-from .exact.engine import DEFAULT_TOL, Engine, can_eliminate, check_tol, converged, make_engine
+from .exact.engine import (
+    Engine,
+    can_eliminate,
+    check_tol,
+    converged,
+    is_solved_as_it_is,
+    make_engine,
+)
 from .exact.evaluate import shares_under
 from .exact.optimize import SEEN_BYTES
 from .exact.solve import solve
 from .exact.truncation import Use, best_policy_uses, released, truncating
 from .gaps import Bounded, Gap, PolicyMeasures, known_gain, require_order, show_gap, widened
+from .simulation.times import Seed
 from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_prices, share_of
 
 # These are the plain values of a comparison, in the order of its tables.
@@ -159,6 +168,22 @@ class Comparison(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"informed_gain": state["dynamic_gain"]} | state)
 
+    @property
+    def proved(self) -> bool:
+        """Whether the bounds are proved for the line itself, with no stand-in or cut-off queue."""
+        return is_solved_as_it_is(self.model)
+
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """The 95% interval of `dynamic_gain` if it was simulated, and otherwise its bounds."""
+        return self.dynamic_gain_bounds
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The same for each gain and gap, under names such as "static_gain" and "static_gap"."""
+        gains = {f"{kind}_gain": own_bounds(self, kind) for kind in ("dynamic", "static", "simple")}
+        return gains | {"static_gap": self.static_gap_bounds, "simple_gap": self.simple_gap_bounds}
+
     dynamic_cost = _measure("dynamic", "cost")
     static_cost = _measure("static", "cost")
     simple_cost = _measure("simple", "cost")
@@ -275,9 +300,11 @@ def compare(
     model: Model,
     *,
     thresholds: bool = False,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
 ) -> Comparison:
     """Find what the best policy, the best single price and the simple price earn.
 
@@ -288,7 +315,13 @@ def compare(
     # The dynamic cost is found from the policy, and a simulation checks it against a stand-in.
     keep_policy = has_costs(require_model(model)) or bool(model.stand_ins)
     warn_uncovered(model)
-    return run_comparison(model, thresholds, tol, method, threads, keep_policy=keep_policy)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from .estimation import answers
+
+        return answers.compare(model, ("cutoff", "two_prices") if thresholds else (), effort)
+    return run_comparison(
+        model, thresholds, check_tol(tol), method, threads, keep_policy=keep_policy
+    )
 
 
 def run_comparison(

@@ -36,11 +36,13 @@ from .check import (
 )
 from .compare import Comparison, run_comparison
 from .doubts import one_price, stand_in
-from .exact.engine import DEFAULT_TOL, Options
+from .estimation.runs import effort_for
+from .exact.engine import Options, Proved, check_tol
 from .exact.evaluate import evaluate, gain_of
 from .exact.solve import cautions_without_check, solve
 from .exact.truncation import released
 from .merging import job_costs, merge_states
+from .simulation.times import Seed
 from .static import static_sweep
 from .thresholds import ThresholdPolicy
 
@@ -55,7 +57,7 @@ _MOST_PRICES = 1000  # After rounding, a policy may have this many distinct pric
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PriceList(Tabular):
+class PriceList(Proved, Tabular):
     """A few rows of ranges, each with a price. `price_list` returns it, and printing shows it.
 
     Attributes:
@@ -101,6 +103,9 @@ class PriceList(Tabular):
 
         write_ranges(path, self.model, rows_of(self), describe_costs(self))
 
+    def _describe_costs(self) -> list[str]:
+        return _exact_costs(self)
+
     def __str__(self) -> str:
         above, columns, _ = shown_table(self)
         table = [[name, *cells] for name, cells in columns.items()]
@@ -123,6 +128,10 @@ def shown_table(prices: PriceList) -> Shown:
 
 def describe_costs(prices: PriceList) -> list[str]:
     """Return sentences on what the list earns, and what rounding and merging lose."""
+    return prices._describe_costs()
+
+
+def _exact_costs(prices: PriceList) -> list[str]:
     model, best = prices.model, prices.dynamic_gain
     noise = max(1e-6 * abs(best), 2 * (prices.gain_bounds[1] - prices.gain_bounds[0]))
 
@@ -156,9 +165,11 @@ def price_list(
     *,
     step: float | None = None,
     rows: int = DEFAULT_ROWS,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
 ) -> PriceList:
     """Find the best prices, and shorten them to a list that fits on a page.
 
@@ -170,6 +181,8 @@ def price_list(
         tol: The relative tolerance on each gain, as in `solve`.
         method: The method of each solve, as in `solve`.
         threads: The threads, as in `solve`.
+        seed: That of a simulation, as in `solve`.
+        time_limit: That of a simulation, as in `solve`.
 
     Raises:
         ModelError: The model has no prices, or as for `solve`.
@@ -178,6 +191,11 @@ def price_list(
         raise ModelError("the model has no prices, so it has no price list")
     step, rows = check_list_options(model, step, rows)
     warn_uncovered(model)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from .estimation import answers
+
+        return answers.price_list(model, step, rows, effort)
+    tol = check_tol(tol)
     with showing_stages("making the price list"):
         report_stage("solving")
         best = solve(model, tol=tol, method=method, threads=threads)

@@ -26,12 +26,14 @@ from .._model.prices.policy import (
     with_carried_prices,
 )
 from .._model.prices.shortcuts import has_costs
-from .exact.engine import DEFAULT_TOL, check_tol, converged, make_engine
+from .estimation.runs import effort_for
+from .exact.engine import check_tol, converged, make_engine
 from .exact.truncation import Use, released, truncating
 from .gaps import known_gain, narrow_enough, require_order
+from .simulation.times import Seed
 from .static_search import StaticSearch
 
-_INTERVAL_PRICES = 65
+_INTERVAL_PRICES, _SIMULATED_PRICES = 65, 17
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,8 +60,13 @@ class StaticSweep(Tabular):
     assumption: str | None = None
     _best_bounds: tuple[float, float] | None = None  # the bounds on `best_gain`
 
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """The 95% interval of `best_gain` if it was simulated, and otherwise its bounds."""
+        return self._best_bounds or (self.best_gain, self.best_gain)
+
     def __repr__(self) -> str:
-        gain = show_between(self.best_gain, self._best_bounds or (self.best_gain,) * 2)
+        gain = show_between(self.best_gain, self.gain_interval)
         notes = stand_in_notes(self.model)
         if self.proved is False:
             notes.insert(0, "proved=False")
@@ -75,16 +82,17 @@ def static_sweep(
     model: Model,
     *,
     prices: ArrayLike | None = None,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
 ) -> StaticSweep:
     """Find the gain of every single price, and the best of them.
 
     `prices` takes the place of the model's own. The other options and the errors are those of
     `solve`.
     """
-    tol = check_tol(tol)
     priced = require_model(model)
     allowed = model.prices
     if prices is not None and is_priced(model):
@@ -95,6 +103,14 @@ def static_sweep(
         for price in allowed:
             prices_and_rates(model, as_policy(model, price))
     warn_uncovered(priced)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from .estimation import answers
+
+        if not isinstance(allowed, PriceInterval):
+            return answers.static_sweep(model, np.array(allowed), False, effort)
+        grid = np.linspace(allowed.low, allowed.high, _SIMULATED_PRICES)
+        return answers.static_sweep(model, grid, True, effort)
+    tol = check_tol(tol)
     if room.needs_truncation(model):
         options: dict[str, Any] = {"tol": tol, "method": method, "threads": threads}
         return released(

@@ -68,6 +68,11 @@ class ThresholdPolicy(Tabular):
     _method: str = "auto"
     _threads: int | None = None
 
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """The gain's 95% interval if it was simulated, and otherwise its bounds."""
+        return self._bounds or (self.gain, self.gain)
+
     @cached_property
     def cost(self) -> float:
         """Holding and drop costs per unit time.
@@ -130,7 +135,7 @@ class ThresholdPolicy(Tabular):
 
     def __repr__(self) -> str:
         busy = "None" if self.busy_price is None else f"{self.busy_price:.10g}"
-        gain = show_between(self.gain, self._bounds or (self.gain, self.gain))
+        gain = show_between(self.gain, self.gain_interval)
         return (
             f"ThresholdPolicy(price={self.price:.10g}, threshold={self.threshold}, "
             f"busy_price={busy}, gain={gain}, share={self.share:.6g})"

@@ -58,13 +58,13 @@ def on_comparison(row: Comparison) -> str:
         own, price, run = row._checked
         best, single, noise = own.gain, run.gain, noise + lead(own, run).error
     return _sentences(
-        _one_price_or_many(model, best, price, single, noise),
+        one_price_or_many(model, best, price, single, noise),
         simulated_note(row._checked.own) if row._checked else "",
         on_guesses(model, row.dynamic_gain, row.static_price),
     )
 
 
-def _one_price_or_many(model: Model, best: float, price: float, single: float, noise: float) -> str:
+def one_price_or_many(model: Model, best: float, price: float, single: float, noise: float) -> str:
     first = f"The best single price, {quote(model, price)}, {earns(model, single)}."
     if is_closed(model, price):
         if best <= _NO_DIFFERENCE * simple_offer(model).price * min(model.service_rates):

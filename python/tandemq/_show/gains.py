@@ -61,7 +61,7 @@ def plot_static(
         if comparison is not None:
             gain = comparison.dynamic_gain
             ax.axhline(gain, color=BLUE, label=f"dynamic prices earn {_amount(gain)}")
-            if has_phases(comparison.model):
+            if has_phases(comparison.model) and not math.isnan(comparison.informed_gain):
                 gain = comparison.informed_gain
                 ax.axhline(gain, label=f"seeing the phases earns {_amount(gain)}", **_INFORMED)
         name = "best single price found" if sweep.proved is False else "best single price"
@@ -202,7 +202,8 @@ def _finish(ax: Axes, model: Model, ylabel: str) -> None:
 @silences_inner_calls
 def draw_comparison(row: Comparison, path: PathLike) -> None:
     """Compute and draw what each single price earns, beside the dynamic prices."""
-    sweep = static_sweep(row.model, tol=row.tol, method=row._method, threads=row._threads)
+    options: dict[str, Any] = {"method": row._method, "seed": getattr(row, "seed", None)}
+    sweep = static_sweep(row.model, tol=row.tol, threads=row._threads, **options)
     with panels(path, 2) as (_, (left, right)):
         plot_static(sweep, comparison=row, ax=left)
         plot_policy(row.model, dynamic_policy(row), ax=right)

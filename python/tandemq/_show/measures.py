@@ -86,11 +86,13 @@ class _MeasuresView(View[M]):
 
 
 class EvaluationView(_MeasuresView[Evaluation]):
+    def _measures(self) -> dict[str, Any]:
+        names = (*_TOTALS.split(), *_BY_STATION, "mean_time", "errors", "gain_interval", "proved")
+        return attributes(self.result, names)
+
     def fields(self) -> dict[str, Any]:
-        fields = attributes(self.result, (*_TOTALS.split(), *_BY_STATION, "mean_time", "errors"))
-        return fields | notes.solver_fields(
-            self.result.model, notes.run_fields(self.result._checked)
-        )
+        checked = notes.run_fields(self.result._checked)
+        return self._measures() | notes.solver_fields(self.result.model, checked)
 
     def _text(self, name: str) -> str:
         return show_measure(self.result, name, TABLE_DIGITS).replace("nan", "undefined")
@@ -154,21 +156,21 @@ class SimulationView(_MeasuresView[Simulation]):
         }
         for level, time in run.time_percentiles.items():
             label = with_unit(f"{level}% leave within", time_units(model))
-            values[label] = _with_interval(time, *run.percentile_intervals[level])
+            values[label] = with_interval(time, *run.percentile_intervals[level])
         return [Values(values | attributes(run, _RUN) | {"seed": str(run.seed)}), on_measures(run)]
 
     def _estimate(self, name: str) -> str:
         """Write a measure with its interval, on a line for each station."""
         run = self.result
         rows = np.column_stack([getattr(run, name), *run.intervals[name]])
-        lines = [_with_interval(*row) for row in rows]
+        lines = [with_interval(*row) for row in rows]
         if np.ndim(getattr(run, name)) and (run.model.names or lines[1:]):
             longest, names = max(map(len, lines)), station_labels(run.model)
             lines = [f"{line.ljust(longest)}  {at}" for line, at in zip(lines, names, strict=True)]
         return "\n".join(lines)
 
 
-def _with_interval(value: float, low: float, high: float) -> str:
+def with_interval(value: float, low: float, high: float) -> str:
     """Write an estimate and its interval, with the digits that the interval warrants."""
     if math.isnan(value):
         return "undefined"

@@ -17,8 +17,8 @@ from .._model.features import is_priced, is_saturated
 from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
-from .._model.prices.policy import CLOSED, as_policy, is_closed
-from .._model.prices.rules import PriceRule
+from .._model.prices.policy import CLOSED, as_policy, closing_price, is_closed
+from .._model.prices.rules import Policy, PriceRule, prices_in
 from .._model.room import UNLIMITED, truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
@@ -54,7 +54,7 @@ class Slice:
         most = blocked_limits(self.model)[before]  # index -1 is the last station, with none
         return most if before in self.axes else min(most, self.jobs[before])
 
-    def prices(self, policy: float | Floats) -> tuple[Floats, Mask]:
+    def prices(self, policy: Policy) -> tuple[Floats, Mask]:
         """Return the price or NaN, and whether station 1 is full, as arrays over the axes."""
         capacities = self.model.capacities
         jobs: list[Any] = list(self.jobs)
@@ -66,7 +66,15 @@ class Slice:
                 blocked[j - 1] = place - jobs[j]
         index, exists = to_index(self.model, jobs, blocked, self.further)
         full = exists & (jobs[0] == capacities[0])
-        if not isinstance(policy, float):
+        if isinstance(policy, PriceRule):
+            regime = self.further[-1] if self.model.arrival_regimes else 0
+            policy = prices_in(policy, [*jobs, *blocked, *self.down, regime])
+            policy = (
+                np.where(np.isinf(policy), closing_price(self.model), policy)
+                if np.isinf(policy).any()
+                else policy
+            )
+        elif not isinstance(policy, float):
             policy = policy[tuple(np.where(exists, entry, 0) for entry in index)]
         return np.where(exists & ~full, policy, np.nan), full
 
@@ -156,7 +164,7 @@ def plot_policy(
         ax: Draw on these axes, and not in a new figure.
     """
     model = truncated_like(require_model(model), policy)
-    quoted = as_policy(model, policy)
+    quoted = policy if isinstance(policy, PriceRule) else as_policy(model, policy)
     part = make_slice(model, jobs, blocked, down, regime)
     prices, full = part.prices(quoted)
     closed = np.isfinite(prices)

@@ -54,7 +54,7 @@ from .view import Listing, Part, Table, Values, View, as_columns, attributes, ce
 
 KINDS = ("dynamic", "static", "simple")
 RULES = {"cutoff": "cut-off", "two_prices": "two prices"}
-_OVERLOADS = "overloads"  # A queue grows without end at this price.
+OVERLOADS = "overloads"  # A queue grows without end at this price.
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class SolutionView(View[Solution]):
         return self.result.price_list()
 
     def fields(self) -> dict[str, Any]:
-        fields = self._values() | {"axes": self.result.axes}
+        fields = self._values() | attributes(self.result, "axes gain_interval proved")
         fields |= notes.solver_fields(self.result.model, notes.run_fields(self.result._checked))
         return fields | {"price_list": self.columns()} if self.lists_states else fields
 
@@ -132,10 +132,14 @@ class SolutionView(View[Solution]):
         yield from notes.approximations(model)
         yield on_solution(best)
         if self.lists_states and is_priced(model) and best.policy.shape == model.shape:
-            from rich.cells import cell_len
+            yield list_states(model, best.policy)
 
-            headings = [*column_labels(model), with_unit("price", model.currency).rjust(12)]
-            yield Listing(headings, list(map(cell_len, headings)), _states(model, best.policy))
+
+def list_states(model: Model, policy: Floats) -> Listing:
+    from rich.cells import cell_len
+
+    headings = [*column_labels(model), with_unit("price", model.currency).rjust(12)]
+    return Listing(headings, list(map(cell_len, headings)), _states(model, policy))
 
 
 def _informed(gain: float, bounds: tuple[float, float]) -> str:
@@ -164,7 +168,7 @@ def _states(model: Model, policy: Floats) -> Iterator[list[str]]:
 def _earnings(measures: PolicyMeasures, model: Model, gap: str | None = None) -> dict[str, str]:
     """Return the cells that every way to price has."""
     if measures.gain == -math.inf:
-        return {"gain": _OVERLOADS}
+        return {"gain": OVERLOADS}
     cells = {}
     if has_costs(model):
         cells["revenue"], cells["cost"] = measures.show()
@@ -227,15 +231,17 @@ class ComparisonView(View[Comparison]):
         columns = as_columns(rows)
         return dict(sorted(columns.items(), key=lambda column: column[0] in notes.FLOW))
 
-    def fields(self) -> dict[str, Any]:
+    def _ways(self) -> dict[str, Any]:
         amounts = [f"{kind}_{name}" for kind in KINDS for name in ("revenue", "cost")]
-        fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, "informed_gain"))
+        others = ("informed_gain", "gain_interval", "intervals", "proved")
+        fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, *others))
         for kind in KINDS:
             fields |= _flow(measures_of(self.result, kind), f"{kind}_")
-        fields |= notes.solver_fields(
-            self.result.model, notes.against_one_price(self.result._checked)
-        )
         return fields | {name: rule.fields() for name, rule in self.rules.items()}
+
+    def fields(self) -> dict[str, Any]:
+        checked = notes.against_one_price(self.result._checked)
+        return self._ways() | notes.solver_fields(self.result.model, checked)
 
     def table(self) -> Table:
         """Return a row for each way to price, under the bounds on them all."""
@@ -308,7 +314,7 @@ class PriceListView(View[PriceList]):
 
     def fields(self) -> dict[str, Any]:
         rows = [{"ranges": ranges, "price": price} for ranges, price in self.result.rows]
-        names = "gain gain_bounds dynamic_gain step rounding_cost merging_cost"
+        names = "gain gain_bounds gain_interval proved dynamic_gain step rounding_cost merging_cost"
         checked = notes.against_one_price(self.result._checked)
         solver = notes.solver_fields(self.result.model, checked)
         return {"rows": rows} | attributes(self.result, names) | solver
@@ -330,7 +336,7 @@ class StaticSweepView(View[StaticSweep]):
     def parts(self) -> list[Part]:
         sweep, model = self.result, self.result.model
         best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
-        gains = [_OVERLOADS if gain == -math.inf else gain for gain in sweep.gains]
+        gains = [OVERLOADS if gain == -math.inf else gain for gain in sweep.gains]
         return [
             f"The best single price is {best}{notes.for_stand_in(model)}.",
             Table({"price": sweep.prices, "gain": gains}, model),

@@ -18,7 +18,7 @@ from .._model.labels import per_time, station_labels, time_units
 from .._model.model import STATION_KEYS, Model, given_keys
 from .._pricing.simulation.coupling import CoupledPaths
 from .._studies.results import StudyResults
-from . import designs, measures, pricing
+from . import designs, estimates, measures, pricing
 from .view import Part, Table, Values, View, as_columns, attributes
 
 _SHOWN = 7  # prices on a demand curve, or answers that were skipped
@@ -202,6 +202,12 @@ _VIEWS: dict[str, type[View[Any]]] = {
     "CoupledPaths": PathsView,
     "Demand": DemandView,
     "DesignSweep": designs.DesignSweepView,
+    "EstimatedComparison": estimates.EstimatedComparisonView,
+    "EstimatedEvaluation": estimates.EstimatedEvaluationView,
+    "EstimatedList": estimates.EstimatedListView,
+    "EstimatedSolution": estimates.EstimatedSolutionView,
+    "EstimatedSweep": estimates.EstimatedSweepView,
+    "EstimatedThreshold": estimates.EstimatedRuleView,
     "Evaluation": measures.EvaluationView,
     "Guarantee": pricing.GuaranteeView,
     "LogFit": LogFitView,

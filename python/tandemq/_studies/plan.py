@@ -19,7 +19,7 @@ from .._model.laws.base import KEY as _LAW
 from .._model.model import KEYS, LABEL_KEYS, Model, is_charged, time_laws, written_keys
 from .._model.prices.policy import extra_bytes
 from .._pricing.exact.compiling import compile_model
-from .._pricing.exact.engine import elimination_memory, peak_memory
+from .._pricing.exact.engine import SIMULATION, elimination_memory, peak_memory
 from .._pricing.exact.optimize import SEEN_BYTES
 from .._pricing.thresholds import BYTES_A_STATE
 from .store import stored_records
@@ -135,6 +135,7 @@ def _comparable_description(record: dict[str, Any], folder: Path) -> str:
     return _description([*entries, _comparable_entry(law)], _json(record["options"]))
 
 
+_SIMULATED_BYTES = (5e8,) * 3
 _COST_BYTES = 32  # for each state, to hold the best policy while its cost is evaluated
 
 
@@ -154,7 +155,13 @@ class Plan:
     def __init__(self, study: Study, options: Options) -> None:
         self._models = study.models
         self._options = options
-        settings = {"thresholds": options.thresholds, "tol": options.tol, "method": options.method}
+        settings: dict[str, Any] = {
+            "thresholds": options.thresholds,
+            "tol": options.tol,
+            "method": options.method,
+        }
+        if options.method == SIMULATION:
+            settings |= {"seed": options.seed, "time_limit": options.time_limit}
         # `measures` is left out unless it is set, so that cases stored without it keep their keys.
         self._describer = Describer(settings | ({"measures": True} if options.measures else {}))
         self.long_values = self._describer.long_values
@@ -176,6 +183,8 @@ class Plan:
 
     def _case(self, row: int, model: Model) -> Case:
         description = self._describer.describe(model)
+        if self._options.method == SIMULATION:  # Its stations stand for its states, as its size.
+            return Case(row, key_of(description), description, model.stations, *_SIMULATED_BYTES)
         line = _structure(model)
         if line not in self._sizes:
             self._sizes[line] = _size(model, self._options)

@@ -13,9 +13,10 @@ from .._base.progress import report_stage, show_duration, showing_stages
 from .._base.writing import make_folder
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.model import Model
+from .._pricing.estimation.runs import effort_for
 from .._pricing.exact.engine import (
-    DEFAULT_TOL,
     METHODS,
+    SIMULATION,
     check_threads,
     check_tol,
     instruction_set,
@@ -62,9 +63,11 @@ def sweep(
     *,
     thresholds: bool = False,
     measures: bool = False,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
     workers: int | None = None,
     memory: float | str | None = None,
     executor: Executor | None = None,
@@ -83,6 +86,8 @@ def sweep(
         tol: The relative tolerance on each gain, as in `solve`.
         method: The method of each solve, as in `solve`.
         threads: The threads of each case.
+        seed: That of every case, if the method is "simulation".
+        time_limit: The seconds for each such case.
         workers: Cases at a time. By default, as many as the cores or the executor can take.
         memory: What all workers on this machine may use together, in bytes or as "8G".
         executor: A `concurrent.futures` executor or a Dask client to run the cases.
@@ -93,7 +98,7 @@ def sweep(
         ModelError: The study or an option is not valid. No case has run.
         OSError: The folder cannot take more. What was stored until then is kept.
     """
-    options = check_options(thresholds, tol, method, threads, measures)
+    options = check_options(thresholds, tol, method, threads, measures, seed, time_limit)
     where = check_workers(workers, memory, executor)
     if isinstance(study, Model):
         raise ModelError("study must be a Study or its file: give Study(model, {key: values})")
@@ -137,19 +142,28 @@ def run_study(
 
 
 def check_options(
-    thresholds: bool, tol: float, method: str, threads: int, measures: bool = False
+    thresholds: bool,
+    tol: float | None,
+    method: str,
+    threads: int,
+    measures: bool = False,
+    seed: int = 0,
+    time_limit: float | None = None,
 ) -> Options:
     instruction_set()  # refuses a name that is not valid
     for name, choice in {"thresholds": thresholds, "measures": measures}.items():
         if choice not in (True, False):
             raise ModelError(f"{name} must be True or False, not {checks.show(choice)}")
+    effort = effort_for(method, tol, checks.count("seed", seed), time_limit, threads)
     return Options(
         bool(thresholds),
-        check_tol(tol),
-        checks.choice("method", method, METHODS),
+        effort.tol if effort else check_tol(tol),
+        checks.choice("method", method, (*METHODS, SIMULATION)),
         check_threads(threads),
         requested_instruction_set(),
         bool(measures),
+        int(seed),
+        None if time_limit is None else float(time_limit),
     )
 
 

@@ -13,8 +13,9 @@ from .._model.coverage import silences_inner_calls
 from .._model.features import describe_fits, has_phases
 from .._model.model import Model, is_charged
 from .._model.prices.shortcuts import has_costs
-from .._pricing.compare import FIELDS, Comparison, dynamic_policy, run_comparison
-from .._pricing.exact.engine import requesting_instruction_set
+from .._pricing.compare import FIELDS, compare, dynamic_policy, run_comparison
+from .._pricing.estimation.answers import EstimatedComparison
+from .._pricing.exact.engine import SIMULATION, requesting_instruction_set
 from .._pricing.exact.evaluate import evaluate
 from .._version import __version__
 from .store import Outcome, make_outcome
@@ -63,9 +64,11 @@ class Options(NamedTuple):
     threads: int
     instruction_set: str
     measures: bool = False
+    seed: int = 0
+    time_limit: float | None = None
 
     def result(self, model: Model) -> dict[str, Any]:
-        return _result(model, self)
+        return _simulated(model, self) if self.method == SIMULATION else _result(model, self)
 
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
         return main_cells(result)
@@ -136,23 +139,43 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
     if options.measures:
-        result["measures"] = _measures(row, options)
+        result["measures"] = {}
+        policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
+        for kind, policy in policies.items():
+            run = evaluate(
+                row.model, policy, tol=options.tol, method=options.method, threads=options.threads
+            )
+            result["measures"] |= _measures(kind, run)
     return result
 
 
-def _measures(row: Comparison, options: Options) -> dict[str, Any]:
-    """Return the measures of the best policy and the best single price, by column."""
-    cells: dict[str, Any] = {}
-    policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
-    stations = row.model.names or range(1, row.model.stations + 1)
-    for kind, policy in policies.items():
-        run = evaluate(
-            row.model, policy, tol=options.tol, method=options.method, threads=options.threads
-        )
-        cells |= {f"{kind}_{name}": value for name, value in _fields(run, MEASURES).items()}
-        for name in STATION_MEASURES:
-            values = zip(stations, getattr(run, name).tolist(), strict=True)
-            cells |= {f"{kind}_{name}.{station}": for_json(value) for station, value in values}
+@silences_inner_calls
+def _simulated(model: Model, options: Options) -> dict[str, Any]:
+    """Return the same by simulation. All cases have one seed, which sharpens their differences."""
+    asked = ("thresholds", "tol", "method", "threads", "seed", "time_limit")
+    row = compare(model, **{name: getattr(options, name) for name in asked})
+    assert isinstance(row, EstimatedComparison)
+    costs = [f"{policy}_cost" for policy in POLICIES if is_charged(model)]
+    result = _fields(row, (*FIELDS, *costs, "static_proved"))
+    if options.thresholds:
+        result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
+    result["measures"] = {
+        f"{name}_{end}": for_json(value)
+        for name, ends in row.intervals.items()
+        for end, value in zip(("low", "high"), ends, strict=True)
+    } | {"cautions": " ".join(row.cautions) or None}
+    for kind in POLICIES[:2] if options.measures else ():
+        result["measures"] |= _measures(kind, row._runs[kind])
+    return result
+
+
+def _measures(kind: str, run: Any) -> dict[str, Any]:
+    """Return the measures of the "dynamic" policy or the "static" price, by column."""
+    stations = run.model.names or range(1, run.model.stations + 1)
+    cells = {f"{kind}_{name}": value for name, value in _fields(run, MEASURES).items()}
+    for name in STATION_MEASURES:
+        values = zip(stations, getattr(run, name).tolist(), strict=True)
+        cells |= {f"{kind}_{name}.{station}": for_json(value) for station, value in values}
     return cells
 
 

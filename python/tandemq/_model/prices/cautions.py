@@ -40,11 +40,11 @@ class Best(NamedTuple):
 
 @silences_inner_calls
 def price_cautions(
-    model: Model, states: int, best: Best, again: Callable[[Model], Best]
+    model: Model, states: int, best: Best, again: Callable[[Model], Best] | None
 ) -> tuple[str, ...]:
     """Return the warnings for a result whose best price is at an edge, or is seldom accepted.
 
-    `again` repeats the result's computation for a model with more prices.
+    `again` repeats the result's computation for a model with more prices, if that can be done.
     """
     if not is_priced(model) or math.isnan(best.price):
         return ()
@@ -73,7 +73,7 @@ def few_accept(model: Model, price: float) -> str:
     )
 
 
-def _at_edge(model: Model, states: int, best: Best, again: Callable[[Model], Best]) -> str:
+def _at_edge(model: Model, states: int, best: Best, again: Callable[[Model], Best] | None) -> str:
     is_interval, menu = isinstance(model.prices, PriceInterval), np.unique(stated_prices(model))
     if menu.size < 2:
         return ""
@@ -90,7 +90,7 @@ def _at_edge(model: Model, states: int, best: Best, again: Callable[[Model], Bes
         edge = f"The best price, {quote(model, best.price)}, is the {end} that the model allows."
     else:
         edge = "The best prices reach the edge of those that the model allows."
-    if states <= _MOST_STATES and (lower.size or higher.size):
+    if again and states <= _MOST_STATES and (lower.size or higher.size):
         more = np.concatenate([lower, menu, higher])
         wider = (
             PriceInterval(*more[[0, -1]]) if is_interval else np.union1d(more, probe_prices(model))

@@ -28,7 +28,7 @@ from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.policy import require_carried
 from ..._model.prices.rules import Policy
-from ..exact.engine import check_threads, check_tol
+from ..exact.engine import SIMULATION, check_threads, check_tol
 from ..simulation.line import make_line
 from ..simulation.measures import Lead, estimates, student_factor
 from ..simulation.run import Simulation
@@ -37,7 +37,6 @@ from .series import SeriesRuns, takes
 
 Candidate: TypeAlias = tuple[Model, Policy]
 
-SIMULATION = "simulation"
 SIMULATED_TOL = 1e-3
 
 _CHOOSING, _MEASURING = 16, 32  # replications of the event simulator
@@ -80,14 +79,24 @@ class Effort(NamedTuple):
         return self._replace(deadline=now + share * (self.deadline - now))
 
     def rough(self, factor: float) -> Effort:
-        return self._replace(tol=factor * self.tol)
+        return self._replace(tol=min(factor * self.tol, 0.5))
+
+    def options(self) -> dict[str, Any]:
+        """Return the arguments with which a public function makes this effort."""
+        left = max(self.deadline - time.monotonic(), 1e-9)
+        limit = {"time_limit": None if left == math.inf else left, "threads": self.threads}
+        return {"method": SIMULATION, "tol": self.tol, "seed": self.seed} | limit
+
+
+def is_simulation(method: object) -> bool:
+    return isinstance(method, str) and method.strip().casefold() == SIMULATION
 
 
 def effort_for(
     method: object, tol: object, seed: Seed, time_limit: object, threads: object
 ) -> Effort | None:
     """Check a user's options, and return None if they ask for an exact method."""
-    if not (isinstance(method, str) and method.strip().casefold() == SIMULATION):
+    if not is_simulation(method):
         if time_limit is not None:
             raise ModelError(f"time_limit needs method={SIMULATION!r}: an exact solve has none")
         return None
@@ -362,11 +371,17 @@ def _memory(model: Model) -> int:
     return int(min(8 * pace / min(rates), _LONGEST_WARM_UP / 4))
 
 
-def best_of(candidates: Sequence[Candidate], effort: Effort, *, warmup: int | None = None) -> int:
+def best_of(
+    candidates: Sequence[Candidate],
+    effort: Effort,
+    *,
+    warmup: int | None = None,
+    is_first_preferred: bool = True,
+) -> int:
     """Return the index of a candidate that earns within about `tol` of the best.
 
-    Those that surely earn less leave as the run grows. If the first is still there at the end, and
-    no other surely beats it, it wins. So put the present or the simplest choice first.
+    Those that surely earn less leave as the run grows. With `is_first_preferred`, the first wins
+    unless another surely beats it. So put the present or the simplest choice first.
     """
     race = Race(candidates, effort, warmup=warmup)
     while True:
@@ -378,15 +393,20 @@ def best_of(candidates: Sequence[Candidate], effort: Effort, *, warmup: int | No
         if race.is_mature(best):
             race.keep([k for k, (value, error) in leads.items() if value + 1.25 * error >= 0])
             margin = effort.tol * race.scale(best)
-            is_done |= all(race.is_settled[k] and sum(leads[k]) <= margin for k in race.live)
+            is_open = is_first_preferred and 0 in race.live and not leads[0].is_sure
+            is_done |= all(race.is_settled[k] and sum(leads[k]) <= margin for k in race.live) and (
+                not is_open or leads[0].error - leads[0].value <= margin
+            )
         if is_done or race.warmup > _LONGEST_WARM_UP / 8:
-            is_kept = 0 in race.live and (race.is_settled[0] or not settled)
+            is_kept = is_first_preferred and 0 in race.live and (race.is_settled[0] or not settled)
             return 0 if is_kept and not leads[0].is_sure else best
         race.extend()
 
 
-def measure(candidates: Sequence[Candidate], effort: Effort) -> list[Simulation | None]:
-    """Measure each candidate until its gain is known to `tol`, or time runs out.
+def measure(
+    candidates: Sequence[Candidate], effort: Effort, *, scale: float = 0.0
+) -> list[Simulation | None]:
+    """Measure each candidate to `tol` of its gain, or of a larger `scale`, or until time is up.
 
     Its random numbers are not those of a `Race` or of `best_of` with the same effort. A result is
     None if the candidate's queue grows without end, and lists "gain" as unreliable if it has not
@@ -407,7 +427,8 @@ def measure(candidates: Sequence[Candidate], effort: Effort) -> list[Simulation 
                 )
             race.extend()
             continue
-        misses = [race.lead(k).error / (effort.tol * race.scale(k) or math.inf) for k in race.live]
+        wanted = {k: effort.tol * max(race.scale(k), scale) or math.inf for k in race.live}
+        misses = [race.lead(k).error / error for k, error in wanted.items()]
         factor = max(max(misses) ** 2, *map(race.shortfall, race.live))
         if factor <= 1 and (was_planned or factor < 0.3):
             break

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._base import checks
-from ..._base.errors import ModelError
+from ..._base.errors import ModelError, TooLargeError
 from ..._base.resources import available_memory, format_bytes
 from ..._model.features import (
     arrival_coxian,
@@ -207,7 +207,7 @@ def too_little_memory(
 ) -> ModelError:
     extents = _extents(model) | dict(zip(chain.axes, chain.shape, strict=True))
     advice = advice or _advice(model, extents, at_hand / needed * chain.states)
-    return ModelError(
+    return TooLargeError(
         f"{_describe(model, extents)}, which need {format_bytes(needed)} of memory, "
         f"but {format_bytes(at_hand)} is available. {advice}"
     )
@@ -215,7 +215,7 @@ def too_little_memory(
 
 def _too_many_to_number(model: Model) -> ModelError:
     extents = _extents(model)
-    return ModelError(
+    return TooLargeError(
         f"{_describe(model, extents)}, too many to number: one array over them would need about "
         f"1e{_log10(extents) + math.log10(8):.0f} bytes of memory. "
         + _advice(model, extents, available_memory() / _USUAL_BYTES_A_STATE)
@@ -227,11 +227,10 @@ def _too_many_combinations(model: Model, cause: str) -> ModelError:
     phases = [len(law.rates) for law in service_coxians(model)]
     fits = max(phases) > 1 and model.states * _USUAL_BYTES_A_STATE <= available_memory()
     without = f" Without phases it would have {model.states:,} states." if fits else ""
-    return ModelError(
+    return TooLargeError(
         f"the model is too large to solve exactly: {cause}. Its stations have servers "
         f"{checks.show(list(model.servers))} and phases {checks.show(phases)}. Give a station with "
-        "many servers fewer phases or no breakdowns, use fewer routes, or simulate the model."
-        + without
+        "many servers fewer phases or no breakdowns, or use fewer routes." + without
     )
 
 

@@ -21,6 +21,7 @@ from ..._base.resources import available_cores, available_memory, format_bytes
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.room import UNLIMITED
 from ..._model.states import SMALL_BYTES, out_of_memory
 from .compiling import Layout, compile_model, too_little_memory
 
@@ -33,6 +34,7 @@ class _Result(Protocol):
 T = TypeVar("T", bound=_Result)
 
 METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
+SIMULATION = "simulation"
 DEFAULT_TOL = 1e-9
 
 _MAX_THREADS = 4096
@@ -40,6 +42,27 @@ _MAX_THREADS = 4096
 _SMALL_STATES = 10_000
 
 _requested = ContextVar("requested_instruction_set", default="")
+
+
+class Proved:
+    """An exact result, whose bounds serve where a simulated result has an interval."""
+
+    model: Model
+    gain_bounds: tuple[float, float]
+
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """The gain's 95% interval if it was simulated, and otherwise its bounds."""
+        return self.gain_bounds
+
+    @property
+    def proved(self) -> bool:
+        """Whether the bounds are proved for the line itself, with no stand-in or cut-off queue."""
+        return is_solved_as_it_is(self.model)
+
+
+def is_solved_as_it_is(model: Model) -> bool:
+    return not model.stand_ins and UNLIMITED not in (*model.buffers, *model.servers)
 
 
 class Outcome(Protocol):
@@ -81,7 +104,8 @@ def make_engine(
 ) -> Engine:
     """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
     chain = compile_model(model)
-    method = checks.choice("method", method, METHODS)
+    if (method := checks.choice("method", method, (*METHODS, SIMULATION))) == SIMULATION:
+        raise ModelError(f"this analysis needs an exact method, and not {SIMULATION!r}")
     if threads is None:
         threads = 1 if chain.states < _SMALL_STATES else available_cores()
     else:
@@ -154,7 +178,7 @@ def instruction_set() -> str:
 
 
 def check_tol(tol: object) -> float:
-    result = checks.positive("tol", tol)
+    result = DEFAULT_TOL if tol is None else checks.positive("tol", tol)
     if result >= 1:
         raise ModelError(f"tol is a share of the gain and must be below 1, not {result:g}")
     return result

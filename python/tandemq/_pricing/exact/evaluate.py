@@ -29,13 +29,16 @@ from ..._model.room import truncated_like
 from ..._model.states import out_of_memory
 from ..check import check_policy, error_of
 from ..doubts import about_gain, about_shares, about_truncation
+from ..estimation.runs import effort_for
 from ..simulation.run import Simulation
+from ..simulation.times import Seed
 from .compiling import Layout, compile_model
 from .engine import (
     DEFAULT_TOL,
     Engine,
     Options,
     Outcome,
+    Proved,
     Total,
     check_memory,
     check_tol,
@@ -74,7 +77,7 @@ _TRAP_HINT = " If the policy admits more as the line fills, try method='auto', w
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation(Tabular):
+class Evaluation(Proved, Tabular):
     """What a policy earns, and how the line behaves under it, in the long run.
 
     Attributes:
@@ -171,9 +174,11 @@ def evaluate(
     model: Model,
     policy: ArrayLike | PriceRule | PriceFunction | None = None,
     *,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
 ) -> Evaluation:
     """Find the gain, the stationary distribution and the measures of a policy.
 
@@ -183,8 +188,12 @@ def evaluate(
     returns a price, or None to close the line. Prices need not be on the menu, and a model without
     prices needs no policy. The options and errors are those of `solve`.
     """
-    tol = check_tol(tol)
     model = room.truncated_like(require_model(model), policy)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from ..estimation import answers
+
+        return answers.evaluate(model, policy, effort)
+    tol = check_tol(tol)
     quoted = as_policy(
         model, tabulated(model, policy) if callable(policy) else policy, over_phases=True
     )

@@ -35,10 +35,12 @@ from ..._model.prices.menu import Menu
 from ..._model.states import locate, price_list
 from ..check import check_policy, error_of
 from ..doubts import about_gain, about_model, about_truncation
+from ..estimation.runs import effort_for
 from ..simulation.run import Simulation
+from ..simulation.times import Seed
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
-from .engine import DEFAULT_TOL, Engine, Outcome, check_tol, converged, make_engine
+from .engine import Engine, Outcome, Proved, check_tol, converged, make_engine
 from .evaluate import cost_and_flow, shares_under
 from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
 from .truncation import best_policy_uses, released, truncating
@@ -47,7 +49,7 @@ _ROUGH_TOL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution(Tabular):
+class Solution(Proved, Tabular):
     """The best policy, with bounds that prove it. `solve` returns it.
 
     Attributes:
@@ -204,9 +206,11 @@ def cautions_without_check(best: Solution) -> tuple[str, ...]:
 def solve(
     model: Model,
     *,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     sees_phases: bool = False,
@@ -215,11 +219,15 @@ def solve(
 
     Args:
         model: The line and its prices.
-        tol: The bounds on the gain end at most `tol * abs(gain)` apart. If the policy does not see
-            the phases, this holds for `gain` and for `informed_gain`, each on its own.
+        tol: The bounds on the gain end at most `tol * abs(gain)` apart, by default 1e-9. If the
+            policy does not see the phases, this holds for `gain` and for `informed_gain`, each on
+            its own. In a simulation it is half the width of the 95% interval, by default 1e-3.
         method: How each policy is evaluated: "gauss-seidel", "multigrid" or "direct". The default,
-            "auto", chooses by the line's shape, and changes method if one stalls.
+            "auto", chooses by the line's shape, and changes method if one stalls. "simulation"
+            takes a line of any size, and gives an estimate and a `PriceRule`.
         threads: By default, the cores that this process may use.
+        seed: This repeats a simulation. By default it is a fresh one, kept in the result's `seed`.
+        time_limit: The seconds after which a simulation returns the best so far.
         checkpoint: A file to resume from if it exists, and to save to: now and then, on SIGTERM
             or Ctrl-C, and at the end.
         checkpoint_every: The seconds between checkpoints.
@@ -233,8 +241,15 @@ def solve(
             checkpoint is damaged or another model's.
         ConvergenceError: `tol` could not be reached. It carries the best solution so far.
     """
-    tol = check_tol(tol)
     sees_phases = checks.flag("sees_phases", sees_phases)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from ..estimation import answers
+
+        if checkpoint is not None or sees_phases:
+            raise ModelError("a simulation has no checkpoint, and no phases to see")
+        warn_uncovered(require_model(model))
+        return answers.solve(model, effort)
+    tol = check_tol(tol)
     blind = has_phases(require_model(model)) and not sees_phases
     task, extra = ("evaluate", SEEN_BYTES) if blind and is_priced(model) else ("solve", 0)
     warn_uncovered(model)
