@@ -12,9 +12,9 @@ from .._base.errors import ModelError
 from .._pricing.estimation.answers import Estimated
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
-from .._show.estimates import EstimatedEvaluationView
+from .._show.estimates import EstimatedEvaluationView, EstimatedSensitivityView
 from .._show.measures import EvaluationView, SensitivityView, SimulationView
-from .options import Answering, Json, ModelFile, Plot, Prices, Seed, Solving
+from .options import Answering, Json, ModelFile, Plot, Prices, Seed
 
 _TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
 
@@ -94,7 +94,7 @@ def sensitivity(
     plot: Plot = None,
     as_json: Json = False,
     *,
-    solving: Solving,
+    solving: Answering,
 ) -> None:
     """Find the bottleneck, and what more speed, a place or a server would earn.
 
@@ -104,7 +104,8 @@ def sensitivity(
     policy = None if prices.price is None and prices.policy is None else prices.read(model)
     result = tq.sensitivity(model, policy, **solving._asdict())
     sizes = not derivatives_only and prices.policy is None
-    SensitivityView(result, sizes).show(as_json)
+    view = EstimatedSensitivityView if isinstance(result, Estimated) else SensitivityView
+    view(result, sizes).show(as_json)
     if plot is not None:
         tq.plot_sensitivity(result, plot, sizes=sizes)
 

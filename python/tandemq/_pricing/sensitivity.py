@@ -31,8 +31,10 @@ from .._model.prices.rules import PriceRule
 from .check import Bench, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
+from .estimation.runs import effort_for
+from .estimation.slopes import with_entry
 from .exact import linearization
-from .exact.engine import DEFAULT_TOL, Engine, Options, Outcome, check_tol, converged, make_engine
+from .exact.engine import Engine, Options, Outcome, Proved, check_tol, converged, make_engine
 from .exact.evaluate import Evaluation, evaluate
 from .exact.linearization import Linearization
 from .exact.optimize import SEEN_BYTES
@@ -40,18 +42,23 @@ from .exact.solve import Solution, solve
 from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
 from .simulation.measures import Lead
+from .simulation.times import Seed
 
 # We take a derivative times its rate to be uncertain by this many tolerances of the gain.
 _NOISE = 100
 _SHOWN_DIGITS = 6
+_ROUGH_TOL = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sensitivity(Tabular):
+class Sensitivity(Proved, Tabular):
     """How the gain moves with each key of a model. `sensitivity` returns it.
 
     The attributes that are named for rates, costs and routes hold derivatives of the gain. They
     come from an exact formula, but have no proved bounds. NaN means that one does not apply.
+
+    With `method="simulation"` they are estimates for the line as it is. The result then also has
+    `intervals` for them, `is_bottleneck_sure` and `seed`.
 
     Attributes:
         model: The model.
@@ -153,6 +160,11 @@ class Sensitivity(Tabular):
         return self._more_buffers[:, 1:]
 
     @property
+    def buffers_interval(self) -> Floats:
+        """The 95% interval of each entry of `buffers` if it was simulated, and else its bounds."""
+        return self._more_buffers[:, 1:]
+
+    @property
     def servers(self) -> Floats:
         """What one more server would add, at each station, in the manner of `buffers`."""
         return self._more_servers[:, 0]
@@ -162,13 +174,21 @@ class Sensitivity(Tabular):
         """A proved lower and upper bound on each entry of `servers`, a row a station."""
         return self._more_servers[:, 1:]
 
+    @property
+    def servers_interval(self) -> Floats:
+        """The 95% interval of each entry of `servers` if it was simulated, and else its bounds."""
+        return self._more_servers[:, 1:]
+
     @cached_property
     def _more_buffers(self) -> Floats:
-        return np.array([self._one_more("buffers", j) for j in range(self.model.stations)])
+        return self._additions("buffers")
 
     @cached_property
     def _more_servers(self) -> Floats:
-        return np.array([self._one_more("servers", j) for j in range(self.model.stations)])
+        return self._additions("servers")
+
+    def _additions(self, key: str) -> Floats:
+        return np.array([self._one_more(key, j) for j in range(self.model.stations)])
 
     @silences_inner_calls
     def _one_more(self, key: str, j: int) -> tuple[float, float, float]:
@@ -177,9 +197,7 @@ class Sensitivity(Tabular):
             return math.nan, math.nan, math.nan
         if key == "buffers" and self.model.buffers[j] == room.UNLIMITED:
             return math.nan, math.nan, math.nan
-        larger = self.model.replace(
-            **{key: _with(self.model, key, j, getattr(self.model, key)[j] + 1)}
-        )
+        larger = with_entry(self.model, key, j, getattr(self.model, key)[j] + 1)
         base: Any = self
         if room.UNLIMITED in larger.buffers:  # each line needs a truncation of its own
             base, other = self._with_truncation, self._truncated_anew(larger)
@@ -211,6 +229,14 @@ class Sensitivity(Tabular):
             outcome = _earn(engine, self._price, self.tol, poll, keep_policy=False)[0]
         converged(outcome, self.tol, self)
         return outcome
+
+    def _speed_gains(self) -> Floats:
+        earned = self.service_rates * self.model.service_rates
+        return np.where(np.abs(earned) > _noise(self), earned / 100, 0.0)
+
+    def _roughly(self, model: Model) -> Sensitivity:
+        """Return the result for another model in the same way, but less precisely."""
+        return sensitivity(model, tol=_ROUGH_TOL)
 
     def __repr__(self) -> str:
         speeds = zip(self.service_rates, self.model.service_rates, strict=True)
@@ -248,8 +274,7 @@ def checked_bottleneck(result: Sensitivity) -> int | None:
 
 def speed_gains(result: Sensitivity) -> Floats:
     """Return what 1% more speed would earn at each station, with 0 for what may be noise."""
-    earned = result.service_rates * result.model.service_rates
-    return np.where(np.abs(earned) > _noise(result), earned / 100, 0.0)
+    return result._speed_gains()
 
 
 def show_slope(result: Sensitivity, slope: float, scale: float) -> str:
@@ -267,18 +292,27 @@ def sensitivity(
     model: Model,
     policy: ArrayLike | PriceRule | None = None,
     *,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: Seed = None,
+    time_limit: float | None = None,
 ) -> Sensitivity:
     """Find the derivative of the best gain in each rate and cost, and name the bottleneck.
 
     That takes one solve and one stationary distribution. With `policy`, one price or an array as
     for `evaluate`, the derivatives are those of its gain. The options and errors are those of
     `solve`.
+
+    With `method="simulation"` the line may have any size. Each derivative then compares a faster
+    and a slower line on common random numbers. Part of a time limit is kept for first uses.
     """
-    tol = check_tol(tol)
     model = room.truncated_like(require_model(model), policy)
+    if effort := effort_for(method, tol, seed, time_limit, threads):
+        from .estimation import bottleneck
+
+        return bottleneck.sensitivity(model, policy, effort)
+    tol = check_tol(tol)
     given = (
         None if policy is None and is_priced(model) else as_policy(model, policy, over_phases=True)
     )
@@ -364,7 +398,7 @@ def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> di
         entry = getattr(model, key)[j] + step
         if key == "service_rates" and model.service_times is not None:
             key, entry = "service_times", at_rate(model.service_times[j], entry)
-        return slopes.toward(model.replace(**{key: _with(model, key, j, entry)})) / step + 0.0
+        return slopes.toward(with_entry(model, key, j, entry)) / step + 0.0
 
     def in_each(key: str, steps: Floats) -> Floats:
         return np.array([in_entry(key, j, step) for j, step in enumerate(steps.tolist())])
@@ -417,11 +451,6 @@ def _in_regimes(model: Model, slopes: Linearization) -> dict[str, Floats] | None
         np.array(model.arrival_regimes.switching) > 0, slopes.switching(), math.nan
     )
     return {"rates": slopes.sales / np.where(rates > 0, rates, math.nan), "switching": switching}
-
-
-def _with(model: Model, key: str, j: int, entry: object) -> list[object]:
-    """Return a copy of a key's list, with the entry for station j replaced."""
-    return [entry if k == j else old for k, old in enumerate(getattr(model, key))]
 
 
 def _noise(result: Sensitivity) -> float:

@@ -19,7 +19,7 @@ from .compare import Comparison, compare
 from .doubts import other_readings, stand_in
 from .exact.evaluate import Evaluation
 from .exact.solve import Solution
-from .sensitivity import Sensitivity, checked_bottleneck, goes_by_load, sensitivity, speed_gains
+from .sensitivity import Sensitivity, checked_bottleneck, goes_by_load, speed_gains
 from .simulation.run import Simulation
 from .static import static_sweep
 
@@ -158,9 +158,11 @@ def on_bottleneck(slopes: Sensitivity) -> str:
     found = [f"The bottleneck is {labels[j]}: {why}."]
     if tied := [labels[k] for k, gain in enumerate(gains) if k != j and gain >= _TIED * gains[j]]:
         found.append(also.format(", ".join(tied)))
+    if not getattr(slopes, "is_bottleneck_sure", True):
+        found.append("The simulation could not show that it is ahead of every other station.")
     for supposing, other in other_readings(model):
         with suppress(ModelError, ConvergenceError):
-            theirs = sensitivity(other, tol=_ROUGH_TOL / 100)
+            theirs = slopes._roughly(other)
             k, earned = theirs.bottleneck, speed_gains(theirs)
             if k is None or k == j:
                 continue

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from .._base.digits import show_figure
+from .._base.digits import TABLE_DIGITS, show_figure
 from .._model.features import is_priced
-from .._model.labels import earnings, earns, gain_label, quote
+from .._model.labels import earnings, earns, gain_label, quote, station_label, station_labels
 from .._model.prices.rules import open_prices, tabulated
 from .._pricing.check import lead
 from .._pricing.estimation.answers import (
@@ -21,11 +22,12 @@ from .._pricing.estimation.answers import (
     EstimatedSweep,
     EstimatedThreshold,
 )
+from .._pricing.estimation.bottleneck import EstimatedSensitivity
 from .._pricing.price_list import describe_costs, shown_table
 from .._pricing.simulation.run import Simulation
-from .._pricing.verdict import line_takes, one_price_or_many, why_closed
+from .._pricing.verdict import line_takes, on_bottleneck, one_price_or_many, why_closed
 from . import notes
-from .measures import EvaluationView, SimulationView, with_interval
+from .measures import EvaluationView, SensitivityView, SimulationView, derivatives, with_interval
 from .pricing import (
     OVERLOADS,
     RULES,
@@ -185,3 +187,58 @@ class EstimatedSweepView(StaticSweepView):
         ]
         table = Table({"price": sweep.prices, "gain": gains}, model)
         return [f"The best single price found is {best}.", table, _how_sure(sweep)]
+
+
+class EstimatedSensitivityView(SensitivityView):
+    result: EstimatedSensitivity
+
+    def fields(self) -> dict[str, Any]:
+        own = attributes(self.result, "intervals is_bottleneck_sure")
+        return self._slopes() | own | _fields(self.result)
+
+    def table(self) -> Table:
+        result = self.result
+        speeds = [_change(value, value - error) for value, error in result._speed_leads()]
+        columns = {"station": station_labels(result.model), "1% more speed": speeds}
+        for key in self.sizes:
+            lows = getattr(result, f"{key}_interval")[:, 0]
+            name = "one more place" if key == "buffers" else "one more server"
+            columns[name] = list(map(_change, getattr(result, key), lows))
+        return Table(columns, result.model)
+
+    def parts(self) -> Iterator[Part]:
+        result, model, j = self.result, self.result.model, self.result.bottleneck
+        gain = with_interval(result.gain, *result.gain_interval)
+        where = "none" if j is None else station_label(model, j)
+        yield Values({gain_label(model): gain, "bottleneck": where}, model)
+        yield self.table()
+        intervals = result.intervals
+        regimes = {part: low for part, (low, _) in (intervals.pop("arrival_regimes") or {}).items()}
+        lows = {key: ends and ends[0] for key, ends in intervals.items()}
+        pairs = zip(
+            derivatives(model, partial(getattr, result)),
+            derivatives(model, (lows | {"arrival_regimes": regimes}).get),
+            strict=True,
+        )
+        rows = [
+            {"key": name, "value": f"{value:.{TABLE_DIGITS}g}", "derivative": _change(slope, low)}
+            for (name, value, slope, _), (_, _, low, _) in pairs
+            if not math.isnan(slope)
+        ]
+        yield Table(as_columns(rows)) if rows else ""
+        note = _how_sure(result)
+        if self.sizes and result._price is None:
+            note += " A larger line keeps these prices, so new ones may earn it more."
+        yield from (note, on_bottleneck(result))
+
+
+def _change(value: float, low: float) -> str:
+    """Write an estimate and its interval, to the first digit or two that are uncertain."""
+    if math.isnan(value):
+        return "-"
+    if not (error := max(value - low, 1e-4 * abs(value))):
+        return "0"
+    places = -math.floor(math.log10(error / 2))
+    form = f".{places}f" if 0 <= places <= 9 else ".6g"
+    ends = (format(round(x, places) + 0.0, form) for x in (value, low, 2 * value - low))
+    return "{}  ({} to {})".format(*ends)

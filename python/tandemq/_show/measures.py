@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from .._model.labels import (
     unit_of,
     with_unit,
 )
-from .._model.model import is_charged
+from .._model.model import Model, is_charged
 from .._model.prices.cautions import few_accept
 from .._model.prices.rules import Policy, PriceRule, open_prices
 from .._model.room import UNLIMITED
@@ -200,18 +201,21 @@ class SensitivityView(View[Sensitivity]):
         columns = {"station": station_labels(result.model), "1%_more_speed": speed_gains(result)}
         return columns | attributes(result, (*self.sizes, *slopes))
 
-    def fields(self) -> dict[str, Any]:
+    def _slopes(self) -> dict[str, Any]:
         names = f"gain gain_bounds bottleneck {_SLOPES} arrival_rate routing arrival_regimes"
-        fields = attributes(self.result, f"{names} tied_share")
-        for name in ("buffers", "buffers_bounds", "servers", "servers_bounds"):
-            is_known = name.removesuffix("_bounds") in self.sizes
-            fields[name] = getattr(self.result, name) if is_known else None
+        fields = attributes(self.result, f"{names} tied_share gain_interval proved")
+        for key in ("buffers", "servers"):
+            for name in (key, f"{key}_bounds", f"{key}_interval"):
+                fields[name] = getattr(self.result, name) if key in self.sizes else None
+        return fields
+
+    def fields(self) -> dict[str, Any]:
         checked = self.result._checked and {
             "speed_gains": [each.value for each in self.result._checked],
             "intervals": [(value - error, value + error) for value, error in self.result._checked],
             "bottleneck": checked_bottleneck(self.result),
         }
-        return fields | notes.solver_fields(self.result.model, checked)
+        return self._slopes() | notes.solver_fields(self.result.model, checked)
 
     def table(self) -> Table:
         """Return what more speed, a place and a server would add at each station."""
@@ -236,7 +240,7 @@ class SensitivityView(View[Sensitivity]):
         yield self.table()
         rows = [
             (name, f"{value:.{TABLE_DIGITS}g}", show_slope(result, slope, scale))
-            for name, value, slope, scale in _derivatives(result)
+            for name, value, slope, scale in derivatives(result.model, partial(getattr, result))
             if not math.isnan(slope)
         ]
         yield Table(dict(zip(("key", "value", "derivative"), zip(*rows, strict=True), strict=True)))
@@ -265,21 +269,25 @@ def _added(value: float, error: float) -> str:
     return "-" if math.isnan(value) else show_estimate(value, error, TABLE_DIGITS) if value else "0"
 
 
-def _derivatives(result: Sensitivity) -> Iterator[tuple[str, float, float, float]]:
-    """Yield each key in use, as a study names it, with its value, derivative and scale."""
-    model = result.model
+def derivatives(
+    model: Model, of: Callable[[str], Any]
+) -> Iterator[tuple[str, float, float, float]]:
+    """Yield each key in use, as a study names it, with its value, derivative and scale.
+
+    `of` gives the derivatives for the name of an attribute of a `Sensitivity`.
+    """
     names = model.names or [str(j + 1) for j in range(model.stations)]
     rate = mean_arrival_rate(model)
-    yield "arrival_rate", rate, result.arrival_rate, rate
+    yield "arrival_rate", rate, of("arrival_rate"), rate
     for key in _SLOPES.split():
         values = getattr(model, key)
-        for name, value, slope in zip(names, values, getattr(result, key), strict=True):
+        for name, value, slope in zip(names, values, of(key), strict=True):
             if any(values):
                 yield f"{key}.{name}", value, slope, max(values)
-    if model.routing is not None and result.routing is not None:
+    if model.routing is not None:
         for j, k in np.argwhere(model.routing):
-            yield f"routing.{names[j]}.{names[k]}", model.routing[j][k], result.routing[j, k], 1
-    for part, slopes in (result.arrival_regimes or {}).items():
+            yield f"routing.{names[j]}.{names[k]}", model.routing[j][k], of("routing")[j, k], 1
+    for part, slopes in (of("arrival_regimes") or {}).items():
         given = np.array(getattr(model.arrival_regimes, part))
         for at in map(tuple, np.argwhere(given)):
             name = ".".join(["arrival_regimes", part, *map(str, at)])

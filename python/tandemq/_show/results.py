@@ -205,6 +205,7 @@ _VIEWS: dict[str, type[View[Any]]] = {
     "EstimatedComparison": estimates.EstimatedComparisonView,
     "EstimatedEvaluation": estimates.EstimatedEvaluationView,
     "EstimatedList": estimates.EstimatedListView,
+    "EstimatedSensitivity": estimates.EstimatedSensitivityView,
     "EstimatedSolution": estimates.EstimatedSolutionView,
     "EstimatedSweep": estimates.EstimatedSweepView,
     "EstimatedThreshold": estimates.EstimatedRuleView,

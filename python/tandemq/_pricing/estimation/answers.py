@@ -258,7 +258,7 @@ def _as_rule(model: Model, policy: Policy) -> PriceRule:
     )
 
 
-def _flow(run: Simulation | None) -> dict[str, tuple[float, float]]:
+def flow_of(run: Simulation | None) -> dict[str, tuple[float, float]]:
     """Return what `PolicyMeasures.known` holds."""
     if run is None:
         return {}
@@ -319,7 +319,7 @@ def static_sweep(model: Model, prices: Floats, is_grid: bool, effort: Effort) ->
     )
 
 
-def _dynamic(model: Model, simpler: Sequence[Policy], effort: Effort) -> Policy:
+def dynamic_prices(model: Model, simpler: Sequence[Policy], effort: Effort) -> Policy:
     """Return the fitted rule if it beats the simpler policies, of which the first is a price."""
     if not is_priced(model):
         return simpler[0]
@@ -331,7 +331,7 @@ def _dynamic(model: Model, simpler: Sequence[Policy], effort: Effort) -> Policy:
 
 def solve(model: Model, effort: Effort) -> Solution:
     with showing_stages("solving by simulation"):
-        policy = _dynamic(model, [best_price(model, effort.part(0.15))], effort.part(0.75))
+        policy = dynamic_prices(model, [best_price(model, effort.part(0.15))], effort.part(0.75))
         run = _one(model, policy, effort)
     return EstimatedSolution(
         model=model,
@@ -363,7 +363,7 @@ def compare(
         policies = {name: policy_of_rows(model, each) for name, each in rows.items()}
         # A cut-off needs a price that nobody accepts, which the dynamic policy may lack.
         simpler = [price, policies.get("two_prices", price)]
-        dynamic = _dynamic(model, simpler, effort.part(0.6))
+        dynamic = dynamic_prices(model, simpler, effort.part(0.6))
         policies = {"dynamic": dynamic, "static": price, **policies}
         policies["simple"] = simple.price if with_simple and is_priced(model) else price
         runs = dict(zip(policies, _measured(model, [*policies.values()], effort), strict=True))
@@ -399,7 +399,7 @@ def compare(
     )
     for kind in ("dynamic", "static", "simple"):
         run = runs[kind]
-        vars(row)[f"_{kind}_measures"] = _flow(run)
+        vars(row)[f"_{kind}_measures"] = flow_of(run)
         vars(row)[f"{kind}_revenue"] = run.revenue if run else math.nan
     return row
 
@@ -418,7 +418,7 @@ def _threshold(run: Simulation, rows: list[Row], best: float, effort: Effort) ->
         _run=run,
         _tol=effort.tol,
     )
-    vars(rule)["_measures"] = _flow(run)
+    vars(rule)["_measures"] = flow_of(run)
     return rule
 
 

@@ -240,7 +240,7 @@ class Race:
     def lead(self, k: int, other: int | None = None) -> Lead:
         """Return how much more candidate k earns than the other, or else its own gain."""
         gains = self._replicated_gains(self.totals)
-        return _mean(gains[k] if other is None else gains[k] - gains[other])
+        return mean_of(gains[k] if other is None else gains[k] - gains[other])
 
     def scale(self, k: int) -> float:
         """Return the amount of which `tol` is a share: the gain, unless that is nearly 0."""
@@ -304,7 +304,7 @@ class Race:
         changes = {}
         for k in self.live:
             negligible = 0.25 * self.effort.tol * self.scale(k), _DRIFT * jobs[k].mean()
-            pairs = zip((_mean(gains[k]), _mean(jobs[k] - before[k])), negligible, strict=True)
+            pairs = zip((mean_of(gains[k]), mean_of(jobs[k] - before[k])), negligible, strict=True)
             changes[k] = max(abs(x) / max(error, least, 1e-300) for (x, error), least in pairs)
         return changes
 
@@ -347,7 +347,7 @@ def _ratios(amounts: Floats, times: Floats) -> Floats:
     return np.asarray(ratio + (amounts - ratio * times) / mean_time)
 
 
-def _mean(values: NDArray[Any]) -> Lead:
+def mean_of(values: NDArray[Any]) -> Lead:
     unit = float(np.abs(values).max()) or 1.0  # In this unit, squares do not overflow.
     spread = unit * float((values / unit).std(ddof=1)) / math.sqrt(values.size)
     return Lead(float(values.mean()), student_factor(0.95, values.size) * spread)
