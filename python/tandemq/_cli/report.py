@@ -10,12 +10,12 @@ from .._data.models import load_model
 from .._data.tables.table_files import check_table_path
 from .._model.features import is_priced
 from .._pricing.price_list import DEFAULT_ROWS
-from .._show.pricing import PriceListView
-from .._show.report.run import REPORT_TOL, report
+from .._show.report.run import report
+from .._show.results import view_of
 from .._show.view import attributes, print_json, print_parts, warn
-from .options import Json, Method, ModelFile, Rows, Step, Threads, Tol
+from .options import EitherMethod, Json, ModelFile, Rows, Step, Threads, TimeLimit
 
-_FIELDS = "verdict recommended gains gain_ranges cautions volumes lead_times gain_intervals"
+_FIELDS = "verdict recommended gains gain_ranges cautions volumes lead_times gain_intervals method"
 
 
 def run(
@@ -31,9 +31,16 @@ def run(
     step: Step = None,
     rows: Rows = DEFAULT_ROWS,
     as_json: Json = False,
-    tol: Tol = REPORT_TOL,
-    method: Method = "auto",
+    tol: Annotated[
+        float | None,
+        typer.Option(
+            help="The relative tolerance on each gain.", show_default="1e-6, or 2e-3 if simulated"
+        ),
+    ] = None,
+    method: EitherMethod = "auto",
     threads: Threads = None,
+    seed: Annotated[int, typer.Option(help="Repeats a simulation.")] = 0,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Write one page for a manager: how to price, what that earns, and what was assumed."""
     model = load_model(model_file)
@@ -51,12 +58,14 @@ def run(
         tol=tol,
         method=method,
         threads=threads,
+        seed=seed,
+        time_limit=time_limit,
     )
     if page.price_list is not None and out_list is not None:
         page.price_list.save(out_list)
     warn(text for text in page.cautions if as_json or text not in page.verdict)
     if as_json:
-        listed = page.price_list and PriceListView(page.price_list).fields()
+        listed = page.price_list and view_of(page.price_list).fields()
         print_json(attributes(page, _FIELDS) | {"price_list": listed})
     else:
         print_parts([page.verdict])

@@ -22,6 +22,7 @@ from .._model.features import is_saturated
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval
 from .._model.prices.policy import with_carried_prices
+from .._model.prices.rules import Policy
 from .doubts import about_gain, about_lead, one_price
 from .simulation.measures import Lead, student_factor
 from .simulation.run import Simulation, simulate
@@ -81,13 +82,13 @@ class Bench:
         self._customers = int(max(min(needed, most), self._customers))
 
     def measure(
-        self, model: Model, policy: float | Floats | None, times_of: Model | None = None
+        self, model: Model, policy: Policy | None, times_of: Model | None = None
     ) -> Simulation:
         """Simulate for figures to report. `times_of` lends the shapes of its service times."""
         return self._run(model, policy, self._customers, _MEASURING_SEED, times_of)
 
     def try_out(
-        self, model: Model, policy: float | Floats | None, times_of: Model | None = None
+        self, model: Model, policy: Policy | None, times_of: Model | None = None
     ) -> Simulation:
         """Simulate more briefly and on other random numbers, to make a choice."""
         return self._run(model, policy, self._customers // _SHORTER, _CHOOSING_SEED, times_of)
@@ -128,7 +129,7 @@ class Bench:
     @silences_inner_calls
     def _run(
         model: Model,
-        policy: float | Floats | None,
+        policy: Policy | None,
         customers: int,
         seed: int,
         times_of: Model | None = None,

@@ -169,7 +169,7 @@ class Line:
         if (states := count_states(self.model())) > _SLOW_STATES:
             self.tips.append(
                 f"The model has about {float(min(states, 10**300)):.1e} states, so it is slow or "
-                "impossible to solve exactly. Give smaller buffers, or use `tandemq simulate`."
+                "impossible to solve exactly. Give smaller buffers, or use --method simulation."
             )
 
     def _add(self, key: str, value: Any, comment: str = "", beside: Sequence[str] = ()) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from ..._model.prices.ranges import Row
 from ..._pricing.check import MATTERS, Bench, lead, needs_check
 from ..._pricing.compare import Comparison, dynamic_policy, policies_in, run_comparison
 from ..._pricing.doubts import about_lead, one_price
+from ..._pricing.estimation import answers
+from ..._pricing.estimation.prices import policy_of_rows
+from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import Evaluation, evaluate
 from ..._pricing.exact.truncation import Use, truncating, with_tails
@@ -26,6 +29,7 @@ from ..._pricing.price_list import (
     list_of,
     multiples_beside,
     rounded_list,
+    rows_of,
     rows_of_rule,
     shorten,
 )
@@ -78,6 +82,10 @@ class Choices(NamedTuple):
         return {name: run.gain for name, run in self.runs.items()}
 
     @property
+    def is_simulated(self) -> bool:
+        return isinstance(self.runs["one_price"], Simulation)
+
+    @property
     def rival(self) -> str:
         """The way to price that the others are measured against."""
         return "current_price" if "current_price" in self.lists else "one_price"
@@ -110,10 +118,10 @@ def find_choices(
     row = run_comparison(model, True, *searching, keep_policy=True)
     samples = draw_samples(model)
     lists, cautions = _lists(row, current_price, step, rows, samples, options)
-    policies: dict[str, float | Floats] = {name: _policy(each) for name, each in lists.items()}
+    policies: dict[str, Any] = {name: _policy(each) for name, each in lists.items()}
     if _is_stable(model, best := dynamic_policy(row)):
         policies["dynamic"] = best
-    solved = {name: each.gain for name, each in lists.items()} | {"dynamic": row.dynamic_gain}
+    solved = {name: each.gain for name, each in lists.items()}
 
     report_stage("finding the loads")
     runs: dict[str, Run] = {}
@@ -131,15 +139,51 @@ def find_choices(
         refuted = bench.measure(model, policies[favourite])
         single = _best_single(bench, lists["one_price"], samples, options)
         lists["one_price"], policies["one_price"] = single, _policy(single)
-        solved["one_price"] = single.gain
         runs = {name: bench.measure(model, each) for name, each in policies.items()}
         cautions += _refutation(_NAMES[favourite], refuted, runs, lists)
 
     sampled = samples.gains(model, policies, options) if samples else {}
     # The solver shows how the gains scatter, and the runs show where they lie.
-    sampled = {name: gains + runs[name].gain - solved[name] for name, gains in sampled.items()}
+    sampled = {name: gains + runs[name].gain for name, gains in sampled.items()}
     choices = Choices(replace(row, model=model), lists, runs, bench, sampled, current_price)
     choices = _recommend(choices)
+    return choices._replace(cautions=cautions + _near_capacity(choices, samples))
+
+
+def simulate_choices(
+    model: Model, current_price: float | None, step: float | None, rows: int, effort: Effort
+) -> Choices:
+    """Do the same for a line that the solver cannot take."""
+    report_stage("comparing ways to price")
+    row = answers.compare(model, ("two_prices",), effort.part(0.5), with_simple=False)
+    samples, short = draw_samples(model), answers.shorten(row, step, rows, effort.part(0.4))
+    assert row.two_prices is not None
+    wanted = {
+        "one_price": [Row({}, _safe_price(row, samples))],
+        "two_prices": rows_of_rule(row.two_prices),
+    }
+    lists, cautions = dict[str, answers.EstimatedList](), tuple[str, ...]()
+    if current_price is not None:
+        try:
+            lists["current_price"] = answers.list_of(
+                row, [Row({}, current_price)], None, effort.part(0.2)
+            )
+        except room.OverloadError:
+            cautions = (_overloads_today(model, current_price),)
+    for name, each in wanted.items():
+        each = answers.rounded(model, each, short.step, effort.part(0.1))
+        lists[name] = answers.list_of(row, each, short.step, effort.part(0.2))
+    lists["price_list"] = short
+    runs: dict[str, Run] = {name: each._run for name, each in lists.items()}
+    runs["dynamic"] = row._run
+    policies = {name: policy_of_rows(model, rows_of(each)) for name, each in lists.items()}
+    sampled = (
+        samples.gains(model, policies | {"dynamic": row.policy}, effort.part(0.5).rough(3))
+        if samples
+        else {}
+    )
+    sampled = {name: gains + runs[name].gain for name, gains in sampled.items()}
+    choices = _recommend(Choices(row, {**lists}, runs, None, sampled, current_price))
     return choices._replace(cautions=cautions + _near_capacity(choices, samples))
 
 
@@ -182,20 +226,29 @@ def _lists(
             model, [Row({}, current_price)], 0, best, None, options
         )
     elif current_price is not None:
-        cautions.append(
-            f"At today's price of {quote(model, current_price)}, the model's line gets more work "
-            "than it can do, and its queue grows without end. If yours does not, the model is "
-            "wrong."
-        )
-    price = row.static_price
-    if samples is not None and not samples.is_safe(model, price):
-        price = next((safe for safe in _single_prices(model, samples) if safe > price), price)
+        cautions.append(_overloads_today(model, current_price))
+    price = _safe_price(row, samples)
     lists["one_price"] = rounded_list(
         model, [Row({}, price)], row.static_gain, best, short.step, options
     )
     two = rounded_list(model, rows_of_rule(rule), rule.gain, best, short.step, options)
     lists["two_prices"] = two if is_carried(two) else lists["one_price"]
     return lists | {"price_list": short}, tuple(cautions)
+
+
+def _overloads_today(model: Model, price: float) -> str:
+    return (
+        f"At today's price of {quote(model, price)}, the model's line gets more work than it can "
+        "do, and its queue grows without end. If yours does not, the model is wrong."
+    )
+
+
+def _safe_price(row: Comparison, samples: Samples | None) -> float:
+    """Return the best single price, or the next one up if the data allows that it overloads."""
+    price = row.static_price
+    if samples is None or samples.is_safe(row.model, price):
+        return price
+    return next((safe for safe in _single_prices(row.model, samples) if safe > price), price)
 
 
 def _single_prices(model: Model, samples: Samples | None, step: float | None = None) -> list[float]:

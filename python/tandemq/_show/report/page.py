@@ -44,6 +44,8 @@ class Findings(NamedTuple):
     simulated: Simulation
     slopes: Sensitivity
     bottleneck: str
+    is_estimated: bool  # whether the solver played no part
+    method: str  # a sentence on how the figures were found
     additions: dict[str, Floats | None]  # None where a larger line did not fit in memory
 
 
@@ -64,11 +66,12 @@ def write_page(found: Findings) -> str:
         "drawing": drawing.draw_line(found.run, bottleneck),
         "flow": wording.on_flow(found.run, found.simulated),
         "is_simulated": isinstance(found.run, Simulation),
+        "keeps_prices": found.is_estimated,
         "lacks_column": any(values is None for values in found.additions.values()),
         "volume_unit": per_time(model),
         "additions": _additions(found),
         "stations": _stations(model, found.run),
-        "assumptions": wording.assumptions(choices, found.run, found.has_more_prices),
+        "assumptions": wording.assumptions(choices, found.run, found.has_more_prices, found.method),
     }
     if choices is not None:
         prices = choices.lists[choices.recommended]
@@ -77,7 +80,7 @@ def write_page(found: Findings) -> str:
             "resampled": bool(choices.sampled),
             "prices": show_rows(model, rows_of(prices), names_spells=True),
             "has_rows": len(prices.rows) > 1,
-            "list_costs": "" if choices.bench else " ".join(describe_costs(prices)[1:-1]),
+            "list_costs": "" if choices.is_simulated else " ".join(describe_costs(prices)[1:-1]),
             "acceptance": _acceptance(model),
         }
         if demand is not None:

@@ -8,7 +8,8 @@ mean times and the routes. Those are small, so their effect is taken from the de
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -21,8 +22,10 @@ from ..._model.features import exit_chances, mean_arrival_rate
 from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.rules import PriceRule, open_prices
+from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
-from ..._pricing.exact.evaluate import gains_under
+from ..._pricing.exact.evaluate import evaluate, gains_under
 from ..._pricing.sensitivity import sensitivity
 
 RESAMPLES, LEVEL = 100, 0.9
@@ -56,24 +59,27 @@ class Samples(NamedTuple):
         return bool(np.mean(loads.max(axis=1) >= 1) <= _OVERLOADED)
 
     def gains(
-        self, model: Model, policies: dict[str, float | Floats], options: Options
+        self, model: Model, policies: Mapping[str, Any], how: Options | Effort
     ) -> dict[str, Floats]:
-        """Return what each policy, as it stands, earns on each sample's line."""
-        found, coarser = dict[str, Floats](), options._replace(tol=max(options.tol, _TOL))
+        """Return how much more each policy earns on each sample's line than on the model's."""
+        found = dict[str, Floats]()
+        if isinstance(how, Options):
+            how = how._replace(tol=max(how.tol, _TOL))
         for name, policy in policies.items():
             report_stage("trying other demand curves", len(found) / len(policies))
-            alike = (k for k in found if np.array_equal(policies[k], policy, equal_nan=True))
-            if (known := next(alike, None)) is not None:
+            if (
+                known := next((k for k in found if _are_alike(policies[k], policy)), None)
+            ) is not None:
                 found[name] = found[known]
                 continue
-            gains = _under_each_curve(model, policy, self.laws, coarser)
-            found[name] = gains + self._from_rates(model, policy, coarser)
+            gains = _under_each_curve(model, policy, [model.reservation_price, *self.laws], how)
+            found[name] = gains[1:] - gains[0] + self._from_rates(model, policy, how)
         return found
 
-    def _from_rates(self, model: Model, policy: float | Floats, options: Options) -> Floats | float:
+    def _from_rates(self, model: Model, policy: Any, how: Options | Effort) -> Floats | float:
         if not self.arrivals.any():
             return 0.0
-        slopes = sensitivity(model, policy, **options._asdict())
+        slopes = sensitivity(model, policy, **arguments(how))
         change = self.arrivals * slopes.arrival_rate * mean_arrival_rate(model)
         change += self.speeds @ (slopes.service_rates * model.service_rates)
         if slopes.routing is not None:
@@ -81,16 +87,28 @@ class Samples(NamedTuple):
         return change
 
 
-def _under_each_curve(
-    model: Model, policy: float | Floats, laws: list[Law], options: Options
-) -> Floats:
+def arguments(how: Options | Effort) -> dict[str, Any]:
+    """Return the arguments with which a public function solves, or simulates, in this way."""
+    return how._asdict() if isinstance(how, Options) else how.options()
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    if isinstance(one, PriceRule) or isinstance(other, PriceRule):
+        return one is other or (type(one) is type(other) and one == other)
+    return np.array_equal(one, other, equal_nan=True)
+
+
+def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options | Effort) -> Floats:
     """Return a policy's gain under each curve, from as few evaluations as will do.
 
     The gain is a smooth function of the shares that accept the policy's prices, and the curves vary
     these in only a few directions. The curves that lie furthest apart are evaluated first. Once
     those predict the next few, the rest are interpolated.
     """
-    prices = np.unique(np.asarray(policy)[~np.isnan(policy)])
+    is_rule = isinstance(policy, PriceRule)
+    prices = open_prices(policy) if is_rule else np.unique(np.asarray(policy)[~np.isnan(policy)])
+    if not prices.size:
+        return np.zeros(len(laws))
     shares = np.array([law(prices[:: 1 + prices.size // _MOST_PRICES]) for law in laws])
     directions, sizes, _ = np.linalg.svd(shares - shares.mean(axis=0), full_matrices=False)
     points = (directions * sizes)[:, : max(np.count_nonzero(sizes > _FAINT * sizes[0]), 1)]
@@ -98,15 +116,30 @@ def _under_each_curve(
     while (nearest := distances[order].min(axis=0)).max() > 1e-12:
         order.append(int(nearest.argmax()))
     gains, least = list[float](), 2 * points.shape[1] + 2 + _PREDICTED
-    for gain, _ in gains_under(model, policy, (laws[k] for k in order), options):
+    for gain in _evaluated(model, policy, (laws[k] for k in order), how):
         gains.append(gain)
         if len(gains) >= least:
             known = points[order[: len(gains)]]
             guess = RBFInterpolator(known[:-_PREDICTED], gains[:-_PREDICTED], kernel="cubic")
             misses = guess(known[-_PREDICTED:]) - gains[-_PREDICTED:]
-            if np.abs(misses).max() <= _INTERPOLATED * np.abs(gains).max():
+            if np.abs(misses).max() <= max(_INTERPOLATED, how.tol) * np.abs(gains).max():
                 return np.array(RBFInterpolator(known, gains, kernel="cubic")(points), np.float64)
     return np.array([gains[k] for k in distances[order].argmin(axis=0)])
+
+
+def _evaluated(
+    model: Model, policy: Any, laws: Iterable[Law], how: Options | Effort
+) -> Iterator[float]:
+    if isinstance(how, Options):
+        yield from (gain for gain, _ in gains_under(model, policy, laws, how))
+        return
+    for law in laws:
+        try:
+            yield evaluate(
+                model.replace(reservation_price=law), policy, **how.part(0.1).options()
+            ).gain
+        except room.OverloadError:  # The queue has no end, and its cost soon takes all the gain.
+            yield 0.0
 
 
 def draw_samples(model: Model) -> Samples | None:

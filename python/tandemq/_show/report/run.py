@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import html
+import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..._base import checks
-from ..._base.errors import ModelError
+from ..._base.errors import ModelError, TooLargeError
 from ..._base.files import PathLike, file_name
 from ..._base.progress import report_stage, showing_stages
 from ..._base.writing import atomic_write, check_writable
@@ -16,26 +17,33 @@ from ..._data.demand.fit import fitted_demand
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_priced
 from ..._model.keys import read_name
-from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
 from ..._model.room import truncated
+from ..._model.states import log10_states
 from ..._pricing.check import Bench, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
-from ..._pricing.exact.engine import Options
+from ..._pricing.estimation.answers import Estimated, about_run
+from ..._pricing.estimation.prices import policy_of_rows
+from ..._pricing.estimation.runs import Effort, effort_for, is_simulation
+from ..._pricing.exact.compiling import compile_model
+from ..._pricing.exact.engine import SIMULATION, Options, check_tol
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.exact.truncation import Budget, cutting_within
-from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options
+from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options, rows_of
 from ..._pricing.sensitivity import sensitivity
-from ..._pricing.simulation.run import Simulation, simulate
+from ..._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
 from ..._pricing.verdict import line_takes, on_bottleneck
 from . import wording
-from .choices import Choices, Run, allowing, find_choices
+from .choices import Choices, Run, allowing, find_choices, simulate_choices
 from .page import Findings, write_page
-from .ranges import middle_range
+from .ranges import arguments, middle_range
 from .what_if import additions, on_guesses
 
-REPORT_TOL = 1e-6  # the page shows four or five digits
+_EXACT_TOL, _SIMULATED_TOL = 1e-6, 2e-3  # The page shows four or five digits, or else three.
+# A report takes about a hundred solves. A stand-in's figures are simulated in any case.
+_MOST_STATES, _MOST_CHECKED_STATES = 20_000_000, 3_000_000
+_TIMED_VISITS = 30_000_000
 _BUDGET = Budget(states=40_000, tail=2e-2)  # A simulation checks what a rough cut gives.
 
 
@@ -60,6 +68,7 @@ class Report:
         volumes: The jobs that leave done per unit time, under each way to price.
         lead_times: A job's mean time in the line, under each.
         gain_intervals: The 95% confidence interval of each gain, if the gains are simulated.
+        method: "simulation" if the line was not solved, and otherwise "exact".
     """
 
     model: Model
@@ -73,6 +82,7 @@ class Report:
     volumes: dict[str, float] = field(default_factory=dict)
     lead_times: dict[str, float] = field(default_factory=dict)
     gain_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    method: str = "exact"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"volumes": {}, "lead_times": {}, "gain_intervals": {}} | state)
@@ -108,9 +118,11 @@ def report(
     title: str | None = None,
     step: float | None = None,
     rows: int = DEFAULT_ROWS,
-    tol: float = REPORT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
 ) -> Report:
     """Make one page that says how to price the line, what that earns, and what was assumed.
 
@@ -122,14 +134,17 @@ def report(
             report".
         step: Round each price to a multiple of this, as in `price_list`.
         rows: The most rows of the price list.
-        tol: The relative tolerance on each gain, as in `solve`.
-        method: The method of each solve, as in `solve`.
+        tol: The relative tolerance on each gain: by default 1e-6, or 2e-3 if it is simulated.
+        method: As in `solve`, but "auto" simulates a line that is too large to solve.
         threads: The threads, as in `solve`.
+        seed: That of a simulation, as in `solve`.
+        time_limit: The seconds for the whole report, if it is simulated.
 
     Raises:
         ModelError: An option is not valid, or as for `solve`.
     """
-    priced, options = is_priced(require_model(model)), Options(tol, method, threads)
+    priced = is_priced(require_model(model))
+    tol = None if tol is None else check_tol(tol)
     usual = "Pricing report" if priced else "Capacity report"
     title = usual if title is None else read_name("title", title)
     step, rows = check_list_options(model, step, rows)
@@ -144,9 +159,31 @@ def report(
         warn_uncovered(model, current_price)
 
     allowed = allowing(model, current_price, step) if priced else model
+    why = "Simulation was asked for" if is_simulation(method) else ""
     with showing_stages("making the report"), cutting_within(_BUDGET):
-        choices = find_choices(allowed, current_price, step, rows, options) if priced else None
-        found = _findings(model, choices, title, options)
+        try:
+            why = why or (_too_large(allowed) if method == "auto" else "")
+            if not why:
+                options = Options(tol or _EXACT_TOL, method, threads)
+                choices = (
+                    find_choices(allowed, current_price, step, rows, options) if priced else None
+                )
+                found = _findings(model, choices, title, options, why)
+        except TooLargeError:
+            if method != "auto":
+                raise
+            why = "The exact solver cannot take this line"
+        if why:
+            # A tolerance for a solve is beyond the reach of a simulation that nobody asked for.
+            rough = tol if is_simulation(method) else max(tol or 0, _SIMULATED_TOL)
+            effort = effort_for(SIMULATION, rough or _SIMULATED_TOL, seed, time_limit, threads)
+            assert effort is not None
+            choices = (
+                simulate_choices(allowed, current_price, step, rows, effort.part(0.7))
+                if priced
+                else None
+            )
+            found = _findings(model, choices, title, effort, why)
 
     runs = choices.runs if choices else {}
     prices = choices.lists[choices.recommended] if choices else None
@@ -161,6 +198,7 @@ def report(
         gain_ranges={k: middle_range(v) for k, v in (choices.sampled if choices else {}).items()},
         cautions=found.cautions,
         html=write_page(found),
+        method=SIMULATION if why else "exact",
         volumes={name: wording.volume(run) for name, run in runs.items()},
         lead_times={name: run.mean_time for name, run in runs.items()},
         gain_intervals={
@@ -172,37 +210,53 @@ def report(
     return result
 
 
-def _findings(given: Model, choices: Choices | None, title: str, options: Options) -> Findings:
+def _too_large(model: Model) -> str:
+    """Return the reason why a report on this line should not solve it, or ""."""
+    if (digits := log10_states(model)) < 12:
+        digits = math.log10(compile_model(model).states)
+    if digits <= math.log10(_MOST_CHECKED_STATES if model.stand_ins else _MOST_STATES):
+        return ""
+    return f"The line has about 10^{digits:.0f} states, too many to solve"
+
+
+def _findings(
+    given: Model, choices: Choices | None, title: str, how: Options | Effort, why: str
+) -> Findings:
     """Measure the line under the recommended prices, and put the verdict into words."""
     run: Run
+    policy: Any = None
     if choices is not None:
-        model, run, bench = (
-            choices.comparison.model,
-            choices.runs[choices.recommended],
-            choices.bench,
-        )
-        policy: Floats | None = choices.lists[choices.recommended].policy
-        cautions = choices.cautions
+        model, run = choices.comparison.model, choices.runs[choices.recommended]
+        bench, cautions = choices.bench, choices.cautions
+        policy = choices.lists[choices.recommended].policy
     else:
         report_stage("finding the loads")
-        run = evaluate(given, **options._asdict())
-        model, policy, cautions, bench = truncated(run.model, is_fixed=True), None, (), None
-        if needs_check(model):
+        run = evaluate(given, **arguments(how.part(0.3) if isinstance(how, Effort) else how))
+        model, cautions, bench = truncated(run.model, is_fixed=True), (), None
+        if isinstance(run, Estimated):
+            run = run._run
+        elif needs_check(model):
             bench = Bench(model, None)
             run = bench.measure(model, None)
-    simulated = (
-        run if isinstance(run, Simulation) else simulate(model, policy, seed=0, percentiles=[90])
-    )
+    simulated = run if isinstance(run, Simulation) and run.time_percentiles else _timed(run, policy)
     report_stage("trying one more place and server")
-    slopes = sensitivity(model, **options._asdict())
+    if isinstance(how, Effort):
+        kept = choices and policy_of_rows(model, rows_of(choices.lists[choices.recommended]))
+        slopes = sensitivity(model, kept, **how.part(0.8).options())
+        assert isinstance(run, Simulation)
+        cautions = about_run(run, how.tol) + cautions
+    else:
+        slopes = sensitivity(model, **how._asdict())
+        cautions = about_model(model) + cautions + about_shares(run, 0.003 if bench else 0)
     bottleneck = on_bottleneck(slopes)
-    cautions = about_model(model) + cautions + about_shares(run, 0.003 if bench else 0)
-    checked = [simulated_note(simulated)] if bench else []
+    checked = [simulated_note(run)] if isinstance(run, Simulation) else []
+    checked = [f"{why}.", *checked] if why else checked
     if choices is not None:
         report_stage("trying other values for the guesses")
-        remarks, warnings = on_guesses(choices, options)
+        remarks, warnings = on_guesses(choices, how)
         report_stage("trying a wider range of prices")
-        cautions += (*warnings, *cautions_on_prices(choices.comparison))
+        row = choices.comparison
+        cautions += (*warnings, *(row.cautions if why else cautions_on_prices(row)))
         headline = wording.headline(choices)
         parts = [wording.verdict(choices), *checked, wording.on_refusals(run), *remarks]
     else:
@@ -213,7 +267,9 @@ def _findings(given: Model, choices: Choices | None, title: str, options: Option
         title=title,
         headline=headline,
         verdict=" ".join(filter(None, parts)),
-        cautions=cautions,
+        cautions=tuple(dict.fromkeys(cautions)),
+        is_estimated=bool(why),
+        method=wording.on_method(run, why),
         has_more_prices=model.prices != given.prices,
         choices=choices,
         demand=fitted_demand(model.reservation_price),
@@ -223,3 +279,11 @@ def _findings(given: Model, choices: Choices | None, title: str, options: Option
         bottleneck=bottleneck,
         additions=additions(slopes, bench, choices),
     )
+
+
+def _timed(run: Run, policy: Any) -> Simulation:
+    """Simulate the line job by job, for the time within which nine in ten leave."""
+    customers = min(DEFAULT_CUSTOMERS, _TIMED_VISITS // run.model.stations)
+    warmup = run.warmup // run._batch_gains.size if isinstance(run, Simulation) else 0
+    warmup = min(max(warmup, customers // 10), 2 * customers)
+    return simulate(run.model, policy, customers=customers, warmup=warmup, seed=0, percentiles=[90])

@@ -13,10 +13,12 @@ from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earnings, more_than, quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.ranges import policy_of
+from ..._model.prices.rules import Policy, PriceRule, carried_to
 from ..._pricing.check import Bench, lead
 from ..._pricing.compare import compare
 from ..._pricing.doubts import other_readings
+from ..._pricing.estimation.prices import best_price, policy_of_rows
+from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.price_list import PriceList, rows_of
@@ -25,6 +27,7 @@ from ..._pricing.simulation.measures import Lead
 from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import CHANGES, NEARLY
 from .choices import Choices, rough
+from .ranges import arguments
 
 _SIZES = {"one more place": "buffers", "one more server": "servers"}
 
@@ -58,7 +61,7 @@ def _simulated(model: Model, key: str, bench: Bench, choices: Choices | None) ->
     def run(line: Model) -> Simulation:
         if choices is None:
             return bench.try_out(line, None)
-        runs = [bench.try_out(*_with_policy(line, choices.lists[choices.recommended]))]
+        runs = [bench.try_out(line, _rule(line, choices.lists[choices.recommended]))]
         if (price := choices.lists["one_price"].rows[0][1]) is not None:
             price = bench.best_price(line, price) if key == "servers" else price
             runs.append(bench.try_out(line, price))
@@ -74,33 +77,32 @@ def _simulated(model: Model, key: str, bench: Bench, choices: Choices | None) ->
     return np.array(found)
 
 
-def _with_policy(line: Model, prices: PriceList | float) -> tuple[Model, float | Floats]:
-    """Return a line like that of the prices, cut off to suit them, and their policy on it."""
-    if not isinstance(prices, PriceList):
-        return line, prices
-    line = room.truncated_for_ranges(line, (e for row in prices.rows for e in row[0].items()))
-    return line, policy_of(line, rows_of(prices))
+def _rule(line: Model, prices: PriceList) -> Policy:
+    """Return a list's policy for a line like its own."""
+    policy = policy_of_rows(prices.model, rows_of(prices))
+    return carried_to(policy, line) if isinstance(policy, PriceRule) else policy
 
 
 def _if_sure(gained: Lead) -> float:
     return gained.value if gained.is_sure else 0.0
 
 
-def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]]:
+def on_guesses(choices: Choices, how: Options | Effort) -> tuple[list[str], list[str]]:
     """Return sentences on the guesses that would change the verdict, and cautions.
 
     A caution is for a guess under which the advice would lose to today's price.
     """
     model, remarks, cautions = choices.comparison.model, list[str](), list[str]()
-    advice, roughly = choices.lists[choices.recommended], rough(options)._asdict()
+    advice = choices.lists[choices.recommended]
+    how = rough(how) if isinstance(how, Options) else how.rough(1.5)
 
     def gain_on(line: Model, prices: PriceList | float) -> float:
-        line, policy = _with_policy(line, prices)
+        policy = _rule(line, prices) if isinstance(prices, PriceList) else prices
         try:
             run = (
                 choices.bench.try_out(line, policy)
                 if choices.bench
-                else evaluate(line, policy, **roughly)
+                else evaluate(line, policy, **arguments(how))
             )
         except room.OverloadError:
             return -math.inf
@@ -123,7 +125,11 @@ def on_guesses(choices: Choices, options: Options) -> tuple[list[str], list[str]
             changes = []
             if abs(theirs - gain) > CHANGES * abs(gain):
                 changes.append(f"the advice earns {more_than(model, theirs, gain)}")
-            price = compare(other, **roughly).static_price
+            price = (
+                best_price(other, how)
+                if isinstance(how, Effort)
+                else compare(other, **arguments(how)).static_price
+            )
             ahead = max(choices.gains["one_price"] - choices.gains[choices.recommended], 0)
             if (single := gain_on(other, price)) - theirs > ahead + margin:
                 more = more_than(model, single, theirs)

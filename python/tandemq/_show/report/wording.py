@@ -24,6 +24,7 @@ from ..._model.prices.policy import CLOSED
 from ..._model.prices.ranges import IN_LINE
 from ..._model.room import UNLIMITED, waits_for_free
 from ..._pricing.doubts import stand_in
+from ..._pricing.exact.engine import SIMULATION
 from ..._pricing.price_list import rows_of
 from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import on_losses, why_closed
@@ -97,7 +98,7 @@ def verdict(choices: Choices) -> str:
             more = "next to nothing more"
         # What the solver finds for a stand-in need not be the best for the line itself.
         whose = "The solver's price" if choices.bench else "A price"
-        if choices.bench and gained < -choices.noise("dynamic", chosen):
+        if choices.is_simulated and gained < -choices.noise("dynamic", chosen):
             more = "less"
         parts.append(f"{whose} for each state of the line would earn {more}.")
     return " ".join(parts)
@@ -144,7 +145,7 @@ def doubt(choices: Choices, demand: Demand) -> str:
         f"between {money(model, low)} and {earnings(model, high)}"
     )
     if (rival := rival_of(choices)) is None:
-        if "dynamic" not in resampled or choices.bench:
+        if "dynamic" not in resampled or choices.is_simulated:
             return f"{text}."
         low, high = middle_range(resampled["dynamic"] - own)
         more = f"between {money(model, low)} and {money(model, high)}"
@@ -169,7 +170,7 @@ def on_flow(run: Run, simulated: Simulation) -> str:
     return text
 
 
-def assumptions(choices: Choices | None, run: Run, has_more_prices: bool) -> list[str]:
+def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method: str) -> list[str]:
     model = run.model
     labels, found = station_labels(model), []
     rate = f"{show_figure(mean_arrival_rate(model))} customers come {per_time(model)}"
@@ -219,14 +220,23 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool) -> lis
             f"Earnings are long-run averages of payments{costs}. "
             "Wages, rent and other fixed costs are not deducted."
         )
-    if isinstance(run, Simulation):
-        found.append(
-            f"The solver works on {stand_in(model)}. So the figures on this page come from "
-            "simulating the line as it is, with the same customers for each way to run it."
-        )
-    elif choices is not None:
+    found.append(method)
+    if choices is not None and choices.comparison.method == SIMULATION:
+        most = earnings(model, choices.comparison.dynamic_gain_bounds[1])
+        found.append(f"The prices are the best that were found. None can earn more than {most}.")
+    elif choices is not None and not choices.is_simulated:
         found += _on_searches(choices)
     return found + list(model.notes or ())
+
+
+def on_method(run: Run, why: str) -> str:
+    """Say how the page's figures were found. `why` is the reason for not solving the line."""
+    same = "simulating the line as it is, with the same customers for each way to run it"
+    if why:
+        return f"{why}, so the figures on this page are estimates. They come from {same}."
+    if isinstance(run, Simulation):
+        return f"The solver works on {stand_in(run.model)}. So the figures here come from {same}."
+    return "The line has few enough states, so it was solved exactly."
 
 
 def _on_searches(choices: Choices) -> list[str]:
