@@ -73,7 +73,7 @@ class _Sample:
     def __init__(self, times: Floats, step: float) -> None:
         edges = np.unique(np.quantile(times, _LEVELS, method="lower"))
         self._below = times.searchsorted(edges + max(step / 2, 1e-12), side="right")
-        self._counts, self._size = np.diff(self._below, prepend=0, append=times.size), times.size
+        self._counts, self.size = np.diff(self._below, prepend=0, append=times.size), times.size
         self._points = np.maximum(edges[:, None] + step * _NODES, 1e-300)
 
     def misfit(self, cdf: Cdf) -> float:
@@ -82,19 +82,16 @@ class _Sample:
         return -float(self._counts @ np.log(np.maximum(chances, 1e-12)))
 
     def distance(self, cdf: Cdf) -> float:
-        return float(np.abs(cdf(self._points).mean(axis=1) - self._below / self._size).max())
+        return float(np.abs(cdf(self._points).mean(axis=1) - self._below / self.size).max())
 
     def likeliest(self, family: Callable[[float], Cdf], low: float, high: float) -> float:
-        """Find the likeliest parameter in this range, by a grid and then by Brent's method."""
-        from scipy.optimize import minimize_scalar
-
-        def misfit(value: float) -> float:
-            return self.misfit(family(value))
-
-        grid = np.geomspace(low, high, 25)
-        at = int(np.argmin(list(map(misfit, grid))))
-        bounds = grid[max(at - 1, 0)], grid[min(at + 1, grid.size - 1)]
-        return rounded(float(minimize_scalar(misfit, bounds=bounds, method="bounded").x), 3)
+        """Find the likeliest parameter in this range, to three digits, on ever finer grids."""
+        size = 25
+        while high > 1.0005 * low:
+            grid = np.geomspace(low, high, size)
+            at = int(np.argmin([self.misfit(family(value)) for value in grid.tolist()]))
+            low, high, size = grid[max(at - 1, 0)], grid[min(at + 1, size - 1)], 7
+        return rounded(float(grid[at]), 3)
 
 
 def _candidates(sample: _Sample, cv: float) -> Iterator[Candidate]:
@@ -108,7 +105,7 @@ def _candidates(sample: _Sample, cv: float) -> Iterator[Candidate]:
     half = sample.likeliest(_uniform, _LEAST_CV, 1)
     table = {"distribution": "uniform", "low": 1 - half, "high": 1 + half}
     yield Candidate(table, 1, half / math.sqrt(3), _uniform(half))
-    if cv > 1:
+    if cv > 1 + 2 / math.sqrt(sample.size):  # the cv is too high for chance
         yield _two_kinds(sample)
 
 

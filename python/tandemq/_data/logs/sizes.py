@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -85,7 +86,10 @@ def find_sizes(journeys: Journeys, blocks: Sequence[bool]) -> Sizes:
 
 
 class _Timeline:
-    """Numbers of jobs, with an entry for each stretch of time between two events in the log."""
+    """Numbers of jobs, with an entry for each stretch of time between two events in the log.
+
+    `present(j)` counts the jobs at station j, and `busy(j)` those in service there.
+    """
 
     def __init__(self, journeys: Journeys) -> None:
         self._journeys, self._visits = journeys, np.bincount(journeys.station)
@@ -97,12 +101,9 @@ class _Timeline:
         times = np.clip(times, times[self.entries.min()], times[self.entries.max()])
         widths = np.diff(times, append=times[-1])
         self._shares: Floats = widths / (widths.sum() or 1)
-
-    def present(self, j: int) -> Counts:
-        return self._between(self._ready, self._end, j)
-
-    def busy(self, j: int) -> Counts:
-        return self._between(self._start, self._end, j)
+        # Each station's counts are asked for several times in a row, and its neighbour's too.
+        self.present = lru_cache(3)(partial(self._between, self._ready, self._end))
+        self.busy = lru_cache(3)(partial(self._between, self._start, self._end))
 
     def mean(self, values: NDArray[Any]) -> float:
         return float(self._shares @ values)

@@ -7,7 +7,6 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ..._base.errors import ConvergenceError, ModelError
 from ..._model.features import is_saturated
@@ -19,6 +18,7 @@ from ..._model.routing import WAITING_RULES
 from ..exact.solve import solve
 
 _WINDOWS, _WINDOW_STATES = 3, 4000
+_BISECTIONS = 40
 _ROUNDING = 1 + 1e-12
 _STATION_KEYS = ("servers", "failure_rates", "repair_rates")
 
@@ -38,12 +38,15 @@ def gain_bounds(model: Model, price: float | None = None) -> tuple[float, float]
         grid = menu_of(model, first_grid(model))
         menu = grid._replace(prices=grid.prices[1:], rates=grid.rates[:-1])
 
-    def bound(toll: float) -> float:
-        return toll * most + max(float((menu.rates * (menu.prices - cost - toll)).max()), 0.0)
-
-    top = float(menu.prices[menu.rates > 0].max(initial=0))
-    toll = minimize_scalar(bound, bounds=(0, top), method="bounded").x
-    return -math.inf, _ROUNDING * min(bound(float(toll)), bound(0), bound(top))
+    # The bound falls with the toll for as long as the best price sells more than the capacity.
+    low, high, least = 0.0, float(menu.prices[menu.rates > 0].max(initial=0)), math.inf
+    for step in range(_BISECTIONS):
+        toll = (low + high) / 2 if step else 0.0
+        profits = menu.rates * (menu.prices - cost - toll)
+        least = min(least, toll * most + max(float(profits.max()), 0.0))
+        is_short = profits.max() > 0 and menu.rates[profits.argmax()] > most
+        low, high = (toll, high) if is_short else (low, toll)
+    return -math.inf, _ROUNDING * least
 
 
 @lru_cache(maxsize=4)

@@ -12,8 +12,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
 
 from ..._base.progress import report_stage
 from ..._data.demand.fit import fitted_demand, resampled_laws
@@ -105,6 +103,9 @@ def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options |
     these in only a few directions. The curves that lie furthest apart are evaluated first. Once
     those predict the next few, the rest are interpolated.
     """
+    from scipy.interpolate import RBFInterpolator
+    from scipy.spatial.distance import cdist
+
     is_rule = isinstance(policy, PriceRule)
     prices = open_prices(policy) if is_rule else np.unique(np.asarray(policy)[~np.isnan(policy)])
     if not prices.size:
