@@ -32,7 +32,7 @@ from ..._model.prices.rules import (
     rule_of_rows,
     tabulated,
 )
-from ..._model.room import OverloadError
+from ..._model.room import OverloadError, truncated_like
 from ..._model.states import price_list as state_rows
 from ..check import AgainstOnePrice, error_of, lead, simulated_note
 from ..compare import Comparison
@@ -170,9 +170,12 @@ class EstimatedThreshold(Estimated, ThresholdPolicy):
 class EstimatedList(Estimated, PriceList):
     """Its `merging_cost` includes what rounding costs."""
 
+    _is_array: bool = False
+
     @property
     def policy(self) -> Any:
-        return rule_of_rows(self.model, [Row(*row) for row in self.rows])
+        rule = rule_of_rows(self.model, [Row(*row) for row in self.rows])
+        return tabulated(truncated_like(self.model, rule), rule) if self._is_array else rule
 
     def _describe_costs(self) -> list[str]:
         model, text = self.model, f"This list {earns(self.model, self.gain)}"

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._base.errors import ModelError
+from ..._base.errors import ModelError, TooLargeError
 from ..._model import room
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
@@ -45,10 +45,14 @@ _STAND_IN_TAIL = 1e-5  # a stand-in for the times errs by far more than this
 
 
 class Budget(NamedTuple):
-    """Rather than go beyond this many states, a tail may be as large as this."""
+    """Rather than go beyond this many states, a tail may be as large as this.
+
+    A truncation that needs over `most_states` even then is refused.
+    """
 
     states: int = 500_000
     tail: float = 1e-3
+    most_states: float = math.inf
 
 
 _budget = ContextVar("budget", default=Budget())  # noqa: B039
@@ -92,6 +96,8 @@ def truncating(
     cut = room.truncated(model, places=first, tails=(), is_fixed=True, overload=math.inf)
     wanted = max(tol / 100, _STAND_IN_TAIL if model.stand_ins else 0.0)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
+        if compile_model(cut).states > _budget.get().most_states:
+            raise TooLargeError("the unlimited queues grow too long to solve in a reasonable time.")
         result = compute(cut)
         tails, overload = [], math.inf
         for use in uses(result):

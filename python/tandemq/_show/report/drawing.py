@@ -12,6 +12,7 @@ from ..._model.room import UNLIMITED
 from .choices import Run
 
 WIDTH, LEFT, BOX_WIDTH, LINE_HEIGHT = 360, 62, 236, 17
+MOST_BOXES = 10  # A longer line gets a table of its loads.
 _TOP, _BOX_HEIGHT, _GAP, _LANE = 48, 70, 34, 13
 _NAME_WIDTH, _NAME_LINES = 21, 3  # The width is in ordinary letters.
 _MOST_ARCS = 4  # on each side

@@ -23,7 +23,7 @@ from ..._model.states import log10_states
 from ..._pricing.check import Bench, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
-from ..._pricing.estimation.answers import Estimated, about_run
+from ..._pricing.estimation.answers import Estimated, EstimatedList, about_run
 from ..._pricing.estimation.prices import policy_of_rows
 from ..._pricing.estimation.runs import Effort, effort_for, is_simulation
 from ..._pricing.exact.compiling import compile_model
@@ -41,8 +41,10 @@ from .ranges import arguments, middle_range
 from .what_if import additions, on_guesses
 
 _EXACT_TOL, _SIMULATED_TOL = 1e-6, 2e-3  # The page shows four or five digits, or else three.
-# A report takes about a hundred solves. A stand-in's figures are simulated in any case.
-_MOST_STATES, _MOST_CHECKED_STATES = 20_000_000, 3_000_000
+# A report takes about a hundred solves, and more with unlimited room. So it simulates a line of
+# more states than these. The second of each pair is for stand-ins, which it simulates in any case.
+_MOST_STATES, _MOST_CUT_STATES = (20_000_000, 3_000_000), (2_000_000, 500_000)
+_MOST_IN_ARRAY = 1e9
 _TIMED_VISITS = 30_000_000
 _BUDGET = Budget(states=40_000, tail=2e-2)  # A simulation checks what a rough cut gives.
 
@@ -160,7 +162,8 @@ def report(
 
     allowed = allowing(model, current_price, step) if priced else model
     why = "Simulation was asked for" if is_simulation(method) else ""
-    with showing_stages("making the report"), cutting_within(_BUDGET):
+    most = _MOST_CUT_STATES[bool(model.stand_ins)] if method == "auto" else math.inf
+    with showing_stages("making the report"), cutting_within(_BUDGET._replace(most_states=most)):
         try:
             why = why or (_too_large(allowed) if method == "auto" else "")
             if not why:
@@ -172,7 +175,7 @@ def report(
         except TooLargeError:
             if method != "auto":
                 raise
-            why = "The exact solver cannot take this line"
+            why = "The line is beyond the exact solver"
         if why:
             # A tolerance for a solve is beyond the reach of a simulation that nobody asked for.
             rough = tol if is_simulation(method) else max(tol or 0, _SIMULATED_TOL)
@@ -187,6 +190,8 @@ def report(
 
     runs = choices.runs if choices else {}
     prices = choices.lists[choices.recommended] if choices else None
+    if isinstance(prices, EstimatedList) and method == "auto":  # The caller may expect an array.
+        prices = replace(prices, _is_array=log10_states(model) < math.log10(_MOST_IN_ARRAY))
     line = truncated(found.model, is_fixed=False)
     doubts = [f"Take care. {text}" for text in about_model(model)[:1]]
     result = Report(
@@ -214,9 +219,9 @@ def _too_large(model: Model) -> str:
     """Return the reason why a report on this line should not solve it, or ""."""
     if (digits := log10_states(model)) < 12:
         digits = math.log10(compile_model(model).states)
-    if digits <= math.log10(_MOST_CHECKED_STATES if model.stand_ins else _MOST_STATES):
+    if digits <= math.log10(_MOST_STATES[bool(model.stand_ins)]):
         return ""
-    return f"The line has about 10^{digits:.0f} states, too many to solve"
+    return f"The line has too many states to solve (about 1e{digits:.0f})"
 
 
 def _findings(
