@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import tandemq as tq
+from reference import cases
 from tandemq._model.laws.scaling import rescaled
 from tandemq._model.laws.times import TimeLaw
-from tests.reference import cases
 
 SHOP = tq.Model(
     arrival_rate=2.0,

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import tandemq as tq
+from reference import cases
 from tandemq._pricing.estimation.series import SeriesRuns, takes
-from tests.reference import cases
 
 PRICED = {
     "arrival_rate": 2.0,

@@ -121,7 +121,7 @@ public:
         const Reals square = 2.0F * exponential();
         const Reals angle = (uniform() - 0.5F) * 3.14159265F;
         const Reals s = angle * angle;
-        const Reals high = 1.0F / 5040 - s * (1.0F / 362880 - s * (1.0F / 39916800));
+        const Reals high = 1.0F / 5040 - s * (1.0F / 362880 - s * (1.0F / 39916800.0F));
         const Reals sine = angle * (1.0F - s * (1.0F / 6 - s * (1.0F / 120 - s * high)));
         return square * inverse_root(square) * sine;
     }

@@ -14,7 +14,6 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._data.models import load_model
 from .._model.model import Model
-from .._pricing.exact.engine import DEFAULT_TOL
 from .._show.designs import DesignView
 from .._show.plots import plot_designs
 from .._show.style import check_plot
@@ -22,7 +21,7 @@ from .._studies.design.results import Design
 from .._studies.design.run import RUNNERS_UP, TIME_LIMIT, design, design_sweep
 from .._studies.design.space import OPTIONS, read_row, read_space
 from .._studies.engines import DaskExecutor, choose_engine, mpi_executor
-from .options import Json, Method, ModelFile, Tol, number, numbers
+from .options import EitherMethod, EitherTol, Json, ModelFile, Seed, number, numbers
 
 _ENGINES = ("auto", "local", "mpi", "dask")
 _PLOTTED_BUDGETS = 9
@@ -65,8 +64,9 @@ def run(
         typer.Option(help="Search other budgets too, and draw them in a .png, .svg or .pdf file."),
     ] = None,
     as_json: Json = False,
-    tol: Tol = DEFAULT_TOL,
-    method: Method = "auto",
+    tol: EitherTol = None,
+    method: EitherMethod = "auto",
+    seed: Seed = None,
     threads: Annotated[int, typer.Option(help="Threads for each design.")] = 1,
     workers: Annotated[int | None, typer.Option(help="Designs at a time, as in sweep.")] = None,
     memory: Annotated[str | None, typer.Option(help="For all local workers, as in sweep.")] = None,
@@ -96,6 +96,7 @@ def run(
             "out": out,
             "tol": tol,
             "method": method,
+            "seed": seed,
             "threads": threads,
             "workers": workers,
             "memory": memory,
@@ -105,7 +106,8 @@ def run(
             best = design(model, runners_up=runners_up, **options)
             DesignView(best).show(as_json)
             if plot is not None:
-                plot_designs(design_sweep(model, **options | _budgets(model, best, options)), plot)
+                options |= _budgets(model, best, options) | {"seed": best.seed}
+                plot_designs(design_sweep(model, **options), plot)
         except BrokenExecutor as error:
             print(f"error: the workers are gone: {error}.", file=sys.stderr)
             raise typer.Exit(1) from None

@@ -23,6 +23,7 @@ from .._pricing.doubts import stand_in, truncation_note
 from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
 from .._studies.design.space import show_sizes
 from . import notes
+from .measures import with_interval
 from .view import Part, Table, View, as_columns, attributes
 
 
@@ -39,8 +40,11 @@ class DesignView(View[Candidate]):
         if not isinstance(best, Design):
             return fields
         fields |= attributes(best, "varied proved upper_bound reason ties designs solved")
-        fields |= attributes(best, "dropped computed")
+        fields |= attributes(best, "dropped computed seed")
         fields["runners_up"] = list(map(_design_fields, best.runners_up))
+        if best._run is not None:
+            solver = {"stand_ins": {}, "truncation": None, "simulated": _design_fields(best)}
+            return fields | solver | {"guesses": ()}
         checked = best.simulated_best and _design_fields(best.simulated_best)
         fields |= notes.solver_fields(best.model, checked)
         # At a new rate, a design has the stand-in of a fitted time for its own time.
@@ -67,7 +71,9 @@ def _given(design: Candidate) -> Model:
 
 def _design_fields(design: Candidate) -> dict[str, Any]:
     fields = attributes(design.model, "buffers servers service_rates")
-    fields |= attributes(design, "gain gain_bounds cost net_gain price") | _flow(design)
+    fields |= attributes(design, "gain gain_bounds gain_interval cost net_gain price") | _flow(
+        design
+    )
     return fields | {"simulated_time_90_interval": vars(design).get("_time_90", (None, None))[1]}
 
 
@@ -101,6 +107,8 @@ def _approximations(design: Candidate, on_truncation: str) -> Iterator[str]:
         )
         kept = listed([station_label(given, j) for j in unlimited] or [""])
         yield f"{note}. The routes need unlimited room at {kept}." if kept else f"{note}."
+    if design._run is not None:
+        return
     yield on_truncation
     fitted = notes.stand_ins(given)
     if "service_rates" in design.varied and not all(x.exact for x in given.service_times or ()):
@@ -123,6 +131,8 @@ class DesignSweepView(View[DesignSweep]):
         proved = "proved for a stand-in" if is_stand_in else "proved"
         columns[proved] = [design.proved for design in sweep.designs]
         note, cut = _on_designs(sweep.designs), ""
+        if sweep.designs[0].seed is not None:
+            note += f" {_on_estimates(sweep.designs[0])}"
         if is_stand_in:
             note += " Each design's `simulated_best` checks it on the line as it is."
         if room.UNLIMITED in model.buffers:
@@ -166,9 +176,16 @@ def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
         row = {key: show_sizes(one.model, key) for key in one.varied}
         if one.price is not None:
             row["price"] = show_price(one.price, "")
-        row[gain_label(one.model)] = show_between(one.gain, one.gain_bounds, digits)
+        row[gain_label(one.model)] = (
+            show_between(one.gain, one.gain_bounds, digits)
+            if one._run is None
+            else with_interval(one.gain, *one.gain_interval)
+        )
         if any(each.cost for each in designs):
-            row |= {"cost": f"{one.cost:.10g}", "net_gain": show_net_gain(one, digits)}
+            net = show_net_gain(one, digits)
+            if one._run is not None:
+                net = with_interval(one.net_gain, *(end - one.cost for end in one.gain_interval))
+            row |= {"cost": f"{one.cost:.10g}", "net_gain": net}
         found = _flow_with_errors(one)
         time = found.pop("simulated_time_90")[0]
         row |= notes.flow_cells(found)
@@ -192,7 +209,30 @@ def _on_designs(designs: Sequence[Candidate]) -> str:
     return f"{note} to within {show_share(max(spreads))}, at a confidence of 95%."
 
 
+def _on_estimates(best: Design) -> str:
+    return (
+        "The gains are estimates from simulating each line as it is, with 95% intervals in "
+        f"brackets. The seed {best.seed} repeats them."
+    )
+
+
+def _on_climb(best: Design) -> str:
+    """Say how far a search by simulation went."""
+    note = f"{_on_estimates(best)} The first is the best of the {best.solved:,} that were tried"
+    if "time limit" in (best.reason or ""):
+        note += " before time ran out. Raise --time-limit to go further."
+    else:
+        note += ", and no design next to it was seen to earn more. That is no proof."
+    if best.ties:
+        note += f" The simulation could not tell it from {best.ties:,} more."
+    if best.runners_up:
+        note += " The order comes from the search, and the figures from fresh random numbers."
+    return note
+
+
 def _proof(best: Design) -> str:
+    if best.seed is not None:
+        return _on_climb(best)
     if best.designs == 1:
         note = "This is the only design that is allowed."
     elif best.reason is None:

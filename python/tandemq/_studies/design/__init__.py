@@ -2,5 +2,6 @@
 
 `space` reads what the user allows into a set of designs. `search` climbs to a good design, and
 then rules out the others: by the `bounds` that their capacity sets or that concavity gives, and
-otherwise by a `trial`. `check` simulates the result where the search ranked stand-ins.
+otherwise by a `trial`. `climb` searches by simulation instead, and `check` uses it where the
+search ranked stand-ins.
 """

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._base.digits import MOST_DIGITS, show_between
+from ..._base.errors import ConvergenceError
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.coverage import silences_inner_calls
@@ -17,16 +18,20 @@ from ..._model.features import is_priced
 from ..._model.labels import earnings, listed, quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.policy import as_policy
+from ..._model.prices.rules import Policy
 from ..._pricing import doubts
 from ..._pricing.check import error_of, needs_check
+from ..._pricing.estimation.answers import about_run, flow_of
 from ..._pricing.exact.engine import DEFAULT_TOL, instruction_set
 from ..._pricing.exact.evaluate import cost_and_flow, shares_under
 from ..._pricing.exact.solve import solve
-from ..._pricing.simulation.run import simulate
+from ..._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
 from . import check
-from .space import Resource, Space, describe, read_row, show_sizes
+from .space import Resource, Row, Space, describe, read_row, show_sizes
 from .trial import Trial
 
+_MOST_VISITS = 4_000_000  # in the run that finds the percentile of a simulated design
 _MOST_STARTS = 10  # runners-up from which a search by simulation starts
 
 
@@ -54,6 +59,21 @@ class Candidate(Tabular):
     _method: str = "auto"
     _threads: int | None = None
     _times_of: Model | None = None  # At new rates, this model has the true shapes of the times.
+    _run: Simulation | None = None  # It measured the design, if that was not solved.
+    _simulated_policy: Policy | None = None
+
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """The gain's 95% interval if it was simulated, and otherwise its bounds."""
+        if self._run is None:
+            return self.gain_bounds
+        low, high = self._run.intervals["gain"]
+        return float(low), float(high)
+
+    @property
+    def policy(self) -> Policy:
+        """The prices that earn the gain: one price, an array, or a rule if they were simulated."""
+        return self._policy
 
     @property
     def net_gain(self) -> float:
@@ -87,7 +107,9 @@ class Candidate(Tabular):
 
     @cached_property
     @silences_inner_calls
-    def _policy(self) -> float | Floats:
+    def _policy(self) -> Policy:
+        if self._simulated_policy is not None:
+            return self._simulated_policy
         if self.price is not None or not is_priced(self.model):
             return 1.0 if self.price is None else self.price
         return solve(self._line, tol=self._tol, method=self._method, threads=self._threads).policy
@@ -95,21 +117,32 @@ class Candidate(Tabular):
     @cached_property
     @silences_inner_calls
     def _measures(self) -> dict[str, tuple[float, float]]:
-        return cost_and_flow(self._line, self._policy, self._threads, self._method, self._tol)
+        if self._run is not None:
+            return flow_of(self._run)
+        policy = as_policy(self._line, self._policy)
+        return cost_and_flow(self._line, policy, self._threads, self._method, self._tol)
 
     @cached_property
     @silences_inner_calls
     def _time_90(self) -> tuple[float, tuple[float, float]]:
         times = self._times_of and self._times_of.service_times
-        shapes: dict[str, Any] = {"service_times": times, "keep_means": times is not None}
-        run = simulate(self.model, self._policy, seed=0, percentiles=[90], **shapes)
+        options: dict[str, Any] = {"service_times": times, "keep_means": times is not None}
+        if self._run is not None:  # The line may be long, and slow to fill.
+            options["customers"] = min(DEFAULT_CUSTOMERS, _MOST_VISITS // self.model.stations)
+            options["warmup"] = max(options["customers"] // 10, self._run.warmup // 32)
+        run = simulate(self.model, self._policy, seed=0, percentiles=[90], **options)
         return run.time_percentiles[90], run.percentile_intervals[90]
 
     def _shown(self) -> list[str]:
         shown = [f"{key}=[{show_sizes(self.model, key)}]" for key in self.varied]
-        shown.append(f"gain={show_between(self.gain, self.gain_bounds)}")
+        if self._run is None:
+            shown.append(f"gain={show_between(self.gain, self.gain_bounds)}")
+        else:
+            low, high = self.gain_interval
+            shown.append(f"gain={self.gain:.6g}, gain_interval=({low:.6g}, {high:.6g})")
         if self.cost:
-            shown.append(f"net_gain={show_net_gain(self)}")
+            net = show_net_gain(self) if self._run is None else f"{self.net_gain:.6g}"
+            shown.append(f"net_gain={net}")
         return shown + ([] if self.price is None else [f"price={self.price:.10g}"])
 
     def __repr__(self) -> str:
@@ -140,6 +173,8 @@ class Design(Candidate):
         solved: How many were solved in full.
         dropped: How many more were begun, and dropped when their bounds showed them to be beaten.
         computed: How many designs this call worked on. The others came from the folder `out`.
+        seed: The seed that repeats a search by simulation, and otherwise None. After such a search,
+            `solved` counts the designs that were simulated, and only upper bounds are finite.
     """
 
     runners_up: tuple[Candidate, ...]
@@ -151,6 +186,7 @@ class Design(Candidate):
     solved: int
     dropped: int
     computed: int
+    seed: int | None = None
     # The checks need the user's model, and the space as its model and its resources' fields.
     _given: Model | None = None
     _space: tuple[Model, tuple[tuple[Any, ...], ...]] | None = None
@@ -168,9 +204,11 @@ class Design(Candidate):
     @property
     def cautions(self) -> tuple[str, ...]:
         """Sentences that warn of a doubtful model, or of a design that a simulation refutes."""
+        if self._run is not None:
+            return about_run(self._run, self._tol)
         model, best = self.model, self.simulated_best
         found = doubts.about_model(model) + doubts.about_truncation(model)
-        found += shares_under(model, lambda: self._policy, self._threads)
+        found += shares_under(model, lambda: as_policy(self._line, self._policy), self._threads)
         if best is None or self._checked is None:
             return found
         _, gain, error, _ = self._checked
@@ -186,6 +224,8 @@ class Design(Candidate):
 
     @property
     def _is_stand_in(self) -> bool:
+        if self._run is not None:
+            return False
         return needs_check(self.model) or bool(self._times_of and self._times_of.stand_ins)
 
     def _search(self) -> tuple[Space, Trial]:
@@ -201,42 +241,31 @@ class Design(Candidate):
         """The simulation's best, this design's gain and error there, and whether work ran out."""
         if self._space is None or not self._is_stand_in:
             return None
-        space, trial = self._search()
-        starts = [
-            check.Entry(read_row(space, one.model), one.model, one._policy, one.cost)
-            for one in (self, *self.runners_up[:_MOST_STARTS])
-        ]
-        with suppress(room.OverloadError):  # The best prices may overload a line with free waiting.
-            entry, run, own, is_cut_short = check.best_by_simulation(space, trial, starts)
-            kept = {field.name: getattr(self, field.name) for field in fields(Candidate)}
-            price = entry.policy if self.price is not None else None
-            kept |= {"model": entry.model, "cost": entry.cost, "price": price, "gain": run.gain}
-            kept["gain_bounds"] = run.intervals["gain"]
-            best = Candidate(**kept)
-            errors = {name: np.subtract(*ends[::-1]) / 2 for name, ends in run.intervals.items()}
-            volume = run.throughput - float(run.drop_rates.sum())
-            vars(best).update(
-                _policy=entry.policy,
-                _measures={
-                    "volume": (volume, float(errors["throughput"] + errors["drop_rates"].sum())),
-                    "lead_time": (run.mean_time, float(errors["mean_time"])),
-                },
-                _time_90=(run.time_percentiles[90], run.percentile_intervals[90]),
+        space = Space(self._space[0], self._search()[0].resources, keeps_shapes=True)
+        starts = [read_row(space, one.model) for one in (self, *self.runners_up[:_MOST_STARTS])]
+        # The best prices may overload a line with free waiting, or keep it from settling.
+        with suppress(room.OverloadError, ConvergenceError):
+            found = check.best_by_simulation(space, starts, self._policy, self._threads or 1)
+            fields = simulated_fields(
+                space, found.row, found.policy, found.run, self.price is not None
             )
-            return best, own.gain, error_of(own), is_cut_short
+            best = Candidate(**fields, gain_bounds=found.run.intervals["gain"])
+            return best, found.solvers_run.gain, error_of(found.solvers_run), found.is_cut_short
         return None
 
     @cached_property
     @silences_inner_calls
     def _on_guesses(self) -> tuple[str, ...]:
-        if self._space is None:
+        if self._space is None or self._run is not None:
             return ()
         models = [one.model for one in (self, *self.runners_up)]
         return tuple(check.on_guesses(*self._search(), models))
 
     def __repr__(self) -> str:
         shown = [*self._shown(), f"proved={self.proved}"]
-        if not self.proved:
+        if self.seed is not None:
+            shown.append(f"seed={self.seed}")
+        elif not self.proved:
             shown.append(f"upper_bound={self.upper_bound:.10g}")
         if self._is_stand_in:
             shown.append("for a stand-in: see simulated_best")
@@ -265,6 +294,8 @@ class DesignSweep(Tabular):
     @property
     def cautions(self) -> tuple[str, ...]:
         """Sentences that warn of a doubtful model. Each design has its own checks in `cautions`."""
+        if self.designs[0].seed is not None:
+            return tuple(dict.fromkeys(c for design in self.designs for c in design.cautions))
         models = [design.model for design in self.designs]
         found = (c for m in models for c in doubts.about_model(m) + doubts.about_truncation(m))
         return tuple(dict.fromkeys(found))
@@ -289,6 +320,21 @@ class DesignSweep(Tabular):
             f"DesignSweep({self.budget} from {self.budgets[0]:g} to {self.budgets[-1]:g}, "
             f"designs={len(self.designs)}, proved={sum(each.proved for each in self.designs)})"
         )
+
+
+def simulated_fields(
+    space: Space, row: Row, policy: Policy, run: Simulation, is_static: bool
+) -> dict[str, Any]:
+    """Return the fields of a `Candidate` that a run has measured, but for its bounds."""
+    return {
+        "model": run.model,
+        "gain": run.gain,
+        "cost": space.cost(row),
+        "price": policy if is_static else None,
+        "varied": tuple(reversed(space.blocks)),
+        "_run": run,
+        "_simulated_policy": policy,
+    }
 
 
 def choice_of(design: Candidate) -> str:

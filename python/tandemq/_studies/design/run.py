@@ -5,28 +5,36 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base import checks
-from ..._base.errors import ModelError
+from ..._base.errors import ConvergenceError, ModelError
 from ..._base.files import PathLike
 from ..._base.progress import log, showing_stages
 from ..._base.writing import make_folder
+from ..._model import room
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced
 from ..._model.keys import is_list
+from ..._model.labels import listed
 from ..._model.model import Model, require_model
-from ..._pricing.exact.engine import DEFAULT_TOL
+from ..._pricing.estimation.runs import Effort, is_simulation, measure
+from ..._pricing.exact.engine import SIMULATION
+from ..._pricing.simulation.times import Seed, make_seed
 from ..results import TABLE
-from ..run import check_options, check_workers
+from ..run import Workers, check_options, check_workers
 from ..work import Options
-from .results import Candidate, Design, DesignSweep
+from .bounds import Ceiling
+from .climb import Climb
+from .results import Candidate, Design, DesignSweep, simulated_fields
 from .search import TRIAL_SHARE, Search, Solved, ties
-from .space import MAX_LISTED, OPTIONS, Space, read_space
+from .space import MAX_LISTED, OPTIONS, Space, describe, read_space
 from .trial import Trial, model_in
 
 if TYPE_CHECKING:
@@ -34,6 +42,7 @@ if TYPE_CHECKING:
 
 PRICINGS = ("dynamic", "static")
 RUNNERS_UP, TIME_LIMIT = 3, 60.0
+_SEARCH_SHARE = 0.8  # of the time limit of a simulation. Measuring takes the rest.
 _MAX_RUNNERS_UP = _MAX_BUDGETS = 1000
 _SPACE_OPTIONS = (
     "rate_step",
@@ -63,13 +72,14 @@ def design(
     prove: bool = True,
     time_limit: float | None = TIME_LIMIT,
     out: PathLike | None = None,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     method: str = "auto",
     threads: int = 1,
     workers: int | None = None,
     memory: float | str | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    seed: Seed = None,
 ) -> Design:
     """Find the buffers, servers and rates that earn the most, with the best prices for each.
 
@@ -92,13 +102,16 @@ def design(
         time_limit: The seconds after which the best design so far is returned, or None for no
             limit. The first design is solved in any case.
         out: A folder in which each trial is stored, so that a later search resumes from it.
-        tol: Designs whose net gains differ by less than this share of the gain count as equal.
-        method: The method of each solve, as in `solve`.
+        tol: Designs whose net gains differ by less than this share of the gain count as equal. By
+            default it is 1e-9, and 1e-3 in a simulation.
+        method: The method of each solve, as in `solve`. With "simulation" the line may have any
+            size: the search climbs while a move surely gains, and proves nothing.
         threads: The threads of each solve.
         workers: Designs at a time, as in `sweep`. Brief work stays in this process.
         memory: What all workers on this machine may use together, as in `sweep`.
         executor: A `concurrent.futures` executor or a Dask client to solve the designs.
         progress: Whether a long search shows its progress on standard error.
+        seed: Repeats a search by simulation, on any workers, unless time runs out.
 
     Raises:
         ModelError: An option is not valid, no design meets the limits, or the first design is too
@@ -116,6 +129,13 @@ def design(
     prove = checks.flag("prove", prove)
     is_endless = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     seconds = math.inf if is_endless else checks.positive("time_limit", time_limit)
+    if is_simulation(method):
+        if out is not None:
+            raise ModelError(f"out stores solved designs, and method={SIMULATION!r} solves none")
+        effort = Effort(options.tol, make_seed(seed), time.monotonic() + seconds, options.threads)
+        warn_uncovered(model)
+        space = Space(space.model, space.resources, keeps_shapes=True)
+        return _simulate(model, space, static, kept, effort, where, progress)
     folder = None if out is None else make_folder(out, TABLE)
     warn_uncovered(model)
     trial = Trial(
@@ -136,6 +156,62 @@ def design(
             log(f"interrupted: the best so far is {best!r}")
         raise
     return _conclude(model, space, search, kept, options)
+
+
+def _simulate(
+    given: Model,
+    space: Space,
+    static: bool,
+    kept: int,
+    effort: Effort,
+    workers: Workers,
+    progress: bool,
+) -> Design:
+    """Search by simulation, and measure the best designs on fresh random numbers."""
+    climb = Climb(space, effort.part(_SEARCH_SHARE), workers)
+    try:
+        with showing_stages("designing", shown=progress, logged=True):
+            climb.run(is_priced(given) and not static)
+            rivals = climb.rivals()
+            entries = [climb.best, *rivals][:kept]
+            lines = list(map(climb.line, entries))
+            runs = measure(lines[:1], effort.part(0.5))
+            for done, line in enumerate(lines[1:], 1):
+                try:
+                    runs += measure([line], effort.part(1 / (len(lines) - done)))
+                except (room.OverloadError, ConvergenceError):
+                    runs.append(None)
+    except KeyboardInterrupt:
+        if progress and climb.tried:
+            words = describe(space.model_of(climb.best.row), reversed(space.blocks))
+            log(f"interrupted: the best so far has {listed(words)}")
+        raise
+    ceiling = Ceiling(space)
+
+    def bound(row: ArrayLike) -> float:
+        return float(ceiling(np.array(row, np.int32)[:, None])[0])
+
+    found: list[dict[str, Any]] = [
+        simulated_fields(space, row, policy, run, static)
+        | {"gain_bounds": (-math.inf, bound(row)), "_tol": effort.tol, "_method": SIMULATION}
+        for (row, _), (_, policy), run in zip(entries, lines, runs, strict=True)
+        if run is not None
+    ]
+    best, *others = found
+    return Design(
+        **best,
+        runners_up=tuple(Candidate(**fields) for fields in others),
+        ties=sum(sum(lead) >= 0 for lead in rivals.values()),
+        proved=False,
+        upper_bound=bound(space.most) - float(space.costs @ space.least),
+        reason=_STOPS["time limit"] if climb.is_cut_short else "a simulation proves nothing",
+        designs=space.count(),
+        solved=len(climb.tried),
+        dropped=0,
+        computed=len(climb.tried),
+        seed=effort.seed,
+        _given=given,
+    )
 
 
 def _fields(space: Space, one: Solved, options: Options) -> dict[str, Any]:
@@ -214,6 +290,8 @@ def design_sweep(model: Model, **options: Any) -> DesignSweep:
         raise ModelError(f"{name} must have at most {_MAX_BUDGETS:,} budgets")
     check = checks.positive if name == "total_rate" else checks.count
     budgets = sorted(set(checks.listed(name, options[name], check)))
+    if is_simulation(options.get("method")):  # The budgets then share their random numbers.
+        options["seed"] = make_seed(options.get("seed"))
     each: list[dict[str, Any]] = [
         {"runners_up": 0} | options | {name: budget} for budget in budgets
     ]

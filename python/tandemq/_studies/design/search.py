@@ -10,7 +10,7 @@ import bisect
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,10 +27,11 @@ from ..._model.model import Model, stated_prices
 from ..._model.prices.menu import finite_menu
 from ..._model.prices.policy import entry_rate
 from ..._model.prices.shortcuts import gain_is_concave_in_buffers
+from ..._pricing.estimation.trials import TimeUp
 from ..run import Workers
 from .bounds import MOST_POINTS, Ceiling, Cuts
 from .space import Listing, Row, Space, describe, span
-from .trial import Runner, TimeUp, Trial, few_prices
+from .trial import Runner, Trial, few_prices
 
 # Each solve gets this share of the tolerance, and a bound may pass the threshold by twice as much.
 TRIAL_SHARE = 0.2
@@ -113,25 +114,14 @@ class Search:
 
     def _begin(self) -> None:
         """Solve a first design. With unlimited room, it must be one that can carry its load."""
-        space, start = self._space, self._space.start()
-        for _ in range(_MOST_RELIEF):
-            relieved = space.relieved(start) if _is_crowded(space.model_of(start)) else None
-            if relieved is None:
-                self._try([start])
-                if start in self.errors:
-                    cause = self.errors[start]
-                    kind = ConvergenceError if cause.startswith("could not reach") else ModelError
-                    raise kind(f"the first design cannot be solved: {cause}")
-                if self.leaders:
-                    return
-                if (relieved := space.relieved(start)) is None:
-                    break
-            start = relieved
-        raise room.OverloadError(
-            "no design was found that can carry its load, not even the one with "
-            f"{listed(describe(space.model_of(start), space.blocks))}. With unlimited room a queue "
-            "then grows without end. Allow more capacity or higher prices, or limit the buffers."
-        )
+        for start in first_designs(self._space):
+            self._try([start])
+            if start in self.errors:
+                cause = self.errors[start]
+                kind = ConvergenceError if cause.startswith("could not reach") else ModelError
+                raise kind(f"the first design cannot be solved: {cause}")
+            if self.leaders:
+                return
 
     def _climb(self) -> None:
         """Move to the best neighbour while that gains, with longer steps while the way is long."""
@@ -263,6 +253,26 @@ class Search:
         if most is None:
             return f"{best}{tried:,} tried", None
         return f"{best}{tried:,} of at most {most:,} tried", tried / most
+
+
+def first_designs(space: Space) -> Iterator[Row]:
+    """Yield designs to start from, each with lower loads than the last, and then refuse the line.
+
+    The caller asks for another only if the last could not carry its load.
+    """
+    start = space.start()
+    for _ in range(_MOST_RELIEF):
+        relieved = space.relieved(start) if _is_crowded(space.model_of(start)) else None
+        if relieved is None:
+            yield start
+            if (relieved := space.relieved(start)) is None:
+                break
+        start = relieved
+    raise room.OverloadError(
+        "no design was found that can carry its load, not even the one with "
+        f"{listed(describe(space.model_of(start), space.blocks))}. With unlimited room a queue "
+        "then grows without end. Allow more capacity or higher prices, or limit the buffers."
+    )
 
 
 def _is_crowded(model: Model) -> bool:

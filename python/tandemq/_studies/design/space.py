@@ -21,6 +21,7 @@ from ..._model import room
 from ..._model.features import is_saturated
 from ..._model.keys import is_list
 from ..._model.laws.base import Floats
+from ..._model.laws.scaling import rescaled
 from ..._model.laws.times import TimeLaw, at_rate
 from ..._model.model import Model
 from ..._model.routing import WAITING_RULES, find_station, name_station
@@ -56,10 +57,16 @@ class Resource:
 
 
 class Space:
-    """The allowed designs. Its resources come in the order rates, servers, buffers."""
+    """The allowed designs. Its resources come in the order rates, servers, buffers.
 
-    def __init__(self, model: Model, resources: Sequence[Resource]) -> None:
+    At a new rate a time has its Coxian form, or with `keeps_shapes` its true shape.
+    """
+
+    def __init__(
+        self, model: Model, resources: Sequence[Resource], *, keeps_shapes: bool = False
+    ) -> None:
         self.model, self.resources = model, resources
+        self._at_rate = rescaled if keeps_shapes else at_rate
         count = model.stations
         self.blocks = {r.key: slice(k * count, (k + 1) * count) for k, r in enumerate(resources)}
         self.least = np.concatenate([r.least for r in resources])
@@ -96,12 +103,21 @@ class Space:
         totals = (r.total in (None, sum(row[self.blocks[r.key]])) for r in self.resources)
         return bool(all(totals) and (self.least <= row).all() and (self.most >= row).all())
 
-    def leanest(self, row: Row) -> Row:
-        """Return the design without the places that it may do without, if places are bought."""
-        places = self.resources[-1]
-        if places.key != "buffers" or places.total is not None:
-            return row
-        return row[: self.blocks["buffers"].start] + places.least
+    def other_starts(self, row: Row) -> list[Row]:
+        """Return the allowed ones of some designs that may be far better than this one.
+
+        They are the model as it was given, this design with no places to spare, and this design
+        with its servers or rates in proportion to the work that each station gets.
+        """
+        rows = [read_row(self, self.model)]
+        for resource in self.resources:
+            block = self.blocks[resource.key]
+            units: Sequence[int] = resource.least
+            if resource.key != "buffers":
+                work = room.unit_loads(self.model_of(row)) * row[block]
+                units = _share_out(resource, sum(row[block]), work).tolist()
+            rows.append((*row[: block.start], *units, *row[block.stop :]))
+        return list(filter(self.allows, rows))
 
     def relieved(self, row: Row) -> Row | None:
         """Return the neighbour that lowers the highest loads most, or None if none does."""
@@ -218,7 +234,7 @@ class Space:
     def _law(self, j: int, rate: float) -> TimeLaw:
         if (j, rate) not in self._laws:
             assert self.model.service_times is not None
-            self._laws[j, rate] = at_rate(self.model.service_times[j], rate)
+            self._laws[j, rate] = self._at_rate(self.model.service_times[j], rate)
         return self._laws[j, rate]
 
 

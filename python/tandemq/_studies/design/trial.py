@@ -9,6 +9,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ from ..plan import Case, Describer, key_of
 from ..run import Workers, make_pool
 from ..store import Outcome as Record
 from ..store import Store
-from ..work import run_batch
+from ..work import Work, run_batch
 
 _FEW_PRICES = 32  # Up to this many static prices are tried one by one.
 _FURTHEST_START = 4  # If more places have moved, the last bias is no better a start than none.
@@ -252,8 +253,29 @@ def _resized(bias: Floats, axis: int, extent: int) -> Floats:
 _WORTH_WORKERS = 0.15  # starting workers gains little on fewer seconds of trials than this
 
 
-class TimeUp(BaseException):
-    """Ends a search. It is no `Exception`, since that would count as the failure of one design."""
+def compute(
+    models: Sequence[Model],
+    works: tuple[Work, Work],
+    workers: Workers,
+    seconds: float,
+    cases: Callable[[], list[Case]],
+    tick: Callable[[], None],
+) -> Iterator[tuple[int, Record]]:
+    """Yield each model's number and outcome, in any order. Each takes about so many seconds.
+
+    Brief work stays in this process and is the first of the `works`. Workers get the second.
+    """
+    (most, memory, executor), (here, there) = workers, works
+    is_brief = len(models) < 2 or len(models) * seconds < _WORTH_WORKERS
+    if executor is None and (is_brief or (most or available_cores() // here.threads) < 2):
+        for at, model in enumerate(models):
+            tick()
+            yield at, run_batch([model], here, memory)[0]
+    elif models:
+        with make_pool(models, there, workers, listed := cases()) as pool:
+            for ended in Dispatcher(listed, pool, lambda _: False):
+                yield from ((case.row, outcome) for case, outcome in ended)
+                tick()
 
 
 class Runner:
@@ -293,18 +315,8 @@ class Runner:
                 yield numbers[at], outcome
 
     def _compute(self, models: list[Model], trial: Trial) -> Iterator[tuple[int, Record]]:
-        most, memory, executor = self._workers
-        is_brief = len(models) < 2 or len(models) * self._seconds < _WORTH_WORKERS
-        if executor is None and (is_brief or (most or available_cores() // trial.threads) < 2):
-            for at, model in enumerate(models):
-                self._tick()
-                yield at, run_batch([model], trial, memory)[0]
-        elif models:
-            cases = _cases(models, trial)
-            with make_pool(models, trial.to_send(), self._workers, cases) as pool:
-                for ended in Dispatcher(cases, pool, lambda _: False):
-                    yield from ((case.row, outcome) for case, outcome in ended)
-                    self._tick()
+        works, cases = (trial, trial.to_send()), partial(_cases, models, trial)
+        return compute(models, works, self._workers, self._seconds, cases, self._tick)
 
     def _stored(self, model: Model) -> tuple[Record | None, bool]:
         """Return a stored outcome that will serve, if any, and whether a run dropped the model."""

@@ -1,0 +1,152 @@
+"""The search by simulation, against the exact search and the reference plan."""
+
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import tandemq as tq
+from reference import cases
+from tandemq._pricing.estimation.runs import Effort, Race
+from tandemq._studies.design import climb, trial
+
+PLANT = cases("long_lines")[4]
+FACTORY = tq.Model(
+    arrival_rate="saturated",
+    service_rates=[1.4, 1.0, 1.1, 1.6],
+    buffers=[0] * 4,
+    blocking="after_service",
+)
+SHOP = tq.Model(
+    arrival_rate=4,
+    service_rates=[1.5, 2.5],
+    buffers=[1, 1],
+    holding_costs=[3, 3],
+    prices=[30, 45, 60, 70, 80, 90],
+    reservation_price={"distribution": "uniform", "low": 0, "high": 100},
+)
+
+
+def simulated(model, search=tq.design, **options):
+    return search(model, method="simulation", **{"seed": 1, "workers": 1} | options)
+
+
+def assert_holds(interval, exact):
+    """Twice the interval is four standard errors."""
+    low, high = interval
+    assert abs((low + high) / 2 - exact) <= high - low
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (FACTORY, {"total_buffers": 9}),
+        (FACTORY, {"buffer_cost": [0, 0.02, 0.01, 0.03], "limits": {"buffers.3": (0, 2)}}),
+        (FACTORY, {"total_rate": 5, "rate_step": 0.25, "total_buffers": 3}),
+        (FACTORY.replace(blocking="drop", drop_costs=[0, 1, 2, 3]), {"total_servers": 6}),
+        (SHOP, {"buffer_cost": 1, "server_cost": 12, "pricing": "static"}),
+        (SHOP.replace(buffers=["unlimited"] * 2), {"total_servers": 3, "pricing": "static"}),
+    ],
+    ids=["places", "costs", "rates", "servers", "priced", "unlimited"],
+)
+def test_the_design_is_the_exact_one(model, options):
+    exact = tq.design(model, runners_up=0, tol=1e-6, workers=1, **options)
+    found = simulated(model, runners_up=0, tol=3e-3, **options)
+    assert (found.model, found.price, found.cost) == (exact.model, exact.price, exact.cost)
+    assert_holds(found.gain_interval, exact.gain)
+    assert found.volume == pytest.approx(exact.volume, rel=0.01)
+    assert (found.proved, found.simulated_best, found.gain_bounds[0]) == (False, None, -math.inf)
+    assert found.gain_bounds[1] >= exact.gain
+    assert found.upper_bound >= exact.net_gain
+    assert (exact.gain_interval, exact.seed) == (exact.gain_bounds, None)
+
+
+def test_dynamic_prices_come_with_the_design():
+    exact = tq.design(SHOP, total_buffers=3, workers=1)
+    found = simulated(SHOP, total_buffers=3, runners_up=0, tol=5e-3)
+    earned = tq.evaluate(found.model, found.policy).gain
+    assert (found.model, found.price) == (exact.model, None)
+    assert earned > tq.static_sweep(found.model).best_gain
+    assert_holds(found.gain_interval, earned)
+
+
+def test_three_hundred_places_are_shared_as_well_as_in_the_reference_plan():
+    found = simulated(PLANT.model, total_buffers=300, runners_up=0)
+    plan = PLANT.model.replace(buffers=PLANT.expected["good_buffers"])
+    effort = Effort(1e-3, 7, math.inf, 1)
+    race = Race([(found.model, 1.0), (plan, 1.0)], effort, warmup=10_000, length=100_000)
+    value, error = race.lead(0, 1)
+    assert sum(found.model.buffers) == 300
+    assert value - error > -1e-3 * PLANT.expected["good"]["throughput"]
+
+
+def test_a_time_at_a_new_rate_keeps_its_true_shape():
+    model = FACTORY.replace(service_times={"distribution": "constant", "value": 1})
+    found = simulated(model, total_rate=8, rate_step=0.5, limits={"service_rates.1": 3.5})
+    assert found.gain == pytest.approx(1.5, rel=1e-6)
+    assert [law.cv for law in found.model.service_times] == [0] * 4
+
+
+def test_a_line_that_no_design_carries_is_refused_and_an_overloaded_design_is_left_out():
+    model = tq.Model(
+        arrival_rate=0.7,
+        service_rates=[1, 1],
+        buffers=["unlimited"] * 2,
+        routing=[[0, 1], [0, 0.6]],
+        holding_costs=[0.01, 0.01],
+    )
+    found = simulated(model, total_servers=3, tol=0.02)
+    assert (found.model.servers, found.runners_up) == ((1, 2), ())
+    with pytest.raises(tq.ModelError, match="no design was found that can carry its load"):
+        simulated(model, total_servers=2)
+
+
+def test_a_seed_gives_the_same_design_on_any_workers(monkeypatch):
+    def outcome(**where):
+        found = simulated(FACTORY.replace(blocking="repeat"), total_buffers=4, tol=0.01, **where)
+        found = pickle.loads(pickle.dumps(found))
+        return [(each.model, each.gain) for each in (found, *found.runners_up)], found.solved
+
+    alone = outcome()
+    monkeypatch.setattr(trial, "_WORTH_WORKERS", 0)
+    assert outcome(workers=2) == outcome(threads=2) == alone
+    with ThreadPoolExecutor(2) as executor:
+        assert outcome(executor=executor) == alone
+
+
+@pytest.mark.parametrize(("model", "total"), [(PLANT.model, 300), (SHOP, 4)])
+def test_at_the_time_limit_the_first_design_comes_back_with_a_caution(model, total):
+    found = simulated(model, total_buffers=total, time_limit=1e-9)
+    assert sum(found.model.buffers) == total
+    assert "time limit" in found.reason
+    assert "Time ran out" in found.cautions[-1]
+
+
+def test_an_interrupt_tells_the_best_so_far(monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(climb, "run_trials", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        simulated(FACTORY, total_buffers=6)
+    assert "the best so far has buffers [0, 2, 2, 2]" in capsys.readouterr().err
+
+
+def test_a_sweep_shares_one_seed_and_shows_intervals():
+    sweep = simulated(FACTORY, tq.design_sweep, total_buffers=[0, 3], tol=0.01, seed=None)
+    assert sweep.designs[0].seed == sweep.designs[1].seed
+    assert sweep.net_gains[0] < sweep.net_gains[1]
+    assert "95% intervals" in sweep._repr_html_()
+
+
+def test_the_command_gives_estimates_and_stores_none(cli, model_file, tmp_path):
+    path = model_file(FACTORY.to_dict())
+    search = "design", path, "--total-buffers", 3, "--workers", 1, "--runners-up", 1
+    options = *search, "--method", "simulation", "--seed", 5, "--tol", 0.005
+    found, exact = cli(*options, "--json").json(), cli(*search, "--json").json()
+    assert found.keys() == exact.keys()
+    assert (found["buffers"], found["proved"], found["seed"]) == (exact["buffers"], False, 5)
+    assert found["gain_interval"][0] < found["gain"] < found["gain_interval"][1]
+    assert "That is no proof" in " ".join(cli(*options).out.split())
+    assert "solves none" in cli(*options, "--out", tmp_path / "kept").refusal()
