@@ -161,3 +161,9 @@ def test_a_search_for_a_design_runs_on_dask(scheduler_file, cli, model_file):
     arguments = ("design", model_file(LINE), "--total-buffers", 5, "--json")
     alone, found = cli(*arguments).json(), cli(*arguments, "--scheduler", scheduler_file).json()
     assert (found["buffers"], found["proved"]) == (alone["buffers"], True)
+
+
+def test_a_search_by_simulation_gives_the_same_on_dask(scheduler_file, cli, model_file):
+    arguments = ("design", model_file(LINE), "--total-buffers", 5, "--runners-up", 0, "--json")
+    arguments += ("--method", "simulation", "--pricing", "static", "--seed", 1, "--tol", 0.01)
+    assert cli(*arguments, "--scheduler", scheduler_file).json() == cli(*arguments).json()

@@ -114,6 +114,14 @@ def test_a_search_for_a_design_runs_under_mpi(cli, model_file):
     assert json.loads(out)["buffers"] == cli(*arguments).json()["buffers"]
 
 
+def test_a_search_by_simulation_gives_the_same_under_mpi(cli, model_file):
+    arguments = ("design", model_file(LINE), "--total-buffers", 5, "--runners-up", 0, "--json")
+    arguments += ("--method", "simulation", "--pricing", "static", "--seed", 1, "--tol", 0.01)
+    status, out, err = mpiexec(3, *arguments)
+    assert status == 0, err
+    assert json.loads(out) == cli(*arguments).json()
+
+
 def test_a_law_with_a_list_of_parameters_keeps_its_gain_on_a_rank(model_file, tmp_path):
     status, _, err = mpiexec(2, "sweep", model_file(POISSON_BINOM), "--out", tmp_path)
     assert status == 0, err
