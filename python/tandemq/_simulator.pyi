@@ -11,40 +11,61 @@ _Integers: TypeAlias = NDArray[np.int64]
 # A stream of random numbers. Each call returns its next block, which is never empty.
 _Source: TypeAlias = Callable[[], _Floats]
 
+class _Compiled(Protocol):
+    """A stream that the simulator draws by itself."""
+
+    @property
+    def words(self) -> Sequence[int]:
+        """The seed in words of 32 bits, the lowest first and at least four, and then the place."""
+    @property
+    def mean(self) -> float | None:
+        """The mean of its exponential times, or None for other numbers."""
+    @property
+    def outcomes(self) -> Sequence[tuple[float, int]]:
+        """Cumulative chances, each with the value to draw. With none, the numbers are uniform."""
+
+_Stream: TypeAlias = _Source | _Compiled
+
 class _Station(Protocol):
     @property
     def servers(self) -> int: ...
     @property
     def capacity(self) -> int: ...
     @property
-    def services(self) -> _Source:
+    def services(self) -> _Stream:
         """The work that each service takes."""
+    @property
+    def routes(self) -> _Compiled | None:
+        """Where each finished job goes, with one past the last station for out. None: the next."""
+    @property
+    def lifetimes(self) -> _Stream | None:
+        """Exponential working times until a server fails, if it can."""
+    @property
+    def repairs(self) -> _Stream | None: ...
+    @property
+    def abandonment_rate(self) -> float: ...
+    @property
+    def patience(self) -> _Stream | None:
+        """Exponential times of mean 1, if jobs abandon and the line has no `patience`."""
     @property
     def stride(self) -> int:
         """The entries of a policy between neighbours on the axis of this station's jobs."""
     @property
-    def top(self) -> int | None:
-        """With unlimited room, the position on that axis whose prices hold for longer queues."""
-    @property
     def down_stride(self) -> int:
         """The same for its servers that are down."""
     @property
-    def abandonment_rate(self) -> float: ...
+    def top(self) -> int | None:
+        """With unlimited room, the position on that axis whose prices hold for longer queues."""
     @property
-    def routes(self) -> _Source | None:
-        """Where each finished job goes, with one past the last station for out. None: the next."""
-    @property
-    def lifetimes(self) -> _Source | None:
-        """Exponential working times until a server fails, if it can."""
-    @property
-    def repairs(self) -> _Source | None: ...
+    def top_counts_blocked(self) -> bool:
+        """Whether the blocked jobs count towards `top`, as they do at a delay."""
 
 class _Arrivals(Protocol):
     @property
-    def gaps(self) -> _Source:
+    def gaps(self) -> _Stream:
         """The times between customers. With regimes, their lengths at a rate of 1."""
     @property
-    def willingness(self) -> _Source:
+    def willingness(self) -> _Stream:
         """Uniform numbers on [0, 1), which decide who accepts."""
     @property
     def regimes(self) -> Sequence[tuple[float, _Source, _Source]]:
@@ -83,9 +104,10 @@ class Line:
     """A line that starts empty and runs event by event. For one thread at a time.
 
     Without `arrivals` it is saturated. `prices` and `acceptance`, the chance that a customer pays
-    each, are a flattened policy; one price has strides of 0. `patience` gives exponential times of
-    mean 1, for abandonment, and `lots` uniform numbers that choose the job which abandons.
-    With a `rule`, the strides are 0 too, and the rule chooses among the prices.
+    each, are a flattened policy; one price has strides of 0. With a `rule` they are 0 too, and the
+    rule chooses among the prices. `lots` gives uniform numbers that choose the job which abandons.
+    With `patience`, exponential times of mean 1, every station draws its next abandonment anew
+    before each event.
 
     Times that differ only by rounding are equal. Services then end before a customer arrives, and
     the one at the station with the highest number ends first.
@@ -98,11 +120,14 @@ class Line:
         blocking: str,
         prices: _Floats,
         acceptance: _Floats,
-        patience: _Source | None,
-        lots: _Source | None,
+        patience: _Stream | None,
+        lots: _Stream | None,
         rule: _Rule | _Function | None = None,
+        keeps_times: bool = False,
     ) -> None: ...
-    def run(self, customers: int) -> list[float]:
+    def quote(self, prices: _Floats, acceptance: _Floats, rule: _Rule | _Function | None) -> None:
+        """Go on under another policy. Neither it nor the first may be an array."""
+    def run(self, customers: int) -> _Floats:
         """Go on for this many potential customers, or jobs into a saturated line, and give totals.
 
         The first five are the time, the customers admitted, those who found station 1 full, the
@@ -111,8 +136,23 @@ class Line:
         that it dropped, its failures, and the stays that ended there. Last comes the number of
         times that each regime began.
         """
+    def observe(
+        self,
+        samples: int,
+        customers: int,
+        holding_costs: _Floats,
+        drop_costs: _Floats,
+        spans: _Integers,
+    ) -> tuple[NDArray[np.int32], _Floats, _Floats]:
+        """Go on for so many stretches of so many potential customers each.
+
+        The first array has a row for each span, a start and a stop in the state that `_Rule`
+        describes, with the sum over it just after each stretch's last customer has answered. The
+        others have what each stretch earned, and its time. Under a rule, a term of mean zero takes
+        the luck of the customers' answers out of the earnings.
+        """
     def times(self) -> _Floats:
-        """The time in the line of each job that left it during the last call of `run`."""
+        """With `keeps_times`, the time in the line of each job that left during the last `run`."""
 
 def recursion(arrivals: _Floats, services: _Floats, buffers: Sequence[int]) -> _Floats:
     """A row an admitted customer: the time of entering, then of leaving each station.

@@ -29,7 +29,7 @@ from ._model.laws.base import Floats
 from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
 from ._model.prices.rules import PriceRule, describe_rule, read_rule
-from ._model.room import truncated_to_shape
+from ._model.room import first_servers, truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
 
 _MAX_HEADER_BYTES = 10_000
@@ -280,7 +280,7 @@ def read_policy(path: PathLike, model: Model) -> Floats | PriceRule:
 
 def _layout(model: Model, over_phases: bool) -> dict[str, tuple[int, ...]]:
     """Return the sizes that give each axis of a policy its meaning."""
-    failing = zip(model.servers, model.failure_rates, strict=True)
+    failing = zip(first_servers(model), model.failure_rates, strict=True)
     return {
         "capacities": model.capacities,
         "max_blocked": blocked_limits(model),

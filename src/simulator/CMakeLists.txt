@@ -14,6 +14,7 @@ add_custom_command(
   VERBATIM)
 
 python_add_library(_simulator MODULE WITH_SOABI "${generated}")
+target_include_directories(_simulator PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
 target_compile_features(_simulator PRIVATE cxx_std_17)
 # Without fused multiply-adds, a seed gives the same sums on every processor.
 target_compile_options(_simulator PRIVATE -O3 -ffp-contract=off -Wall -Wextra

@@ -1,14 +1,12 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
-# cython: auto_pickle=False, freethreading_compatible=True
+# cython: cdivision=True, auto_pickle=False, freethreading_compatible=True
 """The line, event by event. Described in _simulator.pyi."""
 
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libcpp.algorithm cimport sort
-from libcpp.deque cimport deque
 from libcpp.pair cimport pair
-from libcpp.queue cimport priority_queue
 from libcpp.vector cimport vector
 
 include "clock.pxi"
@@ -28,6 +26,9 @@ RULES = {
     "communication": COMMUNICATION, "after_service": AFTER_SERVICE, "repeat": REPEAT, "drop": DROP
 }
 
+cdef enum:
+    STEPS_BETWEEN_SIGNALS = 1 << 21
+
 
 cdef struct Totals:
     double jobs  # this and the next two are integrals over time
@@ -38,23 +39,36 @@ cdef struct Totals:
     int64_t stays  # that have ended
 
 
+cdef struct Held:
+    double job
+    Py_ssize_t station  # on whose server it waits
+
+
 cdef struct Station:
     int64_t servers
     int64_t capacity
-    int64_t stride  # of this station's jobs in a policy
-    int64_t top  # the last entry of a policy along that axis, if the room is unlimited
     int64_t jobs  # waiting, started or blocked
     int64_t started  # on a server that works or is down
     int64_t blocked
     int64_t down
     double since  # the totals of jobs and blocked jobs run up to this time
     Totals totals
+    Py_ssize_t destination  # of the next job to finish, drawn early so that it need not wait
+    double abandonment_rate
+    Queue[double] waiting
+    Queue[Held] held  # the jobs that are blocked until this station has room, the longest first
     Stream services
     Stream routes
     Stream lifetimes
     Stream repairs
-    int64_t down_stride
-    double abandonment_rate
+    # The next job abandons once the waiting jobs' rates, summed over time, use up `patience_left`.
+    Stream patience
+    double patience_left
+    double impatience  # that sum of rates, at present
+    size_t timer  # the slot of the abandonment in the agenda
+    int64_t searched  # the last search for a ring that came here
+    int64_t stride, down_stride, top
+    bint top_counts_blocked
 
 
 @cython.final
@@ -64,94 +78,121 @@ cdef class Line:
     cdef Rule rule
     cdef Py_ssize_t claiming  # the stations before this one claim a place at the next to start
     cdef bint saturated
-    cdef bint has_mishaps  # whether a job may abandon or a server fail
+    cdef bint has_loops
+    cdef bint may_tie  # whether two services may end at one instant, as exponential ones do not
+
     cdef const double[::1] prices
     cdef const double[::1] acceptance
     cdef Chooser chooser
     cdef object function
-    cdef bint has_rule, has_function
+    cdef bint has_array, has_rule, has_function
     cdef vector[int64_t] sums  # of the first entries of the state, as a rule reads it
-    cdef Py_ssize_t state  # the present entry of the policy, in the first regime
     cdef Py_ssize_t regime_stride
-    cdef vector[Py_ssize_t] unlimited  # the stations whose queues may outgrow the policy
 
     cdef list supplies
-    cdef Stream gaps, willingness, patience, lots
+    cdef Stream gaps, willingness, lots
+    cdef Stream patience  # if all stations share one
+    cdef size_t timer
     cdef vector[Regime] regimes
     cdef Spell spell
 
-    cdef priority_queue[Ending] endings
-    cdef priority_queue[Outage] outages
+    cdef Agenda agenda
     cdef vector[pair[Py_ssize_t, double]] due  # the stations and jobs of this instant's endings
+    cdef vector[Py_ssize_t] starting  # the stations at which this event starts a service
+    cdef Py_ssize_t starts
     cdef Time now
+    cdef int64_t steps, searches
+    cdef vector[pair[Py_ssize_t, size_t]] ring  # stations, each with a place among its held jobs
 
     # A job is known by the time at which it entered the line. Each station takes them in order.
-    cdef vector[deque[double]] waiting, held
     cdef vector[double] times_in_line  # of the jobs that left during this call of `run`
+    cdef bint keeps_times
 
     cdef int64_t admitted, lost
     cdef int64_t owed  # the jobs that a saturated line must still take in
     cdef double revenue, full_time
+    cdef double luck  # what customers' answers have added to the gain, beyond what was expected
 
-    def __init__(self, stations, arrivals, blocking, prices, acceptance, patience, lots, rule=None):
+    def __init__(
+        self,
+        stations,
+        arrivals,
+        blocking,
+        prices,
+        acceptance,
+        patience,
+        lots,
+        rule=None,
+        keeps_times=False,
+    ):
         self.supplies = []
-        self.waiting.resize(len(stations))
-        self.held.resize(len(stations))
-        for station in stations:
-            self.add_station(station)
+        self.stations.resize(len(stations))  # with every field zero
         self.last = len(stations) - 1
+        for j, station in enumerate(stations):
+            self.set_station(j, station)
         self.rule = RULES[blocking]
         self.claiming = self.last if self.rule == COMMUNICATION else 0
-        self.prices = prices
-        self.acceptance = acceptance
-        self.has_function = callable(rule)
-        self.has_rule = rule is not None and not self.has_function
-        self.function = rule
-        self.chooser = Chooser(rule) if self.has_rule else None
+        self.starting.resize(len(stations) + 3)
         self.sums.resize(3 * len(stations) + 2)
-        self.patience = open_stream(patience, self.supplies)
-        self.lots = open_stream(lots, self.supplies)
+        self.quote(prices, acceptance, rule)
+        self.keeps_times = keeps_times
+        open_stream(&self.lots, lots, self.supplies)
+        open_stream(&self.patience, patience, self.supplies)
+        if is_open(&self.patience):
+            self.timer = self.agenda.reserve()
         self.saturated = arrivals is None
         if self.saturated:
             while self.stations[0].jobs < self.stations[0].capacity:
                 self.stations[0].jobs += 1
-                self.waiting[0].push_back(0)
+                self.stations[0].waiting.push(0)
                 self.start(0)
+                self.serve_started()
         else:
             self.set_arrivals(arrivals)
 
-    cdef add_station(self, given):
-        self.stations.resize(self.stations.size() + 1)  # with every field zero
-        cdef Station* here = &self.stations.back()
+    cdef set_station(self, Py_ssize_t j, given):
+        cdef Station* here = &self.stations[j]
         here.servers, here.capacity = given.servers, given.capacity
         here.stride, here.down_stride = given.stride, given.down_stride
-        if given.top is not None:
-            here.top = given.top
-            self.unlimited.push_back(self.stations.size() - 1)
+        here.top = given.capacity if given.top is None else given.top
+        here.top_counts_blocked = given.top_counts_blocked
+        self.has_array |= here.stride != 0
+        open_stream(&here.services, given.services, self.supplies)
+        self.may_tie |= callable(given.services)
+        open_stream(&here.routes, given.routes, self.supplies)
+        here.destination = <Py_ssize_t>draw(&here.routes) if is_open(&here.routes) else j + 1
+        for outcome in here.routes.outcomes:
+            self.has_loops |= outcome.value < j
+        open_stream(&here.lifetimes, given.lifetimes, self.supplies)
+        open_stream(&here.repairs, given.repairs, self.supplies)
+        open_stream(&here.patience, given.patience, self.supplies)
         here.abandonment_rate = given.abandonment_rate
-        here.services = open_stream(given.services, self.supplies)
-        here.routes = open_stream(given.routes, self.supplies)
-        here.lifetimes = open_stream(given.lifetimes, self.supplies)
-        here.repairs = open_stream(given.repairs, self.supplies)
-        if here.abandonment_rate > 0 or is_open(&here.lifetimes):
-            self.has_mishaps = True
+        if is_open(&here.patience):
+            here.timer = self.agenda.reserve()
+            here.patience_left = draw(&here.patience)
 
     cdef set_arrivals(self, given):
-        cdef Regime regime
-        self.gaps = open_stream(given.gaps, self.supplies)
-        self.willingness = open_stream(given.willingness, self.supplies)
+        open_stream(&self.gaps, given.gaps, self.supplies)
+        open_stream(&self.willingness, given.willingness, self.supplies)
         self.regime_stride = given.regime_stride
-        for rate, durations, successors in given.regimes:
-            regime.rate, regime.begun = rate, 0
-            regime.durations = open_stream(durations, self.supplies)
-            regime.successors = open_stream(successors, self.supplies)
-            self.regimes.push_back(regime)
+        self.regimes.resize(len(given.regimes))
+        for a, (rate, durations, successors) in enumerate(given.regimes):
+            self.regimes[a].rate = rate
+            open_stream(&self.regimes[a].durations, durations, self.supplies)
+            open_stream(&self.regimes[a].successors, successors, self.supplies)
         if not self.regimes.empty():
             self.spell = Spell(0, draw(&self.regimes[0].durations))
 
+    def quote(self, prices, acceptance, rule):
+        self.prices, self.acceptance = prices, acceptance
+        self.has_function = callable(rule)
+        self.has_rule = rule is not None and not self.has_function
+        self.function = rule
+        self.chooser = Chooser(rule) if self.has_rule else None
+
     def run(self, int64_t customers):
-        cdef double start = self.now.value, cut
-        cdef Py_ssize_t j
+        cdef double start = self.now.value
+        cdef Py_ssize_t j, count = self.last + 1
         cdef Totals totals
         self.admitted = self.lost = 0
         self.revenue = self.full_time = 0
@@ -162,26 +203,63 @@ cdef class Line:
             else:
                 self.meet(customers)
 
-        stations, spells = [], []
-        for j in range(self.last + 1):
-            self.tally(j)
-            # The servers at work stop for this call's totals, and begin again for the next's.
-            cut = self.now.value * (self.stations[j].started - self.stations[j].down)
-            totals, self.stations[j].totals = self.stations[j].totals, Totals(0, 0, -cut, 0, 0, 0)
-            totals.working += cut
-            counts = totals.dropped, totals.failures, totals.stays
-            stations.append((totals.jobs, totals.blocked, totals.working, *counts))
+        row = np.empty(5 + 6 * count + self.regimes.size())
+        cdef double[::1] out = row
+        for j in range(count):
+            totals = self.take_totals(j)
+            out[5 + j], out[5 + count + j] = totals.jobs, totals.blocked
+            out[5 + 2 * count + j], out[5 + 3 * count + j] = totals.working, totals.dropped
+            out[5 + 4 * count + j], out[5 + 5 * count + j] = totals.failures, totals.stays
         for j in range(<Py_ssize_t>self.regimes.size()):
-            spells.append(self.regimes[j].begun)
+            out[5 + 6 * count + j] = self.regimes[j].begun
             self.regimes[j].begun = 0
-        row = [self.now.value - start, self.admitted, self.lost, self.revenue, self.full_time]
-        for kind in zip(*stations):
-            row += kind
-        return row + spells
+        out[0], out[1], out[2] = self.now.value - start, self.admitted, self.lost
+        out[3], out[4] = self.revenue, self.full_time
+        return row
+
+    def observe(
+        self,
+        Py_ssize_t samples,
+        int64_t customers,
+        const double[::1] holding_costs,
+        const double[::1] drop_costs,
+        const int64_t[:, ::1] spans,
+    ):
+        counts_array = np.empty((spans.shape[0], samples), np.int32)
+        earned_array, times_array = np.empty(samples), np.empty(samples)
+        cdef int[:, ::1] counts = counts_array
+        cdef double[::1] earned = earned_array, times = times_array
+        cdef Py_ssize_t n, j
+        cdef double start, cost
+        cdef Totals totals
+        with nogil:
+            for n in range(samples):
+                start = self.now.value
+                self.revenue = self.luck = cost = 0
+                self.meet(customers)
+                for j in range(self.last + 1):
+                    totals = self.take_totals(j)
+                    cost += holding_costs[j] * totals.jobs + drop_costs[j] * totals.dropped
+                earned[n], times[n] = self.revenue - self.luck - cost, self.now.value - start
+                self.sum_state(True)
+                for j in range(spans.shape[0]):
+                    counts[j, n] = self.sums[spans[j, 1]] - self.sums[spans[j, 0]]
+        return counts_array, earned_array, times_array
 
     def times(self):
         cdef Py_ssize_t size = self.times_in_line.size() * sizeof(double)
         return np.frombuffer((<char*>self.times_in_line.data())[:size])
+
+    cdef Totals take_totals(self, Py_ssize_t j) noexcept nogil:
+        """Return station j's totals up to now, and begin new ones."""
+        cdef Station* here = &self.stations[j]
+        self.tally(j)
+        # The servers at work stop for these totals, and begin again for the next.
+        cdef double cut = self.now.value * (here.started - here.down)
+        cdef Totals totals = here.totals
+        here.totals = Totals(0, 0, -cut, 0, 0, 0)
+        totals.working += cut
+        return totals
 
     cdef int meet(self, int64_t customers) except -1 nogil:
         """Go on until this many more potential customers have come."""
@@ -191,60 +269,75 @@ cdef class Line:
         cdef Station* first = &self.stations[0]
         while customers > 0:
             customers -= 1
+            self.count_step()
             gap = draw(&self.gaps)
             if not self.regimes.empty():
                 gap = pass_gap(self.regimes, &self.spell, gap)
             arrival = later(self.now, gap)
             while True:
-                while self.has_mishaps and self.mishap_before(arrival):
-                    pass
-                if not self.ends_by(arrival):
+                if is_open(&self.patience):
+                    self.redraw_timer()
+                if not self.is_due_by(arrival):
                     break
-                self.finish_next_instant(arrival)
+                self.pass_next_instant(arrival)
             self.now = arrival
             # Everyone draws, so that under one seed all policies meet the same customers.
             willingness = draw(&self.willingness)
-            entry = self.state + self.spell.regime * self.regime_stride - self.beyond_policy()
             if first.jobs == first.capacity:
                 self.lost += 1
                 continue
+            entry = self.entry_in_array() if self.has_array else 0
             if self.has_rule:
-                entry = self.by_rule()
+                self.sum_state(self.chooser.reach > self.last + 1)
+                entry = self.chooser.choose(self.sums.data())
             price, chance = self.prices[entry], self.acceptance[entry]
             if self.has_function:
                 with gil:
                     price, chance = self.function(self.jobs())
+            elif self.has_rule and chance > 0:
+                self.luck += ((willingness < chance) - chance) * (price - self.chooser.cost)
             if willingness < chance:
                 self.admitted += 1
                 self.revenue += price
                 self.join(0, self.now.value)
+                self.serve_started()
         return 0
 
     cdef tuple jobs(self):
         return tuple([self.stations[j].jobs for j in range(self.last + 1)])
 
-    cdef Py_ssize_t by_rule(self) noexcept nogil:
+    cdef void sum_state(self, bint is_whole) noexcept nogil:
+        """Fill in `sums`, for the whole state or only for the jobs."""
         cdef Py_ssize_t j, count = self.last + 1
         cdef int64_t* sums = self.sums.data()
+        cdef const Station* line = self.stations.data()
+        cdef int64_t total = 0
         for j in range(count):
-            sums[j + 1] = sums[j] + self.stations[j].jobs
-        if self.chooser.reach > count:
+            total += line[j].jobs
+            sums[j + 1] = total
+        if is_whole:
             for j in range(count):
-                sums[count + j + 1] = sums[count + j] + self.stations[j].blocked
+                total += line[j].blocked
+                sums[count + j + 1] = total
             for j in range(count):
-                sums[2 * count + j + 1] = sums[2 * count + j] + self.stations[j].down
-            sums[3 * count + 1] = sums[3 * count] + self.spell.regime
-        return self.chooser.choose(sums)
+                total += line[j].down
+                sums[2 * count + j + 1] = total
+            sums[3 * count + 1] = total + self.spell.regime
 
-    cdef inline Py_ssize_t beyond_policy(self) noexcept nogil:
-        """How far the state lies past the policy's edge, whose prices hold for longer queues."""
-        cdef Py_ssize_t entries = 0
-        cdef size_t k
+    cdef Py_ssize_t entry_in_array(self) noexcept nogil:
+        """Return the policy's present entry. The prices at its edge hold for longer queues."""
+        cdef Py_ssize_t j, entry = self.spell.regime * self.regime_stride
+        cdef int64_t top, blocked = 0
         cdef Station* here
-        for k in range(self.unlimited.size()):
-            here = &self.stations[self.unlimited[k]]
-            entries += max(here.jobs - here.blocked - here.top, 0) * here.stride
-        return entries
+        for j in range(self.last + 1):
+            here = &self.stations[j]
+            entry += blocked * here.stride + here.down * here.down_stride
+            blocked, top = here.blocked, here.top
+            if here.top_counts_blocked:
+                blocked = min(blocked, top)
+                top -= blocked
+            entry += min(here.jobs - here.blocked, top) * here.stride
+        return entry
 
     cdef int take_in(self, int64_t jobs) except -1 nogil:
         """Go on until this many more have entered a saturated line.
@@ -253,50 +346,75 @@ cdef class Line:
         """
         cdef Time never = Time(INFINITY, 0)
         while self.admitted < self.owed + jobs:
-            if not (self.has_mishaps and self.mishap_before(never)):
-                self.finish_next_instant(never)
+            if is_open(&self.patience):
+                self.redraw_timer()
+            self.pass_next_instant(never)
         self.owed += jobs - self.admitted
         self.revenue = self.admitted * self.prices[0]
         return 0
 
-    cdef inline bint ends_by(self, Time time) noexcept nogil:
-        """Whether a service ends before this time, or at the same instant."""
-        return not self.endings.empty() and self.endings.top().time <= time.value * SAME_INSTANT
+    cdef inline int count_step(self) except -1 nogil:
+        self.steps += 1
+        if self.steps & (STEPS_BETWEEN_SIGNALS - 1) == 0:
+            with gil:
+                PyErr_CheckSignals()
+        return 0
 
-    cdef inline int finish_next_instant(self, Time arrival) except -1 nogil:
-        """Move the clock to the earliest ending, and end every service of that instant."""
-        cdef Py_ssize_t j = self.endings.top().station
-        cdef double job = self.endings.top().entered
-        self.now = Time(self.endings.top().time, self.endings.top().remainder)
-        self.endings.pop()
+    cdef inline bint is_due_by(self, Time time) noexcept nogil:
+        """Return whether an event comes before this time, or at the same instant."""
+        return self.agenda.first_time() <= time.value * SAME_INSTANT
+
+    cdef inline int pass_next_instant(self, Time arrival) except -1 nogil:
+        """Move the clock to the earliest event. If that ends a service, end all of its instant."""
+        cdef size_t slot = self.agenda.first_slot()
+        cdef Event* event = &self.agenda.at(slot)
+        cdef Py_ssize_t j = event.station
+        cdef double job = event.job
+        self.count_step()
+        self.now = Time(event.time, event.remainder)
         if arrival.value <= self.now.value * SAME_INSTANT:
             self.now = arrival
-        if self.ends_by(self.now):
+        if event.kind != ENDING:
+            return self.suffer(slot)
+        if self.may_tie and self.agenda.second_time() <= self.now.value * SAME_INSTANT:
+            self.agenda.release(slot)
             return self.finish_together(j, job)
-        return self.finish(j, job)
+        self.agenda.retire_first()
+        self.finish(j, job)
+        self.serve_started()
+        self.agenda.settle()
+        return 0
 
     cdef int finish_together(self, Py_ssize_t j, double job) except -1 nogil:
         """End one at j and the others that are due, downstream first to free their places."""
+        cdef size_t slot
+        cdef Event* event
         # With the sign changed, the job that entered first is the last in sorted order.
         self.due.push_back(pair[Py_ssize_t, double](j, -job))
-        while self.ends_by(self.now):
-            j, job = self.endings.top().station, self.endings.top().entered
-            self.due.push_back(pair[Py_ssize_t, double](j, -job))
-            self.endings.pop()
+        while self.is_due_by(self.now):
+            self.count_step()
+            slot = self.agenda.first_slot()
+            event = &self.agenda.at(slot)
+            if event.kind == ENDING:
+                self.due.push_back(pair[Py_ssize_t, double](event.station, -event.job))
+                self.agenda.release(slot)
+            else:
+                self.suffer(slot)
         sort(self.due.begin(), self.due.end())
         while not self.due.empty():
             self.finish(self.due.back().first, -self.due.back().second)
+            self.serve_started()
             self.due.pop_back()
         return 0
 
     cdef inline int finish(self, Py_ssize_t j, double job) except -1 nogil:
         """End a service at station j, and move every job that can then move."""
         cdef Station* line = self.stations.data()
-        cdef Py_ssize_t k = j + 1
+        cdef Py_ssize_t k = line[j].destination
         if is_open(&line[j].routes):
-            k = <Py_ssize_t>draw(&line[j].routes)
-            if k == j:
-                return self.serve(j, job)
+            line[j].destination = <Py_ssize_t>draw(&line[j].routes)
+        if k == j:
+            return self.serve(j, job)
         # Under communication blocking the job claimed its place before it started.
         cdef bint refused = k <= self.last and line[k].jobs == line[k].capacity
         if refused and self.rule == REPEAT:
@@ -305,42 +423,47 @@ cdef class Line:
         line[j].totals.working += self.now.value
         line[j].totals.stays += 1
         line[j].started -= 1
-        self.state -= line[j].stride
         if k > self.last:
-            self.times_in_line.push_back(self.now.value - job)
+            self.leave(job)
         elif not refused:
             self.join(k, job)
         elif self.rule == DROP:
             line[k].totals.dropped += 1
-            self.times_in_line.push_back(self.now.value - job)
+            self.leave(job)
         else:
-            self.held[j].push_back(job)
-            self.state += line[k].stride
+            line[k].held.push(Held(job, j))
             line[j].blocked += 1
+            if self.has_loops and line[j].held.size() and self.finds_ring(j, k):
+                self.turn_ring()
             return 0
         return self.vacate(j)
 
+    cdef inline int leave(self, double job) except -1 nogil:
+        if self.keeps_times:
+            self.times_in_line.push_back(self.now.value - job)
+        return 0
+
     cdef inline int join(self, Py_ssize_t j, double job) except -1 nogil:
         """Add a job to station j, which has room."""
-        self.state += self.stations[j].stride
         self.tally(j)
         self.stations[j].jobs += 1
-        self.waiting[j].push_back(job)
+        self.stations[j].waiting.push(job)
         return self.start(j)
 
     cdef inline int vacate(self, Py_ssize_t j) except -1 nogil:
-        """Take a job from station j. A blocked job takes its place, which opens one upstream."""
+        """Take a job from station j. A blocked job takes its place, which opens another."""
         cdef Station* line = self.stations.data()
-        while j > 0 and line[j - 1].blocked > 0:
-            self.waiting[j].push_back(self.held[j - 1].front())
-            self.held[j - 1].pop_front()
+        cdef Held held
+        while line[j].held.size():
+            held = line[j].held.pop()
+            line[j].waiting.push(held.job)
             self.start(j)
-            j -= 1
+            j = held.station
             self.tally(j)
             line[j].blocked -= 1
         if self.saturated and j == 0:
             self.admitted += 1
-            self.waiting[0].push_back(self.now.value)
+            line[0].waiting.push(self.now.value)
         else:
             line[j].jobs -= 1
         self.start(j)
@@ -348,104 +471,164 @@ cdef class Line:
             self.start(j - 1)
         return 0
 
+    cdef int finds_ring(self, Py_ssize_t j, Py_ssize_t k) except -1 nogil:
+        """Return whether the job that was just blocked at j, bound for k, closes a ring.
+
+        The search goes back from j through the jobs that wait for each station, those blocked
+        longest first, until it finds one at k. It leaves the ring's jobs in `ring`.
+        """
+        cdef Station* line = self.stations.data()
+        cdef size_t place = 0
+        cdef Py_ssize_t before
+        self.searches += 1
+        self.ring.clear()
+        while j != k:
+            if place < line[j].held.size():
+                before = line[j].held.at(place).station
+                place += 1
+                if line[before].searched != self.searches:
+                    line[before].searched = self.searches
+                    self.ring.push_back(pair[Py_ssize_t, size_t](j, place - 1))
+                    j, place = before, 0
+            elif self.ring.empty():
+                return False
+            else:
+                j, place = self.ring.back().first, self.ring.back().second + 1
+                self.ring.pop_back()
+        self.ring.push_back(pair[Py_ssize_t, size_t](k, line[k].held.size() - 1))
+        return True
+
+    cdef int turn_ring(self) except -1 nogil:
+        """Move each job of the ring to the end of the queue for which it is bound."""
+        cdef Station* line = self.stations.data()
+        cdef size_t step
+        cdef Py_ssize_t j
+        for step in range(self.ring.size()):
+            j = self.ring[step].first
+            self.tally(j)
+            line[j].waiting.push(line[j].held.take(self.ring[step].second).job)
+            line[j].blocked -= 1
+            self.start(j)
+        return 0
+
     cdef inline int start(self, Py_ssize_t j) except -1 nogil:
-        """Start a service at station j if one can start. No event lets more than one."""
+        """Start a service at station j if one can start. No event lets more than one.
+
+        `serve_started` must follow. Leaving the work to it spares a branch that is hard to predict.
+        """
         cdef Station* here = &self.stations[j]
         cdef int64_t most = min(here.jobs, here.servers) - here.blocked
         if j < self.claiming:
             most = min(most, here[1].capacity - here[1].jobs)
-        if here.started == most:
-            return 0
-        here.totals.working -= self.now.value
-        here.started += 1
-        cdef double job = self.waiting[j].front()
-        self.waiting[j].pop_front()
-        return self.serve(j, job)
+        cdef bint starts = here.started != most
+        here.started += starts
+        self.starting[self.starts] = j
+        self.starts += starts
+        if is_open(&here.patience):
+            self.set_timer(j)
+        return 0
 
-    cdef int serve(self, Py_ssize_t j, double job) except -1 nogil:
+    cdef inline int serve_started(self) except -1 nogil:
+        cdef Py_ssize_t j
+        while self.starts > 0:
+            self.starts -= 1
+            j = self.starting[self.starts]
+            self.stations[j].totals.working -= self.now.value
+            self.serve(j, self.stations[j].waiting.pop())
+        return 0
+
+    cdef inline int serve(self, Py_ssize_t j, double job) except -1 nogil:
         """Give a server at station j a fresh service to do."""
         cdef double work = draw(&self.stations[j].services)
-        if is_open(&self.stations[j].lifetimes):
-            return self.work_until_failure(j, job, work)
-        return self.end_after(j, job, work)
+        return self.work_on(self.agenda.reserve(), j, job, work)
 
-    cdef int work_until_failure(self, Py_ssize_t j, double job, double work) except -1 nogil:
+    cdef inline int work_on(
+        self, size_t slot, Py_ssize_t j, double job, double work
+    ) except -1 nogil:
         """Let a server at station j do this much work, unless it fails first.
 
         Its time to failure is exponential, so it may be drawn anew for every stretch of work.
         """
-        cdef double lifetime = draw(&self.stations[j].lifetimes)
-        if lifetime >= work:
-            return self.end_after(j, job, work)
-        push_outage(self.outages, Outage(self.now.value + lifetime, work - lifetime, j, True, job))
+        cdef Event* event = &self.agenda.at(slot)
+        cdef double lifetime
+        event.station, event.job, event.kind = j, job, ENDING
+        if is_open(&self.stations[j].lifetimes):
+            lifetime = draw(&self.stations[j].lifetimes)
+            if lifetime < work:
+                event.kind, event.work_left, work = FAILURE, work - lifetime, lifetime
+        self.schedule(slot, work)
         return 0
 
-    cdef inline int end_after(self, Py_ssize_t j, double job, double work) except -1 nogil:
-        cdef Time end = later(self.now, work)
-        push_ending(self.endings, Ending(end.value, end.remainder, j, job))
-        return 0
+    cdef inline void schedule(self, size_t slot, double wait) noexcept nogil:
+        cdef Time time = later(self.now, wait)
+        cdef Event* event = &self.agenda.at(slot)
+        event.time, event.remainder = time.value, time.remainder
+        self.agenda.schedule(slot)
 
-    cdef int mishap_before(self, Time arrival) except -1 nogil:
-        """Let a job abandon, or an outage begin or end, if that comes next. Returns whether it did.
-
-        These come at random instants, so they meet no other event.
-        """
-        cdef double until = arrival.value
-        if not self.endings.empty():
-            until = min(until, self.endings.top().time)
-        if self.outages.empty() or self.outages.top().time > until:
-            return self.abandon_before(until)
-        if not self.abandon_before(self.outages.top().time):
-            self.fail_or_resume()
-        return True
-
-    cdef int fail_or_resume(self) except -1 nogil:
-        """Move the clock to the earliest beginning or end of an outage."""
-        cdef Outage outage = self.outages.top()
-        cdef Py_ssize_t j = outage.station
+    cdef int suffer(self, size_t slot) except -1 nogil:
+        """Let a job abandon, or an outage begin or end."""
+        cdef Event* event = &self.agenda.at(slot)
+        cdef Py_ssize_t j = event.station
         cdef Station* here = &self.stations[j]
-        cdef int64_t change = 1 if outage.begins else -1
-        self.outages.pop()
-        self.now = Time(outage.time, 0)
-        here.totals.working += change * outage.time
-        here.down += change
-        self.state += change * here.down_stride
-        if not outage.begins:
-            return self.work_until_failure(j, outage.entered, outage.work_left)
+        if event.kind == ABANDONMENT:
+            self.agenda.cancel(slot)
+            return self.abandon(j)
+        if event.kind == REPAIR:
+            here.totals.working -= self.now.value
+            here.down -= 1
+            return self.work_on(slot, j, event.job, event.work_left)
+        here.totals.working += self.now.value
+        here.down += 1
         here.totals.failures += 1
-        outage.time += draw(&here.repairs)
-        outage.begins = False
-        push_outage(self.outages, outage)
+        event.kind = REPAIR
+        self.schedule(slot, draw(&here.repairs))
         return 0
 
-    cdef int abandon_before(self, double until) except -1 nogil:
-        """Let a job abandon, if one does so before this time. Returns whether it did.
+    cdef int abandon(self, Py_ssize_t j) except -1 nogil:
+        cdef Station* here = &self.stations[j]
+        if is_open(&here.patience):
+            here.impatience, here.patience_left = 0, draw(&here.patience)
+        self.tally(j)
+        here.totals.dropped += 1
+        here.totals.stays += 1
+        self.leave(here.waiting.take(<size_t>(draw(&self.lots) * here.waiting.size())))
+        self.vacate(j)
+        return self.serve_started()
 
-        Patience is exponential, so it may be drawn anew after every event.
-        """
-        cdef double wait, shortest = INFINITY
-        cdef int64_t waiting
-        cdef Py_ssize_t j, first = 0
-        cdef Station* line = self.stations.data()
+    cdef void set_timer(self, Py_ssize_t j) noexcept nogil:
+        """Move station j's next abandonment to suit the number of jobs that now wait there."""
+        cdef Station* here = &self.stations[j]
+        cdef Event* event = &self.agenda.at(here.timer)
+        cdef int64_t waiting = here.jobs - here.started - here.blocked
+        cdef double wait, impatience = waiting * here.abandonment_rate
+        if impatience == here.impatience:
+            return
+        if here.impatience > 0:
+            wait = (event.time - self.now.value) + (event.remainder - self.now.remainder)
+            here.patience_left = wait * here.impatience if wait > 0 else 0
+        here.impatience = impatience
+        if impatience > 0:
+            event.station, event.kind = j, ABANDONMENT
+            self.schedule(here.timer, here.patience_left / impatience)
+        else:
+            self.agenda.cancel(here.timer)
+
+    cdef int redraw_timer(self) except -1 nogil:
+        """Draw the next abandonment of the whole line anew, as exponential patience allows."""
+        cdef Event* event = &self.agenda.at(self.timer)
+        cdef double wait, impatience, shortest = INFINITY
+        cdef Py_ssize_t j
         for j in range(self.last + 1):
-            waiting = line[j].jobs - line[j].started - line[j].blocked
-            if waiting > 0 and line[j].abandonment_rate > 0:
-                wait = draw(&self.patience) / (waiting * line[j].abandonment_rate)
+            impatience = self.stations[j].waiting.size() * self.stations[j].abandonment_rate
+            if impatience > 0:
+                wait = draw(&self.patience) / impatience
                 if wait < shortest:
-                    shortest, first = wait, j
-        if self.now.value + shortest >= until:
-            return False
-        self.now = later(self.now, shortest)
-        self.tally(first)
-        line[first].totals.dropped += 1
-        line[first].totals.stays += 1
-        cdef deque[double]* queue = &self.waiting[first]
-        j = <Py_ssize_t>(draw(&self.lots) * queue.size())
-        self.times_in_line.push_back(self.now.value - queue[0][j])
-        queue.erase(queue.begin() + j)
-        self.state -= line[first].stride
-        self.vacate(first)
-        return True
+                    shortest, event.station, event.kind = wait, j, ABANDONMENT
+        if shortest < INFINITY:
+            self.schedule(self.timer, shortest)
+        else:
+            self.agenda.cancel(self.timer)
+        return 0
 
     cdef inline void tally(self, Py_ssize_t j) noexcept nogil:
         """Bring station j's totals of jobs up to now. Call it before its jobs change."""

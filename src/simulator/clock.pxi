@@ -1,7 +1,6 @@
 # Times that rounding does not blur, and queues of the events that are to come.
 
 from libc.math cimport INFINITY
-from libcpp.queue cimport priority_queue
 
 
 # A time, with what rounding took from it. However many durations are added, its error stays within
@@ -23,44 +22,37 @@ cdef inline Time later(Time time, double duration) noexcept nogil:
     return Time(total, step - (total - time.value) if total < INFINITY else 0)
 
 
-cdef extern from *:
-    # A queue gives its greatest item first, so the earliest event counts as the greatest.
-    # Pushing is declared anew, since Cython's own declaration lets std::bad_alloc end the process.
-    """
-    struct Ending {
-      double time;
-      double remainder;
-      Py_ssize_t station;
-      double entered;
-      bool operator<(const Ending& other) const { return time > other.time; }
-    };
-    struct Outage {
-      double time;
-      double work_left;
-      Py_ssize_t station;
-      int begins;
-      double entered;
-      bool operator<(const Outage& other) const { return time > other.time; }
-    };
-    template <class Queue, class Item>
-    [[gnu::flatten]] static inline void try_push(Queue& queue, const Item& item) {
-      queue.push(item);
-    }
-    """
-    # The end of a service.
-    ctypedef struct Ending:
+cdef enum Kind:
+    ENDING  # of a service
+    FAILURE
+    REPAIR  # the end of one
+    ABANDONMENT
+
+
+cdef extern from "queues.hpp" namespace "simulator" nogil:
+    cdef struct Event:
         double time
         double remainder
-        Py_ssize_t station
-        double entered  # when the job entered the line
-
-    # A server's failure, where an outage begins, or else the end of its repair.
-    ctypedef struct Outage:
-        double time
+        double job
         double work_left
-        Py_ssize_t station
-        bint begins
-        double entered
+        int station
+        int kind
 
-    void push_ending "try_push"(priority_queue[Ending]& queue, const Ending& item) except + nogil
-    void push_outage "try_push"(priority_queue[Outage]& queue, const Outage& item) except + nogil
+    cdef cppclass Agenda:
+        double first_time()
+        size_t first_slot()
+        double second_time()
+        Event& at(size_t slot)
+        size_t reserve() except +
+        void release(size_t slot)
+        void retire_first()
+        void settle()
+        void schedule(size_t slot)
+        void cancel(size_t slot)
+
+    cdef cppclass Queue[Item]:
+        size_t size()
+        Item& at(size_t place)
+        void push(const Item& item) except +
+        Item pop()
+        Item take(size_t place)

@@ -29,7 +29,7 @@ cdef class Chooser:
         for k in range(self.counts.shape[0]):
             value = sums[count[1]] - sums[count[0]]
             if count[2] > 1:
-                value = cython.cdiv(value, count[2])
+                value //= count[2]
             values[k] = min(value, count[3])
             count += 4
         return self.first_row() if self.row_ends.shape[0] else self.by_cost()

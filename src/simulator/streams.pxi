@@ -1,8 +1,35 @@
-# Random numbers, read one at a time from blocks that Python draws.
+# Random numbers, read one at a time from blocks. The common kinds are drawn here, and others by
+# Python.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
+from libc.stdint cimport uint32_t
+from libcpp.vector cimport vector
+
+
+cdef extern from "random.hpp" namespace "simulator" nogil:
+    cdef cppclass Generator:
+        void seed(const vector[uint32_t]& words)
+        double uniform()
+        double exponential()
+
+
+cdef enum:
+    OWN_BLOCK = 64
+
+
+cdef enum Drawn:
+    NOTHING
+    UNIFORM
+    EXPONENTIAL
+    CHOICE
+    SUPPLIED
+
+
+cdef struct Outcome:
+    double bound  # the chance of this outcome or an earlier one
+    double value
 
 
 @cython.final
@@ -16,21 +43,35 @@ cdef class Supply:
 cdef struct Stream:
     const double* next
     const double* end
-    PyObject* supply  # NULL if there is no source
+    Drawn kind
+    Generator generator
+    double mean
+    vector[Outcome] outcomes
+    vector[double] block
+    PyObject* supply
 
 
-cdef Stream open_stream(source, list owner):
-    """A stream of the source's numbers, which may be read as long as the list lives."""
-    if source is None:
-        return Stream(NULL, NULL, NULL)
-    cdef Supply supply = Supply()
-    supply.source = source
-    owner.append(supply)
-    return Stream(NULL, NULL, <PyObject*>supply)
+cdef int open_stream(Stream* stream, source, list owner) except -1:
+    """Open a zeroed stream of the source's numbers, which may be read while the list lives."""
+    cdef Supply supply
+    if callable(source):
+        supply = Supply()
+        supply.source = source
+        owner.append(supply)
+        stream.kind, stream.supply = SUPPLIED, <PyObject*>supply
+    elif source is not None:
+        stream.generator.seed(source.words)
+        stream.block.resize(OWN_BLOCK)
+        for bound, value in source.outcomes:
+            stream.outcomes.push_back(Outcome(bound, value))
+        stream.kind = CHOICE if source.outcomes else UNIFORM
+        if source.mean is not None:
+            stream.kind, stream.mean = EXPONENTIAL, source.mean
+    return 0
 
 
 cdef inline bint is_open(const Stream* stream) noexcept nogil:
-    return stream.supply != NULL
+    return stream.kind != NOTHING
 
 
 cdef inline double draw(Stream* stream) except? -1 nogil:
@@ -40,7 +81,32 @@ cdef inline double draw(Stream* stream) except? -1 nogil:
     return (stream.next - 1)[0]
 
 
-cdef int refill(Stream* stream) except -1 with gil:
+cdef int refill(Stream* stream) except -1 nogil:
+    cdef double* block = stream.block.data()
+    cdef Generator generator = stream.generator  # a copy can stay in registers
+    cdef double number
+    cdef int n
+    cdef size_t k, chosen
+    if stream.kind == SUPPLIED:
+        return ask_supply(stream)
+    if stream.kind == EXPONENTIAL:
+        for n in range(OWN_BLOCK):
+            block[n] = generator.exponential() * stream.mean
+    elif stream.kind == UNIFORM:
+        for n in range(OWN_BLOCK):
+            block[n] = generator.uniform()
+    elif stream.outcomes.size() > 1 or stream.end == NULL:  # a sure outcome is written only once
+        for n in range(OWN_BLOCK):
+            number, chosen = generator.uniform(), 0
+            for k in range(stream.outcomes.size() - 1):
+                chosen += stream.outcomes[k].bound <= number
+            block[n] = stream.outcomes[chosen].value
+    stream.generator = generator
+    stream.next, stream.end = block, block + OWN_BLOCK
+    return 0
+
+
+cdef int ask_supply(Stream* stream) except -1 with gil:
     PyErr_CheckSignals()
     cdef Supply supply = <Supply>stream.supply
     supply.block = supply.source()

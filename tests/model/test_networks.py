@@ -58,10 +58,8 @@ BAD = [
     ({"routing": [[0, 0.5, 0], [0, 0, 1], [0, 1, 0]]}, "gives station 2 no way out"),
     ({"routing": [[0]] * 1001}, "over the limit of 1,000"),
     ({"routing": LOOP}, "from station 3 to station 1.*only for the next.*'repeat' or 'drop'"),
-    (
-        {"routing": [[0, 0.5, 0.5], [0, 0, 1], [0] * 3], "blocking": "after_service"},
-        "1 to station 3",
-    ),
+    ({"routing": [[0, 0.5, 0.5], [0, 0, 1], [0] * 3]}, "1 to station 3"),
+    ({"servers": [1, "unlimted", 1]}, r"servers\[1\] must be a whole number or 'unlimited'"),
     ({"routing": {"quay": {"yard": 1}}}, "needs names"),
     ({"names": NAMES, "routing": {"quay": {"yrad": 1}}}, "routing.quay .*Did you mean 'yard'"),
     ({"names": NAMES, "routing": {"quay": "yard"}}, "routing.quay must be a table"),

@@ -144,6 +144,29 @@ class Dropping(ciw.routing.Probabilistic):
         return self.simulation.nodes[-1]
 
 
+def test_a_split_a_merge_and_a_delay_under_blocking_after_service():
+    routing = [[0, 0.5, 0.5, 0], [0, 0, 0, 1], [0, 0, 0, 0.9], [0, 0, 0, 0]]
+    rates = [6, 3, 1, 4]
+    model = tq.Model(
+        arrival_rate=3.5,
+        service_rates=rates,
+        servers=[1, 2, "unlimited", 1],
+        buffers=[2, 0, 0, 0],
+        routing=routing,
+        blocking="after_service",
+    )
+    batches = measure(
+        ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(3.5), None, None, None],
+            service_distributions=list(map(ciw.dists.Exponential, rates)),
+            number_of_servers=[1, 2, math.inf, 1],
+            queue_capacities=[2, 0, math.inf, 0],
+            routing=np.array(routing, float).tolist(),
+        )
+    )
+    assert disagreements(batches, tq.simulate(model, seed=1)) == set()
+
+
 def law(name, **parameters):
     return {"distribution": name, **parameters}
 

@@ -7,6 +7,9 @@ from scipy import stats
 
 import plain
 import tandemq as tq
+from tandemq._pricing.simulation.line import make_line
+from tandemq._pricing.simulation.measures import SLICES, estimates
+from tandemq._pricing.simulation.times import Times, choose_times
 
 MEASURES = (
     "gain",
@@ -249,3 +252,41 @@ def test_times_take_the_laws_of_a_model_file(table, law):
         for given in (table, law)
     )
     assert named.mean_time == frozen.mean_time
+
+
+@pytest.mark.parametrize("seed", [0, 2**40 + 5, 2**200 + 1])
+def test_compiled_streams_draw_what_numpy_draws(seed):
+    model = line(3, [4, 5], [2, 1])
+    own = choose_times(model, None, None, False)
+    by_numpy = Times(own.gaps.__call__, [draw.__call__ for draw in own.services])
+    one, other = (make_line(model, 1.0, times, seed).run(50_000) for times in (own, by_numpy))
+    assert one == pytest.approx(other, rel=1e-12)
+
+
+def test_a_seed_gives_what_it_gave_in_an_earlier_release():
+    model = tq.Model(
+        arrival_regimes={"rates": [2, 9], "switching": [[0, 0.1], [0.3, 0]]},
+        service_times=[{"mean": 0.2, "cv": 0.6}, {"mean": 0.3, "cv": 2}],
+        servers=[1, 2],
+        buffers=[3, 2],
+        failure_rates=[0.1, 0],
+        repair_rates=[1, 0],
+        routing=[[0.1, 0.8], [0.2, 0]],
+        blocking="repeat",
+    )
+    assert tq.simulate(model, customers=30_000, seed=7).gain == pytest.approx(
+        2.3692924906576667, rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("blocking", ["communication", "after_service", "repeat", "drop"])
+def test_stations_that_keep_their_own_abandonment_timers_agree_with_evaluate(blocking):
+    model = line(9, [3, 2, 4], [4, 3, 0]).replace(
+        servers=[2, 2, 1], abandonment_rates=[0.5, 2, 1], blocking=blocking
+    )
+    events = make_line(model, 1.0, choose_times(model, None, None, False), 1)
+    totals = np.array([events.run(2000) for _ in range(SLICES + 1)])[1:]
+    found, exact = estimates(model, totals, np.full(SLICES, 2000.0), 0.9999), tq.evaluate(model, 1)
+    for name in ("mean_jobs", "drop_rates"):
+        low, high = found["intervals"][name]
+        assert ((low <= getattr(exact, name)) & (getattr(exact, name) <= high)).all(), name

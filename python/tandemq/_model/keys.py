@@ -20,6 +20,7 @@ from .._base.errors import ModelError
 from .laws import Law, make_law
 from .laws.times import TimeLaw, make_time_law
 from .regimes import Regimes
+from .room import given_room
 from .routing import plain_spelling
 
 SATURATED = "saturated"
@@ -313,7 +314,7 @@ def plain(value: object) -> Any:
         return {name: plain(other) for name, other in value}
     if isinstance(value, tuple):
         return [item if isinstance(item, float | int) else plain(item) for item in value]
-    return value
+    return given_room(value)
 
 
 def brief(value: object) -> str:

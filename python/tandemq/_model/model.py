@@ -67,7 +67,8 @@ class Model(Tabular):
             such as `{"distribution": "normal", "mean": 500, "std": 50}`, a SciPy distribution, or
             a function giving P(W >= price). From data: a result of `fit_demand`, or
             `{"data": "quotes.csv"}`, which is fitted at once. The model keeps only the curve.
-        servers: Servers at each station; one by default.
+        servers: Servers at each station; one by default. An entry may be "unlimited", for a pure
+            delay such as drying. That station's room is then unlimited too, whatever its buffer.
         holding_costs: The cost per job and unit time at each station; none by default.
         blocking: What a full station does to the one before it. With "communication", the default,
             no service starts there. With "after_service", a finished job waits on its server. With
@@ -110,8 +111,8 @@ class Model(Tabular):
     buffers: tuple[Any, ...] = key(room.read_room, per_station=True)
     prices: tuple[float, ...] | PriceInterval = key(read_prices, has_parts=True)
     reservation_price: Law = key(read_demand, has_parts=True)
-    servers: tuple[int, ...] = key(
-        checks.positive_count, default=1, per_station=True, always_written=True
+    servers: tuple[Any, ...] = key(
+        room.read_servers, default=1, per_station=True, always_written=True
     )
     holding_costs: tuple[float, ...] = key(
         checks.non_negative, default=0.0, per_station=True, always_written=True
@@ -163,6 +164,8 @@ class Model(Tabular):
             self._lay_out(KEYS, changes)
         elif not _LAYOUT_KEYS.isdisjoint(changes):
             self._lay_out(changes, changes)
+        if "buffers" in changes or "servers" in changes:
+            values["buffers"] = room.with_delays(self.buffers, self.servers)
         if self.routing is not None:
             refuse_blocked_routes(self.routing, self.names, self.blocking, self.buffers)
         if self.guesses is not None:
@@ -228,21 +231,21 @@ class Model(Tabular):
 
         With unlimited room, it is the number at which the exact solver cuts the queue off.
         """
-        return tuple([b + c for b, c in zip(room.places(self), self.servers, strict=True)])
+        pairs = zip(room.places(self), room.first_servers(self), strict=True)
+        return tuple([b + c for b, c in pairs])
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of arrays over the states that an operator can see, such as a policy."""
-        extents = [b + c + 1 for b, c in zip(room.places(self), self.servers, strict=True)]
+        extents = [capacity + 1 for capacity in self.capacities]
         if self.blocking == "after_service":
-            for j, upstream in enumerate(self.servers[:-1], 1):
+            for j, upstream in enumerate(room.servers(self)[:-1], 1):
                 extents[j] += upstream
         if isinstance(self.arrival_rate, str):
             extents[0] = 1
         if any(self.failure_rates):
-            extents += [
-                c + 1 for c, rate in zip(self.servers, self.failure_rates, strict=True) if rate
-            ]
+            pairs = zip(room.servers(self), self.failure_rates, strict=True)
+            extents += [c + 1 for c, rate in pairs if rate]
         if self.arrival_regimes is not None:
             extents.append(len(self.arrival_regimes.rates))
         return tuple(extents)
@@ -317,6 +320,7 @@ class Model(Tabular):
     def __getstate__(self) -> dict[str, Any]:
         """Return the keys, and the values that SciPy's or a user's curve must give once loaded."""
         state = vars(self).copy()
+        state["buffers"] = tuple(map(room.given_room, self.buffers))
         if isinstance(self.prices, Derived):
             state |= {"prices": None, "reservation_price": None}
         if not self.reservation_price.is_closed_form:
@@ -331,6 +335,7 @@ class Model(Tabular):
             self.reservation_price.expect(*values.pop("_probes"))
         for name in KEYS.keys() - values.keys():  # added since the pickle was written
             values[name] = KEYS[name].default_for(len(self.buffers))
+        values["buffers"] = room.with_delays(self.buffers, self.servers)
         keys.derive(values)
 
     def __copy__(self) -> Model:
@@ -429,6 +434,8 @@ def _require_repairs(model: Model) -> None:
 
 def _check_saturated(model: Model) -> None:
     cause = f"arrival_rate is 'saturated', so {name_station(model.names, 0)} is always full"
+    if model.servers[0] == room.UNLIMITED:
+        raise ModelError(f"{cause}, and servers[0] cannot be {room.UNLIMITED!r}")
     if model.buffers[0]:
         raise ModelError(f"{cause}, and buffers[0] must be 0, not {model.buffers[0]}")
     for j, row in enumerate(model.routing or ()):

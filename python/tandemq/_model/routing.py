@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeAlias, TypeVar
 
 from .._base import checks
@@ -50,7 +51,7 @@ def first_trapped(matrix: Matrix, ends: Iterable[int]) -> int | None:
 T = TypeVar("T")
 
 MAX_ROUTED_STATIONS = 1000
-# Under these rules a job waits for room at the next station, so they are defined only for a series.
+# Under these rules a job waits for room at the next station.
 WAITING_RULES = ("communication", "after_service")
 
 # A row whose sum is this close to 1 counts as 1. Sixths from a spreadsheet, with its 15 digits, are
@@ -162,18 +163,24 @@ def _by_station(key: str, table: dict[Any, T], names: Sequence[str]) -> dict[int
     return found
 
 
+def blocked_route(routing: Matrix | None, buffers: Sequence[int | str]) -> tuple[int, int] | None:
+    """Return the ends of a route to a station that can be full, and that is not the next."""
+    for j, row in enumerate(routing or ()):
+        for k in compress(range(len(row)), row):
+            if k not in (j, j + 1) and not isinstance(buffers[k], str):
+                return j, k
+    return None
+
+
 def refuse_blocked_routes(
     routing: Matrix, names: Sequence[str] | None, blocking: str, buffers: Sequence[int | str]
 ) -> None:
-    """Under the rules that make a job wait, only the next station may be able to refuse it."""
-    if blocking not in WAITING_RULES:
-        return
-    for j, row in enumerate(routing):
-        for k, chance in enumerate(row):
-            if chance and k not in (j, j + 1) and not isinstance(buffers[k], str):
-                raise ModelError(
-                    f"routing sends jobs from {name_station(names, j)} to {name_station(names, k)}"
-                    f", but under blocking {blocking!r} a job can wait only for the next station. "
-                    f"Make buffers[{k}] 'unlimited', or set blocking to 'repeat' or 'drop', which "
-                    "take any route."
-                )
+    """Under communication blocking, only the next station may be able to refuse a job."""
+    if blocking == "communication" and (route := blocked_route(routing, buffers)):
+        j, k = route
+        raise ModelError(
+            f"routing sends jobs from {name_station(names, j)} to {name_station(names, k)}, but "
+            f"under blocking {blocking!r} a job can wait only for the next station. Make "
+            f"buffers[{k}] 'unlimited', or set blocking to 'after_service', 'repeat' or 'drop', "
+            "which take any route."
+        )

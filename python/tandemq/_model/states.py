@@ -25,9 +25,9 @@ from .. import _core
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.resources import available_memory, format_bytes
+from . import room
 from .features import is_saturated, phase_counts
 from .model import Model
-from .room import within_policy
 from .routing import name_station
 
 Counts: TypeAlias = NDArray[np.integer[Any]]
@@ -44,8 +44,10 @@ _BLOCK = 1 << 15  # rows
 def blocked_limits(model: Model) -> tuple[int, ...]:
     """Return the most jobs that can be blocked at each station.
 
-    They are counted on the next station's axis, beyond its capacity.
+    In an array they are counted on the next station's axis, beyond its capacity.
     """
+    if room.blocks_on_routes(model):
+        return tuple([c * room.may_be_refused(model, j) for j, c in enumerate(room.servers(model))])
     pairs = zip(model.shape[1:], model.capacities[1:], strict=False)
     return (*[extent - 1 - capacity for extent, capacity in pairs], 0)
 
@@ -75,10 +77,11 @@ class _Occupancy(NamedTuple):
 
 
 def _occupancy(model: Model, index: Sequence[Any]) -> _Occupancy:
+    room.require_chain(model)
     counts = list(index[: model.stations])
     return _Occupancy(
         *_core.occupancy(
-            model.servers, model.capacities, model.blocking, is_saturated(model), counts
+            room.servers(model), model.capacities, model.blocking, is_saturated(model), counts
         )
     )
 
@@ -128,6 +131,26 @@ def _job_axes(model: Model, jobs: Sequence[Any], blocked: Sequence[Any]) -> list
     return index
 
 
+def nearest_entries(model: Model, other: Model) -> tuple[Any, ...]:
+    """Return the index in the model's policy whose price holds at each index of another truncation.
+
+    A delay's blocked jobs count towards the last position on its axis.
+    """
+    index = np.indices(other.shape, sparse=True)
+    jobs, blocked, _ = from_index(other, index)
+    for j in room.unlimited_stations(model):
+        last = room.last_position(model, j)
+        if j:  # Only the truncation blocks a job before an unlimited station.
+            jobs[j] = jobs[j] + blocked[j - 1]
+            jobs[j - 1], blocked[j - 1] = jobs[j - 1] - blocked[j - 1], 0
+        if model.servers[j] == room.UNLIMITED:
+            jobs[j], blocked[j] = np.minimum(jobs[j], last), np.minimum(blocked[j], last)
+        else:
+            jobs[j] = np.minimum(jobs[j], last + blocked[j])
+    found = [*_job_axes(model, jobs, blocked), *index[model.stations :]]
+    return tuple([np.clip(each, 0, n - 1) for each, n in zip(found, model.shape, strict=True)])
+
+
 def list_states(model: Model) -> Iterator[tuple[list[Counts], list[Counts], list[Counts]]]:
     """Yield every state's jobs, blocked jobs and further places, in order, a block at a time."""
     capacities, limits, stations = model.capacities, blocked_limits(model), model.stations
@@ -162,7 +185,8 @@ def _branch(columns: list[Counts], ways: Counts) -> list[Counts]:
 def state_columns(model: Model) -> tuple[list[str], list[str], list[str]]:
     """Name a price list's columns of jobs, of blocked jobs, and of the further axes."""
     axes, stations = list(model.axes), model.stations
-    blocking = range(1, stations) if any(blocked_limits(model)) else ()
+    limits = blocked_limits(model)
+    blocking = range(1, stations + bool(limits[-1])) if any(limits) else ()
     return axes[:stations], [f"blocked_{j}" for j in blocking], axes[stations:]
 
 
@@ -226,8 +250,29 @@ def read_state(
     An unlimited queue may have any length.
     """
     counts, held, idle, further = _read_counts(model, jobs, blocked, down, regime)
-    locate(model, within_policy(model, counts), held, down=idle, regime=regime)
+    if not room.why_no_chain(model):
+        locate(model, *room.within_policy(model, counts, held), down=idle, regime=regime)
+    else:
+        _check_counts(model, counts, held, idle, name_state(model, counts, held, further))
     return counts, held, idle, further[-1] if model.arrival_regimes else 0
+
+
+def _check_counts(
+    model: Model, jobs: Sequence[int], blocked: Sequence[int], down: Sequence[int], name: str
+) -> None:
+    """Refuse counts that some station cannot hold, on a line whose states make no array."""
+    stations = zip(room.true_servers(model), model.buffers, blocked_limits(model), strict=True)
+    for j, (servers, places, most_blocked) in enumerate(stations):
+        if places != room.UNLIMITED and jobs[j] > servers + places:
+            cause = f"holds at most {servers + places}"
+        elif blocked[j] and not most_blocked:
+            cause = "is never blocked"
+        elif blocked[j] + down[j] > min(jobs[j], servers):
+            cause = "has more servers blocked or down than hold a job"
+        else:
+            continue
+        station = name_station(model.names, j)
+        raise ModelError(f"{name} is not a state of this model: {station} {cause}")
 
 
 def _read_counts(
@@ -237,7 +282,7 @@ def _read_counts(
     stations = model.stations
     counts = _by_station("jobs", jobs, (stations,))
     held = idle = (0,) * stations
-    if blocked is not None:  # the last station never blocks, so it may be left out
+    if blocked is not None:  # the last station of a series never blocks, so it may be left out
         held = (*_by_station("blocked", blocked, (stations, stations - 1)), 0)[:stations]
     if down is not None:
         idle = _by_station("down", down, (stations,))
@@ -311,12 +356,13 @@ SMALL_BYTES = 16 * 2**20
 def require_memory(model: Model, bytes_a_state: int) -> None:
     """Refuse work outside the core that would not fit."""
     if not fits_memory(model, bytes_a_state):
+        room.require_chain(model)
         raise out_of_memory(model)
 
 
 def fits_memory(model: Model, bytes_a_state: int) -> bool:
     needed = model.states * bytes_a_state
-    return needed <= SMALL_BYTES or needed <= available_memory()
+    return (needed <= SMALL_BYTES or needed <= available_memory()) and not room.why_no_chain(model)
 
 
 def out_of_memory(model: Model) -> ModelError:

@@ -195,7 +195,7 @@ class Sensitivity(Proved, Tabular):
         is_array = self._price is not None and math.isnan(self._price)
         if is_array or (key == "buffers" and j == 0 and is_saturated(self.model)):
             return math.nan, math.nan, math.nan
-        if key == "buffers" and self.model.buffers[j] == room.UNLIMITED:
+        if getattr(self.model, key)[j] == room.UNLIMITED:
             return math.nan, math.nan, math.nan
         larger = with_entry(self.model, key, j, getattr(self.model, key)[j] + 1)
         base: Any = self

@@ -51,9 +51,9 @@ def most_counts(model: Model) -> list[float]:
     """Return the most that each entry of a state can be, in the order of `span_of`."""
     unlimited = room.unlimited_stations(model)
     jobs = [math.inf if j in unlimited else most for j, most in enumerate(model.capacities)]
-    servers = model.servers
+    servers = room.true_servers(model)
     holds = model.blocking == "after_service"
-    blocked = [c if holds and j + 1 < model.stations else 0 for j, c in enumerate(servers)]
+    blocked = [c if holds and room.may_be_refused(model, j) else 0 for j, c in enumerate(servers)]
     down = [c if rate else 0 for c, rate in zip(servers, model.failure_rates, strict=True)]
     regimes = model.arrival_regimes
     return [*jobs, *blocked, *down, len(regimes.rates) - 1 if regimes else 0]
@@ -107,6 +107,12 @@ def _outside(box: Box, cover: Box) -> Iterator[Box]:
         box = box | {name: (max(low, own_low), min(high, own_high))}
 
 
+def _destinations(model: Model, j: int) -> list[int]:
+    """Return the stations for which a job at station j may be blocked."""
+    ends = [k for k, chance in enumerate(model.routing[j]) if chance] if model.routing else [j + 1]
+    return [k for k in ends if k != j and model.buffers[k] != room.UNLIMITED]
+
+
 def state_in(model: Model, most: list[float], box: Box) -> str | None:
     """Name a state of the box in which a customer can enter, if there is one."""
     stations, regimes = model.stations, model.arrival_regimes
@@ -119,8 +125,8 @@ def state_in(model: Model, most: list[float], box: Box) -> str | None:
         if blocked[j] + down[j] > max(most[stations + j], most[2 * stations + j]):
             return None
         lows[j] = max(lows[j], blocked[j] + down[j])
-        if j + 1 < stations and blocked[j] and model.routing is None:
-            lows[j + 1] = max(lows[j + 1], most[j + 1])
+        if blocked[j] and len(ends := _destinations(model, j)) == 1:
+            lows[ends[0]] = max(lows[ends[0]], most[ends[0]])
         if j + 1 < stations and model.blocking == "communication":
             highs[j + 1] = min(highs[j + 1], most[j + 1] - down[j])
     while regimes and lows[-1] <= highs[-1] and not regimes.rates[int(lows[-1])]:

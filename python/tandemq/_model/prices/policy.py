@@ -158,6 +158,7 @@ def as_policy(model: Model, policy: Any, *, over_phases: bool = False) -> float 
         raise ModelError("policy must be an array, but its rows differ in length") from None
     if array.dtype.kind not in "fiu":
         raise ModelError(f"policy must hold prices, not values of type {array.dtype}")
+    room.require_chain(model)
     shape = model.shape
     if array.shape != shape and has_phases(model) and array.shape[: len(shape)] == shape:
         if not over_phases:

@@ -314,8 +314,9 @@ def truncated_for(model: Model, rule: PriceRule) -> Model:
     for names, values, widths in rule._tables:
         lasts += zip(names, np.multiply(widths, np.subtract(values.shape, 1)).tolist(), strict=True)
     ranges = [
-        (f"jobs_{j + 1}", (last, math.inf))
+        (f"jobs_{j % model.stations + 1}", (last, math.inf))
         for name, last in lasts
+        if name.startswith(("jobs", "blocked"))
         for j in range(*span_of(name, model.stations))
     ]
     return room.truncated_for_ranges(model, ranges)

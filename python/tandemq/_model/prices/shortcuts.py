@@ -15,7 +15,7 @@ import math
 from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
 from ..laws.times import TimeLaw
 from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
-from ..room import UNLIMITED
+from ..room import UNLIMITED, blocks_on_routes, true_servers
 from ..routing import WAITING_RULES
 
 # The facts below have been worked out for these optional keys and blocking rules.
@@ -32,7 +32,9 @@ _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
 def unknown_features(model: Model) -> list[str]:
     """Return the features in use for which none of these facts has been shown."""
     keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
-    if may_overflow(model):
+    if blocks_on_routes(model):
+        keys.append("blocking after service on these routes")
+    elif may_overflow(model):
         keys.append(_UNLIMITED_ROOM)
     return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
 
@@ -158,7 +160,7 @@ def blocking_is_convex(model: Model) -> bool:
     1 / r. So 1 / q is convex in r.
     """
     count = _stations_that_admit(model)
-    return count > 0 and max(model.servers[:count]) == 1 and not _beyond_poisson(model)
+    return count > 0 and max(true_servers(model)[:count]) == 1 and not _beyond_poisson(model)
 
 
 def capacity(model: Model) -> float:
@@ -170,7 +172,7 @@ def capacity(model: Model) -> float:
         return mean_arrival_rate(model) or math.inf
     places = zip(model.abandonment_rates, model.capacities, strict=True)
     leaving = sum([rate * count for rate, count in places])
-    stations = zip(_effective_rates(model), model.servers, _least_shares(model), strict=True)
+    stations = zip(_effective_rates(model), true_servers(model), _least_shares(model), strict=True)
     return min([(pace * servers + leaving) / share for pace, servers, share in stations if share])
 
 
@@ -246,7 +248,7 @@ def gain_is_concave_in_buffers(model: Model, *, may_close: bool) -> bool:
     So neither of those may be worth anything that the line cannot have.
     """
     saturated = ["a saturated first station"] if is_saturated(model) else []
-    if max(model.servers) > 1 or _beyond_series_line(model) != saturated:
+    if max(true_servers(model)) > 1 or _beyond_series_line(model) != saturated:
         return False
     costs = list(model.holding_costs)
     if not any(costs):
@@ -271,7 +273,7 @@ def outside_tiny_gaps(model: Model) -> list[str]:
 def outside_theorem(model: Model) -> list[str]:
     """Return the features in use that Suk and Wang's theorem does not cover."""
     found = {
-        "several servers": max(model.servers) > 1,
+        "several servers": max(true_servers(model)) > 1,
         "blocking after service": model.blocking == "after_service" and model.stations > 1,
         "holding costs": any(model.holding_costs),
         _UNLIMITED_ROOM: bool(_unlimited_room(model)),

@@ -32,7 +32,7 @@ from ..._model.laws.base import Floats
 from ..._model.model import Model, probe_prices, require_model
 from ..._model.prices.policy import prices_and_rates
 from ..._model.prices.shortcuts import may_overflow
-from ..._model.room import UNLIMITED, places, unlimited_stations
+from ..._model.room import UNLIMITED, places, require_chain, servers, unlimited_stations
 from ..._model.states import Mask, log10_states
 
 T = TypeVar("T", bound=np.generic)
@@ -139,7 +139,8 @@ def compile_model(model: Model, *, for_users: bool = False) -> _core.Chain:
 
     With `for_users`, they are in the order of users' arrays instead.
     """
-    if log10_states(require_model(model)) > _LOG10_MAX_STATES:
+    require_chain(require_model(model))
+    if log10_states(model) > _LOG10_MAX_STATES:
         raise _too_many_to_number(model)
     try:
         chain = _core.compile_line(
@@ -163,8 +164,8 @@ def _stations(model: Model) -> list[_core._Station]:
     return list(
         zip(
             service_coxians(model),
-            model.servers,
-            places(model),
+            servers(model),
+            [most - count for most, count in zip(model.capacities, servers(model), strict=True)],
             model.holding_costs,
             model.abandonment_rates,
             model.drop_costs,
@@ -240,9 +241,9 @@ def _extents(model: Model) -> dict[str, int]:
     An axis of a station's phases may be somewhat longer.
     """
     extents = dict(zip(model.axes, model.shape, strict=True))
-    for j, (law, servers) in enumerate(zip(service_coxians(model), model.servers, strict=True)):
+    for j, (law, count) in enumerate(zip(service_coxians(model), servers(model), strict=True)):
         if (later := len(law.rates) - 1) > 0:
-            extents[f"phase_{j + 1}"] = math.comb(servers + later, later)
+            extents[f"phase_{j + 1}"] = math.comb(count + later, later)
     if (law_of_arrivals := arrival_coxian(model)) and len(law_of_arrivals.rates) > 1:
         extents["arrival_phase"] = len(law_of_arrivals.rates)
     return extents
@@ -261,7 +262,7 @@ def _count(extents: dict[str, int], kind: str = "") -> str:
 
 def _has_many_servers(model: Model) -> bool:
     """Return whether some station has several servers, and more than any buffer has places."""
-    return max(model.servers) > max(1, *places(model))
+    return max(servers(model)) > max(1, *places(model))
 
 
 def _describe(model: Model, extents: dict[str, int]) -> str:

@@ -227,6 +227,8 @@ def evaluate(
     if law.converged:
         outcome = _with_stationary(outcome, means, tol, proved=law.proved)
     values, errors = _measures(means)
+    for found in (values, errors):  # No share of a delay's unlimited servers is at work.
+        found["utilization"][np.isinf(room.true_servers(model))] = 0
     if is_saturated(model):
         values["loss_probability"] = errors["loss_probability"] = math.nan
     result = Evaluation(

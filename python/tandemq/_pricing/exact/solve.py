@@ -143,9 +143,8 @@ class Solution(Proved, Tabular):
         `down` gives the servers that are down at each station, by default none. `regime` counts
         from 0, and is needed if the model has regimes. The price is NaN if station 1 is full.
         """
-        index = locate(
-            self.model, room.within_policy(self.model, jobs), blocked, down=down, regime=regime
-        )
+        counts = room.within_policy(self.model, jobs, blocked)
+        index = locate(self.model, *counts, down=down, regime=regime)
         return float(self._seen_policy()[index])
 
     def price_list(self) -> dict[str, NDArray[Any]]:

@@ -31,6 +31,7 @@ from ..._model.prices.policy import (
     with_carried_prices,
 )
 from ..._model.routing import name_station
+from ..._model.states import from_index
 from .compiling import compile_model
 from .engine import make_engine
 
@@ -212,11 +213,13 @@ class _Tails:
         self._tails: dict[int, tuple[Floats, float]] = {}
         self.rising: int | None = None
         for j in room.unlimited_stations(model):
-            each = np.abs(shares.sum(axis=tuple(k for k in range(shares.ndim) if k != j)))
+            each = _shares_of_lengths(model, shares, j)
             last = room.last_position(model, j)
             tail, decay = each[::-1].cumsum()[::-1][: last + 1], 0.5
             if tail[last] > max(self.error, 1e-14):
-                middle = (model.servers[j] + last - 1) // 2
+                middle = (room.first_servers(model)[j] + last - 1) // 2
+                if model.servers[j] == room.UNLIMITED:  # Its tail falls only beyond its mode.
+                    middle = min(max(middle, int(each[:last].argmax())), last - 2)
                 ratio = each[last - 1] / max(each[middle], 1e-300)
                 decay = float(ratio ** (1 / (last - 1 - middle)))
             self._tails[j] = tail, decay
@@ -236,6 +239,15 @@ class _Tails:
         return max(now - int(spare), room.least_places(self._model, j))
 
 
+def _shares_of_lengths(model: Model, shares: Floats, j: int) -> Floats:
+    """Return the share of time at each position of station j's axis, or with so many at a delay."""
+    if model.servers[j] != room.UNLIMITED or model.blocking != "after_service":
+        return np.asarray(np.abs(shares.sum(axis=tuple(k for k in range(shares.ndim) if k != j))))
+    jobs = from_index(model, np.indices(shares.shape, sparse=True)[: model.stations])[0][j]
+    lengths = np.broadcast_to(jobs, shares.shape).ravel()
+    return np.abs(np.bincount(lengths, shares.ravel(), model.capacities[j] + 1), dtype=np.float64)
+
+
 def _plan(
     model: Model, tails: list[_Tails], wanted: float, budget: Budget
 ) -> tuple[tuple[int, ...], float]:
@@ -246,6 +258,7 @@ def _plan(
         places = list(room.places(model))
         for j in room.unlimited_stations(model):
             places[j] = max(each.places_for(j, allowed) for each in tails)
+            places[j] += room.margin(model, j, places) - room.margin(model, j, room.places(model))
         states = room.truncated(model, places=tuple(places)).states * phases
         if states <= budget.states or allowed >= budget.tail:
             return tuple(places), allowed

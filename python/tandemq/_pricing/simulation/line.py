@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,16 +20,21 @@ from ..._model.room import UNLIMITED, last_position
 from ..._model.routing import exit_chance
 from ..._model.states import require_memory
 from ..._simulator import Line
-from .times import Draw, Source, Times, choice, exponential, source, uniform
+from .times import BLOCK, Compiled, Draw, Exponential, Source, Streams, Times, choice
 
 # Each stream has its own place under the seed, so a change to one law leaves the others as they
-# were. Station j's services are at _SERVICES + j, and the next place after them is for patience.
-# The places of the other kinds are pairs, of the kind and the station or regime.
+# were. Station j's services are at _SERVICES + j, and the next place after them is for a patience
+# that all share. The places of the other kinds are pairs, of the kind and the station or regime.
 _WILLINGNESS, _GAPS, _SERVICES = range(3)
-_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS = range(6)
+_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS, _PATIENCE = range(7)
 
-_ENDLESS = 2**62  # the capacity of a station with unlimited room
+_ENDLESS = 2**62  # the capacity of a station with unlimited room, and the servers of a delay
 _REMEMBERED_PRICES = 1 << 16
+# One of many lines starts with small blocks, and all its stations' blocks stay within this size.
+_FIRST_BLOCK, _ALL_BLOCKS = 256, 1 << 17
+# Up to this many stations, `simulate` draws abandonment in the slower way that releases up to 0.4
+# did, so that their seeds give the same runs.
+_MOST_TO_SHARE_PATIENCE = 10
 
 _Quoting: TypeAlias = Callable[[tuple[int, ...]], tuple[float, float]]
 
@@ -38,51 +44,68 @@ class Station(NamedTuple):
 
     servers: int
     capacity: int
-    services: Source
-    stride: int = 0
-    top: int | None = None
-    down_stride: int = 0
+    services: Compiled | Source
+    routes: Compiled | None = None
+    lifetimes: Compiled | Source | None = None
+    repairs: Compiled | Source | None = None
     abandonment_rate: float = 0.0
-    routes: Source | None = None
-    lifetimes: Source | None = None
-    repairs: Source | None = None
+    patience: Compiled | Source | None = None
+    stride: int = 0
+    down_stride: int = 0
+    top: int | None = None
+    top_counts_blocked: bool = False
 
 
 class Arrivals(NamedTuple):
     """The potential customers, as _simulator.pyi describes them."""
 
-    gaps: Source
-    willingness: Source
+    gaps: Compiled | Source
+    willingness: Compiled | Source
     regimes: Sequence[tuple[float, Source, Source]] = ()
     regime_stride: int = 0
 
 
-def make_line(model: Model, policy: Policy | PriceFunction, times: Times, seed: int) -> Line:
-    """Return the empty line, for a result of `checked_policy`."""
-    strides = dict.fromkeys(model.axes, 0)
-    prices = acceptance = np.ones(1)
-    rule: Packed | _Quoting | None = None
+def make_line(
+    model: Model, policy: Policy | PriceFunction, times: Times, seed: int, *, is_alone: bool = False
+) -> Line:
+    """Return the empty line, for a result of `checked_policy`.
+
+    A line that runs alone may take more memory. It draws large blocks from the start, and keeps
+    the time that each job spent in it.
+    """
+    most = min(max(_ALL_BLOCKS // model.stations, 4 * _FIRST_BLOCK), BLOCK)
+    streams = Streams(seed, BLOCK, BLOCK) if is_alone else Streams(seed, _FIRST_BLOCK, most)
+    stations = [_station(model, j, draw, streams) for j, draw in enumerate(times.services)]
+    arrivals = None if times.gaps is None else _arrivals(model, times.gaps, streams)
+    if isinstance(policy, np.ndarray) and arrivals is not None:
+        require_memory(model, extra_bytes(model, policy))
+        strides = {axis: math.prod(policy.shape[k + 1 :]) for k, axis in enumerate(model.axes)}
+        stations = [_with_strides(model, j, each, strides) for j, each in enumerate(stations)]
+        arrivals = arrivals._replace(regime_stride=strides.get("regime", 0))
+    prices, acceptance, rule = quotes(model, policy)
+    patience, lots = None, streams.uniform(_LOTS, 0)
+    if is_alone and model.stations <= _MOST_TO_SHARE_PATIENCE and any(model.abandonment_rates):
+        patience = streams.times(Exponential(1), _SERVICES + model.stations)
+        stations = [station._replace(patience=None) for station in stations]
+    return Line(
+        stations, arrivals, model.blocking, prices, acceptance, patience, lots, rule, is_alone
+    )
+
+
+def quotes(
+    model: Model, policy: Policy | PriceFunction
+) -> tuple[Floats, Floats, Packed | _Quoting | None]:
+    """Return a policy's prices, the chance that each is paid, and what chooses among them."""
+    if is_saturated(model):
+        return np.ones(1), np.ones(1), None
     if isinstance(policy, PriceRule):
         prices, rule = packed(policy)
-        acceptance = _acceptance(model, prices)
-    elif callable(policy):
-        rule = _quoting(model, policy)
-    elif not is_saturated(model):
-        if not isinstance(policy, float):
-            require_memory(model, extra_bytes(model, policy))
-            strides = {axis: math.prod(policy.shape[k + 1 :]) for k, axis in enumerate(strides)}
-        prices, acceptance = prices_and_rates(model, policy)
-        acceptance /= mean_arrival_rate(model)
-    return Line(
-        [_station(model, j, draw, strides, seed) for j, draw in enumerate(times.services)],
-        None if times.gaps is None else _arrivals(model, times.gaps, strides, seed),
-        model.blocking,
-        prices.reshape(-1),
-        acceptance.reshape(-1),
-        source(exponential(1), seed, _SERVICES + model.stations),
-        source(uniform, seed, _LOTS, 0),
-        rule,
-    )
+        return prices, _acceptance(model, prices), rule
+    if callable(policy):
+        return np.ones(1), np.ones(1), _quoting(model, policy)
+    prices, rates = prices_and_rates(model, policy)
+    rates /= mean_arrival_rate(model)
+    return prices.reshape(-1), rates.reshape(-1), None
 
 
 def _acceptance(model: Model, prices: Floats) -> Floats:
@@ -101,39 +124,53 @@ def _quoting(model: Model, function: PriceFunction) -> _Quoting:
     return lambda jobs: offer(ask(model, function, jobs))
 
 
-def _station(model: Model, j: int, services: Draw, strides: dict[str, int], seed: int) -> Station:
-    is_unlimited = model.buffers[j] == UNLIMITED
-    station = Station(
-        servers=model.servers[j],
-        capacity=_ENDLESS if is_unlimited else model.servers[j] + model.buffers[j],
-        top=last_position(model, j) if is_unlimited and strides[f"jobs_{j + 1}"] else None,
-        services=source(services, seed, _SERVICES + j),
-        stride=strides[f"jobs_{j + 1}"],
-        abandonment_rate=model.abandonment_rates[j],
-    )
-    if model.routing is not None:
-        chances = [*model.routing[j], exit_chance(model.routing[j])]
-        if chances[j + 1] != 1:
-            station = station._replace(routes=source(choice(chances), seed, _ROUTES, j))
+def _station(model: Model, j: int, services: Draw, streams: Streams) -> Station:
+    servers, places = model.servers[j], model.buffers[j]
+    routes = streams.choice(_routes(model.routing[j]), _ROUTES, j) if model.routing else None
+    lifetimes = repairs = None
     if model.failure_rates[j]:
-        station = station._replace(
-            down_stride=strides[f"down_{j + 1}"],
-            lifetimes=source(exponential(model.failure_rates[j]), seed, _LIFETIMES, j),
-            repairs=source(exponential(model.repair_rates[j]), seed, _REPAIRS, j),
-        )
-    return station
+        lifetimes = streams.times(Exponential(model.failure_rates[j]), _LIFETIMES, j)
+        repairs = streams.times(Exponential(model.repair_rates[j]), _REPAIRS, j)
+    return Station(
+        servers=_ENDLESS if servers == UNLIMITED else servers,
+        capacity=_ENDLESS if places == UNLIMITED else servers + places,
+        services=streams.times(services, _SERVICES + j),
+        routes=routes,
+        lifetimes=lifetimes,
+        repairs=repairs,
+        abandonment_rate=model.abandonment_rates[j],
+        patience=streams.times(Exponential(1), _PATIENCE, j)
+        if model.abandonment_rates[j]
+        else None,
+    )
 
 
-def _arrivals(model: Model, gaps: Draw, strides: dict[str, int], seed: int) -> Arrivals:
-    arrivals = Arrivals(source(gaps, seed, _GAPS), source(uniform, seed, _WILLINGNESS))
-    if (given := model.arrival_regimes) is None:
-        return arrivals
+@functools.lru_cache(maxsize=1024)
+def _routes(row: tuple[float, ...]) -> tuple[tuple[float, int], ...]:
+    chances = {k: chance for k, chance in enumerate([*row, exit_chance(row)]) if chance}
+    bounds = list(accumulate(chances.values()))
+    return tuple([(bound / bounds[-1], k) for bound, k in zip(bounds, chances, strict=True)])
+
+
+def _with_strides(model: Model, j: int, station: Station, strides: dict[str, int]) -> Station:
+    return station._replace(
+        stride=strides[f"jobs_{j + 1}"],
+        down_stride=strides.get(f"down_{j + 1}", 0),
+        top=last_position(model, j) if model.buffers[j] == UNLIMITED else None,
+        top_counts_blocked=model.servers[j] == UNLIMITED,
+    )
+
+
+def _arrivals(model: Model, gaps: Draw, streams: Streams) -> Arrivals:
+    given = model.arrival_regimes
     regimes = [
         (
-            given.rates[a],
-            source(exponential(sum(switching)), seed, _DURATIONS, a),
-            source(choice(switching), seed, _SUCCESSORS, a),
+            rate,
+            streams.blocks(Exponential(sum(switching)), _DURATIONS, a),
+            streams.blocks(choice(switching), _SUCCESSORS, a),
         )
-        for a, switching in enumerate(given.switching)
+        for a, (rate, switching) in enumerate(
+            zip(given.rates, given.switching, strict=True) if given else ()
+        )
     ]
-    return arrivals._replace(regimes=regimes, regime_stride=strides["regime"])
+    return Arrivals(streams.times(gaps, _GAPS), streams.uniform(_WILLINGNESS), regimes)

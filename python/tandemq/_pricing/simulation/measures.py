@@ -147,6 +147,8 @@ def _estimates(
     def utilization(j: int) -> Estimate:
         if j == 0 and _never_rests(model):
             return _ALWAYS
+        if model.servers[j] == UNLIMITED:
+            return _NEVER
         at_work = working[j] / model.servers[j]
         found = ratio(at_work, time, high=1.0)
         rests = at_work < time * _ALMOST  # At a bottleneck, these are the rare event.
@@ -194,7 +196,10 @@ def _may_drop(model: Model) -> list[bool]:
     # With no buffer, a job can abandon only if it is kept from starting.
     held_up = model.stations - 1 if model.blocking == "communication" else 0
     stations = enumerate(zip(model.abandonment_rates, model.buffers, strict=True))
-    abandons = [rate > 0 and (places != 0 or j < held_up) for j, (rate, places) in stations]
+    queues = [count != UNLIMITED for count in model.servers]
+    abandons = [
+        rate > 0 and ((places != 0 and queues[j]) or j < held_up) for j, (rate, places) in stations
+    ]
     if model.blocking != "drop":
         return abandons
     # Every station is fed by another, except perhaps the first.

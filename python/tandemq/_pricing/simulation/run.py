@@ -167,7 +167,7 @@ def simulate(
         raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
     seed, wanted = make_seed(seed), check_percentiles(percentiles)
     times = choose_times(model, interarrival_times, service_times, keep_means)
-    line = make_line(model, quoted, times, seed)
+    line = make_line(model, quoted, times, seed, is_alone=True)
     warn_uncovered(model, quoted)
     sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
     totals, histogram = _run(line, warmup, sizes.tolist())

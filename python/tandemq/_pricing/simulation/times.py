@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -24,7 +25,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 Draw: TypeAlias = Callable[[np.random.Generator, int], Floats]
 Source: TypeAlias = Callable[[], Floats]  # gives a stream's next block
 
-_BLOCK = 1 << 13  # numbers drawn at a time
+BLOCK = 1 << 13  # the most numbers drawn at a time
 
 
 def make_seed(seed: Seed) -> int:
@@ -41,22 +42,59 @@ def make_seed(seed: Seed) -> int:
     return checks.count("seed", seed)
 
 
-def source(draw: Draw, seed: int, *place: int) -> Source:
-    """A stream of these draws. Streams of one seed are independent if their places differ."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=place))
-    return lambda: draw(rng, _BLOCK)
+@dataclass(frozen=True, slots=True)
+class Exponential:
+    """A `Draw` of exponential times, which the simulator can also make by itself."""
+
+    rate: float
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Floats:
+        if self.rate == 0:
+            return np.full(size, np.inf)
+        # These are the very numbers of `rng.exponential`, which is slower.
+        return rng.standard_exponential(size) * (1 / self.rate)
 
 
-def uniform(rng: np.random.Generator, size: int) -> Floats:
-    return rng.random(size)
+class Compiled(NamedTuple):
+    """A stream that the simulator draws by itself, as _simulator.pyi describes it."""
+
+    words: tuple[int, ...]
+    mean: float | None = None
+    outcomes: tuple[tuple[float, int], ...] = ()
 
 
-def exponential(rate: float) -> Draw:
-    """Exponential times, which at the rate 0 are infinite."""
-    if rate == 0:
-        return lambda _, size: np.full(size, np.inf)
-    # These are the very numbers of `rng.exponential`, which is slower.
-    return lambda rng, size: rng.standard_exponential(size) * (1 / rate)
+class Streams:
+    """The streams of one seed, which are independent if their places differ.
+
+    Python draws blocks whose sizes grow from `first` to `most`. With some distributions, the sizes
+    change the numbers.
+    """
+
+    def __init__(self, seed: int, first: int, most: int) -> None:
+        self._seed, self._first, self._most = seed, first, most
+        bits = range(0, max(seed.bit_length(), 128), 32)
+        self._words = tuple([seed >> shift & 0xFFFFFFFF for shift in bits])
+
+    def uniform(self, *place: int) -> Compiled:
+        return Compiled(self._words + place)
+
+    def choice(self, outcomes: tuple[tuple[float, int], ...], *place: int) -> Compiled:
+        return Compiled(self._words + place, None, outcomes)
+
+    def times(self, draw: Draw, *place: int) -> Compiled | Source:
+        if isinstance(draw, Exponential):
+            return Compiled(self._words + place, 1 / draw.rate)
+        return self.blocks(draw, *place)
+
+    def blocks(self, draw: Draw, *place: int) -> Source:
+        def drawn() -> Iterator[Floats]:
+            rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=place))
+            size = self._first
+            while True:
+                yield draw(rng, size)
+                size = min(2 * size, self._most)
+
+        return drawn().__next__
 
 
 def choice(weights: Sequence[float]) -> Draw:
@@ -130,7 +168,7 @@ def _gaps(model: Model, given: object, keep_means: bool) -> Draw | None:
 def _draw(key: str, given: object, own: TimeLaw | None, rate: float, keep_mean: bool) -> Draw:
     """From the given law, or else from the model's own, whose mean is 1 / rate."""
     if given is None and own is None:
-        return exponential(rate)
+        return Exponential(rate)
     sampler = _sampler(key, own if given is None else given)
     if sampler.chance_of_negative > NEGLIGIBLE:
         raise ModelError(

@@ -55,10 +55,14 @@ def draw_line(run: Run, bottleneck: int | None) -> Drawing:
     boxes = []
     for j, (servers, places) in enumerate(zip(model.servers, model.buffers, strict=True)):
         top, busy = _TOP + (height + _GAP) * j, float(run.utilization[j])
-        room = "unlimited room" if places == UNLIMITED else count_of(places, "waiting place")
-        sizes = f"{count_of(servers, 'server')}, {room}"
-        blocked = float(run.mean_blocked[j]) / servers
-        boxes.append(Box(top, names[j], sizes, busy, blocked, f"{busy:.0%} busy", j == bottleneck))
+        if servers == UNLIMITED:
+            sizes, blocked = "a delay, for any number of jobs", 0.0
+            load = f"{show_figure(float(run.mean_jobs[j]), 2)} jobs"
+        else:
+            room = "unlimited room" if places == UNLIMITED else count_of(places, "waiting place")
+            sizes, load = f"{count_of(servers, 'server')}, {room}", f"{busy:.0%} busy"
+            blocked = float(run.mean_blocked[j]) / servers
+        boxes.append(Box(top, names[j], sizes, busy, blocked, load, j == bottleneck))
         below, onward = top + height, exits[j] if j == last else chances[j][j + 1]
         if onward:
             share = show_share(onward) if onward < 1 else ""

@@ -22,7 +22,7 @@ from ..._model.labels import (
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import CLOSED
 from ..._model.prices.ranges import IN_LINE
-from ..._model.room import UNLIMITED, waits_for_free
+from ..._model.room import UNLIMITED, blocks_on_routes, waits_for_free
 from ..._pricing.doubts import stand_in
 from ..._pricing.exact.engine import SIMULATION
 from ..._pricing.price_list import rows_of
@@ -38,6 +38,10 @@ _BLOCKING = {
     "repeat": "A job that finds the next station full is served again where it is.",
     "drop": "A job that finds the next station full is lost.",
 }
+_ON_ROUTES = (
+    "It keeps its destination. Where routes merge, the job that has been blocked longest moves "
+    "first, and jobs that block each other in a ring all move at once."
+)
 
 
 def headline(choices: Choices) -> str:
@@ -196,12 +200,18 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method
             f"{span} may be quoted{more}. "
             "A customer takes the price or leaves for good, and does not see the queue."
         )
-    if roomy := [labels[j] for j, room in enumerate(model.buffers) if room == UNLIMITED]:
-        found.append(f"Any number of jobs can wait at {listed(roomy)}.")
+    delays = [labels[j] for j, servers in enumerate(model.servers) if servers == UNLIMITED]
+    roomy = [labels[j] for j, room in enumerate(model.buffers) if room == UNLIMITED]
+    if queues := [label for label in roomy if label not in delays]:
+        found.append(f"Any number of jobs can wait at {listed(queues)}.")
+    if delays:
+        found.append(f"Any number of jobs can be served at once at {listed(delays)}.")
     if set(model.buffers[1:]) - {UNLIMITED} or (
         model.routing and len(roomy) < model.stations and any(row[0] for row in model.routing[1:])
     ):
         found.append(_BLOCKING[model.blocking])
+    if blocks_on_routes(model):
+        found.append(_ON_ROUTES)
     for j, label in enumerate(labels):
         if failures := model.failure_rates[j]:
             found.append(

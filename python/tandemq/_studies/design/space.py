@@ -138,7 +138,7 @@ class Space:
     def start(self) -> Row:
         """Return a design that evens out the capacities. Sizes with no total stay as given."""
         weights = {
-            "service_rates": 1 / np.array(self.model.servers),
+            "service_rates": 1 / np.array(room.first_servers(self.model)),
             "servers": 1 / np.array(self.model.service_rates),
             "buffers": np.ones(self.model.stations),
         }
