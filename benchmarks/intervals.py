@@ -54,9 +54,7 @@ def main():
                 flush=True,
             )
     print(f"{sum(held)} of {len(held)} intervals hold the exact gain.")
-    print(
-        f"The median model took {np.median(seconds):.2f} s of CPU, and the slowest {max(seconds):.0f} s."
-    )
+    print(f"Median CPU time: {np.median(seconds):.2f} s. Longest: {max(seconds):.0f} s.")
     raise SystemExit(int(np.mean(held) < LEAST_HELD))
 
 

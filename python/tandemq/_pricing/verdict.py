@@ -146,6 +146,8 @@ def on_bottleneck(slopes: Sensitivity) -> str:
     if j is None:
         if slopes._checked is None:
             return ""
+        if not all(error <= _TELLING * abs(slopes.gain) / 10 for _, error in slopes._checked):
+            return "The simulation was too short to tell which station is the bottleneck."
         return "In a simulation of the line as it is, no one station's speed adds to what it earns."
     gains = np.array([each.value for each in slopes._checked or ()] or speed_gains(slopes))
     why, also = "that is where more speed earns the most", "It earns about as much at {}."

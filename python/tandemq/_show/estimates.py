@@ -8,9 +8,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._base.digits import TABLE_DIGITS, show_figure
 from .._model.features import is_priced
-from .._model.labels import earnings, earns, gain_label, quote, station_label, station_labels
+from .._model.labels import (
+    earnings,
+    earns,
+    gain_label,
+    quote,
+    station_label,
+    station_labels,
+    unit_of,
+    with_unit,
+)
 from .._model.prices.rules import open_prices, tabulated
 from .._pricing.check import lead
 from .._pricing.estimation.answers import (
@@ -25,7 +36,7 @@ from .._pricing.estimation.answers import (
 from .._pricing.estimation.bottleneck import EstimatedSensitivity
 from .._pricing.price_list import describe_costs, shown_table
 from .._pricing.simulation.run import Simulation
-from .._pricing.verdict import line_takes, on_bottleneck, one_price_or_many, why_closed
+from .._pricing.verdict import line_takes, on_bottleneck, on_measures, one_price_or_many, why_closed
 from . import notes
 from .measures import EvaluationView, SensitivityView, SimulationView, derivatives, with_interval
 from .pricing import (
@@ -48,7 +59,7 @@ def _fields(result: Estimated) -> dict[str, Any]:
 def _how_sure(result: Estimated, upper: float = math.inf) -> str:
     """Say that the figures are estimates, and what is proved."""
     text = (
-        "These are estimates from simulating the line as it is, with 95% intervals in brackets. "
+        "These are estimates from simulating the line as it is, with their 95% intervals. "
         f"The seed {result.seed} repeats them."
     )
     if upper == math.inf:
@@ -56,6 +67,14 @@ def _how_sure(result: Estimated, upper: float = math.inf) -> str:
     scale = 10.0 ** (math.floor(math.log10(upper or 1)) - 2)
     most = earnings(result._run.model, math.ceil(upper / scale) * scale)
     return f"{text} It is proved that no more than {most} can be earned."
+
+
+def _plus_minus(value: float, low: float, high: float) -> str:
+    """Write an estimate with half the width of its interval, which fits a narrow column."""
+    if not (half := max(high - value, value - low)) > 1e-9 * abs(value):
+        return "-" if math.isnan(value) else f"{value:.6g}"
+    places = max(1 - math.floor(math.log10(half)), 0)
+    return f"{value:.{places}f} \u00b1 {half:.{places}f}"
 
 
 def _cells(run: Simulation | None) -> dict[str, str]:
@@ -75,8 +94,19 @@ class EstimatedEvaluationView(EvaluationView):
         return self._measures() | {"intervals": self.result.intervals} | _fields(self.result)
 
     def parts(self) -> Iterator[Part]:
-        *values, words = SimulationView(self.result._run, self.policy).parts()
-        yield from (*values, _how_sure(self.result, self.result.gain_bounds[1]), words)
+        run, model = self.result._run, self.result.model
+        is_telling = SimulationView(run, self.policy).is_telling
+        values, columns = {}, {"station": station_labels(model)}
+        for name in filter(is_telling, run.intervals):
+            rows = np.column_stack([getattr(run, name), *run.intervals[name]])
+            if np.ndim(getattr(run, name)):
+                columns[name.replace("station_times", "mean_time")] = [
+                    _plus_minus(*row) for row in rows
+                ]
+            else:
+                values[with_unit(name, unit_of(model, name))] = with_interval(*rows[0])
+        yield from (Values(values | {"customers": run.customers}), Table(columns, model))
+        yield from (_how_sure(self.result, self.result.gain_bounds[1]), on_measures(run))
 
 
 @dataclass(frozen=True)

@@ -135,6 +135,12 @@ class EstimatedSensitivity(Estimated, Sensitivity):
             found = find_additions(self.model, self._quoted, key, self._later_effort())
         return np.array([(value, value - error, value + error) for value, error in found])
 
+    def _servers_at_slowest(self, count: int) -> Floats:
+        """Return what a server adds at the few stations where speed earns most, and else NaN."""
+        slowest = np.argsort([-lead.value for lead in self._speed_leads()])[:count].tolist()
+        found = find_additions(self.model, self._quoted, "servers", self._later_effort(), slowest)
+        return np.array([0.0 if lead.error >= abs(lead.value) else lead.value for lead in found])
+
     @property
     def buffers_bounds(self) -> Floats:
         return np.multiply.outer(0 * self.buffers + 1, (-math.inf, math.inf))

@@ -7,7 +7,7 @@ lines meet the same random numbers, so a difference is known far better than a g
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -228,11 +228,14 @@ def carried(policy: Any, model: Model) -> Any:
     return carried_to(policy, model) if isinstance(policy, PriceRule) else policy
 
 
-def find_additions(model: Model, policy: Any, key: str, effort: Effort) -> list[Lead]:
-    """Return what one more of the "buffers" or "servers" adds at each station, under a policy."""
+def find_additions(
+    model: Model, policy: Any, key: str, effort: Effort, among: Container[int] | None = None
+) -> list[Lead]:
+    """Return what one more of the "buffers" or "servers" adds at each station, or `among` some."""
     changes = {}
     for j, size in enumerate(() if isinstance(policy, np.ndarray) else getattr(model, key)):
-        if size != room.UNLIMITED and not (key == "buffers" and j == 0 and is_saturated(model)):
+        is_wanted = size != room.UNLIMITED and (among is None or j in among)
+        if is_wanted and not (key == "buffers" and j == 0 and is_saturated(model)):
             larger = with_entry(model, key, j, size + 1)
             changes[j] = Change((larger, carried(policy, larger)), None, 1.0)
     if not changes:

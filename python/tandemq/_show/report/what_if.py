@@ -17,6 +17,7 @@ from ..._model.prices.rules import Policy, PriceRule, carried_to
 from ..._pricing.check import Bench, lead
 from ..._pricing.compare import compare
 from ..._pricing.doubts import other_readings
+from ..._pricing.estimation.bottleneck import EstimatedSensitivity
 from ..._pricing.estimation.prices import best_price, policy_of_rows
 from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
@@ -29,6 +30,7 @@ from ..._pricing.verdict import CHANGES, NEARLY
 from .choices import Choices, rough
 from .ranges import arguments
 
+_SERVER_TRIALS = 100  # One more server is simulated at as many stations as this, over their number.
 _SIZES = {"one more place": "buffers", "one more server": "servers"}
 
 
@@ -43,9 +45,14 @@ def additions(
         if key == "servers" or set(model.buffers) != {room.UNLIMITED}:
             found[name] = None
             with suppress(ModelError):
-                found[name] = (
-                    _simulated(model, key, bench, choices) if bench else getattr(slopes, key)
-                )
+                if bench:
+                    found[name] = _simulated(model, key, bench, choices)
+                elif key == "servers" and isinstance(slopes, EstimatedSensitivity):
+                    found[name] = slopes._servers_at_slowest(
+                        max(_SERVER_TRIALS // model.stations, 1)
+                    )
+                else:
+                    found[name] = getattr(slopes, key)
     checked = slopes._checked
     speeds = speed_gains(slopes) if checked is None else np.array(list(map(_if_sure, checked)))
     return found | {"1% more speed": speeds}
