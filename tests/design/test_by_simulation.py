@@ -4,6 +4,7 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import tandemq as tq
@@ -86,6 +87,42 @@ def test_a_time_at_a_new_rate_keeps_its_true_shape():
     found = simulated(model, total_rate=8, rate_step=0.5, limits={"service_rates.1": 3.5})
     assert found.gain == pytest.approx(1.5, rel=1e-6)
     assert [law.cv for law in found.model.service_times] == [0] * 4
+
+
+@pytest.mark.parametrize("options", [{"total_servers": 3}, {"total_buffers": 3}], ids=str)
+def test_a_delay_takes_no_servers_or_places_by_either_method(options):
+    model = tq.Model(
+        arrival_rate=1.2,
+        service_rates=[1.0, 2.0, 3.0],
+        servers=[1, "unlimited", 1],
+        buffers=[1, 0, 1],
+        blocking="drop",
+        drop_costs=[0, 0, 1],
+    )
+    exact = tq.design(model, tol=1e-6, runners_up=0, workers=1, **options)
+    found = simulated(model, tol=5e-3, runners_up=0, **options)
+    assert (found.model, found.model.servers[1]) == (exact.model, "unlimited")
+    assert exact.gain <= found.gain_bounds[1]
+    assert_holds(found.gain_interval, exact.gain)
+    key = next(iter(options)).removeprefix("total_")
+    with pytest.raises(tq.ModelError, match="a delay keeps its unlimited servers"):
+        tq.design(model, limits={f"{key}.2": 1}, **options)
+
+
+def test_a_line_with_no_chain_gets_its_places_where_jobs_are_blocked():
+    """Station 3 is fast and is seldom full, and most jobs go to the slow station 2."""
+    model = tq.Model(
+        arrival_rate="saturated",
+        service_rates=[1, 1, 100, 1],
+        servers=[1, 1, 1, "unlimited"],
+        buffers=[0] * 4,
+        routing=[[0, 0.9, 0.1, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0] * 4],
+        blocking="after_service",
+    )
+    assert simulated(model, total_buffers=3, tol=0.01).model.buffers == (0, 3, 0, "unlimited")
+    slopes = tq.sensitivity(model, method="simulation", seed=1, tol=0.02, threads=1)
+    assert np.isnan([slopes.buffers[3], slopes.servers[3]]).all()
+    assert slopes.buffers_interval[1, 0] > 0
 
 
 def test_a_line_that_no_design_carries_is_refused_and_an_overloaded_design_is_left_out():

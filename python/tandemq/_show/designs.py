@@ -100,8 +100,9 @@ def _advice(design: Design) -> str:
 
 def _approximations(design: Candidate, on_truncation: str) -> Iterator[str]:
     given = _given(design)
-    unlimited = room.unlimited_stations(design.model)
-    if room.UNLIMITED in given.buffers and "buffers" in design.varied:
+    queues = [j for j in room.unlimited_stations(given) if given.servers[j] != room.UNLIMITED]
+    unlimited = [j for j in queues if design.model.buffers[j] == room.UNLIMITED]
+    if queues and "buffers" in design.varied:
         note = (
             "The model has unlimited room, but in these designs a full station takes no more jobs"
         )

@@ -85,6 +85,7 @@ def design(
 
     Give totals to share out, costs to weigh, or both. What has neither stays as in the model.
     If buffers are chosen, an unlimited one gets a limit too, unless its routes need unlimited room.
+    A delay keeps its unlimited servers and room, and takes no part of their totals.
 
     Args:
         model: The line and its prices.

@@ -73,14 +73,16 @@ class Space:
         self.most = np.concatenate([r.reach for r in resources])
         self.costs: Floats = np.concatenate([r.costs for r in resources])
         self._laws: dict[tuple[int, float], TimeLaw] = {}
-        self._unlimited = room.unlimited_stations(model)  # These stay so in every design.
+        # Unlimited room and unlimited servers stay so in every design.
+        self._unlimited = {key: _unlimited(model, key) for key in OPTIONS}
 
     def model_of(self, row: Row) -> Model:
         changes: dict[str, Any] = {
             r.key: list(map(r.value, row[self.blocks[r.key]])) for r in self.resources
         }
-        for j in self._unlimited if "buffers" in changes else ():
-            changes["buffers"][j] = room.UNLIMITED
+        for key, sizes in changes.items():
+            for j in self._unlimited[key]:
+                sizes[j] = room.UNLIMITED
         if self.model.service_times is not None and "service_rates" in changes:
             rates = enumerate(changes.pop("service_rates"))
             changes["service_times"] = list(itertools.starmap(self._law, rates))
@@ -92,8 +94,7 @@ class Space:
         for resource in self.resources:
             if resource.key == key:
                 found = listing[self.blocks[key]] * float(resource.step)
-        if key == "buffers":
-            found[self._unlimited] = math.inf
+        found[self._unlimited[key]] = math.inf
         return found
 
     def cost(self, row: Row) -> float:
@@ -113,8 +114,8 @@ class Space:
         for resource in self.resources:
             block = self.blocks[resource.key]
             units: Sequence[int] = resource.least
-            if resource.key != "buffers":
-                work = room.unit_loads(self.model_of(row)) * row[block]
+            work = room.unit_loads(self.model_of(row)) * row[block]
+            if resource.key != "buffers" and work.any():
                 units = _share_out(resource, sum(row[block]), work).tolist()
             rows.append((*row[: block.start], *units, *row[block.stop :]))
         return list(filter(self.allows, rows))
@@ -239,7 +240,7 @@ class Space:
 
 
 def sizes_of(model: Model, key: str) -> list[float]:
-    """Return a key's values. Unlimited room counts as no places, since none are bought for it."""
+    """Return a key's values. What is unlimited counts as 0, since nothing is bought for it."""
     return [0 if value == room.UNLIMITED else value for value in getattr(model, key)]
 
 
@@ -328,7 +329,7 @@ def _with_limited_room(model: Model) -> Model:
     buffers: list[int | str] = list(room.places(model))
     for j, row in enumerate(model.routing or () if model.blocking in WAITING_RULES else ()):
         for k in np.flatnonzero(row):
-            buffers[k] = buffers[k] if k in (j, j + 1) else room.UNLIMITED
+            buffers[k] = buffers[k] if k in (j, j + 1) else model.buffers[k]
     if set(buffers) == {room.UNLIMITED}:
         raise ModelError(
             f"there are no buffers to choose: under blocking {model.blocking!r} a job can wait "
@@ -337,9 +338,13 @@ def _with_limited_room(model: Model) -> Model:
     return model.replace(buffers=buffers)
 
 
-def _fixed_buffers(model: Model) -> list[int]:
-    """Return the stations that get no places: a saturated one, and those with unlimited room."""
-    return room.unlimited_stations(model) + ([0] if is_saturated(model) else [])
+def _unlimited(model: Model, key: str) -> list[int]:
+    return [j for j, size in enumerate(getattr(model, key)) if size == room.UNLIMITED]
+
+
+def _left_out(model: Model, key: str) -> list[int]:
+    """Return the stations that get none of a resource: those with no limit, or a saturated one."""
+    return _unlimited(model, key) + ([0] if key == "buffers" and is_saturated(model) else [])
 
 
 def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
@@ -368,10 +373,10 @@ def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
         costs = (checks.non_negative(cost_name, cost),) * count
     if math.isinf(sum(costs) * MAX_UNITS):
         raise ModelError(f"{cost_name} overflows float64: use larger units")
-    most = [MAX_UNITS] * count
-    for j in _fixed_buffers(model) if key == "buffers" else ():
-        most[j] = 0
-    return Resource(key, (int(key != "buffers"),) * count, tuple(most), total, costs, step)
+    least, most = [int(key != "buffers")] * count, [MAX_UNITS] * count
+    for j in _left_out(model, key):
+        least[j] = most[j] = 0
+    return Resource(key, tuple(least), tuple(most), total, costs, step)
 
 
 def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, list[int]]:
@@ -387,7 +392,7 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
         raise ModelError(f"limits has {name!r}, but {key} stay as they are without {needed}")
     numbers = [str(j + 1) for j in range(model.stations)]
     if part == "all":
-        fixed = _fixed_buffers(model) if key == "buffers" else []
+        fixed = _left_out(model, key)
         return key, [j for j in range(model.stations) if j not in fixed]
     if part in numbers:
         j = numbers.index(part)
@@ -436,6 +441,8 @@ def _limited(
             }[resource.key]
             if resource.key == "buffers" and model.buffers[j] == room.UNLIMITED:
                 rule = "its routes need unlimited room there"
+            if resource.key != "service_rates" and model.servers[j] == room.UNLIMITED:
+                rule = "a delay keeps its unlimited servers and room"
             raise ModelError(
                 f"{name} is {checks.show(limit)}, which leaves no value for "
                 f"{name_station(model.names, j)}. All limits must hold at once{rule and ', and '}"
@@ -453,7 +460,8 @@ def _check_choice(model: Model, resource: Resource) -> None:
                     f"{cost_name} is 0 at {name_station(model.names, j)}, so nothing bounds its "
                     f"{resource.key}: give a positive cost, a limit or {total_name}"
                 )
-        if resource.key == "servers" and is_saturated(model) and min(resource.most) == MAX_UNITS:
+        is_unbounded = set(resource.most) <= {0, MAX_UNITS}
+        if resource.key == "servers" and is_saturated(model) and is_unbounded:
             raise ModelError(
                 "a saturated line has work for any number of servers, so server_cost alone does "
                 "not bound them: give total_servers, or a limit on the servers of some station"
