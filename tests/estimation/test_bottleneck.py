@@ -90,6 +90,14 @@ def test_constant_cycles_have_their_true_derivatives():
     assert (tied.bottleneck, tied.is_bottleneck_sure) == (None, False)
 
 
+def test_an_effect_that_is_too_rare_to_be_seen_is_still_in_its_interval():
+    model = tq.Model(arrival_rate=1, service_rates=[1, 9], buffers=[1, 7], blocking="drop")
+    model = model.replace(drop_costs=[0, 1])
+    found = simulated(model, tol=0.02)
+    assert found.service_rates[1] == 0 < tq.sensitivity(model, tol=1e-12).service_rates[1]
+    assert found.intervals["service_rates"][1][1] > tq.sensitivity(model).service_rates[1]
+
+
 def test_a_tie_between_mirrored_stations_is_not_called_sure():
     model = constant(1, 1).replace(service_rates=[1, 1], buffers=[0, 2])
     found = simulated(model, tol=3e-3)

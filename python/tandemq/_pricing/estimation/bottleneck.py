@@ -159,9 +159,7 @@ class EstimatedSensitivity(Estimated, Sensitivity):
         return [Lead(*(x * rate / 100 for x in found.get((j,), UNKNOWN))) for j, rate in rates]
 
     def _speed_gains(self) -> Floats:
-        # Where nothing is random, an interval has no width, and what is left is rounding.
-        least = 1e-4 * self.tol * abs(self.gain)
-        return np.array([x if abs(x) > max(e, least) else 0.0 for x, e in self._speed_leads()])
+        return np.array([lead.value if lead.is_sure else 0.0 for lead in self._speed_leads()])
 
     def _roughly(self, model: Model) -> Sensitivity:
         return sensitivity(model, None, self._later_effort().rough(3))

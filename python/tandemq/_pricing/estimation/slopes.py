@@ -39,6 +39,7 @@ _PRECISION = 0.03  # A difference that is known to this share of itself needs no
 _SLOPE_TOLS, _SIZE_TOLS = 2.0, 0.1
 _ROUGHEST_GAIN = 2.0  # Trials stop growing once they give the gain itself to this many tolerances.
 _LEVELS_FOR_RIVALS = 2  # Those of the stations that may be the bottleneck grow so many times more.
+_UNSEEN = 3  # An event that is expected so many times goes unseen in one run of twenty.
 _SURELY = 1.25  # half-widths, which allows for looking more than once
 
 
@@ -56,6 +57,7 @@ class _Differences:
     def __init__(self, base: Candidate, changes: Mapping[Any, Change], course: Course) -> None:
         self._base, self._changes, self._course = base, changes, course
         self.found: dict[Any, Floats] = {}
+        self._unseen: dict[Any, float] = {}
         self.level = -1
         self._is_long = False
 
@@ -88,6 +90,17 @@ class _Differences:
                 more, less = (next(gains) if line else None for line in change[:2])
                 if more is not None or less is not None:
                     self.found[key] = _difference(more, base, less) / change.step
+                    # The recursion feels an event by the time that it takes, however small the
+                    # step. The event simulator may feel it only if a whole job is won or lost.
+                    unit = course.scale / (1 if course.is_tuned else change.step)
+                    self._unseen[key] = _UNSEEN * unit / (course.length * base.size)
+
+    def lead(self, key: Any) -> Lead:
+        """Return an estimate whose interval allows for events that were too rare to be seen."""
+        if key not in self.found:
+            return UNKNOWN
+        value, error = mean_of(self.found[key])
+        return Lead(value, max(error, self._unseen[key]))
 
 
 class _Slopes(_Differences):
@@ -107,7 +120,7 @@ class _Slopes(_Differences):
         super().__init__(base, changes, course)
 
     def slopes(self) -> dict[Place, Lead]:
-        return {place: mean_of(each / self._values[place]) for place, each in self.found.items()}
+        return {at: Lead(*(x / self._values[at] for x in self.lead(at))) for at in self.found}
 
 
 def _difference(more: Floats | None, base: Floats, less: Floats | None) -> Floats:
@@ -244,5 +257,4 @@ def find_additions(
     trials = _Differences((model, policy), changes, course)
     with suppress(TimeUp):
         trials.refine(_SIZE_TOLS * effort.tol * course.scale)
-    found = trials.found
-    return [mean_of(found[j]) if j in found else UNKNOWN for j in range(model.stations)]
+    return list(map(trials.lead, range(model.stations)))
