@@ -182,9 +182,9 @@ class Line:
             if stations[j].saw_limit and stations[j].buffer + self.sizes.full_share * (j == 0) > 0:
                 self.cautions.append(
                     f"The log suggests that {self._names[j]} has only "
-                    f"{count_of(stations[j].buffer, 'waiting place')}. A model cannot limit a "
-                    "station at which several routes meet and keep their shares, so it has no "
-                    "limit."
+                    f"{count_of(stations[j].buffer, 'waiting place')}. The model gives it no "
+                    "limit, since the exact solver cannot hold jobs back where routes meet. To try "
+                    "one, set it with blocking 'after_service', and use simulation."
                 )
             stations[j] = stations[j]._replace(saw_limit=False)
         self.sizes = self.sizes._replace(stations=stations)
