@@ -216,7 +216,7 @@ class Comparison(Tabular):
     def _checked(self) -> AgainstOnePrice | None:
         if not needs_check(self.model):
             return None
-        return check_against_one_price(self.model, dynamic_policy(self), self.static_price)
+        return check_against_one_price(self.model, dynamic_policy(self))
 
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))

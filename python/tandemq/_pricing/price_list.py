@@ -43,7 +43,6 @@ from .exact.solve import cautions_without_check, solve
 from .exact.truncation import released
 from .merging import job_costs, merge_states
 from .simulation.times import Seed
-from .static import static_sweep
 from .thresholds import ThresholdPolicy
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
@@ -206,8 +205,7 @@ def price_list(
         cautions, checked = cautions_without_check(best), None
         if needs_check(model):
             report_stage("simulating the line as it is")
-            start = static_sweep(model, tol=max(tol, 1e-4), threads=threads).best_price
-            checked = check_against_one_price(short.model, short.policy, start)
+            checked = check_against_one_price(short.model, short.policy)
         if checked is not None:
             cautions += about_check(checked, "this list", short.gain)
         return replace(short, cautions=cautions, _checked=checked)

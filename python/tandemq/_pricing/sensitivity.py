@@ -28,11 +28,11 @@ from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
 from .._model.prices.policy import as_policy, extra_bytes
 from .._model.prices.rules import PriceRule
-from .check import Bench, needs_check
+from .check import checking, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
 from .estimation.runs import effort_for
-from .estimation.slopes import with_entry
+from .estimation.slopes import find_speeds, speed_leads, with_entry
 from .exact import linearization
 from .exact.engine import Engine, Options, Outcome, Proved, check_tol, converged, make_engine
 from .exact.evaluate import Evaluation, evaluate
@@ -142,7 +142,9 @@ class Sensitivity(Proved, Tabular):
         if not needs_check(model) or goes_by_load(model):
             return None
         with suppress(room.OverloadError):
-            return Bench(model, policy).speed_gains(model, policy)
+            fixed = room.truncated(model, is_fixed=True)
+            found, _ = find_speeds(fixed, 1.0 if policy is None else policy, checking())
+            return speed_leads(model, found)
         return None
 
     @property

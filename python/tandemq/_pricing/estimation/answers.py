@@ -34,7 +34,7 @@ from ..._model.prices.rules import (
 )
 from ..._model.room import OverloadError, truncated_like
 from ..._model.states import price_list as state_rows
-from ..check import AgainstOnePrice, error_of, lead, simulated_note
+from ..check import AgainstOnePrice, error_of, lead, measured, simulated_note
 from ..compare import Comparison
 from ..doubts import about_model, about_shares, one_price
 from ..exact.engine import SIMULATION
@@ -249,12 +249,6 @@ def _are_alike(one: Policy, other: Policy) -> bool:
     return type(one) is type(other) and not isinstance(one, np.ndarray) and bool(one == other)
 
 
-def _one(model: Model, policy: Any, effort: Effort) -> Simulation:
-    run = _measured(model, [policy], effort)[0]
-    assert run is not None
-    return run
-
-
 def _as_rule(model: Model, policy: Policy) -> PriceRule:
     return (
         policy if isinstance(policy, PriceRule) else rule_of_rows(model, [Row({}, float(policy))])
@@ -275,7 +269,7 @@ def evaluate(model: Model, policy: Any, effort: Effort) -> Evaluation:
     policy = checked_policy(model, policy)
     warn_uncovered(model, policy)
     with showing_stages("simulating"):
-        run = _one(model, policy, effort)
+        run = measured(model, policy, effort)
     names = run.intervals.keys() - {"mean_time"}
     is_price = isinstance(policy, float)
     return EstimatedEvaluation(
@@ -297,7 +291,7 @@ def static_sweep(model: Model, prices: Floats, is_grid: bool, effort: Effort) ->
             best = best_price(model if is_grid else model.replace(prices=prices), effort.part(0.3))
         prices = np.union1d(prices, [best]) if is_grid else prices
         order = list(dict.fromkeys([best, *prices.tolist()]))
-        run = _one(model, best, effort.part(0.3))
+        run = measured(model, best, effort.part(0.3))
         runs = {best: run}
         for done, price in enumerate(order[1:], 1):
             # Far from the best, a gain matters only beside the best one.
@@ -335,7 +329,7 @@ def dynamic_prices(model: Model, simpler: Sequence[Policy], effort: Effort) -> P
 def solve(model: Model, effort: Effort) -> Solution:
     with showing_stages("solving by simulation"):
         policy = dynamic_prices(model, [best_price(model, effort.part(0.15))], effort.part(0.75))
-        run = _one(model, policy, effort)
+        run = measured(model, policy, effort)
     return EstimatedSolution(
         model=model,
         gain=run.gain,
@@ -473,7 +467,7 @@ def list_of(
     elif isinstance(two, EstimatedThreshold) and tuple(rows) == two._rows:
         run = two._run
     else:
-        run = _one(model, policy_of_rows(model, rows), effort)
+        run = measured(model, policy_of_rows(model, rows), effort)
     quoted = [price for _, price in rows if price is not None]
     is_allowed = isinstance(model.prices, tuple) and set(quoted) <= set(model.prices)
     return EstimatedList(

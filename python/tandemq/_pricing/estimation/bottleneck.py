@@ -24,7 +24,7 @@ from .answers import Estimated, about_run, dynamic_prices
 from .bounds import gain_bounds
 from .prices import best_price
 from .runs import Effort, measure
-from .slopes import UNKNOWN, Place, find_additions, find_slopes, find_speeds, groups_of
+from .slopes import Place, find_additions, find_slopes, find_speeds, groups_of, speed_leads
 
 _BY_STATION = ("service_rates", "abandonment_rates", "failure_rates", "repair_rates")
 _FOR_SLOPES = 100
@@ -154,9 +154,7 @@ class EstimatedSensitivity(Estimated, Sensitivity):
         return None if goes_by_load(self.model) else self._speed_leads()
 
     def _speed_leads(self) -> list[Lead]:
-        """Return what 1% more speed earns at each station."""
-        found, rates = self._found["service_rates"], enumerate(self.model.service_rates)
-        return [Lead(*(x * rate / 100 for x in found.get((j,), UNKNOWN))) for j, rate in rates]
+        return speed_leads(self.model, self._found["service_rates"])
 
     def _speed_gains(self) -> Floats:
         return np.array([lead.value if lead.is_sure else 0.0 for lead in self._speed_leads()])

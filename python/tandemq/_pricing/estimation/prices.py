@@ -66,7 +66,7 @@ def best_threshold(model: Model, price: float, effort: Effort, *, closes: bool) 
     prices = sorted({*worth_trying(model), price}) if is_priced(model) else [price]
     single, top, full = prices.index(price), len(prices) - 1, sum(model.capacities)
     pilot = Race([(model, price)], effort.part(0.1))
-    while not (pilot.is_settled[0] or pilot.effort.is_late or pilot.length > 1 << 14):
+    while not (pilot.is_settled[0] or pilot.is_spent or pilot.length > 1 << 14):
         pilot.extend()
     jobs = float(pilot.result(0).mean_jobs.sum())
 

@@ -57,12 +57,16 @@ _SMALL_GAIN = 0.02  # A gain under this share of revenue and cost has that share
 
 
 class Effort(NamedTuple):
-    """How sure an answer must be, and what it may use. `deadline` is on `time.monotonic`."""
+    """How sure an answer must be, and what it may use.
+
+    `deadline` is on `time.monotonic`. `most_events` limits each candidate's run without a clock.
+    """
 
     tol: float
     seed: int
     deadline: float
     threads: int
+    most_events: float = math.inf
 
     @property
     def is_late(self) -> bool:
@@ -270,6 +274,12 @@ class Race:
         """Return the work, in events, of a run that is `factor` times as long."""
         return factor * self.length * self._work * self._runs.count * len(self.live)
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether the time or the events that the effort allows have run out."""
+        whole = (self.warmup + self.length) * self._work * self._runs.count
+        return self.effort.is_late or whole >= self.effort.most_events
+
     def result(self, k: int) -> Simulation:
         """Return all the measures of a live candidate."""
         model, totals = self.candidates[k][0], self.totals[k]
@@ -389,7 +399,7 @@ def best_of(
         settled = [k for k in race.live if race.is_settled[k]]
         best = max(settled or race.live, key=race.gains.__getitem__)
         leads = {k: race.lead(k, best) for k in race.live}
-        is_done = effort.is_late or race.events(2) > _MOST_WORK / 10
+        is_done = race.is_spent or race.events(2) > _MOST_WORK / 10
         if race.is_mature(best):
             race.keep([k for k, (value, error) in leads.items() if value + 1.25 * error >= 0])
             margin = effort.tol * race.scale(best)
@@ -418,7 +428,7 @@ def measure(
     """
     race = Race(candidates, effort.fresh(_FOR_MEASURING), count=_MEASURING)
     was_planned = False
-    while not effort.is_late:
+    while not race.is_spent:
         if not race.is_settled[race.live].all():
             if race.warmup > _LONGEST_WARM_UP:
                 raise ConvergenceError(
@@ -432,6 +442,7 @@ def measure(
         factor = max(max(misses) ** 2, *map(race.shortfall, race.live))
         if factor <= 1 and (was_planned or factor < 0.3):
             break
+        factor = min(factor, effort.most_events * len(race.live) / race.events(1))
         if race.events(factor) > _MOST_WORK and effort.deadline == math.inf:
             cause = "to meet its rare breakdowns or regimes often"
             cause = f"to reach tol={effort.tol:g}" if factor == max(misses) ** 2 else cause

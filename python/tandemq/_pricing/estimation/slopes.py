@@ -59,12 +59,12 @@ class _Differences:
         self.found: dict[Any, Floats] = {}
         self._unseen: dict[Any, float] = {}
         self.level = -1
-        self._is_long = False
+        self._is_long = self.is_spent = False
 
     def refine(self, wanted: float, *, together: bool = False) -> None:
         """Lengthen the trials until each is known to `wanted`, or `together` until all are."""
         keys = list(self._changes)
-        while keys and not self._is_long:
+        while keys and not (self._is_long or self.is_spent):
             self.run(keys)
             leads = {key: mean_of(self.found[key]) for key in keys if key in self.found}
             keys = [k for k, (x, e) in leads.items() if e > max(wanted, _PRECISION * abs(x))]
@@ -80,6 +80,7 @@ class _Differences:
             self._is_long = True
             return
         self._is_long = mean_of(base).error <= _ROUGHEST_GAIN * course.effort.tol * course.scale
+        self.is_spent = 4 * course.events > course.effort.most_events
         size = max(course.batch // 2, 1)
         for start in range(0, len(keys), size):
             report_stage(f"change {start + 1:,} of {len(keys):,}, round {self.level + 1}")
@@ -154,10 +155,16 @@ def find_speeds(model: Model, policy: Any, effort: Effort) -> tuple[dict[Place, 
         trials.refine(trials.wanted, together=True)
         for _ in range(_LEVELS_FOR_RIVALS):
             rivals = _rivals(trials.found)
-            if all(lead.error <= trials.wanted for lead in rivals.values()):
+            if trials.is_spent or all(lead.error <= trials.wanted for lead in rivals.values()):
                 break
             trials.run(list(rivals))
     return trials.slopes(), len(_rivals(trials.found)) == 1 and len(trials.found) == model.stations
+
+
+def speed_leads(model: Model, slopes: Mapping[Place, Lead]) -> list[Lead]:
+    """Return what 1% more speed earns at each station, from the result of `find_speeds`."""
+    rates = enumerate(model.service_rates)
+    return [Lead(*(x * rate / 100 for x in slopes.get((j,), UNKNOWN))) for j, rate in rates]
 
 
 def _rivals(found: Mapping[Place, Floats]) -> dict[Place, Lead]:

@@ -71,7 +71,7 @@ def plan_course(candidate: Candidate, effort: Effort, *, may_tune: bool = True) 
         ConvergenceError: The line does not settle.
     """
     race = Race([candidate], effort, may_tune=may_tune)
-    while not (race.is_settled[0] or effort.is_late):
+    while not (race.is_settled[0] or race.is_spent):
         if race.warmup > _LONGEST_WARM_UP:
             raise ConvergenceError(
                 f"the line has not settled after {race.warmup:,} customers. A queue may grow "
@@ -82,7 +82,10 @@ def plan_course(candidate: Candidate, effort: Effort, *, may_tune: bool = True) 
     # differences need a longer warm-up than gains do.
     warmup = (race.warmup + race.length) * (2 if race.is_tuned else 1)
     work = race.events(1) / race.length
-    length = max(3 * warmup, min(race.length * race.shortfall(0), _MOST_EVENTS / work))
+    length = max(
+        3 * warmup,
+        min(race.length * race.shortfall(0), min(_MOST_EVENTS, effort.most_events / 4) / work),
+    )
     queue = _longest_queue(race, 0)
     return Course(effort, race.is_tuned, warmup, math.ceil(length), race.scale(0), queue, work)
 

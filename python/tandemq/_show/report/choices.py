@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,11 +15,11 @@ from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import carries, require_carried, with_carried_prices
 from ..._model.prices.ranges import Row
-from ..._pricing.check import MATTERS, Bench, lead, needs_check
+from ..._pricing.check import MATTERS, checking, lead, measured, needs_check
 from ..._pricing.compare import Comparison, dynamic_policy, policies_in, run_comparison
 from ..._pricing.doubts import about_lead, one_price
 from ..._pricing.estimation import answers
-from ..._pricing.estimation.prices import policy_of_rows
+from ..._pricing.estimation.prices import best_price, policy_of_rows
 from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import Evaluation, evaluate
@@ -60,7 +61,7 @@ class Choices(NamedTuple):
             and "price_list".
         runs: The measures of each, and of "dynamic". They are simulated if the solver used a
             stand-in.
-        bench: The runs' common random numbers, if they are simulated.
+        effort: That of the runs, if they are simulated.
         sampled: What each earns on each line that the data might have given, if there is data.
         recommended: The name of the list to use.
         passed_over: The name of a list that earns more, but is too risky.
@@ -70,7 +71,7 @@ class Choices(NamedTuple):
     comparison: Comparison
     lists: dict[str, PriceList]
     runs: dict[str, Run]
-    bench: Bench | None
+    effort: Effort | None
     sampled: dict[str, Floats]
     current_price: float | None
     recommended: str = "one_price"
@@ -80,10 +81,6 @@ class Choices(NamedTuple):
     @property
     def gains(self) -> dict[str, float]:
         return {name: run.gain for name, run in self.runs.items()}
-
-    @property
-    def is_simulated(self) -> bool:
-        return isinstance(self.runs["one_price"], Simulation)
 
     @property
     def rival(self) -> str:
@@ -132,20 +129,28 @@ def find_choices(
         uses = [Use(policies[n], False, run.stationary, 1e-9) for n, run in exact.items()]
         model = with_tails(model, uses, options.threads)
         runs.update(exact)
-    bench, favourite = None, _simplest({name: solved[name] for name in _NAMES})
+    effort, favourite = None, _simplest({name: solved[name] for name in _NAMES})
     if needs_check(model):
         report_stage("simulating the line as it is")
-        bench = Bench(model, policies[favourite])
-        refuted = bench.measure(model, policies[favourite])
-        single = _best_single(bench, lists["one_price"], samples, options)
+        effort = checking(options.threads)
+        advised = policies[favourite]
+        single = _best_single(lists["one_price"], samples, options, effort)
         lists["one_price"], policies["one_price"] = single, _policy(single)
-        runs = {name: bench.measure(model, each) for name, each in policies.items()}
-        cautions += _refutation(_NAMES[favourite], refuted, runs, lists)
+        runs = {}
+        for name, each in (policies | {"advised": advised}).items():
+            alike = (runs[known] for known in runs if policies[known] is each)
+            with suppress(room.OverloadError):
+                runs[name] = next(alike, None) or measured(model, each, effort)
+        if current_price is not None and "current_price" in lists.keys() - runs.keys():
+            cautions += (_overloads_today(model, current_price),)
+        lists = {name: each for name, each in lists.items() if name in runs}
+        if isinstance(refuted := runs.pop("advised", None), Simulation):
+            cautions += _refutation(_NAMES[favourite], refuted, runs, lists)
 
-    sampled = samples.gains(model, policies, options) if samples else {}
+    sampled = samples.gains(model, {k: policies[k] for k in runs}, options) if samples else {}
     # The solver shows how the gains scatter, and the runs show where they lie.
     sampled = {name: gains + runs[name].gain for name, gains in sampled.items()}
-    choices = Choices(replace(row, model=model), lists, runs, bench, sampled, current_price)
+    choices = Choices(replace(row, model=model), lists, runs, effort, sampled, current_price)
     choices = _recommend(choices)
     return choices._replace(cautions=cautions + _near_capacity(choices, samples))
 
@@ -183,7 +188,7 @@ def simulate_choices(
         else {}
     )
     sampled = {name: gains + runs[name].gain for name, gains in sampled.items()}
-    choices = _recommend(Choices(row, {**lists}, runs, None, sampled, current_price))
+    choices = _recommend(Choices(row, {**lists}, runs, effort, sampled, current_price))
     return choices._replace(cautions=cautions + _near_capacity(choices, samples))
 
 
@@ -269,14 +274,14 @@ def _single_prices(model: Model, samples: Samples | None, step: float | None = N
 
 
 def _best_single(
-    bench: Bench, solved: PriceList, samples: Samples | None, options: Options
+    solved: PriceList, samples: Samples | None, options: Options, effort: Effort
 ) -> PriceList:
     """Return the best single price for the line itself, which may not be the solver's."""
     model, start = solved.model, solved.rows[0][1]
     if start is None:
         return solved
     prices = [start, *_single_prices(model, samples, solved.step)]
-    if (price := bench.best_price(model.replace(prices=prices), start)) == start:
+    if (price := best_price(model.replace(prices=prices), effort)) == start:
         return solved
     return list_of(model, [Row({}, price)], solved.dynamic_gain, options, solved.step)
 

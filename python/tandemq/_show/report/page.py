@@ -44,7 +44,6 @@ class Findings(NamedTuple):
     simulated: Simulation
     slopes: Sensitivity
     bottleneck: str
-    is_estimated: bool  # whether the solver played no part
     method: str  # a sentence on how the figures were found
     additions: dict[str, Floats | None]  # None where a larger line did not fit in memory
 
@@ -66,7 +65,6 @@ def write_page(found: Findings) -> str:
         "drawing": drawing.draw_line(found.run, bottleneck),
         "flow": wording.on_flow(found.run, found.simulated),
         "is_simulated": isinstance(found.run, Simulation),
-        "keeps_prices": found.is_estimated,
         "lacks_column": any(values is None for values in found.additions.values()),
         "volume_unit": per_time(model),
         "additions": _additions(found),
@@ -80,7 +78,7 @@ def write_page(found: Findings) -> str:
             "resampled": bool(choices.sampled),
             "prices": show_rows(model, rows_of(prices), names_spells=True),
             "has_rows": len(prices.rows) > 1,
-            "list_costs": "" if choices.is_simulated else " ".join(describe_costs(prices)[1:-1]),
+            "list_costs": "" if choices.effort else " ".join(describe_costs(prices)[1:-1]),
             "acceptance": _acceptance(model),
         }
         if demand is not None:

@@ -20,10 +20,11 @@ from ..._model.keys import read_name
 from ..._model.model import Model, require_model
 from ..._model.room import truncated
 from ..._model.states import log10_states
-from ..._pricing.check import Bench, needs_check, simulated_note
+from ..._pricing.check import checking, measured, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
-from ..._pricing.estimation.answers import Estimated, EstimatedList, about_run
+from ..._pricing.estimation.answers import EstimatedList, about_run
+from ..._pricing.estimation.bottleneck import sensitivity as simulated_sensitivity
 from ..._pricing.estimation.prices import policy_of_rows
 from ..._pricing.estimation.runs import Effort, effort_for, is_simulation
 from ..._pricing.exact.compiling import compile_model
@@ -37,7 +38,7 @@ from ..._pricing.verdict import line_takes, on_bottleneck
 from . import wording
 from .choices import Choices, Run, allowing, find_choices, simulate_choices
 from .page import Findings, write_page
-from .ranges import arguments, middle_range
+from .ranges import middle_range
 from .what_if import additions, on_guesses
 
 _EXACT_TOL, _SIMULATED_TOL = 1e-6, 2e-3  # The page shows four or five digits, or else three.
@@ -232,27 +233,25 @@ def _findings(
     policy: Any = None
     if choices is not None:
         model, run = choices.comparison.model, choices.runs[choices.recommended]
-        bench, cautions = choices.bench, choices.cautions
-        policy = choices.lists[choices.recommended].policy
+        how, cautions = how if why else choices.effort or how, choices.cautions
+        policy = policy_of_rows(model, rows_of(choices.lists[choices.recommended]))
+    elif isinstance(how, Effort):
+        model, run, cautions = given, measured(given, None, how.part(0.3)), ()
     else:
         report_stage("finding the loads")
-        run = evaluate(given, **arguments(how.part(0.3) if isinstance(how, Effort) else how))
-        model, cautions, bench = truncated(run.model, is_fixed=True), (), None
-        if isinstance(run, Estimated):
-            run = run._run
-        elif needs_check(model):
-            bench = Bench(model, None)
-            run = bench.measure(model, None)
-    simulated = run if isinstance(run, Simulation) and run.time_percentiles else _timed(run, policy)
+        run = evaluate(given, **how._asdict())
+        model, cautions = truncated(run.model, is_fixed=True), ()
+        if needs_check(model):
+            run = measured(model, None, how := checking(how.threads))
     report_stage("trying one more place and server")
     if isinstance(how, Effort):
-        kept = choices and policy_of_rows(model, rows_of(choices.lists[choices.recommended]))
-        slopes = sensitivity(model, kept, **how.part(0.8).options())
         assert isinstance(run, Simulation)
-        cautions = about_run(run, how.tol) + cautions
+        slopes = simulated_sensitivity(model, policy, how.part(0.8))
+        cautions = (about_run(run, how.tol) if why else about_model(model)) + cautions
     else:
         slopes = sensitivity(model, **how._asdict())
-        cautions = about_model(model) + cautions + about_shares(run, 0.003 if bench else 0)
+        cautions = about_model(model) + cautions
+    cautions += () if why else about_shares(run, 0.003 if isinstance(run, Simulation) else 0)
     bottleneck = on_bottleneck(slopes)
     checked = [simulated_note(run)] if isinstance(run, Simulation) else []
     checked = [f"{why}.", *checked] if why else checked
@@ -273,16 +272,15 @@ def _findings(
         headline=headline,
         verdict=" ".join(filter(None, parts)),
         cautions=tuple(dict.fromkeys(cautions)),
-        is_estimated=bool(why),
         method=wording.on_method(run, why),
         has_more_prices=model.prices != given.prices,
         choices=choices,
         demand=fitted_demand(model.reservation_price),
         run=run,
-        simulated=simulated,
+        simulated=_timed(run, policy),
         slopes=slopes,
         bottleneck=bottleneck,
-        additions=additions(slopes, bench, choices),
+        additions=additions(slopes),
     )
 
 

@@ -101,8 +101,9 @@ def verdict(choices: Choices) -> str:
         if gained <= 1e-4 * abs(gains[chosen]) + choices.noise("dynamic", chosen):
             more = "next to nothing more"
         # What the solver finds for a stand-in need not be the best for the line itself.
-        whose = "The solver's price" if choices.bench else "A price"
-        if choices.is_simulated and gained < -choices.noise("dynamic", chosen):
+        is_estimated = choices.comparison.method == SIMULATION
+        whose = "The solver's price" if choices.effort and not is_estimated else "A price"
+        if choices.effort and gained < -choices.noise("dynamic", chosen):
             more = "less"
         parts.append(f"{whose} for each state of the line would earn {more}.")
     return " ".join(parts)
@@ -149,7 +150,7 @@ def doubt(choices: Choices, demand: Demand) -> str:
         f"between {money(model, low)} and {earnings(model, high)}"
     )
     if (rival := rival_of(choices)) is None:
-        if "dynamic" not in resampled or choices.is_simulated:
+        if "dynamic" not in resampled or choices.effort:
             return f"{text}."
         low, high = middle_range(resampled["dynamic"] - own)
         more = f"between {money(model, low)} and {money(model, high)}"
@@ -234,7 +235,7 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method
     if choices is not None and choices.comparison.method == SIMULATION:
         most = earnings(model, choices.comparison.dynamic_gain_bounds[1])
         found.append(f"The prices are the best that were found. None can earn more than {most}.")
-    elif choices is not None and not choices.is_simulated:
+    elif choices is not None and not choices.effort:
         found += _on_searches(choices)
     return found + list(model.notes or ())
 

@@ -20,7 +20,7 @@ from ..._model import room
 from ..._model.labels import earnings, listed
 from ..._model.model import Model
 from ..._model.prices.rules import Policy
-from ..._pricing.check import lead
+from ..._pricing.check import checking, lead
 from ..._pricing.doubts import other_readings
 from ..._pricing.estimation.runs import Effort, measure
 from ..._pricing.exact.compiling import compile_model
@@ -31,7 +31,7 @@ from .climb import Climb
 from .space import Row, Space, describe, read_row
 from .trial import Trial
 
-_CHECK_TOL, _MEASURED_TOL = 3e-3, 2e-3
+_CHECK_TOL = 3e-3
 _MOST_EVENTS = 1.2e8  # in all the trials of designs
 _MOST_RERANKED = 12  # designs, for each guess
 _MOST_STATES = 1_000_000  # in all the designs that are solved for one question
@@ -56,7 +56,7 @@ def best_by_simulation(space: Space, starts: list[Row], policy: Policy, threads:
         climb.run(not isinstance(policy, float), starts)
         row, found = climb.best.row, climb.line(climb.best)
         solvers = room.truncated_like(space.model_of(first), policy), policy
-        own, run = measure([solvers, found], effort.rough(_MEASURED_TOL / _CHECK_TOL))
+        own, run = measure([solvers, found], checking(threads))
     if own is None:
         raise room.OverloadError
     if run is not None:
