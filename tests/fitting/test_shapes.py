@@ -408,3 +408,10 @@ def test_the_command_shows_how_the_first_row_was_understood(cli, tmp_path):
     shown = " ".join(cli("fit", path, "--encoding", "koi8-r").out.split())
     assert f"(line 2) was read as job 'A1', station Распил, start {times['start']}, end" in shown
     assert "Not used: Note." in shown
+
+
+def test_a_duration_in_another_unit_is_named_as_the_cause(fit):
+    log = logs.short()
+    log["duration"] = (log.pop("end") - log.start) / MINUTE
+    with pytest.raises(tq.ModelError, match="Check the unit of 'duration'"):
+        fit(log, time_unit="hour")

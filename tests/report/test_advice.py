@@ -1,5 +1,6 @@
 """Advice must hold on the user's own line, and not only on the model that stands in for it."""
 
+import json
 import math
 import re
 
@@ -247,3 +248,34 @@ def test_advice_for_a_made_up_business_does_not_lose(seed):
     outcome = businesses.try_business(seed, customers=1_000_000)
     assert not outcome.cautions
     assert outcome.lead >= -businesses.MOST_LOSS
+
+
+def test_a_start_that_is_really_the_arrival_leads_the_page():
+    log = logs.simulate(D.Exponential(1), [D.Exponential(1.3)] * 2, [1, 1], time=1500)
+    assert not tq.fit_log(log).cautions
+    page = tq.report(tq.fit_log(log.assign(start=log.arrived)).model)
+    assert "If the log's start is when a job reached the station" in page.cautions[0]
+
+
+def test_a_price_that_overloads_only_the_stand_in_is_measured():
+    """Constant times pass a job a unit with no buffer between them, and their stand-ins cannot."""
+    model = STEADY.replace(
+        arrival_rate=0.95 * 7 / 3,
+        service_times={"distribution": "constant", "value": 1},
+        buffers=["unlimited", 0],
+        holding_costs=[5, 5],
+    )
+    with pytest.raises(tq.ModelError, match="That is for the Coxian stand-in"):
+        tq.evaluate(model, 900)
+    page = tq.report(model, current_price=900, tol=0.005)
+    assert page.gains["current_price"] == pytest.approx(0.95 * (900 - 5 * 11.5), rel=0.01)
+
+
+def test_a_saved_list_and_a_guess_quote_the_line_as_it_is(cli, tmp_path):
+    model = STEADY.replace(guesses={"buffers": [6, 3, 3]})
+    (path := tmp_path / "line.json").write_text(json.dumps(model.to_dict()))
+    assert "a guess" not in cli("compare", path).out  # those places help only the stand-in
+    page = tq.report(model)
+    page.price_list.save(tmp_path / "list.csv")
+    earned = f"This list earns {page.gains[page.recommended]:,.0f}"
+    assert earned in (tmp_path / "list.csv").read_text(encoding="utf-8")

@@ -314,6 +314,11 @@ def overload_rate(model: Model) -> float:
     return min(float(known), truncation_of(model).overload)
 
 
+def is_seen_to_overload(model: Model) -> bool:
+    """Return whether a solve has shown blocking to overload the line at one of its prices."""
+    return UNLIMITED in model.buffers and truncation_of(model).overload < math.inf
+
+
 def refuse_overload(model: Model, rate: float, when: str = "") -> None:
     """Refuse an entry rate that a station cannot carry. `when` says at which price it comes."""
     if rate >= overload_rate(model):

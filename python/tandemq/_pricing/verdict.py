@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +15,14 @@ from .._model.features import is_priced, is_saturated
 from .._model.labels import duration, earns, more_than, per_time, quote, station_labels
 from .._model.model import Model, is_charged, probe_prices
 from .._model.prices.policy import is_closed, simple_offer
-from .._model.room import unit_loads
-from .check import lead, simulated_note
+from .._model.room import OverloadError, unit_loads
+from .check import checking, lead, measured, simulated_note
 from .compare import Comparison, compare
 from .doubts import other_readings, stand_in
-from .exact.evaluate import Evaluation
+from .exact.evaluate import Evaluation, evaluate
 from .exact.solve import Solution
 from .sensitivity import Sensitivity, checked_bottleneck, goes_by_load, speed_gains
 from .simulation.run import Simulation
-from .static import static_sweep
 
 # A simpler way to price that comes within this share of the gain is as good in practice.
 NEARLY = 0.01
@@ -60,7 +61,7 @@ def on_comparison(row: Comparison) -> str:
     return _sentences(
         one_price_or_many(model, best, price, single, noise),
         simulated_note(row._checked.own) if row._checked else "",
-        on_guesses(model, row.dynamic_gain, row.static_price),
+        on_guesses(model, best, price),
     )
 
 
@@ -103,7 +104,7 @@ def on_solution(best: Solution) -> str:
         )
     elif model.stand_ins:
         text = f"{text} That is for {stand_in(model)}."
-    return _sentences(text, on_guesses(model, best.gain))
+    return _sentences(text, on_guesses(model, (run or best).gain))
 
 
 def _on_throughput(run: Simulation | None) -> str:
@@ -117,26 +118,45 @@ def line_takes(run: Evaluation | Simulation) -> str:
     return f"The line takes {figure} job{'' if figure == '1' else 's'} {per_time(run.model)}."
 
 
+def jobs_that(verb: str, figure: str) -> str:
+    return f"1 job {verb}s" if figure == "1" else f"{figure} jobs {verb}"
+
+
 def _sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
 @silences_inner_calls
 def on_guesses(model: Model, gain: float, price: float | None = None) -> str:
-    """Return a sentence for each guess that would change the best gain or the best single price."""
+    """Return a sentence for each guess that would change the best gain or the best single price.
+
+    The gain and the price are those of the line as it is, and so are the figures for each guess.
+    """
     found = []
     for supposing, other in other_readings(model):
         with suppress(ModelError, ConvergenceError):
             row = compare(other, tol=_ROUGH_TOL)
+            best, best_price, single = row.dynamic_gain, row.static_price, row.static_gain
+            if checked := row._checked:
+                best, best_price, single = checked.own.gain, checked.price, checked.single.gain
             changes = []
-            if price is not None and row.static_price != price:
-                own = static_sweep(other, prices=[price, row.static_price], tol=_ROUGH_TOL).gains[0]
-                if own < row.static_gain - NEARLY * abs(row.static_gain):
-                    changes.append(f"the best single price is {quote(model, row.static_price)}")
-            if abs(row.dynamic_gain - gain) > CHANGES * abs(gain):
-                changes.append(f"the best policy earns {more_than(model, row.dynamic_gain, gain)}")
+            if price not in (None, best_price) and _gain_at(other, price) < single - NEARLY * abs(
+                single
+            ):
+                changes.append(f"the best single price is {quote(model, best_price)}")
+            if abs(best - gain) > CHANGES * abs(gain):
+                changes.append(f"the best policy {earns(model, best)}")
             found += [f"{supposing}, {' and '.join(changes)}."] if changes else []
     return _sentences(*found)
+
+
+def _gain_at(model: Model, price: Any) -> float:
+    try:
+        if model.stand_ins:
+            return measured(model, price, checking()).gain
+        return evaluate(model, price, tol=_ROUGH_TOL).gain
+    except OverloadError:
+        return -math.inf
 
 
 @silences_inner_calls
@@ -182,7 +202,7 @@ def on_measures(result: Evaluation | Simulation) -> str:
     if isinstance(result, Evaluation) and result._checked is not None:
         return f"{on_measures(result._checked)} {simulated_note(result._checked)}"
     model = result.model
-    flow = f"{show_figure(result.throughput)} jobs enter {per_time(model)}"
+    flow = f"{jobs_that('enter', show_figure(result.throughput))} {per_time(model)}"
     if result.mean_time >= 0:
         flow += f", and stay {duration(model, result.mean_time)} on average"
     text = f"{flow}.{on_losses(result)}"

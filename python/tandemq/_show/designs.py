@@ -20,6 +20,7 @@ from .._model.features import is_priced
 from .._model.labels import duration, earns, gain_label, listed, per_time, station_label
 from .._model.model import Model, is_charged, time_laws
 from .._pricing.doubts import stand_in, truncation_note
+from .._pricing.verdict import jobs_that
 from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
 from .._studies.design.space import show_sizes
 from . import notes
@@ -87,7 +88,7 @@ def _advice(design: Design) -> str:
     if is_priced(model) or is_charged(model) or design.cost or best.cost:
         net = " net of what the design costs" if design.cost or best.cost else ""
         found.append(f"that {earns(model, best.net_gain)}{net}, and")
-    found.append(f"{show_figure(best.volume, 3)} jobs leave done {per_time(model)}.")
+    found.append(f"{jobs_that('leave', show_figure(best.volume, 3))} done {per_time(model)}.")
     if best.simulated_time_90 >= 0:
         found.append(
             f"They stay {duration(model, best.lead_time)} on average, and nine in ten leave within "

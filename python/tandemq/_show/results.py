@@ -172,6 +172,7 @@ class LogFitView(View[LogFit]):
         if row := dict(fit.first_row or {}):
             place, job = row.pop("place"), checks.show(row.pop("job"))
             cells = "".join(f", {key.replace('_', ' ')} {text}" for key, text in row.items())
+            cells = cells.replace(", station station,", ",")  # A log of one station names none.
             cells = cells.replace(", quote date", ". The first quote is dated")
             yield f"The first row ({place}) was read as job {job}{cells}."
         if not self.is_brief:

@@ -307,7 +307,10 @@ def _simulated_times(line: Line, journeys: Journeys) -> tuple[Floats, float]:
 
 
 def _difference(found: float, seen: float) -> str:
-    return f"{show_share(abs(found / seen - 1))} {'more' if found > seen else 'less'}"
+    share = abs(found / seen - 1)
+    return (
+        f"{show_share(share)} {'more' if found > seen else 'less'}" if share >= 1e-3 else "the same"
+    )
 
 
 def describe_check(fit: LogFit) -> str:

@@ -21,12 +21,14 @@ from .journeys import Journeys, find_routes
 from .laws import choose_law, rounded
 from .phases import coarser_times, count_states
 from .quotes import Quotes, choose_menu
-from .sizes import Servers, find_sizes
+from .sizes import Servers, Size, find_sizes
 
 _INSTANT = 1e-3  # of the mean time between arrivals, for a service that takes no time in the log
 _LEAST_GAPS = 50  # between arrivals, to tell their law from the exponential
 _LEAST_ROOM = 0.02  # of the time: with less, the rate of those who would have come is a guess
 _FEW_VISITS = 30
+_MANY_SERVERS = 3
+_FEW_PLACES = 3  # A first queue that is not logged may have only these.
 _SLOW_STATES = 3_000_000
 # A first queue that is not logged gets these places, if its station has this load.
 _UNSEEN_PLACES, _ALWAYS_BUSY = 50, 0.95
@@ -152,7 +154,7 @@ class Line:
         """Lower prices bring more jobs than the log had, so servers that it missed may matter."""
         sizes, first = self.sizes.stations, int(self._journeys.has_doorway)
         seen = range(first + (not self._journeys.has_arrivals), len(sizes))
-        if unknown := [self._names[j] for j in seen if not sizes[j].servers.saw_all_busy]:
+        if unknown := [self._names[j] for j in seen if _may_have_more(sizes[j])]:
             self.tips.append(
                 f"No job waited at {', '.join(unknown)}, so it may have more servers than the log "
                 "shows, and low prices may seem to crowd it. Give the number with --servers."
@@ -261,12 +263,25 @@ class Line:
                 )
             elif not size.servers.saw_all_busy:
                 doubts.append(f"No job was seen to wait at {name}, so there may be more servers.")
+        self._doubt_starts()
         seen = "he most jobs that were seen in service at once."
         comment = " ".join([f"{GUESS}t{seen}", *doubts]) if doubts else f"T{seen}"
         self._add("servers", [size.servers.number for size in sizes.values()], comment)
         if doubts:
             self.others["servers"] = [_other_servers(size.servers) for size in sizes.values()]
         self._add_buffers()
+
+    def _doubt_starts(self) -> None:
+        """Warn if the start may be the arrival, which makes a job that waits look like a server."""
+        first = int(self._journeys.has_doorway)
+        for j, (name, size) in enumerate(zip(self._names, self.sizes.stations, strict=True)):
+            is_blind = j == first and not self._journeys.has_arrivals
+            if size.servers.number >= _MANY_SERVERS + is_blind and size.seldom_fills:
+                self.cautions.append(
+                    f"No job was seen to wait at {name}, and up to {size.servers.number} seem to "
+                    "be served at once. If the log's start is when a job reached the station, "
+                    "there are fewer servers, and lower prices may overload them."
+                )
 
     def _add_buffers(self) -> None:
         sizes = self.sizes.stations
@@ -290,6 +305,8 @@ class Line:
                 self._blocks.all() or (self._blocks[j] and (j == 0 or self._waits()))
             ):
                 other[j] = size.buffer + size.saw_limit
+        if is_unseen and self._blocks[first]:
+            other[first] = _FEW_PLACES
         if other != buffers:
             self.others["buffers"] = other
 
@@ -321,6 +338,11 @@ class Line:
             self._add(
                 "routing", table, "The share of jobs that go on to each station. The rest leave."
             )
+
+
+def _may_have_more(size: Size) -> bool:
+    is_doubted = size.seldom_fills and size.servers.number >= _MANY_SERVERS
+    return not (size.servers.saw_all_busy or is_doubted)
 
 
 def _other_servers(servers: Servers) -> int:

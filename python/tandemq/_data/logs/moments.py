@@ -45,6 +45,10 @@ _DATED_STEPS = (DAY, 3600, 1800, 900, 600, 300, 60, 1)
 _PLAIN_STEPS = (10, 5, 1, 0.5, 0.25, 0.1, 0.01, 0.001)
 _OTHER_DATES = re.compile(f"{NOT_THE_WORK.pattern}|order|deliver|creat".replace("|shift", ""))
 _DAY_NAME = re.compile(r"(?:^|_)(?:weekday|day|dow|week|month)(?:_|$)")
+_OVERNIGHT = (
+    "Some visits run past midnight. Their date was taken as that of the {}. If it is another's, "
+    "give each time with its own date."
+)
 
 
 @dataclass
@@ -365,7 +369,10 @@ def _on_the_wall(
         # A visit may run past midnight, and the wait for it may too.
         is_before = name == "arrived" or (name, anchor) == ("start", "end")
         sign, other = (-1, walls.get(anchor, latest)) if is_before else (1, latest)
-        wall += sign * DAY * (is_bare & (sign * (other - wall) > DAY / 2))
+        crosses = is_bare & (sign * (other - wall) > DAY / 2)
+        wall += sign * DAY * crosses
+        if crosses.any() and "date" in dates and _OVERNIGHT.format(anchor) not in notes:
+            notes.append(_OVERNIGHT.format(anchor))
         if name != anchor and name.endswith("end"):  # 0 may be midnight, or a cell left at zero
             is_zero, lengths = is_bare & (each.seconds % DAY == 0), wall - latest
             longest = np.fmax.reduce(lengths[~is_zero], initial=0)

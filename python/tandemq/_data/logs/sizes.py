@@ -23,6 +23,7 @@ _OFTEN_FULL = 0.01  # of the time, if a limit is to count as seen
 _HELD_BACK = 10  # jobs that would have come in that time: fewer may have stayed away by chance
 _RARELY = 0.25  # of the time in which jobs waited with one server idle
 _SOME_WAITS = 1  # A full station must have held back this many jobs, or for this many gaps.
+_SELDOM_BUSY = 0.05  # of the time
 _SOON = 0.25  # of the mean gap between arrivals
 
 
@@ -38,6 +39,7 @@ class Size(NamedTuple):
     buffer: int  # the limit if one was seen, and otherwise the most jobs that were seen to wait
     saw_limit: bool  # whether the station was often full, never fuller, and held jobs back
     load: float  # the share of its servers at work
+    seldom_fills: bool = False  # whether no job waited, and all servers were seldom at work
 
 
 class Sizes(NamedTuple):
@@ -78,7 +80,14 @@ def find_sizes(journeys: Journeys, blocks: Sequence[bool]) -> Sizes:
         if j == 0:
             saw_limit = saw_limit and journeys.has_arrivals and timeline.refills(present >= places)
         places = max(places if saw_limit else int(present.max()), servers)
-        sizes.insert(0, Size(staff[j], places - servers, saw_limit, load))
+        is_roomy = timeline.mean(timeline.busy(j) >= servers) < _SELDOM_BUSY
+        is_roomy &= timeline.mean(timeline.present(j) > timeline.busy(j)) < _SLIP
+        sizes.insert(
+            0,
+            Size(
+                staff[j], places - servers, saw_limit, load, is_roomy and not staff[j].saw_all_busy
+            ),
+        )
     if journeys.has_doorway:
         sizes[0] = Size(Servers(1), 0, True, 0.0)
     is_full = (present >= places) & saw_limit

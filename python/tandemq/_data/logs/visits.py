@@ -246,9 +246,15 @@ class _Checker:
 
         def cause(row: int) -> str:
             other = self._entries.place(int(before[after == row][0]))
-            return (
+            text = (
                 f"the job {self._entries.text('job', row)} starts here before its visit on "
                 f"{other} has ended, but a job can be at only one station at a time"
+            )
+            if "duration" not in self._table or bad.mean() < _MANY_ROWS:
+                return text
+            heading = self._table.heading("duration").text
+            return (
+                f"{text}. Check the unit of {show(heading)}, and name it, as in '{heading} (min)'"
             )
 
         self._bad(bad, "a start before the job's last visit had ended", cause)

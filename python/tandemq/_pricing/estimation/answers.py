@@ -84,8 +84,8 @@ def about_run(run: Simulation, tol: float) -> tuple[str, ...]:
     if "gain" in run.unreliable:
         return (
             *found,
-            "Time ran out before the line had settled, or had often met its breakdowns and "
-            "regimes. The interval may not hold the true gain. Give a longer time_limit.",
+            "The run ended before the line had settled, or had often met its breakdowns and "
+            "regimes. The interval may not hold the true gain. Any time_limit may be too short.",
         )
     if error_of(run) > tol * abs(run.gain) > 0:
         known = show_share(error_of(run) / abs(run.gain))
@@ -93,16 +93,15 @@ def about_run(run: Simulation, tol: float) -> tuple[str, ...]:
     return found
 
 
-def _about_prices(model: Model, gain: float, lowest: float, highest: float) -> tuple[str, ...]:
-    return price_cautions(model, 0, Best(gain, lowest, highest=highest), None)
+def about_price(model: Model, gain: float, price: float) -> tuple[str, ...]:
+    """Return the cautions for a best single price at the edge of the menu, or that few accept."""
+    return price_cautions(model, 0, Best(gain, price), None)
 
 
 def _about_rule(run: Simulation, rule: PriceRule, tol: float) -> tuple[str, ...]:
-    prices = open_prices(rule).tolist() or [math.nan]
-    is_single = len(prices) == 1
-    return about_run(run, tol) + (
-        _about_prices(run.model, run.gain, *prices * 2) if is_single else ()
-    )
+    prices = open_prices(rule).tolist()
+    single = about_price(run.model, run.gain, prices[0]) if len(prices) == 1 else ()
+    return about_run(run, tol) + single
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -212,9 +211,8 @@ class EstimatedComparison(Estimated, Comparison):
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        price = self.static_price
         runs = (about_run(run, self._tol) for run in self._runs.values() if run)
-        return max(runs, key=len) + _about_prices(self.model, self.static_gain, price, price)
+        return max(runs, key=len) + about_price(self.model, self.static_gain, self.static_price)
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:

@@ -43,6 +43,10 @@ _GROWTH = 3  # of a queue's places, while its tail does not yet fall
 _LEVEL = 1 - 1e-6  # a tail that decays no faster than this does not fall
 _ENOUGH_TO_JUDGE = 60  # places, before a tail that does not fall counts as an overload
 _STAND_IN_TAIL = 1e-5  # a stand-in for the times errs by far more than this
+_OF_STAND_IN = (
+    " That is for the Coxian stand-in of its times. The line as it is may carry more, which"
+    ' method="simulation" would show.'
+)
 
 
 class Budget(NamedTuple):
@@ -110,7 +114,8 @@ def truncating(
             if room.places(cut)[j] >= max(_ENOUGH_TO_JUDGE, 2 * first[j]):
                 rate = entry_rate(model, use.policy) if is_price else math.nan
                 if not use.is_chosen:
-                    raise room.overload_error(model, j, rate, at_prices(model, use.policy))
+                    error = room.overload_error(model, j, rate, at_prices(model, use.policy))
+                    raise room.OverloadError(f"{error}{_OF_STAND_IN if model.stand_ins else ''}")
                 overload = min(overload, rate)
         if overload < math.inf:
             cut = room.truncated(cut, places=first, overload=overload)

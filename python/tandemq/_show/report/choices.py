@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._base.errors import TooLargeError
 from ..._base.progress import report_stage
 from ..._model import room
 from ..._model.labels import quote
@@ -111,6 +112,8 @@ def find_choices(
 ) -> Choices:
     report_stage("comparing ways to price")
     model = _truncated(model, current_price, options)
+    if options.method == "auto" and model.stand_ins and room.is_seen_to_overload(model):
+        raise TooLargeError("a stand-in for the times overloads at prices that the line may carry.")
     searching = rough(options) if needs_check(model) else options
     row = run_comparison(model, True, *searching, keep_policy=True)
     samples = draw_samples(model)

@@ -21,9 +21,11 @@ from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.rules import PriceRule, open_prices
+from ..._pricing.check import measured
+from ..._pricing.estimation.bottleneck import sensitivity as simulated_sensitivity
 from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
-from ..._pricing.exact.evaluate import evaluate, gains_under
+from ..._pricing.exact.evaluate import gains_under
 from ..._pricing.sensitivity import sensitivity
 
 RESAMPLES, LEVEL = 100, 0.9
@@ -32,6 +34,7 @@ _TOL = 1e-4
 _PREDICTED, _INTERPOLATED = 3, 3e-4  # So many gains must be predicted to within this share.
 _FAINT = 3e-3  # Curves are taken not to vary in a direction this much weaker than the strongest.
 _MOST_PRICES = 50
+_MOST_RUNS, _EVENTS_A_STATION = 25, 1e6  # These limit the simulation of a policy's samples.
 _LEAST_FITTED = 0.9  # With a smaller share of resamples that give a curve, a range means nothing.
 _OVERLOADED = 0.025  # A price is unsafe if it overloads the line in a larger share of the samples.
 
@@ -63,6 +66,8 @@ class Samples(NamedTuple):
         found = dict[str, Floats]()
         if isinstance(how, Options):
             how = how._replace(tol=max(how.tol, _TOL))
+        else:
+            how = how._replace(most_events=_EVENTS_A_STATION * (model.stations + 1))
         for name, policy in policies.items():
             report_stage("trying other demand curves", len(found) / len(policies))
             if (
@@ -77,17 +82,15 @@ class Samples(NamedTuple):
     def _from_rates(self, model: Model, policy: Any, how: Options | Effort) -> Floats | float:
         if not self.arrivals.any():
             return 0.0
-        slopes = sensitivity(model, policy, **arguments(how))
+        if isinstance(how, Options):
+            slopes = sensitivity(model, policy, **how._asdict())
+        else:
+            slopes = simulated_sensitivity(model, policy, how.part(0.3))
         change = self.arrivals * slopes.arrival_rate * mean_arrival_rate(model)
         change += self.speeds @ (slopes.service_rates * model.service_rates)
         if slopes.routing is not None:
             change += (self.routes * np.nan_to_num(slopes.routing)).sum(axis=(1, 2))
-        return change
-
-
-def arguments(how: Options | Effort) -> dict[str, Any]:
-    """Return the arguments with which a public function solves, or simulates, in this way."""
-    return how._asdict() if isinstance(how, Options) else how.options()
+        return np.nan_to_num(change)
 
 
 def _are_alike(one: Any, other: Any) -> bool:
@@ -123,7 +126,8 @@ def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options |
             known = points[order[: len(gains)]]
             guess = RBFInterpolator(known[:-_PREDICTED], gains[:-_PREDICTED], kernel="cubic")
             misses = guess(known[-_PREDICTED:]) - gains[-_PREDICTED:]
-            if np.abs(misses).max() <= max(_INTERPOLATED, how.tol) * np.abs(gains).max():
+            is_close = np.abs(misses).max() <= max(_INTERPOLATED, how.tol) * np.abs(gains).max()
+            if is_close or (isinstance(how, Effort) and len(gains) >= max(least, _MOST_RUNS)):
                 return np.array(RBFInterpolator(known, gains, kernel="cubic")(points), np.float64)
     return np.array([gains[k] for k in distances[order].argmin(axis=0)])
 
@@ -136,9 +140,7 @@ def _evaluated(
         return
     for law in laws:
         try:
-            yield evaluate(
-                model.replace(reservation_price=law), policy, **how.part(0.1).options()
-            ).gain
+            yield measured(model.replace(reservation_price=law), policy, how.part(0.1)).gain
         except room.OverloadError:  # The queue has no end, and its cost soon takes all the gain.
             yield 0.0
 

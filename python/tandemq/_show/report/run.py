@@ -20,10 +20,10 @@ from ..._model.keys import read_name
 from ..._model.model import Model, require_model
 from ..._model.room import truncated
 from ..._model.states import log10_states
-from ..._pricing.check import checking, measured, needs_check, simulated_note
+from ..._pricing.check import AgainstOnePrice, checking, measured, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
-from ..._pricing.estimation.answers import EstimatedList, about_run
+from ..._pricing.estimation.answers import EstimatedList, about_price, about_run
 from ..._pricing.estimation.bottleneck import sensitivity as simulated_sensitivity
 from ..._pricing.estimation.prices import policy_of_rows
 from ..._pricing.estimation.runs import Effort, effort_for, is_simulation
@@ -46,6 +46,7 @@ _EXACT_TOL, _SIMULATED_TOL = 1e-6, 2e-3  # The page shows four or five digits, o
 # more states than these. The second of each pair is for stand-ins, which it simulates in any case.
 _MOST_STATES, _MOST_CUT_STATES = (20_000_000, 3_000_000), (2_000_000, 500_000)
 _MOST_IN_ARRAY = 1e9
+_EVENTS_A_STATION = 1e7  # in each run of a simulated report
 _TIMED_VISITS = 30_000_000
 _BUDGET = Budget(states=40_000, tail=2e-2)  # A simulation checks what a rough cut gives.
 
@@ -182,6 +183,8 @@ def report(
             rough = tol if is_simulation(method) else max(tol or 0, _SIMULATED_TOL)
             effort = effort_for(SIMULATION, rough or _SIMULATED_TOL, seed, time_limit, threads)
             assert effort is not None
+            if tol is None or method == "auto":  # A price near capacity could take for ever.
+                effort = effort._replace(most_events=_EVENTS_A_STATION * (model.stations + 1))
             choices = (
                 simulate_choices(allowed, current_price, step, rows, effort.part(0.7))
                 if priced
@@ -193,6 +196,12 @@ def report(
     prices = choices.lists[choices.recommended] if choices else None
     if isinstance(prices, EstimatedList) and method == "auto":  # The caller may expect an array.
         prices = replace(prices, _is_array=log10_states(model) < math.log10(_MOST_IN_ARRAY))
+    elif (
+        choices and prices and isinstance(own := runs[choices.recommended], Simulation) and not why
+    ):
+        single, price = runs["one_price"], choices.lists["one_price"].rows[0][1]
+        if isinstance(single, Simulation) and price is not None:  # Its file quotes these figures.
+            prices = replace(prices, _checked=AgainstOnePrice(own, price, single))
     line = truncated(found.model, is_fixed=False)
     doubts = [f"Take care. {text}" for text in about_model(model)[:1]]
     result = Report(
@@ -247,7 +256,7 @@ def _findings(
     if isinstance(how, Effort):
         assert isinstance(run, Simulation)
         slopes = simulated_sensitivity(model, policy, how.part(0.8))
-        cautions = (about_run(run, how.tol) if why else about_model(model)) + cautions
+        cautions = (about_run(run, 1) if why else about_model(model)) + cautions
     else:
         slopes = sensitivity(model, **how._asdict())
         cautions = about_model(model) + cautions
@@ -260,7 +269,8 @@ def _findings(
         remarks, warnings = on_guesses(choices, how)
         report_stage("trying a wider range of prices")
         row = choices.comparison
-        cautions += (*warnings, *(row.cautions if why else cautions_on_prices(row)))
+        at_edge = about_price(model, row.static_gain, row.static_price) if why else ()
+        cautions += (*warnings, *(at_edge if why else cautions_on_prices(row)))
         headline = wording.headline(choices)
         parts = [wording.verdict(choices), *checked, wording.on_refusals(run), *remarks]
     else:
