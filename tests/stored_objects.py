@@ -2,7 +2,7 @@
 
 Run as a script, this stores their pickles and their values in a new folder. The folders in
 fixtures/pickles were made so, each by the version that it is named for, and are never rewritten.
-That of 0.4.0 keeps only the classes that were new or changed.
+Those of 0.4.0 and 0.5.0 keep only the classes that were new or changed.
 The script has gained laws since 0.1.0, and no longer runs under that release.
 """
 
@@ -86,6 +86,8 @@ def objects(folder):
     study = tq.Study(plain, {"arrival_rate": [2, 3], "reservation_price.mean": [2, 3]})
     cached_solution, cached_comparison = tq.solve(costly), tq.compare(costly, thresholds=True)
     values(cached_solution), values(cached_comparison)  # reading a cost caches it
+    busy = costly.replace(arrival_rate=20, holding_costs=[1, 3], prices=[2, 2.5, 2.75, 3, 3.25, 4])
+    simulating = {"method": "simulation", "tol": 0.005, "seed": 1}
     try:
         tq.solve(plain, tol=1e-30)
     except tq.ConvergenceError as error:
@@ -121,6 +123,16 @@ def objects(folder):
         "price_list": tq.price_list(costly, step=0.5),
         "report": tq.report(models["isotonic"].replace(time_unit="day", currency="EUR")),
         "log_fit": tq.fit_log(Path(__file__).parent / "inputs" / "data" / "visits.csv"),
+        "model_unlimited": (roomy := costly.replace(buffers=["unlimited", 1], arrival_rate=2)),
+        "solution_unlimited": tq.solve(roomy, tol=1e-6),
+        "simulated_solution": (best := tq.solve(busy, **simulating)),
+        "price_rule": best.policy,
+        "simulated_evaluation": tq.evaluate(busy, 2, **simulating),
+        "simulated_comparison": tq.compare(busy, thresholds=True, **simulating),
+        "simulated_sweep": tq.static_sweep(busy, **simulating),
+        "simulated_list": tq.price_list(busy, **simulating),
+        "simulated_sensitivity": tq.sensitivity(busy, 3, **simulating),
+        "simulated_design": tq.design(busy, total_buffers=2, pricing="static", **simulating),
         "study": study,
         "study_results": tq.sweep(study, folder, workers=1, progress=False),
         "model_error": tq.ModelError("buffers must not be empty"),
