@@ -157,7 +157,7 @@ def test_at_the_time_limit_the_first_design_comes_back_with_a_caution(model, tot
     found = simulated(model, total_buffers=total, time_limit=1e-9)
     assert sum(found.model.buffers) == total
     assert "time limit" in found.reason
-    assert "Time ran out" in found.cautions[-1]
+    assert "before the line had settled" in found.cautions[-1]
 
 
 def test_an_interrupt_tells_the_best_so_far(monkeypatch, capsys):
@@ -168,6 +168,23 @@ def test_an_interrupt_tells_the_best_so_far(monkeypatch, capsys):
     with pytest.raises(KeyboardInterrupt):
         simulated(FACTORY, total_buffers=6)
     assert "the best so far has buffers [0, 2, 2, 2]" in capsys.readouterr().err
+
+
+def test_a_long_line_is_shown_by_station_and_beside_the_design_in_the_model(cli, model_file):
+    model = FACTORY.replace(
+        service_rates=[1] * 9, buffers=[0, 8, *[0] * 7], names=list("abcdefghi")
+    )
+    found = simulated(model, total_buffers=8, runners_up=0, tol=5e-3)
+    assert found.as_given.model == model
+    assert_holds(found.as_given.gain_interval, tq.evaluate(model, tol=1e-6).gain)
+    assert simulated(found.model, total_buffers=8, runners_up=0, tol=5e-3).as_given is None
+    options = "--method", "simulation", "--seed", 1, "--tol", 0.005, "--runners-up", 1
+    run = cli("design", model_file(model.to_dict()), "--total-buffers", 8, "--workers", 1, *options)
+    lines, said = run.out.splitlines(), " ".join(run.out.split())
+    assert ["b", "8", str(found.model.buffers[1])] in [line.split() for line in lines]
+    assert max(map(len, lines)) <= 100
+    assert f"more, or {found.gain / found.as_given.gain - 1:.0%}" in said
+    assert "Rank 2 differs by buffers of" in said
 
 
 def test_a_sweep_shares_one_seed_and_shows_intervals():

@@ -17,8 +17,18 @@ from .._base.digits import (
 )
 from .._model import room
 from .._model.features import is_priced
-from .._model.labels import duration, earns, gain_label, listed, per_time, station_label
+from .._model.labels import (
+    duration,
+    earnings,
+    earns,
+    gain_label,
+    listed,
+    per_time,
+    station_label,
+    station_labels,
+)
 from .._model.model import Model, is_charged, time_laws
+from .._pricing.check import lead
 from .._pricing.doubts import stand_in, truncation_note
 from .._pricing.verdict import jobs_that
 from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
@@ -26,6 +36,8 @@ from .._studies.design.space import show_sizes
 from . import notes
 from .measures import with_interval
 from .view import Part, Table, View, as_columns, attributes
+
+_MOST_IN_A_CELL = 8  # The sizes of more stations get a row each.
 
 
 class DesignView(View[Candidate]):
@@ -43,6 +55,7 @@ class DesignView(View[Candidate]):
         fields |= attributes(best, "varied proved upper_bound reason ties designs solved")
         fields |= attributes(best, "dropped computed seed")
         fields["runners_up"] = list(map(_design_fields, best.runners_up))
+        fields["as_given"] = best.as_given and _design_fields(best.as_given)
         if best._run is not None:
             solver = {"stand_ins": {}, "truncation": None, "simulated": _design_fields(best)}
             return fields | solver | {"guesses": ()}
@@ -56,10 +69,16 @@ class DesignView(View[Candidate]):
     def parts(self) -> Iterator[Part]:
         best = self.result
         if isinstance(best, Design):
-            yield _advice(best)
+            yield _advice(best) or _against_given(best)
         ranks = {"rank": range(1, len(self.ranked) + 1)}
-        yield Table(ranks | _design_cells(self.ranked), best.model)
-        yield _on_designs(self.ranked)
+        cells, is_long = _design_cells(self.ranked), best.model.stations > _MOST_IN_A_CELL
+        if is_long:
+            yield _by_station(best)
+            cells = {name: column for name, column in cells.items() if name not in best.varied}
+        yield Table(ranks | cells, best.model)
+        if is_long:
+            yield " ".join(_differences(self.ranked))
+        yield _on_designs(self.ranked, names_stations=not is_long)
         if isinstance(best, Design):
             yield " ".join([_proof(best), *best._on_guesses])
         yield from _approximations(best, truncation_note(best.model))
@@ -76,6 +95,44 @@ def _design_fields(design: Candidate) -> dict[str, Any]:
         design
     )
     return fields | {"simulated_time_90_interval": vars(design).get("_time_90", (None, None))[1]}
+
+
+def _by_station(design: Candidate) -> Table:
+    """Return each station's sizes in the model, as far as that is known, and in this design."""
+    columns: dict[str, Any] = {"station": station_labels(design.model)}
+    for key in design.varied:
+        name = key.replace("_", " ")
+        if given := getattr(design, "_given", None):
+            columns[f"{name} as given"] = show_sizes(given, key).split(", ")
+        columns[f"{name} chosen"] = show_sizes(design.model, key).split(", ")
+    return Table(columns)
+
+
+def _differences(ranked: Sequence[Candidate]) -> Iterator[str]:
+    """Yield a sentence for each runner-up, on where it differs from the first design."""
+    labels = station_labels(ranked[0].model)
+    for rank, design in enumerate(ranked[1:], 2):
+        found = []
+        for key in design.varied:
+            own, best = (show_sizes(each.model, key).split(", ") for each in (design, ranked[0]))
+            sizes = [f"{a} at {at}" for a, b, at in zip(own, best, labels, strict=True) if a != b]
+            found += [f"{key.replace('_', ' ')} of {listed(sizes)}"] if sizes else []
+        yield f"Rank {rank} differs by {', and by '.join(found)}."
+
+
+def _against_given(design: Design) -> str:
+    """Say what the model's own design earns, and how much more a simulated design does."""
+    given, model = design.as_given, design.model
+    if given is None or given._run is None or design._run is None:
+        return ""
+    net = " net of what it costs" if design.cost or given.cost else ""
+    text = f"The design in the model {earns(model, given.net_gain)}{net}."
+    value, error = lead(design._run, given._run)
+    if abs(value := value - design.cost + given.cost) <= error:
+        return f"{text} The simulation cannot tell the best design from it."
+    share = f", or {show_share(abs(value) / given.net_gain)}" if given.net_gain > 0 else ""
+    way = "more" if value > 0 else "less"
+    return f"{text} The best design found earns {earnings(model, abs(value))} {way}{share}."
 
 
 def _advice(design: Design) -> str:
@@ -195,9 +252,9 @@ def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
     return as_columns(rows)
 
 
-def _on_designs(designs: Sequence[Candidate]) -> str:
+def _on_designs(designs: Sequence[Candidate], *, names_stations: bool = True) -> str:
     names = designs[0].model.names
-    note = f"The stations are {', '.join(names)}. " if names else ""
+    note = f"The stations are {', '.join(names)}. " if names and names_stations else ""
     note += f"{notes.ON_FLOW} Nine jobs in ten leave within the 90% time, which is simulated"
     if _given(designs[0]).stand_ins:
         note += " with the times' own distributions"

@@ -22,6 +22,7 @@ from ..._base.progress import report_stage
 from ..._model import room
 from ..._model.features import is_priced
 from ..._model.laws.base import Floats
+from ..._model.model import Model
 from ..._model.prices.policy import carries
 from ..._model.prices.rules import PriceRule
 from ..._pricing.estimation import runs
@@ -141,11 +142,7 @@ class Climb:
         self._leads.clear()
 
     def _fitted(self, row: Row, effort: Effort) -> Entry:
-        model = self._space.model_of(row)
-        price = best_price(model, effort.part(0.15).rough(_ROUGHLY))
-        policy = dynamic_prices(model, [price], effort)
-        assert not isinstance(policy, np.ndarray)
-        return Entry(row, policy)
+        return Entry(row, fitted_prices(self._space.model_of(row), effort))
 
     def _refit(self) -> None:
         """Let the nearest rivals race with prices of their own, since carried ones earn less."""
@@ -363,6 +360,13 @@ class Climb:
                 net = None if gains is None else np.array(gains) - self._space.cost(entry.row)
                 self._gains[entry, level] = net
             self._events_left -= course.events * len(groups[at])
+
+
+def fitted_prices(model: Model, effort: Effort) -> float | PriceRule:
+    """Return a price for each state, or one price if that earns as much."""
+    policy = dynamic_prices(model, [best_price(model, effort.part(0.15).rough(_ROUGHLY))], effort)
+    assert not isinstance(policy, np.ndarray)
+    return policy
 
 
 def _moved(row: Row, move: Move) -> Row:

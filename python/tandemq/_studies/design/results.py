@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +14,7 @@ import numpy as np
 
 from ..._base.digits import MOST_DIGITS, show_between
 from ..._base.errors import ConvergenceError
+from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.coverage import silences_inner_calls
@@ -23,12 +27,15 @@ from ..._model.prices.rules import Policy
 from ..._pricing import doubts
 from ..._pricing.check import error_of, needs_check
 from ..._pricing.estimation.answers import about_run, flow_of
+from ..._pricing.estimation.prices import best_price
+from ..._pricing.estimation.runs import Effort, measure
 from ..._pricing.exact.engine import DEFAULT_TOL, instruction_set
 from ..._pricing.exact.evaluate import cost_and_flow, shares_under
 from ..._pricing.exact.solve import solve
 from ..._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
 from . import check
-from .space import Resource, Row, Space, describe, read_row, show_sizes
+from .climb import fitted_prices
+from .space import Resource, Space, describe, read_row, show_sizes
 from .trial import Trial
 
 _MOST_VISITS = 4_000_000  # in the run that finds the percentile of a simulated design
@@ -191,6 +198,32 @@ class Design(Candidate):
     _given: Model | None = None
     _space: tuple[Model, tuple[tuple[Any, ...], ...]] | None = None
 
+    # After a simulation, these are the seconds for `as_given` and the cost of the given design.
+    _for_given: tuple[float, float] | None = None
+
+    @cached_property
+    @silences_inner_calls
+    def as_given(self) -> Candidate | None:
+        """The model's own design with its best prices, after a search by simulation.
+
+        First use simulates it. It is None if it is this design or cannot carry its load, and after
+        an exact search.
+        """
+        model = self._given
+        if self._for_given is None or model is None or self.seed is None:
+            return None
+        if all(show_sizes(model, key) == show_sizes(self.model, key) for key in self.varied):
+            return None
+        (seconds, cost), is_static = self._for_given, self.price is not None
+        effort = Effort(self._tol, self.seed, time.monotonic() + seconds, self._threads or 1)
+        with suppress(room.OverloadError, ConvergenceError), showing_stages("simulating the model"):
+            policy = (best_price if is_static else fitted_prices)(model, effort.part(0.6))
+            (run,) = measure([(model, policy)], effort)
+            assert run is not None
+            fields = simulated_fields(self.varied, cost, policy, run, is_static)
+            return Candidate(**fields, gain_bounds=(-math.inf, math.inf))
+        return None
+
     @property
     def simulated_best(self) -> Candidate | None:
         """The design to advise if the search ranked stand-ins for the line, and otherwise None.
@@ -247,7 +280,7 @@ class Design(Candidate):
         with suppress(room.OverloadError, ConvergenceError):
             found = check.best_by_simulation(space, starts, self._policy, self._threads or 1)
             fields = simulated_fields(
-                space, found.row, found.policy, found.run, self.price is not None
+                self.varied, space.cost(found.row), found.policy, found.run, self.price is not None
             )
             best = Candidate(**fields, gain_bounds=found.run.intervals["gain"])
             return best, found.solvers_run.gain, error_of(found.solvers_run), found.is_cut_short
@@ -323,15 +356,15 @@ class DesignSweep(Tabular):
 
 
 def simulated_fields(
-    space: Space, row: Row, policy: Policy, run: Simulation, is_static: bool
+    varied: Iterable[str], cost: float, policy: Policy, run: Simulation, is_static: bool
 ) -> dict[str, Any]:
     """Return the fields of a `Candidate` that a run has measured, but for its bounds."""
     return {
         "model": run.model,
         "gain": run.gain,
-        "cost": space.cost(row),
+        "cost": cost,
         "price": policy if is_static else None,
-        "varied": tuple(reversed(space.blocks)),
+        "varied": tuple(varied),
         "_run": run,
         "_simulated_policy": policy,
     }

@@ -34,7 +34,7 @@ from .bounds import Ceiling
 from .climb import Climb
 from .results import Candidate, Design, DesignSweep, simulated_fields
 from .search import TRIAL_SHARE, Search, Solved, ties
-from .space import MAX_LISTED, OPTIONS, Space, describe, read_space
+from .space import MAX_LISTED, OPTIONS, Space, describe, read_row, read_space
 from .trial import Trial, model_in
 
 if TYPE_CHECKING:
@@ -169,6 +169,7 @@ def _simulate(
     progress: bool,
 ) -> Design:
     """Search by simulation, and measure the best designs on fresh random numbers."""
+    seconds = (1 - _SEARCH_SHARE) * (effort.deadline - time.monotonic())
     climb = Climb(space, effort.part(_SEARCH_SHARE), workers)
     try:
         with showing_stages("designing", shown=progress, logged=True):
@@ -193,7 +194,7 @@ def _simulate(
         return float(ceiling(np.array(row, np.int32)[:, None])[0])
 
     found: list[dict[str, Any]] = [
-        simulated_fields(space, row, policy, run, static)
+        simulated_fields(reversed(space.blocks), space.cost(row), policy, run, static)
         | {"gain_bounds": (-math.inf, bound(row)), "_tol": effort.tol, "_method": SIMULATION}
         for (row, _), (_, policy), run in zip(entries, lines, runs, strict=True)
         if run is not None
@@ -212,6 +213,8 @@ def _simulate(
         computed=len(climb.tried),
         seed=effort.seed,
         _given=given,
+        _threads=effort.threads,
+        _for_given=(seconds, space.cost(read_row(space, given))),
     )
 
 
