@@ -32,7 +32,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
 	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
-	stalls long-lines businesses intervals clean
+	stalls long-lines long-prices businesses intervals clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -155,6 +155,9 @@ stalls: install ## Time `auto` beside `direct` on small stiff lines on which mul
 
 long-lines: install ## Measure simulation on long lines; OLD=PYTHON names an earlier release's, for ratios
 	$(BIN)/python -m benchmarks.long_lines $(if $(OLD),--old $(OLD)) $(ARGS)
+
+long-prices: install ## Check simulated prices and the event simulator; OLD=PYTHON names release 11f1388's
+	$(BIN)/python -m benchmarks.long_prices $(OLD) $(ARGS)
 
 businesses: install ## Fit and report on made-up businesses, and run the advice; ARGS go to it
 	$(BIN)/python -m benchmarks.businesses --workers $(JOBS) $(ARGS)

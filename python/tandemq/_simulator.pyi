@@ -142,6 +142,7 @@ class Line:
         customers: int,
         holding_costs: _Floats,
         drop_costs: _Floats,
+        service_rates: _Floats,
         spans: _Integers,
     ) -> tuple[NDArray[np.int32], _Floats, _Floats]:
         """Go on for so many stretches of so many potential customers each.
@@ -150,6 +151,10 @@ class Line:
         describes, with the sum over it just after each stretch's last customer has answered. The
         others have what each stretch earned, and its time. Under a rule, a term of mean zero takes
         the luck of the customers' answers out of the earnings.
+
+        Unless `service_rates` is empty, the state goes on with an entry for each station: the work
+        left in its services under way less a mean service for each, in quarters of that mean. It is
+        0 where the rate is given as 0.
         """
     def times(self) -> _Floats:
         """With `keeps_times`, the time in the line of each job that left during the last `run`."""

@@ -28,6 +28,7 @@ RULES = {
 
 cdef enum:
     STEPS_BETWEEN_SIGNALS = 1 << 21
+    MOST_QUARTERS = 400  # of a mean service, that count of the work left in one
 
 
 cdef struct Totals:
@@ -133,7 +134,7 @@ cdef class Line:
         self.rule = RULES[blocking]
         self.claiming = self.last if self.rule == COMMUNICATION else 0
         self.starting.resize(len(stations) + 3)
-        self.sums.resize(3 * len(stations) + 2)
+        self.sums.resize(4 * len(stations) + 2)
         self.quote(prices, acceptance, rule)
         self.keeps_times = keeps_times
         open_stream(&self.lots, lots, self.supplies)
@@ -223,6 +224,7 @@ cdef class Line:
         int64_t customers,
         const double[::1] holding_costs,
         const double[::1] drop_costs,
+        const double[::1] service_rates,
         const int64_t[:, ::1] spans,
     ):
         counts_array = np.empty((spans.shape[0], samples), np.int32)
@@ -242,6 +244,8 @@ cdef class Line:
                     cost += holding_costs[j] * totals.jobs + drop_costs[j] * totals.dropped
                 earned[n], times[n] = self.revenue - self.luck - cost, self.now.value - start
                 self.sum_state(True)
+                if service_rates.shape[0]:
+                    self.sum_work(&service_rates[0])
                 for j in range(spans.shape[0]):
                     counts[j, n] = self.sums[spans[j, 1]] - self.sums[spans[j, 0]]
         return counts_array, earned_array, times_array
@@ -263,7 +267,7 @@ cdef class Line:
 
     cdef int meet(self, int64_t customers) except -1 nogil:
         """Go on until this many more potential customers have come."""
-        cdef double gap, willingness, price, chance
+        cdef double gap, willingness, price, chance, margin
         cdef Time arrival
         cdef Py_ssize_t entry
         cdef Station* first = &self.stations[0]
@@ -295,7 +299,8 @@ cdef class Line:
                 with gil:
                     price, chance = self.function(self.jobs())
             elif self.has_rule and chance > 0:
-                self.luck += ((willingness < chance) - chance) * (price - self.chooser.cost)
+                margin = price - min(max(self.chooser.cost, 0.0), price)
+                self.luck += ((willingness < chance) - chance) * margin
             if willingness < chance:
                 self.admitted += 1
                 self.revenue += price
@@ -323,6 +328,26 @@ cdef class Line:
                 total += line[j].down
                 sums[2 * count + j + 1] = total
             sums[3 * count + 1] = total + self.spell.regime
+
+    cdef void sum_work(self, const double* service_rates) noexcept nogil:
+        """Go on with `sums`, over the work that each station's services have left to do."""
+        cdef int64_t* sums = self.sums.data() + 3 * (self.last + 1) + 1
+        cdef Py_ssize_t j
+        cdef size_t slot
+        cdef Event* event
+        cdef double left
+        for j in range(self.last + 1):
+            sums[j + 1] = 0
+        for slot in range(self.agenda.slots()):
+            event = &self.agenda.at(slot)
+            if self.agenda.is_scheduled(slot) and event.kind != ABANDONMENT:
+                left = 0 if event.kind == REPAIR else event.time - self.now.value
+                left += 0 if event.kind == ENDING else event.work_left
+                left *= 4 * service_rates[event.station]
+                if left > 0:
+                    sums[event.station + 1] += <int64_t>min(left + 0.5, <double>MOST_QUARTERS) - 4
+        for j in range(self.last + 1):
+            sums[j + 1] += sums[j]
 
     cdef Py_ssize_t entry_in_array(self) noexcept nogil:
         """Return the policy's present entry. The prices at its edge hold for longer queues."""

@@ -42,6 +42,8 @@ cdef extern from "queues.hpp" namespace "simulator" nogil:
         double first_time()
         size_t first_slot()
         double second_time()
+        size_t slots()
+        bint is_scheduled(size_t slot)
         Event& at(size_t slot)
         size_t reserve() except +
         void release(size_t slot)

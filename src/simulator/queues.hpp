@@ -36,6 +36,8 @@ public:
         }
         return time_of(key);
     }
+    [[nodiscard]] std::size_t slots() const { return slots_; }
+    [[nodiscard]] bool is_scheduled(std::size_t slot) const { return keys_[slots_ + slot] != never; }
     Event& at(std::size_t slot) { return events_[slot]; }
 
     /// Returns an empty slot, which is the caller's until it is released.

@@ -56,6 +56,19 @@ def merge_states(
         name: np.broadcast_to(values, model.shape)[selling]
         for name, values in counts_in_states(model).items()
     }
+    return merge_counts(model, counts, prices, costs, shares, most, allowed)
+
+
+def merge_counts(
+    model: Model,
+    counts: dict[str, NDArray[Any]],
+    prices: Floats,
+    costs: Floats,
+    shares: Floats,
+    most: int,
+    allowed: float,
+) -> list[Row]:
+    """Do the same for any states, which are given by the counts that a row may use."""
     tree = _Tree(model, prices, costs, shares + _LEAST_TIME / shares.size)
     chosen: tuple[str, ...] = ()
     for size in range(1, len(counts) + 1):

@@ -257,7 +257,7 @@ def shorten(
         policy, rounding_cost = rounded.policy, gain - rounded.gain
     prices, which = np.unique(policy[selling], return_inverse=True)
     costs = job_costs(menu_of(model, prices))
-    allowed = _ALLOWED_LOSS * abs(gain) * min(DEFAULT_ROWS / most, 1) ** 2
+    allowed = allowed_loss(gain, most)
     # What a list loses is summed over the states where the line then spends its time. Those are
     # not known beforehand, so each try adds its own to those of the policy and the earlier tries.
     shares, lists = np.zeros(which.size), list[PriceList]()
@@ -361,6 +361,11 @@ def list_of(
         step=step,
         rounding_cost=rounding_cost,
     )
+
+
+def allowed_loss(gain: float, most: int) -> float:
+    """Return what a list of up to `most` rows may give up for fewer rows or columns."""
+    return _ALLOWED_LOSS * abs(gain) * min(DEFAULT_ROWS / most, 1) ** 2
 
 
 def usual_step(model: Model, prices: Floats) -> float | None:

@@ -22,6 +22,7 @@ class Envelope:
 
     Attributes:
         kept: The indices of the lines that it is made of.
+        starts: The cost from which each of those is the best, but for the first.
     """
 
     def __init__(self, revenues: Floats, rates: Floats) -> None:
@@ -35,11 +36,11 @@ class Envelope:
         else:
             kept = kept[_on_envelope(revenues[kept].tolist(), rates[kept].tolist())]
             starts = _crossings(revenues[kept], rates[kept])
-        self.kept, self._starts = kept, starts
+        self.kept, self.starts = kept, starts
 
     def best(self, costs: Floats) -> NDArray[np.intp]:
         """Return the index of the best line at each cost. A tie goes to the last."""
-        return np.asarray(self.kept[self._starts.searchsorted(costs, side="right")])
+        return np.asarray(self.kept[self.starts.searchsorted(costs, side="right")])
 
 
 def _crossings(revenues: Floats, rates: Floats) -> Floats:

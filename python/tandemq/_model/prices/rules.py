@@ -179,8 +179,12 @@ def _counts(rule: PriceRule, state: Sequence[Any]) -> dict[str, Any]:
 
 def costs_in(rule: PriceRule, state: Sequence[Any]) -> Floats:
     """Return the sum of a rule's tables. The state is as for `span_of`, and arrays broadcast."""
-    counts, total = _counts(rule, state), np.zeros(())
-    for names, values, widths in rule._tables:
+    return sum_of_tables(rule._tables, _counts(rule, state))
+
+
+def sum_of_tables(tables: Sequence[Table], counts: Mapping[str, Any]) -> Floats:
+    total = np.zeros(())
+    for names, values, widths in tables:
         axes = zip(names, widths, values.shape, strict=True)
         total = total + values[tuple([np.minimum(counts[n] // w, size - 1) for n, w, size in axes])]
     return total
