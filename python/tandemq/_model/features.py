@@ -20,6 +20,8 @@ def is_priced(model: Model) -> bool:
 
 def has_phases(model: Model) -> bool:
     """Return whether some time has several phases, so that part of the state cannot be seen."""
+    if model.service_times is None and model.interarrival_times is None:
+        return False
     return any(len(law.coxian.rates) > 1 for law in time_laws(model).values())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import math
+import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
@@ -231,8 +232,7 @@ class Model(Tabular):
 
         With unlimited room, it is the number at which the exact solver cuts the queue off.
         """
-        pairs = zip(room.places(self), room.first_servers(self), strict=True)
-        return tuple([b + c for b, c in pairs])
+        return tuple(map(operator.add, room.places(self), room.first_servers(self)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -267,6 +267,8 @@ class Model(Tabular):
 
         The keys are such as "service_times[2]", and each value is a table that a model accepts.
         """
+        if self.service_times is None and self.interarrival_times is None:
+            return {}
         return {
             name: {
                 "distribution": "coxian",

@@ -196,10 +196,10 @@ def margin(model: Model, j: int, cut: Sequence[int]) -> int:
 
 def truncated_like(model: Model, policy: Any) -> Model:
     """Return the model with the truncation for which a policy's array was made, or a rule needs."""
-    from .prices.rules import PriceRule, truncated_for
-
     if not needs_truncation(model):
         return model
+    from .prices.rules import PriceRule, truncated_for
+
     if isinstance(policy, PriceRule):
         return truncated_for(model, policy)
     array = policy if isinstance(policy, np.ndarray) else np.array(policy, object)

@@ -46,6 +46,8 @@ def blocked_limits(model: Model) -> tuple[int, ...]:
 
     In an array they are counted on the next station's axis, beyond its capacity.
     """
+    if model.blocking != "after_service":
+        return (0,) * model.stations
     if room.blocks_on_routes(model):
         return tuple([c * room.may_be_refused(model, j) for j, c in enumerate(room.servers(model))])
     pairs = zip(model.shape[1:], model.capacities[1:], strict=False)

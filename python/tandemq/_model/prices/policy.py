@@ -253,9 +253,9 @@ def _rates_by_runs(model: Model, prices: Floats) -> Floats:
 
     Neighbours mostly share a price, so we find the runs first and sort only their heads.
     """
-    starts = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1])))
-    distinct, which = np.unique(prices[starts], return_inverse=True)
-    return np.repeat(entry_rates(model, distinct)[which], np.diff(starts, append=prices.size))
+    edges = np.flatnonzero(np.concatenate(([True], prices[1:] != prices[:-1], [True])))
+    distinct, which = np.unique(prices[edges[:-1]], return_inverse=True)
+    return entry_rates(model, distinct)[which].repeat(edges[1:] - edges[:-1])
 
 
 _NEARLY_FULL = 0.995  # the highest load that a price from an interval may bring

@@ -11,6 +11,7 @@ who find room at station 1. So the throughput is r q.
 from __future__ import annotations
 
 import math
+import operator
 
 from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
 from ..laws.times import TimeLaw
@@ -31,10 +32,10 @@ _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
 
 def unknown_features(model: Model) -> list[str]:
     """Return the features in use for which none of these facts has been shown."""
-    keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)]
-    if blocks_on_routes(model):
+    keys = [key for key in _UNKNOWN_KEYS if not is_default(model, key)] if _UNKNOWN_KEYS else []
+    if model.routing and blocks_on_routes(model):
         keys.append("blocking after service on these routes")
-    elif may_overflow(model):
+    elif UNLIMITED in model.buffers and may_overflow(model):
         keys.append(_UNLIMITED_ROOM)
     return keys if model.blocking in _KNOWN_BLOCKING else [*keys, f"blocking {model.blocking!r}"]
 
@@ -170,8 +171,8 @@ def capacity(model: Model) -> float:
     """
     if unknown_features(model):
         return mean_arrival_rate(model) or math.inf
-    places = zip(model.abandonment_rates, model.capacities, strict=True)
-    leaving = sum([rate * count for rate, count in places])
+    rates = model.abandonment_rates
+    leaving = sum(map(operator.mul, rates, model.capacities)) if any(rates) else 0.0
     stations = zip(_effective_rates(model), true_servers(model), _least_shares(model), strict=True)
     return min([(pace * servers + leaving) / share for pace, servers, share in stations if share])
 

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import checks
+from ..._base.digits import count_of
 from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import report_stage
 from ..._base.resources import available_cores
@@ -337,7 +338,9 @@ class Race:
             done += step
             whole = self.warmup + self.length + done
             if not self._is_quiet:
-                report_stage(f"{whole * self._runs.count:,} customers on {len(self.live)} lines")
+                report_stage(
+                    f"{whole * self._runs.count:,} customers on {count_of(len(self.live), 'line')}"
+                )
         if not np.isfinite(np.abs(rows).sum() * max(1, self._costs.max())):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
         totals = np.zeros((len(self.candidates), *rows.shape[1:]))

@@ -9,6 +9,7 @@ A model that is too large is refused with what makes it so, and with what would 
 from __future__ import annotations
 
 import math
+import operator
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
@@ -42,17 +43,15 @@ class Layout:
     """The place of each of a model's axes in its chain, with conversions between the two."""
 
     def __init__(self, model: Model, chain: _core.Chain) -> None:
-        self._model, self._chain = model, chain
+        self._model, self._chain, axes = model, chain, chain.axes
+        # The core's arrays need no conversion if their axes count only jobs.
+        self.is_plain = len(axes) == model.stations and axes == model.axes
 
-    @cached_property
-    def is_plain(self) -> bool:
-        """Whether the core's arrays need no conversion, because their axes count only jobs."""
-        axes = self._chain.axes
-        return len(axes) == self._model.stations and axes == self._model.axes
-
-    @cached_property
+    @property
     def hidden(self) -> tuple[int, ...]:
         """The indices of the chain's axes that hold phases."""
+        if self.is_plain:
+            return ()
         return tuple(k for k, name in enumerate(self._chain.axes) if "phase" in name)
 
     @cached_property
@@ -164,8 +163,8 @@ def _stations(model: Model) -> list[_core._Station]:
     return list(
         zip(
             service_coxians(model),
-            servers(model),
-            [most - count for most, count in zip(model.capacities, servers(model), strict=True)],
+            counts := servers(model),
+            map(operator.sub, model.capacities, counts),
             model.holding_costs,
             model.abandonment_rates,
             model.drop_costs,

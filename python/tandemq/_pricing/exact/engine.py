@@ -37,6 +37,8 @@ METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
 SIMULATION = "simulation"
 DEFAULT_TOL = 1e-9
 
+_INSTRUCTION_SETS = tuple(_core.instruction_sets())
+_ANY_METHOD = (*METHODS, SIMULATION)
 _MAX_THREADS = 4096
 # Asking the system takes as long as a small solve. Below this size it is not asked.
 _SMALL_STATES = 10_000
@@ -104,7 +106,7 @@ def make_engine(
 ) -> Engine:
     """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
     chain = compile_model(model)
-    if (method := checks.choice("method", method, (*METHODS, SIMULATION))) == SIMULATION:
+    if (method := checks.choice("method", method, _ANY_METHOD)) == SIMULATION:
         raise ModelError(f"this analysis needs an exact method, and not {SIMULATION!r}")
     if threads is None:
         threads = 1 if chain.states < _SMALL_STATES else available_cores()
@@ -170,8 +172,7 @@ def requesting_instruction_set(name: str) -> Iterator[None]:
 
 def instruction_set() -> str:
     """Return the fastest instruction set here, unless TANDEMQ_INSTRUCTION_SET names another."""
-    usable = _core.instruction_sets()
-    wanted = requested_instruction_set()
+    usable, wanted = _INSTRUCTION_SETS, requested_instruction_set()
     if not wanted:
         return usable[0]
     return checks.choice("on this machine, TANDEMQ_INSTRUCTION_SET", wanted.lower(), usable)

@@ -332,16 +332,15 @@ def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
     errors: dict[str, Any] = {}
     for name, measure in _TOTALS.items():
         values[name], errors[name] = _resolved(*means[measure][0])
-    for name, measure in _BY_STATION.items():
-        of_stations, their_errors = zip(*starmap(_resolved, means[measure]), strict=True)
-        values[name], errors[name] = np.array(of_stations), np.array(their_errors)
-    jobs, spread = sum(values["mean_jobs"].tolist()), sum(errors["mean_jobs"].tolist())
-    errors["mean_time"] = _time((jobs, spread), (values["throughput"], errors["throughput"]))[1]
-    times = (
-        _time(_resolved(*present), _resolved(*stays))
-        for present, stays in zip(means["jobs"], means["stays"], strict=True)
-    )
-    values["station_times"], errors["station_times"] = map(np.array, zip(*times, strict=True))
+    stations = {name: list(starmap(_resolved, means[key])) for name, key in _BY_STATION.items()}
+    jobs = stations["mean_jobs"]
+    stations["station_times"] = list(map(_time, jobs, starmap(_resolved, means["stays"])))
+    flat = [x for pairs in stations.values() for part in zip(*pairs, strict=True) for x in part]
+    arrays = np.array(flat).reshape(len(stations), 2, -1)
+    values.update(zip(stations, arrays[:, 0], strict=True))
+    errors.update(zip(stations, arrays[:, 1], strict=True))
+    total, spread = map(sum, zip(*jobs, strict=True))
+    errors["mean_time"] = _time((total, spread), (values["throughput"], errors["throughput"]))[1]
     return values, errors
 
 
