@@ -139,10 +139,12 @@ def as_policy(model: Model, policy: Any, *, over_phases: bool = False) -> float 
     An array's entries are left to `check_prices`. With `over_phases` it may have further axes,
     which are left to the caller.
     """
-    from .rules import PriceRule, tabulated
-
     if policy is None and not is_priced(model):
         return 1.0
+    if isinstance(policy, float | int):
+        return _one_price(model, policy)
+    from .rules import PriceRule, tabulated
+
     if isinstance(policy, PriceRule):
         return tabulated(model, policy)
     if callable(policy):
