@@ -27,6 +27,7 @@ from ..._model.prices.counts import most_counts, span_of
 from ..._model.prices.rules import Table
 
 _MOST_GROUPS = 12  # of neighbouring stations, whose counts are summed
+_SHORT_LINE = 8  # Up to this many stations, the fit can afford more products.
 _MOST_FAILING = 3  # groups whose breakdowns act together with the jobs of every group
 _ENTERING_KNOTS, _KNOTS, _REGIME_KNOTS = 6, 4, 8
 _ALL = 99  # of a count's functions
@@ -90,15 +91,18 @@ class Terms:
         self.spans = np.array([spans[name] for name in self.names], np.int64)
         self.most = [sum(most[start:stop]) for start, stop in self.spans]
 
-        sizes = dict.fromkeys(combinations(jobs, 2), (1, 1)) | dict.fromkeys(pairwise(jobs), (2, 2))
+        is_short = stations <= _SHORT_LINE
+        sizes = dict.fromkeys([*combinations(jobs, 2), *combinations(worst, 2)], (1, 1))
+        sizes |= dict.fromkeys(pairwise(jobs), (3, 3) if is_short else (2, 2))
         sizes |= {(first, name): (3, 2) for name in others}
         sizes |= {(first, name): (_ALL, 3) for name in others[:1]}
         for name, g in (down | blocked).items():
             sizes |= {(near, name): (1, 1) for near in jobs[max(g - 1, 0) : g + 2]}
             sizes[first, name] = 3 if g < 2 else 1, 1
         for name in worst:
-            sizes |= {(each, name): (1, 2) for each in others}
-            sizes[named("jobs", 0, groups[down[name]][1]), name] = 4, 2
+            own = named("jobs", 0, groups[down[name]][1])
+            sizes |= {(each, name): (3 if is_short else 1, 2) for each in others}
+            sizes |= {(each, name): (4, 2) for each in totals if is_short or each == own}
             sizes[first, name] = _ALL, 2
         for name, g in work.items():  # No price may depend on these.
             sizes |= {(near, name): (1, 1) for near in jobs[max(g - 1, 1) : g + 2]}

@@ -53,7 +53,7 @@ _FIRST_ROUND, _GROWTH, _LARGEST_ROUND = 16_000, 1.5, 500_000  # in samples, over
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 0.5, 0.05
 _PROMISE = 0.75  # The search ends with a step that promises less than this many `tol`.
 # It also ends after this work over `tol`, in visits, but not before this many samples over `tol`.
-_MOST_WORK, _LEAST_SAMPLES = 2e5, 1000
+_MOST_WORK, _LEAST_SAMPLES = 3e5, 1000
 _TURNOVERS, _LONGEST_FILL = 8, 1 << 18  # of a new line's jobs, and in customers, before it counts
 _BATCHES = 6  # of each line's run
 _LEEWAY = 0.5  # standard deviations by which a rule may lead beyond the jobs that were seen
@@ -170,13 +170,14 @@ class _Judge:
     """Says whether a step has paid, by comparing its run with those of the steps before it."""
 
     def __init__(self) -> None:
-        self._floor, self._error = -math.inf, 0.0  # a gain that has surely been reached
+        self._floor = -math.inf  # a gain that has surely been reached
+        self._spread = 0.0  # the standard error that one sample would have had in the last run
 
-    def accepts(self, gain: float, error: float) -> bool:
+    def accepts(self, gain: float, error: float, samples: int) -> bool:
         # A run that is more erratic than the last gets no more benefit of the doubt for that.
-        if gain + min(error, self._error) < self._floor:
+        if gain + min(error, self._spread / math.sqrt(samples)) < self._floor:
             return False
-        self._floor, self._error = max(self._floor, gain - 2 * error), error
+        self._floor, self._spread = max(self._floor, gain - 2 * error), error * math.sqrt(samples)
         return True
 
 
@@ -198,7 +199,7 @@ def fitted_rule(model: Model, start_price: float, effort: Effort) -> PriceRule:
                 break
             jobs = [path.counts[terms.entering - 1] for path in paths]
             (gain, error), done = _gain(paths, jobs, usual), done + size
-            if not judge.accepts(gain, error):
+            if not judge.accepts(gain, error, size):
                 if is_last or done > most or step < _SHORTEST_STEP:
                     break
                 # The best rule runs again, in case its gain or its fit was a fluke.
