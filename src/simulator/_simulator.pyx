@@ -393,7 +393,7 @@ cdef class Line:
         """Move the clock to the earliest event. If that ends a service, end all of its instant."""
         cdef size_t slot = self.agenda.first_slot()
         cdef Event* event = &self.agenda.at(slot)
-        cdef Py_ssize_t j = event.station
+        cdef Py_ssize_t j = self.agenda.first_station()
         cdef double job = event.job
         self.count_step()
         self.now = Time(event.time, event.remainder)

@@ -41,6 +41,7 @@ cdef extern from "queues.hpp" namespace "simulator" nogil:
     cdef cppclass Agenda:
         double first_time()
         size_t first_slot()
+        size_t first_station()
         double second_time()
         size_t slots()
         bint is_scheduled(size_t slot)

@@ -27,7 +27,8 @@ public:
 
     /// Returns the time of the earliest event, or NaN if there is none.
     [[nodiscard]] double first_time() const { return time_of(keys_[1]); }
-    [[nodiscard]] std::size_t first_slot() const { return winners_[1]; }
+    [[nodiscard]] std::size_t first_slot() const { return winners_[1] & 0xffffffff; }
+    [[nodiscard]] std::size_t first_station() const { return winners_[1] >> 32; }
     /// Returns the time of the second event, which lost one of its matches against the first.
     [[nodiscard]] double second_time() const {
         std::uint64_t key = never;
@@ -37,7 +38,9 @@ public:
         return time_of(key);
     }
     [[nodiscard]] std::size_t slots() const { return slots_; }
-    [[nodiscard]] bool is_scheduled(std::size_t slot) const { return keys_[slots_ + slot] != never; }
+    [[nodiscard]] bool is_scheduled(std::size_t slot) const {
+        return keys_[slots_ + slot] != never;
+    }
     Event& at(std::size_t slot) { return events_[slot]; }
 
     /// Returns an empty slot, which is the caller's until it is released.
@@ -84,17 +87,18 @@ private:
     void replay(std::size_t slot, std::uint64_t key) {
         std::uint64_t* const keys = keys_.data();
         std::size_t* const winners = winners_.data();
+        std::size_t winner = slot | static_cast<std::size_t>(events_[slot].station) << 32;
         for (std::size_t node = slots_ + slot; node > 1; node /= 2) {
             keys[node] = key;
-            winners[node] = slot;
+            winners[node] = winner;
             const std::uint64_t rival = keys[node ^ 1];
             std::size_t loses = -static_cast<std::size_t>(rival < key);
             asm("" : "+r"(loses));  // The compiler could otherwise bring the branch back.
-            slot ^= (slot ^ winners[node ^ 1]) & loses;
+            winner ^= (winner ^ winners[node ^ 1]) & loses;
             key = rival < key ? rival : key;
         }
         keys[1] = key;
-        winners[1] = slot;
+        winners[1] = winner;
     }
 
     [[gnu::noinline]] void grow() {
@@ -114,7 +118,8 @@ private:
         }
     }
 
-    // Node n has the winner of nodes 2n and 2n + 1, and the slots are the leaves.
+    // Node n has the winner of nodes 2n and 2n + 1, and the slots are the leaves. A winner has its
+    // station beside its slot, so that the next event's work can begin one load sooner.
     std::vector<std::uint64_t> keys_;
     std::vector<std::size_t> winners_;
     std::vector<Event> events_;

@@ -48,13 +48,14 @@ cdef class Chooser:
         return self.row_ends.shape[0]
 
     cdef inline Py_ssize_t by_cost(self) noexcept nogil:
-        cdef Py_ssize_t k, half, first = 0, left = self.thresholds.shape[0]
+        cdef Py_ssize_t _, half, first = 0, left = self.thresholds.shape[0]
         cdef const int64_t* values = self.values.data()
-        cdef const int64_t* table
+        cdef const int64_t* table = &self.tables[0, 0]
+        cdef const double* costs = &self.costs[0]
         cdef double cost = 0
-        for k in range(self.tables.shape[0]):
-            table = &self.tables[k, 0]
-            cost += self.costs[table[3] + values[table[0]] * table[2] + values[table[1]]]
+        for _ in range(self.tables.shape[0]):
+            cost += costs[table[3] + values[table[0]] * table[2] + values[table[1]]]
+            table += 4
         self.cost = cost
         while left > 1:
             half = left >> 1
