@@ -57,7 +57,7 @@ def main(job_file, result_file):
     try:
         run(json.loads(Path(job_file).read_text()), report)
     except Exception as error:
-        refused = type(error).__name__ == "ModelError" and "memory" in str(error)
+        refused = type(error).__name__ in ("ModelError", "TooLargeError") and "memory" in str(error)
         status = "diverged" if type(error) is ArithmeticError else "failed"
         report(status="too large" if refused else status, note=repr(error))
         raise

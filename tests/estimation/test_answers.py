@@ -37,8 +37,8 @@ def near(result, exact):
 
 def test_intervals_hold_the_exact_gain_of_random_networks():
     """`make intervals` tries 300. The seeds that are left out here are slow."""
-    pairs = [intervals.trial(seed, 0.02) for seed in range(60) if seed not in (12, 31, 55)]
-    assert sum(intervals.holds(*pair) for pair in pairs) >= 0.88 * len(pairs)
+    pairs = [intervals.trial(seed, 0.02) for seed in range(170) if seed not in (12, 31, 55)]
+    assert sum(intervals.holds(*pair) for pair in pairs) >= 0.9 * len(pairs)
     for exact, simulated in pairs:
         assert near(simulated, exact.gain) or exact.gain == pytest.approx(simulated.gain, abs=1e-9)
         assert simulated.gain_bounds[0] == -math.inf
@@ -104,7 +104,8 @@ def test_at_the_time_limit_the_best_so_far_comes_back_with_a_caution():
     best = tq.solve(LONG, method="simulation", tol=1e-6, time_limit=1e-6, seed=0)
     low, high = best.gain_interval
     assert low < best.gain < high
-    assert "time_limit" in best.cautions[0]
+    assert "Time ran out" in best.cautions[0]
+    assert "too short for the line to settle" in best.cautions[1]
     run = tq.evaluate(FACTORY, method="simulation", tol=1e-9, time_limit=0.5, seed=0)
     assert near(run, tq.evaluate(FACTORY).gain) or "time_limit" in run.cautions[0]
     assert run.cautions
@@ -267,3 +268,54 @@ def test_a_simulated_report_has_the_ranges_of_an_exact_one():
     page = tq.report(model, current_price=900, method="simulation", tol=4e-3)
     for name in ("current_price", "one_price"):
         assert page.gain_ranges[name] == pytest.approx(exact.gain_ranges[name], rel=0.02)
+
+
+def test_a_rare_long_time_or_a_rare_costly_drop_is_not_missed():
+    times = {"distribution": "discrete", "values": [1, 2000], "weights": [99_999, 1]}
+    model = tq.Model(arrival_rate="saturated", service_times=[times], buffers=[0])
+    assert near(tq.evaluate(model, **QUICKLY), 1 / 1.01999)
+    model = tq.Model(
+        arrival_rate=1, service_rates=[50, 5], buffers=[5, 6], blocking="drop", drop_costs=[0, 2e4]
+    )
+    assert near(tq.evaluate(model, **QUICKLY | {"tol": 0.02}), tq.evaluate(model).gain)
+
+
+def test_an_infinite_variance_is_a_caution():
+    times = {"distribution": "pareto", "b": 1.5}
+    model = tq.Model(arrival_rate="saturated", service_times=[times], buffers=[0])
+    assert "infinite variance" in tq.evaluate(model, **QUICKLY | {"tol": 0.05}).cautions[0]
+
+
+def test_a_queue_whose_jobs_give_up_is_never_overloaded():
+    model = tq.Model(
+        arrival_rate=5, service_rates=[1], buffers=["unlimited"], abandonment_rates=[2e-3]
+    )
+    exact, run = tq.evaluate(model, tol=1e-6), tq.evaluate(model, **QUICKLY)
+    assert (exact.gain, run.gain_bounds[1]) == pytest.approx((5, 5))
+    assert [*exact.mean_jobs, *run.mean_jobs] == pytest.approx([2001] * 2, rel=0.01)
+
+
+def test_a_search_that_is_cut_short_says_so_and_keeps_clear_of_absurd_prices():
+    model = LONG.replace(
+        service_rates=[11] * 199 + [7], buffers=[10] * 200, holding_costs=[1] * 200
+    )
+    row = tq.compare(model, method="simulation", time_limit=1e-3, seed=0)
+    assert 850 <= row.static_price <= 1000  # the bottleneck is just full at 955
+    assert row.cautions[0].startswith("Time ran out before the search had ended")
+
+
+def test_a_function_may_close_a_long_queue_and_one_that_never_does_overloads():
+    model = LINE.replace(service_rates=[1], buffers=["unlimited"], holding_costs=[0.01])
+    closing = tq.evaluate(model, lambda jobs: 900 if jobs[0] < 500 else None)
+    assert closing.throughput == pytest.approx(1)
+    with pytest.raises(tq.ModelError, match="cannot carry its load"):
+        tq.evaluate(model, lambda jobs: 900)
+
+
+def test_the_prices_of_a_network_with_a_loop_are_drawn_and_saved(cli, tmp_path):
+    model = LINE.replace(blocking="after_service", routing=[[0, 0.5, 0.5], [0, 0, 1], [0.2, 0, 0]])
+    (path := tmp_path / "net.json").write_text(json.dumps(model.to_dict()))
+    options = ("--method", "simulation", "--tol", 0.02, "--plot", tmp_path / "prices.png")
+    for command in ("solve", "compare"):
+        assert cli(command, path, *options).status == 0
+    assert "Use .npz" in cli("solve", path, *options, "--out", tmp_path / "rule.csv").refusal()

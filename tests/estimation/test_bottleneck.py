@@ -121,7 +121,7 @@ def test_what_time_did_not_allow_is_not_a_number():
     found = simulated(cases("long_lines")[1].model, time_limit=1e-9)
     assert np.isnan([*found.service_rates, *found.buffers]).all()
     assert (found.bottleneck, found.is_bottleneck_sure) == (None, False)
-    assert "Time ran out before every speed" in found.cautions[-1]
+    assert "Time ran out, so some changes" in found.cautions[-1]
     assert "<table>" in found._repr_html_()
 
 

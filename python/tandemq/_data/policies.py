@@ -35,7 +35,13 @@ from .._model.prices.ranges import (
     within,
 )
 from .._model.prices.rules import PriceRule, checked_policy, rows_of, rule_of_rows
-from .._model.room import UNLIMITED, truncated_for_ranges, truncated_like, truncated_to_hold
+from .._model.room import (
+    UNLIMITED,
+    truncated_for_ranges,
+    truncated_like,
+    truncated_to_hold,
+    why_no_chain,
+)
 from .._model.states import (
     NO_LIST_OVER_PHASES,
     Mask,
@@ -163,6 +169,8 @@ def check_format(
         raise ModelError(f"{name}: a policy file's name must end in .npz or .csv, or in .xlsx")
     if suffix != ".npz" and sees_phases and has_phases(model):
         raise ModelError(f"{name}: {NO_LIST_OVER_PHASES}")
+    if suffix != ".npz" and not has_rows and why_no_chain(model):
+        raise ModelError(f"{name}: the states of this line make no table. Use .npz.")
     if suffix != ".npz" and not has_rows and model.states > (most := _MOST_ROWS[suffix]):
         kind = "a CSV policy" if suffix == ".csv" else "a workbook"
         raise ModelError(f"{name}: {kind} holds at most {most:,} states. Use .npz.")

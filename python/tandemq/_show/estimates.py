@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -186,7 +186,10 @@ class EstimatedComparisonView(ComparisonView):
         for name, rule in self.rules.items():
             yield f"{RULES[name].capitalize()}: {rule.sentence()}"
         yield _how_sure(row, row.dynamic_gain_bounds[1])
-        if is_priced(model) and (single := row._runs["static"]):
+        if is_priced(model) and row._is_cut_short:
+            best = f"{quote(model, row.static_price)}, which {earns(model, row.static_gain)}"
+            yield f"The best single price found in the time is {best}."
+        elif is_priced(model) and (single := row._runs["static"]):
             noise = lead(row._run, single).error
             yield one_price_or_many(model, row.dynamic_gain, row.static_price, single.gain, noise)
         else:
@@ -208,6 +211,10 @@ class EstimatedListView(PriceListView):
 class EstimatedSweepView(StaticSweepView):
     result: EstimatedSweep
 
+    def columns(self) -> Mapping[str, Any]:
+        low, high = self.result.gain_intervals.T
+        return {**super().columns(), "gain_low": low, "gain_high": high}
+
     def parts(self) -> list[Part]:
         sweep, model = self.result, self.result.model
         best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
@@ -221,6 +228,10 @@ class EstimatedSweepView(StaticSweepView):
 
 class EstimatedSensitivityView(SensitivityView):
     result: EstimatedSensitivity
+
+    def cautions(self) -> Sequence[str]:
+        self.fields()  # Time may run out in any of the trials that are left for first use.
+        return self.result.cautions
 
     def fields(self) -> dict[str, Any]:
         own = attributes(self.result, "intervals is_bottleneck_sure")

@@ -120,7 +120,8 @@ def plot_sensitivity(
         figure.set_size_inches(_MARGINS + width, _MARGINS + height)
         for ax, (title, values) in zip(axes, columns.items(), strict=True):
             bars = ax.barh(stations, np.nan_to_num(values), height=0.6, color=colors)
-            texts = ["does not apply" if np.isnan(value) else _amount(value) for value in values]
+            absent = "not tried" if hasattr(result, "seed") else "does not apply"
+            texts = [absent if np.isnan(value) else _amount(value) for value in values]
             ax.bar_label(bars, texts, padding=3, fontsize=8)
             ax.set_yticks(stations, labels if ax is axes[0] else [""] * len(labels), **LITERAL)
             ax.set_title(title, loc="left")

@@ -19,7 +19,7 @@ from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.policy import CLOSED, as_policy, closing_price, is_closed
 from .._model.prices.rules import Policy, PriceRule, prices_in
-from .._model.room import UNLIMITED, truncated_like
+from .._model.room import UNLIMITED, blocks_on_routes, truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
 
@@ -106,6 +106,8 @@ def make_slice(
     down: ArrayLike | None = None,
     regime: int | None = None,
 ) -> Slice:
+    if blocks_on_routes(model):  # Its blocked jobs lie on no axis, so the slice has none.
+        model = model.replace(blocking="drop")
     stations, capacities = model.stations, model.capacities
     none = (0,) * stations
     held = none if blocked is None else checks.listed("blocked", blocked, checks.count)

@@ -16,7 +16,7 @@ import operator
 from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
 from ..laws.times import TimeLaw
 from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
-from ..room import UNLIMITED, blocks_on_routes, true_servers
+from ..room import UNLIMITED, blocks_on_routes, true_servers, unlimited_stations
 from ..routing import WAITING_RULES
 
 # The facts below have been worked out for these optional keys and blocking rules.
@@ -172,6 +172,8 @@ def capacity(model: Model) -> float:
     if unknown_features(model):
         return mean_arrival_rate(model) or math.inf
     rates = model.abandonment_rates
+    if any(rates) and any(rates[j] for j in unlimited_stations(model)):  # Any number may give up.
+        return mean_arrival_rate(model) or math.inf
     leaving = sum(map(operator.mul, rates, model.capacities)) if any(rates) else 0.0
     stations = zip(_effective_rates(model), true_servers(model), _least_shares(model), strict=True)
     return min([(pace * servers + leaving) / share for pace, servers, share in stations if share])

@@ -20,7 +20,7 @@ from ..._model.coverage import warn_uncovered
 from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earns, more_than
 from ..._model.laws.base import Floats
-from ..._model.model import Model
+from ..._model.model import Model, time_laws
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.policy import is_closed, simple_offer, upper_bound
 from ..._model.prices.ranges import IN_LINE, Row
@@ -47,9 +47,10 @@ from ..thresholds import ThresholdPolicy, share_of
 from .bounds import gain_bounds
 from .fitted import fitted_rule, short_rows
 from .prices import best_price, best_threshold, policy_of_rows, simplest_best
-from .runs import Effort, measure
+from .runs import Effort, best_of, measure
 
 _UNPROVED = (-math.inf, math.inf)
+CUT_SHORT = "Time ran out before the search had ended, so better prices may exist."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +59,7 @@ class Estimated:
 
     _run: Simulation
     _tol: float
+    _is_cut_short: bool = False  # whether time ended the search for its prices
     proved = False
 
     @property
@@ -70,6 +72,10 @@ class Estimated:
         """The seed that repeats this result."""
         return self._run.seed
 
+    @property
+    def _about_search(self) -> tuple[str, ...]:
+        return (CUT_SHORT,) if self._is_cut_short else ()
+
     def __repr__(self) -> str:
         low, high = self.gain_interval
         gain = f"gain={self._run.gain:.6g}, gain_interval=({low:.6g}, {high:.6g})"
@@ -81,11 +87,13 @@ def about_run(run: Simulation, tol: float) -> tuple[str, ...]:
     found = about_model(run.model) + about_shares(
         run, 4 / math.sqrt(run.throughput * run.time or 1)
     )
+    if any(law.cv == math.inf for law in time_laws(run.model).values()):
+        found += ("A time has infinite variance, so the interval may be far too narrow.",)
     if "gain" in run.unreliable:
         return (
             *found,
-            "The run ended before the line had settled, or had often met its breakdowns and "
-            "regimes. The interval may not hold the true gain. Any time_limit may be too short.",
+            "The run was too short for the line to settle, or to meet its rare events often. So "
+            "the interval may miss the true gain. A longer time_limit may help.",
         )
     if error_of(run) > tol * abs(run.gain) > 0:
         known = show_share(error_of(run) / abs(run.gain))
@@ -138,7 +146,7 @@ class EstimatedSolution(Estimated, Solution):
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        return _about_rule(self._run, self.policy, self._tol)
+        return self._about_search + _about_rule(self._run, self.policy, self._tol)
 
     def price(self, jobs: ArrayLike, **state: Any) -> float:
         return float(self.policy.price(jobs, **state))
@@ -195,7 +203,7 @@ class EstimatedSweep(Estimated, StaticSweep):
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        return about_run(self._run, self._tol)
+        return self._about_search + about_run(self._run, self._tol)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -212,7 +220,11 @@ class EstimatedComparison(Estimated, Comparison):
     @property
     def cautions(self) -> tuple[str, ...]:
         runs = (about_run(run, self._tol) for run in self._runs.values() if run)
-        return max(runs, key=len) + about_price(self.model, self.static_gain, self.static_price)
+        return (
+            self._about_search
+            + max(runs, key=len)
+            + about_price(self.model, self.static_gain, self.static_price)
+        )
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -309,6 +321,7 @@ def static_sweep(model: Model, prices: Floats, is_grid: bool, effort: Effort) ->
         best_price=best,
         best_gain=run.gain,
         proved=False,
+        _is_cut_short=bool(effort.overruns),
         _run=run,
         _tol=effort.tol,
     )
@@ -320,13 +333,16 @@ def dynamic_prices(model: Model, simpler: Sequence[Policy], effort: Effort) -> P
         return simpler[0]
     assert isinstance(simpler[0], float)
     report_stage("fitting a price for each state")
-    policies = [*simpler, fitted_rule(model, simpler[0], effort.fresh(1).part(0.8))]
-    return policies[simplest_best(model, policies, effort.fresh(2))]
+    fitted = fitted_rule(model, simpler[0], effort.fresh(1).part(0.8))
+    rival = simpler[simplest_best(model, simpler, effort.fresh(2).part(0.3))]
+    # One price is worth keeping if the race is close. Two prices have their own row.
+    pair = [(model, rival), (model, fitted)]
+    return pair[best_of(pair, effort.fresh(7), is_first_preferred=isinstance(rival, float))][1]
 
 
 def solve(model: Model, effort: Effort) -> Solution:
     with showing_stages("solving by simulation"):
-        policy = dynamic_prices(model, [best_price(model, effort.part(0.15))], effort.part(0.75))
+        policy = dynamic_prices(model, [best_price(model, effort.part(0.25))], effort.part(0.75))
         run = measured(model, policy, effort)
     return EstimatedSolution(
         model=model,
@@ -339,6 +355,7 @@ def solve(model: Model, effort: Effort) -> Solution:
         sweeps=0,
         threads=effort.threads,
         instruction_set="",
+        _is_cut_short=bool(effort.overruns),
         _run=run,
         _tol=effort.tol,
     )
@@ -350,7 +367,7 @@ def compare(
     """Compare the ways to price. `rules` names those wanted of "cutoff" and "two_prices"."""
     simple = simple_offer(model)
     with showing_stages("comparing by simulation"):
-        price = best_price(model, effort.part(0.1))
+        price = best_price(model, effort.part(0.25))
         rows = {name: [Row({}, price)] for name in rules}
         for name in rules if not is_saturated(model) else ():
             closes = name == "cutoff"
@@ -389,6 +406,7 @@ def compare(
         _policy=_as_rule(model, dynamic),  # type: ignore[arg-type]
         _run=best,
         _runs=runs,
+        _is_cut_short=bool(effort.overruns),
         _tol=effort.tol,
         **fields,
     )
@@ -421,7 +439,8 @@ def price_list(model: Model, step: float | None, most: int, effort: Effort) -> P
     with showing_stages("making the price list"):
         row = compare(model, (), effort.part(0.6), with_simple=False)
         short = shorten(row, step, most, effort)
-    return replace(short, cautions=_about_rule(short._run, short.policy, effort.tol))
+    late = (CUT_SHORT,) if effort.overruns else ()
+    return replace(short, cautions=late + _about_rule(short._run, short.policy, effort.tol))
 
 
 def shorten(

@@ -62,8 +62,9 @@ class EstimatedSensitivity(Estimated, Sensitivity):
     @property
     def cautions(self) -> tuple[str, ...]:
         found = about_run(self._run, self._tol)
-        if np.isnan(self.service_rates).any():
-            return (*found, "Time ran out before every speed was tried. Give a longer time_limit.")
+        if self._effort.overruns:
+            late = "Time ran out, so some changes were tried only briefly, or not at all"
+            return (*found, f"{late}. Give a longer time_limit.")
         return found
 
     @property

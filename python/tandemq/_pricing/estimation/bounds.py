@@ -15,7 +15,6 @@ from ..._model.prices.grid import first_grid
 from ..._model.prices.menu import finite_menu, menu_of
 from ..._model.prices.shortcuts import capacity, least_job_cost, paces_and_shares
 from ..._model.routing import WAITING_RULES
-from ..exact.solve import solve
 
 _WINDOWS, _WINDOW_STATES = 3, 4000
 _BISECTIONS = 40
@@ -56,6 +55,8 @@ def _most_jobs(model: Model) -> float:
     In a series line every event comes at a time that rises with those of earlier events. So a part
     of it passes at least as many jobs if it always has work and nothing after it blocks.
     """
+    from ..exact.solve import solve  # A solution checks its stand-ins with the code above this.
+
     most = capacity(model)
     if model.routing or model.blocking not in WAITING_RULES or any(model.abandonment_rates):
         return most

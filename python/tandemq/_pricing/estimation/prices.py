@@ -16,6 +16,7 @@ from ..._model.prices.menu import Menu, finite_menu, leading_prices, menu_of
 from ..._model.prices.policy import is_closed, with_carried_prices
 from ..._model.prices.ranges import IN_LINE, Row
 from ..._model.prices.rules import Policy, rule_of_rows
+from .bounds import gain_bounds
 from .runs import Effort, Race, best_of
 
 _ABREAST = 9  # prices in one race
@@ -48,12 +49,18 @@ def best_price(model: Model, effort: Effort) -> float:
         return 1.0
     report_stage("finding the best single price")
     prices = worth_trying(with_carried_prices(model))
+
+    def race(prices: list[float], effort: Effort) -> int:
+        ceilings = [gain_bounds(model, price)[1] for price in prices]
+        lines = [(model, price) for price in prices]
+        return best_of(lines, effort, is_first_preferred=False, ceilings=ceilings)
+
     while len(prices) > _ABREAST:
         places = np.linspace(0, len(prices) - 1, _ABREAST).round().astype(int).tolist()
         rough = effort.fresh(len(prices)).part(0.4).rough(2)
-        at = best_of([(model, prices[k]) for k in places], rough, is_first_preferred=False)
+        at = race([prices[k] for k in places], rough)
         prices = prices[places[max(at - 1, 0)] : places[min(at + 1, _ABREAST - 1)] + 1]
-    return prices[best_of([(model, price) for price in prices], effort, is_first_preferred=False)]
+    return prices[race(prices, effort)]
 
 
 def best_threshold(model: Model, price: float, effort: Effort, *, closes: bool) -> list[Row]:

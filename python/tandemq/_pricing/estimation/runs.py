@@ -31,7 +31,7 @@ from ..._model.prices.policy import require_carried
 from ..._model.prices.rules import Policy
 from ..exact.engine import SIMULATION, check_threads, check_tol
 from ..simulation.line import make_line
-from ..simulation.measures import Lead, estimates, student_factor
+from ..simulation.measures import Lead, estimates, may_drop, student_factor
 from ..simulation.run import Simulation
 from ..simulation.times import Seed, choose_times, make_seed
 from .series import SeriesRuns, takes
@@ -45,6 +45,7 @@ _TUNED_MEASURING = 64  # replications of the recursion, which four threads can s
 _FOR_MEASURING = 2**31  # No search asks `Effort.fresh` for these numbers.
 _FIRST_ROUND = 256  # customers in each replication, at the least
 _CHUNK = 2e6  # The clock is read after about this many events, or thirty times as many visits.
+_FUNCTION_CHUNK = 8
 _TUNED_SPEED = 30
 _MOST_WORK = 3e10  # events, which take an hour or so. More need a time limit.
 _LONGEST_WARM_UP = 1 << 23  # customers in each replication
@@ -53,6 +54,8 @@ _MOST_CORRELATION = 0.3  # of the replications' mean jobs in two rounds, once th
 _DRIFTING = 2  # A gain that moves by this many half-widths had not settled after all.
 # An unlimited queue has no end if it is this long and grows by this factor in two doublings.
 _LONG_QUEUE, _RUNAWAY = 300, 3.4
+_MOST_CV = 30
+_TAIL_LEEWAY = 100  # A run that is this many times too short for its tails has a doubtful interval.
 _LEAST_EVENTS = 300  # of each breakdown and regime that matters, over all replications
 _SMALL_GAIN = 0.02  # A gain under this share of revenue and cost has that share as its scale.
 
@@ -61,6 +64,7 @@ class Effort(NamedTuple):
     """How sure an answer must be, and what it may use.
 
     `deadline` is on `time.monotonic`. `most_events` limits each candidate's run without a clock.
+    `overruns` is shared by the steps of one answer, and notes whether time cut any of them short.
     """
 
     tol: float
@@ -68,10 +72,13 @@ class Effort(NamedTuple):
     deadline: float
     threads: int
     most_events: float = math.inf
+    overruns: set[bool] | None = None
 
     @property
     def is_late(self) -> bool:
-        return time.monotonic() > self.deadline
+        if (is_late := time.monotonic() > self.deadline) and self.overruns is not None:
+            self.overruns.add(True)
+        return is_late
 
     def fresh(self, purpose: int = 0) -> Effort:
         """Return the same effort with other random numbers."""
@@ -111,6 +118,7 @@ def effort_for(
         make_seed(seed),
         time.monotonic() + limit,
         available_cores() if threads is None else check_threads(threads),
+        overruns=set(),
     )
 
 
@@ -271,6 +279,24 @@ class Race:
             expected += (totals[0] * shares * leaving)[weights > 0.1 * self.effort.tol].tolist()
         return _LEAST_EVENTS / max(min(expected), 1e-300)
 
+    def tail_shortfall(self, k: int) -> float:
+        """Return how many times as long a run must be to meet the rare long times and costly drops.
+
+        The spread of the replications says nothing of what none of them has met.
+        """
+        model, totals, tol = self.candidates[k][0], self.totals[k].sum(axis=0), self.effort.tol
+        _, _, working, dropped, *_ = np.split(totals[5 : 5 + 6 * self._stations], 6)
+        needs = [0.0]
+        for j, law in enumerate(model.service_times or ()):
+            if (services := working[j] / law.mean) > 0:
+                load = min(working[j] / totals[0], 1)
+                needs.append((min(law.cv, _MOST_CV) * load / tol) ** 2 / services)
+        if (gaps := model.interarrival_times) is not None:
+            needs.append((min(gaps.cv, _MOST_CV) / tol) ** 2 * gaps.mean / totals[0])
+        # If an event was never seen, about three of it cannot be ruled out.
+        costs = np.array(model.drop_costs) * may_drop(model) * (dropped < _LEAST_EVENTS / 10)
+        return float(max(*needs, 3 * costs.max() / totals[0] / (tol * self.scale(k) or math.inf)))
+
     def events(self, factor: float) -> float:
         """Return the work, in events, of a run that is `factor` times as long."""
         return factor * self.length * self._work * self._runs.count * len(self.live)
@@ -324,18 +350,23 @@ class Race:
         for k in self.live if len(self._queues) >= 3 else ():
             model, before, now = self.candidates[k][0], self._queues[-3], self._queues[-1]
             for j in room.unlimited_stations(model) if self.length > _memory(model) else ():
-                if now[j, k] > max(_LONG_QUEUE, _RUNAWAY * before[j, k]):
+                is_growing = now[j, k] > max(_LONG_QUEUE, _RUNAWAY * before[j, k])
+                if is_growing and not model.abandonment_rates[j]:
                     self.overloads[k] = room.overload_error(model, j)
         self.keep([k for k in self.live if k not in self.overloads])
         self._require_one()
 
     def _advance(self, size: int) -> tuple[Floats, int]:
         """Return the totals of so many more customers, or of fewer if time runs out."""
-        chunk = max(int(_CHUNK / (self._work * self._runs.count * len(self.live))), _FIRST_ROUND)
+        chunk = usual = max(
+            int(_CHUNK / (self._work * self._runs.count * len(self.live))), _FIRST_ROUND
+        )
+        if any(callable(policy) for _, policy in self.candidates):  # It may be slow to ask.
+            chunk = _FUNCTION_CHUNK
         done, rows = 0, np.zeros(())
         while done < size and not (done and self.effort.is_late):
             rows = rows + self._runs.advance(step := min(chunk, size - done))
-            done += step
+            done, chunk = done + step, max(chunk, min(done // 8, usual))
             whole = self.warmup + self.length + done
             if not self._is_quiet:
                 report_stage(
@@ -390,12 +421,15 @@ def best_of(
     *,
     warmup: int | None = None,
     is_first_preferred: bool = True,
+    ceilings: Sequence[float] | None = None,
 ) -> int:
     """Return the index of a candidate that earns within about `tol` of the best.
 
     Those that surely earn less leave as the run grows. With `is_first_preferred`, the first wins
-    unless another surely beats it. So put the present or the simplest choice first.
+    unless another surely beats it. So put the present or the simplest choice first. `ceilings` are
+    upper bounds on the gains, which tell against a line that flatters itself while it fills.
     """
+    most = np.full(len(candidates), math.inf) if ceilings is None else np.array(ceilings)
     race = Race(candidates, effort, warmup=warmup)
     while True:
         # A line that is still filling flatters itself, so only one that has settled may lead.
@@ -404,13 +438,17 @@ def best_of(
         leads = {k: race.lead(k, best) for k in race.live}
         is_done = race.is_spent or race.events(2) > _MOST_WORK / 10
         if race.is_mature(best):
-            race.keep([k for k, (value, error) in leads.items() if value + 1.25 * error >= 0])
+            least = race.gains[best] - 1.25 * race.lead(best).error
+            rivals = [k for k, (value, error) in leads.items() if value + 1.25 * error >= 0]
+            race.keep([k for k in rivals if k == best or most[k] >= least])
             margin = effort.tol * race.scale(best)
             is_open = is_first_preferred and 0 in race.live and not leads[0].is_sure
             is_done |= all(race.is_settled[k] and sum(leads[k]) <= margin for k in race.live) and (
                 not is_open or leads[0].error - leads[0].value <= margin
             )
         if is_done or race.warmup > _LONGEST_WARM_UP / 8:
+            if ceilings is not None and not race.is_settled[race.live].all():
+                return int(np.minimum(race.gains, most).argmax())
             is_kept = is_first_preferred and 0 in race.live and (race.is_settled[0] or not settled)
             return 0 if is_kept and not leads[0].is_sure else best
         race.extend()
@@ -429,7 +467,7 @@ def measure(
         ModelError: Every candidate's queue grows without end.
         ConvergenceError: There is no time limit, and the run would take hours.
     """
-    race = Race(candidates, effort.fresh(_FOR_MEASURING), count=_MEASURING)
+    race = Race(candidates, effort.fresh(_FOR_MEASURING)._replace(overruns=None), count=_MEASURING)
     was_planned = False
     while not race.is_spent:
         if not race.is_settled[race.live].all():
@@ -442,12 +480,14 @@ def measure(
             continue
         wanted = {k: effort.tol * max(race.scale(k), scale) or math.inf for k in race.live}
         misses = [race.lead(k).error / error for k, error in wanted.items()]
-        factor = max(max(misses) ** 2, *map(race.shortfall, race.live))
+        factor = max(
+            max(misses) ** 2, *map(race.shortfall, race.live), *map(race.tail_shortfall, race.live)
+        )
         if factor <= 1 and (was_planned or factor < 0.3):
             break
         factor = min(factor, effort.most_events * len(race.live) / race.events(1))
         if race.events(factor) > _MOST_WORK and effort.deadline == math.inf:
-            cause = "to meet its rare breakdowns or regimes often"
+            cause = "to meet its rare events often"
             cause = f"to reach tol={effort.tol:g}" if factor == max(misses) ** 2 else cause
             raise ConvergenceError(
                 f"the simulation would need about {factor * race.length * _MEASURING:.0e} "
@@ -460,6 +500,10 @@ def measure(
     for k in race.live:
         run = race.result(k)
         others = tuple(name for name in run.unreliable if name != "gain")
-        unreliable = others if race.is_mature(k) else tuple(run.intervals)
+        unreliable = (
+            others
+            if race.is_mature(k) and race.tail_shortfall(k) <= _TAIL_LEEWAY
+            else tuple(run.intervals)
+        )
         found[k] = replace(run, seed=effort.seed, unreliable=unreliable)
     return found

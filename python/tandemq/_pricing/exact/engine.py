@@ -105,9 +105,9 @@ def make_engine(
     model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
 ) -> Engine:
     """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
-    chain = compile_model(model)
     if (method := checks.choice("method", method, _ANY_METHOD)) == SIMULATION:
         raise ModelError(f"this analysis needs an exact method, and not {SIMULATION!r}")
+    chain = compile_model(model)
     if threads is None:
         threads = 1 if chain.states < _SMALL_STATES else available_cores()
     else:

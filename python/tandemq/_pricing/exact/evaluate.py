@@ -73,6 +73,7 @@ _UNDERESTIMATE = 100
 # On a line of at most this many states, a measure whose error is over this share of its value is
 # computed again, to this tolerance.
 _MOST_STATES_TO_REFINE, _IMPRECISE, _FINEST_TOL = 20_000, 1e-3, 1e-13
+_TELLING_FOR_FUNCTION = 3000  # A function may yet close the line at a queue that is shorter.
 _TRAP_HINT = " If the policy admits more as the line fills, try method='auto', which can eliminate."
 
 
@@ -204,7 +205,8 @@ def evaluate(
             return evaluate(cut, given, tol=tol, method=method, threads=threads)
 
         def use(run: Evaluation) -> Use:
-            return Use(quoted, False, run.stationary, (run.errors or {})["stationary"])
+            own = Use(quoted, False, run.stationary, (run.errors or {})["stationary"])
+            return own._replace(telling=_TELLING_FOR_FUNCTION) if callable(policy) else own
 
         if callable(policy):  # its prices may change at any length of a queue
             return released(*truncating(model, on, lambda run: [use(run)], tol, threads, model))

@@ -84,6 +84,7 @@ class Use(NamedTuple):
     is_chosen: bool = False
     shares: Floats | None = None
     error: float = 0.0
+    telling: int = _ENOUGH_TO_JUDGE
 
 
 def truncating(
@@ -109,9 +110,9 @@ def truncating(
             tails.append(_Tails(cut, use, max(tol / 100, 1e-11), threads))
             j = tails[-1].rising
             is_price = isinstance(use.policy, float)
-            if j is None or (use.is_chosen and not is_price):
+            if j is None or (use.is_chosen and not is_price) or model.abandonment_rates[j]:
                 continue
-            if room.places(cut)[j] >= max(_ENOUGH_TO_JUDGE, 2 * first[j]):
+            if room.places(cut)[j] >= max(use.telling, 2 * first[j]):
                 rate = entry_rate(model, use.policy) if is_price else math.nan
                 if not use.is_chosen:
                     error = room.overload_error(model, j, rate, at_prices(model, use.policy))

@@ -134,8 +134,8 @@ def _estimates(
     time, admitted, lost, revenue, full = overall
     jobs, blocked, working, dropped, failures, stays = np.split(stations, 6)
     cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
-    may_drop = _may_drop(model)
-    charged = any(model.holding_costs) or np.dot(model.drop_costs, may_drop) > 0
+    droppable = may_drop(model)
+    charged = any(model.holding_costs) or np.dot(model.drop_costs, droppable) > 0
     # A run that has hardly seen a breakdown or a regime cannot tell what it does to any measure.
     rare = [*failures[np.array(model.failure_rates) > 0], *(spells if len(spells) > 1 else ())]
     seen_all = all(is_frequent(events, count) for events in rare)
@@ -178,7 +178,7 @@ def _estimates(
         "utilization": [utilization(j) for j in range(model.stations)],
         "drop_rates": [
             ratio(count, time) if possible else _NEVER
-            for count, possible in zip(dropped, may_drop, strict=True)
+            for count, possible in zip(dropped, droppable, strict=True)
         ],
         "mean_time": ratio(jobs.sum(axis=0), admitted),  # by Little's law
         "station_times": list(map(ratio, jobs, stays)),
@@ -191,7 +191,7 @@ def _never_rests(model: Model) -> bool:
     return is_saturated(model) and not may_wait and not model.failure_rates[0]
 
 
-def _may_drop(model: Model) -> list[bool]:
+def may_drop(model: Model) -> list[bool]:
     """Whether a job can abandon each station, or be lost on finding it full."""
     # With no buffer, a job can abandon only if it is kept from starting.
     held_up = model.stations - 1 if model.blocking == "communication" else 0

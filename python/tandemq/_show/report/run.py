@@ -23,7 +23,7 @@ from ..._model.states import log10_states
 from ..._pricing.check import AgainstOnePrice, checking, measured, needs_check, simulated_note
 from ..._pricing.compare import cautions_on_prices
 from ..._pricing.doubts import about_model, about_shares
-from ..._pricing.estimation.answers import EstimatedList, about_price, about_run
+from ..._pricing.estimation.answers import CUT_SHORT, EstimatedList, about_price, about_run
 from ..._pricing.estimation.bottleneck import sensitivity as simulated_sensitivity
 from ..._pricing.estimation.prices import policy_of_rows
 from ..._pricing.estimation.runs import Effort, effort_for, is_simulation
@@ -255,8 +255,10 @@ def _findings(
     report_stage("trying one more place and server")
     if isinstance(how, Effort):
         assert isinstance(run, Simulation)
+        is_cut_short = bool(choices and how.overruns)
         slopes = simulated_sensitivity(model, policy, how.part(0.8))
-        cautions = (about_run(run, 1) if why else about_model(model)) + cautions
+        late = (CUT_SHORT,) if is_cut_short else ()
+        cautions = (about_run(run, 1) if why else about_model(model)) + late + cautions
     else:
         slopes = sensitivity(model, **how._asdict())
         cautions = about_model(model) + cautions

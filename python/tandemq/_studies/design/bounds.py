@@ -27,6 +27,7 @@ from ..._model.model import Model
 from ..._model.prices.grid import first_grid
 from ..._model.prices.menu import Envelope, finite_menu, menu_of
 from ..._model.prices.shortcuts import paces_and_shares, unknown_features
+from ..._model.room import unlimited_stations
 from .space import Listing, Space
 
 _PIECES = 32  # Each cell of an interval's first grid is cut into this many.
@@ -44,6 +45,8 @@ class Ceiling:
         self._shares = np.array(shares)[:, None]
         # These bounds are for the line itself, which loses no job where its chain is cut off.
         self._is_known = unknown_features(model) in ([], ["unlimited room"])
+        # Any number of jobs may give up in an unlimited queue.
+        self._is_known &= not any(model.abandonment_rates[j] for j in unlimited_stations(model))
         self._offers = None if is_saturated(model) else _offers(model)
 
     def __call__(self, listing: Listing) -> Floats:
