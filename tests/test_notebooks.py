@@ -54,7 +54,7 @@ def test_a_fresh_kernel_shows_each_plot_once_and_a_result_as_a_table(tmp_path, m
 @pytest.mark.filterwarnings("ignore::tandemq.ExtrapolationWarning")
 def test_every_result_has_a_table(tmp_path):
     things = stored_objects.objects(tmp_path).values()
-    others = (Exception, tq.PriceInterval, tq.Study, tq.Report)
+    others = (Exception, tq.PriceInterval, tq.PriceRule, tq.Study, tq.Report)
     results = [x for x in things if type(x).__name__ in tq.__all__ and not isinstance(x, others)]
     assert len({type(result) for result in results}) == sum(
         inspect.isclass(kind := getattr(tq, name)) and not issubclass(kind, others)

@@ -164,6 +164,7 @@ def test_a_model_beyond_any_machine_is_refused(buffers):
 
 def test_a_policy_too_large_to_load_or_save_is_refused(tmp_path):
     model = balanced(10**5, 10**5, 10**5)
+    tq.save_policy(tmp_path / "policy.npz", balanced(1, 1, 1), 600)  # a rule would need no memory
     with pytest.raises(tq.ModelError, match="memory"):
         tq.load_policy(tmp_path / "policy.npz", model)
     with pytest.raises(tq.ModelError, match="memory"):

@@ -157,7 +157,7 @@ def test_at_the_time_limit_the_first_design_comes_back_with_a_caution(model, tot
     found = simulated(model, total_buffers=total, time_limit=1e-9)
     assert sum(found.model.buffers) == total
     assert "time limit" in found.reason
-    assert "before the line had settled" in found.cautions[-1]
+    assert "too short for the line to settle" in found.cautions[-1]
 
 
 def test_an_interrupt_tells_the_best_so_far(monkeypatch, capsys):
