@@ -162,13 +162,13 @@ def test_a_model_beyond_any_machine_is_refused(buffers):
     assert len(str(caught.value)) < 300
 
 
-def test_a_policy_too_large_to_load_or_save_is_refused(tmp_path):
+def test_a_policy_too_large_for_an_array_is_refused_unless_it_is_a_rule(tmp_path):
     model = balanced(10**5, 10**5, 10**5)
     tq.save_policy(tmp_path / "policy.npz", balanced(1, 1, 1), 600)  # a rule would need no memory
     with pytest.raises(tq.ModelError, match="memory"):
         tq.load_policy(tmp_path / "policy.npz", model)
-    with pytest.raises(tq.ModelError, match="memory"):
-        tq.save_policy(tmp_path / "policy.npz", model, 600)
+    tq.save_policy(tmp_path / "policy.npz", model, 600)
+    assert tq.load_policy(tmp_path / "policy.npz", model).price([0, 0, 0]) == 600
     with pytest.raises(tq.ModelError, match="memory"):
         tq.evaluate(model, np.broadcast_to(600, model.shape))
 
