@@ -23,6 +23,7 @@ from ..._model.laws.law import standard_name
 from ..._model.laws.times import FAMILIES, TimeLaw
 from ..._model.model import Model
 from ..._model.prices.policy import prices_and_rates
+from ..._model.prices.shortcuts import unknown_features
 from ..._model.room import UNLIMITED
 from ..._model.routing import series
 from ..._model.states import SMALL_BYTES
@@ -157,6 +158,7 @@ def _is_plain_series(model: Model) -> bool:
         and model.arrival_regimes is None
         and (gaps is None or (gaps.exact and len(gaps.coxian.rates) == 1))
         and sum(room for room in model.buffers if room != UNLIMITED) <= _MOST_PLACES
+        and not unknown_features(model)
     )
 
 
