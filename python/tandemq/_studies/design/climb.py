@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
@@ -48,6 +49,7 @@ _CROWD = 12  # A race with more designs than this keeps only half of them for it
 _MOST_EVENTS = 3e9  # in one trial, which then takes minutes
 _REFITTED = 2  # neighbours of the best design that get dynamic prices of their own
 _NEAR = 10  # Their prices are worth fitting if they earn within this many tolerances without.
+_CLOSE = 2  # tolerances
 _EVENT_SECONDS = 4e-8
 _BATCH_BYTES = 2.0**27
 
@@ -146,24 +148,26 @@ class Climb:
 
     def _refit(self) -> None:
         """Let the nearest rivals race with prices of their own, since carried ones earn less."""
-        effort, fitted = self._effort, {self.best.row}
-        least = -_NEAR * effort.tol * self._course.scale
+        effort, fits = self._effort, Counter([self.best.row])
+        unit = effort.tol * self._course.scale
         with suppress(room.OverloadError):
             while not effort.is_late and self._events_left > 0:
-                near = [each.row for each, lead in self.rivals().items() if sum(lead) > least]
-                rows = [row for row in near[:_REFITTED] if row not in fitted]
+                near = [(e.row, x) for e, x in self.rivals().items() if sum(x) > -_NEAR * unit]
+                # A close rival gets a second fit, since the first may have lost by its own error.
+                tries = {row: 1 + (x.value > -_CLOSE * unit) for row, x in near[:_REFITTED]}
+                rows = [row for row, most in tries.items() if fits[row] < most]
                 if self._passed and isinstance(self.best.policy, PriceRule):
                     is_own = self.best.policy.model == self._space.model_of(self.best.row)
-                    rows += [] if is_own else [self.best.row]
+                    rows += [] if is_own or fits[self.best.row] > 1 else [self.best.row]
                 if not rows:
                     return
-                fitted.update(rows)
-                entries = [self._fitted(row, effort.part(0.8 / len(rows))) for row in rows]
+                fits.update(rows)
+                share = 0.8 / len(rows)
+                entries = [self._fitted(row, effort.fresh(fits[row]).part(share)) for row in rows]
                 self._course = self._course._replace(effort=effort)
                 try:
-                    if not self._race(entries):
-                        return
-                    self._polish()
+                    if self._race(entries):
+                        self._polish()
                 except TimeUp:
                     break
             self.is_cut_short = True
