@@ -49,7 +49,9 @@ def choose_law(times: Floats, resolution: float) -> dict[str, Any]:
     penalty = math.log(times.size)
     best = min(_candidates(sample, cv), key=lambda c: sample.misfit(c.cdf) + penalty * c.parameters)
     # The cv of a sample is itself noisy, the more so the longer the tail.
-    noise = math.sqrt(max(np.mean((scaled - 1) ** 4) / scaled.var() ** 2 - 1, 0) / times.size)
+    noise = math.sqrt(
+        max(np.mean(((scaled - 1) ** 2) ** 2) / scaled.var() ** 2 - 1, 0) / times.size
+    )
     if sample.distance(best.cdf) > _CLOSE + 1.4 / math.sqrt(times.size) or (
         cv > step and math.log(cv / best.cv) > _CLOSE_CV + noise
     ):

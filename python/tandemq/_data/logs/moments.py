@@ -419,8 +419,10 @@ def _in_utc(
                     "--time-zone, as in Europe/Berlin (the option time_zone in Python)."
                 )
                 raise table.refusal(name, int(rows[0]), cause)
-    offsets = np.nan_to_num([dates[name].offsets for name in walls])
-    times = np.array(list(walls.values())) - offsets
+    offsets = np.array([dates[name].offsets for name in walls])
+    offsets[np.isnan(offsets)] = 0
+    times = np.array(list(walls.values()))
+    times -= offsets
     if zone is not None:
         known = ~np.isnan(times)
         offsets[known] = _offsets(times[known], zone, None)

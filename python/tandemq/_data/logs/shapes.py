@@ -82,9 +82,9 @@ class Entries:
         self.names, self.station = self._read_stations()
         self.job = self._read_jobs()
         self.row, self._cells = self._pair_events() if "lifecycle" in table else self._stack()
-        self.start, self.end, self.arrived = (
-            np.append(moments.times, np.nan)[self._cells[role]] for role in MOMENTS
-        )
+        times = np.append(moments.times, np.nan)
+        self.start, self.end, self.arrived = (times[self._cells[role]] for role in MOMENTS)
+        del times
         first = np.where(np.isnan(self.start), self._cells["end"], self._cells["start"])
         first = np.where(first < 0, self._cells["arrived"], first)
         self.offsets = None if moments.offsets is None else moments.offsets.ravel()[first]

@@ -218,7 +218,14 @@ class _Checker:
 
     def _in_order(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         """Visits that a coarse clock cannot tell apart go in the order that is usual."""
-        rows = rows[np.lexsort((self._logged_end[rows], self._start[rows], self._job[rows]))]
+        # Sorting by job and by the rank of the start is quick, and leaves only ties to three keys.
+        ranks = np.empty(rows.size, np.int64)
+        ranks[self._start[rows].argsort()] = np.arange(rows.size)
+        rows = rows[(self._job[rows].astype(np.int64) * rows.size + ranks).argsort()]
+        job, start = self._job[rows], self._start[rows]
+        ties = np.flatnonzero((job[1:] == job[:-1]) & ~(start[1:] > start[:-1]))
+        tied = rows[places := np.union1d(ties, ties + 1)]
+        rows[places] = tied[np.lexsort((tied, self._logged_end[tied], start[places], job[places]))]
         job, start, end = self._job[rows], self._start[rows], self._logged_end[rows]
         is_tied = (job[1:] == job[:-1]) & (start[1:] == start[:-1]) & (end[1:] == end[:-1])
         if not is_tied.any():

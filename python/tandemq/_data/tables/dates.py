@@ -187,7 +187,8 @@ def sample(column: Any) -> Any:
     filled = np.flatnonzero(column.notna())
     if filled.size > _SAMPLE:  # a fixed stride could fall in step with rows that take turns
         filled = np.sort(np.random.default_rng(0).choice(filled, _SAMPLE, replace=False))
-    return column.iloc[filled].reset_index(drop=True)
+    # Arrow would join all of a long column's blocks before it took from them.
+    return type(column)([column.array[k] for k in filled.tolist()], dtype=column.dtype)
 
 
 def find_zone(name: Any) -> datetime.tzinfo | None:
@@ -221,11 +222,12 @@ def _read(column: Any, epoch: datetime.datetime, refuse: Callable[[int, str], Ex
         if 2 * pd.to_datetime(some, format=each, errors="coerce").count() > len(some):
             for start in range(0, len(text), _BLOCK):
                 iso = text.iloc[start : start + _BLOCK]
-                iso = iso[~iso.isin(_NOW)]
+                iso = iso[~is_now] if (is_now := iso.isin(_NOW)).any() else iso
                 parsed = pd.to_datetime(iso, format=each, errors="coerce", cache=False)
                 wall[iso.index] = as_seconds(parsed)
             break
-    dates, text = Dates.at(wall), text[np.isnan(wall)[text.index]]
+    dates, is_left = Dates.at(wall), np.isnan(wall)[text.index]
+    text = text[is_left] if is_left.any() else text[:0]
     if len(text := text[~text.str.lower().isin(NO_MOMENT)]):
         _read_texts(text, dates, epoch, refuse)
     return dates

@@ -160,13 +160,14 @@ class Sheet:
     _where = "line"
 
     def __init__(self, columns: Sequence[Any], lines: NDArray[np.intp]) -> None:
-        empty = np.flatnonzero(_typed(columns[0]).isna()) if columns else np.arange(lines.size)
+        first = dict(enumerate(map(_typed, columns[:1])))
+        empty = np.flatnonzero(first[0].isna()) if first else np.arange(lines.size)
         for column in columns[1:]:
             if empty.size:
                 empty = empty[_typed(column.iloc[empty]).isna().to_numpy()]
         self._kept, self.lines = np.delete(np.arange(lines.size), empty), np.delete(lines, empty)
         self._raw = [column.iloc[self._kept] for column in columns] if empty.size else columns
-        self._columns, self._cells = dict[int, Any](), dict[int, Cells]()
+        self._columns, self._cells = {} if empty.size else first, dict[int, Cells]()
 
     def __len__(self) -> int:
         return self.lines.size
