@@ -93,12 +93,6 @@ class Effort(NamedTuple):
     def rough(self, factor: float) -> Effort:
         return self._replace(tol=min(factor * self.tol, 0.5))
 
-    def options(self) -> dict[str, Any]:
-        """Return the arguments with which a public function makes this effort."""
-        left = max(self.deadline - time.monotonic(), 1e-9)
-        limit = {"time_limit": None if left == math.inf else left, "threads": self.threads}
-        return {"method": SIMULATION, "tol": self.tol, "seed": self.seed} | limit
-
 
 def is_simulation(method: object) -> bool:
     return isinstance(method, str) and method.strip().casefold() == SIMULATION
@@ -242,7 +236,7 @@ class Race:
     def gains(self) -> Floats:
         """The gain of each candidate, or minus infinity for one that has left."""
         found = np.full(len(self.candidates), -math.inf)
-        found[self.live] = self._replicated_gains(self.totals)[self.live].mean(axis=1)
+        found[self.live] = self.replicated_gains[self.live].mean(axis=1)
         return found
 
     @property
@@ -252,7 +246,7 @@ class Race:
 
     def lead(self, k: int, other: int | None = None) -> Lead:
         """Return how much more candidate k earns than the other, or else its own gain."""
-        gains = self._replicated_gains(self.totals)
+        gains = self.replicated_gains
         return mean_of(gains[k] if other is None else gains[k] - gains[other])
 
     def scale(self, k: int) -> float:
@@ -320,7 +314,7 @@ class Race:
             warmup=self.warmup * len(totals),
             time=float(totals[:, 0].sum()),
             seed=self.effort.seed,
-            _batch_gains=self._replicated_gains(self.totals)[k],
+            _batch_gains=self.replicated_gains[k],
             **estimates(model, totals, customers, 0.95, len(totals)),
         )
 
@@ -336,7 +330,7 @@ class Race:
 
     def _changes(self, later: Floats) -> dict[int, float]:
         """Return how far each gain, or the mean jobs, have moved, in half-widths of intervals."""
-        gains = self._replicated_gains(later) - self._replicated_gains(self.totals)
+        gains = self._replicated_gains(later) - self.replicated_gains
         jobs, before = self._jobs(later).sum(axis=0), self._jobs(self.totals).sum(axis=0)
         changes = {}
         for k in self.live:
@@ -419,7 +413,6 @@ def best_of(
     candidates: Sequence[Candidate],
     effort: Effort,
     *,
-    warmup: int | None = None,
     is_first_preferred: bool = True,
     ceilings: Sequence[float] | None = None,
 ) -> int:
@@ -430,7 +423,7 @@ def best_of(
     upper bounds on the gains, which tell against a line that flatters itself while it fills.
     """
     most = np.full(len(candidates), math.inf) if ceilings is None else np.array(ceilings)
-    race = Race(candidates, effort, warmup=warmup)
+    race = Race(candidates, effort)
     while True:
         # A line that is still filling flatters itself, so only one that has settled may lead.
         settled = [k for k in race.live if race.is_settled[k]]
