@@ -15,7 +15,7 @@ def is_saturated(model: Model) -> bool:
 
 def is_priced(model: Model) -> bool:
     """Return whether the model has prices. If not, everyone enters and pays 1."""
-    return not isinstance(model.prices, Derived)
+    return model.classes is not None or not isinstance(model.prices, Derived)
 
 
 def has_phases(model: Model) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .features import is_priced
+from .customers import CustomerClass
 from .keys import plain
 from .laws.base import KEY
 from .laws.from_scipy import ShiftedSample
@@ -27,8 +27,10 @@ _NEGLIGIBLE = 1e-280  # the solver treats a smaller chance as 0
 def describe(model: Model) -> dict[str, Any]:
     """Describe the model in JSON's types. Keys added since 0.1.0 are left out at their default."""
     keys = model.to_dict()
-    if is_priced(model):
-        keys[KEY] = describe_law(model)
+    owners: tuple[Model | CustomerClass, ...] = model.classes or (model,)
+    for table, each in zip(keys.get("classes", [keys]), owners, strict=True):
+        if KEY in table:
+            table[KEY] = describe_law(each)
     for name in TIME_KEYS:
         if name in keys:
             keys[name] = describe_value(getattr(model, name))
@@ -50,12 +52,13 @@ def describe_value(value: object) -> Any:
     return plain(value)
 
 
-def describe_law(model: Model) -> dict[str, Any]:
+def describe_law(model: Model | CustomerClass) -> dict[str, Any]:
     """Describe the reservation price by its table, with any infinity in words.
 
     A distribution with no table is described by its values, on the menu or on a grid over the
     interval.
     """
+    assert model.reservation_price is not None
     source = model.reservation_price.source()
     if isinstance(source, dict):
         return _in_words(source)

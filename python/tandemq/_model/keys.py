@@ -31,8 +31,20 @@ GROUPS = (
     ("service_rates", "service_times"),
 )
 _RIVALS = {name: [other for other in group if other != name] for group in GROUPS for name in group}
-_STAND_INS = frozenset(name for group in GROUPS for name in group[1:])
+_STAND_INS = frozenset(["classes", *(name for group in GROUPS for name in group[1:])])
 _PRICE_KEYS = ("prices", "reservation_price")
+_CLASS_KEYS = (*_PRICE_KEYS, "job_cost", "delay_cost")  # With classes, each has its own.
+
+
+class Part:
+    """A base class for a key's value that a file holds as a table."""
+
+    def source(self) -> dict[str, Any]:
+        """Return the table from which this value can be rebuilt."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.source())
 
 
 class Derived:
@@ -60,7 +72,7 @@ class _Everyone(Derived, Law):
 
 
 @functools.cache
-def _everyone() -> Law:
+def everyone() -> Law:
     """Return the reservation price of customers who accept any price."""
     return _Everyone({"distribution": "discrete", "values": [sys.float_info.max]})
 
@@ -74,6 +86,8 @@ def need_deriving(changes: dict[str, Any], values: dict[str, Any]) -> bool:
 
     Most changes in a study do not, and can skip `choose`, `require_keys` and `derive`.
     """
+    if values["classes"] is not None:
+        return True
     for name, value in changes.items():
         if value is None or name in _STAND_INS or isinstance(value, (str, Derived)):
             return True
@@ -103,6 +117,26 @@ def choose(given: dict[str, Any]) -> dict[str, Any]:
     return chosen
 
 
+def settle_classes(values: dict[str, Any], given: dict[str, Any]) -> None:
+    """Drop the keys that classes replace, or the classes if those keys were given anew."""
+    classes = values["classes"]
+    if classes is None:
+        return
+    owned = (*_CLASS_KEYS, *(() if classes[0].share else GROUPS[0]))
+    clashes = [name for name in owned if is_given(given.get(name)) and values[name]]
+    if "classes" not in given and set(_PRICE_KEYS) <= set(clashes):
+        values["classes"] = None
+        return
+    if clashes:
+        advice = f"give each class its own {clashes[0]}"
+        if clashes[0] in GROUPS[0]:
+            advice = f"leave out {clashes[0]}, or give each class a share in place of its rate"
+        raise ModelError(f"the model has both classes and {clashes[0]}: {advice}")
+    values.update(dict.fromkeys(owned), job_cost=0.0, delay_cost=0.0)
+    if not classes[0].share:
+        values["arrival_rate"] = _Rate(sum([each.arrival_rate for each in classes]))
+
+
 def require_keys(values: dict[str, Any]) -> None:
     """Refuse a model that has None for a key that it needs, and for all that could replace it."""
     missing = []
@@ -112,10 +146,11 @@ def require_keys(values: dict[str, Any]) -> None:
     if values["buffers"] is None:
         missing.append("buffers")
     has_prices, has_law = is_given(values["prices"]), is_given(values["reservation_price"])
-    if (has_prices or has_law) and values["arrival_rate"] == SATURATED:
+    if (has_prices or has_law or values["classes"]) and values["arrival_rate"] == SATURATED:
+        extra = "classes" if values["classes"] else "prices and reservation_price"
         raise ModelError(
             "a line whose arrival_rate is 'saturated' always has work, and quotes no price to "
-            "anyone: leave out prices and reservation_price"
+            f"anyone: leave out {extra}"
         )
     if has_prices != has_law:
         absent, present = reversed(_PRICE_KEYS) if has_prices else _PRICE_KEYS
@@ -132,21 +167,25 @@ def derive(values: dict[str, Any]) -> None:
     elif isinstance(rates, _Numbers):
         values["service_rates"] = tuple(rates)
 
-    rate = values["arrival_rate"]
+    rate, classes = values["arrival_rate"], values["classes"]
     if (between := values["interarrival_times"]) is not None:
         values["arrival_rate"] = _Rate(rate or 1 / between.mean)
     elif (regimes := values["arrival_regimes"]) is not None:
         values["arrival_rate"] = _Rate(rate or regimes.mean_rate)
+    elif classes and not classes[0].share:
+        values["arrival_rate"] = _Rate(rate)
     elif isinstance(rate, _Rate):
         values["arrival_rate"] = float(rate)
 
-    if values["prices"] is None:
+    if classes:
+        values["prices"] = _Numbers(sorted({a for each in classes for a in ends(each.prices)}))
+    elif not is_given(values["prices"]):
         values["prices"] = _Numbers([1.0])
     if values["reservation_price"] is None:
-        values["reservation_price"] = _everyone()
+        values["reservation_price"] = everyone()
 
 
-Check: TypeAlias = Callable[[str, Any], Any]
+Check: TypeAlias = Callable[..., Any]
 
 _GUESSABLE = (
     *("arrival_rate", "service_rates", "buffers", "servers", "blocking", "holding_costs"),
@@ -168,6 +207,7 @@ class Key:
             else derived from the keys that stand in for it.
         per_station: The value lists one entry a station. The check and the default are an entry's,
             but a default of None is the whole key's.
+        takes_unit: The check also takes the model's `time_unit`.
         one_for_all: One entry may be given in place of the list.
         has_parts: The value can be a table, whose parts a study may sweep.
         always_written: Stored descriptions hold the key even at its default. This is for the keys
@@ -180,6 +220,7 @@ class Key:
     choices: tuple[str, ...] = ()
     default: Any = REQUIRED
     per_station: bool = False
+    takes_unit: bool = False
     one_for_all: bool = False
     has_parts: bool = False
     always_written: bool = False
@@ -195,9 +236,9 @@ class Key:
 
     def read(self, name: str, given: Any, time_unit: object = None) -> Any:
         """Return a user's value, as the model holds it."""
-        check = self.check or self._choose
-        if check is read_time:
-            check = _in_unit(time_unit)
+        check: Check = self.check or self._choose
+        if self.takes_unit:
+            check = partial(check, time_unit=time_unit)
         if self.per_station and (not self.one_for_all or is_list(given)):
             return checks.listed(name, given, check)
         return check(name, given)
@@ -236,6 +277,11 @@ class PriceInterval:
         object.__setattr__(self, "high", checks.non_negative("prices.high", self.high))
         if self.low > self.high:
             raise ModelError(f"prices.low, {self.low:g}, is above prices.high, {self.high:g}")
+
+
+def ends(prices: tuple[float, ...] | PriceInterval) -> tuple[float, ...]:
+    """Return a menu, or an interval's two ends."""
+    return (prices.low, prices.high) if isinstance(prices, PriceInterval) else prices
 
 
 def read_prices(name: str, given: object) -> tuple[float, ...] | PriceInterval:
@@ -308,7 +354,7 @@ def plain(value: object) -> Any:
     """Return a key's value as a model file would hold it."""
     if isinstance(value, PriceInterval):
         return {"low": value.low, "high": value.high}
-    if isinstance(value, Law | TimeLaw | Regimes):
+    if isinstance(value, Law | TimeLaw | Regimes | Part):
         return value.source()
     if isinstance(value, Guesses):
         return {name: plain(other) for name, other in value}
@@ -340,10 +386,6 @@ def read_demand(name: str, given: Any) -> Law:
 
         given = fit_if_data(given)
     return make_law(given)
-
-
-def _in_unit(time_unit: object) -> Check:
-    return partial(read_time, time_unit=time_unit)
 
 
 def read_time(name: str, given: Any, time_unit: object = None) -> TimeLaw:

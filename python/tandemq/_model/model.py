@@ -16,6 +16,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
 from . import keys, room
+from .customers import CustomerClass, Promise, read_classes, read_promise
 from .keys import (
     REQUIRED,
     Derived,
@@ -42,6 +43,7 @@ from .laws.base import Floats, Function
 from .laws.times import TimeLaw, spread_times
 from .regimes import Regimes, read_regimes
 from .routing import Matrix, fit_routing, name_station, read_routing, refuse_blocked_routes
+from .schedule import Schedule, check_roster, read_schedule
 
 _PROBES_ON_AN_INTERVAL = 257
 _REMARKS = ("notes", "cautions", "guesses", "observed_visits")
@@ -52,9 +54,9 @@ class Model(Tabular):
     """Stations, in series unless routed, and customers who enter if the price suits them.
 
     A model is immutable. It needs `buffers`, one of `service_rates` and `service_times`, and one
-    of `arrival_rate`, `interarrival_times` and `arrival_regimes`. The attributes `service_rates`
-    and `arrival_rate` hold the mean rates in any case. Without `prices` and `reservation_price`,
-    everyone enters and pays 1.
+    of `arrival_rate`, `interarrival_times`, `arrival_regimes` and `classes`. The attributes
+    `service_rates` and `arrival_rate` hold the mean rates in any case, before a schedule's demand.
+    Without `classes`, or `prices` and `reservation_price`, everyone enters and pays 1.
 
     Args:
         arrival_rate: Potential customers per unit time, who come as a Poisson stream. Or
@@ -100,6 +102,18 @@ class Model(Tabular):
             `{"servers": [2, 3]}`. Advice says so if it would change with that value.
         observed_visits: The number of visits from which each station's times and routes were
             estimated. A report's ranges then allow for their sampling error.
+        classes: Customers who are quoted their own prices, and are served alike. Each is a
+            dictionary with a `name`, an `arrival_rate` and `prices`, and perhaps a
+            `reservation_price`, a `job_cost` and a `delay_cost`, which the model then leaves out.
+            In place of its rate, each may have a `share` of the model's own arrivals.
+        job_cost: What is paid for each job that enters; nothing by default.
+        delay_cost: A customer enters if W >= price + `delay_cost` x the quoted time, which is the
+            mean time that the job would spend in the line if nobody came after it.
+        schedule: `{"lengths": ..., "demand": ..., "servers": ...}`, for slots that repeat by the
+            clock. `demand` multiplies the arrival rates, and `servers` lists those on duty at each
+            station. `hours`, such as `["Mon-Fri 8-12", "Mon-Fri 12-17"]`, may replace `lengths`.
+        promise: A limit that all prices and designs must keep: `{"time": 8, "share": 0.9}`,
+            `{"mean_time": 5}` or `{"loss_probability": 0.02}`.
 
     Raises:
         ModelError: A key is missing or unknown, or its value is not valid.
@@ -127,12 +141,14 @@ class Model(Tabular):
     drop_costs: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     names: tuple[str, ...] | None = key(read_name, default=None, per_station=True)
     service_times: tuple[TimeLaw, ...] | None = key(
-        read_time, default=None, per_station=True, one_for_all=True, has_parts=True
+        read_time, default=None, per_station=True, takes_unit=True, one_for_all=True, has_parts=True
     )
     failure_rates: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     repair_rates: tuple[float, ...] = key(checks.non_negative, default=0.0, per_station=True)
     routing: Matrix | None = key(read_routing, default=None, has_parts=True)
-    interarrival_times: TimeLaw | None = key(read_time, default=None, has_parts=True)
+    interarrival_times: TimeLaw | None = key(
+        read_time, default=None, takes_unit=True, has_parts=True
+    )
     arrival_regimes: Regimes | None = key(read_regimes, default=None, has_parts=True)
     time_unit: str | None = key(read_name, default=None, is_label=True)
     currency: str | None = key(read_name, default=None, is_label=True)
@@ -140,6 +156,11 @@ class Model(Tabular):
     cautions: tuple[str, ...] | None = key(read_notes, default=None, is_label=True)
     guesses: Guesses | None = key(read_guesses, default=None, is_label=True)
     observed_visits: tuple[int, ...] | None = key(read_visits, default=None, is_label=True)
+    classes: tuple[CustomerClass, ...] | None = key(read_classes, default=None, has_parts=True)
+    job_cost: float = key(checks.non_negative, default=0.0)
+    delay_cost: float = key(checks.non_negative, default=0.0)
+    schedule: Schedule | None = key(read_schedule, default=None, takes_unit=True, has_parts=True)
+    promise: Promise | None = key(read_promise, default=None, has_parts=True)
 
     def __init__(self, /, **given: Any) -> None:
         if not given.keys() <= KEYS.keys():
@@ -157,6 +178,7 @@ class Model(Tabular):
         for name, value in changes.items():
             values[name] = None if value is None else KEYS[name].read(name, value, unit)
         if may_derive:
+            keys.settle_classes(values, given)
             keys.require_keys(values)
             if changes.get("service_times") is not None:
                 values["service_times"] = spread_times(values["service_times"], len(self.buffers))
@@ -171,14 +193,23 @@ class Model(Tabular):
             refuse_blocked_routes(self.routing, self.names, self.blocking, self.buffers)
         if self.guesses is not None:
             self._check_guesses(changes)
+        if self.schedule is not None:
+            check_roster(self.schedule, self.servers, self.names)
+        if self.delay_cost and isinstance(self.prices, Derived):
+            raise ModelError(
+                "delay_cost needs prices and a reservation_price: without them, everyone enters "
+                "whatever the wait"
+            )
         if isinstance(self.arrival_rate, str):
             _check_saturated(self)
             return
         highest, regimes = max(stated_prices(self)), self.arrival_regimes
+        highest = max(highest, self.job_cost) * (max(self.schedule.demand) if self.schedule else 1)
         if math.isinf(highest * (max(regimes.rates) if regimes else self.arrival_rate)):
             raise ModelError("prices times arrival_rate overflows float64: use larger units")
-        if isinstance(self.reservation_price.distribution, Function):
-            self.reservation_price.acceptance(probe_prices(self))
+        for each in self.classes or (self,):
+            if (law := each.reservation_price) and isinstance(law.distribution, Function):
+                law.acceptance(probe_prices(each))
 
     def _check_guesses(self, changes: Mapping[str, Any]) -> None:
         """Check the other values if they are new. A key that is given anew is no longer a guess."""
@@ -328,6 +359,10 @@ class Model(Tabular):
         if not self.reservation_price.is_closed_form:
             prices = probe_prices(self)
             state["_probes"] = prices.tolist(), self.reservation_price.acceptance(prices).tolist()
+        for k, each in enumerate(self.classes or ()):
+            if (law := each.reservation_price) and not law.is_closed_form:
+                prices = probe_prices(each)
+                state.setdefault("_class_probes", {})[k] = prices.tolist(), law(prices).tolist()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -335,6 +370,8 @@ class Model(Tabular):
         values.update(mend_stored_names(state))
         if "_probes" in values:
             self.reservation_price.expect(*values.pop("_probes"))
+        for k, probes in values.pop("_class_probes", {}).items():
+            values["classes"][k].reservation_price.expect(*probes)
         for name in KEYS.keys() - values.keys():  # added since the pickle was written
             values[name] = KEYS[name].default_for(len(self.buffers))
         values["buffers"] = room.with_delays(self.buffers, self.servers)
@@ -403,7 +440,8 @@ def time_laws(model: Model) -> dict[str, TimeLaw]:
 
 def is_charged(model: Model) -> bool:
     """Return whether the model names any cost, so that its gain may be less than its revenue."""
-    return any(model.holding_costs) or any(model.drop_costs)
+    job_costs = [each.job_cost for each in model.classes or (model,)]
+    return any(model.holding_costs) or any(model.drop_costs) or any(job_costs)
 
 
 def require_model(model: object) -> Model:
@@ -414,11 +452,10 @@ def require_model(model: object) -> Model:
 
 def stated_prices(model: Model) -> tuple[float, ...]:
     """Return the menu, or the interval's two ends."""
-    prices = model.prices
-    return (prices.low, prices.high) if isinstance(prices, PriceInterval) else prices
+    return keys.ends(model.prices)
 
 
-def probe_prices(model: Model) -> Floats:
+def probe_prices(model: Model | CustomerClass) -> Floats:
     """Return the prices at which demand is checked: the menu, or a grid over the interval."""
     if isinstance(model.prices, PriceInterval):
         return np.linspace(model.prices.low, model.prices.high, _PROBES_ON_AN_INTERVAL)
@@ -440,6 +477,10 @@ def _check_saturated(model: Model) -> None:
         raise ModelError(f"{cause}, and servers[0] cannot be {room.UNLIMITED!r}")
     if model.buffers[0]:
         raise ModelError(f"{cause}, and buffers[0] must be 0, not {model.buffers[0]}")
+    if model.schedule is not None and set(model.schedule.demand) != {1}:
+        raise ModelError(f"{cause}, and schedule.demand has no arrival rate to multiply")
+    if model.promise is not None and model.promise.kind == "loss_probability":
+        raise ModelError(f"{cause}, and there is no loss_probability to promise")
     for j, row in enumerate(model.routing or ()):
         if j and row[0]:
             raise ModelError(

@@ -1,0 +1,138 @@
+"""Policies for classes and slots.
+
+A plan has a plain policy for each class and slot, as `plan[k][slot]`. A model with neither key has
+the plan `((policy,),)`. A policy that holds in several slots is the same object in each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.errors import ModelError
+from .. import room
+from ..classes import customer_classes, slot_count
+from ..features import has_phases
+from ..model import Model, stated_prices
+from .policy import as_policy
+
+T = TypeVar("T")
+
+Plan: TypeAlias = tuple[tuple[T, ...], ...]
+
+
+def as_plan(
+    model: Model,
+    policy: Any,
+    check: Callable[[Model, Any], T] = as_policy,  # type: ignore[assignment]
+) -> Plan[T]:
+    """Split a user's policy by class and slot, and check each part against its class's model."""
+    return map_plan(model, split_policy(model, policy), check)
+
+
+def map_plan(model: Model, plan: Plan[Any], function: Callable[[Model, Any], T]) -> Plan[T]:
+    """Call `function` once with each distinct part of a plan, and with its class's model."""
+    rows = []
+    for (name, own, _), parts in zip(customer_classes(model), plan, strict=True):
+        found: dict[int, T] = {}
+        for slot, part in enumerate(parts):
+            try:
+                if id(part) not in found:
+                    found[id(part)] = function(own, part)
+            except ModelError as error:
+                places = [f"the class {checks.show(name)}"] if name else []
+                places += [f"slot {slot}, counting from 0"] if part is not parts[slot - 1] else []
+                if not places:
+                    raise
+                raise type(error)(f"for {' in '.join(places)}: {error}") from None
+        rows.append(tuple([found[id(part)] for part in parts]))
+    return tuple(rows)
+
+
+def split_policy(model: Model, policy: Any) -> Plan[Any]:
+    """Split a user's policy by class and slot, and leave its parts unchecked."""
+    return tuple([_by_slot(model, part) for part in _by_class(model, policy)])
+
+
+def _by_class(model: Model, policy: Any) -> list[Any]:
+    if model.classes is None:
+        if isinstance(policy, Mapping):
+            raise ModelError("policy is a dictionary, by class, but the model has no classes")
+        return [policy]
+    menus = {str(each.name): set(stated_prices(each.model)) for each in customer_classes(model)}
+    only = {name: min(menu) for name, menu in menus.items() if len(menu) == 1}
+    if policy is None and len(only) == len(menus):
+        policy = {}
+    if not isinstance(policy, Mapping):
+        example = {name: max(menu) for name, menu in menus.items()}
+        raise ModelError(
+            "the model has classes, so policy must be a dictionary with the prices of each, such "
+            f"as {checks.show(example)}, not {checks.show(policy)}"
+        )
+    checks.keys("policy", policy, [name for name in menus if name not in only], list(only))
+    return [policy[name] if name in policy else only[name] for name in menus]
+
+
+def _by_slot(model: Model, policy: Any) -> tuple[Any, ...]:
+    slots, axes = slot_count(model), len(model.axes)
+    if hasattr(policy, "__array__") and model.schedule is not None:
+        policy = np.asarray(policy)
+    if model.schedule is None or not (depth := _depth(policy)):
+        return (policy,) * slots
+    fits = len(policy) == slots
+    if depth == 1 and axes == 1:
+        # If the slots are as many as the states, a list is by slot and an array is by state.
+        is_by_slot = fits and (isinstance(policy, list | tuple) or model.shape != (slots,))
+        is_by_slot |= len(policy) != model.shape[0] and room.UNLIMITED not in model.buffers
+    elif depth > axes and has_phases(model) and isinstance(policy, np.ndarray):
+        is_by_slot = depth == axes + 1 and fits
+        is_by_slot |= policy.shape[: axes + 1] == (slots, *model.shape)
+    else:
+        is_by_slot = depth != axes
+    if not is_by_slot:
+        return (policy,) * slots
+    if not fits:
+        raise ModelError(
+            f"policy has {len(policy)} entries, but must have one for each of the schedule's "
+            f"{slots} slots, or be an array of the model's shape, {model.shape}"
+        )
+    return tuple(policy)
+
+
+def _depth(policy: Any) -> int:
+    """Return the number of axes of an array, or of a list's first entries."""
+    if isinstance(policy, list | tuple):
+        return 1 + (_depth(policy[0]) if policy else 0)
+    return policy.ndim if isinstance(policy, np.ndarray) else 0
+
+
+def by_class(model: Model, values: Any) -> Any:
+    """Return one value a class as a user sees them: by name, or alone if there are no classes."""
+    if model.classes is None:
+        return next(iter(values))
+    return {each.name: value for each, value in zip(model.classes, values, strict=True)}
+
+
+def as_given(model: Model, plan: Plan[Any]) -> Any:
+    """Return a plan in the form that a user gives, which `as_plan` turns back into it."""
+
+    def over_slots(parts: tuple[Any, ...]) -> Any:
+        if model.schedule is None:
+            return parts[0]
+        if all(isinstance(part, np.ndarray) for part in parts):
+            return np.stack(parts)
+        return parts[0] if all(part is parts[0] for part in parts) else parts
+
+    return by_class(model, map(over_slots, plan))
+
+
+def truncated_like(model: Model, policy: Any) -> Model:
+    """Return the model with the longest truncation that any part of a user's policy needs."""
+    if not room.needs_truncation(model):
+        return model
+    parts = {id(part): part for row in split_policy(model, policy) for part in row}
+    cuts = [room.truncated_like(model, part) for part in parts.values() if not np.isscalar(part)]
+    return max(cuts, key=lambda cut: cut.states, default=model)
