@@ -1,6 +1,6 @@
 """The compiled simulator. Private: it trusts the package to have checked a user's input."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -47,18 +47,25 @@ class _Station(Protocol):
     @property
     def patience(self) -> _Stream | None:
         """Exponential times of mean 1, if jobs abandon and the line has no `patience`."""
+
+class _Axis(Protocol):
+    """Where one station's counts lie in a flattened array over the states."""
+
     @property
     def stride(self) -> int:
-        """The entries of a policy between neighbours on the axis of this station's jobs."""
+        """The entries between neighbours on the axis of this station's jobs."""
     @property
     def down_stride(self) -> int:
         """The same for its servers that are down."""
     @property
-    def top(self) -> int | None:
-        """With unlimited room, the position on that axis whose prices hold for longer queues."""
+    def top(self) -> int:
+        """The position on that axis whose entries hold for longer queues."""
     @property
     def top_counts_blocked(self) -> bool:
         """Whether the blocked jobs count towards `top`, as they do at a delay."""
+    @property
+    def beyond_top(self) -> float:
+        """What each job beyond `top` adds to a quoted time."""
 
 class _Arrivals(Protocol):
     @property
@@ -71,7 +78,58 @@ class _Arrivals(Protocol):
     def regimes(self) -> Sequence[tuple[float, _Source, _Source]]:
         """Each one's rate, how long it lasts, and which comes next. The run starts in the first."""
     @property
+    def axes(self) -> Sequence[_Axis]:
+        """Those of every offer that is an array."""
+    @property
     def regime_stride(self) -> int: ...
+
+class _Curve(Protocol):
+    """P(W >= amount), on the cells that the leading bits of the amount's float64 make."""
+
+    @property
+    def chances(self) -> _Floats:
+        """1, the chance at the start of each cell from the first, and 0."""
+    @property
+    def first(self) -> int: ...
+    @property
+    def dropped_bits(self) -> int: ...
+    @property
+    def function(self) -> Callable[[float], float]: ...
+
+class _Times(Protocol):
+    """The times to quote, as `_pricing/exact/quotes.py` defines them."""
+
+    @property
+    def table(self) -> _Floats | None: ...
+    @property
+    def axes(self) -> Sequence[_Axis]: ...
+    @property
+    def regime_stride(self) -> int: ...
+    @property
+    def queueing(self) -> Sequence[Mapping[str, float]]:
+        """Each station's servers, gap, residual, visits, onward and rest, for the formula."""
+    @property
+    def by_slot(self) -> Sequence[tuple[float, float]]:
+        """Each slot's offset and stretch."""
+    @property
+    def tie(self) -> float:
+        """The factor on a price plus its delay cost."""
+
+class _Market(Protocol):
+    @property
+    def classes(self) -> Sequence[tuple[float, float, _Curve | None]]:
+        """Each one's job cost and delay cost, and its curve if it has a delay cost."""
+    @property
+    def kinds(self) -> _Compiled | None:
+        """The class of each customer, if there are several."""
+    @property
+    def slots(self) -> Sequence[tuple[float, float, Sequence[int]]]:
+        """Each one's length, demand and servers on duty. There are none without a schedule."""
+    @property
+    def times(self) -> _Times | None: ...
+    @property
+    def promised_time(self) -> float:
+        """A job that is in the line for longer than this is late."""
 
 class _Rule(Protocol):
     """A choice among prices, by rows if it has any, and otherwise by tables.
@@ -99,18 +157,20 @@ class _Rule(Protocol):
 
 # Given the jobs at each station, it returns a price and the chance that a customer pays it.
 _Function: TypeAlias = Callable[[tuple[int, ...]], tuple[float, float]]
+# An offer has prices, the chance that each is paid if waiting costs nothing, and what chooses among
+# them. With nothing to choose, it has one price or a flattened array over the states.
+_Offer: TypeAlias = tuple[_Floats, _Floats, _Rule | _Function | None]
 
 class Line:
     """A line that starts empty and runs event by event. For one thread at a time.
 
-    Without `arrivals` it is saturated. `prices` and `acceptance`, the chance that a customer pays
-    each, are a flattened policy; one price has strides of 0. With a `rule` they are 0 too, and the
-    rule chooses among the prices. `lots` gives uniform numbers that choose the job which abandons.
+    Without `arrivals` it is saturated. `offers` has one for each slot of the first class, then of
+    the second, and so on. `lots` gives uniform numbers that choose the job which abandons.
     With `patience`, exponential times of mean 1, every station draws its next abandonment anew
     before each event.
 
     Times that differ only by rounding are equal. Services then end before a customer arrives, and
-    the one at the station with the highest number ends first.
+    the one at the station with the highest number ends first. A slot ends after all of them.
     """
 
     def __init__(
@@ -118,23 +178,27 @@ class Line:
         stations: Sequence[_Station],
         arrivals: _Arrivals | None,
         blocking: str,
-        prices: _Floats,
-        acceptance: _Floats,
+        offers: Sequence[_Offer],
         patience: _Stream | None,
         lots: _Stream | None,
-        rule: _Rule | _Function | None = None,
         keeps_times: bool = False,
+        market: _Market | None = None,
     ) -> None: ...
-    def quote(self, prices: _Floats, acceptance: _Floats, rule: _Rule | _Function | None) -> None:
-        """Go on under another policy. Neither it nor the first may be an array."""
-    def run(self, customers: int) -> _Floats:
-        """Go on for this many potential customers, or jobs into a saturated line, and give totals.
+    def quote(self, offers: Sequence[_Offer]) -> None:
+        """Go on under another policy. It may have no array."""
+    def run(self, amount: int) -> _Floats:
+        """Go on for this many potential customers, and give totals.
+
+        Under a schedule the amount is of periods, and otherwise on a saturated line of jobs.
 
         The first five are the time, the customers admitted, those who found station 1 full, the
         revenue, and the time that station 1 was full. Six more have an entry a station: the
         integrals over time of its jobs, of its blocked jobs and of its working servers, the jobs
-        that it dropped, its failures, and the stays that ended there. Last comes the number of
-        times that each regime began.
+        that it dropped, its failures, and the stays that ended there. Next comes the number of
+        times that each regime began. With a market there follow the potential customers, the jobs
+        that left, those of them that were late, each class's admissions and revenue, and for
+        each slot its customers, admissions and losses, and the integrals of each station's jobs
+        and then of its working servers.
         """
     def observe(
         self,
@@ -148,9 +212,15 @@ class Line:
         """Go on for so many stretches of so many potential customers each.
 
         The first array has a row for each span, a start and a stop in the state that `_Rule`
-        describes, with the sum over it just after each stretch's last customer has answered. The
-        others have what each stretch earned, and its time. Under a rule, a term of mean zero takes
-        the luck of the customers' answers out of the earnings.
+        describes, with the sum over it just after each stretch's last customer has answered.
+
+        The second has these rows: what each stretch earned, its length of time, the time at its
+        end, its integral of the jobs in the line, its admissions and its lost customers. Then come
+        whether its last customer entered, the time that was last quoted, the slot, and the share of
+        the period that has passed. Under a rule, a term of mean zero takes the luck of the
+        customers' answers out of the earnings.
+
+        The third has the times of entering of the jobs that left late. `run` may not follow.
 
         Unless `service_rates` is empty, the state goes on with an entry for each station: the work
         left in its services under way less a mean service for each, in quarters of that mean. It is

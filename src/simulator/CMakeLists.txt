@@ -1,6 +1,6 @@
 # The simulator links nothing of the core, so that each checks the other.
 
-set(sources _simulator.pyx clock.pxi recursion.pxi regimes.pxi rules.pxi streams.pxi)
+set(sources _simulator.pyx clock.pxi offers.pxi recursion.pxi regimes.pxi rules.pxi streams.pxi)
 set(generated "${CMAKE_CURRENT_BINARY_DIR}/_simulator.cpp")
 
 # Run beside the source, Cython writes no build folder's name into its output, which ccache can

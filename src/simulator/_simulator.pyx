@@ -13,6 +13,7 @@ include "clock.pxi"
 include "streams.pxi"
 include "regimes.pxi"
 include "rules.pxi"
+include "offers.pxi"
 include "recursion.pxi"
 
 
@@ -29,6 +30,7 @@ RULES = {
 cdef enum:
     STEPS_BETWEEN_SIGNALS = 1 << 21
     MOST_QUARTERS = 400  # of a mean service, that count of the work left in one
+    SEEN = 10  # the rows that `observe` gives beside the counts
 
 
 cdef struct Totals:
@@ -46,7 +48,7 @@ cdef struct Held:
 
 
 cdef struct Station:
-    int64_t servers
+    int64_t servers  # on duty
     int64_t capacity
     int64_t jobs  # waiting, started or blocked
     int64_t started  # on a server that works or is down
@@ -57,6 +59,7 @@ cdef struct Station:
     Py_ssize_t destination  # of the next job to finish, drawn early so that it need not wait
     double abandonment_rate
     Queue[double] waiting
+    Queue[double] kept  # the work left in the first of those, whose servers went off duty
     Queue[Held] held  # the jobs that are blocked until this station has room, the longest first
     Stream services
     Stream routes
@@ -68,8 +71,10 @@ cdef struct Station:
     double impatience  # that sum of rates, at present
     size_t timer  # the slot of the abandonment in the agenda
     int64_t searched  # the last search for a ring that came here
-    int64_t stride, down_stride, top
-    bint top_counts_blocked
+
+
+cdef object as_array(vector[double]& values):
+    return np.frombuffer((<char*>values.data())[:values.size() * sizeof(double)])
 
 
 @cython.final
@@ -82,13 +87,29 @@ cdef class Line:
     cdef bint has_loops
     cdef bint may_tie  # whether two services may end at one instant, as exponential ones do not
 
-    cdef const double[::1] prices
-    cdef const double[::1] acceptance
-    cdef Chooser chooser
-    cdef object function
-    cdef bint has_array, has_rule, has_function
+    cdef vector[Offer] offers  # for each class, one a slot
+    cdef list offered  # keeps alive what those point to
+    cdef vector[Axis] axes
     cdef vector[int64_t] sums  # of the first entries of the state, as a rule reads it
     cdef Py_ssize_t regime_stride
+
+    cdef bint has_market, is_plain
+    cdef vector[CustomerClass] classes
+    cdef Stream kinds  # of customer
+    cdef bint quotes_times, has_time_table
+    cdef const double[::1] time_table
+    cdef vector[Axis] time_axes
+    cdef Py_ssize_t time_regime_stride
+    cdef vector[Queueing] queueing
+    cdef double tie  # a factor on what a customer weighs, so that rounding decides no tie
+
+    cdef bint has_schedule
+    cdef vector[Slot] slots
+    cdef Py_ssize_t slot
+    cdef Time slot_end
+    cdef double period_start, period
+    cdef double gap  # what is left of the one under way, at a demand of 1
+    cdef vector[double] marks  # the run's totals when this slot began
 
     cdef list supplies
     cdef Stream gaps, willingness, lots
@@ -108,23 +129,18 @@ cdef class Line:
     # A job is known by the time at which it entered the line. Each station takes them in order.
     cdef vector[double] times_in_line  # of the jobs that left during this call of `run`
     cdef bint keeps_times
+    cdef double promised_time
+    cdef vector[double] late_jobs
+    cdef bint keeps_late_jobs
 
-    cdef int64_t admitted, lost
+    cdef int64_t met, admitted, lost, left, late
+    cdef double quoted_time  # to the last customer who found room
     cdef int64_t owed  # the jobs that a saturated line must still take in
-    cdef double revenue, full_time
+    cdef double revenue, job_costs, full_time
     cdef double luck  # what customers' answers have added to the gain, beyond what was expected
 
     def __init__(
-        self,
-        stations,
-        arrivals,
-        blocking,
-        prices,
-        acceptance,
-        patience,
-        lots,
-        rule=None,
-        keeps_times=False,
+        self, stations, arrivals, blocking, offers, patience, lots, keeps_times=False, market=None
     ):
         self.supplies = []
         self.stations.resize(len(stations))  # with every field zero
@@ -135,7 +151,12 @@ cdef class Line:
         self.claiming = self.last if self.rule == COMMUNICATION else 0
         self.starting.resize(len(stations) + 3)
         self.sums.resize(4 * len(stations) + 2)
-        self.quote(prices, acceptance, rule)
+        self.slots.resize(1)
+        self.classes.resize(1)
+        self.promised_time = INFINITY
+        if market is not None:
+            self.set_market(market)
+        self.quote(offers)
         self.keeps_times = keeps_times
         open_stream(&self.lots, lots, self.supplies)
         open_stream(&self.patience, patience, self.supplies)
@@ -154,10 +175,6 @@ cdef class Line:
     cdef set_station(self, Py_ssize_t j, given):
         cdef Station* here = &self.stations[j]
         here.servers, here.capacity = given.servers, given.capacity
-        here.stride, here.down_stride = given.stride, given.down_stride
-        here.top = given.capacity if given.top is None else given.top
-        here.top_counts_blocked = given.top_counts_blocked
-        self.has_array |= here.stride != 0
         open_stream(&here.services, given.services, self.supplies)
         self.may_tie |= callable(given.services)
         open_stream(&here.routes, given.routes, self.supplies)
@@ -175,7 +192,7 @@ cdef class Line:
     cdef set_arrivals(self, given):
         open_stream(&self.gaps, given.gaps, self.supplies)
         open_stream(&self.willingness, given.willingness, self.supplies)
-        self.regime_stride = given.regime_stride
+        self.axes, self.regime_stride = [axis._asdict() for axis in given.axes], given.regime_stride
         self.regimes.resize(len(given.regimes))
         for a, (rate, durations, successors) in enumerate(given.regimes):
             self.regimes[a].rate = rate
@@ -183,26 +200,77 @@ cdef class Line:
             open_stream(&self.regimes[a].successors, successors, self.supplies)
         if not self.regimes.empty():
             self.spell = Spell(0, draw(&self.regimes[0].durations))
+        if self.has_schedule:
+            self.gap = draw(&self.gaps)
 
-    def quote(self, prices, acceptance, rule):
-        self.prices, self.acceptance = prices, acceptance
-        self.has_function = callable(rule)
-        self.has_rule = rule is not None and not self.has_function
-        self.function = rule
-        self.chooser = Chooser(rule) if self.has_rule else None
+    cdef set_market(self, given):
+        self.has_market, self.promised_time = True, given.promised_time
+        open_stream(&self.kinds, given.kinds, self.supplies)
+        self.classes.resize(len(given.classes))
+        for k, (job_cost, delay_cost, curve) in enumerate(given.classes):
+            self.classes[k].job_cost, self.classes[k].delay_cost = job_cost, delay_cost
+            if curve is not None:
+                self.supplies.append(Curve(curve))
+                curve = self.supplies[len(self.supplies) - 1]
+                self.classes[k].curve = <PyObject*>curve
+        self.has_schedule = len(given.slots) > 0
+        self.marks.resize(3 + 2 * self.stations.size())
+        self.slots.resize(max(len(given.slots), 1))
+        for k, (length, demand, servers) in enumerate(given.slots):
+            self.slots[k].length, self.slots[k].demand = length, demand
+            self.slots[k].servers = servers
+            self.slots[k].totals.resize(self.marks.size())
+            self.period += length
+        if self.has_schedule:
+            self.slot_end, self.gap = Time(self.slots[0].length, 0), INFINITY
+            for j in range(self.last + 1):
+                self.stations[j].servers = self.slots[0].servers[j]
+        if given.times is not None:
+            self.set_times(given.times)
 
-    def run(self, int64_t customers):
+    cdef set_times(self, given):
+        self.quotes_times, self.has_time_table = True, given.table is not None
+        self.time_table, self.queueing, self.tie = given.table, given.queueing, given.tie
+        self.time_axes = [axis._asdict() for axis in given.axes]
+        self.time_regime_stride = given.regime_stride
+        for k, (offset, stretch) in enumerate(given.by_slot):
+            self.slots[k].offset, self.slots[k].stretch = offset, stretch
+
+    def quote(self, offers):
+        cdef const double[::1] prices, acceptance
+        cdef Offer offer
+        cdef dict choosers = {}
+        self.offered = [offers, choosers]
+        self.offers.clear()
+        for prices, acceptance, rule in offers:
+            offer = Offer(&prices[0], &acceptance[0], rule is None and len(prices) > 1, NULL, NULL)
+            if callable(rule):
+                offer.function = <PyObject*>rule
+            elif rule is not None:
+                chooser = choosers.get(id(rule)) or choosers.setdefault(id(rule), Chooser(rule))
+                offer.chooser = <PyObject*>chooser
+            self.offers.push_back(offer)
+        self.is_plain = not self.has_market and offers[0][2] is None
+
+    def run(self, int64_t amount):
         cdef double start = self.now.value
         cdef Py_ssize_t j, count = self.last + 1
         cdef Totals totals
-        self.admitted = self.lost = 0
+        self.met = self.admitted = self.lost = self.left = self.late = 0
         self.revenue = self.full_time = 0
         self.times_in_line.clear()
         with nogil:
-            if self.saturated:
-                self.take_in(customers)
+            if self.has_schedule:
+                while amount > 0:
+                    if not self.meet_within_slot():
+                        amount -= self.slot == 0
+            elif self.saturated:
+                self.take_in(amount)
             else:
-                self.meet(customers)
+                self.meet(amount)
+        if self.saturated:
+            self.revenue = self.met = self.classes[0].admitted = self.admitted
+            self.classes[0].revenue = self.revenue
 
         row = np.empty(5 + 6 * count + self.regimes.size())
         cdef double[::1] out = row
@@ -216,7 +284,19 @@ cdef class Line:
             self.regimes[j].begun = 0
         out[0], out[1], out[2] = self.now.value - start, self.admitted, self.lost
         out[3], out[4] = self.revenue, self.full_time
-        return row
+        return np.append(row, self.take_market_totals()) if self.has_market else row
+
+    cdef list take_market_totals(self):
+        cdef size_t k
+        cdef list totals = [self.met, self.left, self.late]
+        for k in range(self.classes.size()):
+            totals += [self.classes[k].admitted, self.classes[k].revenue]
+            self.classes[k].admitted, self.classes[k].revenue = 0, 0
+        for k in range(self.slots.size() if self.has_schedule else 0):
+            totals.extend(self.slots[k].totals)
+            self.slots[k].totals.assign(self.marks.size(), 0)
+        self.marks.assign(self.marks.size(), 0)
+        return totals
 
     def observe(
         self,
@@ -228,31 +308,43 @@ cdef class Line:
         const int64_t[:, ::1] spans,
     ):
         counts_array = np.empty((spans.shape[0], samples), np.int32)
-        earned_array, times_array = np.empty(samples), np.empty(samples)
+        seen_array = np.empty((SEEN, samples))
         cdef int[:, ::1] counts = counts_array
-        cdef double[::1] earned = earned_array, times = times_array
+        cdef double[:, ::1] seen = seen_array
         cdef Py_ssize_t n, j
-        cdef double start, cost
+        cdef double start, cost, jobs
+        cdef int64_t before_last
         cdef Totals totals
+        self.keeps_late_jobs = True
+        self.late_jobs.clear()
         with nogil:
             for n in range(samples):
                 start = self.now.value
-                self.revenue = self.luck = cost = 0
-                self.meet(customers)
+                self.revenue = self.luck = self.job_costs = cost = jobs = 0
+                self.admitted = self.lost = 0
+                self.meet(customers - 1)
+                before_last = self.admitted
+                self.meet(1)
                 for j in range(self.last + 1):
                     totals = self.take_totals(j)
                     cost += holding_costs[j] * totals.jobs + drop_costs[j] * totals.dropped
-                earned[n], times[n] = self.revenue - self.luck - cost, self.now.value - start
+                    jobs += totals.jobs
+                seen[0, n] = self.revenue - self.luck - cost - self.job_costs
+                seen[1, n], seen[2, n], seen[3, n] = self.now.value - start, self.now.value, jobs
+                seen[4, n], seen[5, n] = self.admitted, self.lost
+                seen[6, n], seen[7, n] = self.admitted - before_last, self.quoted_time
+                seen[8, n] = self.slot
+                seen[9, n] = (self.now.value - self.period_start) / self.period if self.period else 0
                 self.sum_state(True)
                 if service_rates.shape[0]:
                     self.sum_work(&service_rates[0])
                 for j in range(spans.shape[0]):
                     counts[j, n] = self.sums[spans[j, 1]] - self.sums[spans[j, 0]]
-        return counts_array, earned_array, times_array
+        self.keeps_late_jobs = False
+        return counts_array, seen_array, as_array(self.late_jobs)
 
     def times(self):
-        cdef Py_ssize_t size = self.times_in_line.size() * sizeof(double)
-        return np.frombuffer((<char*>self.times_in_line.data())[:size])
+        return as_array(self.times_in_line)
 
     cdef Totals take_totals(self, Py_ssize_t j) noexcept nogil:
         """Return station j's totals up to now, and begin new ones."""
@@ -267,45 +359,206 @@ cdef class Line:
 
     cdef int meet(self, int64_t customers) except -1 nogil:
         """Go on until this many more potential customers have come."""
-        cdef double gap, willingness, price, chance, margin
-        cdef Time arrival
-        cdef Py_ssize_t entry
-        cdef Station* first = &self.stations[0]
+        cdef double gap
+        while self.has_schedule and customers > 0:
+            customers -= self.meet_within_slot()
         while customers > 0:
             customers -= 1
             self.count_step()
             gap = draw(&self.gaps)
             if not self.regimes.empty():
-                gap = pass_gap(self.regimes, &self.spell, gap)
-            arrival = later(self.now, gap)
-            while True:
-                if is_open(&self.patience):
-                    self.redraw_timer()
-                if not self.is_due_by(arrival):
-                    break
-                self.pass_next_instant(arrival)
-            self.now = arrival
-            # Everyone draws, so that under one seed all policies meet the same customers.
-            willingness = draw(&self.willingness)
-            if first.jobs == first.capacity:
-                self.lost += 1
-                continue
-            entry = self.entry_in_array() if self.has_array else 0
-            if self.has_rule:
-                self.sum_state(self.chooser.reach > self.last + 1)
-                entry = self.chooser.choose(self.sums.data())
-            price, chance = self.prices[entry], self.acceptance[entry]
-            if self.has_function:
-                with gil:
-                    price, chance = self.function(self.jobs())
-            elif self.has_rule and chance > 0:
-                margin = price - min(max(self.chooser.cost, 0.0), price)
-                self.luck += ((willingness < chance) - chance) * margin
-            if willingness < chance:
-                self.admitted += 1
-                self.revenue += price
-                self.join(0, self.now.value)
+                gap = pass_gap(self.regimes, &self.spell, &gap, 1, INFINITY)
+            self.advance(later(self.now, gap))
+            if self.is_plain:
+                self.answer_plainly()
+            else:
+                self.answer()
+        return 0
+
+    cdef int meet_within_slot(self) except -1 nogil:
+        """Go on to the next customer and return 1, or else to the next slot and return 0."""
+        cdef double wait = INFINITY, demand = self.slots[self.slot].demand
+        cdef double horizon = max(self.slot_end.value - self.now.value, 0.0)
+        self.count_step()
+        if not self.regimes.empty():
+            wait = pass_gap(self.regimes, &self.spell, &self.gap, demand, horizon)
+        elif demand > 0 and self.now.value + self.gap / demand <= self.slot_end.value * SAME_INSTANT:
+            wait = self.gap / demand
+        else:
+            self.gap = max(self.gap - demand * horizon, 0.0)
+        if wait == INFINITY:
+            self.advance(self.slot_end)
+            self.begin_next_slot()
+            return 0
+        self.advance(later(self.now, wait) if wait < horizon else self.slot_end)
+        self.answer()
+        self.gap = draw(&self.gaps)
+        return 1
+
+    cdef inline int advance(self, Time time) except -1 nogil:
+        """Move the clock to this time, through every event that is due by then."""
+        while True:
+            if is_open(&self.patience):
+                self.redraw_timer()
+            if not self.is_due_by(time):
+                break
+            self.pass_next_instant(time)
+        self.now = time
+        return 0
+
+    cdef inline int answer_plainly(self) except -1 nogil:
+        """Do as `answer` does, but faster, for one price or an array and no market."""
+        cdef double willingness = draw(&self.willingness)
+        cdef const Offer* offer = self.offers.data()
+        cdef Py_ssize_t entry = 0
+        if self.stations[0].jobs == self.stations[0].capacity:
+            self.lost += 1
+            return 0
+        if offer.is_array:
+            entry = self.entry_in_array(self.axes.data(), self.regime_stride)
+        if willingness < offer.acceptance[entry]:
+            self.admitted += 1
+            self.revenue += offer.prices[entry]
+            self.join(0, self.now.value)
+            self.serve_started()
+        return 0
+
+    cdef int answer(self) except -1 nogil:
+        """Let a potential customer hear the offer, and enter if it suits."""
+        cdef Py_ssize_t entry = 0, kind = 0
+        cdef double price, chance, margin
+        # Everyone draws, so that under one seed all policies meet the same customers.
+        cdef double willingness = draw(&self.willingness)
+        if is_open(&self.kinds):
+            kind = <Py_ssize_t>draw(&self.kinds)
+        self.met += 1
+        if self.stations[0].jobs == self.stations[0].capacity:
+            self.lost += 1
+            return 0
+        cdef CustomerClass* customers = &self.classes[kind]
+        cdef const Offer* offer = &self.offers[kind * self.slots.size() + self.slot]
+        if offer.is_array:
+            entry = self.entry_in_array(self.axes.data(), self.regime_stride)
+        elif offer.chooser != NULL:
+            self.sum_state((<Chooser>offer.chooser).reach > self.last + 1)
+            entry = (<Chooser>offer.chooser).choose(self.sums.data())
+        price, chance = offer.prices[entry], offer.acceptance[entry]
+        if offer.function != NULL:
+            with gil:
+                price, chance = (<object>offer.function)(self.jobs())
+        cdef bint enters = willingness < chance
+        if self.quotes_times:
+            self.quoted_time = self.time_to_quote()
+            if customers.curve != NULL and chance > 0:
+                enters = (<Curve>customers.curve).accepts(
+                    (price + customers.delay_cost * self.quoted_time) * self.tie,
+                    willingness,
+                    &chance,
+                )
+        if offer.chooser != NULL and chance > 0:
+            margin = price - min(max((<Chooser>offer.chooser).cost, 0.0), price)
+            self.luck += ((willingness < chance) - chance) * margin
+        if enters:
+            self.admitted += 1
+            self.revenue += price
+            if self.has_market:
+                customers.admitted += 1
+                customers.revenue += price
+                self.job_costs += customers.job_cost
+            self.join(0, self.now.value)
+            self.serve_started()
+        return 0
+
+    cdef double time_to_quote(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double time = 0, ahead = 0, fluid = 0
+        cdef const Queueing* here
+        cdef const Axis* axes = self.time_axes.data()
+        cdef const Station* line = self.stations.data()
+        if self.has_time_table:
+            time = self.time_table[self.entry_in_array(axes, self.time_regime_stride)]
+            for j in range(self.last + 1):
+                ahead = line[j].jobs - (0 if axes[j].top_counts_blocked else line[j].blocked)
+                time += axes[j].beyond_top * max(ahead - axes[j].top, 0.0)
+        else:
+            for j in range(self.last + 1):
+                here = &self.queueing[j]
+                ahead = ahead * here.onward + line[j].jobs
+                fluid = max(fluid, min(here.visits, 1.0) * wait_behind(here, ahead) + here.rest)
+                time += here.visits * wait_behind(here, line[j].jobs)
+            time = max(self.queueing[0].rest + time, fluid)
+        return self.slots[self.slot].offset + self.slots[self.slot].stretch * time
+
+    cdef int begin_next_slot(self) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef bint has_too_many = False
+        cdef Station* here
+        for j in range(self.last + 1):
+            self.tally(j)
+            here = &self.stations[j]
+            self.mark(3 + j, here.totals.jobs)
+            self.mark(
+                4 + self.last + j, here.totals.working + self.now.value * (here.started - here.down)
+            )
+        self.mark(0, self.met)
+        self.mark(1, self.admitted)
+        self.mark(2, self.lost)
+        self.slot = (self.slot + 1) % self.slots.size()
+        if self.slot == 0:
+            self.period_start = self.now.value
+        self.slot_end = later(self.slot_end, self.slots[self.slot].length)
+        for j in range(self.last + 1):
+            here = &self.stations[j]
+            here.servers = self.slots[self.slot].servers[j]
+            has_too_many |= self.is_overstaffed(j) and here.started > here.down
+        if has_too_many:
+            self.send_home()
+        for j in range(self.last + 1):
+            self.start(j)
+            while self.starts > 0:
                 self.serve_started()
+                self.start(j)
+        return 0
+
+    cdef inline void mark(self, Py_ssize_t k, double total) noexcept nogil:
+        """Credit the present slot with what one of the run's totals has gained in it."""
+        self.slots[self.slot].totals[k] += total - self.marks[k]
+        self.marks[k] = total
+
+    cdef inline bint is_overstaffed(self, Py_ssize_t j) noexcept nogil:
+        return self.stations[j].started + self.stations[j].blocked > self.stations[j].servers
+
+    cdef int send_home(self) except -1 nogil:
+        """Stop the services for which no server is on duty, those of the latest jobs first.
+
+        A server that is down, or that holds a blocked job, stays until that is over.
+        """
+        cdef vector[pair[double, size_t]] working
+        cdef size_t slot
+        cdef Event* event
+        cdef double work
+        for slot in range(self.agenda.slots()):
+            event = &self.agenda.at(slot)
+            if self.agenda.is_scheduled(slot) and event.kind in (ENDING, FAILURE):
+                working.push_back(pair[double, size_t](event.job, slot))
+        sort(working.begin(), working.end())
+        while not working.empty():
+            slot = working.back().second
+            working.pop_back()
+            event = &self.agenda.at(slot)
+            if self.is_overstaffed(event.station):
+                work = (event.time - self.now.value) + (event.remainder - self.now.remainder)
+                self.stations[event.station].totals.working += self.now.value
+                self.put_back(slot, work + (event.work_left if event.kind == FAILURE else 0))
+        return 0
+
+    cdef int put_back(self, size_t slot, double work) except -1 nogil:
+        """Let the job of this event wait at the head of its queue, with so much work left."""
+        cdef Station* here = &self.stations[self.agenda.at(slot).station]
+        here.waiting.push_front(self.agenda.at(slot).job)
+        here.kept.push_front(max(work, 0.0))
+        here.started -= 1
+        self.agenda.release(slot)
         return 0
 
     cdef tuple jobs(self):
@@ -349,19 +602,19 @@ cdef class Line:
         for j in range(self.last + 1):
             sums[j + 1] += sums[j]
 
-    cdef Py_ssize_t entry_in_array(self) noexcept nogil:
-        """Return the policy's present entry. The prices at its edge hold for longer queues."""
-        cdef Py_ssize_t j, entry = self.spell.regime * self.regime_stride
+    cdef Py_ssize_t entry_in_array(self, const Axis* axes, Py_ssize_t regime_stride) noexcept nogil:
+        """Return an array's present entry. Those at its edge hold for longer queues."""
+        cdef Py_ssize_t j, entry = self.spell.regime * regime_stride
         cdef int64_t top, blocked = 0
         cdef Station* here
         for j in range(self.last + 1):
             here = &self.stations[j]
-            entry += blocked * here.stride + here.down * here.down_stride
-            blocked, top = here.blocked, here.top
-            if here.top_counts_blocked:
+            entry += blocked * axes[j].stride + here.down * axes[j].down_stride
+            blocked, top = here.blocked, axes[j].top
+            if axes[j].top_counts_blocked:
                 blocked = min(blocked, top)
                 top -= blocked
-            entry += min(here.jobs - here.blocked, top) * here.stride
+            entry += min(here.jobs - here.blocked, top) * axes[j].stride
         return entry
 
     cdef int take_in(self, int64_t jobs) except -1 nogil:
@@ -375,7 +628,6 @@ cdef class Line:
                 self.redraw_timer()
             self.pass_next_instant(never)
         self.owed += jobs - self.admitted
-        self.revenue = self.admitted * self.prices[0]
         return 0
 
     cdef inline int count_step(self) except -1 nogil:
@@ -466,6 +718,14 @@ cdef class Line:
     cdef inline int leave(self, double job) except -1 nogil:
         if self.keeps_times:
             self.times_in_line.push_back(self.now.value - job)
+        return self.judge(job) if self.has_market else 0
+
+    cdef int judge(self, double job) except -1 nogil:
+        self.left += 1
+        if self.now.value > (job + self.promised_time) * SAME_INSTANT:
+            self.late += 1
+            if self.keeps_late_jobs:
+                self.late_jobs.push_back(job)
         return 0
 
     cdef inline int join(self, Py_ssize_t j, double job) except -1 nogil:
@@ -545,7 +805,7 @@ cdef class Line:
         cdef int64_t most = min(here.jobs, here.servers) - here.blocked
         if j < self.claiming:
             most = min(most, here[1].capacity - here[1].jobs)
-        cdef bint starts = here.started != most
+        cdef bint starts = here.started < most
         here.started += starts
         self.starting[self.starts] = j
         self.starts += starts
@@ -555,11 +815,15 @@ cdef class Line:
 
     cdef inline int serve_started(self) except -1 nogil:
         cdef Py_ssize_t j
+        cdef Station* here
+        cdef double work
         while self.starts > 0:
             self.starts -= 1
             j = self.starting[self.starts]
             self.stations[j].totals.working -= self.now.value
-            self.serve(j, self.stations[j].waiting.pop())
+            here = &self.stations[j]
+            work = here.kept.pop() if here.kept.size() else draw(&here.services)
+            self.work_on(self.agenda.reserve(), j, here.waiting.pop(), work)
         return 0
 
     cdef inline int serve(self, Py_ssize_t j, double job) except -1 nogil:
@@ -599,8 +863,11 @@ cdef class Line:
             self.agenda.cancel(slot)
             return self.abandon(j)
         if event.kind == REPAIR:
-            here.totals.working -= self.now.value
             here.down -= 1
+            if self.is_overstaffed(j):
+                self.put_back(slot, event.work_left)
+                return self.start(j)  # Nothing starts, but one more job may abandon.
+            here.totals.working -= self.now.value
             return self.work_on(slot, j, event.job, event.work_left)
         here.totals.working += self.now.value
         here.down += 1
@@ -616,7 +883,10 @@ cdef class Line:
         self.tally(j)
         here.totals.dropped += 1
         here.totals.stays += 1
-        self.leave(here.waiting.take(<size_t>(draw(&self.lots) * here.waiting.size())))
+        cdef size_t place = <size_t>(draw(&self.lots) * here.waiting.size())
+        if place < here.kept.size():
+            here.kept.take(place)
+        self.leave(here.waiting.take(place))
         self.vacate(j)
         return self.serve_started()
 

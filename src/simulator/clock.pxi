@@ -57,5 +57,6 @@ cdef extern from "queues.hpp" namespace "simulator" nogil:
         size_t size()
         Item& at(size_t place)
         void push(const Item& item) except +
+        void push_front(const Item& item) except +
         Item pop()
         Item take(size_t place)

@@ -142,6 +142,12 @@ public:
         }
         items_[end_++ & (room_ - 1)] = item;
     }
+    void push_front(const Item& item) {
+        if (size() == room_) {
+            grow();
+        }
+        items_[--first_ & (room_ - 1)] = item;
+    }
     Item pop() { return items_[first_++ & (room_ - 1)]; }
 
     /// Removes an item from within, and keeps the order of the others.

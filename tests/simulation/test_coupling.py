@@ -35,7 +35,7 @@ def test_the_recursion_and_the_events_give_one_path(seed):
     layout = zip(model.capacities, paths.services.T, strict=True)
     stations = [Station(1, capacity, services.copy) for capacity, services in layout]
     arrivals, one = Arrivals(gaps.copy, np.zeros(1).copy), np.ones(1)
-    events = Line(stations, arrivals, "communication", one, one, None, None)
+    events = Line(stations, arrivals, "communication", [(one, one, None)], None, None)
     end, admitted, _, _, _, *areas = events.run(gaps.size)
     times = np.minimum(np.column_stack([paths.line_admissions, paths.line_departures]), end)
     assert admitted == len(times)

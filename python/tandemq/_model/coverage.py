@@ -6,16 +6,18 @@ import functools
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ExtrapolationWarning, ModelError
+from .classes import customer_classes
 from .labels import listed
 from .laws.base import Distribution, Floats
 from .model import Model, PriceInterval
-from .prices.rules import PriceFunction, PriceRule, open_prices
+from .prices.plans import split_policy
+from .prices.rules import PriceRule, open_prices
 from .states import can_sell
 
 _LISTED = 4  # A warning gives more prices than this as ranges.
@@ -99,30 +101,50 @@ def silences_inner_calls(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def warn_uncovered(
-    model: Model, policy: ArrayLike | PriceRule | PriceFunction | None = None
-) -> None:
+def warn_uncovered(model: Model, policy: Any = None) -> None:
     """Warn of doubtful prices in a checked policy, or else among the model's own."""
-    law = getattr(model, "reservation_price", None)
-    if law is None or callable(policy) or _depth.get() > 1:
+    if not isinstance(model, Model) or _depth.get() > 1:
         return
     if message := coverage_note(model, policy):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
-    prices = model.prices if policy is None else policy
-    # An interval cannot miss an atom, and a policy's array has too many prices to check.
-    if law.distribution.continuous or isinstance(prices, PriceInterval | PriceRule):
-        return
-    quoted = np.asarray(prices, dtype=np.float64)
-    few = policy is None or quoted.ndim == 0
-    if few and (message := missed_atom(law.distribution, quoted.ravel())):
+    if message := _first_note(model, policy, _about_atoms):
         warnings.warn(message, stacklevel=_USERS_LINE)
 
 
-def coverage_note(model: Model, policy: ArrayLike | PriceRule | None = None) -> str:
+def coverage_note(model: Model, policy: Any = None) -> str:
     """Return the warning for prices outside the demand data, or "" if there are none.
 
     It covers the policy's prices if one is given, and otherwise the model's.
     """
+    return _first_note(model, policy, _about_coverage)
+
+
+def _first_note(model: Model, policy: Any, note: Callable[[Model, Any], str]) -> str:
+    """Return the first note on the prices of any class in any slot."""
+    classes = customer_classes(model)
+    plan = [(None,)] * len(classes) if policy is None else split_policy(model, policy)
+    for (name, own, _), parts in zip(classes, plan, strict=True):
+        for part in {id(part): part for part in parts if not callable(part)}.values():
+            if found := note(own, part):
+                return f"for the class {name!r}, {found}" if name else found
+    return ""
+
+
+def _about_atoms(model: Model, policy: ArrayLike | PriceRule | None) -> str:
+    distribution, prices = model.reservation_price.distribution, policy
+    # An interval cannot miss an atom, and a policy's array has too many prices to check.
+    if policy is None and not isinstance(model.prices, PriceInterval):
+        prices = model.prices
+    elif not np.isscalar(policy):
+        return ""
+    return (
+        ""
+        if distribution.continuous
+        else missed_atom(distribution, np.array(prices, float).ravel())
+    )
+
+
+def _about_coverage(model: Model, policy: ArrayLike | PriceRule | None) -> str:
     if (covers := model.reservation_price.covers) is None:
         return ""
     if policy is None:

@@ -11,6 +11,7 @@ that its truncation allows has a server.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -111,6 +112,18 @@ def servers(model: Model) -> tuple[int, ...]:
 
 def true_servers(model: Model) -> list[float]:
     return [math.inf if count == UNLIMITED else count for count in model.servers]
+
+
+def mean_servers(model: Model) -> list[float]:
+    """Return the mean servers on duty at each station."""
+    found, schedule = true_servers(model), model.schedule
+    if schedule is None or schedule.servers is None:
+        return found
+    shares = schedule.shares
+    return [
+        own if own == math.inf else math.fsum(map(operator.mul, shares, column))
+        for own, column in zip(found, zip(*schedule.servers, strict=True), strict=True)
+    ]
 
 
 def first_servers(model: Model) -> tuple[int, ...]:
@@ -282,7 +295,7 @@ def visits(model: Model) -> Floats:
 
 def unit_loads(model: Model) -> Floats:
     """Return the load of each station if one job enters per unit time, and none is lost."""
-    return _unit_work(model) / true_servers(model)
+    return _unit_work(model) / mean_servers(model)
 
 
 def _unit_work(model: Model) -> Floats:

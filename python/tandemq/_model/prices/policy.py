@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ..._base import checks
 from ..._base.errors import ModelError
 from .. import room
+from ..classes import customer_classes, minds_delay, schedule_of
 from ..features import has_phases, is_priced, is_saturated, mean_arrival_rate
 from ..labels import quote
 from ..laws.base import Floats
@@ -267,8 +268,14 @@ def with_carried_prices(model: Model) -> Model:
     """Return the model with only those of its prices that can be quoted in every state."""
     if (limit := room.overload_rate(model)) == math.inf:
         return model
-    prices = np.array(stated_prices(model))
-    rates = entry_rates(model, prices)
+    if model.classes is not None or minds_delay(model):  # A price is not too low by itself.
+        from .plans import by_class
+
+        highest = [max(stated_prices(each.model)) for each in customer_classes(model)]
+        require_carried(model, by_class(model, highest))
+        return model
+    prices, demand = np.array(stated_prices(model)), schedule_of(model).mean_demand
+    rates = demand * entry_rates(model, prices)
     top = int(prices.argmax())
     when = f", even at the highest price, {quote(model, prices[top])}" if is_priced(model) else ""
     room.refuse_overload(model, float(rates[top]), when)
@@ -278,35 +285,43 @@ def with_carried_prices(model: Model) -> Model:
         return model.replace(prices=prices[rates < limit])
     low, high = prices.tolist()
     while low < (middle := (low + high) / 2) < high:
-        is_carried = entry_rate(model, middle) < _NEARLY_FULL * limit
+        is_carried = demand * entry_rate(model, middle) < _NEARLY_FULL * limit
         low, high = (low, middle) if is_carried else (middle, high)
     return model.replace(prices=PriceInterval(high, model.prices.high))
 
 
-def carries(model: Model, price: float) -> bool:
-    """Return whether the line is not known to be overloaded at this price."""
-    return entry_rate(model, price) < room.overload_rate(model)
+def carries(model: Model, policy: Any) -> bool:
+    """Return whether the line is not known to be overloaded at these prices."""
+    limit = room.overload_rate(model)
+    return limit == math.inf or _rate_when_long(model, policy) < limit
 
 
-def require_carried(model: Model, policy: Policy | PriceFunction) -> None:
+def require_carried(model: Model, policy: Any) -> None:
     """Refuse a price that overloads the line, or a policy that does so however long the queues."""
+    if not carries(model, policy):
+        room.refuse_overload(model, _rate_when_long(model, policy), at_prices(model, policy))
+
+
+def _rate_when_long(model: Model, policy: Any) -> float:
+    """Return a bound from below on the mean entry rate, once an unlimited queue is very long."""
+    from .plans import map_plan, split_policy
     from .rules import PriceRule, highest_price
 
-    if callable(policy) or room.overload_rate(model) == math.inf:
-        return
-    if isinstance(policy, np.ndarray | PriceRule):
-        # The queue grows at the busiest station, or else at the last unlimited one before it.
-        busiest = int(room.unit_loads(model).argmax())
-        j = max(k for k in room.unlimited_stations(model) if k <= busiest)
-        if isinstance(policy, PriceRule):
-            highest = highest_price(policy, j)
-        else:
-            prices = policy.take(room.last_position(model, j), axis=j)
-            highest = float(np.fmax.reduce(prices, axis=None))
-    else:
-        highest = policy
-    if 0 <= highest < math.inf:
-        room.refuse_overload(model, entry_rate(model, highest), at_prices(model, policy))
+    # The queue grows at the busiest station, or else at the last unlimited one before it.
+    busiest = int(room.unit_loads(model).argmax())
+    j = max([k for k in room.unlimited_stations(model) if k <= busiest], default=0)
+
+    def rate(own: Model, part: Policy | PriceFunction) -> float:
+        if callable(part) or own.delay_cost:
+            return 0.0
+        if isinstance(part, PriceRule):
+            part = highest_price(part, j)
+        elif isinstance(part, np.ndarray):
+            part = float(np.fmax.reduce(part.take(room.last_position(model, j), j), axis=None))
+        return entry_rate(own, part) if 0 <= part < math.inf else 0.0
+
+    rates, schedule = map_plan(model, split_policy(model, policy), rate), schedule_of(model)
+    return float(np.sum(rates, axis=0) @ np.multiply(schedule.shares, schedule.demand))
 
 
 def entry_rate(model: Model, price: float | Floats) -> float:

@@ -40,7 +40,7 @@ from ..._model.prices.rules import (
 from ..._simulator import Line
 from ..merging import job_costs, merge_counts
 from ..price_list import allowed_loss, multiples_beside
-from ..simulation.line import make_line, quotes
+from ..simulation.line import make_line, offers
 from ..simulation.times import choose_times
 from .bias import Bias, Path, Terms
 from .prices import worth_trying
@@ -99,9 +99,9 @@ class _Lines:
     ) -> list[Path]:
         """Take so many samples in all, `gap` customers apart, or fewer if time runs out."""
         model, length = self._model, samples // _LINES + 1
-        quoted = quotes(model, rule)
+        quoted = offers(model, rule)
         for line in self._lines:
-            line.quote(*quoted)
+            line.quote(quoted)
         costs = np.array(model.holding_costs, float), np.array(model.drop_costs, float)
         chunk = max(int(_CHUNK / (gap + self.visits * gap / self.gap)), 2)
         parts: list[list[Any]] = []
@@ -111,7 +111,7 @@ class _Lines:
             if self._effort.is_late:
                 break
         whole = [map(np.hstack, zip(*own, strict=True)) for own in zip(*parts, strict=True)]
-        return [Path(counts, earned[1:], times[1:]) for counts, earned, times in whole]
+        return [Path(counts, seen[0, 1:], seen[1, 1:]) for counts, seen, _ in whole]
 
 
 @contextmanager

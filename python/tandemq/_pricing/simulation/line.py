@@ -6,29 +6,31 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._model.classes import customer_classes
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.menu import entry_rates
+from ..._model.prices.plans import map_plan, split_policy
 from ..._model.prices.policy import extra_bytes, prices_and_rates
 from ..._model.prices.rules import Packed, Policy, PriceFunction, PriceRule, ask, packed
-from ..._model.room import UNLIMITED, last_position
+from ..._model.room import UNLIMITED
 from ..._model.routing import exit_chance
 from ..._model.states import require_memory
 from ..._simulator import Line
+from .market import ENDLESS, Axis, axes_of, has_market, make_market
 from .times import BLOCK, Compiled, Draw, Exponential, Source, Streams, Times, choice
 
 # Each stream has its own place under the seed, so a change to one law leaves the others as they
 # were. Station j's services are at _SERVICES + j, and the next place after them is for a patience
 # that all share. The places of the other kinds are pairs, of the kind and the station or regime.
 _WILLINGNESS, _GAPS, _SERVICES = range(3)
-_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS, _PATIENCE = range(7)
+_ROUTES, _LIFETIMES, _REPAIRS, _DURATIONS, _SUCCESSORS, _LOTS, _PATIENCE, _KINDS = range(8)
 
-_ENDLESS = 2**62  # the capacity of a station with unlimited room, and the servers of a delay
 _REMEMBERED_PRICES = 1 << 16
 # One of many lines starts with small blocks, and all its stations' blocks stay within this size.
 _FIRST_BLOCK, _ALL_BLOCKS = 256, 1 << 17
@@ -37,6 +39,7 @@ _FIRST_BLOCK, _ALL_BLOCKS = 256, 1 << 17
 _MOST_TO_SHARE_PATIENCE = 10
 
 _Quoting: TypeAlias = Callable[[tuple[int, ...]], tuple[float, float]]
+_Offer: TypeAlias = tuple[Floats, Floats, Packed | _Quoting | None]
 
 
 class Station(NamedTuple):
@@ -50,10 +53,6 @@ class Station(NamedTuple):
     repairs: Compiled | Source | None = None
     abandonment_rate: float = 0.0
     patience: Compiled | Source | None = None
-    stride: int = 0
-    down_stride: int = 0
-    top: int | None = None
-    top_counts_blocked: bool = False
 
 
 class Arrivals(NamedTuple):
@@ -62,13 +61,14 @@ class Arrivals(NamedTuple):
     gaps: Compiled | Source
     willingness: Compiled | Source
     regimes: Sequence[tuple[float, Source, Source]] = ()
+    axes: Sequence[Axis] = ()
     regime_stride: int = 0
 
 
 def make_line(
-    model: Model, policy: Policy | PriceFunction, times: Times, seed: int, *, is_alone: bool = False
+    model: Model, policy: Any, times: Times, seed: int, *, is_alone: bool = False
 ) -> Line:
-    """Return the empty line, for a result of `checked_policy`.
+    """Return the empty line, for a result of `simulated_policy`.
 
     A line that runs alone may take more memory. It draws large blocks from the start, and keeps
     the time that each job spent in it.
@@ -77,24 +77,27 @@ def make_line(
     streams = Streams(seed, BLOCK, BLOCK) if is_alone else Streams(seed, _FIRST_BLOCK, most)
     stations = [_station(model, j, draw, streams) for j, draw in enumerate(times.services)]
     arrivals = None if times.gaps is None else _arrivals(model, times.gaps, streams)
-    if isinstance(policy, np.ndarray) and arrivals is not None:
-        require_memory(model, extra_bytes(model, policy))
-        strides = {axis: math.prod(policy.shape[k + 1 :]) for k, axis in enumerate(model.axes)}
-        stations = [_with_strides(model, j, each, strides) for j, each in enumerate(stations)]
-        arrivals = arrivals._replace(regime_stride=strides.get("regime", 0))
-    prices, acceptance, rule = quotes(model, policy)
+    offered = offers(model, policy)
+    if arrivals is not None and any(rule is None and len(a) > 1 for a, _, rule in offered):
+        axes, regime_stride = axes_of(model)
+        arrivals = arrivals._replace(axes=axes, regime_stride=regime_stride)
+    market = None
+    if has_market(model):
+        shares = _outcomes([each.share for each in customer_classes(model)])
+        market = make_market(model, streams.choice(shares, _KINDS, 0) if shares[1:] else None)
     patience, lots = None, streams.uniform(_LOTS, 0)
     if is_alone and model.stations <= _MOST_TO_SHARE_PATIENCE and any(model.abandonment_rates):
         patience = streams.times(Exponential(1), _SERVICES + model.stations)
         stations = [station._replace(patience=None) for station in stations]
-    return Line(
-        stations, arrivals, model.blocking, prices, acceptance, patience, lots, rule, is_alone
-    )
+    return Line(stations, arrivals, model.blocking, offered, patience, lots, is_alone, market)
 
 
-def quotes(
-    model: Model, policy: Policy | PriceFunction
-) -> tuple[Floats, Floats, Packed | _Quoting | None]:
+def offers(model: Model, policy: Any) -> list[_Offer]:
+    """Return the offer for each class and slot, as `Line` takes them."""
+    return [offer for row in map_plan(model, split_policy(model, policy), _offer) for offer in row]
+
+
+def _offer(model: Model, policy: Policy | PriceFunction) -> _Offer:
     """Return a policy's prices, the chance that each is paid, and what chooses among them."""
     if is_saturated(model):
         return np.ones(1), np.ones(1), None
@@ -103,6 +106,8 @@ def quotes(
         return prices, _acceptance(model, prices), rule
     if callable(policy):
         return np.ones(1), np.ones(1), _quoting(model, policy)
+    if isinstance(policy, np.ndarray):
+        require_memory(model, extra_bytes(model, policy))
     prices, rates = prices_and_rates(model, policy)
     rates /= mean_arrival_rate(model)
     return prices.reshape(-1), rates.reshape(-1), None
@@ -132,8 +137,8 @@ def _station(model: Model, j: int, services: Draw, streams: Streams) -> Station:
         lifetimes = streams.times(Exponential(model.failure_rates[j]), _LIFETIMES, j)
         repairs = streams.times(Exponential(model.repair_rates[j]), _REPAIRS, j)
     return Station(
-        servers=_ENDLESS if servers == UNLIMITED else servers,
-        capacity=_ENDLESS if places == UNLIMITED else servers + places,
+        servers=ENDLESS if servers == UNLIMITED else servers,
+        capacity=ENDLESS if places == UNLIMITED else servers + places,
         services=streams.times(services, _SERVICES + j),
         routes=routes,
         lifetimes=lifetimes,
@@ -147,18 +152,13 @@ def _station(model: Model, j: int, services: Draw, streams: Streams) -> Station:
 
 @functools.lru_cache(maxsize=1024)
 def _routes(row: tuple[float, ...]) -> tuple[tuple[float, int], ...]:
-    chances = {k: chance for k, chance in enumerate([*row, exit_chance(row)]) if chance}
+    return _outcomes([*row, exit_chance(row)])
+
+
+def _outcomes(weights: Sequence[float]) -> tuple[tuple[float, int], ...]:
+    chances = {k: chance for k, chance in enumerate(weights) if chance}
     bounds = list(accumulate(chances.values()))
     return tuple([(bound / bounds[-1], k) for bound, k in zip(bounds, chances, strict=True)])
-
-
-def _with_strides(model: Model, j: int, station: Station, strides: dict[str, int]) -> Station:
-    return station._replace(
-        stride=strides[f"jobs_{j + 1}"],
-        down_stride=strides.get(f"down_{j + 1}", 0),
-        top=last_position(model, j) if model.buffers[j] == UNLIMITED else None,
-        top_counts_blocked=model.servers[j] == UNLIMITED,
-    )
 
 
 def _arrivals(model: Model, gaps: Draw, streams: Streams) -> Arrivals:

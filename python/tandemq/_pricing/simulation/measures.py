@@ -13,6 +13,7 @@ share of times up to the percentile, and the histogram turns the two shares back
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,11 +22,14 @@ from numpy.typing import NDArray
 
 from ..._base import checks
 from ..._base.errors import ModelError
+from ..._model.classes import customer_classes, schedule_of
 from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.room import UNLIMITED
+from ..._model.prices.plans import by_class
+from ..._model.room import UNLIMITED, mean_servers
 from ..._model.states import blocked_limits
+from .totals import Totals
 
 BATCHES = 20
 SLICES = 8 * BATCHES
@@ -94,11 +98,9 @@ def student_factor(confidence: float, count: int = BATCHES) -> float:
 
 def batch_gains(model: Model, totals: Floats) -> Floats:
     """Return the gain in each batch. `totals` has a row of `Line.run` for each slice."""
-    batches = totals.reshape(BATCHES, -1, totals.shape[1]).sum(axis=1).T
-    jobs, _, _, dropped, *_ = np.split(batches[5 : 5 + 6 * model.stations], 6)
-    cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
+    batches = Totals(model, totals.reshape(BATCHES, -1, totals.shape[1]).sum(axis=1))
     with np.errstate(all="ignore"):
-        return np.asarray((batches[3] - cost) / batches[0])
+        return np.asarray((batches.revenue - batches.cost) / batches.time)
 
 
 def is_frequent(amounts: Floats | NDArray[np.bool_], count: int = BATCHES) -> bool:
@@ -119,25 +121,26 @@ def estimates(
     `totals` has a row of `Line.run` for each slice, and `sizes` has its customers.
     """
     fields: dict[str, Any] = {"intervals": {}, "unreliable": ()}
-    for name, found in _estimates(model, totals, sizes, confidence, count).items():
-        value, low, high, reliable = np.array(found).T if isinstance(found, list) else found
+    for name, found in _estimates(Totals(model, totals), sizes, confidence, count).items():
+        value, low, high, reliable = (
+            np.moveaxis(np.array(found), -1, 0) if isinstance(found, list) else found
+        )
+        if name.startswith("class_"):
+            value, low, high = (by_class(model, np.array(x).tolist()) for x in (value, low, high))
         fields[name], fields["intervals"][name] = value, (low, high)
         if not np.all(reliable):
             fields["unreliable"] += (name,)
     return fields
 
 
-def _estimates(
-    model: Model, totals: Floats, sizes: Floats, confidence: float, count: int
-) -> dict[str, Estimate | list[Estimate]]:
-    overall, stations, spells = np.split(totals.T, [5, 5 + 6 * model.stations])
-    time, admitted, lost, revenue, full = overall
-    jobs, blocked, working, dropped, failures, stays = np.split(stations, 6)
-    cost = np.array(model.holding_costs) @ jobs + np.array(model.drop_costs) @ dropped
-    droppable = may_drop(model)
+def _estimates(run: Totals, sizes: Floats, confidence: float, count: int) -> dict[str, Any]:
+    model, time, revenue, jobs, cost = run.model, run.time, run.revenue, run.jobs, run.cost
+    droppable, on_duty = may_drop(model), mean_servers(model)
     charged = any(model.holding_costs) or np.dot(model.drop_costs, droppable) > 0
+    charged |= any(each.model.job_cost for each in customer_classes(model))
     # A run that has hardly seen a breakdown or a regime cannot tell what it does to any measure.
-    rare = [*failures[np.array(model.failure_rates) > 0], *(spells if len(spells) > 1 else ())]
+    rare = [*run.failures[np.array(model.failure_rates) > 0]]
+    rare += [*run.spells] if len(run.spells) > 1 else []
     seen_all = all(is_frequent(events, count) for events in rare)
 
     def ratio(amounts: Floats, bases: Floats, low: float = 0.0, high: float = math.inf) -> Estimate:
@@ -149,7 +152,7 @@ def _estimates(
             return _ALWAYS
         if model.servers[j] == UNLIMITED:
             return _NEVER
-        at_work = working[j] / model.servers[j]
+        at_work = run.working[j] / on_duty[j]
         found = ratio(at_work, time, high=1.0)
         rests = at_work < time * _ALMOST  # At a bottleneck, these are the rare event.
         return found._replace(reliable=found.reliable and is_frequent(rests, count))
@@ -159,29 +162,68 @@ def _estimates(
         servers = float(model.servers[0])
         first_jobs = Estimate(servers, servers, servers, True)
     else:
-        blocking, loss = ratio(full, time, high=1.0), ratio(lost, sizes, high=1.0)
+        sizes = sizes if model.schedule is None else run.met
+        blocking, loss = ratio(run.full, time, high=1.0), ratio(run.lost, sizes, high=1.0)
         if model.buffers[0] == UNLIMITED:
             blocking = loss = _NEVER
         first_jobs = ratio(jobs[0], time)
-    return {
+    found: dict[str, Any] = {
         "gain": ratio(revenue - cost, time, low=-math.inf),
         "revenue": ratio(revenue, time),
         "cost": ratio(cost, time) if charged else _NEVER,
-        "throughput": ratio(admitted, time),
+        "throughput": ratio(run.admitted, time),
         "blocking_probability": blocking,
         "loss_probability": loss,
         "mean_jobs": [first_jobs, *(ratio(area, time) for area in jobs[1:])],
         "mean_blocked": [
             ratio(area, time) if most else _NEVER
-            for area, most in zip(blocked, blocked_limits(model), strict=True)
+            for area, most in zip(run.blocked, blocked_limits(model), strict=True)
         ],
         "utilization": [utilization(j) for j in range(model.stations)],
         "drop_rates": [
             ratio(count, time) if possible else _NEVER
-            for count, possible in zip(dropped, droppable, strict=True)
+            for count, possible in zip(run.dropped, droppable, strict=True)
         ],
-        "mean_time": ratio(jobs.sum(axis=0), admitted),  # by Little's law
-        "station_times": list(map(ratio, jobs, stays)),
+        "mean_time": ratio(jobs.sum(axis=0), run.admitted),  # by Little's law
+        "station_times": list(map(ratio, jobs, run.stays)),
+    }
+    if model.classes is not None:
+        found["class_throughput"] = [ratio(each, time) for each in run.class_admitted]
+        found["class_revenue"] = [ratio(each, time) for each in run.class_revenue]
+    if model.promise is not None:
+        value, low, high, reliable = ratio(*run.promised)
+        if model.promise.kind == "time":  # The promise is of the share that is not late.
+            value, low, high = 1 - value, max(1 - high, 0), 1 - low
+        found["promise_achieved"] = Estimate(value, low, high, reliable)
+    return found | _by_slot(run, ratio)
+
+
+def _by_slot(run: Totals, ratio: Callable[..., Estimate]) -> dict[str, Any]:
+    model = run.model
+    if model.schedule is None:
+        return {}
+    schedule = schedule_of(model)
+    times = [share * run.time for share in schedule.shares]
+    met, admitted, lost, jobs, working = run.by_slot
+
+    def unless_none(amounts: Floats, bases: Floats, high: float = math.inf) -> Estimate:
+        # A slot in which nothing can happen is not a rare event.
+        return ratio(amounts, bases, high=high) if amounts.any() else _NEVER
+
+    return {
+        "slot_throughput": list(map(unless_none, admitted, times)),
+        "slot_loss_probability": [unless_none(*pair, 1.0) for pair in zip(lost, met, strict=True)],
+        "slot_mean_jobs": [
+            [unless_none(area, time) for area in areas]
+            for areas, time in zip(jobs, times, strict=True)
+        ],
+        "slot_utilization": [
+            [
+                _NEVER if c in (0, UNLIMITED) else unless_none(area / c, time, 1.0)
+                for area, c in zip(areas, roster, strict=True)
+            ]
+            for areas, time, roster in zip(working, times, schedule.servers or (), strict=True)
+        ],
     }
 
 
@@ -197,8 +239,11 @@ def may_drop(model: Model) -> list[bool]:
     held_up = model.stations - 1 if model.blocking == "communication" else 0
     stations = enumerate(zip(model.abandonment_rates, model.buffers, strict=True))
     queues = [count != UNLIMITED for count in model.servers]
+    rosters = schedule_of(model).servers or ()
+    rests = [any(roster[j] != own for roster in rosters) for j, own in enumerate(model.servers)]
     abandons = [
-        rate > 0 and ((places != 0 and queues[j]) or j < held_up) for j, (rate, places) in stations
+        rate > 0 and ((places != 0 and queues[j]) or j < held_up or rests[j])
+        for j, (rate, places) in stations
     ]
     if model.blocking != "drop":
         return abandons

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,21 +17,24 @@ from ..._base.tabular import Tabular
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
+from ..._model.prices.plans import as_given, as_plan, truncated_like
 from ..._model.prices.policy import require_carried
 from ..._model.prices.rules import Policy, PriceFunction, PriceRule, checked_policy
-from ..._model.room import truncated_like
 from ..._simulator import Line
 from ..doubts import about_shares
 from .line import make_line
+from .market import amount_for, customers_a_period
 from .measures import (
     DEFAULT_PERCENTILES,
     SLICES,
+    Estimate,
     Histogram,
     batch_gains,
     check_percentiles,
     estimates,
 )
 from .times import Seed, choose_times, make_seed
+from .totals import Totals
 
 DEFAULT_CUSTOMERS = 1_000_000
 _STRETCH = 1 << 20  # customers between reports of progress
@@ -44,7 +48,7 @@ class Simulation(Tabular):
         model: The model that was simulated.
         gain: Revenue less cost, per unit time.
         revenue: Payments per unit time.
-        cost: Holding and drop costs per unit time.
+        cost: Holding, drop and job costs per unit time.
         throughput: Customers who enter per unit time.
         blocking_probability: The share of time that station 1 is full.
         loss_probability: The share of potential customers who find station 1 full. With Poisson
@@ -52,9 +56,18 @@ class Simulation(Tabular):
         mean_jobs: The mean number at each station: waiting, in service or blocked there.
         mean_blocked: The mean number at each station that are blocked after service.
         utilization: The mean share of each station's servers that work: not idle, blocked or down.
+            Under a schedule it is a share of those on duty.
         drop_rates: The jobs per unit time that abandon each station, or are lost as it is full.
         mean_time: A customer's mean time in the line, served or not. NaN if no one enters.
         station_times: The mean length of a stay at each station. NaN where none ended.
+        class_throughput: With classes, each one's throughput by its name. Otherwise None.
+        class_revenue: The same for the revenue.
+        slot_throughput: Under a schedule, the throughput during each slot. Otherwise None.
+        slot_loss_probability: The same for the loss probability, which is 0 where nobody comes.
+        slot_mean_jobs: The same for the mean jobs, with a row for each slot.
+        slot_utilization: The same for the utilization, which is 0 where nobody is on duty.
+        promise_achieved: Under a promise, the mean time, the loss probability, or the share of
+            the jobs that leave within its time. Otherwise None.
         time_percentiles: For each percentile, such as 90, the time in the line that this share of
             the customers do not exceed. NaN if no one left the line.
         percentile_intervals: For each of those, the low and the high end of its confidence
@@ -90,6 +103,13 @@ class Simulation(Tabular):
     station_times: Floats = field(default_factory=lambda: np.zeros(0))
     time_percentiles: dict[float, float] = field(default_factory=dict)
     percentile_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
+    class_throughput: dict[str, float] | None = None
+    class_revenue: dict[str, float] | None = None
+    slot_throughput: Floats | None = None
+    slot_loss_probability: Floats | None = None
+    slot_mean_jobs: Floats | None = None
+    slot_utilization: Floats | None = None
+    promise_achieved: float | None = None
     _batch_gains: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
@@ -121,7 +141,7 @@ class Simulation(Tabular):
 @silences_inner_calls
 def simulate(
     model: Model,
-    policy: ArrayLike | PriceRule | PriceFunction | None = None,
+    policy: ArrayLike | PriceRule | PriceFunction | Mapping[str, Any] | None = None,
     *,
     customers: int = DEFAULT_CUSTOMERS,
     warmup: int | None = None,
@@ -139,9 +159,11 @@ def simulate(
         policy: One price, a `PriceRule`, an array of shape `model.shape`, or a function that takes
             a tuple of the jobs at each station and returns a price, or None to close the line.
             A line without prices needs none. Along an unlimited queue an array may have any
-            length, and its last prices hold beyond it.
+            length, and its last prices hold beyond it. Under a schedule there may be one of these
+            for each slot. With classes, give a dictionary with such a policy for each.
         customers: The potential customers to count, whether or not they enter. On a saturated
-            line, the jobs that enter.
+            line, the jobs that enter. Under a schedule, the run is rounded to whole periods, of
+            which it counts at least 160.
         warmup: The potential customers to let pass first. By default a tenth as many.
         seed: A whole number or a NumPy generator. By default a fresh one, kept in the result.
         confidence: The level of the intervals.
@@ -169,8 +191,13 @@ def simulate(
     times = choose_times(model, interarrival_times, service_times, keep_means)
     line = make_line(model, quoted, times, seed, is_alone=True)
     warn_uncovered(model, quoted)
-    sizes = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
-    totals, histogram = _run(line, warmup, sizes.tolist())
+    amounts = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
+    if model.schedule is not None:  # Slices of whole periods are alike.
+        amounts[:] = amount_for(model, customers / SLICES)
+    totals, histogram = _run(model, line, amount_for(model, warmup), amounts.tolist())
+    if model.schedule is not None:
+        customers = round(Totals(model, totals).met.sum())
+        warmup = round(amount_for(model, warmup) * customers_a_period(model))
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(np.abs(totals).sum() * max(1, *model.holding_costs, *model.drop_costs)):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
@@ -186,12 +213,31 @@ def simulate(
         time=float(totals[:, 0].sum()),
         seed=seed,
         _batch_gains=batch_gains(model, totals),
-        **estimates(model, totals, sizes.astype(float), confidence),
+        **estimates(model, totals, amounts.astype(float), confidence),
     )
 
 
-def simulated_policy(model: Model, policy: object) -> Policy | PriceFunction:
+@silences_inner_calls
+def share_within(
+    model: Model, policy: Any, time: float, *, customers: int = DEFAULT_CUSTOMERS, seed: int = 0
+) -> Estimate:
+    """Estimate the share of the jobs that leave the line within this time, served or not.
+
+    With one seed, all policies meet the same customers.
+    """
+    promised = model.replace(promise={"time": time, "share": 0.5})
+    run = simulate(promised, policy, customers=customers, seed=seed, percentiles=[50])
+    assert run.promise_achieved is not None
+    low, high = run.intervals["promise_achieved"]
+    return Estimate(run.promise_achieved, low, high, "promise_achieved" not in run.unreliable)
+
+
+def simulated_policy(model: Model, policy: object) -> Any:
     """Check a user's policy, and return it as `make_line` takes it."""
+    return as_given(model, as_plan(model, policy, _simulated_part))
+
+
+def _simulated_part(model: Model, policy: object) -> Policy | PriceFunction:
     quoted = checked_policy(model, policy)
     if isinstance(quoted, np.ndarray) and quoted.ndim > len(model.shape):
         raise ModelError(
@@ -201,18 +247,19 @@ def simulated_policy(model: Model, policy: object) -> Policy | PriceFunction:
     return quoted
 
 
-def _run(line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]:
-    """The totals of each slice of customers after the warm-up as a row, and their times."""
+def _run(model: Model, line: Line, warmup: int, slices: list[int]) -> tuple[Floats, Histogram]:
+    """Return the totals of each slice after the warm-up as a row, and its jobs' times."""
     sizes = [warmup, *slices]
     totals, histogram = np.zeros((len(sizes), len(line.run(0)))), Histogram()
-    done, whole = 0, sum(sizes)
+    done, whole, most = 0, sum(sizes), amount_for(model, _STRETCH)
+    unit = "customer" if model.schedule is None else "period"
     with showing_stages("simulating"), np.errstate(over="ignore"):
         for step, size in enumerate(sizes):
-            for start in range(0, size, _STRETCH):
-                stretch = min(_STRETCH, size - start)
+            for start in range(0, size, most):
+                stretch = min(most, size - start)
                 totals[step] += line.run(stretch)
                 if step:
                     histogram.add(step - 1, line.times())
                 done += stretch
-                report_stage(f"customer {done:,} of {whole:,}", done / whole)
+                report_stage(f"{unit} {done:,} of {whole:,}", done / whole)
     return totals[1:], histogram
