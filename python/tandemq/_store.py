@@ -21,6 +21,7 @@ from ._base.errors import ModelError
 from ._base.files import PathLike, check_version, reading
 from ._base.resources import format_bytes
 from ._base.writing import atomic_write, retry_if_stale
+from ._model.classes import customer_classes
 from ._model.features import phase_counts
 from ._model.identity import describe, fingerprint, has_fingerprint
 from ._model.keys import mend_stored_names
@@ -121,7 +122,8 @@ _NAME, _RULE = "model_json", "rule_json"
 
 def model_arrays(model: Model) -> dict[str, Any]:
     """Return the arrays that store a model, or none if no file can describe it or hold it."""
-    laws: list[Law | TimeLaw] = [model.reservation_price, *time_laws(model).values()]
+    laws: list[Law | TimeLaw] = [*time_laws(model).values()]
+    laws += [each.model.reservation_price for each in customer_classes(model)]
     if not all(isinstance(law.source(), dict) for law in laws):
         return {}
     keys = describe(model)

@@ -334,7 +334,7 @@ cdef class Line:
                 seen[4, n], seen[5, n] = self.admitted, self.lost
                 seen[6, n], seen[7, n] = self.admitted - before_last, self.quoted_time
                 seen[8, n] = self.slot
-                seen[9, n] = (self.now.value - self.period_start) / self.period if self.period else 0
+                seen[9, n] = (self.now.value - self.period_start) / (self.period or INFINITY)
                 self.sum_state(True)
                 if service_rates.shape[0]:
                     self.sum_work(&service_rates[0])
@@ -382,7 +382,7 @@ cdef class Line:
         self.count_step()
         if not self.regimes.empty():
             wait = pass_gap(self.regimes, &self.spell, &self.gap, demand, horizon)
-        elif demand > 0 and self.now.value + self.gap / demand <= self.slot_end.value * SAME_INSTANT:
+        elif demand > 0 and self.gap / demand <= horizon + self.slot_end.value * (SAME_INSTANT - 1):
             wait = self.gap / demand
         else:
             self.gap = max(self.gap - demand * horizon, 0.0)

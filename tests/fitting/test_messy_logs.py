@@ -13,7 +13,7 @@ import tandemq as tq
 from logs import TIMES, spelt
 from savings import each_saving
 from tandemq._base import progress
-from tandemq._data.logs.clock import read_hours, show_hours
+from tandemq._base.hours import read_hours, show_hours
 
 BERLIN = zoneinfo.ZoneInfo("Europe/Berlin")
 

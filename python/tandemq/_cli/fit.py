@@ -7,11 +7,11 @@ import numpy as np
 import typer
 
 from .._base.errors import ModelError
+from .._base.hours import SECONDS
 from .._data.demand.columns import COLUMNS
 from .._data.demand.fit import DISTRIBUTIONS, fit_demand
 from .._data.logs.draft import is_untouched
 from .._data.logs.fit import check_model_path, fit_log
-from .._data.logs.moments import SECONDS
 from .._show.plots import plot_demand
 from .._show.results import DemandView, LogFitView
 from .options import (

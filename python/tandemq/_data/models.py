@@ -8,6 +8,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Iterable
+from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 from .._base.checks import show
 from .._base.errors import ModelError
 from .._base.files import PathLike, check_version, decode, file_name, read_bytes, reading
+from .._model.customers import CustomerClass
 from .._model.keys import SATURATED, mend_stored_names
 from .._model.model import KEYS, Model
 from .._model.routing import plain_spelling
@@ -38,7 +40,12 @@ _TYPOGRAPHY = str.maketrans("\u00a0\u201c\u201d\u201e\u2018\u2019\u2212", ' """\
 # that a comma has split shows as one entry too many.
 _OPEN_LISTS = "prices|values|arrival_rate|data"
 # Under these keys, at any depth, a number in quotes stays text.
-_TEXT_KEYS = "names|column|count|sheet|encoding|time_unit|currency|notes|cautions"
+_TEXT_KEYS = "names?|hours|column|count|sheet|encoding|time_unit|currency|notes|cautions"
+# These parts of a table have the names of a model's keys.
+_OWN_KEYS = (
+    *("reservation_price.prices", "schedule.servers", "schedule.names"),
+    *(f"classes.{field.name}" for field in fields(CustomerClass)),
+)
 
 
 def load_model(path: PathLike) -> Model:
@@ -80,7 +87,7 @@ def _stray_key(keys: dict[str, Any]) -> tuple[str, str] | None:
         if isinstance(table, list):
             tables += [(path, item) for item in table if isinstance(item, dict)]
         for name, value in table.items() if isinstance(table, dict) else ():
-            is_own = f"{path}.{name}" == "reservation_price.prices" or name in stations
+            is_own = f"{path}.{name}".endswith(_OWN_KEYS) or name in stations
             if name in KEYS and not is_own and not path.endswith((".answers", ".columns")):
                 return path, name
             tables.append((f"{path}.{name}", value))
@@ -100,7 +107,7 @@ def as_meant(key: str, value: Any, folder: str) -> Any:
         return word if KEYS[name].choices or word == SATURATED else value
     if KEYS[name].has_parts and isinstance(value, dict):
         return {part: as_meant(f"{key}.{part}", item, folder) for part, item in value.items()}
-    if key == name and KEYS[name].one_for_all and isinstance(value, list):
+    if key == name and (KEYS[name].one_for_all or key == "classes") and isinstance(value, list):
         return [as_meant(key, item, folder) for item in value]
     return _data_path(value, folder) if key.endswith(".data") else value
 

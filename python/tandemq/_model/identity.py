@@ -27,11 +27,9 @@ _NEGLIGIBLE = 1e-280  # the solver treats a smaller chance as 0
 def describe(model: Model) -> dict[str, Any]:
     """Describe the model in JSON's types. Keys added since 0.1.0 are left out at their default."""
     keys = model.to_dict()
-    owners: tuple[Model | CustomerClass, ...] = model.classes or (model,)
-    for table, each in zip(keys.get("classes", [keys]), owners, strict=True):
-        if KEY in table:
-            table[KEY] = describe_law(each)
-    for name in TIME_KEYS:
+    if KEY in keys:
+        keys[KEY] = describe_law(model)
+    for name in (*TIME_KEYS, "classes"):
         if name in keys:
             keys[name] = describe_value(getattr(model, name))
     return keys
@@ -47,8 +45,10 @@ def describe_value(value: object) -> Any:
         if isinstance(source, dict):
             return _in_words(source)
         return {"stand_in": [_rounded(numbers) for numbers in value.coxian]}
-    if isinstance(value, tuple) and isinstance(value[0], TimeLaw):
-        return [describe_value(law) for law in value]
+    if isinstance(value, CustomerClass) and value.reservation_price is not None:
+        return value.source() | {KEY: describe_law(value)}
+    if isinstance(value, tuple) and isinstance(value[0], TimeLaw | CustomerClass):
+        return [describe_value(each) for each in value]
     return plain(value)
 
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from .._base.digits import show_figure, show_money, show_price, show_share
+from .._base.hours import MINUTES, SECONDS, show_span, standard_unit
+from .classes import schedule_of
 from .features import is_priced
 from .model import Model, is_charged
 from .states import state_columns
@@ -30,6 +33,23 @@ def station_label(model: Model, j: int) -> str:
 
 def station_labels(model: Model) -> list[str]:
     return [station_label(model, j) for j in range(model.stations)]
+
+
+def slot_labels(model: Model) -> list[str]:
+    """Return the name of each slot, or else its time in a period of a day or a week, or its number.
+
+    Such a period is taken to begin at midnight, and a week on Monday.
+    """
+    schedule = schedule_of(model)
+    if schedule.names:
+        return list(schedule.names)
+    minutes = SECONDS.get(standard_unit(model.time_unit or "") or "", 0) / 60
+    ends = [minutes * end for end in accumulate(schedule.lengths, initial=0.0)]
+    whole = [round(min(end, 8 * MINUTES)) for end in ends]
+    is_on_minutes = all(abs(a - b) < 1e-6 for a, b in zip(ends, whole, strict=True))
+    if model.schedule and is_on_minutes and whole[-1] in (MINUTES, 7 * MINUTES):
+        return [show_span(a, b, with_days=whole[-1] > MINUTES) for a, b in pairwise(whole)]
+    return [f"slot {k}" for k in range(1, len(ends))]
 
 
 def per_time(model: Model) -> str:

@@ -7,14 +7,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._base import checks
 from .._base.errors import ModelError
-from .keys import Part, is_list, plain, read_name
+from .._base.hours import (
+    MINUTES,
+    SECONDS,
+    read_hours,
+    show_hours,
+    show_span,
+    standard_unit,
+    working_seconds,
+)
+from .keys import Check, Part, is_list, plain, read_name
 from .room import UNLIMITED, read_room
 from .routing import name_station, plain_spelling
 
 MAX_SLOTS = 1008  # a week, in steps of ten minutes
 
+_OTHERWISE = "otherwise"
 _SHORTEST = 1e-9  # A slot is at least this share of the period.
 
 
@@ -62,24 +74,82 @@ def read_schedule(key: str, given: object, time_unit: object = None) -> Schedule
             f"{key} must be a table such as {{lengths = [3, 7], demand = [2, 0.6]}}, "
             f"not {checks.show(given)}"
         )
-    checks.keys(key, given, ("lengths",), ("demand", "servers", "names"))
+    checks.keys(key, given, (), ("lengths", "hours", "demand", "servers", "names"))
     table = {name: value for name, value in given.items() if value is not None}
+    if ("lengths" in table) == ("hours" in table):
+        raise ModelError(f"{key} needs either lengths or hours, and not both")
     for name, value in table.items():
         if is_list(value) and len(value) > MAX_SLOTS:
             raise ModelError(
                 f"{key}.{name} has {len(value):,} entries, more than the limit of {MAX_SLOTS:,}"
             )
-    lengths = checks.listed(f"{key}.lengths", given["lengths"], checks.positive)
-    parts: dict[str, Any] = {"demand": (1.0,) * len(lengths)}
-    for name, check in ("demand", checks.non_negative), ("servers", _on_duty), ("names", read_name):
+    first = "lengths" if "lengths" in table else "hours"
+    entries = checks.listed(f"{key}.{first}", table[first], _CHECKS[first])
+    parts: dict[str, Any] = {"demand": (1.0,) * len(entries)}
+    for name in "demand", "servers", "names":
         if name in table:
-            parts[name] = checks.listed(f"{key}.{name}", table[name], check)
-            if len(parts[name]) != len(lengths):
+            parts[name] = checks.listed(f"{key}.{name}", table[name], _CHECKS[name])
+            if len(parts[name]) != len(entries):
                 raise ModelError(
-                    f"{key}.{name} and {key}.lengths must each have one entry a slot, but they "
-                    f"have {len(parts[name])} and {len(lengths)}"
+                    f"{key}.{name} and {key}.{first} must each have one entry a slot, but they "
+                    f"have {len(parts[name])} and {len(entries)}"
                 )
-    return _checked(key, Schedule(lengths, **parts))
+    if first == "lengths":
+        return _checked(key, Schedule(entries, **parts))
+    places, lengths, spans = _week(f"{key}.hours", entries, time_unit)
+    parts = {name: tuple([values[k] for k in places]) for name, values in parts.items()}
+    if "names" in parts:
+        spans = [f"{span} {name}" for span, name in zip(spans, parts["names"], strict=True)]
+    return read_schedule(key, parts | {"lengths": lengths, "names": spans})
+
+
+def _hours(key: str, given: object) -> Any:
+    """Return whether each minute of the week is among these hours, or None for all the others."""
+    if isinstance(given, str) and given.strip().casefold() == _OTHERWISE:
+        return None
+    try:
+        return read_hours(given).ravel()
+    except ModelError:
+        raise ModelError(
+            f"{key} must be such as 'Mon-Fri 08:00-12:00, Sat 9-13', or {_OTHERWISE!r}, "
+            f"not {checks.show(given)}"
+        ) from None
+
+
+def _week(
+    key: str, hours: Sequence[Any], time_unit: object
+) -> tuple[list[int], list[float], list[str]]:
+    """Cut the week into slots. Return each one's place among the hours, its length and its name."""
+    words = str(time_unit).casefold().split()
+    is_working = words[:1] == ["working"]
+    if not (unit := standard_unit(" ".join(words[is_working:]))):
+        raise ModelError(
+            f"{key} needs the model's time_unit to be one of {', '.join(SECONDS)}, or such as "
+            f"'working hour' if the clock stops outside these hours, not {checks.show(time_unit)}"
+        )
+    owners = np.full(7 * MINUTES, -1)
+    for k in sorted(range(len(hours)), key=lambda k: hours[k] is None):
+        own = owners < 0 if hours[k] is None else hours[k]
+        if (both := own & (owners >= 0)).any():
+            raise ModelError(
+                f"{key}[{owners[both.argmax()]}] and {key}[{k}] both have "
+                f"{show_hours((own & (owners == owners[both.argmax()])).reshape(7, -1))}"
+            )
+        if not own.any():
+            raise ModelError(f"{key}[{k}] is {_OTHERWISE!r}, but the others leave no hours over")
+        owners[own] = k
+    is_open = (owners >= 0).reshape(7, -1)
+    if not (is_working or is_open.all()):
+        raise ModelError(
+            f"{key} leaves out {show_hours(~is_open)}. Add {_OTHERWISE!r} for those hours, with "
+            f"its own demand and servers, or stop the clock with time_unit = 'working {unit}'."
+        )
+    starts = np.flatnonzero(owners != np.roll(owners, 1)).tolist() or [0]
+    ends = [*starts[1:], starts[0] + owners.size]
+    spans = [(a, b) for a, b in zip(starts, ends, strict=True) if owners[a] >= 0]
+    seconds = working_seconds(is_open)[unit]
+    lengths = [60 * (b - a) / seconds for a, b in spans]
+    return [owners[a] for a, _ in spans], lengths, [show_span(a, b) for a, b in spans]
 
 
 def _on_duty(key: str, given: object) -> tuple[Any, ...]:
@@ -89,6 +159,15 @@ def _on_duty(key: str, given: object) -> tuple[Any, ...]:
             f"[[2, 1], [1, 1]], or [[2], [1]] for one station, not {checks.show(given)}"
         )
     return checks.listed(key, given, read_room)
+
+
+_CHECKS: dict[str, Check] = {
+    "lengths": checks.positive,
+    "hours": _hours,
+    "demand": checks.non_negative,
+    "servers": _on_duty,
+    "names": read_name,
+}
 
 
 def _checked(key: str, schedule: Schedule) -> Schedule:

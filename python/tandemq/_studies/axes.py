@@ -10,8 +10,8 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._data.demand.fit import fit_if_data
 from .._model.identity import TIME_KEYS
-from .._model.keys import GROUPS, is_list, plain
-from .._model.laws import make_law
+from .._model.keys import GROUPS, Part, PriceInterval, is_list, plain, read_demand
+from .._model.laws import Law, make_law
 from .._model.laws.base import KEY as LAW
 from .._model.laws.times import make_time_law
 from .._model.model import KEYS, STATION_KEYS
@@ -20,6 +20,9 @@ from .._model.routing import find_station, matrix_from_names, plain_spelling, re
 # This maps each key that can stand in for a plain rate to that rate's key.
 RATE_KEYS = {name: group[0] for group in GROUPS for name in group[1:]}
 
+TABLE_KEYS = ("classes", "schedule", "promise")
+
+_LISTED = {("classes", 0): "class", ("schedule", 1): "slot"}  # Other lists are of stations.
 _NO_PARTS: dict[str, Any] = {}
 _SPREADS = {"cv": "std", "std": "cv"}
 
@@ -34,6 +37,7 @@ class PartSetter:
     def __init__(self) -> None:
         self._exponentials: dict[float, dict[str, Any]] = {}
         # Each entry keeps the objects whose ids are in its key alive.
+        self._classes: dict[int, tuple[object, list[Any]]] = {}
         self._tables: dict[tuple[int, object, int], tuple[dict[str, Any], object, object]] = {}
 
     def set(self, keys: dict[str, Any], target: Target, value: object) -> None:
@@ -48,6 +52,11 @@ class PartSetter:
                 whole = self._from_rates(keys, key)
             is_shared = KEYS[key].one_for_all and not is_list(whole)
             return [whole] * _stations(keys) if is_shared else whole
+        if key == "classes":
+            return self._with_laws(whole)
+        if key == "schedule" and isinstance(whole, Mapping) and whole.get("demand") is None:
+            slots: Any = whole.get("lengths", whole.get("hours"))
+            return {**whole, "demand": [1] * len(slots)} if is_list(slots) else whole
         if key == "routing":
             if isinstance(whole, Mapping):
                 names = KEYS["names"].read("names", keys["names"]) if "names" in keys else None
@@ -66,6 +75,19 @@ class PartSetter:
         if whole is None or isinstance(whole, Mapping):
             return whole or {}  # a table can be made of its swept parts alone
         return plain(make_law(fit_if_data(whole)) if key == LAW else whole)
+
+    def _with_laws(self, classes: object) -> list[Any]:
+        """Return the classes as tables, with any demand data fitted once for all cases."""
+        if classes is None:
+            raise ModelError("the model has no classes")
+        if id(classes) not in self._classes:
+            tables = [vars(x) if isinstance(x, Part) else x for x in _entries("classes", classes)]
+            for k, table in enumerate(tables):
+                law = table.get(LAW) if isinstance(table, Mapping) else None
+                if isinstance(law, Mapping) and "data" in law:
+                    tables[k] = {**table, LAW: read_demand(LAW, law)}
+            self._classes[id(classes)] = classes, tables
+        return self._classes[id(classes)][1]
 
     def _from_rates(self, keys: dict[str, Any], key: str) -> Any:
         """Remove the model's plain rates, and return the exponential distributions they mean."""
@@ -88,10 +110,14 @@ class PartSetter:
         if depth == len(target.path):
             return value
         step, key = target.path[depth], target.key
-        if isinstance(step, int) or (step == ALL and depth == 0 and KEYS[key].per_station):
+        is_listed = KEYS[key].per_station or key == "classes"
+        if isinstance(step, int) or (step == ALL and depth == 0 and is_listed):
+            if whole is None:
+                raise ModelError(f"{target} can be swept only if the model lists the other entries")
             entries = _entries(key, whole)
             if isinstance(step, int) and step >= len(entries):
-                place = f"regime {step}" if key == "arrival_regimes" else f"station {step + 1}"
+                kind = _LISTED.get((key, depth), "station")
+                place = f"regime {step}" if key == "arrival_regimes" else f"{kind} {step + 1}"
                 raise ModelError(f"there is no {place}: {key} lists {len(entries)}")
             for i in [step] if isinstance(step, int) else range(len(entries)):
                 entries[i] = self._with_part(entries[i], target, depth + 1, value)
@@ -101,7 +127,7 @@ class PartSetter:
             if identity not in self._tables:
                 self._tables[identity] = _time_with(whole, target, step, value), whole, value
             return self._tables[identity][0]
-        table = _table(whole, target)
+        table = _table(plain(whole) if isinstance(whole, Law | PriceInterval) else whole, target)
         return {**table, step: self._with_part(table.get(step), target, depth + 1, value)}
 
 
@@ -138,7 +164,14 @@ def _entries(key: str, values: object) -> list[Any]:
 ALL = "all"
 
 # These keys can be followed by more than one part, up to this many.
-_DEEP_KEYS = {"service_times": 2, "routing": 2, "arrival_regimes": 3}
+_DEEP_KEYS = {"service_times": 2, "routing": 2, "arrival_regimes": 3, "classes": 3, "schedule": 3}
+
+
+class Names(NamedTuple):
+    """The names by which a sweep may call the base model's stations and classes."""
+
+    stations: Sequence[str]
+    classes: Sequence[str]
 
 
 class Target(NamedTuple):
@@ -164,9 +197,9 @@ def most_parts(key: str) -> int:
     return _DEEP_KEYS.get(key, int(KEYS[key].per_station or KEYS[key].has_parts))
 
 
-def read_target(name: str, names: Sequence[str]) -> Target:
-    """Read a swept key such as buffers.1. `names` are those of the stations, if any."""
-    key, *parts = name.split(".")
+def read_target(name: str, known: Names) -> Target:
+    """Read a swept key such as buffers.1."""
+    (key, *parts), names = name.split("."), known.stations
     if "[" in name:
         raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
     checks.keys("sweep", {key: None}, (), (*KEYS, "together"))
@@ -182,6 +215,15 @@ def read_target(name: str, names: Sequence[str]) -> Target:
         path = [ALL if parts[0] == ALL else _station(name, parts[0], names), *parts[1:]]
     elif key == "routing":
         path = [_station(name, part, names) for part in parts]
+    elif key == "classes":
+        if len(parts) == 1:
+            raise ModelError(f"sweep.{name}: name a part of the class, as in {name}.arrival_rate")
+        path = [_class(name, parts[0], known.classes), *parts[1:]]
+    elif key == "schedule":
+        if parts[1:] and not (_is_number(parts[1]) and int(parts[1])):
+            raise ModelError(f"sweep.{name}: after {key}.{parts[0]} comes a slot's number from 1")
+        slot = [int(part) - 1 for part in parts[1:2]]
+        path = [parts[0], *slot, *(_station(name, part, names) for part in parts[2:])]
     elif all(map(_is_number, parts[1:])):  # a regime has the number from 0 that price lists show
         path = [parts[0], *map(int, parts[1:])]
     else:
@@ -193,6 +235,18 @@ def read_target(name: str, names: Sequence[str]) -> Target:
         tuple(path),
         ".".join([key, *(p.lstrip("0") or "0" if _is_number(p) else p for p in parts)]),
     )
+
+
+def _class(name: str, part: str, names: Sequence[str]) -> int | str:
+    """Return the index of the class that a part of the key `name` names or numbers, or ALL."""
+    if _is_name(part, names):
+        return list(map(plain_spelling, names)).index(plain_spelling(part))
+    if part != ALL and not (_is_number(part) and int(part)):
+        raise ModelError(
+            f"sweep.{name}: after classes comes a class's name, its number from 1, or all."
+            f"{checks.suggestion(part, names)}"
+        )
+    return ALL if part == ALL else int(part) - 1
 
 
 def is_station(part: str, names: Sequence[str]) -> bool:
@@ -234,8 +288,8 @@ _RANGE = "a range such as { from = 1, to = 5, step = 2 }"
 Axis: TypeAlias = list[dict[Target, Any]]
 
 
-def read_axes(table: object, names: Sequence[str] = ()) -> list[Axis]:
-    """Read a sweep table. `names` are those of the stations, if the base model has any."""
+def read_axes(table: object, names: Names) -> list[Axis]:
+    """Read a sweep table."""
     if not isinstance(table, Mapping) or not table:
         raise ModelError(
             f"sweep must be a table of model keys and their values, not {checks.show(table)}"
@@ -312,7 +366,7 @@ def _decimal(name: str, value: object) -> Decimal:
     return Decimal(repr(checks.number(name, value)).removesuffix(".0"))
 
 
-def _linked(given: object, names: Sequence[str]) -> Axis:
+def _linked(given: object, names: Names) -> Axis:
     axis = []
     for number, table in enumerate(checks.listed("sweep.together", given, lambda _, x: x), 1):
         if not isinstance(table, Mapping) or not table:
@@ -320,7 +374,7 @@ def _linked(given: object, names: Sequence[str]) -> Axis:
         point = [
             (read_target(dotted, names), item)
             for name, value in table.items()
-            for dotted, item in _linked_parts(str(name), value, names)
+            for dotted, item in _linked_parts(str(name), value, names.stations)
         ]
         _refuse_overlaps([target for target, _ in point])
         axis.append(dict(point))

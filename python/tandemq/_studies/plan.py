@@ -15,6 +15,7 @@ from .._base.errors import ModelError
 from .._base.writing import retry_if_stale
 from .._model.features import has_phases, is_priced, is_saturated
 from .._model.identity import TIME_KEYS, describe_law, describe_value, describe_values, former_law
+from .._model.keys import is_given
 from .._model.laws.base import KEY as _LAW
 from .._model.model import KEYS, LABEL_KEYS, Model, is_charged, time_laws, written_keys
 from .._model.prices.policy import extra_bytes
@@ -52,7 +53,7 @@ class Describer:
         if identity not in self._entries:
             law = describe_law(model)
             self._entries[identity] = (
-                _entry(_LAW, law, self.long_values) if is_priced(model) else ""
+                _entry(_LAW, law, self.long_values) if is_given(model.prices) else ""
             )
         return self._with_law(model, self._entries[identity])
 

@@ -16,14 +16,14 @@ from .._base.resources import available_memory, format_bytes
 from .._data.models import as_meant, read_model_keys
 from .._model.features import routes
 from .._model.identity import TIME_KEYS
-from .._model.keys import is_list, plain
+from .._model.keys import Part, is_list, plain
 from .._model.laws import Law
 from .._model.laws.base import KEY as _LAW
 from .._model.laws.times import TimeLaw
 from .._model.model import KEYS, Model, PriceInterval, given_keys
 from .._model.regimes import Regimes
 from .._model.states import SMALL_BYTES
-from .axes import ALL, RATE_KEYS, Axis, PartSetter, Target, read_axes
+from .axes import ALL, RATE_KEYS, TABLE_KEYS, Axis, Names, PartSetter, Target, read_axes
 
 Cell: TypeAlias = float | int | str | None
 
@@ -60,7 +60,7 @@ class Study:
     def __init__(self, base: Model | Mapping[str, Any], sweep: Mapping[str, Any]) -> None:
         keys = _base_keys(base)
         names = () if keys.get("names") is None else KEYS["names"].read("names", keys["names"])
-        axes = read_axes(sweep, names)
+        axes = read_axes(sweep, Names(names, _class_names(keys)))
         grid = _Grid(keys, axes)
         self.models = grid.models()
         self.swept = {}
@@ -95,7 +95,7 @@ def require_room(cases: int, needed: float) -> None:
 
 def distinct_menus(study: Study) -> list[Model]:
     """Return one model for each pair of a demand and a menu that the study has."""
-    return list({(id(m.reservation_price), m.prices): m for m in study.models}.values())
+    return list({(id(m.reservation_price), m.prices, m.classes): m for m in study.models}.values())
 
 
 def units_of(study: Study) -> dict[str, str]:
@@ -127,6 +127,8 @@ class _Grid:
         self._changing = [*self._sides, *(RATE_KEYS[key] for key in RATE_KEYS.keys() & self._sides)]
         if "buffers" in self._sides and base.get("service_times") is not None:
             self._changing.append("service_times")
+        if "time_unit" in self._sides and base.get("schedule") is not None:
+            self._changing.append("schedule")  # Its hours are counted in that unit.
         self._time_keys = [key for key in TIME_KEYS if key in self._changing]
         self._parts = PartSetter()
         # A distribution can take far longer to make than a case to solve, so cases share theirs.
@@ -210,6 +212,12 @@ def _base_keys(base: object) -> dict[str, Any]:
     return dict(base)
 
 
+def _class_names(keys: Mapping[str, Any]) -> list[str]:
+    """Return the names of the base's classes, whose other parts may be left to the sweep."""
+    tables = _as_given(keys["classes"]) if is_list(keys.get("classes")) else ()
+    return [str(table.get("name", "")) for table in tables if isinstance(table, Mapping)]
+
+
 def _label(model: Model, target: Target, given: object, position: int) -> Cell:
     """Return a swept value as a cell of the table, which is the same however it was spelt."""
     key, path = target.key, target.path
@@ -218,6 +226,9 @@ def _label(model: Model, target: Target, given: object, position: int) -> Cell:
         # A distribution is shown as it was given, so that data go by the name of their file.
         is_object = key == _LAW and not (path or given is None or isinstance(given, Mapping))
         value = _as_given(value.source() if is_object else given)
+    elif key in TABLE_KEYS:
+        value = _as_given(given)
+        value = int(value) if path[:1] == ("servers",) and isinstance(value, float) else value
     else:
         value = plain(value) if isinstance(value, PriceInterval | Regimes) else value
         for step in path:
@@ -233,7 +244,7 @@ def _label(model: Model, target: Target, given: object, position: int) -> Cell:
 
 def _as_given(value: Any) -> Any:
     """Return a user's value in JSON's types where it can be, with every number a float."""
-    if isinstance(value, TimeLaw):
+    if isinstance(value, TimeLaw | Part):
         value = value.source()
     if isinstance(value, Mapping):
         return {key: _as_given(item) for key, item in value.items()}

@@ -5,9 +5,7 @@ The user gives the week's hours, or the times of work in the log show them.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,24 +13,25 @@ from numpy.typing import NDArray
 from ..._base.checks import show
 from ..._base.digits import count_of, show_share
 from ..._base.errors import ModelError
+from ..._base.hours import (
+    DAY,
+    MINUTES,
+    SECONDS,
+    read_hours,
+    show_hours,
+    standard_unit,
+    working_seconds,
+)
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
-from ..tables.dates import DAY, WEEKDAYS
-from .moments import SECONDS, standard_unit
 from .visits import Visits
 
-ALWAYS = "always"
-MINUTES = 1440  # in a day
 WEEK = 7 * DAY
 MONDAY = 4 * DAY  # the first one of 1970
 
 _BIN, _SHORTEST_BREAK = 900, 3600  # seconds
 _QUIET = 0.05  # of the usual rate of starts and ends: a closed spell may still see a few
 _EXPECTED_JOBS = 14  # that a quiet spell must lack, which chance does once in a million
-
-_TIME = r"(\d{1,2})(?:[:.h](\d\d))? ?([ap]m)?"
-_TO = r" ?(?:-|\u2013|to) ?"
-_PART = re.compile(rf"[\s,;]*(?:{_TIME}{_TO}{_TIME}|([a-z]{{2,9}})(?:{_TO}([a-z]{{2,9}}))?)")
 
 _LONG_AGO = 1e300
 _MOST_OUTSIDE = 0.25  # of the services, that may start outside the hours that the user gives
@@ -140,9 +139,7 @@ def make_clock(visits: Visits, hours: object, time_unit: str | None) -> Clock:
     service = np.nanmean(open_time.worked(visits.start, visits.end))
     unit = "day" if service > _LONG_SERVICE else "hour" if service > _SHORT_SERVICE else "minute"
     unit = standard_unit(time_unit or unit) or unit
-    # A working day has the open time of an average one, even if its shift runs past midnight.
-    shifts = np.count_nonzero(np.roll(week.ravel(), -_quietest(week)).reshape(7, -1).any(axis=1))
-    lengths = SECONDS | {"day": 60 * week.sum() / shifts, "week": 60 * week.sum()}
+    lengths = working_seconds(week)
     if is_working:
         how = "as given" if hours is not None else "as the log suggests (set them with --hours)"
         note = f"Time counts only open hours, {how}: {show_hours(week)}"
@@ -181,57 +178,6 @@ def _closures(visits: Visits, offsets: Floats, hours: object) -> tuple[Mask, tup
     return week, tuple(days[is_workday][quiet].tolist())
 
 
-def read_hours(text: object) -> Mask:
-    """Read "Mon-Fri 8:00-17:00" as whether each minute is open, with a row a day from Monday."""
-    fault = ModelError(
-        f"hours must be such as 'Mon-Fri 08:00-17:00, Sat 9-13', or {ALWAYS!r}, not {show(text)}"
-    )
-    if not isinstance(text, str) or len(text) > 1000:
-        raise fault
-    rest, week = text.lower().strip(" ,;"), np.zeros(7 * MINUTES, np.bool_)
-    days: list[int] = []
-    timed = False
-    while rest and rest != ALWAYS:
-        if not (part := _PART.match(rest)):
-            raise fault
-        rest = rest[part.end() :]
-        if part[7]:
-            ends = [_weekday(word) for word in (part[7], part[8] or part[7])]
-            if ends[0] < 0 or ends[1] < 0:
-                raise fault
-            days = [] if timed else days
-            days += [(ends[0] + k) % 7 for k in range((ends[1] - ends[0]) % 7 + 1)]
-            timed = False
-            continue
-        first, last = _minute(*part.group(1, 2, 3)), _minute(*part.group(4, 5, 6))
-        # "9-5" would be open for twenty hours.
-        if max(first, last) > MINUTES or (last < first <= 12 * 60 and not part[6]):
-            raise fault
-        for day in days or range(7):
-            length = (last - first) % MINUTES or MINUTES
-            week[(day * MINUTES + first + np.arange(length)) % week.size] = True
-        timed = True
-    if not timed:
-        week.reshape(7, MINUTES)[days or slice(None)] = True
-    return week.reshape(7, MINUTES)
-
-
-def show_hours(week: Mask) -> str:
-    """Write the hours as `read_hours` takes them."""
-
-    def windows(day: int) -> str:
-        edges = np.flatnonzero(np.diff(week[day], prepend=False, append=False))
-        times = [f"{edge // 60:02}:{edge % 60:02}" for edge in edges]
-        return " ".join(map("-".join, zip(times[::2], times[1::2], strict=True)))
-
-    parts = []
-    for times, days in groupby(range(7), windows):
-        names = [WEEKDAYS[day][:3].title() for day in days]
-        if times:
-            parts.append(f"{'-'.join(dict.fromkeys([names[0], names[-1]]))} {times}")
-    return ", ".join(parts)
-
-
 def find_hours(local: Floats, jobs: int, resolution: float) -> Mask:
     """Find the week's hours from the times on the wall at which services started or ended.
 
@@ -264,21 +210,6 @@ def quiet_spells(counts: NDArray[np.intp], jobs_an_event: float, least: int) -> 
         length = last - first
         found[first:last] = length >= least and length * usual * jobs_an_event >= _EXPECTED_JOBS
     return np.roll(found, shift)
-
-
-def _weekday(word: str) -> int:
-    return next((day for day, name in enumerate(WEEKDAYS) if name.startswith(word)), -1)
-
-
-def _minute(hour: str, minute: str | None, half: str | None) -> int:
-    if int(minute or 0) > 59 or (half and int(hour) > 12):
-        return MINUTES + 1
-    return 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute or 0)
-
-
-def _quietest(week: Mask) -> int:
-    """Return a minute of the day at which the fewest days are open."""
-    return int(week.sum(axis=0).argmin()) % MINUTES
 
 
 def _unknown_unit(name: str) -> ModelError:

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..._base.checks import show
 from ..._base.errors import ModelError
+from ..._base.hours import DAY, SECONDS, standard_unit
 from ..._base.progress import report_stage
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
 from ..tables.dates import (
-    DAY,
     NO_MOMENT,
     SERIALS,
     Dates,
@@ -33,10 +33,8 @@ from ..tables.numbers import read_amount
 from ..tables.tables import Table
 from .columns import NOT_THE_WORK, LogOptions
 
-SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY}
 STRAY = "is further from the other times than all of them span. Mend or delete the row."
 
-_SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?(?:\.0)?")
 _YEAR = 365.2425 * DAY
 _UNIX_TIMES = (9e8, 3e9)  # the seconds from 1970 to the years 2000 and 2060 or so
@@ -95,13 +93,6 @@ def show_moment(time: float, offset: float | None) -> str:
     moment = datetime.datetime(1970, 1, 1) + since
     zone = datetime.timezone(datetime.timedelta(minutes=round(offset / 60)))
     return f"{moment:%a} {moment.day} {moment:%b %Y %H:%M:%S} {zone if offset else ''}".strip()
-
-
-def standard_unit(word: str) -> str | None:
-    """Return the key of `SECONDS` that a word such as "hrs" or "Days" names, if any."""
-    word = word.strip().lower()
-    word = word.removesuffix("s") or word
-    return word if word in SECONDS else _SHORT_UNITS.get(word)
 
 
 def read_zone(name: object) -> datetime.tzinfo | None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._base.checks import show
 from ..._base.errors import ModelError
+from ..._base.hours import SECONDS
 from ..._model.laws.base import Floats
 from ..demand.fit import Demand, fit_observations
 from ..demand.from_table import Options, from_sheet
@@ -25,7 +26,6 @@ from .clock import Clock
 from .columns import NOT_THE_WORK, QUOTES, LogOptions, find_named, other_headings
 from .laws import rounded
 from .moments import (
-    SECONDS,
     STRAY,
     Moments,
     holds_numbers,

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ..._base.checks import show
 from ..._base.digits import count_of, show_share
 from ..._base.errors import ModelError
+from ..._base.hours import SECONDS, standard_unit
 from ..._model.laws.base import Floats
 from ..._model.routing import plain_spelling
 from ..._model.states import Mask
@@ -33,12 +34,10 @@ from .columns import (
     split_event,
 )
 from .moments import (
-    SECONDS,
     holds_numbers,
     read_moments,
     resolution,
     show_moment,
-    standard_unit,
     unused_positions,
 )
 

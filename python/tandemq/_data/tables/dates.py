@@ -22,17 +22,17 @@ from numpy.typing import NDArray
 
 from ..._base.checks import show
 from ..._base.errors import ModelError
+from ..._base.hours import DAY as DAY
+from ..._base.hours import WEEKDAYS
 from ..._base.progress import report_stage
 from ..._model.laws.base import Floats
 from ..._model.states import Mask
 from .numbers import NO_VALUE
 from .tables import Table
 
-DAY = 86_400  # seconds
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 NO_MOMENT = (*NO_VALUE, "nat", "\\n", "--", "\u2013", "\u2014")
 SERIALS = (35_064, 58_440)  # a spreadsheet's numbers for the years 2000 to 2060, in either epoch
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 # pandas reads these at once, whether a space or a T stands before the time.
 _ISO_FORMATS = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%d %H:%M", "%Y-%m-%d")
