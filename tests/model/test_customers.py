@@ -24,7 +24,7 @@ LINE = {"service_rates": [4, 5], "servers": [2, 1], "buffers": [3, 2], "names": 
 SCHEDULE = {"lengths": [3, 7], "demand": [2, 0.6], "servers": [[2, 1], [1, 0]]}
 PLAIN = tq.Model(**LINE, arrival_rate=9, prices=[600, 700], reservation_price=LAW)
 MODEL = tq.Model(**LINE, classes=[CONTRACT, SPOT], schedule=SCHEDULE, promise={"mean_time": 5})
-ROOT = Path(__file__).parents[2]
+SAMPLES = Path(__file__).parents[1] / "fixtures" / "customers_v1"
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -138,8 +138,10 @@ def test_slots_without_names_go_by_the_clock_if_they_fill_a_day_or_a_week(length
     assert slot_labels(PLAIN.replace(schedule={"lengths": lengths}, time_unit="hour")) == labels
 
 
-def test_the_example_file_has_classes_and_a_working_week():
-    model = tq.load_model(ROOT / "examples" / "lab.toml")
+def test_the_stored_samples_have_classes_and_a_working_week():
+    model = tq.load_model(SAMPLES / "model.toml")
+    assert pickle.loads((SAMPLES / "model.pickle").read_bytes()) == model
+    assert fingerprint(model) == "0c2e27e8498ca52ecd0b3450bb859bcf5acb239ffb709490a4527fcf7a73f5ef"
     assert model.schedule.lengths == (3, 7) * 5
     assert model.schedule.servers[2:4] == ((2, 4), (1, 3))
     assert (model.arrival_rate, model.classes[1].delay_cost) == (6.2, 20)
@@ -149,10 +151,10 @@ def test_a_file_finds_a_classs_data_and_a_key_that_has_strayed(tmp_path):
     (tmp_path / "paid.csv").write_text("reservation_price\n" + "400\n600\n" * 20, encoding="utf-8")
     top = "service_rates = [1]\nbuffers = [2]\n"
     entry = '[[classes]]\nname = "2024"\narrival_rate = 1\nprices = [500]\n'
-    entry += 'reservation_price = { data = "paid.csv", distribution = "discrete" }\n'
+    entry += 'reservation_price = { data = "paid.csv", distribution = "normal" }\n'
     (path := tmp_path / "model.toml").write_text(top + entry, encoding="utf-8")
     (found,) = tq.load_model(path).classes
-    assert (found.name, found.reservation_price(500)) == ("2024", 0.5)
+    assert (found.name, found.reservation_price(500)) == ("2024", pytest.approx(0.5))
     path.write_text(entry + top, encoding="utf-8")
     with pytest.raises(tq.ModelError, match=r"service_rates .* stands under \[classes\]"):
         tq.load_model(path)
