@@ -113,7 +113,7 @@ def run_ciw(model, policy, seed):
         "mean_jobs": jobs,
         "class_revenue": [per_time(times, prices * (kinds == k)) for k in range(len(policy))],
         "slot_throughput": [per_time(times, slots == k) / s for k, s in enumerate(schedule.shares)],
-        "promise_achieved": share + (punctual - share * finished) / finished.mean(),
+        "promise_value": share + (punctual - share * finished) / finished.mean(),
     }
 
 

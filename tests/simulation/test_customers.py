@@ -168,7 +168,7 @@ def test_the_share_in_time_is_that_of_the_exponential_stay_in_one_queue():
     share = share_within(model, None, 2.0)
     assert share.reliable
     assert abs(share.value - (1 - math.exp(-2))) < share.high - share.low < 0.01
-    assert_holds(run(model.replace(promise={"mean_time": 5})), promise_achieved=1)
+    assert_holds(run(model.replace(promise={"mean_time": 5})), promise_value=1)
 
 
 def test_rules_functions_and_arrays_may_differ_by_class_and_slot():

@@ -194,7 +194,7 @@ def _estimates(run: Totals, sizes: Floats, confidence: float, count: int) -> dic
         value, low, high, reliable = ratio(*run.promised)
         if model.promise.kind == "time":  # The promise is of the share that is not late.
             value, low, high = 1 - value, max(1 - high, 0), 1 - low
-        found["promise_achieved"] = Estimate(value, low, high, reliable)
+        found["promise_value"] = Estimate(value, low, high, reliable)
     return found | _by_slot(run, ratio)
 
 

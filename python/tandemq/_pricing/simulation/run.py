@@ -66,7 +66,7 @@ class Simulation(Tabular):
         slot_loss_probability: The same for the loss probability, which is 0 where nobody comes.
         slot_mean_jobs: The same for the mean jobs, with a row for each slot.
         slot_utilization: The same for the utilization, which is 0 where nobody is on duty.
-        promise_achieved: Under a promise, the mean time, the loss probability, or the share of
+        promise_value: Under a promise, the mean time, the loss probability, or the share of
             the jobs that leave within its time. Otherwise None.
         time_percentiles: For each percentile, such as 90, the time in the line that this share of
             the customers do not exceed. NaN if no one left the line.
@@ -109,7 +109,7 @@ class Simulation(Tabular):
     slot_loss_probability: Floats | None = None
     slot_mean_jobs: Floats | None = None
     slot_utilization: Floats | None = None
-    promise_achieved: float | None = None
+    promise_value: float | None = None
     _batch_gains: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
@@ -227,9 +227,9 @@ def share_within(
     """
     promised = model.replace(promise={"time": time, "share": 0.5})
     run = simulate(promised, policy, customers=customers, seed=seed, percentiles=[50])
-    assert run.promise_achieved is not None
-    low, high = run.intervals["promise_achieved"]
-    return Estimate(run.promise_achieved, low, high, "promise_achieved" not in run.unreliable)
+    assert run.promise_value is not None
+    low, high = run.intervals["promise_value"]
+    return Estimate(run.promise_value, low, high, "promise_value" not in run.unreliable)
 
 
 def simulated_policy(model: Model, policy: object) -> Any:
