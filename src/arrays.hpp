@@ -5,6 +5,8 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
+#include <cstdint>
 #include <memory>
 #include <stdexcept>
 #include <utility>
@@ -12,6 +14,7 @@
 
 #include "tandemq/base/buffer.hpp"
 #include "tandemq/base/values.hpp"
+#include "tandemq/chain/graph.hpp"
 
 namespace tandemq::python {
 
@@ -25,6 +28,30 @@ inline Values per_state(const Floats& array, Index states) {
         throw std::invalid_argument("expected one number, or one for each state");
     }
     return {array.data(), array.size() == 1 ? 0 : 1};
+}
+
+using Options = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
+
+/// Views the options that a policy takes. It needs an array for each decision that lists several,
+/// and for each listed one before those.
+inline Choices choices_of(const Chain& chain, const std::vector<Options>& arrays) {
+    Choices choices;
+    auto array = arrays.begin();
+    for (const Decision& decision : chain.decisions()) {
+        const auto options = static_cast<Index>(decision.options.size());
+        if (decision.is_price() || (options == 1 && array == arrays.end())) {
+            choices.push_back({nullptr, 0});
+            continue;
+        }
+        const auto is_option = [options](Index number) { return number >= 0 && number < options; };
+        if (array == arrays.end() || (array->size() != 1 && array->size() != chain.states()) ||
+            !std::all_of(array->data(), array->data() + array->size(), is_option)) {
+            throw std::invalid_argument("each decision needs one option, or one for each state");
+        }
+        choices.push_back({array->data(), array->size() == 1 ? 0 : 1});
+        ++array;
+    }
+    return choices;
 }
 
 template <class Owner>

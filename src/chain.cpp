@@ -14,6 +14,7 @@
 #include "tandemq/chain/change.hpp"
 #include "tandemq/chain/elimination.hpp"
 #include "tandemq/chain/generator.hpp"
+#include "tandemq/mdp/bellman.hpp"
 #include "tandemq/stencil/timing.hpp"
 
 namespace tandemq::python {
@@ -27,27 +28,32 @@ bool needs_wide_indices(const Chain& chain) {
     return generator_entries(chain) > std::numeric_limits<std::int32_t>::max();
 }
 
+Rates<double> rates_under(Context& context, const Chain& chain, const Rule& rule) {
+    const Buffer<double> bias(chain.states(), chain.box().margin());
+    return Bellman(context, chain).rates_under(bias.data(), rule);
+}
+
 template <class Int>
-py::tuple csr_arrays(const Chain& chain, Values rates) {
+py::tuple csr_arrays(const Chain& chain, const Rule& rule) {
     Csr<Int> csr;
     {
-        Monitor monitor;
-        const Released released(monitor, Py_None);
-        const Buffer<double> entry(chain.states());
-        Table(chain, chain.admission()).fill(0, chain.states(), entry.data());
-        for (Index state = 0; state < chain.states(); ++state) {
-            entry[state] = entry[state] > 0 ? entry[state] * rates[state] : 0.0;
-        }
-        csr = build_generator<Int>(chain, {entry.data(), 1}, monitor);
+        Context context(1, instruction_sets().front());
+        const Released released(context.monitor, Py_None);
+        csr = build_generator<Int>(chain, rates_under(context, chain, rule).values(),
+                                   context.monitor);
     }
     return py::make_tuple(adopt(std::move(csr.data)), adopt(std::move(csr.indices)),
                           adopt(std::move(csr.indptr)));
 }
 
-py::tuple generator(const Chain& chain, const Floats& rates, bool wide) {
+py::tuple generator(const Chain& chain, const Floats& rates, bool wide,
+                    const std::vector<Options>& options) {
     const Values values = per_state(rates, chain.states());
-    return wide || needs_wide_indices(chain) ? csr_arrays<std::int64_t>(chain, values)
-                                             : csr_arrays<std::int32_t>(chain, values);
+    const Choices choices = choices_of(chain, options);
+    Rule rule{nullptr, {values, values}};
+    rule.choices = &choices;
+    return wide || needs_wide_indices(chain) ? csr_arrays<std::int64_t>(chain, rule)
+                                             : csr_arrays<std::int32_t>(chain, rule);
 }
 
 py::tuple eliminate(const Chain& chain, const Floats& rates, const Floats& rewards,
@@ -61,13 +67,11 @@ py::tuple eliminate(const Chain& chain, const Floats& rates, const Floats& rewar
         Context context(1, instruction_sets().front());
         const Released released(context.monitor, poll);
         context.monitor.report_method("direct");
-        Table(chain, chain.admission()).fill(0, chain.states(), law.data());
         for (Index state = 0; state < chain.states(); ++state) {
-            law[state] = law[state] > 0 ? law[state] * entry[state] : 0;
             bias[state] = reward[state];
         }
         Elimination<> elimination(context, chain);
-        elimination.factor({law.data(), 1});
+        elimination.factor(rates_under(context, chain, {nullptr, {entry, entry}}).values());
         elimination.find_stationary_law(law.data());
         gain = elimination.solve(bias.data());
     }
@@ -97,7 +101,7 @@ Floats cost_rates(const Chain& chain) {
 
 Floats admission_weights(const Chain& chain) {
     const Buffer<double> weights(chain.states());
-    Table(chain, chain.admission()).fill(0, chain.states(), weights.data());
+    Table(chain, chain.entry_weight()).fill(0, chain.states(), weights.data());
     return view(weights, chain.box().shape());
 }
 
@@ -142,7 +146,8 @@ double most_cost(const Chain& chain) {
 }
 
 bool overflows(const Chain& chain, double entry_rate) {
-    double sum = entry_rate * chain.admission().most() + chain.total_rate();
+    double sum =
+        chain.total_rate() + (chain.is_priced() ? entry_rate * chain.entry_weight().most() : 0);
     for (const Expression& cost : chain.costs()) {
         sum += cost.most();
     }
@@ -152,7 +157,7 @@ bool overflows(const Chain& chain, double entry_rate) {
 }  // namespace
 
 void bind_chain(py::module_& module) {
-    py::class_<Chain>(module, "Chain")
+    py::class_<Chain>(module, "Chain", py::dynamic_attr())
         .def("cost_rates", &cost_rates)
         .def("admission_weights", &admission_weights)
         .def("is_state", &is_state)
@@ -166,11 +171,13 @@ void bind_chain(py::module_& module) {
         .def_property_readonly("elimination_work",
                                [](const Chain& chain) { return BandOrder(chain).work(); })
         .def_property_readonly("generator_bytes", [](const Chain& chain) {
-            return (needs_wide_indices(chain) ? generator_bytes<std::int64_t>
-                                              : generator_bytes<std::int32_t>)(chain);
+            return Bellman::bytes(chain, 1) + (needs_wide_indices(chain)
+                                                   ? generator_bytes<std::int64_t>
+                                                   : generator_bytes<std::int32_t>)(chain);
         });
     module.def("instruction_sets", &instruction_sets);
-    module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false);
+    module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false,
+               "choices"_a = std::vector<Options>{});
     module.def("eliminate", &eliminate, "chain"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());
     module.def("weigh_change", &change, "chain"_a, "changed"_a, "law"_a, "bias"_a);
     module.def("time_sweep", &time_sweep, "chain"_a, "threads"_a, "instruction_set"_a,

@@ -36,11 +36,12 @@ Blocking blocking_named(const std::string& name) {
 
 Chain compile(const std::vector<StationFields>& stations, const std::string& blocking,
               const ArrivalFields& arrivals, bool for_users,
-              const std::map<std::size_t, double>& overflow_costs) {
+              const std::map<std::size_t, double>& overflow_costs, double discount) {
     const auto& [saturated, mean_rate, times, regime_rates, switching] = arrivals;
     Line line{{},
               blocking_named(blocking),
-              {saturated, mean_rate, {times.first, times.second}, regime_rates, switching}};
+              {saturated, mean_rate, {times.first, times.second}, regime_rates, switching},
+              discount};
     line.stations.reserve(stations.size());
     for (const StationFields& fields : stations) {
         const auto make = [](const Phases& service, const auto&... rest) {
@@ -115,7 +116,8 @@ void bind_line(pybind11::module_& module) {
     module.def("occupancy", &occupancy, "servers"_a, "capacities"_a, "blocking"_a, "saturated"_a,
                "index"_a);
     module.def("compile_line", &compile, "stations"_a, "blocking"_a, "arrivals"_a,
-               "for_users"_a = false, "overflow_costs"_a = std::map<std::size_t, double>{});
+               "for_users"_a = false, "overflow_costs"_a = std::map<std::size_t, double>{},
+               "discount"_a = 0.0);
 }
 
 }  // namespace tandemq::python

@@ -5,6 +5,7 @@
 // The core has no unguarded global state, and no two calls share a solver, so it needs no GIL.
 PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {  // NOLINT: the macro's own code
     tandemq::python::bind_chain(module);
+    tandemq::python::bind_given(module);
     tandemq::python::bind_line(module);
     tandemq::python::bind_series(module);
     tandemq::python::bind_solver(module);

@@ -52,6 +52,38 @@ std::vector<Outcome> sweep(Solver& solver, const Floats& prices, const Floats& r
     return solver.sweep(offers, tol, prune);
 }
 
+Outcome decide(Solver& solver, const std::optional<std::vector<Options>>& options, double tol,
+               const py::object& poll) {
+    const Choices choices = options ? choices_of(solver.chain(), *options) : Choices{};
+    Rule rule;
+    rule.choices = options ? &choices : nullptr;
+    const Released released(solver.monitor(), poll);
+    return solver.solve(rule, {tol});
+}
+
+std::vector<Options> greedy_choices(Solver& solver, std::size_t decisions) {
+    std::vector<Options> arrays;
+    std::vector<std::int32_t*> outputs(solver.chain().decisions().size());
+    for (std::size_t number = 0; number < decisions; ++number) {
+        outputs.at(number) = arrays.emplace_back(solver.chain().box().shape()).mutable_data();
+    }
+    {
+        const Unlocked unlocked;
+        solver.find_choices(nullptr, outputs.data());
+    }
+    return arrays;
+}
+
+py::object cut_off(const Solver& solver) {
+    const std::optional<CutOff>& proof = solver.cut_off();
+    if (!proof) {
+        return py::none();
+    }
+    py::array_t<bool> states(solver.chain().box().shape());
+    std::copy(proof->states.begin(), proof->states.end(), states.mutable_data());
+    return py::make_tuple(states, proof->most, proof->better, proof->least);
+}
+
 /// A LongRun in Python's terms.
 struct Stationary {
     bool converged;
@@ -60,23 +92,19 @@ struct Stationary {
     double error;
     Floats probabilities;
     std::map<std::string, std::vector<std::pair<double, double>>> means;
+    std::optional<std::pair<Index, Index>> apart;
 };
 
-Stationary stationary(Solver& solver, const Floats& prices, const Floats& rates, double tol,
-                      const py::object& poll, bool prove) {
-    const Policy policy = policy_of(solver, prices, rates);
-    LongRun found;
-    {
-        const Released released(solver.monitor(), poll);
-        found = solver.long_run(policy, tol, prove);
-    }
+Stationary for_python(const Solver& solver, LongRun found) {
     const StationaryLaw& law = found.law;
-    Stationary result{law.converged,
-                      law.error.proved,
-                      law.imbalance,
-                      law.error.relative + law.error.absolute,
-                      view(law.probabilities, solver.chain().box().shape()),
-                      {}};
+    Stationary result{
+        law.converged,
+        law.error.proved,
+        law.imbalance,
+        law.error.relative + law.error.absolute,
+        found.apart ? Floats() : view(law.probabilities, solver.chain().box().shape()),
+        {},
+        found.apart};
     auto& means = found.means.measures;
     means["throughput"] = {found.means.throughput};
     means["revenue"] = {found.means.revenue};
@@ -87,6 +115,27 @@ Stationary stationary(Solver& solver, const Floats& prices, const Floats& rates,
         }
     }
     return result;
+}
+
+template <class Followed>
+Stationary long_run(Solver& solver, const Followed& followed, double tol, const py::object& poll,
+                    bool prove) {
+    LongRun found;
+    {
+        const Released released(solver.monitor(), poll);
+        found = solver.long_run(followed, tol, prove);
+    }
+    return for_python(solver, std::move(found));
+}
+
+Stationary stationary(Solver& solver, const Floats& prices, const Floats& rates, double tol,
+                      const py::object& poll, bool prove) {
+    return long_run(solver, policy_of(solver, prices, rates), tol, poll, prove);
+}
+
+Stationary stationary_under(Solver& solver, const std::vector<Options>& options, double tol,
+                            const py::object& poll, bool prove) {
+    return long_run(solver, choices_of(solver.chain(), options), tol, poll, prove);
 }
 
 py::tuple sketch_law(Solver& solver, const Floats& prices, const Floats& rates,
@@ -170,8 +219,8 @@ double memory_needed(const Chain& chain, const std::string& task, const std::str
 }
 
 void bind_results(py::module_& module) {
-    static constexpr std::array<const char*, 4> statuses{"converged", "beaten", "rounding",
-                                                         "stalled"};
+    static constexpr std::array<const char*, 5> statuses{"converged", "beaten", "rounding",
+                                                         "stalled", "cut off"};
     py::class_<Outcome>(module, "Outcome")
         .def_readonly("gain", &Outcome::gain)
         .def_readonly("lower", &Outcome::lower)
@@ -190,6 +239,7 @@ void bind_results(py::module_& module) {
         .def_readonly("imbalance", &Stationary::imbalance)
         .def_readonly("error", &Stationary::error)
         .def_readonly("probabilities", &Stationary::probabilities)
+        .def_readonly("apart", &Stationary::apart)
         .def_readonly("means", &Stationary::means);
 }
 
@@ -205,11 +255,17 @@ void bind_solver(py::module_& module) {
                  return std::make_unique<Solver>(chain, method_named(method), threads,
                                                  instruction_set, memory);
              }),
-             "chain"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a)
+             "chain"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a,
+             py::keep_alive<1, 2>())
         .def("optimize", &optimize, "prices"_a, "rates"_a, "tol"_a, "slack"_a = 0.0, no_poll(),
              "give_up_below"_a = -infinity)
         .def("evaluate", &evaluate, "prices"_a, "rates"_a, "tol"_a, "give_up_below"_a = -infinity,
              no_poll())
+        .def("decide", &decide, "choices"_a, "tol"_a, no_poll())
+        .def("choices", &greedy_choices, "decisions"_a)
+        .def("cut_off", &cut_off)
+        .def("stationary_under", &stationary_under, "choices"_a, "tol"_a, no_poll(),
+             "prove"_a = false)
         .def("sweep", &sweep, "prices"_a, "rates"_a, "tol"_a, "prune"_a, no_poll())
         .def("stationary", &stationary, "prices"_a, "rates"_a, "tol"_a, no_poll(),
              "prove"_a = false)

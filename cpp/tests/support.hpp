@@ -6,11 +6,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <random>
 #include <vector>
 
 #include "tandemq/base/buffer.hpp"
 #include "tandemq/chain/generator.hpp"
+#include "tandemq/model/given.hpp"
 #include "tandemq/model/line.hpp"
 
 namespace tandemq::testing {
@@ -44,7 +46,9 @@ inline Chain network_of(Index first_top, Index second_top) {
           {{0, 0, -1}, 0.02 * second, Role::loss, 2},
           {{0, 1, 0}, 0.3 * min(2 - phase, 1), Role::environment, 0},
           {{0, -2, 0}, 0.4 * max(phase - 1, 0), Role::environment, 0}},
-         {min(2 * (first_top - first), 1 + 0.5 * phase)},
+         {{{{{1, 0, 0}, 1}}}},
+         {{{{0, min(2 * (first_top - first), 1 + 0.5 * phase)}}}},
+         0,
          {0.1 * first + 0.2 * second, 0.05 * max(first - 1 - phase, 0)},
          {{"phase", {phase}}}});
 }
@@ -140,15 +144,78 @@ inline Numbers random_numbers(Index size, unsigned seed, double low = -1, double
     return numbers;
 }
 
-inline Numbers random_entry_rates(const Chain& chain) {
-    Numbers rates = random_numbers(chain.states(), 1, 0.5, 3);
-    const Numbers admission = table_of(chain, chain.admission());
-    for (Index state = 0; state < chain.states(); ++state) {
-        // Those who enter may not exceed those who come.
-        const double share = chain.restarted_axis() < 0 ? 1 : admission[state] / 8;
-        rates[state] = admission[state] > 0 ? rates[state] * share : 0.0;
+/// A user's chain on three axes, with moves of every direction, arrays of every
+/// shape, and two decisions. Each state can be left under every policy.
+inline Chain given_chain(const Point& shape, double discount = 0) {
+    static std::deque<Numbers> kept;  // for as long as any chain may read them
+    const auto given = [&](double low, double high, const Point& varies = {0, 0, 0}) {
+        Point strides(3);
+        Index size = 1;
+        for (int axis = 2; axis >= 0; --axis) {
+            strides[axis] = varies[axis] * size;
+            size *= varies[axis] != 0 ? shape[axis] : 1;
+        }
+        const Numbers& values = kept.emplace_back(random_numbers(size, 5, low, high));
+        const auto [least, most] = std::minmax_element(values.begin(), values.end());
+        return Given{{values.data(), strides, *least, *most}};
+    };
+    const Given none = given(0, 0);
+    GivenChain chain{{},
+                     {{{{1, 0, 0}, given(1, 2, {0, 1, 0}), given(1, 5, {1, 0, 0})},
+                       {{0, 1, 0}, given(1, 2), none},
+                       {{0, 0, 1}, given(0.5, 1), none},
+                       {{0, -1, 0}, given(1, 2, {1, 1, 1}), none},
+                       {{-1, 0, 0}, given(1, 2), given(-2, -1)},
+                       {{0, 0, -1}, given(0.5, 1, {0, 0, 1}), none}},
+                      given(-9, 9, {1, 1, 1})},
+                     {{{{{{0, 0, -1}, given(2, 3), none}}, given(-1, 0)},
+                       {{{{-1, 1, 0}, given(1, 3, {1, 0, 1}), given(1, 2)}}, none},
+                       {{}, given(0, 1, {0, 1, 0})}},
+                      {{{{{0, 0, 1}, given(1, 2), given(1, 2)}}, none},
+                       {{{{0, -1, 1}, given(1, 2), none}}, none}}},
+                     discount};
+    for (const Index extent : shape) {
+        chain.axes.push_back({Axis::Kind::count, extent - 1});
+    }
+    return compile_given(chain);
+}
+
+/// The chains of both kinds, for tests that need neither a price nor a formula's plain value.
+inline std::vector<Chain> all_chains() {
+    std::vector<Chain> chains = sample_chains();
+    for (const Point& shape : {Point{4, 3, 6}, {3, 5, 16}, {6, 2, 37}, {4, 61, 83}}) {
+        chains.push_back(given_chain(shape));
+    }
+    return chains;
+}
+
+/// Random rates for each control, with zeros where its move would leave the box.
+inline Rates<double> random_rates(const Chain& chain) {
+    Rates<double> rates(chain);
+    for (const Decision& decision : chain.decisions()) {
+        for (const Channel& channel : decision.channels) {
+            if (channel.control == Channel::reward) {
+                continue;
+            }
+            const Numbers random = random_numbers(chain.states(), 1 + channel.control, 0.5, 3);
+            const Numbers weights = table_of(chain, channel.weight);
+            for (Index state = 0; state < chain.states(); ++state) {
+                rates[channel.control][state] = weights[state] > 0 ? random[state] : 0.0;
+            }
+        }
     }
     return rates;
+}
+
+/// Gives an operator the rates, which its adjoint numbers backwards.
+template <class Real>
+void copy_rates(const Rates<double>& from, bool adjoint, const Rates<Real>& to, double scale = 1) {
+    const RateValues values = adjoint ? from.reversed() : from.values();
+    for (Index control = 0; control < static_cast<Index>(from.arrays().size()); ++control) {
+        for (Index state = 0; state < from[control].size(); ++state) {
+            to[control][state] = static_cast<Real>(values[control][state] * scale);
+        }
+    }
 }
 
 template <class Real>
@@ -165,9 +232,9 @@ struct Entry {
 using Matrix = std::vector<std::vector<Entry>>;
 
 /// The CSR generator by rows. Its adjoint is the transpose, on states numbered backwards.
-inline Matrix matrix_of(const Chain& chain, const Numbers& entry, bool adjoint = false) {
+inline Matrix matrix_of(const Chain& chain, const Rates<double>& rates, bool adjoint = false) {
     Monitor monitor;
-    const Csr<Index> csr = build_generator<Index>(chain, {entry.data(), 1}, monitor);
+    const Csr<Index> csr = build_generator<Index>(chain, rates.values(), monitor);
     const Index last = chain.states() - 1;
     Matrix matrix(chain.states());
     for (Index row = 0; row <= last; ++row) {

@@ -28,7 +28,7 @@ TEST_CASE("the generator of two stations with no waiting room") {
     const Chain chain = compile_line({{{{{2}}, 1, 0}, {{{3}}, 1, 0}}});
     const Numbers entry{5, 5, 0, 0};
     Monitor monitor;
-    const Csr<int> csr = build_generator<int>(chain, {entry.data(), 1}, monitor);
+    const Csr<int> csr = build_generator<int>(chain, {entry.data(), 1, 0}, monitor);
     CHECK(csr.indptr == std::vector<int>{0, 2, 5, 7, 9});
     CHECK(csr.indices == std::vector<int>{0, 2, 0, 1, 3, 1, 2, 2, 3});
     CHECK(csr.data == Numbers{-5, 5, 3, -8, 5, 2, -2, 3, -3});
@@ -40,7 +40,7 @@ TEST_CASE("tables give each formula's value, and no event leaves the box") {
             continue;
         }
         std::vector<Expression> formulas = chain.costs();
-        formulas.push_back(chain.admission());
+        formulas.push_back(chain.entry_weight());
         for (const Measure& measure : chain.measures()) {
             formulas.insert(formulas.end(), measure.parts.begin(), measure.parts.end());
         }
@@ -80,26 +80,33 @@ TEST_CASE("a chain knows whether only an admission leaves its origin") {
 }
 
 TEST_CASE("elimination solves the equations and their transpose") {
-    for (const Chain& chain : sample_chains()) {
+    for (const Chain& chain : all_chains()) {
         if (chain.states() > 1000) {
             continue;
         }
-        const Numbers entry = random_entry_rates(chain);
+        const Rates<double> rates = random_rates(chain);
         const Numbers rhs = random_numbers(chain.states(), 2);
         const Numbers zeros(chain.states());
         for (const std::string& name : instruction_sets()) {
             Context context(1, name);
             Elimination<> elimination(context, chain);
-            elimination.factor({entry.data(), 1});
+            elimination.factor(rates.values());
             Numbers value = rhs;
             const Numbers gains(chain.states(), elimination.solve(value.data()));
-            CHECK(difference(multiply(matrix_of(chain, entry), value, rhs), gains) < 1e-12);
+            CHECK(difference(multiply(matrix_of(chain, rates), value, rhs), gains) < 1e-12);
             Numbers law = zeros;
             elimination.find_stationary_law(law.data());
             CHECK(std::accumulate(law.begin(), law.end(), 0.0) ==
                   doctest::Approx(1).epsilon(1e-13));
             std::reverse(law.begin(), law.end());
-            CHECK(difference(multiply(matrix_of(chain, entry, true), law, zeros), zeros) < 1e-14);
+            CHECK(difference(multiply(matrix_of(chain, rates, true), law, zeros), zeros) < 1e-14);
+
+            elimination.factor(rates.values(), 0.25);
+            value = rhs;
+            Numbers expected(chain.states(), elimination.solve(value.data()));
+            std::transform(value.begin(), value.end(), expected.begin(), expected.begin(),
+                           [](double own, double constant) { return constant + 0.25 * own; });
+            CHECK(difference(multiply(matrix_of(chain, rates), value, rhs), expected) < 1e-12);
         }
     }
 }

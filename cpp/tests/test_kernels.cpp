@@ -63,18 +63,22 @@ TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator",
             std::vector<Offer> offers;
             for (int k = 1; k <= choices; ++k) {
                 const double price = 2.0 * k / choices;
-                offers.push_back({price, 2.5 - price, price * (2.5 - price)});
+                const double rate = (2.5 - price) / 5;  // no more than come, in any sample chain
+                offers.push_back({price, rate, price * rate});
             }
             const Numbers h = random_numbers(chain.states(), 4);
-            Numbers entry(chain.states());
+            const Rates<double> controls(chain);
+            const Buffer<double>& entry = controls[0];
             Numbers reward(chain.states());
-            const Numbers admission = table_of(chain, chain.admission());
+            const Numbers admission = table_of(chain, chain.entry_weight());
             Point point(chain.box().axes());
             for (Index state = 0; state < chain.states(); ++state, chain.box().advance(point)) {
                 if (admission[state] > 0) {
                     Point after = point;
-                    if (const int axis = chain.restarted_axis(); axis >= 0) {
-                        after[axis] = chain.axes()[axis].top;
+                    for (int axis = 0; axis < chain.box().axes(); ++axis) {
+                        if (chain.axes()[axis].name == "arrival_phase") {
+                            after[axis] = chain.axes()[axis].top;
+                        }
                     }
                     const Index refused = chain.box().offset(after);
                     const double d = h[refused + chain.box().slab()] - h[refused];
@@ -86,6 +90,12 @@ TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator",
                     reward[state] = admission[state] * best.revenue;
                 }
             }
+            if (!chain.refusals().empty()) {
+                const Numbers all = table_of(chain, chain.refusal_rate());
+                std::transform(
+                    all.begin(), all.end(), entry.begin(), controls[1].begin(),
+                    [](double come, double enter) { return std::max(come - enter, 0.0); });
+            }
             for (const Expression& cost : chain.costs()) {
                 std::transform(reward.begin(), reward.end(), table_of(chain, cost).begin(),
                                reward.begin(), std::minus<>());
@@ -94,7 +104,7 @@ TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator",
                 std::transform(reward.begin(), reward.end(), table_of(chain, rate).begin(),
                                reward.begin(), std::plus<>());
             }
-            const Numbers expected = multiply(matrix_of(chain, entry), h, reward);
+            const Numbers expected = multiply(matrix_of(chain, controls), h, reward);
             const auto range = std::minmax_element(expected.begin(), expected.end());
 
             const Menu menu(offers);
@@ -103,11 +113,12 @@ TEST_CASE_TEMPLATE("the certificate's pass matches a search over the generator",
                 Context context(2, name);
                 Bellman bellman(context, chain);
                 const Buffer<Real> residual(chain.states());
-                const Buffer<Real> rates(chain.states());
+                const Rates<Real> rates(chain);
                 const PolicyArrays<Real> inputs{residual.data(), rates.data(), 1};
                 const Extremes found = bellman.pass(bias.data(), {&menu}, inputs, 0, 1);
                 CHECK(difference(residual, expected) < precision<Real>);
-                CHECK(difference(rates, entry) < precision<Real>);
+                CHECK(difference(rates.data(), Numbers(controls.data(), controls.end())) <
+                      precision<Real>);
                 CHECK(std::abs(found.least - *range.first) <= bellman.rounding_error(found));
                 CHECK(std::abs(found.most - *range.second) <= bellman.rounding_error(found));
             }

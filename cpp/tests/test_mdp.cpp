@@ -35,10 +35,38 @@ TEST_CASE("every method finds the same gain, and a law that earns it") {
             std::transform(prices.begin(), prices.end(), rates.begin(), [](double price) {
                 return price == 20 ? 3.0 : price == 30 ? 1.75 : 0.5;
             });
-            const LongRun run = solver.long_run({{prices.data(), 1}, {rates.data(), 1}}, 1e-10);
+            const LongRun run =
+                solver.long_run(Policy{{prices.data(), 1}, {rates.data(), 1}}, 1e-10);
             CHECK(run.law.converged);
             CHECK(run.means.revenue.value - run.means.cost.value ==
                   doctest::Approx(exact.gain).epsilon(2e-9));
+        }
+    }
+}
+
+TEST_CASE("every method finds the same gain and values of a chain without a price") {
+    for (const double discount : {0.0, 0.05}) {
+        const Chain chain = given_chain({9, 8, 11}, discount);
+        const Outcome exact =
+            Solver(chain, Method::direct, 1, "baseline", ample_memory).solve({}, {1e-13});
+        REQUIRE(exact.status == Status::converged);
+        for (const Method method : {Method::gauss_seidel, Method::multigrid}) {
+            for (const std::string& name : instruction_sets()) {
+                Solver solver(chain, method, 2, name, ample_memory);
+                const Outcome outcome = solver.solve({}, {1e-9});
+                REQUIRE(outcome.status == Status::converged);
+                CHECK(outcome.lower <= exact.upper);
+                CHECK(outcome.upper >= exact.lower);
+
+                std::vector<std::int32_t> first(chain.states());
+                std::vector<std::int32_t> second(chain.states());
+                const std::vector<std::int32_t*> arrays{first.data(), second.data(), nullptr};
+                solver.find_choices(nullptr, arrays.data());
+                const LongRun run =
+                    solver.long_run(Choices{{first.data(), 1}, {second.data(), 1}}, 1e-10);
+                CHECK(run.law.converged);
+                CHECK((discount > 0 || std::abs(run.means.revenue.value / exact.gain - 1) < 2e-9));
+            }
         }
     }
 }
@@ -53,7 +81,7 @@ TEST_CASE("a closed door earns what the chain does on its own, not always zero")
     // The phase goes round 0, 1, 2 at rates 0.3, 0.3 and 0.4, however empty the counts are.
     Solver solver(network_of(3, 3), Method::automatic, 1, "baseline", ample_memory);
     const double zero = 0;
-    const LongRun run = solver.long_run({{&zero, 0}, {&zero, 0}}, 1e-10);
+    const LongRun run = solver.long_run(Policy{{&zero, 0}, {&zero, 0}}, 1e-10);
     CHECK(run.means.measures.at("phase")[0].value == doctest::Approx(10.0 / 11).epsilon(1e-12));
 }
 
@@ -73,7 +101,7 @@ TEST_CASE("the estimates of memory cover what is allocated, and by no more than 
         const double rate = 1;
         REQUIRE(solver.evaluate({{&price, 0}, {&rate, 0}}, {1e-4}).stage == std::string("float32"));
         check(Task::bias);
-        REQUIRE(solver.long_run({{&price, 0}, {&rate, 0}}, 1e-9).law.converged);
+        REQUIRE(solver.long_run(Policy{{&price, 0}, {&rate, 0}}, 1e-9).law.converged);
         check(Task::law);
     }
 }

@@ -47,13 +47,12 @@ double projected_reduction(const Chain& chain, Direction direction) {
     Context context(1, instruction_sets().front());
     Multigrid<double> multigrid(context, chain, direction, settings);
     const bool adjoint = direction == Direction::adjoint;
-    Numbers entry = table_of(chain, chain.admission());
-    std::for_each(entry.begin(), entry.end(), [](double& weight) { weight *= 1.75; });
-    const Matrix matrix = matrix_of(chain, entry, adjoint);
-    for (Index state = 0; state < chain.states(); ++state) {
-        multigrid.entry()[adjoint ? chain.states() - 1 - state : state] =
-            entry[state] * multigrid.rate_scale();
-    }
+    const Rates<double> rates(chain);
+    const Numbers weights = table_of(chain, chain.entry_weight());
+    std::transform(weights.begin(), weights.end(), rates.data(),
+                   [](double weight) { return 1.75 * weight; });
+    const Matrix matrix = matrix_of(chain, rates, adjoint);
+    copy_rates(rates, adjoint, multigrid.rates(), multigrid.rate_scale());
     multigrid.prepare();
 
     const Numbers zeros(chain.states());

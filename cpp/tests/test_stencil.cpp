@@ -7,8 +7,8 @@
 namespace tandemq::testing {
 namespace {
 
-void plain_sweep(const Matrix& matrix, Index slab, bool descending, const Numbers& rhs, double gain,
-                 Numbers& value) {
+void plain_sweep(const Matrix& matrix, Index slab, bool descending, double discount,
+                 const Numbers& rhs, double gain, Numbers& value) {
     const auto size = static_cast<Index>(value.size());
     for (Index step = 0; step < size; ++step) {
         const Index state = descending ? size - (step / slab + 1) * slab + step % slab : step;
@@ -21,7 +21,7 @@ void plain_sweep(const Matrix& matrix, Index slab, bool descending, const Number
                 sum += entry.rate * value[entry.column];
             }
         }
-        value[state] = sum / outflow;
+        value[state] = sum / (outflow + discount);
     }
 }
 
@@ -49,19 +49,18 @@ Numbers multilinear(const Box& box, Coordinate coordinate) {
 TEST_SUITE_BEGIN("stencil");
 
 TEST_CASE_TEMPLATE("products and fused sweeps match the CSR generator", Real, float, double) {
-    for (const Chain& chain : sample_chains()) {
+    for (const Chain& chain : all_chains()) {
         for (const bool adjoint : {false, true}) {
-            const Index slab = chain.box().slab();
-            Numbers entry = random_entry_rates(chain);
-            const Matrix matrix = matrix_of(chain, entry, adjoint);
-            if (adjoint) {
-                std::reverse(entry.begin(), entry.end());
-            }
+            // Only a priced chain's slabs are swept upwards while the sweep descends.
+            const Index slab = chain.is_priced() ? chain.box().slab() : 1;
+            const double discount = chain.is_priced() ? 0 : 0.125;
+            const Rates<double> rates = random_rates(chain);
+            const Matrix matrix = matrix_of(chain, rates, adjoint);
             const Numbers rhs = random_numbers(chain.states(), 2);
             const Numbers start = random_numbers(chain.states(), 3);
             Numbers swept = start;
             for (int sweep = 0; sweep < 11; ++sweep) {
-                plain_sweep(matrix, slab, sweep < 5, rhs, 0.25, swept);
+                plain_sweep(matrix, slab, sweep < 5, discount, rhs, 0.25, swept);
             }
 
             for (const std::string& name : instruction_sets()) {
@@ -69,9 +68,9 @@ TEST_CASE_TEMPLATE("products and fused sweeps match the CSR generator", Real, fl
                 CAPTURE(chain.states());
                 CAPTURE(adjoint);
                 Context context(adjoint ? 1 : 3, name);
-                const Operator<Real> generator(context, chain, 1,
-                                               adjoint ? Direction::adjoint : Direction::forward);
-                std::copy(entry.begin(), entry.end(), generator.entry().begin());
+                Operator<Real> generator(context, chain, 1,
+                                         adjoint ? Direction::adjoint : Direction::forward);
+                copy_rates(rates, adjoint, generator.rates());
                 const Buffer<Real> value = buffer_of<Real>(start, chain.box().margin());
                 const Buffer<Real> right = buffer_of<Real>(rhs);
                 const Buffer<Real> product(chain.states());
@@ -85,6 +84,7 @@ TEST_CASE_TEMPLATE("products and fused sweeps match the CSR generator", Real, fl
                 CHECK(difference(product, multiply(matrix, start, Numbers(chain.states()))) <
                       precision<Real>);
 
+                generator.set_discount(discount);
                 Smoother<Real> smoother(context, generator);
                 smoother.prepare();
                 smoother.smooth(value.data(), right.data(), 0.25, 5, true);

@@ -20,18 +20,15 @@ TEST_CASE("a pool runs each task once, on more threads than there are cores") {
 TEST_CASE("sweeps on threads give what they give on one") {
     for (const Chain& chain :
          {line_of({8, 58, 58}), line_of({10, 30, 22, 2}), line_of({10, 30, 12, 5}),
-          line_of({10, 30, 7, 9}), network_of(12, 1000)}) {
+          line_of({10, 30, 7, 9}), network_of(12, 1000), given_chain({12, 50, 70})}) {
         for (const Direction direction : {Direction::forward, Direction::adjoint}) {
-            Numbers entry = random_entry_rates(chain);
-            if (direction == Direction::adjoint) {
-                std::reverse(entry.begin(), entry.end());
-            }
+            const Rates<double> rates = random_rates(chain);
             const Buffer<float> rhs = buffer_of<float>(random_numbers(chain.states(), 2));
             const auto swept = [&](int threads) {
                 Context context(threads, instruction_sets().front());
                 REQUIRE(context.pool.threads_for(chain.states()) == threads);
                 const Operator<float> generator(context, chain, 1, direction);
-                std::copy(entry.begin(), entry.end(), generator.entry().begin());
+                copy_rates(rates, generator.adjoint(), generator.rates());
                 Smoother<float> smoother(context, generator);
                 smoother.prepare();
                 const Buffer<float> value(chain.states(), chain.box().margin());

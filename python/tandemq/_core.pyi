@@ -23,9 +23,15 @@ _Coxian: TypeAlias = tuple[Sequence[float], Sequence[float]]  # rates, and chanc
 _Station: TypeAlias = tuple[_Coxian, int, int, float, float, float, float, float, Sequence[float]]
 # Whether saturated, the mean rate, the time between two, and the regimes' rates and switching.
 _Arrivals: TypeAlias = tuple[bool, float, _Coxian, Sequence[float], Sequence[Sequence[float]]]
+# A number for each state is the least of some arrays, each with the chain's number of axes.
+_Given: TypeAlias = Sequence[_Floats]
+# Each event's move, rate and reward, and then the reward per unit time.
+_Option: TypeAlias = tuple[Sequence[tuple[Sequence[int], _Given, _Given]], _Given]
+# For each decision that lists its options, the position of one, or of one in each state.
+_Choices: TypeAlias = Sequence[NDArray[np.int32]]
 
 class Chain:
-    """Axes, events and rewards: all that a solver knows of a model."""
+    """Axes, events, decisions and rewards: all that a solver knows of a model."""
 
     def cost_rates(self) -> _Floats:
         """The cost per unit time in each state."""
@@ -67,7 +73,8 @@ class Outcome:
     upper: float
     # "beaten": the upper bound fell under `give_up_below`. "rounding": that keeps the bounds
     # wider than the tolerance. "stalled": every method allowed has stopped making progress.
-    status: Literal["converged", "beaten", "rounding", "stalled"]
+    # "cut off": the gain depends on the first state.
+    status: Literal["converged", "beaten", "rounding", "stalled", "cut off"]
     method: str
     stage: str  # the setting of that method which finished
     iterations: int
@@ -83,6 +90,7 @@ class Stationary:
     probabilities: _Floats
     # Each mean with its error: "throughput", "revenue", "cost", and the chain's own measures.
     means: dict[str, list[tuple[float, float]]]
+    apart: tuple[int, int] | None  # two states that are cut off from each other, in place of a law
 
 class Solver:
     """A chain with its workspace and a bias, from which each call starts. For one thread at a time.
@@ -118,6 +126,20 @@ class Solver:
         poll: _Poll | None = None,
     ) -> Outcome:
         """Find a policy's gain and bias."""
+
+    def decide(self, choices: _Choices | None, tol: float, poll: _Poll | None = None) -> Outcome:
+        """Evaluate a policy of a chain without a price or, with None, find the best."""
+
+    def choices(self, decisions: int) -> list[NDArray[np.int32]]:
+        """The greedy options of the first decisions, for the bias. Frees the workspace."""
+
+    def cut_off(self) -> tuple[NDArray[np.bool_], float, int, float] | None:
+        """States that cannot be left, with a bound on their gain, and a state that earns more."""
+
+    def stationary_under(
+        self, choices: _Choices, tol: float, poll: _Poll | None = None, prove: bool = False
+    ) -> Stationary:
+        """As `stationary`, without a price. All rewards count as revenue. Forgets the bias."""
 
     def sweep(
         self, prices: _Floats, rates: _Floats, tol: float, prune: bool, poll: _Poll | None = None
@@ -182,8 +204,23 @@ def compile_line(
     arrivals: _Arrivals,
     for_users: bool = False,
     overflow_costs: dict[int, float] = ...,
+    discount: float = 0.0,
 ) -> Chain:
     """Raises OverflowError if the states cannot be numbered, and IndexError past another limit."""
+
+def compile_given(
+    shape: Sequence[int],
+    phases: Sequence[bool],
+    always: _Option,
+    decisions: Sequence[Sequence[_Option]],
+    discount: float,
+) -> Chain:
+    """Compile a user's chain, which keeps the arrays and does not copy them. It raises likewise."""
+
+def parts_of(chain: Chain) -> dict[str, Any]:
+    """A priced chain's "weight", its lists of "supply" and "costs", and its lists of moves with
+    their rates: "events", "refusals" if nobody enters, and "entries" for each unit of entry rate.
+    """
 
 def occupancy(
     servers: Sequence[int],
@@ -208,7 +245,7 @@ def instruction_sets() -> list[str]:
     """Those of "avx512", "avx2" and "baseline" that run here, the fastest first."""
 
 def generator(
-    chain: Chain, rates: _Floats, wide: bool = False
+    chain: Chain, rates: _Floats, wide: bool = False, choices: _Choices = ...
 ) -> tuple[_Floats, _Indices, _Indices]:
     """CSR data, indices and indptr, sorted. Indices are 64-bit if they must be, or if `wide`."""
 

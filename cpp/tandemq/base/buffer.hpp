@@ -37,11 +37,11 @@ public:
     [[nodiscard]] Index size() const { return size_; }
     [[nodiscard]] bool empty() const { return !memory_; }
 
-    /// Returns a second owner of the same array.
-    [[nodiscard]] Buffer alias() const {
+    /// Returns a second owner of some consecutive entries.
+    [[nodiscard]] Buffer part(Index first, Index size) const {
         Buffer other;
-        other.memory_ = memory_;
-        other.size_ = size_;
+        other.memory_ = {memory_, data() + first};
+        other.size_ = size;
         return other;
     }
 

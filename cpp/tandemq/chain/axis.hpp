@@ -11,7 +11,7 @@ namespace tandemq {
 /// One coordinate of the state, which runs from 0 to `top`.
 struct Axis {
     enum class Kind : std::uint8_t {
-        count,  ///< moves by one at a time, and neighbouring values are alike: it can be halved
+        count,  ///< a number, whose neighbouring values are alike: it can be halved
         phase,  ///< a label, which may jump: every coarse chain keeps it whole
     };
 

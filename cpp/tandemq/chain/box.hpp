@@ -10,7 +10,9 @@ namespace tandemq {
 /// Mixed-radix numbering of the points of a box, the first axis most significant (C order).
 class Box {
 public:
-    explicit Box(Point shape) : shape_(std::move(shape)), strides_(shape_.size()) {
+    /// No move changes the first coordinate by more than `reach`.
+    explicit Box(Point shape, Index reach = 1)
+        : shape_(std::move(shape)), strides_(shape_.size()), reach_(reach) {
         if (shape_.empty()) {
             throw std::invalid_argument("a box needs an axis");
         }
@@ -36,8 +38,8 @@ public:
     /// first axis.
     [[nodiscard]] Index slab() const { return strides_[0]; }
 
-    /// No move of at most one slab leads further than this beyond either end of the box.
-    [[nodiscard]] Index margin() const { return 2 * slab(); }
+    /// No move leads further than this beyond either end of the box.
+    [[nodiscard]] Index margin() const { return (reach_ + 1) * slab(); }
 
     /// Returns the amount by which a move changes the index.
     [[nodiscard]] Index offset(const Point& move) const {
@@ -58,6 +60,7 @@ public:
 private:
     Point shape_;
     Point strides_;
+    Index reach_;
     Index size_ = 1;
 };
 

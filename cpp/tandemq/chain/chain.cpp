@@ -9,12 +9,22 @@
 namespace tandemq {
 namespace {
 
-Point shape_of(const std::vector<Axis>& axes) {
+Box box_of(const ChainParts& parts) {
     Point shape;
-    for (const Axis& axis : axes) {
+    for (const Axis& axis : parts.axes) {
         shape.push_back(axis.extent);
     }
-    return shape;
+    Index reach = 1;
+    const auto allow_for = [&](const std::vector<Event>& events) {
+        for (const Event& event : events) {
+            reach = std::max(reach, event.move.empty() ? 0 : std::abs(event.move.front()));
+        }
+    };
+    allow_for(parts.events);
+    for (const Control& control : parts.controls) {
+        allow_for(control.events);
+    }
+    return Box(std::move(shape), reach);
 }
 
 double highest_rate(const Event& event) {
@@ -25,12 +35,13 @@ double highest_rate(const Event& event) {
     return rate;
 }
 
-void check_event(const Event& event, const std::vector<Axis>& axes) {
+void check_event(const Event& event, const std::vector<Axis>& axes, bool is_priced) {
     if (event.move.size() != axes.size() || event.move == Point(axes.size())) {
         throw std::invalid_argument("an event needs a move, with one entry an axis");
     }
     for (std::size_t axis = 0; axis < axes.size(); ++axis) {
-        const Index longest = axes[axis].kind == Axis::Kind::count ? 1 : axes[axis].top;
+        const Index longest =
+            is_priced && axes[axis].kind == Axis::Kind::count ? 1 : axes[axis].extent - 1;
         if (std::abs(event.move[axis]) > longest) {
             throw std::invalid_argument("an event moves too far along an axis");
         }
@@ -55,52 +66,62 @@ std::vector<Flow> plain_flows(const ChainParts& parts) {
     return flows;
 }
 
-std::vector<Event> diversions_of(const ChainParts& parts) {
-    const int axis = parts.admission.restarts;
-    if (axis < 0) {
-        return {};
-    }
-    const Index top = parts.axes[axis].top;
-    const Expression phase = Expression::coordinate(axis, top);
-    const auto diversion = [&](Index up, Index restart, const Expression& share) {
-        Point move(parts.axes.size());
-        move[0] = up;
-        move[axis] = restart;
-        return Event{move, share, Event::Role::arrival, 0};
-    };
-    std::vector<Event> diversions{diversion(1, 0, max(phase - top, -1))};
-    for (const Event& event : parts.events) {
-        if (const Index restart = event.move[axis]; restart > 0) {
-            std::vector<double> here(top + 1);
-            here[top - restart] = 1;
-            const Expression is_here = Expression::lookup(std::move(here), phase);
-            diversions.push_back(diversion(1, restart, is_here));
-            diversions.push_back(diversion(0, restart, 0 - is_here));
+/// Returns a bound on the sum of the rates that any option of a decision sets.
+double highest_rate(const Decision& decision) {
+    double highest = 0;
+    for (const std::vector<Amount>& option : decision.options) {
+        double sum = 0;
+        for (const Amount& amount : option) {
+            const Channel& channel = decision.channels.at(amount.channel);
+            sum += channel.control == Channel::reward ? 0 : amount.factor * channel.weight.most();
         }
+        highest = std::max(highest, sum);
     }
-    return diversions;
+    return highest;
 }
 
 }  // namespace
 
-Chain::Chain(ChainParts parts) : parts_(std::move(parts)), box_(shape_of(parts_.axes)) {
+Chain::Chain(ChainParts parts)
+    : parts_(std::move(parts)),
+      box_(box_of(parts_)),
+      is_priced_(!decisions().empty() && decisions().front().is_price()) {
     erase_where(parts_.events, [](const Event& event) { return event.rate.is_zero(); });
     erase_where(parts_.costs, [](const Expression& cost) { return cost.is_zero(); });
-    if (!is_count(0) || (box_.extent(0) < 2 && !admission().is_zero())) {
-        throw std::invalid_argument("the first axis must be a count that admissions can raise");
+    const std::vector<const Event*> all = all_events();
+    for (const Event* event : all) {
+        check_event(*event, axes(), is_priced_);
     }
-    for (const Event& event : events()) {
-        check_event(event, axes());
-    }
-    diversions_ = diversions_of(parts_);
-    if (const std::size_t kinds = events().size() + diversions_.size(); kinds > max_terms) {
-        throw std::length_error("it has " + std::to_string(kinds) +
+    if (all.size() > max_terms) {
+        throw std::length_error("it has " + std::to_string(all.size()) +
                                 " kinds of transition, and the limit is " +
                                 std::to_string(max_terms));
     }
     parts_.origin.resize(box_.axes());
     origin_ = box_.offset(parts_.origin);
-    rests_ = std::all_of(events().begin(), events().end(),
+    if (is_priced_) {
+        check_line();
+    } else {
+        least_capacity_ = total_rate() > 0 ? total_rate() : 1;
+    }
+}
+
+void Chain::check_line() {
+    if (!is_count(0) || (box_.extent(0) < 2 && !entry_weight().is_zero())) {
+        throw std::invalid_argument("the first axis must be a count that admissions can raise");
+    }
+    const Decision& price = decisions().front();
+    if (price.channels.size() != controls().size()) {
+        throw std::invalid_argument("a priced chain can have no controls but those of its price");
+    }
+    if (price.channels.size() > 1) {
+        refusals_ = controls().at(1).events;
+        for (Event& event : refusals_) {
+            event.rate = event.rate * price.channels[1].weight * price.customers;
+        }
+    }
+    rests_ = refusals_.empty() &&
+             std::all_of(events().begin(), events().end(),
                          [&](const Event& event) { return event.rate.at(parts_.origin) == 0; });
     if (parts_.flows.empty()) {
         parts_.flows = plain_flows(parts_);
@@ -115,10 +136,31 @@ Chain::Chain(ChainParts parts) : parts_(std::move(parts)), box_(shape_of(parts_.
     }
 }
 
+std::vector<const Event*> Chain::all_events() const {
+    std::vector<const Event*> all;
+    all.reserve(events().size() + controls().size());
+    for (const Control& control : controls()) {
+        for (const Event& event : control.events) {
+            all.push_back(&event);
+        }
+    }
+    for (const Event& event : events()) {
+        all.push_back(&event);
+    }
+    return all;
+}
+
+Expression Chain::refusal_rate() const {
+    return refusals_.empty() ? 0 : decisions()[0].channels[1].weight * decisions()[0].customers;
+}
+
 double Chain::total_rate() const {
-    double sum = 0;
+    double sum = refusals_.empty() ? 0 : refusal_rate().most();
     for (const Event& event : events()) {
         sum += highest_rate(event);
+    }
+    for (const Decision& decision : decisions()) {
+        sum += highest_rate(decision);
     }
     return sum;
 }
@@ -128,6 +170,8 @@ Chain Chain::coarsened(const Point& shape, const Slowing& slowing) const {
     coarse.measures.clear();
     coarse.existence.clear();
     coarse.supply_capacity *= slowing.supply;
+    coarse.decisions.erase(coarse.decisions.begin() + 1, coarse.decisions.end());
+    coarse.decisions.front().customers *= slowing.others;
     for (int axis = 0; axis < box_.axes(); ++axis) {
         coarse.axes[axis].extent = shape[axis];
         coarse.flows[axis].capacity = slowing.work[axis](flow(axis).capacity);

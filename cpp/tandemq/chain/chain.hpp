@@ -24,7 +24,7 @@ struct RateMap {
     }
 };
 
-/// A kind of transition that no price controls.
+/// A kind of transition.
 struct Event {
     /// The role says how the event affects the flow of jobs. Only the coarse chains depend on it.
     enum class Role : std::uint8_t {
@@ -35,12 +35,13 @@ struct Event {
         environment,  ///< goes on beside it at its own pace, as a breakdown does
     };
 
-    /// The event changes each coordinate by this much. A count changes by at most 1.
+    /// The event changes each coordinate by this much. In a priced chain, a count changes by at
+    /// most 1.
     Point move;
     /// The rate must be zero wherever the move would leave the box. table.hpp lists its forms.
     Expression rate;
-    Role role;
-    int axis;                     ///< for work and losses: the count that it acts on
+    Role role = Role::work;
+    int axis = 0;                 ///< for work and losses: the count that it acts on
     std::vector<RateMap> maps{};  ///< on a coarse chain: applied to the rate, in turn
 };
 
@@ -50,14 +51,42 @@ struct Measure {
     std::vector<Expression> parts;
 };
 
-/// Describes how customers enter. Each raises the first coordinate by one.
-struct Admission {
-    /// The weight multiplies the quoted offer's rate and revenue. It is zero at the top of the
-    /// first axis.
+/// A rate that a policy sets in each state, with the events that it drives. If it has several, each
+/// one's own rate is 1 in the states where the control makes that move, and 0 in the others.
+struct Control {
+    std::vector<Event> events;
+};
+
+/// One way in which a decision acts: it adds a multiple of the weight to a control's rate, or to
+/// the reward. A control's weight must be zero wherever its move would leave the box.
+struct Channel {
+    static constexpr int reward = -1;
+
+    int control;
     Expression weight;
-    /// A phase axis that goes back to its top whenever a potential customer comes, or -1 for none.
-    /// Events must make those moves at the rate of all potential customers, as if none entered.
-    int restarts = -1;
+};
+
+/// An option puts factor x payment times the weight on a channel. The two are kept apart so that
+/// their product can be found without rounding.
+struct Amount {
+    int channel;
+    double factor;
+    double payment = 1;
+};
+
+/// In each state one option of each decision is chosen, and their effects add.
+///
+/// A price is a decision that lists no options, since they are the offers on a menu that comes with
+/// each solve. It must be the first decision. Its first channel takes an offer's rate to control 0,
+/// and its weight also multiplies the offer's revenue. That control makes the step up the first
+/// axis. If customers change the state by coming, a second channel takes those who turn away to
+/// control 1, and control 0 makes the same move as control 1 together with that step.
+struct Decision {
+    std::vector<Channel> channels;
+    std::vector<std::vector<Amount>> options{};
+    double customers = 0;  ///< for a price: the rate of all customers, whether or not they accept
+
+    [[nodiscard]] bool is_price() const { return options.empty(); }
 };
 
 /// Describes the long-run flow of jobs through a count. Only the solvers' speed depends on it.
@@ -66,12 +95,14 @@ struct Flow {
     double visits = 1;    ///< the mean number of times that a job is counted in
 };
 
-/// A chain is made from these parts. Each formula is a function of the state, and is never
-/// negative.
+/// A chain is made from these parts. Each formula is a function of the state, and only a weight in
+/// the reward may be negative. A chain without a price needs only those up to `discount`.
 struct ChainParts {
     std::vector<Axis> axes;
-    std::vector<Event> events;
-    Admission admission;
+    std::vector<Event> events;  ///< those that no decision controls
+    std::vector<Control> controls{};
+    std::vector<Decision> decisions{};
+    double discount = 0;  ///< the rate at which rewards are discounted, or 0 for their average
     std::vector<Expression> costs{};  ///< per unit time
     std::vector<Measure> measures{};
     std::vector<Expression> supply{};  ///< rates at which jobs come without a price. Each pays 1.
@@ -79,7 +110,7 @@ struct ChainParts {
     /// These formulas are all positive in a state, and not all positive in a corner. They may be
     /// negative.
     std::vector<Expression> existence{};
-    /// At the origin every count is zero, and the admission's weight is highest. By default all its
+    /// At the origin every count is zero, and the price's weight is highest. By default all its
     /// coordinates are zero.
     Point origin{};
     /// Each axis has a flow. By default, a count's capacity is the sum of the highest rates of the
@@ -99,9 +130,10 @@ struct Slowing {
 
 /// A controlled Markov chain in continuous time: all that any solver knows of a model.
 ///
-/// The states are the points of a box. In each, a price is quoted. Customers who accept it enter
-/// and pay; all other transitions are events. Under every policy, every state must lead to the
-/// origin. That includes the corners: points of the box that stand for no state of the model.
+/// The states are the points of a box. A priced chain, whose first decision is a price, has the
+/// structure of a line, which the solvers use for speed. Under every policy, each of its states
+/// must lead to the origin. That includes the corners: points of the box that stand for no state of
+/// the model. Nothing is assumed of any other chain.
 class Chain {
 public:
     /// Events and costs that are always zero are dropped.
@@ -112,22 +144,33 @@ public:
     [[nodiscard]] const std::vector<Axis>& axes() const { return parts_.axes; }
     [[nodiscard]] bool is_count(int axis) const { return axes()[axis].kind == Axis::Kind::count; }
     [[nodiscard]] const std::vector<Event>& events() const { return parts_.events; }
-    [[nodiscard]] const Expression& admission() const { return parts_.admission.weight; }
-    [[nodiscard]] int restarted_axis() const { return parts_.admission.restarts; }
+    [[nodiscard]] const std::vector<Control>& controls() const { return parts_.controls; }
+    [[nodiscard]] const std::vector<Decision>& decisions() const { return parts_.decisions; }
+    [[nodiscard]] double discount() const { return parts_.discount; }
     [[nodiscard]] const std::vector<Expression>& costs() const { return parts_.costs; }
     [[nodiscard]] const std::vector<Expression>& supply() const { return parts_.supply; }
     [[nodiscard]] const std::vector<Measure>& measures() const { return parts_.measures; }
     [[nodiscard]] const std::vector<Expression>& existence() const { return parts_.existence; }
 
-    /// Where an admission restarts a phase, it is not the plain step up the first axis. These
-    /// moves, each at the entry rate times 1 or -1, turn that step into the true one: they take it
-    /// back, and send the customer's share of the restarting event one step further.
-    [[nodiscard]] const std::vector<Event>& diversions() const { return diversions_; }
+    /// Returns the events of all the controls, and then those that have none.
+    [[nodiscard]] std::vector<const Event*> all_events() const;
 
-    /// These return the origin's index, its coordinates, and the admission's weight there.
+    [[nodiscard]] bool is_priced() const { return is_priced_; }
+    /// Returns the weight of a priced chain's entry rate and revenue. It is zero where nobody can
+    /// enter.
+    [[nodiscard]] const Expression& entry_weight() const {
+        return decisions().front().channels.front().weight;
+    }
+    /// Returns the moves that customers make if they all turn away, at the rates at which they
+    /// come.
+    [[nodiscard]] const std::vector<Event>& refusals() const { return refusals_; }
+    /// Returns the sum of those rates.
+    [[nodiscard]] Expression refusal_rate() const;
+
+    /// These return the origin's index, its coordinates, and the entry rate's weight there.
     [[nodiscard]] Index origin() const { return origin_; }
     [[nodiscard]] const Point& origin_point() const { return parts_.origin; }
-    [[nodiscard]] double origin_weight() const { return admission().at(parts_.origin); }
+    [[nodiscard]] double origin_weight() const { return entry_weight().at(parts_.origin); }
     /// Returns whether no event is active at the origin, so that only an admission leaves it.
     [[nodiscard]] bool rests_at_origin() const { return rests_; }
 
@@ -135,19 +178,24 @@ public:
     [[nodiscard]] double supply_capacity() const { return parts_.supply_capacity; }
     [[nodiscard]] bool is_modulated() const { return parts_.is_modulated; }
     /// Returns the highest rate of jobs that every count can keep up with. It sets the chain's
-    /// scale of time.
+    /// scale of time. Without a price it is the total rate.
     [[nodiscard]] double least_capacity() const { return least_capacity_; }
-    /// Returns a bound on the sum of the events' rates in any state.
+    /// Returns a bound on the sum of the rates in any state, apart from a price's entry rate.
     [[nodiscard]] double total_rate() const;
 
-    /// Returns the same chain on fewer positions, with each event's rate taken through one more
-    /// map.
+    /// Returns the same priced chain on fewer positions, with each event's rate taken through one
+    /// more map. It keeps no decision but the price.
     [[nodiscard]] Chain coarsened(const Point& shape, const Slowing& slowing) const;
 
+    [[nodiscard]] const ChainParts& parts() const { return parts_; }
+
 private:
+    void check_line();
+
     ChainParts parts_;
     Box box_;
-    std::vector<Event> diversions_;
+    bool is_priced_;
+    std::vector<Event> refusals_;
     Index origin_ = 0;
     bool rests_ = false;
     double least_capacity_ = infinity;

@@ -36,9 +36,11 @@ void add_rates(const Chain& chain, double sign, std::vector<SignedRate>& rates) 
             rates.erase(opposite);
         }
     };
-    for (const Event& event : chain.events()) {
-        if (const Index offset = chain.box().offset(event.move); offset != 0) {
-            add({Table(chain, event), offset, sign});
+    for (const auto* events : {&chain.events(), &chain.refusals()}) {
+        for (const Event& event : *events) {
+            if (const Index offset = chain.box().offset(event.move); offset != 0) {
+                add({Table(chain, event), offset, sign});
+            }
         }
     }
     for (const Expression& supply : chain.supply()) {

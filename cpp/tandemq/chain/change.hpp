@@ -15,8 +15,8 @@ struct Change {
     double drift = 0;  ///< the part that is linear in the bias
 };
 
-/// Admissions are left out. Terms that the two chains share cost no pass over the states. Throws
-/// std::invalid_argument unless the chains have the same axes.
+/// Every customer is taken to turn away. Terms that the two chains share cost no pass over the
+/// states. Throws std::invalid_argument unless the chains have the same axes.
 Change weigh_change(const Chain& from, const Chain& to, const double* law, const double* bias,
                     Monitor& monitor);
 

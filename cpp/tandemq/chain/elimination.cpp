@@ -20,11 +20,8 @@ BandOrder::BandOrder(const Chain& chain, const Box& box) {
         strides_.push_back(axis < first ? box.stride(axis) / longest_ : box.stride(axis));
     }
     strides_[first] = box.size() / longest_;
-    width_ = strides_[0];
-    for (const auto* events : {&chain.events(), &chain.diversions()}) {
-        for (const Event& event : *events) {
-            width_ = std::max(width_, std::abs(offset(event.move)));
-        }
+    for (const Event* event : chain.all_events()) {
+        width_ = std::max(width_, std::abs(offset(event->move)));
     }
 }
 
@@ -55,9 +52,9 @@ double Elimination<Number>::bytes(const Chain& chain) {
 }
 
 template <class Number>
-void Elimination<Number>::factor(Values entry_rates) {
+void Elimination<Number>::factor(RateValues controls, double discount) {
     BandOrder::Places places(order_);
-    transitions_.for_each_state(entry_rates, context_.monitor, [&](Index /*state*/, Values rates) {
+    transitions_.for_each_state(controls, context_.monitor, [&](Index /*state*/, Values rates) {
         const Index from = places.next();
         generator_.clear(from);
         for (Index move = 0; move < transitions_.size(); ++move) {
@@ -65,7 +62,7 @@ void Elimination<Number>::factor(Values entry_rates) {
         }
         context_.monitor.spend(order_.width());
     });
-    generator_.factor();
+    generator_.factor(discount);
 }
 
 template <class Number>

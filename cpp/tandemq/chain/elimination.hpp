@@ -49,7 +49,7 @@ private:
     Index longest_;
     Index inner_;
     Point strides_;
-    Index width_;
+    Index width_ = 1;
 };
 
 /// A chain's equations under one policy, solved by banded elimination. Arrays are in the chain's
@@ -61,8 +61,8 @@ public:
 
     static double bytes(const Chain& chain);
 
-    /// Entry rates must be zero at the top of the first axis.
-    void factor(Values entry_rates);
+    /// With a discount, Q stands for the generator less that multiple of the identity.
+    void factor(RateValues controls, double discount = 0);
 
     /// Solves rhs + Q value = gain in place, with a zero in one of the likeliest states. If the rhs
     /// has one sign, the gain has a small relative error. Returns the gain.

@@ -56,6 +56,42 @@ Index points_in(const std::vector<Axis>& axes, int first, int end) {
     return points;
 }
 
+/// One entry of an array along one axis, and the position that it counts towards.
+struct Sample {
+    Index from;
+    Index position;
+    double share;
+};
+
+std::vector<Sample> samples_along(const Axis& axis, Index stride) {
+    int halvings = 0;
+    while (stride != 0 && (axis.top >> halvings) >= axis.extent) {
+        ++halvings;
+    }
+    const Index entries = stride != 0 ? axis.top + 1 : axis.extent;
+    const Index block = Index{1} << halvings;
+    std::vector<Sample> samples(entries);
+    for (Index at = 0; at < entries; ++at) {
+        const Index position = at >> halvings;
+        const Index together = std::min(block, entries - position * block);
+        samples[at] = {at * stride, position, 1 / static_cast<double>(together)};
+    }
+    return samples;
+}
+
+/// Adds share x the entries on this axis and the later ones to their positions in `out`.
+void add_samples(const std::vector<Sample>* axis, const std::vector<Sample>* end,
+                 const Index* sizes, const double* data, double share, double* out) {
+    for (const Sample& sample : *axis) {
+        if (axis + 1 == end) {
+            out[sample.position] += share * sample.share * data[sample.from];
+        } else {
+            add_samples(axis + 1, end, sizes + 1, data + sample.from, share * sample.share,
+                        out + sample.position * *sizes);
+        }
+    }
+}
+
 }  // namespace
 
 Expression Expression::make_constant(double value) {
@@ -91,6 +127,48 @@ Expression Expression::lookup(std::vector<double> table, const Expression& index
                                                         std::move(table)}));
 }
 
+Expression Expression::array(Array array) {
+    if (array.least == array.most) {
+        return array.most;
+    }
+    const Point& strides = array.strides;
+    const auto varies = [](Index stride) { return stride != 0; };
+    const auto first = std::find_if(strides.begin(), strides.end(), varies) - strides.begin();
+    const auto end = strides.rend() - std::find_if(strides.rbegin(), strides.rend(), varies);
+    return Expression(std::make_shared<const Node>(Node{Operation::array,
+                                                        array.least,
+                                                        array.most,
+                                                        static_cast<int>(first),
+                                                        static_cast<int>(end),
+                                                        false,
+                                                        0,
+                                                        {},
+                                                        {},
+                                                        {},
+                                                        true,
+                                                        array.data,
+                                                        std::move(array.strides)}));
+}
+
+Expression Expression::fits(int axis, Index top, Index step, double height) {
+    if (step == 0 || height == 0 || std::abs(step) > top) {
+        return step == 0 ? height : 0;
+    }
+    return Expression(std::make_shared<const Node>(Node{Operation::fits,
+                                                        0,
+                                                        height,
+                                                        axis,
+                                                        axis + 1,
+                                                        is_whole(height),
+                                                        0,
+                                                        {},
+                                                        {},
+                                                        {},
+                                                        true,
+                                                        nullptr,
+                                                        {step}}));
+}
+
 Expression Expression::combine(Operation operation, Expression a, Expression b) {
     if (a.is_constant() && operation != Operation::minus) {
         std::swap(a, b);
@@ -108,10 +186,18 @@ Expression Expression::combine(Operation operation, Expression a, Expression b) 
     }
     const bool whole = a.node_->whole && b.node_->whole && std::max(-least, most) < 0x1p53;
     const bool exact = whole || operation == Operation::min || operation == Operation::max;
-    return Expression(std::make_shared<const Node>(
-        Node{operation, least, most, std::min(a.first_axis(), b.first_axis()),
-             std::max(a.end_axis(), b.end_axis()), whole,
-             std::max(a.roundings(), b.roundings()) + (exact ? 0 : 1), a.node_, b.node_}));
+    return Expression(
+        std::make_shared<const Node>(Node{operation,
+                                          least,
+                                          most,
+                                          std::min(a.first_axis(), b.first_axis()),
+                                          std::max(a.end_axis(), b.end_axis()),
+                                          whole,
+                                          std::max(a.roundings(), b.roundings()) + (exact ? 0 : 1),
+                                          a.node_,
+                                          b.node_,
+                                          {},
+                                          a.is_given() || b.is_given()}));
 }
 
 Expression Expression::with(const std::vector<Expression>& coordinates) const {
@@ -164,7 +250,30 @@ std::vector<double> Expression::tabulate(const std::vector<Axis>& axes, int firs
     return values;
 }
 
+std::vector<double> Expression::block_means(const std::vector<Axis>& axes) const {
+    std::vector<std::vector<Sample>> samples;
+    Point sizes;
+    for (int axis = first_axis(); axis < end_axis(); ++axis) {
+        samples.push_back(samples_along(axes[axis], node_->steps[axis]));
+        sizes.push_back(points_in(axes, axis + 1, end_axis()));
+    }
+    std::vector<double> values(points_in(axes, first_axis(), end_axis()));
+    add_samples(samples.data(), samples.data() + samples.size(), sizes.data(), node_->data, 1,
+                values.data());
+    return values;
+}
+
 std::vector<double> Expression::on_own_axes(const std::vector<Axis>& axes) const {
+    if (operation() == Operation::array) {
+        return block_means(axes);
+    }
+    if (operation() == Operation::fits) {
+        const Index step = node_->steps.front();
+        std::vector<double> values(axes[first_axis()].extent, most());
+        const Index outside = std::min(std::abs(step), static_cast<Index>(values.size()));
+        std::fill_n(step < 0 ? values.begin() : values.end() - outside, outside, 0.0);
+        return values;
+    }
     if (operation() == Operation::coordinate) {
         const Axis& axis = axes[first_axis()];
         std::vector<double> values(axis.extent);

@@ -9,6 +9,15 @@
 
 namespace tandemq {
 
+/// Numbers that a user gave, one for each point of a box. They lie `strides` apart along its axes,
+/// and a stride of 0 repeats them along that axis, as NumPy broadcasts.
+struct Array {
+    const double* data;
+    Point strides;
+    double least;
+    double most;
+};
+
 /// A formula in the coordinates of a state, such as `rate * min(jobs, servers)`. A model's rules
 /// are written in these, and solvers read only the tables that are made from them.
 ///
@@ -18,6 +27,8 @@ public:
     enum class Operation : std::uint8_t {
         constant,
         coordinate,
+        array,
+        fits,
         lookup,
         plus,
         minus,
@@ -33,6 +44,12 @@ public:
     static Expression coordinate(int axis, Index top);
     /// Returns the formula table[index]. The index must always be whole and within the table.
     static Expression lookup(std::vector<double> table, const Expression& index);
+
+    /// Returns the array's entry at the state. On a coarse chain it is the mean over the states
+    /// that a position stands for. The numbers must outlive the formula.
+    static Expression array(Array array);
+    /// Returns `height` where a step along an axis stays in the box, and zero elsewhere.
+    static Expression fits(int axis, Index top, Index step, double height);
 
     friend Expression operator+(const Expression& a, const Expression& b) {
         return combine(Operation::plus, a, b);
@@ -55,6 +72,11 @@ public:
     [[nodiscard]] double most() const { return node_->most; }
     [[nodiscard]] bool is_constant() const { return operation() == Operation::constant; }
     [[nodiscard]] bool is_zero() const { return is_constant() && most() == 0; }
+
+    /// Returns whether the other is a copy of this one.
+    [[nodiscard]] bool is_same(const Expression& other) const { return node_ == other.node_; }
+    /// Returns whether it was made with `array` or `fits`. Such a formula is only ever tabulated.
+    [[nodiscard]] bool is_given() const { return node_->given; }
 
     /// It depends on no axis outside first_axis <= axis < end_axis.
     [[nodiscard]] int first_axis() const { return node_->first_axis; }
@@ -94,12 +116,16 @@ private:
         std::shared_ptr<const Node> left;
         std::shared_ptr<const Node> right;
         std::vector<double> table{};
+        bool given = false;
+        const double* data = nullptr;  // an array's
+        Point steps{};                 // an array's strides, or the one step that must fit
     };
 
     explicit Expression(std::shared_ptr<const Node> node) : node_(std::move(node)) {}
     static Expression make_constant(double value);
     static Expression combine(Operation operation, Expression a, Expression b);
     [[nodiscard]] std::vector<double> on_own_axes(const std::vector<Axis>& axes) const;
+    [[nodiscard]] std::vector<double> block_means(const std::vector<Axis>& axes) const;
 
     std::shared_ptr<const Node> node_;
 };

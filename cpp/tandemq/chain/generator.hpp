@@ -11,30 +11,30 @@ namespace tandemq {
 
 /// Returns an upper bound on the entries in the chain's generator, under any policy.
 inline Index generator_entries(const Chain& chain) {
-    const auto in_a_row = static_cast<Index>(chain.events().size() + chain.diversions().size()) + 2;
+    const auto in_a_row = static_cast<Index>(chain.all_events().size()) + 1;
     if (chain.states() > std::numeric_limits<Index>::max() / in_a_row) {
         throw std::overflow_error("there are too many transitions to number");
     }
     return chain.states() * in_a_row;
 }
 
-/// Returns the bytes of the generator together with its entry rates.
+/// Returns the bytes of the generator together with its controls' rates.
 template <class Int>
 double generator_bytes(const Chain& chain) {
     return Csr<Int>::bytes(chain.states(), generator_entries(chain)) + Transitions::bytes(chain) +
-           bytes_of<double>(chain.states());
+           Rates<double>::bytes(chain, chain.box());
 }
 
-/// Builds the generator under these entry rates, which must be zero wherever nobody is admitted.
+/// Builds the generator under these rates of the controls.
 template <class Int>
-Csr<Int> build_generator(const Chain& chain, Values entry_rates, Monitor& monitor) {
+Csr<Int> build_generator(const Chain& chain, RateValues controls, Monitor& monitor) {
     const Transitions transitions(chain);
     Csr<Int> csr;
     csr.data.reserve(generator_entries(chain));
     csr.indices.reserve(generator_entries(chain));
     csr.indptr.reserve(chain.states() + 1);
     csr.indptr.push_back(0);
-    transitions.for_each_state(entry_rates, monitor, [&](Index state, Values rates) {
+    transitions.for_each_state(controls, monitor, [&](Index state, Values rates) {
         Index last_column = -1;
         const auto add = [&](Index column, double rate) {
             if (column == last_column) {
@@ -48,7 +48,6 @@ Csr<Int> build_generator(const Chain& chain, Values entry_rates, Monitor& monito
         for (Index move = 0; move < transitions.size(); ++move) {
             outflow += rates[move];
         }
-        // The step up the first axis has a positive offset, so every row gets its diagonal.
         for (Index move = 0; move < transitions.size(); ++move) {
             if (transitions.offset(move) > 0 && last_column < state) {
                 add(state, -outflow);
@@ -56,6 +55,9 @@ Csr<Int> build_generator(const Chain& chain, Values entry_rates, Monitor& monito
             if (rates[move] != 0) {
                 add(state + transitions.offset(move), rates[move]);
             }
+        }
+        if (last_column < state) {
+            add(state, -outflow);
         }
         csr.indptr.push_back(static_cast<Int>(csr.data.size()));
     });

@@ -13,6 +13,12 @@ bool is_mixed(const Expression& formula) {
     return formula.first_axis() == 0 && formula.end_axis() > 1;
 }
 
+/// Returns whether the formula is the least of some that are not mixed.
+bool is_separable(const Expression& formula) {
+    return !is_mixed(formula) || (formula.operation() == Expression::Operation::min &&
+                                  is_separable(formula.left()) && is_separable(formula.right()));
+}
+
 bool is_scaled(const Expression& formula) {
     return formula.operation() == Expression::Operation::times && formula.right().is_constant();
 }
@@ -46,22 +52,17 @@ std::vector<double> one_period(const Chain& chain, const Expression& by_position
     return by_position.tabulate(chain.axes(), std::min(by_position.first_axis(), end), end);
 }
 
-/// Reads a periodic table entry by entry, and wraps round at its end.
-class PeriodReader {
-public:
-    PeriodReader(const std::vector<double>& period, Index position)
-        : period_(period), at_(period.empty() ? 0 : position % period.size()) {}
-
-    double next() {
-        const double value = period_[at_];
-        at_ = at_ + 1 == period_.size() ? 0 : at_ + 1;
-        return value;
+/// Calls visit(entries, length, done) on the stretches of a periodic table that make up `count`
+/// entries from a position on. `done` counts the entries before each stretch.
+template <class Visit>
+void for_each_stretch(const std::vector<double>& period, Index position, Index count, Visit visit) {
+    const auto size = static_cast<Index>(period.size());
+    for (Index done = 0, at = position % size; done < count; at = 0) {
+        const Index length = std::min(count - done, size - at);
+        visit(&period[at], length, done);
+        done += length;
     }
-
-private:
-    const std::vector<double>& period_;
-    std::size_t at_;
-};
+}
 
 }  // namespace
 
@@ -69,6 +70,11 @@ Form::Form(const Expression& formula)
     : capped(formula.first_axis() == 0), by_position(formula), by_slab(formula) {
     if (!is_mixed(formula)) {
         (capped ? by_position : by_slab) = formula.most();
+        return;
+    }
+    if (formula.is_given() && (formula.least() < 0 || !is_separable(formula))) {
+        dense = true;
+        capped = false;
         return;
     }
     Expression limits = formula;
@@ -101,7 +107,10 @@ void Form::add_limit(const Expression& limit) {
 }
 
 Index period_of(const Expression& by_position, const Box& box) {
-    return by_position.is_constant() ? 1 : box.stride(by_position.first_axis() - 1);
+    if (by_position.is_constant()) {
+        return 1;
+    }
+    return box.stride(by_position.first_axis()) * box.extent(by_position.first_axis());
 }
 
 Table::Table(const Chain& chain, const Expression& formula, const std::vector<RateMap>& maps)
@@ -135,19 +144,32 @@ double Table::bytes(const Box& box, const Expression& formula) {
 }
 
 void Table::fill(Index first, Index count, double* out) const {
-    Index position = first % slab;
-    PeriodReader plain(by_position, position);
-    PeriodReader ramp(base, position);
-    for (Index at = first / slab; count > 0; ++at, position = 0) {
-        const Index length = std::min(count, slab - position);
-        const double cap = caps.empty() ? infinity : caps[at];
-        for (Index i = 0; i < length; ++i) {
-            const double value = std::min(plain.next(), cap);
-            *out++ = base.empty()
-                         ? value
-                         : factor * std::max(std::min(value, ramp.next() + shifts[at]), 0.0);
+    if (by_position.size() == 1) {
+        std::fill_n(out, count, by_position.front());
+    } else {
+        for_each_stretch(by_position, first, count,
+                         [out](const double* values, Index length, Index done) {
+                             std::copy_n(values, length, out + done);
+                         });
+    }
+    if (caps.empty()) {
+        return;
+    }
+    for (Index at = first / slab, position = first % slab; count > 0; ++at, position = 0) {
+        const Index within = std::min(count, slab - position);
+        std::for_each(out, out + within,
+                      [cap = caps[at]](double& value) { value = std::min(value, cap); });
+        if (!base.empty()) {
+            const auto ramp = [by = factor, shift = shifts[at]](double part, double value) {
+                return by * std::max(std::min(value, part + shift), 0.0);
+            };
+            for_each_stretch(
+                base, position, within, [&](const double* parts, Index length, Index done) {
+                    std::transform(parts, parts + length, out + done, out + done, ramp);
+                });
         }
-        count -= length;
+        out += within;
+        count -= within;
     }
 }
 

@@ -11,7 +11,8 @@ namespace tandemq {
 ///     factor x max(0, min(by_position, by_slab, base + shift)),
 ///
 /// where `by_slab` and `shift` depend on the first axis alone, and the other two on the rest alone.
-/// Every rate, cost and measure must have this form, in which any part may be missing.
+/// Every rate, cost and measure must have this form, in which any part may be missing. Only the
+/// weight of a decision's channel may be dense instead.
 struct Form {
     /// Throws std::invalid_argument if the formula has another form.
     explicit Form(const Expression& formula);
@@ -19,6 +20,9 @@ struct Form {
     double factor = 1;    ///< 1 unless it is ramped
     bool capped;          ///< whether it depends on the first axis
     bool ramped = false;  ///< whether it has a base and a shift
+    /// This is set for a formula in a user's arrays that has no such form. `by_position` is then
+    /// the whole formula, and its period is the whole box.
+    bool dense = false;
     Expression by_position;
     Expression by_slab;
     Expression base = 0;

@@ -6,14 +6,9 @@ namespace tandemq {
 
 Transitions::Transitions(const Chain& chain) : states_(chain.states()) {
     const Box& box = chain.box();
-    Point up(box.axes());
-    up[0] = 1;
-    moves_.push_back(up);
-    for (const auto* events : {&chain.events(), &chain.diversions()}) {
-        for (const Event& event : *events) {
-            if (std::find(moves_.begin(), moves_.end(), event.move) == moves_.end()) {
-                moves_.push_back(event.move);
-            }
+    for (const Event* event : chain.all_events()) {
+        if (std::find(moves_.begin(), moves_.end(), event->move) == moves_.end()) {
+            moves_.push_back(event->move);
         }
     }
     std::sort(moves_.begin(), moves_.end(),
@@ -22,39 +17,37 @@ Transitions::Transitions(const Chain& chain) : states_(chain.states()) {
         offsets_.push_back(box.offset(move));
     }
 
-    const auto number = [&](const Point& move) {
-        return std::find(moves_.begin(), moves_.end(), move) - moves_.begin();
+    const auto add = [&](const std::vector<Event>& events, int control) {
+        for (const Event& event : events) {
+            const Index move = std::find(moves_.begin(), moves_.end(), event.move) - moves_.begin();
+            parts_.push_back({Table(chain, event), move, control});
+        }
     };
-    step_up_ = number(up);
-    for (const Event& event : chain.events()) {
-        parts_.push_back({Table(chain, event), number(event.move), false});
+    int number = 0;
+    for (const Control& control : chain.controls()) {
+        add(control.events, number++);
     }
-    for (const Event& diversion : chain.diversions()) {
-        parts_.push_back({Table(chain, diversion), number(diversion.move), true});
-    }
+    add(chain.events(), -1);
 }
 
 double Transitions::bytes(const Chain& chain) {
     double sum = 0;
-    for (const auto* events : {&chain.events(), &chain.diversions()}) {
-        for (const Event& event : *events) {
-            sum += Table::bytes(chain.box(), event.rate);
-        }
+    for (const Event* event : chain.all_events()) {
+        sum += Table::bytes(chain.box(), event->rate);
     }
     return sum;
 }
 
-void Transitions::fill(Values entry, Index first, Index count, double* rates) const {
+void Transitions::fill(RateValues controls, Index first, Index count, double* rates) const {
     double* values = rates + size() * count;
     std::fill(rates, values, 0.0);
-    for (Index i = 0; i < count; ++i) {
-        rates[step_up_ * count + i] = entry[first + i];
-    }
     for (const Part& part : parts_) {
         part.table.fill(first, count, values);
+        const double one = 1;
+        const Values factors = part.control < 0 ? Values{&one, 0} : controls[part.control];
         double* sums = rates + part.move * count;
         for (Index i = 0; i < count; ++i) {
-            sums[i] += part.priced ? values[i] * entry[first + i] : values[i];
+            sums[i] += values[i] * factors[i];
         }
     }
 }

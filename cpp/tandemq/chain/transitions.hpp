@@ -5,12 +5,13 @@
 
 #include "tandemq/base/monitor.hpp"
 #include "tandemq/base/values.hpp"
+#include "tandemq/chain/rates.hpp"
 #include "tandemq/chain/table.hpp"
 
 namespace tandemq {
 
-/// Each state's transitions under a policy, for code that takes one state at a time. Events and
-/// admissions that make the same move are added up.
+/// Each state's transitions under a policy, for code that takes one state at a time. Events that
+/// make the same move are added up.
 class Transitions {
 public:
     explicit Transitions(const Chain& chain);
@@ -23,17 +24,18 @@ public:
     [[nodiscard]] Index offset(Index move) const { return offsets_[move]; }
 
     /// Writes the rates in `count` consecutive states: first those of move 0, then those of move 1,
-    /// and so on. `rates` needs room for one move more than there are.
-    void fill(Values entry, Index first, Index count, double* rates) const;
+    /// and so on. `rates` needs room for one move more than there are. `controls` starts at the
+    /// first of those states.
+    void fill(RateValues controls, Index first, Index count, double* rates) const;
 
     /// Calls visit(state, the rates by move) on each state in turn.
     template <class Visit>
-    void for_each_state(Values entry, Monitor& monitor, Visit visit) const {
+    void for_each_state(RateValues controls, Monitor& monitor, Visit visit) const {
         const Index block = std::min<Index>(256, states_);  // whose rates stay in the first cache
         std::vector<double> rates(block * (size() + 1));
         for (Index first = 0; first < states_; first += block) {
             const Index count = std::min(block, states_ - first);
-            fill(entry, first, count, rates.data());
+            fill(controls.from(first), first, count, rates.data());
             for (Index i = 0; i < count; ++i) {
                 visit(first + i, Values{&rates[i], count});
             }
@@ -45,13 +47,12 @@ private:
     struct Part {
         Table table;
         Index move;
-        bool priced;  // whether it is multiplied by the entry rate
+        int control;  // whose rate multiplies the table, or -1 for none
     };
 
     Index states_;
     std::vector<Point> moves_;
     Point offsets_;
-    Index step_up_;  // the admission's move
     std::vector<Part> parts_;
 };
 

@@ -1,6 +1,7 @@
 #include "tandemq/chain/traps.hpp"
 
 #include <algorithm>
+#include <array>
 #include <functional>
 #include <numeric>
 #include <vector>
@@ -60,7 +61,7 @@ Buffer<double> reachable_rates(const Chain& chain, Values rates, Monitor& monito
         return {};
     }
     const Transitions transitions(chain);
-    const Table admission(chain, chain.admission());
+    const Table admission(chain, chain.entry_weight());
     Buffer<double> kept(states);
     std::vector<bool> seen(states);
     Point waiting;
@@ -76,8 +77,8 @@ Buffer<double> reachable_rates(const Chain& chain, Values rates, Monitor& monito
         waiting.pop_back();
         const double weight = admission.at(state);
         kept[state] = weight > 0 ? rates[state] : 0;
-        const double entry = weight * kept[state];
-        transitions.fill({&entry, 0}, state, 1, out.data());
+        const std::array<double, 2> controls{kept[state], 1};  // some may always turn away
+        transitions.fill({controls.data(), 0, 1}, state, 1, out.data());
         for (Index move = 0; move < transitions.size(); ++move) {
             if (out[move] > 0) {
                 reach(state + transitions.offset(move));

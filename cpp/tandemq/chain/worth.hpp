@@ -8,20 +8,26 @@ namespace tandemq {
 /// away.
 class Worth {
 public:
+    /// The moves of those who turn away must depend on one axis.
     explicit Worth(const Chain& chain) : slab_(chain.box().slab()) {
-        if (const int axis = chain.restarted_axis(); axis >= 0) {
+        for (const Event& refusal : chain.refusals()) {
+            const int axis = refusal.rate.first_axis();
+            const std::vector<double> rates = refusal.rate.tabulate(chain.axes(), axis, axis + 1);
             stride_ = chain.box().stride(axis);
-            phases_ = chain.box().extent(axis);
+            refusals_.resize(rates.size());
+            for (std::size_t at = 0; at < rates.size(); ++at) {
+                refusals_[at] += rates[at] > 0 ? chain.box().offset(refusal.move) : 0;
+            }
         }
     }
 
     /// Returns whether the worth is simply the bias one slab up, less that of the state itself.
-    [[nodiscard]] bool is_plain() const { return phases_ == 1; }
+    [[nodiscard]] bool is_plain() const { return refusals_.empty(); }
 
     /// Returns the state that follows when a customer turns away. One who enters leads a step
     /// further.
     [[nodiscard]] Index after_refusal(Index state) const {
-        return is_plain() ? state : state + (phases_ - 1 - state / stride_ % phases_) * stride_;
+        return is_plain() ? state : state + refusals_[state / stride_ % refusals_.size()];
     }
     [[nodiscard]] Index step() const { return slab_; }
 
@@ -40,7 +46,7 @@ public:
 private:
     Index slab_;
     Index stride_ = 1;
-    Index phases_ = 1;
+    Point refusals_;  // the offset of a refusal at each position of that axis
 };
 
 }  // namespace tandemq

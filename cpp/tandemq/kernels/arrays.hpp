@@ -45,6 +45,13 @@ template <class Real>
     return sum_of(apart);
 }
 
+[[gnu::flatten]] inline void subtract(const double* a, const double* b, Index count, double* out) {
+    using V = Vector<double>;
+    for_each_vector<V>(count, [&](Index at, auto lanes) {
+        store_first(out + at, load<V>(a + at) - load<V>(b + at), lanes);
+    });
+}
+
 template <class Real>
 [[gnu::flatten]] void combine(const Real* const* terms, const double* weights, int count,
                               Index from, Index size, Real* out) {

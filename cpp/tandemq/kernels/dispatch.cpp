@@ -12,13 +12,13 @@ extern const KernelSet avx512_kernels;
 
 namespace {
 
-struct Choice {
+struct InstructionSet {
     const char* name;
     const KernelSet* kernels;
 };
 
-std::vector<Choice> available() {
-    std::vector<Choice> choices;
+std::vector<InstructionSet> available() {
+    std::vector<InstructionSet> choices;
 #ifdef TANDEMQ_X86
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512dq")) {
@@ -36,14 +36,14 @@ std::vector<Choice> available() {
 
 std::vector<std::string> instruction_sets() {
     std::vector<std::string> names;
-    for (const Choice& choice : available()) {
+    for (const InstructionSet& choice : available()) {
         names.emplace_back(choice.name);
     }
     return names;
 }
 
 const KernelSet& kernels_for(const std::string& instruction_set) {
-    for (const Choice& choice : available()) {
+    for (const InstructionSet& choice : available()) {
         if (instruction_set == choice.name) {
             return *choice.kernels;
         }

@@ -16,12 +16,24 @@ struct PlainTerm {
 /// A run's terms, sorted by how a sweep of some slabs must treat them.
 template <class Real>
 struct SweepTerms {
-    /// Terms that lead fewer states down than this are near: they read what was only just found.
+    /// Terms that lead fewer states back than this are near: they read what was only just found.
     static constexpr Index reach = 2 * native_lanes<Real>;
     /// The nearest of the near terms are called links. A sweep keeps their values in registers.
     static constexpr int most_links = 3;
 
-    SweepTerms(const Run<Real>& run, Slabs slabs) {
+    SweepTerms(const Run<Real>& run, Slabs slabs)
+        : behind(run.reversible && slabs.descending ? 1 : -1) {
+        for (int k = 0; k < run.controlled_count; ++k) {
+            const ControlledTerm<Real>& term = run.controlled[k];
+            if (run.reversible && term.offset == behind && term.share == nullptr &&
+                controlled_link == nullptr) {
+                controlled_link = &term;
+            } else if (term.share == nullptr && first_controlled == nullptr) {
+                first_controlled = &term;
+            } else {
+                controlled[controlleds++] = term;
+            }
+        }
         const Terms<Real>& terms = run.events;
         for (int k = 0; k < terms.count; ++k) {
             const Term<Real>& term = terms.rest[k];
@@ -45,14 +57,20 @@ struct SweepTerms {
         }
         for (int back = 1; back < most_links; ++back) {
             if (links[back] != run.zeros) {
-                far[fars++] = {links[back], -1 - back};
+                far[fars++] = {links[back], behind * (1 + back)};
             }
         }
     }
 
+    Index behind;  ///< the offset of the state that the sweep has just left
     /// This is set if some term other than the first link leads to a state in the same vector.
     bool reads_own_vector = false;
-    const Real* links[most_links] = {};  ///< the rates of offsets -1, -2 and so on
+    const Real* links[most_links] = {};  ///< the rates of one state behind, two and so on
+    /// A reversible run may have a controlled first link as well.
+    const ControlledTerm<Real>* controlled_link = nullptr;
+    /// A sweep keeps one other controlled term in registers, and lists the rest.
+    const ControlledTerm<Real>* first_controlled = nullptr;
+    int controlleds = 0;
     int nears = 0;
     int fars = 0;
     int generals = 0;
@@ -60,10 +78,11 @@ struct SweepTerms {
     PlainTerm<Real> near[max_terms];
     PlainTerm<Real> far[max_terms];
     const Term<Real>* general[max_terms];
+    ControlledTerm<Real> controlled[max_terms];
 
 private:
     void add_plain(PlainTerm<Real> term) {
-        const Index down = -term.offset;
+        const Index down = behind * term.offset;
         // NOLINTBEGIN(misc-redundant-expression): with short vectors, these ranges are empty
         reads_own_vector |= down > 1 && down < native_lanes<Real>;
         if (down > 0 && down <= most_links && links[down - 1] == nullptr) {
@@ -84,22 +103,24 @@ public:
     FarTerms(const Run<Real>& run, const SweepTerms<Real>& terms, const System<Real>& system,
              Slabs slabs)
         : slabs_(slabs),
-          up_(run.slab),
           apart_(slabs.step * run.slab),
           plain_(terms.far),
           plain_end_(terms.far + terms.fars),
           general_(terms.general),
           general_end_(terms.general + terms.generals),
-          priced_(&run.events.rest[run.events.count]),
-          priced_end_(priced_ + run.events.priced),
-          unusual_(terms.generals + run.events.priced > 0),
-          adjoint_(run.adjoint),
+          controlled_(terms.controlled),
+          controlled_end_(terms.controlled + terms.controlleds),
+          unusual_(terms.generals + terms.controlleds > 0),
           lead_rates_(run.events.lead.table),
           rhs_(system.rhs),
-          entry_(system.entry + (run.adjoint ? up_ : 0)),
+          rates_(system.rates),
           value_(system.value),
           lead_value_(system.value + run.events.lead.offset),
           gain_(broadcast<V>(system.gain)) {
+        if (const ControlledTerm<Real>* first = terms.first_controlled) {
+            first_rates_ = rates_ + first->place;
+            first_value_ = value_ + first->offset;
+        }
         for (int k = 0; k < Count; ++k) {
             caps_[k] = broadcast<V>(run.events.lead.caps[slabs.first + k * slabs.step]);
         }
@@ -111,11 +132,17 @@ public:
 #pragma GCC unroll 4
         for (int k = 0; k < Count; ++k) {
             const Index at = start + k * apart_;
-            const V entry = load<V>(entry_ + at);
             const V lead = min(uncapped, caps_[k]);
-            sums[k] = load<V>(rhs_ + at) - gain_ +
-                      entry * load_neighbours(value_ + at + up_, entry, lanes) +
-                      lead * load_neighbours(lead_value_ + at, lead, lanes);
+            sums[k] =
+                load<V>(rhs_ + at) - gain_ + lead * load_neighbours(lead_value_ + at, lead, lanes);
+        }
+        if (__builtin_expect(first_rates_ != nullptr, true)) {
+#pragma GCC unroll 4
+            for (int k = 0; k < Count; ++k) {
+                const Index at = start + k * apart_;
+                const V rate = load<V>(first_rates_ + at);
+                sums[k] += rate * load_neighbours(first_value_ + at, rate, lanes);
+            }
         }
         for (const PlainTerm<Real>* term = plain_; term != plain_end_; ++term) {
             const V rate = load<V>(term->table + start);
@@ -142,31 +169,30 @@ private:
             add(start + (*term)->offset, lanes, sums,
                 [&](int k) { return value_of<V>(**term, slabs_.first + k * slabs_.step, start); });
         }
-        for (const Term<Real>* term = priced_; term != priced_end_; ++term) {
-            const V share = load<V>(term->table + start);
-            const Real* entry = entry_ + start + (adjoint_ ? term->offset - up_ : 0);
+        for (const ControlledTerm<Real>* term = controlled_; term != controlled_end_; ++term) {
+            const Real* rates = rates_ + term->place + start;
             add(start + term->offset, lanes, sums,
-                [&](int k) { return share * load<V>(entry + k * apart_); });
+                [&](int k) { return shared_out(*term, load<V>(rates + k * apart_), start); });
         }
     }
 
     // These are copies, since the compiler must assume that any store could change the originals.
     Slabs slabs_;
-    Index up_;
     Index apart_;
     const PlainTerm<Real>* plain_;
     const PlainTerm<Real>* plain_end_;
     const Term<Real>* const* general_;
     const Term<Real>* const* general_end_;
-    const Term<Real>* priced_;
-    const Term<Real>* priced_end_;
+    const ControlledTerm<Real>* controlled_;
+    const ControlledTerm<Real>* controlled_end_;
     bool unusual_;
-    bool adjoint_;
     const Real* lead_rates_;
     const Real* rhs_;
-    const Real* entry_;
+    const Real* rates_;
     const Real* value_;
     const Real* lead_value_;
+    const Real* first_rates_ = nullptr;
+    const Real* first_value_ = nullptr;
     V gain_;
     V caps_[Count];
 };

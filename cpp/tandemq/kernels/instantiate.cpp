@@ -1,6 +1,7 @@
 // This file is compiled once for each instruction set, which TANDEMQ_ISA and TANDEMQ_KERNELS name.
 
 #include "tandemq/kernels/arrays.hpp"
+#include "tandemq/kernels/decisions.hpp"
 #include "tandemq/kernels/departures.hpp"
 #include "tandemq/kernels/draws.hpp"
 #include "tandemq/kernels/products.hpp"
@@ -22,7 +23,8 @@ constexpr Kernels<Real> table() noexcept {
 }  // namespace
 
 extern const KernelSet TANDEMQ_KERNELS;
-constexpr KernelSet TANDEMQ_KERNELS{table<float>(), table<double>(), isa::choose,   isa::add_outer,
-                                    isa::rescale,   isa::draw_times, isa::pass_jobs};
+constexpr KernelSet TANDEMQ_KERNELS{table<float>(),  table<double>(), isa::choose,    isa::weigh,
+                                    isa::subtract,   isa::decide,     isa::add_outer, isa::rescale,
+                                    isa::draw_times, isa::pass_jobs};
 
 }  // namespace tandemq

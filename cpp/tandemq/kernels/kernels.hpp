@@ -45,22 +45,35 @@ struct Terms {
     int general;
     /// The terms from there up to `count` are plain.
     int count;
-    /// After them come `priced` plain terms, which the entry rate multiplies.
-    int priced;
     std::array<Term<Real>, max_terms> rest;
 };
 
-/// Consecutive states of any slab, with the rates of all events but the priced one.
+/// An event whose rate a control sets.
+template <class Real>
+struct ControlledTerm {
+    /// A state's rate lies this far from its own place in the first control's array.
+    Index place;
+    Index offset;
+    const Real* share;  ///< a plain table that multiplies the rate, or null
+};
+
+/// Consecutive states of any slab, with all that is known of their events without a policy.
 template <class Real>
 struct Run {
     Index count;
-    Index slab;  ///< states in a slab: the priced event leads this far up
+    Index slab;  ///< states in a slab
     /// A row is the states along which only the last axis changes. This is its length, or zero if
     /// some event leads more than one state down within its row.
     Index row;
     Index into_row;  ///< how many of the first row's states come before the run
     bool adjoint;
+    /// If this is set, a sweep that descends through the slabs descends within each of them too.
+    bool reversible;
     Terms<Real> events;
+    int controls;
+    Index control_stride;
+    int controlled_count;
+    std::array<ControlledTerm<Real>, max_terms> controlled;
 
     const Real* zeros;  ///< a table of zeros, as long as the run
     /// These are the rates of leaving each state. Only the adjoint needs them, since the forward
@@ -73,6 +86,7 @@ struct Slabs {
     int count;
     Index first;
     Index step;
+    bool descending = false;
 };
 
 /// A price on a menu.
@@ -82,14 +96,15 @@ struct Offer {
     double revenue;  ///< the reward rate while it is quoted: as a rule, price x rate
 };
 
-/// The arrays of rhs + Q value = gain, from a run's first state on.
+/// The arrays of rhs + Q value - discount x value = gain, from a run's first state on.
 template <class Real>
 struct System {
     Real* value;
     const Real* rhs;
-    const Real* entry;    ///< entry rates
+    const Real* rates;    ///< the first control's
     const Real* holding;  ///< mean holding times: the inverse of the diagonal
     Real gain;
+    Real discount = 0;
 };
 
 /// What the certificate needs to know about some states.
@@ -101,29 +116,76 @@ struct Extremes {
     double most_bias;
 };
 
-/// The pass that computes T(s) = reward + (Q bias)(s), on one run in consecutive slabs. Each array
-/// starts at the run's first state in the first of them.
+/// A price's offers in one run in consecutive slabs, which are to be multiplied by their weights.
+struct Quotes {
+    Index begin;  ///< the first slab
+    Index end;
+    Index count;  ///< states in each slab, which follow one another in the arrays
+    Term<double> weight;
+    double closed_reward;  ///< the revenue in a state whose weight is zero
+    double* entry;
+    double* revenue;
+    /// Unless it is null, this gets the rate of those who turn away.
+    double* refusals;
+    Term<double> refusal_weight;
+    double customers;
+};
+
+/// A decision is made for this many states at a time, so that its arrays stay in the first cache.
+constexpr Index decision_block = 256;
+
+/// Rows of a sparse matrix. Row k has entries starts[k] to starts[k + 1] - 1.
+struct SparseRows {
+    struct Entry {
+        Index column;
+        double value;
+    };
+
+    Index rows;
+    const Index* starts;
+    const Entry* entries;
+};
+
+/// One decision in a block of states. Every array has `decision_block` entries, and the scratch
+/// that many for each channel.
+struct Choosing {
+    Index count;
+    SparseRows by_option;   ///< the amount that each option puts on each channel
+    SparseRows by_channel;  ///< the transpose
+    /// For each channel, these give its weights, the change in the bias from its move or ones for a
+    /// reward, and the array to which the chosen option's effect is added.
+    const double* const* weights;
+    const double* const* steps;
+    double* const* effects;
+    double* scratch;
+    /// An option replaces an earlier one only if it is worth this much more.
+    double margin;
+    bool is_given;   ///< whether `chosen` is an input
+    double* chosen;  ///< the option's number in each state
+};
+
+/// The pass that computes T(s) = reward + (Q bias)(s) - discount x bias(s), on one run in
+/// consecutive slabs. Each array starts at the run's first state in the first of them.
 template <class Real>
 struct BellmanRun {
     /// The pass covers slabs begin..end-1.
     Index begin;
     Index end;
     const double* bias;
-    const double* entry;  ///< the quoted offer's rate and revenue in each state
-    const double* revenue;
-    /// The admission's weight multiplies both of those.
-    Term<double> admission;
-    /// This is the revenue in a state whose weight is zero.
-    double closed_reward;
-    /// The first `earning_count` rewards are earned without a price, and the others are costs.
+    /// These are the effects of the decisions: the reward, and each control's rate.
+    const double* reward;
+    const double* const* rates;
+    const int* term_controls;  ///< the control of each of the run's controlled terms
+    /// The first `earning_count` rewards are earned without a decision, and the others are costs.
     const Term<double>* rewards;
     int earning_count;
     int reward_count;
+    double discount;
     double centre;
     double residual_scale;
-    double entry_scale;
+    double rate_scale;
     Real* residual_out;  ///< (T - centre) x residual_scale
-    Real* entry_out;     ///< the entry rate x entry_scale
+    Real* rates_out;     ///< the controls' rates x rate_scale
 };
 
 struct Moments {
@@ -154,8 +216,10 @@ struct Kernels {
     void (*relax)(const Run<Real>&, const System<Real>&, Slabs);
     /// Sets out = Q value, plus rhs unless that is null.
     void (*apply)(const Run<Real>&, const System<Real>&, Index slab, Real* out);
-    /// Sets holding = 1 / (the rate of leaving each state).
-    void (*holding_times)(const Run<Real>&, Index slab, const Real* entry, Real* holding);
+    /// Sets holding = 1 / (the rate of leaving each state + the discount). A state that is never
+    /// left counts as having the rate `idle`.
+    void (*holding_times)(const Run<Real>&, const System<Real>&, Index slab, Real idle,
+                          Real* holding);
     Extremes (*bellman)(const Run<double>&, const BellmanRun<Real>&);
 
     /// Sums a x b, and a. It adds short stretches in Real, and adds their sums in float64.
@@ -191,6 +255,12 @@ struct KernelSet {
     /// Finds the best offer in each state of a run, by comparing with every threshold.
     void (*choose)(const double* bias, Index slab, Index count, const Offer* offers,
                    const double* thresholds, Index choices, double* entry, double* revenue);
+    void (*weigh)(const Quotes&);
+    /// Sets out = a - b.
+    void (*subtract)(const double* a, const double* b, Index count, double* out);
+    /// Makes a decision and adds its effects. Returns a bound on the sizes of the terms whose
+    /// rounding could have affected the choice or the effects.
+    double (*decide)(const Choosing&);
     /// Adds factors[i x stride] x pivot to each row i. The rows lie `stride` apart.
     void (*add_outer)(const double* factors, const double* pivot, Index count, Index stride,
                       double* rows);

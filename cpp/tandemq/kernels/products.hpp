@@ -6,22 +6,60 @@
 
 namespace tandemq::TANDEMQ_ISA {
 
+/// Reads the rates that a policy sets in a run.
 template <class V, class Real>
-V outflow(const TermsInSlab<V, Real>& exits, const Real* entry, Index at) {
-    const V entering = load<V>(entry + at);
-    V sum = entering;
-    exits.for_each_priced(at, [&](V share, Index /*offset*/) { sum += share * entering; });
+class ControlledRates {
+public:
+    ControlledRates(const Run<Real>& run, const Real* rates)
+        : rates_(rates),
+          stride_(run.control_stride),
+          controls_(run.controls),
+          begin_(&run.controlled[0]),
+          end_(begin_ + run.controlled_count) {}
+
+    [[nodiscard]] V sum(Index at) const {
+        V total = load<V>(rates_ + at);
+        for (int control = 1; control < controls_; ++control) {
+            total += load<V>(rates_ + control * stride_ + at);
+        }
+        return total;
+    }
+
+    /// Calls use(rate, offset) for each controlled term.
+    template <class Use>
+    void for_each(Index at, Use use) const {
+        for (const ControlledTerm<Real>* term = begin_; term != end_; ++term) {
+            use(shared_out(*term, load<V>(rates_ + term->place + at), at), term->offset);
+        }
+    }
+
+private:
+    // These are copies, since the compiler must assume that any store could change the originals.
+    const Real* rates_;
+    Index stride_;
+    int controls_;
+    const ControlledTerm<Real>* begin_;
+    const ControlledTerm<Real>* end_;
+};
+
+template <class V, class Real>
+V outflow(const TermsInSlab<V, Real>& exits, const ControlledRates<V, Real>& controlled, Index at) {
+    V sum = controlled.sum(at);
     exits.for_each(at, [&sum](V rate, Index /*offset*/) { sum += rate; });
     return sum;
 }
 
 template <class Real>
-[[gnu::flatten]] void holding_times(const Run<Real>& run, Index slab, const Real* entry,
-                                    Real* holding) {
+[[gnu::flatten]] void holding_times(const Run<Real>& run, const System<Real>& system, Index slab,
+                                    Real idle, Real* holding) {
     using V = Vector<Real>;
     const TermsInSlab<V, Real> exits(run.adjoint ? run.exits : run.events, slab);
+    const ControlledRates<V, Real> controlled(run, system.rates);
+    const Real discount = system.discount;
     for_each_vector<V>(run.count, [&](Index at, auto lanes) {
-        store_first(holding + at, Real{1} / outflow(exits, entry, at), lanes);
+        const V rate = outflow(exits, controlled, at);
+        store_first(holding + at, Real{1} / ((rate > 0 ? rate : broadcast<V>(idle)) + discount),
+                    lanes);
     });
 }
 
@@ -30,22 +68,20 @@ template <class Real>
                             Real* out) {
     using V = Vector<Real>;
     const Real* value = system.value;
-    const Real* entry = system.entry;
     const Real* rhs = system.rhs;
-    const Index up = run.slab;
+    const Real discount = system.discount;
     const TermsInSlab<V, Real> events(run.events, slab);
+    const ControlledRates<V, Real> controlled(run, system.rates);
     const auto start = [rhs](Index at) { return rhs != nullptr ? load<V>(rhs + at) : V{}; };
     if (run.adjoint) {
         const TermsInSlab<V, Real> exits(run.exits, slab);
         for_each_vector<V>(run.count, [&](Index at, auto lanes) {
-            V sum = start(at);
-            sum += load<V>(entry + at + up) * load<V>(value + at + up) -
-                   outflow(exits, entry, at) * load<V>(value + at);
-            events.for_each(
-                at, [&](V rate, Index offset) { sum += rate * load<V>(value + at + offset); });
-            events.for_each_priced(at, [&](V share, Index offset) {
-                sum += share * load<V>(entry + at + offset) * load<V>(value + at + offset);
-            });
+            V sum = start(at) - (outflow(exits, controlled, at) + discount) * load<V>(value + at);
+            const auto add = [&](V rate, Index offset) {
+                sum += rate * load<V>(value + at + offset);
+            };
+            controlled.for_each(at, add);
+            events.for_each(at, add);
             store_first(out + at, sum, lanes);
         });
         return;
@@ -53,33 +89,13 @@ template <class Real>
     for_each_vector<V>(run.count, [&](Index at, auto lanes) {
         // Neighbours are close, so differences lose far less to rounding than products would.
         const V here = load<V>(value + at);
-        const V entering = load<V>(entry + at);
-        V sum = start(at);
+        V sum = start(at) - discount * here;
         const auto add = [&](V rate, Index offset) {
             sum += rate * (load<V>(value + at + offset) - here);
         };
-        add(entering, up);
-        events.for_each_priced(at, [&](V share, Index offset) { add(share * entering, offset); });
+        controlled.for_each(at, add);
         events.for_each(at, add);
         store_first(out + at, sum, lanes);
-    });
-}
-
-[[gnu::flatten]] inline void choose(const double* bias, Index slab, Index count,
-                                    const Offer* offers, const double* thresholds, Index choices,
-                                    double* entry, double* revenue) {
-    using V = Vector<double>;
-    for_each_vector<V>(count, [&](Index at, auto lanes) {
-        const V change = load<V>(bias + at + slab) - load<V>(bias + at);
-        V rate = broadcast<V>(offers[0].rate);
-        V earned = broadcast<V>(offers[0].revenue);
-        for (Index k = 1; k < choices; ++k) {
-            const auto better = change > thresholds[k - 1];
-            rate = better ? broadcast<V>(offers[k].rate) : rate;
-            earned = better ? broadcast<V>(offers[k].revenue) : earned;
-        }
-        store_first(entry + at, rate, lanes);
-        store_first(revenue + at, earned, lanes);
     });
 }
 
@@ -89,6 +105,9 @@ template <class Real>
     using Out = Vector<Real, native_lanes<double>>;
     const BellmanRun<Real> pass = arguments;  // a copy, which no store can change
     const Index up = run.slab;
+    const int controlled_count = run.controlled_count;
+    const int controls = run.controls;
+    const Index control_stride = run.control_stride;
     V least = broadcast<V>(infinity);
     V most = -least;
     V least_bias = least;
@@ -100,11 +119,7 @@ template <class Real>
         for_each_vector<V>(run.count, [&](Index place, auto lanes) {
             const Index at = first + place;
             const V here = load<V>(pass.bias + at);
-            // Where nobody is admitted, a policy may hold anything, even a NaN.
-            const V weight = value_of<V>(pass.admission, slab, place);
-            const V entry = weight > 0 ? weight * load<V>(pass.entry + at) : V{};
-            V total =
-                weight > 0 ? weight * load<V>(pass.revenue + at) : broadcast<V>(pass.closed_reward);
+            V total = load<V>(pass.reward + at);
             V size = abs(total);
             const auto add = [&](V term) {
                 total += term;
@@ -113,9 +128,14 @@ template <class Real>
             const auto add_move = [&](V rate, Index offset) {
                 add(rate * (load<V>(pass.bias + at + offset) - here));
             };
-            add_move(entry, up);
-            events.for_each_priced(place,
-                                   [&](V share, Index offset) { add_move(share * entry, offset); });
+            for (int k = 0; k < controlled_count; ++k) {
+                const ControlledTerm<double>& term = run.controlled[k];
+                const V rates = load<V>(pass.rates[pass.term_controls[k]] + at);
+                add_move(shared_out(term, rates, place), term.offset);
+            }
+            if (pass.discount != 0) {
+                add(-pass.discount * here);
+            }
             events.for_each(place, add_move);
             for (int k = 0; k < pass.reward_count; ++k) {
                 const V amount = value_of<V>(pass.rewards[k], slab, place);
@@ -131,8 +151,13 @@ template <class Real>
             if (pass.residual_out != nullptr) {
                 const V residual = (total - pass.centre) * pass.residual_scale;
                 store_first(pass.residual_out + at, __builtin_convertvector(residual, Out), lanes);
-                store_first(pass.entry_out + at,
-                            __builtin_convertvector(entry * pass.entry_scale, Out), lanes);
+            }
+            if (pass.rates_out != nullptr) {
+                for (int control = 0; control < controls; ++control) {
+                    const V rates = load<V>(pass.rates[control] + at) * pass.rate_scale;
+                    store_first(pass.rates_out + control * control_stride + at,
+                                __builtin_convertvector(rates, Out), lanes);
+                }
             }
         });
     }

@@ -3,8 +3,7 @@
 /// The Gauss-Seidel sweep. Its plain version is
 ///
 ///     for each state s, in order:
-///         value[s] = holding[s] x (rhs[s] - gain + entry[s] x value[s + slab]
-///                                  + sum over events of rate[s] x value[s + offset])
+///         value[s] = holding[s] x (rhs[s] - gain + sum of rate[s] x value[s + offset])
 ///
 /// Terms that lead a little way down make a recurrence within a vector. If the offset -1 is the
 /// only one, a prefix scan solves it (Kogge and Stone, 1973). A vector that holds just one row can
@@ -12,11 +11,14 @@
 /// each in a sweep of its own, go through side by side and share the loads of the rates.
 ///
 /// A near term that is not plain, or that shares a link's offset, sees the value from before the
-/// sweep, as in Jacobi's method.
+/// sweep, as in Jacobi's method. A reversible run is always swept by scans, rising or descending.
 
 #include "tandemq/kernels/far_terms.hpp"
 
 namespace tandemq::TANDEMQ_ISA {
+
+/// A row gets a vector to itself only from this length on, since too many lanes would be idle.
+constexpr Index shortest_row = 5;
 
 /// Loads one neighbour's value, as `load_neighbours` loads a vector of them.
 template <class Real>
@@ -71,6 +73,66 @@ template <int Count, class V, bool ByRows, class Real>
         }
     } else {
         for_each_vector<V>(run.count, step);
+    }
+}
+
+template <int Lanes>
+struct Backwards {
+    static constexpr int lane(int i) { return Lanes - 1 - i; }
+};
+
+/// Sweeps a reversible run, in which a control may set the link's rate.
+template <int Count, bool Descending, class Real>
+[[gnu::flatten]] void relax_either_way(const Run<Real>& run, SweepTerms<Real>& terms,
+                                       const System<Real>& system, Slabs slabs) {
+    using V = Vector<Real>;
+    terms.keep_one_link(run);
+    const Index apart = slabs.step * run.slab;
+    const FarTerms<V, Count, Real> far(run, terms, system, slabs);
+    const Real* link_rates = terms.links[0];
+    const ControlledTerm<Real>* controlled = terms.controlled_link;
+    const Real* set_rates = controlled != nullptr ? system.rates + controlled->place : run.zeros;
+    const Index set_apart = controlled != nullptr ? apart : 0;
+    const Real* holding = system.holding;
+    Real* value = system.value;
+    const auto in_order = [](V vector) {
+        return Descending ? shuffle<Backwards<lanes_of<V>>>(vector, vector) : vector;
+    };
+    V behind[Count];  // the value that each slab's sweep has just found
+    const Index edge = Descending ? run.count - 1 : 0;
+    for (int k = 0; k < Count; ++k) {
+        const Real rate = link_rates[edge] + set_rates[edge + k * set_apart];
+        behind[k] = broadcast<V>(load_neighbour(value + edge + terms.behind + k * apart, rate));
+    }
+    const auto step = [&](Index start, auto lanes) {
+        V sums[Count];
+        far.sum(start, lanes, sums);
+        const V fixed_rate = load<V>(link_rates + start);
+#pragma GCC unroll 4
+        for (int k = 0; k < Count; ++k) {
+            const Index at = start + k * apart;
+            const V time = load<V>(holding + at);
+            const V rate = fixed_rate + load<V>(set_rates + start + k * set_apart);
+            // The lanes that are not in use hand on the value behind them.
+            V sum = in_order(keep_first(sums[k] * time, lanes, V{}));
+            V link = in_order(keep_first(rate * time, lanes, V{} + 1));
+            scan<1>(sum, link);
+            const V found = sum + link * behind[k];
+            behind[k] = broadcast<V>(found[lanes_of<V> - 1]);
+            store_first(value + at, in_order(found), lanes);
+        }
+    };
+    // A short row gets a vector to itself, so that moves along other axes see its new values.
+    const bool by_rows = run.row >= shortest_row && run.row <= lanes_of<V>;
+    const Index length = by_rows ? run.row : lanes_of<V>;
+    const Index before = by_rows ? run.into_row : 0;
+    const Index total = run.count;
+    const Index pieces = (total + before + length - 1) / length;
+    for (Index piece = 0; piece < pieces; ++piece) {
+        const Index from = (Descending ? pieces - 1 - piece : piece) * length - before;
+        const Index start = max<Index>(from, 0);
+        const Index count = min(from + length, total) - start;
+        count == lanes_of<V> ? step(start, Whole{}) : step(start, count);
     }
 }
 
@@ -193,9 +255,13 @@ void relax_some(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
         }
     }
     SweepTerms<Real> terms(run, slabs);
+    if (run.reversible) {
+        slabs.descending ? relax_either_way<Count, true>(run, terms, system, slabs)
+                         : relax_either_way<Count, false>(run, terms, system, slabs);
+        return;
+    }
     // With two lanes, no term but the first link can lead to the same vector.
     if constexpr (Count <= native_lanes<Real>) {
-        constexpr Index shortest_row = 5;  // shorter ones are faster a state at a time
         if (terms.reads_own_vector && run.row >= shortest_row && run.row <= native_lanes<Real>) {
             relax_by_rows<Count, native_lanes<Real>>(run, terms, system, slabs);
             return;

@@ -21,6 +21,12 @@ V value_of(const Term<Real>& term, Index slab, Index at) {
     return term.factor * max(min(capped, load<V>(term.base + at) + term.shifts[slab]), V{});
 }
 
+/// Returns a controlled term's rates, given those of its control.
+template <class V, class Real>
+V shared_out(const ControlledTerm<Real>& term, V rates, Index at) {
+    return term.share == nullptr ? rates : rates * load<V>(term.share + at);
+}
+
 enum class Activity : std::uint8_t { none, plain, general };
 
 /// Classifies a capped or ramped term in some slabs. Away from the ends of the first axis, its cap
@@ -48,8 +54,7 @@ public:
           offset_(terms.lead.offset),
           slab_(slab),
           plain_(&terms.rest[terms.general]),
-          end_(&terms.rest[terms.count]),
-          priced_end_(end_ + terms.priced) {
+          end_(&terms.rest[terms.count]) {
         for (int k = 0; k < terms.general; ++k) {
             const Activity activity = activity_of(terms.rest[k], {1, slab, 0});
             if (activity == Activity::plain) {
@@ -60,16 +65,7 @@ public:
         }
     }
 
-    /// Calls use(value, offset) for each priced term. The caller multiplies the value by the entry
-    /// rate.
-    template <class Use>
-    void for_each_priced(Index at, Use use) const {
-        for (const Term<Real>* term = end_; term != priced_end_; ++term) {
-            use(load<V>(term->table + at), term->offset);
-        }
-    }
-
-    /// Calls use(value, offset) for each term that is not priced.
+    /// Calls use(value, offset) for each term.
     template <class Use>
     void for_each(Index at, Use use) const {
         use(min(load<V>(table_ + at), cap_), offset_);
@@ -92,7 +88,6 @@ private:
     Index slab_;
     const Term<Real>* plain_;
     const Term<Real>* end_;
-    const Term<Real>* priced_end_;
     int generals_ = 0;
     int first_uncapped_ = max_terms;
     // This lists first the terms that are general in this slab, and last those that are plain in

@@ -45,12 +45,13 @@ Number BandedGenerator<Number>::outflow(Index state, Reach others) const {
 }
 
 template <class Number>
-void BandedGenerator<Number>::factor() {
+void BandedGenerator<Number>::factor(double discount) {
     std::fill(time_.begin(), time_.end(), Number{1});
     Index low = 0;
     for (Index high = size_ - 1, step = 0; low < high; ++step) {
-        const Number up = outflow(low, reach(low, low, high));
-        const Number down = outflow(high, reach(high, low, high));
+        // The discount acts during the excursions from a state too.
+        const Number up = outflow(low, reach(low, low, high)) + time_[low] * discount;
+        const Number down = outflow(high, reach(high, low, high)) + time_[high] * discount;
         const bool from_below = up / time_[low] > down / time_[high];
         from_below_[step] = from_below;
         const Index state = from_below ? low : high;

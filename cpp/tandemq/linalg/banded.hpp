@@ -36,7 +36,9 @@ public:
         return band_[2 * width_ * from + to + width_];
     }
 
-    void factor();
+    /// With a discount, Q below stands for the generator less that multiple of the identity. The
+    /// chain need not then have a single closed class.
+    void factor(double discount = 0);
 
     /// The three solves below work on this vector, in place.
     [[nodiscard]] const Buffer<Number>& vector() const { return vector_; }

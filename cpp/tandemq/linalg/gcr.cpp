@@ -60,7 +60,27 @@ typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction) {
         }
     }
     return {steps, start > 0 ? std::sqrt(residual_square_ / start) : 0.0,
+            static_cast<int>(weights_.size()) == settings_.directions,
             steps == 1 && !std::isfinite(moments_[0].product)};
+}
+
+/// The last direction has overwritten a product, so the last step's product is found anew.
+template <class Real>
+void Gcr<Real>::restart() {
+    const Kernels<Real>& kernels = context_.kernels.of<Real>();
+    Real* step = products_.back();
+    context_.for_each_piece(residual_.size(), [&](Index at, Index count) {
+        std::fill_n(step + at, count, Real{0});
+        kernels.combine(directions_.data(), step_.data(), settings_.directions, at, count,
+                        step + at);
+    });
+    context_.run(matrix_.blocks(), residual_.size(), [&](Index task, int /*thread*/) {
+        Scratch<Real> product;
+        matrix_.rows_of(task).for_each([&](Index at, Index count) {
+            matrix_.multiply(at, count, step, product.data());
+            kernels.multiply(product.data(), nullptr, count, true, residual_.data() + at);
+        });
+    });
 }
 
 /// Returns an inner product. If constants do not count, each vector's mean is removed first.

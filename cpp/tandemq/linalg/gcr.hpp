@@ -97,11 +97,16 @@ public:
     struct Report {
         int steps;
         double reduction;  ///< the residual's 2-norm has shrunk by this factor
+        bool can_restart;  ///< whether every direction was used
         bool overflowed;   ///< whether the very first direction overflowed
     };
 
     /// Finds a correction, stopping once the residual has shrunk by `reduction`.
     Report reduce(double reduction);
+
+    /// Leaves the residual of that correction in `residual`, so that `reduce` can go on from it.
+    /// The last call must have used every direction.
+    void restart();
 
     /// Adds factor x some entries of that correction to the start of `out`.
     void add_correction(double factor, Index first, Index count, double* out) const;

@@ -19,7 +19,18 @@ std::vector<Expression> reward_terms_of(const Chain& chain) {
 /// the thresholds between offers.
 double count_roundings(const Chain& chain) {
     constexpr int in_one_term = 10;
-    int in_formula = chain.admission().roundings();
+    int in_formula = 0;
+    std::size_t amounts = 0;
+    for (const Decision& decision : chain.decisions()) {
+        for (const Channel& channel : decision.channels) {
+            in_formula = std::max(in_formula, channel.weight.roundings());
+        }
+        std::size_t most = 0;
+        for (const std::vector<Amount>& option : decision.options) {
+            most = std::max(most, option.size());
+        }
+        amounts += most;
+    }
     for (const Event& event : chain.events()) {
         in_formula = std::max(in_formula, event.rate.roundings());
     }
@@ -27,39 +38,66 @@ double count_roundings(const Chain& chain) {
     for (const Expression& reward : rewards) {
         in_formula = std::max(in_formula, reward.roundings());
     }
-    const std::size_t terms = chain.events().size() + chain.diversions().size() + rewards.size();
+    const std::size_t terms = chain.all_events().size() + amounts + rewards.size();
     return static_cast<double>(terms) + in_formula + in_one_term;
 }
 
-Index quoted_at_once(const Chain& chain) { return std::min(max_run, chain.states()); }
+/// Returns the room for one effect in the states that are decided at once.
+Index effect_length(const Chain& chain) {
+    return (std::min(max_run, chain.states()) / decision_block + 1) * decision_block + 8;
+}
+
+Index effects_length(const Chain& chain) {
+    return (static_cast<Index>(chain.controls().size()) + 1) * effect_length(chain);
+}
+
+Expression entry_weight_of(const Chain& chain) {
+    return chain.is_priced() ? chain.entry_weight() : 0;
+}
 
 }  // namespace
 
 Bellman::Bellman(Context& context, const Chain& chain)
     : context_(context),
+      chain_(chain),
       stencil_(chain, 1, Direction::forward),
-      admission_(Table(chain, chain.admission()), 0),
+      entry_weight_(Table(chain, entry_weight_of(chain)), 0),
       earnings_(static_cast<int>(chain.supply().size())),
       worth_(chain),
       roundings_(count_roundings(chain)),
       tiles_(chain.box()),
       threads_(context.pool.threads_for(chain.states())),
+      decider_(context, chain, threads_),
       parts_(tiles_.size()) {
+    if (!chain.refusals().empty()) {
+        refusal_weight_.emplace(Table(chain, chain.decisions().front().channels[1].weight), 0);
+    }
+    const auto controls = static_cast<int>(chain.controls().size());
+    for (int control = 0; control < controls; ++control) {
+        term_controls_.insert(term_controls_.end(), chain.controls()[control].events.size(),
+                              control);
+    }
     for (const Expression& reward : reward_terms_of(chain)) {
         rewards_.emplace_back(Table(chain, reward), 0);
     }
     for (int thread = 0; thread < threads_; ++thread) {
-        scratch_.push_back({Buffer<double>(quoted_at_once(chain)),
-                            Buffer<double>(quoted_at_once(chain)),
-                            std::vector<Term<double>>(rewards_.size())});
+        Scratch& scratch = scratch_.emplace_back();
+        scratch.effects = Buffer<double>(effects_length(chain));
+        scratch.rewards.resize(rewards_.size());
+        for (int control = 1; control <= controls; ++control) {
+            scratch.rates.push_back(&scratch.effects[control * effect_length(chain)]);
+        }
     }
 }
 
 double Bellman::bytes(const Chain& chain, int threads) {
-    double sum =
-        Stencil<double>::bytes(chain, chain.box(), Direction::forward) +
-        TermTable<double>::bytes(chain.box(), chain.admission()) +
-        2 * bytes_of<double>(quoted_at_once(chain)) * Pool::threads_for(chain.states(), threads);
+    threads = Pool::threads_for(chain.states(), threads);
+    double sum = Stencil<double>::bytes(chain, chain.box(), Direction::forward) +
+                 TermTable<double>::bytes(chain.box(), entry_weight_of(chain)) +
+                 Decider::bytes(chain, threads) + bytes_of<double>(effects_length(chain)) * threads;
+    if (!chain.refusals().empty()) {
+        sum += TermTable<double>::bytes(chain.box(), chain.refusal_rate());
+    }
     for (const Expression& reward : reward_terms_of(chain)) {
         sum += TermTable<double>::bytes(chain.box(), reward);
     }
@@ -68,10 +106,10 @@ double Bellman::bytes(const Chain& chain, int threads) {
 
 /// Writes the rate and the revenue of the rule's offer in consecutive states.
 void Bellman::quote(const double* bias, const Rule& rule, Index first, Index count,
-                    const Scratch& scratch) const {
+                    const Effects& effects) const {
     const Index slab = stencil_.box().slab();
-    double* entry = scratch.entry.data();
-    double* revenue = scratch.revenue.data();
+    double* entry = effects.rates[0];
+    double* revenue = effects.reward;
     if (rule.menu == nullptr) {
         for (Index i = 0; i < count; ++i) {
             entry[i] = rule.policy.rates[first + i];
@@ -93,6 +131,36 @@ void Bellman::quote(const double* bias, const Rule& rule, Index first, Index cou
     }
 }
 
+/// Writes the effects of every decision in a tile of consecutive states. Returns what Decider does.
+double Bellman::decide(const double* bias, const Rule& rule, const Tile& tile,
+                       std::int32_t* const* choices, int thread) {
+    const Scratch& scratch = scratch_[thread];
+    const Effects effects{scratch.effects.data(), scratch.rates.data()};
+    const Index first = tile.begin * stencil_.box().slab() + tile.first;
+    const Index count = (tile.end - tile.begin) * tile.count;
+    if (chain_.is_priced()) {
+        quote(bias, rule, first, count, effects);
+        const Term<double> weight = entry_weight_.term(tile.first, tile.count);
+        context_.kernels.weigh(
+            {tile.begin, tile.end, tile.count, weight, rule.closed_reward, effects.rates[0],
+             effects.reward, refusal_weight_ ? effects.rates[1] : nullptr,
+             refusal_weight_ ? refusal_weight_->term(tile.first, tile.count) : weight,
+             chain_.decisions().front().customers});
+    } else {
+        std::fill_n(effects.reward, count, 0.0);
+        for (double* rates : scratch.rates) {
+            std::fill_n(rates, count, 0.0);
+        }
+    }
+    return decider_.decide(bias, rule, first, count, effects, choices, thread);
+}
+
+Rates<double> Bellman::rates_under(const double* bias, const Rule& rule) {
+    Rates<double> rates(chain_);
+    pass<double>(bias, rule, {nullptr, rates.data()}, 0, 1);
+    return rates;
+}
+
 template <class Real>
 Extremes Bellman::pass(const double* bias, const Rule& rule, const PolicyArrays<Real>& out,
                        double centre, double scale) {
@@ -105,29 +173,30 @@ Extremes Bellman::pass(const double* bias, const Rule& rule, const PolicyArrays<
         }
         // Thin slabs lie next to each other, and are taken many at a time.
         const Index together = tile.count == run.slab ? max_run / run.slab : 1;
-        const bool wanted = out.residual != nullptr;
         parts_[task] = no_states;
         for (Index begin = tile.begin; begin < tile.end; begin += together) {
             const Index end = std::min(begin + together, tile.end);
             const Index at = begin * run.slab + tile.first;
-            quote(bias, rule, at, (end - begin) * tile.count, scratch);
+            const double size =
+                decide(bias, rule, {tile.first, tile.count, begin, end}, out.choices, thread);
             const BellmanRun<Real> arguments{begin,
                                              end,
                                              bias + at,
-                                             scratch.entry.data(),
-                                             scratch.revenue.data(),
-                                             admission_.term(tile.first, tile.count),
-                                             rule.closed_reward,
+                                             scratch.effects.data(),
+                                             scratch.rates.data(),
+                                             term_controls_.data(),
                                              scratch.rewards.data(),
                                              earnings_,
                                              static_cast<int>(rewards_.size()),
+                                             chain_.discount(),
                                              centre,
                                              scale,
-                                             out.entry_scale,
-                                             wanted ? out.residual + at : nullptr,
-                                             wanted ? out.entry + at : nullptr};
-            parts_[task] =
-                merged(parts_[task], context_.kernels.of<Real>().bellman(run, arguments));
+                                             out.rate_scale,
+                                             out.residual != nullptr ? out.residual + at : nullptr,
+                                             out.rates != nullptr ? out.rates + at : nullptr};
+            Extremes found = context_.kernels.of<Real>().bellman(run, arguments);
+            found.size += size;
+            parts_[task] = merged(parts_[task], found);
         }
     });
     Extremes total = no_states;

@@ -1,22 +1,24 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "tandemq/chain/worth.hpp"
 #include "tandemq/kernels/context.hpp"
-#include "tandemq/mdp/rule.hpp"
+#include "tandemq/mdp/decider.hpp"
 #include "tandemq/stencil/stencil.hpp"
 #include "tandemq/stencil/tiles.hpp"
 
 namespace tandemq {
 
-/// A pass writes its policy's residual and entry rates here, unless the pointers are null.
+/// A pass writes what it finds of its policy here, wherever the pointer is not null.
 template <class Real>
 struct PolicyArrays {
-    Real* residual;
-    Real* entry;
-    double entry_scale;  ///< the entry rates are multiplied by this
+    Real* residual = nullptr;
+    Real* rates = nullptr;                   ///< the data of a `Rates`
+    double rate_scale = 1;                   ///< the rates are multiplied by this
+    std::int32_t* const* choices = nullptr;  ///< an array, or null, for each decision
 };
 
 constexpr Extremes no_states{infinity, -infinity, 0, infinity, -infinity};
@@ -37,39 +39,44 @@ struct Pass : Extremes {
 
 /// The certificate: the float64 pass on which every answer rests. For any bias h it finds
 ///
-///     T(s) = reward + sum of rate x (h(next) - h(s)), at the rule's price in s,
+///     T(s) = reward + sum of rate x (h(next) - h(s)) - discount x h(s),
 ///
-/// and min T <= gain <= max T, however h was found (Odoni, 1969; Puterman, Markov Decision
-/// Processes, 1994, section 8.5.3).
+/// under the rule's decisions in s, and min T <= gain <= max T, however h was found (Odoni, 1969;
+/// Puterman, Markov Decision Processes, 1994, section 8.5.3). With a discount, each state's value
+/// lies between h + min T / discount and h + max T / discount (section 6.6.3).
 class Bellman {
 public:
+    /// The chain must outlive it.
     Bellman(Context& context, const Chain& chain);
 
     static double bytes(const Chain& chain, int threads);
 
-    /// Also writes the rule's entry rates and (T - centre) x scale. The bias needs the box's
+    /// Also writes the rule's rates and (T - centre) x scale. The bias needs the box's
     /// margin.
     template <class Real>
     Extremes pass(const double* bias, const Rule& rule, const PolicyArrays<Real>& out,
                   double centre, double scale);
+
+    /// Returns the rates under a rule.
+    Rates<double> rates_under(const double* bias, const Rule& rule);
 
     /// Returns the most by which rounding can have moved any T of a pass.
     [[nodiscard]] double rounding_error(const Extremes& extremes) const {
         return roundings_ * epsilon / 2 * extremes.size;
     }
 
-    /// Sets out[s] = value(s, the chain's admission in s) where that is positive, and `closed`
+    /// Sets out[s] = value(s, the price's weight in s) where that is positive, and `closed`
     /// elsewhere. Each task has its own copy of the function.
     template <class Value>
     void tabulate(const Value& prototype, double closed, double* out) const {
         context_.pool.run(tiles_.size(), threads_, [&](Index task, int /*thread*/) {
             Value value = prototype;
             const Tile tile = tiles_[task];
-            const Term<double> admission = admission_.term(tile.first, tile.count);
+            const Term<double> weights = entry_weight_.term(tile.first, tile.count);
             for (Index slab = tile.begin; slab < tile.end; ++slab) {
                 const Index first = slab * stencil_.box().slab() + tile.first;
                 for (Index i = 0; i < tile.count; ++i) {
-                    const double weight = value_at(admission, slab, i);
+                    const double weight = value_at(weights, slab, i);
                     out[first + i] = weight > 0 ? value(first + i, weight) : closed;
                 }
             }
@@ -79,23 +86,29 @@ public:
 private:
     /// What one thread needs for a tile.
     struct Scratch {
-        Buffer<double> entry;
-        Buffer<double> revenue;
+        Buffer<double> effects;  // the reward, and then each control's rates
+        std::vector<double*> rates;
         std::vector<Term<double>> rewards;
     };
 
     void quote(const double* bias, const Rule& rule, Index first, Index count,
-               const Scratch& scratch) const;
+               const Effects& effects) const;
+    double decide(const double* bias, const Rule& rule, const Tile& tile,
+                  std::int32_t* const* choices, int thread);
 
     Context& context_;
+    const Chain& chain_;
     Stencil<double> stencil_;
-    TermTable<double> admission_;
+    TermTable<double> entry_weight_;
+    std::optional<TermTable<double>> refusal_weight_;
+    std::vector<int> term_controls_;
     std::vector<TermTable<double>> rewards_;  // the chain's supply, and then its costs
     int earnings_;
     Worth worth_;
     double roundings_;
     Tiles tiles_;
     int threads_;
+    Decider decider_;
     std::vector<Scratch> scratch_;
     std::vector<Extremes> parts_;
 };

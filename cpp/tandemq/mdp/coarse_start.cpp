@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -20,6 +21,7 @@ constexpr struct {
     /// The coarse chain's gain differs from the fine one's by about this share anyway.
     double tol = 1e-2;
     int most_steps = 3;
+    int most_general_steps = 6;  ///< on a chain without a price
 } start_tuning;
 
 /// These values tune the start from a chain whose long count is shorter. They were found by trial.
@@ -69,7 +71,7 @@ void start_from_shorter_chain(Context& context, const Stage& stage, const Menu& 
     const Monitor::Mute mute(context.monitor);  // its bounds are not this chain's
     Iterate start(context, shorter);
     const Stage own = first_stage(shorter, stage.method, Task::bias);
-    start_from_coarser_chain(context, own, menu, start);
+    start_from_coarser_chain(context, own, &menu, start);
     Goal rough{shorter_tuning.tol};
     rough.steps =
         start.followed.empty() ? shorter_tuning.most_first_steps : shorter_tuning.most_steps;
@@ -104,36 +106,46 @@ void start_from_shorter_chain(Context& context, const Stage& stage, const Menu& 
     }
 }
 
+/// Returns the offers at the rates of a coarser chain. The revenues stay, and so does the gain.
+Menu slowed(const Menu& menu, const RateMap& map) {
+    std::vector<Offer> offers = menu.offers();
+    for (Offer& offer : offers) {
+        offer.rate = map(offer.rate);
+    }
+    return Menu(std::move(offers));
+}
+
 }  // namespace
 
-void start_from_coarser_chain(Context& context, const Stage& stage, const Menu& menu,
+void start_from_coarser_chain(Context& context, const Stage& stage, const Menu* menu,
                               Iterate& iterate) {
     const Chain& chain = iterate.chain;
-    if (stage.policies == Policies::steady) {
-        start_from_shorter_chain(context, stage, menu, iterate);
+    if (menu != nullptr && stage.policies == Policies::steady) {
+        start_from_shorter_chain(context, stage, *menu, iterate);
         return;
     }
-    const double entry_rate = std::min(menu.best(0).rate, chain.least_capacity());
+    const double best_rate = menu != nullptr ? menu->best(0).rate : 0;
     if (stage.method != Method::multigrid || chain.states() < start_tuning.least_states ||
-        entry_rate + chain.supply_capacity() == 0 ||
+        (menu != nullptr && best_rate + chain.supply_capacity() == 0) ||
         coarse_shape(chain, chain.box(), stage.multigrid) == chain.box().shape()) {
         return;
     }
-    const Coarsening coarse = coarsen(context, chain, entry_rate, stage.multigrid);
-    std::vector<Offer> offers = menu.offers();
-    for (Offer& offer : offers) {
-        offer.rate = coarse.entry(offer.rate);  // the revenue stays, and so does the gain
-    }
-    const Menu coarse_menu(std::move(offers));
+    const Coarsening coarse =
+        coarsen(context, chain, std::min(best_rate, chain.least_capacity()), stage.multigrid);
+    const std::optional<Menu> coarse_menu =
+        menu != nullptr ? std::optional(slowed(*menu, coarse.entry)) : std::nullopt;
+    const Rule rule{coarse_menu ? &*coarse_menu : nullptr};
     const Monitor::Mute mute(context.monitor);  // its bounds are not this chain's
     Iterate start(context, coarse.chain);
-    start.bounds_have_widened = iterate.bounds_have_widened =
-        is_overloaded(chain, menu.best(0).rate);
-    start_from_coarser_chain(context, stage, coarse_menu, start);
+    start.bounds_have_widened = iterate.bounds_have_widened = is_overloaded(chain, best_rate);
+    start_from_coarser_chain(context, stage, rule.menu, start);
     Goal rough{start_tuning.tol};
-    rough.steps = start_tuning.most_steps;
-    iterate.bounds.gain = Fallbacks(context, {{stage}}).solve(start, {&coarse_menu}, rough).gain;
-
+    rough.steps = menu != nullptr ? start_tuning.most_steps : start_tuning.most_general_steps;
+    const Outcome outcome = Fallbacks(context, {{stage}}).solve(start, rule, rough);
+    if (outcome.status == Status::cut_off) {
+        return;
+    }
+    iterate.bounds.gain = outcome.gain;
     iterate.bounds_have_widened |= start.bounds_have_widened;
     const Buffer<double>& bias = iterate.bias;
     Transfer<double>(context, chain.box(), coarse.chain.box())

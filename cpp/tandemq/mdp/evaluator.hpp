@@ -9,10 +9,14 @@ namespace tandemq {
 struct Correction {
     double reduction;  ///< the residual should shrink by this factor
     double factor;     ///< the correction is multiplied by this
-    bool same_policy;  ///< the policy has not changed since the last call
+    bool same_policy;  ///< neither the policy nor the damping has changed since the last call
+    /// The equations are discounted at this rate, beyond the chain's own. That bounds the
+    /// correction by the spread of the residual over the damping, whatever traps the policy has.
+    double damping = 0;
 };
 
-/// A way to evaluate a policy: it solves residual + Q x = a constant, roughly or exactly.
+/// A way to evaluate a policy: it solves residual + Q x - discount x = a constant, roughly or
+/// exactly.
 class Evaluator {
 public:
     Evaluator() = default;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "tandemq/chain/elimination.hpp"
 #include "tandemq/chain/generator.hpp"
@@ -18,35 +19,55 @@ template <class Real>
 class MultigridEvaluator final : public Evaluator {
 public:
     MultigridEvaluator(Context& context, const Chain& chain, const MultigridSettings& settings)
-        : context_(context), multigrid_(context, chain, Direction::forward, settings) {}
+        : context_(context),
+          multigrid_(context, chain, Direction::forward, settings),
+          settings_(settings) {}
 
     static double bytes(const Chain& chain, const MultigridSettings& settings, int threads) {
         return Multigrid<Real>::bytes(chain, Direction::forward, settings, threads);
     }
 
     Arrays arrays() override {
-        return PolicyArrays<Real>{multigrid_.residual().data(), multigrid_.entry().data(),
+        return PolicyArrays<Real>{multigrid_.residual().data(), multigrid_.rates().data(),
                                   multigrid_.rate_scale()};
     }
 
     int correct(const Correction& correction, double* bias) override {
         if (!correction.same_policy) {
-            multigrid_.prepare();
+            multigrid_.prepare(correction.damping);
         }
-        const auto report = multigrid_.reduce(correction.reduction);
-        failed_ = report.overflowed;
-        context_.for_each_piece(multigrid_.residual().size(), [&](Index at, Index count) {
-            multigrid_.add_correction(correction.factor, at, count, bias + at);
-        });
-        return report.steps;
+        int cycles = 0;
+        double wanted = correction.reduction;
+        for (int round = 0;; ++round) {
+            const auto report = multigrid_.reduce(wanted);
+            failed_ = report.overflowed;
+            cycles += report.steps;
+            context_.for_each_piece(multigrid_.residual().size(), [&](Index at, Index count) {
+                multigrid_.add_correction(correction.factor, at, count, bias + at);
+            });
+            useless_rounds_ = report.reduction > useless_reduction ? useless_rounds_ + 1 : 0;
+            wanted /= report.reduction;
+            if (round == settings_.restarts || !report.can_restart || !(wanted < 1) ||
+                useless_rounds_ > 0) {
+                return cycles;
+            }
+            multigrid_.restart();
+        }
     }
 
-    [[nodiscard]] bool has_failed() const override { return failed_; }
+    [[nodiscard]] bool has_failed() const override {
+        return failed_ || (settings_.patience > 0 && useless_rounds_ >= settings_.patience);
+    }
 
 private:
+    // A round of GCR that leaves more than this share of the residual is useless.
+    static constexpr double useless_reduction = 0.95;
+
     Context& context_;
     Multigrid<Real> multigrid_;
+    MultigridSettings settings_;
     bool failed_ = false;
+    int useless_rounds_ = 0;  // in a row
 };
 
 /// Finds exact corrections by banded elimination. A policy that has not changed is not factored
@@ -56,16 +77,19 @@ public:
     DirectEvaluator(Context& context, const Chain& chain)
         : elimination_(context, chain),
           residual_(chain.states()),
-          entry_(chain.states()),
-          factored_entry_(chain.states()) {}
+          rates_(chain),
+          factored_rates_(chain),
+          discount_(chain.discount()) {}
 
     static double bytes(const Chain& chain) {
-        return Elimination<>::bytes(chain) + 3 * bytes_of<double>(chain.states());
+        return Elimination<>::bytes(chain) + bytes_of<double>(chain.states()) +
+               2 * Rates<double>::bytes(chain, chain.box());
     }
 
-    Arrays arrays() override { return PolicyArrays<double>{residual_.data(), entry_.data(), 1}; }
+    Arrays arrays() override { return PolicyArrays<double>{residual_.data(), rates_.data()}; }
 
     int correct(const Correction& correction, double* bias) override {
+        factored_ &= std::exchange(damping_, correction.damping) == correction.damping;
         solve();
         for (Index state = 0; state < residual_.size(); ++state) {
             bias[state] += correction.factor * (residual_[state] - residual_[0]);
@@ -75,7 +99,7 @@ public:
 
     /// Returns whether the policy in the arrays is the one that was evaluated last.
     [[nodiscard]] bool policy_repeats() const {
-        return factored_ && std::equal(entry_.begin(), entry_.end(), factored_entry_.begin());
+        return factored_ && std::equal(rates_.data(), rates_.end(), factored_rates_.data());
     }
 
 protected:
@@ -83,8 +107,8 @@ protected:
     double solve() {
         if (!policy_repeats()) {
             factored_ = false;  // in case the listener stops the work halfway
-            elimination_.factor({entry_.data(), 1});
-            std::copy(entry_.begin(), entry_.end(), factored_entry_.begin());
+            elimination_.factor(rates_.values(), discount_ + damping_);
+            std::copy(rates_.data(), rates_.end(), factored_rates_.data());
             factored_ = true;
         }
         return elimination_.solve(residual_.data());
@@ -92,10 +116,12 @@ protected:
 
     Elimination<> elimination_;
     Buffer<double> residual_;
-    Buffer<double> entry_;
 
 private:
-    Buffer<double> factored_entry_;
+    Rates<double> rates_;
+    Rates<double> factored_rates_;
+    double discount_;
+    double damping_ = 0;
     bool factored_ = false;
 };
 
@@ -108,7 +134,12 @@ inline Index sweeps_to_mix(const Box& box) {
     return std::min(length, longest) * std::min(length, longest);
 }
 
-inline Loop loop_of(const Chain& chain) { return {chain.origin(), chain.least_capacity()}; }
+/// Nothing is known of the cycles in a chain without a price, so each of its states gets a loop.
+inline Loop loop_of(const Chain& chain, Index state) {
+    constexpr double share = 0.05;  // of the total rate
+    const double rate = chain.least_capacity();
+    return chain.is_priced() ? Loop{state, rate} : Loop{state, share * rate, share * rate};
+}
 
 /// Finds corrections by plain sweeps over the CSR generator.
 class GaussSeidelEvaluator final : public Evaluator {
@@ -117,23 +148,24 @@ public:
     static constexpr Index most_work = 50;
 
     GaussSeidelEvaluator(Context& context, const Chain& chain)
-        : context_(context), chain_(chain), residual_(chain.states()), entry_(chain.states()) {}
+        : context_(context), chain_(chain), residual_(chain.states()), rates_(chain) {}
 
     static double bytes(const Chain& chain) {
         return generator_bytes<Index>(chain) + gauss_seidel_bytes(chain.states()) +
                bytes_of<double>(chain.states());
     }
 
-    Arrays arrays() override { return PolicyArrays<double>{residual_.data(), entry_.data(), 1}; }
+    Arrays arrays() override { return PolicyArrays<double>{residual_.data(), rates_.data()}; }
 
     int correct(const Correction& correction, double* bias) override {
-        const auto generator = build_generator<Index>(chain_, {entry_.data(), 1}, context_.monitor);
+        const auto generator = build_generator<Index>(chain_, rates_.values(), context_.monitor);
         const auto [least, most] = std::minmax_element(residual_.begin(), residual_.end());
         const Index unit = sweeps_to_mix(chain_.box());
         const SweepLimits limits{correction.reduction * (*most - *least) / 2, most_work * unit};
         const Index sweeps =
-            solve_by_gauss_seidel(generator, residual_.data(), loop_of(chain_), limits,
-                                  correction.factor, bias, context_.monitor);
+            solve_by_gauss_seidel(generator, residual_.data(), loop_of(chain_, chain_.origin()),
+                                  chain_.discount() + correction.damping, limits, correction.factor,
+                                  bias, context_.monitor);
         context_.sweeps += sweeps;
         return static_cast<int>(sweeps / unit) + 1;
     }
@@ -142,7 +174,7 @@ private:
     Context& context_;
     const Chain& chain_;
     Buffer<double> residual_;
-    Buffer<double> entry_;
+    Rates<double> rates_;
 };
 
 }  // namespace tandemq

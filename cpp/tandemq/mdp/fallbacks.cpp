@@ -8,17 +8,18 @@ namespace tandemq {
 Outcome Fallbacks::solve(Iterate& iterate, const Rule& rule, const Goal& goal, bool keep_best) {
     iterate.start(rule);
     context_.sweeps = 0;
-    const double cycles = rule.fixed() ? schedule_.cycles_if_fixed : schedule_.cycles;
+    const double cycles = iterate.is_fixed() ? schedule_.cycles_if_fixed : schedule_.cycles;
     StopOnBounds::Shared shared{goal, cycles, schedule_.room_for_best, resources_};
     const Status status = try_stages(iterate, shared, keep_best);
     iterate.forget_best();
-    tie_margin_ = shared.ties.margin();
+    tie_margins_ = shared.ties.margins();
+    cut_off_ = std::move(shared.cut_off);
 
     Outcome outcome{iterate.bounds, status,          name_of(stage_->method),
                     stage_->name,   iterate.steps(), context_.sweeps};
     if (goal.slack > 0) {
         outcome.upper = std::nextafter(outcome.upper + goal.slack, infinity);
-        if (status == Status::converged && outcome.width() > goal.tol * std::abs(outcome.gain)) {
+        if (status == Status::converged && outcome.width() > goal.tol * outcome.scale()) {
             outcome.status = Status::stalled;
         }
     }
@@ -49,7 +50,7 @@ Status Fallbacks::try_stages(Iterate& iterate, StopOnBounds::Shared& shared, boo
         }
         StopOnBounds stopping(stage, shared);
         const Status ending = iterate_policies(iterate, stopping, stage.policies);
-        if (ending == Status::converged || ending == Status::beaten) {
+        if (ending == Status::converged || ending == Status::beaten || ending == Status::cut_off) {
             return ending;
         }
         const bool at_floor = ending == Status::rounding && !stopping.has_blown_up(iterate);
@@ -60,7 +61,8 @@ Status Fallbacks::try_stages(Iterate& iterate, StopOnBounds::Shared& shared, boo
             return Status::converged;
         }
         // No other method can do better than the exact solution of a fixed policy.
-        if (at_floor || (stage.method == Method::direct && iterate.rule().fixed())) {
+        if (at_floor ||
+            (stage.method == Method::direct && iterate.is_fixed() && iterate.chain.is_priced())) {
             status = Status::rounding;
             break;
         }

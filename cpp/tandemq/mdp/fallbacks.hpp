@@ -21,9 +21,12 @@ public:
 
     [[nodiscard]] const Stage& first_stage() const { return schedule_.stages.front(); }
 
-    /// With this margin, the menu gives the policy that the last lower bound holds for.
-    [[nodiscard]] double tie_margin() const { return tie_margin_; }
-    void forget_ties() { tie_margin_ = 0; }
+    /// With these margins, the rule gives the policy that the last lower bound holds for.
+    [[nodiscard]] TieMargins tie_margins() const { return tie_margins_; }
+    void forget_ties() { tie_margins_ = {}; }
+
+    /// Returns the proof, if the last solve ended as cut off.
+    [[nodiscard]] const std::optional<CutOff>& cut_off() const { return cut_off_; }
 
     void free_workspace() { evaluator_.reset(); }
 
@@ -36,7 +39,8 @@ private:
     Resources resources_;
     const Stage* stage_ = nullptr;
     std::unique_ptr<Evaluator> evaluator_;  // the next solve may use it again
-    double tie_margin_ = 0;
+    TieMargins tie_margins_;
+    std::optional<CutOff> cut_off_;
 };
 
 }  // namespace tandemq

@@ -14,14 +14,18 @@ inline bool is_near_floor(const Iterate& iterate, double entry_rate) {
     constexpr double underflow = 1e-300;
     const Pass& pass = iterate.extremes();
     const double ulp = iterate.is_precise() ? 0 : epsilon * largest_bias(pass);
-    const double floor = 2 * ulp * (iterate.chain.total_rate() + entry_rate);
+    const double floor =
+        2 * ulp * (iterate.chain.total_rate() + iterate.chain.discount() + entry_rate);
     return iterate.width() <= near * (floor + pass.error) + underflow;
 }
 
 /// Returns the highest rate at which the rule admits customers.
 inline double top_entry_rate(const Iterate& iterate) {
+    if (!iterate.chain.is_priced()) {
+        return 0;
+    }
     const Rule& rule = iterate.rule();
-    const double weight = iterate.chain.admission().most();  // which is large in a short burst
+    const double weight = iterate.chain.entry_weight().most();  // which is large in a short burst
     if (rule.menu != nullptr) {
         return weight * rule.menu->best(0).rate;
     }

@@ -26,6 +26,7 @@ Iterate::Iterate(Context& context, const Chain& its_chain)
 
 void Iterate::start(const Rule& rule) {
     rule_ = rule;
+    is_fixed_ = rule.is_fixed(chain);
     steps_ = 0;
     measured_ = false;
     forget_best();
@@ -51,7 +52,9 @@ Pass Iterate::propose(const Rule& rule) {
     return std::visit([&](const auto& arrays) { return pass(rule, arrays); }, evaluator_->arrays());
 }
 
-Pass Iterate::measure(const Rule& rule) { return pass(rule, PolicyArrays<float>{}); }
+Pass Iterate::measure(const Rule& rule, std::int32_t* const* choices) {
+    return pass(rule, PolicyArrays<float>{nullptr, nullptr, 1, choices});
+}
 
 void Iterate::improve() {
     for (int attempt = 0; attempt < 2; ++attempt) {
@@ -60,6 +63,10 @@ void Iterate::improve() {
         const double error = extremes_.error;
         bounds = {extremes_.least / 2 + extremes_.most / 2, extremes_.least - error,
                   extremes_.most + error};
+        if (const double discount = chain.discount(); discount > 0) {
+            bounds.largest = std::max(std::abs(bounds.gain + discount * extremes_.least_bias),
+                                      std::abs(bounds.gain + discount * extremes_.most_bias));
+        }
         // In 32 digits the residual can be so far below T's terms that their size is no guide.
         const double unscaled = is_precise() ? width() : extremes_.size;
         const double size = unscaled * residual_scale_;
@@ -79,12 +86,13 @@ void Iterate::improve() {
     context_.monitor.spend(bias.size());
 }
 
-int Iterate::evaluate(double reduction) {
+int Iterate::evaluate(double reduction, double damping) {
     ++steps_;
     measured_ = false;
-    const bool same_policy = std::exchange(same_policy_, rule_.fixed());
-    const int work =
-        evaluator_->correct({reduction, 1 / residual_scale_, same_policy}, corrected_part());
+    const bool same_damping = std::exchange(damping_, damping) == damping;
+    const bool same_policy = std::exchange(same_policy_, is_fixed_) && same_damping;
+    const int work = evaluator_->correct({reduction, 1 / residual_scale_, same_policy, damping},
+                                         corrected_part());
     carry();
     return work;
 }

@@ -41,12 +41,12 @@ public:
     /// Gives the evaluator another rule's policy in place of the greedy one.
     Pass propose(const Rule& rule);
 
-    /// Finds another rule's T, and changes nothing.
-    Pass measure(const Rule& rule);
+    /// Finds another rule's T, and changes nothing. See PolicyArrays for `choices`.
+    Pass measure(const Rule& rule, std::int32_t* const* choices = nullptr);
 
     /// Evaluates the policy: corrects the bias until the residual has shrunk by `reduction`, and
-    /// returns the work that it took.
-    int evaluate(double reduction);
+    /// returns the work that it took. See Correction for the damping.
+    int evaluate(double reduction, double damping = 0);
     [[nodiscard]] bool evaluation_failed() const { return evaluator_->has_failed(); }
 
     /// Gives the bias a low part, and improves.
@@ -88,7 +88,9 @@ public:
         return best_width_ < infinity ? best_ : bias;
     }
 
+    [[nodiscard]] Monitor& monitor() const { return context_.monitor; }
     [[nodiscard]] const Rule& rule() const { return rule_; }
+    [[nodiscard]] bool is_fixed() const { return is_fixed_; }
     [[nodiscard]] double width() const { return bounds.width(); }
     [[nodiscard]] int steps() const { return steps_; }
 
@@ -115,6 +117,8 @@ private:
 
     Context& context_;
     Rule rule_{};
+    bool is_fixed_ = false;
+    double damping_ = 0;
     Evaluator* evaluator_ = nullptr;
     const char* method_ = "";
     bool same_policy_ = false;

@@ -100,4 +100,17 @@ Means find_means(Context& context, const Chain& chain, const Policy& policy,
     return means;
 }
 
+Mean find_mean(const StationaryLaw& law, const Buffer<double>& values) {
+    long double mean = 0;
+    long double size = 0;
+    double most = 0;
+    for (Index state = 0; state < values.size(); ++state) {
+        mean += law.probabilities[state] * values[state];
+        size += law.probabilities[state] * std::abs(values[state]);
+        most = std::max(most, std::abs(values[state]));
+    }
+    return {static_cast<double>(mean),
+            law.error.relative * static_cast<double>(size) + law.error.absolute * most};
+}
+
 }  // namespace tandemq

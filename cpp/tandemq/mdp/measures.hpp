@@ -26,4 +26,7 @@ struct Means {
 Means find_means(Context& context, const Chain& chain, const Policy& policy,
                  const StationaryLaw& law, const Buffer<double>& entry);
 
+/// Returns the mean of an array.
+Mean find_mean(const StationaryLaw& law, const Buffer<double>& values);
+
 }  // namespace tandemq

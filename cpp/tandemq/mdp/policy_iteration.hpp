@@ -18,10 +18,14 @@ public:
 
     /// Returns the factor by which the next evaluation should shrink the residual.
     virtual double reduction(const Iterate& iterate) = 0;
+
+    /// Returns the damping of the next evaluation.
+    virtual double damping(const Iterate& /*iterate*/) { return 0; }
 };
 
-/// Policy iteration for the average reward (Howard, 1960; Puterman, 1994, section 8.6). A policy
-/// is evaluated only as exactly as the stopping rule asks, which makes it an inexact Newton method.
+/// Policy iteration for the average or the discounted reward (Howard, 1960; Puterman, 1994,
+/// section 8.6). A policy is evaluated only as exactly as the stopping rule asks, which makes it an
+/// inexact Newton method.
 inline Status iterate_policies(Iterate& iterate, StoppingRule& stopping, Policies policies) {
     Restriction restriction(policies, iterate);
     for (int work = 0;;) {
@@ -30,7 +34,7 @@ inline Status iterate_policies(Iterate& iterate, StoppingRule& stopping, Policie
             return *status;
         }
         restriction.impose();
-        work = iterate.evaluate(stopping.reduction(iterate));
+        work = iterate.evaluate(stopping.reduction(iterate), stopping.damping(iterate));
     }
 }
 

@@ -17,6 +17,8 @@ constexpr Index block_size = 256;  // states, whose sums stay in the first cache
 bool has_rounded_constants(const Chain& chain, const Expression& formula) {
     switch (formula.operation()) {
         case Operation::constant:
+        case Operation::array:
+        case Operation::fits:
             return false;
         case Operation::coordinate:
             return chain.axes()[formula.first_axis()].rounds_constants;
@@ -41,7 +43,7 @@ double table_error(const Chain& chain, const Expression& formula) {
 template <class Take>
 void take_apart(const Chain& chain, DoubleDouble factor, const Expression& formula,
                 const Take& take) {
-    const bool helps = formula.roundings() > 0;
+    const bool helps = formula.roundings() > 0 && !formula.is_given();
     const auto has_no_negative_part = [&] {  // which a table could not hold
         return formula.left().least() >= 0 && formula.right().least() >= 0;
     };
@@ -57,7 +59,8 @@ void take_apart(const Chain& chain, DoubleDouble factor, const Expression& formu
     }
 }
 
-/// Calls take(factor, formula, offset) for each term of T but the admission's.
+/// Calls take(factor, formula, offset) for each term of T but the decisions'. Every customer is
+/// taken to turn away, and the worth of an admission makes up for that.
 template <class Take>
 void for_each_term(const Chain& chain, const Take& take) {
     const auto take_all = [&](double sign, const Expression& whole, Index offset) {
@@ -65,9 +68,11 @@ void for_each_term(const Chain& chain, const Take& take) {
             take(factor, formula, offset);
         });
     };
-    for (const Event& event : chain.events()) {
-        if (const Index offset = chain.box().offset(event.move); offset != 0) {
-            take_all(1, event.rate, offset);
+    for (const auto* events : {&chain.events(), &chain.refusals()}) {
+        for (const Event& event : *events) {
+            if (const Index offset = chain.box().offset(event.move); offset != 0) {
+                take_all(1, event.rate, offset);
+            }
         }
     }
     for (const Expression& earning : chain.supply()) {
@@ -76,6 +81,11 @@ void for_each_term(const Chain& chain, const Take& take) {
     for (const Expression& cost : chain.costs()) {
         take_all(-1, cost, 0);
     }
+}
+
+Expression price_weight(const Chain& chain, std::size_t channel) {
+    const bool exists = chain.is_priced() && channel < chain.decisions().front().channels.size();
+    return exists ? chain.decisions().front().channels[channel].weight : 0;
 }
 
 }  // namespace
@@ -95,13 +105,16 @@ struct PreciseBellman::Block {
 
     Index first;
     Index count;
+    /// This has a column for each control's rates, and then one for each channel of a decision.
+    double* columns;
     Column high{};  ///< the high part of T
     Column low{};
     Column size{};
     Column error{};  ///< from the tables
-    Column entry{};
     Column revenue{};
     Column values{};  ///< those of the table in hand
+
+    [[nodiscard]] double* column(Index number) const { return columns + number * block_size; }
 };
 
 /// What a pass has found in some states.
@@ -123,15 +136,31 @@ PreciseBellman::PreciseBellman(Context& context, const Chain& chain)
     : context_(context),
       chain_(chain),
       worth_(chain),
-      admission_(chain, chain.admission()),
-      admission_error_(table_error(chain, chain.admission())) {
+      admission_(chain, price_weight(chain, 0)),
+      admission_error_(table_error(chain, price_weight(chain, 0))),
+      refusal_weight_(chain, price_weight(chain, 1)) {
+    for (std::size_t number = chain.is_priced() ? 1 : 0; number < chain.decisions().size();
+         ++number) {
+        Listed& listed = listed_.emplace_back(Listed{number, {}, 0});
+        for (const Channel& channel : chain.decisions()[number].channels) {
+            listed.weights.emplace_back(chain, channel.weight);
+            if (!channel.weight.is_constant()) {
+                listed.error = std::max(listed.error, table_error(chain, channel.weight));
+            }
+        }
+    }
     for_each_term(chain, [&](DoubleDouble factor, const Expression& formula, Index offset) {
         parts_.push_back({factor, Table(chain, formula), table_error(chain, formula), offset});
     });
 }
 
 double PreciseBellman::bytes(const Chain& chain) {
-    double sum = Table::bytes(chain.box(), chain.admission());
+    double sum = 0;
+    for (const Decision& decision : chain.decisions()) {
+        for (const Channel& channel : decision.channels) {
+            sum += Table::bytes(chain.box(), channel.weight);
+        }
+    }
     for_each_term(chain, [&](DoubleDouble /*factor*/, const Expression& formula, Index /*offset*/) {
         sum += Table::bytes(chain.box(), formula);
     });
@@ -159,10 +188,68 @@ void PreciseBellman::add_admissions(SplitArray bias, const Rule& rule, const Pre
             rate = offer.rate;
             revenue = exact_revenue(offer);
         }
-        block.entry[i] = weight * rate;
+        block.column(0)[i] = weight * rate;
         block.revenue[i] = weight * revenue.high;
         block.add(i, DoubleDouble{weight} * (revenue + DoubleDouble{rate} * worth),
                   admission_error_);
+    }
+}
+
+/// Returns the change in the bias that one unit of a control's rate makes.
+DoubleDouble PreciseBellman::step_of(SplitArray bias, int control, Index state) const {
+    if (chain_.is_priced()) {
+        return precise_worth(worth_, bias, state);
+    }
+    const Point& move = chain_.controls()[control].events.front().move;
+    return bias[state + chain_.box().offset(move)] - bias[state];
+}
+
+/// An option that is not chosen counts towards the size by its positive terms alone, since no
+/// rounding can bring it near the best if its negative terms are far larger than those.
+void PreciseBellman::add_decision(SplitArray bias, const Rule& rule, const Listed& listed,
+                                  std::int32_t* chosen, Block& block) const {
+    const Decision& decision = chain_.decisions()[listed.number];
+    const auto controls = static_cast<Index>(chain_.controls().size());
+    for (std::size_t k = 0; k < listed.weights.size(); ++k) {
+        listed.weights[k].fill(block.first, block.count,
+                               block.column(controls + static_cast<Index>(k)));
+    }
+    const auto options = static_cast<std::int32_t>(decision.options.size());
+    for (Index i = 0, state = block.first; i < block.count; ++i, ++state) {
+        const bool is_given = rule.choices != nullptr && options > 1;
+        const std::int32_t first = is_given ? (*rule.choices)[listed.number][state] : 0;
+        std::int32_t choice = first;
+        DoubleDouble best;
+        double positive = 0;
+        for (std::int32_t option = first; option < (is_given ? first + 1 : options); ++option) {
+            DoubleDouble worth;
+            double own = 0;
+            for (const Amount& amount : decision.options[option]) {
+                const int control = decision.channels[amount.channel].control;
+                DoubleDouble term = exact_product(amount.factor, amount.payment) *
+                                    DoubleDouble{block.column(controls + amount.channel)[i]};
+                term = control == Channel::reward ? term : term * step_of(bias, control, state);
+                worth = worth + term;
+                own += std::isfinite(term.high) ? std::max(term.high, 0.0) : infinity;
+            }
+            positive = std::max(positive, own);
+            if (option == first || best + DoubleDouble{rule.margin} < worth) {
+                best = worth;
+                choice = option;
+            }
+        }
+        block.add(i, best, listed.error);
+        block.size[i] += 2 * positive;
+        block.error[i] += listed.error * 2 * positive;
+        for (const Amount& amount : decision.options[choice]) {
+            if (const int control = decision.channels[amount.channel].control; control >= 0) {
+                block.column(control)[i] +=
+                    amount.factor * block.column(controls + amount.channel)[i];
+            }
+        }
+        if (chosen != nullptr) {
+            chosen[state] = choice;
+        }
     }
 }
 
@@ -192,12 +279,40 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
     const auto menu = rule.menu != nullptr ? std::optional(PreciseMenu(*rule.menu)) : std::nullopt;
     const Index states = chain_.states();
     std::vector<Summary> summaries(Context::pieces(states));
-    const auto run_piece = [&](Index task, int /*thread*/) {
+    const auto controls = static_cast<Index>(chain_.controls().size());
+    const Index stride = control_stride(chain_.box());
+    Index columns = 1;
+    for (const Listed& listed : listed_) {
+        columns = std::max(columns, static_cast<Index>(listed.weights.size()));
+    }
+    columns += controls;
+    const int threads = context_.pool.threads_for(states);
+    std::vector<double> scratch(threads * columns * block_size);
+    const auto run_piece = [&](Index task, int thread) {
         Summary summary;
         const Index end = std::min(states, (task + 1) * Context::piece);
         for (Index first = task * Context::piece; first < end; first += block_size) {
-            Block block{first, std::min(block_size, end - first)};
-            add_admissions(bias, rule, menu ? &*menu : nullptr, block);
+            Block block{first, std::min(block_size, end - first),
+                        &scratch[thread * columns * block_size]};
+            std::fill_n(block.columns, controls * block_size, 0.0);
+            if (chain_.is_priced()) {
+                add_admissions(bias, rule, menu ? &*menu : nullptr, block);
+            }
+            for (const Listed& listed : listed_) {
+                add_decision(bias, rule, listed,
+                             out.choices != nullptr ? out.choices[listed.number] : nullptr, block);
+            }
+            if (!chain_.refusals().empty()) {
+                refusal_weight_.fill(first, block.count, block.column(1));
+                const double customers = chain_.decisions().front().customers;
+                std::transform(block.column(1), block.column(1) + block.count, block.column(0),
+                               block.column(1), [customers](double weight, double entry) {
+                                   return std::max(weight * customers - entry, 0.0);
+                               });
+            }
+            for (Index i = 0; chain_.discount() > 0 && i < block.count; ++i) {
+                block.add(i, DoubleDouble{-chain_.discount()} * bias[first + i], 0);
+            }
             for (const Part& part : parts_) {
                 add_part(bias, part, block);
             }
@@ -206,18 +321,21 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
                 const double size = std::isfinite(total) ? block.size[i] : infinity;
                 summary.merge({{total, total, size, bias.high[state], bias.high[state]},
                                block.error[i],
-                               block.entry[i],
+                               chain_.is_priced() ? block.column(0)[i] : 0,
                                block.revenue[i]});
                 if (out.residual != nullptr) {
                     out.residual[state] =
                         static_cast<Real>((total - centre + block.low[i]) * scale);
-                    out.entry[state] = static_cast<Real>(block.entry[i] * out.entry_scale);
+                }
+                for (Index control = 0; out.rates != nullptr && control < controls; ++control) {
+                    out.rates[control * stride + state] =
+                        static_cast<Real>(block.column(control)[i] * out.rate_scale);
                 }
             }
         }
         summaries[task] = summary;
     };
-    context_.pool.run(Context::pieces(states), context_.pool.threads_for(states), run_piece);
+    context_.pool.run(Context::pieces(states), threads, run_piece);
     Summary total;
     for (const Summary& summary : summaries) {
         total.merge(summary);
@@ -234,6 +352,9 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
 /// that share of R + C, which equals both gain + 2 C and 2 R - gain.
 double PreciseBellman::error_in_gain(const Summary& summary, const Rule& rule,
                                      double largest_gain) const {
+    if (!listed_.empty() || chain_.discount() > 0) {
+        return infinity;
+    }
     double share = admission_error_;
     for (const Part& part : parts_) {
         share = std::max(share, part.error);
@@ -241,7 +362,7 @@ double PreciseBellman::error_in_gain(const Summary& summary, const Rule& rule,
     double revenue = summary.top_revenue;
     if (rule.menu != nullptr) {
         for (const Offer& offer : rule.menu->all_offers()) {
-            revenue = std::max(revenue, chain_.admission().most() * offer.revenue);
+            revenue = std::max(revenue, chain_.entry_weight().most() * offer.revenue);
         }
     }
     const auto most_of = [](const std::vector<Expression>& terms) {
@@ -263,8 +384,15 @@ Pass PreciseBellman::finish(const Summary& summary, const Rule& rule) const {
     const Extremes& found = summary.extremes;
     double top_rate = summary.top_rate;
     double terms = static_cast<double>(parts_.size()) + 1;
+    for (const Listed& listed : listed_) {
+        std::size_t most = 0;
+        for (const std::vector<Amount>& option : chain_.decisions()[listed.number].options) {
+            most = std::max(most, option.size());
+        }
+        terms += 2 * static_cast<double>(most);
+    }
     if (rule.menu != nullptr) {
-        top_rate = chain_.admission().most() * rule.menu->offers().back().rate;
+        top_rate = chain_.entry_weight().most() * rule.menu->offers().back().rate;
         terms += static_cast<double>(rule.menu->all_offers().size());
     }
     const double largest = found.size + 4 * largest_bias(found) * (chain_.total_rate() + top_rate);

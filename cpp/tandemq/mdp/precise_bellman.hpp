@@ -40,11 +40,20 @@ private:
         double error;  ///< the relative error of factor x table
         Index offset;  ///< the event's offset, or 0 for an earning or a cost
     };
+    /// A decision that lists its options.
+    struct Listed {
+        std::size_t number;
+        std::vector<Table> weights;
+        double error;  ///< the most by which any of them is off, as a share of itself
+    };
     struct Block;
     struct Summary;
 
     void add_admissions(SplitArray bias, const Rule& rule, const PreciseMenu* menu,
                         Block& block) const;
+    void add_decision(SplitArray bias, const Rule& rule, const Listed& listed, std::int32_t* chosen,
+                      Block& block) const;
+    [[nodiscard]] DoubleDouble step_of(SplitArray bias, int control, Index state) const;
     static void add_part(SplitArray bias, const Part& part, Block& block);
     [[nodiscard]] double error_in_gain(const Summary& summary, const Rule& rule,
                                        double largest_gain) const;
@@ -55,7 +64,9 @@ private:
     Worth worth_;
     Table admission_;
     double admission_error_;
+    Table refusal_weight_;
     std::vector<Part> parts_;
+    std::vector<Listed> listed_;
 };
 
 }  // namespace tandemq

@@ -52,7 +52,7 @@ void follow_large_gains(const Iterate& iterate) {
     constexpr Index block = 1024;
     const Buffer<double>& followed = iterate.followed;
     const double margin =
-        restriction_tuning.least_advantage * iterate.width() / iterate.chain.admission().most();
+        restriction_tuning.least_advantage * iterate.width() / iterate.chain.entry_weight().most();
     Menu::Cursor kept(*iterate.rule().menu);
     Menu::Cursor greedy(*iterate.rule().menu);
     std::array<double, block> worth{};
@@ -85,7 +85,7 @@ bool has_rate_jump(const Iterate& iterate) {
 }  // namespace
 
 Restriction::Restriction(Policies policies, Iterate& iterate)
-    : policies_(iterate.rule().fixed() ? Policies::greedy : policies), iterate_(iterate) {
+    : policies_(iterate.rule().has_fixed_price() ? Policies::greedy : policies), iterate_(iterate) {
     if (policies != Policies::steady) {
         iterate.followed = {};
     }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "tandemq/base/values.hpp"
+#include "tandemq/chain/graph.hpp"
 #include "tandemq/chain/menu.hpp"
 
 namespace tandemq {
@@ -12,18 +13,31 @@ struct Policy {
     Values rates;
 };
 
-/// A rule sets the price in each state. It takes the best offer on a menu or, with no menu, follows
-/// a policy.
+/// A rule makes each decision in each state. For a price, it takes the best offer on a menu or,
+/// with no menu, follows a policy. For the other decisions it takes the best options, or follows
+/// choices.
 struct Rule {
-    const Menu* menu;
+    const Menu* menu = nullptr;
     Policy policy{};
     /// If given, the menu's choice in each state follows this worth of an admission, not the bias.
     const double* worth = nullptr;
     /// This is the reward rate, before costs, where the chain admits nobody.
     double closed_reward = 0;
+    /// If these are null, the best options are taken.
+    const Choices* choices = nullptr;
+    /// An option then replaces an earlier one only if it is worth this much more.
+    double margin = 0;
 
     /// Returns whether the rule leaves nothing to choose.
-    [[nodiscard]] bool fixed() const { return menu == nullptr || menu->offers().size() == 1; }
+    [[nodiscard]] bool is_fixed(const Chain& chain) const {
+        const auto is_open = [](const Decision& decision) { return decision.options.size() > 1; };
+        return has_fixed_price() &&
+               (choices != nullptr ||
+                std::none_of(chain.decisions().begin(), chain.decisions().end(), is_open));
+    }
+    [[nodiscard]] bool has_fixed_price() const {
+        return menu == nullptr || menu->offers().size() == 1;
+    }
 };
 
 }  // namespace tandemq

@@ -13,8 +13,11 @@ namespace {
 // `auto` spends at most this many multiply-adds, about a minute, on proving a distribution.
 constexpr double most_proof_work = 1e10;
 
-/// Finding a distribution takes two arrays: the rates in the reachable states, and the entry rates.
-double law_input_bytes(const Chain& chain) { return 2 * bytes_of<double>(chain.states()); }
+/// Finding a distribution takes the controls' rates, and the entry rates in the reachable states or
+/// the rewards.
+double law_input_bytes(const Chain& chain) {
+    return Rates<double>::bytes(chain, chain.box()) + bytes_of<double>(chain.states());
+}
 
 /// Returns the bytes that a task takes beside a stage's workspace.
 double fixed_bytes(const Chain& chain, Task task, int threads) {
@@ -35,10 +38,12 @@ Fallbacks fallbacks_within(Context& context, const Chain& chain, Method method, 
     return {context, make_schedule(chain, method, Task::bias, spare), spare};
 }
 
-/// A policy that admits nobody in the states that it never reaches.
+/// A policy that admits nobody in the states that it never reaches. With a discount every state
+/// counts, so the policy stays as it is.
 struct Trimmed {
     Trimmed(const Chain& chain, const Policy& whole, Monitor& monitor)
-        : rates(reachable_rates(chain, whole.rates, monitor)),
+        : rates(chain.discount() > 0 ? Buffer<double>()
+                                     : reachable_rates(chain, whole.rates, monitor)),
           policy{whole.prices, rates.empty() ? whole.rates : Values{rates.data(), 1}} {}
 
     Buffer<double> rates;
@@ -72,9 +77,9 @@ Outcome Solver::solve(const Rule& rule, const Goal& goal) {
     const Stage& stage = fallbacks_.first_stage();
     const bool lacks_policy = stage.policies == Policies::steady && iterate_.followed.empty();
     const Start start = std::exchange(start_, Start::last_solve);
-    if (rule.menu != nullptr &&
+    if ((rule.menu != nullptr || (!chain_.is_priced() && rule.choices == nullptr)) &&
         (start == Start::zero || (start == Start::last_solve && lacks_policy))) {
-        start_from_coarser_chain(context_, stage, *rule.menu, iterate_);
+        start_from_coarser_chain(context_, stage, rule.menu, iterate_);
     }
     return fallbacks_.solve(iterate_, rule, goal, keep_best_);
 }
@@ -115,43 +120,77 @@ bool Solver::can_prove_law() const {
                           resources_.memory;
 }
 
-Buffer<double> Solver::entry_rates(const Policy& policy) {
+Rates<double> Solver::rates_under(const Policy& policy) {
     const Trimmed trimmed(chain_, policy, monitor());
-    Buffer<double> entry(chain_.states(), chain_.box().margin());
-    iterate_.bellman.tabulate([rates = trimmed.policy.rates](
-                                  Index state, double weight) { return weight * rates[state]; },
-                              0, entry.data());
-    return entry;
+    return iterate_.bellman.rates_under(iterate_.bias.data(), {nullptr, trimmed.policy});
 }
 
 StationaryLaw Solver::sketch_law(const Policy& policy) {
     free_workspace();
     const Pool::JoinGuard guard(context_.pool);
     const Schedule schedule = schedule_within(chain_, method_, Task::law, resources_);
-    return sketch_stationary_law(context_, chain_, schedule, entry_rates(policy));
+    return sketch_stationary_law(context_, chain_, schedule, rates_under(policy));
+}
+
+StationaryLaw Solver::find_law(const Rates<double>& rates, Index anchor, double tol, bool prove) {
+    StationaryLaw law;
+    if (!prove || !can_prove_law()) {
+        const Schedule schedule = schedule_within(chain_, method_, Task::law, resources_);
+        law = find_stationary_law(context_, chain_, schedule, rates, anchor, tol);
+    }
+    if (!law.converged && can_prove_law()) {
+        law = {};
+        law = prove_stationary_law(context_, chain_, rates);
+    }
+    return law;
 }
 
 LongRun Solver::long_run(const Policy& policy, double tol, bool prove) {
     free_workspace();
     const Pool::JoinGuard guard(context_.pool);
-    const Buffer<double> entry = entry_rates(policy);
-    StationaryLaw law;
-    if (!prove || !can_prove_law()) {
-        const Schedule schedule = schedule_within(chain_, method_, Task::law, resources_);
-        law = find_stationary_law(context_, chain_, schedule, entry, tol);
-    }
-    if (!law.converged && can_prove_law()) {
-        law = {};
-        law = prove_stationary_law(context_, chain_, entry.data());
-    }
-    Means means = find_means(context_, chain_, policy, law, entry);
+    const Rates<double> rates = rates_under(policy);
+    StationaryLaw law = find_law(rates, chain_.origin(), tol, prove);
+    Means means = find_means(context_, chain_, policy, law, rates[0]);
     return {std::move(law), std::move(means)};
+}
+
+LongRun Solver::long_run(const Choices& choices, double tol, bool prove) {
+    forget_bias();
+    const Pool::JoinGuard guard(context_.pool);
+    const Graph graph(chain_, &choices, monitor());
+    const auto [recurrent, apart] = graph.find_classes();
+    if (apart) {
+        return {{}, {}, std::pair(*apart, recurrent)};
+    }
+    Rule rule;
+    rule.choices = &choices;
+    const Rates<double> rates(chain_);
+    const Buffer<double> rewards(chain_.states());  // which T is, at a bias of zero
+    iterate_.bellman.pass<double>(iterate_.bias.data(), rule, {rewards.data(), rates.data()}, 0, 1);
+    const StateSet reached = graph.reached_from(recurrent);
+    LongRun run;
+    if (std::count(reached.begin(), reached.end(), true) == 1) {
+        run.law = {Buffer<double>(chain_.states()), true, {0, 0, true}};
+        run.law.probabilities[recurrent] = 1;
+    } else {
+        run.law = find_law(rates, recurrent, tol, prove);
+    }
+    run.means.revenue = find_mean(run.law, rewards);
+    return run;
+}
+
+void Solver::find_choices(const Menu* menu, std::int32_t* const* choices) {
+    free_workspace();
+    const Pool::JoinGuard guard(context_.pool);
+    Rule rule{menu};
+    rule.margin = fallbacks_.tie_margins().options;
+    iterate_.measure(rule, choices);
 }
 
 Buffer<double> Solver::greedy_prices(const Menu& menu) {
     free_workspace();
     const Pool::JoinGuard guard(context_.pool);
-    const double margin = fallbacks_.tie_margin();
+    const double margin = fallbacks_.tie_margins().menu;
     Buffer<double> prices(chain_.states());
     if (margin > 0) {
         iterate_.fill_prices(Menu(menu.offers(), margin), prices.data());

@@ -59,8 +59,60 @@ Stage plain_stage(Method method, Policies policies) {
     return {name_of(method), method, exact_steps_to_halve, policies};
 }
 
+/// Returns 1 if most moves of counts lead to a lower index, which a rising sweep solves exactly, -1
+/// if most lead to a higher one, and otherwise 0.
+int lean_of(const Chain& chain) {
+    constexpr double most = 0.6;
+    double down = 0;
+    double all = 0;
+    for (const Event* event : chain.all_events()) {
+        for (int axis = 0; axis < chain.box().axes(); ++axis) {
+            if (chain.is_count(axis) && event->move[axis] != 0) {
+                down += chain.box().offset(event->move) < 0 ? 1 : 0;
+                all += 1;
+                break;
+            }
+        }
+    }
+    if (down < most * all) {
+        return all - down >= most * all ? -1 : 0;
+    }
+    return all > 0 ? 1 : 0;
+}
+
+/// These are for a chain without a price. The values were found by trial on random chains.
+std::vector<Stage> general_stages(const Chain& chain) {
+    Stage fast{"float32", Method::multigrid, 150};
+    fast.optimistic = true;
+    fast.multigrid.coarse_levels = true;
+    fast.multigrid.w_cycle = true;
+    fast.multigrid.symmetric = true;
+    fast.multigrid.sweeps = 2;
+    fast.multigrid.lean = lean_of(chain);
+    fast.multigrid.directions = 5;
+    fast.multigrid.restarts = 3;
+    fast.multigrid.patience = 3;
+
+    Stage careful{"float64", Method::multigrid, 300, Policies::greedy, false, fast.multigrid};
+    careful.multigrid.float64 = true;
+    careful.multigrid.w_cycle = false;
+    careful.multigrid.sweeps = 4;
+    careful.multigrid.directions = 12;
+    careful.multigrid.patience = 0;
+
+    Stage single = careful;
+    single.name = "single level";
+    single.work_to_halve = 1000;
+    single.multigrid.coarse_levels = false;
+    single.multigrid.sweeps = 32;
+    return {fast, careful, single};
+}
+
 /// The values were found by trial on random lines, except where a reason is given.
 std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
+    if (!chain.is_priced()) {
+        return general_stages(chain);
+    }
     Stage fast{"float32", Method::multigrid, 15, Policies::greedy_then_monotone};
     fast.optimistic = true;
     fast.multigrid.coarse_levels = true;
@@ -134,7 +186,7 @@ std::vector<Stage> multigrid_stages(const Chain& chain, Task task) {
 /// Each of these stages takes over when the policies of the one before have led astray.
 std::vector<Stage> direct_stages(const Chain& chain, Task task) {
     const Stage greedy = plain_stage(Method::direct, Policies::greedy);
-    if (task == Task::law) {
+    if (task == Task::law || !chain.is_priced()) {
         return {greedy};
     }
     const bool is_long = chain.states() >= elimination_tuning.least_long_states &&
@@ -149,7 +201,7 @@ std::vector<Stage> direct_stages(const Chain& chain, Task task) {
 /// Returns a method's stages. Method::automatic starts from those of multigrid.
 std::vector<Stage> stages_of(const Chain& chain, Method method, Task task) {
     if (method == Method::gauss_seidel) {
-        return {plain_stage(method, Policies::monotone)};
+        return {plain_stage(method, chain.is_priced() ? Policies::monotone : Policies::greedy)};
     }
     return method == Method::direct ? direct_stages(chain, task) : multigrid_stages(chain, task);
 }

@@ -50,12 +50,12 @@ bool normalise(Context& context, const Buffer<double>& law) {
     return true;
 }
 
-double imbalance_of(const Chain& chain, const double* entry, const Buffer<double>& law,
+double imbalance_of(const Chain& chain, const Rates<double>& controls, const Buffer<double>& law,
                     Monitor& monitor) {
     const Transitions transitions(chain);
     const Buffer<double> net(law.size());
     double all = 0;
-    transitions.for_each_state({entry, 1}, monitor, [&](Index state, Values rates) {
+    transitions.for_each_state(controls.values(), monitor, [&](Index state, Values rates) {
         for (Index move = 0; move < transitions.size(); ++move) {
             if (rates[move] > 0) {
                 const double flow = law[state] * rates[move];
@@ -75,8 +75,9 @@ double underflow_error(const Chain& chain) { return static_cast<double>(chain.st
 /// Tries the stages of a schedule on one set of balance equations.
 class Balancer {
 public:
-    Balancer(Context& context, const Chain& chain, const Buffer<double>& entry, double tol)
-        : context_(context), chain_(chain), entry_(entry), tol_(tol) {
+    Balancer(Context& context, const Chain& chain, const Rates<double>& rates, Index anchor,
+             double tol)
+        : context_(context), chain_(chain), rates_(rates), anchor_(anchor), tol_(tol) {
         if (tol > stationary_tuning.most_tol) {
             traps_ = false;  // a sketch does not look for them
         }
@@ -101,7 +102,7 @@ public:
 private:
     bool has_traps() {
         if (!traps_) {
-            traps_ = may_have_traps(chain_, entry_.data());
+            traps_ = !chain_.is_priced() || may_have_traps(chain_, rates_.data());
         }
         return *traps_;
     }
@@ -110,7 +111,7 @@ private:
     /// each step.
     std::optional<LawError> eliminate(const Buffer<double>& law) {
         Elimination<> elimination(context_, chain_);
-        elimination.factor({entry_.data(), 1});
+        elimination.factor(rates_.values());
         elimination.find_stationary_law(law.data());
         const Point& shape = chain_.box().shape();
         const auto path =
@@ -124,38 +125,42 @@ private:
         bool converged = false;
         if (stage.method == Method::gauss_seidel) {
             const auto generator =
-                build_generator<Index>(chain_, {entry_.data(), 1}, context_.monitor);
+                build_generator<Index>(chain_, rates_.values(), context_.monitor);
             const SweepLimits limits{tol_, stage.work_to_halve * sweeps_to_mix(chain_.box())};
-            converged = balance_by_gauss_seidel(generator, loop_of(chain_), limits, law.data(),
-                                                context_.monitor);
+            converged = balance_by_gauss_seidel(generator, loop_of(chain_, anchor_), limits,
+                                                law.data(), context_.monitor);
         } else {
-            const BalanceProblem problem{entry_, law, from_law, tol_, stage.work_to_halve};
+            const BalanceProblem problem{rates_, law, from_law, tol_, stage.work_to_halve};
             converged =
                 balance_by_multigrid(context_, chain_, stage.multigrid, problem, cycles_left_);
         }
         return normalise(context_, law) &&
-               (converged || imbalance_of(chain_, entry_.data(), law, context_.monitor) <
+               (converged || imbalance_of(chain_, rates_, law, context_.monitor) <
                                  stationary_tuning.rounding_imbalance);
     }
 
     /// Mass that is split wrongly between two traps moves too slowly for any step to show it. So
-    /// the law counts only if an empty start and a full one agree.
+    /// the law counts only if an empty start and a full one agree. A chain without a price has no
+    /// empty state, so it starts from the coarse levels' guess, and from an even spread.
     bool iterate_from_both_ends(const Stage& stage, const Buffer<double>& law) {
         const Index slab = chain_.box().slab();
         const Buffer<double> other(law.size(), chain_.box().margin());
         const double spread = stationary_tuning.spread_mass / static_cast<double>(law.size());
         std::fill(other.begin(), other.end(), spread);
-        std::fill(other.end() - 2 * slab, other.end(), 0.5 / static_cast<double>(slab));
+        if (chain_.is_priced()) {
+            std::fill(other.end() - 2 * slab, other.end(), 0.5 / static_cast<double>(slab));
+        }
         std::fill(law.begin(), law.end(), spread);
-        law[chain_.origin()] = 1;
-        return iterate(stage, true, law) && iterate(stage, true, other) &&
+        law[anchor_] = 1;
+        return iterate(stage, chain_.is_priced(), law) && iterate(stage, true, other) &&
                context_.kernels.rescale(other.data(), 1, law.data(), law.size()) <=
                    stationary_tuning.error_in_tols * tol_;
     }
 
     Context& context_;
     const Chain& chain_;
-    const Buffer<double>& entry_;
+    const Rates<double>& rates_;
+    Index anchor_;
     double tol_;
     double cycles_left_ = 0;
     std::optional<bool> traps_;
@@ -175,11 +180,11 @@ void lower_origin_rate(Index origin, double share, const Buffer<double>& law, La
 // else. In light traffic it is raised for the solve. The errors are then small beside the mass of
 // the other states, however little that is in the end.
 StationaryLaw balance(Context& context, const Chain& chain, const Schedule& schedule,
-                      const Buffer<double>& entry, double tol) {
+                      const Rates<double>& rates, Index origin, double tol) {
     const auto& tuning = stationary_tuning;
+    const Buffer<double>& entry = rates[0];
     StationaryLaw result{Buffer<double>(chain.states(), chain.box().margin())};
     const Buffer<double>& law = result.probabilities;
-    const Index origin = chain.origin();
     const double rate = entry[origin];
     const bool rests = chain.rests_at_origin();
     if (rests && rate == 0) {
@@ -191,7 +196,7 @@ StationaryLaw balance(Context& context, const Chain& chain, const Schedule& sche
     for (entry[origin] = rests ? std::max(rate, tuning.raised_share * chain.least_capacity())
                                : rate;
          ;) {
-        error = Balancer(context, chain, entry, tol).solve(schedule, law);
+        error = Balancer(context, chain, rates, origin, tol).solve(schedule, law);
         if (!error || entry[origin] == rate || law[origin] >= tuning.least_origin_mass ||
             error->relative > 0) {
             break;
@@ -202,7 +207,7 @@ StationaryLaw balance(Context& context, const Chain& chain, const Schedule& sche
     result.converged = error.has_value();
     result.error = error.value_or(LawError{});
     if (!error) {
-        result.imbalance = imbalance_of(chain, entry.data(), law, context.monitor);
+        result.imbalance = imbalance_of(chain, rates, law, context.monitor);
     }
     if (const double raised = std::exchange(entry[origin], rate); raised != rate) {
         lower_origin_rate(origin, rate / raised, law, result.error);
@@ -213,22 +218,23 @@ StationaryLaw balance(Context& context, const Chain& chain, const Schedule& sche
 }  // namespace
 
 StationaryLaw find_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
-                                  const Buffer<double>& entry, double tol) {
+                                  const Rates<double>& rates, Index anchor, double tol) {
     const auto& tuning = stationary_tuning;
-    return balance(context, chain, schedule, entry,
+    return balance(context, chain, schedule, rates, anchor,
                    std::clamp(tol, tuning.least_tol, tuning.most_tol));
 }
 
 StationaryLaw sketch_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
-                                    const Buffer<double>& entry) {
-    return balance(context, chain, schedule, entry, stationary_tuning.sketch_tol);
+                                    const Rates<double>& rates) {
+    return balance(context, chain, schedule, rates, chain.origin(), stationary_tuning.sketch_tol);
 }
 
-StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const double* entry) {
+StationaryLaw prove_stationary_law(Context& context, const Chain& chain,
+                                   const Rates<double>& rates) {
     context.monitor.report_method(name_of(Method::direct));
     StationaryLaw result{Buffer<double>(chain.states()), true};
     Elimination<Extended> elimination(context, chain);
-    elimination.factor({entry, 1});
+    elimination.factor(rates.values());
     elimination.find_stationary_law(result.probabilities.data());
 
     // The events' rates are rounded in every row, each probability once more, and so is each term
@@ -236,6 +242,9 @@ StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const d
     int roundings = 0;
     for (const Event& event : chain.events()) {
         roundings = std::max(roundings, event.rate.roundings());
+    }
+    for (const Decision& decision : chain.decisions()) {  // whose amounts are added up
+        roundings += decision.is_price() ? 0 : static_cast<int>(decision.channels.size()) + 1;
     }
     const Index band = BandOrder(chain).width();
     const double in_float64 =

@@ -20,19 +20,20 @@ struct StationaryLaw {
     double imbalance = 0;
 };
 
-/// Finds the stationary distribution under these entry rates, which have the box's margins and end
-/// as they began. Iterative stages aim at an absolute error of `tol`.
+/// Finds the stationary distribution under these rates, which end as they began. Every state must
+/// lead to `anchor`. Iterative stages aim at an absolute error of `tol`.
 StationaryLaw find_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
-                                  const Buffer<double>& entry, double tol);
+                                  const Rates<double>& rates, Index anchor, double tol);
 
 /// Finds a distribution that is only good enough to weigh states by, for a fraction of the work. It
 /// does not check for traps.
 StationaryLaw sketch_stationary_law(Context& context, const Chain& chain, const Schedule& schedule,
-                                    const Buffer<double>& entry);
+                                    const Rates<double>& rates);
 
 /// Finds the distribution by elimination in extended precision, with a proved error, whatever traps
 /// the policy has. It takes about twenty times as long as elimination in float64.
-StationaryLaw prove_stationary_law(Context& context, const Chain& chain, const double* entry);
+StationaryLaw prove_stationary_law(Context& context, const Chain& chain,
+                                   const Rates<double>& rates);
 
 /// These return the bytes that the first two functions take beside a stage's workspace, and all the
 /// bytes that the third takes.

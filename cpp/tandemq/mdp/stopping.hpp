@@ -1,6 +1,7 @@
 #pragma once
 
 #include "tandemq/base/stall.hpp"
+#include "tandemq/mdp/cut_off.hpp"
 #include "tandemq/mdp/policy_iteration.hpp"
 #include "tandemq/mdp/stages.hpp"
 #include "tandemq/mdp/ties.hpp"
@@ -18,6 +19,7 @@ public:
         bool room_for_best;
         Resources resources;
         TieBreaker ties{};
+        std::optional<CutOff> cut_off{};
     };
 
     StopOnBounds(const Stage& stage, Shared& shared)
@@ -25,6 +27,7 @@ public:
 
     std::optional<Status> check(Iterate& iterate, int work) override;
     double reduction(const Iterate& iterate) override;
+    double damping(const Iterate& iterate) override;
 
     /// Returns whether the bias has blown up. That raises the floor, which then means nothing.
     [[nodiscard]] bool has_blown_up(const Iterate& iterate) const;
@@ -34,6 +37,7 @@ public:
 
 private:
     std::optional<Status> check_goal(Iterate& iterate);
+    bool is_cut_off(Iterate& iterate);
     [[nodiscard]] bool needs_more_digits(const Iterate& iterate) const;
     [[nodiscard]] bool is_at_floor(const Iterate& iterate) const;
 
@@ -43,6 +47,7 @@ private:
     double first_width_ = infinity;
     double least_width_ = infinity;
     double last_width_ = infinity;
+    int unchanged_steps_ = 0;  // in a row, in which the bounds have barely moved
 };
 
 }  // namespace tandemq

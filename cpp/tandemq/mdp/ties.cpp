@@ -1,6 +1,7 @@
 #include "tandemq/mdp/ties.hpp"
 
 #include <algorithm>
+#include <optional>
 
 namespace tandemq {
 namespace {
@@ -17,21 +18,26 @@ constexpr struct {
 }  // namespace
 
 bool TieBreaker::settle(Iterate& iterate, const Goal& goal) {
-    const Menu* menu = iterate.rule().menu;
+    Rule rule = iterate.rule();
     Bounds& bounds = iterate.bounds;
-    if (iterate.rule().fixed() || menu->best(0).rate == 0 ||
-        bounds.width() > tie_tuning.widest_bounds * std::abs(bounds.gain)) {
+    const bool has_prices = !rule.has_fixed_price() && rule.menu->best(0).rate > 0;
+    if (iterate.is_fixed() || (!rule.has_fixed_price() && !has_prices) ||
+        bounds.width() > tie_tuning.widest_bounds * bounds.scale()) {
         return true;
     }
-    const double margin = tie_tuning.margin_in_widths * bounds.width() / menu->best(0).rate;
-    const Menu with_margin(menu->offers(), margin);
-    const Pass own = iterate.measure({&with_margin});
+    rule.margin = tie_tuning.margin_in_widths * bounds.width();
+    std::optional<Menu> with_margin;
+    if (has_prices) {
+        with_margin.emplace(rule.menu->offers(), rule.margin / rule.menu->best(0).rate);
+        rule.menu = &*with_margin;
+    }
+    const Pass own = iterate.measure(rule);
     const double lower = std::min(bounds.lower, own.least - own.error);
-    if (bounds.upper - lower > goal.allowed_width(bounds.gain)) {
+    if (bounds.upper - lower > goal.allowed_width(bounds)) {
         return ++postponements_ > tie_tuning.most_postponements;
     }
     bounds.lower = lower;
-    margin_ = margin;
+    margins_ = {with_margin ? with_margin->tie_margin() : 0, rule.margin};
     return true;
 }
 

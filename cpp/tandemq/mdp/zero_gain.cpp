@@ -21,7 +21,9 @@ Index dot_product(const Point& a, const Point& b) {
 }
 
 bool is_closed_at_origin(const Iterate& iterate) {
-    return iterate.rate_at(iterate.chain.origin()) == 0;
+    const Chain& chain = iterate.chain;
+    return chain.is_priced() && chain.decisions().size() == 1 && chain.discount() == 0 &&
+           iterate.rate_at(chain.origin()) == 0;
 }
 
 /// Returns whether, from the origin, the rule keeps the chain in states that neither earn nor cost.
@@ -32,17 +34,19 @@ bool stays_idle(const Iterate& iterate) {
         const Point point = waiting.back();
         waiting.pop_back();
         const auto is_active = [&point](const Expression& rate) { return rate.at(point) > 0; };
-        if ((is_active(chain.admission()) && iterate.rate_at(chain.box().offset(point)) > 0) ||
+        if ((is_active(chain.entry_weight()) && iterate.rate_at(chain.box().offset(point)) > 0) ||
             std::any_of(chain.costs().begin(), chain.costs().end(), is_active) ||
             std::any_of(chain.supply().begin(), chain.supply().end(), is_active)) {
             return false;
         }
-        for (const Event& event : chain.events()) {
-            Point next = point;
-            std::transform(next.begin(), next.end(), event.move.begin(), next.begin(),
-                           std::plus<>());
-            if (is_active(event.rate) && seen.insert(chain.box().offset(next)).second) {
-                waiting.push_back(next);
+        for (const auto* events : {&chain.events(), &chain.refusals()}) {
+            for (const Event& event : *events) {
+                Point next = point;
+                std::transform(next.begin(), next.end(), event.move.begin(), next.begin(),
+                               std::plus<>());
+                if (is_active(event.rate) && seen.insert(chain.box().offset(next)).second) {
+                    waiting.push_back(next);
+                }
             }
         }
     }
@@ -123,7 +127,7 @@ bool push_below_zero(Iterate& iterate) {
 bool prove_zero_gain(Iterate& iterate, double tol) {
     if (iterate.width() > std::max(tol, narrow_enough_for_proof) * iterate.extremes().size ||
         !is_closed_at_origin(iterate) || !stays_idle(iterate) ||
-        !(iterate.rule().fixed() || push_below_zero(iterate))) {
+        !(iterate.is_fixed() || push_below_zero(iterate))) {
         return false;
     }
     iterate.bounds = {};

@@ -44,36 +44,54 @@ Expression add_regimes(const Arrivals& arrivals, const AxisWriter& writer) {
     return writer.finish(std::move(weights));
 }
 
+/// A customer who comes starts the time to the next one anew, whether or not they enter.
 Expression add_phases(const Arrivals& arrivals, const AxisWriter& writer) {
     const Index phases = arrivals.times.phases();
     std::vector<double> advances(phases);
     std::vector<double> weights(phases);
+    Control entering;
+    Control refusing;
     for (Index phase = 0; phase < phases; ++phase) {
         const Index at = phases - 1 - phase;
         advances[at] = arrivals.times.advance_rate(phase);
         weights[at] = arrivals.times.finish_rate(phase) / arrivals.mean_rate;
-        if (phase > 0) {
-            // The rate is a product with the weight, as an entry rate is. Those who enter then
-            // never exceed those who come, in any precision, and an error in the weight scales both
-            // alike.
+        if (weights[at] > 0) {
             std::vector<double> is_here(phases);
             is_here[at] = 1;
-            const Expression weight = writer.by_position(std::move(is_here)) * weights[at];
-            writer.add_event(phase, weight * arrivals.mean_rate, Event::Role::arrival);
+            const Expression share = writer.by_position(std::move(is_here));
+            const Point restart = Layout::along(writer.layout.no_move(), writer.axis, phase);
+            entering.events.push_back({Layout::along(restart, 0, 1), share});
+            if (phase > 0) {
+                refusing.events.push_back({restart, share});
+            }
         }
     }
     writer.add_event(-1, writer.by_position(std::move(advances)), Event::Role::arrival);
+    writer.parts.controls = {std::move(entering)};
+    if (!refusing.events.empty()) {
+        std::vector<double> restarting = weights;
+        restarting.back() = 0;
+        writer.parts.controls.push_back(std::move(refusing));
+        writer.parts.decisions.front().channels.push_back(
+            {1, writer.by_position(std::move(restarting))});
+    }
+    for (Control& control : writer.parts.controls) {
+        if (control.events.size() == 1) {  // the weight is then zero in the other phases
+            control.events.front().rate = 1;
+        }
+    }
     return writer.finish(std::move(weights));
 }
 
 }  // namespace
 
 Expression add_arrivals(const Arrivals& arrivals, const Layout& layout, ChainParts& parts) {
+    parts.controls = {{{{Layout::along(layout.no_move(), 0, 1), 1}}}};
+    parts.decisions = {{{{0, 0}}, {}, arrivals.mean_rate}};
     if (layout.regime != Layout::none) {
         return add_regimes(arrivals, {layout, layout.regime, parts});
     }
     if (layout.arrival_phase != Layout::none) {
-        parts.admission.restarts = layout.arrival_phase;
         return add_phases(arrivals, {layout, layout.arrival_phase, parts});
     }
     return arrivals.saturated ? 0 : 1;

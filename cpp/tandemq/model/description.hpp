@@ -61,6 +61,9 @@ struct Station {
     /// finds it full, and cannot wait at the station before, is then lost at this cost. The cost
     /// keeps a policy from gaining by such losses.
     std::optional<double> overflow_cost{};
+    /// So many of the servers are off duty. The room and the states stay the same. Servers that are
+    /// down or blocked count as on duty, and the others serve the jobs that are furthest along.
+    Index off_duty = 0;
 };
 
 /// What becomes of a job whose next station is full. The first two allow routes only to the same
@@ -81,12 +84,16 @@ struct Arrivals {
     Coxian times{};  ///< between customers, if it has phases
     std::vector<double> regime_rates{};
     std::vector<std::vector<double>> switching{};  ///< from each regime to each other
+    /// Customers come this many times as fast. Regimes switch at their own pace.
+    double demand = 1;
+    double loss_cost = 0;  ///< per unit of the measure "lost"
 };
 
 struct Line {
     std::vector<Station> stations;
     Blocking blocking = Blocking::communication;
     Arrivals arrivals{};
+    double discount = 0;
 };
 
 }  // namespace tandemq

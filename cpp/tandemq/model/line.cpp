@@ -24,6 +24,9 @@ void check_station(Station& station, std::size_t number, std::size_t stations) {
         station.buffer < 0 || (station.failure_rate > 0 && !is_rate(station.repair_rate))) {
         throw std::invalid_argument("a station needs positive rates and a server");
     }
+    if (station.off_duty < 0 || station.off_duty > station.servers) {
+        throw std::invalid_argument("a station can have only its own servers on duty");
+    }
     if (station.buffer > max_entries || station.servers > max_entries) {
         throw std::overflow_error("there are too many states to number");
     }
@@ -52,6 +55,7 @@ struct Activity : Occupancy<Expression> {
     Expression waiting = 0;  ///< jobs there whose service has not started
     Expression cell = 0;     ///< its cell in ServerStates
     Expression engaged = 0;  ///< servers that are down or past the first phase
+    Expression staffed = 0;  ///< `usable`, less the servers off duty that it counts
 };
 
 /// One way for a service to end.
@@ -73,25 +77,31 @@ public:
           layout_(line, servers_, order),
           drops_(count_),
           stays_(count_),
-          parts_{layout_.axes, {}, {0}} {}
+          parts_{layout_.axes, {}} {}
 
     Chain compile() && {
         parts_.origin = layout_.no_move();
+        parts_.discount = line_.discount;
         for (int j = count_ - 1; j >= 0; --j) {  // blocking spreads upstream
             find_activity(j);
         }
         for (int j = 0; j < count_; ++j) {
             add_services(j);
-            add_abandonment(j);
+            add_abandonment(j, line_.stations[j].abandonment_rate * now_[j].waiting,
+                            layout_.no_move());
         }
         add_costs_and_measures();
         add_flows();
 
-        const Expression rate = add_arrivals(line_.arrivals, layout_, parts_);
+        Expression rate = add_arrivals(line_.arrivals, layout_, parts_);
+        if (layout_.arrival_phase == Layout::none) {
+            rate = line_.arrivals.demand * rate;
+        }
         const Expression free = line_.arrivals.saturated ? 0 : now_[0].room;
-        parts_.admission.weight = where(free, rate);
+        parts_.decisions.front().channels.front().weight = where(free, rate);
         parts_.measures.push_back({"full", {where(1 - free, 1)}});
         parts_.measures.push_back({"lost", {where(1 - free, rate)}});
+        parts_.costs.push_back(where(1 - free, line_.arrivals.loss_cost * rate));
         return Chain(std::move(parts_));
     }
 
@@ -115,6 +125,12 @@ private:
         here.cell = layout_.coordinate(axes.down) * servers_[j].arrangements() +
                     layout_.coordinate(axes.phase);
         here.engaged = Expression::lookup(servers_[j].engaged(), here.cell);
+        here.staffed = here.usable - (holds_blocked ? station.off_duty : 0);
+        if (station.off_duty > 0 && !is_saturated(j)) {
+            const Expression taken = max(most_started(j, here), here.engaged);
+            const Expression places = station.buffer + servers - here.blocked;
+            here.waiting = max(min(here.count - taken, places - taken), 0);
+        }
         if (axes.phase != Layout::none) {
             parts_.origin[axes.phase] = servers_[j].arrangements() - 1;
         }
@@ -126,9 +142,22 @@ private:
         }
     }
 
+    [[nodiscard]] Index on_duty(int j) const {
+        return line_.stations[j].servers - line_.stations[j].off_duty;
+    }
+
+    /// Returns the most servers on duty that can hold an unfinished job.
+    [[nodiscard]] Expression most_started(int j, const Activity& here) const {
+        return min(max(here.staffed, 0), on_duty(j));
+    }
+
     /// Returns `started_less` for a number of servers, or zero where that is negative. With one
     /// server it needs no ramp, which the kernels would be slower to compute.
     [[nodiscard]] Expression started_but(int j, const Expression& servers) const {
+        if (line_.stations[j].off_duty > 0) {
+            const Expression free = min(on_duty(j) - servers, now_[j].staffed - servers);
+            return on_duty(j) == 0 ? 0 : max(min(now_[j].count - servers, free), 0);
+        }
         return max(line_.stations[j].servers == 1 ? min(now_[j].started_less(0), 1 - servers)
                                                   : now_[j].started_less(servers),
                    0);
@@ -168,6 +197,11 @@ private:
     [[nodiscard]] Expression rate_of(int j, const Step& step, const Expression& condition) const {
         const Activity& here = now_[j];
         const Expression table = Expression::lookup(step.table, here.cell);
+        if (!step.ahead.empty()) {
+            const Expression ahead = Expression::lookup(step.ahead, here.cell);
+            const Expression allowed = min(table, line_.stations[j].servers * condition);
+            return step.fresh_rate * max(min(started_but(j, ahead), allowed), 0);
+        }
         if (step.fresh_rate > 0) {
             const Index servers = line_.stations[j].servers;
             const Expression allowed = min(servers * table, servers * condition);
@@ -193,6 +227,15 @@ private:
             const Point change =
                 Layout::along(Layout::along(layout_.no_move(), axes.down, step.down), axes.phase,
                               step.arrangement);
+            if (step.kind == Step::Kind::abandon) {
+                add_paused_abandonment(j, step, change);
+                continue;
+            }
+            if (!step.ahead.empty() && step.kind != Step::Kind::breakdown) {
+                // In a corner, a server with no job goes through its phases, on duty or not.
+                const Expression table = Expression::lookup(step.table, now_[j].cell);
+                add_event(change, where(1 - now_[j].count, step.fresh_rate * table), work, j);
+            }
             if (step.kind != Step::Kind::finish) {
                 const bool advances = step.kind == Step::Kind::advance;
                 add_event(change, rate_of(j, step, 1), advances ? work : Event::Role::environment,
@@ -223,13 +266,22 @@ private:
         }
     }
 
-    void add_abandonment(int j) {
-        const Expression rate = line_.stations[j].abandonment_rate * now_[j].waiting;
+    void add_paused_abandonment(int j, const Step& step, const Point& change) {
+        if (is_saturated(j)) {
+            return;
+        }
+        const Expression jobs = Expression::lookup(step.table, now_[j].cell);
+        const Expression ahead = Expression::lookup(step.ahead, now_[j].cell);
+        const Expression paused = max(min(jobs, jobs + ahead - most_started(j, now_[j])), 0);
+        add_abandonment(j, where(now_[j].count, step.fresh_rate * paused), change);
+    }
+
+    /// `change` is what becomes of the servers' states.
+    void add_abandonment(int j, const Expression& rate, const Point& change) {
         if (rate.is_zero()) {
             return;
         }
-        add_event(Layout::along(layout_.no_move(), layout_.stations[j].jobs, -1), rate,
-                  Event::Role::loss, j);
+        add_event(Layout::along(change, layout_.stations[j].jobs, -1), rate, Event::Role::loss, j);
         drops_[j].push_back(rate);
         end_stay(j, rate);
     }
@@ -306,6 +358,9 @@ private:
 Chain compile_line(Line line, AxisOrder order) {
     if (line.stations.empty()) {
         throw std::invalid_argument("a line needs a station");
+    }
+    for (double& rate : line.arrivals.times.rates) {
+        rate *= line.arrivals.demand;
     }
     std::vector<ServerStates> servers;
     servers.reserve(line.stations.size());

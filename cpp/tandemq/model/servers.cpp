@@ -67,6 +67,7 @@ public:
     }
 
     [[nodiscard]] double size() const { return size_; }
+    [[nodiscard]] bool is_packed() const { return packed_; }
 
     [[nodiscard]] Index number(const Arrangement& now) const {
         const double all = rank(now.down) * ranks(total(now.up)) + rank(now.up);
@@ -100,10 +101,19 @@ private:
 /// The steps under one numbering, each with the cells in which it can be taken.
 class StepList {
 public:
-    using Key = std::tuple<Kind, Index, Index, double>;  // the first fields of a Step
+    // A key holds the first fields of a Step, and whether its jobs may be paused in a later phase.
+    using Key = std::tuple<Kind, Index, Index, double, bool>;
 
-    StepList(const Station& station, Index downs, const Numbering& numbering)
-        : arrangements(static_cast<Index>(numbering.size())) {
+    struct Entry {
+        Index cell;
+        double value;
+        Index ahead;
+    };
+
+    StepList(const Station& station, Index downs, const Numbering& numbering, bool pauses = false)
+        : arrangements(static_cast<Index>(numbering.size())),
+          is_packed(numbering.is_packed()),
+          pauses_(pauses) {
         Arrangement now{Point(station.service.phases()), Point(station.service.phases())};
         for (Index down = 0; down < downs; ++down) {
             for_each_way(down, 0, now.down, [&](const Point& /*down*/) {
@@ -123,7 +133,8 @@ public:
     }
 
     Index arrangements;
-    std::map<Key, std::vector<std::pair<Index, double>>> steps;
+    bool is_packed;
+    std::map<Key, std::vector<Entry>> steps;
     std::vector<std::pair<Index, Index>> engaged;
 
 private:
@@ -133,7 +144,8 @@ private:
         engaged.emplace_back(cell, station.servers - now.up[0]);
 
         Arrangement next = now;
-        const auto add = [&](Kind kind, Index& from, Index& to, double rate) {
+        Index ahead = station.servers;
+        const auto add = [&](Kind kind, Index& from, Index& to, double rate, bool is_work = true) {
             const Index servers = from;
             if (servers == 0 || rate == 0) {
                 return;
@@ -141,23 +153,31 @@ private:
             --from;
             ++to;
             const bool fresh = &from == next.up.data();
+            const bool may_pause = pauses_ && is_work && !fresh;
             const Key key{kind, total(next.down) - total(now.down), numbering.number(next) - number,
-                          fresh ? rate : 0};
-            steps[key].emplace_back(cell, fresh ? 1 : rate * static_cast<double>(servers));
+                          fresh || may_pause ? rate : 0, may_pause};
+            const double each = may_pause ? 1 : rate;
+            steps[key].push_back({cell, fresh ? 1 : each * static_cast<double>(servers), ahead});
             --to;
             ++from;
         };
         const Coxian& service = station.service;
         for (Index phase = 0; phase < service.phases(); ++phase) {
             Index& up = next.up[phase];
+            ahead -= up;
             if (phase + 1 < service.phases()) {
                 add(Kind::advance, up, next.up[phase + 1], service.advance_rate(phase));
             }
             add(Kind::finish, up, next.up[0], service.finish_rate(phase));
             add(Kind::breakdown, up, next.down[phase], station.failure_rate);
-            add(Kind::breakdown, next.down[phase], up, station.repair_rate);
+            add(Kind::breakdown, next.down[phase], up, station.repair_rate, false);
+            if (pauses_ && phase > 0) {
+                add(Kind::abandon, up, next.up[0], station.abandonment_rate);
+            }
         }
     }
+
+    bool pauses_;
 };
 
 std::length_error too_many_states() {
@@ -194,7 +214,10 @@ ServerStates::ServerStates(const Station& station)
         engaged_ = {0};
         return;
     }
-    const StepList list = cheapest_steps(station, downs_);
+    StepList list = cheapest_steps(station, downs_);
+    if (station.off_duty > 0) {  // the numbering must not depend on who is on duty
+        list = StepList(station, downs_, Numbering(station, downs_, list.is_packed), true);
+    }
     arrangements_ = list.arrangements;
     const Index cells = downs_ * arrangements_;
     if (static_cast<double>(cells * list.steps.size()) > server_limits.table_entries) {
@@ -205,10 +228,15 @@ ServerStates::ServerStates(const Station& station)
         engaged_[cell] = static_cast<double>(servers);
     }
     for (const auto& [key, entries] : list.steps) {
-        const auto [kind, down, arrangement, fresh_rate] = key;
-        steps_.push_back({kind, down, arrangement, fresh_rate, std::vector<double>(cells)});
-        for (const auto& [cell, value] : entries) {
-            steps_.back().table[cell] += value;
+        const auto [kind, down, arrangement, fresh_rate, may_pause] = key;
+        Step& step = steps_.emplace_back(Step{kind, down, arrangement, fresh_rate,
+                                              std::vector<double>(cells),
+                                              std::vector<double>(may_pause ? cells : 0)});
+        for (const auto& [cell, value, ahead] : entries) {
+            step.table[cell] += value;
+            if (may_pause) {
+                step.ahead[cell] = static_cast<double>(ahead);
+            }
         }
     }
     drain_unused_cells(station);

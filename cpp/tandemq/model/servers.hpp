@@ -24,7 +24,12 @@ public:
 
     /// One server's change, wherever it moves the two coordinates by the same amounts.
     struct Step {
-        enum class Kind : std::uint8_t { advance, finish, breakdown };  // the last, or a repair
+        enum class Kind : std::uint8_t {
+            advance,
+            finish,
+            breakdown,  ///< or a repair
+            abandon,    ///< of a job that is paused past its first phase
+        };
 
         Kind kind;
         Index down;
@@ -35,6 +40,10 @@ public:
         /// Each cell has the step's rate or, with a `fresh_rate`, 1 if the step makes this move
         /// there.
         std::vector<double> table;
+        /// With servers off duty, each step of a later phase has a `fresh_rate` too. Its `table`
+        /// counts the jobs in that phase, and this counts those that come before them for a server:
+        /// the jobs in later phases, and on down servers. It is empty for other steps.
+        std::vector<double> ahead{};
     };
 
     [[nodiscard]] Index downs() const { return downs_; }

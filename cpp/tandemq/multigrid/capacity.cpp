@@ -37,7 +37,9 @@ Section section_of(const Chain& chain, int first, int end) {
                             event.maps});
         }
     }
-    return {Chain({axes, std::move(events), {0}}), std::move(feeds)};
+    Point up(axes.size());
+    up[0] = 1;
+    return {Chain({axes, std::move(events), {{{{up, 1}}}}, {{{{0, 0}}}}}), std::move(feeds)};
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ namespace tandemq {
 template <class Real>
 class CoarseCorrection : public Preconditioner<Real> {
 public:
-    /// The owner must call this after every change of the generator's entry rates.
+    /// The owner must call this after every change of the generator's rates or discount.
     virtual void prepare() = 0;
     /// Writes a rough multiple of the stationary distribution. It needs the transpose, and as many
     /// `zeros` as there are states.
@@ -25,7 +25,7 @@ public:
 /// times `scale`.
 template <class Real>
 double inflow_when_empty(const Chain& chain, const Operator<Real>& generator, double scale) {
-    const double weight = chain.origin_weight();
+    const double weight = chain.is_priced() ? chain.origin_weight() : 0;
     return weight > 0 ? generator.entry()[generator.origin()] / scale / weight : 0;
 }
 

@@ -1,6 +1,7 @@
 #include "tandemq/multigrid/coarsening.hpp"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "tandemq/chain/table.hpp"
@@ -91,6 +92,9 @@ std::vector<Group> groups_of(Context& context, const Chain& chain, const Lengths
 }  // namespace
 
 Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& settings) {
+    if (!chain.is_priced()) {
+        return halved_shape(chain, box);
+    }
     const Lengths lengths(chain, box, settings);
     Point shape = box.shape();
     for (int axis = lengths.short_head(); axis < box.axes(); ++axis) {
@@ -105,6 +109,11 @@ Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& 
 Coarsening coarsen(Context& context, const Chain& chain, double entry_rate,
                    const MultigridSettings& settings) {
     const Point shape = coarse_shape(chain, chain.box(), settings);
+    if (!chain.is_priced()) {
+        std::vector<ControlShare> shares;
+        Chain halved = halved_chain(chain, shape, shares);
+        return {std::move(halved), scaling(1), std::move(shares)};
+    }
     const int axes = chain.box().axes();
     Slowing slowing{std::vector<RateMap>(axes, scaling(0.5)), 0.5, 0.5};
     if (!settings.halve_short_axes) {

@@ -2,13 +2,15 @@
 
 #include "tandemq/chain/chain.hpp"
 #include "tandemq/kernels/context.hpp"
+#include "tandemq/multigrid/halving.hpp"
 #include "tandemq/multigrid/settings.hpp"
 
 namespace tandemq {
 
 struct Coarsening {
     Chain chain;
-    RateMap entry;  ///< from the finer chain's entry rates to this one's
+    RateMap entry;                       ///< from a finer priced chain's entry rates to this one's
+    std::vector<ControlShare> shares{};  ///< from any other finer chain's controls to this one's
 };
 
 /// Returns the next coarser shape after `box`, which is that of `chain` or of a coarser level. It
@@ -26,6 +28,8 @@ Point coarse_shape(const Chain& chain, const Box& box, const MultigridSettings& 
 /// A count and the short ones that it feeds act as one stage, whose capacity is not any event's
 /// rate and changes when those axes are halved. Their rates are scaled so that this capacity
 /// follows the rule.
+///
+/// A chain without a price is halved as halving.hpp says.
 Coarsening coarsen(Context& context, const Chain& chain, double entry_rate,
                    const MultigridSettings& settings);
 

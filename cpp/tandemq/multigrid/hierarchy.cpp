@@ -27,6 +27,11 @@ constexpr struct {
     double work_ratio = 0.8;
     /// The coarse chains are made anew when the entry rate has moved by this share.
     double rebuild_share = 0.1;
+    /// On a chain without a price, an absorbing state counts as being left at this share of the
+    /// total rate,
+    double idle_share = 1e-4;
+    /// and the coarsest level is discounted at this share at least, in case it falls apart.
+    double least_discount = 1e-13;
 } hierarchy_tuning;
 
 bool can_eliminate(const Chain& chain, const Box& level, double work_a_state) {
@@ -50,22 +55,36 @@ std::vector<Box> coarse_boxes(const Chain& chain, const MultigridSettings& setti
     return boxes;
 }
 
-/// Returns the admission's weight in each state if customers come in some phases only, and
-/// otherwise nothing. The entry rate's map is made for the mean over the phases, and so needs it.
+/// Returns a formula's value in each state if customers come in some phases only, and otherwise
+/// nothing.
 template <class Real>
-Buffer<Real> phase_weights_of(const Chain& chain, bool backwards) {
-    if (chain.restarted_axis() < 0) {
+Buffer<Real> if_phased(const Chain& chain, const Expression& formula, double scale,
+                       bool backwards) {
+    if (chain.refusals().empty()) {
         return {};
     }
-    std::vector<double> weights(chain.states());
-    Table(chain, chain.admission()).fill(0, chain.states(), weights.data());
+    std::vector<double> values(chain.states());
+    Table(chain, formula).fill(0, chain.states(), values.data());
     if (backwards) {
-        std::reverse(weights.begin(), weights.end());
+        std::reverse(values.begin(), values.end());
     }
-    Buffer<Real> phase_weights(chain.states());
-    std::transform(weights.begin(), weights.end(), phase_weights.begin(),
-                   [](double weight) { return static_cast<Real>(weight); });
-    return phase_weights;
+    Buffer<Real> scaled(chain.states());
+    std::transform(values.begin(), values.end(), scaled.begin(),
+                   [scale](double value) { return static_cast<Real>(value * scale); });
+    return scaled;
+}
+
+/// Sets a rate to zero wherever its move would leave the box.
+template <class Real>
+void clear_outside(const Box& box, const Point& move, bool backwards, Real* rates) {
+    for (int axis = 0; axis < box.axes(); ++axis) {
+        const Index step = backwards ? -move[axis] : move[axis];
+        const Index block = box.stride(axis) * box.extent(axis);
+        const Index outside = std::abs(step) * box.stride(axis);
+        for (Index first = 0; step != 0 && first < box.size(); first += block) {
+            std::fill_n(rates + first + (step < 0 ? 0 : block - outside), outside, Real{0});
+        }
+    }
 }
 
 }  // namespace
@@ -75,6 +94,7 @@ struct Hierarchy<Real>::CoarseLevel {
     CoarseLevel(Context& context, Coarsening coarse, const Operator<Real>& finer, double scale)
         : chain(std::move(coarse.chain)),
           entry_map{coarse.entry.low, coarse.entry.high, coarse.entry.offset * scale},
+          shares(std::move(coarse.shares)),
           generator(context, chain, scale,
                     finer.adjoint() ? Direction::adjoint : Direction::forward),
           smoother(context, generator),
@@ -83,18 +103,21 @@ struct Hierarchy<Real>::CoarseLevel {
           rhs(chain.states()),
           residual(chain.states()),
           per_weight(chain.states()),
-          phase_weights(phase_weights_of<Real>(chain, finer.adjoint())) {}
+          phase_weights(if_phased<Real>(chain, chain.is_priced() ? chain.entry_weight() : 0, 1,
+                                        finer.adjoint())),
+          customers(if_phased<Real>(chain, chain.refusal_rate(), scale, finer.adjoint())) {}
 
     static double bytes(const Chain& chain, const Box& finer, const Box& box, Direction direction,
                         int threads) {
         return Operator<Real>::bytes(chain, box, direction) + Smoother<Real>::bytes(box) +
                Transfer<Real>::bytes(finer, threads) +
-               (chain.restarted_axis() < 0 ? 4 : 5) * bytes_of<Real>(box.size());
+               (chain.refusals().empty() ? 4 : 6) * bytes_of<Real>(box.size());
     }
 
     Chain chain;
     bool twice = false;  // whether a W-cycle visits it twice for each visit to the finer level
     RateMap entry_map;
+    std::vector<ControlShare> shares;
     Operator<Real> generator;
     Smoother<Real> smoother;
     Transfer<Real> transfer;  // from and to the finer level
@@ -102,7 +125,9 @@ struct Hierarchy<Real>::CoarseLevel {
     Buffer<Real> rhs;
     Buffer<Real> residual;
     Buffer<Real> per_weight;  // 1 / the sum of the finer level's weights
+    // The entry rate's map is made for the mean over the phases, and so needs the price's weight.
     Buffer<Real> phase_weights;
+    Buffer<Real> customers;  // the rate of refusals if nobody enters
 };
 
 template <class Real>
@@ -123,8 +148,12 @@ double Hierarchy<Real>::bytes(const Chain& chain, Direction direction,
                               const MultigridSettings& settings, int threads) {
     double sum = Smoother<Real>::bytes(chain.box());
     Box finer = chain.box();
+    std::optional<Chain> halved;  // it may have more moves than the chain
     for (const Box& box : coarse_boxes(chain, settings)) {
-        sum += CoarseLevel::bytes(chain, finer, box, direction, threads);
+        if (std::vector<ControlShare> shares; !chain.is_priced()) {
+            halved = halved_chain(halved ? *halved : chain, box.shape(), shares);
+        }
+        sum += CoarseLevel::bytes(halved ? *halved : chain, finer, box, direction, threads);
         finer = box;
     }
     if (finer.size() < chain.states() && can_eliminate(chain, finer, hierarchy_tuning.most_work)) {
@@ -164,6 +193,7 @@ void Hierarchy<Real>::build(double entry_rate) {
     }
     if (!levels_.empty() && can_eliminate(chain_, chain->box(), hierarchy_tuning.most_work)) {
         elimination_ = std::make_unique<Elimination<>>(context_, *chain);
+        coarsest_rates_.emplace(*chain);
         work_.resize(chain->states());
         law_.resize(chain->states());
     }
@@ -184,50 +214,87 @@ void Hierarchy<Real>::prepare() {
         std::abs(entry_rate - *entry_rate_) > hierarchy_tuning.rebuild_share * entry_rate) {
         build(entry_rate);
     }
-    smoother_.prepare();
+    const double idle = chain_.is_priced() ? 0 : hierarchy_tuning.idle_share * capacity * scale_;
+    smoother_.prepare(idle);
     for (std::size_t level = 0; level < coarsest(); ++level) {
-        restrict_entry_rates(level);
-        smoother(level + 1).prepare();
+        CoarseLevel& coarse = *levels_[level];
+        Real* per_weight = coarse.per_weight.data();
+        coarse.transfer.restrict(smoother(level).holding_times(), nullptr, nullptr, per_weight);
+        context_.for_each_piece(coarse.chain.states(), [&](Index first, Index count) {
+            std::for_each(per_weight + first, per_weight + first + count,
+                          [](Real& weight) { weight = 1 / weight; });
+        });
+        chain_.is_priced() ? restrict_entry_rates(level) : restrict_controls(level);
+        coarse.generator.set_discount(generator_.discount());
+        coarse.smoother.prepare(idle);
     }
     if (elimination_) {
         factor_coarsest();
     }
 }
 
-/// Gives the next level the policy: the weighted mean of this level's entry rates, slowed down.
+/// Gives the next level the policy: each control's weighted mean, shared among its coarse moves.
+template <class Real>
+void Hierarchy<Real>::restrict_controls(std::size_t level) {
+    CoarseLevel& coarse = *levels_[level];
+    const Chain& finer = level == 0 ? chain_ : levels_[level - 1]->chain;
+    const Rates<Real>& rates = coarse.generator.rates();
+    Real* mean = coarse.residual.data();
+    std::fill(rates.data(), rates.end(), Real{0});
+    int averaged = -1;
+    for (const ControlShare& share : coarse.shares) {
+        if (std::exchange(averaged, share.fine) != share.fine) {
+            coarse.transfer.restrict(generator(level).rates()[share.fine].data(),
+                                     smoother(level).holding_times(), coarse.per_weight.data(),
+                                     mean);
+            clear_outside(coarse.chain.box(), finer.controls()[share.fine].events.front().move,
+                          generator_.adjoint(), mean);
+        }
+        context_.for_each_piece(coarse.chain.states(), [&](Index first, Index count) {
+            context_.kernels.of<Real>().combine(&mean, &share.factor, 1, first, count,
+                                                &rates[share.coarse][first]);
+        });
+    }
+}
+
+/// Gives the next level a price: the weighted mean of this level's entry rates, slowed down.
 template <class Real>
 void Hierarchy<Real>::restrict_entry_rates(std::size_t level) {
     CoarseLevel& coarse = *levels_[level];
     const Real* weight = smoother(level).holding_times();
     Real* entry = coarse.generator.entry().data();
-    Real* per_weight = coarse.per_weight.data();
-    coarse.transfer.restrict(weight, nullptr, nullptr, per_weight);
-    coarse.transfer.restrict(generator(level).entry().data(), weight, nullptr, entry);
+    coarse.transfer.restrict(generator(level).entry().data(), weight, coarse.per_weight.data(),
+                             entry);
     const Index size = coarse.chain.states();
     const Real* phase_weights = coarse.phase_weights.data();
     context_.for_each_piece(size, [&, map = coarse.entry_map](Index first, Index count) {
         for (Index i = first; i < first + count; ++i) {
-            per_weight[i] = 1 / per_weight[i];
-            entry[i] =
-                map(entry[i] * per_weight[i], phase_weights == nullptr ? 1 : phase_weights[i]);
+            entry[i] = map(entry[i], phase_weights == nullptr ? 1 : phase_weights[i]);
         }
     });
     const Index slab = coarse.chain.box().slab();
     std::fill_n(entry + (generator_.adjoint() ? 0 : size - slab), slab, Real{0});
     Real& origin_rate = entry[coarse.generator.origin()];
     origin_rate = std::max(origin_rate, least_origin_rate<Real>(coarse.chain, scale_));
+    if (!coarse.customers.empty()) {
+        std::transform(coarse.customers.begin(), coarse.customers.end(), entry,
+                       coarse.generator.rates()[1].begin(),
+                       [](Real all, Real entering) { return std::max(all - entering, Real{0}); });
+    }
 }
 
 template <class Real>
 void Hierarchy<Real>::factor_coarsest() {
-    const Buffer<Real>& entry = levels_.back()->generator.entry();
-    std::transform(entry.begin(), entry.end(), work_.begin(),
+    const Rates<Real>& scaled = levels_.back()->generator.rates();
+    const Rates<double>& rates = *coarsest_rates_;  // NOLINT(*-optional-access): see `build`
+    std::transform(scaled.data(), scaled.end(), rates.data(),
                    [this](Real rate) { return rate / scale_; });
+    const double least =
+        chain_.is_priced() ? 0 : hierarchy_tuning.least_discount * chain_.least_capacity();
+    elimination_->factor(generator_.adjoint() ? rates.reversed() : rates.values(),
+                         std::max(generator_.discount() / scale_, least));
     if (generator_.adjoint()) {
-        elimination_->factor({&work_.back(), -1});
         elimination_->find_stationary_law(law_.data());
-    } else {
-        elimination_->factor({work_.data(), 1});
     }
 }
 
@@ -305,9 +372,9 @@ void Hierarchy<Real>::prolong(std::size_t level, Real* coarse_value, bool add, R
 template <class Real>
 void Hierarchy<Real>::smooth(std::size_t level, Real* value, const Real* rhs, double gain) {
     if (symmetric_) {
-        smoother(level).smooth(value, rhs, gain, settings_.sweeps, true);
+        smoother(level).smooth(value, rhs, gain, settings_.sweeps - settings_.lean, true);
     }
-    smoother(level).smooth(value, rhs, gain, settings_.sweeps);
+    smoother(level).smooth(value, rhs, gain, settings_.sweeps + (symmetric_ ? settings_.lean : 0));
 }
 
 /// A level too large to eliminate is only smoothed, with the mean residual for its gain.

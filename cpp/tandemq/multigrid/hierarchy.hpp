@@ -52,6 +52,7 @@ private:
     struct CoarseLevel;
 
     void build(double entry_rate);
+    void restrict_controls(std::size_t level);
     void restrict_entry_rates(std::size_t level);
     void factor_coarsest();
     double eliminate(const Real* rhs, Real* value);
@@ -72,6 +73,7 @@ private:
     std::optional<double> entry_rate_;
     // This eliminates the coarsest level, if that is small enough.
     std::unique_ptr<Elimination<>> elimination_;
+    std::optional<Rates<double>> coarsest_rates_;
     std::vector<double> work_;
     std::vector<double> law_;  // the coarsest level's stationary distribution
 };

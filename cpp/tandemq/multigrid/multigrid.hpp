@@ -16,6 +16,7 @@ public:
     Multigrid(Context& context, const Chain& chain, Direction direction,
               const MultigridSettings& settings)
         : context_(context),
+          discount_(direction == Direction::forward ? chain.discount() : 0),
           scale_(std::exp2(-std::ilogb(chain.least_capacity()))),
           generator_(context, chain, scale_, direction),
           cycle_(make_cycle(chain, settings)),
@@ -33,9 +34,13 @@ public:
     /// Rates are multiplied by this power of two, so that no unit of time makes float32 overflow.
     [[nodiscard]] double rate_scale() const { return scale_; }
 
-    /// The caller fills this with the scaled entry rates, and then calls `prepare`.
-    [[nodiscard]] const Buffer<Real>& entry() const { return generator_.entry(); }
-    void prepare() { cycle_->prepare(); }
+    /// The caller fills these with the scaled rates, and then calls `prepare`.
+    [[nodiscard]] const Rates<Real>& rates() const { return generator_.rates(); }
+    /// The forward equations are discounted at the chain's own rate, plus the damping.
+    void prepare(double damping = 0) {
+        generator_.set_discount((discount_ + damping) * scale_);
+        cycle_->prepare();
+    }
 
     /// The caller fills this before each `reduce`.
     [[nodiscard]] const Buffer<Real>& residual() const { return gcr_.residual(); }
@@ -43,6 +48,8 @@ public:
     /// Finds a correction, stopping once the residual has shrunk by `reduction`. Each step is one
     /// cycle. A forward correction is zero at the origin.
     typename Gcr<Real>::Report reduce(double reduction) { return gcr_.reduce(reduction); }
+
+    void restart() { gcr_.restart(); }
 
     /// Adds factor x some entries of that correction to the start of `out`.
     void add_correction(double factor, Index first, Index count, double* out) const {
@@ -72,6 +79,7 @@ private:
     }
 
     Context& context_;
+    double discount_;
     double scale_;
     Operator<Real> generator_;
     std::unique_ptr<CoarseCorrection<Real>> cycle_;

@@ -142,6 +142,7 @@ CrossSection::CrossSection(const Chain& chain, int axis, double scale)
       loop_rate_(section_tuning.loop_share * chain.least_capacity() * scale),
       basis_(basis_across(chain, axis)),
       transitions_(chain),
+      customers_(chain, chain.refusal_rate()),
       margin_(margin_of(chain, axis)),
       values_(basis_.size(), Numbers(basis_.points())) {
     const Box& box = chain.box();
@@ -192,9 +193,13 @@ CrossSection::Numbers CrossSection::rates_at(Index level, double entry_rate) con
     const Index inner = basis_.inner;
     Numbers rates(transitions_.size() * basis_.points());
     Numbers row((transitions_.size() + 1) * inner);
+    Numbers controls(2 * inner, entry_rate);
     for (Index outer = 0; outer < basis_.outer; ++outer) {
-        transitions_.fill({&entry_rate, 0}, (outer * basis_.levels + level) * inner, inner,
-                          row.data());
+        const Index first = (outer * basis_.levels + level) * inner;
+        customers_.fill(first, inner, &controls[inner]);
+        std::for_each(controls.begin() + inner, controls.end(),
+                      [entry_rate](double& rate) { rate -= entry_rate; });
+        transitions_.fill({controls.data(), 1, inner}, first, inner, row.data());
         for (Index move = 0; move < transitions_.size(); ++move) {
             std::transform(&row[move * inner], &row[move * inner] + inner,
                            &rates[move * basis_.points() + outer * inner],
@@ -266,9 +271,15 @@ std::vector<CrossSection::Numbers> CrossSection::images(const Numbers& rates) co
     return found;
 }
 
-CrossSection::Numbers CrossSection::blocks(const Numbers& rates, const Numbers& law) const {
+CrossSection::Numbers CrossSection::blocks(const Numbers& rates, const Numbers& law,
+                                           double discount) const {
     const Index size = basis_.size();
-    const std::vector<Numbers> found = images(rates);
+    std::vector<Numbers> found = images(rates);
+    for (Index function = 0; discount > 0 && function < size; ++function) {
+        Numbers& own = found[size + function];
+        std::transform(own.begin(), own.end(), values_[function].begin(), own.begin(),
+                       [discount](double image, double value) { return image + discount * value; });
+    }
     Numbers result(3 * size * size);
     Numbers test(law.size());
     for (Index function = 0; function < size; ++function) {

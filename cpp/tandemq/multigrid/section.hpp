@@ -49,7 +49,7 @@ public:
 
     /// Returns the projected generator: the basis gives the trial functions, and the distribution
     /// times the basis the test functions. It is three blocks, as BlockTridiagonal takes them.
-    [[nodiscard]] Numbers blocks(const Numbers& rates, const Numbers& law) const;
+    [[nodiscard]] Numbers blocks(const Numbers& rates, const Numbers& law, double discount) const;
 
     /// Says what the entry rates add to the blocks. Their inner product with a test function is
     /// added at each of some places.
@@ -63,6 +63,7 @@ public:
     [[nodiscard]] const std::vector<Numbers>& values() const { return values_; }
 
 private:
+    /// Returns the rates if this many of the customers enter in every state.
     [[nodiscard]] Numbers rates_at(Index level, double entry_rate) const;
     /// Applies the generator to each function of the basis, and returns the result in the level
     /// below, the level itself and the level above.
@@ -73,6 +74,7 @@ private:
     double loop_rate_;
     Basis basis_;
     Transitions transitions_;
+    Table customers_;  // the rate of refusals if nobody enters
     // Each move changes the level by its step.
     Point steps_;
     // Each move changes the place within the cross-section by its offset.

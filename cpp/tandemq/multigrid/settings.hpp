@@ -21,8 +21,14 @@ struct MultigridSettings {
     bool symmetric;
     /// Each level gets this many sweeps in each direction.
     int sweeps;
+    /// If the sweeps go both ways, this many of the descending ones rise instead.
+    int lean;
     /// GCR keeps this many directions, each of which takes two vectors.
     int directions;
+    /// GCR may start anew this often on one policy, if its directions do not suffice.
+    int restarts;
+    /// Unless this is zero, the solver gives up after so many useless rounds of GCR in a row.
+    int patience;
 
     /// Returns the cost of a cycle, as a multiple of one in float32 with four sweeps. Cycles in
     /// float64 also sweep both ways, and have more directions.

@@ -28,10 +28,12 @@ constexpr struct {
     double rounding_change = 1e-15;
 } law_tuning;
 
-/// Numbers an array's states backwards and multiplies it by a power of two, while it is in scope.
+/// Numbers the states of some arrays backwards and multiplies them by a power of two, while it is
+/// in scope.
 class Reversed {
 public:
-    Reversed(const Buffer<double>& array, double scale) : array_(array), scale_(scale) {
+    Reversed(const Buffer<double>* first, std::size_t count, double scale)
+        : first_(first), count_(count), scale_(scale) {
         reverse(scale);
     }
     ~Reversed() { reverse(1 / scale_); }
@@ -40,12 +42,15 @@ public:
 
 private:
     void reverse(double scale) const {
-        for (double *low = array_.begin(), *high = array_.end() - 1; low <= high; ++low, --high) {
-            *high = std::exchange(*low, *high * scale) * scale;
-        }
+        std::for_each(first_, first_ + count_, [scale](const Buffer<double>& array) {
+            for (double *low = array.begin(), *high = array.end() - 1; low <= high; ++low, --high) {
+                *high = std::exchange(*low, *high * scale) * scale;
+            }
+        });
     }
 
-    const Buffer<double>& array_;
+    const Buffer<double>* first_;
+    std::size_t count_;
     double scale_;
 };
 
@@ -60,10 +65,11 @@ public:
           law_(problem.law),
           multigrid_(context, chain, Direction::adjoint, settings),
           exact_(context, chain, multigrid_.rate_scale(), Direction::adjoint,
-                 problem.entry.alias()),
-          reversed_entry_(problem.entry, multigrid_.rate_scale()),
-          reversed_law_(law_, 1) {
-        std::transform(problem.entry.begin(), problem.entry.end(), multigrid_.entry().begin(),
+                 problem.rates.alias()),
+          reversed_rates_(problem.rates.arrays().data(), problem.rates.arrays().size(),
+                          multigrid_.rate_scale()),
+          reversed_law_(&law_, 1, 1) {
+        std::transform(problem.rates.data(), problem.rates.end(), multigrid_.rates().data(),
                        [](double rate) { return static_cast<Real>(rate); });
         multigrid_.prepare();
         if (!problem.from_law) {
@@ -128,7 +134,7 @@ private:
     const Buffer<double>& law_;
     Multigrid<Real> multigrid_;
     Operator<double> exact_;
-    Reversed reversed_entry_;
+    Reversed reversed_rates_;
     Reversed reversed_law_;
 };
 

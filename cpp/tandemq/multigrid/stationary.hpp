@@ -1,16 +1,16 @@
 #pragma once
 
 #include "tandemq/base/buffer.hpp"
-#include "tandemq/chain/chain.hpp"
+#include "tandemq/chain/rates.hpp"
 #include "tandemq/kernels/context.hpp"
 #include "tandemq/multigrid/settings.hpp"
 
 namespace tandemq {
 
-/// The work is done in the two arrays, which need the box's margins.
+/// The work is done in these arrays, which need the box's margins.
 struct BalanceProblem {
-    /// No state may be absorbing under these entry rates. They end as they began.
-    const Buffer<double>& entry;
+    /// No state may be absorbing under these rates. They end as they began.
+    const Rates<double>& rates;
     const Buffer<double>& law;
     /// If this is false, the solve starts from a guess by the coarse levels.
     bool from_law;

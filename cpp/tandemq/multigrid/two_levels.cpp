@@ -41,8 +41,8 @@ TwoLevels<Real>::TwoLevels(Context& context, const Chain& chain, double scale,
       basis_(section_.basis()),
       transfer_(context, basis_, generator.adjoint()),
       system_(basis_.levels, basis_.size()),
-      discount_(projection_tuning.discount * chain.least_capacity() * scale /
-                std::pow(basis_.levels, 2)),
+      least_discount_(projection_tuning.discount * chain.least_capacity() * scale /
+                      std::pow(basis_.levels, 2)),
       weights_(chain.states()),
       entry_tests_(static_cast<Index>(section_.entry_terms().size()), basis_.points()),
       first_law_(basis_.points(), 1.0),
@@ -68,6 +68,7 @@ void TwoLevels<Real>::prepare() {
     const RaisedOrigin<Real> raised(chain_, generator_, scale_);
     symmetric_ =
         settings_.symmetric || is_overloaded(chain_, inflow_when_empty(chain_, generator_, scale_));
+    discount_ = least_discount_ + generator_.discount();
     smoother_.prepare();
     project();
     if (generator_.adjoint()) {
@@ -98,7 +99,8 @@ void TwoLevels<Real>::project() {
         }
         const bool new_events = level == stretch.first || !section_.is_alike(level, events_level);
         if (new_events) {
-            by_events = section_.blocks(section_.event_rates(events_level = level), stretch.law);
+            by_events = section_.blocks(section_.event_rates(events_level = level), stretch.law,
+                                        generator_.discount());
         }
         if (new_events || !std::equal(entry.begin(), entry.end(), last_entry.begin())) {
             context_.kernels.of<Real>().project(entry_tests_.all(), entry.data(), 1,

@@ -57,7 +57,8 @@ private:
     const Basis& basis_;
     MomentTransfer<Real> transfer_;
     BlockTridiagonal system_;
-    double discount_;
+    double least_discount_;
+    double discount_ = 0;  // with the generator's own
     bool symmetric_ = false;
     Buffer<Real> weights_;  // each level's law
     // Each entry term has one test function on the present stretch.

@@ -45,7 +45,7 @@ template <class Real>
 void Smoother<Real>::smooth(Real* value, const Real* rhs, double gain, int sweeps,
                             bool descending) {
     descending_ = descending;
-    const System<Real> system{value, rhs, generator_.entry().data(), holding_.data(),
+    const System<Real> system{value, rhs, generator_.rates().data(), holding_.data(),
                               static_cast<Real>(gain)};
     for (; sweeps > 0; sweeps -= max_fused_sweeps) {
         const int fused = std::min(sweeps, max_fused_sweeps);
@@ -86,7 +86,8 @@ void Smoother<Real>::run_strip(Index strip, const System<Real>& system, int swee
                 return cleared >= wanted;
             });
         }
-        run_step(stencil.run(first, end - first), first, step, system, sweeps);
+        const Index from = descending_ && stencil.reversible() ? slab - end : first;
+        run_step(stencil.run(from, end - first), from, step, system, sweeps);
         done_[strip].steps.store(step + 1, std::memory_order_release);
     }
     done_[strip].steps.store(steps, std::memory_order_release);
@@ -100,11 +101,11 @@ void Smoother<Real>::run_step(const Run<Real>& run, Index first, Index step,
     const Index earliest = step < slabs ? 0 : (step - slabs) / 2 + 1;
     const Index lead = descending_ ? slabs - 1 - (step - 2 * earliest) : step - 2 * earliest;
     const Slabs together{static_cast<int>(std::min<Index>(sweeps - 1, step / 2) - earliest + 1),
-                         lead, descending_ ? 2 : -2};
+                         lead, descending_ ? 2 : -2, descending_};
     const Index at = lead * run.slab + first;
     context_.kernels.of<Real>().relax(
         run,
-        {system.value + at, system.rhs + at, system.entry + at, system.holding + at, system.gain},
+        {system.value + at, system.rhs + at, system.rates + at, system.holding + at, system.gain},
         together);
 }
 

@@ -25,13 +25,16 @@ public:
 
     static double bytes(const Box& box) { return bytes_of<Real>(box.size()); }
 
-    /// The owner must call this after every change of the entry rates. No state may be absorbing.
-    void prepare() { generator_.find_holding_times(holding_.data()); }
+    /// The owner must call this after every change of the rates or the discount. An absorbing state
+    /// is treated as if it were left at the rate `idle`, so that its holding time is finite.
+    void prepare(double idle = 0) {
+        generator_.find_holding_times(static_cast<Real>(idle), holding_.data());
+    }
 
     [[nodiscard]] const Real* holding_times() const { return holding_.data(); }
 
     /// Sweeps on rhs + Q value = gain. Taking the slabs in rising order solves the events
-    /// that lower the first count exactly, and in descending order the admissions.
+    /// that lower the first count exactly, and in descending order those that raise it.
     void smooth(Real* value, const Real* rhs, double gain, int sweeps, bool descending = false);
 
 private:

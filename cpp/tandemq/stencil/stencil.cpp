@@ -36,10 +36,10 @@ Table capped_zeros(const Chain& chain) {
 }  // namespace
 
 template <class Real>
-void Stencil<Real>::SortedTerms::add(TermTable<Real> table) {
+void Stencil<Real>::SortedTerms::add(TermTable<Real> table, bool may_lead) {
     if (table.is_plain()) {
         rest_.push_back(std::move(table));
-    } else if (lead_.empty() && !table.is_ramped()) {
+    } else if (may_lead && lead_.empty() && !table.is_ramped()) {
         lead_.push_back(std::move(table));
     } else {
         rest_.insert(rest_.begin() + general_++, std::move(table));
@@ -56,10 +56,6 @@ void Stencil<Real>::SortedTerms::write(Index first, Index count, Terms<Real>& te
             terms.rest[terms.count++] = table.term(first, count);
         }
     }
-    terms.priced = static_cast<int>(priced_.size());
-    for (int k = 0; k < terms.priced; ++k) {
-        terms.rest[terms.count + k] = priced_[k].term(first, count);
-    }
 }
 
 /// smoother.hpp says why the skew must be this large.
@@ -67,7 +63,7 @@ template <class Real>
 Index Stencil<Real>::allow_for(const Point& move) {
     const Index within = box_.offset(move) - move[0] * box_.slab();
     skew_ = std::max(skew_, move[0] != 0 ? std::abs(within) : (std::abs(within) + 1) / 2);
-    if (move.back() < -1 && box_.offset(move) == move.back()) {
+    if (!reversible_ && move.back() < -1 && box_.offset(move) == move.back()) {
         row_ = 0;
     }
     return within;
@@ -77,6 +73,8 @@ template <class Real>
 Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
     : box_(chain.box()),
       adjoint_(direction == Direction::adjoint),
+      reversible_(!chain.is_priced()),
+      controls_(static_cast<int>(chain.controls().size())),
       zeros_(std::min(box_.slab(), max_run)),
       row_(box_.shape().back()) {
     // Plain events with the same offset are added into one term, and all plain events into one exit
@@ -93,7 +91,8 @@ Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
             }
             add_plain_table(plain[offset], std::move(table));
         } else {
-            events_.add({table, offset, scale, {adjoint_, event.move[0], within}});
+            events_.add({table, offset, scale, {adjoint_, event.move[0], within}},
+                        !reversible_ || event.move[0] != 0);
             if (adjoint_) {
                 exits_.add({table, 0, scale, {true}});
             }
@@ -107,27 +106,29 @@ Stencil<Real>::Stencil(const Chain& chain, double scale, Direction direction)
     if (plain_exits) {
         exits_.add({*plain_exits, 0, scale, {true}});
     }
-    for (const Event& diversion : chain.diversions()) {
-        const Table table(chain, diversion);
-        const Lookup lookup{adjoint_, diversion.move[0], allow_for(diversion.move)};
-        events_.add_priced({table, box_.offset(diversion.move), 1, lookup});
-        if (adjoint_) {
-            exits_.add_priced({table, 0, 1, {true}});
+    for (int control = 0; control < controls_; ++control) {
+        for (const Event& event : chain.controls()[control].events) {
+            const Index offset = box_.offset(event.move);
+            const Lookup lookup{adjoint_, event.move[0], allow_for(event.move)};
+            controlled_.push_back(
+                {control * control_stride(box_) + (adjoint_ ? offset : 0), offset, std::nullopt});
+            if (!event.rate.is_constant()) {
+                controlled_.back().share.emplace(Table(chain, event), offset, 1, lookup);
+            }
         }
     }
-    if (!events_.has_lead()) {
-        events_.add({capped_zeros(chain), 0});
-        exits_.add({capped_zeros(chain), 0});
+    for (SortedTerms* terms : {&events_, &exits_}) {
+        if (!terms->has_lead() && (adjoint_ || terms == &events_)) {
+            terms->add({capped_zeros(chain), 0});
+        }
     }
 }
 
 template <class Real>
 double Stencil<Real>::bytes(const Chain& chain, const Box& box, Direction direction) {
     double sum = bytes_of<Real>(std::min(box.slab(), max_run));
-    for (const auto* events : {&chain.events(), &chain.diversions()}) {
-        for (const Event& event : *events) {
-            sum += TermTable<Real>::bytes(box, event.rate);
-        }
+    for (const Event* event : chain.all_events()) {
+        sum += event->rate.is_constant() ? 0 : TermTable<Real>::bytes(box, event->rate);
     }
     return direction == Direction::adjoint ? 2 * sum : sum;
 }
@@ -141,7 +142,15 @@ Run<Real> Stencil<Real>::run(Index first, Index count) const {
     run.row = row_;
     run.into_row = row_ > 0 ? first % row_ : 0;
     run.adjoint = adjoint_;
+    run.reversible = reversible_;
     events_.write(first, count, run.events);
+    run.controls = controls_;
+    run.control_stride = control_stride(box_);
+    run.controlled_count = 0;
+    for (const auto& [place, offset, share] : controlled_) {
+        run.controlled[run.controlled_count++] = {
+            place, offset, share ? share->term(first, count).table : nullptr};
+    }
     if (adjoint_) {
         exits_.write(first, count, run.exits);
     }

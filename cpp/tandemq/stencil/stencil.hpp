@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
+#include "tandemq/chain/rates.hpp"
 #include "tandemq/stencil/term_table.hpp"
 
 namespace tandemq {
@@ -26,6 +28,10 @@ public:
     [[nodiscard]] const Box& box() const { return box_; }
     [[nodiscard]] bool adjoint() const { return adjoint_; }
 
+    /// Returns whether a descending sweep descends within each slab too. A priced chain's work all
+    /// leads down, so its slabs are always swept upwards.
+    [[nodiscard]] bool reversible() const { return reversible_; }
+
     /// Returns the least skew with which the smoother's strips keep the order of a sweep.
     [[nodiscard]] Index skew() const { return skew_; }
 
@@ -36,16 +42,21 @@ private:
     /// Tables in the order that the kernels' Terms have.
     class SortedTerms {
     public:
-        void add(TermTable<Real> table);
-        void add_priced(TermTable<Real> table) { priced_.push_back(std::move(table)); }
+        /// The kernels never treat the lead as a link.
+        void add(TermTable<Real> table, bool may_lead = true);
         void write(Index first, Index count, Terms<Real>& terms) const;
         [[nodiscard]] bool has_lead() const { return !lead_.empty(); }
 
     private:
         std::vector<TermTable<Real>> lead_;  // one at most
         std::vector<TermTable<Real>> rest_;
-        std::vector<TermTable<Real>> priced_;
         int general_ = 0;
+    };
+
+    struct Controlled {
+        Index place;
+        Index offset;
+        std::optional<TermTable<Real>> share;
     };
 
     /// Returns the part of the move's offset that lies within a slab.
@@ -53,6 +64,9 @@ private:
 
     Box box_;
     bool adjoint_;
+    bool reversible_;
+    int controls_;
+    std::vector<Controlled> controlled_;
     SortedTerms events_;
     SortedTerms exits_;  // adjoint only
     Buffer<Real> zeros_;

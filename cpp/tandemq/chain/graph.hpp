@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "tandemq/base/monitor.hpp"
+#include "tandemq/chain/chain.hpp"
+
+namespace tandemq {
+
+/// The number of the option that a policy takes in each state. With a step of 0, one number stands
+/// for all.
+struct Choice {
+    const std::int32_t* data;
+    Index step;
+
+    [[nodiscard]] std::int32_t operator[](Index state) const { return data[state * step]; }
+};
+
+/// A policy has a choice for each decision, in the chain's order. Those of a price, and of a
+/// decision with one option, are never read, and may be left off the end.
+using Choices = std::vector<Choice>;
+
+/// A set of states, with an entry for each.
+using StateSet = std::vector<bool>;
+
+/// Says which states lead to which, in a chain without a price. It takes one bit for each move in
+/// each state.
+class Graph {
+public:
+    /// With null choices, the graph has every move that some option makes.
+    Graph(const Chain& chain, const Choices* choices, Monitor& monitor);
+
+    /// Returns the states that a state leads to, itself among them.
+    [[nodiscard]] StateSet reached_from(Index state) const;
+
+    struct Classes {
+        Index recurrent;             ///< a state to which every state that it leads to leads back
+        std::optional<Index> apart;  ///< a state that does not lead to that one
+    };
+    [[nodiscard]] Classes find_classes() const;
+
+private:
+    /// Adds the states that a search from one state finds, along the moves or against them.
+    void search(Index start, bool forwards, StateSet& seen) const;
+
+    Index states_;
+    Monitor& monitor_;
+    Point offsets_;
+    std::vector<StateSet> moves_;  // the states in which each move is made
+};
+
+}  // namespace tandemq

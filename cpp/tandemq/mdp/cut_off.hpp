@@ -1,0 +1,25 @@
+#pragma once
+
+#include <optional>
+
+#include "tandemq/mdp/iterate.hpp"
+
+namespace tandemq {
+
+/// A proof that the gain depends on the first state.
+struct CutOff {
+    StateSet states;  ///< no decision that the rule allows leads out of these
+    double most;      ///< the gain from any of them is at most this
+    Index better;     ///< from this state, the gain is at least `least`, which is more
+    double least;
+};
+
+/// Looks for such a proof in a chain without a price.
+///
+/// The bounds on the gain hold within any set of states that cannot be left. The state with the
+/// least T leads to one such set, under all the decisions. The state with the greatest leads to
+/// another, under the greedy policy. As policy iteration goes on, T tends to each state's own gain,
+/// so the bounds of the two sets come apart if the gains differ.
+std::optional<CutOff> find_cut_off(Iterate& iterate);
+
+}  // namespace tandemq
