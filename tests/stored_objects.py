@@ -14,6 +14,7 @@ import pickle
 import sys
 import tempfile
 import warnings
+from collections.abc import Mapping
 from contextlib import chdir
 from pathlib import Path
 
@@ -133,12 +134,16 @@ def objects(folder):
         "simulated_list": tq.price_list(busy, **simulating),
         "simulated_sensitivity": tq.sensitivity(busy, 3, **simulating),
         "simulated_design": tq.design(busy, total_buffers=2, pricing="static", **simulating),
+        "chain": (chain := plain.chain()),
+        "chain_solution": (chosen := tq.solve(chain)),
+        "chain_evaluation": tq.evaluate(chain, chosen.policy),
+        "discounted_values": tq.solve(plain, discount_rate=0.1),
         "study": study,
         "study_results": tq.sweep(study, folder, workers=1, progress=False),
         "model_error": tq.ModelError("buffers must not be empty"),
         "convergence_error": unconverged,
         "extrapolation_warning": tq.ExtrapolationWarning("the price 5 lies outside"),
-        "names": [getattr(tq, name) for name in tq.__all__ if name != "__version__"],
+        "names": [getattr(tq, name) for name in tq.__all__ if name not in ("__version__", "chain")],
     }
 
 
@@ -150,7 +155,7 @@ def values(thing):
         return thing
     if isinstance(thing, list | tuple):
         return [values(item) for item in thing]
-    if isinstance(thing, dict):
+    if isinstance(thing, Mapping):
         return {str(key): values(item) for key, item in thing.items()}
     if isinstance(thing, Path):
         return str(thing)

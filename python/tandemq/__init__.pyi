@@ -1,5 +1,6 @@
 # The public names. `__init__.py` reads this list, and imports each name on its first use.
 
+from . import chain as chain
 from ._base.errors import ConvergenceError as ConvergenceError
 from ._base.errors import ExtrapolationWarning as ExtrapolationWarning
 from ._base.errors import ModelError as ModelError
@@ -13,6 +14,7 @@ from ._data.policies import save_policy as save_policy
 from ._model.model import Model as Model
 from ._model.model import PriceInterval as PriceInterval
 from ._model.prices.rules import PriceRule as PriceRule
+from ._pricing.chains.results import DiscountedValues as DiscountedValues
 from ._pricing.compare import Comparison as Comparison
 from ._pricing.compare import compare as compare
 from ._pricing.decay import decay_rate as decay_rate

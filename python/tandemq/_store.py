@@ -21,6 +21,7 @@ from ._base.errors import ModelError
 from ._base.files import PathLike, check_version, reading
 from ._base.resources import format_bytes
 from ._base.writing import atomic_write, retry_if_stale
+from ._model.chain import Chain, chain_fingerprint
 from ._model.features import phase_counts
 from ._model.identity import describe, fingerprint, has_fingerprint
 from ._model.keys import mend_stored_names
@@ -167,20 +168,23 @@ _DIGEST_BYTES = 32
 
 
 @retry_if_stale
-def write_checkpoint(path: PathLike, model: Model, bias: Floats) -> None:
+def write_checkpoint(path: PathLike, model: Model | Chain, bias: Floats) -> None:
+    digest = chain_fingerprint(model) if isinstance(model, Chain) else fingerprint(model)
     # We do not compress, since a bias hardly shrinks, and after SIGTERM there are only seconds.
     with atomic_write(path) as file:
         np.savez(
             file,
             format_version=np.int64(_CHECKPOINT_VERSION),
-            model=np.frombuffer(bytes.fromhex(fingerprint(model)), dtype=np.uint8),
+            model=np.frombuffer(bytes.fromhex(digest), dtype=np.uint8),
             bias=bias,
-            **model_arrays(model),
+            **({} if isinstance(model, Chain) else model_arrays(model)),
         )
 
 
 @retry_if_stale
-def read_checkpoint(path: PathLike, model: Model, shape: tuple[int, ...] | None = None) -> Floats:
+def read_checkpoint(
+    path: PathLike, model: Model | Chain, shape: tuple[int, ...] | None = None
+) -> Floats:
     """Return the stored bias, whose `shape` is the model's unless it has phases too.
 
     The archive's checksums reveal any damage.
@@ -192,11 +196,14 @@ def read_checkpoint(path: PathLike, model: Model, shape: tuple[int, ...] | None 
                     raise ModelError("this is not a checkpoint, or it is damaged")
                 check_version(archive.array("format_version", ()).item(), _CHECKPOINT_VERSION)
                 digest = archive.array("model", (_DIGEST_BYTES,)).tobytes()
-                if not has_fingerprint(model, digest.hex()):
+                if isinstance(model, Chain):
+                    if digest.hex() != chain_fingerprint(model):
+                        raise ModelError("this is the checkpoint of another chain")
+                elif not has_fingerprint(model, digest.hex()):
                     raise ModelError("this is the checkpoint of another model")
                 check_stored_model(archive)
                 bias = np.ascontiguousarray(
-                    archive.array("bias", shape or model.shape), dtype=np.float64
+                    archive.array("bias", shape or tuple(model.shape)), dtype=np.float64
                 )
             if not np.isfinite([bias.min(), bias.max()]).all():
                 raise ModelError("the checkpoint is damaged: its bias is not finite")

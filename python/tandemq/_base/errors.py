@@ -32,3 +32,15 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)
         self.solution = solution
+
+
+class CutOffError(ModelError, ConvergenceError):
+    """A chain whose answer depends on its first state. That is bad input, and no bounds can close.
+
+    Attributes:
+        states: A mask of the states that are cut off, or None.
+    """
+
+    def __init__(self, message: str, states: Any = None) -> None:
+        ConvergenceError.__init__(self, message)
+        self.states = states

@@ -16,6 +16,7 @@ from .._base import checks
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
 from . import keys, room
+from .chain import Chain
 from .keys import (
     REQUIRED,
     Derived,
@@ -302,6 +303,16 @@ class Model(Tabular):
             places = tuple([kept if isinstance(own, str) else own for own, kept in pairs])
             vars(model)["_truncation"] = cut._replace(places=places)
         return model
+
+    def chain(self) -> Chain:
+        """Return the line as a `tandemq.chain.Chain`, so that you can change one of its rules.
+
+        Its axes are those of a solution's `bias`, so its decision "price" sees the phases. That has
+        an option for each of `prices`, in order. The buffers must be finite.
+        """
+        from .._pricing.chains.from_model import chain_of
+
+        return chain_of(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys, as a model file would hold them, so that `Model(**m.to_dict()) == m`.

@@ -14,23 +14,39 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
+from ... import _core
 from ..._base import checks
 from ..._base.files import PathLike
 from ..._base.progress import Poll
 from ..._base.writing import check_writable, remove_drafts
+from ..._model.chain import Chain
+from ..._model.model import Model
 from ..._store import read_checkpoint, write_checkpoint
-from .engine import Engine
 
 CHECKPOINT_SECONDS = 300.0
 
 
+class Resumable(Protocol):
+    """The engine of a model or of a chain. Its layout has `shape`, `for_core` and `for_user`."""
+
+    @property
+    def model(self) -> Model | Chain: ...
+    @property
+    def layout(self) -> Any: ...
+    @property
+    def solver(self) -> _core.Solver: ...
+
+
 @contextmanager
 def checkpointing(
-    engine: Engine, path: PathLike, seconds: float, progress: Poll | None
-) -> Iterator[Poll]:
+    engine: Resumable, path: PathLike | None, seconds: float, progress: Poll | None
+) -> Iterator[Poll | None]:
     """Resume from `path` if it exists, and give a `poll` that saves there. Leaving saves too."""
+    if path is None:
+        yield progress
+        return
     seconds = checks.positive("checkpoint_every", seconds)
     check_writable(path)
     remove_drafts(path, only_writer=True)
@@ -51,7 +67,7 @@ def checkpointing(
 
 class _Saver:
     def __init__(
-        self, engine: Engine, path: PathLike, seconds: float, progress: Poll | None
+        self, engine: Resumable, path: PathLike, seconds: float, progress: Poll | None
     ) -> None:
         self._engine = engine
         self._path = path

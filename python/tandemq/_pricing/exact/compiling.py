@@ -22,6 +22,7 @@ from ... import _core
 from ..._base import checks
 from ..._base.errors import ModelError, TooLargeError
 from ..._base.resources import available_memory, format_bytes
+from ..._model.chain import Chain
 from ..._model.features import (
     arrival_coxian,
     exit_chances,
@@ -133,7 +134,7 @@ _RARELY_PAID = 1e-3
 _LOG10_MAX_STATES = 56 * math.log10(2)
 
 
-def compile_model(model: Model, *, for_users: bool = False) -> _core.Chain:
+def compile_model(model: Model, *, for_users: bool = False, discount: float = 0.0) -> _core.Chain:
     """Compile a model to its chain, whose axes are ordered for speed.
 
     With `for_users`, they are in the order of users' arrays instead.
@@ -143,7 +144,12 @@ def compile_model(model: Model, *, for_users: bool = False) -> _core.Chain:
         raise _too_many_to_number(model)
     try:
         chain = _core.compile_line(
-            _stations(model), model.blocking, _arrivals(model), for_users, _overflow_costs(model)
+            _stations(model),
+            model.blocking,
+            _arrivals(model),
+            for_users,
+            _overflow_costs(model),
+            discount,
         )
     except OverflowError:
         raise _too_many_to_number(model) from None
@@ -203,14 +209,17 @@ _FURTHER_AXES = {"down": "breakdowns", "phase": "phases", "regime": "regimes"}
 
 
 def too_little_memory(
-    model: Model, chain: _core.Chain, needed: float, at_hand: float, advice: str = ""
+    model: Model | Chain, chain: _core.Chain, needed: float, at_hand: float, advice: str = ""
 ) -> ModelError:
+    lack = f"which need {format_bytes(needed)} of memory, but {format_bytes(at_hand)} is available"
+    if isinstance(model, Chain):
+        advice = advice or f"About {int(at_hand / needed * chain.states):,} states would fit."
+        return ModelError(
+            f"the shape {model.shape} gives {chain.states:,} states, {lack}. {advice}"
+        )
     extents = _extents(model) | dict(zip(chain.axes, chain.shape, strict=True))
     advice = advice or _advice(model, extents, at_hand / needed * chain.states)
-    return TooLargeError(
-        f"{_describe(model, extents)}, which need {format_bytes(needed)} of memory, "
-        f"but {format_bytes(at_hand)} is available. {advice}"
-    )
+    return TooLargeError(f"{_describe(model, extents)}, {lack}. {advice}")
 
 
 def _too_many_to_number(model: Model) -> ModelError:

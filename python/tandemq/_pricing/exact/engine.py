@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from ..._base import checks
 from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import Poll
 from ..._base.resources import available_cores, available_memory, format_bytes
+from ..._model.chain import Chain, largest_reward
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
@@ -25,13 +26,7 @@ from ..._model.room import UNLIMITED
 from ..._model.states import SMALL_BYTES, out_of_memory
 from .compiling import Layout, compile_model, too_little_memory
 
-
-class _Result(Protocol):
-    @property
-    def model(self) -> Model: ...
-
-
-T = TypeVar("T", bound=_Result)
+T = TypeVar("T")
 
 METHODS = ("auto", "gauss-seidel", "multigrid", "direct")
 SIMULATION = "simulation"
@@ -40,6 +35,8 @@ DEFAULT_TOL = 1e-9
 _INSTRUCTION_SETS = tuple(_core.instruction_sets())
 _ANY_METHOD = (*METHODS, SIMULATION)
 _MAX_THREADS = 4096
+# An estimated error may be too small by some factor. One too small by this much is a failure.
+_UNDERESTIMATE = 100
 # Asking the system takes as long as a small solve. Below this size it is not asked.
 _SMALL_STATES = 10_000
 
@@ -102,27 +99,64 @@ class Engine:
 
 
 def make_engine(
-    model: Model, task: str, method: str, threads: int | None, *, extra_bytes: float = 0.0
+    model: Model,
+    task: str,
+    method: str,
+    threads: int | None,
+    *,
+    extra_bytes: float = 0.0,
+    discount: float = 0.0,
 ) -> Engine:
     """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
-    if (method := checks.choice("method", method, _ANY_METHOD)) == SIMULATION:
-        raise ModelError(f"this analysis needs an exact method, and not {SIMULATION!r}")
-    chain = compile_model(model)
+    method = check_exact_method(method)
+    chain = compile_model(model, discount=discount)
+    try:
+        parts = make_solver(model, chain, task, method, threads, extra_bytes)
+    except (MemoryError, OverflowError):
+        raise out_of_memory(model) from None
+    return Engine(model, chain, Layout(model, chain), *parts)
+
+
+def make_solver(
+    model: Model | Chain,
+    chain: _core.Chain,
+    task: str,
+    method: str,
+    threads: int | None,
+    extra_bytes: float,
+) -> tuple[_core.Solver, int, str]:
+    """Return a solver for a compiled chain, with its threads and its instruction set."""
     if threads is None:
         threads = 1 if chain.states < _SMALL_STATES else available_cores()
     else:
         threads = check_threads(threads)
     instructions = instruction_set()
     memory = check_memory(model, chain, task, method, threads=threads, extra_bytes=extra_bytes)
-    try:
-        solver = _core.Solver(chain, method, threads, instructions, memory)
-    except (MemoryError, OverflowError):
-        raise out_of_memory(model) from None
-    return Engine(model, chain, Layout(model, chain), solver, threads, instructions)
+    return _core.Solver(chain, method, threads, instructions, memory), threads, instructions
+
+
+def check_exact_method(method: object) -> str:
+    if (name := checks.choice("method", method, _ANY_METHOD)) == SIMULATION:
+        raise ModelError(f"this analysis needs an exact method, and not {SIMULATION!r}")
+    return name
+
+
+def check_discount(rate: object, model: Model | Chain, method: object) -> float:
+    """Return the discount rate, or 0 for None, which asks for the long-run average."""
+    if rate is None:
+        return 0.0
+    if not 1e-100 <= (result := checks.positive("discount_rate", rate)) <= 1e100:
+        raise ModelError(f"discount_rate must lie between 1e-100 and 1e100, not {result:g}")
+    check_exact_method(method)
+    if isinstance(model, Model) and UNLIMITED in (*model.buffers, *model.servers):
+        raise ModelError(
+            "discounted values are found for every state, so they need finite buffers and servers"
+        )
+    return result
 
 
 def check_memory(
-    model: Model,
+    model: Model | Chain,
     chain: _core.Chain,
     task: str,
     method: str,
@@ -194,7 +228,11 @@ def check_threads(threads: object) -> int:
 
 def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
     """Return the result if it met its tolerance, or raise a ConvergenceError that carries it."""
-    if is_settled(outcome, tol, result.model):
+    if outcome.status == "converged":
+        return result
+    found = vars(result)
+    is_discounted = "value_error" in found
+    if not is_discounted and is_settled(outcome, tol, found.get("chain") or found["model"]):
         return result
     cause, advice = f"the method {outcome.method!r} stopped making progress", ""
     if outcome.status == "rounding":
@@ -204,26 +242,64 @@ def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
             advice = f" Try tol=1e{math.ceil(math.log10(2 * width / abs(outcome.gain)))}."
     elif outcome.status == "coarse":
         cause = "the interval of prices cannot be cut finely enough"
-    raise ConvergenceError(
-        f"could not reach tol={tol:g}: {cause}. "
-        f"The gain is between {outcome.lower!r} and {outcome.upper!r}.{advice}{hint}",
-        result,
-    )
+    known = f"The gain is between {outcome.lower!r} and {outcome.upper!r}"
+    if is_discounted:
+        known = f"Each value is within {found['value_error']:.3g} of the truth"
+    raise ConvergenceError(f"could not reach tol={tol:g}: {cause}. {known}.{advice}{hint}", result)
 
 
-def is_settled(outcome: Outcome, tol: float, model: Model) -> bool:
+def is_settled(outcome: Outcome, tol: float, model: Model | Chain) -> bool:
     """Return whether the outcome met its tolerance, or has a gain that is as good as zero.
 
     No width is a share of a gain of zero. So if only rounding keeps the bounds apart, it is enough
     that both are within tol x a full line's cost of zero. Drops count at the rate of arrivals, or
-    of a saturated station, which they cannot exceed for long.
+    of a saturated station, which they cannot exceed for long. For a chain they must enclose zero,
+    and its largest reward takes the place of that cost.
     """
     if outcome.status != "rounding":
         return outcome.status == "converged"
+    if isinstance(model, Chain):
+        return outcome.lower <= 0 <= outcome.upper < outcome.lower + tol * largest_reward(model)
     holding = compile_model(model.replace(drop_costs=None)).most_cost()
     entering = mean_arrival_rate(model) or model.servers[0] * model.service_rates[0]
     most_cost = holding + entering * max(model.drop_costs)
     return max(-outcome.lower, outcome.upper) < tol * most_cost
+
+
+def with_stationary(outcome: Outcome, law: _core.Stationary, tol: float) -> Outcome:
+    """Check the gain from the stationary distribution against the bounds from the bias.
+
+    If those bounds did not converge, the distribution supplies the gain, and narrows them if its
+    own error is proved.
+    """
+    means, proved = law.means, law.proved
+    (revenue, revenue_error), (cost, cost_error) = means["revenue"][0], means["cost"][0]
+    gain, error = revenue - cost, revenue_error + cost_error
+    lower, upper, status = outcome.lower, outcome.upper, outcome.status
+    if max(lower - gain, gain - upper) > (error if proved else _UNDERESTIMATE * error):
+        raise ConvergenceError(
+            f"the stationary distribution earns {gain!r}, but the gain is between {lower!r} and "
+            f"{upper!r}. The distribution is not as exact as it seemed: try method='direct', or "
+            "a smaller tol."
+        )
+    if status == "converged":
+        return outcome
+    if proved:
+        lower, upper = max(lower, gain - error), min(upper, gain + error)
+        status = "converged" if upper - lower <= tol * abs(gain) else "rounding"
+    if not lower <= gain <= upper:
+        gain = lower / 2 + upper / 2
+    return Total(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
+
+
+def require_balance(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:
+    if not law.converged:
+        raise ConvergenceError(
+            f"could not reach tol={tol:g} for the stationary distribution: "
+            f"a share {law.imbalance:.1e} of the flow is out of balance.{hint}",
+            result,
+        )
+    return result
 
 
 # One elimination may take this many multiply-adds, unless the user asks for the direct method.
@@ -313,6 +389,16 @@ class Options(NamedTuple):
     tol: float
     method: str
     threads: int | None
+
+
+class Settings(TypedDict, total=False):
+    """The keywords that `solve` and `evaluate` share, for their overloads."""
+
+    tol: float | None
+    method: str
+    threads: int | None
+    seed: Any
+    time_limit: float | None
 
 
 @dataclass(slots=True)

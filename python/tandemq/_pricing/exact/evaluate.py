@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import starmap
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _core
 from ..._base.digits import MOST_DIGITS, show_amount, show_between
-from ..._base.errors import ConvergenceError
 from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
+from ..._model.chain import Chain
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_saturated, stand_in_notes
 from ..._model.laws import Law
@@ -27,6 +27,8 @@ from ..._model.prices.policy import as_policy, extra_bytes
 from ..._model.prices.rules import PriceFunction, PriceRule, tabulated
 from ..._model.room import truncated_like
 from ..._model.states import out_of_memory
+from ..chains.results import ChainEvaluation, DiscountedValues, discounted_line
+from ..chains.solve import chain_generator, chain_options, evaluate_chain
 from ..check import check_policy, error_of
 from ..doubts import about_gain, about_shares, about_truncation
 from ..estimation.runs import effort_for
@@ -39,19 +41,21 @@ from .engine import (
     Options,
     Outcome,
     Proved,
-    Total,
+    Settings,
+    check_discount,
     check_memory,
     check_tol,
     converged,
     is_settled,
     make_engine,
+    require_balance,
+    with_stationary,
 )
 from .truncation import Use, released, truncating, truncating_for
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-T = TypeVar("T")
 _Means = dict[str, list[tuple[float, float]]]
 
 # These map each measure of an `Evaluation` to the core's name for it.
@@ -68,8 +72,6 @@ _BY_STATION = {
     "drop_rates": "drops",
     "utilization": "utilization",
 }
-# An estimated error may be too small by some factor. One too small by this much is a failure.
-_UNDERESTIMATE = 100
 # On a line of at most this many states, a measure whose error is over this share of its value is
 # computed again, to this tolerance.
 _MOST_STATES_TO_REFINE, _IMPRECISE, _FINEST_TOL = 20_000, 1e-3, 1e-13
@@ -170,25 +172,56 @@ def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) 
     return ", ".join(show_amount(value, error, most_digits) for value, error in pairs)
 
 
+_Quoted = ArrayLike | PriceRule | PriceFunction | None
+_Choices = Mapping[str, ArrayLike] | None
+
+
+@overload
+def evaluate(
+    model: Model, policy: _Quoted = None, *, discount_rate: None = None, **options: Unpack[Settings]
+) -> Evaluation: ...
+@overload
+def evaluate(
+    model: Chain,
+    policy: _Choices = None,
+    *,
+    discount_rate: None = None,
+    **options: Unpack[Settings],
+) -> ChainEvaluation: ...
+@overload
+def evaluate(
+    model: Model | Chain,
+    policy: _Quoted | _Choices = None,
+    *,
+    discount_rate: float,
+    **options: Unpack[Settings],
+) -> DiscountedValues: ...
 @silences_inner_calls
 def evaluate(
-    model: Model,
-    policy: ArrayLike | PriceRule | PriceFunction | None = None,
+    model: Model | Chain,
+    policy: Any = None,
     *,
     tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
     seed: Seed = None,
     time_limit: float | None = None,
-) -> Evaluation:
+    discount_rate: float | None = None,
+) -> Evaluation | ChainEvaluation | DiscountedValues:
     """Find the gain, the stationary distribution and the measures of a policy.
 
     `policy` is one price, or an array of shape `model.shape` whose entries are ignored where no
     sale is possible. It may also be over the phases, as from `solve(model, sees_phases=True)`.
     A `PriceRule` will do too, or a function that takes a tuple of the jobs at each station and
     returns a price, or None to close the line. Prices need not be on the menu, and a model without
-    prices needs no policy. The options and errors are those of `solve`.
+    prices needs no policy. For a `Chain`, it is a dict that gives each decision the position of an
+    option, or an array of them. The options and errors are those of `solve`.
     """
+    discount = check_discount(discount_rate, model, method)
+    if isinstance(model, Chain):
+        return evaluate_chain(
+            model, policy, chain_options(tol, method, threads, time_limit), discount
+        )
     model = room.truncated_like(require_model(model), policy)
     if effort := effort_for(method, tol, seed, time_limit, threads):
         from ..estimation import answers
@@ -212,11 +245,13 @@ def evaluate(
             return released(*truncating(model, on, lambda run: [use(run)], tol, threads, model))
         return released(*truncating_for(model, quoted, on, use, tol, threads))
     extra = extra_bytes(model, quoted)
-    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra)
+    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra, discount=discount)
     warn_uncovered(model, quoted)
     with engine, showing_stages("evaluating") as poll:
         prices, rates = engine.layout.prices_and_rates(quoted)
         outcome: Outcome = engine.solver.evaluate(prices, rates, tol, poll=poll)
+        if discount:
+            return converged(outcome, tol, discounted_line(engine, discount, outcome, quoted))
         # A policy with deep traps has a bias beyond 32 digits. Its stationary distribution must
         # then prove the gain.
         certified = is_settled(outcome, tol, model)
@@ -227,7 +262,7 @@ def evaluate(
             law = finer if finer.converged else law
     means = law.means
     if law.converged:
-        outcome = _with_stationary(outcome, means, tol, proved=law.proved)
+        outcome = with_stationary(outcome, law, tol)
     values, errors = _measures(means)
     for found in (values, errors):  # No share of a delay's unlimited servers is at work.
         found["utilization"][np.isinf(room.true_servers(model))] = 0
@@ -244,7 +279,7 @@ def evaluate(
     )
     may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
     hint = _TRAP_HINT if may_be_trapped else ""
-    return _require_balance(law, tol, converged(outcome, tol, result, hint), hint)
+    return require_balance(law, tol, converged(outcome, tol, result, hint), hint)
 
 
 @silences_inner_calls
@@ -276,35 +311,10 @@ def cost_and_flow(
     volume = values["throughput"] - float(values["drop_rates"].sum())
     lead_time = float(values["mean_jobs"].sum()) / (values["throughput"] or math.nan)
     return {
-        "cost": (_require_balance(law, tol, values["cost"]), errors["cost"]),
+        "cost": (require_balance(law, tol, values["cost"]), errors["cost"]),
         "volume": _resolved(volume, errors["throughput"] + float(errors["drop_rates"].sum())),
         "lead_time": (lead_time, errors["mean_time"]),
     }
-
-
-def _with_stationary(outcome: Outcome, means: _Means, tol: float, *, proved: bool) -> Outcome:
-    """Check the gain from the stationary distribution against the bounds from the bias.
-
-    If those bounds did not converge, the distribution supplies the gain, and narrows them if its
-    own error is proved.
-    """
-    (revenue, revenue_error), (cost, cost_error) = means["revenue"][0], means["cost"][0]
-    gain, error = revenue - cost, revenue_error + cost_error
-    lower, upper, status = outcome.lower, outcome.upper, outcome.status
-    if max(lower - gain, gain - upper) > (error if proved else _UNDERESTIMATE * error):
-        raise ConvergenceError(
-            f"the stationary distribution earns {gain!r}, but the gain is between {lower!r} and "
-            f"{upper!r}. The distribution is not as exact as it seemed: try method='direct', or "
-            "a smaller tol."
-        )
-    if status == "converged":
-        return outcome
-    if proved:
-        lower, upper = max(lower, gain - error), min(upper, gain + error)
-        status = "converged" if upper - lower <= tol * abs(gain) else "rounding"
-    if not lower <= gain <= upper:
-        gain = lower / 2 + upper / 2
-    return Total(gain, lower, upper, status, outcome.method, outcome.iterations, outcome.sweeps)
 
 
 def _shares_of_time(engine: Engine, law: Floats, policy: float | Floats) -> Floats:
@@ -352,16 +362,6 @@ def _time(jobs: tuple[float, float], flow: tuple[float, float]) -> tuple[float, 
     return jobs[0] / rate, (jobs[1] + jobs[0] * flow[1] / rate) / rate
 
 
-def _require_balance(law: _core.Stationary, tol: float, result: T, hint: str = "") -> T:
-    if not law.converged:
-        raise ConvergenceError(
-            f"could not reach tol={tol:g} for the stationary distribution: "
-            f"a share {law.imbalance:.1e} of the flow is out of balance.{hint}",
-            result,
-        )
-    return result
-
-
 def gain_of(model: Model, policy: Floats, options: Options) -> tuple[float, tuple[float, float]]:
     """Return a policy's gain and the bounds on it."""
     return next(gains_under(model, policy, [model.reservation_price], options))
@@ -390,8 +390,8 @@ def gains_under(
 
 
 @silences_inner_calls
-def generator(model: Model, policy: ArrayLike | PriceRule | None = None) -> csr_array[np.float64]:
-    """Return the generator matrix of the line's Markov chain, under one price or a policy.
+def generator(model: Model | Chain, policy: Any = None) -> csr_array[np.float64]:
+    """Return the generator matrix of a line or a `Chain`, under a policy that `evaluate` takes.
 
     It is a `scipy.sparse.csr_array` whose entry (i, j) is the rate from state i to state j, and
     whose rows sum to 0. The states are those of a solution's `bias`, in the order of
@@ -400,6 +400,8 @@ def generator(model: Model, policy: ArrayLike | PriceRule | None = None) -> csr_
     """
     from scipy.sparse import csr_array
 
+    if isinstance(model, Chain):
+        return chain_generator(model, policy)
     model = truncated_like(require_model(model), policy)
     chain = compile_model(model, for_users=True)
     quoted = as_policy(model, policy, over_phases=True)

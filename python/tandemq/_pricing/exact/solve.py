@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,7 @@ from ..._base.files import PathLike
 from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
+from ..._model.chain import Chain
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced, stand_in_notes
 from ..._model.laws.base import Floats
@@ -33,6 +34,8 @@ from ..._model.model import Model, is_charged, require_model
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.menu import Menu
 from ..._model.states import locate, price_list
+from ..chains.results import ChainSolution, DiscountedValues, discounted_line
+from ..chains.solve import chain_options, solve_chain
 from ..check import check_policy, error_of
 from ..doubts import about_gain, about_model, about_truncation
 from ..estimation.runs import effort_for
@@ -40,7 +43,16 @@ from ..simulation.run import Simulation
 from ..simulation.times import Seed
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
-from .engine import Engine, Outcome, Proved, check_tol, converged, make_engine
+from .engine import (
+    Engine,
+    Outcome,
+    Proved,
+    Settings,
+    check_discount,
+    check_tol,
+    converged,
+    make_engine,
+)
 from .evaluate import cost_and_flow, shares_under
 from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
 from .truncation import best_policy_uses, released, truncating
@@ -201,9 +213,27 @@ def cautions_without_check(best: Solution) -> tuple[str, ...]:
     return found + price_cautions(model, best.bias.size, best_of(best), again)
 
 
+class _Settings(Settings, total=False):
+    checkpoint: PathLike | None
+    checkpoint_every: float
+    sees_phases: bool
+
+
+@overload
+def solve(
+    model: Model, *, discount_rate: None = None, **options: Unpack[_Settings]
+) -> Solution: ...
+@overload
+def solve(
+    model: Chain, *, discount_rate: None = None, **options: Unpack[_Settings]
+) -> ChainSolution: ...
+@overload
+def solve(
+    model: Model | Chain, *, discount_rate: float, **options: Unpack[_Settings]
+) -> DiscountedValues: ...
 @silences_inner_calls
 def solve(
-    model: Model,
+    model: Model | Chain,
     *,
     tol: float | None = None,
     method: str = "auto",
@@ -213,11 +243,12 @@ def solve(
     checkpoint: PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     sees_phases: bool = False,
-) -> Solution:
-    """Find the price for each state that earns the most in the long run.
+    discount_rate: float | None = None,
+) -> Solution | ChainSolution | DiscountedValues:
+    """Find the price, or a chain's options, that earn the most in the long run in each state.
 
     Args:
-        model: The line and its prices.
+        model: The line and its prices, or a `tandemq.chain.Chain`, which gives a `ChainSolution`.
         tol: The bounds on the gain end at most `tol * abs(gain)` apart, by default 1e-9. If the
             policy does not see the phases, this holds for `gain` and for `informed_gain`, each on
             its own. In a simulation it is half the width of the 95% interval, by default 1e-3.
@@ -234,13 +265,20 @@ def solve(
             are the phases of each time's Coxian form, and so not those of a hyperexponential or
             a phase-type distribution as you gave it, which may tell more. Nobody can run such a
             policy, but it is the exact optimum for those phases.
+        discount_rate: Maximise the discounted reward from each state instead, and return
+            `DiscountedValues`. Their error is then at most `tol` times the largest value's size.
 
     Raises:
-        ModelError: An option is not valid, the model is too large for the memory at hand, or the
-            checkpoint is damaged or another model's.
+        ModelError: An option is not valid, the model is too large for the memory at hand, the
+            checkpoint is damaged or another model's, or a chain's best gain depends on its first
+            state.
         ConvergenceError: `tol` could not be reached. It carries the best solution so far.
     """
     sees_phases = checks.flag("sees_phases", sees_phases)
+    discount = check_discount(discount_rate, model, method)
+    if isinstance(model, Chain):
+        exact = chain_options(tol, method, threads, time_limit)
+        return solve_chain(model, exact, discount, checkpoint, checkpoint_every)
     if effort := effort_for(method, tol, seed, time_limit, threads):
         from ..estimation import answers
 
@@ -266,20 +304,20 @@ def solve(
         if checkpoint is not None:
             options |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
             best = solve(cut, tol=tol, **options)
-        return released(best, cut)
-    engine = make_engine(model, task, method, threads, extra_bytes=extra)
+        whole: Solution = released(best, cut)
+        return whole
+    engine = make_engine(model, task, method, threads, extra_bytes=extra, discount=discount)
     with engine, showing_stages("solving") as poll:
-        if checkpoint is None:
-            menu, outcome = optimize(engine, tol, poll)
+        with checkpointing(engine, checkpoint, checkpoint_every, poll) as saving_poll:
+            menu, outcome = optimize(engine, tol, saving_poll)
+        if blind:
+            seen = find_seen_policy(engine, menu, outcome, tol, poll)
+            best, own = seen_solution(engine, seen, outcome), seen.outcome
         else:
-            with checkpointing(engine, checkpoint, checkpoint_every, poll) as saving_poll:
-                menu, outcome = optimize(engine, tol, saving_poll)
-        if not blind:
-            return converged(outcome, tol, make_solution(engine, menu, outcome))
-        seen = find_seen_policy(engine, menu, outcome, tol, poll)
-        return converged(
-            seen.outcome, tol, converged(outcome, tol, seen_solution(engine, seen, outcome))
-        )
+            best, own = make_solution(engine, menu, outcome), outcome
+        if discount:
+            return converged(own, tol, discounted_line(engine, discount, own, best.policy))
+        return converged(own, tol, converged(outcome, tol, best))
 
 
 def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
