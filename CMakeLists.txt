@@ -69,7 +69,7 @@ if(SKBUILD)
   find_package(pybind11 CONFIG REQUIRED)
   # Link-time optimisation could carry one instruction set's code into another's.
   pybind11_add_module(_core NO_EXTRAS src/module.cpp src/chain.cpp src/given.cpp src/line.cpp
-                      src/series.cpp src/solver.cpp)
+                      src/periodic.cpp src/series.cpp src/solver.cpp)
   target_compile_options(_core PRIVATE ${TANDEMQ_WARNINGS} -O1)
   target_link_libraries(_core PRIVATE tandemq)
   install(TARGETS _core DESTINATION tandemq)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 CORE = Path(__file__).parents[1] / "cpp" / "tandemq"
-SOLVERS = ["base", "kernels", "linalg", "chain", "stencil", "multigrid", "mdp"]
+SOLVERS = ["base", "kernels", "linalg", "chain", "stencil", "multigrid", "mdp", "periodic"]
 # Each may include itself and those before it. No solver sees a model, and a model sees no solver.
 ALLOWED = {folder: SOLVERS[: place + 1] for place, folder in enumerate(SOLVERS)}
 ALLOWED["model"] = ["base", "chain", "model"]

@@ -168,6 +168,7 @@ void bind_chain(py::module_& module) {
         .def_property_readonly("axes", &axis_names)
         .def_property_readonly("origin", &Chain::origin)
         .def_property_readonly("states", &Chain::states)
+        .def_property_readonly("total_rate", &Chain::total_rate)
         .def_property_readonly("elimination_work",
                                [](const Chain& chain) { return BandOrder(chain).work(); })
         .def_property_readonly("generator_bytes", [](const Chain& chain) {

@@ -36,7 +36,8 @@ Blocking blocking_named(const std::string& name) {
 
 Chain compile(const std::vector<StationFields>& stations, const std::string& blocking,
               const ArrivalFields& arrivals, bool for_users,
-              const std::map<std::size_t, double>& overflow_costs, double discount) {
+              const std::map<std::size_t, double>& overflow_costs, double discount,
+              const std::vector<Index>& off_duty, double demand, double loss_cost) {
     const auto& [saturated, mean_rate, times, regime_rates, switching] = arrivals;
     Line line{{},
               blocking_named(blocking),
@@ -52,6 +53,11 @@ Chain compile(const std::vector<StationFields>& stations, const std::string& blo
     for (const auto& [station, cost] : overflow_costs) {
         line.stations.at(station).overflow_cost = cost;
     }
+    for (std::size_t station = 0; station < off_duty.size(); ++station) {
+        line.stations.at(station).off_duty = off_duty[station];
+    }
+    line.arrivals.demand = demand;
+    line.arrivals.loss_cost = loss_cost;
     try {
         return compile_line(std::move(line),
                             for_users ? AxisOrder::for_users : AxisOrder::for_speed);
@@ -117,7 +123,8 @@ void bind_line(pybind11::module_& module) {
                "index"_a);
     module.def("compile_line", &compile, "stations"_a, "blocking"_a, "arrivals"_a,
                "for_users"_a = false, "overflow_costs"_a = std::map<std::size_t, double>{},
-               "discount"_a = 0.0);
+               "discount"_a = 0.0, "off_duty"_a = std::vector<Index>{}, "demand"_a = 1.0,
+               "loss_cost"_a = 0.0);
 }
 
 }  // namespace tandemq::python

@@ -9,4 +9,5 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {  // NOLINT: the m
     tandemq::python::bind_line(module);
     tandemq::python::bind_series(module);
     tandemq::python::bind_solver(module);
+    tandemq::python::bind_periodic(module);
 }

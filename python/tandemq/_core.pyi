@@ -59,6 +59,10 @@ class Chain:
     @property
     def states(self) -> int: ...
     @property
+    def total_rate(self) -> float:
+        """A bound on the sum of the rates in any state, apart from the entry rate."""
+
+    @property
     def elimination_work(self) -> float:
         """Multiply-adds in one banded elimination."""
 
@@ -198,6 +202,59 @@ class Solver:
     def forget_bias(self) -> None: ...
     def set_bias(self, bias: _Floats) -> None: ...
 
+class PeriodicSolver:
+    """Solves chains that take turns by the clock. Each slot is a chain's index and a length.
+
+    Offers are prices and rates, whose last two axes are the slot and the state. The arrays that it
+    returns have those axes too. Each call starts from the values that the last one left.
+    """
+
+    def __init__(
+        self,
+        chains: Sequence[Chain],
+        slots: Sequence[tuple[int, float]],
+        threads: int,
+        instruction_set: str,
+        most_ticks: float,
+    ) -> None: ...
+    @staticmethod
+    def memory_needed(chains: Sequence[Chain], slots: int, threads: int) -> float: ...
+    def optimize(
+        self,
+        prices: _Floats,
+        rates: _Floats,
+        lists: Sequence[tuple[_Floats, _Floats]],
+        tol: float,
+        give_up_below: float,
+        poll: _Poll | None,
+        selling: NDArray[np.bool_] | None,
+    ) -> Outcome:
+        """Bound the gain of choosing, at any moment, one offer from a menu and from each list."""
+
+    def evaluate(
+        self, offers: tuple[_Floats, _Floats], tol: float, give_up_below: float, poll: _Poll | None
+    ) -> Outcome: ...
+    def long_run(
+        self, offers: tuple[_Floats, _Floats], tol: float, guess: _Floats, poll: _Poll | None
+    ) -> tuple[bool, float, _Floats, _Floats, dict[str, list[list[tuple[float, float]]]]]:
+        """Return success, the error, the period's first distribution, each slot's, and its means."""
+
+    def mean_worth(
+        self, offers: tuple[_Floats, _Floats], start: _Floats, rare: float, poll: _Poll | None
+    ) -> _Floats:
+        """Average the worth of an admission over time, for the offers that were last evaluated."""
+
+    def middle_worth(self) -> _Floats:
+        """Return the worth of an admission at about the middle of each slot."""
+
+    def worth_range(self) -> tuple[float, float]:
+        """Return the worth's range in the states that `selling` marked for the last upper bound."""
+
+    def values(self) -> _Floats:
+        """Return the values as each slot starts."""
+
+    def set_values(self, values: _Floats) -> None: ...
+
 def compile_line(
     stations: Sequence[_Station],
     blocking: str,
@@ -205,6 +262,9 @@ def compile_line(
     for_users: bool = False,
     overflow_costs: dict[int, float] = ...,
     discount: float = 0.0,
+    off_duty: Sequence[int] = ...,
+    demand: float = 1.0,
+    loss_cost: float = 0.0,
 ) -> Chain:
     """Raises OverflowError if the states cannot be numbered, and IndexError past another limit."""
 

@@ -119,6 +119,7 @@ void Chain::check_line() {
         for (Event& event : refusals_) {
             event.rate = event.rate * price.channels[1].weight * price.customers;
         }
+        erase_where(refusals_, [](const Event& event) { return event.rate.is_zero(); });
     }
     rests_ = refusals_.empty() &&
              std::all_of(events().begin(), events().end(),

@@ -7,6 +7,7 @@
 #include "tandemq/kernels/products.hpp"
 #include "tandemq/kernels/relax.hpp"
 #include "tandemq/kernels/resize.hpp"
+#include "tandemq/kernels/tick.hpp"
 
 namespace tandemq {
 namespace {
@@ -23,8 +24,8 @@ constexpr Kernels<Real> table() noexcept {
 }  // namespace
 
 extern const KernelSet TANDEMQ_KERNELS;
-constexpr KernelSet TANDEMQ_KERNELS{table<float>(),  table<double>(), isa::choose,    isa::weigh,
-                                    isa::subtract,   isa::decide,     isa::add_outer, isa::rescale,
-                                    isa::draw_times, isa::pass_jobs};
+constexpr KernelSet TANDEMQ_KERNELS{table<float>(), table<double>(), isa::choose,    isa::weigh,
+                                    isa::subtract,  isa::decide,     isa::add_outer, isa::rescale,
+                                    isa::tick,      isa::draw_times, isa::pass_jobs};
 
 }  // namespace tandemq

@@ -188,6 +188,30 @@ struct BellmanRun {
     Real* rates_out;     ///< the controls' rates x rate_scale
 };
 
+/// One tick of a chain that is made uniform, on one run in consecutive slabs. It finds
+/// change = reward + Q from, and writes to = from + step x change. Each array starts at the run's
+/// first state in the first slab.
+struct Tick {
+    /// The tick covers slabs begin..end-1.
+    Index begin;
+    Index end;
+    const double* from;
+    double* to;
+    double step;
+    const double* reward;  ///< the adjoint has none
+    /// These are the first control's rates. If there are `choices`, the best of so many offers is
+    /// taken in their place, at this weight, and leads one slab up.
+    const double* rates;
+    const Offer* offers;
+    Index choices;
+    Term<double> weight;
+    /// If it `sums`, share x change is added to `other`. If not, share x (other - from) is added
+    /// to `to`.
+    double* other;
+    double share;
+    bool sums;
+};
+
 struct Moments {
     double product;  ///< the sum of a x b
     double sum;      ///< the sum of a
@@ -266,6 +290,8 @@ struct KernelSet {
                       double* rows);
     /// Multiplies a by the factor, and returns the sum of |a - b| after that.
     double (*rescale)(double* a, double factor, const double* b, Index count);
+
+    void (*tick)(const Run<double>&, const Tick&);
 
     /// Draws the times of the next jobs, which are at most `jobs_in_block`.
     void (*draw_times)(TimeStream&, int jobs);

@@ -39,7 +39,7 @@ Expression add_regimes(const Arrivals& arrivals, const AxisWriter& writer) {
     }
     std::vector<double> weights = arrivals.regime_rates;
     for (double& weight : weights) {
-        weight /= arrivals.mean_rate;
+        weight = weight / arrivals.mean_rate * arrivals.demand;
     }
     return writer.finish(std::move(weights));
 }
@@ -53,9 +53,9 @@ Expression add_phases(const Arrivals& arrivals, const AxisWriter& writer) {
     Control refusing;
     for (Index phase = 0; phase < phases; ++phase) {
         const Index at = phases - 1 - phase;
-        advances[at] = arrivals.times.advance_rate(phase);
-        weights[at] = arrivals.times.finish_rate(phase) / arrivals.mean_rate;
-        if (weights[at] > 0) {
+        advances[at] = arrivals.times.advance_rate(phase) * arrivals.demand;
+        weights[at] = arrivals.times.finish_rate(phase) / arrivals.mean_rate * arrivals.demand;
+        if (arrivals.times.finish_rate(phase) > 0) {
             std::vector<double> is_here(phases);
             is_here[at] = 1;
             const Expression share = writer.by_position(std::move(is_here));
@@ -94,7 +94,7 @@ Expression add_arrivals(const Arrivals& arrivals, const Layout& layout, ChainPar
     if (layout.arrival_phase != Layout::none) {
         return add_phases(arrivals, {layout, layout.arrival_phase, parts});
     }
-    return arrivals.saturated ? 0 : 1;
+    return arrivals.saturated ? 0 : arrivals.demand;
 }
 
 }  // namespace tandemq

@@ -93,10 +93,7 @@ public:
         add_costs_and_measures();
         add_flows();
 
-        Expression rate = add_arrivals(line_.arrivals, layout_, parts_);
-        if (layout_.arrival_phase == Layout::none) {
-            rate = line_.arrivals.demand * rate;
-        }
+        const Expression rate = add_arrivals(line_.arrivals, layout_, parts_);
         const Expression free = line_.arrivals.saturated ? 0 : now_[0].room;
         parts_.decisions.front().channels.front().weight = where(free, rate);
         parts_.measures.push_back({"full", {where(1 - free, 1)}});
@@ -358,9 +355,6 @@ private:
 Chain compile_line(Line line, AxisOrder order) {
     if (line.stations.empty()) {
         throw std::invalid_argument("a line needs a station");
-    }
-    for (double& rate : line.arrivals.times.rates) {
-        rate *= line.arrivals.demand;
     }
     std::vector<ServerStates> servers;
     servers.reserve(line.stations.size());

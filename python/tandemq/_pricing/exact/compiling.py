@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import operator
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -134,10 +134,19 @@ _RARELY_PAID = 1e-3
 _LOG10_MAX_STATES = 56 * math.log10(2)
 
 
-def compile_model(model: Model, *, for_users: bool = False, discount: float = 0.0) -> _core.Chain:
+def compile_model(
+    model: Model,
+    *,
+    for_users: bool = False,
+    discount: float = 0.0,
+    on_duty: Sequence[int] = (),
+    demand: float = 1.0,
+    loss_cost: float = 0.0,
+) -> _core.Chain:
     """Compile a model to its chain, whose axes are ordered for speed.
 
-    With `for_users`, they are in the order of users' arrays instead.
+    With `for_users`, they are in the order of users' arrays instead. `on_duty` and `demand` are
+    those of one slot. `loss_cost` is charged on the measure "lost".
     """
     require_chain(require_model(model))
     if log10_states(model) > _LOG10_MAX_STATES:
@@ -150,6 +159,9 @@ def compile_model(model: Model, *, for_users: bool = False, discount: float = 0.
             for_users,
             _overflow_costs(model),
             discount,
+            off_duty=list(map(operator.sub, servers(model), on_duty)) if on_duty else (),
+            demand=demand,
+            loss_cost=loss_cost,
         )
     except OverflowError:
         raise _too_many_to_number(model) from None
@@ -157,7 +169,7 @@ def compile_model(model: Model, *, for_users: bool = False, discount: float = 0.
         raise _too_many_combinations(model, str(error)) from None
     except ValueError:  # in a checked model, only a rate that is infinite or zero is refused
         chain = None
-    if chain is None or chain.overflows(mean_arrival_rate(model)):
+    if chain is None or chain.overflows(demand * mean_arrival_rate(model)):
         raise ModelError("the stations' rates or costs overflow float64: use other units")
     return chain
 
