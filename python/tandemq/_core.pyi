@@ -237,7 +237,7 @@ class PeriodicSolver:
     def long_run(
         self, offers: tuple[_Floats, _Floats], tol: float, guess: _Floats, poll: _Poll | None
     ) -> tuple[bool, float, _Floats, _Floats, dict[str, list[list[tuple[float, float]]]]]:
-        """Return success, the error, the period's first distribution, each slot's, and its means."""
+        """Return success, its error, the distribution at the start and by slot, and the means."""
 
     def mean_worth(
         self, offers: tuple[_Floats, _Floats], start: _Floats, rare: float, poll: _Poll | None
