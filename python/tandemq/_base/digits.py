@@ -72,8 +72,8 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def round_up(bound: float) -> str:
-    """Write a positive upper bound to two digits, rounded up so that it is still a bound."""
+def round_up(bound: float, digits: int = 2) -> str:
+    """Write a positive upper bound to a few digits, rounded up so that it is still a bound."""
     from decimal import ROUND_CEILING, Context
 
-    return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(bound)))):.2g}"
+    return f"{float(Context(digits, ROUND_CEILING).create_decimal(repr(float(bound)))):.{digits}g}"

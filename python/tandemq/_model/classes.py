@@ -64,6 +64,16 @@ def slot_count(model: Model) -> int:
     return len(model.schedule.lengths) if model.schedule else 1
 
 
+def is_one_offer(model: Model) -> bool:
+    """Return whether one price, with its one entry rate, is all that the line offers in a state.
+
+    The searches that rest on this are the fastest. Other models are solved as a `Market`.
+    """
+    return not (
+        model.classes or model.job_cost or model.delay_cost or model.schedule or model.promise
+    )
+
+
 def minds_delay(model: Model) -> bool:
     """Return whether some customers weigh the quoted time."""
     return bool(model.delay_cost) or any(each.delay_cost for each in model.classes or ())

@@ -356,7 +356,9 @@ def waits_for_free(model: Model) -> bool:
     """Return whether a queue can grow for ever at no cost, so that only a price can limit it."""
     queues = [j for j in unlimited_stations(model) if _may_queue(model, j)]
     free = [j for j in queues if not (model.holding_costs[j] or model.abandonment_rates[j])]
-    if not free:
+    is_promised = model.promise is not None and model.promise.kind != "loss_probability"
+    minded = [each.delay_cost for each in model.classes or (model,)]
+    if not free or is_promised or any(minded):
         return False
     return len(free) == len(queues) or unit_loads(model).argmax() in free
 

@@ -16,6 +16,7 @@ from .._model import room
 from .._model.coverage import silences_inner_calls
 from .._model.laws.base import Floats
 from .._model.model import Model
+from .._model.prices.plans import sees_phases
 from .._model.prices.rules import Policy
 from .doubts import about_gain, about_lead, one_price
 from .estimation.prices import best_price
@@ -73,7 +74,7 @@ def measured(model: Model, policy: Policy | None, effort: Effort) -> Simulation:
 
 def check_policy(model: Model, policy: float | Floats | None) -> Simulation | None:
     """Simulate a policy that was solved on a stand-in. Otherwise return None."""
-    if not needs_check(model) or np.ndim(policy) > len(model.shape):  # type: ignore[arg-type]
+    if not needs_check(model) or sees_phases(model, policy):
         return None
     try:
         return measured(model, policy, checking())

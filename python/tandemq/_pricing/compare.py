@@ -12,19 +12,30 @@ from .._base.digits import show_between
 from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
 from .._model import room
+from .._model.classes import is_one_offer
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import has_phases, is_priced, stand_in_notes
-from .._model.laws.base import Floats
 from .._model.model import Model, require_model
 from .._model.prices.cautions import Best, price_cautions
+from .._model.prices.plans import by_class, show_prices
 from .._model.prices.shortcuts import has_costs, outside_tiny_gaps
 from .check import AgainstOnePrice, about_check, check_against_one_price, needs_check
 from .doubts import about_model, about_truncation
-from .dynamic import Gaps, by_regret, by_subtraction, no_worse_than, subtract, with_finer_tolerance
+from .dynamic import (
+    Dynamic,
+    Gaps,
+    by_regret,
+    by_subtraction,
+    no_worse_than,
+    subtract,
+    with_finer_tolerance,
+)
 from .estimation.runs import effort_for
 from .exact.compiling import compile_model
 from .exact.engine import (
     Engine,
+    Options,
+    Promised,
     can_eliminate,
     check_tol,
     converged,
@@ -32,12 +43,23 @@ from .exact.engine import (
     make_engine,
 )
 from .exact.evaluate import shares_under
+from .exact.market import Market
 from .exact.optimize import SEEN_BYTES
-from .exact.solve import solve
+from .exact.promise import best_prices, bettered
+from .exact.solve import solve, with_own_cost
 from .exact.truncation import Use, best_policy_uses, released, truncating
 from .gaps import Bounded, Gap, PolicyMeasures, known_gain, require_order, show_gap, widened
 from .simulation.times import Seed
-from .thresholds import BYTES_A_STATE, ThresholdPolicy, ThresholdSearch, quoted_prices, share_of
+from .static_search import StaticSearch
+from .thresholds import (
+    BYTES_A_STATE,
+    ThresholdPolicy,
+    ThresholdSearch,
+    as_rule,
+    quoted_prices,
+    share_of,
+)
+from .tuning import StaticPrices, by_the_clock, tuned_rules
 
 # These are the plain values of a comparison, in the order of its tables.
 FIELDS = (
@@ -64,7 +86,7 @@ _PRICINGS = {
     "simple": "the simple price",
 }
 _MEASURES = {
-    "cost": "Holding and drop costs per unit time under {}.",
+    "cost": "Holding, drop and job costs per unit time under {}.",
     "revenue": "Payments per unit time under {}.",
     "volume": "The jobs that leave done per unit time under {}.",
     "lead_time": "A job's mean time in the line under {}. NaN if none enters.",
@@ -85,7 +107,7 @@ def _measure(kind: str, name: str) -> cached_property[float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Tabular):
+class Comparison(Promised, Tabular):
     """What the best policy, the best single price and the simple price earn. `compare` returns it.
 
     A gain is the long-run revenue less cost, per unit time. Each is computed on its own, so two
@@ -94,7 +116,10 @@ class Comparison(Tabular):
 
     If times have phases, the dynamic policy is the best that was found among those that do not see
     them. The gain and the gaps are then that policy's own, and their bounds also hold for the best
-    such policy.
+    such policy. The same holds under a schedule, and under a promise that binds.
+
+    With classes, each price is a dictionary by class. Prices that break a promise earn minus
+    infinity. If all single prices do, `static_price` is the one that comes nearest to keeping it.
 
     Attributes:
         model: The model that was solved.
@@ -128,13 +153,16 @@ class Comparison(Tabular):
         cutoff: The best rule that quotes one price, and turns customers away once the line holds
             enough jobs. It is a `ThresholdPolicy`, or None unless `thresholds` was asked for.
         two_prices: The same for the best rule that quotes a higher price from there on.
+        clock_prices: Under a schedule, the best price for each slot, as a tuple.
+        clock_gain: The gain of those prices.
+        clock_proved: Whether all other prices by the clock were ruled out.
     """
 
     model: Model
     dynamic_gain: float
-    static_price: float
+    static_price: Any
     static_gain: float
-    simple_price: float
+    simple_price: Any
     simple_gain: float
     upper_bound: float
     simple_gap: float
@@ -152,13 +180,17 @@ class Comparison(Tabular):
     static_proved: bool | None = None  # it is None in what an earlier release pickled
     assumption: str | None = None
     informed_gain: float = math.nan
+    clock_prices: Any = None
+    clock_gain: float = math.nan
+    clock_proved: bool | None = None
+    _clock_bounds: tuple[float, float] | None = None
     # Later work needs the two prices' own bounds, the options that were asked for, and the best
     # policy if it was kept.
     _static_bounds: tuple[float, float] | None = None
     _simple_bounds: tuple[float, float] | None = None
     _method: str = "auto"
     _threads: int | None = None
-    _policy: Floats | None = None
+    _policy: Any = None
     # With phases, the public bounds also cover any better policy than the one found. These are the
     # bounds of the one found.
     _dynamic_bounds: tuple[float, float] | None = None
@@ -181,7 +213,7 @@ class Comparison(Tabular):
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The same for each gain and gap, under names such as "static_gain" and "static_gap"."""
-        gains = {f"{kind}_gain": own_bounds(self, kind) for kind in ("dynamic", "static", "simple")}
+        gains = {f"{kind}_gain": own_bounds(self, kind) for kind in ways_in(self)}
         return gains | {"static_gap": self.static_gap_bounds, "simple_gap": self.simple_gap_bounds}
 
     dynamic_cost = _measure("dynamic", "cost")
@@ -221,12 +253,14 @@ class Comparison(Tabular):
     def __repr__(self) -> str:
         simple, static = show_gap(gap_in(self, "simple")), show_gap(gap_in(self, "static"))
         static += ", static_proved=False" if self.static_proved is False else ""
-        shown = {name: f"{getattr(self, name):.10g}" for name in FIELDS[:6]}
-        for kind in ("dynamic", "static", "simple"):
+        shown = {name: show_prices(getattr(self, name)) for name in FIELDS[:6]}
+        for kind in ways_in(self):
             name = f"{kind}_gain"
             shown[name] = show_between(getattr(self, name), own_bounds(self, kind))
         gains = ", ".join(f"{name}={text}" for name, text in shown.items())
-        if self._dynamic_bounds:
+        if self.model.promise is not None:
+            static += f", promise_cost={self.promise_cost:.6g}"
+        if self._dynamic_bounds and has_phases(self.model) and self.model.schedule is None:
             static += f", informed_gain={self.informed_gain:.10g} if Coxian phases could be seen"
         if note := unrefined_note(
             self.model, self.simple_gap_resolved and self.static_gap_resolved
@@ -237,8 +271,15 @@ class Comparison(Tabular):
         return f"Comparison({gains}, simple_gap={simple}, static_gap={static}{rules})"
 
 
+def ways_in(row: Comparison) -> tuple[str, ...]:
+    """Return the ways to price that have a gain, such as "static" for `static_gain`."""
+    return (*_PRICINGS, "clock") if row.clock_prices is not None else tuple(_PRICINGS)
+
+
 def cautions_on_prices(row: Comparison) -> tuple[str, ...]:
     """Return the cautions for a best price at the edge of the menu, or one that few accept."""
+    if row.model.classes is not None:
+        return ()
 
     def best_of(row: Comparison) -> Best:
         return Best(row.dynamic_gain, row.static_price, row.static_gap)
@@ -278,7 +319,9 @@ def own_bounds(row: Comparison, kind: str) -> tuple[float, float]:
 def measures_of(row: Comparison, kind: str) -> PolicyMeasures:
     """Return the measures of the "dynamic" policy, or the "static" or "simple" price."""
 
-    def policy() -> float | Floats:
+    def policy() -> Any:
+        if kind == "clock":
+            return row.clock_prices
         return dynamic_policy(row) if kind == "dynamic" else getattr(row, f"{kind}_price")
 
     gain, bounds = getattr(row, f"{kind}_gain"), own_bounds(row, kind)
@@ -288,7 +331,7 @@ def measures_of(row: Comparison, kind: str) -> PolicyMeasures:
     )
 
 
-def dynamic_policy(row: Comparison) -> Floats:
+def dynamic_policy(row: Comparison) -> Any:
     """Return the best policy. That takes a solve if the comparison did not keep it."""
     if row._policy is not None:
         return row._policy
@@ -348,7 +391,10 @@ def run_comparison(
             for name in ("cutoff", "two_prices")
             if (rule := getattr(row, name))
         }
-        return replace(released(row, cut), **rules)
+        return with_own_cost(replace(released(row, cut), **rules), Options(tol, method, threads))
+    if not is_one_offer(model):
+        with showing_stages("comparing") as poll:
+            return _in_market(Market(model, Options(tol, method, threads), poll), thresholds)
     extra = BYTES_A_STATE * thresholds + 8 * keep_policy
     if has_phases(model) and is_priced(model):
         extra += SEEN_BYTES
@@ -361,15 +407,46 @@ def run_comparison(
             elif not outside_tiny_gaps(model):
                 found = by_regret(engine, found, poll)
         row = _comparison(model, found, tol, method, threads)
-        failure = found.search.trials.failure
+        failure = found.search.failure
         if thresholds:
             row = _with_rules(engine, found, row, poll)
     return converged(failure, tol, row) if failure else row
 
 
+def _in_market(market: Market, thresholds: bool) -> Comparison:
+    model, (tol, method, threads) = market.model, market.options
+    kept, search = best_prices(market, tol), StaticPrices(market, tol)
+    tuners, fields = [search.tuner], dict[str, Any]()
+    if model.schedule is not None:
+        tuners.append(clock := by_the_clock(market, search.tuner.best, tol))
+        fields["clock_prices"] = by_class(model, map(tuple, clock.best.table.tolist()))
+        fields |= {"clock_gain": clock.best.gain, "_clock_bounds": clock.best.bounds}
+        fields["clock_proved"] = clock.proved
+    rules = tuned_rules(market, search.tuner.best, tol) if thresholds else {}
+    # Unless the dynamic prices are known to be the best, simpler ones may beat them.
+    rivals = [*tuners, *(tuner for name, (tuner, _) in rules.items() if name != "cutoff")]
+    rival = max(rivals, key=lambda tuner: tuner.best.gain)
+    if kept.own is not kept.informed and rival.best.gain > kept.own.upper:
+        kept = bettered(market, kept, rival.prices(rival.best.table), tol)
+    dynamic = Dynamic(
+        market.offers.sellers[0].grid, kept.informed, kept.own, market.policy(kept.prices)
+    )
+    row = _comparison(model, subtract(search, dynamic, tol), tol, method, threads)
+    for name, (tuner, threshold) in rules.items():
+        fields[name] = as_rule(tuner, threshold, name == "cutoff", row.dynamic_gain)
+    row = replace(row, **fields, **kept.fields)
+    for tuner in filter(lambda tuner: tuner.failure, tuners):
+        converged(tuner.failure or kept.own, tol, row)
+    return row
+
+
 def policies_in(row: Comparison, *, simple: bool = True) -> list[Use]:
     """Return what the truncation of a comparison must fit."""
-    uses = [*best_policy_uses(row.model, dynamic_policy(row)), Use(row.static_price, True)]
+    uses = best_policy_uses(row.model, dynamic_policy(row))
+    if row.static_gain > -math.inf:
+        uses.append(Use(row.static_price, is_chosen=True))
+    if row.clock_gain > -math.inf:
+        uses.append(Use(row.clock_prices, is_chosen=True))
     if simple and row.simple_gain > -math.inf and row.simple_price != row.static_price:
         uses.append(Use(row.simple_price, is_chosen=True))
     if (
@@ -390,7 +467,7 @@ def _comparison(
     This raises ConvergenceError if the dynamic policy's gain did not reach the tolerance.
     """
     simple, static, dynamic = found.search.simple, found.static, found.dynamic
-    best, most = dynamic.best_gain, found.search.trials.upper_bound
+    best, most = dynamic.best_gain, found.search.upper_bound
     for earning in (simple, static):
         name = f"the gain of the price {earning.price!r}"
         require_order(name, earning.lower, "the dynamic gain", best.upper, most)
@@ -407,7 +484,8 @@ def _comparison(
         highest = found.static_upper if found.proved else static.upper
         if simple.gain > -math.inf:
             simple_gap = widened(simple_gap, best, Bounded(simple.gain, simple.lower, simple.upper))
-        static_gap = widened(static_gap, best, Bounded(static.gain, static.lower, highest))
+        if static.gain > -math.inf:
+            static_gap = widened(static_gap, best, Bounded(static.gain, static.lower, highest))
     row = Comparison(
         model=model,
         dynamic_gain=best.value,
@@ -442,6 +520,7 @@ def _comparison(
 def _with_rules(engine: Engine, found: Gaps, row: Comparison, poll: Poll | None) -> Comparison:
     """Add the threshold rules to a comparison, and improve its dynamic policy if one beats it."""
     tol, dynamic = row.tol, found.dynamic
+    assert isinstance(found.search, StaticSearch)
     search = ThresholdSearch(engine, found.search, found.static, tol, poll)
     rules = search.run(dynamic.best_gain, static_proved=found.proved)
     for rule in rules:

@@ -11,7 +11,7 @@ from .._base.digits import count_of, show_share
 from .._base.errors import ModelError
 from .._model import room
 from .._model.features import routes
-from .._model.labels import earnings, listed, money, quote, station_label
+from .._model.labels import duration, earnings, listed, money, quote, station_label
 from .._model.laws.base import Floats
 from .._model.model import Model
 from .._model.prices.policy import free_waiting
@@ -54,6 +54,20 @@ def about_truncation(model: Model) -> tuple[str, ...]:
         f"{count_of(model.capacities[j], 'job')}, which it would pass about "
         f"{show_share(tails[j])} of the time. So the solver's figures are only approximate.",
     )
+
+
+def about_promise(model: Model, value: float) -> tuple[str, ...]:
+    """Return a caution if this value of the promised measure breaks the promise."""
+    promise = model.promise
+    if promise is None:
+        return ()
+    if promise.share is not None and value < promise.share:
+        found = f"{show_share(value)} of jobs finish within {duration(model, promise.limit)}"
+        return (f"These prices break the promise: {found}, and not {show_share(promise.share)}.",)
+    if promise.share is None and value > promise.limit * (1 + 1e-9):
+        found = f"the {promise.kind.replace('_', ' ')} is {value:.6g}"
+        return (f"These prices break the promise: {found}, and the limit is {promise.limit:g}.",)
+    return ()
 
 
 def truncation_note(model: Model) -> str:

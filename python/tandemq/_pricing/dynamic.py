@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Dynamic(NamedTuple):
     menu: Menu
     informed: Outcome  # the outcome of the best policy that sees the phases
     own: Outcome
-    policy: Floats | None
+    policy: Any
 
     @property
     def gain(self) -> Bounded:
@@ -85,10 +85,28 @@ def no_worse_than(
 _ROUNDING = 4 * sys.float_info.epsilon
 
 
+class Statics(Protocol):
+    """A finished search for the best static prices, with the attributes of a `StaticSearch`."""
+
+    upper: float
+    upper_bound: float
+    proved: bool
+    has_one_policy: bool
+
+    @property
+    def assumption(self) -> str | None: ...
+    @property
+    def simple(self) -> Earning: ...
+    @property
+    def best(self) -> Earning: ...
+    @property
+    def failure(self) -> Outcome | None: ...
+
+
 class Gaps(NamedTuple):
     """The dynamic policy and the best single price, with the gaps of both single prices."""
 
-    search: StaticSearch
+    search: Statics
     dynamic: Dynamic
     static: Earning
     proved: bool
@@ -108,7 +126,7 @@ class Gaps(NamedTuple):
 
     @property
     def converged(self) -> bool:
-        return self.dynamic.own.status == "converged" and not self.search.trials.failure
+        return self.dynamic.own.status == "converged" and not self.search.failure
 
     @property
     def is_worth_refining(self) -> bool:
@@ -131,9 +149,9 @@ def by_subtraction(engine: Engine, tol: float, poll: Poll | None, keep_policy: b
     return subtract(search, dynamic, tol)
 
 
-def subtract(search: StaticSearch, dynamic: Dynamic, tol: float) -> Gaps:
+def subtract(search: Statics, dynamic: Dynamic, tol: float) -> Gaps:
     gain, static = dynamic.gain, search.best
-    if search.menu is not None and search.menu.prices.size == 1:  # there is only one policy
+    if search.has_one_policy:
         return Gaps(search, dynamic, static, True, NO_GAP, NO_GAP, True)
     simple_gap = make_gap(_loss(gain, search.simple), gain)
     gap = of_price = make_gap(_loss(gain, static), gain)
@@ -168,6 +186,7 @@ def with_finer_tolerance(engine: Engine, found: Gaps, poll: Poll | None) -> Gaps
 
 def by_regret(engine: Engine, found: Gaps, poll: Poll | None) -> Gaps:
     search, dynamic = found.search, found.dynamic.gain
+    assert isinstance(search, StaticSearch)
     exact = regrets(
         engine, found.dynamic.menu, search, poll, of_simple=not found.simple_gap.precise
     )

@@ -7,6 +7,9 @@ set whose split gains most is split in two, again and again, as in a regression 
 Friedman, Olshen and Stone). Only as many kinds of count are used as are needed, since a list with
 one or two is far easier to read. All this only guides the choice: the list's gain is then
 found exactly.
+
+With a delay cost the entry rate varies within a set, so each price's worth is summed over its
+states. Classes share the rows, and each has its own price in them.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +25,15 @@ from numpy.typing import NDArray
 from .._model.laws.base import Floats
 from .._model.model import Model
 from .._model.prices.menu import Menu, menu_of
+from .._model.prices.plans import by_class
 from .._model.prices.policy import is_closed
-from .._model.prices.ranges import ANY, Row, counts_in_states
+from .._model.prices.ranges import ANY, SLOTS, Row, counts_in_cells, counts_in_states
 from .._model.states import can_sell
+from .exact.market import Market
 
 # This share of time is spread over all states, so that those never visited get a price too.
 _LEAST_TIME = 1e-12
+_MOST_CELLS, _BLOCK = 100_000, 4096
 
 
 def job_costs(menu: Menu) -> Floats:
@@ -69,7 +75,67 @@ def merge_counts(
     allowed: float,
 ) -> list[Row]:
     """Do the same for any states, which are given by the counts that a row may use."""
-    tree = _Tree(model, prices, costs, shares + _LEAST_TIME / shares.size)
+    distinct, own = np.unique(prices, return_inverse=True)
+    rates, shares = menu_of(model, distinct).rates, shares + _LEAST_TIME / shares.size
+    part = _Part(_cells(model, distinct), own, slice(2), np.array([rates * distinct, -rates]))
+    return _merged(_Tree(model, np.array([shares, costs * shares]), [part]), counts, most, allowed)
+
+
+def merge_cells(
+    market: Market, worth: Floats, found: Floats, most: int, allowed: float
+) -> list[Row]:
+    """Do the same for a market's cells, given the worth of an admission and the customers in each.
+
+    The slots are split in order of their mean worth, so a row's slots need not be neighbours.
+    """
+    model, selling = market.model, market.selling()
+    weights = found[selling] + _LEAST_TIME / found.size
+    kept = np.arange(weights.size)
+    if weights.size > _MOST_CELLS:  # The lighter cells are sampled.
+        order, every = np.argsort(-weights), math.ceil(2 * weights.size / _MOST_CELLS)
+        kept = np.r_[order[: _MOST_CELLS // 2], order[_MOST_CELLS // 2 :: every]]
+        weights[order[_MOST_CELLS // 2 :]] *= every
+
+    def sample(array: NDArray[Any]) -> NDArray[Any]:
+        return np.broadcast_to(array, selling.shape)[selling][kept]
+
+    weights, parts = weights[kept], []
+    sums = [weights, -weights * sample(worth)]
+    for seller in market.offers.sellers:
+        menu, rates, _ = seller.grid
+        own, cells = menu.searchsorted(sample(seller.best(worth))), _cells(seller.model, menu)
+        if seller.delay is None:
+            factors = np.array([rates * (menu - seller.model.job_cost), -rates])
+            parts.append(_Part(cells, own, slice(2), factors))
+        else:
+            parts.append(
+                _Part(cells, own, slice(len(sums), len(sums) + menu.size), np.eye(menu.size))
+            )
+            sums += [weights * sample(seller.values(np.asarray(price), worth)) for price in menu]
+    counts = {name: sample(values) for name, values in counts_in_cells(model).items()}
+    if SLOTS not in counts:
+        return _merged(_Tree(model, np.array(sums), parts), counts, most, allowed)
+    # Slots are compared in the states where customers find the line, whatever the slot.
+    usual = found.sum(axis=0)
+    slots = np.argsort([np.vdot(usual, each) for each in worth], kind="stable")
+    counts[SLOTS] = np.argsort(slots)[counts[SLOTS]]
+    rows = _merged(_Tree(model, np.array(sums), parts), counts, most, allowed)
+    for ranges, _ in rows:
+        if SLOTS in ranges:
+            first, last = ranges[SLOTS]
+            ranges[SLOTS] = tuple(sorted(slots[first : int(min(last, slots.size)) + 1].tolist()))
+    return sorted(rows, key=lambda row: row.ranges.get(SLOTS, ()))
+
+
+def _cells(model: Model, prices: Floats) -> list[float | None]:
+    """Return the prices as a list shows them, with None for closed."""
+    return [
+        None if shut else a
+        for a, shut in zip(prices.tolist(), is_closed(model, prices), strict=True)
+    ]
+
+
+def _merged(tree: _Tree, counts: dict[str, NDArray[Any]], most: int, allowed: float) -> list[Row]:
     chosen: tuple[str, ...] = ()
     for size in range(1, len(counts) + 1):
         if size <= 2:  # the best pair of counts need not include the best single count
@@ -89,20 +155,31 @@ def merge_counts(
 class _Leaf:
     states: NDArray[np.intp]
     ranges: dict[str, tuple[int, float]]
-    price: float
+    price: Any
     loss: float = 0.0  # what the leaf's one price loses against each state's own
     # The best split is by whether this count is at most this value.
     cut: tuple[str, int] | None = None
     benefit: float = -math.inf
 
 
+class _Part(NamedTuple):
+    """One class's prices. What they are worth in a set of states is linear in sums over the set."""
+
+    prices: list[float | None]
+    own: NDArray[np.intp]  # the position of each state's own price
+    sums: slice  # the sums that are used
+    factors: Floats  # a row for each of those sums, and a column for each price
+
+
 class _Tree:
-    def __init__(self, model: Model, prices: Floats, costs: Floats, shares: Floats) -> None:
-        distinct, self._own = np.unique(prices, return_inverse=True)
-        self._menu = menu = menu_of(model, distinct)
-        self._closed = set(distinct[is_closed(model, distinct)].tolist())
-        self._shares, self._costs = shares, costs * shares
-        self._worth = menu.rates[self._own] * (prices * shares - self._costs)
+    """Each row of `amounts` has an entry a state. The first two are its time, and that times d."""
+
+    def __init__(self, model: Model, amounts: Floats, parts: list[_Part]) -> None:
+        self._model, self._amounts, self._parts = model, amounts, parts
+        self._shares, self._worth = amounts[0], np.zeros(amounts.shape[1])
+        for _, own, sums, factors in parts:
+            for row, factor in zip(amounts[sums], factors, strict=True):
+                self._worth += row * factor[own]
         self._counts: dict[str, NDArray[Any]] = {}
 
     def least_loss(self, counts: list[NDArray[Any]]) -> float:
@@ -112,11 +189,9 @@ class _Tree:
             cells = cells * (int(values.max()) + 1) + values
             if cells.max() > cells.size:
                 cells = np.unique(cells, return_inverse=True)[1]
-        times, costs = np.bincount(cells, self._shares), np.bincount(cells, self._costs)
-        best = np.full(times.size, -np.inf)
-        for price, rate in zip(self._menu.prices, self._menu.rates, strict=True):
-            np.maximum(best, rate * (price * times - costs), out=best)
-        return float(self._worth.sum() - best.sum())
+        sums = np.array([np.bincount(cells, row) for row in self._amounts])
+        blocks = np.array_split(sums, 1 + sums.shape[1] // _BLOCK, axis=1)
+        return float(self._worth.sum() - sum([self._best(block).sum() for block in blocks]))
 
     def grow(self, counts: dict[str, NDArray[Any]], most: int, enough: float) -> list[Row]:
         """Split along these counts until the loss is small `enough`, or the rows run out."""
@@ -135,27 +210,28 @@ class _Tree:
         return rows
 
     def _leaf(self, states: NDArray[np.intp], ranges: dict[str, tuple[int, float]]) -> _Leaf:
-        own = self._own[states]
-        if own.min() == own.max():
-            return _Leaf(states, ranges, float(self._menu.prices[own[0]]))
-        shares, costs = self._shares[states], self._costs[states]
-        worths = self._worths(shares.sum(keepdims=True), costs.sum(keepdims=True))[0]
-        loss = float(self._worth[states].sum() - worths.max())
-        leaf = _Leaf(states, ranges, float(self._menu.prices[worths.argmax()]), loss)
+        owns = [part.own[states] for part in self._parts]
+        if all(own.min() == own.max() for own in owns):
+            return _Leaf(states, ranges, self._price([own[0] for own in owns]))
+        amounts = self._amounts[:, states]
+        shares, costs = amounts[:2]
+        worths = self._worths(amounts.sum(axis=1, keepdims=True))
+        whole = sum([each.max() for each in worths])
+        loss = float(self._worth[states].sum() - whole)
+        leaf = _Leaf(states, ranges, self._price([each.argmax() for each in worths]), loss)
         for name, values in self._counts.items():
             values = values[states]
-            time, cost = np.bincount(values, shares), np.bincount(values, costs)
-            if (seen := np.flatnonzero(time)).size < 2:
+            sums = np.array([np.bincount(values, row) for row in amounts])
+            if (seen := np.flatnonzero(sums[0])).size < 2:
                 continue
-            time, cost = time[seen], cost[seen]
-            below = time.cumsum()[:-1], cost.cumsum()[:-1]
-            above = time[::-1].cumsum()[-2::-1], cost[::-1].cumsum()[-2::-1]
-            gains = self._worths(*below).max(axis=1) + self._worths(*above).max(axis=1)
+            below = sums[:, seen].cumsum(axis=1)[:, :-1]
+            above = sums[:, seen[::-1]].cumsum(axis=1)[:, -2::-1]
+            gains = self._best(below) + self._best(above)
             # Where no single split changes a price, we prefer the one that best separates the
             # costs, since it leads to later splits that do.
             spread = below[0] * above[0] * (below[1] / below[0] - above[1] / above[0]) ** 2
             scale = np.ptp(costs / shares) * shares.sum()
-            benefits = gains - worths.max() + 1e-3 * abs(loss) * spread / (scale**2 or 1)
+            benefits = gains - whole + 1e-3 * abs(loss) * spread / (scale**2 or 1)
             if benefits.max() > leaf.benefit + 1e-9 * abs(benefits.max()):
                 leaf.cut, leaf.benefit = (name, int(seen[benefits.argmax()])), benefits.max()
         return leaf
@@ -171,29 +247,40 @@ class _Tree:
 
     def _rows(self, leaves: list[_Leaf]) -> list[Row]:
         """Return the leaves as rows in reading order, joining neighbours that share a price."""
-        rows = [
-            Row(leaf.ranges, None if leaf.price in self._closed else leaf.price) for leaf in leaves
-        ]
-        while pair := next(((a, b) for a, b in combinations(rows, 2) if _joined(a, b)), None):
-            rows = [row for row in rows if row not in pair] + [_joined(*pair) or pair[0]]
-        rows = [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
+        rows = joined([Row(leaf.ranges, leaf.price) for leaf in leaves], by_rank=True)
         return sorted(rows, key=lambda row: [row.ranges.get(name, ANY) for name in self._counts])
 
-    def _worths(self, times: Floats, costs: Floats) -> Floats:
-        """Return each price's worth, as a column, for each set of states.
+    def _price(self, positions: list[Any]) -> Any:
+        pairs = zip(self._parts, positions, strict=True)
+        return by_class(self._model, [part.prices[at] for part, at in pairs])
 
-        A set is given by its total share of time, and its total of time times the cost d.
+    def _worths(self, sums: Floats) -> list[Floats]:
+        """Return each class's worths, with a column for each price and a row for each set.
+
+        A set is given by a column of its sums.
         """
-        return self._menu.rates * (np.outer(times, self._menu.prices) - costs[:, None])
+        return [sums[part.sums].T @ part.factors for part in self._parts]
+
+    def _best(self, sums: Floats) -> Floats:
+        """Return what each set of states is worth at its best prices."""
+        return np.asarray(sum([worths.max(axis=1) for worths in self._worths(sums)]))
 
 
-def _joined(one: Row, other: Row) -> Row | None:
+def joined(rows: list[Row], *, by_rank: bool = False) -> list[Row]:
+    """Join neighbours that share a price. With `by_rank`, the slots are still a range of ranks."""
+    for (i, one), (k, other) in combinations(enumerate(rows), 2):
+        if both := _joined(one, other, by_rank):
+            return joined([*rows[:i], both, *rows[i + 1 : k], *rows[k + 1 :]], by_rank=by_rank)
+    return [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
+
+
+def _joined(one: Row, other: Row, by_rank: bool) -> Row | None:
     """Return two rows as one if they share a price and meet along one count, or else None."""
     if one.price != other.price:
         return None
     names = one.ranges.keys() | other.ranges.keys()
     differing = [name for name in names if one.ranges.get(name, ANY) != other.ranges.get(name, ANY)]
-    if len(differing) != 1:
+    if len(differing) != 1 or (differing == [SLOTS] and not by_rank):
         return None
     first, second = sorted(row.ranges.get(differing[0], ANY) for row in (one, other))
     if first[1] + 1 != second[0]:

@@ -7,24 +7,35 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from .._base import checks
-from .._base.digits import show_between, show_share
+from .._base.digits import count_of, show_between, show_share
 from .._base.errors import ModelError
 from .._base.files import PathLike
 from .._base.progress import report_stage, showing_stages
 from .._base.tabular import Tabular
 from .._model import room
+from .._model.classes import customer_classes, is_one_offer, minds_delay, slot_count
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
 from .._model.labels import earnings, earns, more_than, quote
 from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval, require_model, stated_prices
 from .._model.prices.menu import menu_of
+from .._model.prices.plans import split_policy
 from .._model.prices.policy import carries, closing_price, is_closed, require_carried
-from .._model.prices.ranges import IN_LINE, Row, Shown, policy_of, show_rows
+from .._model.prices.ranges import (
+    IN_LINE,
+    Row,
+    Shown,
+    counts_in_cells,
+    policy_of,
+    show_rows,
+    within,
+)
 from .._model.states import can_sell, require_memory
 from .check import (
     AgainstOnePrice,
@@ -37,13 +48,17 @@ from .check import (
 from .compare import Comparison, run_comparison
 from .doubts import one_price, stand_in
 from .estimation.runs import effort_for
-from .exact.engine import Options, Proved, check_tol
-from .exact.evaluate import evaluate, gain_of
+from .exact.engine import Options, Promised, Proved, check_tol
+from .exact.evaluate import Evaluation, evaluate, gain_of
+from .exact.market import Market
+from .exact.promise import best_prices, promise_fields, with_multiplier
+from .exact.quotes import quoted_times
 from .exact.solve import cautions_without_check, solve
 from .exact.truncation import released
-from .merging import job_costs, merge_states
+from .merging import job_costs, merge_cells, merge_states
 from .simulation.times import Seed
 from .thresholds import ThresholdPolicy
+from .tuning import StaticPrices, tuned_rows
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
 
@@ -51,12 +66,14 @@ DEFAULT_ROWS, MOST_ROWS = 20, 200
 # more rows.
 _ALLOWED_LOSS = 0.003
 _TRIES = 4
+_STRICTER = 1.3  # Each further try weighs a promise this many times as much.
+_USUAL = (0.05, 0.95)
 _BYTES_A_STATE = 160
 _MOST_PRICES = 1000  # After rounding, a policy may have this many distinct prices.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PriceList(Proved, Tabular):
+class PriceList(Proved, Promised, Tabular):
     """A few rows of ranges, each with a price. `price_list` returns it, and printing shows it.
 
     Attributes:
@@ -64,7 +81,8 @@ class PriceList(Proved, Tabular):
         rows: Each is a pair. The first is a dictionary of ranges, such as `{"jobs_1": (0, 2)}`,
             with both ends included, and infinity for an open end. Its keys are the columns of
             `Solution.price_list`, "jobs_in_line", and "jobs_further_on", which leaves out station
-            1. The second is the price, or None for closed.
+            1. The second is the price, or None for closed. With classes it is a dictionary of
+            those. Under a schedule, the key "slots" may list the slots of a row, from 0.
         gain: What the list earns.
         gain_bounds: A lower and an upper bound on that.
         dynamic_gain: What the best policy earns, with a price for each state.
@@ -73,16 +91,19 @@ class PriceList(Proved, Tabular):
             than any that the model allows.
         cautions: Those of the `Solution` that `price_list` began from, and one if a simulation of
             the line as it is does not bear the list out.
+        times: With a delay cost, the range of the times that nine customers in ten are quoted
+            under each row. Each is quoted the time of the state, as in `Solution.quoted_times`.
     """
 
     model: Model
-    rows: tuple[tuple[dict[str, tuple[int, float]], float | None], ...]
+    rows: tuple[tuple[dict[str, Any], Any], ...]
     gain: float
     gain_bounds: tuple[float, float]
     dynamic_gain: float
     step: float | None
     rounding_cost: float
     cautions: tuple[str, ...] = ()
+    times: tuple[tuple[float, float], ...] | None = None
     _checked: AgainstOnePrice | None = None
 
     @property
@@ -91,7 +112,7 @@ class PriceList(Proved, Tabular):
         return self.dynamic_gain - self.rounding_cost - self.gain
 
     @property
-    def policy(self) -> Floats:
+    def policy(self) -> Any:
         """An array like `Solution.policy`. Where it is closed, nobody accepts the price."""
         require_memory(self.model, 24)
         return policy_of(self.model, rows_of(self))
@@ -122,7 +143,7 @@ def rows_of(prices: PriceList) -> list[Row]:
 
 
 def shown_table(prices: PriceList) -> Shown:
-    return show_rows(prices.model, rows_of(prices))
+    return show_rows(prices.model, rows_of(prices), times=prices.times)
 
 
 def describe_costs(prices: PriceList) -> list[str]:
@@ -208,7 +229,8 @@ def price_list(
             checked = check_against_one_price(short.model, short.policy)
         if checked is not None:
             cautions += about_check(checked, "this list", short.gain)
-        return replace(short, cautions=cautions, _checked=checked)
+        cost = best.promise_cost
+        return replace(short, cautions=cautions, promise_cost=cost, _checked=checked)
 
 
 def check_list_options(model: Model, step: object, rows: object) -> tuple[float | None, int]:
@@ -216,6 +238,11 @@ def check_list_options(model: Model, step: object, rows: object) -> tuple[float 
         raise ModelError(f"rows must be at most {MOST_ROWS}, not {most:,}")
     if step is None:
         return None, most
+    if model.classes is not None:
+        for each in customer_classes(model):
+            if len(stated_prices(each.model)) > 1:
+                check_list_options(each.model, step, rows)
+        return checks.positive("step", step), most
     step, prices = checks.positive("step", step), np.array(stated_prices(model))
     prices = (
         prices[~is_closed(model, prices)] if not isinstance(model.prices, PriceInterval) else prices
@@ -233,7 +260,7 @@ def check_list_options(model: Model, step: object, rows: object) -> tuple[float 
 
 def shorten(
     model: Model,
-    policy: Floats,
+    policy: Any,
     gain: float,
     step: float | None,
     most: int,
@@ -241,7 +268,9 @@ def shorten(
     row: Comparison | None = None,
 ) -> PriceList:
     """Shorten the best policy, which earns `gain`, to a list of at most `most` rows."""
-    require_memory(model, _BYTES_A_STATE)
+    require_memory(model, _BYTES_A_STATE * slot_count(model))
+    if not is_one_offer(model):
+        return _shorten_in_market(model, policy, gain, step, most, options)
     selling = can_sell(model)
     prices, rounding_cost = np.unique(policy[selling]), 0.0
     if step is None and isinstance(model.prices, PriceInterval):
@@ -277,6 +306,68 @@ def shorten(
         )
         lists += [replace(each, rounding_cost=rounding_cost) for each in plain]
     return max(lists, key=lambda each: (is_carried(each), each.gain))
+
+
+def _shorten_in_market(
+    model: Model, policy: Any, gain: float, step: float | None, most: int, options: Options
+) -> PriceList:
+    step, rounded = _with_round_prices(model, policy, step)
+    report_stage("solving with round prices")
+    market, tol = Market(rounded, options), options.tol
+    kept = best_prices(market, tol)
+    measured = market.measure(kept.prices, tol)
+    worth = plain = market.worth(kept.prices, tol, measured)[1]
+    if kept.binding:  # The multiplier puts a price on what the promise limits.
+        charged = with_multiplier(market, *kept.binding[:2])[0]
+        worth = charged.worth(kept.prices, tol, measured)[1]
+    found, allowed, tries = measured.found, allowed_loss(gain, most), []
+    for done in range(1, _TRIES + 1):
+        report_stage("merging states")
+        tries.append(
+            tuned_rows(market, merge_cells(market, worth, found / done, most, allowed), tol)
+        )
+        if tries[-1].tried.gain >= kept.own.gain - 1.25 * allowed:
+            break
+        found = found + market.measure(tries[-1].prices, tol).found
+        worth = plain + _STRICTER * (worth - plain)
+    else:  # Merging follows the best policy, and may miss a plainer list that earns more.
+        static = StaticPrices(market, tol)
+        tries.append(tuned_rows(market, [Row({}, static.best.price)], tol))
+    best = max(tries, key=lambda each: each.tried.rank)
+    if best.tried.standing and not best.tried.is_allowed:
+        raise ModelError(
+            f"no list of {count_of(most, 'row')} was found that keeps the promise, though a price "
+            "for each state does. Allow more rows, or a smaller step."
+        )
+    rounding_cost = gain - kept.own.gain if step is not None else 0.0
+    return list_of(model, best.rows, gain, options, step, rounding_cost)
+
+
+def _with_round_prices(model: Model, policy: Any, step: float | None) -> tuple[float | None, Model]:
+    """Return the step, and the model whose menus are the multiples beside a policy's prices.
+
+    A class with one price keeps it. The others keep their highest, which a promise may need.
+    """
+    classes = [each.model for each in customer_classes(model)]
+    used = [np.unique(np.array(parts)[:, can_sell(model)]) for parts in split_policy(model, policy)]
+    if step is None:
+        both = zip(classes, used, strict=True)
+        steps = [usual_step(own, a) for own, a in both if isinstance(own.prices, PriceInterval)]
+        step = min(filter(None, steps), default=None)
+    menus = []
+    for own, prices in zip(classes, used, strict=True):
+        menu = np.array(stated_prices(own))
+        if isinstance(own.prices, PriceInterval):
+            menu = np.append(prices, menu.max())
+        if step is not None and len(set(stated_prices(own))) > 1:
+            menu = multiples_beside(own, menu, step)
+        menus.append(np.unique(menu))
+        if menus[-1].size > _MOST_PRICES:
+            raise ModelError(f"the policy has over {_MOST_PRICES:,} prices: give a larger step")
+    if model.classes is None:
+        return step, model.replace(prices=menus[0])
+    pairs = zip(model.classes, menus, strict=True)
+    return step, model.replace(classes=[vars(each) | {"prices": menu} for each, menu in pairs])
 
 
 def is_carried(prices: PriceList) -> bool:
@@ -323,6 +414,16 @@ def rounded_list(
 
     `gain` is what the rule earns as it is.
     """
+    if not is_one_offer(model):
+
+        def beside(own: Model, price: float) -> Floats:
+            if step is None or len(set(stated_prices(own))) == 1:
+                return np.array([price])
+            return multiples_beside(own, np.array([price]), step).ravel()
+
+        rows = tuned_rows(Market(model, options), rule, options.tol, beside).rows
+        found = list_of(model, rows, dynamic_gain, options, step)
+        return found if rows == list(rule) else replace(found, rounding_cost=gain - found.gain)
     prices = np.array([closing_price(model) if price is None else price for _, price in rule])
     either = prices[None] if step is None else multiples_beside(model, prices, step)
     lists = []
@@ -351,7 +452,13 @@ def list_of(
     step: float | None = None,
     rounding_cost: float = 0.0,
 ) -> PriceList:
-    gain, bounds = gain_of(model, policy_of(model, rows), options)
+    policy = policy_of(model, rows)
+    gain, bounds = gain_of(model, policy, options)
+    fields: dict[str, Any] = {}
+    if model.promise or minds_delay(model):
+        run = evaluate(model, policy, **options._asdict())
+        fields = promise_fields(model, run.promise_value)
+        fields["times"] = _times_by_row(run, rows) if minds_delay(model) else None
     return PriceList(
         model=model,
         rows=tuple((ranges, price) for ranges, price in rows),
@@ -360,7 +467,22 @@ def list_of(
         dynamic_gain=dynamic_gain,
         step=step,
         rounding_cost=rounding_cost,
+        **fields,
     )
+
+
+def _times_by_row(run: Evaluation, rows: list[Row]) -> tuple[tuple[float, float], ...]:
+    model, spans = run.model, []
+    times, counts = quoted_times(model).in_cells(), counts_in_cells(model)
+    for ranges, _ in rows:
+        cells = np.broadcast_to(within(counts, ranges) & can_sell(model), times.shape)
+        if cells.any():
+            weights = np.abs(run.stationary[cells]) + 1e-300
+            order = np.argsort(times[cells])
+            at = weights[order].cumsum().searchsorted(np.multiply(_USUAL, weights.sum()))
+            low, high = times[cells][order[at]].tolist()
+        spans.append((low, high) if cells.any() else (math.nan, math.nan))
+    return tuple(spans)
 
 
 def allowed_loss(gain: float, most: int) -> float:

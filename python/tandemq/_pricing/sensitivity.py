@@ -7,9 +7,10 @@ policy's gain with the prices held fixed, unless several policies are best (the 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._base.digits import show_between, show_estimate
 from .._base.progress import Poll, showing_stages
 from .._base.tabular import Tabular
 from .._model import room
+from .._model.classes import is_one_offer
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import exit_chances, has_phases, is_priced, is_saturated, mean_arrival_rate
 from .._model.labels import station_label
@@ -26,6 +28,7 @@ from .._model.laws.base import Floats
 from .._model.laws.times import at_rate
 from .._model.model import Model, is_charged, require_model
 from .._model.prices.menu import finite_menu
+from .._model.prices.plans import as_given, as_plan, sees_phases, split_policy, truncated_like
 from .._model.prices.policy import as_policy, extra_bytes
 from .._model.prices.rules import PriceRule
 from .check import checking, needs_check
@@ -34,10 +37,13 @@ from .dynamic import find_dynamic
 from .estimation.runs import effort_for
 from .estimation.slopes import find_speeds, speed_leads, with_entry
 from .exact import linearization
+from .exact.differences import Differences
 from .exact.engine import Engine, Options, Outcome, Proved, check_tol, converged, make_engine
 from .exact.evaluate import Evaluation, evaluate
 from .exact.linearization import Linearization
+from .exact.market import Market, market_for
 from .exact.optimize import SEEN_BYTES
+from .exact.promise import PromiseError, best_prices
 from .exact.solve import Solution, solve
 from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
@@ -56,6 +62,8 @@ class Sensitivity(Proved, Tabular):
 
     The attributes that are named for rates, costs and routes hold derivatives of the gain. They
     come from an exact formula, but have no proved bounds. NaN means that one does not apply.
+    With classes, job or delay costs, a schedule or a promise, they are central differences, good to
+    about six digits. The best prices then go on keeping the promise, as if they could draw lots.
 
     With `method="simulation"` they are estimates for the line as it is. The result then also has
     `intervals` for them, `is_bottleneck_sure` and `seed`.
@@ -80,6 +88,9 @@ class Sensitivity(Proved, Tabular):
             is not 0, the best gain may have a kink. NaN if the prices were given, come from a
             smooth interval, or do not see the phases.
         tol: The tolerance of each solve.
+        class_rates: With classes that have their own rates, the derivative in each, by name.
+        job_cost: With any of those five keys, the derivative in the job cost, or in each class's.
+        delay_cost: The same for each delay cost that is not 0.
     """
 
     model: Model
@@ -96,10 +107,13 @@ class Sensitivity(Proved, Tabular):
     arrival_regimes: dict[str, Floats] | None
     tied_share: float
     tol: float
-    _price: float | None  # it is None for the best prices, and NaN for a given array
+    class_rates: dict[str, float] | None = None
+    job_cost: Any = None
+    delay_cost: Any = None
+    _price: Any  # it is None for the best prices, and NaN for a given array
     _method: str
     _threads: int | None
-    _policy: float | Floats | None = None  # kept only if a simulation may have to check it
+    _policy: Any = None  # kept only if a simulation may have to check it
 
     @property
     def bottleneck(self) -> int | None:
@@ -137,7 +151,7 @@ class Sensitivity(Proved, Tabular):
     def _checked(self) -> list[Lead] | None:
         """What 1% more speed earns at each station of the line itself, if a stand-in was solved."""
         model, policy = self.model, self._policy
-        if policy is None or np.ndim(policy) > len(model.shape):
+        if policy is None or sees_phases(model, policy):
             return None
         if not needs_check(model) or goes_by_load(model):
             return None
@@ -152,7 +166,8 @@ class Sensitivity(Proved, Tabular):
         """What one more waiting place would add, at each station. First use solves a line for each.
 
         The best prices are found anew, and a given price stays. It is NaN for a given array, which
-        has no price for the new states, at a saturated station, and where room is unlimited.
+        has no price for the new states, at a saturated station, where room is unlimited, and where
+        the promise could no longer be kept.
         """
         return self._more_buffers[:, 0]
 
@@ -194,16 +209,24 @@ class Sensitivity(Proved, Tabular):
 
     @silences_inner_calls
     def _one_more(self, key: str, j: int) -> tuple[float, float, float]:
-        is_array = self._price is not None and math.isnan(self._price)
+        is_array = isinstance(self._price, float) and math.isnan(self._price)
         if is_array or (key == "buffers" and j == 0 and is_saturated(self.model)):
             return math.nan, math.nan, math.nan
         if getattr(self.model, key)[j] == room.UNLIMITED:
             return math.nan, math.nan, math.nan
         larger = with_entry(self.model, key, j, getattr(self.model, key)[j] + 1)
+        if key == "servers" and (schedule := larger.schedule) and schedule.servers:
+            roster = [(*row[:j], row[j] + (row[j] > 0), *row[j + 1 :]) for row in schedule.servers]
+            larger = larger.replace(schedule=replace(schedule, servers=tuple(roster)))
         base: Any = self
-        if room.UNLIMITED in larger.buffers:  # each line needs a truncation of its own
-            base, other = self._with_truncation, self._truncated_anew(larger)
+        if room.UNLIMITED in larger.buffers or not is_one_offer(larger):
+            base = self._with_truncation if room.UNLIMITED in larger.buffers else self
+            try:
+                other = self._truncated_anew(larger)  # Each line needs a truncation of its own.
+            except PromiseError:
+                return math.nan, math.nan, math.nan
             gain, (least, most) = other.gain, other.gain_bounds
+            most = most if is_one_offer(larger) else min(most, 2 * gain - least)
         else:
             outcome = self._outcome_on(larger)
             gain, least, most = outcome.gain, outcome.lower, outcome.upper
@@ -221,7 +244,8 @@ class Sensitivity(Proved, Tabular):
         options = Options(self.tol, self._method, self._threads)._asdict()
         if self._price is None:
             return solve(model, **options)
-        return evaluate(model, self._price, **options)
+        run: Evaluation = evaluate(model, self._price, **options)
+        return run
 
     def _outcome_on(self, model: Model) -> Outcome:
         hides_phases = self._price is None and has_phases(model)
@@ -292,7 +316,7 @@ def show_slope(result: Sensitivity, slope: float, scale: float) -> str:
 @silences_inner_calls
 def sensitivity(
     model: Model,
-    policy: ArrayLike | PriceRule | None = None,
+    policy: ArrayLike | PriceRule | Mapping[str, Any] | None = None,
     *,
     tol: float | None = None,
     method: str = "auto",
@@ -309,18 +333,25 @@ def sensitivity(
     With `method="simulation"` the line may have any size. Each derivative then compares a faster
     and a slower line on common random numbers. Part of a time limit is kept for first uses.
     """
-    model = room.truncated_like(require_model(model), policy)
+    model = require_model(model) if policy is None else truncated_like(require_model(model), policy)
     if effort := effort_for(method, tol, seed, time_limit, threads):
         from .estimation import bottleneck
 
         return bottleneck.sensitivity(model, policy, effort)
     tol = check_tol(tol)
+    is_given = policy is not None or not is_priced(model)
     given = (
-        None if policy is None and is_priced(model) else as_policy(model, policy, over_phases=True)
+        as_given(model, as_plan(model, policy, partial(as_policy, over_phases=True)))
+        if is_given
+        else None
     )
     if room.needs_truncation(model):
         warn_uncovered(model, given)
         return _with_unlimited_room(model, given, Options(tol, method, threads))
+    if not is_one_offer(model):
+        warn_uncovered(model, given)
+        with showing_stages("finding the derivatives") as poll:
+            return _in_market(model, given, Options(tol, method, threads), poll)
     extra = linearization.BYTES_A_STATE + extra_bytes(
         model, np.empty(0) if given is None else given
     )
@@ -347,21 +378,48 @@ def sensitivity(
             _method=method,
             _threads=threads,
             _policy=quoted if model.stand_ins or room.UNLIMITED in model.buffers else None,
+            arrival_rate=_in_arrival_rate(model, slopes),
+            arrival_regimes=_in_regimes(model, slopes),
             **_derivatives(model, slopes, is_optimal or slopes.knows_every_state),
         )
     return converged(outcome, tol, result)
 
 
-def _with_unlimited_room(
-    model: Model, given: float | Floats | None, options: Options
-) -> Sensitivity:
+def _in_market(model: Model, given: Any, options: Options, poll: Poll | None) -> Sensitivity:
+    if given is None:
+        market = Market(model, options, poll)
+        prices, outcome, _, _, binding = best_prices(market, options.tol)
+    else:
+        market, prices = market_for(model, given, options, poll)
+        outcome, binding = market.evaluate(prices, options.tol), None
+    slopes = Differences(market, prices, binding, given is None)
+    is_array = given is not None and any(
+        isinstance(part, np.ndarray) for row in split_policy(model, given) for part in row
+    )
+    result = Sensitivity(
+        model=model,
+        gain=known_gain(outcome),
+        gain_bounds=(outcome.lower, outcome.upper),
+        tied_share=math.nan,
+        tol=options.tol,
+        _price=math.nan if is_array else given,
+        _method=options.method,
+        _threads=options.threads,
+        _policy=market.policy(prices) if given is None else given,
+        **slopes.of_customers(),
+        **_derivatives(model, slopes, True),
+    )
+    return converged(outcome, options.tol, result)
+
+
+def _with_unlimited_room(model: Model, given: Any, options: Options) -> Sensitivity:
     def on(cut: Model, policy: float | Floats | None = None) -> Sensitivity:
         return sensitivity(cut, policy, **options._asdict())
 
     def uses(result: Sensitivity) -> list[Use]:
         assert result._policy is not None
         if given is None:
-            return best_policy_uses(result.model, np.asarray(result._policy))
+            return best_policy_uses(result.model, result._policy)
         return [Use(result._policy)]
 
     tol, _, threads = options
@@ -388,8 +446,10 @@ def _earn(
     return engine.solver.evaluate(*engine.layout.prices_and_rates(given), tol, poll=poll), given
 
 
-def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> dict[str, Any]:
-    """Return each derivative of a `Sensitivity`, by name.
+def _derivatives(
+    model: Model, slopes: Linearization | Differences, may_add_moves: bool
+) -> dict[str, Any]:
+    """Return each derivative in a key of the stations, by name.
 
     `may_add_moves` says whether the bias holds in the states to which new moves could lead.
     """
@@ -397,10 +457,14 @@ def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> di
     def in_entry(key: str, j: int, step: float) -> float:
         if not step:
             return math.nan
-        entry = getattr(model, key)[j] + step
-        if key == "service_rates" and model.service_times is not None:
-            key, entry = "service_times", at_rate(model.service_times[j], entry)
-        return slopes.toward(with_entry(model, key, j, entry)) / step + 0.0
+
+        def path(t: float) -> Model:
+            entry = getattr(model, key)[j] + t * step
+            if key == "service_rates" and model.service_times is not None:
+                return with_entry(model, "service_times", j, at_rate(model.service_times[j], entry))
+            return with_entry(model, key, j, entry)
+
+        return slopes.along(path) / step + 0.0
 
     def in_each(key: str, steps: Floats) -> Floats:
         return np.array([in_entry(key, j, step) for j, step in enumerate(steps.tolist())])
@@ -409,7 +473,6 @@ def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> di
     leaving = np.array(model.abandonment_rates)
     return {
         "service_rates": in_each("service_rates", -speeds / 2),
-        "arrival_rate": _in_arrival_rate(model, slopes),
         "holding_costs": 0 - slopes.means("jobs"),
         "drop_costs": 0 - slopes.means("drops"),
         "abandonment_rates": in_each(
@@ -418,7 +481,6 @@ def _derivatives(model: Model, slopes: Linearization, may_add_moves: bool) -> di
         "failure_rates": in_each("failure_rates", -failures / 2),
         "repair_rates": in_each("repair_rates", np.where(failures > 0, model.repair_rates, 0) / -2),
         "routing": _in_routes(model, slopes, may_add_moves),
-        "arrival_regimes": _in_regimes(model, slopes),
     }
 
 
@@ -428,20 +490,26 @@ def _in_arrival_rate(model: Model, slopes: Linearization) -> float:
     rate, total = mean_arrival_rate(model), float(slopes.sales.sum())
     if model.interarrival_times is not None:  # its phases pass faster too
         slower = model.replace(interarrival_times=at_rate(model.interarrival_times, rate / 2))
-        total -= 2 * slopes.toward(slower)
+        total -= 2 * slopes.along(lambda _: slower)
     return total / rate
 
 
-def _in_routes(model: Model, slopes: Linearization, may_add_moves: bool) -> Floats | None:
+def _in_routes(
+    model: Model, slopes: Linearization | Differences, may_add_moves: bool
+) -> Floats | None:
     if model.routing is None:
         return None
     routes, exits = np.array(model.routing), exit_chances(model)
     found = np.full(routes.shape, math.nan)
+
+    def rarer(j: int, k: int, t: float) -> Model:
+        changed = routes.copy()
+        changed[j, k] *= 1 - t / 2
+        return model.replace(routing=changed)
+
     for j, k in np.argwhere(routes):
         if exits[j] or may_add_moves:
-            rarer = routes.copy()
-            rarer[j, k] /= 2
-            found[j, k] = slopes.toward(model.replace(routing=rarer)) / -rarer[j, k] + 0.0
+            found[j, k] = slopes.along(partial(rarer, j, k)) / (-routes[j, k] / 2) + 0.0
     return found
 
 

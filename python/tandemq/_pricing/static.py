@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.digits import show_between
+from .._base.errors import ModelError
 from .._base.progress import showing_stages
 from .._base.tabular import Tabular
 from .._model import room
+from .._model.classes import is_one_offer
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced, is_saturated, stand_in_notes
-from .._model.laws.base import Floats
 from .._model.model import Model, PriceInterval, require_model
 from .._model.prices.menu import entry_rates
+from .._model.prices.plans import by_class, show_prices
 from .._model.prices.policy import (
     Offer,
     as_policy,
@@ -27,11 +30,13 @@ from .._model.prices.policy import (
 )
 from .._model.prices.shortcuts import has_costs
 from .estimation.runs import effort_for
-from .exact.engine import check_tol, converged, make_engine
+from .exact.engine import Options, check_tol, converged, make_engine
+from .exact.market import Market
 from .exact.truncation import Use, released, truncating
 from .gaps import known_gain, narrow_enough, require_order
 from .simulation.times import Seed
 from .static_search import StaticSearch
+from .tuning import StaticPrices
 
 _INTERVAL_PRICES, _SIMULATED_PRICES = 65, 17
 
@@ -44,17 +49,18 @@ class StaticSweep(Tabular):
         model: The model that was evaluated.
         prices: The menu, in its own order. For an interval, an even grid with the best price added.
         gains: The gain of each price, or minus infinity if an unlimited queue then grows without
-            end.
+            end, or the promise is broken. With classes, this and `prices` are dictionaries, and
+            each class's gains are with the others at their best prices.
         best_price: The price that earns the most, and of several the highest.
         best_gain: Its gain.
-        proved: Whether no other price earns more, to the tolerance. Always true of a menu.
+        proved: Whether no other price earns more, to the tolerance. Always true of one menu.
         assumption: What that proof assumes, in words, or None if it assumes nothing.
     """
 
     model: Model
-    prices: Floats
-    gains: Floats
-    best_price: float
+    prices: Any
+    gains: Any
+    best_price: Any
     best_gain: float
     proved: bool | None = None  # it is None in what an earlier release pickled
     assumption: str | None = None
@@ -70,9 +76,10 @@ class StaticSweep(Tabular):
         notes = stand_in_notes(self.model)
         if self.proved is False:
             notes.insert(0, "proved=False")
+        prices = np.hstack(list(self.prices.values())) if self.model.classes else self.prices
         return (
-            f"StaticSweep(best_price={self.best_price:.10g}, best_gain={gain}, "
-            f"prices={self.prices.size} from {self.prices.min():g} to {self.prices.max():g}"
+            f"StaticSweep(best_price={show_prices(self.best_price)}, best_gain={gain}, "
+            f"prices={prices.size} from {prices.min():g} to {prices.max():g}"
             f"{', '.join(['', *notes])})"
         )
 
@@ -81,7 +88,7 @@ class StaticSweep(Tabular):
 def static_sweep(
     model: Model,
     *,
-    prices: ArrayLike | None = None,
+    prices: ArrayLike | Mapping[str, ArrayLike] | None = None,
     tol: float | None = None,
     method: str = "auto",
     threads: int | None = None,
@@ -90,12 +97,20 @@ def static_sweep(
 ) -> StaticSweep:
     """Find the gain of every single price, and the best of them.
 
-    `prices` takes the place of the model's own. The other options and the errors are those of
-    `solve`.
+    `prices` takes the place of the model's own. With classes it is a dictionary, for any of them.
+    The other options and the errors are those of `solve`.
     """
     priced = require_model(model)
     allowed = model.prices
-    if prices is not None and is_priced(model):
+    if prices is not None and model.classes is not None:
+        if not isinstance(prices, Mapping):
+            raise ModelError("the model has classes, so prices must be a dictionary by class")
+        checks.keys("prices", prices, (), [each.name for each in model.classes])
+        classes = [
+            vars(each) | {"prices": prices.get(each.name, each.prices)} for each in model.classes
+        ]
+        priced = model.replace(classes=classes)
+    elif prices is not None and is_priced(model):
         priced = model.replace(prices=checks.listed("prices", prices, checks.number))
         allowed = priced.prices
     elif prices is not None:  # everyone enters, and pays whatever is quoted
@@ -117,12 +132,17 @@ def static_sweep(
             *truncating(
                 model,
                 lambda cut: static_sweep(cut, prices=prices, **options),
-                lambda sweep: [Use(float(sweep.prices[sweep.gains > -np.inf].min()), True)],
+                _busiest,
                 tol,
                 threads,
             )
         )
     with_carried_prices(priced)
+    if not is_one_offer(model):
+        with showing_stages("sweeping prices") as poll:
+            return replace(
+                _in_market(Market(priced, Options(tol, method, threads), poll)), model=model
+            )
     engine = make_engine(model, "evaluate", method, threads)
     with engine, showing_stages("sweeping prices") as poll:
         search = None
@@ -174,3 +194,36 @@ def static_sweep(
                 converged(outcome, tol, result)
     failure = search.trials.failure if search else None
     return converged(failure, tol, result) if failure else result
+
+
+def _busiest(sweep: StaticSweep) -> list[Use]:
+    """Return what a truncation must fit: the lowest price of each class that has a gain."""
+    if sweep.model.classes is None:
+        return [Use(float(sweep.prices[sweep.gains > -np.inf].min()), True)]
+    lowest = {k: float(own[sweep.gains[k] > -np.inf].min()) for k, own in sweep.prices.items()}
+    return [Use(sweep.best_price | {name: price}, True) for name, price in lowest.items()]
+
+
+def _in_market(market: Market) -> StaticSweep:
+    model, tol = market.model, market.options.tol
+    search = StaticPrices(market, tol)
+    search.require_kept()
+    best, prices, gains = search.tuner.best, [], []
+    for k, seller in enumerate(market.offers.sellers):
+        allowed = seller.model.prices
+        if isinstance(allowed, PriceInterval):
+            grid = np.linspace(allowed.low, allowed.high, _INTERVAL_PRICES)
+            allowed = tuple(np.union1d(grid, best.table[k]).tolist())
+        tables = [np.r_[best.table[:k], [[price]], best.table[k + 1 :]] for price in allowed]
+        prices.append(np.array(allowed))
+        gains.append(np.array([search.tuner.attempt(table).gain for table in tables]))
+    result = StaticSweep(
+        model=model,
+        prices=by_class(model, prices),
+        gains=by_class(model, gains),
+        best_price=search.best.price,
+        best_gain=best.gain,
+        proved=search.proved,
+        _best_bounds=best.bounds,
+    )
+    return converged(failure, tol, result) if (failure := search.tuner.failure) else result

@@ -34,7 +34,7 @@ from .._model.prices.shortcuts import (
     higher_price_dominates,
 )
 from .._model.states import SMALL_BYTES
-from .exact.engine import Engine
+from .exact.engine import Engine, Outcome
 from .gaps import Earning, require_order
 from .static_bounds import BYTES_A_STATE, CHORD_SHARE, Trials, WarmStart
 from .static_guess import Guess
@@ -114,6 +114,12 @@ class StaticSearch:
             self.trials.upper_bound = self._simple.revenue
             if carries(whole, self._simple.price):
                 self.trials.evaluate(self._simple)
+        self.upper_bound = self.trials.upper_bound
+        self.has_one_policy = self.menu is not None and self.menu.prices.size == 1
+
+    @property
+    def failure(self) -> Outcome | None:
+        return self.trials.failure
 
     @property
     def simple(self) -> Earning:

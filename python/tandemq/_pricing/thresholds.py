@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from operator import itemgetter
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,18 +24,20 @@ from .._base.files import PathLike
 from .._base.progress import Poll
 from .._base.tabular import Tabular
 from .._model.features import is_priced, is_saturated
+from .._model.labels import listed
 from .._model.laws.base import Floats
 from .._model.model import Model
 from .._model.prices.grid import with_corners
 from .._model.prices.menu import merged, undominated
-from .._model.prices.policy import closing_price
-from .._model.prices.ranges import jobs_in_line
+from .._model.prices.plans import by_class, show_prices
+from .._model.prices.ranges import IN_LINE, Row, jobs_in_line, policy_of
 from .._model.prices.shortcuts import has_costs
 from .._model.room import overload_rate
-from .._model.states import can_sell, require_memory
+from .._model.states import require_memory
 from .exact.engine import DEFAULT_TOL, Engine, Outcome
 from .gaps import Bounded, Earning, PolicyMeasures, known_gain, narrow_enough, require_order
 from .static_search import StaticSearch
+from .tuning import Tuner, closing_price_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +46,7 @@ class ThresholdPolicy(Tabular):
 
     Attributes:
         model: The model that was solved.
-        price: The price for a quiet line.
+        price: The price for a quiet line. With classes, both prices are dictionaries by class.
         threshold: The number of jobs at which the line counts as busy. If it is all that the line
             can hold, there is just one price.
         busy_price: The price from there on, or None if customers are turned away.
@@ -56,9 +58,9 @@ class ThresholdPolicy(Tabular):
     """
 
     model: Model
-    price: float
+    price: Any
     threshold: int
-    busy_price: float | None
+    busy_price: Any
     gain: float
     share: float
     exhaustive: bool
@@ -107,14 +109,14 @@ class ThresholdPolicy(Tabular):
         return PolicyMeasures(rule.model, lambda: rule.policy, self.gain, bounds, *options)
 
     @property
-    def policy(self) -> Floats:
+    def policy(self) -> Any:
         """An array like `Solution.policy`. A cut-off is written as a price that no one accepts."""
         require_memory(self.model, 24)
-        busy = self.busy_price
-        if busy is None:
-            never = self.threshold == sum(self.model.capacities)
-            busy = self.price if never else closing_price(self.model)
-        return np.where(can_sell(self.model), quoted_prices(self, busy), np.nan)
+        if self.threshold == sum(self.model.capacities):
+            return policy_of(self.model, [Row({}, self.price)])
+        quiet, busy = (0, self.threshold - 1), (self.threshold, math.inf)
+        rows = [Row({IN_LINE: quiet}, self.price), Row({IN_LINE: busy}, self.busy_price)]
+        return policy_of(self.model, rows)
 
     def save(self, path: PathLike) -> None:
         """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
@@ -127,19 +129,44 @@ class ThresholdPolicy(Tabular):
             return "let every job in: a saturated line has no customer to turn away"
         if self.threshold == 0:
             return "turn every customer away"
+        quiet, busy = (_in_words(price) for price in (self.price, self.busy_price))
         if self.threshold == sum(self.model.capacities):
-            return f"quote {self.price:.7g} whenever station 1 has room"
-        then = "turn customers away" if self.busy_price is None else f"quote {self.busy_price:.7g}"
+            return f"quote {quiet} whenever station 1 has room"
+        then = "turn customers away" if self.busy_price is None else f"quote {busy}"
         jobs = "is empty" if self.threshold == 1 else f"holds fewer than {self.threshold:,} jobs"
-        return f"quote {self.price:.7g} while the line {jobs}, and otherwise {then}"
+        return f"quote {quiet} while the line {jobs}, and otherwise {then}"
 
     def __repr__(self) -> str:
-        busy = "None" if self.busy_price is None else f"{self.busy_price:.10g}"
         gain = show_between(self.gain, self.gain_interval)
         return (
-            f"ThresholdPolicy(price={self.price:.10g}, threshold={self.threshold}, "
-            f"busy_price={busy}, gain={gain}, share={self.share:.6g})"
+            f"ThresholdPolicy(price={show_prices(self.price)}, threshold={self.threshold}, "
+            f"busy_price={show_prices(self.busy_price)}, gain={gain}, share={self.share:.6g})"
         )
+
+
+def _in_words(price: Any) -> str:
+    if isinstance(price, dict):
+        return listed([f"{_in_words(own)} to {name}" for name, own in price.items()])
+    return "nothing" if price is None else f"{price:.7g}"
+
+
+def as_rule(tuner: Tuner, threshold: int, closes: bool, dynamic_gain: float) -> ThresholdPolicy:
+    """Return the rule that a search over the two sides of a threshold has found."""
+    market, (quiet, busy) = tuner.market, tuner.best.table.T.tolist()
+    if closes:
+        pairs = zip(market.offers.sellers, busy, strict=True)
+        busy = [None if closing_price_of(seller) else price for seller, price in pairs]
+    return ThresholdPolicy(
+        model=market.model,
+        price=by_class(market.model, quiet),
+        threshold=threshold,
+        busy_price=by_class(market.model, busy),
+        gain=tuner.best.gain,
+        share=share_of(tuner.best.gain, dynamic_gain),
+        exhaustive=False,
+        _bounds=tuner.best.bounds,
+        **{f"_{name}": value for name, value in market.options._asdict().items()},
+    )
 
 
 def share_of(gain: float, dynamic_gain: float) -> float:

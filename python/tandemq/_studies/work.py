@@ -129,7 +129,7 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
     names: tuple[str, ...] = FIELDS
     if is_charged(model):
         names += tuple(f"{policy}_cost" for policy in POLICIES)
-    if has_phases(model):
+    if has_phases(model) or model.schedule:
         names += ("informed_gain",)
     if not row.static_proved:
         names += ("static_proved",)
@@ -138,8 +138,11 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
         result["fitted"] = fits
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
+    further = ["clock_gain"] * bool(model.schedule)
+    further += ["promise_value", "promise_cost"] * bool(model.promise)
+    if (cells := _split_by_class(result) | _fields(row, further)) or options.measures:
+        result["measures"] = cells
     if options.measures:
-        result["measures"] = {}
         policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
         for kind, policy in policies.items():
             run = evaluate(
@@ -159,14 +162,29 @@ def _simulated(model: Model, options: Options) -> dict[str, Any]:
     result = _fields(row, (*FIELDS, *costs, "static_proved"))
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
-    result["measures"] = {
-        f"{name}_{end}": for_json(value)
-        for name, ends in row.intervals.items()
-        for end, value in zip(("low", "high"), ends, strict=True)
-    } | {"cautions": " ".join(row.cautions) or None}
+    result["measures"] = (
+        _split_by_class(result)
+        | {
+            f"{name}_{end}": for_json(value)
+            for name, ends in row.intervals.items()
+            for end, value in zip(("low", "high"), ends, strict=True)
+        }
+        | {"cautions": " ".join(row.cautions) or None}
+    )
     for kind in POLICIES[:2] if options.measures else ():
         result["measures"] |= _measures(kind, row._runs[kind])
     return result
+
+
+def _split_by_class(result: dict[str, Any]) -> dict[str, Any]:
+    """Take each class's prices out of a result, and return them by column."""
+    cells: dict[str, Any] = {}
+    for prefix, part in ("", result), *((f"{rule}_", result.get(rule, {})) for rule in RULES):
+        for name, prices in part.items():
+            if name.endswith("price") and isinstance(prices, dict):
+                cells |= {f"{prefix}{name}.{who}": price for who, price in prices.items()}
+                part[name] = None
+    return cells
 
 
 def _measures(kind: str, run: Any) -> dict[str, Any]:

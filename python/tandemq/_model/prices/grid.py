@@ -149,14 +149,16 @@ def first_grid(model: Model) -> Floats:
     return np.unique(np.concatenate((even, known, np.nextafter(known, allowed.high))))
 
 
-def refine_grid(curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | None) -> Menu:
+def refine_grid(
+    curve: Curve, start: Menu, slack: float, costs: tuple[float, float] | None, least: float = 0.0
+) -> Menu:
     """Add prices to `start` until it is within `slack` of the interval that it spans.
 
-    `costs` is the range of c. With None, c may be anything from 0 up, and no cell is left coarse
-    for being beaten by others. The prices come in rising order. The menu's own slack is above the
-    one asked for only if the limit on its size, or float64, stopped the work.
+    `costs` is the range of c. With None, c may be anything from `least` up, and no cell is left
+    coarse for being beaten by others. The prices come in rising order. The menu's own slack is
+    above the one asked for only if the limit on its size, or float64, stopped the work.
     """
-    least = 0.0 if costs is None else costs[0]
+    least = least if costs is None else costs[0]
     prices, rates = [start.prices], [start.rates]
     left, right = start.prices[:-1], start.prices[1:]
     at_left, at_right = start.rates[:-1], start.rates[1:]

@@ -28,14 +28,14 @@ class Envelope:
     def __init__(self, revenues: Floats, rates: Floats) -> None:
         kept = np.arange(rates.size)
         for _ in range(_PASSES):
-            starts = _crossings(revenues[kept], rates[kept])
+            starts = crossings(revenues[kept], rates[kept])
             covered = np.flatnonzero(starts[1:] <= starts[:-1])
             if not covered.size:
                 break
             kept = np.delete(kept, covered + 1)
         else:
             kept = kept[_on_envelope(revenues[kept].tolist(), rates[kept].tolist())]
-            starts = _crossings(revenues[kept], rates[kept])
+            starts = crossings(revenues[kept], rates[kept])
         self.kept, self.starts = kept, starts
 
     def best(self, costs: Floats) -> NDArray[np.intp]:
@@ -43,7 +43,7 @@ class Envelope:
         return np.asarray(self.kept[self.starts.searchsorted(costs, side="right")])
 
 
-def _crossings(revenues: Floats, rates: Floats) -> Floats:
+def crossings(revenues: Floats, rates: Floats) -> Floats:
     """Return the cost from which each line is at least as high as the one before it."""
     lost, fewer = revenues[:-1] - revenues[1:], rates[:-1] - rates[1:]
     return np.divide(lost, fewer, out=np.where(lost > 0, np.inf, -np.inf), where=fewer > 0)

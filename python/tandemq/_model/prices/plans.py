@@ -109,6 +109,38 @@ def _depth(policy: Any) -> int:
     return policy.ndim if isinstance(policy, np.ndarray) else 0
 
 
+def part_of(model: Model, plan: Plan[T], customer_class: object, slot: object) -> T:
+    """Return the part of a plan for the class and the slot that a user names."""
+    names = [each.name for each in model.classes or ()]
+    for word, given, key in (
+        ("customer_class", customer_class, "classes"),
+        ("slot", slot, "schedule"),
+    ):
+        if given is None and getattr(model, key):
+            raise ModelError(f"the model has the key {key}, so give the {word}")
+        if given is not None and not getattr(model, key):
+            raise ModelError(f"a {word} is given, but the model has no {key}")
+    row = plan[names.index(checks.choice("customer_class", customer_class, names)) if names else 0]
+    if (at := checks.count("slot", slot or 0)) >= len(row):
+        raise ModelError(f"slot is {at}, but the slots are numbered from 0 to {len(row) - 1}")
+    return row[at]
+
+
+def sees_phases(model: Model, policy: Any) -> bool:
+    """Return whether some part of a checked policy has axes for the phases."""
+    parts = (part for row in split_policy(model, policy) for part in row)
+    return any(isinstance(part, np.ndarray) and part.ndim > len(model.axes) for part in parts)
+
+
+def show_prices(prices: Any) -> str:
+    """Write one price, or those of each class or slot, for a repr."""
+    if isinstance(prices, Mapping):
+        return f"{{{', '.join(f'{name!r}: {show_prices(own)}' for name, own in prices.items())}}}"
+    if isinstance(prices, tuple):
+        return f"({', '.join(map(show_prices, prices))})"
+    return "None" if prices is None else f"{prices:.10g}"
+
+
 def by_class(model: Model, values: Any) -> Any:
     """Return one value a class as a user sees them: by name, or alone if there are no classes."""
     if model.classes is None:

@@ -247,11 +247,11 @@ def prices_and_rates(
         # The first price fills the states without one, so the acceptance curve sees only real
         # prices.
         quoted = np.where(mask[block], prices[block], prices[first])
-        np.copyto(out[block], _rates_by_runs(model, quoted), where=mask[block])
+        np.copyto(out[block], rates_by_runs(model, quoted), where=mask[block])
     return policy, rates
 
 
-def _rates_by_runs(model: Model, prices: Floats) -> Floats:
+def rates_by_runs(model: Model, prices: Floats) -> Floats:
     """Return the entry rate of each price, computing it once for each distinct price.
 
     Neighbours mostly share a price, so we find the runs first and sort only their heads.
@@ -293,16 +293,16 @@ def with_carried_prices(model: Model) -> Model:
 def carries(model: Model, policy: Any) -> bool:
     """Return whether the line is not known to be overloaded at these prices."""
     limit = room.overload_rate(model)
-    return limit == math.inf or _rate_when_long(model, policy) < limit
+    return limit == math.inf or rate_when_long(model, policy) < limit
 
 
 def require_carried(model: Model, policy: Any) -> None:
     """Refuse a price that overloads the line, or a policy that does so however long the queues."""
     if not carries(model, policy):
-        room.refuse_overload(model, _rate_when_long(model, policy), at_prices(model, policy))
+        room.refuse_overload(model, rate_when_long(model, policy), at_prices(model, policy))
 
 
-def _rate_when_long(model: Model, policy: Any) -> float:
+def rate_when_long(model: Model, policy: Any) -> float:
     """Return a bound from below on the mean entry rate, once an unlimited queue is very long."""
     from .plans import map_plan, split_policy
     from .rules import PriceRule, highest_price

@@ -10,26 +10,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.digits import show_price
-from ..labels import spell_label, station_label, with_unit
-from ..laws.base import Floats
+from ..._base.digits import show_figure, show_price
+from ..classes import customer_classes, slot_count
+from ..labels import slot_labels, spell_label, station_label, time_units, with_unit
 from ..model import Model
 from ..states import Mask, can_sell, from_index, state_columns
 from .counts import ANY as ANY
 from .counts import FURTHER_ON as FURTHER_ON
 from .counts import IN_LINE as IN_LINE
 from .counts import most_counts, state_in
+from .plans import by_class
 from .policy import CLOSED, closing_price
+
+SLOTS = "slots"
 
 
 class Row(NamedTuple):
     """A row of a price list, which applies while each named count is within its range.
 
-    A range includes its ends. A price of None means that the line is closed.
+    A range includes its ends. A price of None means that the line is closed. With classes, the
+    price is a dictionary by class. Under a schedule, "slots" may list the row's slots.
     """
 
-    ranges: dict[str, tuple[int, float]]
-    price: float | None
+    ranges: dict[str, Any]
+    price: Any
 
 
 def count_names(model: Model) -> list[str]:
@@ -55,21 +59,37 @@ def jobs_in_line(model: Model) -> NDArray[np.integer]:
     return counts_in_states(model)[IN_LINE]
 
 
-def within(counts: dict[str, NDArray[Any]], ranges: dict[str, tuple[int, float]]) -> Mask:
+def within(counts: dict[str, NDArray[Any]], ranges: dict[str, Any]) -> Mask:
     inside = np.ones((), np.bool_)
-    for name, (low, high) in ranges.items():
-        inside = inside & (counts[name] >= low) & (counts[name] <= high)
+    for name, ends in ranges.items():
+        count = counts[name]
+        inside = inside & (
+            np.isin(count, ends) if name == SLOTS else (count >= ends[0]) & (count <= ends[1])
+        )
     return inside
 
 
-def policy_of(model: Model, rows: Sequence[Row]) -> Floats:
-    """Return the array, like `Solution.policy`, that rows without overlaps describe."""
-    counts, policy = counts_in_states(model), np.full(model.shape, np.nan)
-    for ranges, price in rows:
-        quoted = closing_price(model) if price is None else price
-        np.copyto(policy, quoted, where=within(counts, ranges))
-    np.copyto(policy, np.nan, where=~can_sell(model))
-    return policy
+def counts_in_cells(model: Model) -> dict[str, NDArray[np.integer]]:
+    """Do the same for the axes of a policy, of which the first is the slot under a schedule."""
+    counts = counts_in_states(model)
+    if model.schedule is None:
+        return counts
+    slots = np.arange(slot_count(model)).reshape(-1, *[1] * len(model.axes))
+    return {SLOTS: slots} | counts
+
+
+def policy_of(model: Model, rows: Sequence[Row]) -> Any:
+    """Return the policy, like `Solution.policy`, that rows without overlaps describe."""
+    counts, policies = counts_in_cells(model), []
+    for name, own, _ in customer_classes(model):
+        policy = np.full((slot_count(model),) * (SLOTS in counts) + model.shape, np.nan)
+        for ranges, price in rows:
+            price = price[name] if isinstance(price, dict) else price
+            quoted = closing_price(own) if price is None else price
+            np.copyto(policy, quoted, where=within(counts, ranges))
+        np.copyto(policy, np.nan, where=~can_sell(model))
+        policies.append(policy)
+    return by_class(model, policies)
 
 
 def columns_in_use(model: Model, rows: Sequence[Row]) -> list[str]:
@@ -103,9 +123,21 @@ class Shown(NamedTuple):
     labels: int = 0  # how many of a grid's columns hold ranges, and not prices
 
 
-def show_rows(model: Model, rows: Sequence[Row], *, names_spells: bool = False) -> Shown:
-    """Lay the rows out. With `names_spells`, regimes are named by their pace and not by number."""
-    shown = _laid_out(model, rows, across=not names_spells)
+def show_rows(
+    model: Model,
+    rows: Sequence[Row],
+    *,
+    names_spells: bool = False,
+    times: Sequence[tuple[float, float]] | None = None,
+) -> Shown:
+    """Lay the rows out, with the range of the quoted `times` in each if there are any.
+
+    With `names_spells`, regimes are named by their pace and not by number.
+    """
+    if model.classes or times or any(SLOTS in row.ranges for row in rows):
+        shown = _listed(model, rows, times)
+    else:
+        shown = _laid_out(model, rows, across=not names_spells)
     if not (names_spells and model.arrival_regimes and "regime" in shown.columns):
         return shown
     last = len(model.arrival_regimes.rates) - 1
@@ -116,7 +148,12 @@ def show_rows(model: Model, rows: Sequence[Row], *, names_spells: bool = False) 
         if low and high == last:
             words[show_range(low, math.inf)] = spells
     columns = dict(shown.columns)
-    return shown._replace(columns={"when": [words[c] for c in columns.pop("regime")]} | columns)
+    return shown._replace(
+        columns={
+            "spell" if "when" in columns else "when": [words[c] for c in columns.pop("regime")]
+        }
+        | columns
+    )
 
 
 def _laid_out(model: Model, rows: Sequence[Row], *, across: bool) -> Shown:
@@ -130,11 +167,30 @@ def _laid_out(model: Model, rows: Sequence[Row], *, across: bool) -> Shown:
         grids = [_grid(model, cells, starts, n) for n in narrow if across or n != "regime"]
         if grids and _length(grid := min(grids, key=_length)) <= max(_LONGEST_GRID, len(rows)):
             return grid
-    columns = {
-        column_label(model, name): [show_range(*row.ranges.get(name, ANY)) for row in rows]
-        for name in names
-    }
-    return Shown("", columns | {with_unit("price", model.currency): quoted})
+    return _listed(model, rows)
+
+
+def _listed(
+    model: Model, rows: Sequence[Row], times: Sequence[tuple[float, float]] | None = None
+) -> Shown:
+    """Lay out a line for each row, with a column for each class."""
+    columns = {}
+    if any(SLOTS in row.ranges for row in rows):
+        labels = slot_labels(model)
+        slots = ([labels[k] for k in row.ranges.get(SLOTS, ())] for row in rows)
+        columns["when"] = [", ".join(names) or "always" for names in slots]
+    for name in columns_in_use(model, rows):
+        if not columns or any(name in row.ranges for row in rows):
+            ranges = (row.ranges.get(name, ANY) for row in rows)
+            columns[column_label(model, name)] = [show_range(*ends) for ends in ranges]
+    for who, *_ in customer_classes(model):
+        prices = (row.price[who] if isinstance(row.price, dict) else row.price for row in rows)
+        label = with_unit(f"price for {who}" if who else "price", model.currency)
+        columns[label] = [CLOSED if price is None else show_price(price) for price in prices]
+    if times:
+        spans = (dict.fromkeys(show_figure(end, 2) for end in ends) for ends in times)
+        columns[with_unit("time to quote", time_units(model))] = list(map(" to ".join, spans))
+    return Shown("", columns)
 
 
 def _starts(rows: Sequence[Row], name: str) -> list[int]:

@@ -25,6 +25,8 @@ _KNOWN_KEYS = frozenset(
     | {"service_times", "failure_rates", "repair_rates", "routing"}
     | {"interarrival_times", "arrival_regimes", *LABEL_KEYS}
 )
+# None of them is claimed for these keys, with which a model is solved as a `Market`.
+MARKET_KEYS = ("classes", "job_cost", "delay_cost", "schedule", "promise")
 _KNOWN_BLOCKING = ("communication", "after_service", "repeat", "drop")
 _UNLIMITED_ROOM = "unlimited room"
 _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]

@@ -403,7 +403,7 @@ def compare(
         tol=effort.tol,
         _method=SIMULATION,
         _threads=effort.threads,
-        _policy=_as_rule(model, dynamic),  # type: ignore[arg-type]
+        _policy=_as_rule(model, dynamic),
         _run=best,
         _runs=runs,
         _is_cut_short=bool(effort.overruns),

@@ -19,9 +19,11 @@ from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import Poll
 from ..._base.resources import available_cores, available_memory, format_bytes
 from ..._model.chain import Chain, largest_reward
+from ..._model.classes import is_one_offer
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.shortcuts import MARKET_KEYS
 from ..._model.room import UNLIMITED
 from ..._model.states import SMALL_BYTES, out_of_memory
 from .compiling import Layout, compile_model, too_little_memory
@@ -41,6 +43,23 @@ _UNDERESTIMATE = 100
 _SMALL_STATES = 10_000
 
 _requested = ContextVar("requested_instruction_set", default="")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Promised:
+    """What a result says of the model's promise, if it has one.
+
+    Attributes:
+        promise_value: The mean time, the loss probability, or the share of the jobs that finish in
+            time, whichever was promised. A time is NaN if nobody enters.
+        promise_cost: What the best prices would earn without the promise, less what they do earn.
+            It is NaN for prices that were given.
+        promise_simulated: Whether a simulation was the judge.
+    """
+
+    promise_value: float = math.nan
+    promise_cost: float = math.nan
+    promise_simulated: bool = False
 
 
 class Proved:
@@ -97,6 +116,22 @@ class Engine:
         if isinstance(error, MemoryError | OverflowError):
             raise out_of_memory(self.model) from None
 
+    def values(self) -> dict[str, Any]:
+        """Return the fields of a `Solution` that describe the machine and share the bias."""
+
+        def for_user(part: Floats) -> Floats:
+            array = np.ascontiguousarray(self.layout.for_user(part))
+            array.flags.writeable = False
+            return array
+
+        low = self.solver.low_bias()
+        return {
+            "bias": for_user(self.solver.bias()),
+            "bias_low": None if low is None else for_user(low),
+            "threads": self.threads,
+            "instruction_set": self.instruction_set,
+        }
+
 
 def make_engine(
     model: Model,
@@ -152,6 +187,10 @@ def check_discount(rate: object, model: Model | Chain, method: object) -> float:
         raise ModelError(
             "discounted values are found for every state, so they need finite buffers and servers"
         )
+    if isinstance(model, Model) and not is_one_offer(model):
+        keys = " or ".join(key for key in MARKET_KEYS if getattr(model, key))
+        hint = "" if model.schedule or model.promise else ". Discount model.chain() instead"
+        raise ModelError(f"discount_rate does not apply to a model with {keys}{hint}")
     return result
 
 
@@ -266,7 +305,14 @@ def is_settled(outcome: Outcome, tol: float, model: Model | Chain) -> bool:
     return max(-outcome.lower, outcome.upper) < tol * most_cost
 
 
-def with_stationary(outcome: Outcome, law: _core.Stationary, tol: float) -> Outcome:
+class _Averaged(Protocol):
+    @property
+    def means(self) -> dict[str, list[tuple[float, float]]]: ...
+    @property
+    def proved(self) -> bool: ...
+
+
+def with_stationary(outcome: Outcome, law: _Averaged, tol: float) -> Outcome:
     """Check the gain from the stationary distribution against the bounds from the bias.
 
     If those bounds did not converge, the distribution supplies the gain, and narrows them if its

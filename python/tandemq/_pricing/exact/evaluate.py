@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import starmap
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
@@ -14,32 +14,36 @@ from numpy.typing import ArrayLike
 
 from ... import _core
 from ..._base.digits import MOST_DIGITS, show_amount, show_between
+from ..._base.errors import ModelError
 from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.chain import Chain
+from ..._model.classes import is_one_offer
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_saturated, stand_in_notes
 from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model, require_model
+from ..._model.prices.plans import as_given, as_plan, by_class, split_policy, truncated_like
 from ..._model.prices.policy import as_policy, extra_bytes
-from ..._model.prices.rules import PriceFunction, PriceRule, tabulated
-from ..._model.room import truncated_like
+from ..._model.prices.rules import PriceFunction, PriceRule
 from ..._model.states import out_of_memory
 from ..chains.results import ChainEvaluation, DiscountedValues, discounted_line
 from ..chains.solve import chain_generator, chain_options, evaluate_chain
 from ..check import check_policy, error_of
-from ..doubts import about_gain, about_shares, about_truncation
+from ..doubts import about_gain, about_promise, about_shares, about_truncation
 from ..estimation.runs import effort_for
 from ..simulation.run import Simulation
 from ..simulation.times import Seed
 from .compiling import Layout, compile_model
+from .dynamics import Means
 from .engine import (
     DEFAULT_TOL,
     Engine,
     Options,
     Outcome,
+    Promised,
     Proved,
     Settings,
     check_discount,
@@ -51,12 +55,14 @@ from .engine import (
     require_balance,
     with_stationary,
 )
+from .market import Market, market_for, plan_of
+from .offers import Prices
+from .promise import promise_fields, promise_of, stand
 from .truncation import Use, released, truncating, truncating_for
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_Means = dict[str, list[tuple[float, float]]]
 
 # These map each measure of an `Evaluation` to the core's name for it.
 _TOTALS = {
@@ -80,7 +86,7 @@ _TRAP_HINT = " If the policy admits more as the line fills, try method='auto', w
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation(Proved, Tabular):
+class Evaluation(Proved, Promised, Tabular):
     """What a policy earns, and how the line behaves under it, in the long run.
 
     Attributes:
@@ -88,7 +94,7 @@ class Evaluation(Proved, Tabular):
         gain: Revenue less cost, per unit time.
         gain_bounds: A lower and an upper bound on the policy's gain.
         revenue: Payments per unit time.
-        cost: Holding and drop costs per unit time.
+        cost: Holding, drop and job costs per unit time.
         throughput: Customers who enter per unit time.
         blocking_probability: The share of time that station 1 is full.
         loss_probability: The share of potential customers who find station 1 full. With Poisson
@@ -101,7 +107,13 @@ class Evaluation(Proved, Tabular):
         station_times: The mean length of a stay at each station, from coming to leaving. NaN
             where no job comes.
         stationary: The share of time in each state, an array of shape `model.shape`, or of the
-            policy's shape if that sees the phases.
+            policy's shape if that sees the phases. Under a schedule, its first axis is the slot.
+        class_throughput: With classes, the throughput of each, by name.
+        class_revenue: With classes, the revenue of each.
+        slot_throughput: Under a schedule, the throughput in each slot.
+        slot_loss_probability: The same for the loss probability.
+        slot_mean_jobs: The same for the mean jobs, with a column for each station.
+        slot_utilization: The same for the utilization of the servers on duty.
         errors: How far each measure may be from the truth, by name. That of `stationary` is summed
             over the states. A measure that is smaller than its error is given as 0. These are
             estimates: only `gain_bounds` is a proof.
@@ -122,7 +134,13 @@ class Evaluation(Proved, Tabular):
     loss_probability: float = math.nan
     utilization: Floats = field(default_factory=lambda: np.zeros(0))
     station_times: Floats = field(default_factory=lambda: np.zeros(0))
-    _policy: float | Floats | None = None  # kept only if a simulation may have to check it
+    class_throughput: dict[str, float] | None = None
+    class_revenue: dict[str, float] | None = None
+    slot_throughput: Floats | None = None
+    slot_loss_probability: Floats | None = None
+    slot_mean_jobs: Floats | None = None
+    slot_utilization: Floats | None = None
+    _policy: Any = None  # kept only if a simulation may have to check it
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"station_times": np.full_like(state["mean_jobs"], math.nan)} | state)
@@ -144,6 +162,7 @@ class Evaluation(Proved, Tabular):
         If the solver used a stand-in, first use simulates the line as it is.
         """
         found = (*(self.model.cautions or ()), *about_shares(self), *about_truncation(self.model))
+        found += about_promise(self.model, self.promise_value)
         if run := self._checked:
             found += about_gain(self.model, self.gain, run.gain, error_of(run))
         return found
@@ -172,7 +191,7 @@ def show_measure(result: Evaluation, name: str, most_digits: int = MOST_DIGITS) 
     return ", ".join(show_amount(value, error, most_digits) for value, error in pairs)
 
 
-_Quoted = ArrayLike | PriceRule | PriceFunction | None
+_Quoted = ArrayLike | PriceRule | PriceFunction | Mapping[str, Any] | None
 _Choices = Mapping[str, ArrayLike] | None
 
 
@@ -214,36 +233,42 @@ def evaluate(
     sale is possible. It may also be over the phases, as from `solve(model, sees_phases=True)`.
     A `PriceRule` will do too, or a function that takes a tuple of the jobs at each station and
     returns a price, or None to close the line. Prices need not be on the menu, and a model without
-    prices needs no policy. For a `Chain`, it is a dict that gives each decision the position of an
-    option, or an array of them. The options and errors are those of `solve`.
+    prices needs no policy. With classes, give a dictionary with the policy of each. Under a
+    schedule, a policy may have an entry for each slot. A promise is measured, and not enforced.
+    For a `Chain`, it is a dict that gives each decision the position of an option, or an array of
+    them. The options and errors are those of `solve`.
     """
     discount = check_discount(discount_rate, model, method)
     if isinstance(model, Chain):
         return evaluate_chain(
             model, policy, chain_options(tol, method, threads, time_limit), discount
         )
-    model = room.truncated_like(require_model(model), policy)
+    model = truncated_like(require_model(model), policy)
     if effort := effort_for(method, tol, seed, time_limit, threads):
         from ..estimation import answers
 
         return answers.evaluate(model, policy, effort)
     tol = check_tol(tol)
-    quoted = as_policy(
-        model, tabulated(model, policy) if callable(policy) else policy, over_phases=True
-    )
+    quoted = as_given(model, plan_of(model, policy))
     if room.needs_truncation(model):
         warn_uncovered(model, quoted)
+        has_function = any(callable(part) for row in split_policy(model, policy) for part in row)
 
         def on(cut: Model, given: Any = policy) -> Evaluation:
             return evaluate(cut, given, tol=tol, method=method, threads=threads)
 
         def use(run: Evaluation) -> Use:
             own = Use(quoted, False, run.stationary, (run.errors or {})["stationary"])
-            return own._replace(telling=_TELLING_FOR_FUNCTION) if callable(policy) else own
+            return own._replace(telling=_TELLING_FOR_FUNCTION) if has_function else own
 
-        if callable(policy):  # its prices may change at any length of a queue
+        if has_function:  # its prices may change at any length of a queue
             return released(*truncating(model, on, lambda run: [use(run)], tol, threads, model))
         return released(*truncating_for(model, quoted, on, use, tol, threads))
+    if not is_one_offer(model):
+        with showing_stages("evaluating") as poll:
+            market, by_cell = market_for(model, quoted, Options(tol, method, threads), poll)
+            warn_uncovered(model, quoted)
+            return _in_market(market, by_cell, quoted, tol)
     extra = extra_bytes(model, quoted)
     engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra, discount=discount)
     warn_uncovered(model, quoted)
@@ -263,23 +288,52 @@ def evaluate(
     means = law.means
     if law.converged:
         outcome = with_stationary(outcome, law, tol)
+    shares = _shares_of_time(engine, law.probabilities, quoted)
+    result = _evaluation(
+        model, quoted, outcome, means, shares, law.error if law.converged else None
+    )
+    may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
+    hint = _TRAP_HINT if may_be_trapped else ""
+    return require_balance(law, tol, converged(outcome, tol, result, hint), hint)
+
+
+def _in_market(market: Market, prices: Prices, given: Any, tol: float) -> Evaluation:
+    model, outcome = market.model, market.evaluate(prices, tol)
+    measured, promise = market.measure(prices, tol), promise_of(model)
+    means, of_classes = market.accounts(prices, measured)
+    outcome = with_stationary(outcome, measured._replace(means=means), tol)
+    value = stand(market, prices, promise, tol, measured).value if promise else 0.0
+    fields = measured.extras | promise_fields(model, value)
+    for name, amounts in of_classes.items() if model.classes else ():
+        fields[f"class_{name}"] = by_class(model, [_resolved(*each)[0] for each in amounts])
+    result = _evaluation(model, given, outcome, means, measured.shares, measured.error, **fields)
+    return converged(outcome, tol, result)
+
+
+def _evaluation(
+    model: Model,
+    policy: Any,
+    outcome: Outcome,
+    means: Means,
+    shares: Floats,
+    error: float | None,
+    **fields: Any,
+) -> Evaluation:
     values, errors = _measures(means)
     for found in (values, errors):  # No share of a delay's unlimited servers is at work.
         found["utilization"][np.isinf(room.true_servers(model))] = 0
     if is_saturated(model):
         values["loss_probability"] = errors["loss_probability"] = math.nan
-    result = Evaluation(
+    return Evaluation(
         model=model,
         gain=outcome.gain,
         gain_bounds=(outcome.lower, outcome.upper),
-        stationary=_shares_of_time(engine, law.probabilities, quoted),
-        errors=errors | {"stationary": law.error} if law.converged else None,
-        _policy=quoted if model.stand_ins or room.UNLIMITED in model.buffers else None,
+        stationary=shares,
+        errors=None if error is None else errors | {"stationary": error},
+        _policy=policy if model.stand_ins or room.UNLIMITED in model.buffers else None,
         **values,
+        **fields,
     )
-    may_be_trapped = np.ndim(quoted) > 0 and method in ("multigrid", "gauss-seidel")
-    hint = _TRAP_HINT if may_be_trapped else ""
-    return require_balance(law, tol, converged(outcome, tol, result, hint), hint)
 
 
 @silences_inner_calls
@@ -294,7 +348,7 @@ def shares_under(
 
 def cost_and_flow(
     model: Model,
-    policy: float | Floats,
+    policy: Any,
     threads: int | None,
     method: str = "auto",
     tol: float = DEFAULT_TOL,
@@ -304,14 +358,21 @@ def cost_and_flow(
     The volume counts the jobs that leave done per unit time. The lead time is the mean time in the
     line of all jobs that enter.
     """
-    engine = make_engine(model, "evaluate", method, threads, extra_bytes=extra_bytes(model, policy))
-    with engine, showing_stages("measuring the line") as poll:
-        law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
-    values, errors = _measures(law.means)
+    with showing_stages("measuring the line") as poll:
+        if is_one_offer(model):
+            extra = extra_bytes(model, policy)
+            with make_engine(model, "evaluate", method, threads, extra_bytes=extra) as engine:
+                law = engine.solver.stationary(*engine.layout.prices_and_rates(policy), tol, poll)
+            means = law.means
+            require_balance(law, tol, None)
+        else:
+            market, prices = market_for(model, policy, Options(tol, method, threads), poll)
+            means = market.accounts(prices, market.measure(prices, tol))[0]
+    values, errors = _measures(means)
     volume = values["throughput"] - float(values["drop_rates"].sum())
     lead_time = float(values["mean_jobs"].sum()) / (values["throughput"] or math.nan)
     return {
-        "cost": (require_balance(law, tol, values["cost"]), errors["cost"]),
+        "cost": (values["cost"], errors["cost"]),
         "volume": _resolved(volume, errors["throughput"] + float(errors["drop_rates"].sum())),
         "lead_time": (lead_time, errors["mean_time"]),
     }
@@ -338,7 +399,7 @@ def _resolved(value: float, error: float) -> tuple[float, float]:
     return (value, error) if abs(value) >= error else (0.0, error + abs(value))
 
 
-def _measures(means: _Means) -> tuple[dict[str, Any], dict[str, Any]]:
+def _measures(means: Means) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the measures of an `Evaluation`, and their errors."""
     values: dict[str, Any] = {}
     errors: dict[str, Any] = {}
@@ -362,8 +423,13 @@ def _time(jobs: tuple[float, float], flow: tuple[float, float]) -> tuple[float, 
     return jobs[0] / rate, (jobs[1] + jobs[0] * flow[1] / rate) / rate
 
 
-def gain_of(model: Model, policy: Floats, options: Options) -> tuple[float, tuple[float, float]]:
+def gain_of(model: Model, policy: Any, options: Options) -> tuple[float, tuple[float, float]]:
     """Return a policy's gain and the bounds on it."""
+    if not is_one_offer(model):
+        market, prices = market_for(model, policy, options)
+        outcome = market.evaluate(prices, tol := check_tol(options.tol))
+        converged(outcome, tol, market)
+        return outcome.gain, (outcome.lower, outcome.upper)
     return next(gains_under(model, policy, [model.reservation_price], options))
 
 
@@ -403,12 +469,24 @@ def generator(model: Model | Chain, policy: Any = None) -> csr_array[np.float64]
     if isinstance(model, Chain):
         return chain_generator(model, policy)
     model = truncated_like(require_model(model), policy)
+    if model.schedule is not None:
+        raise ModelError(
+            "under a schedule the rates change with the clock, so there is no one generator. Give "
+            "a model with one slot's arrival rate and servers, and no schedule."
+        )
     chain = compile_model(model, for_users=True)
-    quoted = as_policy(model, policy, over_phases=True)
-    check_memory(model, chain, "generator", "auto", extra_bytes=extra_bytes(model, quoted))
+    quoted = as_given(model, as_plan(model, policy, partial(as_policy, over_phases=True)))
+    extra = extra_bytes(model, quoted if is_one_offer(model) else np.empty(0))
+    check_memory(model, chain, "generator", "auto", extra_bytes=extra)
     warn_uncovered(model, quoted)
     try:
-        arrays = _core.generator(chain, Layout(model, chain).prices_and_rates(quoted)[1])
+        layout = Layout(model, chain)
+        if is_one_offer(model):
+            rates = layout.prices_and_rates(quoted)[1]
+        else:
+            market, prices = market_for(model, quoted, Options(DEFAULT_TOL, "auto", None))
+            rates = layout.spread(layout.for_core(np.atleast_1d(market.offers.sales(prices).rates)))
+        arrays = _core.generator(chain, rates)
     except (MemoryError, OverflowError):
         raise out_of_memory(model) from None
     return csr_array(arrays, shape=(chain.states, chain.states), copy=False)

@@ -9,6 +9,7 @@ again here.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -49,12 +50,12 @@ class Linearization:
         """Return the mean of one of the chain's measures, at each station."""
         return np.array([value for value, _ in self._means[measure]])
 
-    def toward(self, changed: Model) -> float:
-        """Return the gain's derivative along the straight path from this model to `changed`.
+    def along(self, path: Callable[[float], Model]) -> float:
+        """Return the gain's derivative along a straight path, which has this model at 0.
 
-        That model must have the same states and the same admissions.
+        The model at 1 must have the same states and the same admissions.
         """
-        chain, solver, other = self._engine.chain, self._engine.solver, compile_model(changed)
+        chain, solver, other = self._engine.chain, self._engine.solver, compile_model(path(1))
         change = sum(_core.weigh_change(chain, other, self._law, solver.bias()))
         if (low := solver.low_bias()) is not None:
             change += _core.weigh_change(chain, other, self._law, low)[1]

@@ -182,12 +182,11 @@ def find_seen_policy(
         outcomes.append(solver.evaluate(*offers(prices), within, poll=quiet))
         return outcomes[-1]
 
-    weights = engine.chain.admission_weights() * layout.selling
     prices, best_gain = start or (solver.policy(menu.prices, menu.rates), -math.inf)
     best = prices = np.nan_to_num(prices, nan=menu.prices[-1], copy=start is not None)
     setbacks = 0
     for _ in range(_MOST_STEPS):
-        worth = _mean_worth(engine, weights, *solver.sketch_law(*offers(prices), quiet))
+        worth = mean_worth(engine, *solver.sketch_law(*offers(prices), quiet))
         last, prices = prices, _core.best_prices(menu.prices, menu.rates, worth)
         if best_gain > -math.inf and np.array_equal(prices, last):
             break
@@ -210,7 +209,7 @@ def find_seen_policy(
     )
 
 
-def _mean_worth(engine: Engine, weights: Floats, law: Floats, error: float) -> Floats:
+def mean_worth(engine: Engine, law: Floats, error: float) -> Floats:
     """Return the worth of an admission, averaged over the phases as a customer finds them.
 
     The result has length 1 on the axes of phases.
@@ -221,7 +220,8 @@ def _mean_worth(engine: Engine, weights: Floats, law: Floats, error: float) -> F
     # they are over all states.
     overall = law.sum(axis=seen, keepdims=True) + _LEAST_WEIGHT
     law += overall * max(error * overall.size / law.size, _LEAST_WEIGHT)
-    law *= weights
+    law *= engine.chain.admission_weights()
+    law *= engine.layout.selling
     # An index that stands for no state has no weight. It takes the plain mean, so that its price is
     # like its neighbours'.
     law += _LEAST_WEIGHT**3

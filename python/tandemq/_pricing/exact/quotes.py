@@ -20,8 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.errors import ConvergenceError
+from ..._base.errors import ConvergenceError, ModelError
 from ..._model import room
+from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.states import from_index, log10_states
@@ -92,8 +93,9 @@ class Quotes:
 
     def in_cells(self) -> Floats:
         """Return the table, with a first axis for the slots if there is a schedule."""
-        assert self.table is not None
-        if getattr(self.model, "schedule", None) is None:
+        if self.table is None:
+            raise ModelError("this line has no table of times: it is saturated, or too large")
+        if self.model.schedule is None:
             return self.table
         return np.stack(
             [a + b * self.table for a, b in zip(self.offsets, self.stretches, strict=True)]
@@ -107,7 +109,11 @@ class Quotes:
 def quoted_times(model: Model, most_states: float = math.inf, threads: int | None = None) -> Quotes:
     """Return a line's quoted times, with a table if that needs at most so many states."""
     quotes = _by_formula(model)
-    if room.why_no_chain(model) or log10_states(model) > math.log10(most_states):
+    if (
+        is_saturated(model)
+        or room.why_no_chain(model)
+        or log10_states(model) > math.log10(most_states)
+    ):
         return quotes
     if room.needs_truncation(model):  # The cut should be too far away to hold any job up.
         pairs = zip(model.buffers, room.places(model), strict=True)
@@ -172,7 +178,7 @@ def _by_slot(model: Model, work: Floats, servers: Floats) -> tuple[Floats, Float
 
     A station with nobody on duty counts with the servers of the next slot in which it has some.
     """
-    schedule = getattr(model, "schedule", None)
+    schedule = model.schedule
     if schedule is None or schedule.servers is None:
         slots = 1 if schedule is None else len(schedule.lengths)
         return np.zeros(slots), np.ones(slots)

@@ -12,9 +12,10 @@ that does not.
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Unpack, overload
+from typing import Any, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,12 +28,15 @@ from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.chain import Chain
+from ..._model.classes import is_one_offer, minds_delay, slot_count
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced, stand_in_notes
 from ..._model.laws.base import Floats
 from ..._model.model import Model, is_charged, require_model
+from ..._model.prices import plans
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.menu import Menu
+from ..._model.prices.plans import Plan, part_of, split_policy
 from ..._model.states import locate, price_list
 from ..chains.results import ChainSolution, DiscountedValues, discounted_line
 from ..chains.solve import chain_options, solve_chain
@@ -43,25 +47,34 @@ from ..simulation.run import Simulation
 from ..simulation.times import Seed
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
+from .dynamics import Stationary
 from .engine import (
     Engine,
+    Options,
     Outcome,
+    Promised,
     Proved,
     Settings,
+    Total,
     check_discount,
     check_tol,
     converged,
     make_engine,
 )
 from .evaluate import cost_and_flow, shares_under
+from .market import Market
 from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
+from .promise import Kept, best_prices
+from .quotes import quoted_times
 from .truncation import best_policy_uses, released, truncating
 
-_ROUGH_TOL = 1e-4
+R = TypeVar("R", bound=Any)
+
+_ROUGH_TOL, _COST_TOL = 1e-4, 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution(Proved, Tabular):
+class Solution(Proved, Promised, Tabular):
     """The best policy, with bounds that prove it. `solve` returns it.
 
     Attributes:
@@ -69,12 +82,13 @@ class Solution(Proved, Tabular):
         gain: The policy's long-run revenue less cost, per unit time.
         gain_bounds: No policy earns more than the second; this one earns at least the first. If
             times have phases that the policy does not see, the two lie apart by what seeing them
-            is worth.
+            is worth. A schedule or a promise may part them too.
         informed_gain: The most that a policy could earn if it saw the phases of each time's
             Coxian form. It is `gain` if there are none, or if this policy sees them. One that saw
             other phases, such as a hyperexponential's branches, could exceed it and the bounds.
         policy: The price for each state, of shape `model.shape`, with further axes if it sees the
-            phases. NaN where no sale is possible.
+            phases. NaN where no sale is possible. Under a schedule its first axis is the slot. With
+            classes it is a dictionary of such arrays, by name.
         bias: The relative value of each state, phases included: the difference of two entries is
             how much more the policy earns by starting in one state than in the other. The bounds
             follow from it, but the upper one only if the policy sees all. Read-only.
@@ -90,7 +104,7 @@ class Solution(Proved, Tabular):
     model: Model
     gain: float
     gain_bounds: tuple[float, float]
-    policy: Floats
+    policy: Any
     bias: Floats
     method: str
     iterations: int
@@ -112,6 +126,11 @@ class Solution(Proved, Tabular):
     def stand_ins(self) -> dict[str, dict[str, Any]]:
         """The Coxian distribution that was solved in place of each fitted time, by key."""
         return self.model.stand_ins
+
+    @cached_property
+    def quoted_times(self) -> Floats:
+        """The time to quote beside the price in each state, with a first axis for any slots."""
+        return quoted_times(room.truncated(self.model, is_fixed=True)).in_cells()
 
     @cached_property
     def cost(self) -> float:
@@ -149,23 +168,37 @@ class Solution(Proved, Tabular):
         blocked: ArrayLike | None = None,
         down: ArrayLike | None = None,
         regime: int | None = None,
+        customer_class: str | None = None,
+        slot: int | None = None,
     ) -> float:
         """Return the price for these jobs at each station, of which `blocked` are blocked.
 
         `down` gives the servers that are down at each station, by default none. `regime` counts
-        from 0, and is needed if the model has regimes. The price is NaN if station 1 is full.
+        from 0, and is needed if the model has regimes. So is `slot` under a schedule, and the name
+        of a `customer_class` if there are classes. The price is NaN if station 1 is full.
         """
         counts = room.within_policy(self.model, jobs, blocked)
         index = locate(self.model, *counts, down=down, regime=regime)
-        return float(self._seen_policy()[index])
+        return float(part_of(self.model, self._seen_plan(), customer_class, slot)[index])
 
     def price_list(self) -> dict[str, NDArray[Any]]:
         """Return the policy as a dictionary of columns, with a row for each state.
 
         The columns are jobs_1, jobs_2, .., under blocking after service blocked_1, .., any further
-        names in `model.axes`, and price. `pandas.DataFrame` takes it as it is.
+        names in `model.axes`, and price. Classes have a column each, such as price_spot. A schedule
+        adds slot, and a delay cost adds the quoted time. `pandas.DataFrame` takes it as it is.
         """
-        blocks = list(price_list(self.model, self._seen_policy()))
+        model, plan = self.model, self._seen_plan()
+        names = [f"price_{each.name}" for each in model.classes] if model.classes else ["price"]
+        arrays = dict(zip(names, plan, strict=True))
+        if minds_delay(model):
+            arrays["time"] = tuple(self.quoted_times.reshape(-1, *model.shape))
+        blocks = []
+        for slot in range(slot_count(model)):
+            for parts in zip(*(price_list(model, a[slot]) for a in arrays.values()), strict=True):
+                values = [part.pop("price") for part in parts]
+                when = {"slot": np.full(values[0].size, slot)} if model.schedule else {}
+                blocks.append(when | parts[0] | dict(zip(arrays, values, strict=True)))
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def save(self, path: PathLike) -> None:
@@ -174,20 +207,24 @@ class Solution(Proved, Tabular):
 
         save_policy(path, self.model, self.policy)
 
-    def _seen_policy(self) -> Floats:
-        if self.policy.shape != self.model.shape:
+    def _seen_plan(self) -> Plan[Any]:
+        plan = split_policy(self.model, self.policy)
+        if plan[0][0].shape != self.model.shape:
             raise ModelError(
                 "this policy's prices depend on the phases, which nobody sees: index its array, "
                 "or solve without sees_phases"
             )
-        return self.policy
+        return plan
 
     def __repr__(self) -> str:
         lower, upper = self.gain_bounds
-        own, notes = self.gain_bounds, ""
-        if self.policy.shape != self.bias.shape:
-            own = (lower, 2 * self.gain - lower)
+        own, notes = (lower, min(upper, 2 * self.gain - lower)), ""
+        if self.model.schedule is not None:
+            notes = f"informed_gain={self.informed_gain:.7g} if prices could change at any moment, "
+        elif split_policy(self.model, self.policy)[0][0].shape != self.bias.shape:
             notes = f"informed_gain={self.informed_gain:.10g} if Coxian phases could be seen, "
+        if self.model.promise is not None:
+            notes += f"promise_cost={self.promise_cost:.6g}, "
         notes += "".join(f"{note}, " for note in stand_in_notes(self.model))
         return (
             f"Solution(gain={show_between(self.gain, own)}, "
@@ -205,11 +242,13 @@ def cautions_without_check(best: Solution) -> tuple[str, ...]:
         return Best(result.gain, low, highest=high)
 
     def again(wider: Model) -> Best:
-        sees_phases = best.policy.shape != model.shape
+        sees_phases = plans.sees_phases(model, best.policy)
         return best_of(solve(wider, tol=1e-5, threads=best.threads, sees_phases=sees_phases))
 
     found = about_model(model) + about_truncation(model)
     found += shares_under(model, lambda: best.policy, best.threads)
+    if model.classes is not None:
+        return found
     return found + price_cautions(model, best.bias.size, best_of(best), again)
 
 
@@ -304,8 +343,18 @@ def solve(
         if checkpoint is not None:
             options |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
             best = solve(cut, tol=tol, **options)
-        whole: Solution = released(best, cut)
+        whole: Solution = with_own_cost(released(best, cut), Options(tol, method, threads))
         return whole
+    if not is_one_offer(model):
+        with showing_stages("solving") as poll, ExitStack() as saving:
+            market = Market(model, Options(tol, method, threads), poll, sees_phases)
+            if checkpoint is not None:
+                if not isinstance(market.dynamics, Stationary):
+                    raise ModelError("a solve under a schedule has no checkpoint")
+                saver = checkpointing(market.dynamics.engine, checkpoint, checkpoint_every, poll)
+                market.poll = saving.enter_context(saver)
+            kept = best_prices(market, tol)
+        return converged(kept.own, tol, converged(kept.informed, tol, _in_market(market, kept)))
     engine = make_engine(model, task, method, threads, extra_bytes=extra, discount=discount)
     with engine, showing_stages("solving") as poll:
         with checkpointing(engine, checkpoint, checkpoint_every, poll) as saving_poll:
@@ -318,6 +367,32 @@ def solve(
         if discount:
             return converged(own, tol, discounted_line(engine, discount, own, best.policy))
         return converged(own, tol, converged(outcome, tol, best))
+
+
+def with_own_cost(result: R, options: Options) -> R:
+    """Find what a promise costs anew, since the queues need a longer truncation without it."""
+    if not result.promise_cost > 0:
+        return result
+    free = result.model.replace(promise=None)
+    gain = result.gain if isinstance(result, Solution) else result.dynamic_gain
+    best = solve(free, **options._replace(tol=max(options.tol, _COST_TOL))._asdict())
+    return replace(result, promise_cost=best.gain - gain)
+
+
+def _in_market(market: Market, kept: Kept) -> Solution:
+    own, extra = kept.own, kept.informed if kept.informed is not kept.own else Total()
+    return Solution(
+        model=market.model,
+        gain=own.gain,
+        gain_bounds=(own.lower, kept.informed.upper),
+        informed_gain=kept.informed.gain,
+        policy=market.policy(kept.prices),
+        method=own.method,
+        iterations=own.iterations + extra.iterations,
+        sweeps=own.sweeps + extra.sweeps,
+        **market.dynamics.solution(),
+        **kept.fields,
+    )
 
 
 def make_solution(engine: Engine, menu: Menu, outcome: Outcome) -> Solution:
@@ -344,23 +419,14 @@ def seen_solution(engine: Engine, seen: SeenPolicy, informed: Outcome) -> Soluti
 
 
 def _solution(engine: Engine, policy: Floats, outcome: Outcome) -> Solution:
-    def for_user(part: Floats) -> Floats:
-        array = np.ascontiguousarray(engine.layout.for_user(part))
-        array.flags.writeable = False
-        return array
-
-    low = engine.solver.low_bias()
     return Solution(
         model=engine.model,
         gain=outcome.gain,
         gain_bounds=(outcome.lower, outcome.upper),
         informed_gain=outcome.gain,
         policy=policy,
-        bias=for_user(engine.solver.bias()),
-        bias_low=None if low is None else for_user(low),
         method=outcome.method,
         iterations=outcome.iterations,
         sweeps=outcome.sweeps,
-        threads=engine.threads,
-        instruction_set=engine.instruction_set,
+        **engine.values(),
     )

@@ -19,13 +19,16 @@ import numpy as np
 
 from ..._base.errors import ModelError, TooLargeError
 from ..._model import room
+from ..._model.classes import customer_classes, is_one_offer, minds_delay
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
-from ..._model.model import Model
+from ..._model.model import Model, stated_prices
+from ..._model.prices.plans import as_given, by_class, map_plan, split_policy
 from ..._model.prices.policy import (
     at_prices,
-    entry_rate,
+    carries,
     extra_bytes,
+    rate_when_long,
     require_carried,
     simple_offer,
     with_carried_prices,
@@ -33,7 +36,8 @@ from ..._model.prices.policy import (
 from ..._model.routing import name_station
 from ..._model.states import from_index
 from .compiling import compile_model
-from .engine import make_engine
+from .engine import Options, make_engine
+from .market import market_for, plan_of
 
 R = TypeVar("R")
 
@@ -80,7 +84,7 @@ class Use(NamedTuple):
     chosen for its truncation may fill it, so it says nothing of an overload.
     """
 
-    policy: float | Floats
+    policy: Any
     is_chosen: bool = False
     shares: Floats | None = None
     error: float = 0.0
@@ -109,11 +113,11 @@ def truncating(
         for use in uses(result):
             tails.append(_Tails(cut, use, max(tol / 100, 1e-11), threads))
             j = tails[-1].rising
-            is_price = isinstance(use.policy, float)
+            is_price = _is_static(model, use.policy)
             if j is None or (use.is_chosen and not is_price) or model.abandonment_rates[j]:
                 continue
             if room.places(cut)[j] >= max(use.telling, 2 * first[j]):
-                rate = entry_rate(model, use.policy) if is_price else math.nan
+                rate = rate_when_long(cut, use.policy) if is_price else math.nan
                 if not use.is_chosen:
                     error = room.overload_error(model, j, rate, at_prices(model, use.policy))
                     raise room.OverloadError(f"{error}{_OF_STAND_IN if model.stand_ins else ''}")
@@ -146,14 +150,21 @@ def truncating_for(
     """Do the same for a given price or array, which `compute` gets in each truncation's shape."""
     require_carried(model, policy)
     start = model
-    if not np.ndim(policy):
-        places = room.estimated_places(model, entry_rate(model, policy))
+    if _is_static(model, policy):
+        places = room.estimated_places(model, rate_when_long(model, policy))
         start = room.truncated(model, places=places)
 
     def on(cut: Model) -> R:
-        return compute(cut, room.extended(policy, model, cut))
+        plan = map_plan(model, plan_of(model, policy), lambda _, p: room.extended(p, model, cut))
+        return compute(cut, as_given(cut, plan))
 
     return truncating(model, on, lambda result: [use(result)], tol, threads, start=start)
+
+
+def _is_static(model: Model, policy: Any) -> bool:
+    """Return whether customers enter at the same rates however long the queues are."""
+    parts = [part for row in split_policy(model, policy) for part in row]
+    return not minds_delay(model) and all(isinstance(part, float) for part in parts)
 
 
 def with_tails(cut: Model, uses: Iterable[Use], threads: int | None) -> Model:
@@ -187,7 +198,7 @@ def released(result: R, cut: Model) -> R:
     return replace(result, **changes)  # type: ignore[type-var]
 
 
-def best_policy_uses(model: Model, policy: Floats) -> list[Use]:
+def best_policy_uses(model: Model, policy: Any) -> list[Use]:
     """Return what a truncation must fit, for the best policy.
 
     If waiting is free, that policy fills any truncation. The best single price then takes its
@@ -195,7 +206,11 @@ def best_policy_uses(model: Model, policy: Floats) -> list[Use]:
     """
     if not room.waits_for_free(model):
         return [Use(policy, is_chosen=True)]
-    return [Use(simple_offer(with_carried_prices(model)).price, is_chosen=True)]
+    classes = customer_classes(with_carried_prices(model))
+    prices = by_class(model, [simple_offer(each.model).price for each in classes])
+    if not carries(model, prices):
+        prices = by_class(model, [max(stated_prices(each.model)) for each in classes])
+    return [Use(prices, is_chosen=True)]
 
 
 class _Tails:
@@ -209,12 +224,16 @@ class _Tails:
 
     def __init__(self, model: Model, use: Use, tol: float, threads: int | None) -> None:
         shares, self.error = use.shares, use.error
-        if shares is None:
+        if shares is None and not is_one_offer(model):
+            market, prices = market_for(model, use.policy, Options(tol, "auto", threads))
+            _, shares, _, self.error, *_ = market.measure(prices, tol)
+        elif shares is None:
             extra = extra_bytes(model, use.policy)
             with make_engine(model, "evaluate", "auto", threads, extra_bytes=extra) as engine:
                 law = engine.solver.stationary(*engine.layout.prices_and_rates(use.policy), tol)
             shares, self.error = engine.layout.for_user(law.probabilities), law.error
             self.error = self.error if law.converged else 1e-6
+        shares = shares if model.schedule is None else shares.sum(axis=0)
         self._model, self.beyond = model, np.zeros(model.stations)
         self._tails: dict[int, tuple[Floats, float]] = {}
         self.rising: int | None = None

@@ -253,7 +253,7 @@ def _overloads_today(model: Model, price: float) -> str:
 
 def _safe_price(row: Comparison, samples: Samples | None) -> float:
     """Return the best single price, or the next one up if the data allows that it overloads."""
-    price = row.static_price
+    price: float = row.static_price
     if samples is None or samples.is_safe(row.model, price):
         return price
     return next((safe for safe in _single_prices(row.model, samples) if safe > price), price)
@@ -289,7 +289,7 @@ def _best_single(
     return list_of(model, [Row({}, price)], solved.dynamic_gain, options, solved.step)
 
 
-def _policy(prices: PriceList) -> float | Floats:
+def _policy(prices: PriceList) -> Any:
     (_, price), *others = prices.rows
     return prices.policy if others or price is None else price
 

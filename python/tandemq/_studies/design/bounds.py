@@ -21,12 +21,13 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.classes import customer_classes, schedule_of
 from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.grid import first_grid
 from ..._model.prices.menu import Envelope, finite_menu, menu_of
-from ..._model.prices.shortcuts import paces_and_shares, unknown_features
+from ..._model.prices.shortcuts import MARKET_KEYS, paces_and_shares, unknown_features
 from ..._model.room import unlimited_stations
 from .space import Listing, Space
 
@@ -44,7 +45,8 @@ class Ceiling:
         self._work = (np.array(shares) * model.service_rates / paces)[:, None]
         self._shares = np.array(shares)[:, None]
         # These bounds are for the line itself, which loses no job where its chain is cut off.
-        self._is_known = unknown_features(model) in ([], ["unlimited room"])
+        # A delay cost, a promise or a server off duty can only lower what they bound.
+        self._is_known = set(unknown_features(model)) <= {"unlimited room", *MARKET_KEYS}
         # Any number of jobs may give up in an unlimited queue.
         self._is_known &= not any(model.abandonment_rates[j] for j in unlimited_stations(model))
         self._offers = None if is_saturated(model) else _offers(model)
@@ -65,7 +67,7 @@ class Ceiling:
             passed = rates * servers / self._work + leaving / self._shares
         flow = np.where(self._shares > 0, passed, math.inf).min(axis=0)
         if self._offers is None:
-            bound = flow * (np.maximum(1 - job_cost, 0) + _ROUNDING)
+            bound = flow * (np.maximum(1 - model.job_cost - job_cost, 0) + _ROUNDING)
         else:
             revenues, entering = self._offers
             best = Envelope(revenues, entering).best(job_cost)
@@ -76,7 +78,18 @@ class Ceiling:
 
 
 def _offers(model: Model) -> tuple[Floats, Floats]:
-    """Return the corners of R, as revenue and entry rates, by falling entry rate down to 0."""
+    """Return the corners of R, as revenue and entry rates, by falling entry rate down to 0.
+
+    The classes' own functions are concave, so their sum takes their pieces in order of slope.
+    """
+    pieces = [-np.diff(_corners(each.model)) for each in customer_classes(model)]
+    revenues, rates = np.concatenate(pieces, axis=1) * schedule_of(model).mean_demand
+    order = np.argsort(-revenues / rates, kind="stable")
+    return np.r_[0, revenues[order]].cumsum()[::-1], np.r_[0, rates[order]].cumsum()[::-1]
+
+
+def _corners(model: Model) -> tuple[Floats, Floats]:
+    """Do the same for one class, whose revenue is net of the cost of its jobs."""
     menu = finite_menu(model)
     if menu is None:  # no price in a cell is above its end, or has more customers than its start
         knots = first_grid(model)
@@ -86,7 +99,7 @@ def _offers(model: Model) -> tuple[Floats, Floats]:
         prices, rates = menu.prices, menu.rates
     # Rounding may have upset the order of the rates.
     rates = np.maximum.accumulate(np.append(rates, 0.0)[::-1])[::-1]
-    revenues = rates * np.append(prices, 0.0)
+    revenues = rates * np.append(prices - model.job_cost, 0.0)
     corners = Envelope(revenues, rates).kept
     corners = corners[np.diff(rates[corners], append=-1.0) < 0]
     return revenues[corners], rates[corners]

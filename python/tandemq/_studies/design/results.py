@@ -22,7 +22,7 @@ from ..._model.features import is_priced
 from ..._model.labels import earnings, listed, quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.policy import as_policy
+from ..._model.prices.plans import as_given, as_plan, show_prices
 from ..._model.prices.rules import Policy
 from ..._pricing import doubts
 from ..._pricing.check import error_of, needs_check
@@ -59,7 +59,7 @@ class Candidate(Tabular):
     gain: float
     gain_bounds: tuple[float, float]
     cost: float
-    price: float | None
+    price: Any
     varied: tuple[str, ...]
     # The search's options, which also hold for what is measured later.
     _tol: float = DEFAULT_TOL
@@ -78,7 +78,7 @@ class Candidate(Tabular):
         return float(low), float(high)
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> Any:
         """The prices that earn the gain: one price, an array, or a rule if they were simulated."""
         return self._policy
 
@@ -114,7 +114,7 @@ class Candidate(Tabular):
 
     @cached_property
     @silences_inner_calls
-    def _policy(self) -> Policy:
+    def _policy(self) -> Any:
         if self._simulated_policy is not None:
             return self._simulated_policy
         if self.price is not None or not is_priced(self.model):
@@ -126,7 +126,7 @@ class Candidate(Tabular):
     def _measures(self) -> dict[str, tuple[float, float]]:
         if self._run is not None:
             return flow_of(self._run)
-        policy = as_policy(self._line, self._policy)
+        policy = as_given(self._line, as_plan(self._line, self._policy))
         return cost_and_flow(self._line, policy, self._threads, self._method, self._tol)
 
     @cached_property
@@ -150,7 +150,7 @@ class Candidate(Tabular):
         if self.cost:
             net = show_net_gain(self) if self._run is None else f"{self.net_gain:.6g}"
             shown.append(f"net_gain={net}")
-        return shown + ([] if self.price is None else [f"price={self.price:.10g}"])
+        return shown + ([] if self.price is None else [f"price={show_prices(self.price)}"])
 
     def __repr__(self) -> str:
         return f"Candidate({', '.join(self._shown())})"
@@ -241,7 +241,7 @@ class Design(Candidate):
             return about_run(self._run, self._tol)
         model, best = self.model, self.simulated_best
         found = doubts.about_model(model) + doubts.about_truncation(model)
-        found += shares_under(model, lambda: as_policy(self._line, self._policy), self._threads)
+        found += shares_under(model, lambda: self._policy, self._threads)
         if best is None or self._checked is None:
             return found
         _, gain, error, _ = self._checked

@@ -20,12 +20,14 @@ from numpy.typing import NDArray
 from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import report_stage
 from ..._model import room
+from ..._model.classes import customer_classes
 from ..._model.features import is_priced
 from ..._model.labels import listed
 from ..._model.laws.base import Floats
 from ..._model.model import Model, stated_prices
 from ..._model.prices.menu import finite_menu
-from ..._model.prices.policy import entry_rate
+from ..._model.prices.plans import by_class
+from ..._model.prices.policy import rate_when_long
 from ..._model.prices.shortcuts import gain_is_concave_in_buffers
 from ..._pricing.estimation.trials import TimeUp
 from ..run import Workers
@@ -41,6 +43,9 @@ _FEW_DESIGNS = 100  # Solving this many designs takes less time than importing Q
 _LEAST_ROUND, _MOST_ROUND, _ROUND_SHARE = 8, 4096, 0.2
 _CROWDED = 0.9  # A first design with a higher load would need long queues, and be slow to solve.
 _MOST_RELIEF = 2000  # moves towards a first design that can carry its load
+
+# The search for a design that keeps the promise ends once a move comes less than this share nearer.
+_LEAST_APPROACH, _LONG_STEP = 1e-3, 4
 
 
 class Solved(NamedTuple):
@@ -75,6 +80,7 @@ class Search:
         self.stopped: str | None = None
         self.computed = 0
         self._lowers: dict[Row, float] = {}  # of the designs that were solved in full
+        self._refusals: dict[Row, tuple[float, str]] = {}  # of those that cannot keep the promise
         self._most_trials: int | None = None
         self._axes = _concave_axes(space, trial.static)
         menu = few_prices(space.model) if trial.static and self._axes else None
@@ -113,15 +119,29 @@ class Search:
         return 2 * self._trial.tol * abs(float(self.leaders[0].result["gain"]))
 
     def _begin(self) -> None:
-        """Solve a first design. With unlimited room, it must be one that can carry its load."""
+        """Solve a first design. It must be one that can carry its load, and keep the promise."""
         for start in first_designs(self._space):
             self._try([start])
             if start in self.errors:
                 cause = self.errors[start]
                 kind = ConvergenceError if cause.startswith("could not reach") else ModelError
                 raise kind(f"the first design cannot be solved: {cause}")
-            if self.leaders:
-                return
+            if self.leaders or self._refusals:
+                break
+        self._approach_promise()
+
+    def _approach_promise(self) -> None:
+        """Move to the neighbour that comes nearest to keeping the promise, until one keeps it."""
+        space, before = self._space, math.inf
+        while not self.leaders:
+            (breach, refusal), row = min((why, row) for row, why in self._refusals.items())
+            if breach >= before - _LEAST_APPROACH * abs(breach):
+                sizes = listed(describe(space.model_of(row), space.blocks))
+                raise ModelError(
+                    f"no design was found that keeps the promise. With {sizes}, {refusal}"
+                )
+            before, rows = breach, {*space.neighbours(row, 1, all_moves=True)}
+            self._try(sorted(rows.union(space.neighbours(row, _LONG_STEP)) - self.uppers.keys()))
 
     def _climb(self) -> None:
         """Move to the best neighbour while that gains, with longer steps while the way is long."""
@@ -229,6 +249,8 @@ class Search:
     def _note(self, row: Row, result: dict[str, Any]) -> None:
         cost = self._space.cost(row)
         self.uppers[row] = result["upper"] - cost
+        if "refusal" in result:
+            self._refusals[row] = result["breach"], result["refusal"]
         if "gain" not in result:
             return
         self._lowers[row] = result["bounds"][0] - cost
@@ -278,7 +300,8 @@ def first_designs(space: Space) -> Iterator[Row]:
 def _is_crowded(model: Model) -> bool:
     """Return whether even the highest price leaves an unlimited queue near an overload."""
     limit = room.overload_rate(model)
-    return limit < math.inf and entry_rate(model, max(stated_prices(model))) > _CROWDED * limit
+    highest = by_class(model, [max(stated_prices(each.model)) for each in customer_classes(model)])
+    return limit < math.inf and rate_when_long(model, highest) > _CROWDED * limit
 
 
 def ties(one: Solved, best: Solved) -> bool:

@@ -19,14 +19,17 @@ from ..._base.errors import ModelError
 from ..._base.progress import Poll
 from ..._base.resources import available_cores
 from ..._model import room
+from ..._model.classes import is_one_offer
 from ..._model.features import has_phases
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.menu import TIE, Menu, finite_menu, leading_prices
 from ..._model.prices.shortcuts import capacity, higher_price_dominates
 from ..._pricing.exact.compiling import compile_model
-from ..._pricing.exact.engine import Engine, Outcome, converged, make_engine, peak_memory
+from ..._pricing.exact.engine import Engine, Options, Outcome, converged, make_engine, peak_memory
+from ..._pricing.exact.market import Market
 from ..._pricing.exact.optimize import SEEN_BYTES, find_seen_policy, optimize
+from ..._pricing.exact.promise import PromiseError, best_prices
 from ..._pricing.exact.solve import solve
 from ..._pricing.exact.truncation import (
     Budget,
@@ -38,6 +41,7 @@ from ..._pricing.exact.truncation import (
 )
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
+from ..._pricing.tuning import StaticPrices
 from ..dispatch import Dispatcher
 from ..plan import Case, Describer, key_of
 from ..run import Workers, make_pool
@@ -63,6 +67,7 @@ class Trial:
     dropped, it also has the `gain` of the prices found, its `bounds`, and a static `price`. With
     `in_full`, `curves` has bounds on the gain of each static price, or else on the best gain.
     With unlimited room it has its truncation's `places` and `tails`, which the bounds allow for.
+    If it cannot keep the promise, it has the `refusal`, and a `breach` that says by how far.
     """
 
     static: bool
@@ -93,6 +98,12 @@ class Trial:
         return self.threshold + sum(spent)
 
     def result(self, model: Model) -> dict[str, Any]:
+        try:
+            return self._result(model)
+        except PromiseError as error:
+            return {"upper": OVERLOADED, "refusal": str(error), "breach": error.breach}
+
+    def _result(self, model: Model) -> dict[str, Any]:
         if room.needs_truncation(model):
             try:
                 rough = self._truncated(model, max(self.tol, _ROUGH_TOL), _ROUGH_BUDGET)
@@ -101,6 +112,8 @@ class Trial:
                 return self._truncated(model, self.tol, _BUDGET)
             except room.OverloadError:
                 return {"upper": OVERLOADED}
+        if not is_one_offer(model):
+            return self._in_market(model, self.floor(model))
         task = "evaluate" if has_phases(model) or self.static else "solve"
         extra = self.extra_bytes(model)
         with make_engine(model, task, self.method, self.threads, extra_bytes=extra) as engine:
@@ -120,6 +133,9 @@ class Trial:
         def on(cut: Model) -> tuple[dict[str, Any], list[Use]]:
             if self.poll is not None:
                 self.poll("", 0, -math.inf, math.inf)
+            if self.static and not is_one_offer(cut):
+                result = replace(self, tol=solving)._in_market(cut, -math.inf)
+                return result, [Use(result["price"], is_chosen=True)]
             if self.static:
                 with make_engine(cut, "evaluate", self.method, self.threads) as engine:
                     result = replace(self, tol=solving)._static_among_many(engine, -math.inf)
@@ -140,6 +156,21 @@ class Trial:
             "places": list(room.places(cut)),
             "tails": list(room.truncation_of(cut).tails),
         }
+
+    def _in_market(self, model: Model, floor: float) -> dict[str, Any]:
+        market = Market(model, Options(self.tol, self.method, self.threads), self.poll)
+        if not self.static:
+            kept = best_prices(market, self.tol, floor)
+            if kept.informed.upper < floor:
+                return {"upper": kept.informed.upper}
+            return self._solved(self._settled(market, kept.own), kept.informed.upper, None, [])
+        ceiling = market.bound_on_gain(self.tol, floor)
+        if ceiling < floor:
+            return {"upper": ceiling}
+        search = StaticPrices(market, self.tol)
+        search.require_kept()
+        own = self._settled(market, search.failure or search.tuner.best.outcome)
+        return self._solved(own, min(search.upper, ceiling), search.best.price, [])
 
     def _start_from_last(self, engine: Engine) -> None:
         chain, last = engine.chain, self.last
@@ -203,7 +234,7 @@ class Trial:
             "price": best.price,
         }
 
-    def _settled(self, engine: Engine, outcome: Outcome) -> Outcome:
+    def _settled(self, engine: Engine | Market, outcome: Outcome) -> Outcome:
         if not narrow_enough(outcome, _LENIENCE * self.tol, 0.0):
             converged(outcome, self.tol, engine)
         return outcome

@@ -1,0 +1,239 @@
+"""An engine, which knows how a line moves and nothing of its customers, and the stationary one.
+
+A cell is what a price may depend on: a state that an operator sees, and the slot if there is a
+schedule. An engine takes entry rates and rewards by cell, which a slot's demand multiplies.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+
+import numpy as np
+
+from ..._base.errors import ConvergenceError
+from ..._base.progress import Poll
+from ..._model.classes import customer_classes, minds_delay
+from ..._model.laws.base import Floats
+from ..._model.model import Model, stated_prices
+from ..._model.states import can_sell
+from .engine import Options, Outcome, Total, make_engine
+from .offers import Choice, Indices, Sales, margins_of
+from .optimize import mean_worth
+
+Means: TypeAlias = dict[str, list[tuple[float, float]]]
+
+
+class Charges(NamedTuple):
+    """Further costs per unit time, by which a multiplier enforces a promise."""
+
+    jobs: float = 0.0  # for each job in the line
+    lost: float = 0.0  # times the share of the potential customers who find station 1 full
+
+
+class Measured(NamedTuple):
+    """What a policy does in the long run.
+
+    Attributes:
+        means: The core's measures by name, each as values with their errors.
+        shares: The share of time in each cell.
+        found: That share times the demand, and 0 where no sale is possible.
+        error: The error of `shares`, summed over the cells.
+        extras: Further fields of an `Evaluation`.
+        state: What the engine needs to average the worth of an admission.
+        proved: Whether the errors are proved, and not only estimated.
+    """
+
+    means: Means
+    shares: Floats
+    found: Floats
+    error: float
+    extras: dict[str, Any]
+    state: Any = None
+    proved: bool = False
+
+
+class Dynamics(Protocol):
+    """Each call starts from the values that the one before has left."""
+
+    hides: bool  # whether the optimum sees more than the cells: phases, or the moment in a slot
+
+    def optimize(
+        self, choices: Sequence[Choice], tol: float, poll: Poll | None, give_up_below: float = ...
+    ) -> Outcome:
+        """Bound the gain of the best policy that sees everything."""
+
+    def evaluate(
+        self, sales: Sales, tol: float, poll: Poll | None, give_up_below: float = ...
+    ) -> Outcome:
+        """Bound a policy's gain."""
+
+    def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
+        """Measure a policy, or raise ConvergenceError."""
+
+    def worth(self, measured: Measured | None) -> Floats:
+        """Return the worth of an admission in each cell, as a policy's customers find it.
+
+        With None, what is hidden is averaged in any way, or is left as further axes.
+        """
+
+    def worth_range(self) -> tuple[float, float]:
+        """Return the least and the most that an admission is worth, at any state and moment."""
+
+    def start_from(self, other: Self) -> None:
+        """Take over the values of an engine for a similar line."""
+
+    def solution(self) -> dict[str, Any]:
+        """Return the fields of a `Solution` that describe the values and the machine."""
+
+
+_BYTES_A_STATE, _BYTES_A_CLASS = 64, 24
+
+
+class Stationary:
+    """The engine for a line without a schedule. With `sees_phases`, its cells have the phases."""
+
+    def __init__(
+        self, model: Model, charges: Charges, options: Options, sees_phases: bool = False
+    ) -> None:
+        if charges.jobs:
+            model = model.replace(holding_costs=np.add(model.holding_costs, charges.jobs))
+        extra = _BYTES_A_STATE
+        for _, own, _ in customer_classes(model):
+            extra += _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
+        self.engine = make_engine(model, "evaluate", *options[1:], extra_bytes=extra)
+        self._solver, self._layout, self._lost = (
+            self.engine.solver,
+            self.engine.layout,
+            charges.lost,
+        )
+        self.hides = bool(self._layout.hidden) and not sees_phases
+        self._is_unproved = False
+
+    def optimize(
+        self,
+        choices: Sequence[Choice],
+        tol: float,
+        poll: Poll | None,
+        give_up_below: float = -math.inf,
+    ) -> Outcome:
+        self._choices = choices
+        if len(choices) == 1 and choices[0].rates.ndim == 1:
+            menu = self._with_bonus(*choices[0])
+            return self._less_bonus(
+                self._solver.optimize(*menu, tol, 0.0, poll, give_up_below + self._lost)
+            )
+        total = Total()
+        for _ in range(60):
+            worth = self.worth(None)
+            rates: Any = 0.0
+            rewards: Any = 0.0
+            self._chosen = []
+            for choice in choices:
+                m, r = np.broadcast_arrays(
+                    *(x.reshape(x.shape + (1,) * (worth.ndim + 1 - x.ndim)) for x in choice),
+                    worth[None],
+                )[:2]
+                at = (r * (m + worth)).argmax(axis=0)
+                self._chosen.append(at)
+                rate = np.take_along_axis(r, at[None], 0)[0]
+                rates = rates + rate
+                rewards = rewards + rate * np.take_along_axis(m, at[None], 0)[0]
+            sales = Sales(rates + 1e-200, rewards)
+            first = self._less_bonus(self._solver.evaluate(*self._for_core(sales), 1e300))
+            total.add(first)
+            total.status = "stalled"
+            if first.upper - first.lower <= tol * abs(first.gain):
+                total.status = "converged"
+                break
+            total.add(self._solver.evaluate(*self._for_core(sales), tol / 10))
+        return total
+
+    def chosen(self) -> list[Indices]:
+        """Return the best option of each choice in each cell, for the last call of `optimize`."""
+        if len(self._choices) == 1 and self._choices[0].rates.ndim == 1:
+            margins, rates = self._with_bonus(*self._choices[0])
+            order = np.argsort(margins)
+            best = self._solver.policy(margins, rates)
+            return [
+                self._for_user(order[margins[order].searchsorted(best).clip(0, order.size - 1)])
+            ]
+        return self._chosen
+
+    def _with_bonus(self, margins: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        if not self._lost:
+            return margins, rates
+        rates = np.maximum(rates, 1e-100)
+        return margins + self._lost / rates, rates
+
+    def _less_bonus(self, outcome: Outcome) -> Outcome:
+        total = Total()
+        total.add(outcome)
+        total.gain -= self._lost
+        total.lower -= self._lost
+        total.upper -= self._lost
+        return total
+
+    def evaluate(
+        self, sales: Sales, tol: float, poll: Poll | None, give_up_below: float = -math.inf
+    ) -> Outcome:
+        outcome = self._solver.evaluate(
+            *self._for_core(sales), tol, give_up_below + self._lost, poll
+        )
+        # The bias of a deep trap is beyond 32 digits. Its distribution must then prove the gain.
+        self._is_unproved = outcome.status in ("rounding", "stalled")
+        return self._less_bonus(outcome)
+
+    def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
+        law = self._solver.stationary(*self._for_core(sales), tol, poll, self._is_unproved)
+        if not law.converged:
+            raise ConvergenceError(
+                f"could not reach tol={tol:g} for the stationary distribution: a share "
+                f"{law.imbalance:.1e} of the flow is out of balance."
+            )
+        shares = law.probabilities
+        found = shares * self.engine.chain.admission_weights()
+        seen = self._seen(shares), self._seen(found)
+        return Measured(law.means, *seen, law.error, {}, shares if self.hides else None, law.proved)
+
+    def worth(self, measured: Measured | None) -> Floats:
+        chain, layout = self.engine.chain, self._layout
+        if measured is not None and self.hides:
+            return layout.without_phases(
+                mean_worth(self.engine, measured.state.copy(), measured.error)
+            )
+        worth = self._solver.worth(0, chain.states).reshape(chain.shape)
+        worth[-1] = worth[-2 % len(worth)]  # Nobody enters there, and the bias has no such value.
+        return layout.for_user(worth)
+
+    def worth_range(self) -> tuple[float, float]:
+        worth = self.worth(None)[self._for_user(self._layout.selling)]
+        return float(worth.min(initial=0)), float(worth.max(initial=0))
+
+    def start_from(self, other: Stationary) -> None:
+        self._solver.set_bias(other._solver.bias())
+
+    def solution(self) -> dict[str, Any]:
+        return self.engine.values()
+
+    def selling(self) -> Any:
+        """Return whether a customer can enter, in each cell."""
+        if self._layout.hidden and not self.hides:
+            return self._for_user(self._layout.selling)
+        return can_sell(self.engine.model)
+
+    def _for_core(self, sales: Sales) -> tuple[Floats, Floats]:
+        margins, rates = self._with_bonus(margins_of(sales), sales.rates)
+        if not margins.ndim:
+            return margins.reshape(1), rates.reshape(1)
+        layout = self._layout
+        return layout.spread(layout.for_core(margins)), layout.spread(layout.for_core(rates))
+
+    def _for_user(self, array: Any) -> Any:
+        return self._layout.for_user(array)
+
+    def _seen(self, array: Floats) -> Floats:
+        if self.hides:
+            return self._layout.without_phases(array.sum(axis=self._layout.hidden, keepdims=True))
+        return np.ascontiguousarray(self._layout.for_user(array))
