@@ -222,7 +222,7 @@ class Tuner:
         for knob, sign in product(knobs, (1, -1)):
             while self._consider(self._moved({knob: sign * step})):
                 gained = True
-        if gained or step < 1 or len(knobs) > _MOST_PAIRED:
+        if gained or step < 1 or (len(knobs) > _MOST_PAIRED and not self._promise):
             return gained
         pairs = permutations(knobs, 2)
         return any(self._consider(self._moved({up: step, down: -step})) for up, down in pairs)
