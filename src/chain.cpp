@@ -12,6 +12,7 @@
 #include "bindings.hpp"
 #include "released.hpp"
 #include "tandemq/chain/change.hpp"
+#include "tandemq/chain/draining.hpp"
 #include "tandemq/chain/elimination.hpp"
 #include "tandemq/chain/generator.hpp"
 #include "tandemq/mdp/bellman.hpp"
@@ -76,6 +77,16 @@ py::tuple eliminate(const Chain& chain, const Floats& rates, const Floats& rewar
         gain = elimination.solve(bias.data());
     }
     return py::make_tuple(gain, view(bias, chain.box().shape()), view(law, chain.box().shape()));
+}
+
+std::optional<Floats> draining(const Chain& chain) {
+    Buffer<double> costs;
+    {
+        Context context(1, instruction_sets().front());
+        const Released released(context.monitor, py::none());
+        costs = cost_of_draining(chain, context.monitor);
+    }
+    return costs.empty() ? std::nullopt : std::optional(view(costs, chain.box().shape()));
 }
 
 std::pair<double, double> change(const Chain& from, const Chain& to, const Floats& law,
@@ -180,6 +191,7 @@ void bind_chain(py::module_& module) {
     module.def("generator", &generator, "chain"_a, "rates"_a, "wide"_a = false,
                "choices"_a = std::vector<Options>{});
     module.def("eliminate", &eliminate, "chain"_a, "rates"_a, "rewards"_a, "poll"_a = py::none());
+    module.def("cost_of_draining", &draining, "chain"_a);
     module.def("weigh_change", &change, "chain"_a, "changed"_a, "law"_a, "bias"_a);
     module.def("time_sweep", &time_sweep, "chain"_a, "threads"_a, "instruction_set"_a,
                py::call_guard<Unlocked>());

@@ -31,11 +31,53 @@ Policy policy_of(const Solver& solver, const Floats& prices, const Floats& rates
     return {per_state(prices, states), per_state(rates, states)};
 }
 
+/// Each has the row of every state, and then the prices and the rates by row and option.
+using TariffArrays = std::vector<std::tuple<Options, Floats, Floats>>;
+
+Tariffs tariffs_of(const Solver& solver, const TariffArrays& arrays) {
+    Tariffs tariffs;
+    for (const auto& [rows, prices, rates] : arrays) {
+        if (rows.size() != solver.chain().states() || rates.ndim() != 2 || rates.shape(1) == 0 ||
+            (prices.size() != rates.shape(1) && prices.size() != rates.size()) ||
+            *std::max_element(rows.data(), rows.data() + rows.size()) >= rates.shape(0)) {
+            throw std::invalid_argument("a tariff needs a row for each state, with its offers");
+        }
+        tariffs.push_back({rows.data(), rates.shape(1), rates.data(), prices.data(),
+                           prices.size() == rates.shape(1)});
+    }
+    return tariffs;
+}
+
 Outcome optimize(Solver& solver, const Floats& prices, const Floats& rates, double tol,
-                 double slack, const py::object& poll, double give_up_below) {
+                 double slack, const py::object& poll, double give_up_below,
+                 const TariffArrays& arrays) {
     std::vector<Offer> offers = offers_of(prices, rates);
+    const Tariffs tariffs = tariffs_of(solver, arrays);
     const Released released(solver.monitor(), poll);
-    return solver.optimize(Menu(std::move(offers)), {tol, slack, give_up_below});
+    const Menu menu(std::move(offers));
+    Rule rule{&menu};
+    rule.tariffs = tariffs.empty() ? nullptr : &tariffs;
+    return solver.solve(rule, {tol, slack, give_up_below});
+}
+
+py::tuple greedy_offers(Solver& solver, const Floats& prices, const Floats& rates,
+                        const TariffArrays& arrays) {
+    const Menu menu(offers_of(prices, rates));
+    const Tariffs tariffs = tariffs_of(solver, arrays);
+    std::vector<py::array_t<Index>> positions;
+    std::vector<Index*> outputs;
+    for (std::size_t k = 0; k <= tariffs.size(); ++k) {
+        outputs.push_back(positions.emplace_back(solver.chain().box().shape()).mutable_data());
+    }
+    std::vector<double> kept;
+    for (const Offer& offer : menu.offers()) {
+        kept.push_back(offer.rate);
+    }
+    {
+        const Unlocked unlocked;
+        solver.find_offers(menu, tariffs, outputs.data());
+    }
+    return py::make_tuple(adopt(std::move(kept)), positions);
 }
 
 Outcome evaluate(Solver& solver, const Floats& prices, const Floats& rates, double tol,
@@ -258,7 +300,8 @@ void bind_solver(py::module_& module) {
              "chain"_a, "method"_a, "threads"_a, "instruction_set"_a, "memory"_a,
              py::keep_alive<1, 2>())
         .def("optimize", &optimize, "prices"_a, "rates"_a, "tol"_a, "slack"_a = 0.0, no_poll(),
-             "give_up_below"_a = -infinity)
+             "give_up_below"_a = -infinity, "tariffs"_a = TariffArrays{})
+        .def("offers", &greedy_offers, "prices"_a, "rates"_a, "tariffs"_a)
         .def("evaluate", &evaluate, "prices"_a, "rates"_a, "tol"_a, "give_up_below"_a = -infinity,
              no_poll())
         .def("decide", &decide, "choices"_a, "tol"_a, no_poll())

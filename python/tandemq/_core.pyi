@@ -29,6 +29,9 @@ _Given: TypeAlias = Sequence[_Floats]
 _Option: TypeAlias = tuple[Sequence[tuple[Sequence[int], _Given, _Given]], _Given]
 # For each decision that lists its options, the position of one, or of one in each state.
 _Choices: TypeAlias = Sequence[NDArray[np.int32]]
+# Offers whose rates vary with the state: each state's row or -1, and then the prices and the rates
+# by row and option. One row of prices may serve for all.
+_Tariff: TypeAlias = tuple[NDArray[np.int32], _Floats, _Floats]
 
 class Chain:
     """Axes, events, decisions and rewards: all that a solver knows of a model."""
@@ -118,8 +121,17 @@ class Solver:
         slack: float = 0.0,
         poll: _Poll | None = None,
         give_up_below: float = ...,
+        tariffs: Sequence[_Tariff] = ...,
     ) -> Outcome:
-        """Find the best policy on a menu. `slack` is added to the upper bound."""
+        """Find the best policy on a menu and any tariffs. `slack` is added to the upper bound."""
+
+    def offers(
+        self, prices: _Floats, rates: _Floats, tariffs: Sequence[_Tariff]
+    ) -> tuple[_Floats, list[NDArray[np.intp]]]:
+        """The rising rates on the menu that can be best, and the greedy offers for the bias.
+
+        Those are a position in each state: first among these rates, and then in each tariff.
+        """
 
     def evaluate(
         self,
@@ -317,6 +329,9 @@ def eliminate(
     The chain's costs are not added. The bias is zero in one of the likeliest states, so
     that rewards of one sign give the gain, the law and the bias to relative accuracy.
     """
+
+def cost_of_draining(chain: Chain) -> _Floats | None:
+    """What each state still costs if nobody enters, or None if one sweep cannot find that."""
 
 def weigh_change(chain: Chain, changed: Chain, law: _Floats, bias: _Floats) -> tuple[float, float]:
     """What other rates and costs add to the means of the reward and of Q h, admissions apart."""

@@ -1,6 +1,7 @@
 #include "tandemq/mdp/bellman.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace tandemq {
 namespace {
@@ -131,6 +132,27 @@ void Bellman::quote(const double* bias, const Rule& rule, Index first, Index cou
     }
 }
 
+/// Adds each tariff's best offer to those. Returns a bound on the sizes of the terms that it adds.
+double Bellman::add_tariffs(const double* bias, const Rule& rule, Index first, Index count,
+                            const Effects& effects) const {
+    double size = 0;
+    for (const Tariff& tariff : *rule.tariffs) {
+        double largest = 0;
+        for (Index i = 0, at = first; i < count; ++i, ++at) {
+            if (const Index row = tariff.rows[at]; row >= 0) {
+                const double worth = rule.worth != nullptr ? rule.worth[at] : worth_(bias, at);
+                const Offer offer = tariff.offer(row, tariff.best(row, worth, rule.margin));
+                effects.rates[0][i] += offer.rate;
+                effects.reward[i] += offer.revenue;
+                largest = std::max(largest, std::abs(offer.revenue) + offer.rate * std::abs(worth));
+            }
+        }
+        size += largest;
+    }
+    // Each tariff is one more term in two sums.
+    return size * static_cast<double>(rule.tariffs->size()) * chain_.entry_weight().most();
+}
+
 /// Writes the effects of every decision in a tile of consecutive states. Returns what Decider does.
 double Bellman::decide(const double* bias, const Rule& rule, const Tile& tile,
                        std::int32_t* const* choices, int thread) {
@@ -138,8 +160,10 @@ double Bellman::decide(const double* bias, const Rule& rule, const Tile& tile,
     const Effects effects{scratch.effects.data(), scratch.rates.data()};
     const Index first = tile.begin * stencil_.box().slab() + tile.first;
     const Index count = (tile.end - tile.begin) * tile.count;
+    double size = 0;
     if (chain_.is_priced()) {
         quote(bias, rule, first, count, effects);
+        size = rule.tariffs != nullptr ? add_tariffs(bias, rule, first, count, effects) : 0;
         const Term<double> weight = entry_weight_.term(tile.first, tile.count);
         context_.kernels.weigh(
             {tile.begin, tile.end, tile.count, weight, rule.closed_reward, effects.rates[0],
@@ -152,7 +176,7 @@ double Bellman::decide(const double* bias, const Rule& rule, const Tile& tile,
             std::fill_n(rates, count, 0.0);
         }
     }
-    return decider_.decide(bias, rule, first, count, effects, choices, thread);
+    return size + decider_.decide(bias, rule, first, count, effects, choices, thread);
 }
 
 Rates<double> Bellman::rates_under(const double* bias, const Rule& rule) {

@@ -93,6 +93,8 @@ private:
 
     void quote(const double* bias, const Rule& rule, Index first, Index count,
                const Effects& effects) const;
+    double add_tariffs(const double* bias, const Rule& rule, Index first, Index count,
+                       const Effects& effects) const;
     double decide(const double* bias, const Rule& rule, const Tile& tile,
                   std::int32_t* const* choices, int thread);
 

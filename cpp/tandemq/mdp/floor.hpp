@@ -27,7 +27,7 @@ inline double top_entry_rate(const Iterate& iterate) {
     const Rule& rule = iterate.rule();
     const double weight = iterate.chain.entry_weight().most();  // which is large in a short burst
     if (rule.menu != nullptr) {
-        return weight * rule.menu->best(0).rate;
+        return weight * rule.usual_rate(iterate.chain);
     }
     double top = 0;
     for (Index state = 0; state < iterate.chain.states(); ++state) {

@@ -140,9 +140,12 @@ double Iterate::rate_at(Index state) const {
         return rule_.policy.rates[state];
     }
     const Worth worth(chain);
-    return is_precise()
-               ? PreciseMenu(*rule_.menu).best(precise_worth(worth, split_bias(), state)).rate
-               : rule_.menu->best(worth(bias.data(), state)).rate;
+    const DoubleDouble own = is_precise() ? precise_worth(worth, split_bias(), state)
+                                          : DoubleDouble{worth(bias.data(), state)};
+    const Offer offer =
+        is_precise() ? PreciseMenu(*rule_.menu).best(own) : rule_.menu->best(own.high);
+    return rule_.tariffs == nullptr ? offer.rate
+                                    : with_tariffs(offer, *rule_.tariffs, state, own.high).rate;
 }
 
 void Iterate::fill_prices(const Menu& menu, double* out) const {

@@ -83,6 +83,20 @@ void for_each_term(const Chain& chain, const Take& take) {
     }
 }
 
+DoubleDouble value_of(const Offer& offer, DoubleDouble worth) {
+    return DoubleDouble{offer.rate} * (DoubleDouble{offer.price} + worth);
+}
+
+/// Does what Tariff::best does, in 32 digits.
+Offer best_offer(const Tariff& tariff, Index row, DoubleDouble worth, double margin) {
+    Offer best = tariff.offer(row, 0);
+    for (Index option = 1; option < tariff.options; ++option) {
+        const Offer offer = tariff.offer(row, option);
+        best = value_of(best, worth) + DoubleDouble{margin} < value_of(offer, worth) ? offer : best;
+    }
+    return best;
+}
+
 Expression price_weight(const Chain& chain, std::size_t channel) {
     const bool exists = chain.is_priced() && channel < chain.decisions().front().channels.size();
     return exists ? chain.decisions().front().channels[channel].weight : 0;
@@ -192,6 +206,17 @@ void PreciseBellman::add_admissions(SplitArray bias, const Rule& rule, const Pre
         block.revenue[i] = weight * revenue.high;
         block.add(i, DoubleDouble{weight} * (revenue + DoubleDouble{rate} * worth),
                   admission_error_);
+        for (std::size_t k = 0; rule.tariffs != nullptr && k < rule.tariffs->size(); ++k) {
+            const Tariff& tariff = (*rule.tariffs)[k];
+            if (const Index row = tariff.rows[state]; row >= 0) {
+                const Offer offer = best_offer(
+                    tariff, row, rule.worth != nullptr ? DoubleDouble{rule.worth[state]} : worth,
+                    rule.margin);
+                block.column(0)[i] += weight * offer.rate;
+                block.add(i, DoubleDouble{weight} * value_of(offer, worth), admission_error_);
+                block.size[i] += weight * std::abs(offer.revenue);
+            }
+        }
     }
 }
 
@@ -352,7 +377,7 @@ Pass PreciseBellman::pass(SplitArray bias, const Rule& rule, const PolicyArrays<
 /// that share of R + C, which equals both gain + 2 C and 2 R - gain.
 double PreciseBellman::error_in_gain(const Summary& summary, const Rule& rule,
                                      double largest_gain) const {
-    if (!listed_.empty() || chain_.discount() > 0) {
+    if (!listed_.empty() || rule.tariffs != nullptr || chain_.discount() > 0) {
         return infinity;
     }
     double share = admission_error_;
@@ -392,7 +417,9 @@ Pass PreciseBellman::finish(const Summary& summary, const Rule& rule) const {
         terms += 2 * static_cast<double>(most);
     }
     if (rule.menu != nullptr) {
-        top_rate = chain_.entry_weight().most() * rule.menu->offers().back().rate;
+        top_rate =
+            std::max(top_rate, chain_.entry_weight().most() * rule.menu->offers().back().rate);
+        terms += rule.tariffs != nullptr ? 2 * static_cast<double>(rule.tariffs->size()) : 0;
         terms += static_cast<double>(rule.menu->all_offers().size());
     }
     const double largest = found.size + 4 * largest_bias(found) * (chain_.total_rate() + top_rate);

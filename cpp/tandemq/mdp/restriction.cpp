@@ -60,8 +60,8 @@ void follow_large_gains(const Iterate& iterate) {
         const Index count = std::min(block, followed.size() - first);
         iterate.fill_worth(first, count, worth.data());
         for (Index i = 0; i < count; ++i) {
-            const Offer& old = kept.best(followed[first + i]);
-            const Offer& best = greedy.best(worth[i]);
+            const Offer old = iterate.rule().best(kept, first + i, followed[first + i]);
+            const Offer best = iterate.rule().best(greedy, first + i, worth[i]);
             if (best.revenue - old.revenue + (best.rate - old.rate) * worth[i] > margin) {
                 followed[first + i] = worth[i];
             }
@@ -79,7 +79,7 @@ bool has_rate_jump(const Iterate& iterate) {
                faster.rate - slower.rate > restriction_tuning.least_rate_jump * capacity;
     };
     return std::adjacent_find(offers.begin(), offers.end(), is_jump) != offers.end() ||
-           is_overloaded(iterate.chain, iterate.rule().menu->best(0).rate);
+           is_overloaded(iterate.chain, iterate.rule().usual_rate(iterate.chain));
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include "tandemq/base/values.hpp"
 #include "tandemq/chain/graph.hpp"
 #include "tandemq/chain/menu.hpp"
+#include "tandemq/chain/tariff.hpp"
 
 namespace tandemq {
 
@@ -27,6 +28,20 @@ struct Rule {
     const Choices* choices = nullptr;
     /// An option then replaces an earlier one only if it is worth this much more.
     double margin = 0;
+    /// If given, the best offer of each of these is added to the menu's, by the same worth.
+    const Tariffs* tariffs = nullptr;
+
+    /// Returns the rate and the revenue of all the best offers in a state. There must be a menu.
+    [[nodiscard]] Offer best(Menu::Cursor& cursor, Index state, double at_worth) const {
+        const Offer& offer = cursor.best(at_worth);
+        return tariffs == nullptr ? offer : with_tariffs(offer, *tariffs, state, at_worth);
+    }
+
+    /// Returns the entry rate that would be best at the origin if one more job cost nothing.
+    [[nodiscard]] double usual_rate(const Chain& chain) const {
+        Menu::Cursor cursor(*menu);
+        return best(cursor, chain.origin(), 0).rate;
+    }
 
     /// Returns whether the rule leaves nothing to choose.
     [[nodiscard]] bool is_fixed(const Chain& chain) const {
@@ -36,7 +51,7 @@ struct Rule {
                 std::none_of(chain.decisions().begin(), chain.decisions().end(), is_open));
     }
     [[nodiscard]] bool has_fixed_price() const {
-        return menu == nullptr || menu->offers().size() == 1;
+        return menu == nullptr || (menu->offers().size() == 1 && tariffs == nullptr);
     }
 };
 

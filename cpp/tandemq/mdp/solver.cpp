@@ -200,6 +200,33 @@ Buffer<double> Solver::greedy_prices(const Menu& menu) {
     return prices;
 }
 
+void Solver::find_offers(const Menu& menu, const Tariffs& tariffs, Index* const* positions) {
+    const Pool::JoinGuard guard(context_.pool);
+    const double margin = fallbacks_.tie_margins().options;
+    const Menu with_margin(menu.offers(), fallbacks_.tie_margins().menu);
+    std::vector<Index> places;  // The new menu may have lost an offer to rounding.
+    for (const Offer& offer : with_margin.offers()) {
+        const auto is_slower = [&](const Offer& other) { return other.rate < offer.rate; };
+        places.push_back(
+            std::partition_point(menu.offers().begin(), menu.offers().end(), is_slower) -
+            menu.offers().begin());
+    }
+    const Worth plain(chain_);
+    context_.for_each_piece(chain_.states(), [&](Index first, Index count) {
+        Menu::Cursor cursor(with_margin);
+        const Buffer<double>& low = iterate_.low_bias();
+        for (Index state = first; state < first + count; ++state) {
+            const double worth =
+                plain(iterate_.bias.data(), state) + (low.empty() ? 0 : plain(low.data(), state));
+            positions[0][state] = places[&cursor.best(worth) - with_margin.offers().data()];
+            for (std::size_t k = 0; k < tariffs.size(); ++k) {
+                const Index row = tariffs[k].rows[state];
+                positions[k + 1][state] = row < 0 ? 0 : tariffs[k].best(row, worth, margin);
+            }
+        }
+    });
+}
+
 LeastLoss Solver::minimize_loss(const Menu& menu, double closed_reward, int most_steps) {
     free_workspace();
     fallbacks_.forget_ties();

@@ -59,6 +59,10 @@ public:
     /// Writes the greedy option of each decision that has an array. A priced chain needs a menu.
     void find_choices(const Menu* menu, std::int32_t* const* choices);
 
+    /// Writes the position of the greedy offer in each state: first among `menu.offers()`, and then
+    /// in each tariff.
+    void find_offers(const Menu& menu, const Tariffs& tariffs, Index* const* positions);
+
     /// See loss.hpp. The menu's revenues are losses, negated, and so is `closed_reward`.
     LeastLoss minimize_loss(const Menu& menu, double closed_reward, int most_steps);
 

@@ -21,7 +21,7 @@ bool TieBreaker::settle(Iterate& iterate, const Goal& goal) {
     Rule rule = iterate.rule();
     Bounds& bounds = iterate.bounds;
     const bool has_prices = !rule.has_fixed_price() && rule.menu->best(0).rate > 0;
-    if (iterate.is_fixed() || (!rule.has_fixed_price() && !has_prices) ||
+    if (iterate.is_fixed() || (!rule.has_fixed_price() && !has_prices && rule.tariffs == nullptr) ||
         bounds.width() > tie_tuning.widest_bounds * bounds.scale()) {
         return true;
     }

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "tandemq/base/buffer.hpp"
 #include "tandemq/chain/worth.hpp"
 #include "tandemq/kernels/context.hpp"
 #include "tandemq/mdp/rule.hpp"

@@ -18,7 +18,7 @@ from ..._model.classes import customer_classes, minds_delay
 from ..._model.laws.base import Floats
 from ..._model.model import Model, stated_prices
 from ..._model.states import can_sell
-from .engine import Options, Outcome, Total, make_engine
+from .engine import Options, Outcome, make_engine
 from .offers import Choice, Indices, Sales, margins_of
 from .optimize import mean_worth
 
@@ -102,12 +102,10 @@ class Stationary:
         extra = _BYTES_A_STATE
         for _, own, _ in customer_classes(model):
             extra += _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
-        self.engine = make_engine(model, "evaluate", *options[1:], extra_bytes=extra)
-        self._solver, self._layout, self._lost = (
-            self.engine.solver,
-            self.engine.layout,
-            charges.lost,
+        self.engine = make_engine(
+            model, "evaluate", *options[1:], extra_bytes=extra, loss_cost=charges.lost
         )
+        self._solver, self._layout = self.engine.solver, self.engine.layout
         self.hides = bool(self._layout.hidden) and not sees_phases
         self._is_unproved = False
 
@@ -118,72 +116,34 @@ class Stationary:
         poll: Poll | None,
         give_up_below: float = -math.inf,
     ) -> Outcome:
-        self._choices = choices
-        if len(choices) == 1 and choices[0].rates.ndim == 1:
-            menu = self._with_bonus(*choices[0])
-            return self._less_bonus(
-                self._solver.optimize(*menu, tol, 0.0, poll, give_up_below + self._lost)
-            )
-        total = Total()
-        for _ in range(60):
-            worth = self.worth(None)
-            rates: Any = 0.0
-            rewards: Any = 0.0
-            self._chosen = []
-            for choice in choices:
-                m, r = np.broadcast_arrays(
-                    *(x.reshape(x.shape + (1,) * (worth.ndim + 1 - x.ndim)) for x in choice),
-                    worth[None],
-                )[:2]
-                at = (r * (m + worth)).argmax(axis=0)
-                self._chosen.append(at)
-                rate = np.take_along_axis(r, at[None], 0)[0]
-                rates = rates + rate
-                rewards = rewards + rate * np.take_along_axis(m, at[None], 0)[0]
-            sales = Sales(rates + 1e-200, rewards)
-            first = self._less_bonus(self._solver.evaluate(*self._for_core(sales), 1e300))
-            total.add(first)
-            total.status = "stalled"
-            if first.upper - first.lower <= tol * abs(first.gain):
-                total.status = "converged"
-                break
-            total.add(self._solver.evaluate(*self._for_core(sales), tol / 10))
-        return total
+        (margins, rates, _), tariffs = choices[0], self._tariffs(choices)
+        return self._solver.optimize(margins, rates, tol, 0.0, poll, give_up_below, tariffs)
 
-    def chosen(self) -> list[Indices]:
-        """Return the best option of each choice in each cell, for the last call of `optimize`."""
-        if len(self._choices) == 1 and self._choices[0].rates.ndim == 1:
-            margins, rates = self._with_bonus(*self._choices[0])
-            order = np.argsort(margins)
-            best = self._solver.policy(margins, rates)
-            return [
-                self._for_user(order[margins[order].searchsorted(best).clip(0, order.size - 1)])
-            ]
-        return self._chosen
+    def chosen(self, choices: Sequence[Choice]) -> tuple[Indices, list[Indices]]:
+        """Return the options of the first choice that can be best, and the best of each by cell.
 
-    def _with_bonus(self, margins: Floats, rates: Floats) -> tuple[Floats, Floats]:
-        if not self._lost:
-            return margins, rates
-        rates = np.maximum(rates, 1e-100)
-        return margins + self._lost / rates, rates
+        For the first choice, that is a position among those options.
+        """
+        margins, rates, _ = choices[0]
+        kept, best = self._solver.offers(margins, rates, self._tariffs(choices))
+        order = np.lexsort((-margins, rates))
+        return order[rates[order].searchsorted(kept)], list(map(self._layout.for_user, best))
 
-    def _less_bonus(self, outcome: Outcome) -> Outcome:
-        total = Total()
-        total.add(outcome)
-        total.gain -= self._lost
-        total.lower -= self._lost
-        total.upper -= self._lost
-        return total
+    def _tariffs(self, choices: Sequence[Choice]) -> list[Any]:
+        layout, shape = self._layout, self.engine.chain.shape
+        return [
+            (np.ascontiguousarray(np.broadcast_to(layout.for_core(rows), shape)), margins, rates)
+            for margins, rates, rows in choices[1:]
+            if rows is not None
+        ]
 
     def evaluate(
         self, sales: Sales, tol: float, poll: Poll | None, give_up_below: float = -math.inf
     ) -> Outcome:
-        outcome = self._solver.evaluate(
-            *self._for_core(sales), tol, give_up_below + self._lost, poll
-        )
+        outcome = self._solver.evaluate(*self._for_core(sales), tol, give_up_below, poll)
         # The bias of a deep trap is beyond 32 digits. Its distribution must then prove the gain.
         self._is_unproved = outcome.status in ("rounding", "stalled")
-        return self._less_bonus(outcome)
+        return outcome
 
     def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
         law = self._solver.stationary(*self._for_core(sales), tol, poll, self._is_unproved)
@@ -208,7 +168,7 @@ class Stationary:
         return layout.for_user(worth)
 
     def worth_range(self) -> tuple[float, float]:
-        worth = self.worth(None)[self._for_user(self._layout.selling)]
+        worth = self.worth(None)[self._layout.for_user(self._layout.selling)]
         return float(worth.min(initial=0)), float(worth.max(initial=0))
 
     def start_from(self, other: Stationary) -> None:
@@ -220,18 +180,15 @@ class Stationary:
     def selling(self) -> Any:
         """Return whether a customer can enter, in each cell."""
         if self._layout.hidden and not self.hides:
-            return self._for_user(self._layout.selling)
+            return self._layout.for_user(self._layout.selling)
         return can_sell(self.engine.model)
 
     def _for_core(self, sales: Sales) -> tuple[Floats, Floats]:
-        margins, rates = self._with_bonus(margins_of(sales), sales.rates)
+        margins, rates = margins_of(sales), sales.rates
         if not margins.ndim:
             return margins.reshape(1), rates.reshape(1)
         layout = self._layout
         return layout.spread(layout.for_core(margins)), layout.spread(layout.for_core(rates))
-
-    def _for_user(self, array: Any) -> Any:
-        return self._layout.for_user(array)
 
     def _seen(self, array: Floats) -> Floats:
         if self.hides:

@@ -141,10 +141,11 @@ def make_engine(
     *,
     extra_bytes: float = 0.0,
     discount: float = 0.0,
+    loss_cost: float = 0.0,
 ) -> Engine:
     """Make an engine to "solve" or "evaluate", and leave the caller `extra_bytes` a state."""
     method = check_exact_method(method)
-    chain = compile_model(model, discount=discount)
+    chain = compile_model(model, discount=discount, loss_cost=loss_cost)
     try:
         parts = make_solver(model, chain, task, method, threads, extra_bytes)
     except (MemoryError, OverflowError):

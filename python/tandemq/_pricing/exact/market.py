@@ -284,7 +284,7 @@ class Market:
         if self.dynamics.hides or outcome.status == "beaten":
             return outcome, ()
         assert isinstance(self.dynamics, Stationary)
-        return outcome, decisions.prices(self.dynamics.chosen())
+        return outcome, decisions.prices(*self.dynamics.chosen(decisions.choices))
 
     def _slide(self, sliding: dict[int, Seller], listed: dict[int, Floats]) -> float:
         """List each cell's best price for the next round, and bound what the last list missed."""

@@ -9,6 +9,7 @@ A customer who minds the delay weighs the full price, which is a plus the cost o
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -29,6 +30,7 @@ Prices: TypeAlias = tuple[Floats, ...]
 Indices: TypeAlias = NDArray[np.intp]
 
 _BENEFIT_OF_TIES = 1 - 1e-12  # A tie with an atom of the demand must not turn on rounding.
+_NO_ONE, _PROBES = 1e-17, 1024  # This share of the customers is too small to change a digit.
 _BLOCK = 1 << 14  # The temporaries of this many cells stay in the cache.
 
 
@@ -40,13 +42,16 @@ class Sales(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A decision, with the margin and the entry rate of each option along the first axis.
+    """A decision, with the margin and the entry rate of each option.
 
-    Any further axes are those of the cells.
+    Under a schedule the options are along the first axis, and any further axes are the cells'.
+    Otherwise the first decision is the same in every cell, and each of the others has a row of
+    options for each cell in which anybody might enter. `rows` numbers those, and is -1 elsewhere.
     """
 
     margins: Floats
     rates: Floats
+    rows: NDArray[np.int32] | None = None
 
 
 class Seller:
@@ -70,17 +75,46 @@ class Seller:
             ends = self.low + float(self.delay.min()), self.high + float(self.delay.max())
             self._span = model.replace(prices=PriceInterval(*ends))
         self.grid = self.menu or menu_of(model, first_grid(self._span))
+        self._too_dear = math.inf  # From this full price on, nobody is taken to enter.
+        if self.delay is not None:
+            probes = np.linspace(self.low, self.high + float(self.delay.max()), _PROBES)
+            rates = entry_rates(model, probes * _BENEFIT_OF_TIES)
+            self._too_dear = probes[rates <= _NO_ONE * rates[0]].min(initial=math.inf)
 
     def rates(self, prices: Floats) -> Floats:
         """Return the entry rates at prices that broadcast to the cells."""
         if self.delay is None:
             return rates_by_runs(self.model, prices.ravel()).reshape(prices.shape)
-        full = np.asarray(prices + aligned(self.delay, prices.ndim))
+        full = np.array(prices + aligned(self.delay, prices.ndim), order="C")
         flat = full.reshape(-1)
         for start in range(0, flat.size, _BLOCK):
-            block = flat[start : start + _BLOCK]
-            block[:] = entry_rates(self.model, block * _BENEFIT_OF_TIES)
-        return flat.reshape(full.shape)
+            flat[start : start + _BLOCK] = self._rates_at(flat[start : start + _BLOCK])
+        return full
+
+    def _rates_at(self, full: Floats) -> Floats:
+        """Return the entry rates at some full prices."""
+        sells = full < self._too_dear
+        if sells.all():
+            return entry_rates(self.model, full * _BENEFIT_OF_TIES)
+        rates = np.zeros(full.size)
+        if sells.any():
+            rates[sells] = entry_rates(self.model, full[sells] * _BENEFIT_OF_TIES)
+        return rates
+
+    def tariff(self, prices: Floats, credit: float) -> Choice:
+        """Return the choice among prices that are along a first axis, for all cells or for each."""
+        assert self.delay is not None
+        delay = aligned(self.delay, prices.ndim - 1)
+        sells = delay + prices.min(axis=0) < self._too_dear
+        delay = np.broadcast_to(delay, sells.shape)[sells][:, None]
+        rows = np.full(sells.shape, -1, np.int32)
+        rows[sells] = np.arange(delay.size, dtype=np.int32)
+        own = prices if prices.ndim == 1 else prices[:, sells].T
+        rates, step = np.empty((delay.size, len(prices))), _BLOCK // len(prices) + 1
+        for part in (slice(start, start + step) for start in range(0, delay.size, step)):
+            full = delay[part] + (own if own.ndim == 1 else own[part])
+            rates[part] = self._rates_at(full.ravel()).reshape(full.shape)
+        return Choice(np.ascontiguousarray(own + (credit - self.model.job_cost)), rates, rows)
 
     def values(self, prices: Floats, worth: Floats) -> Floats:
         """Return what these prices earn in each cell, with the worth of the jobs that enter."""
@@ -157,16 +191,21 @@ class Offers:
         Those are prices along a first axis, for all cells or for each. If `generous`, each of them
         has the customers of the next lower one, so that it beats any price between the two.
         """
-        found = Decisions([], [])
-        if plain := {k: s for k, s in enumerate(self.sellers) if s.delay is None}:
-            found.add(*_added(plain, credit))
+        plain = {k: s for k, s in enumerate(self.sellers) if s.delay is None}
+        first, quoted = _added(plain, credit) if plain else (Choice(np.zeros(1), np.zeros(1)), {})
+        found = Decisions([first], [quoted])
         for k, seller in enumerate(self.sellers):
-            if seller.delay is not None:
-                prices = listed.get(k, seller.grid.prices)[::-1]
-                rates = np.stack([seller.rates(np.asarray(price)) for price in prices])
-                if generous and k in listed:
-                    prices, rates = np.r_[prices[:-1], prices], np.r_[rates[1:], rates]
-                found.add(Choice(prices + (credit - seller.model.job_cost), rates), {k: prices})
+            if seller.delay is None:
+                continue
+            prices = listed.get(k, seller.grid.prices)[::-1]
+            found.quoted.append({k: prices})
+            if seller.model.schedule is None:
+                found.choices.append(seller.tariff(prices, credit))
+                continue
+            rates = np.stack([seller.rates(np.asarray(price)) for price in prices])
+            if generous and k in listed:
+                prices, rates = np.r_[prices[:-1], prices], np.r_[rates[1:], rates]
+            found.choices.append(Choice(prices + (credit - seller.model.job_cost), rates))
         return found
 
 
@@ -176,17 +215,16 @@ class Decisions(NamedTuple):
     choices: list[Choice]
     quoted: list[dict[int, Floats]]
 
-    def add(self, choice: Choice, quoted: dict[int, Floats]) -> None:
-        self.choices.append(choice)
-        self.quoted.append(quoted)
-
-    def prices(self, chosen: Sequence[Indices]) -> Prices:
-        """Return the prices for the option of each choice in each cell."""
-        found = {
-            k: own[at] if own.ndim == 1 else np.take_along_axis(own, at[None], 0)[0]
-            for quoted, at in zip(self.quoted, chosen, strict=True)
-            for k, own in quoted.items()
-        }
+    def prices(self, kept: Indices, chosen: Sequence[Indices]) -> Prices:
+        """Return the prices for the result of `Stationary.chosen`."""
+        found: dict[int, Floats] = {}
+        for number, (quoted, at) in enumerate(zip(self.quoted, chosen, strict=True)):
+            for k, own in quoted.items():
+                if own.ndim > 1:
+                    found[k] = np.take_along_axis(own, at[None], 0)[0]
+                else:
+                    own = own if number else own[kept]
+                    found[k] = own.take(at) if np.ptp(own) else np.array(own[0])
         return tuple([found[k] for k in sorted(found)])
 
 

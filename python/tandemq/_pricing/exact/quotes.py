@@ -3,7 +3,8 @@
 Let V(s) be the time that the jobs of state s would still spend in the line, added up, if nobody
 else came. A new job adds V(s + job) - V(s). That is its own mean time if it cannot hold up an
 earlier job, and otherwise includes the delay that it causes. Minus V is the bias of a closed line
-in which each job costs 1 per unit time, so the solver finds it.
+in which each job costs 1 per unit time, so the solver finds it. Without loops or breakdowns, one
+sweep does.
 
 Phases cannot be seen, so V is for exponential times of the same means. Only the part of a time that
 is due to chance is then scaled by the times' variability. A formula serves where the states are
@@ -20,13 +21,15 @@ from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ..._base.errors import ConvergenceError, ModelError
 from ..._model import room
 from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.states import from_index, log10_states
-from .engine import make_engine
+from .compiling import Layout, compile_model
+from .engine import check_memory, make_engine
 
 _TOL = 1e-12
 _LINE_KEYS = ("buffers", "servers", "blocking", "abandonment_rates", "routing", "service_rates")
@@ -137,13 +140,18 @@ def _added_times(model: Model, threads: int | None) -> Floats:
         holding_costs=[1] * model.stations,
     )
     line = room.truncated(line, places=room.places(model), is_fixed=True)
-    with make_engine(line, "solve", "auto", threads, extra_bytes=16) as engine:
-        outcome = engine.solver.evaluate(np.zeros(1), np.zeros(1), _TOL)
-        if outcome.status == "stalled":
-            raise ConvergenceError("could not find the times to quote: the solver made no progress")
-        worth = engine.solver.worth(0, engine.chain.states).reshape(engine.chain.shape)
-    times = engine.layout.without_phases(np.abs(worth, out=worth))
-    times[-1] = times[-2]  # A full station quotes no time, and the bias has none for it.
+    chain = compile_model(line)
+    check_memory(line, chain, "solve", "auto")
+    if (total := _core.cost_of_draining(chain)) is None:
+        with make_engine(line, "solve", "auto", threads, extra_bytes=16) as engine:
+            if engine.solver.evaluate(np.zeros(1), np.zeros(1), _TOL).status == "stalled":
+                raise ConvergenceError("could not find the times to quote: the solver stalled")
+            times = np.abs(engine.solver.worth(0, chain.states).reshape(chain.shape))
+    else:
+        times = np.empty(chain.shape)
+        np.subtract(total[1:], total[:-1], out=times[:-1])
+    times[-1] = times[-2]  # A full station quotes no time.
+    times = Layout(line, chain).without_phases(times)
     return times if model.arrival_regimes is None else times[..., None]
 
 
