@@ -291,7 +291,8 @@ struct KernelSet {
     /// Multiplies a by the factor, and returns the sum of |a - b| after that.
     double (*rescale)(double* a, double factor, const double* b, Index count);
 
-    void (*tick)(const Run<double>&, const Tick&);
+    /// Returns the largest size of a value that it has read.
+    double (*tick)(const Run<double>&, const Tick&);
 
     /// Draws the times of the next jobs, which are at most `jobs_in_block`.
     void (*draw_times)(TimeStream&, int jobs);

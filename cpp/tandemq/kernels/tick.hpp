@@ -9,9 +9,10 @@
 namespace tandemq::TANDEMQ_ISA {
 
 /// Makes the tick in `width` vectors from a place in one slab. `at` is that place in the arrays.
+/// Returns the largest sizes of the values there.
 template <int width, class Lanes>
-void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place, Index at,
-                  Lanes lanes) {
+Vector<double> tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place,
+                            Index at, Lanes lanes) {
     using V = Vector<double>;
     const auto each = [](auto step) {
 #pragma GCC unroll 4
@@ -81,7 +82,9 @@ void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index pl
         }
     }
 
+    V largest{};
     each([&](int v, Index i) {
+        largest = max(largest, keep_first(abs(here[v]), lanes, V{}));
         const V other = load_first<V>(tick.other + at + i, lanes);
         const V next = here[v] + tick.step * change[v];
         if (tick.sums) {
@@ -91,21 +94,26 @@ void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index pl
             store_first(tick.to + at + i, next + tick.share * (other - here[v]), lanes);
         }
     });
+    return largest;
 }
 
-[[gnu::flatten]] inline void tick(const Run<double>& run, const Tick& arguments) {
+[[gnu::flatten]] inline double tick(const Run<double>& run, const Tick& arguments) {
     constexpr int width = 4;
     constexpr Index together = Index{width} * lanes_of<Vector<double>>;
     const Tick own = arguments;  // a copy, which no store can change
     const Index whole = run.count / together * together;
+    Vector<double> largest{};
     for (Index slab = own.begin, first = 0; slab < own.end; ++slab, first += run.slab) {
         for (Index place = 0; place < whole; place += together) {
-            tick_vectors<width>(run, own, slab, place, first + place, Whole{});
+            largest =
+                max(largest, tick_vectors<width>(run, own, slab, place, first + place, Whole{}));
         }
         for_each_vector<Vector<double>>(run.count - whole, [&](Index place, auto lanes) {
-            tick_vectors<1>(run, own, slab, whole + place, first + whole + place, lanes);
+            place += whole;
+            largest = max(largest, tick_vectors<1>(run, own, slab, place, first + place, lanes));
         });
     }
+    return most_of(largest);
 }
 
 }  // namespace tandemq::TANDEMQ_ISA

@@ -123,10 +123,8 @@ private:
                     layout_.coordinate(axes.phase);
         here.engaged = Expression::lookup(servers_[j].engaged(), here.cell);
         here.staffed = here.usable - (holds_blocked ? station.off_duty : 0);
-        if (station.off_duty > 0 && !is_saturated(j)) {
-            const Expression taken = max(most_started(j, here), here.engaged);
-            const Expression places = station.buffer + servers - here.blocked;
-            here.waiting = max(min(here.count - taken, places - taken), 0);
+        if (station.off_duty > 0) {
+            here.waiting = waiting_while_short(j, here);
         }
         if (axes.phase != Layout::none) {
             parts_.origin[axes.phase] = servers_[j].arrangements() - 1;
@@ -143,9 +141,20 @@ private:
         return line_.stations[j].servers - line_.stations[j].off_duty;
     }
 
-    /// Returns the most servers on duty that can hold an unfinished job.
-    [[nodiscard]] Expression most_started(int j, const Activity& here) const {
-        return min(max(here.staffed, 0), on_duty(j));
+    /// Returns the jobs that wait while some servers are off duty, but for those that are paused
+    /// past their first phase. A saturated station's formulas need other forms, as table.hpp says.
+    [[nodiscard]] Expression waiting_while_short(int j, const Activity& here) const {
+        const Station& station = line_.stations[j];
+        const Expression started = min(max(here.staffed, 0), on_duty(j));
+        if (!is_saturated(j)) {
+            const Expression taken = max(started, here.engaged);
+            const Expression places = station.buffer + station.servers - here.blocked;
+            return max(min(here.count - taken, places - taken), 0);
+        }
+        const Expression unstarted = line_.blocking == Blocking::after_service
+                                         ? min(here.usable - here.engaged, station.off_duty)
+                                         : here.count - started;
+        return max(min(unstarted, here.count - here.engaged), 0);
     }
 
     /// Returns `started_less` for a number of servers, or zero where that is negative. With one
@@ -264,13 +273,16 @@ private:
     }
 
     void add_paused_abandonment(int j, const Step& step, const Point& change) {
-        if (is_saturated(j)) {
-            return;
+        const Activity& here = now_[j];
+        const Expression jobs = Expression::lookup(step.table, here.cell);
+        const Expression spare = on_duty(j) - Expression::lookup(step.ahead, here.cell) - jobs;
+        // Some lack a server in any case, and others because the next station holds servers up.
+        const Expression paused = max(min(jobs, 0 - spare), 0);
+        const Expression held_up = min(jobs - paused, on_duty(j) - max(spare, 0) - here.staffed);
+        for (const Expression& count : {paused, held_up}) {
+            const Expression real = min(count, line_.stations[j].servers * here.count);
+            add_abandonment(j, step.fresh_rate * max(real, 0), change);
         }
-        const Expression jobs = Expression::lookup(step.table, now_[j].cell);
-        const Expression ahead = Expression::lookup(step.ahead, now_[j].cell);
-        const Expression paused = max(min(jobs, jobs + ahead - most_started(j, now_[j])), 0);
-        add_abandonment(j, where(now_[j].count, step.fresh_rate * paused), change);
     }
 
     /// `change` is what becomes of the servers' states.

@@ -5,12 +5,6 @@
 #include <numeric>
 
 namespace tandemq {
-namespace {
-
-// The size of the values is measured once in so many ticks, and bounded in between.
-constexpr Index ticks_between_sizes = 32;
-
-}  // namespace
 
 void add_multiple(Context& context, Index size, double factor, const double* term, double* out) {
     context.for_each_piece(size, [&](Index first, Index count) {
@@ -43,7 +37,8 @@ SlotChain::SlotChain(Context& context, const Chain& chain, const SlotArrays& arr
       forward_(context, chain, 1, Direction::forward, arrays.rates.alias()),
       adjoint_(chain, 1, Direction::adjoint),
       entry_weight_(Table(chain, chain.entry_weight()), 0),
-      tiles_(chain.box()) {}
+      tiles_(chain.box()),
+      sizes_(tiles_.size()) {}
 
 double SlotChain::bytes(const Chain& chain, int threads) {
     return Bellman::bytes(chain, threads) +
@@ -52,13 +47,14 @@ double SlotChain::bytes(const Chain& chain, int threads) {
            Stencil<double>::bytes(chain, chain.box(), Direction::adjoint);
 }
 
-Extremes SlotChain::load(const Policy& policy, double centre) {
-    return bellman_.pass<double>(arrays_.zeros.data(), {nullptr, policy},
+Extremes SlotChain::load(const Policy& policy, double centre, const double* base) {
+    return bellman_.pass<double>(base != nullptr ? base : arrays_.zeros.data(), {nullptr, policy},
                                  {arrays_.reward.data(), arrays_.rates.data()}, centre, 1);
 }
 
-SlotChain::Pace SlotChain::follow(const Policy& policy, double centre, Direction direction) {
-    const Extremes rewards = load(policy, centre);
+SlotChain::Pace SlotChain::follow(const Policy& policy, double centre, Direction direction,
+                                  const double* base) {
+    const Extremes rewards = load(policy, centre, base);
     const Buffer<double>& holding = arrays_.turns[0];
     forward_.find_holding_times(std::numeric_limits<double>::min(), holding.data());
     const double shortest = *std::min_element(holding.begin(), holding.end());
@@ -68,17 +64,23 @@ SlotChain::Pace SlotChain::follow(const Policy& policy, double centre, Direction
         }
     }
     constexpr double beyond_rounding = 1 + 1e-9;
-    return {beyond_rounding / shortest, rewards.size + std::abs(centre), centre};
+    const double rate = beyond_rounding / shortest;
+    if (base == nullptr) {
+        return {rate, rewards.size + std::abs(centre), centre};
+    }
+    const double error = bellman_.rounding_error(rewards);
+    return {rate, std::max(rewards.most - centre, centre - rewards.least) + error, centre, error};
 }
 
-/// Completes the tick's arguments from `reward` to `weight`, and runs it on every tile.
-void SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
-                     Tick whole) {
+/// Completes the tick's arguments from `reward` to `weight`, and runs it on every tile. Returns
+/// the largest size of a value that it has read.
+double SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
+                       Tick whole) {
     if (const Rule rule = choose ? choose(whole.from) : Rule{}; rule.menu != nullptr) {
         whole.offers = rule.menu->offers().data();
         whole.choices = static_cast<Index>(rule.menu->offers().size());
     } else if (choose) {
-        load(rule.policy, pace.centre);
+        load(rule.policy, pace.centre, nullptr);
     }
     context_.run(tiles_.size(), states_, [&](Index task, int /*thread*/) {
         const Tile tile = tiles_[task];
@@ -92,9 +94,10 @@ void SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Cho
         part.reward = arrays_.reward.data() + at;
         part.rates = arrays_.rates.data() + at;
         part.weight = entry_weight_.term(tile.first, tile.count);
-        context_.kernels.tick(stencil.run(tile.first, tile.count), part);
+        sizes_[task] = context_.kernels.tick(stencil.run(tile.first, tile.count), part);
     });
     ++context_.sweeps;
+    return *std::max_element(sizes_.begin(), sizes_.end());
 }
 
 // After n ticks no value exceeds the largest at the start by more than n x reward / rate, which
@@ -104,13 +107,14 @@ double SlotChain::error_of(const Ticks& ticks, const Pace& pace, double largest)
     constexpr double in_sums_and_chances = 12 * epsilon;
     const auto count = static_cast<double>(ticks.most());
     const double earned = pace.reward / pace.rate;
-    largest += earned * static_cast<double>(std::min(ticks.most(), ticks_between_sizes));
     Extremes terms{};
     terms.size = earned + 2 * largest;
     const double flushed =  // denormals, of which there are none if all is zero
-        largest > 0 ? max_terms * std::numeric_limits<double>::min() * (1 + 1 / pace.rate) : 0;
+        largest + earned > 0 ? max_terms * std::numeric_limits<double>::min() * (1 + 1 / pace.rate)
+                             : 0;
     return ticks.tail * (2 * largest + (2 * count + 1) * earned) +
-           count * (bellman_.rounding_error(terms) + in_sums_and_chances * largest + flushed);
+           count * (bellman_.rounding_error(terms) + in_sums_and_chances * (largest + earned) +
+                    flushed);
 }
 
 double SlotChain::step_back(const Ticks& ticks, const Pace& pace, const Choose& choose,
@@ -119,45 +123,40 @@ double SlotChain::step_back(const Ticks& ticks, const Pace& pace, const Choose& 
     next.from = next.other = values;
     double largest = 0;
     for (Index k = ticks.most() - 1; k >= 0; --k) {
-        if ((ticks.most() - 1 - k) % ticks_between_sizes == 0) {
-            largest = std::max(largest, largest_size(next.from, states_));
-        }
         visit(k, next.from);
         next.to = k == 0 ? values : arrays_.turns[k % 2].data();
         next.step = (1 - ticks.last[k]) / pace.rate;
         next.share = ticks.last[k];
-        tick(forward_.stencil(), pace, choose, next);
+        largest = std::max(largest, tick(forward_.stencil(), pace, choose, next));
         next.from = next.to;
     }
     return error_of(ticks, pace, largest);
 }
 
 /// Adds to the vector the changes of its successive ticks, each times the chance that it comes.
-void SlotChain::sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
-                          const Choose& choose, double* vector, const Visit& visit) {
+double SlotChain::sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
+                            const Choose& choose, double* vector, const Visit& visit) {
     std::copy_n(vector, states_, arrays_.turns[0].data());
     Tick next{};
     next.step = 1 / pace.rate;
     next.other = vector;
     next.sums = true;
+    double largest = 0;
     for (Index k = 0; k < ticks.most(); ++k) {
         next.from = arrays_.turns[k % 2].data();
         next.to = arrays_.turns[1 - k % 2].data();
         next.share = ticks.beyond[k] / pace.rate;
         visit(k, next.from);
-        tick(stencil, pace, choose, next);
+        largest = std::max(largest, tick(stencil, pace, choose, next));
     }
+    return largest;
 }
 
 double SlotChain::foresee_step(const Ticks& ticks, const Pace& pace, const Choose& choose,
                                double* values) {
-    double largest = 0;
-    sum_ticks(forward_.stencil(), ticks, pace, choose, values, [&](Index k, const double* now) {
-        if (k % ticks_between_sizes == 0) {
-            largest = std::max(largest, largest_size(now, states_));
-        }
-    });
-    return error_of(ticks, pace, largest);
+    const Visit ignore = [](Index /*ticks*/, const double* /*vector*/) {};
+    return error_of(ticks, pace,
+                    sum_ticks(forward_.stencil(), ticks, pace, choose, values, ignore));
 }
 
 void SlotChain::step_forward(const Ticks& ticks, const Pace& pace, double* law,

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <functional>
+#include <vector>
 
 #include "tandemq/mdp/bellman.hpp"
 #include "tandemq/periodic/ticks.hpp"
@@ -40,11 +41,16 @@ public:
         double rate;    ///< of the ticks
         double reward;  ///< the most that the reward rate, less the centre, can be in size
         double centre;
+        double error = 0;  ///< the most by which the reward rate itself is off
     };
 
     /// Makes the policy the one that steps follow if they are given no `Choose`. The pace holds for
     /// any policy whose rates and revenues are no larger.
-    Pace follow(const Policy& policy, double centre, Direction direction);
+    ///
+    /// With a `base`, steps work on the values less that base, and the pace is the policy's alone.
+    /// The base's own T is then the reward, and rounding is a share only of what the step changes.
+    Pace follow(const Policy& policy, double centre, Direction direction,
+                const double* base = nullptr);
 
     /// Returns the rule that is best for some values. It may have a menu only if an admission leads
     /// one slab up, and if the policy that is followed earns nothing from prices.
@@ -68,10 +74,10 @@ public:
     void step_forward(const Ticks& ticks, const Pace& pace, double* law, const Visit& visit);
 
 private:
-    Extremes load(const Policy& policy, double centre);
-    void tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose, Tick whole);
-    void sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
-                   const Choose& choose, double* vector, const Visit& visit);
+    Extremes load(const Policy& policy, double centre, const double* base);
+    double tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose, Tick whole);
+    double sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
+                     const Choose& choose, double* vector, const Visit& visit);
     [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace, double largest) const;
 
     Context& context_;
@@ -82,6 +88,7 @@ private:
     Stencil<double> adjoint_;
     TermTable<double> entry_weight_;
     Tiles tiles_;
+    std::vector<double> sizes_;  // one for each tile
 };
 
 /// Adds factor x term to `out`.

@@ -93,7 +93,7 @@ public:
     /// Returns whether a smaller span would not narrow the bounds by enough to matter.
     [[nodiscard]] bool is_at_floor(const Change& change) const {
         const bool is_hopeless = 2 * change.error > goal_.tol * std::abs(change.middle);
-        return change.span <= change.error / (is_hopeless ? 1 : 16);
+        return change.span <= std::max(change.error / (is_hopeless ? 1 : 16), least_span_);
     }
 
     [[nodiscard]] bool out_of_time(double further_ticks) const {
@@ -116,6 +116,7 @@ private:
         double error = 0;
         for (int time = 0; time < times; ++time) {
             for (std::size_t slot = solver_.slots(); slot-- > 0;) {
+                std::copy_n(moving, states, solver_.ends_[slot].data());
                 error += crossing(slot, centre, allowed);
             }
         }
@@ -133,6 +134,7 @@ private:
             return {centre, infinity, 0};
         }
         solver_.gain_ = centre + (least / 2 + most / 2);
+        least_span_ = std::max(least_span_, epsilon * epsilon * (most - least));
         record(proves, centre + least - error, centre + most + error);
         return {solver_.gain_, most - least, error};
     }
@@ -163,6 +165,7 @@ private:
     PeriodicSolver& solver_;
     Goal goal_;
     Pool::JoinGuard guard_;
+    double least_span_ = 0;  // Values that tend to zero would never meet their own rounding.
 };
 
 PeriodicSolver::PeriodicSolver(std::vector<Chain> chains, std::vector<Slot> slots, int threads,
@@ -207,8 +210,8 @@ double PeriodicSolver::bytes(const std::vector<Chain>& chains, std::size_t slots
 }
 
 SlotChain::Pace PeriodicSolver::follow(std::size_t slot, const Policy& policy, double centre,
-                                       Direction direction) {
-    SlotChain::Pace pace = chain_in(slot).follow(policy, centre, direction);
+                                       Direction direction, const double* base) {
+    SlotChain::Pace pace = chain_in(slot).follow(policy, centre, direction, base);
     pace.rate = std::max(pace.rate, 1 / period_);  // nothing may move in the slot at all
     return pace;
 }
@@ -223,7 +226,6 @@ double PeriodicSolver::cross(std::size_t slot, SlotChain::Pace pace, double coar
     const double tail = allowed * mesh.ticks / pace.rate / at_stake;
     const Ticks ticks(mesh.ticks, tail > periodic.least_tail ? tail : periodic.least_tail);
 
-    std::copy_n(values, states_, ends_[slot].data());
     double* middle = middles_[slot].data();
     std::fill_n(middle, states_, 0.0);
     const SlotChain::Visit visit = [&](Index count, const double* now) {
@@ -246,8 +248,15 @@ double PeriodicSolver::cross(std::size_t slot, SlotChain::Pace pace, double coar
 Outcome PeriodicSolver::evaluate(const std::vector<Policy>& policies, const Goal& goal) {
     Search search(*this, goal);
     const Crossing crossing = [&](std::size_t slot, double centre, double allowed) {
-        const SlotChain::Pace pace = follow(slot, policies[slot], centre, Direction::forward);
-        return cross(slot, pace, infinity, allowed, nullptr, false);
+        const Buffer<double>& end = ends_[slot];
+        const SlotChain::Pace pace =
+            follow(slot, policies[slot], centre, Direction::forward, moving_.data());
+        std::fill(moving_.begin(), moving_.end(), 0.0);
+        const double error = cross(slot, pace, infinity, allowed, nullptr, false);
+        add_multiple(context_, states_, 1, end.data(), moving_.data());
+        add_multiple(context_, states_, 1, end.data(), middles_[slot].data());
+        return error + pace.error * slots_[slot].length +
+               epsilon * largest_size(moving_.data(), states_);
     };
     search.settle(crossing, Search::Proves::both, 0);
     if (!search.is_over) {

@@ -83,7 +83,7 @@ private:
     double cross(std::size_t slot, SlotChain::Pace pace, double coarseness, double allowed,
                  const SlotChain::Choose& choose, bool foresees);
     SlotChain::Pace follow(std::size_t slot, const Policy& policy, double centre,
-                           Direction direction);
+                           Direction direction, const double* base = nullptr);
     SlotChain& chain_in(std::size_t slot) { return slot_chains_[slots_[slot].chain]; }
 
     std::vector<Chain> chains_;

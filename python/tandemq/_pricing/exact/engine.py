@@ -162,13 +162,15 @@ def make_solver(
     extra_bytes: float,
 ) -> tuple[_core.Solver, int, str]:
     """Return a solver for a compiled chain, with its threads and its instruction set."""
-    if threads is None:
-        threads = 1 if chain.states < _SMALL_STATES else available_cores()
-    else:
-        threads = check_threads(threads)
-    instructions = instruction_set()
+    threads, instructions = threads_for(chain.states, threads), instruction_set()
     memory = check_memory(model, chain, task, method, threads=threads, extra_bytes=extra_bytes)
     return _core.Solver(chain, method, threads, instructions, memory), threads, instructions
+
+
+def threads_for(states: int, threads: int | None) -> int:
+    if threads is None:
+        return 1 if states < _SMALL_STATES else available_cores()
+    return check_threads(threads)
 
 
 def check_exact_method(method: object) -> str:

@@ -32,6 +32,7 @@ from ..._model.states import Mask, can_sell
 from .dynamics import Charges, Dynamics, Means, Measured, Stationary
 from .engine import Options, Outcome, Total
 from .offers import Offers, Prices, Sales, Seller, aligned
+from .periodic import INFORMED_TOL, Periodic
 
 _ROUGH_TOL = 1e-3
 _SLACK_SHARE = 0.2  # The grids' slack may take up this share of the tolerance.
@@ -51,7 +52,9 @@ class Found(NamedTuple):
 
 def dynamics_of(model: Model, charges: Charges, options: Options, sees_phases: bool) -> Dynamics:
     if model.schedule is not None:
-        raise ModelError("the exact solver does not yet take a schedule")
+        if sees_phases:
+            raise ModelError("under a schedule, prices cannot depend on the phases")
+        return Periodic(model, charges, options)
     return Stationary(model, charges, options, sees_phases)
 
 
@@ -227,15 +230,20 @@ class Market:
             best, most = (prices, gain) if gain >= most else (best, most)
             if is_settled or setbacks == _MOST_SETBACKS:
                 break
-            worth = self.dynamics.worth(self.measure(prices, rough)) + self._credit
+            worth = self.dynamics.worth(self.measure(prices, _ROUGH_TOL)) + self._credit
             last, prices = prices, self.offers.best(worth)
             if all(map(np.array_equal, prices, last)):
                 break
         total.add(self.evaluate(best, tol))
+        if informed.lower < total.lower <= informed.upper:  # The optimum could quote them too.
+            informed, former = Total(), informed
+            informed.add(former)
+            informed.lower, informed.gain = total.lower, total.lower / 2 + former.upper / 2
         return Found(best, total, informed)
 
     def _informed(self, tol: float, give_up_below: float) -> tuple[Outcome, Prices]:
         """Return the outcome of the optimum that sees all, and its prices if nothing is hidden."""
+        tol = tol if self.model.schedule is None else max(tol, INFORMED_TOL)
         if all(seller.menu for seller in self.offers.sellers):
             return self._solve({}, tol, give_up_below)
         sellers, total = self.offers.sellers, Total()

@@ -28,6 +28,7 @@ from ..._model.prices.grid import first_grid, refine_grid
 from ..._model.prices.menu import Menu, entry_rates, finite_menu, menu_of
 from ..._model.prices.shortcuts import capacity
 from ..._model.states import can_sell
+from .compiling import Layout
 from .engine import Engine, Outcome, Total, is_settled, job_cost_blocks
 
 _ROUGH_TOL = 1e-3
@@ -214,17 +215,25 @@ def mean_worth(engine: Engine, law: Floats, error: float) -> Floats:
 
     The result has length 1 on the axes of phases.
     """
-    hidden = engine.layout.hidden
+    worth = engine.solver.worth(0, law.size).reshape(law.shape)
+    return over_phases(engine.layout, engine.chain.admission_weights(), worth, law, error)
+
+
+def over_phases(
+    layout: Layout, weights: Floats, worth: Floats, law: Floats, error: float
+) -> Floats:
+    """Do the same for a given worth. The customers come at rates in proportion to `weights`."""
+    hidden = layout.hidden
     seen = tuple(axis for axis in range(law.ndim) if axis not in hidden)
     # In a state that is rarer than the stationary distribution's error, the phases are weighted as
     # they are over all states.
     overall = law.sum(axis=seen, keepdims=True) + _LEAST_WEIGHT
     law += overall * max(error * overall.size / law.size, _LEAST_WEIGHT)
-    law *= engine.chain.admission_weights()
-    law *= engine.layout.selling
+    law *= weights
+    law *= layout.selling
     # An index that stands for no state has no weight. It takes the plain mean, so that its price is
     # like its neighbours'.
     law += _LEAST_WEIGHT**3
     total = law.sum(axis=hidden, keepdims=True)
-    law *= engine.solver.worth(0, law.size).reshape(law.shape)
+    law *= worth
     return np.asarray(law.sum(axis=hidden, keepdims=True) / total)
