@@ -132,3 +132,102 @@ def test_servers_that_are_never_on_duty_are_waiting_places(seed):
     run, expected = tq.evaluate(larger, price), tq.evaluate(model, price)
     for name in "gain", "mean_jobs", "drop_rates", "utilization", "loss_probability":
         assert getattr(run, name) == pytest.approx(getattr(expected, name), rel=1e-7, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["mean_time", "loss_probability"])
+def test_a_promise_is_kept_and_bounds_every_price_list(kind):
+    limit = {"mean_time": 0.5, "loss_probability": 0.2}[kind]
+    small = SHOP.replace(
+        service_rates=[3], servers=[2], buffers=[1], holding_costs=[20], schedule=None
+    )
+    small = small.replace(prices=[600, 900, 1100], schedule=RUSH | {"servers": [[2], [1]]})
+    clock, most = Clock(small), -math.inf
+    for prices in product(small.prices, repeat=6):
+        policy = np.c_[np.reshape(prices, (2, 3)), [0, 0]]
+        run = clock.measures(share := acceptance(small, policy), share * policy)
+        run["mean_time"] = run["mean_jobs"].sum() / run["throughput"]
+        most = max(most, run["gain"] if run[kind] <= limit else most)
+    best = tq.solve(small.replace(promise={kind: limit}))
+    assert best.promise_cost > 0
+    assert getattr(tq.evaluate(small, best.policy), kind) <= limit
+    assert 0.99 * most <= best.gain <= most * (1 + 1e-9)
+    assert most <= best.gain_bounds[1]
+
+
+def test_an_interval_earns_what_a_fine_menu_does():
+    best = tq.solve(SHOP.replace(prices=tq.PriceInterval(400, 1200)))
+    fine = tq.solve(SHOP.replace(prices=np.linspace(400, 1200, 2001)))
+    assert best.informed_gain == pytest.approx(fine.informed_gain, rel=1e-6)
+    assert fine.gain <= best.gain_bounds[1]
+    assert best.gain == pytest.approx(fine.gain, rel=1e-5)
+
+
+def test_unlimited_room_is_the_limit_of_long_buffers():
+    run = tq.evaluate(SHOP.replace(buffers=["unlimited", 2]), 1000)
+    long = tq.evaluate(SHOP.replace(buffers=[150, 2]), 1000)
+    assert run.gain == pytest.approx(long.gain, rel=1e-8)
+    assert run.slot_mean_jobs == pytest.approx(long.slot_mean_jobs, rel=1e-6)
+
+
+def test_a_short_period_on_a_slow_line_is_its_mean_demand():
+    steady = STEADY.replace(servers=[1, 1], service_rates=[5, 5], buffers=[30, 15])
+    model = steady.replace(schedule={"lengths": [1e-3, 1e-3], "demand": [1.5, 0.5]})
+    run, expected = tq.evaluate(model, 760, tol=1e-8), tq.evaluate(steady, 760)
+    assert run.gain == pytest.approx(expected.gain, rel=1e-5)
+    assert run.mean_jobs == pytest.approx(expected.mean_jobs, rel=1e-5)
+
+
+def test_the_derivatives_are_those_of_the_plain_gain():
+    slopes = tq.sensitivity(SHOP, 900)
+    gains = [
+        plain_measures(SHOP.replace(service_rates=[3 + step, 7]), 900)["gain"]
+        for step in (-1e-4, 1e-4)
+    ]
+    assert slopes.service_rates[0] == pytest.approx(np.diff(gains)[0] / 2e-4, rel=1e-4)
+
+
+def test_a_price_list_earns_what_it_says():
+    rows = tq.price_list(SHOP)
+    assert plain_measures(SHOP, rows.policy)["gain"] == pytest.approx(rows.gain, rel=1e-8)
+
+
+def test_a_line_that_admits_nobody_earns_exactly_nothing():
+    assert tq.evaluate(SHOP, 1300).gain_bounds == (0, 0)
+    assert tq.solve(SHOP.replace(job_cost=5000, prices=[500, 1300])).gain == 0
+
+
+def test_threads_and_instruction_sets_agree(monkeypatch):
+    schedule = {"lengths": [0.2, 0.3], "demand": [2, 0.5], "servers": [[3, 1], [2, 1]]}
+    model = STEADY.replace(buffers=[200, 200], abandonment_rates=[0.5, 0.5], schedule=schedule)
+    one, two = (tq.evaluate(model, 700, tol=1e-5, threads=count) for count in (1, 2))
+    assert one.gain_bounds == two.gain_bounds
+    monkeypatch.setenv("TANDEMQ_INSTRUCTION_SET", "baseline")
+    plain = tq.solve(SHOP)
+    monkeypatch.undo()
+    assert plain.gain == pytest.approx(tq.solve(SHOP).gain, rel=1e-9)
+
+
+def test_a_schedule_that_would_take_hours_is_refused():
+    year = SHOP.replace(buffers=[300, 300], schedule=RUSH | {"lengths": [1e6, 1e6]})
+    with pytest.raises(TooLargeError, match=r"would take about .* hours.*method='simulation'"):
+        tq.evaluate(year, 700)
+
+
+def test_a_schedule_that_does_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(periodic, "available_memory", lambda: 2**28)
+    with pytest.raises(TooLargeError, match=r"That is for 500 slots.*method='simulation'"):
+        tq.solve(STEADY.replace(buffers=[100, 100], schedule={"lengths": [0.1] * 500}))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"method": "direct"}, "does not apply"), ({"sees_phases": True}, "depend on the phases")],
+)
+def test_options_that_do_not_apply_are_refused(options, cause):
+    with pytest.raises(tq.ModelError, match=cause):
+        tq.solve(SHOP, **options)
+
+
+def test_a_tolerance_below_rounding_is_an_error():
+    with pytest.raises(tq.ConvergenceError, match="rounding keeps the bounds apart"):
+        tq.evaluate(SHOP, 700, tol=1e-15)

@@ -17,7 +17,7 @@ from ..._model import room
 from ..._model.classes import customer_classes, minds_delay, schedule_of
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
-from ..._model.model import Model, PriceInterval
+from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.states import SMALL_BYTES
 from .compiling import Layout, compile_model, too_little_memory
 from .dynamics import Charges, Measured
@@ -88,8 +88,10 @@ class Periodic:
     def _check_memory(self, chains: list[_core.Chain]) -> None:
         model, slots = self._model, len(self._chains)
         each = _BYTES_A_CELL + sum(
-            _BYTES_A_CLASS + (16 * len(np.atleast_1d(own.prices)) + 48) * minds_delay(own)
-            for _, own, _ in customer_classes(model)
+            [
+                _BYTES_A_CLASS + (16 * len(stated_prices(own)) + 96) * minds_delay(own)
+                for _, own, _ in customer_classes(model)
+            ]
         )
         needed = _core.PeriodicSolver.memory_needed(chains, slots, self._threads)
         needed += float(each * slots * chains[0].states)
@@ -136,7 +138,8 @@ class Periodic:
         outcome = self._solver.evaluate(self._offers(sales), tol, give_up_below, poll)
         model, demand = self._model, np.array(self._schedule.demand)
         rates = np.broadcast_to(sales.rates, (demand.size, *model.shape))
-        if is_saturated(model) or rates[demand > 0, *[0] * model.stations].any():
+        while_empty = rates.reshape(demand.size, -1, math.prod(model.shape[model.stations :]))[:, 0]
+        if is_saturated(model) or while_empty[demand > 0].any():
             return outcome
         # A line that admits nobody while it is empty stays so, and earns exactly nothing.
         return Total(0.0, 0.0, 0.0, "converged", outcome.method, outcome.iterations, outcome.sweeps)
