@@ -315,7 +315,7 @@ def _shorten_in_market(
     report_stage("solving with round prices")
     market, tol = Market(rounded, options), options.tol
     kept = best_prices(market, tol)
-    measured = market.measure(kept.prices, tol)
+    measured = market.sketch(kept.prices)
     worth = plain = market.worth(kept.prices, tol, measured)[1]
     if kept.binding:  # The multiplier puts a price on what the promise limits.
         charged = with_multiplier(market, *kept.binding[:2])[0]
@@ -328,7 +328,7 @@ def _shorten_in_market(
         )
         if tries[-1].tried.gain >= kept.own.gain - 1.25 * allowed:
             break
-        found = found + market.measure(tries[-1].prices, tol).found
+        found = found + market.sketch(tries[-1].prices).found
         worth = plain + _STRICTER * (worth - plain)
     else:  # Merging follows the best policy, and may miss a plainer list that earns more.
         static = StaticPrices(market, tol)

@@ -231,7 +231,7 @@ class Tuner:
         """Move all prices towards those that the present worth favours, or else fewer of them."""
         market, table = self.market, self.best.table
         prices, rough = self.prices(table), max(self._tol, 1e-6)
-        measured = market.measure(prices, rough)
+        measured = market.sketch(prices)
         worth = market.worth(prices, rough, measured)[1]
         groups = np.broadcast_to(self.groups, worth.shape).ravel()
 

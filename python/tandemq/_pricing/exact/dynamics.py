@@ -12,17 +12,18 @@ from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
-from ..._base.errors import ConvergenceError
 from ..._base.progress import Poll
 from ..._model.classes import customer_classes, minds_delay
 from ..._model.laws.base import Floats
 from ..._model.model import Model, stated_prices
 from ..._model.states import can_sell
-from .engine import Options, Outcome, make_engine
+from .engine import Options, Outcome, make_engine, require_balance
 from .offers import Choice, Indices, Sales, margins_of
 from .optimize import mean_worth
 
 Means: TypeAlias = dict[str, list[tuple[float, float]]]
+
+SKETCH_TOL = 1e-4  # A distribution that is asked for so roughly is good only for weighing cells.
 
 
 class Charges(NamedTuple):
@@ -70,7 +71,7 @@ class Dynamics(Protocol):
         """Bound a policy's gain."""
 
     def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
-        """Measure a policy, or raise ConvergenceError."""
+        """Measure a policy, or raise ConvergenceError. From SKETCH_TOL on, it may have no means."""
 
     def worth(self, measured: Measured | None) -> Floats:
         """Return the worth of an admission in each cell, as a policy's customers find it.
@@ -146,16 +147,15 @@ class Stationary:
         return outcome
 
     def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
+        if tol >= SKETCH_TOL:
+            return self._measured({}, *self._solver.sketch_law(*self._for_core(sales), poll), False)
         law = self._solver.stationary(*self._for_core(sales), tol, poll, self._is_unproved)
-        if not law.converged:
-            raise ConvergenceError(
-                f"could not reach tol={tol:g} for the stationary distribution: a share "
-                f"{law.imbalance:.1e} of the flow is out of balance."
-            )
-        shares = law.probabilities
-        found = shares * self.engine.chain.admission_weights()
-        seen = self._seen(shares), self._seen(found)
-        return Measured(law.means, *seen, law.error, {}, shares if self.hides else None, law.proved)
+        require_balance(law, tol, None)
+        return self._measured(law.means, law.probabilities, law.error, law.proved)
+
+    def _measured(self, means: Means, shares: Floats, error: float, proved: bool) -> Measured:
+        seen = self._seen(shares), self._seen(shares * self.engine.chain.admission_weights())
+        return Measured(means, *seen, error, {}, shares if self.hides else None, proved)
 
     def worth(self, measured: Measured | None) -> Floats:
         chain, layout = self.engine.chain, self._layout

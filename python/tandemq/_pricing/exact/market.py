@@ -29,7 +29,7 @@ from ..._model.prices.plans import Plan, as_given, as_plan, by_class, map_plan
 from ..._model.prices.policy import as_policy, carries, check_prices
 from ..._model.prices.rules import tabulated
 from ..._model.states import Mask, can_sell
-from .dynamics import Charges, Dynamics, Means, Measured, Stationary
+from .dynamics import SKETCH_TOL, Charges, Dynamics, Means, Measured, Stationary
 from .engine import Options, Outcome, Total
 from .offers import Offers, Prices, Sales, Seller, aligned
 from .periodic import INFORMED_TOL, Periodic
@@ -171,9 +171,13 @@ class Market:
     def measure(self, prices: Prices, tol: float) -> Measured:
         """Measure prices. Its means gain "margin", the revenue less the costs of the jobs."""
         sales = self.offers.sales(prices)
-        measured = self.dynamics.measure(sales, tol, self.poll)
+        measured = self.dynamics.measure(sales, min(tol, SKETCH_TOL / 10), self.poll)
         measured.means["margin"] = [self._mean(measured, sales.rewards, 1 - self.model.job_cost)]
         return measured
+
+    def sketch(self, prices: Prices) -> Measured:
+        """Measure prices well enough to weigh the cells, but perhaps without means."""
+        return self.dynamics.measure(self.offers.sales(prices), SKETCH_TOL, self.poll)
 
     def accounts(self, prices: Prices, measured: Measured) -> tuple[Means, Means]:
         """Return the means with the revenue and all costs, and each class's sales and revenue."""
@@ -230,7 +234,7 @@ class Market:
             best, most = (prices, gain) if gain >= most else (best, most)
             if is_settled or setbacks == _MOST_SETBACKS:
                 break
-            worth = self.dynamics.worth(self.measure(prices, _ROUGH_TOL)) + self._credit
+            worth = self.dynamics.worth(self.sketch(prices)) + self._credit
             last, prices = prices, self.offers.best(worth)
             if all(map(np.array_equal, prices, last)):
                 break

@@ -9,6 +9,9 @@ linear program, which may draw lots in one state.
 We seek the multiplier at which the best policy begins to keep the promise. That policy may leave
 room, which is then filled by changing the prices that earn the most for the room that they take.
 
+A policy's excess is its gain less its charged gain, over m. Both have proved bounds, and start from
+the last policy's values, so this is surer and quicker than a stationary distribution.
+
 A promise on a share of the jobs is judged by simulation, among the best prices for each mean time.
 """
 
@@ -28,14 +31,16 @@ from ..._model.model import Model
 from ..simulation.run import share_within
 from .dynamics import Charges, Measured
 from .engine import Outcome, Total
-from .market import Found, Market
+from .market import Market
 from .offers import Prices
 
 _ROUNDING = 1e-12  # A value may be above its limit by this share.
 _DOUBT = 1e-4  # With its error, it may be above by this share.
-_NEAR_ENOUGH = 1e-6  # The search ends once no policy can earn this share more.
+# The search ends once no policy can earn about this share more, or with many cells the second.
+_NEAR_ENOUGH, _NEAR_ENOUGH_IF_LARGE, _MANY_CELLS = 1e-6, 1e-5, 100_000
 _ROUGH_TOL = 1e-3
 _MOST_STEPS, _MOST_FILLS, _HALVINGS = 40, 12, 8
+_NEGLIGIBLE = 1e-4  # of the goal: a change of one price that earns less is not worth sorting
 _LARGEST = 1e6  # A multiplier that is this many times too large for the gain to matter is the last.
 
 
@@ -60,7 +65,7 @@ class Standing(NamedTuple):
     value: float
     excess: float
     keeps: bool
-    measured: Measured
+    measured: Measured | None = None
     multiplier: float = 0.0
     is_share: bool = False
 
@@ -113,7 +118,12 @@ def best_prices(market: Market, tol: float, give_up_below: float = -math.inf) ->
     if promise.kind == "time":
         kept, binding = _by_simulation(market, first, promise, tol)
     else:
-        kept, binding, upper = _by_multiplier(market, first, upper, promise, tol)
+        search = _Search(market, promise, first, upper, tol)
+        if not search.bracket(give_up_below):
+            beaten = Total(search.upper, -math.inf, search.upper, "beaten")
+            return Kept(free.prices, beaten, beaten, {})
+        (kept, binding), upper = search.finish(), search.upper
+        kept = stand(market, kept.prices, promise, tol, kept.measured)
     own = Total()
     own.add(free.own)
     own.add(market.evaluate(kept.prices, tol))
@@ -193,57 +203,153 @@ def _first_multiplier(market: Market, promise: Promise, broken: Standing) -> flo
     size = max(abs(broken.gain), _ROUGH_TOL * market.offers.scale * market.demand) or 1.0
     if promise.kind == "loss_probability":
         return size
-    return size / (1 + promise.limit * broken.measured.means["throughput"][0][0]) ** 2
+    return size / (1 + promise.limit * _per(promise, broken)) ** 2
 
 
-def _by_multiplier(
-    market: Market, broken: Standing, upper: float, promise: Promise, tol: float
-) -> tuple[Standing, Binding, float]:
-    """Return the best prices that were found to keep a promise on a mean, and the upper bound."""
-    multiplier = _first_multiplier(market, promise, broken)
-    size = max(abs(broken.gain), abs(upper))
-    largest = _LARGEST * max(multiplier, size / promise.limit * (promise.kind != "mean_time"))
-    goal, gap, lowest = max(tol, _NEAR_ENOUGH), math.inf, math.inf
-    charged, last, first = market, broken, broken
-    kept: Standing | None = None
-    best: Standing | None = None
-    for _ in range(_MOST_STEPS):
-        charged, constant = with_multiplier(market, promise, multiplier, charged)
-        found: Found = charged.optimize(min(max(goal / 4, 0.01 * gap / size), _ROUGH_TOL))
-        upper = min(upper, found.informed.upper + constant)
-        lowest = min(lowest, found.own.upper + constant)  # This is `upper` if nothing is hidden.
-        before, last = last, stand(market, found.prices, promise, tol)
-        last = last._replace(multiplier=multiplier)
-        is_new = last.excess not in (broken.excess, kept and kept.excess)
-        if last.keeps:
-            kept, best = last, last if best is None or last.gain > best.gain else best
-        else:
-            broken = last
-        guess = _secant(before, last, promise.limit)
-        if kept is None:
-            if multiplier >= largest:
-                break
-            multiplier = (
-                min(max(guess, 2 * multiplier), 30 * multiplier) if guess else 8 * multiplier
+def _per(promise: Promise, standing: Standing) -> float:
+    """Return the excess for each unit by which measured prices pass the limit."""
+    assert standing.measured is not None
+    return (
+        1.0 if promise.kind == "loss_probability" else standing.measured.means["throughput"][0][0]
+    )
+
+
+class _Search:
+    """The search under a promise on a mean, from the best prices without it, which break it.
+
+    Attributes:
+        upper: No prices that keep the promise earn more.
+    """
+
+    def __init__(
+        self, market: Market, promise: Promise, free: Standing, upper: float, tol: float
+    ) -> None:
+        self._market = self._charged = market
+        near = _NEAR_ENOUGH if market.selling().size < _MANY_CELLS else _NEAR_ENOUGH_IF_LARGE
+        self._promise, self._tol, self._goal = promise, tol, max(tol, near)
+        self._free = self._broken = free
+        self._kept: Standing | None = None  # It and `_broken` have the nearest multipliers so far.
+        self._best: Standing | None = None
+        self._multiplier = self._constant = 0.0
+        self.upper, self._size = upper, max(abs(free.gain), abs(upper))
+
+    def bracket(self, give_up_below: float = -math.inf) -> bool:
+        """Close in on the multiplier. Return False as soon as the upper bound is under this."""
+        promise, last, gap, lowest = self._promise, self._free, math.inf, math.inf
+        multiplier = _first_multiplier(self._market, promise, last)
+        largest = _LARGEST * multiplier / (1 if promise.kind == "mean_time" else promise.limit)
+        for _ in range(_MOST_STEPS):
+            self._multiplier = multiplier
+            self._charged, self._constant = with_multiplier(
+                self._market, promise, multiplier, self._charged
             )
-            continue
-        # A mixture of the two ends keeps the promise exactly. This slope is that of their chord.
-        slope = (broken.gain - kept.gain) / (broken.excess - kept.excess or math.inf)
-        gap, size = lowest - (kept.gain - slope * kept.excess), abs(kept.gain) or size
-        if gap <= goal * size or not slope > 0:
-            break
-        is_inside = broken.multiplier < guess < kept.multiplier
-        multiplier = guess if is_new and is_inside else slope
-    if best is None or math.isnan(best.value):  # To admit nobody is no way to keep a promise.
-        nearest = _strictest(market, first, promise.kind, tol)
-        nearest = stand(market, nearest.prices, promise, tol, nearest.measured)
-        if not nearest.keeps:
-            raise refusal(promise, nearest)
-        best = nearest if best is None or nearest.gain > best.gain else best
-    kept, best = kept or best, best._replace(multiplier=last.multiplier)
-    share = -kept.excess / (broken.excess - kept.excess or math.inf)
-    binding = Binding(promise, last.multiplier, [(1 - share, kept.prices), (share, broken.prices)])
-    return _filled(market, charged, best, broken, promise, upper, tol), binding, upper
+            within = min(max(self._goal / 10, 0.01 * gap / self._size), _ROUGH_TOL)
+            if not self._market.dynamics.hides:  # Further digits then cost little.
+                within = min(within, self._goal / 10)
+            found = self._charged.optimize(within)
+            self.upper = min(self.upper, found.informed.upper + self._constant)
+            if self.upper < give_up_below:
+                return False
+            lowest = min(lowest, found.own.upper + self._constant)  # `upper`, if nothing is hidden
+            before, last = last, self._judge(found.prices, found.own)
+            is_new = not any(_same(last, end) for end in (self._broken, self._kept))
+            if last.keeps:
+                self._kept = last
+                self._best = max(self._best or last, last, key=lambda each: each.gain)
+            else:
+                self._broken = last
+            guess, kept, broken = _secant(before, last, promise.limit), self._kept, self._broken
+            if kept is None:
+                if multiplier >= largest:
+                    break
+                multiplier *= min(max(guess / multiplier, 1.2), 30) if guess and is_new else 8
+                continue
+            # A mixture of the two ends keeps the promise exactly. This is the slope of their chord.
+            slope = (broken.gain - kept.gain) / (broken.excess - kept.excess or math.inf)
+            gap, self._size = lowest - kept.gain + slope * kept.excess, abs(kept.gain) or self._size
+            if gap <= self._goal * self._size or not slope > 0:
+                break
+            multiplier = guess if is_new and broken.multiplier < guess < kept.multiplier else slope
+        return True
+
+    def finish(self) -> tuple[Standing, Binding]:
+        """Return the best prices that keep the promise, or refuse it."""
+        market, promise, best, broken = self._market, self._promise, self._best, self._broken
+        if best is None or math.isnan(best.value):  # To admit nobody is no way to keep a promise.
+            nearest = _strictest(market, self._free, promise.kind, self._tol)
+            nearest = stand(market, nearest.prices, promise, self._tol, nearest.measured)
+            if not nearest.keeps:
+                raise refusal(promise, nearest)
+            best = max(best or nearest, nearest, key=lambda each: each.gain)
+        kept = self._kept or best
+        share = -kept.excess / (broken.excess - kept.excess or math.inf)
+        mixture = [(1 - share, kept.prices), (share, broken.prices)]
+        return self._filled(best), Binding(promise, self._multiplier, mixture)
+
+    def _judge(self, prices: Prices, charged: Outcome | None = None) -> Standing:
+        """Find how prices stand from their two gains, or measure them if those are too close."""
+        promise, multiplier, tol = self._promise, self._multiplier, self._goal / 10
+        if charged is None or charged.upper - charged.lower > 2 * tol * abs(charged.gain):
+            charged = self._charged.evaluate(prices, tol)
+        plain = self._market.evaluate(prices, tol)
+        difference = plain.gain - charged.gain - self._constant
+        error = plain.upper - plain.lower + charged.upper - charged.lower
+        excess = difference / multiplier
+        value = promise.limit + excess / _per(promise, self._free)
+        if abs(difference) <= error or not value > _DOUBT * promise.limit:
+            return stand(self._market, prices, promise, self._tol)._replace(multiplier=multiplier)
+        return Standing(prices, plain.gain, value, excess, excess < 0, None, multiplier)
+
+    def _filled(self, kept: Standing) -> Standing:
+        """Use the room that prices leave, by moving a few towards those that break the promise."""
+        enough, share, moves = self._goal * abs(self.upper), 1.0, None
+        for _ in range(_MOST_FILLS):
+            if self.upper - kept.gain <= 2 * enough:
+                break
+            others, gains, excesses = moves = moves or self._moves(kept)
+            space = -kept.excess * share - enough / 2 / self._multiplier
+            taken = _packed(gains, excesses, space, enough * _NEGLIGIBLE)
+            if gains[taken].sum() <= enough / 10:
+                break
+            found = self._judge(tuple(map(np.where, taken, others, kept.prices)))
+            if found.keeps and found.gain > kept.gain:
+                kept, moves, share = found, None, 1.0
+                continue
+            share = min(excesses[taken].sum() / -(kept.excess or -math.inf), share)
+            share *= 0.5 if found.keeps else min(kept.excess / (kept.excess - found.excess), 0.99)
+        return kept
+
+    def _moves(self, kept: Standing) -> tuple[list[Floats], Floats, Floats]:
+        """Return another price for each class and cell, and what it adds to the gain and excess.
+
+        One change moves each of the two in proportion to what it adds in its own cell.
+        """
+        market, sellers = self._market, self._market.offers.sellers
+        measured = kept.measured or market.sketch(kept.prices)
+        plain, strict = (
+            each.worth(kept.prices, self._goal, measured)[1] for each in (market, self._charged)
+        )
+        strict = (plain - strict) / self._multiplier
+        others, (gains, excesses) = [], np.empty((2, len(sellers), *plain.shape))
+        for k, (seller, own) in enumerate(zip(sellers, kept.prices, strict=True)):
+            other = self._broken.prices[k]
+            if seller.menu is not None:
+                lower = np.r_[seller.low, seller.menu.prices].take(
+                    seller.menu.prices.searchsorted(own)
+                )
+                other = np.where(other == own, lower, other)
+            before, after = (measured.found * seller.rates(prices) for prices in (own, other))
+            gains[k] = (
+                after * other - before * own + (after - before) * (plain - seller.model.job_cost)
+            )
+            excesses[k] = (after - before) * strict
+            others.append(other)
+        return others, gains, excesses
+
+
+def _same(one: Standing, other: Standing | None) -> bool:
+    """Return whether two policies seem to differ only where the line never goes."""
+    return other is not None and abs(one.excess - other.excess) <= _ROUGH_TOL * abs(one.excess)
 
 
 def _secant(one: Standing, other: Standing, limit: float) -> float:
@@ -272,70 +378,14 @@ def _strictest(market: Market, start: Standing, kind: Any, tol: float) -> Standi
     return best
 
 
-def _filled(
-    market: Market,
-    charged: Market,
-    kept: Standing,
-    broken: Standing,
-    promise: Promise,
-    upper: float,
-    tol: float,
-) -> Standing:
-    """Use the room that some prices leave, by moving a few towards those that break the promise.
-
-    One change moves the gain and the excess in proportion to what it adds to each in its own cell.
-    """
-    goal, share, moves = max(tol, _NEAR_ENOUGH), 1.0, None
-    for _ in range(_MOST_FILLS):
-        if upper - kept.gain <= goal * abs(upper) or not kept.multiplier:
-            break
-        if moves is None:
-            charged = with_multiplier(market, promise, kept.multiplier, charged)[0]
-            moves = _moves(market, charged, kept, broken.prices)
-        others, gains, excesses = moves
-        taken = _packed(gains.ravel(), excesses.ravel(), -kept.excess * share).reshape(gains.shape)
-        if gains[taken].sum() <= goal / 10 * abs(upper):
-            break
-        prices = tuple(map(np.where, taken, others, kept.prices))
-        found = stand(market, prices, promise, tol)._replace(multiplier=kept.multiplier)
-        if found.keeps and found.gain > kept.gain:
-            kept, moves, share = found, None, 1.0
-        else:
-            share = min(excesses[taken].sum() / -(kept.excess or -math.inf), share)
-            share *= (
-                min(-kept.excess / (found.excess - kept.excess), 0.9) if found.excess > 0 else 0.5
-            )
-    return kept
-
-
-def _moves(
-    market: Market, charged: Market, kept: Standing, towards: Prices
-) -> tuple[list[Floats], Floats, Floats]:
-    """Return another price for each class and cell, and what it adds to the gain and the excess."""
-    plain, strict = (
-        m.worth(kept.prices, _NEAR_ENOUGH, kept.measured)[1] for m in (market, charged)
-    )
-    others, gains, excesses = [], [], []
-    for seller, own, other in zip(market.offers.sellers, kept.prices, towards, strict=True):
-        if seller.menu is not None:
-            menu = seller.menu.prices
-            other = np.where(other == own, menu[np.maximum(menu.searchsorted(own) - 1, 0)], other)
-        before, after = seller.rates(own), seller.rates(other)
-        more = kept.measured.found * (after - before)
-        payments = kept.measured.found * (after * other - before * own)
-        others.append(other)
-        gains.append(payments + more * (plain - seller.model.job_cost))
-        excesses.append(more * (plain - strict) / kept.multiplier)
-    return others, np.array(gains), np.array(excesses)
-
-
-def _packed(gains: Floats, sizes: Floats, space: float) -> Any:
-    """Fill a knapsack greedily, and return whether each item is in it."""
-    taken, left = np.zeros(gains.size, np.bool_), np.flatnonzero((gains > 0) & (sizes <= space))
-    left = left[np.argsort(sizes[left] / gains[left], kind="stable")]
+def _packed(gains: Floats, sizes: Floats, space: float, least: float) -> Any:
+    """Fill a knapsack greedily from the items that gain more than `least`, and say which are in."""
+    taken, gains, sizes = np.zeros(gains.shape, np.bool_), gains.ravel(), sizes.ravel()
+    left = np.flatnonzero((gains > least) & (sizes <= space))
+    left = left[np.argsort(sizes[left] / gains[left])]
     for _ in range(_MOST_STEPS):
         count = int(np.count_nonzero(np.maximum.accumulate(sizes[left].cumsum()) <= space))
-        taken[left[:count]] = True
+        taken.put(left[:count], True)
         space -= float(sizes[left[:count]].sum())
         left = left[count:][sizes[left[count:]] <= space]
     return taken
@@ -355,7 +405,9 @@ def _by_simulation(
     for _ in range(_HALVINGS):
         mean = Promise("mean_time", math.sqrt(low * high))
         broken = stand(market, free.prices, mean, tol, free.measured)
-        kept, bound, _ = _by_multiplier(market, broken, free.gain, mean, rough)
+        search = _Search(market, mean, broken, free.gain, rough)
+        search.bracket()
+        kept, bound = search.finish()
         found = stand(market, kept.prices, promise, tol, kept.measured)
         low, high = (mean.limit, high) if found.keeps else (low, mean.limit)
         if found.keeps and found.gain > best.gain:
