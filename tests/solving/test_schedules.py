@@ -136,7 +136,7 @@ def test_servers_that_are_never_on_duty_are_waiting_places(seed):
 
 @pytest.mark.parametrize("kind", ["mean_time", "loss_probability"])
 def test_a_promise_is_kept_and_bounds_every_price_list(kind):
-    limit = {"mean_time": 0.5, "loss_probability": 0.2}[kind]
+    limit = {"mean_time": 0.46, "loss_probability": 0.2}[kind]
     small = SHOP.replace(
         service_rates=[3], servers=[2], buffers=[1], holding_costs=[20], schedule=None
     )

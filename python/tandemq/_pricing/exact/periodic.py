@@ -115,22 +115,20 @@ class Periodic:
         poll: Poll | None,
         give_up_below: float = -math.inf,
     ) -> Outcome:
-        menu, lists = Choice(np.zeros(1), np.zeros(1)), list(choices)
-        if lists[0].margins.ndim == lists[0].rates.ndim == 1:
-            menu = lists.pop(0)
+        menu, *lists = choices
         if menu.rates.size == 1 and not lists:  # there is nothing to choose
             sales = Sales(menu.rates.reshape(()), (menu.rates * menu.margins).reshape(()))
             return self.evaluate(sales, tol, poll, give_up_below)
         self._check_time(_PERIODS_TO_OPTIMIZE)
         arrays = [
             (self._for_core(margins, len(margins)), self._for_core(rates, len(rates)))
-            for margins, rates in lists
+            for margins, rates, _ in lists
         ]
         # The slack of an interval's grid holds only over a range of the worth.
         classes = customer_classes(self._model)
         has_interval = any(isinstance(each.model.prices, PriceInterval) for each in classes)
         selling = self._busiest.admission_weights() > 0 if has_interval else None
-        return self._solver.optimize(*menu, arrays, tol, give_up_below, poll, selling)
+        return self._solver.optimize(*menu[:2], arrays, tol, give_up_below, poll, selling)
 
     def evaluate(
         self, sales: Sales, tol: float, poll: Poll | None, give_up_below: float = -math.inf
