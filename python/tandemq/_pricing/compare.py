@@ -59,7 +59,7 @@ from .thresholds import (
     quoted_prices,
     share_of,
 )
-from .tuning import StaticPrices, by_the_clock, tuned_rules
+from .tuning import StaticPrices, by_the_clock, tuned_rule
 
 # These are the plain values of a comparison, in the order of its tables.
 FIELDS = (
@@ -422,7 +422,10 @@ def _in_market(market: Market, thresholds: bool) -> Comparison:
         fields["clock_prices"] = by_class(model, map(tuple, clock.best.table.tolist()))
         fields |= {"clock_gain": clock.best.gain, "_clock_bounds": clock.best.bounds}
         fields["clock_proved"] = clock.proved
-    rules = tuned_rules(market, search.tuner.best, tol) if thresholds else {}
+    rules = {
+        name: tuned_rule(market, search.tuner.best, tol, closes=name == "cutoff")
+        for name in ("cutoff", "two_prices") * thresholds
+    }
     # Unless the dynamic prices are known to be the best, simpler ones may beat them.
     rivals = [*tuners, *(tuner for name, (tuner, _) in rules.items() if name != "cutoff")]
     rival = max(rivals, key=lambda tuner: tuner.best.gain)

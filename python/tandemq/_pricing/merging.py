@@ -30,6 +30,7 @@ from .._model.prices.policy import is_closed
 from .._model.prices.ranges import ANY, SLOTS, Row, counts_in_cells, counts_in_states
 from .._model.states import can_sell
 from .exact.market import Market
+from .exact.offers import Prices
 
 # This share of time is spread over all states, so that those never visited get a price too.
 _LEAST_TIME = 1e-12
@@ -82,11 +83,12 @@ def merge_counts(
 
 
 def merge_cells(
-    market: Market, worth: Floats, found: Floats, most: int, allowed: float
+    market: Market, worth: Floats, found: Floats, most: int, allowed: float, like: Prices = ()
 ) -> list[Row]:
     """Do the same for a market's cells, given the worth of an admission and the customers in each.
 
     The slots are split in order of their mean worth, so a row's slots need not be neighbours.
+    Given prices to be `like`, the rows come near to their entry rates instead, by least squares.
     """
     model, selling = market.model, market.selling()
     weights = found[selling] + _LEAST_TIME / found.size
@@ -101,10 +103,15 @@ def merge_cells(
 
     weights, parts = weights[kept], []
     sums = [weights, -weights * sample(worth)]
-    for seller in market.offers.sellers:
+    for k, seller in enumerate(market.offers.sellers):
         menu, rates, _ = seller.grid
-        own, cells = menu.searchsorted(sample(seller.best(worth))), _cells(seller.model, menu)
-        if seller.delay is None:
+        prices = sample(like[k] if like else seller.best(worth))
+        own, cells = menu.searchsorted(prices), _cells(seller.model, menu)
+        if like:
+            factors = np.array([rates * rates, rates]) * [[-1], [2]]
+            parts.append(_Part(cells, own, slice(len(sums), len(sums) + 2), factors))
+            sums += [weights, weights * rates[own]]
+        elif seller.delay is None:
             factors = np.array([rates * (menu - seller.model.job_cost), -rates])
             parts.append(_Part(cells, own, slice(2), factors))
         else:

@@ -57,8 +57,8 @@ from .exact.solve import cautions_without_check, solve
 from .exact.truncation import released
 from .merging import job_costs, merge_cells, merge_states
 from .simulation.times import Seed
-from .thresholds import ThresholdPolicy
-from .tuning import StaticPrices, tuned_rows
+from .thresholds import ThresholdPolicy, as_rule
+from .tuning import StaticPrices, tuned_rows, tuned_rule
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
 
@@ -332,7 +332,13 @@ def _shorten_in_market(
         worth = plain + _STRICTER * (worth - plain)
     else:  # Merging follows the best policy, and may miss a plainer list that earns more.
         static = StaticPrices(market, tol)
-        tries.append(tuned_rows(market, [Row({}, static.best.price)], tol))
+        rivals = [[Row({}, static.best.price)]]
+        if most > 1:
+            tuner, threshold = tuned_rule(market, static.tuner.best, tol, closes=False)
+            rivals.append(rows_of_rule(as_rule(tuner, threshold, False, gain)))
+        if kept.binding:  # The worth does not say how to use up the room that a promise leaves.
+            rivals.append(merge_cells(market, plain, measured.found, most, 0.0, kept.prices))
+        tries += [tuned_rows(market, rows, tol) for rows in rivals]
     best = max(tries, key=lambda each: each.tried.rank)
     if best.tried.standing and not best.tried.is_allowed:
         raise ModelError(

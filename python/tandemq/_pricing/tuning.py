@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import permutations, product
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ from .merging import joined
 # A search may evaluate this many cells in all, within these limits on its evaluations.
 _BUDGET, _FEWEST, _MOST, _MOST_SIMULATED = 2e8, 40, 5000, 100
 _PERIODIC_WORK = 30  # Under a schedule, a cell takes this many times as long.
-_GRID = 33
+_GRID, _THRESHOLDS = 33, 6
 _FINEST, _FINEST_SIMULATED = 1e-7, 1e-3  # the least steps, as shares of an interval
 _MOST_GUIDED, _MOST_PAIRED = 20, 8
 
@@ -176,7 +177,8 @@ class Tuner:
         if (standing := tried.standing) and not math.isnan(standing.value):
             self.nearest = min(standing, self.nearest or standing, key=lambda each: each.breach)
         is_better = (tried.rank, table.sum()) > (self.best.rank, self.best.table.sum())
-        if self._sliding and self.best.is_allowed:  # A lead within the bounds is no reason to move.
+        if (self._sliding or self.groups.ndim) and self.best.is_allowed:
+            # A lead within the bounds is no reason to move.
             is_better = tried.gain > self.best.outcome.upper
         if is_better or len(self._seen) == 1:
             self.best = tried
@@ -330,43 +332,37 @@ def by_the_clock(market: Market, static: Tried, tol: float) -> Tuner:
     return tuner
 
 
-def tuned_rules(market: Market, static: Tried, tol: float) -> dict[str, tuple[Tuner, int]]:
-    """Search for the best "cutoff" and "two_prices", each with its threshold on the jobs in line.
+def tuned_rule(market: Market, static: Tried, tol: float, *, closes: bool) -> tuple[Tuner, int]:
+    """Search for the best two prices, or cut-off, and return its threshold on the jobs in line too.
 
-    A cut-off leaves a class alone if no price turns its customers away.
+    A cut-off leaves a class at its static price if no price turns its customers away.
     """
     model, full = market.model, sum(market.model.capacities)
     jobs = jobs_in_line(model)[(None,) * (model.schedule is not None)]
     closing = list(map(closing_price_of, market.offers.sellers))
-    means = market.measure(Tuner(market, tol).prices(static.table), max(tol, 1e-6)).means
+    found: dict[int, Tuner] = {}
 
-    def search(closes: bool) -> tuple[Tuner, int]:
-        found: dict[int, Tuner] = {}
+    def at(threshold: int, start: Floats) -> tuple[float, float]:
+        if threshold not in found:
+            found[threshold] = tuner = Tuner(market, tol, 1 * (jobs >= threshold), 0.1, 2)
+            start = np.array(np.broadcast_to(start, (len(closing), 2)))
+            for k, price in enumerate(closing) if closes else ():
+                start[k, 1] = price or static.table[k, 0]
+                for group in (1,) if price else (0, 1):
+                    tuner.limit((k, group), [start[k, 1]])
+            tuner.run([start], may_try_all=False)
+        return found[threshold].best.rank
 
-        def at(threshold: int, start: Floats) -> tuple[float, float]:
-            if threshold not in found:
-                found[threshold] = tuner = Tuner(market, tol, 1 * (jobs >= threshold), 0.1, 2)
-                start = np.array(np.broadcast_to(start, (len(closing), 2)))
-                for k, price in enumerate(closing) if closes else ():
-                    tuner.limit((k, 1), [price or static.table[k, 0]])
-                    start[k, 1] = tuner.menus[k, 1][0]
-                    if not price:
-                        tuner.limit((k, 0), [start[k, 1]])
-                tuner.run([start], may_try_all=False)
-            return found[threshold].best.rank
-
-        best = min(math.ceil(sum([value for value, _ in means["jobs"]])) + 1, full)
-        step = max(best // 2, 1)
-        at(best, static.table)
-        while step:
-            start = found[best].best.table
-            near = [n for n in (best, best - step, best + step) if 0 < n <= full]
-            moved = max(near, key=lambda n: at(n, start))
-            best, step = moved, step // 2 if moved == best else step
-        best = max(full, best, key=lambda n: at(n, static.table))
-        return found[best], best
-
-    return {"cutoff": search(True), "two_prices": search(False)}
+    # Thresholds of all sizes are tried first, since most do no better than one price.
+    shares = np.r_[np.geomspace(1, full, _THRESHOLDS), np.multiply(full, (0.5, 0.9))]
+    starts = [full, *sorted({max(round(size), 1) for size in shares.tolist()})]
+    best = max(starts, key=lambda threshold: at(threshold, static.table))
+    step = max(best // 2, 1)
+    while step:
+        near = [n for n in (best, best - step, best + step) if 0 < n <= full]
+        moved = max(near, key=partial(at, start=found[best].best.table))
+        best, step = moved, step // 2 if moved == best else step
+    return found[best], best
 
 
 def closing_price_of(seller: Seller) -> float | None:

@@ -24,7 +24,7 @@ from ..._model.prices.plans import by_class
 from .dynamics import Means
 from .engine import converged
 from .market import Market
-from .offers import Prices
+from .offers import Prices, Seller
 from .promise import Binding, with_multiplier
 
 _STEP, _TOL_SHARE, _FINEST_TOL = 1e-4, 0.01, 1e-12
@@ -33,7 +33,8 @@ _STEP, _TOL_SHARE, _FINEST_TOL = 1e-4, 0.01, 1e-12
 class Differences:
     """The derivatives of the gain of some prices, whose values are in the market's engine.
 
-    If they `are_best`, prices from an interval follow the quoted time, to stay at any kink.
+    If they `are_best`, those inside an interval make up for a change in the quoted time. That does
+    not move the gain where the demand is smooth, and keeps a full price at any kink.
     """
 
     def __init__(
@@ -42,8 +43,7 @@ class Differences:
         self._market, self._binding = market, binding
         self._mixture = binding.mixture if binding else [(1.0, prices)]
         self._tol = max(_TOL_SHARE * market.options.tol, _FINEST_TOL)
-        slides = any(s.menu is None and s.delay is not None for s in market.offers.sellers)
-        self._solves = are_best and slides and not market.dynamics.hides
+        self._are_best = are_best
         self._means: list[tuple[float, Means]] = []
         for weight, own in self._mixture:
             means, of_classes = market.accounts(own, market.measure(own, market.options.tol))
@@ -123,11 +123,21 @@ class Differences:
             market = with_multiplier(market, *self._binding[:2])[0]
         tol, gain = self._tol, 0.0
         for weight, prices in self._mixture:
-            outcome = market.optimize(tol).own if self._solves else market.evaluate(prices, tol)
+            sellers = self._market.offers.sellers, market.offers.sellers
+            moved = tuple(map(_at_same_full_prices, prices, *sellers)) if self._are_best else prices
+            outcome = market.evaluate(moved, tol)
             if outcome.upper - outcome.lower > market.options.tol * abs(outcome.gain):
                 converged(outcome, tol, market)
             gain += weight * outcome.gain
         return gain
+
+
+def _at_same_full_prices(prices: Floats, old: Seller, new: Seller) -> Floats:
+    if old.menu is not None or old.delay is None or new.delay is None:
+        return prices
+    return np.where(
+        (old.low < prices) & (prices < old.high), prices + old.delay - new.delay, prices
+    )
 
 
 def _faster(model: Model, factor: float) -> Model:

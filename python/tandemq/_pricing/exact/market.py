@@ -82,6 +82,7 @@ class Market:
     def __init__(
         self, model: Model, options: Options, poll: Poll | None = None, sees_phases: bool = False
     ) -> None:
+        model = room.truncated(model, is_fixed=True)
         self.model, self.options, self.poll, self._sees_phases = model, options, poll, sees_phases
         self.dynamics = dynamics_of(model, Charges(), options, sees_phases)
         self.offers = Offers(model, options.threads)
@@ -204,12 +205,15 @@ class Market:
         outcome = self.evaluate(prices, tol)
         return outcome, self.dynamics.worth(measured) + self._credit
 
-    def optimize(self, tol: float, give_up_below: float = -math.inf) -> Found:
-        """Find the best prices, whatever the promise, and leave their values in the engine."""
+    def optimize(self, tol: float, give_up_below: float = -math.inf, loose: float = 0.0) -> Found:
+        """Find the best prices, whatever the promise, and leave their values in the engine.
+
+        An optimum that sees what is hidden need only meet the tolerance `loose`.
+        """
         if is_saturated(self.model):  # There is nothing to choose.
             only = self.evaluate(prices := self.read(None), tol, give_up_below)
             return Found(prices, only, only)
-        informed, prices = self._informed(tol, give_up_below)
+        informed, prices = self._informed(max(tol, loose * self.dynamics.hides), give_up_below)
         informed = self._settled(informed, tol)
         if not self.dynamics.hides or informed.status == "beaten":
             return Found(prices, informed, informed)

@@ -38,7 +38,7 @@ _ROUNDING = 1e-12  # A value may be above its limit by this share.
 _DOUBT = 1e-4  # With its error, it may be above by this share.
 # The search ends once no policy can earn about this share more, or with many cells the second.
 _NEAR_ENOUGH, _NEAR_ENOUGH_IF_LARGE, _MANY_CELLS = 1e-6, 1e-5, 100_000
-_ROUGH_TOL = 1e-3
+_ROUGH_TOL, _LOOSE_TOL = 1e-3, 1e-4
 _MOST_STEPS, _MOST_FILLS, _HALVINGS = 40, 12, 8
 _NEGLIGIBLE = 1e-4  # of the goal: a change of one price that earns less is not worth sorting
 _LARGEST = 1e6  # A multiplier that is this many times too large for the gain to matter is the last.
@@ -246,7 +246,7 @@ class _Search:
             within = min(max(self._goal / 10, 0.01 * gap / self._size), _ROUGH_TOL)
             if not self._market.dynamics.hides:  # Further digits then cost little.
                 within = min(within, self._goal / 10)
-            found = self._charged.optimize(within)
+            found = self._charged.optimize(within, loose=_LOOSE_TOL)
             self.upper = min(self.upper, found.informed.upper + self._constant)
             if self.upper < give_up_below:
                 return False
