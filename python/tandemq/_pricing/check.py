@@ -21,7 +21,7 @@ from .._model.prices.rules import Policy
 from .doubts import about_gain, about_lead, one_price
 from .estimation.prices import best_price
 from .estimation.runs import Effort, measure
-from .simulation.measures import Lead, student_factor
+from .simulation.measures import Lead, mean_of
 from .simulation.run import Simulation
 
 MATTERS = 0.003  # of a gain: a smaller loss is not worth a caution
@@ -41,7 +41,7 @@ def lead(run: Simulation, other: Simulation) -> Lead:
     """Compare two runs on common random numbers, batch by batch."""
     count = math.gcd(run._batch_gains.size, other._batch_gains.size)
     own, theirs = (each._batch_gains.reshape(-1, count).mean(axis=0) for each in (run, other))
-    error = student_factor(0.95, count) * float(np.std(own - theirs, ddof=1)) / math.sqrt(count)
+    error = mean_of(own - theirs).error
     # Where nothing is random, the two runs still differ by the jobs in the line when they end.
     return Lead(run.gain - other.gain, error + abs(run.gain) * run.model.stations / run.customers)
 

@@ -8,6 +8,9 @@ the model enters, so the times may have any distributions.
 
 If they are not exponential, a long queue is also a sign of a long service under way, for which one
 more job is not to blame. So the work that is left counts too, though no price depends on it.
+
+Under a schedule the bias also moves with the clock. Slots that are alike make one kind, which acts
+together with the jobs as a regime does, and a function of the moment takes up the drift in a slot.
 """
 
 from __future__ import annotations
@@ -21,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model import room
+from ..._model.classes import schedule_of
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.counts import most_counts, span_of
@@ -30,6 +34,8 @@ _MOST_GROUPS = 12  # of neighbouring stations, whose counts are summed
 _SHORT_LINE = 8  # Up to this many stations, the fit can afford more products.
 _MOST_FAILING = 3  # groups whose breakdowns act together with the jobs of every group
 _ENTERING_KNOTS, _KNOTS, _REGIME_KNOTS = 6, 4, 8
+KIND, _MOMENT = "kind of slot", "moment"
+_MOST_KINDS, _MOMENTS, _MOST_TURNS = 12, 4096, 48  # The last are of the drift in a period.
 _ALL = 99  # of a count's functions
 _MOST_ENTRIES = 100  # along an axis of a table
 _CHUNK = 512  # stretches whose features are held at a time
@@ -38,12 +44,26 @@ _CHUNK = 512  # stretches whose features are held at a time
 _RIDGE, _RIDGE_STRETCHES = 1e-6, 30
 
 
+class LastCustomers(NamedTuple):
+    """For each column of a path's counts, the customer who had just answered."""
+
+    entered: NDArray[np.bool_]
+    was_late: NDArray[np.bool_]
+    quoted_times: Floats
+    slots: NDArray[np.intp]
+
+
 class Path(NamedTuple):
-    """One line's run. `counts` has a row a count, and a column more than there are stretches."""
+    """One line's run. `counts` has a row a count, and a column more than there are stretches.
+
+    Under a promise, `slack` has what each stretch stayed below it.
+    """
 
     counts: NDArray[np.int32]
     earned: Floats
     times: Floats
+    slack: Floats | None
+    last: LastCustomers
 
 
 class Terms:
@@ -52,7 +72,8 @@ class Terms:
     Attributes:
         names: The counts. The first `entering` rise when a job enters, and the last of those is
             the jobs in the line.
-        spans: The same, as `Line.observe` takes them.
+        spans: The same, as `Line.observe` takes them, but for those of the clock, which come last.
+        kinds: The kind of each slot.
         service_rates: Those of the stations whose services are not exponential, for the same call.
         pairs: Two counts' places, and how many of each one's functions are multiplied.
     """
@@ -90,6 +111,11 @@ class Terms:
         self.entering = 1 + len(totals)
         self.spans = np.array([spans[name] for name in self.names], np.int64)
         self.most = [sum(most[start:stop]) for start, stop in self.spans]
+        self.kinds, self._shares = _kinds(model), schedule_of(model).shares
+        if model.schedule is not None:
+            self.names += [KIND, _MOMENT]
+            self.most += [self.kinds.max(), _MOMENTS]
+            regimes.append(KIND)
 
         is_short = stations <= _SHORT_LINE
         sizes = dict.fromkeys([*combinations(jobs, 2), *combinations(worst, 2)], (1, 1))
@@ -111,6 +137,36 @@ class Terms:
             sizes |= {(each, name): (3, _ALL) for each in (first, *totals)}
         place = self.names.index
         self.pairs = [(place(a), place(b), *size) for (a, b), size in sizes.items()]
+
+    def with_clock(self, counts: NDArray[np.int32], slots: NDArray[np.intp], passed: Floats) -> Any:
+        """Add the counts of the clock, if any, given the share of the period that has passed."""
+        if KIND not in self.names:
+            return counts
+        return np.vstack(
+            [counts, self.kinds[slots], _MOMENTS * passed], dtype=np.int32, casting="unsafe"
+        )
+
+    def drifts(self) -> Floats:
+        """Return periodic functions of the moment, a row each, that are linear within slots."""
+        ends = np.cumsum(self._shares)[:: math.ceil(len(self._shares) / _MOST_TURNS)]
+        moments = np.linspace(0, 1, _MOMENTS + 1)
+        hats = [np.interp(moments, ends, peak, period=1) for peak in np.eye(ends.size)[1:]]
+        return np.reshape(hats, (-1, moments.size))
+
+
+def _kinds(model: Model) -> NDArray[np.intp]:
+    """Number the kinds of slot. Slots are alike if they and the next have the same load."""
+    schedule = schedule_of(model)
+    rosters = [[1e9 if c == room.UNLIMITED else c for c in row] for row in schedule.servers or ()]
+    paces = (np.array(rosters) * model.service_rates / room.visits(model)).min(axis=1)
+    traits = np.column_stack([schedule.demand, paces, schedule.lengths])
+    kinds = np.unique(np.hstack([traits, np.roll(traits, -1, 0)]), axis=0, return_inverse=True)[1]
+    if kinds.max() < _MOST_KINDS:
+        return kinds.ravel()
+    spare = paces / paces.mean() - np.divide(schedule.demand, schedule.mean_demand)
+    spare = 2 * spare + np.roll(spare, -1)
+    edges = np.quantile(spare[np.nonzero(schedule.demand)], np.arange(1, _MOST_KINDS) / _MOST_KINDS)
+    return np.unique(edges.searchsorted(spare), return_inverse=True)[1]
 
 
 def _groups(loads: Floats) -> list[tuple[int, int]]:
@@ -158,10 +214,13 @@ class Bias:
         self._lows = np.min([path.counts.min(axis=1) for path in paths], axis=0)
         self._origins = np.minimum(self._lows, 0)  # Only the work that is left can be negative.
         for k, name in enumerate(terms.names):
-            knots = _REGIME_KNOTS if name == "regime" else _KNOTS
+            knots = {"regime": _REGIME_KNOTS, KIND: _MOST_KINDS}.get(name, _KNOTS)
             knots = _ENTERING_KNOTS if k < terms.entering else knots
             counts = np.hstack([path.counts[k] for path in paths]) - self._origins[k]
-            self._splines.append(_splines(counts, terms.most[k], knots))
+            is_drift = name == _MOMENT
+            self._splines.append(
+                terms.drifts() if is_drift else _splines(counts, terms.most[k], knots)
+            )
         # Function 0 is constant, and the splines follow. Each feature is a product of two.
         starts = np.cumsum([1, *map(len, self._splines)])
         self._rows = [range(*ends) for ends in pairwise(starts)]
@@ -180,17 +239,20 @@ class Bias:
         matrix[:, 0] = moments[:, 1]
         ridge = _RIDGE + _RIDGE_STRETCHES / sum(path.times.size for path in paths)
         matrix[1:, 1:] += np.diag(ridge * np.abs(matrix.diagonal()[1:]) + 1e-20)
-        self._weights = np.append(0, np.linalg.solve(matrix, moments[:, 0])[1:])
+        amounts = [moments[:, 0], *moments.T[2:]]
+        self._weights = [np.append(0, np.linalg.solve(matrix, each)[1:]) for each in amounts]
 
     @property
     def work(self) -> float:
         """The time that the fit takes for each stretch, as a number of simulated visits."""
-        return self._weights.size / 12 + self._weights.size**2 / 2500
+        return self._left.size / 12 + self._left.size**2 / 2500
 
     def _equations(self, path: Path) -> tuple[Floats, Floats]:
         size, splines = self._left.size, [each.astype(np.float32) for each in self._splines]
-        matrix, moments = np.zeros((size, size)), np.zeros((size, 2))
-        amounts = np.column_stack([path.earned, path.times])
+        amounts = np.column_stack(
+            [path.earned, path.times, *([] if path.slack is None else [path.slack])]
+        )
+        matrix, moments = np.zeros((size, size)), np.zeros((size, amounts.shape[1]))
         for start in range(0, len(amounts), _CHUNK):
             counts = path.counts[:, start : start + _CHUNK + 1] - self._origins[:, None]
             own = (each.take(row, axis=1) for each, row in zip(splines, counts, strict=True))
@@ -202,11 +264,14 @@ class Bias:
             moments += before @ amounts[start : start + _CHUNK]
         return matrix, moments
 
-    def costs(self) -> Iterator[Table]:
-        """Yield tables whose sum is h(s) - h(s with one more job at station 1)."""
+    def costs(self, *, of_slack: bool = False) -> Iterator[Table]:
+        """Yield tables whose sum is h(s) - h(s with one more job at station 1).
+
+        `of_slack` asks for the bias of the promise's slack, and not of the earnings.
+        """
         terms, size = self._terms, self._rows[-1].stop
         weights = np.zeros((size, size))
-        weights[self._left, self._right] = self._weights
+        weights[self._left, self._right] = self._weights[of_slack]
         for a in range(terms.entering):
             steps, width = _banded(-np.diff(self._splines[a], axis=1))
             yield Table((terms.names[a],), weights[self._rows[a], 0] @ steps, (width,))

@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..._base.errors import ConvergenceError, ModelError
+from ..._model.classes import customer_classes, schedule_of
 from ..._model.features import is_saturated
 from ..._model.model import Model
 from ..._model.prices.grid import first_grid
-from ..._model.prices.menu import finite_menu, menu_of
+from ..._model.prices.menu import Menu, finite_menu, menu_of
+from ..._model.prices.plans import split_policy
 from ..._model.prices.shortcuts import capacity, least_job_cost, paces_and_shares
 from ..._model.routing import WAITING_RULES
+from ..simulation.market import has_market
 
 _WINDOWS, _WINDOW_STATES = 3, 4000
 _BISECTIONS = 40
@@ -22,30 +26,46 @@ _ROUNDING = 1 + 1e-12
 _STATION_KEYS = ("servers", "failure_rates", "repair_rates")
 
 
-def gain_bounds(model: Model, price: float | None = None) -> tuple[float, float]:
-    """Return bounds on the gain of one price, or of any policy. Only the upper one is finite.
+def gain_bounds(model: Model, price: Any = None) -> tuple[float, float]:
+    """Return bounds on the gain of static prices, or of any policy. Only the upper one is finite.
 
     No more jobs can enter than the line can pass, and each costs at least its services. Charge each
     job a toll, and refund the toll on the whole capacity. Whatever the toll, no policy then earns
-    less than before, and none earns more than the best price would with no queue.
+    less than before, and none earns more than the best prices would with no queue. A delay cost, a
+    promise and servers off duty can only make it earn less.
     """
-    most, cost = _most_jobs(model), least_job_cost(model)
+    classes, demand = customer_classes(model), schedule_of(model).mean_demand
+    line = model
+    if has_market(model):
+        line = model.replace(classes=None, job_cost=0, delay_cost=0, schedule=None, promise=None)
+    most = _most_jobs(line) if model.schedule is None else capacity(line)
+    most *= demand if most == line.arrival_rate else 1  # That bound is on the arrivals alone.
     if is_saturated(model):
-        return -math.inf, _ROUNDING * most * max(1 - cost, 0)
+        return -math.inf, _ROUNDING * most * max(1 - least_job_cost(line) - model.job_cost, 0)
+    prices = [None] * len(classes) if price is None else [a[0] for a in split_policy(model, price)]
+    menus = [_margins(each.model, a, demand) for each, a in zip(classes, prices, strict=True)]
+    cost = least_job_cost(line)
+
+    # The bound falls with the toll for as long as the best prices sell more than the capacity.
+    high = max([float(menu.prices[menu.rates > 0].max(initial=0)) for menu in menus])
+    low, least = 0.0, math.inf
+    for step in range(_BISECTIONS):
+        toll, earned, sold = (low + high) / 2 if step else 0.0, 0.0, 0.0
+        for margins, rates, _ in menus:
+            if (profits := rates * (margins - cost - toll)).max() > 0:
+                earned, sold = earned + float(profits.max()), sold + rates[profits.argmax()]
+        least = min(least, toll * most + earned)
+        low, high = (toll, high) if sold > most else (low, toll)
+    return -math.inf, _ROUNDING * least
+
+
+def _margins(model: Model, price: float | None, demand: float) -> Menu:
+    """Return a menu of prices less the job cost, which does as well as any price of one class."""
     menu = finite_menu(model) if price is None else menu_of(model, np.array([price]))
     if menu is None:  # No price in a cell is above its top, or sells faster than its foot.
         grid = menu_of(model, first_grid(model))
         menu = grid._replace(prices=grid.prices[1:], rates=grid.rates[:-1])
-
-    # The bound falls with the toll for as long as the best price sells more than the capacity.
-    low, high, least = 0.0, float(menu.prices[menu.rates > 0].max(initial=0)), math.inf
-    for step in range(_BISECTIONS):
-        toll = (low + high) / 2 if step else 0.0
-        profits = menu.rates * (menu.prices - cost - toll)
-        least = min(least, toll * most + max(float(profits.max()), 0.0))
-        is_short = profits.max() > 0 and menu.rates[profits.argmax()] > most
-        low, high = (toll, high) if is_short else (low, toll)
-    return -math.inf, _ROUNDING * least
+    return Menu(menu.prices - model.job_cost, demand * menu.rates)
 
 
 @lru_cache(maxsize=4)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import count, repeat
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +41,10 @@ from ..._simulator import Line
 from ..merging import job_costs, merge_counts
 from ..price_list import allowed_loss, multiples_beside
 from ..simulation.line import make_line, offers
+from ..simulation.market import amount_for, customers_a_period
 from ..simulation.times import choose_times
-from .bias import Bias, Path, Terms
+from ..simulation.totals import promised_limit
+from .bias import Bias, LastCustomers, Path, Terms
 from .prices import worth_trying
 from .runs import Effort, best_of
 
@@ -51,10 +53,14 @@ _CHUNK = 1e6  # The clock is read after about this many events on each line.
 _MOST_GAP = 100  # customers between samples, if so few enter
 _FIRST_ROUND, _GROWTH, _LARGEST_ROUND = 16_000, 1.5, 500_000  # in samples, over all lines
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 0.5, 0.05
-_PROMISE = 0.75  # The search ends with a step that promises less than this many `tol`.
+_WORTHWHILE = 0.75  # The search ends with a step that should gain less than this many `tol`.
 # It also ends after this work over `tol`, in visits, but not before this many samples over `tol`.
 _MOST_WORK, _LEAST_SAMPLES = 3e5, 1000
 _TURNOVERS, _LONGEST_FILL = 8, 1 << 18  # of a new line's jobs, and in customers, before it counts
+_PERIODS, _LONGEST_ROUND = (
+    3,
+    1_000_000,
+)  # A line's round lasts so many periods, within these samples.
 _BATCHES = 6  # of each line's run
 _LEEWAY = 0.5  # standard deviations by which a rule may lead beyond the jobs that were seen
 _SMALL_GAIN = 0.02  # A gain under this share of the most revenue has that share as its scale.
@@ -64,7 +70,7 @@ _LIST_TRIES = 3
 _MOST_COUNTS = 8  # among which a list's columns are chosen
 
 
-class _Lines:
+class Lines:
     """A few lines that run on from rule to rule, and whose counts are sampled.
 
     Attributes:
@@ -73,21 +79,26 @@ class _Lines:
         gap: The potential customers for each that enters, under the first rule.
     """
 
-    def __init__(self, rule: PriceRule, effort: Effort, each: Callable[..., Iterable[Any]]) -> None:
-        self._model, self._effort, self.each = rule.model, effort, each
-        self._times, self._seeds = choose_times(rule.model, None, None, False), count()
+    def __init__(
+        self, model: Model, rule: Any, effort: Effort, each: Callable[..., Iterable[Any]]
+    ) -> None:
+        self._model, self._effort, self.each = model, effort, each
+        self._times, self._seeds = choose_times(model, None, None, False), count()
+        self._period = math.ceil(customers_a_period(model))
         self._lines = deque[Line](maxlen=_LINES)
-        self.visits = float(room.visits(rule.model).sum())
+        self.visits = float(room.visits(model).sum())
         self.gap = self.renew(rule, _LINES)
 
-    def renew(self, rule: PriceRule, number: int) -> int:
+    def renew(self, rule: Any, number: int) -> int:
         """Replace the oldest lines by ones that fill from empty under a rule. Return its gap."""
         seeds = [self._effort.fresh(next(self._seeds)).seed for _ in range(number)]
         lines = [make_line(self._model, rule, self._times, seed) for seed in seeds]
         self._lines += lines
         customers, entered, done = 64, 0.0, 0
         while True:
-            totals = np.sum(list(self.each(Line.run, lines, repeat(customers))), axis=0)
+            customers = max(round(customers / self._period), 1) * self._period
+            amount = amount_for(self._model, customers)
+            totals = np.sum(list(self.each(Line.run, lines, repeat(amount))), axis=0)
             jobs = totals[5 : 5 + self._model.stations].sum() / totals[0]
             entered, done = entered + totals[1] / number, done + customers
             if entered > 200 + _TURNOVERS * jobs or done > _LONGEST_FILL or self._effort.is_late:
@@ -95,10 +106,18 @@ class _Lines:
             customers = min(max(done // 2, 64), math.ceil(_CHUNK / self.visits))
 
     def paths(
-        self, rule: PriceRule, samples: int, gap: int, rates: Floats, spans: NDArray[np.int64]
+        self, rule: Any, samples: int, gap: int, terms: Terms | None, spans: NDArray[np.int64]
     ) -> list[Path]:
-        """Take so many samples in all, `gap` customers apart, or fewer if time runs out."""
+        """Take so many samples in all, `gap` customers apart, or fewer if time runs out.
+
+        With `terms`, the counts also have the work that is left and the clock.
+        """
         model, length = self._model, samples // _LINES + 1
+        if model.schedule is not None:  # In whole periods, each slot has its due.
+            periods = max(round(length * gap / self._period), _PERIODS)
+            gap = max(gap, math.ceil(periods * self._period / _LONGEST_ROUND))
+            length = round(periods * customers_a_period(model) / gap) + 1
+        rates = np.zeros(0) if terms is None else terms.service_rates
         quoted = offers(model, rule)
         for line in self._lines:
             line.quote(quoted)
@@ -111,13 +130,53 @@ class _Lines:
             if self._effort.is_late:
                 break
         whole = [map(np.hstack, zip(*own, strict=True)) for own in zip(*parts, strict=True)]
-        return [Path(counts, seen[0, 1:], seen[1, 1:]) for counts, seen, _ in whole]
+        return [_path(model, terms, gap, *each) for each in whole]
+
+
+def _path(model: Model, terms: Terms | None, gap: int, *observed: Any) -> Path:
+    counts, (earned, times, ends, jobs, admitted, lost, entered, quoted, slots, passed), late = (
+        observed
+    )
+    slots, slack = slots.astype(np.intp), None
+    if (promise := model.promise) is not None:
+        # A late job counts against the stretch in which it entered, whose state says most about it.
+        lates = np.bincount(ends.searchsorted(late), minlength=ends.size)
+        pairs = {"mean_time": (jobs, admitted), "time": (lates, admitted)}
+        amounts, bases = pairs.get(promise.kind, (lost, gap))
+        slack = (promised_limit(model) * bases - amounts)[1:]
+    counts = counts if terms is None else terms.with_clock(counts, slots, passed)
+    last = LastCustomers(entered > 0, np.isin(ends, late), quoted, slots)
+    return Path(counts, earned[1:], times[1:], slack, last)
 
 
 @contextmanager
-def _running(rule: PriceRule, effort: Effort) -> Iterator[_Lines]:
+def running(model: Model, rule: Any, effort: Effort) -> Iterator[Lines]:
     with ThreadPoolExecutor(effort.threads) as pool:
-        yield _Lines(rule, effort, map if effort.threads == 1 else pool.map)
+        yield Lines(model, rule, effort, map if effort.threads == 1 else pool.map)
+
+
+class Pricing(Protocol):
+    """Turns the cost of one more job into prices.
+
+    Attributes:
+        usual: A cost at which the first prices would be about the best.
+        revenue: The most that any prices could take in per unit time.
+        multiplier: What the last aims charged for each unit by which a promise is exceeded.
+    """
+
+    usual: float
+    revenue: float
+    multiplier: float
+
+    def aims(
+        self, bias: Bias, paths: Sequence[Path], kept: Sequence[Table]
+    ) -> tuple[list[Table], float]:
+        """Return the fitted costs, and what is lost per unit time by quoting for those `kept`."""
+        ...
+
+    def policy(self, tables: Sequence[Table], jobs: NDArray[np.int32]) -> Any:
+        """Return the policy for these costs. `jobs` are those in the line in the last samples."""
+        ...
 
 
 class _Greedy:
@@ -146,59 +205,97 @@ class _Greedy:
         lost = rates[best] * (prices[best] - costs) - rates[own] * (prices[own] - costs)
         return float(np.mean(lost))
 
-    def rule(self, tables: Sequence[Table], usual: float, jobs: NDArray[np.int32]) -> PriceRule:
-        """Return the rule for these costs, made safe in states of which the samples say nothing.
 
-        The tables could hold a line there for good. So with fewer jobs than the samples had, the
-        price is the lowest, and with more it is the highest. An empty line costs at most `usual`.
-        """
-        model, guards = self._model, []
-        reach = np.abs(self.turns).max() + sum(np.abs(table.values).max() for table in tables)
-        empty = {name: np.int64(0) for table in tables for name in table.counts}
-        regimes = np.flatnonzero(model.arrival_regimes.rates if model.arrival_regimes else [1])
-        leeway = _LEEWAY * jobs.std() + 2
-        if (few := int(jobs.min() - leeway)) > 0:
-            guards.append(Table((IN_LINE,), np.array([-2 * reach, 0]), (few,)))
-        elif (excess := sum_of_tables(tables, empty | {"regime": regimes}).min() - usual) > 0:
-            guards.append(Table((IN_LINE,), np.array([-excess, 0]), (1,)))
-        if (many := int(jobs.max() + leeway)) < sum(most_counts(model)[: model.stations]):
-            guards.append(Table((IN_LINE,), np.array([0, 2 * reach]), (many,)))
-        return rule_of_costs(model, [*tables, *guards], self.turns, self.menu.prices)
+class _OnePrice(_Greedy):
+    """The `Pricing` of a line that has one price in each state, and no promise."""
+
+    def __init__(self, terms: Terms, model: Model, start_price: float) -> None:
+        super().__init__(model, [*worth_trying(model), start_price])
+        self._terms, self.usual, self.multiplier = terms, float(self.cost_of(start_price)), 0.0
+        self.revenue = float((self.menu.prices * self.menu.rates).max())
+
+    def aims(
+        self, bias: Bias, paths: Sequence[Path], kept: Sequence[Table]
+    ) -> tuple[list[Table], float]:
+        aims = list(bias.costs())
+        counts = dict(zip(self._terms.names, _with_room(self._model, paths), strict=True))
+        return aims, self.loss(sum_of_tables(kept, counts), sum_of_tables(aims, counts))
+
+    def policy(self, tables: Sequence[Table], jobs: NDArray[np.int32]) -> PriceRule:
+        return guarded_rule(self._model, tables, self.turns, self.menu.prices, self.usual, jobs)
+
+
+def guarded_rule(
+    model: Model,
+    tables: Sequence[Table],
+    turns: Floats,
+    prices: Floats,
+    usual: float,
+    jobs: NDArray[np.int32],
+) -> PriceRule:
+    """Return the rule for these costs, made safe in states of which the samples say nothing.
+
+    The tables could hold a line there for good. So with fewer jobs than the samples had, the price
+    is the first, and with more it is the last. An empty line costs at most `usual`.
+    """
+    reach = np.abs(turns).max(initial=0) + sum(np.abs(table.values).max() for table in tables)
+    empty = {name: np.int64(0) for table in tables for name in table.counts}
+    regimes = np.flatnonzero(model.arrival_regimes.rates if model.arrival_regimes else [1])
+    leeway, guards = _LEEWAY * jobs.std() + 2, []
+    if (few := int(jobs.min() - leeway)) > 0:
+        guards.append(Table((IN_LINE,), np.array([-2 * reach, 0]), (few,)))
+    elif (excess := sum_of_tables(tables, empty | {"regime": regimes}).min() - usual) > 0:
+        guards.append(Table((IN_LINE,), np.array([-excess, 0]), (1,)))
+    if (many := int(jobs.max() + leeway)) < sum(most_counts(model)[: model.stations]):
+        guards.append(Table((IN_LINE,), np.array([0, 2 * reach]), (many,)))
+    return rule_of_costs(model, [*tables, *guards], turns, prices)
 
 
 class _Judge:
     """Says whether a step has paid, by comparing its run with those of the steps before it."""
 
     def __init__(self) -> None:
-        self._floor = -math.inf  # a gain that has surely been reached
+        self.floor = -math.inf  # a gain that has surely been reached
         self._spread = 0.0  # the standard error that one sample would have had in the last run
 
     def accepts(self, gain: float, error: float, samples: int) -> bool:
         # A run that is more erratic than the last gets no more benefit of the doubt for that.
-        if gain + min(error, self._spread / math.sqrt(samples)) < self._floor:
+        if gain + min(error, self._spread / math.sqrt(samples)) < self.floor:
             return False
-        self._floor, self._spread = max(self._floor, gain - 2 * error), error * math.sqrt(samples)
+        self.floor, self._spread = max(self.floor, gain - 2 * error), error * math.sqrt(samples)
         return True
 
 
 def fitted_rule(model: Model, start_price: float, effort: Effort) -> PriceRule:
     """Return prices for each state, found from a good single price that the line can carry."""
-    greedy = _Greedy(model, [*worth_trying(model), start_price])
-    if not greedy.turns.size:
+    terms = Terms(model)
+    pricing = _OnePrice(terms, model, start_price)
+    if not pricing.turns.size:
         return rule_of_rows(model, [Row({}, start_price)])
-    usual, terms, judge = float(greedy.cost_of(start_price)), Terms(model), _Judge()
-    revenue = float((greedy.menu.prices * greedy.menu.rates).max())
-    kept = tables = [Table(("jobs_1",), np.array([usual]), (1,))]
-    best = rule = rule_of_costs(model, tables, greedy.turns, greedy.menu.prices)
+    first = rule_of_costs(model, [constant(pricing.usual)], pricing.turns, pricing.menu.prices)
+    rule: PriceRule = iterate(model, terms, pricing, first, effort)[0]
+    return rule
+
+
+def constant(cost: float) -> Table:
+    return Table(("jobs_1",), np.array([cost]), (1,))
+
+
+def iterate(
+    model: Model, terms: Terms, pricing: Pricing, rule: Any, effort: Effort
+) -> tuple[Any, list[Table]]:
+    """Improve a policy. Return the best that was reached, and the costs for which it is meant."""
+    first, best, judge = rule, rule, _Judge()
+    kept = tables = [constant(pricing.usual)]
     size, done, most, step, is_last = _FIRST_ROUND, 0, math.inf, _FIRST_STEP, False
-    with _running(rule, effort) as lines:
+    with running(model, rule, effort) as lines:
         while not effort.is_late:
             report_stage(f"fitting prices to {done + size:,} states", min(done / most, 1))
-            paths = lines.paths(rule, size, lines.gap, terms.service_rates, terms.spans)
+            paths = lines.paths(rule, size, lines.gap, terms, terms.spans)
             if effort.is_late:
                 break
             jobs = [path.counts[terms.entering - 1] for path in paths]
-            (gain, error), done = _gain(paths, jobs, usual), done + size
+            (gain, error), done = _gain(paths, jobs, pricing.usual, pricing.multiplier), done + size
             if not judge.accepts(gain, error, size):
                 if is_last or done > most or step < _SHORTEST_STEP:
                     break
@@ -210,31 +307,39 @@ def fitted_rule(model: Model, start_price: float, effort: Effort) -> PriceRule:
                 best, kept, step = rule, tables, min(_GROWTH * step, _LONGEST_STEP)
             if is_last:
                 break
-            bias = Bias(terms, paths, lines.each)
-            aims = list(bias.costs())
-            counts = dict(zip(terms.names, _with_room(model, paths), strict=True))
+            bias, multiplier = Bias(terms, paths, lines.each), pricing.multiplier
+            aims, loss = pricing.aims(bias, paths, kept)
+            kept = [constant(pricing.usual)] if best is first else kept
+            # The next run is judged with the new multiplier.
+            judge.floor += (pricing.multiplier - multiplier) * slack_rate(paths)
             # Once the rounds no longer grow, the steps shrink so as to average their noise.
             share = min(_GROWTH * size / done, _LONGEST_STEP)
-            promise = share * greedy.loss(sum_of_tables(kept, counts), sum_of_tables(aims, counts))
-            margin = _PROMISE * effort.tol * max(abs(gain), _SMALL_GAIN * revenue)
+            margin = _WORTHWHILE * effort.tol * max(abs(gain), _SMALL_GAIN * pricing.revenue)
             work = lines.visits + lines.gap / 2 + bias.work
             most = max(_MOST_WORK / work, _LEAST_SAMPLES) / effort.tol
-            is_last = (promise <= margin and done > 4 * _FIRST_ROUND) or done > most
+            is_last = (share * loss <= margin and done > 4 * _FIRST_ROUND) or done > most
             size = size // 3 if is_last else min(int(_GROWTH * size), _LARGEST_ROUND)
-            tables = _moved(kept, aims, min(step, share))
-            rule = greedy.rule(tables, usual, np.hstack(jobs))
+            tables = moved(kept, aims, min(step, share))
+            rule = pricing.policy(tables, np.hstack(jobs))
             lines.renew(rule, 1)  # A rule must also lead an empty line to where the others are.
-    return best
+    return best, kept
+
+
+def slack_rate(paths: Sequence[Path]) -> float:
+    """Return how far the paths stayed below any promise, per unit time."""
+    slack = sum([path.slack.sum() for path in paths if path.slack is not None])
+    return float(slack / sum([path.times.sum() for path in paths]))
 
 
 def _gain(
-    paths: Sequence[Path], jobs: Sequence[NDArray[np.int32]], cost: float
+    paths: Sequence[Path], jobs: Sequence[NDArray[np.int32]], cost: float, multiplier: float
 ) -> tuple[float, float]:
     """Return the gain and its standard error. Each job by which a line has grown has this cost."""
     earned, times = [], []
     for path, held in zip(paths, jobs, strict=True):
         ends = np.linspace(0, path.times.size, _BATCHES + 1).astype(int)
-        earned += [*np.add.reduceat(path.earned, ends[:-1]) - cost * np.diff(held[ends])]
+        amounts = path.earned if path.slack is None else path.earned + multiplier * path.slack
+        earned += [*np.add.reduceat(amounts, ends[:-1]) - cost * np.diff(held[ends])]
         times += [*np.add.reduceat(path.times, ends[:-1])]
     gain = sum(earned) / sum(times)
     return gain, math.hypot(*(np.array(earned) - gain * np.array(times))) / sum(times)
@@ -248,10 +353,10 @@ def _with_room(model: Model, paths: Sequence[Path]) -> NDArray[np.int32]:
     return counts[:, has_room] if has_room.any() else np.zeros_like(counts[:, :1])
 
 
-def _moved(tables: Sequence[Table], aims: Sequence[Table], step: float) -> list[Table]:
+def moved(tables: Sequence[Table], aims: Sequence[Table], step: float) -> list[Table]:
     """Return the tables moved this share of the way to the aims, whose shapes they take."""
     old = {table.counts: table for table in tables}
-    moved = []
+    found = []
     for aim in aims:
         values = step * aim.values
         if (table := old.get(aim.counts)) is not None:
@@ -261,8 +366,8 @@ def _moved(tables: Sequence[Table], aims: Sequence[Table], step: float) -> list[
                 for size, width, old_size, old_width in axes
             ]
             values += (1 - step) * table.values[np.ix_(*places)]
-        moved.append(aim._replace(values=values))
-    return moved
+        found.append(aim._replace(values=values))
+    return found
 
 
 def short_rows(
@@ -282,10 +387,10 @@ def short_rows(
     spans, trial = np.column_stack([entries, entries + 1]), rule
     states, lists = np.zeros((entries.size, 0), np.int32), list[list[Row]]()
     sampling = effort.part(0.6)
-    with _running(rule, sampling) as lines:
+    with running(model, rule, sampling) as lines:
         for _ in range(_LIST_TRIES):
             report_stage("merging states")
-            paths = lines.paths(trial, _LIST_SAMPLES, _LIST_GAP * lines.gap, np.zeros(0), spans)
+            paths = lines.paths(trial, _LIST_SAMPLES, _LIST_GAP * lines.gap, None, spans)
             if not lists:
                 gain = sum(each.earned.sum() for each in paths) / sum(p.times.sum() for p in paths)
             states = np.hstack([states, _with_room(model, paths)])

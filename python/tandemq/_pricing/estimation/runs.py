@@ -4,6 +4,8 @@ A candidate is a line and a policy. Each has the same independent replications, 
 so an interval needs no assumption about correlation in time. Replication r of every candidate meets
 the same customers and service times, so differences are known better than gains. Every decision
 rests on the numbers drawn, and none on the threads, so a seed repeats a run unless time runs out.
+
+Under a promise, only a candidate that surely keeps it may win. One that is too close to tell loses.
 """
 
 from __future__ import annotations
@@ -16,7 +18,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base import checks
 from ..._base.digits import count_of
@@ -24,19 +25,22 @@ from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import report_stage
 from ..._base.resources import available_cores
 from ..._model import room
+from ..._model.classes import schedule_of
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.plans import split_policy
 from ..._model.prices.policy import require_carried
-from ..._model.prices.rules import Policy
 from ..exact.engine import SIMULATION, check_threads, check_tol
 from ..simulation.line import make_line
-from ..simulation.measures import Lead, estimates, may_drop, student_factor
+from ..simulation.market import amount_for, customers_a_period
+from ..simulation.measures import Lead, estimates, may_drop, mean_of
 from ..simulation.run import Simulation
 from ..simulation.times import Seed, choose_times, make_seed
+from ..simulation.totals import Totals, promised_limit
 from .series import SeriesRuns, takes
 
-Candidate: TypeAlias = tuple[Model, Policy]
+Candidate: TypeAlias = tuple[Model, Any]  # The policy is in a user's form, and has been checked.
 
 SIMULATED_TOL = 1e-3
 
@@ -49,6 +53,7 @@ _FUNCTION_CHUNK = 8
 _TUNED_SPEED = 30
 _MOST_WORK = 3e10  # events, which take an hour or so. More need a time limit.
 _LONGEST_WARM_UP = 1 << 23  # customers in each replication
+_WARM_PERIODS = 16  # A warm-up may always last so many periods of a schedule.
 _DRIFT = 0.01  # Mean jobs that change by less than this share in a doubling have settled.
 _MOST_CORRELATION = 0.3  # of the replications' mean jobs in two rounds, once they have settled
 _DRIFTING = 2  # A gain that moves by this many half-widths had not settled after all.
@@ -58,6 +63,10 @@ _MOST_CV = 30
 _TAIL_LEEWAY = 100  # A run that is this many times too short for its tails has a doubtful interval.
 _LEAST_EVENTS = 300  # of each breakdown and regime that matters, over all replications
 _SMALL_GAIN = 0.02  # A gain under this share of revenue and cost has that share as its scale.
+SURELY = 1.25  # half-widths, which allows for looking more than once
+# A promised time, and a promised share, need be known only to so many tolerances of their limits.
+_TIME_TOLS, _SHARE_TOLS = 3, 15
+_UNSEEN_LAPSES = 200  # Late and lost jobs come in bursts, so a run may miss this many by chance.
 
 
 class Effort(NamedTuple):
@@ -121,6 +130,7 @@ class _EventRuns:
 
     def __init__(self, candidates: Sequence[Candidate], effort: Effort, count: int) -> None:
         self.count, self._threads = count, effort.threads
+        self._models = [model for model, _ in candidates]
         seeds = [effort.fresh(r).seed for r in range(count)]
         self._lines = [
             [make_line(model, policy, times, seed) for seed in seeds]
@@ -130,12 +140,14 @@ class _EventRuns:
 
     def keep(self, kept: Sequence[int]) -> None:
         self._lines = [self._lines[k] for k in kept]
+        self._models = [self._models[k] for k in kept]
 
     def advance(self, customers: int) -> Floats:
         lines = [line for replications in self._lines for line in replications]
+        amounts = np.repeat([amount_for(model, customers) for model in self._models], self.count)
         with ThreadPoolExecutor(self._threads) as pool:
             each = map if self._threads == 1 else pool.map
-            rows = list(each(lambda line: line.run(customers), lines))
+            rows = list(each(lambda line, amount: line.run(amount), lines, amounts.tolist()))
         return np.array(rows, np.float64).reshape(len(self._lines), self.count, -1)
 
 
@@ -198,8 +210,9 @@ class Race:
         self._stations = model.stations
         visits = float(room.visits(model).sum())
         self._work = visits / _TUNED_SPEED if self.is_tuned else 1 + visits
-        self._costs = np.array([[line.holding_costs, line.drop_costs] for line, _ in candidates])
-        first = warmup or max(_FIRST_ROUND, _memory(model) // 4)
+        self._period = math.ceil(customers_a_period(model))
+        self._known_gains = np.zeros(0), np.zeros(0)  # some totals, and their replicated gains
+        first = warmup or max(_FIRST_ROUND, _memory(model) // 4, self._period)
         _, self.warmup = self._advance(first)
         self.totals, self.length = self._advance(length or first)
 
@@ -226,6 +239,24 @@ class Race:
         self.totals, self.warmup, self.length = totals, self.warmup + self.length, done
         self._drop_overloads()
 
+    def settle(self, longest: float = _LONGEST_WARM_UP) -> bool:
+        """Run until every live candidate has settled, or the effort is spent.
+
+        Return False if the warm-up has grown longer than `longest` before that.
+        """
+        while not (self.is_settled[self.live].all() or self.is_spent):
+            if self.warmup > max(longest, _WARM_PERIODS * self._period):
+                return False
+            self.extend()
+        return True
+
+    def require_settled(self, longest: float = _LONGEST_WARM_UP) -> None:
+        if not self.settle(longest):
+            raise ConvergenceError(
+                f"the line has not settled after {self.warmup:,} customers. A queue may grow "
+                "without end, or a buffer may take longer than that to fill."
+            )
+
     def keep(self, kept: Sequence[int]) -> None:
         """Stop all other candidates."""
         places = [at for at, k in enumerate(self.live) if k in kept]
@@ -242,12 +273,52 @@ class Race:
     @property
     def replicated_gains(self) -> Floats:
         """A row for each candidate, whose mean is its gain and whose spread gives the interval."""
-        return self._replicated_gains(self.totals)
+        if self._known_gains[0] is not self.totals:
+            self._known_gains = self.totals, self._replicated_gains(self.totals)
+        return self._known_gains[1]
 
     def lead(self, k: int, other: int | None = None) -> Lead:
         """Return how much more candidate k earns than the other, or else its own gain."""
         gains = self.replicated_gains
         return mean_of(gains[k] if other is None else gains[k] - gains[other])
+
+    def named(self, k: int) -> Totals:
+        """Return a candidate's totals in each replication."""
+        return Totals(self.candidates[k][0], self.totals[k])
+
+    def breaches(self, k: int) -> Floats:
+        """Return values whose mean is the share of its limit by which the promise is broken."""
+        return _ratios(*self.named(k).promised) / promised_limit(self.candidates[k][0]) - 1
+
+    def excesses(self, k: int) -> Floats:
+        """Do the same for the excess per unit time, which a promise's multiplier charges for."""
+        totals = self.named(k)
+        amounts, bases = totals.promised
+        return _ratios(amounts - promised_limit(totals.model) * bases, totals.time)
+
+    def breach(self, k: int) -> Lead:
+        """Return that mean. To admit nobody is no way to keep a promise."""
+        model, totals = self.candidates[k][0], self.named(k)
+        if not (totals.admitted.any() and (count := totals.promised[1].sum())):
+            return Lead(math.inf, 0.0)
+        value, error = mean_of(self.breaches(k))
+        if _promises_share(model):
+            error = max(error, _UNSEEN_LAPSES / (promised_limit(model) * count))
+        return Lead(value, error)
+
+    def resolution(self, k: int) -> float:
+        """Return the error of a breach at which a longer run is no longer worth its time."""
+        is_share = _promises_share(self.candidates[k][0])
+        return self.effort.tol * (_SHARE_TOLS if is_share else _TIME_TOLS)
+
+    def keeps_promise(self, k: int) -> bool | None:
+        """Return whether a candidate surely keeps any promise, or None if a longer run may tell."""
+        if self.candidates[k][0].promise is None:
+            return True
+        value, error = self.breach(k)
+        if not self.is_settled[k] or (abs(value) <= SURELY * error and error > self.resolution(k)):
+            return None
+        return value + SURELY * error <= 0
 
     def scale(self, k: int) -> float:
         """Return the amount of which `tol` is a share: the gain, unless that is nearly 0."""
@@ -307,6 +378,8 @@ class Race:
         customers = np.full(len(totals), float(self.length))
         if self.is_tuned and not is_saturated(model):
             customers = mean_arrival_rate(model) * totals[:, 0]
+        if model.schedule is not None:
+            customers = self.named(k).met
         return Simulation(
             model=model,
             confidence=0.95,
@@ -320,9 +393,8 @@ class Race:
 
     def _replicated_gains(self, totals: Floats) -> Floats:
         """Return values whose mean over the replications is the gain, with the right spread."""
-        jobs, _, _, dropped, *_ = np.split(totals[..., 5 : 5 + 6 * self._stations], 6, axis=2)
-        costs = jobs @ self._costs[:, 0, :, None] + dropped @ self._costs[:, 1, :, None]
-        return _ratios(totals[..., 3] - costs[..., 0], totals[..., 0])
+        runs = [Totals(line, own) for (line, _), own in zip(self.candidates, totals, strict=True)]
+        return _ratios(np.array([run.revenue - run.cost for run in runs]), totals[..., 0])
 
     def _jobs(self, totals: Floats) -> Floats:
         """Return the same for the mean jobs, with a first axis for the stations."""
@@ -355,18 +427,26 @@ class Race:
         chunk = usual = max(
             int(_CHUNK / (self._work * self._runs.count * len(self.live))), _FIRST_ROUND
         )
-        if any(callable(policy) for _, policy in self.candidates):  # It may be slow to ask.
+        parts = (part for each in self.candidates for row in split_policy(*each) for part in row)
+        if any(map(callable, parts)):  # It may be slow to ask.
             chunk = _FUNCTION_CHUNK
+        chunk, size = (math.ceil(each / self._period) * self._period for each in (chunk, size))
         done, rows = 0, np.zeros(())
         while done < size and not (done and self.effort.is_late):
             rows = rows + self._runs.advance(step := min(chunk, size - done))
-            done, chunk = done + step, max(chunk, min(done // 8, usual))
+            done, chunk = (
+                done + step,
+                max(chunk, min(done // 8, usual) // self._period * self._period),
+            )
             whole = self.warmup + self.length + done
             if not self._is_quiet:
                 report_stage(
                     f"{whole * self._runs.count:,} customers on {count_of(len(self.live), 'line')}"
                 )
-        if not np.isfinite(np.abs(rows).sum() * max(1, self._costs.max())):
+        costs = [
+            cost for line, _ in self.candidates for cost in line.holding_costs + line.drop_costs
+        ]
+        if not np.isfinite(np.abs(rows).sum() * max(1, *costs)):
             raise ModelError("the run's time, revenue or cost overflows float64: use other units")
         totals = np.zeros((len(self.candidates), *rows.shape[1:]))
         totals[self.live] = rows
@@ -385,10 +465,13 @@ def _ratios(amounts: Floats, times: Floats) -> Floats:
     return np.asarray(ratio + (amounts - ratio * times) / mean_time)
 
 
-def mean_of(values: NDArray[Any]) -> Lead:
-    unit = float(np.abs(values).max()) or 1.0  # In this unit, squares do not overflow.
-    spread = unit * float((values / unit).std(ddof=1)) / math.sqrt(values.size)
-    return Lead(float(values.mean()), student_factor(0.95, values.size) * spread)
+def _promises_share(model: Model) -> bool:
+    return model.promise is not None and model.promise.kind != "mean_time"
+
+
+def are_alike(one: Any, other: Any) -> bool:
+    """Return whether two policies are known to be the same. Arrays are not compared."""
+    return type(one) is type(other) and not isinstance(one, np.ndarray) and bool(one == other)
 
 
 def _are_unrelated(before: Floats, after: Floats) -> bool:
@@ -406,6 +489,7 @@ def _memory(model: Model) -> int:
     if model.arrival_regimes is not None:
         rates += [sum(row) for row in model.arrival_regimes.switching if any(row)]
     pace = mean_arrival_rate(model) or 1 / room.unit_loads(model).max()
+    pace *= schedule_of(model).mean_demand
     return int(min(8 * pace / min(rates), _LONGEST_WARM_UP / 4))
 
 
@@ -421,30 +505,59 @@ def best_of(
     Those that surely earn less leave as the run grows. With `is_first_preferred`, the first wins
     unless another surely beats it. So put the present or the simplest choice first. `ceilings` are
     upper bounds on the gains, which tell against a line that flatters itself while it fills.
+
+    If none surely keeps the promise, return the one that comes nearest.
     """
     most = np.full(len(candidates), math.inf) if ceilings is None else np.array(ceilings)
     race = Race(candidates, effort)
     while True:
         # A line that is still filling flatters itself, so only one that has settled may lead.
         settled = [k for k in race.live if race.is_settled[k]]
-        best = max(settled or race.live, key=race.gains.__getitem__)
+        verdicts = {k: race.keeps_promise(k) for k in race.live}
+        if not any(verdicts.values()):
+            nearest = min(race.live, key=race.breach)
+            race.keep([k for k in race.live if k == nearest or verdicts[k] is None])
+            if None not in verdicts.values() or _is_over(race):
+                return nearest
+            race.extend()
+            continue
+        race.keep([k for k in race.live if verdicts[k] is not False])
+        keeping = [k for k in race.live if verdicts[k]]
+        best = max([k for k in settled if verdicts[k]] or keeping, key=race.gains.__getitem__)
         leads = {k: race.lead(k, best) for k in race.live}
-        is_done = race.is_spent or race.events(2) > _MOST_WORK / 10
+        is_done = _is_over(race)
         if race.is_mature(best):
-            least = race.gains[best] - 1.25 * race.lead(best).error
-            rivals = [k for k, (value, error) in leads.items() if value + 1.25 * error >= 0]
+            least = race.gains[best] - SURELY * race.lead(best).error
+            rivals = [k for k, (value, error) in leads.items() if value + SURELY * error >= 0]
             race.keep([k for k in rivals if k == best or most[k] >= least])
             margin = effort.tol * race.scale(best)
             is_open = is_first_preferred and 0 in race.live and not leads[0].is_sure
             is_done |= all(race.is_settled[k] and sum(leads[k]) <= margin for k in race.live) and (
                 not is_open or leads[0].error - leads[0].value <= margin
             )
-        if is_done or race.warmup > _LONGEST_WARM_UP / 8:
+        if is_done:
             if ceilings is not None and not race.is_settled[race.live].all():
-                return int(np.minimum(race.gains, most).argmax())
+                gains = np.minimum(race.gains, most)
+                return max([k for k in keeping if k in race.live], key=gains.__getitem__)
             is_kept = is_first_preferred and 0 in race.live and (race.is_settled[0] or not settled)
-            return 0 if is_kept and not leads[0].is_sure else best
+            return 0 if is_kept and verdicts[0] and not leads[0].is_sure else best
         race.extend()
+
+
+def _is_over(race: Race) -> bool:
+    longest = max(_LONGEST_WARM_UP / 8, _WARM_PERIODS * race._period)
+    return race.is_spent or race.events(2) > _MOST_WORK / 10 or race.warmup > longest
+
+
+def keeps_promise(candidate: Candidate, effort: Effort) -> bool:
+    """Return whether a candidate surely keeps its model's promise."""
+    try:
+        race = Race([candidate], effort)
+        while race.keeps_promise(0) is None and not _is_over(race):
+            race.extend()
+    except room.OverloadError:
+        return False
+    return bool(race.keeps_promise(0))
 
 
 def measure(
@@ -464,18 +577,15 @@ def measure(
     was_planned = False
     while not race.is_spent:
         if not race.is_settled[race.live].all():
-            if race.warmup > _LONGEST_WARM_UP:
-                raise ConvergenceError(
-                    f"the line has not settled after {race.warmup:,} customers. A queue may grow "
-                    "without end, or a buffer may take longer than that to fill."
-                )
-            race.extend()
+            race.require_settled()
             continue
         wanted = {k: effort.tol * max(race.scale(k), scale) or math.inf for k in race.live}
         misses = [race.lead(k).error / error for k, error in wanted.items()]
         factor = max(
             max(misses) ** 2, *map(race.shortfall, race.live), *map(race.tail_shortfall, race.live)
         )
+        if None in map(race.keeps_promise, race.live) and not _is_over(race):
+            factor = max(factor, 2)
         if factor <= 1 and (was_planned or factor < 0.3):
             break
         factor = min(factor, effort.most_events * len(race.live) / race.events(1))

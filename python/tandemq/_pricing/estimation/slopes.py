@@ -20,9 +20,10 @@ from ..._model.features import exit_chances, is_saturated
 from ..._model.laws.base import Floats
 from ..._model.laws.scaling import rescaled
 from ..._model.model import Model
+from ..._model.prices.plans import as_given, map_plan, split_policy
 from ..._model.prices.rules import PriceRule, carried_to
-from ..simulation.measures import Lead
-from .runs import Candidate, Effort, mean_of
+from ..simulation.measures import Lead, mean_of
+from .runs import SURELY, Candidate, Effort
 from .trials import Course, TimeUp, plan_course, run_trials
 
 Place: TypeAlias = tuple[int, ...]  # an index into a key's array
@@ -40,7 +41,6 @@ _SLOPE_TOLS, _SIZE_TOLS = 2.0, 0.1
 _ROUGHEST_GAIN = 2.0  # Trials stop growing once they give the gain itself to this many tolerances.
 _LEVELS_FOR_RIVALS = 2  # Those of the stations that may be the bottleneck grow so many times more.
 _UNSEEN = 3  # An event that is expected so many times goes unseen in one run of twenty.
-_SURELY = 1.25  # half-widths, which allows for looking more than once
 
 
 class Change(NamedTuple):
@@ -107,9 +107,9 @@ class _Differences:
 class _Slopes(_Differences):
     """The differences in the logarithm of each entry of a key."""
 
-    def __init__(self, base: Candidate, key: str, effort: Effort) -> None:
+    def __init__(self, base: Candidate, key: str, effort: Effort, multiplier: float) -> None:
         model, policy = base
-        course = plan_course(base, effort)
+        course = plan_course(base, effort)._replace(multiplier=multiplier)
         self.wanted = _SLOPE_TOLS * effort.tol * course.scale
         self._values, changes = {}, {}
         speed_step = _TUNED_STEP if course.is_tuned else _SPEED_STEP
@@ -135,22 +135,27 @@ def _difference(more: Floats | None, base: Floats, less: Floats | None) -> Float
     return more - base if is_kink else central
 
 
-def find_slopes(model: Model, policy: Any, key: str, effort: Effort) -> dict[Place, Lead]:
+def find_slopes(
+    model: Model, policy: Any, key: str, effort: Effort, multiplier: float = 0.0
+) -> dict[Place, Lead]:
     """Return the derivatives of a policy's gain in a key, but for any that time did not allow.
 
-    The key may also be a part of the regimes, "rates" or "switching".
+    The key may also be a part of the regimes, "rates" or "switching". `multiplier` is that of a
+    promise, for prices that would change so as to keep it.
     """
     if not any(_entries(model, key, _SPEED_STEP)):
         return {}
-    trials = _Slopes((model, policy), key, effort)
+    trials = _Slopes((model, policy), key, effort, multiplier)
     with suppress(TimeUp):
         trials.refine(trials.wanted)
     return trials.slopes()
 
 
-def find_speeds(model: Model, policy: Any, effort: Effort) -> tuple[dict[Place, Lead], bool]:
+def find_speeds(
+    model: Model, policy: Any, effort: Effort, multiplier: float = 0.0
+) -> tuple[dict[Place, Lead], bool]:
     """Return the same for the service rates, and whether 1% more of one surely earns the most."""
-    trials = _Slopes((model, policy), "service_rates", effort)
+    trials = _Slopes((model, policy), "service_rates", effort, multiplier)
     with suppress(TimeUp):
         trials.refine(trials.wanted, together=True)
         for _ in range(_LEVELS_FOR_RIVALS):
@@ -171,7 +176,7 @@ def _rivals(found: Mapping[Place, Floats]) -> dict[Place, Lead]:
     """Return the best change and those that it does not surely beat, with its lead over each."""
     best = max(found.values(), key=np.mean, default=np.zeros(0))
     leads = {place: mean_of(best - own) for place, own in found.items()}
-    return {place: lead for place, lead in leads.items() if lead.value <= _SURELY * lead.error}
+    return {place: lead for place, lead in leads.items() if lead.value <= SURELY * lead.error}
 
 
 def groups_of(model: Model) -> int:
@@ -225,6 +230,13 @@ def _at_arrival_rate(model: Model, rate: float) -> Model:
     if (regimes := model.arrival_regimes) is not None:
         rates = np.multiply(regimes.rates, rate / regimes.mean_rate)
         return model.replace(arrival_regimes=regimes.source() | {"rates": rates})
+    if model.classes is not None and not model.classes[0].share:
+        factor = rate / float(model.arrival_rate)
+        return model.replace(
+            classes=[
+                vars(c) | {"arrival_rate": factor * (c.arrival_rate or 0)} for c in model.classes
+            ]
+        )
     return model.replace(arrival_rate=rate)
 
 
@@ -245,22 +257,37 @@ def _with_regime(model: Model, part: str, at: tuple[int, ...], value: float) -> 
 
 def carried(policy: Any, model: Model) -> Any:
     """Return a policy for a line with other buffers, servers or rates. It must not be an array."""
-    return carried_to(policy, model) if isinstance(policy, PriceRule) else policy
+
+    def part(own: Model, given: Any) -> Any:
+        return carried_to(given, own) if isinstance(given, PriceRule) else given
+
+    return as_given(model, map_plan(model, split_policy(model, policy), part))
+
+
+def has_array(model: Model, policy: Any) -> bool:
+    return any(isinstance(part, np.ndarray) for row in split_policy(model, policy) for part in row)
 
 
 def find_additions(
-    model: Model, policy: Any, key: str, effort: Effort, among: Container[int] | None = None
+    model: Model,
+    policy: Any,
+    key: str,
+    effort: Effort,
+    among: Container[int] | None = None,
+    multiplier: float = 0.0,
 ) -> list[Lead]:
     """Return what one more of the "buffers" or "servers" adds at each station, or `among` some."""
     changes = {}
-    for j, size in enumerate(() if isinstance(policy, np.ndarray) else getattr(model, key)):
+    for j, size in enumerate(() if has_array(model, policy) else getattr(model, key)):
         is_wanted = size != room.UNLIMITED and (among is None or j in among)
         if is_wanted and not (key == "buffers" and j == 0 and is_saturated(model)):
             larger = with_entry(model, key, j, size + 1)
             changes[j] = Change((larger, carried(policy, larger)), None, 1.0)
     if not changes:
         return [UNKNOWN] * model.stations
-    course = plan_course((model, policy), effort, may_tune=key == "buffers")
+    course = plan_course((model, policy), effort, may_tune=key == "buffers")._replace(
+        multiplier=multiplier
+    )
     trials = _Differences((model, policy), changes, course)
     with suppress(TimeUp):
         trials.refine(_SIZE_TOLS * effort.tol * course.scale)

@@ -10,10 +10,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._base.errors import ConvergenceError
 from ..._model import room
 from ..._model.laws.base import Floats
-from .runs import Candidate, Effort, Race, is_tuned
+from .runs import SURELY, Candidate, Effort, Race, is_tuned
 
 _LONGEST_WARM_UP = 1 << 22  # customers in each replication
 _MOST_EVENTS = 1e8  # in a trial of the first length, however rare the breakdowns are
@@ -21,6 +20,9 @@ _TUNED_BATCH = 24  # So many lines share their draws, and still fit in the cache
 # An unlimited queue counts as endless if it is this many times as long as the first line's, and
 # also longer than the trial could show to be stable.
 _RUNAWAY = 4
+_ROUGHEST_BREACH = (
+    0.05  # A trial should tell the promised measure to about this share of its limit.
+)
 
 
 class TimeUp(BaseException):
@@ -38,6 +40,10 @@ class Course(NamedTuple):
         scale: The amount of which `tol` is a share.
         queue: The mean length of the pilot's longest unlimited queue.
         work: The events for each customer of a replication, summed over the replications.
+        multiplier: What a trial is charged for each unit by which it exceeds the promise. It stands
+            for the change of prices that would keep the promise, to first order.
+        fine: What a trial is charged if it breaks the promise by the whole of its limit. It is for
+            prices that cannot change so, and spares only a trial that surely keeps the promise.
     """
 
     effort: Effort
@@ -47,6 +53,8 @@ class Course(NamedTuple):
     scale: float
     queue: float
     work: float
+    multiplier: float = 0.0
+    fine: float = 0.0
 
     @property
     def events(self) -> float:
@@ -71,20 +79,17 @@ def plan_course(candidate: Candidate, effort: Effort, *, may_tune: bool = True) 
         ConvergenceError: The line does not settle.
     """
     race = Race([candidate], effort, may_tune=may_tune)
-    while not (race.is_settled[0] or race.is_spent):
-        if race.warmup > _LONGEST_WARM_UP:
-            raise ConvergenceError(
-                f"the line has not settled after {race.warmup:,} customers. A queue may grow "
-                "without end, or a buffer may take longer than that to fill."
-            )
-        race.extend()
+    race.require_settled(_LONGEST_WARM_UP)
     # A place that is still filling adds a job to the run, which may be all that the place earns. So
     # differences need a longer warm-up than gains do.
     warmup = (race.warmup + race.length) * (2 if race.is_tuned else 1)
     work = race.events(1) / race.length
+    shortfall = race.shortfall(0)
+    if candidate[0].promise is not None:
+        shortfall = max(shortfall, race.breach(0).error / _ROUGHEST_BREACH)
     length = max(
         3 * warmup,
-        min(race.length * race.shortfall(0), min(_MOST_EVENTS, effort.most_events / 4) / work),
+        min(race.length * shortfall, min(_MOST_EVENTS, effort.most_events / 4) / work),
     )
     queue = _longest_queue(race, 0)
     return Course(effort, race.is_tuned, warmup, math.ceil(length), race.scale(0), queue, work)
@@ -115,10 +120,26 @@ def run_trials(candidates: Sequence[Candidate], course: Course) -> list[Floats |
             continue
         if course.effort.is_late:
             raise TimeUp
-        gains = race.replicated_gains
         for at in race.live:
-            found[batch[at]] = gains[at] if _longest_queue(race, at) <= most_queue else None
+            found[batch[at]] = (
+                _charged(race, at, course) if _longest_queue(race, at) <= most_queue else None
+            )
     return found
+
+
+def _charged(race: Race, k: int, course: Course) -> Floats | None:
+    """Return a candidate's gain in each replication, less what the course charges for a promise."""
+    gains: Floats = race.replicated_gains[k]
+    if course.multiplier:
+        return gains - course.multiplier * race.excesses(k)
+    if not course.fine or race.keeps_promise(k):
+        return gains
+    value, error = race.breach(k)
+    if value == math.inf:
+        return None
+    # Once the breach is known well enough, its noise must not call for longer trials.
+    is_known = error <= race.resolution(k) * max(1, 10 * value)
+    return gains - course.fine * ((value if is_known else race.breaches(k)) + SURELY * error)
 
 
 def _longest_queue(race: Race, k: int) -> float:

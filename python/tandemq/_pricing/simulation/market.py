@@ -22,7 +22,7 @@ from .times import Compiled
 ENDLESS = 2**62  # the capacity of a station with unlimited room, and the servers of a delay
 
 _MOST_STATES = 4_000_000  # in a table of quoted times
-_TIE = 1 - 1e-12
+TIE = 1 - 1e-12
 _MOST_A_PERIOD = 1e7  # customers, since a run is of whole periods
 _MOST_SLOTS_A_CUSTOMER = 1000
 _MOST_SLOT_TOTALS = 50_000  # slots times stations
@@ -142,7 +142,7 @@ def _times(model: Model) -> QuotedTimes:
         axes, regime_stride = axes_of(quotes.model, quotes.per_job)
     queueing = [dict(zip(names, column, strict=True)) for column in columns]
     by_slot = list(zip(quotes.offsets, quotes.stretches, strict=True))
-    return QuotedTimes(table, axes, regime_stride, queueing, by_slot, _TIE)
+    return QuotedTimes(table, axes, regime_stride, queueing, by_slot, TIE)
 
 
 def _curve_of(model: Model) -> Curve:

@@ -52,6 +52,13 @@ class Lead(NamedTuple):
         return abs(self.value) > self.error
 
 
+def mean_of(values: NDArray[Any]) -> Lead:
+    """Return the mean of independent values."""
+    unit = float(np.abs(values).max()) or 1.0  # In this unit, squares do not overflow.
+    spread = unit * float((values / unit).std(ddof=1)) / math.sqrt(values.size)
+    return Lead(float(values.mean()), student_factor(0.95, values.size) * spread)
+
+
 class Estimate(NamedTuple):
     value: float
     low: float

@@ -29,11 +29,11 @@ from ..._model.prices.rules import PriceRule
 from ..._pricing.estimation import runs
 from ..._pricing.estimation.answers import dynamic_prices
 from ..._pricing.estimation.prices import best_price, worth_trying
-from ..._pricing.estimation.runs import Effort, mean_of
+from ..._pricing.estimation.runs import Effort
 from ..._pricing.estimation.slopes import carried
 from ..._pricing.estimation.trials import Course, TimeUp, plan_course, run_trials
 from ..._pricing.exact.engine import requested_instruction_set
-from ..._pricing.simulation.measures import Lead
+from ..._pricing.simulation.measures import Lead, mean_of
 from ..plan import Case
 from ..run import Workers
 from .search import first_designs
