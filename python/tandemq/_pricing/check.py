@@ -9,8 +9,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .._base.resources import available_cores
 from .._model import room
 from .._model.coverage import silences_inner_calls

@@ -38,7 +38,7 @@ from .simulation.times import Seed
 from .static_search import StaticSearch
 from .tuning import StaticPrices
 
-_INTERVAL_PRICES, _SIMULATED_PRICES = 65, 17
+_INTERVAL_PRICES = 65
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,10 +121,7 @@ def static_sweep(
     if effort := effort_for(method, tol, seed, time_limit, threads):
         from .estimation import answers
 
-        if not isinstance(allowed, PriceInterval):
-            return answers.static_sweep(model, np.array(allowed), False, effort)
-        grid = np.linspace(allowed.low, allowed.high, _SIMULATED_PRICES)
-        return answers.static_sweep(model, grid, True, effort)
+        return answers.static_sweep(model, priced, allowed, effort)
     tol = check_tol(tol)
     if room.needs_truncation(model):
         options: dict[str, Any] = {"tol": tol, "method": method, "threads": threads}

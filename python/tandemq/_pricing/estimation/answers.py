@@ -8,47 +8,65 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..._base.digits import show_share
 from ..._base.progress import report_stage, showing_stages
+from ..._model.classes import customer_classes, is_one_offer, schedule_of
 from ..._model.coverage import warn_uncovered
 from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earns, more_than
 from ..._model.laws.base import Floats
-from ..._model.model import Model, time_laws
+from ..._model.model import Model, PriceInterval, time_laws
 from ..._model.prices.cautions import Best, price_cautions
+from ..._model.prices.plans import (
+    as_given,
+    as_plan,
+    by_class,
+    map_plan,
+    part_of,
+    split_policy,
+    truncated_like,
+)
 from ..._model.prices.policy import is_closed, simple_offer, upper_bound
 from ..._model.prices.ranges import IN_LINE, Row
 from ..._model.prices.rules import (
-    Policy,
     PriceRule,
-    checked_policy,
     open_prices,
     rule_of_rows,
-    tabulated,
 )
-from ..._model.room import OverloadError, truncated_like
-from ..._model.states import price_list as state_rows
+from ..._model.room import OverloadError
 from ..check import AgainstOnePrice, error_of, lead, measured, simulated_note
-from ..compare import Comparison
+from ..compare import Comparison, ways_in
 from ..doubts import about_model, about_shares, one_price
 from ..exact.engine import SIMULATION
 from ..exact.evaluate import Evaluation
 from ..exact.solve import Solution
 from ..price_list import PriceList, multiples_beside, usual_step
-from ..simulation.run import Simulation
+from ..simulation.measures import Lead
+from ..simulation.run import Simulation, simulated_policy
 from ..static import StaticSweep
 from ..thresholds import ThresholdPolicy, share_of
 from .bounds import gain_bounds
 from .fitted import fitted_rule, short_rows
-from .prices import best_price, best_threshold, policy_of_rows, simplest_best
-from .runs import Effort, best_of, measure
+from .markets import Fit
+from .prices import (
+    best_price,
+    best_threshold,
+    policy_of_rows,
+    rules_of_rows,
+    simplest_best,
+    tuned,
+)
+from .promises import about_promise, breaks_promise, promise_fields, require_kept
+from .runs import Effort, are_alike, best_of, keeps_promise, measure
 
+_GRID_PRICES = 17  # that a sweep measures on an interval
 _UNPROVED = (-math.inf, math.inf)
 CUT_SHORT = "Time ran out before the search had ended, so better prices may exist."
 
@@ -73,6 +91,11 @@ class Estimated:
         return self._run.seed
 
     @property
+    def promise_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of the measure that is promised, if any is."""
+        return self._run.intervals.get("promise_value")
+
+    @property
     def _about_search(self) -> tuple[str, ...]:
         return (CUT_SHORT,) if self._is_cut_short else ()
 
@@ -87,6 +110,7 @@ def about_run(run: Simulation, tol: float) -> tuple[str, ...]:
     found = about_model(run.model) + about_shares(
         run, 4 / math.sqrt(run.throughput * run.time or 1)
     )
+    found += about_promise(run)
     if any(law.cv == math.inf for law in time_laws(run.model).values()):
         found += ("A time has infinite variance, so the interval may be far too narrow.",)
     if "gain" in run.unreliable:
@@ -101,14 +125,16 @@ def about_run(run: Simulation, tol: float) -> tuple[str, ...]:
     return found
 
 
-def about_price(model: Model, gain: float, price: float) -> tuple[str, ...]:
+def about_price(model: Model, gain: float, price: Any) -> tuple[str, ...]:
     """Return the cautions for a best single price at the edge of the menu, or that few accept."""
-    return price_cautions(model, 0, Best(gain, price), None)
+    is_plain = model.classes is None and gain > -math.inf
+    return price_cautions(model, 0, Best(gain, price), None) if is_plain else ()
 
 
-def _about_rule(run: Simulation, rule: PriceRule, tol: float) -> tuple[str, ...]:
-    prices = open_prices(rule).tolist()
-    single = about_price(run.model, run.gain, prices[0]) if len(prices) == 1 else ()
+def _about_rule(run: Simulation, policy: Any, tol: float) -> tuple[str, ...]:
+    rules = (rule for row in split_policy(run.model, policy) for rule in row)
+    prices = {price for rule in rules for price in open_prices(rule).tolist()}
+    single = about_price(run.model, run.gain, min(prices)) if len(prices) == 1 else ()
     return about_run(run, tol) + single
 
 
@@ -128,7 +154,7 @@ class EstimatedEvaluation(Estimated, Evaluation):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EstimatedSolution(Estimated, Solution):
-    """Its `policy` is a `PriceRule`, and its `bias` is empty."""
+    """Its `policy` is a `PriceRule`, or has one for each class and slot, and its `bias` is empty."""
 
     policy: Any
 
@@ -148,12 +174,19 @@ class EstimatedSolution(Estimated, Solution):
     def cautions(self) -> tuple[str, ...]:
         return self._about_search + _about_rule(self._run, self.policy, self._tol)
 
-    def price(self, jobs: ArrayLike, **state: Any) -> float:
-        return float(self.policy.price(jobs, **state))
+    def price(
+        self,
+        jobs: ArrayLike,
+        *,
+        customer_class: str | None = None,
+        slot: int | None = None,
+        **state: Any,
+    ) -> float:
+        rule = part_of(self.model, split_policy(self.model, self.policy), customer_class, slot)
+        return float(rule.price(jobs, **state))
 
-    def price_list(self) -> dict[str, NDArray[Any]]:
-        blocks = list(state_rows(self.model, tabulated(self.model, self.policy)))
-        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    def _seen_plan(self) -> Any:
+        return as_plan(self.model, self.policy)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -162,7 +195,7 @@ class EstimatedThreshold(Estimated, ThresholdPolicy):
 
     @property
     def policy(self) -> Any:
-        return rule_of_rows(self.model, self._rows)
+        return rules_of_rows(self.model, self._rows)
 
     @property
     def cost(self) -> float:
@@ -181,8 +214,10 @@ class EstimatedList(Estimated, PriceList):
 
     @property
     def policy(self) -> Any:
-        rule = rule_of_rows(self.model, [Row(*row) for row in self.rows])
-        return tabulated(truncated_like(self.model, rule), rule) if self._is_array else rule
+        rules = rules_of_rows(self.model, [Row(*row) for row in self.rows])
+        if not self._is_array:
+            return rules
+        return as_given(self.model, as_plan(truncated_like(self.model, rules), rules))
 
     def _describe_costs(self) -> list[str]:
         model, text = self.model, f"This list {earns(self.model, self.gain)}"
@@ -199,7 +234,7 @@ class EstimatedList(Estimated, PriceList):
 class EstimatedSweep(Estimated, StaticSweep):
     """Its `gain_intervals` has a row for each price, and `gain_interval` is the best price's."""
 
-    gain_intervals: Floats
+    gain_intervals: Any
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -211,10 +246,11 @@ class EstimatedComparison(Estimated, Comparison):
     """Its `gain_interval` is that of the dynamic gain. A gap is resolved if it is surely not 0."""
 
     _runs: dict[str, Simulation | None]
+    _promise_cost_error: float = 0.0
 
     @property
     def policy(self) -> Any:
-        """The dynamic prices, as a `PriceRule`."""
+        """The dynamic prices, as a `PriceRule` for each class and slot."""
         return self._policy
 
     @property
@@ -229,7 +265,7 @@ class EstimatedComparison(Estimated, Comparison):
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         found = {}
-        for kind in ("dynamic", "static", "simple"):
+        for kind in ways_in(self):
             run = self._runs[kind]
             found[f"{kind}_gain"] = run.intervals["gain"] if run else (-math.inf, -math.inf)
         for kind in ("static", "simple"):
@@ -237,87 +273,117 @@ class EstimatedComparison(Estimated, Comparison):
             if run and run is not self._run and self.dynamic_gain:
                 error = lead(self._run, run).error / abs(self.dynamic_gain)
             found[f"{kind}_gap"] = gap - error, gap + error
+        if self.promise_interval is not None:
+            cost, error = self.promise_cost, self._promise_cost_error
+            found |= {
+                "promise_value": self.promise_interval,
+                "promise_cost": (cost - error, cost + error),
+            }
         return found
 
 
-def _measured(model: Model, policies: Sequence[Policy], effort: Effort) -> list[Simulation | None]:
-    """Measure each policy once, for as long as it needs. One that overloads the line gives None."""
+def _measured(model: Model, policies: Sequence[Any], effort: Effort) -> list[Simulation | None]:
+    """Measure each policy once, for as long as it needs.
+
+    One that overloads the line or breaks the promise gives None, or an error if it is the first.
+    """
     runs: list[Simulation | None] = []
     for k, policy in enumerate(policies):
-        alike = (runs[i] for i in range(k) if _are_alike(policies[i], policy))
+        alike = [runs[i] for i in range(k) if are_alike(policies[i], policy)]
         try:
             share = effort.part(1 / (len(policies) - k))
-            runs.append(next(alike, None) or measure([(model, policy)], share)[0])
+            run = alike[0] if alike else measure([(model, policy)], share)[0]
         except OverloadError:
             if k == 0:
                 raise
-            runs.append(None)
+            run = None
+        if k == 0 and run is not None:
+            require_kept(run)
+        runs.append(None if run is None or breaks_promise(run) else run)
     return runs
 
 
-def _are_alike(one: Policy, other: Policy) -> bool:
-    return type(one) is type(other) and not isinstance(one, np.ndarray) and bool(one == other)
+def _as_rules(model: Model, policy: Any) -> Any:
+    def rule(own: Model, part: Any) -> PriceRule:
+        return part if isinstance(part, PriceRule) else rule_of_rows(own, [Row({}, float(part))])
+
+    return as_given(model, map_plan(model, split_policy(model, policy), rule))
 
 
-def _as_rule(model: Model, policy: Policy) -> PriceRule:
-    return (
-        policy if isinstance(policy, PriceRule) else rule_of_rows(model, [Row({}, float(policy))])
-    )
+def is_static(model: Model, policy: Any) -> bool:
+    """Return whether a checked policy quotes each class one price at all times."""
+    rows = split_policy(model, policy)
+    return all(isinstance(part, float) and part == row[0] for row in rows for part in row)
 
 
 def flow_of(run: Simulation | None) -> dict[str, tuple[float, float]]:
     """Return what `PolicyMeasures.known` holds."""
     if run is None:
         return {}
-    half = {name: float(np.max(np.diff(ends, axis=0))) / 2 for name, ends in run.intervals.items()}
+    names = "throughput", "drop_rates", "mean_time", "cost"
+    half = {name: float(np.max(np.diff(run.intervals[name], axis=0))) / 2 for name in names}
     volume = run.throughput - float(run.drop_rates.sum()), half["throughput"] + half["drop_rates"]
     lead_time = run.mean_time, half["mean_time"]
     return {"cost": (run.cost, half["cost"]), "volume": volume, "lead_time": lead_time}
 
 
 def evaluate(model: Model, policy: Any, effort: Effort) -> Evaluation:
-    policy = checked_policy(model, policy)
+    policy = simulated_policy(model, policy)
     warn_uncovered(model, policy)
     with showing_stages("simulating"):
         run = measured(model, policy, effort)
     names = run.intervals.keys() - {"mean_time"}
-    is_price = isinstance(policy, float)
+    errors = {
+        name: {k: (high[k] - low[k]) / 2 for k in low}
+        if isinstance(low, dict)
+        else (high - low) / 2
+        for name, (low, high) in run.intervals.items()
+    }
     return EstimatedEvaluation(
         model=model,
-        gain_bounds=gain_bounds(model, policy) if is_price else _UNPROVED,
+        gain_bounds=gain_bounds(model, policy) if is_static(model, policy) else _UNPROVED,
         stationary=np.zeros(0),
-        errors={name: (high - low) / 2 for name, (low, high) in run.intervals.items()},
+        errors=errors,
         _run=run,
         _tol=effort.tol,
-        **{name: getattr(run, name) for name in names},
+        **{name: getattr(run, name) for name in names} | promise_fields(run),
     )
 
 
-def static_sweep(model: Model, prices: Floats, is_grid: bool, effort: Effort) -> StaticSweep:
-    """Measure these prices. The best is chosen beforehand, among all if they are only a grid."""
+def static_sweep(model: Model, priced: Model, allowed: Any, effort: Effort) -> StaticSweep:
+    """Measure the prices of `priced`, or those `allowed` on a line without prices.
+
+    The best are chosen beforehand. Each class's prices are measured with the others at their best.
+    """
     with showing_stages("sweeping prices"):
-        best = float(prices.max())
-        if is_priced(model):
-            best = best_price(model if is_grid else model.replace(prices=prices), effort.part(0.3))
-        prices = np.union1d(prices, [best]) if is_grid else prices
-        order = list(dict.fromkeys([best, *prices.tolist()]))
-        run = measured(model, best, effort.part(0.3))
-        runs = {best: run}
-        for done, price in enumerate(order[1:], 1):
-            # Far from the best, a gain matters only beside the best one.
-            try:
-                share = effort.part(1 / (len(order) - done))
-                runs[price] = measure([(model, price)], share, scale=abs(run.gain))[0] or run
-            except OverloadError:
-                continue
-    overloaded = (-math.inf, -math.inf)
+        best = best_price(priced, effort.part(0.3)) if is_priced(model) else float(max(allowed))
+        run = require_kept(measured(model, best, effort.part(0.3)), "no static prices keep")
+        column = [row[0] for row in split_policy(model, best)]
+        menus = [each.prices for each in priced.classes] if priced.classes else [allowed]
+        menus = [
+            np.union1d(np.linspace(menu.low, menu.high, _GRID_PRICES), [own])
+            if isinstance(menu, PriceInterval)
+            else np.array(menu)
+            for menu, own in zip(menus, column, strict=True)
+        ]
+        runs = dict.fromkeys(enumerate(column), run)
+        others = [(k, a) for k, menu in enumerate(menus) for a in dict.fromkeys(menu.tolist())]
+        others = [each for each in others if each not in runs]
+        for done, (k, price) in enumerate(others):
+            line = model, by_class(model, [*column[:k], price, *column[k + 1 :]])
+            with suppress(OverloadError):
+                # Far from the best, a gain matters only beside the best one.
+                (own,) = measure([line], effort.part(1 / (len(others) - done)), scale=abs(run.gain))
+                if own is not None and not breaks_promise(own):
+                    runs[k, price] = own
+    found = [[runs.get((k, price)) for price in menu] for k, menu in enumerate(menus)]
+    gains = [[own.gain if own else -math.inf for own in row] for row in found]
+    ends = [[own.intervals["gain"] if own else (-math.inf,) * 2 for own in row] for row in found]
     return EstimatedSweep(
         model=model,
-        prices=prices,
-        gains=np.array([runs[p].gain if p in runs else -math.inf for p in prices]),
-        gain_intervals=np.array(
-            [runs[p].intervals["gain"] if p in runs else overloaded for p in prices]
-        ),
+        prices=by_class(model, menus),
+        gains=by_class(model, map(np.array, gains)),
+        gain_intervals=by_class(model, map(np.array, ends)),
         best_price=best,
         best_gain=run.gain,
         proved=False,
@@ -327,28 +393,80 @@ def static_sweep(model: Model, prices: Floats, is_grid: bool, effort: Effort) ->
     )
 
 
-def dynamic_prices(model: Model, simpler: Sequence[Policy], effort: Effort) -> Policy:
-    """Return the fitted rule if it beats the simpler policies, of which the first is a price."""
+class Dynamic(NamedTuple):
+    """The best prices that were found, and what they charge for exceeding a promise."""
+
+    policy: Any
+    multiplier: float = 0.0
+
+
+def dynamic_prices(model: Model, simpler: Sequence[Any], effort: Effort) -> Dynamic:
+    """Return the fitted rule if it beats the simpler policies, of which the first is static."""
     if not is_priced(model):
-        return simpler[0]
-    assert isinstance(simpler[0], float)
+        return Dynamic(simpler[0])
     report_stage("fitting a price for each state")
-    fitted = fitted_rule(model, simpler[0], effort.fresh(1).part(0.8))
+    if is_one_offer(model):
+        fitted = Dynamic(fitted_rule(model, simpler[0], effort.fresh(1).part(0.8)))
+    else:
+        fit = Fit(model, simpler[0])
+        fitted = Dynamic(fit.run(effort.fresh(1).part(0.8)), fit.multiplier)
     rival = simpler[simplest_best(model, simpler, effort.fresh(2).part(0.3))]
     # One price is worth keeping if the race is close. Two prices have their own row.
-    pair = [(model, rival), (model, fitted)]
-    return pair[best_of(pair, effort.fresh(7), is_first_preferred=isinstance(rival, float))][1]
+    pair = [(model, rival), (model, fitted.policy)]
+    at = best_of(pair, effort.fresh(7), is_first_preferred=is_static(model, rival))
+    return fitted._replace(policy=pair[at][1])
+
+
+def clock_prices(model: Model, static: Any, effort: Effort) -> Any:
+    """Return the best price for each class and slot."""
+    report_stage("finding a price for each slot")
+
+    def policy(table: Floats) -> Any:
+        return by_class(model, map(tuple, table.tolist()))
+
+    flat = policy(np.array(split_policy(model, static)))
+    if not is_priced(model):
+        return flat
+    fitted = Fit(model, static, by_clock=True).run(effort.fresh(8).part(0.6))
+    fitted = [flat, fitted][simplest_best(model, [flat, fitted], effort.fresh(9).part(0.4))]
+    return tuned(model, np.array(split_policy(model, fitted)), policy, effort.fresh(10))
+
+
+class _Free(NamedTuple):
+    """The best prices without the promise: their run, and their policy if it keeps the promise."""
+
+    run: Simulation
+    kept: Any
+
+
+def _without_promise(model: Model, effort: Effort) -> _Free | None:
+    if model.promise is None:
+        return None
+    free = model.replace(promise=None)
+    policy = dynamic_prices(free, [best_price(free, effort.part(0.25))], effort.part(0.6)).policy
+    is_kept = keeps_promise((model, policy), effort.fresh(12).part(0.5))
+    return _Free(measured(free, policy, effort), policy if is_kept else None)
+
+
+def _promise_cost(run: Simulation, free: _Free | None) -> Lead:
+    """Return what the promise costs, which is nothing if the best prices keep it anyway."""
+    if free is None or free.kept is not None or not is_priced(run.model):
+        return Lead(0.0, 0.0)
+    return lead(free.run, run)
 
 
 def solve(model: Model, effort: Effort) -> Solution:
     with showing_stages("solving by simulation"):
-        policy = dynamic_prices(model, [best_price(model, effort.part(0.25))], effort.part(0.75))
-        run = measured(model, policy, effort)
+        free = _without_promise(model, effort.part(0.3))
+        if free is None or (policy := free.kept) is None:
+            static = best_price(model, effort.part(0.25))
+            policy = dynamic_prices(model, [static], effort.part(0.75)).policy
+        run = require_kept(measured(model, policy, effort))
     return EstimatedSolution(
         model=model,
         gain=run.gain,
         gain_bounds=gain_bounds(model),
-        policy=_as_rule(model, policy),
+        policy=_as_rules(model, policy),
         bias=np.zeros(0),
         method=SIMULATION,
         iterations=0,
@@ -358,6 +476,7 @@ def solve(model: Model, effort: Effort) -> Solution:
         _is_cut_short=bool(effort.overruns),
         _run=run,
         _tol=effort.tol,
+        **promise_fields(run, _promise_cost(run, free).value),
     )
 
 
@@ -365,8 +484,11 @@ def compare(
     model: Model, rules: Sequence[str], effort: Effort, *, with_simple: bool = True
 ) -> EstimatedComparison:
     """Compare the ways to price. `rules` names those wanted of "cutoff" and "two_prices"."""
-    simple = simple_offer(model)
+    offers = [simple_offer(each.model) for each in customer_classes(model)]
+    simple = by_class(model, [offer.price for offer in offers])
+    most = sum([upper_bound(model, offer) for offer in offers]) * schedule_of(model).mean_demand
     with showing_stages("comparing by simulation"):
+        free = _without_promise(model, effort.part(0.2))
         price = best_price(model, effort.part(0.25))
         rows = {name: [Row({}, price)] for name in rules}
         for name in rules if not is_saturated(model) else ():
@@ -375,13 +497,24 @@ def compare(
         policies = {name: policy_of_rows(model, each) for name, each in rows.items()}
         # A cut-off needs a price that nobody accepts, which the dynamic policy may lack.
         simpler = [price, policies.get("two_prices", price)]
-        dynamic = dynamic_prices(model, simpler, effort.part(0.6))
+        if model.schedule is not None:
+            policies["clock"] = clock_prices(model, price, effort.part(0.3))
+            simpler += [] if is_static(model, policies["clock"]) else [policies["clock"]]
+        if free is None or free.kept is None:
+            dynamic = dynamic_prices(model, simpler, effort.part(0.6)).policy
+        else:
+            simpler.append(free.kept)
+            dynamic = simpler[simplest_best(model, simpler, effort.fresh(2).part(0.3))]
         policies = {"dynamic": dynamic, "static": price, **policies}
-        policies["simple"] = simple.price if with_simple and is_priced(model) else price
+        policies["simple"] = simple if with_simple and is_priced(model) else price
         runs = dict(zip(policies, _measured(model, [*policies.values()], effort), strict=True))
     best = runs["dynamic"]
     assert best is not None
-    fields: dict[str, Any] = {}
+    cost = _promise_cost(best, free)
+    fields = promise_fields(best, cost.value) | {"_promise_cost_error": cost.error}
+    if "clock" in runs:
+        fields |= {"clock_prices": policies["clock"], "clock_proved": False}
+        fields["clock_gain"] = runs["clock"].gain if runs["clock"] else -math.inf
     for kind in ("static", "simple"):
         run = runs[kind]
         gain = run.gain if run else -math.inf
@@ -397,20 +530,20 @@ def compare(
         dynamic_gain=best.gain,
         dynamic_gain_bounds=(bounds := gain_bounds(model)),
         static_gain_bounds=bounds,
-        upper_bound=upper_bound(model, simple),
+        upper_bound=most,
         static_proved=False,
         method=SIMULATION,
         tol=effort.tol,
         _method=SIMULATION,
         _threads=effort.threads,
-        _policy=_as_rule(model, dynamic),
+        _policy=_as_rules(model, dynamic),
         _run=best,
         _runs=runs,
         _is_cut_short=bool(effort.overruns),
         _tol=effort.tol,
         **fields,
     )
-    for kind in ("dynamic", "static", "simple"):
+    for kind in ways_in(row):
         run = runs[kind]
         vars(row)[f"_{kind}_measures"] = flow_of(run)
         vars(row)[f"{kind}_revenue"] = run.revenue if run else math.nan

@@ -180,7 +180,9 @@ def sensitivity(model: Model, policy: object, effort: Effort) -> Sensitivity:
     effort = effort.part(_FIRST_SHARE)
     with showing_stages("finding the bottleneck"):
         if is_best:
-            quoted = dynamic_prices(model, [best_price(model, effort.part(0.1))], effort.part(0.4))
+            quoted = dynamic_prices(
+                model, [best_price(model, effort.part(0.1))], effort.part(0.4)
+            ).policy
         (run,) = measure([(model, quoted)], effort.part(0.2))
         assert run is not None
         # The derivatives meet other numbers than those on which the prices were chosen.

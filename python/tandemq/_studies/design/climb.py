@@ -368,7 +368,9 @@ class Climb:
 
 def fitted_prices(model: Model, effort: Effort) -> float | PriceRule:
     """Return a price for each state, or one price if that earns as much."""
-    policy = dynamic_prices(model, [best_price(model, effort.part(0.15).rough(_ROUGHLY))], effort)
+    policy = dynamic_prices(
+        model, [best_price(model, effort.part(0.15).rough(_ROUGHLY))], effort
+    ).policy
     assert not isinstance(policy, np.ndarray)
     return policy
 
