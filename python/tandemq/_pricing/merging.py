@@ -15,6 +15,7 @@ states. Classes share the rows, and each has its own price in them.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ from .._model.prices.policy import is_closed
 from .._model.prices.ranges import ANY, SLOTS, Row, counts_in_cells, counts_in_states
 from .._model.states import can_sell
 from .exact.market import Market
-from .exact.offers import Prices
+from .exact.offers import Prices, Seller
 
 # This share of time is spread over all states, so that those never visited get a price too.
 _LEAST_TIME = 1e-12
@@ -101,31 +102,65 @@ def merge_cells(
     def sample(array: NDArray[Any]) -> NDArray[Any]:
         return np.broadcast_to(array, selling.shape)[selling][kept]
 
-    weights, parts = weights[kept], []
-    sums = [weights, -weights * sample(worth)]
+    def values(seller: Seller) -> Iterator[Floats]:
+        return (sample(seller.values(np.asarray(price), worth)) for price in seller.grid.prices)
+
+    sold = []
     for k, seller in enumerate(market.offers.sellers):
-        menu, rates, _ = seller.grid
-        prices = sample(like[k] if like else seller.best(worth))
-        own, cells = menu.searchsorted(prices), _cells(seller.model, menu)
-        if like:
-            factors = np.array([rates * rates, rates]) * [[-1], [2]]
-            parts.append(_Part(cells, own, slice(len(sums), len(sums) + 2), factors))
-            sums += [weights, weights * rates[own]]
-        elif seller.delay is None:
-            factors = np.array([rates * (menu - seller.model.job_cost), -rates])
-            parts.append(_Part(cells, own, slice(2), factors))
-        else:
-            parts.append(
-                _Part(cells, own, slice(len(sums), len(sums) + menu.size), np.eye(menu.size))
-            )
-            sums += [weights * sample(seller.values(np.asarray(price), worth)) for price in menu]
+        menu = seller.grid.prices
+        own = menu.searchsorted(sample(like[k] if like else seller.best(worth)))
+        sold.append(Sold(seller.model, menu, own, None if like else values(seller)))
     counts = {name: sample(values) for name, values in counts_in_cells(model).items()}
-    if SLOTS not in counts:
-        return _merged(_Tree(model, np.array(sums), parts), counts, most, allowed)
     # Slots are compared in the states where customers find the line, whatever the slot.
     usual = found.sum(axis=0)
-    slots = np.argsort([np.vdot(usual, each) for each in worth], kind="stable")
-    counts[SLOTS] = np.argsort(slots)[counts[SLOTS]]
+    slots = (
+        np.argsort([np.vdot(usual, each) for each in worth], kind="stable")
+        if SLOTS in counts
+        else kept[:0]
+    )
+    return merge_sales(model, counts, weights[kept], -sample(worth), sold, slots, most, allowed)
+
+
+class Sold(NamedTuple):
+    """One class's menu, the place on it of each state's own price, and what each price earns.
+
+    The last has an array over the states for each price, and is read only under a delay cost. If
+    it is None, rows come near to the entry rates of the own prices, whatever those earn.
+    """
+
+    model: Model
+    prices: Floats
+    own: NDArray[np.intp]
+    values: Iterable[Floats] | None
+
+
+def merge_sales(
+    model: Model,
+    counts: dict[str, NDArray[Any]],
+    weights: Floats,
+    costs: Floats,
+    sold: list[Sold],
+    slots: NDArray[np.intp],
+    most: int,
+    allowed: float,
+) -> list[Row]:
+    """Do the same for any states of a market. `slots` is the order in which those are split."""
+    sums, parts = [weights, weights * costs], []
+    for own, menu, places, values in sold:
+        rates = menu_of(own, menu).rates
+        if values is None:
+            factors = np.array([rates * rates, rates]) * [[-1], [2]]
+            parts.append(_Part(_cells(own, menu), places, slice(len(sums), len(sums) + 2), factors))
+            sums += [weights, weights * rates[places]]
+        elif own.delay_cost:
+            span = slice(len(sums), len(sums) + menu.size)
+            parts.append(_Part(_cells(own, menu), places, span, np.eye(menu.size)))
+            sums += [weights * each for each in values]
+        else:
+            factors = np.array([rates * (menu - own.job_cost), -rates])
+            parts.append(_Part(_cells(own, menu), places, slice(2), factors))
+    if SLOTS in counts:
+        counts = counts | {SLOTS: np.argsort(slots)[counts[SLOTS]]}
     rows = _merged(_Tree(model, np.array(sums), parts), counts, most, allowed)
     for ranges, _ in rows:
         if SLOTS in ranges:

@@ -67,7 +67,7 @@ DEFAULT_ROWS, MOST_ROWS = 20, 200
 _ALLOWED_LOSS = 0.003
 _TRIES = 4
 _STRICTER = 1.3  # Each further try weighs a promise this many times as much.
-_USUAL = (0.05, 0.95)
+USUAL_TIMES = (0.05, 0.95)
 _BYTES_A_STATE = 160
 _MOST_PRICES = 1000  # After rounding, a policy may have this many distinct prices.
 
@@ -311,7 +311,8 @@ def shorten(
 def _shorten_in_market(
     model: Model, policy: Any, gain: float, step: float | None, most: int, options: Options
 ) -> PriceList:
-    step, rounded = _with_round_prices(model, policy, step)
+    used = [np.unique(np.array(parts)[:, can_sell(model)]) for parts in split_policy(model, policy)]
+    step, rounded = with_round_prices(model, used, step)
     report_stage("solving with round prices")
     market, tol = Market(rounded, options), options.tol
     kept = best_prices(market, tol)
@@ -349,13 +350,14 @@ def _shorten_in_market(
     return list_of(model, best.rows, gain, options, step, rounding_cost)
 
 
-def _with_round_prices(model: Model, policy: Any, step: float | None) -> tuple[float | None, Model]:
-    """Return the step, and the model whose menus are the multiples beside a policy's prices.
+def with_round_prices(
+    model: Model, used: list[Floats], step: float | None
+) -> tuple[float | None, Model]:
+    """Return the step, and the model whose menus are the multiples beside the prices `used`.
 
     A class with one price keeps it. The others keep their highest, which a promise may need.
     """
     classes = [each.model for each in customer_classes(model)]
-    used = [np.unique(np.array(parts)[:, can_sell(model)]) for parts in split_policy(model, policy)]
     if step is None:
         both = zip(classes, used, strict=True)
         steps = [usual_step(own, a) for own, a in both if isinstance(own.prices, PriceInterval)]
@@ -485,7 +487,7 @@ def _times_by_row(run: Evaluation, rows: list[Row]) -> tuple[tuple[float, float]
         if cells.any():
             weights = np.abs(run.stationary[cells]) + 1e-300
             order = np.argsort(times[cells])
-            at = weights[order].cumsum().searchsorted(np.multiply(_USUAL, weights.sum()))
+            at = weights[order].cumsum().searchsorted(np.multiply(USUAL_TIMES, weights.sum()))
             low, high = times[cells][order[at]].tolist()
         spans.append((low, high) if cells.any() else (math.nan, math.nan))
     return tuple(spans)

@@ -35,7 +35,7 @@ from .check import checking, needs_check
 from .doubts import about_model, about_truncation, stand_in
 from .dynamic import find_dynamic
 from .estimation.runs import effort_for
-from .estimation.slopes import find_speeds, speed_leads, with_entry
+from .estimation.slopes import find_speeds, speed_leads, with_entry, with_one_more
 from .exact import linearization
 from .exact.differences import Differences
 from .exact.engine import Engine, Options, Outcome, Proved, check_tol, converged, make_engine
@@ -214,10 +214,7 @@ class Sensitivity(Proved, Tabular):
             return math.nan, math.nan, math.nan
         if getattr(self.model, key)[j] == room.UNLIMITED:
             return math.nan, math.nan, math.nan
-        larger = with_entry(self.model, key, j, getattr(self.model, key)[j] + 1)
-        if key == "servers" and (schedule := larger.schedule) and schedule.servers:
-            roster = [(*row[:j], row[j] + (row[j] > 0), *row[j + 1 :]) for row in schedule.servers]
-            larger = larger.replace(schedule=replace(schedule, servers=tuple(roster)))
+        larger = with_one_more(self.model, key, j)
         base: Any = self
         if room.UNLIMITED in larger.buffers or not is_one_offer(larger):
             base = self._with_truncation if room.UNLIMITED in larger.buffers else self

@@ -13,7 +13,7 @@ from .._model.coverage import silences_inner_calls
 from .._model.features import describe_fits, has_phases
 from .._model.model import Model, is_charged
 from .._model.prices.shortcuts import has_costs
-from .._pricing.compare import FIELDS, compare, dynamic_policy, run_comparison
+from .._pricing.compare import FIELDS, Comparison, compare, dynamic_policy, run_comparison
 from .._pricing.estimation.answers import EstimatedComparison
 from .._pricing.exact.engine import SIMULATION, requesting_instruction_set
 from .._pricing.exact.evaluate import evaluate
@@ -138,9 +138,7 @@ def _result(model: Model, options: Options) -> dict[str, Any]:
         result["fitted"] = fits
     if options.thresholds:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
-    further = ["clock_gain"] * bool(model.schedule)
-    further += ["promise_value", "promise_cost"] * bool(model.promise)
-    if (cells := _split_by_class(result) | _fields(row, further)) or options.measures:
+    if (cells := _split_by_class(result) | _further(row)) or options.measures:
         result["measures"] = cells
     if options.measures:
         policies: dict[str, Any] = {"dynamic": dynamic_policy(row), "static": row.static_price}
@@ -164,6 +162,7 @@ def _simulated(model: Model, options: Options) -> dict[str, Any]:
         result |= {rule: _fields(getattr(row, rule), parts) for rule, parts in RULES.items()}
     result["measures"] = (
         _split_by_class(result)
+        | _further(row)
         | {
             f"{name}_{end}": for_json(value)
             for name, ends in row.intervals.items()
@@ -174,6 +173,12 @@ def _simulated(model: Model, options: Options) -> dict[str, Any]:
     for kind in POLICIES[:2] if options.measures else ():
         result["measures"] |= _measures(kind, row._runs[kind])
     return result
+
+
+def _further(row: Comparison) -> dict[str, Any]:
+    """Return the columns that a schedule and a promise add."""
+    names = ["clock_gain"] if row.model.schedule else []
+    return _fields(row, [*names, "promise_value", "promise_cost"] if row.model.promise else names)
 
 
 def _split_by_class(result: dict[str, Any]) -> dict[str, Any]:

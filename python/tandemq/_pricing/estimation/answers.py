@@ -10,19 +10,20 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.digits import show_share
+from ..._base.digits import count_of, show_share
 from ..._base.progress import report_stage, showing_stages
-from ..._model.classes import customer_classes, is_one_offer, schedule_of
+from ..._model.classes import customer_classes, is_one_offer, minds_delay, schedule_of
 from ..._model.coverage import warn_uncovered
 from ..._model.features import is_priced, is_saturated
 from ..._model.labels import earns, more_than
 from ..._model.laws.base import Floats
-from ..._model.model import Model, PriceInterval, time_laws
+from ..._model.model import Model, PriceInterval, stated_prices, time_laws
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.plans import (
     as_given,
@@ -33,7 +34,7 @@ from ..._model.prices.plans import (
     split_policy,
     truncated_like,
 )
-from ..._model.prices.policy import is_closed, simple_offer, upper_bound
+from ..._model.prices.policy import simple_offer, upper_bound
 from ..._model.prices.ranges import IN_LINE, Row
 from ..._model.prices.rules import (
     PriceRule,
@@ -47,13 +48,14 @@ from ..doubts import about_model, about_shares, one_price
 from ..exact.engine import SIMULATION
 from ..exact.evaluate import Evaluation
 from ..exact.solve import Solution
-from ..price_list import PriceList, multiples_beside, usual_step
+from ..price_list import PriceList, multiples_beside, usual_step, with_round_prices
 from ..simulation.measures import Lead
 from ..simulation.run import Simulation, simulated_policy
 from ..static import StaticSweep
 from ..thresholds import ThresholdPolicy, share_of
 from .bounds import gain_bounds
 from .fitted import fitted_rule, short_rows
+from .lists import clock_rows, fitted_rows, open_column, times_by_row
 from .markets import Fit
 from .prices import (
     best_price,
@@ -154,7 +156,7 @@ class EstimatedEvaluation(Estimated, Evaluation):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EstimatedSolution(Estimated, Solution):
-    """Its `policy` is a `PriceRule`, or has one for each class and slot, and its `bias` is empty."""
+    """Its `policy` has a `PriceRule` for each class and slot, and its `bias` is empty."""
 
     policy: Any
 
@@ -359,12 +361,12 @@ def static_sweep(model: Model, priced: Model, allowed: Any, effort: Effort) -> S
         best = best_price(priced, effort.part(0.3)) if is_priced(model) else float(max(allowed))
         run = require_kept(measured(model, best, effort.part(0.3)), "no static prices keep")
         column = [row[0] for row in split_policy(model, best)]
-        menus = [each.prices for each in priced.classes] if priced.classes else [allowed]
+        stated = [each.prices for each in priced.classes] if priced.classes else [allowed]
         menus = [
             np.union1d(np.linspace(menu.low, menu.high, _GRID_PRICES), [own])
             if isinstance(menu, PriceInterval)
             else np.array(menu)
-            for menu, own in zip(menus, column, strict=True)
+            for menu, own in zip(stated, column, strict=True)
         ]
         runs = dict.fromkeys(enumerate(column), run)
         others = [(k, a) for k, menu in enumerate(menus) for a in dict.fromkeys(menu.tolist())]
@@ -429,7 +431,7 @@ def clock_prices(model: Model, static: Any, effort: Effort) -> Any:
         return flat
     fitted = Fit(model, static, by_clock=True).run(effort.fresh(8).part(0.6))
     fitted = [flat, fitted][simplest_best(model, [flat, fitted], effort.fresh(9).part(0.4))]
-    return tuned(model, np.array(split_policy(model, fitted)), policy, effort.fresh(10))
+    return policy(tuned(model, np.array(split_policy(model, fitted)), policy, effort.fresh(10)))
 
 
 class _Free(NamedTuple):
@@ -511,7 +513,7 @@ def compare(
     best = runs["dynamic"]
     assert best is not None
     cost = _promise_cost(best, free)
-    fields = promise_fields(best, cost.value) | {"_promise_cost_error": cost.error}
+    fields: dict[str, Any] = promise_fields(best, cost.value) | {"_promise_cost_error": cost.error}
     if "clock" in runs:
         fields |= {"clock_prices": policies["clock"], "clock_proved": False}
         fields["clock_gain"] = runs["clock"].gain if runs["clock"] else -math.inf
@@ -581,14 +583,31 @@ def shorten(
 ) -> EstimatedList:
     """Return the better of a short list from the dynamic prices, and the plainer lists."""
     model, rule = row.model, row.policy
-    if step is None and not isinstance(model.prices, tuple):
+    if not is_one_offer(model):
+        used = [
+            np.unique(np.hstack(list(map(open_prices, own)))) for own in split_policy(model, rule)
+        ]
+        step, menus = with_round_prices(model, used, step)
+    elif step is None and not isinstance(model.prices, tuple):
         step = usual_step(model, open_prices(rule))
     lists = [rounded(model, [Row({}, row.static_price)], step, effort.part(0.1))]
     if isinstance(row.two_prices, EstimatedThreshold) and most > 1:
         lists.append(rounded(model, row.two_prices._rows, step, effort.part(0.1)))
+    if (
+        row.clock_prices is not None
+        and len(by_clock := clock_rows(model, row.clock_prices)) <= most
+    ):
+        lists.append(rounded(model, by_clock, step, effort.part(0.2)))
     if most > 1 and row._runs["static"] is not row._run:
         report_stage("merging states")
-        lists.append(short_rows(model, rule, most, step, effort.fresh(4).part(0.5)))
+        merging = effort.fresh(4).part(0.5)
+        if is_one_offer(model):
+            lists.append(short_rows(model, rule, most, step, merging))
+        else:
+            highest = [stated_prices(each.model) for each in customer_classes(menus)]
+            start = by_class(model, open_column(model, lists[0][0].price, highest))
+            with suppress(OverloadError):
+                lists.append(fitted_rows(menus, start, row.dynamic_gain, most, merging))
     policies = [policy_of_rows(model, rows) for rows in lists]
     best = simplest_best(model, policies, effort.fresh(5).part(0.4))
     return list_of(row, lists[best], step, effort)
@@ -596,13 +615,22 @@ def shorten(
 
 def rounded(model: Model, rows: Sequence[Row], step: float | None, effort: Effort) -> list[Row]:
     """Return the rows with each price at the better of the multiples of the step beside it."""
-    found = [Row(ranges, None if a is None or is_closed(model, a) else a) for ranges, a in rows]
-    for k, (ranges, price) in enumerate(found):
-        if step is not None and price is not None:
-            beside = np.unique(multiples_beside(model, np.array([price]), step))[::-1].tolist()
-            lists = [[*found[:k], Row(ranges, each), *found[k + 1 :]] for each in beside]
-            policies = [policy_of_rows(model, each) for each in lists]
-            found[k] = lists[simplest_best(model, policies, effort.fresh(6).part(0.5))][k]
+    found = [Row(ranges, shown_prices(model, price)) for ranges, price in rows]
+    for k, (name, own, _) in product(range(len(found)), customer_classes(model)):
+        ranges, prices = found[k]
+        price = prices[name] if name else prices
+        # A class that has only one price keeps it.
+        if (
+            step is not None
+            and price is not None
+            and not (name and len(set(stated_prices(own))) == 1)
+        ):
+            beside = np.unique(multiples_beside(own, np.array([price]), step))[::-1].tolist()
+            choices = [Row(ranges, prices | {name: each} if name else each) for each in beside]
+            policies = [
+                policy_of_rows(model, [*found[:k], each, *found[k + 1 :]]) for each in choices
+            ]
+            found[k] = choices[simplest_best(model, policies, effort.fresh(6).part(0.5))]
     return found
 
 
@@ -611,26 +639,34 @@ def list_of(
 ) -> EstimatedList:
     """Measure a list on the comparison's random numbers, unless that has done so already."""
     model, single, two = row.model, row._runs["static"], row.two_prices
-    assert single is not None
-    if list(rows) == [Row({}, row.static_price)]:
+    if single is not None and list(rows) == [Row({}, row.static_price)]:
         run = single
     elif isinstance(two, EstimatedThreshold) and tuple(rows) == two._rows:
         run = two._run
     else:
         run = measured(model, policy_of_rows(model, rows), effort)
-    quoted = [price for _, price in rows if price is not None]
-    is_allowed = isinstance(model.prices, tuple) and set(quoted) <= set(model.prices)
+    require_kept(run, f"no list of {count_of(len(rows), 'row')} keeps")
+    bounded, quoted = model, [price for _, price in rows if price is not None]
+    if model.classes is not None:
+        # The bound is for the prices that the list quotes, which rounding may take off the menus.
+        menus = (
+            [each[c.name] for each in quoted if each[c.name] is not None] for c in model.classes
+        )
+        pairs = zip(model.classes, menus, strict=True)
+        bounded = model.replace(classes=[vars(c) | {"prices": a or c.prices} for c, a in pairs])
+    elif quoted and not (isinstance(model.prices, tuple) and set(quoted) <= set(model.prices)):
+        bounded = model.replace(prices=quoted)
     return EstimatedList(
         model=model,
         rows=tuple((ranges, price) for ranges, price in rows),
         gain=run.gain,
-        gain_bounds=gain_bounds(
-            model if is_allowed or not quoted else model.replace(prices=quoted)
-        ),
+        gain_bounds=gain_bounds(bounded),
         dynamic_gain=row.dynamic_gain,
         step=step,
         rounding_cost=0.0,
-        _checked=AgainstOnePrice(run, row.static_price, single),
+        times=times_by_row(model, rows, effort) if minds_delay(model) else None,
+        _checked=single and AgainstOnePrice(run, row.static_price, single),
+        **promise_fields(run, row.promise_cost),
         _run=run,
         _tol=effort.tol,
     )

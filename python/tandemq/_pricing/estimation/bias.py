@@ -165,7 +165,9 @@ def _kinds(model: Model) -> NDArray[np.intp]:
         return kinds.ravel()
     spare = paces / paces.mean() - np.divide(schedule.demand, schedule.mean_demand)
     spare = 2 * spare + np.roll(spare, -1)
-    edges = np.quantile(spare[np.nonzero(schedule.demand)], np.arange(1, _MOST_KINDS) / _MOST_KINDS)
+    edges = np.quantile(
+        spare[np.flatnonzero(schedule.demand)], np.arange(1, _MOST_KINDS) / _MOST_KINDS
+    )
     return np.unique(edges.searchsorted(spare), return_inverse=True)[1]
 
 
@@ -245,7 +247,7 @@ class Bias:
     @property
     def work(self) -> float:
         """The time that the fit takes for each stretch, as a number of simulated visits."""
-        return self._left.size / 12 + self._left.size**2 / 2500
+        return len(self._left) / 12 + len(self._left) ** 2 / 2500
 
     def _equations(self, path: Path) -> tuple[Floats, Floats]:
         size, splines = self._left.size, [each.astype(np.float32) for each in self._splines]

@@ -11,20 +11,31 @@ import numpy as np
 
 from ..._base.progress import showing_stages
 from ..._model import room
+from ..._model.classes import customer_classes, is_one_offer
 from ..._model.coverage import silences_inner_calls, warn_uncovered
-from ..._model.features import is_priced
+from ..._model.features import is_priced, is_saturated
 from ..._model.labels import station_label
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.plans import by_class
 from ..exact.engine import SIMULATION
 from ..sensitivity import Sensitivity, goes_by_load
 from ..simulation.measures import Lead
 from ..simulation.run import simulated_policy
-from .answers import Estimated, about_run, dynamic_prices
+from .answers import Estimated, about_run, dynamic_prices, is_static
 from .bounds import gain_bounds
 from .prices import best_price
+from .promises import require_kept
 from .runs import Effort, measure
-from .slopes import Place, find_additions, find_slopes, find_speeds, groups_of, speed_leads
+from .slopes import (
+    Place,
+    find_additions,
+    find_slopes,
+    find_speeds,
+    groups_of,
+    has_array,
+    speed_leads,
+)
 
 _BY_STATION = ("service_rates", "abandonment_rates", "failure_rates", "repair_rates")
 _FOR_SLOPES = 100
@@ -41,6 +52,7 @@ class EstimatedSensitivity(Estimated, Sensitivity):
     _effort: Effort
     _later_seconds: float  # for each group that is found on first use
     _quoted: Any
+    _multiplier: float = 0.0  # that of a promise which binds the best prices
     _found: dict[str, dict[Place, Lead]]
     _is_sure: bool
 
@@ -79,7 +91,23 @@ class EstimatedSensitivity(Estimated, Sensitivity):
             found[key] = 0 - high, 0 - low
         found["routing"] = self.model.routing and self._ends("routing")
         parts = {part: self._ends(part) for part in self.arrival_regimes or ()}
+        for key in ("class_rates", "delay_cost") if not is_one_offer(self.model) else ():
+            if getattr(self, key) is not None:
+                found[key] = tuple([by_class(self.model, end.tolist()) for end in self._ends(key)])
         return found | {"arrival_regimes": parts or None}
+
+    @cached_property
+    def class_rates(self) -> dict[str, float] | None:
+        classes = self.model.classes
+        return self._by_class("class_rates") if classes and not classes[0].share else None
+
+    @cached_property
+    def delay_cost(self) -> Any:
+        is_plain = is_one_offer(self.model) or is_saturated(self.model)
+        return None if is_plain else self._by_class("delay_cost")
+
+    def _by_class(self, key: str) -> Any:
+        return by_class(self.model, self._array(key)[0].tolist())
 
     @cached_property
     def service_rates(self) -> Floats:
@@ -116,9 +144,13 @@ class EstimatedSensitivity(Estimated, Sensitivity):
         """Return a key's derivatives and their errors, which are NaN where none applies."""
         if key not in self._found:
             with showing_stages("simulating changes"):
-                self._found[key] = find_slopes(self.model, self._quoted, key, self._later_effort())
+                self._found[key] = find_slopes(
+                    self.model, self._quoted, key, self._later_effort(), self._multiplier
+                )
         owner = self.model.arrival_regimes if key in ("rates", "switching") else self.model
-        values, errors = (np.full(np.shape(getattr(owner, key)), math.nan) for _ in range(2))
+        is_by_class = key in ("class_rates", "delay_cost")
+        shape = len(customer_classes(self.model)) if is_by_class else np.shape(getattr(owner, key))
+        values, errors = (np.full(shape, math.nan) for _ in range(2))
         for at, (value, error) in self._found[key].items():
             values[at], errors[at] = value, error
         return values, errors
@@ -133,13 +165,17 @@ class EstimatedSensitivity(Estimated, Sensitivity):
     @silences_inner_calls
     def _additions(self, key: str) -> Floats:
         with showing_stages("simulating larger lines"):
-            found = find_additions(self.model, self._quoted, key, self._later_effort())
+            found = find_additions(
+                self.model, self._quoted, key, self._later_effort(), None, self._multiplier
+            )
         return np.array([(value, value - error, value + error) for value, error in found])
 
     def _servers_at_slowest(self, count: int) -> Floats:
         """Return what a server adds at the few stations where speed earns most, and else NaN."""
         slowest = np.argsort([-lead.value for lead in self._speed_leads()])[:count].tolist()
-        found = find_additions(self.model, self._quoted, "servers", self._later_effort(), slowest)
+        found = find_additions(
+            self.model, self._quoted, "servers", self._later_effort(), slowest, self._multiplier
+        )
         return np.array([0.0 if lead.error >= abs(lead.value) else lead.value for lead in found])
 
     @property
@@ -174,28 +210,32 @@ def sensitivity(model: Model, policy: object, effort: Effort) -> Sensitivity:
     is_best = policy is None and is_priced(model)
     quoted: Any = None if is_best else simulated_policy(model, policy)
     warn_uncovered(model, quoted)
-    if isinstance(quoted, np.ndarray):  # Every changed line must keep the array's shape.
+    if not is_best and has_array(model, quoted):  # Every changed line must keep the array's shape.
         model = room.truncated(model, is_fixed=True)
     later = (1 - _FIRST_SHARE) * (effort.deadline - time.monotonic()) / groups_of(model)
     effort = effort.part(_FIRST_SHARE)
     with showing_stages("finding the bottleneck"):
+        multiplier = 0.0
         if is_best:
-            quoted = dynamic_prices(
-                model, [best_price(model, effort.part(0.1))], effort.part(0.4)
-            ).policy
+            static = best_price(model, effort.part(0.1))
+            quoted, multiplier = dynamic_prices(model, [static], effort.part(0.4))
         (run,) = measure([(model, quoted)], effort.part(0.2))
         assert run is not None
+        if is_best:
+            require_kept(run)
         # The derivatives meet other numbers than those on which the prices were chosen.
         effort = effort.fresh(_FOR_SLOPES)
-        speeds, is_sure = find_speeds(model, quoted, effort)
-    price = quoted if isinstance(quoted, float) else math.nan
-    is_bounded = is_best or not math.isnan(price)
+        speeds, is_sure = find_speeds(model, quoted, effort, multiplier)
+    is_bounded = is_best or is_static(model, quoted)
+    price = quoted if is_bounded else math.nan
+    flows = (run.class_throughput or {"": run.throughput}).values()
     return EstimatedSensitivity(
         model=model,
         gain=run.gain,
         gain_bounds=gain_bounds(model, None if is_best else price) if is_bounded else _UNPROVED,
         holding_costs=0 - run.mean_jobs,
         drop_costs=0 - run.drop_rates,
+        job_cost=None if is_one_offer(model) else by_class(model, [0 - flow for flow in flows]),
         tied_share=math.nan,
         tol=effort.tol,
         _price=None if is_best else price,
@@ -206,6 +246,7 @@ def sensitivity(model: Model, policy: object, effort: Effort) -> Sensitivity:
         _effort=effort,
         _later_seconds=later,
         _quoted=quoted,
+        _multiplier=multiplier,
         _found={"service_rates": speeds},
         _is_sure=is_sure,
     )

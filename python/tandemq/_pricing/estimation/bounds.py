@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import ConvergenceError, ModelError
-from ..._model.classes import customer_classes, schedule_of
+from ..._model.classes import customer_classes, is_one_offer, schedule_of
 from ..._model.features import is_saturated
 from ..._model.model import Model
 from ..._model.prices.grid import first_grid
@@ -18,7 +18,6 @@ from ..._model.prices.menu import Menu, finite_menu, menu_of
 from ..._model.prices.plans import split_policy
 from ..._model.prices.shortcuts import capacity, least_job_cost, paces_and_shares
 from ..._model.routing import WAITING_RULES
-from ..simulation.market import has_market
 
 _WINDOWS, _WINDOW_STATES = 3, 4000
 _BISECTIONS = 40
@@ -36,7 +35,7 @@ def gain_bounds(model: Model, price: Any = None) -> tuple[float, float]:
     """
     classes, demand = customer_classes(model), schedule_of(model).mean_demand
     line = model
-    if has_market(model):
+    if not is_one_offer(model):
         line = model.replace(classes=None, job_cost=0, delay_cost=0, schedule=None, promise=None)
     most = _most_jobs(line) if model.schedule is None else capacity(line)
     most *= demand if most == line.arrival_rate else 1  # That bound is on the arrivals alone.

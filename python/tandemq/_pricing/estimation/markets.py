@@ -14,7 +14,8 @@ multiple of the quoted time, and each band of it has the price that does best in
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from numpy.typing import NDArray
 from ..._model.classes import customer_classes, schedule_of, slot_count
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.counts import IN_LINE, most_counts
+from ..._model.prices.counts import FURTHER_ON, IN_LINE, most_counts
 from ..._model.prices.menu import Envelope, entry_rates
 from ..._model.prices.plans import as_given, by_class, map_plan, split_policy
 from ..._model.prices.rules import PriceRule, Table, rule_of_costs, sum_of_tables
@@ -49,13 +50,15 @@ class Samples(NamedTuple):
 
     Attributes:
         counts: The values of each count, by name.
-        bands: The place of each one's quoted time among `times`.
+        quoted: The time that each was quoted.
+        bands: The place of that time among `times`.
         times: The mean quoted time in each band.
         weight: The share of all customers that one sample stands for, times the mean demand.
     """
 
     counts: dict[str, NDArray[Any]]
     slots: Indices
+    quoted: Floats
     bands: Indices
     times: Floats
     entered: NDArray[np.bool_]
@@ -65,7 +68,9 @@ class Samples(NamedTuple):
         return np.broadcast_to(sum_of_tables(tables, self.counts), self.slots.shape)
 
 
-def _found(model: Model, terms: Terms, paths: Sequence[Path]) -> tuple[Samples, NDArray[np.bool_]]:
+def found_states(
+    model: Model, terms: Terms, paths: Sequence[Path]
+) -> tuple[Samples, NDArray[np.bool_]]:
     """Return the samples in some paths, and whether each one's job left late."""
     stride = math.ceil(sum([path.times.size for path in paths]) / _MOST_SAMPLES)
     counts = np.hstack([path.counts[:, ::stride] for path in paths])
@@ -76,11 +81,14 @@ def _found(model: Model, terms: Terms, paths: Sequence[Path]) -> tuple[Samples, 
     if not kept.any():  # An empty line stands in for the samples.
         counts[:, 0], kept[0] = 0, True
     named = dict(zip(terms.names, counts[:, kept], strict=True))
+    named[FURTHER_ON] = named[terms.names[terms.entering - 1]] - named["jobs_1"]
     named |= {IN_LINE: named[terms.names[terms.entering - 1]], KIND: terms.kinds[slots[kept]]}
     bands = _bands(quoted[kept], _TIME_BANDS)[1]
     times = np.bincount(bands, quoted[kept]) / np.bincount(bands)
     weight = schedule_of(model).mean_demand / kept.size
-    return Samples(named, slots[kept], bands, times, entered[kept], weight), late[kept]
+    return Samples(named, slots[kept], quoted[kept], bands, times, entered[kept], weight), late[
+        kept
+    ]
 
 
 def _bands(values: Floats, count: int) -> tuple[Floats, Indices]:
@@ -113,6 +121,11 @@ class Seller:
     def rates(self, places: Indices) -> Floats:
         """Return the entry rate in each sample, given the place of its price."""
         return np.asarray(self._rates[self._bands, places])
+
+    def values(self, costs: Floats) -> Iterator[Floats]:
+        """Yield what each price earns in each sample."""
+        for margin, rates in zip(self.margins, self._rates.T, strict=True):
+            yield rates[self._bands] * (margin - costs)
 
     def best(self, costs: Floats, groups: Indices | None = None) -> Indices:
         """Return the place of the best price for each sample, or for all of those in its group."""
@@ -168,7 +181,7 @@ class Seller:
 
 def _linear_tables(values: Floats, counts: dict[str, NDArray[Any]]) -> list[Table]:
     """Return tables whose sum follows the values less their mean, by regression on the counts."""
-    names = [name for name in counts if name.startswith(("jobs", "down")) and name != IN_LINE]
+    names = [name for name in counts if name.startswith(("jobs", "down")) and name[-1].isdecimal()]
     columns = np.column_stack([counts[name] - counts[name].mean() for name in names])
     tables = []
     for name, slope in zip(names, np.linalg.lstsq(columns, values - values.mean())[0], strict=True):
@@ -193,7 +206,7 @@ def _of_kind(tables: Sequence[Table], kind: int) -> list[Table]:
 
 
 class Fit:
-    """The `Pricing` of a market, and once `run` has been called, the costs that were fitted.
+    """The `Pricing` of a market, and once `fit` has been called, the costs that were fitted.
 
     Attributes:
         samples: Those of the last round.
@@ -222,35 +235,44 @@ class Fit:
         self.excesses: list[Table] = []
         self.is_fitted = False
 
-    def run(self, effort: Effort) -> Any:
-        """Return the best prices that were found, which are the first if time ran out at once."""
-        model, is_bound = self._model, self._model.promise is not None
+    def fit(self, effort: Effort) -> Any:
+        """Fit the costs, and return the best policy that was tried.
+
+        `is_fitted` stays false if there is no price to choose, or time runs out at once.
+        """
         if max(map(len, self.menus)) == 1:
             return self._start
-        first = self._with_luck(split_policy(model, self._start), [constant(0.0)])
-        best, self.costs = iterate(model, self._terms, self, first, effort.part(1 - 0.4 * is_bound))
-        if not self.is_fitted:
-            return self._start
-        if not is_bound:
-            return self._clock_prices(self.costs) if self._by_clock else best
-        make = (
-            self._clock_prices if self._by_clock else lambda costs: self.policy(costs, self._jobs)
-        )
-        return self.settled(make, effort.fresh(11))
+        first = self._with_luck(split_policy(self._model, self._start), [])
+        best, self.costs = iterate(self._model, self._terms, self, first, effort)
+        return best if self.is_fitted else self._start
 
-    def settled(self, make: Any, effort: Effort) -> Any:
-        """Return the best policy that keeps the promise, of those made for stricter or laxer costs."""
+    def run(self, effort: Effort) -> Any:
+        """Return the best prices that were found to keep any promise."""
+        is_bound = self._model.promise is not None
+        best = self.fit(effort.part(0.6) if is_bound else effort)
+        if not (self.is_fitted and (is_bound or self._by_clock)):
+            return best
+        make = self._clock_prices if self._by_clock else partial(self.policy, jobs=self._jobs)
+        return make(self.settled(make, effort))
+
+    def settled(self, make: Callable[[list[Table]], Any], effort: Effort) -> list[Table]:
+        """Return the costs, stricter or laxer, for which `make` best keeps any promise."""
+        if self._model.promise is None:
+            return self.costs
         shifts = max(self.multiplier, self._unit / _MOST_GROWTH) * _FACTORS - self.multiplier
 
-        def policy(k: int) -> Any:
-            return make(_added(self.costs, self.excesses, shifts[k]))
+        def costs(k: int) -> list[Table]:
+            return _added(self.costs, self.excesses, shifts[k])
 
-        return best_along(self._model, shifts.size, policy, effort)
+        return costs(
+            best_along(self._model, shifts.size, lambda k: make(costs(k)), effort.fresh(11))
+        )
 
     def aims(
         self, bias: Bias, paths: Sequence[Path], kept: Sequence[Table]
     ) -> tuple[list[Table], float]:
-        self.samples, late = samples, _ = _found(self._model, self._terms, paths)
+        self.samples, late = samples, _ = found_states(self._model, self._terms, paths)
+        self._jobs = np.hstack([path.counts[self._terms.entering - 1] for path in paths])
         self.sellers = [
             Seller(*each, samples) for each in zip(self.classes, self.menus, strict=True)
         ]
@@ -318,7 +340,6 @@ class Fit:
         return high
 
     def policy(self, tables: Sequence[Table], jobs: NDArray[np.int32]) -> Any:
-        self._jobs = jobs
         if self._by_clock:
             return self._with_luck(split_policy(self._model, self._clock_prices(tables)), tables)
         kinds, plan = self._terms.kinds.tolist(), []
@@ -339,7 +360,7 @@ class Fit:
         return by_class(self._model, [tuple(each.tolist()) for each in prices])
 
     def _with_luck(self, plan: Any, tables: Sequence[Table]) -> Any:
-        """Return prices as rules, under which the simulator takes the luck out of what they earn."""
+        """Return prices as rules, under which the simulator takes the luck out of earnings."""
         cost = [constant(float(self.samples.sum(tables).mean()) if self.is_fitted else 0.0)]
         rules = map_plan(self._model, plan, lambda own, a: rule_of_costs(own, cost, [], [a]))
         return as_given(self._model, rules)

@@ -21,12 +21,11 @@ from ..._model.prices.grid import first_grid
 from ..._model.prices.menu import Envelope, Menu, entry_rates, finite_menu, leading_prices, menu_of
 from ..._model.prices.plans import as_given, by_class, split_policy
 from ..._model.prices.policy import closing_price, is_closed, with_carried_prices
-from ..._model.prices.ranges import ANY, IN_LINE, Row
+from ..._model.prices.ranges import IN_LINE, SLOTS, Row
 from ..._model.prices.rules import Policy, rule_of_rows
 from .bounds import gain_bounds
 from .runs import Effort, Race, are_alike, best_of
 
-SLOT = "slot"
 _ABREAST = 9  # prices in one race
 _FINE_PRICES = 257  # over an interval
 _MOST_MOVES = 24
@@ -49,15 +48,14 @@ def policy_of_rows(model: Model, rows: Sequence[Row]) -> Any:
 
 
 def _by_part(model: Model, rows: Sequence[Row], make: Callable[[Model, list[Row]], Any]) -> Any:
-    spans = [row.ranges.get(SLOT, ANY) for row in rows]
     in_slots = [
-        tuple([at for at, (low, high) in enumerate(spans) if low <= slot <= high])
+        tuple([at for at, row in enumerate(rows) if slot in row.ranges.get(SLOTS, [slot])])
         for slot in range(slot_count(model))
     ]
     plan = []
     for name, own, _ in customer_classes(model):
         plain = [
-            Row({n: e for n, e in ranges.items() if n != SLOT}, a[name] if name and a else a)
+            Row({n: e for n, e in ranges.items() if n != SLOTS}, a[name] if name and a else a)
             for ranges, a in rows
         ]
         parts = {places: make(own, [plain[at] for at in places]) for places in set(in_slots)}
@@ -109,11 +107,15 @@ def best_price(model: Model, effort: Effort) -> Any:
         return 1.0
     report_stage("finding the best single price")
     offers = static_offers(with_carried_prices(model))
+    first = effort if model.classes is None else effort.part(0.5)
+    start = offers[best_along(model, len(offers), offers.__getitem__, first, are_static=True)]
     if model.classes is None:
-        return best_along(model, len(offers), offers.__getitem__, effort, are_static=True)
-    start = best_along(model, len(offers), offers.__getitem__, effort.part(0.5), are_static=True)
-    table = np.array(split_policy(model, start))[:, :1]
-    return tuned(model, table, lambda table: by_class(model, table[:, 0].tolist()), effort)
+        return start
+
+    def policy(table: Floats) -> Any:
+        return by_class(model, table[:, 0].tolist())
+
+    return policy(tuned(model, np.array(split_policy(model, start))[:, :1], policy, effort))
 
 
 def best_along(
@@ -123,8 +125,8 @@ def best_along(
     effort: Effort,
     *,
     are_static: bool = False,
-) -> Any:
-    """Return the best of policies that rise in price. Each race narrows the span of the next."""
+) -> int:
+    """Return the place of the best among policies that rise in price, by ever narrower races."""
     span = list(range(count))
 
     def race(places: list[int], effort: Effort) -> int:
@@ -136,22 +138,16 @@ def best_along(
         places = np.linspace(0, len(span) - 1, _ABREAST).round().astype(int).tolist()
         at = race([span[k] for k in places], effort.fresh(len(span)).part(0.4).rough(2))
         span = span[places[max(at - 1, 0)] : places[min(at + 1, _ABREAST - 1)] + 1]
-    return policy(span[race(span, effort)])
+    return span[race(span, effort)]
 
 
-def tuned(
-    model: Model,
-    table: Floats,
-    policy: Callable[[Floats], Any],
-    effort: Effort,
-    menus: Sequence[Sequence[float]] | None = None,
-) -> Any:
-    """Return the policy for the best table near this one, which has a row of prices for each class.
+def tuned(model: Model, table: Floats, policy: Callable[[Floats], Any], effort: Effort) -> Floats:
+    """Return the best table near this one, which has a row of prices for each class.
 
     This is a pattern search, whose steps halve whenever no neighbour surely earns more. A table
     with many prices stays as it is.
     """
-    menus = menus or [worth_trying(each.model) for each in customer_classes(model)]
+    menus = [worth_trying(each.model) for each in customer_classes(model)]
     knobs = [(k, g) for k, g in np.ndindex(table.shape) if len(menus[k]) > 1]
     moves = [{knob: sign} for knob in knobs for sign in (1, -1)]
     if len(knobs) <= _MOST_PAIRED:
@@ -170,7 +166,7 @@ def tuned(
         tables = [table, *(each for key, each in near.items() if key not in seen)]
         seen.update(near)
         lines = [(model, policy(each)) for each in tables]
-        if near and (at := best_of(lines, effort.fresh(step).part(0.3)) if lines[1:] else 0):
+        if lines[1:] and (at := best_of(lines, effort.fresh(step).part(0.3))):
             table = tables[at]
         elif 2 * fraction > max(map(len, menus)):
             break
@@ -178,7 +174,7 @@ def tuned(
             fraction *= 2
         if effort.is_late:
             break
-    return policy(table)
+    return table
 
 
 def best_threshold(model: Model, price: Any, effort: Effort, *, closes: bool) -> list[Row]:

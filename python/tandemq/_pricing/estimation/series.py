@@ -28,7 +28,6 @@ from ..._model.room import UNLIMITED
 from ..._model.routing import series
 from ..._model.states import SMALL_BYTES
 from ..exact.engine import instruction_set
-from ..simulation.market import has_market
 
 # A uniform number has 31 bits, which cuts off the tail of a time. Up to this cv, the tail that is
 # lost holds at most about 1e-5 of the mean.
@@ -159,7 +158,7 @@ def _is_plain_series(model: Model) -> bool:
         and model.arrival_regimes is None
         and (gaps is None or (gaps.exact and len(gaps.coxian.rates) == 1))
         and sum(room for room in model.buffers if room != UNLIMITED) <= _MOST_PLACES
-        and not (unknown_features(model) or has_market(model))
+        and not unknown_features(model)
     )
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._base.progress import report_stage
 from ..._model import room
+from ..._model.classes import customer_classes
 from ..._model.features import exit_chances, is_saturated
 from ..._model.laws.base import Floats
 from ..._model.laws.scaling import rescaled
@@ -181,7 +182,15 @@ def _rivals(found: Mapping[Place, Floats]) -> dict[Place, Lead]:
 
 def groups_of(model: Model) -> int:
     """Return how many keys besides the speeds take trials of their own, with the two sizes."""
-    keys = ("arrival_rate", *_RARE_KEYS, "routing", "rates", "switching")
+    keys = (
+        "arrival_rate",
+        *_RARE_KEYS,
+        "routing",
+        "rates",
+        "switching",
+        "class_rates",
+        "delay_cost",
+    )
     return 2 + sum(any(_entries(model, key, _SPEED_STEP)) for key in keys)
 
 
@@ -195,6 +204,19 @@ def _entries(
     elif key == "arrival_rate":
         if not isinstance(model.arrival_rate, str):
             yield (), model.arrival_rate, speed_step, partial(_at_arrival_rate, model)
+    elif key == "class_rates":
+        for k, each in enumerate(model.classes or ()):
+            if each.arrival_rate:
+                yield (
+                    (k,),
+                    each.arrival_rate,
+                    _ROUTE_STEP,
+                    partial(with_class, model, k, "arrival_rate"),
+                )
+    elif key == "delay_cost":
+        for k, (_, own, _) in enumerate(customer_classes(model)):
+            if own.delay_cost:
+                yield (k,), own.delay_cost, _RARE_STEP, partial(with_class, model, k, key)
     elif key in _RARE_KEYS:
         for j, value in enumerate(getattr(model, key)):
             if value and (key != "repair_rates" or model.failure_rates[j]):
@@ -216,6 +238,22 @@ def with_entry(model: Model, key: str, j: int, entry: object) -> Model:
     """Return the model with station j's entry of a key replaced."""
     entries = getattr(model, key)
     return model.replace(**{key: [*entries[:j], entry, *entries[j + 1 :]]})
+
+
+def with_class(model: Model, k: int, key: str, value: float) -> Model:
+    """Return the model with a key of class k replaced, or its own key if it has no classes."""
+    if model.classes is None:
+        return model.replace(**{key: value})
+    return with_entry(model, "classes", k, vars(model.classes[k]) | {key: value})
+
+
+def with_one_more(model: Model, key: str, j: int) -> Model:
+    """Return the model with one more place or server at station j, whenever that is staffed."""
+    larger = with_entry(model, key, j, getattr(model, key)[j] + 1)
+    if key == "servers" and (schedule := model.schedule) and schedule.servers:
+        roster = [(*row[:j], row[j] + (row[j] > 0), *row[j + 1 :]) for row in schedule.servers]
+        return larger.replace(schedule=vars(schedule) | {"servers": roster})
+    return larger
 
 
 def _at_speed(model: Model, j: int, rate: float) -> Model:
@@ -281,7 +319,7 @@ def find_additions(
     for j, size in enumerate(() if has_array(model, policy) else getattr(model, key)):
         is_wanted = size != room.UNLIMITED and (among is None or j in among)
         if is_wanted and not (key == "buffers" and j == 0 and is_saturated(model)):
-            larger = with_entry(model, key, j, size + 1)
+            larger = with_one_more(model, key, j)
             changes[j] = Change((larger, carried(policy, larger)), None, 1.0)
     if not changes:
         return [UNKNOWN] * model.stations

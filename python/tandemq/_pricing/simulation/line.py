@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._model.classes import customer_classes
+from ..._model.classes import customer_classes, is_one_offer
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
@@ -22,7 +22,7 @@ from ..._model.room import UNLIMITED
 from ..._model.routing import exit_chance
 from ..._model.states import require_memory
 from ..._simulator import Line
-from .market import ENDLESS, Axis, axes_of, has_market, make_market
+from .market import ENDLESS, Axis, axes_of, make_market
 from .times import BLOCK, Compiled, Draw, Exponential, Source, Streams, Times, choice
 
 # Each stream has its own place under the seed, so a change to one law leaves the others as they
@@ -82,7 +82,7 @@ def make_line(
         axes, regime_stride = axes_of(model)
         arrivals = arrivals._replace(axes=axes, regime_stride=regime_stride)
     market = None
-    if has_market(model):
+    if not is_one_offer(model):
         shares = _outcomes([each.share for each in customer_classes(model)])
         market = make_market(model, streams.choice(shares, _KINDS, 0) if shares[1:] else None)
     patience, lots = None, streams.uniform(_LOTS, 0)

@@ -68,10 +68,6 @@ class Market(NamedTuple):
     promised_time: float
 
 
-def has_market(model: Model) -> bool:
-    return any((model.classes, model.job_cost, model.delay_cost, model.schedule, model.promise))
-
-
 def make_market(model: Model, kinds: Compiled | None) -> Market:
     classes = [
         (own.job_cost, own.delay_cost, _curve_of(own) if own.delay_cost else None)

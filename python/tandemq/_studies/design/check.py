@@ -19,9 +19,12 @@ from ..._base.progress import showing_stages
 from ..._model import room
 from ..._model.labels import earnings, listed
 from ..._model.model import Model
+from ..._model.prices.plans import truncated_like
 from ..._model.prices.rules import Policy
 from ..._pricing.check import checking, lead
 from ..._pricing.doubts import other_readings
+from ..._pricing.estimation.answers import is_static
+from ..._pricing.estimation.promises import breaks_promise
 from ..._pricing.estimation.runs import Effort, measure
 from ..._pricing.exact.compiling import compile_model
 from ..._pricing.simulation.run import Simulation
@@ -53,13 +56,13 @@ def best_by_simulation(space: Space, starts: list[Row], policy: Policy, threads:
     effort, first = Effort(_CHECK_TOL, 0, math.inf, threads), starts[0]
     climb = Climb(space, effort, Workers(1, math.inf, None), _MOST_EVENTS)
     with showing_stages("simulating designs"):
-        climb.run(not isinstance(policy, float), starts)
+        climb.run(not is_static(space.model, policy), starts)
         row, found = climb.best.row, climb.line(climb.best)
-        solvers = room.truncated_like(space.model_of(first), policy), policy
+        solvers = truncated_like(space.model_of(first), policy), policy
         own, run = measure([solvers, found], checking(threads))
     if own is None:
         raise room.OverloadError
-    if run is not None:
+    if run is not None and not breaks_promise(run):
         value, error = lead(run, own)
         if value - space.cost(row) + space.cost(first) > error:  # Otherwise it won by luck.
             return Checked(row, found[1], run, own, climb.is_cut_short)

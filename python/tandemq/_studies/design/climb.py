@@ -4,7 +4,9 @@ Each round tries more and fewer units at each station by itself. That predicts w
 earn, so a round takes trials in proportion to the stations, and not to their pairs. The best moves
 are joined, and then race the present design. Steps start long, and halve when no move wins.
 
-All amounts here are net of what a design costs.
+All amounts here are net of what a design costs. Under a promise, a design with static prices pays a
+heavy fine unless it surely keeps it. One with dynamic prices pays the multiplier for its excess,
+since its own prices would keep it, and the last race is among designs that have their own prices.
 """
 
 from __future__ import annotations
@@ -21,14 +23,13 @@ import numpy as np
 from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import report_stage
 from ..._model import room
-from ..._model.features import is_priced
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.plans import Plan, as_given, split_policy
 from ..._model.prices.policy import carries
-from ..._model.prices.rules import PriceRule
 from ..._pricing.estimation import runs
-from ..._pricing.estimation.answers import dynamic_prices
-from ..._pricing.estimation.prices import best_price, worth_trying
+from ..._pricing.estimation.answers import Dynamic, dynamic_prices
+from ..._pricing.estimation.prices import best_price, static_offers
 from ..._pricing.estimation.runs import Effort
 from ..._pricing.estimation.slopes import carried
 from ..._pricing.estimation.trials import Course, TimeUp, plan_course, run_trials
@@ -50,15 +51,17 @@ _MOST_EVENTS = 3e9  # in one trial, which then takes minutes
 _REFITTED = 2  # neighbours of the best design that get dynamic prices of their own
 _NEAR = 10  # Their prices are worth fitting if they earn within this many tolerances without.
 _CLOSE = 2  # tolerances
+_MOST_FITS = 4  # in a climb under a promise
+_FINE = 100  # To break a promise by 1% of its limit costs as much as a design earns and costs.
 _EVENT_SECONDS = 4e-8
 _BATCH_BYTES = 2.0**27
 
 
 class Entry(NamedTuple):
-    """A design, with one price or with a rule that is carried to it from any other design."""
+    """A design, with static prices or with rules that are carried to it from any other design."""
 
     row: Row
-    policy: float | PriceRule
+    policy: Plan[Any]
 
 
 class _Batches(NamedTuple):
@@ -92,10 +95,12 @@ class Climb:
     ) -> None:
         self._space, self._effort, self._workers = space, effort, workers
         self._events_left = most_events
-        self._prices = worth_trying(space.model) if is_priced(space.model) else [1.0]
+        self._prices = [self._plan_of(each) for each in static_offers(space.model)]
+        self._multiplier: float | None = None  # It is None while prices cannot follow the design.
         self._gains: dict[tuple[Entry, int], Floats | None] = {}
         self._leads: dict[Entry, Lead] = {}  # over the best
         self._passed: set[Entry] = set()
+        self._own: set[Entry] = set()  # the designs whose prices were fitted to them
         self._probe_level = 0
         self._looseness = 1.0
         self.tried: set[Row] = set()
@@ -111,10 +116,35 @@ class Climb:
         self._climb(starts, is_far=True)
         self._looseness = 1
         if is_dynamic:
+            if self._space.model.promise is not None:
+                self._keep_promise(starts)
+                return
             self.best = self._fitted(self.best.row, effort.part(0.35))
             self._plan(effort.part(0.55))
             self._climb(starts, is_far=False)
             self._refit()
+
+    def _keep_promise(self, starts: Sequence[Row]) -> None:
+        """Climb and fit prices in turn, and then race the designs that have their own prices."""
+        effort, own = self._effort, dict[Row, Entry]()
+        with suppress(room.OverloadError):
+            while (
+                self.best.row not in own and len(own) < _MOST_FITS and not (own and effort.is_late)
+            ):
+                self.best = own[self.best.row] = self._fitted(self.best.row, effort.part(0.25))
+                self._plan(effort.part(0.3))
+                self._climb(starts, is_far=False)
+            near = [entry.row for entry in (self.best, *self.rivals()) if entry.row not in own]
+            for row in near[:_REFITTED] if not effort.is_late else ():
+                own[row] = self._fitted(row, effort.part(0.3))
+        self.best, self._multiplier = next(iter(own.values()), self.best), None
+        self._passed.clear()
+        try:
+            self._plan(effort)
+            while self._race(own.values()):
+                pass
+        except TimeUp:
+            self.is_cut_short = True
 
     def rivals(self) -> dict[Entry, Lead]:
         """Return the other designs that raced the best, each with its lead and the best first."""
@@ -125,13 +155,16 @@ class Climb:
 
     def line(self, entry: Entry) -> runs.Candidate:
         model = self._space.model_of(entry.row)
-        return model, carried(entry.policy, model)
+        return model, carried(as_given(model, entry.policy), model)
+
+    def _plan_of(self, policy: Any) -> Plan[Any]:
+        return split_policy(self._space.model, policy)
 
     def _begin(self, effort: Effort, starts: Sequence[Row]) -> None:
         for row in itertools.chain(starts[:1], first_designs(self._space)):
             with suppress(room.OverloadError):
                 price = best_price(self._space.model_of(row), effort.part(0.15).rough(_ROUGHLY))
-                self.best = Entry(row, price)
+                self.best = Entry(row, self._plan_of(price))
                 self._plan(effort)
                 self.tried.add(row)
                 return
@@ -140,11 +173,19 @@ class Climb:
         """Plan the trials anew, for designs that are like the best."""
         may_tune = "servers" not in self._space.blocks
         self._course = plan_course(self.line(self.best), effort, may_tune=may_tune)
+        if self._multiplier is not None:
+            self._course = self._course._replace(multiplier=self._multiplier)
+        elif self._space.model.promise is not None:
+            fine = _FINE * (self._course.scale + self._space.cost(self.best.row))
+            self._course = self._course._replace(fine=fine)
         self._gains.clear()
         self._leads.clear()
 
     def _fitted(self, row: Row, effort: Effort) -> Entry:
-        return Entry(row, fitted_prices(self._space.model_of(row), effort))
+        """Return a design with its own prices, and take up their multiplier."""
+        policy, self._multiplier = fitted_prices(self._space.model_of(row), effort)
+        self._own.add(entry := Entry(row, self._plan_of(policy)))
+        return entry
 
     def _refit(self) -> None:
         """Let the nearest rivals race with prices of their own, since carried ones earn less."""
@@ -156,8 +197,8 @@ class Climb:
                 # A close rival gets a second fit, since the first may have lost by its own error.
                 tries = {row: 1 + (x.value > -_CLOSE * unit) for row, x in near[:_REFITTED]}
                 rows = [row for row, most in tries.items() if fits[row] < most]
-                if self._passed and isinstance(self.best.policy, PriceRule):
-                    is_own = self.best.policy.model == self._space.model_of(self.best.row)
+                if self._passed and not _is_static(self.best):
+                    is_own = self.best in self._own
                     rows += [] if is_own or fits[self.best.row] > 1 else [self.best.row]
                 if not rows:
                     return
@@ -264,22 +305,35 @@ class Climb:
     def _priced(self, row: Row, *, widely: bool = False) -> list[Entry]:
         """Return a design with the best one's prices first, and `widely` with some near them."""
         policy, prices = self.best.policy, self._prices
-        if not isinstance(policy, float) or len(prices) == 1:
+        if not _is_static(self.best) or len(prices) == 1:
             return [Entry(row, policy)]
-        at, offsets = int(np.searchsorted(prices, policy)), [0]
+        at = first = self._place(policy)
         if room.UNLIMITED in self._space.model.buffers:
             model = self._space.model_of(row)
-            at = next((k for k in range(at, len(prices)) if carries(model, prices[k])), at)
+            carried = (
+                k for k in range(at, len(prices)) if carries(model, as_given(model, prices[k]))
+            )
+            at = next(carried, at)
+        offsets = []
         if widely:
             stride = max(len(prices) // (32 if self._space.blocks.keys() == {"buffers"} else 16), 1)
             offsets += [-stride, stride]
-        return [Entry(row, prices[min(max(at + by, 0), len(prices) - 1)]) for by in offsets]
+        near = [prices[min(max(at + by, 0), len(prices) - 1)] for by in offsets]
+        is_kept = at == first and self._space.model.classes is not None
+        return [
+            Entry(row, each)
+            for each in (policy if is_kept else prices[min(at, len(prices) - 1)], *near)
+        ]
+
+    def _place(self, policy: Plan[float]) -> int:
+        """Return where static prices lie among those that are worth trying."""
+        return int(np.searchsorted(np.sum(self._prices, axis=(1, 2)), np.sum(policy)))
 
     def _repriced(self) -> list[Entry]:
         row, policy = self.best
-        if not isinstance(policy, float):
+        if not _is_static(self.best):
             return []
-        at, count = int(np.searchsorted(self._prices, policy)), len(self._prices)
+        at, count = self._place(policy), len(self._prices)
         strides = {1, max(count // 64, 1), max(count // 16, 1)}
         places = sorted(at + sign * stride for stride in strides for sign in (-1, 1))
         return [Entry(row, self._prices[k]) for k in places if 0 <= k < count]
@@ -366,13 +420,13 @@ class Climb:
             self._events_left -= course.events * len(groups[at])
 
 
-def fitted_prices(model: Model, effort: Effort) -> float | PriceRule:
+def fitted_prices(model: Model, effort: Effort) -> Dynamic:
     """Return a price for each state, or one price if that earns as much."""
-    policy = dynamic_prices(
-        model, [best_price(model, effort.part(0.15).rough(_ROUGHLY))], effort
-    ).policy
-    assert not isinstance(policy, np.ndarray)
-    return policy
+    return dynamic_prices(model, [best_price(model, effort.part(0.15).rough(_ROUGHLY))], effort)
+
+
+def _is_static(entry: Entry) -> bool:
+    return all(isinstance(part, float) for row in entry.policy for part in row)
 
 
 def _moved(row: Row, move: Move) -> Row:

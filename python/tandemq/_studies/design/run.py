@@ -24,6 +24,7 @@ from ..._model.features import has_phases, is_priced
 from ..._model.keys import is_list
 from ..._model.labels import listed
 from ..._model.model import Model, require_model
+from ..._pricing.estimation.promises import breaks_promise, require_kept
 from ..._pricing.estimation.runs import Effort, is_simulation, measure
 from ..._pricing.exact.engine import SIMULATION
 from ..._pricing.simulation.times import Seed, make_seed
@@ -178,6 +179,8 @@ def _simulate(
             entries = [climb.best, *rivals][:kept]
             lines = list(map(climb.line, entries))
             runs = measure(lines[:1], effort.part(0.5))
+            if runs[0] is not None:
+                require_kept(runs[0], "no design keeps")
             for done, line in enumerate(lines[1:], 1):
                 try:
                     runs += measure([line], effort.part(1 / (len(lines) - done)))
@@ -197,7 +200,7 @@ def _simulate(
         simulated_fields(reversed(space.blocks), space.cost(row), policy, run, static)
         | {"gain_bounds": (-math.inf, bound(row)), "_tol": effort.tol, "_method": SIMULATION}
         for (row, _), (_, policy), run in zip(entries, lines, runs, strict=True)
-        if run is not None
+        if run is not None and not breaks_promise(run)
     ]
     best, *others = found
     return Design(
