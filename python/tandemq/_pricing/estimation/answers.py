@@ -62,6 +62,7 @@ from .prices import (
     best_threshold,
     policy_of_rows,
     rules_of_rows,
+    shown_prices,
     simplest_best,
     tuned,
 )
@@ -665,7 +666,7 @@ def list_of(
         step=step,
         rounding_cost=0.0,
         times=times_by_row(model, rows, effort) if minds_delay(model) else None,
-        _checked=single and AgainstOnePrice(run, row.static_price, single),
+        _checked=AgainstOnePrice(run, row.static_price, single) if single else None,
         **promise_fields(run, row.promise_cost),
         _run=run,
         _tol=effort.tol,

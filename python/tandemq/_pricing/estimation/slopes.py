@@ -296,6 +296,9 @@ def _with_regime(model: Model, part: str, at: tuple[int, ...], value: float) -> 
 def carried(policy: Any, model: Model) -> Any:
     """Return a policy for a line with other buffers, servers or rates. It must not be an array."""
 
+    if model.promise is not None and model.promise.kind != "loss_probability":
+        return policy  # A time depends on the jobs ahead, and not on how full they make a station.
+
     def part(own: Model, given: Any) -> Any:
         return carried_to(given, own) if isinstance(given, PriceRule) else given
 

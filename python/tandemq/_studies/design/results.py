@@ -28,6 +28,7 @@ from ..._pricing import doubts
 from ..._pricing.check import error_of, needs_check
 from ..._pricing.estimation.answers import about_run, flow_of
 from ..._pricing.estimation.prices import best_price
+from ..._pricing.estimation.promises import breaks_promise
 from ..._pricing.estimation.runs import Effort, measure
 from ..._pricing.exact.engine import DEFAULT_TOL, instruction_set
 from ..._pricing.exact.evaluate import cost_and_flow, shares_under
@@ -206,8 +207,8 @@ class Design(Candidate):
     def as_given(self) -> Candidate | None:
         """The model's own design with its best prices, after a search by simulation.
 
-        First use simulates it. It is None if it is this design or cannot carry its load, and after
-        an exact search.
+        First use simulates it. It is None if it is this design or cannot carry its load or keep its
+        promise, and after an exact search.
         """
         model = self._given
         if self._for_given is None or model is None or self.seed is None:
@@ -217,9 +218,11 @@ class Design(Candidate):
         (seconds, cost), is_static = self._for_given, self.price is not None
         effort = Effort(self._tol, self.seed, time.monotonic() + seconds, self._threads or 1)
         with suppress(room.OverloadError, ConvergenceError), showing_stages("simulating the model"):
-            policy = (best_price if is_static else fitted_prices)(model, effort.part(0.6))
+            first = effort.part(0.6)
+            policy = best_price(model, first) if is_static else fitted_prices(model, first).policy
             (run,) = measure([(model, policy)], effort)
-            assert run is not None
+            if run is None or breaks_promise(run):
+                return None
             fields = simulated_fields(self.varied, cost, policy, run, is_static)
             return Candidate(**fields, gain_bounds=(-math.inf, math.inf))
         return None
