@@ -137,7 +137,10 @@ def about_lead(model: Model, advice: str, lost: float, rival: str) -> str:
     )
 
 
-def one_price(model: Model, price: float) -> str:
+def one_price(model: Model, price: float | dict[str, float]) -> str:
+    if isinstance(price, dict):
+        each = [f"{quote(model, own)} for {name}" for name, own in price.items()]
+        return f"the fixed prices of {listed(each)}"
     return f"the single price of {quote(model, price)}"
 
 

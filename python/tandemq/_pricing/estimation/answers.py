@@ -310,7 +310,8 @@ def _as_rules(model: Model, policy: Any) -> Any:
     def rule(own: Model, part: Any) -> PriceRule:
         return part if isinstance(part, PriceRule) else rule_of_rows(own, [Row({}, float(part))])
 
-    return as_given(model, map_plan(model, split_policy(model, policy), rule))
+    plan = map_plan(model, split_policy(model, policy), rule)
+    return by_class(model, [row if model.schedule else row[0] for row in plan])
 
 
 def is_static(model: Model, policy: Any) -> bool:

@@ -14,7 +14,7 @@ from ..._model.model import Model
 from ..._model.prices.plans import by_class, split_policy
 from ..._model.prices.ranges import FURTHER_ON, IN_LINE, SLOTS, Row, count_names, within
 from ..._model.prices.rules import Table
-from ..merging import Sold, merge_sales
+from ..merging import Sold, joined, merge_sales
 from ..price_list import USUAL_TIMES, allowed_loss
 from .bias import Terms
 from .fitted import running
@@ -59,7 +59,8 @@ def fitted_rows(model: Model, start: Any, gain: float, most: int, effort: Effort
         return [Row(row.ranges, price) for row, price in zip(rows, prices, strict=True)]
 
     table = np.transpose([open_column(model, row.price, fit.menus) for row in rows])
-    return repriced(tuned(model, table, lambda each: policy_of_rows(model, repriced(each)), effort))
+    table = tuned(model, table, lambda each: policy_of_rows(model, repriced(each)), effort)
+    return joined(repriced(table))
 
 
 def open_column(model: Model, price: Any, menus: Sequence[Sequence[float]]) -> list[float]:

@@ -22,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.classes import customer_classes, schedule_of, slot_count
+from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.counts import FURTHER_ON, IN_LINE, most_counts
@@ -40,9 +41,10 @@ _MOST_SAMPLES = 60_000
 _TIME_BANDS, _SCORE_BANDS = 32, 32
 _TIME_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0, 16.0, -1.0)  # of the delay cost, in a rule's sum
 _MOST_ENTRIES = 100  # in a table
-_BISECTIONS = 12
+_BISECTIONS, _STARTING_COSTS = 12, 65
 _MOST_GROWTH = 4  # of the multiplier in one round
 _FACTORS = np.geomspace(1 / 16, 64, 513)  # on the fitted multiplier, among which the races choose
+_OFFSETS = np.linspace(-0.4, 0.4, 129)  # that they then add to the costs, as shares of a price
 
 
 class Samples(NamedTuple):
@@ -231,6 +233,7 @@ class Fit:
             entry_rates(c, np.array(a)) * a for c, a in zip(self.classes, self.menus, strict=True)
         ]
         self.revenue = sum(map(max, revenues)) * schedule_of(model).mean_demand
+        self._price = sum(map(max, revenues)) / sum([mean_arrival_rate(c) for c in self.classes])
         self.usual = self.multiplier = self._unit = 0.0
         self.excesses: list[Table] = []
         self.is_fitted = False
@@ -264,9 +267,15 @@ class Fit:
         def costs(k: int) -> list[Table]:
             return _added(self.costs, self.excesses, shifts[k])
 
-        return costs(
-            best_along(self._model, shifts.size, lambda k: make(costs(k)), effort.fresh(11))
-        )
+        def best(tables: Callable[[int], list[Table]], count: int, own: Effort) -> list[Table]:
+            return tables(best_along(self._model, count, lambda k: make(tables(k)), own))
+
+        found = best(costs, shifts.size, effort.fresh(11).part(0.6))
+        if self.multiplier == 0:
+            return found
+        # A step in the multiplier may leave room under the promise, which lower costs can fill.
+        offsets = self._price * _OFFSETS
+        return best(lambda k: [*found, constant(offsets[k])], offsets.size, effort.fresh(12))
 
     def aims(
         self, bias: Bias, paths: Sequence[Path], kept: Sequence[Table]
@@ -288,9 +297,21 @@ class Fit:
             best = seller.best(costs, groups)
             worths = [seller.rates(at) * (seller.margins[at] - costs) for at in (best, own)]
             loss += samples.weight * float(np.sum(worths[0] - worths[1]))
-        if not self.is_fitted:  # The first prices are about the best for the mean cost.
-            self.usual, self.is_fitted = float(costs.mean()), True
+        if not self.is_fitted:
+            self.usual, self.is_fitted = self._starting_cost(float(costs.mean())), True
         return aims, loss
+
+    def _starting_cost(self, mean: float) -> float:
+        """Return a cost whose best prices admit as many as the first prices do."""
+        sellers, size = self.sellers, self.samples.slots.size
+        firsts = zip(sellers, split_policy(self._model, self._start), strict=True)
+        first = sum([s.rates(s.prices.searchsorted(own[0])).mean() for s, own in firsts])
+        costs = np.linspace(0, max([s.prices[-1] for s in sellers]), _STARTING_COSTS)
+        flows = [sum([s.rates(s.best(np.full(size, c))).mean() for s in sellers]) for c in costs]
+        misses = np.abs(np.subtract(flows, first))
+        near = costs[misses <= misses.min() + 0.01 * first]
+        # Beyond some cost the highest prices are the best, and then the middle says nothing.
+        return float(np.clip(mean, near[0], near[-1]) if near[-1] == costs[-1] else near.mean())
 
     def _own_excess(self, late: NDArray[np.bool_]) -> Table:
         """Return what a job adds to the excess by entering, beyond what the bias holds."""
@@ -327,10 +348,7 @@ class Fit:
             return flow([seller.best(charged, groups) for seller in self.sellers]) <= allowed
 
         # At this multiplier, the charge for the worst job is about a price.
-        price = (
-            self.revenue / schedule_of(self._model).mean_demand / float(self._model.arrival_rate)
-        )
-        self._unit = price / (float(np.quantile(np.abs(added), 0.99)) or math.inf)
+        self._unit = self._price / (float(np.quantile(np.abs(added), 0.99)) or math.inf)
         low, high = 0.0, _MOST_GROWTH * max(self.multiplier, self._unit)
         if keeps(low):
             return low
