@@ -165,6 +165,9 @@ businesses: install ## Fit and report on made-up businesses, and run the advice;
 intervals: install ## Count how often a simulated interval holds the exact gain; ARGS go to it
 	$(BIN)/python -m benchmarks.intervals $(ARGS)
 
+customers: install .venv/.dev ## Check the simulator's classes, costs, schedules and promises; ARGS go to it
+	$(BIN)/python -m benchmarks.customers $(ARGS)
+
 fit-errors: install ## Measure how far fitted laws of times move a gain; ARGS go to it
 	$(BIN)/python -m benchmarks.fit_errors $(ARGS)
 

@@ -86,3 +86,19 @@ def random_policy(model, seed):
         else:
             plan.append(tuple(rng.choice(prices, (slots, *model.shape))))
     return as_given(model, tuple(plan))
+
+
+def disagreements(exact, run, half_widths=2.75):
+    """The measures of a run that lie so far from the exact ones, as one in 60,000 does by chance."""
+    found = set()
+    for name in run.intervals.keys() - set(run.unreliable):
+        if name == "promise_value" and run.model.promise.kind == "time":
+            continue
+        parts = getattr(exact, name), getattr(run, name), *run.intervals[name]
+        true, value, low, high = (
+            np.array(list(each.values()) if isinstance(each, dict) else each) for each in parts
+        )
+        allowed = half_widths * np.maximum(high - value, value - low) + 1e-4 * (1 + np.abs(true))
+        if np.any(np.abs(true - value) > allowed):
+            found.add(name)
+    return found

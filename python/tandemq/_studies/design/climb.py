@@ -52,7 +52,8 @@ _REFITTED = 2  # neighbours of the best design that get dynamic prices of their 
 _NEAR = 10  # Their prices are worth fitting if they earn within this many tolerances without.
 _CLOSE = 2  # tolerances
 _MOST_FITS = 4  # in a climb under a promise
-_FINE = 100  # To break a promise by 1% of its limit costs as much as a design earns and costs.
+_FINE = 100.0  # To break a promise by 1% of its limit costs as much as a design earns and costs.
+_LIGHT_FINES = (0.001, 0.01, 0.1, 1.0, 10.0, _FINE)
 _EVENT_SECONDS = 4e-8
 _BATCH_BYTES = 2.0**27
 
@@ -102,7 +103,7 @@ class Climb:
         self._passed: set[Entry] = set()
         self._own: set[Entry] = set()  # the designs whose prices were fitted to them
         self._probe_level = 0
-        self._looseness = 1.0
+        self._looseness, self._fine = 1.0, _FINE
         self.tried: set[Row] = set()
         self.is_cut_short = False
 
@@ -114,6 +115,9 @@ class Climb:
         starts = [*starts, *self._space.other_starts(self.best.row)]
         self._looseness = _ROUGHLY if is_dynamic else 1
         self._climb(starts, is_far=True)
+        if self._space.model.promise is not None and not is_dynamic:
+            self._come_from_below(effort)
+            self._climb((), is_far=False)
         self._looseness = 1
         if is_dynamic:
             if self._space.model.promise is not None:
@@ -126,22 +130,47 @@ class Climb:
 
     def _keep_promise(self, starts: Sequence[Row]) -> None:
         """Climb and fit prices in turn, and then race the designs that have their own prices."""
-        effort, own = self._effort, dict[Row, Entry]()
+        effort, own, last = self._effort, dict[Row, Entry](), self.best
         with suppress(room.OverloadError):
-            while (
-                self.best.row not in own and len(own) < _MOST_FITS and not (own and effort.is_late)
-            ):
-                self.best = own[self.best.row] = self._fitted(self.best.row, effort.part(0.25))
+            for _ in range(_MOST_FITS):
+                row = self.best.row
+                self.best = last = own[row] = self._fitted(row, effort.part(0.3))
                 self._plan(effort.part(0.3))
                 self._climb(starts, is_far=False)
-            near = [entry.row for entry in (self.best, *self.rivals()) if entry.row not in own]
-            for row in near[:_REFITTED] if not effort.is_late else ():
-                own[row] = self._fitted(row, effort.part(0.3))
-        self.best, self._multiplier = next(iter(own.values()), self.best), None
+                if self.best.row in own or effort.is_late:
+                    break
+            for row in [e.row for e in (self.best, *self.rivals()) if e.row not in own][:_REFITTED]:
+                if not effort.is_late:
+                    own[row] = self._fitted(row, effort.part(0.3))
+        self._multiplier = None
+        self._choose(last, own.values(), effort)
+
+    def _come_from_below(self, effort: Effort) -> None:
+        """Climb again with a fine that starts light, and keep the better of the two results.
+
+        Under a heavy fine, no move can give up a server for the places that would make up for it.
+        """
+        kept = self.best
+        for fine in _LIGHT_FINES:
+            self._fine = fine
+            self._passed.clear()
+            try:
+                self._plan(effort)
+            except (room.OverloadError, ConvergenceError):
+                break
+            self._climb((), is_far=True)
+            if effort.is_late or runs.keeps_promise(self.line(self.best), effort):
+                break
+        self._fine = _FINE
+        self._choose(kept, [self.best], effort)
+
+    def _choose(self, first: Entry, others: Iterable[Entry], effort: Effort) -> None:
+        """Race designs with their prices as they are. The first stays unless it is beaten."""
+        self.best = first
         self._passed.clear()
         try:
             self._plan(effort)
-            while self._race(own.values()):
+            while self._race(others):
                 pass
         except TimeUp:
             self.is_cut_short = True
@@ -176,7 +205,7 @@ class Climb:
         if self._multiplier is not None:
             self._course = self._course._replace(multiplier=self._multiplier)
         elif self._space.model.promise is not None:
-            fine = _FINE * (self._course.scale + self._space.cost(self.best.row))
+            fine = self._fine * (self._course.scale + self._space.cost(self.best.row))
             self._course = self._course._replace(fine=fine)
         self._gains.clear()
         self._leads.clear()
