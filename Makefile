@@ -32,7 +32,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
 	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
-	stalls long-lines long-prices businesses intervals clean
+	stalls long-lines long-prices businesses intervals customers clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15

@@ -67,7 +67,7 @@ def promised(model, seed):
 
 
 def prices(seeds):
-    """What the prices that simulation finds lose against the solver's, as a share of the revenue."""
+    """What simulation's prices lose against the solver's, as a share of the revenue."""
     losses, broken = {}, 0
     for seed in seeds:
         model = random_market(seed, 1000)

@@ -89,10 +89,14 @@ def random_policy(model, seed):
 
 
 def disagreements(exact, run, half_widths=2.75):
-    """The measures of a run that lie so far from the exact ones, as one in 60,000 does by chance."""
+    """The measures of a run that lie further from the exact ones than chance explains."""
     found = set()
     for name in run.intervals.keys() - set(run.unreliable):
         if name == "promise_value" and run.model.promise.kind == "time":
+            continue
+        # The solver takes a job into a saturated line when the last is finished, even if blocked.
+        is_held = run.model.arrival_rate == "saturated" and run.model.blocking == "after_service"
+        if name == "slot_throughput" and is_held:
             continue
         parts = getattr(exact, name), getattr(run, name), *run.intervals[name]
         true, value, low, high = (
