@@ -31,19 +31,19 @@ Policy policy_of(const Solver& solver, const Floats& prices, const Floats& rates
     return {per_state(prices, states), per_state(rates, states)};
 }
 
-/// Each has the row of every state, and then the prices and the rates by row and option.
+/// Each has the column of every state, and then the prices and the rates by option and column.
 using TariffArrays = std::vector<std::tuple<Options, Floats, Floats>>;
 
 Tariffs tariffs_of(const Solver& solver, const TariffArrays& arrays) {
     Tariffs tariffs;
-    for (const auto& [rows, prices, rates] : arrays) {
-        if (rows.size() != solver.chain().states() || rates.ndim() != 2 || rates.shape(1) == 0 ||
-            (prices.size() != rates.shape(1) && prices.size() != rates.size()) ||
-            *std::max_element(rows.data(), rows.data() + rows.size()) >= rates.shape(0)) {
-            throw std::invalid_argument("a tariff needs a row for each state, with its offers");
+    for (const auto& [columns, prices, rates] : arrays) {
+        if (columns.size() != solver.chain().states() || rates.ndim() != 2 || rates.shape(0) == 0 ||
+            (prices.size() != rates.shape(0) && prices.size() != rates.size()) ||
+            *std::max_element(columns.data(), columns.data() + columns.size()) >= rates.shape(1)) {
+            throw std::invalid_argument("a tariff needs a column for each state, with its offers");
         }
-        tariffs.push_back({rows.data(), rates.shape(1), rates.data(), prices.data(),
-                           prices.size() == rates.shape(1)});
+        tariffs.push_back({columns.data(), rates.shape(0), rates.shape(1), rates.data(),
+                           prices.data(), prices.size() == rates.shape(0)});
     }
     return tariffs;
 }

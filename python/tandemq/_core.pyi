@@ -29,8 +29,8 @@ _Given: TypeAlias = Sequence[_Floats]
 _Option: TypeAlias = tuple[Sequence[tuple[Sequence[int], _Given, _Given]], _Given]
 # For each decision that lists its options, the position of one, or of one in each state.
 _Choices: TypeAlias = Sequence[NDArray[np.int32]]
-# Offers whose rates vary with the state: each state's row or -1, and then the prices and the rates
-# by row and option. One row of prices may serve for all.
+# Offers whose rates vary with the state: each state's column or -1, and then the prices and the
+# rates by option and column. The prices fall from option to option, and one column may serve all.
 _Tariff: TypeAlias = tuple[NDArray[np.int32], _Floats, _Floats]
 
 class Chain:

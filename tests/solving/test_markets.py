@@ -363,3 +363,20 @@ def test_keys_that_do_not_apply_are_refused_by_name():
         tq.solve(LAB, discount_rate=0.1)
     with pytest.raises(tq.ModelError, match="a chain has no promise"):
         LAB.replace(promise={"mean_time": 1}).chain()
+
+
+@pytest.mark.parametrize("method", ["direct", "multigrid", "gauss-seidel"])
+@pytest.mark.parametrize("tol", [1e-9, 5e-15])
+def test_every_method_takes_delay_costs_even_in_32_digits(method, tol):
+    trade = SPOT | {"name": "trade", "reservation_price": NORMAL, "delay_cost": 30}
+    model = LAB.replace(buffers=[14, 12], classes=[*LAB.classes, trade])
+    best = tq.solve(model, method=method, tol=tol, threads=2)
+    assert best.gain == pytest.approx(Market(model).best_gain(), rel=max(tol, 1e-12))
+    assert (best.bias_low is not None) == (tol < 1e-9)
+
+
+def test_a_job_cost_above_every_price_closes_the_line():
+    spot = SPOT | {"prices": [600, 1200], "job_cost": 700, "delay_cost": 20}
+    row = tq.compare(LAB.replace(classes=[spot], promise={"mean_time": 1}))
+    assert row.dynamic_gain == row.static_gain == 0
+    assert row.static_price == {"spot": 1200}

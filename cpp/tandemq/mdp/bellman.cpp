@@ -139,9 +139,9 @@ double Bellman::add_tariffs(const double* bias, const Rule& rule, Index first, I
     for (const Tariff& tariff : *rule.tariffs) {
         double largest = 0;
         for (Index i = 0, at = first; i < count; ++i, ++at) {
-            if (const Index row = tariff.rows[at]; row >= 0) {
+            if (const Index column = tariff.columns[at]; column >= 0) {
                 const double worth = rule.worth != nullptr ? rule.worth[at] : worth_(bias, at);
-                const Offer offer = tariff.offer(row, tariff.best(row, worth, rule.margin));
+                const Offer offer = tariff.offer(column, tariff.best(column, worth, rule.margin));
                 effects.rates[0][i] += offer.rate;
                 effects.reward[i] += offer.revenue;
                 largest = std::max(largest, std::abs(offer.revenue) + offer.rate * std::abs(worth));

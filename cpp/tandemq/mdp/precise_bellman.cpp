@@ -88,10 +88,10 @@ DoubleDouble value_of(const Offer& offer, DoubleDouble worth) {
 }
 
 /// Does what Tariff::best does, in 32 digits.
-Offer best_offer(const Tariff& tariff, Index row, DoubleDouble worth, double margin) {
-    Offer best = tariff.offer(row, 0);
+Offer best_offer(const Tariff& tariff, Index column, DoubleDouble worth, double margin) {
+    Offer best = tariff.offer(column, 0);
     for (Index option = 1; option < tariff.options; ++option) {
-        const Offer offer = tariff.offer(row, option);
+        const Offer offer = tariff.offer(column, option);
         best = value_of(best, worth) + DoubleDouble{margin} < value_of(offer, worth) ? offer : best;
     }
     return best;
@@ -208,9 +208,9 @@ void PreciseBellman::add_admissions(SplitArray bias, const Rule& rule, const Pre
                   admission_error_);
         for (std::size_t k = 0; rule.tariffs != nullptr && k < rule.tariffs->size(); ++k) {
             const Tariff& tariff = (*rule.tariffs)[k];
-            if (const Index row = tariff.rows[state]; row >= 0) {
+            if (const Index column = tariff.columns[state]; column >= 0) {
                 const Offer offer = best_offer(
-                    tariff, row, rule.worth != nullptr ? DoubleDouble{rule.worth[state]} : worth,
+                    tariff, column, rule.worth != nullptr ? DoubleDouble{rule.worth[state]} : worth,
                     rule.margin);
                 block.column(0)[i] += weight * offer.rate;
                 block.add(i, DoubleDouble{weight} * value_of(offer, worth), admission_error_);

@@ -220,8 +220,8 @@ void Solver::find_offers(const Menu& menu, const Tariffs& tariffs, Index* const*
                 plain(iterate_.bias.data(), state) + (low.empty() ? 0 : plain(low.data(), state));
             positions[0][state] = places[&cursor.best(worth) - with_margin.offers().data()];
             for (std::size_t k = 0; k < tariffs.size(); ++k) {
-                const Index row = tariffs[k].rows[state];
-                positions[k + 1][state] = row < 0 ? 0 : tariffs[k].best(row, worth, margin);
+                const Index column = tariffs[k].columns[state];
+                positions[k + 1][state] = column < 0 ? 0 : tariffs[k].best(column, worth, margin);
             }
         }
     });

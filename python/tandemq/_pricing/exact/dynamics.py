@@ -133,9 +133,9 @@ class Stationary:
     def _tariffs(self, choices: Sequence[Choice]) -> list[Any]:
         layout, shape = self._layout, self.engine.chain.shape
         return [
-            (np.ascontiguousarray(np.broadcast_to(layout.for_core(rows), shape)), margins, rates)
-            for margins, rates, rows in choices[1:]
-            if rows is not None
+            (np.ascontiguousarray(np.broadcast_to(layout.for_core(at), shape)), margins, rates)
+            for margins, rates, at in choices[1:]
+            if at is not None
         ]
 
     def evaluate(

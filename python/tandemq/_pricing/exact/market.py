@@ -307,10 +307,11 @@ class Market:
         worth, missed = self.dynamics.worth(None) + self._credit, 0.0
         for k, seller in sliding.items():
             best = seller.best(worth)
-            had = np.max([seller.values(np.asarray(price), worth) for price in listed[k]], axis=0)
-            missed += max(float((seller.values(best, worth) - had).max()), 0.0)
-            last = listed[k][1] if listed[k].ndim > 1 else best
-            listed[k] = np.stack(np.broadcast_arrays(last, best, seller.high))
+            had = np.array([seller.values(np.asarray(price), worth) for price in listed[k]])
+            missed += max(float((seller.values(best, worth) - had.max(axis=0)).max()), 0.0)
+            options = np.broadcast_to(aligned(listed[k], had.ndim), had.shape)
+            last = np.take_along_axis(options, had.argmax(axis=0)[None], 0)[0]
+            listed[k] = np.sort(np.broadcast_arrays(last, best, seller.high), axis=0)
         return missed
 
     def _settled(self, outcome: Outcome, tol: float) -> Outcome:

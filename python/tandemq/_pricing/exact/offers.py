@@ -42,16 +42,16 @@ class Sales(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A decision, with the margin and the entry rate of each option.
+    """A decision, with the margin and the entry rate of each option along the first axis.
 
-    Under a schedule the options are along the first axis, and any further axes are the cells'.
-    Otherwise the first decision is the same in every cell, and each of the others has a row of
-    options for each cell in which anybody might enter. `rows` numbers those, and is -1 elsewhere.
+    The first decision is the same in every cell. Under a schedule, the others' further axes are the
+    cells'. Without one they have a column for each cell in which anybody might enter, and `columns`
+    numbers those, with -1 elsewhere.
     """
 
     margins: Floats
     rates: Floats
-    rows: NDArray[np.int32] | None = None
+    columns: NDArray[np.int32] | None = None
 
 
 class Seller:
@@ -86,35 +86,33 @@ class Seller:
         if self.delay is None:
             return rates_by_runs(self.model, prices.ravel()).reshape(prices.shape)
         full = np.array(prices + aligned(self.delay, prices.ndim), order="C")
-        flat = full.reshape(-1)
-        for start in range(0, flat.size, _BLOCK):
-            flat[start : start + _BLOCK] = self._rates_at(flat[start : start + _BLOCK])
+        self._turn_into_rates(full.reshape(-1))
         return full
 
-    def _rates_at(self, full: Floats) -> Floats:
-        """Return the entry rates at some full prices."""
-        sells = full < self._too_dear
-        if sells.all():
-            return entry_rates(self.model, full * _BENEFIT_OF_TIES)
-        rates = np.zeros(full.size)
-        if sells.any():
-            rates[sells] = entry_rates(self.model, full[sells] * _BENEFIT_OF_TIES)
-        return rates
+    def _turn_into_rates(self, full: Floats) -> None:
+        """Overwrite full prices with their entry rates."""
+        for block in (full[start : start + _BLOCK] for start in range(0, full.size, _BLOCK)):
+            sells = block < self._too_dear
+            if sells.all():
+                block[:] = entry_rates(self.model, block * _BENEFIT_OF_TIES)
+            else:
+                rates = (
+                    entry_rates(self.model, block[sells] * _BENEFIT_OF_TIES) if sells.any() else 0
+                )
+                block.fill(0)
+                block[sells] = rates
 
     def tariff(self, prices: Floats, credit: float) -> Choice:
-        """Return the choice among prices that are along a first axis, for all cells or for each."""
+        """Return the choice among falling prices along a first axis, for all cells or for each."""
         assert self.delay is not None
         delay = aligned(self.delay, prices.ndim - 1)
-        sells = delay + prices.min(axis=0) < self._too_dear
-        delay = np.broadcast_to(delay, sells.shape)[sells][:, None]
-        rows = np.full(sells.shape, -1, np.int32)
-        rows[sells] = np.arange(delay.size, dtype=np.int32)
-        own = prices if prices.ndim == 1 else prices[:, sells].T
-        rates, step = np.empty((delay.size, len(prices))), _BLOCK // len(prices) + 1
-        for part in (slice(start, start + step) for start in range(0, delay.size, step)):
-            full = delay[part] + (own if own.ndim == 1 else own[part])
-            rates[part] = self._rates_at(full.ravel()).reshape(full.shape)
-        return Choice(np.ascontiguousarray(own + (credit - self.model.job_cost)), rates, rows)
+        sells = delay + prices[-1] < self._too_dear
+        columns = np.full(sells.shape, -1, np.int32)
+        columns[sells] = np.arange(np.count_nonzero(sells), dtype=np.int32)
+        own = prices[:, None] if prices.ndim == 1 else np.ascontiguousarray(prices[:, sells])
+        rates = own + np.broadcast_to(delay, sells.shape)[sells]
+        self._turn_into_rates(rates.reshape(-1))
+        return Choice(own + (credit - self.model.job_cost), rates, columns)
 
     def values(self, prices: Floats, worth: Floats) -> Floats:
         """Return what these prices earn in each cell, with the worth of the jobs that enter."""

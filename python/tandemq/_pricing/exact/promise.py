@@ -41,6 +41,7 @@ _NEAR_ENOUGH, _NEAR_ENOUGH_IF_LARGE, _MANY_CELLS = 1e-6, 1e-5, 100_000
 _ROUGH_TOL, _LOOSE_TOL = 1e-3, 1e-4
 _MOST_STEPS, _MOST_FILLS, _HALVINGS = 40, 12, 8
 _NEGLIGIBLE = 1e-4  # of the goal: a change of one price that earns less is not worth sorting
+_BOLDER = 1.25  # The secant tends to fall short, so its steps towards the promise get this power.
 _LARGEST = 1e6  # A multiplier that is this many times too large for the gain to matter is the last.
 
 
@@ -262,7 +263,9 @@ class _Search:
             if kept is None:
                 if multiplier >= largest:
                     break
-                multiplier *= min(max(guess / multiplier, 1.2), 30) if guess and is_new else 8
+                multiplier *= (
+                    min(max(guess / multiplier, 1.02) ** _BOLDER, 30) if guess and is_new else 8
+                )
                 continue
             # A mixture of the two ends keeps the promise exactly. This is the slope of their chord.
             slope = (broken.gain - kept.gain) / (broken.excess - kept.excess or math.inf)
