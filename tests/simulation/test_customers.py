@@ -8,6 +8,7 @@ from scipy import linalg, stats
 
 import ciw_markets
 import tandemq as tq
+from random_markets import disagreements, random_market, random_policy
 from tandemq._model.prices.ranges import Row
 from tandemq._model.prices.rules import rule_of_rows
 from tandemq._pricing.exact.quotes import quoted_times
@@ -32,7 +33,8 @@ def assert_holds(found, **exact):
         low, high = found.intervals[name]
         if isinstance(value, dict):
             low, high, value = ([each[key] for key in value] for each in (low, high, value))
-        assert np.all((np.array(low) - 1e-9 <= value) & (value <= np.array(high) + 1e-9)), name
+        holds = (np.array(low) - 1e-9 <= value) & (value <= np.array(high) + 1e-9)
+        assert np.all(holds | (np.isnan(value) & np.isnan(low))), name
 
 
 def test_classes_share_the_losses_of_erlangs_formula():
@@ -126,7 +128,7 @@ def test_a_scheduled_queue_follows_its_matrix_exponentials():
         run(model),
         slot_mean_jobs=shares @ jobs[:, None],
         slot_throughput=3 * np.array(demand) * (1 - shares[:, -1]),
-        slot_utilization=(working / np.maximum(servers, 1))[:, None],
+        slot_utilization=(working / [3, math.nan, 1])[:, None],
         utilization=[working @ lengths / np.dot(servers, lengths)],
         loss_probability=weights @ shares[:, -1] / weights.sum(),
         blocking_probability=lengths @ shares[:, -1] / 6,
@@ -195,6 +197,14 @@ def test_a_period_out_of_all_proportion_is_refused(length):
     model = tq.Model(arrival_rate=1, service_rates=[2], buffers=[1], schedule={"lengths": [length]})
     with pytest.raises(tq.ModelError, match="same unit of time"):
         tq.simulate(model)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_solver_agrees_on_random_markets(seed):
+    model = random_market(seed, 200)
+    policy = random_policy(model, seed)
+    found = tq.simulate(model, policy, customers=300_000, seed=seed)
+    assert disagreements(tq.evaluate(model, policy, tol=1e-6, threads=1), found) == set()
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -7,7 +7,7 @@ from scipy import stats
 
 import plain
 import tandemq as tq
-from tandemq._pricing.simulation.line import make_line
+from tandemq._pricing.simulation.line import make_lines
 from tandemq._pricing.simulation.measures import SLICES, estimates
 from tandemq._pricing.simulation.times import Times, choose_times
 
@@ -259,7 +259,9 @@ def test_compiled_streams_draw_what_numpy_draws(seed):
     model = line(3, [4, 5], [2, 1])
     own = choose_times(model, None, None, False)
     by_numpy = Times(own.gaps.__call__, [draw.__call__ for draw in own.services])
-    one, other = (make_line(model, 1.0, times, seed).run(50_000) for times in (own, by_numpy))
+    one, other = (
+        next(make_lines(model, 1.0, times, [seed])).run(50_000) for times in (own, by_numpy)
+    )
     assert one == pytest.approx(other, rel=1e-12)
 
 
@@ -284,7 +286,7 @@ def test_stations_that_keep_their_own_abandonment_timers_agree_with_evaluate(blo
     model = line(9, [3, 2, 4], [4, 3, 0]).replace(
         servers=[2, 2, 1], abandonment_rates=[0.5, 2, 1], blocking=blocking
     )
-    events = make_line(model, 1.0, choose_times(model, None, None, False), 1)
+    (events,) = make_lines(model, 1.0, choose_times(model, None, None, False), [1])
     totals = np.array([events.run(2000) for _ in range(SLICES + 1)])[1:]
     found, exact = estimates(model, totals, np.full(SLICES, 2000.0), 0.9999), tq.evaluate(model, 1)
     for name in ("mean_jobs", "drop_rates"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,6 +38,12 @@ def customer_classes(model: Model) -> tuple[Customers, ...]:
     return tuple([_alone(model, each) for each in model.classes])
 
 
+@functools.cache
+def _any_price() -> Law:
+    """Return the reservation price of a class that accepts any price, as if it had been given."""
+    return Law(keys.everyone().source())
+
+
 def _alone(model: Model, each: CustomerClass) -> Customers:
     total = float(model.arrival_rate)
     rate = each.arrival_rate or total * (each.share or 0)
@@ -46,7 +53,7 @@ def _alone(model: Model, each: CustomerClass) -> Customers:
         classes=None,
         arrival_rate=rate,
         prices=each.prices,
-        reservation_price=each.reservation_price or Law(keys.everyone().source()),
+        reservation_price=each.reservation_price or _any_price(),
         job_cost=each.job_cost,
         delay_cost=each.delay_cost,
     )

@@ -378,7 +378,7 @@ def static_sweep(model: Model, priced: Model, allowed: Any, effort: Effort) -> S
             with suppress(OverloadError):
                 # Far from the best, a gain matters only beside the best one.
                 (own,) = measure([line], effort.part(1 / (len(others) - done)), scale=abs(run.gain))
-                if own is not None and not breaks_promise(own):
+                if own is not None and not breaks_promise(own, surely=False):
                     runs[k, price] = own
     found = [[runs.get((k, price)) for price in menu] for k, menu in enumerate(menus)]
     gains = [[own.gain if own else -math.inf for own in row] for row in found]
@@ -417,7 +417,7 @@ def dynamic_prices(model: Model, simpler: Sequence[Any], effort: Effort) -> Dyna
     rival = simpler[simplest_best(model, simpler, effort.fresh(2).part(0.3))]
     # One price is worth keeping if the race is close. Two prices have their own row.
     pair = [(model, rival), (model, fitted.policy)]
-    at = best_of(pair, effort.fresh(7), is_first_preferred=is_static(model, rival))
+    at = best_of(pair, effort.fresh(7), is_first_preferred=is_static(model, rival), trusted=2)
     return fitted._replace(policy=pair[at][1])
 
 
@@ -512,6 +512,12 @@ def compare(
         policies = {"dynamic": dynamic, "static": price, **policies}
         policies["simple"] = simple if with_simple and is_priced(model) else price
         runs = dict(zip(policies, _measured(model, [*policies.values()], effort), strict=True))
+    if (
+        (plain := runs["simple"]) is not runs["static"]
+        and plain
+        and breaks_promise(plain, surely=False)
+    ):
+        runs["simple"] = None
     best = runs["dynamic"]
     assert best is not None
     cost = _promise_cost(best, free)
@@ -632,7 +638,7 @@ def rounded(model: Model, rows: Sequence[Row], step: float | None, effort: Effor
             policies = [
                 policy_of_rows(model, [*found[:k], each, *found[k + 1 :]]) for each in choices
             ]
-            found[k] = choices[simplest_best(model, policies, effort.fresh(6).part(0.5))]
+            found[k] = choices[simplest_best(model, policies, effort.fresh(6).part(0.5), trusted=0)]
     return found
 
 

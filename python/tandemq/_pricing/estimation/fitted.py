@@ -40,7 +40,7 @@ from ..._model.prices.rules import (
 from ..._simulator import Line
 from ..merging import job_costs, merge_counts
 from ..price_list import allowed_loss, multiples_beside
-from ..simulation.line import make_line, offers
+from ..simulation.line import make_lines, offers
 from ..simulation.market import amount_for, customers_a_period
 from ..simulation.times import choose_times
 from ..simulation.totals import promised_limit
@@ -92,7 +92,7 @@ class Lines:
     def renew(self, rule: Any, number: int) -> int:
         """Replace the oldest lines by ones that fill from empty under a rule. Return its gap."""
         seeds = [self._effort.fresh(next(self._seeds)).seed for _ in range(number)]
-        lines = [make_line(self._model, rule, self._times, seed) for seed in seeds]
+        lines = list(make_lines(self._model, rule, self._times, seeds))
         self._lines += lines
         customers, entered, done = 64, 0.0, 0
         while True:

@@ -166,7 +166,7 @@ def tuned(model: Model, table: Floats, policy: Callable[[Floats], Any], effort: 
         tables = [table, *(each for key, each in near.items() if key not in seen)]
         seen.update(near)
         lines = [(model, policy(each)) for each in tables]
-        if lines[1:] and (at := best_of(lines, effort.fresh(step).part(0.3))):
+        if lines[1:] and (at := best_of(lines, effort.fresh(step).part(0.3), trusted=1)):
             table = tables[at]
         elif 2 * fraction > max(map(len, menus)):
             break
@@ -205,7 +205,7 @@ def best_threshold(model: Model, price: Any, effort: Effort, *, closes: bool) ->
 
     def race(points: list[tuple[int, int, int]], first: Any, move: int) -> int:
         others = [(model, rules_of_rows(model, rows(point))) for point in points]
-        return best_of([(model, first), *others], effort.fresh(move).part(0.3).rough(2))
+        return best_of([(model, first), *others], effort.fresh(move).part(0.3).rough(2), trusted=1)
 
     stride, growth = max(len(prices) // 16, 1), 1.5
     pairs = [(-1, 0), (0, 0)] if closes else [(-1, 0), (-1, 1), (0, 1), (-2, 1)]
@@ -257,11 +257,16 @@ def shown_prices(model: Model, price: Any, *, closes: bool = False) -> Any:
     return by_class(model, found)
 
 
-def simplest_best(model: Model, policies: Sequence[Any], effort: Effort) -> int:
-    """Return the index of the best policy. A tie goes to the earlier, which is the simpler."""
+def simplest_best(
+    model: Model, policies: Sequence[Any], effort: Effort, *, trusted: int = 2
+) -> int:
+    """Return the index of the best policy. A tie goes to the earlier, which is the simpler.
+
+    Unless `trusted` is 0, each is taken to have been chosen under the promise.
+    """
     best = 0
     for k, policy in enumerate(policies[1:], 1):
         if not are_alike(policy, policies[best]):
             pair = [(model, policies[best]), (model, policy)]
-            best = k if best_of(pair, effort.fresh(k).part(0.5)) else best
+            best = k if best_of(pair, effort.fresh(k).part(0.5), trusted=trusted) else best
     return best

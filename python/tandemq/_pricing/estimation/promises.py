@@ -28,10 +28,13 @@ def _breach(run: Simulation) -> tuple[float, float]:
     return promise.share - value, max(high - value, value - low)
 
 
-def breaks_promise(run: Simulation) -> bool:
-    """Return whether a run surely breaks the promise."""
+def breaks_promise(run: Simulation, *, surely: bool = True) -> bool:
+    """Return whether a run surely breaks the promise, or else whether its estimate does.
+
+    The benefit of the doubt is for prices that were chosen to keep it.
+    """
     amount, error = _breach(run)
-    return amount > _SURELY * error
+    return amount > (_SURELY * error if surely else 0)
 
 
 def require_kept(run: Simulation, who: str = "no prices keep") -> Simulation:

@@ -5,7 +5,8 @@ so an interval needs no assumption about correlation in time. Replication r of e
 the same customers and service times, so differences are known better than gains. Every decision
 rests on the numbers drawn, and none on the threads, so a seed repeats a run unless time runs out.
 
-Under a promise, only a candidate that surely keeps it may win. One that is too close to tell loses.
+Under a promise, only a candidate that surely keeps it may win. One that is too close to tell loses,
+unless it is trusted for having won such a race already. Then it stays unless it surely breaks it.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ from ..._model.model import Model
 from ..._model.prices.plans import split_policy
 from ..._model.prices.policy import require_carried
 from ..exact.engine import SIMULATION, check_threads, check_tol
-from ..simulation.line import make_line
+from ..simulation.line import make_lines
 from ..simulation.market import amount_for, customers_a_period
 from ..simulation.measures import Lead, estimates, may_drop, mean_of
 from ..simulation.run import Simulation
@@ -133,9 +134,8 @@ class _EventRuns:
         self._models = [model for model, _ in candidates]
         seeds = [effort.fresh(r).seed for r in range(count)]
         self._lines = [
-            [make_line(model, policy, times, seed) for seed in seeds]
+            list(make_lines(model, policy, choose_times(model, None, None, False), seeds))
             for model, policy in candidates
-            for times in [choose_times(model, None, None, False)]
         ]
 
     def keep(self, kept: Sequence[int]) -> None:
@@ -311,11 +311,13 @@ class Race:
         is_share = _promises_share(self.candidates[k][0])
         return self.effort.tol * (_SHARE_TOLS if is_share else _TIME_TOLS)
 
-    def keeps_promise(self, k: int) -> bool | None:
+    def keeps_promise(self, k: int, *, is_trusted: bool = False) -> bool | None:
         """Return whether a candidate surely keeps any promise, or None if a longer run may tell."""
         if self.candidates[k][0].promise is None:
             return True
         value, error = self.breach(k)
+        if is_trusted and self.is_settled[k] and error <= self.resolution(k):
+            return value - SURELY * error <= 0
         if not self.is_settled[k] or (abs(value) <= SURELY * error and error > self.resolution(k)):
             return None
         return value + SURELY * error <= 0
@@ -499,6 +501,7 @@ def best_of(
     *,
     is_first_preferred: bool = True,
     ceilings: Sequence[float] | None = None,
+    trusted: int = 0,
 ) -> int:
     """Return the index of a candidate that earns within about `tol` of the best.
 
@@ -506,14 +509,17 @@ def best_of(
     unless another surely beats it. So put the present or the simplest choice first. `ceilings` are
     upper bounds on the gains, which tell against a line that flatters itself while it fills.
 
-    If none surely keeps the promise, return the one that comes nearest.
+    So many candidates, from the first, are `trusted` with the promise. If none keeps it, return
+    the one that comes nearest.
     """
     most = np.full(len(candidates), math.inf) if ceilings is None else np.array(ceilings)
     race = Race(candidates, effort)
     while True:
         # A line that is still filling flatters itself, so only one that has settled may lead.
         settled = [k for k in race.live if race.is_settled[k]]
-        verdicts = {k: race.keeps_promise(k) for k in race.live}
+        verdicts = {k: race.keeps_promise(k, is_trusted=k < trusted) for k in race.live}
+        if _is_over(race):  # What is still in doubt will stay so.
+            verdicts |= {k: True for k in race.live if k < trusted and verdicts[k] is None}
         if not any(verdicts.values()):
             nearest = min(race.live, key=race.breach)
             race.keep([k for k in race.live if k == nearest or verdicts[k] is None])

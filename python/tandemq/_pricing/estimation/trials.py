@@ -44,6 +44,7 @@ class Course(NamedTuple):
             for the change of prices that would keep the promise, to first order.
         fine: What a trial is charged if it breaks the promise by the whole of its limit. It is for
             prices that cannot change so, and spares only a trial that surely keeps the promise.
+        is_trusting: Whether all prices were chosen to keep it, so that only a sure breach is fined.
     """
 
     effort: Effort
@@ -55,6 +56,7 @@ class Course(NamedTuple):
     work: float
     multiplier: float = 0.0
     fine: float = 0.0
+    is_trusting: bool = False
 
     @property
     def events(self) -> float:
@@ -137,6 +139,8 @@ def _charged(race: Race, k: int, course: Course) -> Floats | None:
     value, error = race.breach(k)
     if value == math.inf:
         return None
+    if course.is_trusting and value <= SURELY * error:
+        return gains
     # Once the breach is known well enough, its noise must not call for longer trials.
     is_known = error <= race.resolution(k) * max(1, 10 * value)
     return gains - course.fine * ((value if is_known else race.breaches(k)) + SURELY * error)

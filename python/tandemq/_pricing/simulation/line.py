@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
 
@@ -65,31 +65,33 @@ class Arrivals(NamedTuple):
     regime_stride: int = 0
 
 
-def make_line(
-    model: Model, policy: Any, times: Times, seed: int, *, is_alone: bool = False
-) -> Line:
-    """Return the empty line, for a result of `simulated_policy`.
+def make_lines(
+    model: Model, policy: Any, times: Times, seeds: Iterable[int], *, is_alone: bool = False
+) -> Iterator[Line]:
+    """Yield an empty line for each seed, given a result of `simulated_policy`.
 
     A line that runs alone may take more memory. It draws large blocks from the start, and keeps
     the time that each job spent in it.
     """
     most = min(max(_ALL_BLOCKS // model.stations, 4 * _FIRST_BLOCK), BLOCK)
-    streams = Streams(seed, BLOCK, BLOCK) if is_alone else Streams(seed, _FIRST_BLOCK, most)
-    stations = [_station(model, j, draw, streams) for j, draw in enumerate(times.services)]
-    arrivals = None if times.gaps is None else _arrivals(model, times.gaps, streams)
-    offered = offers(model, policy)
-    if arrivals is not None and any(rule is None and len(a) > 1 for a, _, rule in offered):
-        axes, regime_stride = axes_of(model)
-        arrivals = arrivals._replace(axes=axes, regime_stride=regime_stride)
-    market = None
-    if not is_one_offer(model):
-        shares = _outcomes([each.share for each in customer_classes(model)])
-        market = make_market(model, streams.choice(shares, _KINDS, 0) if shares[1:] else None)
-    patience, lots = None, streams.uniform(_LOTS, 0)
-    if is_alone and model.stations <= _MOST_TO_SHARE_PATIENCE and any(model.abandonment_rates):
-        patience = streams.times(Exponential(1), _SERVICES + model.stations)
-        stations = [station._replace(patience=None) for station in stations]
-    return Line(stations, arrivals, model.blocking, offered, patience, lots, is_alone, market)
+    offered, market = offers(model, policy), None if is_one_offer(model) else make_market(model)
+    has_array = any(rule is None and len(prices) > 1 for prices, _, rule in offered)
+    axes, regime_stride = axes_of(model) if has_array else ([], 0)
+    shares = _outcomes([each.share for each in customer_classes(model)])
+    for seed in seeds:
+        streams = Streams(seed, BLOCK, BLOCK) if is_alone else Streams(seed, _FIRST_BLOCK, most)
+        stations = [_station(model, j, draw, streams) for j, draw in enumerate(times.services)]
+        arrivals = None
+        if times.gaps is not None:
+            arrivals = _arrivals(model, times.gaps, streams)
+            arrivals = arrivals._replace(axes=axes, regime_stride=regime_stride)
+        if market is not None and len(shares) > 1:
+            market = market._replace(kinds=streams.choice(shares, _KINDS, 0))
+        patience, lots = None, streams.uniform(_LOTS, 0)
+        if is_alone and model.stations <= _MOST_TO_SHARE_PATIENCE and any(model.abandonment_rates):
+            patience = streams.times(Exponential(1), _SERVICES + model.stations)
+            stations = [station._replace(patience=None) for station in stations]
+        yield Line(stations, arrivals, model.blocking, offered, patience, lots, is_alone, market)
 
 
 def offers(model: Model, policy: Any) -> list[_Offer]:

@@ -68,7 +68,7 @@ class Market(NamedTuple):
     promised_time: float
 
 
-def make_market(model: Model, kinds: Compiled | None) -> Market:
+def make_market(model: Model) -> Market:
     classes = [
         (own.job_cost, own.delay_cost, _curve_of(own) if own.delay_cost else None)
         for _, own, _ in customer_classes(model)
@@ -79,7 +79,7 @@ def make_market(model: Model, kinds: Compiled | None) -> Market:
     # The table's truncation must not depend on what was solved before.
     times = _times(room.truncated(model, is_fixed=False).replace()) if minds_delay(model) else None
     limit = promise.limit if promise and promise.kind == "time" else math.inf
-    return Market(classes, kinds, slots if model.schedule else (), times, limit)
+    return Market(classes, None, slots if model.schedule else (), times, limit)
 
 
 def customers_a_period(model: Model) -> float:

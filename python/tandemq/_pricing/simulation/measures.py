@@ -117,6 +117,7 @@ def is_frequent(amounts: Floats | NDArray[np.bool_], count: int = BATCHES) -> bo
 
 _NEVER = Estimate(0.0, 0.0, 0.0, True)
 _ALWAYS = Estimate(1.0, 1.0, 1.0, True)
+_UNDEFINED = Estimate(math.nan, math.nan, math.nan, True)
 _ALMOST = 1 - 1e-9  # a share above this differs from the whole by rounding
 
 
@@ -165,7 +166,7 @@ def _estimates(run: Totals, sizes: Floats, confidence: float, count: int) -> dic
         return found._replace(reliable=found.reliable and is_frequent(rests, count))
 
     if is_saturated(model):
-        blocking, loss = _ALWAYS, Estimate(math.nan, math.nan, math.nan, True)
+        blocking, loss = _ALWAYS, _UNDEFINED
         servers = float(model.servers[0])
         first_jobs = Estimate(servers, servers, servers, True)
     else:
@@ -215,6 +216,8 @@ def _by_slot(run: Totals, ratio: Callable[..., Estimate]) -> dict[str, Any]:
 
     def unless_none(amounts: Floats, bases: Floats, high: float = math.inf) -> Estimate:
         # A slot in which nothing can happen is not a rare event.
+        if not bases.any():
+            return _UNDEFINED
         return ratio(amounts, bases, high=high) if amounts.any() else _NEVER
 
     return {
@@ -226,7 +229,7 @@ def _by_slot(run: Totals, ratio: Callable[..., Estimate]) -> dict[str, Any]:
         ],
         "slot_utilization": [
             [
-                _NEVER if c in (0, UNLIMITED) else unless_none(area / c, time, 1.0)
+                _NEVER if c == UNLIMITED else unless_none(area, c * time, 1.0)
                 for area, c in zip(areas, roster, strict=True)
             ]
             for areas, time, roster in zip(working, times, schedule.servers or (), strict=True)

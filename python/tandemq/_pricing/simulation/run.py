@@ -22,7 +22,7 @@ from ..._model.prices.policy import require_carried
 from ..._model.prices.rules import Policy, PriceFunction, PriceRule, checked_policy
 from ..._simulator import Line
 from ..doubts import about_shares
-from .line import make_line
+from .line import make_lines
 from .market import amount_for, customers_a_period
 from .measures import (
     DEFAULT_PERCENTILES,
@@ -63,9 +63,9 @@ class Simulation(Tabular):
         class_throughput: With classes, each one's throughput by its name. Otherwise None.
         class_revenue: The same for the revenue.
         slot_throughput: Under a schedule, the throughput during each slot. Otherwise None.
-        slot_loss_probability: The same for the loss probability, which is 0 where nobody comes.
+        slot_loss_probability: The same for the loss probability, which is NaN where nobody comes.
         slot_mean_jobs: The same for the mean jobs, with a row for each slot.
-        slot_utilization: The same for the utilization, which is 0 where nobody is on duty.
+        slot_utilization: The same for the utilization, which is NaN where nobody is on duty.
         promise_value: Under a promise, the mean time, the loss probability, or the share of
             the jobs that leave within its time. Otherwise None.
         time_percentiles: For each percentile, such as 90, the time in the line that this share of
@@ -189,7 +189,7 @@ def simulate(
         raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence:g}")
     seed, wanted = make_seed(seed), check_percentiles(percentiles)
     times = choose_times(model, interarrival_times, service_times, keep_means)
-    line = make_line(model, quoted, times, seed, is_alone=True)
+    (line,) = make_lines(model, quoted, times, [seed], is_alone=True)
     warn_uncovered(model, quoted)
     amounts = np.diff([customers * k // SLICES for k in range(SLICES + 1)])
     if model.schedule is not None:  # Slices of whole periods are alike.
@@ -233,7 +233,7 @@ def share_within(
 
 
 def simulated_policy(model: Model, policy: object) -> Any:
-    """Check a user's policy, and return it as `make_line` takes it."""
+    """Check a user's policy, and return it as `make_lines` takes it."""
     return as_given(model, as_plan(model, policy, _simulated_part))
 
 

@@ -206,7 +206,7 @@ class Climb:
             self._course = self._course._replace(multiplier=self._multiplier)
         elif self._space.model.promise is not None:
             fine = self._fine * (self._course.scale + self._space.cost(self.best.row))
-            self._course = self._course._replace(fine=fine)
+            self._course = self._course._replace(fine=fine, is_trusting=bool(self._own))
         self._gains.clear()
         self._leads.clear()
 
