@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <functional>
-#include <limits>
-#include <optional>
 #include <utility>
 
 namespace tandemq {
@@ -28,25 +26,26 @@ auto with_function(Operation operation, Use use) {
     }
 }
 
-/// Returns the operand that equals the result in every state, if there is one.
-std::optional<Expression> simplified(Operation operation, const Expression& a,
-                                     const Expression& b) {
+/// Returns the operand that equals the result in every state, or null if there is none.
+const Expression* simplified(Operation operation, const Expression& a, const Expression& b) {
     const auto if_then = [](bool condition, const Expression& result) {
-        return condition ? std::optional(result) : std::nullopt;
+        return condition ? &result : nullptr;
     };
     switch (operation) {
         case Operation::times:
-            return b.is_zero() ? b : if_then(b.is_constant() && b.most() == 1, a);
+            return b.is_zero() ? &b : if_then(b.is_constant() && b.most() == 1, a);
         case Operation::min:
-            return a.most() <= b.least() ? a : if_then(b.most() <= a.least(), b);
+            return a.most() <= b.least() ? &a : if_then(b.most() <= a.least(), b);
         case Operation::max:
-            return a.least() >= b.most() ? a : if_then(b.least() >= a.most(), b);
+            return a.least() >= b.most() ? &a : if_then(b.least() >= a.most(), b);
         default:
             return if_then(b.is_zero(), a);
     }
 }
 
-bool is_whole(double value) { return value == std::floor(value) && std::abs(value) < 0x1p53; }
+bool is_whole_number(double value) {
+    return value == std::floor(value) && std::abs(value) < 0x1p53;
+}
 
 Index points_in(const std::vector<Axis>& axes, int first, int end) {
     Index points = 1;
@@ -94,15 +93,12 @@ void add_samples(const std::vector<Sample>* axis, const std::vector<Sample>* end
 
 }  // namespace
 
-Expression Expression::make_constant(double value) {
-    constexpr int no_axis = std::numeric_limits<int>::max();
-    return Expression(std::make_shared<const Node>(
-        Node{Operation::constant, value, value, no_axis, 0, is_whole(value), 0, {}, {}}));
-}
+bool Expression::is_whole() const { return is_constant() ? is_whole_number(most_) : whole_; }
 
 Expression Expression::coordinate(int axis, Index top) {
-    return Expression(std::make_shared<const Node>(
-        Node{Operation::coordinate, 0, static_cast<double>(top), axis, axis + 1, true, 0, {}, {}}));
+    Expression made(Operation::coordinate, 0, static_cast<double>(top), axis, axis + 1);
+    made.whole_ = true;
+    return made;
 }
 
 Expression Expression::lookup(std::vector<double> table, const Expression& index) {
@@ -114,17 +110,11 @@ Expression Expression::lookup(std::vector<double> table, const Expression& index
     if (*least == *most) {
         return *most;
     }
-    const bool whole = std::all_of(table.begin(), table.end(), is_whole);
-    return Expression(std::make_shared<const Node>(Node{Operation::lookup,
-                                                        *least,
-                                                        *most,
-                                                        index.first_axis(),
-                                                        index.end_axis(),
-                                                        whole,
-                                                        whole ? 0 : roundings_in_an_entry,
-                                                        index.node_,
-                                                        {},
-                                                        std::move(table)}));
+    Expression made(Operation::lookup, *least, *most, index.first_axis(), index.end_axis());
+    made.whole_ = std::all_of(table.begin(), table.end(), is_whole_number);
+    made.roundings_ = made.whole_ ? 0 : roundings_in_an_entry;
+    made.operands_ = std::make_shared<const Operands>(Operands{index, 0, std::move(table)});
+    return made;
 }
 
 Expression Expression::array(Array array) {
@@ -135,45 +125,30 @@ Expression Expression::array(Array array) {
     const auto varies = [](Index stride) { return stride != 0; };
     const auto first = std::find_if(strides.begin(), strides.end(), varies) - strides.begin();
     const auto end = strides.rend() - std::find_if(strides.rbegin(), strides.rend(), varies);
-    return Expression(std::make_shared<const Node>(Node{Operation::array,
-                                                        array.least,
-                                                        array.most,
-                                                        static_cast<int>(first),
-                                                        static_cast<int>(end),
-                                                        false,
-                                                        0,
-                                                        {},
-                                                        {},
-                                                        {},
-                                                        true,
-                                                        array.data,
-                                                        std::move(array.strides)}));
+    Expression made(Operation::array, array.least, array.most, static_cast<int>(first),
+                    static_cast<int>(end));
+    made.given_ = true;
+    made.operands_ =
+        std::make_shared<const Operands>(Operands{0, 0, {}, array.data, std::move(array.strides)});
+    return made;
 }
 
 Expression Expression::fits(int axis, Index top, Index step, double height) {
     if (step == 0 || height == 0 || std::abs(step) > top) {
         return step == 0 ? height : 0;
     }
-    return Expression(std::make_shared<const Node>(Node{Operation::fits,
-                                                        0,
-                                                        height,
-                                                        axis,
-                                                        axis + 1,
-                                                        is_whole(height),
-                                                        0,
-                                                        {},
-                                                        {},
-                                                        {},
-                                                        true,
-                                                        nullptr,
-                                                        {step}}));
+    Expression made(Operation::fits, 0, height, axis, axis + 1);
+    made.whole_ = is_whole_number(height);
+    made.given_ = true;
+    made.operands_ = std::make_shared<const Operands>(Operands{0, 0, {}, nullptr, {step}});
+    return made;
 }
 
-Expression Expression::combine(Operation operation, Expression a, Expression b) {
-    if (a.is_constant() && operation != Operation::minus) {
-        std::swap(a, b);
+Expression Expression::combine(Operation operation, const Expression& a, const Expression& b) {
+    if (a.is_constant() && !b.is_constant() && operation != Operation::minus) {
+        return combine(operation, b, a);
     }
-    if (const std::optional<Expression> operand = simplified(operation, a, b)) {
+    if (const Expression* operand = simplified(operation, a, b)) {
         return *operand;
     }
     // Each operation is monotone in each operand, so its extremes lie at the corners.
@@ -182,22 +157,16 @@ Expression Expression::combine(Operation operation, Expression a, Expression b) 
                             function(a.most(), b.least()), function(a.most(), b.most())});
     });
     if (least == most) {
-        return make_constant(most);
+        return most;
     }
-    const bool whole = a.node_->whole && b.node_->whole && std::max(-least, most) < 0x1p53;
-    const bool exact = whole || operation == Operation::min || operation == Operation::max;
-    return Expression(
-        std::make_shared<const Node>(Node{operation,
-                                          least,
-                                          most,
-                                          std::min(a.first_axis(), b.first_axis()),
-                                          std::max(a.end_axis(), b.end_axis()),
-                                          whole,
-                                          std::max(a.roundings(), b.roundings()) + (exact ? 0 : 1),
-                                          a.node_,
-                                          b.node_,
-                                          {},
-                                          a.is_given() || b.is_given()}));
+    Expression made(operation, least, most, std::min(a.first_axis(), b.first_axis()),
+                    std::max(a.end_axis(), b.end_axis()));
+    made.whole_ = a.is_whole() && b.is_whole() && std::max(-least, most) < 0x1p53;
+    const bool exact = made.whole_ || operation == Operation::min || operation == Operation::max;
+    made.roundings_ = std::max(a.roundings(), b.roundings()) + (exact ? 0 : 1);
+    made.given_ = a.is_given() || b.is_given();
+    made.operands_ = std::make_shared<const Operands>(Operands{a, b});
+    return made;
 }
 
 Expression Expression::with(const std::vector<Expression>& coordinates) const {
@@ -254,11 +223,11 @@ std::vector<double> Expression::block_means(const std::vector<Axis>& axes) const
     std::vector<std::vector<Sample>> samples;
     Point sizes;
     for (int axis = first_axis(); axis < end_axis(); ++axis) {
-        samples.push_back(samples_along(axes[axis], node_->steps[axis]));
+        samples.push_back(samples_along(axes[axis], operands_->steps[axis]));
         sizes.push_back(points_in(axes, axis + 1, end_axis()));
     }
     std::vector<double> values(points_in(axes, first_axis(), end_axis()));
-    add_samples(samples.data(), samples.data() + samples.size(), sizes.data(), node_->data, 1,
+    add_samples(samples.data(), samples.data() + samples.size(), sizes.data(), operands_->data, 1,
                 values.data());
     return values;
 }
@@ -268,7 +237,7 @@ std::vector<double> Expression::on_own_axes(const std::vector<Axis>& axes) const
         return block_means(axes);
     }
     if (operation() == Operation::fits) {
-        const Index step = node_->steps.front();
+        const Index step = operands_->steps.front();
         std::vector<double> values(axes[first_axis()].extent, most());
         const Index outside = std::min(std::abs(step), static_cast<Index>(values.size()));
         std::fill_n(step < 0 ? values.begin() : values.end() - outside, outside, 0.0);
@@ -289,8 +258,8 @@ std::vector<double> Expression::on_own_axes(const std::vector<Axis>& axes) const
         }
         return values;
     }
-    const Expression a = left();
-    const Expression b = right();
+    const Expression& a = left();
+    const Expression& b = right();
     std::vector<double> values = (a.is_constant() ? b : a).tabulate(axes, first_axis(), end_axis());
     with_function(operation(), [&](auto function) {
         if (a.is_constant() || b.is_constant()) {

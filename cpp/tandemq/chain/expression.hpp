@@ -39,7 +39,7 @@ public:
 
     template <class Number, class = std::enable_if_t<std::is_arithmetic_v<Number>>>
     Expression(Number constant)  // NOLINT(*-explicit-*): formulas mix numbers with coordinates
-        : Expression(make_constant(static_cast<double>(constant))) {}
+        : least_(static_cast<double>(constant)), most_(least_) {}
 
     static Expression coordinate(int axis, Index top);
     /// Returns the formula table[index]. The index must always be whole and within the table.
@@ -68,31 +68,34 @@ public:
     }
 
     /// These two bound its value, by interval arithmetic.
-    [[nodiscard]] double least() const { return node_->least; }
-    [[nodiscard]] double most() const { return node_->most; }
+    [[nodiscard]] double least() const { return least_; }
+    [[nodiscard]] double most() const { return most_; }
     [[nodiscard]] bool is_constant() const { return operation() == Operation::constant; }
     [[nodiscard]] bool is_zero() const { return is_constant() && most() == 0; }
 
     /// Returns whether the other is a copy of this one.
-    [[nodiscard]] bool is_same(const Expression& other) const { return node_ == other.node_; }
+    [[nodiscard]] bool is_same(const Expression& other) const {
+        return operands_ == other.operands_ && least_ == other.least_ && most_ == other.most_ &&
+               first_axis_ == other.first_axis_;
+    }
     /// Returns whether it was made with `array` or `fits`. Such a formula is only ever tabulated.
-    [[nodiscard]] bool is_given() const { return node_->given; }
+    [[nodiscard]] bool is_given() const { return given_; }
 
     /// It depends on no axis outside first_axis <= axis < end_axis.
-    [[nodiscard]] int first_axis() const { return node_->first_axis; }
-    [[nodiscard]] int end_axis() const { return node_->end_axis; }
+    [[nodiscard]] int first_axis() const { return first_axis_; }
+    [[nodiscard]] int end_axis() const { return end_axis_; }
 
     /// Returns the length of its longest chain of operations that may round. Operations on whole
     /// numbers do not.
-    [[nodiscard]] int roundings() const { return node_->roundings; }
+    [[nodiscard]] int roundings() const { return roundings_; }
 
     /// These return its last operation and the two operands. If the operation commutes, a constant
     /// operand is on the right.
-    [[nodiscard]] Operation operation() const { return node_->operation; }
-    [[nodiscard]] Expression left() const { return Expression(node_->left); }
-    [[nodiscard]] Expression right() const { return Expression(node_->right); }
+    [[nodiscard]] Operation operation() const { return operation_; }
+    [[nodiscard]] const Expression& left() const;
+    [[nodiscard]] const Expression& right() const;
     /// Returns the table of a lookup. The lookup's index is its left operand.
-    [[nodiscard]] const std::vector<double>& table() const { return node_->table; }
+    [[nodiscard]] const std::vector<double>& table() const;
 
     /// Returns the same formula with each coordinate replaced by another formula.
     [[nodiscard]] Expression with(const std::vector<Expression>& coordinates) const;
@@ -105,29 +108,42 @@ public:
                                                int end) const;
 
 private:
-    struct Node {
-        Operation operation;
-        double least;
-        double most;
-        int first_axis;
-        int end_axis;
-        bool whole;
-        int roundings;
-        std::shared_ptr<const Node> left;
-        std::shared_ptr<const Node> right;
-        std::vector<double> table{};
-        bool given = false;
-        const double* data = nullptr;  // an array's
-        Point steps{};                 // an array's strides, or the one step that must fit
-    };
+    struct Operands;
 
-    explicit Expression(std::shared_ptr<const Node> node) : node_(std::move(node)) {}
-    static Expression make_constant(double value);
-    static Expression combine(Operation operation, Expression a, Expression b);
+    /// Makes a formula that is not a constant.
+    Expression(Operation operation, double least, double most, int first_axis, int end_axis)
+        : least_(least),
+          most_(most),
+          first_axis_(first_axis),
+          end_axis_(end_axis),
+          operation_(operation) {}
+    static Expression combine(Operation operation, const Expression& a, const Expression& b);
+    [[nodiscard]] bool is_whole() const;
     [[nodiscard]] std::vector<double> on_own_axes(const std::vector<Axis>& axes) const;
     [[nodiscard]] std::vector<double> block_means(const std::vector<Axis>& axes) const;
 
-    std::shared_ptr<const Node> node_;
+    // Most formulas are constants, which need no allocation.
+    std::shared_ptr<const Operands> operands_;
+    double least_;
+    double most_;
+    int first_axis_ = std::numeric_limits<int>::max();
+    int end_axis_ = 0;
+    int roundings_ = 0;
+    Operation operation_ = Operation::constant;
+    bool whole_ = false;  // whether it is always a whole number, unless it is a constant
+    bool given_ = false;
 };
+
+struct Expression::Operands {
+    Expression left = 0;
+    Expression right = 0;
+    std::vector<double> table{};
+    const double* data = nullptr;  // an array's
+    Point steps{};                 // an array's strides, or the one step that must fit
+};
+
+inline const Expression& Expression::left() const { return operands_->left; }
+inline const Expression& Expression::right() const { return operands_->right; }
+inline const std::vector<double>& Expression::table() const { return operands_->table; }
 
 }  // namespace tandemq

@@ -78,7 +78,7 @@ Form::Form(const Expression& formula)
         return;
     }
     Expression limits = formula;
-    for (; is_scaled(limits) && limits.right().most() > 0; limits = limits.left()) {
+    for (; is_scaled(limits) && limits.right().most() > 0; limits = Expression(limits.left())) {
         factor *= limits.right().most();
     }
     by_position = by_slab = limits.most();

@@ -1,6 +1,6 @@
 #include "tandemq/chain/transitions.hpp"
 
-#include <utility>
+#include <functional>
 
 namespace tandemq {
 
@@ -42,10 +42,13 @@ void Transitions::fill(RateValues controls, Index first, Index count, double* ra
     double* values = rates + size() * count;
     std::fill(rates, values, 0.0);
     for (const Part& part : parts_) {
-        part.table.fill(first, count, values);
-        const double one = 1;
-        const Values factors = part.control < 0 ? Values{&one, 0} : controls[part.control];
         double* sums = rates + part.move * count;
+        part.table.fill(first, count, values);
+        if (part.control < 0) {
+            std::transform(values, values + count, sums, sums, std::plus<>());
+            continue;
+        }
+        const Values factors = controls[part.control];
         for (Index i = 0; i < count; ++i) {
             sums[i] += values[i] * factors[i];
         }

@@ -71,6 +71,11 @@ Bellman::Bellman(Context& context, const Chain& chain)
       parts_(tiles_.size()) {
     if (!chain.refusals().empty()) {
         refusal_weight_.emplace(Table(chain, chain.decisions().front().channels[1].weight), 0);
+    } else if (const Term<double> weight = entry_weight_.term(0, 1);
+               chain.is_priced() && chain.entry_weight().end_axis() == 1) {
+        while (plain_slabs_ < chain.box().extent(0) && value_at(weight, plain_slabs_, 0) == 1) {
+            ++plain_slabs_;
+        }
     }
     const auto controls = static_cast<int>(chain.controls().size());
     for (int control = 0; control < controls; ++control) {
@@ -140,10 +145,12 @@ double Bellman::decide(const double* bias, const Rule& rule, const Tile& tile,
     const Index count = (tile.end - tile.begin) * tile.count;
     if (chain_.is_priced()) {
         quote(bias, rule, first, count, effects);
+        const Index begin = std::clamp(plain_slabs_, tile.begin, tile.end);
+        const Index skipped = (begin - tile.begin) * tile.count;
         const Term<double> weight = entry_weight_.term(tile.first, tile.count);
         context_.kernels.weigh(
-            {tile.begin, tile.end, tile.count, weight, rule.closed_reward, effects.rates[0],
-             effects.reward, refusal_weight_ ? effects.rates[1] : nullptr,
+            {begin, tile.end, tile.count, weight, rule.closed_reward, effects.rates[0] + skipped,
+             effects.reward + skipped, refusal_weight_ ? effects.rates[1] : nullptr,
              refusal_weight_ ? refusal_weight_->term(tile.first, tile.count) : weight,
              chain_.decisions().front().customers});
     } else {

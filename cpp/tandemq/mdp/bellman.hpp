@@ -101,6 +101,7 @@ private:
     Stencil<double> stencil_;
     TermTable<double> entry_weight_;
     std::optional<TermTable<double>> refusal_weight_;
+    Index plain_slabs_ = 0;  // the price's weight is 1 in this many, from the first
     std::vector<int> term_controls_;
     std::vector<TermTable<double>> rewards_;  // the chain's supply, and then its costs
     int earnings_;
