@@ -45,6 +45,12 @@ def test_a_client_serves_as_an_executor(scheduler_file, local, tmp_path):
         assert table(tq.sweep(STUDY, tmp_path, executor=client).folder) == local
 
 
+def test_a_local_function_that_makes_chains_reaches_the_workers(scheduler_file, tmp_path):
+    grid = tq.Study(lambda reward: tq.chain.Chain(1, reward), {"reward": [2, 3]})
+    with DaskExecutor(str(scheduler_file)) as executor:
+        assert tq.sweep(grid, tmp_path, executor=executor).columns["gain"] == pytest.approx([2, 3])
+
+
 def test_a_law_with_a_list_of_parameters_keeps_its_gain(scheduler_file, model_file, tmp_path):
     with DaskExecutor(str(scheduler_file)) as executor:
         results = tq.sweep(model_file(POISSON_BINOM), tmp_path, executor=executor)

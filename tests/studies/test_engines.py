@@ -18,6 +18,7 @@ from designs import LINE
 from studying import (
     BASE,
     COMMAND,
+    EXAMPLES,
     POISSON_BINOM,
     POISSON_BINOM_GAIN,
     STUDY,
@@ -105,6 +106,12 @@ def test_mpi(local, tmp_path):
     assert status == 0, err
     assert json.loads(out)["computed"] == len(records(tmp_path)) == 12
     assert table(tmp_path) == local
+
+
+def test_ranks_import_the_function_that_makes_chains(tmp_path):
+    status, _, err = mpiexec(2, "sweep", EXAMPLES / "networks.toml", "--out", tmp_path)
+    assert status == 0, err
+    assert tq.load_results(tmp_path).columns["gain"][2] == pytest.approx(-0.843, abs=5e-4)
 
 
 def test_a_search_for_a_design_runs_under_mpi(cli, model_file):

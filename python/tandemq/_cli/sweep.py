@@ -4,6 +4,7 @@ import math
 import sys
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -18,7 +19,14 @@ from .._show.view import Values, attributes, listing, print_json, print_parts
 from .._studies.dispatch import local_budget
 from .._studies.engines import ENGINES, DaskExecutor, array_task, choose_engine, mpi_executor
 from .._studies.plan import Case, Plan
-from .._studies.results import TABLE, StudyResults, load_results, write_table
+from .._studies.results import (
+    FIRST_COLUMNS,
+    TABLE,
+    StudyResults,
+    load_results,
+    swept_columns,
+    write_table,
+)
 from .._studies.run import Workers, check_options, check_workers, run_study
 from .._studies.store import Store
 from .._studies.study import Study, distinct_menus, load_study, name_case
@@ -36,7 +44,9 @@ def run(
     study_file: Annotated[
         Path,
         typer.Argument(
-            metavar="STUDY", help="A model file with a sweep table.", show_default=False
+            metavar="STUDY",
+            help="A model file with a sweep table, or a study of chains.",
+            show_default=False,
         ),
     ],
     out: Annotated[
@@ -71,7 +81,7 @@ def run(
         str | None, typer.Option(help="A Dask scheduler's address, or its scheduler file.")
     ] = None,
 ) -> None:
-    """Compare many models, resumably, on one machine or a cluster."""
+    """Compare many models or solve many chains, resumably, on one machine or a cluster."""
     chosen = choose_engine(engine, scheduler)
     task = array_task() if chosen == "slurm" else None
     if dry_run:
@@ -157,8 +167,7 @@ def _conclude(results: StudyResults, failed: list[int], table: Path | None, as_j
         print_parts([Values(fields | {"table": table} if table else fields), note])
     if not failed:
         return
-    names = list(results.columns)
-    swept = {name: results.columns[name] for name in names[: names.index("dynamic_gain")]}
+    swept = dict(takewhile(lambda column: column[0] not in FIRST_COLUMNS, results.columns.items()))
     for row in failed[:_MOST_CAUSES]:
         cause = results.columns["error"][row]
         print(f"failed: {name_case(swept, row)}: {cause}", file=sys.stderr)
@@ -185,6 +194,8 @@ def _show_plan(
     def status(case: Case) -> str:
         if store is not None and store.is_done(case.key):
             return "done"
+        if fault := getattr(plan.inputs[case.row], "fault", ""):
+            return f"fails: {fault}"
         return "pending" if budget.fits(case.least_memory) else "too large"
 
     statuses = [status(case) for case in cases]
@@ -202,7 +213,7 @@ def _show_plan(
         "workers": budget.workers,
     }
     columns: dict[str, list[Any]] = {
-        **study.swept,
+        **swept_columns(study.swept),
         "states": states,
         "memory": [size(case.least_memory) for case in cases],
         "status": statuses,

@@ -64,6 +64,8 @@ def read_model_keys(path: PathLike) -> dict[str, Any]:
     if "format_version" in keys:  # as in the files that `fit` writes
         keys = mend_stored_names(keys)
     check_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    if "chain" in keys:  # The other keys are then a function's, whatever their names.
+        return keys
     if stray := _stray_key(keys):
         raise ModelError(
             f"{stray[1]} is a key of the model, but stands under [{stray[0]}]. In TOML a table's "

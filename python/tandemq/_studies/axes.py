@@ -164,8 +164,10 @@ def most_parts(key: str) -> int:
     return _DEEP_KEYS.get(key, int(KEYS[key].per_station or KEYS[key].has_parts))
 
 
-def read_target(name: str, names: Sequence[str]) -> Target:
-    """Read a swept key such as buffers.1. `names` are those of the stations, if any."""
+def read_target(name: str, names: Sequence[str] | None) -> Target:
+    """Read a swept key such as buffers.1. `names` are as in `read_axes`."""
+    if names is None:
+        return Target(name, (), name)
     key, *parts = name.split(".")
     if "[" in name:
         raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
@@ -234,17 +236,21 @@ _RANGE = "a range such as { from = 1, to = 5, step = 2 }"
 Axis: TypeAlias = list[dict[Target, Any]]
 
 
-def read_axes(table: object, names: Sequence[str] = ()) -> list[Axis]:
-    """Read a sweep table. `names` are those of the stations, if the base model has any."""
+def read_axes(table: object, names: Sequence[str] | None = ()) -> list[Axis]:
+    """Read a sweep table. `names` are the stations', or None if the keys are a function's."""
     if not isinstance(table, Mapping) or not table:
+        keys = "arguments" if names is None else "model keys"
         raise ModelError(
-            f"sweep must be a table of model keys and their values, not {checks.show(table)}"
+            f"sweep must be a table of {keys} and their values, not {checks.show(table)}"
         )
     axes = []
     size = 1
-    for name, values in _flatten(table):
+    for name, values in table.items() if names is None else _flatten(table):
         if name == "together":
             axes.append(_linked(values, names))
+        elif names is None:
+            target = read_target(str(name), names)
+            axes.append([{target: value} for value in _arguments(f"sweep.{name}", values)])
         else:
             target = read_target(name, names)
             if name in STATION_KEYS and isinstance(values, Mapping):
@@ -283,6 +289,13 @@ def _values(name: str, given: object) -> tuple[Any, ...]:
     return checks.listed(name, given, lambda _, value: value)
 
 
+def _arguments(name: str, given: object) -> tuple[Any, ...]:
+    """Return a function's values. A range written in whole numbers gives ints, as a shape needs."""
+    values = _values(name, given)
+    is_whole = isinstance(given, Mapping) and not any(isinstance(x, float) for x in given.values())
+    return tuple(map(int, values)) if is_whole and all(x % 1 == 0 for x in values) else values
+
+
 def _range(name: str, table: Mapping[str, Any]) -> tuple[float, ...]:
     """List a range in decimal arithmetic, so that steps of 0.1 give 0.3 as a user types it."""
     checks.keys(f"the range {name}", table, _RANGE_KEYS[:2], _RANGE_KEYS[2:])
@@ -312,7 +325,7 @@ def _decimal(name: str, value: object) -> Decimal:
     return Decimal(repr(checks.number(name, value)).removesuffix(".0"))
 
 
-def _linked(given: object, names: Sequence[str]) -> Axis:
+def _linked(given: object, names: Sequence[str] | None) -> Axis:
     axis = []
     for number, table in enumerate(checks.listed("sweep.together", given, lambda _, x: x), 1):
         if not isinstance(table, Mapping) or not table:
@@ -329,9 +342,9 @@ def _linked(given: object, names: Sequence[str]) -> Axis:
     return axis
 
 
-def _linked_parts(name: str, value: Any, names: Sequence[str]) -> list[tuple[str, Any]]:
+def _linked_parts(name: str, value: Any, names: Sequence[str] | None) -> list[tuple[str, Any]]:
     """In `together` a table is a whole value, unless its keys name stations."""
-    if name not in STATION_KEYS or not isinstance(value, Mapping) or not value:
+    if names is None or name not in STATION_KEYS or not isinstance(value, Mapping) or not value:
         return [(name, value)]
     if KEYS[name].one_for_all and not all(is_station(str(part), names) for part in value):
         return [(name, value)]

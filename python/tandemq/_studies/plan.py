@@ -12,16 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.errors import ModelError
-from .._base.writing import retry_if_stale
+from .._base.writing import for_json, retry_if_stale
 from .._model.features import has_phases, is_priced, is_saturated
 from .._model.identity import TIME_KEYS, describe_law, describe_value, describe_values, former_law
 from .._model.laws.base import KEY as _LAW
 from .._model.model import KEYS, LABEL_KEYS, Model, is_charged, time_laws, written_keys
 from .._model.prices.policy import extra_bytes
+from .._pricing.chains.solve import chain_options
 from .._pricing.exact.compiling import compile_model
 from .._pricing.exact.engine import SIMULATION, elimination_memory, peak_memory
 from .._pricing.exact.optimize import SEEN_BYTES
 from .._pricing.thresholds import BYTES_A_STATE
+from .chains import DISCOUNT, Call
 from .store import stored_records
 from .study import PLAN_BYTES, Study, require_room
 from .work import Options
@@ -124,8 +126,9 @@ def _comparable_entry(law: dict[str, Any]) -> str:
 
 
 def _comparable_description(record: dict[str, Any], folder: Path) -> str:
-    model = dict(record["model"])
-    law = model.pop(_LAW)
+    model = dict(record.get("model", {}))
+    if (law := model.pop(_LAW, None)) is None:
+        return ""
     if "file" in law:
         try:
             law = json.loads((folder / "cases" / Path(law["file"]).name).read_bytes())
@@ -150,7 +153,10 @@ class Case(NamedTuple):
 
 
 class Plan:
-    """A study's cases. A long value is kept once, in `long_values`, and descriptions name it."""
+    """A study's cases. A long value is kept once, in `long_values`, and descriptions name it.
+
+    `inputs` has what a worker needs for each row: a model, or a call that makes a chain.
+    """
 
     def __init__(self, study: Study, options: Options) -> None:
         self._models = study.models
@@ -166,9 +172,13 @@ class Plan:
         self._describer = Describer(settings | ({"measures": True} if options.measures else {}))
         self.long_values = self._describer.long_values
         self._sizes: dict[tuple[object, ...], tuple[float, ...]] = {}
+        self.inputs: Sequence[Model | Call] = study.models
+        if study._calls:
+            self._plan_chains(study)
+            return
         first = self._case(0, study.models[0])
         require_room(len(study), len(study) * (PLAN_BYTES + len(first.description)))
-        self.cases = [self._case(row, model) for row, model in enumerate(study.models)]
+        self.cases: list[Case] = [self._case(row, model) for row, model in enumerate(study.models)]
 
     @retry_if_stale
     def adopt_former_keys(self, folder: Path) -> None:
@@ -180,6 +190,25 @@ class Plan:
         """Return one case for each key, the largest first, in the same order on every machine."""
         cases = {case.key: case for case in reversed(self.cases)}.values()
         return sorted(cases, key=lambda case: (-case.states, case.row))
+
+    def _plan_chains(self, study: Study) -> None:
+        """Make each chain. Its key rests on what the function made, and not on how it is named."""
+        options = self._options
+        for name in ("thresholds", "measures"):
+            if getattr(options, name):
+                raise ModelError(f"{name} applies to models, and not to a study of chains")
+        chain_options(options.tol, options.method, options.threads, options.time_limit)
+        study._calls[0].bound()  # A fault here is that of every case.
+        calls, self.cases = list[Call](), list[Case]()
+        for row, given in enumerate(study._calls):
+            call, size = given.planned(options.method)
+            settings = {"tol": options.tol, "method": options.method, DISCOUNT: call.discount}
+            case = {"chain": call.fingerprint, "options": settings}
+            swept = {"swept": {name: for_json(cells[row]) for name, cells in study.swept.items()}}
+            key = key_of(_json(case | swept if call.fault else case))
+            calls.append(call)
+            self.cases.append(Case(row, key, _json(case | swept), *size))
+        self.inputs = calls
 
     def _case(self, row: int, model: Model) -> Case:
         description = self._describer.describe(model)

@@ -11,6 +11,7 @@ import math
 import multiprocessing
 import os
 import pickle
+import re
 import signal
 import sys
 import threading
@@ -33,6 +34,7 @@ from typing import Any, NamedTuple
 from .._base.errors import ModelError
 from .._base.resources import available_memory, own_memory, total_memory
 from .._model.model import Model
+from .chains import Call
 from .dispatch import LIBRARY_BYTES, Batch, Budget, Reply
 from .engines import is_dask, ranks_on_node, submit_pickled, worker_limits
 from .store import Outcome
@@ -41,6 +43,10 @@ from .work import Work, explain, run_batch
 # A forked worker starts in milliseconds and inherits the models, functions in them included.
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _SIGKILL = 9  # which the module `signal` lacks on Windows
+_SENDING = (
+    "a function that makes a chain or is in a model must be defined at the top of a module, or "
+    "else give executor= a ThreadPoolExecutor."
+)
 _starting = threading.Lock()
 
 
@@ -61,7 +67,7 @@ class _Worker(NamedTuple):
 class LocalPool:
     """Starts workers as they are needed, and replaces those that die. Use it in a `with`."""
 
-    def __init__(self, models: Sequence[Model], options: Work, budget: Budget) -> None:
+    def __init__(self, models: Sequence[Model | Call], options: Work, budget: Budget) -> None:
         self.slots, self.memory = budget
         self._models = models
         self._options = options
@@ -105,9 +111,7 @@ class LocalPool:
                 process.start()
         except (AttributeError, pickle.PicklingError, TypeError) as error:
             raise ModelError(
-                f"the models cannot be sent to a worker ({error}). On this system a function in a "
-                "model must be defined at the top of a module, or else give executor= a "
-                "ThreadPoolExecutor."
+                f"the models cannot be sent to a worker ({error}). On this system {_SENDING}"
             ) from None
         return _Worker(process, ours)
 
@@ -127,7 +131,7 @@ def _children_allowed() -> Iterator[None]:
             this.daemon = daemonic
 
 
-def _serve(pipe: Connection, models: Sequence[Model], options: Work) -> None:
+def _serve(pipe: Connection, models: Sequence[Model | Call], options: Work) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and stops workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # a collection would copy every page that is shared with the parent
@@ -166,7 +170,7 @@ class ExecutorPool:
     """Runs batches on an executor. Its `with` cancels those not begun, and leaves it open."""
 
     def __init__(
-        self, models: Sequence[Model], options: Work, workers: int | None, executor: Executor
+        self, models: Sequence[Model | Call], options: Work, workers: int | None, executor: Executor
     ) -> None:
         self._models = models
         self._options = options
@@ -208,13 +212,18 @@ class ExecutorPool:
             elif error is None:
                 replies.append(Reply(self._futures.pop(future), future.result()))
             else:
-                replies.append(Reply(self._futures.pop(future), [], explain(error)))
+                cause = explain(error)
+                if re.search(r"(?i)pickl|get local object", cause):
+                    cause = f"it cannot be sent to a worker ({cause}). Here {_SENDING}"
+                replies.append(Reply(self._futures.pop(future), [], cause))
         if broken is not None and not replies:  # good replies are stored first
             raise broken
         return replies
 
 
-def _run_within_share(models: Sequence[Model], options: Work, memory: float) -> list[Outcome]:
+def _run_within_share(
+    models: Sequence[Model | Call], options: Work, memory: float
+) -> list[Outcome]:
     """Run a batch within the worker's share of its node's memory, which only it knows."""
     limit, threads = worker_limits()
     ranks = ranks_on_node()

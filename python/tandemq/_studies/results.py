@@ -14,12 +14,18 @@ from .._base.files import PathLike, check_version, file_name, reading
 from .._base.tabular import Tabular
 from .._base.writing import Written, atomic_write, csv_cells, retry_if_stale, write_csv_blocks
 from .._data.tables import table_files
+from .chains import GAIN_COLUMNS, VALUE_COLUMNS
 from .store import Outcome, Store
-from .study import Cell
+from .study import Cell, Study
 from .work import MAIN_COLUMNS, POLICIES, RULES, main_cells
 
 FORMAT_VERSION = 1
+_CHAIN_INDEX_VERSION = 2  # An index of models is still version 1, so that earlier releases read it.
 TABLE, PARTIAL_TABLE, INDEX = "results.csv", "partial.csv", "index.json"
+# The swept columns end at the first of these: that of a study of models, or of chains.
+FIRST_COLUMNS = (MAIN_COLUMNS[0], "states")
+_TAKEN = {*FIRST_COLUMNS, *GAIN_COLUMNS, *VALUE_COLUMNS, "method", "seconds", "memory", "fitted"}
+_TAKEN |= {"status", "error", "format_version"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,11 +75,27 @@ class StudyResults(Tabular):
 
 
 class Index(NamedTuple):
-    """Each row's key in the store, its swept values, and the units that all rows share."""
+    """Each row's key in the store, its swept values, and the units that all rows share.
+
+    A study of chains also names the `columns` of its results.
+    """
 
     keys: list[str]
     swept: dict[str, list[Cell]]
     units: dict[str, str]
+    columns: list[str]
+
+
+def chain_columns(study: Study) -> list[str]:
+    """Return the columns of the results of a study of chains, or none for one of models."""
+    kinds = (GAIN_COLUMNS if call.discount is None else VALUE_COLUMNS for call in study._calls)
+    found = [name for kind in sorted(set(kinds)) for name in kind]
+    return ["states", *found, "method"] if found else []
+
+
+def swept_columns(swept: Mapping[str, list[Cell]]) -> dict[str, list[Any]]:
+    """Return the swept values by heading. A function's argument may have the name of a result."""
+    return {f"swept.{k}" if k in _TAKEN else k: list(cells) for k, cells in swept.items()}
 
 
 def load_results(folder: PathLike) -> StudyResults:
@@ -95,8 +117,9 @@ def read_index(folder: Path) -> Index:
     with reading(path):
         try:
             document = json.loads(path.read_bytes())
-            check_version(document["format_version"], FORMAT_VERSION)
-            index = Index(document["keys"], document["swept"], dict(document.get("units", {})))
+            check_version(document["format_version"], _CHAIN_INDEX_VERSION)
+            units, columns = dict(document.get("units", {})), document.get("columns", ())
+            index = Index(document["keys"], document["swept"], units, list(map(str, columns)))
             sizes = {len(column) for column in index.swept.values()}
             if sizes == {len(index.keys)} and set(map(type, index.keys)) == {str}:
                 return index
@@ -110,8 +133,9 @@ def read_index(folder: Path) -> Index:
 @retry_if_stale
 def write_index(folder: Path, index: Index) -> None:
     """Make this the folder's study, and remove the tables of another."""
-    parts = {name: part for name, part in index._asdict().items() if part or name != "units"}
-    data = json.dumps({"format_version": FORMAT_VERSION, **parts}).encode()
+    parts = {name: part for name, part in index._asdict().items() if part}
+    version = _CHAIN_INDEX_VERSION if index.columns else FORMAT_VERSION
+    data = json.dumps({"format_version": version, **parts}).encode()
     path = folder / INDEX
     if path.is_file():
         if path.read_bytes() == data:
@@ -129,10 +153,11 @@ def write_table(results: StudyResults, written: Sequence[str | None] = ()) -> Pa
     `written` has the main columns of each row for which a worker has written them.
     """
     names, columns = list(results.columns), list(results.columns.values())
-    start = names.index(MAIN_COLUMNS[0])
-    main = slice(start, start + len(MAIN_COLUMNS))
-    rows = zip_longest(written, zip(*columns[main], strict=True))
-    columns[main] = [Written(text or csv_cells(values) for text, values in rows)]
+    if MAIN_COLUMNS[0] in names:
+        start = names.index(MAIN_COLUMNS[0])
+        main = slice(start, start + len(MAIN_COLUMNS))
+        rows = zip_longest(written, zip(*columns[main], strict=True))
+        columns[main] = [Written(text or csv_cells(values) for text, values in rows)]
     path = results.folder / (PARTIAL_TABLE if results.pending else TABLE)
     write_csv_blocks(path, names, [columns])
     if not results.pending:
@@ -145,10 +170,14 @@ def tabulate(
 ) -> StudyResults:
     ended = [outcomes.get(key, {}) for key in index.keys]
     rows = [outcome.get("result", {}) for outcome in ended]
-    columns: dict[str, list[Any]] = {name: list(cells) for name, cells in index.swept.items()}
-    empty = [None] * len(MAIN_COLUMNS)
-    main = zip(*[main_cells(row) if row else empty for row in rows], strict=True)
-    columns.update(zip(MAIN_COLUMNS, map(list, main), strict=True))
+    columns, seconds = swept_columns(index.swept), [outcome.get("seconds") for outcome in ended]
+    if index.columns:
+        columns |= {name: [row.get(name) for row in rows] for name in index.columns}
+        columns["seconds"] = list(seconds)
+    else:
+        empty = [None] * len(MAIN_COLUMNS)
+        main = zip(*[main_cells(row) if row else empty for row in rows], strict=True)
+        columns.update(zip(MAIN_COLUMNS, map(list, main), strict=True))
     if any("informed_gain" in row for row in rows):
         columns["informed_gain"] = [
             row.get("informed_gain", row.get("dynamic_gain")) for row in rows
@@ -175,4 +204,4 @@ def tabulate(
     ]
     columns["error"] = [outcome.get("error") for outcome in ended]
     columns["format_version"] = [FORMAT_VERSION] * len(ended)
-    return StudyResults(folder, columns, [outcome.get("seconds") for outcome in ended], computed)
+    return StudyResults(folder, columns, seconds, computed)

@@ -22,9 +22,10 @@ from .._pricing.exact.engine import (
     instruction_set,
     requested_instruction_set,
 )
+from .chains import Call
 from .dispatch import Dispatcher, check_memory_limit, local_budget
 from .plan import Case, Plan
-from .results import TABLE, Index, StudyResults, tabulate, write_index, write_table
+from .results import TABLE, Index, StudyResults, chain_columns, tabulate, write_index, write_table
 from .store import Store
 from .study import (
     PLAN_BYTES,
@@ -76,6 +77,7 @@ def sweep(
 ) -> StudyResults:
     """Run `compare` on each case that the folder `out` lacks, and write results.csv there.
 
+    A study of chains runs `solve` instead.
     A case that fails is recorded with its cause and raises nothing: see the result's `failed`.
 
     Args:
@@ -124,12 +126,14 @@ def run_study(
     folder = make_folder(out, TABLE)
     plan.adopt_former_keys(folder)
     cases = [plan.cases[case.row] for case in cases]
-    index = Index([case.key for case in plan.cases], study.swept, units_of(study))
+    index = Index(
+        [case.key for case in plan.cases], study.swept, units_of(study), chain_columns(study)
+    )
     with Store(folder, set(index.keys)) as store:
         write_index(folder, index)
         store.add_values(plan.long_values)
         waiting = [case for case in cases if not store.is_done(case.key)]
-        pool = make_pool(study.models, options, workers, waiting)
+        pool = make_pool(plan.inputs, options, workers, waiting)
         with pool, showing_stages("sweeping", shown=progress, logged=True):
             tally = Tally(waiting, len(cases))
             computed = _run(Dispatcher(waiting, pool, store.is_done), store, tally)
@@ -197,7 +201,7 @@ def own_share(plan: Plan, share: tuple[int, int] | None) -> list[Case]:
 
 
 def make_pool(
-    models: Sequence[Model], options: Work, workers: Workers, cases: list[Case]
+    models: Sequence[Model | Call], options: Work, workers: Workers, cases: list[Case]
 ) -> LocalPool | ExecutorPool:
     from .pools import ExecutorPool, LocalPool  # multiprocessing would slow every command's start
 

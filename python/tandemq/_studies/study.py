@@ -1,4 +1,4 @@
-"""A study: the grid of models that a sweep table makes of a base model."""
+"""A study: the grid of models that a sweep table makes of a base model, or a grid of chains."""
 
 from __future__ import annotations
 
@@ -6,14 +6,16 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.files import PathLike, reading
 from .._base.resources import available_memory, format_bytes
+from .._base.writing import for_json
 from .._data.models import as_meant, read_model_keys
+from .._model.chain import Chain
 from .._model.features import routes
 from .._model.identity import TIME_KEYS
 from .._model.keys import is_list, plain
@@ -24,6 +26,7 @@ from .._model.model import KEYS, Model, PriceInterval, given_keys
 from .._model.regimes import Regimes
 from .._model.states import SMALL_BYTES
 from .axes import ALL, RATE_KEYS, Axis, PartSetter, Target, read_axes
+from .chains import DISCOUNT, FUNCTION, Call, NamedFunction
 
 Cell: TypeAlias = float | int | str | None
 
@@ -38,15 +41,19 @@ TABLE_BYTES = 1200  # needed only after the workers have ended
 
 
 class Study:
-    """Every combination of the swept values, each checked as a model.
+    """Every combination of the swept values, each checked as a model or given to a function.
 
     Args:
-        base: A model, or its keys. Those that are swept whole may be left out.
+        base: A model, or its keys. Those that are swept whole may be left out. Or a function that
+            takes the swept keys as arguments and returns a `Chain`. To fix other arguments, give
+            `{"chain": function, "size": 30}`.
         sweep: The values of each swept key, as in the table `[sweep]` of a study file:
             `{"arrival_rate": [3, 4], "buffers.1": range(20), "service_times.2.cv": [0.5, 1]}`.
+        discount_rate: Solve each chain for its discounted values. It may be swept instead.
 
     Attributes:
-        models: The model of each case. The last swept key varies fastest.
+        models: The model of each case. The last swept key varies fastest. A study of chains has
+            none.
         swept: Each swept key's value in each case. Lists and tables are given as JSON text.
 
     Raises:
@@ -56,20 +63,36 @@ class Study:
 
     models: tuple[Model, ...]
     swept: dict[str, list[Cell]]
+    _calls: tuple[Call, ...] = ()
 
-    def __init__(self, base: Model | Mapping[str, Any], sweep: Mapping[str, Any]) -> None:
-        keys = _base_keys(base)
-        names = () if keys.get("names") is None else KEYS["names"].read("names", keys["names"])
-        axes = read_axes(sweep, names)
-        grid = _Grid(keys, axes)
-        self.models = grid.models()
+    def __init__(
+        self,
+        base: Model | Mapping[str, Any] | Callable[..., Chain],
+        sweep: Mapping[str, Any],
+        *,
+        discount_rate: float | None = None,
+    ) -> None:
+        base = {FUNCTION: base} if callable(base) else base
+        if isinstance(base, Mapping) and FUNCTION in base:
+            axes = read_axes(sweep, None)
+            rate = {} if discount_rate is None else {DISCOUNT: discount_rate}
+            self.models, self._calls = (), _calls({**base, **rate}, axes)
+        elif discount_rate is not None:
+            raise ModelError("discount_rate applies only to a study of chains")
+        else:
+            keys = _base_keys(base)
+            names = () if keys.get("names") is None else KEYS["names"].read("names", keys["names"])
+            axes = read_axes(sweep, names)
+            self.models = _Grid(keys, axes).models()
         self.swept = {}
-        stride = len(self.models)
+        stride = len(self)
         for axis in axes:
             stride //= len(axis)
             for target in axis[0]:
                 labels = [
                     _label(self.models[i * stride], target, changes[target], i + 1)
+                    if self.models
+                    else _cell(for_json(changes[target]), i + 1)
                     for i, changes in enumerate(axis)
                 ]
                 self.swept[str(target)] = [
@@ -77,10 +100,29 @@ class Study:
                 ]
 
     def __len__(self) -> int:
-        return len(self.models)
+        return len(self.models or self._calls)
 
     def __repr__(self) -> str:
         return f"Study({len(self):,} cases over {', '.join(self.swept)})"
+
+
+def _calls(keys: dict[str, Any], axes: list[Axis]) -> tuple[Call, ...]:
+    function = keys.pop(FUNCTION)
+    function = NamedFunction(function) if isinstance(function, str) else function
+    if not (callable(function) or isinstance(function, NamedFunction)):
+        raise ModelError(
+            f'{FUNCTION} must be a function or "module:function", not {checks.show(function)}'
+        )
+    count = math.prod(map(len, axes))
+    require_room(count, count * (MODEL_BYTES + PLAN_BYTES))
+    calls = tuple(
+        Call(function, keys | {to.key: value for side in point for to, value in side.items()})
+        for point in itertools.product(*axes)
+    )
+    for rate in (call.keys.get(DISCOUNT) for call in calls):
+        if rate is not None:
+            checks.positive(DISCOUNT, rate)
+    return calls
 
 
 def require_room(cases: int, needed: float) -> None:
@@ -100,7 +142,7 @@ def distinct_menus(study: Study) -> list[Model]:
 
 def units_of(study: Study) -> dict[str, str]:
     """Return the unit of time and the currency, where all cases name the same."""
-    units = {key: getattr(study.models[0], key) for key in ("time_unit", "currency")}
+    units = {key: getattr(m, key) for m in study.models[:1] for key in ("time_unit", "currency")}
     return {key: unit for key, unit in units.items() if unit and key not in study.swept}
 
 
@@ -204,6 +246,8 @@ class _Grid:
 def _base_keys(base: object) -> dict[str, Any]:
     if isinstance(base, Model):
         return given_keys(base)  # left out, the defaults follow the number of stations
+    if isinstance(base, Chain):
+        raise ModelError("base must be a function that makes a chain, and not the Chain itself")
     if not isinstance(base, Mapping):
         raise ModelError(f"base must be a Model or its keys, not {checks.show(base)}")
     checks.keys("the model", base, (), tuple(KEYS))
@@ -222,6 +266,10 @@ def _label(model: Model, target: Target, given: object, position: int) -> Cell:
         value = plain(value) if isinstance(value, PriceInterval | Regimes) else value
         for step in path:
             value = value[0 if step == ALL else step]
+    return _cell(value, position)
+
+
+def _cell(value: object, position: int) -> Cell:
     if value is None or isinstance(value, int | float | str):
         return value
     try:
@@ -247,6 +295,8 @@ def _as_given(value: Any) -> Any:
 def load_study(path: PathLike) -> Study:
     """Read a study from a TOML or JSON file, and check each of its cases.
 
+    If it names a function that makes chains, that is not imported until the study is run.
+
     Raises:
         ModelError: The file cannot be read or is not a valid study.
     """
@@ -257,6 +307,9 @@ def load_study(path: PathLike) -> Study:
             hint = f" (it has {checks.show(near[0])})" if near else ""
             raise ModelError(f"it has no sweep table{hint}, so it is not a study")
         table = keys.pop("sweep")
+        if isinstance(name := keys.get(FUNCTION), str):
+            keys[FUNCTION] = NamedFunction(name, os.path.dirname(os.path.abspath(path)))
+            return Study(keys, table)
         return Study(keys, _as_meant("", table, os.path.dirname(path)))
 
 

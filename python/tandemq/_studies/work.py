@@ -18,6 +18,7 @@ from .._pricing.estimation.answers import EstimatedComparison
 from .._pricing.exact.engine import SIMULATION, requesting_instruction_set
 from .._pricing.exact.evaluate import evaluate
 from .._version import __version__
+from .chains import Call
 from .store import Outcome, make_outcome
 
 # Tiny cases go to a worker in groups that take this long. Sending a group then costs little by
@@ -48,7 +49,7 @@ class Work(Protocol):
     @property
     def instruction_set(self) -> str: ...
 
-    def result(self, model: Model) -> dict[str, Any]:
+    def result(self, model: Any) -> dict[str, Any]:
         """Compute the result to store, in JSON's types."""
 
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
@@ -67,14 +68,16 @@ class Options(NamedTuple):
     seed: int = 0
     time_limit: float | None = None
 
-    def result(self, model: Model) -> dict[str, Any]:
+    def result(self, model: Model | Call) -> dict[str, Any]:
+        if isinstance(model, Call):
+            return model.result(tol=self.tol, method=self.method, threads=self.threads)
         return _simulated(model, self) if self.method == SIMULATION else _result(model, self)
 
     def cells(self, result: Mapping[str, Any]) -> list[Any]:
-        return main_cells(result)
+        return main_cells(result) if FIELDS[0] in result else []
 
 
-def run_batch(models: Sequence[Model], options: Work, memory: float) -> list[Outcome]:
+def run_batch(models: Sequence[Model | Call], options: Work, memory: float) -> list[Outcome]:
     """Compute the models in turn. If the first prove slow, the rest are left for later."""
     outcomes = []
     with (
