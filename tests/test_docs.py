@@ -20,7 +20,7 @@ import sysconfig
 import textwrap
 from decimal import Decimal
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import pytest
 
@@ -191,11 +191,14 @@ def test_the_site_is_told_of_each_name_that_is_not_explained():
             return self.gain + self.cost
 
     names = {"Bare": Bare, "Result": Result, "solve": tq.solve, "quiet": lambda: None}
+    names["room"] = room = ModuleType("p.room")
+    room.__all__, room.solve = ["solve"], tq.solve
     package = SimpleNamespace(__name__="p", __all__=list(names), **names)
-    assert list(faults(package, {"p.Bare", "p.Result", "p.quiet"})) == [
+    assert list(faults(package, {"p.Bare", "p.Result", "p.quiet", "p.room"})) == [
         "p.Bare has no docstring",
         "p.Result.cost has no entry in its class's docstring",
         "p.Result.revenue has no docstring",
         "p.solve is not in docs/reference.md",
         "p.quiet has no docstring",
+        "p.room.solve is not in docs/reference.md",
     ]

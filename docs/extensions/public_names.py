@@ -39,6 +39,8 @@ def faults(package, listed):
     """What is wrong with the package's public names, given the names that the reference lists."""
     for name in package.__all__:
         thing, path = getattr(package, name), f"{package.__name__}.{name}"
+        if inspect.ismodule(thing):
+            yield from faults(thing, listed)
         if path not in listed:
             yield f"{path} is not in docs/reference.md"
         if callable(thing) and not own_docstring(thing):

@@ -8,7 +8,7 @@ import os
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -22,6 +22,8 @@ from ._base.files import PathLike, check_version, reading
 from ._base.resources import format_bytes
 from ._base.writing import atomic_write, retry_if_stale
 from ._model.chain import Chain, chain_fingerprint
+from ._model.chain import read_policy as read_choices
+from ._model.chain_labels import option_labels
 from ._model.features import phase_counts
 from ._model.identity import describe, fingerprint, has_fingerprint
 from ._model.keys import mend_stored_names
@@ -117,7 +119,7 @@ class Archive:
 _MODEL_VERSION = 1
 MAX_BYTES = 64 * 2**20
 
-_NAME, _RULE = "model_json", "rule_json"
+_NAME, _RULE, _CHAIN = "model_json", "rule_json", "chain_json"
 
 
 def model_arrays(model: Model) -> dict[str, Any]:
@@ -143,7 +145,7 @@ def read_stored_model(path: PathLike) -> Model | None:
         return None
     with Archive(path) as archive:
         if _NAME not in archive:
-            if any(name in archive for name in ("policy", "bias", _RULE)):
+            if any(name in archive for name in ("policy", "bias", _RULE, _CHAIN)):
                 raise ModelError("the archive holds no model")
             return None
         keys = _parse(archive, _NAME, "a model's keys")
@@ -215,7 +217,7 @@ def read_checkpoint(
 
 
 # An array is still written as version 1, so that earlier releases read it.
-_POLICY_VERSION, _RULE_VERSION = 1, 2
+_POLICY_VERSION, _RULE_VERSION, _CHAIN_VERSION = 1, 2, 3
 
 _CAUSES = {
     "capacities": "buffers, servers and blocking",
@@ -264,6 +266,8 @@ def _read_rule(archive: Archive, model: Model) -> PriceRule:
 
 def read_policy(path: PathLike, model: Model) -> Floats | PriceRule:
     with Archive(path) as archive:
+        if _CHAIN in archive:
+            raise ModelError("the policy is for a chain, and not for a model")
         if "format_version" in archive:
             newest = _RULE_VERSION if _RULE in archive else _POLICY_VERSION
             check_version(archive.array("format_version", ()).item(), newest)
@@ -294,3 +298,46 @@ def _layout(model: Model, over_phases: bool) -> dict[str, tuple[int, ...]]:
         "max_down": tuple([servers if rate else 0 for servers, rate in failing]),
         "phases": phase_counts(model) if over_phases else (1,) * (model.stations + 1),
     }
+
+
+def _outline(chain: Chain) -> dict[str, Any]:
+    """Return what gives a chain's policy its meaning. Rates and rewards are no part of that."""
+    decisions = {name: option_labels(options) for name, options in chain.decisions.items()}
+    return {"shape": list(chain.shape), "axes": list(chain.axes), "decisions": decisions}
+
+
+def write_chain_policy(path: PathLike, chain: Chain, policy: Mapping[str, NDArray[Any]]) -> None:
+    arrays: dict[str, Any] = {_CHAIN: np.frombuffer(json.dumps(_outline(chain)).encode(), np.uint8)}
+    for k, (name, options) in enumerate(chain.decisions.items()):
+        small = policy[name].astype(np.min_scalar_type(len(options)))
+        arrays[f"policy_{k}"] = np.broadcast_to(small, chain.shape)
+    with atomic_write(path) as file:
+        np.savez_compressed(file, format_version=np.int64(_CHAIN_VERSION), **arrays)
+
+
+def read_chain_policy(path: PathLike, chain: Chain) -> dict[str, NDArray[np.int32]]:
+    with Archive(path) as archive:
+        check_version(archive.array("format_version", ()).item(), _CHAIN_VERSION)
+        if _CHAIN not in archive:
+            raise ModelError("this is not the policy of a chain")
+        stored, own = _parse(archive, _CHAIN, "a chain's outline"), _outline(chain)
+        if not isinstance(decisions := stored.get("decisions"), dict):
+            raise ModelError(f"the array {_CHAIN} is damaged: it names no decisions")
+        for part, theirs, ours in [
+            ("the shape", stored.get("shape"), own["shape"]),
+            ("the axes", stored.get("axes"), own["axes"]),
+            ("the decisions", sorted(decisions), sorted(own["decisions"])),
+            *(
+                (f"for {show(name)} the options", decisions.get(name), labels)
+                for name, labels in own["decisions"].items()
+            ),
+        ]:
+            if theirs != ours:
+                raise ModelError(
+                    f"the policy is for another chain, which has {part} {show(theirs)}, and not "
+                    + show(ours)
+                )
+        shape = tuple(chain.shape)
+        return read_choices(
+            chain, {name: archive.array(f"policy_{k}", shape) for k, name in enumerate(decisions)}
+        )

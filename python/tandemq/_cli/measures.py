@@ -12,15 +12,21 @@ from .._base.errors import ModelError
 from .._pricing.estimation.answers import Estimated
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
+from .._show.chains import DiscountedView
 from .._show.estimates import EstimatedEvaluationView, EstimatedSensitivityView
 from .._show.measures import EvaluationView, SensitivityView, SimulationView
-from .options import Answering, Json, ModelFile, Plot, Prices, Seed
+from .options import Answering, DiscountRate, Json, ModelFile, Plot, Prices, Seed
 
 _TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
 
 
 def evaluate(
-    model_file: ModelFile, prices: Prices, as_json: Json = False, *, solving: Answering
+    model_file: ModelFile,
+    prices: Prices,
+    discount_rate: DiscountRate = None,
+    as_json: Json = False,
+    *,
+    solving: Answering,
 ) -> None:
     """Find the gain and the measures of one price or a saved policy.
 
@@ -28,6 +34,10 @@ def evaluate(
     """
     model = tq.load_model(model_file)
     policy = prices.read(model)
+    if discount_rate is not None:
+        values = tq.evaluate(model, policy, discount_rate=discount_rate, **solving._asdict())
+        DiscountedView(values).show(as_json)
+        return
     result = tq.evaluate(model, policy, **solving._asdict())
     view = EstimatedEvaluationView if isinstance(result, Estimated) else EvaluationView
     view(result, policy).show(as_json)

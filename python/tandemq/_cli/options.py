@@ -41,6 +41,10 @@ Seed: TypeAlias = Annotated[
 TimeLimit: TypeAlias = Annotated[
     float | None, typer.Option(help="Seconds after which a simulation gives the best so far.")
 ]
+DiscountRate: TypeAlias = Annotated[
+    float | None,
+    typer.Option(help="Find each state's value, discounted at this rate, in place of the gain."),
+]
 Threads: TypeAlias = Annotated[
     int | None, typer.Option(help="Threads to use.", show_default="the cores at hand")
 ]

@@ -25,6 +25,7 @@ from .._pricing.exact.engine import check_tol
 from .._pricing.exact.evaluate import cost_and_flow
 from .._pricing.price_list import DEFAULT_ROWS
 from .._pricing.rates import GAPS, MOST_BUFFERS, check_target
+from .._show.chains import DiscountedView
 from .._show.estimates import EstimatedComparisonView, EstimatedListView, EstimatedSolutionView
 from .._show.gains import draw_comparison, draw_rate
 from .._show.policy import make_slice
@@ -36,7 +37,7 @@ from .._show.pricing import (
     PriceListView,
     SolutionView,
 )
-from .options import Answering, Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
+from .options import Answering, DiscountRate, Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
 
 _LONG_SOLVE = 1.0  # seconds
 _RANGE = re.compile(r"(\d{1,15})(?:(?::|\.\.)(\d{1,15})(?::([1-9]\d{0,14}))?)?")
@@ -75,6 +76,7 @@ def solve(
             "see. They need not be the phases that you gave, such as a hyperexponential's.",
         ),
     ] = False,
+    discount_rate: DiscountRate = None,
     as_json: Json = False,
     *,
     solving: Answering,
@@ -110,25 +112,28 @@ def solve(
     if show and is_simulation(solving.method):
         require_memory(model, 40)
     start = time.perf_counter()
-    best = tq.solve(
+    best: tq.Solution | tq.DiscountedValues = tq.solve(
         model,
         **solving._asdict(),
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         sees_phases=sees_phases,
+        discount_rate=discount_rate,
     )
     seconds = float(f"{time.perf_counter() - start:.3g}")
     cost = None if is_charged(model) else (0.0, 0.0)
     try:
         if out is not None:
             best.save(out)
-        if cost is None and not isinstance(best, Estimated):
+        if cost is None and not isinstance(best, Estimated | tq.DiscountedValues):
             if seconds >= _LONG_SOLVE:  # A job that is killed in the next solve prints no more.
                 gain = SolutionView(best).gain_text
                 print(f"The gain is {gain}. Finding the cost.", file=sys.stderr, flush=True)
             cost = cost_and_flow(best.model, best.policy, best.threads)["cost"]
     finally:  # Neither a full disk nor a lack of memory may cost the user the gain.
-        if isinstance(best, EstimatedSolution):
+        if isinstance(best, tq.DiscountedValues):
+            DiscountedView(best, show).show(as_json)
+        elif isinstance(best, EstimatedSolution):
             EstimatedSolutionView(best, seconds, show).show(as_json)
         else:
             SolutionView(best, seconds, cost, show).show(as_json)

@@ -7,8 +7,9 @@ import math
 import numbers
 import re
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.checks import show
 from .._base.errors import ModelError
 from .._base.files import PathLike, check_version, file_name, reading
+from .._base.resources import available_memory
+from .._model.chain import Chain
+from .._model.chain import read_policy as read_choices
 from .._model.features import has_phases
 from .._model.labels import with_unit
 from .._model.laws.base import Floats
@@ -55,7 +59,8 @@ from .._model.states import (
     state_columns,
     to_index,
 )
-from .._store import read_policy, write_policy, write_rule
+from .._store import read_chain_policy, read_policy, write_chain_policy, write_policy, write_rule
+from .chain_policies import read_options, write_options
 from .tables import sheets, workbooks
 from .tables.headers import Heading, ignoring, listed_headings, read_heading, show_header
 from .tables.numbers import NO_VALUE, decimal_mark
@@ -76,12 +81,22 @@ _EVERY = ("any", "all", "*")
 _MOST_ROWS = {".csv": sheets.MAX_ROWS, ".xlsx": workbooks.MAX_ROWS - 1}
 
 
-def save_policy(path: PathLike, model: Model, policy: ArrayLike | PriceRule) -> None:
+def save_policy(
+    path: PathLike, model: Model | Chain, policy: ArrayLike | PriceRule | Mapping[str, ArrayLike]
+) -> None:
     """Write one price, an array or a `PriceRule` as a policy for the model: .npz, .csv or .xlsx.
 
     A policy over the phases too, from `solve(model, sees_phases=True)`, needs .npz.
+    That of a `Chain` is a dict, as `evaluate` takes it.
     If the write fails, it raises OSError and any old file is left whole.
     """
+    if isinstance(model, Chain):
+        write = write_chain_policy if check_format(path, model) == ".npz" else write_options
+        _require_room(model)
+        write(path, model, read_choices(model, policy))
+        return
+    if isinstance(policy, Mapping):
+        raise ModelError("a dict is the policy of a Chain, and a model's holds prices")
     model = truncated_like(require_model(model), policy)
     if (rule := _as_rule(model, policy)) is not None:
         if Path(file_name(path)).suffix.lower() == ".npz":
@@ -101,6 +116,11 @@ def save_policy(path: PathLike, model: Model, policy: ArrayLike | PriceRule) -> 
     (write_policy if suffix == ".npz" else _write_states)(path, model, prices)
 
 
+def _require_room(chain: Chain) -> None:
+    if 12 * len(chain.decisions) * chain.states > available_memory():
+        raise ModelError(f"a policy over {chain.states:,} states is too large for the memory")
+
+
 def _as_rule(model: Model, policy: object) -> PriceRule | None:
     """Return a checked rule, also for one price on a line that is too large for an array."""
     if not isinstance(policy, PriceRule) and (
@@ -113,19 +133,24 @@ def _as_rule(model: Model, policy: object) -> PriceRule | None:
     return quoted if isinstance(quoted, PriceRule) else None
 
 
-def load_policy(
+@overload
+def load_policy(path: PathLike, model: Model, **options: Any) -> Floats | PriceRule: ...
+@overload
+def load_policy(path: PathLike, model: Chain, **options: Any) -> dict[str, NDArray[np.int32]]: ...
+def load_policy(  # type: ignore[misc]
     path: PathLike,
-    model: Model,
+    model: Model | Chain,
     *,
     decimal: str | None = None,
     ignore: str | Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> Floats | PriceRule:
-    """Read a policy, as an array like `Solution.policy`, or as a `PriceRule`.
+) -> Floats | PriceRule | dict[str, NDArray[np.int32]]:
+    """Read a policy, as an array like `Solution.policy`, a `PriceRule`, or for a `Chain` a dict.
 
     It is a rule if one was saved as .npz, or if the file has ranges and the array would not fit.
     The file must be for a line with the model's states; its rates and prices may differ.
+    A chain must have the same axes, decisions and options; its rates and rewards may differ.
     A CSV file or a workbook has a row a state, or ranges as `PriceList.save` writes them. For
     those, `decimal` may give the decimal mark, "point" or "comma", `ignore` the headers of columns
     to leave out, `sheet` the name of a workbook's sheet, and `encoding` that of a CSV file.
@@ -135,6 +160,12 @@ def load_policy(
     """
     mark, ignored = decimal_mark(decimal), listed_headings("ignore", ignore)
     is_npz = Path(file_name(path)).suffix.lower() == ".npz"
+    if isinstance(model, Chain):
+        if not is_npz:
+            return read_options(path, model, mark, ignored, sheet=sheet, encoding=encoding)
+        with reading(path):
+            _require_room(model)
+            return read_chain_policy(path, model)
     require_model(model)
     policy = None if is_npz else _read_table(path, model, mark, ignored, sheet, encoding)
     with reading(path):
@@ -160,17 +191,18 @@ def _check_policy(model: Model, policy: Floats) -> Mask:
 
 
 def check_format(
-    path: PathLike, model: Model, *, sees_phases: bool = False, has_rows: bool = False
+    path: PathLike, model: Model | Chain, *, sees_phases: bool = False, has_rows: bool = False
 ) -> str:
     """Return the suffix of a file that can hold the model's policy, or else its short list."""
     name = file_name(path)
     suffix = Path(name).suffix.lower()
     if suffix not in (".npz", *_MOST_ROWS):
         raise ModelError(f"{name}: a policy file's name must end in .npz or .csv, or in .xlsx")
-    if suffix != ".npz" and sees_phases and has_phases(model):
-        raise ModelError(f"{name}: {NO_LIST_OVER_PHASES}")
-    if suffix != ".npz" and not has_rows and why_no_chain(model):
-        raise ModelError(f"{name}: the states of this line make no table. Use .npz.")
+    if suffix != ".npz" and isinstance(model, Model):
+        if sees_phases and has_phases(model):
+            raise ModelError(f"{name}: {NO_LIST_OVER_PHASES}")
+        if not has_rows and why_no_chain(model):
+            raise ModelError(f"{name}: the states of this line make no table. Use .npz.")
     if suffix != ".npz" and not has_rows and model.states > (most := _MOST_ROWS[suffix]):
         kind = "a CSV policy" if suffix == ".csv" else "a workbook"
         raise ModelError(f"{name}: {kind} holds at most {most:,} states. Use .npz.")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -13,6 +15,8 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import ModelError
 from .._base.files import PathLike
+from .._model.chain import Chain, read_policy
+from .._model.chain_labels import option_labels
 from .._model.features import is_priced, is_saturated
 from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
@@ -21,7 +25,9 @@ from .._model.prices.policy import CLOSED, as_policy, closing_price, is_closed
 from .._model.prices.rules import Policy, PriceRule, prices_in
 from .._model.room import UNLIMITED, blocks_on_routes, truncated_like
 from .._model.states import Mask, blocked_limits, locate, to_index
-from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel
+from .._pricing.chains.results import ChainSolution, DiscountedValues
+from .._pricing.exact.solve import Solution
+from .style import BLUE, GREY, LITERAL, LONGEST_NAME, panel, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +36,7 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 12  # Up to this many prices get a colour each.
 _MOST_LINES = 40  # Cells get borders if an axis has at most this many.
 _LONG = 200  # An axis with more cells leaves out a start at which the price never changes.
+_MOST_PANELS = 24
 _FULL, _CLOSED = "#d9d9d9", "#3b3b3b"
 _TITLE_WIDTH, _LABEL_WIDTH = 50, 44  # characters
 
@@ -141,32 +148,51 @@ def make_slice(
 
 
 def plot_policy(
-    model: Model,
-    policy: ArrayLike | PriceRule,
+    model: Model | Chain | Solution | ChainSolution | DiscountedValues,
+    policy: ArrayLike | PriceRule | Mapping[str, ArrayLike] | PathLike | None = None,
     path: PathLike | None = None,
     *,
     jobs: Sequence[int | str] | None = None,
     blocked: ArrayLike | None = None,
     down: ArrayLike | None = None,
     regime: int | None = None,
+    decision: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw the price in each state: a heat map over two stations, or steps if there is one.
 
+    A chain gets a panel for each decision, which shows the chosen option over two of its axes.
+
     Args:
-        model: The line.
+        model: The line or the chain. Or a result of `solve`, which brings its own policy, as in
+            `plot_policy(best, "policy.png")`.
         policy: An array of shape `model.shape`, such as `solve(model).policy`. One that sees the
-            phases cannot be drawn.
+            phases cannot be drawn. That of a chain is a dict, as `evaluate` takes it.
         path: Where to save the figure, as .png, .svg or .pdf.
         jobs: The slice to draw: "x" and "y" for the stations on the axes, and the jobs at each
             other one. By default `["x", "y", 0, ..., 0]`, with a job for each server that is down.
+            For a chain it has an entry for each axis, and "y" may be left out.
         blocked: The blocked jobs at each station, in that slice. By default none.
         down: The servers that are down at each station. By default none.
         regime: The regime of arrivals, from 0. By default the most common one that has arrivals.
+        decision: Draw only this decision of a chain.
         ax: Draw on these axes, and not in a new figure.
     """
-    model = truncated_like(require_model(model), policy)
-    quoted = policy if isinstance(policy, PriceRule) else as_policy(model, policy)
+    given: Any = policy
+    if isinstance(model, Solution | ChainSolution | DiscountedValues):
+        if policy is not None and (path is not None or not isinstance(policy, str | os.PathLike)):
+            raise ModelError("a result brings its own policy, so give only a path after it")
+        path, given = path if policy is None else given, model.policy
+        model = model.chain if isinstance(model, ChainSolution) else model.model
+    if isinstance(model, Chain):
+        for name, value in {"blocked": blocked, "down": down, "regime": regime}.items():
+            if value is not None:
+                raise ModelError(f"{name} does not apply to a chain: give its slice as jobs")
+        return _plot_chain(model, given, path, jobs, decision, ax)
+    if decision is not None:
+        raise ModelError("decision applies only to a chain")
+    model = truncated_like(require_model(model), given)
+    quoted = given if isinstance(given, PriceRule) else as_policy(model, given)
     part = make_slice(model, jobs, blocked, down, regime)
     prices, full = part.prices(quoted)
     closed = np.isfinite(prices)
@@ -198,6 +224,99 @@ def plot_policy(
     return figure
 
 
+def _plot_chain(
+    chain: Chain, policy: object, path: PathLike | None, jobs: object, only: object, ax: Axes | None
+) -> Figure:
+    from matplotlib.ticker import MaxNLocator
+
+    chosen, entries = read_policy(chain, policy), _chain_slice(chain, jobs)
+    names = list(chosen) if only is None else [checks.choice("decision", only, chosen)]
+    if not names:
+        raise ModelError("the chain has no decision to draw")
+    if len(names) > (most := _MOST_PANELS if ax is None else 1):
+        raise ModelError(f"{len(names)} decisions need more panels than {most}: give a decision")
+    drawn = [entries.index(name) for name in "xy" if name in entries]
+    # The places on x vary along each row of an image, and those on y down each column.
+    places = np.indices([chain.shape[k] for k in reversed(drawn)], sparse=True)
+    along = dict(zip(reversed(drawn), places, strict=True))
+    index: Any = tuple(along.get(k, entry) for k, entry in enumerate(entries))
+    fixed = [k for k, size in enumerate(chain.shape) if k not in drawn and size > 1]
+    where = ", ".join(f"{_short(chain.axes[k])} = {entries[k]}" for k in fixed)
+    with ExitStack() as stack:
+        if ax is None:
+            rows = 2 if len(names) == 4 else -(-len(names) // 3)
+            figure, axes = stack.enter_context(panels(path, len(names), rows))
+        else:
+            figure, axes = stack.enter_context(panel(path, ax))[0], [ax]
+        for name, ax in zip(names, axes, strict=True):
+            options = np.broadcast_to(chosen[name], chain.shape)[index]
+            labels = list(map(_short, option_labels(chain.decisions[name])))
+            _draw_options(ax, options, _has_no_effect(chain, name, index), labels)
+            title = _short(name) + (f", with {where}" if where else "")
+            ax.set_title(fill(title, _TITLE_WIDTH), loc="left", **LITERAL)
+            for axis, k in zip((ax.xaxis, ax.yaxis), drawn, strict=False):
+                axis.set_label_text(_short(chain.axes[k]), **LITERAL)
+                axis.set_major_locator(
+                    MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+                )
+    return figure
+
+
+def _chain_slice(chain: Chain, jobs: object) -> list[int | str]:
+    """Return "x", "y" or a place for each axis. By default the first two counts are drawn."""
+    axes = range(len(chain.shape))
+    if jobs is None:
+        first, *rest = sorted(axes, key=lambda k: (chain.shape[k] == 1, k in chain.phases))
+        drawn = {first: "x"} | {k: "y" for k in rest[:1] if chain.shape[k] > 1}
+        return [drawn.get(k, 0) for k in axes]
+    entries = list(checks.listed("jobs", jobs, _entry))
+    names = sorted(entry for entry in entries if isinstance(entry, str))
+    if len(entries) != len(axes) or names not in (["x"], ["x", "y"]):
+        raise ModelError(
+            f"a slice's jobs must have {len(axes)} entries, one an axis: x once, y at most once, "
+            f"and numbers for the rest. It has {checks.show(entries)}"
+        )
+    for name, entry, size in zip(chain.axes, entries, chain.shape, strict=True):
+        if isinstance(entry, int) and entry >= size:
+            raise ModelError(f"the axis {checks.show(name)} ends at {size - 1}, before {entry}")
+    return entries
+
+
+def _has_no_effect(chain: Chain, decision: str, index: tuple[Any, ...]) -> Mask:
+    """Return where no option's event can happen and all earn alike, as for a price at no room."""
+
+    def here(numbers: Any) -> Any:
+        return np.broadcast_to(numbers, chain.shape)[index]
+
+    options = chain.decisions[decision]
+    matters = here(False)
+    for option in options:
+        matters |= here(option.reward) != here(options[0].reward)
+        for event in option.events:
+            happens = here(event.rate) > 0
+            for place, step, size in zip(index, event.move, chain.shape, strict=True):
+                happens &= (-step <= place) & (place < size - step)
+            matters |= happens
+    return np.asarray(~matters)
+
+
+def _draw_options(ax: Axes, options: Any, idle: Mask, labels: Sequence[str]) -> None:
+    """Draw the options' positions, as steps or as a heat map. Only those in use are listed."""
+    used = np.unique(options[~idle])
+    ranks, names = np.where(idle, np.nan, np.searchsorted(used, options)), [labels[k] for k in used]
+    if options.ndim == 1:
+        ax.stairs(ranks, np.arange(ranks.size + 1) - 0.5, baseline=None, color=BLUE, linewidth=1.5)
+        for run in np.flatnonzero(np.diff(idle, prepend=False, append=False)).reshape(-1, 2):
+            ax.axvspan(*run - 0.5, color=_FULL)
+        ax.set_ylabel("Option (grey: no effect)" if idle.any() else "Option")
+        ax.set_ylim(-0.5, max(used.size, 1) - 0.5)
+        scale: Any = ax.yaxis
+    else:
+        scale = _heat_map(ax, ranks, idle, np.zeros_like(idle), "Option", "no effect")
+    step = max(-(-used.size // _MOST_LEVELS), 1)
+    scale.set_ticks(range(0, used.size, step), labels=names[::step], **LITERAL)
+
+
 def _entry(key: str, value: object) -> int | str:
     return value if isinstance(value, str) else checks.count(key, value)
 
@@ -208,11 +327,15 @@ def _no_sale(model: Model, words: str) -> str:
 
 
 def _name(model: Model, station: int) -> str:
-    name = station_label(model, station)
+    return _short(station_label(model, station))
+
+
+def _short(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3]}..."
 
 
-def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, grey: str) -> None:
+def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, grey: str) -> Any:
+    """Draw the map, and return its colour bar."""
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
@@ -241,6 +364,7 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, gr
         for lines, size in zip((ax.axhline, ax.axvline), prices.shape, strict=True):
             for edge in np.arange(1, size) - 0.5:
                 lines(edge, color="white", linewidth=0.5)
+    return bar
 
 
 def _first_shown(prices: Floats) -> int:

@@ -18,7 +18,7 @@ from .._model.labels import per_time, station_labels, time_units
 from .._model.model import STATION_KEYS, Model, given_keys
 from .._pricing.simulation.coupling import CoupledPaths
 from .._studies.results import StudyResults
-from . import designs, estimates, measures, pricing
+from . import chains, designs, estimates, measures, pricing
 from .view import Part, Table, Values, View, as_columns, attributes
 
 _SHOWN = 7  # prices on a demand curve, or answers that were skipped
@@ -199,10 +199,13 @@ class LogFitView(View[LogFit]):
 _VIEWS: dict[str, type[View[Any]]] = {
     "BufferSweep": pricing.BufferSweepView,
     "Candidate": designs.DesignView,
+    "ChainEvaluation": chains.ChainEvaluationView,
+    "ChainSolution": chains.ChainSolutionView,
     "Comparison": pricing.ComparisonView,
     "CoupledPaths": PathsView,
     "Demand": DemandView,
     "DesignSweep": designs.DesignSweepView,
+    "DiscountedValues": chains.DiscountedView,
     "EstimatedComparison": estimates.EstimatedComparisonView,
     "EstimatedEvaluation": estimates.EstimatedEvaluationView,
     "EstimatedList": estimates.EstimatedListView,

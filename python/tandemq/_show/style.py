@@ -60,13 +60,17 @@ def check_plot(path: PathLike) -> str:
 
 
 @contextmanager
-def panels(path: PathLike | None, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+def panels(
+    path: PathLike | None, count: int = 1, rows: int = 1
+) -> Iterator[tuple[Figure, list[Axes]]]:
     """Yield a new figure with panels side by side, and save it to `path`, if any, at the end."""
     from .figure import ShownFigure
 
     with _styled(path):
-        figure = ShownFigure(figsize=(_PANEL[0] * columns, _PANEL[1]), layout="constrained")
-        yield figure, list(figure.subplots(1, columns, squeeze=False)[0])
+        columns = -(-count // rows)
+        figure = ShownFigure(figsize=(_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
+        grid = figure.add_gridspec(rows, columns)
+        yield figure, [figure.add_subplot(grid[k]) for k in range(count)]
         _save(figure, path)
 
 

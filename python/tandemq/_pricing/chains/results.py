@@ -7,19 +7,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..._base.digits import round_up, show_between
+from ..._base.errors import ModelError
+from ..._base.files import PathLike
+from ..._base.tabular import Tabular
 from ..._model.chain import Chain
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.states import NO_LIST_OVER_PHASES, can_sell, locate
 from ..exact.engine import Engine, Outcome, is_solved_as_it_is
 
 Choices = dict[str, NDArray[np.int32]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ChainSolution:
+class ChainSolution(Tabular):
     """A chain's best policy in the long run, with bounds that prove it.
 
     Attributes:
@@ -46,6 +50,12 @@ class ChainSolution:
     iterations: int
     sweeps: int
 
+    def save(self, path: PathLike) -> None:
+        """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
+        from ..._data.policies import save_policy
+
+        save_policy(path, self.chain, self.policy)
+
     def __repr__(self) -> str:
         return (
             f"ChainSolution(gain={show_between(self.gain, self.gain_bounds)}, "
@@ -55,7 +65,7 @@ class ChainSolution:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ChainEvaluation:
+class ChainEvaluation(Tabular):
     """What a policy of a chain earns in the long run, and where it spends its time.
 
     Attributes:
@@ -81,7 +91,7 @@ class ChainEvaluation:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiscountedValues:
+class DiscountedValues(Tabular):
     """The discounted value of each state, of a model or a chain, with a proved bound on its error.
 
     `solve` and `evaluate` return it when they are given a `discount_rate`.
@@ -113,6 +123,30 @@ class DiscountedValues:
     def proved(self) -> bool:
         """Whether the bound holds for the model itself, and not for a stand-in of its times."""
         return isinstance(self.model, Chain) or is_solved_as_it_is(self.model)
+
+    def price(
+        self,
+        jobs: ArrayLike,
+        *,
+        blocked: ArrayLike | None = None,
+        down: ArrayLike | None = None,
+        regime: int | None = None,
+    ) -> float:
+        """Return a model's price in one state, as `Solution.price` does."""
+        model = self.model
+        if isinstance(model, Chain):
+            raise ModelError("a chain has options and no prices: index policy[name] by the state")
+        if np.ndim(self.policy) > len(model.shape):
+            raise ModelError(NO_LIST_OVER_PHASES)
+        index = locate(model, jobs, blocked, down=down, regime=regime)
+        price = np.broadcast_to(self.policy, model.shape)[index]
+        return float(price if can_sell(model)[index] else np.nan)
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
+        from ..._data.policies import save_policy
+
+        save_policy(path, self.model, self.policy)
 
     def __repr__(self) -> str:
         error = round_up(self.value_error) if self.value_error > 0 else "0"
