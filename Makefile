@@ -31,7 +31,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
-	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
+	bench-full bench-chains bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
 	stalls long-lines long-prices businesses intervals clean
 
 help: ## List the targets
@@ -137,6 +137,10 @@ bench: install peers ## Run the quick benchmarks; PARTS="a b" picks some, ARGS g
 
 bench-full: FORM := --full
 bench-full: bench ## Run the full benchmarks, and rewrite their figures in the docs
+
+bench-chains: install ## Time only tandemq's controlled chains, and rewrite their figures
+	$(BIN)/pytest benchmarks/test_chains.py --full --parts="chains chain-family"; status=$$?; \
+		[ $$status -gt 1 ] || $(BIN)/python -m benchmarks.report --full && exit $$status
 
 bench-against: install .venv/.dev ## Compare time and memory with the commit REV; ARGS go to it
 	@test -n "$(REV)" || { echo "Name a commit: make bench-against REV=..."; exit 2; }

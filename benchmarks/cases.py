@@ -11,20 +11,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.export import export
-from benchmarks.instances import Instance
+from benchmarks.instances import Controlled, Instance
 from benchmarks.results import Record
 
 ROOT = Path(__file__).parents[1]
 SYSTEM_PYTHON = "/usr/bin/python3"
 # What the imports and the warm-up may take, before the cap starts.
 START_UP = 120
+BUSY = 10  # On a busy machine, a second of the processor may take this many.
 
 
 @dataclass(frozen=True)
 class Case:
     part: str
     label: str
-    instance: Instance
+    instance: Instance | Controlled
     solver: str = "ours"
     settings: dict = field(default_factory=dict)
     cap: float = 120  # seconds a round
@@ -32,9 +33,17 @@ class Case:
     warm_up: dict = field(default_factory=dict)  # settings that differ in the warm-up
     exported: bool = False  # whether the solver is handed tandemq's generator
 
+    turn: int = 0  # which of several runs of the same case this is
+    cpu: bool = False  # whether its time and its cap count the processor's seconds
+
     def __str__(self):
         words = [self.instance.name, self.label]
-        words += [key if value is True else str(value) for key, value in self.settings.items()]
+        words += [
+            key if value is True else str(value)
+            for key, value in self.settings.items()
+            if key != "options"
+        ]
+        words += [f"turn {self.turn}"] if self.turn else []
         return ",".join(dict.fromkeys([self.part, *words])).replace(" ", "-")
 
 
@@ -73,17 +82,17 @@ def run(case, other_python=None):
             cwd=ROOT,
             env=env,
             stdin=subprocess.DEVNULL,
-            timeout=START_UP + case.repeat_for + case.cap,
+            timeout=(START_UP + case.repeat_for + case.cap) * (BUSY if case.cpu else 1),
         ).returncode
         result = json.loads(result_file.read_text())
-    if status == -signal.SIGALRM:
+    if status in (-signal.SIGALRM, -signal.SIGPROF):
         result.setdefault("status", "capped")
     result.setdefault("status", "failed")
     return Record(
         label=case.label,
         instance=case.instance.name,
         states=case.instance.states,
-        stations=len(case.instance.buffers),
+        stations=len(case.instance.shape),
         settings=case.settings,
         cap=case.cap,
         **{"note": f"exit status {status}" if result["status"] == "failed" else "", **result},

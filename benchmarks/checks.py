@@ -18,7 +18,7 @@ def optimal(instance, answer):
     if instance.known_gain:
         known = Decimal(instance.known_gain)
         rounding = 0.5 * 10 ** known.as_tuple().exponent
-        assert abs(answer["gain"] - float(known)) <= TOLERANCE * float(known) + rounding
+        assert abs(answer["gain"] - float(known)) <= TOLERANCE * abs(float(known)) + rounding
 
 
 def bounds_overlap(answer, other):

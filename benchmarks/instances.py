@@ -51,6 +51,29 @@ class Instance:
         return replace(self, buffers=buffers, known_gain=known_gain, extras=self.extras | extras)
 
 
+@dataclass(frozen=True)
+class Controlled:
+    """The chain that a function of benchmarks/chains.py makes of these arguments."""
+
+    name: str
+    function: str
+    arguments: list[int]
+    shape: list[int]
+    known_gain: str | None = None
+
+    @property
+    def states(self):
+        return math.prod(self.shape)
+
+    @property
+    def tiny(self):
+        return controlled("speeds", 2)
+
+
+def controlled(function, size, known_gain=None):
+    return Controlled(function.replace("_", "-"), function, [size], [size + 1] * 3, known_gain)
+
+
 def line(name, buffers, known_gain=None, *, arrival_rate=12, rates=None, **extras):
     return Instance(name, arrival_rate, buffers, rates or [8] * len(buffers), known_gain, extras)
 
@@ -172,3 +195,16 @@ def with_features(plain):
         "holding costs": line(plain.name, plain.buffers, holding_costs=[1, 1, 1]),
         "blocking after service": line(plain.name, plain.buffers, blocking="after_service"),
     }
+
+
+# The last gain is Dai and Gluzman's, for queues without limits.
+CHAINS = [
+    controlled("speeds", 100, "4779.4157349"),
+    controlled("floater", 100, "5499.7143973"),
+    controlled("criss_cross", 100, "-9.970"),
+]
+SMALL_CHAINS = [
+    controlled("speeds", 40, "4779.405503"),
+    controlled("floater", 40, "5499.437314"),
+    controlled("criss_cross", 40, "-9.55946848"),
+]

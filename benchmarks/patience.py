@@ -8,6 +8,8 @@ from benchmarks.targets import fastest_peer
 AMPLE, BRIEF = 200, 2
 # A cap also covers the reading of an exported generator, which is not timed.
 MARGIN = 1.05
+# On a controlled chain a peer gets this many times tandemq's time, which settles a target of 20.
+CHAIN_MULTIPLE = 30
 # The lines on which even the fastest peer is stopped, far beyond any time that a target needs.
 LIMITS = {
     **{line.name: 12 for line in lines.LONG},
@@ -22,6 +24,10 @@ def cap_for(case, part, patient=False):
 
     With `patient` that holds for every peer, and the limits are lifted.
     """
+    if isinstance(case.instance, lines.Controlled) and case.label in PEERS:
+        if best := fastest_peer(part):
+            return MARGIN * best.seconds
+        return AMPLE if patient else CHAIN_MULTIPLE * part.find("tandemq").seconds
     if case.label not in (PEERS if patient else RIVALS):
         return case.cap
     name = case.instance.name

@@ -38,6 +38,14 @@ def manual(parts):
             "over it.\nWithout that option, `solve` goes on to prices that do not see the phases.",
             tables.networks(parts),
         ),
+        (
+            "## Controlled chains",
+            "Each chain runs in turns with cube-100. The figure is the median of the turns, with "
+            "their range.\n[The method](#chains-and-their-peers) is below.",
+            tables.chains(parts),
+        ),
+        ("", "These are of the family drawn at random.", tables.chain_family(parts)),
+        ("", "These times are from a run of their own, with the peers.", tables.chain_peers(parts)),
         ("## Simulation", "Ciw is a general simulator of queues.", tables.simulation(parts)),
     )
 

@@ -1,10 +1,11 @@
 """The results as Markdown tables."""
 
 import math
+import statistics
 
 from benchmarks import instances as lines
 from benchmarks.names import METHODS, PEERS
-from benchmarks.targets import bytes_a_state, fastest_peer, lead, ratio
+from benchmarks.targets import bytes_a_state, fastest_peer, in_turns, lead, ratio, turns_of
 
 COMPARED = {line.name for line in lines.COMPARED}
 
@@ -145,6 +146,46 @@ def networks(parts):
         if record.label == "tandemq" and record.instance not in COMPARED
     ]
     return table(header, map(row, solved))
+
+
+def chains(parts):
+    def row(name):
+        runs, figures = parts["chains"].only(name).records, turns_of(parts["chains"], name)
+        if not figures:
+            return name, f"{runs[0].states:,}", "did not always finish", "", ""
+        middle = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+        low, median, high = map(two_digits, (figures[0], statistics.median(figures), figures[-1]))
+        cells = time_of(middle), f"{median} ({low} to {high})", number(bytes_a_state(middle))
+        return name, f"{middle.states:,}", *cells
+
+    run = {record.instance for record in records_of(parts, "chains")}
+    header = ["chain", "states", "time", "time a state against the cube", "bytes a state"]
+    return table(header, (row(chain.name) for chain in lines.CHAINS if chain.name in run))
+
+
+def chain_family(parts):
+    if "chain-family" not in parts:
+        return ""
+    # A chain that failed counts as the worst.
+    pairs = sorted(in_turns(parts["chain-family"]), key=lambda p: p[1]["figure"] or math.inf)
+    places = {"the median": len(pairs) // 2, "nine in ten": len(pairs) * 9 // 10, "the worst": -1}
+    rows = (
+        [what, run.instance, f"{run.states:,}", time_of(run), two_digits(**found)]
+        for what, place in places.items()
+        for run, found in [pairs[place]]
+    )
+    solved = f"{sum(run.done for run, _ in pairs)} of {len(pairs)} solved"
+    return table([solved, "chain", "states", "time", "time a state against the cube"], rows)
+
+
+def chain_peers(parts):
+    def row(name):
+        cells = (time_with_setting(parts[name].find(label)) for label in labels)
+        return name, *cells, two_digits(**lead(parts[name]))
+
+    labels = ["tandemq", "PETSc", "mdpsolver"]
+    names = [chain.name for chain in lines.CHAINS if chain.name in parts]
+    return table(["chain", *labels, "ratio"], map(row, names))
 
 
 def instruction_sets(parts):

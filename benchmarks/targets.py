@@ -1,5 +1,6 @@
 """Each target, with its figure. Every ratio is of two records of one part, so of one run."""
 
+import statistics
 from dataclasses import dataclass
 
 from benchmarks import instances as lines
@@ -110,6 +111,33 @@ def networks(part):
             yield Target(f"prices over what is seen, {name}", cost, high=10, unit="solves")
 
 
+def in_turns(part):
+    """Each chain's record, with its time a state over that of the cube which ran last before it."""
+    cube = None
+    for record in part.records:
+        if record.instance.startswith("cube"):
+            cube = record
+        else:
+            yield record, multiple(record, cube, each_state=True)
+
+
+def turns_of(part, name):
+    """Those figures for one chain, in rising order, or none unless it always finished."""
+    pairs = [(run, found["figure"]) for run, found in in_turns(part) if run.instance == name]
+    return sorted(f for _, f in pairs) if all(run.done and f for run, f in pairs) else []
+
+
+def chains(part):
+    for name in (chain.name for chain in lines.CHAINS):
+        figures, is_hard = turns_of(part("chains"), name), name == "criss-cross"
+        median = statistics.median(figures) if figures else None
+        yield Target(f"time a state against the cube, {name}", median, high=25 if is_hard else 6)
+        if not is_hard:
+            size = bytes_a_state(part("chains").find("tandemq", name))
+            yield Target(f"peak memory, {name}", size, high=100, unit=BYTES)
+        yield Target(f"speed against the fastest peer, {name}", low=20, **lead(part(name)))
+
+
 def scaling(size, largest):
     small, large = size.find("tandemq", "cube-100"), size.find("tandemq", "cube-214")
     two = size.find("tandemq", "cube-214", threads=2)
@@ -132,7 +160,7 @@ def memory(parts):
         return [
             record
             for name, part in parts.items()
-            if name != "networks"
+            if name not in ("networks", "chains", "chain-family", *(c.name for c in lines.CHAINS))
             for record in part.records
             if record.label == label and record.done
             if record.stations >= 3 and record.states >= MANY_STATES
@@ -193,6 +221,7 @@ def targets(parts):
         *scaling(part("size"), part("largest")),
         *extremes(part("extremes")),
         *networks(part("networks")),
+        *chains(part),
         *memory(parts),
         *against_a_solve(part("analyses"), analyses),
         *against_a_solve(part("features"), features),

@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.instances import Instance
+from benchmarks.instances import Controlled, Instance
 
 MAX_ROUNDS = 200
 
@@ -29,18 +29,21 @@ def run(job, report):
         return report(status="missing", note=str(error))
     report(version=solver.version())
 
-    instance, settings = Instance(**job["instance"]), job["settings"]
+    kind = Controlled if "function" in job["instance"] else Instance
+    instance, settings = kind(**job["instance"]), job["settings"]
+    clock = time.process_time if job["cpu"] else time.perf_counter
+    timer = signal.ITIMER_PROF if job["cpu"] else signal.ITIMER_REAL
     solver.solve(instance.tiny, **{**settings, **job["warm_up"]})
 
     idle, times = memory("VmRSS"), []
     deadline = time.perf_counter() + job["repeat_for"]
     while not times or (time.perf_counter() < deadline and len(times) < MAX_ROUNDS):
         # With no handler the alarm ends the process, even inside compiled code.
-        signal.setitimer(signal.ITIMER_REAL, job["cap"])
-        start = time.perf_counter()
+        signal.setitimer(timer, job["cap"])
+        start = clock()
         answer = solver.solve(instance, **settings)
-        times.append(answer.pop("seconds", time.perf_counter() - start))
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        times.append(answer.pop("seconds", clock() - start))
+        signal.setitimer(timer, 0)
         if len(times) == 1:
             peak = memory("VmHWM")
             report(status="done", answer=answer, times=times, peak=peak, added=peak - idle)

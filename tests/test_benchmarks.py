@@ -11,10 +11,11 @@ import pytest
 from scipy.sparse.linalg import spsolve
 
 import tandemq as tq
-from benchmarks import cases, checks, instances, patience, report, results, tables
-from benchmarks.export import export
+from benchmarks import cases, chains, checks, instances, patience, report, results, tables
+from benchmarks.export import export, export_chain
 from benchmarks.solvers import ours
 from benchmarks.solvers.chain import Chain
+from benchmarks.solvers.controlled import ControlledChain
 from benchmarks.solvers.exported_chain import ExportedChain
 from benchmarks.solvers.policy_iteration import iterate
 from benchmarks.targets import targets
@@ -33,8 +34,9 @@ def test_a_peer_finds_the_known_gain():
     checks.optimal(instances.PAPER, record.answer)
 
 
-def test_a_solver_is_stopped_at_its_cap():
-    record = run(instances.FOUR_15, "splu", cap=0.01)
+@pytest.mark.parametrize("cpu", [False, True])
+def test_a_solver_is_stopped_at_its_cap(cpu):
+    record = run(instances.FOUR_15, "splu", cap=0.01, cpu=cpu)
     assert (record.status, record.times) == ("capped", [])
 
 
@@ -144,6 +146,38 @@ def test_an_exported_generator_has_the_models_optimum(network, tmp_path):
     best = tq.solve(tq.Model(**ours.model_keys(instance)), sees_phases=True)
     assert answer["gain"] == pytest.approx(best.gain, rel=instances.TOLERANCE)
     assert instance.states == best.bias.size
+
+
+@pytest.mark.parametrize("make", [chains.speeds, chains.floater, chains.criss_cross])
+def test_the_peers_get_the_chain_that_tandemq_solves(make, tmp_path):
+    export_chain(make(3), tmp_path / "chain.npz")
+    chain, best = ControlledChain(tmp_path / "chain.npz"), tq.solve(make(3))
+    answer = iterate(chain, lambda csr: lambda rates, residual: spsolve(csr, residual))
+    assert answer["gain"] == pytest.approx(best.gain, rel=instances.TOLERANCE)
+    columns, chances, rewards = map(np.concatenate, zip(*chain.uniformised_slabs(), strict=True))
+    assert chances.min() > -1e-15
+    values = np.zeros(chain.states)
+    for _ in range(1000):
+        after = ((chances * values.take(columns, mode="clip")).sum(axis=2) + rewards).max(axis=1)
+        change, values = after - values, after - after[0]
+    assert change == pytest.approx(best.gain, rel=1e-6)
+
+
+def test_a_chain_is_judged_by_its_median_turn_against_the_cube_before_it():
+    records = []
+    for cube, chain in [(1, 4), (2, 20), (3, 18)]:
+        records += [
+            record("tandemq", "cube-100", cube),
+            record("tandemq", "speeds", chain, states=2000),
+        ]
+    parts = {"chains": results.Part({}, records)}
+    assert verdicts(parts)["time a state against the cube, speeds"] == (3, True)
+    assert "| 18.0 s | 3.0 (2.0 to 5.0) |" in tables.chains(parts)
+    records[1].status = "wrong"
+    assert verdicts(parts)["time a state against the cube, speeds"] == (None, None)
+    assert "| the worst | speeds | 2,000 | wrong |" in tables.chain_family(
+        {"chain-family": parts["chains"]}
+    )
 
 
 def test_an_exported_line_is_the_one_that_the_peers_build(tmp_path):

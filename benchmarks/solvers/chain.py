@@ -21,6 +21,12 @@ class Menu:
         """The best price's index, for each loss of bias that an entry would bring."""
         return np.searchsorted(self._breaks, entry_costs)
 
+    def improve(self, bias):
+        """The greedy policy's rate of entry in each state that sells, and its reward in all."""
+        choice, revenue = self.greedy(bias), np.zeros(self.states)
+        revenue[self.selling] = self.revenues[choice]
+        return self.rates[choice], revenue
+
 
 class Chain(Menu):
     """States are in C order, so the first `open` of them are those where station 1 has room."""

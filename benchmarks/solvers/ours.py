@@ -4,7 +4,7 @@ import os
 import time
 
 import tandemq as tq
-from benchmarks.instances import HIGH, LOW, PRICE, PRICES, TOLERANCE
+from benchmarks.instances import HIGH, LOW, PRICE, PRICES, TOLERANCE, Controlled
 
 
 def version():
@@ -23,6 +23,12 @@ def model_keys(instance):
     }
 
 
+def make_chain(instance):
+    from benchmarks import chains  # An earlier release, which `against` times, has no chains.
+
+    return getattr(chains, instance.function)(*instance.arguments)
+
+
 def bounded(result):
     lower, upper = result.gain_bounds
     return {"gain": result.gain, "lower": lower, "upper": upper}
@@ -32,8 +38,11 @@ def solve(instance, task="solve", method="auto", threads=1, instruction_set=None
     """`choices` are further options of `tq.solve`."""
     if instruction_set:
         os.environ["TANDEMQ_INSTRUCTION_SET"] = instruction_set
-    model = tq.Model(**model_keys(instance))
     options = {"tol": TOLERANCE, "method": method, "threads": threads}
+    if isinstance(instance, Controlled):
+        best = tq.solve(make_chain(instance), **options)
+        return {**bounded(best), "method": best.method, "sweeps": best.sweeps}
+    model = tq.Model(**model_keys(instance))
     if task == "compare":
         row = tq.compare(model, **options)
         return {"gain": row.dynamic_gain, "static_gain": row.static_gain}

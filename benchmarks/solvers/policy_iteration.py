@@ -17,11 +17,9 @@ def iterate(chain, make_corrector):
     """`make_corrector(A)` gives a function from the entry rates and a residual to a correction."""
     matrix = chain.matrix(border=BORDER)
     correct = make_corrector(matrix.csr)
-    bias, revenue = np.zeros(chain.states), np.zeros(chain.states)
+    bias = np.zeros(chain.states)
     while True:
-        choice = chain.greedy(bias)
-        entry_rates = chain.rates[choice]
-        revenue[chain.selling] = chain.revenues[choice]
+        entry_rates, revenue = chain.improve(bias)
         matrix.update(entry_rates)
         residual = revenue - matrix.csr @ bias
         lower, upper = BORDER * bias[-1] + np.array([residual.min(), residual.max()])
