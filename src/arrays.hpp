@@ -14,7 +14,7 @@
 
 #include "tandemq/base/buffer.hpp"
 #include "tandemq/base/values.hpp"
-#include "tandemq/chain/graph.hpp"
+#include "tandemq/chain/choices.hpp"
 
 namespace tandemq::python {
 

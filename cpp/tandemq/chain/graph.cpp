@@ -90,20 +90,26 @@ StateSet Graph::reached_from(Index state) const {
     return seen;
 }
 
-/// Each backward search starts from a state that leads to none of the earlier starts. So the last
-/// start leads only to states that its own search found, and those all lead back to it.
-Graph::Classes Graph::find_classes() const {
+/// Each backward search starts from a state that leads to none of the earlier starts. An empty
+/// order stands for that of the states' indices.
+Index Graph::last_apart(const Point& order) const {
     StateSet seen(states_);
     Index last = 0;
-    for (Index state = 0; state < states_; ++state) {
-        if (!seen[state]) {
+    for (Index place = 0; place < states_; ++place) {
+        if (const Index state = order.empty() ? place : order[place]; !seen[state]) {
             search(last = state, false, seen);
         }
     }
+    return last;
+}
+
+/// The last start leads only to states that its own search found, and those all lead back to it.
+Graph::Classes Graph::find_classes() const {
+    const Index last = last_apart({});
     if (last == 0) {
         return {last, std::nullopt};
     }
-    seen.assign(states_, false);
+    StateSet seen(states_);
     search(last, false, seen);
     const auto apart = std::find(seen.begin(), seen.end(), false);
     return {last, apart == seen.end() ? std::nullopt : std::optional(apart - seen.begin())};

@@ -1,26 +1,12 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <vector>
 
 #include "tandemq/base/monitor.hpp"
-#include "tandemq/chain/chain.hpp"
+#include "tandemq/chain/choices.hpp"
 
 namespace tandemq {
-
-/// The number of the option that a policy takes in each state. With a step of 0, one number stands
-/// for all.
-struct Choice {
-    const std::int32_t* data;
-    Index step;
-
-    [[nodiscard]] std::int32_t operator[](Index state) const { return data[state * step]; }
-};
-
-/// A policy has a choice for each decision, in the chain's order. Those of a price, and of a
-/// decision with one option, are never read, and may be left off the end.
-using Choices = std::vector<Choice>;
 
 /// A set of states, with an entry for each.
 using StateSet = std::vector<bool>;
@@ -34,6 +20,9 @@ public:
 
     /// Returns the states that a state leads to, itself among them.
     [[nodiscard]] StateSet reached_from(Index state) const;
+
+    /// Takes the states in the order given, and returns the last that leads to none before it.
+    [[nodiscard]] Index last_apart(const Point& order) const;
 
     struct Classes {
         Index recurrent;             ///< a state to which every state that it leads to leads back

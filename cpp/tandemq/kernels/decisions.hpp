@@ -60,12 +60,8 @@ public:
     V price_channels() const {
         V bound[side] = {};
         for (Index channel = 0; channel < in_.by_channel.rows; ++channel) {
-            double least = 0;
-            double most = 0;
-            for_each_entry(in_.by_channel, channel, [&](Index /*option*/, double amount) {
-                least = min(least, amount);
-                most = max(most, amount);
-            });
+            const double least = in_.ranges[2 * channel];
+            const double most = in_.ranges[2 * channel + 1];
             for_each_part([&](int k, Index at) {
                 const V worth = weight(channel, at) * load<V>(in_.steps[channel] + at);
                 store_first(in_.scratch + channel * width + (at - at_), worth, Whole{});
@@ -99,6 +95,25 @@ public:
         V chosen[side];
         V size[side] = {};
         for_each_part([&](int k, Index at) { chosen[k] = load<V>(in_.chosen + at); });
+        const auto add = [&](Index channel, const auto& amount_in) {
+            double* effect = in_.effects[channel];
+            for_each_part([&](int k, Index at) {
+                const V added = amount_in(k) * weight(channel, at);
+                store_first(effect + at, load<V>(effect + at) + added, Whole{});
+                size[k] += abs(amount_in(k) * unit(channel, at));
+            });
+        };
+        // Neighbouring states mostly take the same option.
+        const double first = in_.chosen[at_];
+        V apart[side];
+        for_each_part([&](int k, Index /*at*/) { apart[k] = abs(chosen[k] - first); });
+        if (most_of(largest(apart)) == 0) {
+            for_each_entry(in_.by_option, static_cast<Index>(first),
+                           [&](Index channel, double amount) {
+                               add(channel, [amount](int /*k*/) { return broadcast<V>(amount); });
+                           });
+            return largest(size);
+        }
         for (Index channel = 0; channel < in_.by_channel.rows; ++channel) {
             V amounts[side] = {};
             for_each_entry(in_.by_channel, channel, [&](Index option, double amount) {
@@ -107,12 +122,7 @@ public:
                     amounts[k] = chosen[k] == number ? broadcast<V>(amount) : amounts[k];
                 });
             });
-            double* effect = in_.effects[channel];
-            for_each_part([&](int k, Index at) {
-                store_first(effect + at, load<V>(effect + at) + amounts[k] * weight(channel, at),
-                            Whole{});
-                size[k] += abs(amounts[k] * unit(channel, at));
-            });
+            add(channel, [&](int k) { return amounts[k]; });
         }
         return largest(size);
     }

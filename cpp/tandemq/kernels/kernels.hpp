@@ -69,6 +69,8 @@ struct Run {
     bool adjoint;
     /// If this is set, a sweep that descends through the slabs descends within each of them too.
     bool reversible;
+    /// These are the least distances, above 1, that an event leads down and up within its slab.
+    std::array<Index, 2> nearest;
     Terms<Real> events;
     int controls;
     Index control_stride;
@@ -152,6 +154,7 @@ struct Choosing {
     Index count;
     SparseRows by_option;   ///< the amount that each option puts on each channel
     SparseRows by_channel;  ///< the transpose
+    const double* ranges;   ///< the least and the most of zero and each channel's amounts
     /// For each channel, these give its weights, the change in the bias from its move or ones for a
     /// reward, and the array to which the chosen option's effect is added.
     const double* const* weights;

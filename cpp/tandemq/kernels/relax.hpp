@@ -17,9 +17,6 @@
 
 namespace tandemq::TANDEMQ_ISA {
 
-/// A row gets a vector to itself only from this length on, since too many lanes would be idle.
-constexpr Index shortest_row = 5;
-
 /// Loads one neighbour's value, as `load_neighbours` loads a vector of them.
 template <class Real>
 Real load_neighbour(const Real* value, [[maybe_unused]] Real rate) {
@@ -92,6 +89,7 @@ template <int Count, bool Descending, class Real>
     const Real* link_rates = terms.links[0];
     const ControlledTerm<Real>* controlled = terms.controlled_link;
     const Real* set_rates = controlled != nullptr ? system.rates + controlled->place : run.zeros;
+    const bool has_link = controlled != nullptr || link_rates != run.zeros;
     const Index set_apart = controlled != nullptr ? apart : 0;
     const Real* holding = system.holding;
     Real* value = system.value;
@@ -107,6 +105,14 @@ template <int Count, bool Descending, class Real>
     const auto step = [&](Index start, auto lanes) {
         V sums[Count];
         far.sum(start, lanes, sums);
+        if (!has_link) {
+#pragma GCC unroll 4
+            for (int k = 0; k < Count; ++k) {
+                const Index at = start + k * apart;
+                store_first(value + at, sums[k] * load<V>(holding + at), lanes);
+            }
+            return;
+        }
         const V fixed_rate = load<V>(link_rates + start);
 #pragma GCC unroll 4
         for (int k = 0; k < Count; ++k) {
@@ -122,16 +128,14 @@ template <int Count, bool Descending, class Real>
             store_first(value + at, in_order(found), lanes);
         }
     };
-    // A short row gets a vector to itself, so that moves along other axes see its new values.
-    const bool by_rows = run.row >= shortest_row && run.row <= lanes_of<V>;
-    const Index length = by_rows ? run.row : lanes_of<V>;
-    const Index before = by_rows ? run.into_row : 0;
+    // A piece is short enough that only the link leads back within it. In float32 the pieces are
+    // not cut very short, since the stages in float64 take over if Jacobi's method then fails.
+    constexpr Index shortest = std::is_same_v<Real, float> ? 4 : 1;
+    const Index length = min<Index>(max(run.nearest[Descending], shortest), lanes_of<V>);
     const Index total = run.count;
-    const Index pieces = (total + before + length - 1) / length;
-    for (Index piece = 0; piece < pieces; ++piece) {
-        const Index from = (Descending ? pieces - 1 - piece : piece) * length - before;
-        const Index start = max<Index>(from, 0);
-        const Index count = min(from + length, total) - start;
+    for (Index done = 0; done < total; done += length) {
+        const Index count = min(length, total - done);
+        const Index start = Descending ? total - done - count : done;
         count == lanes_of<V> ? step(start, Whole{}) : step(start, count);
     }
 }
@@ -262,6 +266,7 @@ void relax_some(const Run<Real>& run, const System<Real>& system, Slabs slabs) {
     }
     // With two lanes, no term but the first link can lead to the same vector.
     if constexpr (Count <= native_lanes<Real>) {
+        constexpr Index shortest_row = 5;  // shorter ones are faster a state at a time
         if (terms.reads_own_vector && run.row >= shortest_row && run.row <= native_lanes<Real>) {
             relax_by_rows<Count, native_lanes<Real>>(run, terms, system, slabs);
             return;

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "tandemq/chain/graph.hpp"
 #include "tandemq/mdp/iterate.hpp"
 
 namespace tandemq {
@@ -16,10 +17,10 @@ struct CutOff {
 
 /// Looks for such a proof in a chain without a price.
 ///
-/// The bounds on the gain hold within any set of states that cannot be left. The state with the
-/// least T leads to one such set, under all the decisions. The state with the greatest leads to
-/// another, under the greedy policy. As policy iteration goes on, T tends to each state's own gain,
-/// so the bounds of the two sets come apart if the gains differ.
+/// The bounds on the gain hold within any set of states that cannot be left. So the gain from a
+/// state is at most the greatest T that any decisions lead to, and at least the least T that the
+/// greedy policy leads to. As policy iteration goes on, T tends to each state's own gain, so the
+/// bounds of two states come apart if their gains differ.
 std::optional<CutOff> find_cut_off(Iterate& iterate);
 
 }  // namespace tandemq

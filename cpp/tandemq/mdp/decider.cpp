@@ -67,6 +67,12 @@ Decider::Decider(Context& context, const Chain& chain, int threads)
         for (const Channel& channel : decision.channels) {
             listed_.back().weights.emplace_back(chain, channel.weight);
         }
+        std::vector<double>& ranges = listed_.back().ranges;
+        ranges.resize(2 * decision.channels.size());
+        for (const auto& [channel, amount] : listed_.back().by_option.entries) {
+            ranges[2 * channel] = std::min(ranges[2 * channel], amount);
+            ranges[2 * channel + 1] = std::max(ranges[2 * channel + 1], amount);
+        }
     }
     for (const Control& control : chain.controls()) {
         std::vector<Table>& shares = shares_.emplace_back();
@@ -158,11 +164,13 @@ double Decider::decide_block(const Listed& listed, const Rule& rule, Index first
         for (Index i = 0; i < count; ++i) {
             scratch.chosen[i] = choice[first + i];
         }
+        std::fill(scratch.chosen.begin() + count, scratch.chosen.end(), 0.0);
     }
     return context_.kernels.decide(
-        {count, listed.by_option.view(), listed.by_channel.view(), scratch.channel_weights.data(),
-         scratch.channel_steps.data(), scratch.channel_effects.data(), scratch.worths.data(),
-         rule.margin, has_one_option || rule.choices != nullptr, scratch.chosen.data()});
+        {count, listed.by_option.view(), listed.by_channel.view(), listed.ranges.data(),
+         scratch.channel_weights.data(), scratch.channel_steps.data(),
+         scratch.channel_effects.data(), scratch.worths.data(), rule.margin,
+         has_one_option || rule.choices != nullptr, scratch.chosen.data()});
 }
 
 double Decider::decide(const double* bias, const Rule& rule, Index first, Index count,

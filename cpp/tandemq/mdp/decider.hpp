@@ -60,6 +60,7 @@ private:
         std::vector<Weights> weights;
         Matrix by_option;
         Matrix by_channel;
+        std::vector<double> ranges{};  // as in Choosing
     };
 
     /// What one thread needs for a block.

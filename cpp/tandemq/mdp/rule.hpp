@@ -1,7 +1,7 @@
 #pragma once
 
 #include "tandemq/base/values.hpp"
-#include "tandemq/chain/graph.hpp"
+#include "tandemq/chain/choices.hpp"
 #include "tandemq/chain/menu.hpp"
 
 namespace tandemq {

@@ -41,6 +41,9 @@ constexpr struct {
     /// On a chain without a price, every stage takes these in place of the last two.
     double general_per_idle_step = 0.5;
     int most_general_idle_steps = 4;
+    /// Where options nearly tie, the error in the bias picks among them, and the bounds then widen.
+    /// So each such setback makes all later evaluations this much more exact.
+    double per_setback = 0.3;
     /// No evaluation aims lower than this share of the allowed width,
     double aim = 0.3;
     /// or this, when the ties need room.
@@ -159,7 +162,10 @@ double StopOnBounds::reduction(const Iterate& iterate) {
         std::clamp(std::pow(progress, tuning.power), tuning.most_exact, tuning.least_exact);
     const int idle_steps = stall_.idle_steps();
     if (!iterate.chain.is_priced()) {
-        wanted = std::min(wanted, tuning.least_exact_if_careful) *
+        setbacks_ += progress > 1 && iterate.steps() > 1 ? 1 : 0;
+        const double least =
+            tuning.least_exact_if_careful * std::pow(tuning.per_setback, setbacks_);
+        wanted = std::min(wanted, std::max(least, tuning.most_exact)) *
                  std::pow(tuning.general_per_idle_step,
                           std::min(idle_steps, tuning.most_general_idle_steps));
     } else if (!stage_.optimistic) {

@@ -47,6 +47,7 @@ private:
     double first_width_ = infinity;
     double least_width_ = infinity;
     double last_width_ = infinity;
+    int setbacks_ = 0;         // steps that have widened the bounds
     int unchanged_steps_ = 0;  // in a row, in which the bounds have barely moved
 };
 

@@ -63,7 +63,13 @@ template <class Real>
 Index Stencil<Real>::allow_for(const Point& move) {
     const Index within = box_.offset(move) - move[0] * box_.slab();
     skew_ = std::max(skew_, move[0] != 0 ? std::abs(within) : (std::abs(within) + 1) / 2);
-    if (!reversible_ && move.back() < -1 && box_.offset(move) == move.back()) {
+    // In float32, a long move along a row is not worth the short pieces that it would need.
+    const bool counts = std::is_same_v<Real, double> || within != move.back();
+    if (move[0] == 0 && std::abs(within) > 1 && counts) {
+        Index& nearest = nearest_[within > 0 ? 1 : 0];
+        nearest = std::min(nearest, std::abs(within));
+    }
+    if (move.back() < -1 && box_.offset(move) == move.back()) {
         row_ = 0;
     }
     return within;
@@ -143,6 +149,7 @@ Run<Real> Stencil<Real>::run(Index first, Index count) const {
     run.into_row = row_ > 0 ? first % row_ : 0;
     run.adjoint = adjoint_;
     run.reversible = reversible_;
+    run.nearest = nearest_;
     events_.write(first, count, run.events);
     run.controls = controls_;
     run.control_stride = control_stride(box_);

@@ -70,6 +70,7 @@ private:
     SortedTerms events_;
     SortedTerms exits_;  // adjoint only
     Buffer<Real> zeros_;
+    std::array<Index, 2> nearest_{max_run, max_run};  // as in Run::nearest
     Index skew_ = 1;
     Index row_;  // the length of a row, as in Run::row
 };
