@@ -62,7 +62,10 @@ def two_classes(size=18):
 def routing(size=1000):
     """Each arrival is sent to a fast or a slow server. Far from empty, the two nearly tie."""
     a, b = jobs(size, size)
-    sent = [Option([Event((1, 0), 1.5)], -2e3 * size * (a == size - 1)), Option([Event((0, 1), 1.5)], -2e3 * size * (b == size - 1))]
+    sent = [
+        Option([Event((1, 0), 1.5)], -2e3 * size * (a == size - 1)),
+        Option([Event((0, 1), 1.5)], -2e3 * size * (b == size - 1)),
+    ]
     return Chain((size, size), -a - b, [Event((-1, 0), 1), Event((0, -1), 0.6)], {"route": sent})
 
 

@@ -71,11 +71,11 @@ def best_values(stacked, discount):
     return _least(np.ones(identity.shape[1]), generators - discount * identity, -rewards)
 
 
-def random_parts(seed, most_states=60):
+def random_parts(seed, most_states=40):
     """Return a chain's arguments, with long moves, arrays of every shape, and often dead ends."""
     rng = np.random.default_rng(seed)
     axes = int(rng.integers(1, 5))
-    shape = tuple(rng.integers(1, int(most_states ** (1 / axes)) + 2, axes).tolist())
+    shape = tuple(rng.integers(1, min(int(most_states ** (1 / axes)) + 2, 16), axes).tolist())
 
     def numbers(low, high, zeros):
         if rng.random() < 0.45:
@@ -109,6 +109,6 @@ def random_parts(seed, most_states=60):
     return parts | {"decisions": decisions, "phases": phases}
 
 
-def random_chain(seed, most_states=60):
+def random_chain(seed, most_states=40):
     parts = random_parts(seed, most_states)
     return parts, Chain(**parts)

@@ -26,6 +26,11 @@ bool TieBreaker::settle(Iterate& iterate, const Goal& goal) {
         return true;
     }
     rule.margin = tie_tuning.margin_in_widths * bounds.width();
+    if (!has_prices && postponements_ >= tie_tuning.most_postponements) {
+        // The bounds will come no closer, so the decisions share what room there is.
+        const auto decisions = static_cast<double>(iterate.chain.decisions().size());
+        rule.margin = (goal.allowed_width(bounds) - bounds.width()) / (decisions + 1);
+    }
     std::optional<Menu> with_margin;
     if (has_prices) {
         with_margin.emplace(rule.menu->offers(), rule.margin / rule.menu->best(0).rate);
