@@ -197,8 +197,10 @@ def most_parts(key: str) -> int:
     return _DEEP_KEYS.get(key, int(KEYS[key].per_station or KEYS[key].has_parts))
 
 
-def read_target(name: str, known: Names) -> Target:
-    """Read a swept key such as buffers.1."""
+def read_target(name: str, known: Names | None) -> Target:
+    """Read a swept key such as buffers.1, or with no names, a function's argument."""
+    if known is None:
+        return Target(name, (), name)
     (key, *parts), names = name.split("."), known.stations
     if "[" in name:
         raise ModelError(f"sweep.{name}: name a station by its number from 1, as in buffers.1")
@@ -288,17 +290,21 @@ _RANGE = "a range such as { from = 1, to = 5, step = 2 }"
 Axis: TypeAlias = list[dict[Target, Any]]
 
 
-def read_axes(table: object, names: Names) -> list[Axis]:
-    """Read a sweep table."""
+def read_axes(table: object, names: Names | None) -> list[Axis]:
+    """Read a sweep table. `names` is None if the keys are a function's."""
     if not isinstance(table, Mapping) or not table:
+        keys = "arguments" if names is None else "model keys"
         raise ModelError(
-            f"sweep must be a table of model keys and their values, not {checks.show(table)}"
+            f"sweep must be a table of {keys} and their values, not {checks.show(table)}"
         )
     axes = []
     size = 1
-    for name, values in _flatten(table):
+    for name, values in table.items() if names is None else _flatten(table):
         if name == "together":
             axes.append(_linked(values, names))
+        elif names is None:
+            target = read_target(str(name), names)
+            axes.append([{target: value} for value in _arguments(f"sweep.{name}", values)])
         else:
             target = read_target(name, names)
             if name in STATION_KEYS and isinstance(values, Mapping):
@@ -337,6 +343,13 @@ def _values(name: str, given: object) -> tuple[Any, ...]:
     return checks.listed(name, given, lambda _, value: value)
 
 
+def _arguments(name: str, given: object) -> tuple[Any, ...]:
+    """Return a function's values. A range written in whole numbers gives ints, as a shape needs."""
+    values = _values(name, given)
+    is_whole = isinstance(given, Mapping) and not any(isinstance(x, float) for x in given.values())
+    return tuple(map(int, values)) if is_whole and all(x % 1 == 0 for x in values) else values
+
+
 def _range(name: str, table: Mapping[str, Any]) -> tuple[float, ...]:
     """List a range in decimal arithmetic, so that steps of 0.1 give 0.3 as a user types it."""
     checks.keys(f"the range {name}", table, _RANGE_KEYS[:2], _RANGE_KEYS[2:])
@@ -366,7 +379,7 @@ def _decimal(name: str, value: object) -> Decimal:
     return Decimal(repr(checks.number(name, value)).removesuffix(".0"))
 
 
-def _linked(given: object, names: Names) -> Axis:
+def _linked(given: object, names: Names | None) -> Axis:
     axis = []
     for number, table in enumerate(checks.listed("sweep.together", given, lambda _, x: x), 1):
         if not isinstance(table, Mapping) or not table:
@@ -383,9 +396,9 @@ def _linked(given: object, names: Names) -> Axis:
     return axis
 
 
-def _linked_parts(name: str, value: Any, names: Sequence[str]) -> list[tuple[str, Any]]:
+def _linked_parts(name: str, value: Any, names: Sequence[str] | None) -> list[tuple[str, Any]]:
     """In `together` a table is a whole value, unless its keys name stations."""
-    if name not in STATION_KEYS or not isinstance(value, Mapping) or not value:
+    if names is None or name not in STATION_KEYS or not isinstance(value, Mapping) or not value:
         return [(name, value)]
     if KEYS[name].one_for_all and not all(is_station(str(part), names) for part in value):
         return [(name, value)]
