@@ -32,7 +32,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
 	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
-	stalls long-lines long-prices businesses intervals customers clean
+	stalls long-lines long-prices businesses intervals customers market-costs quoted-times clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -167,6 +167,12 @@ intervals: install ## Count how often a simulated interval holds the exact gain;
 
 customers: install .venv/.dev ## Check the simulator's classes, costs, schedules and promises; ARGS go to it
 	$(BIN)/python -m benchmarks.customers $(ARGS)
+
+market-costs: install ## Time classes, delay costs and promises, in solves of a plain line
+	$(BIN)/python -m benchmarks.market_costs $(ARGS)
+
+quoted-times: install ## Measure the quoted time against a plain simulation; ARGS go to it
+	$(BIN)/python -m benchmarks.quoted_times $(ARGS)
 
 fit-errors: install ## Measure how far fitted laws of times move a gain; ARGS go to it
 	$(BIN)/python -m benchmarks.fit_errors $(ARGS)

@@ -268,7 +268,11 @@ def test_threshold_rules_earn_what_they_say(promise):
 
 
 def test_the_theorem_says_that_it_does_not_apply():
-    assert "classes" in tq.theorem(LAB).reason
+    guarantee = tq.theorem(LAB)
+    assert "classes" in guarantee.reason
+    assert guarantee.upper_bound == tq.compare(LAB).upper_bound
+    with pytest.raises(tq.ModelError, match=r"does not cover .*classes"):
+        tq.decay_rate(LAB)
 
 
 @pytest.mark.parametrize("prices", [MENU, {"low": 500, "high": 1100}], ids=["menu", "interval"])
@@ -380,3 +384,12 @@ def test_a_job_cost_above_every_price_closes_the_line():
     row = tq.compare(LAB.replace(classes=[spot], promise={"mean_time": 1}))
     assert row.dynamic_gain == row.static_gain == 0
     assert row.static_price == {"spot": 1200}
+
+
+def test_a_study_has_a_column_for_each_class(tmp_path):
+    model = LAB.replace(promise={"mean_time": 0.65})
+    study = tq.Study(model, {"classes.spot.job_cost": [0, 60]})
+    columns, row = tq.sweep(study, tmp_path, workers=1).columns, tq.compare(model)
+    assert columns["static_price.spot"][1] == row.static_price["spot"]
+    assert columns["promise_cost"][1] == pytest.approx(row.promise_cost)
+    assert columns["dynamic_gain"][0] > columns["dynamic_gain"][1]

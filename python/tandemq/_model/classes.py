@@ -12,6 +12,8 @@ from .laws import Law
 from .model import Model
 from .schedule import Schedule
 
+MARKET_KEYS = ("classes", "job_cost", "delay_cost", "schedule", "promise")
+
 
 class Customers(NamedTuple):
     """One class of customers.
@@ -76,9 +78,7 @@ def is_one_offer(model: Model) -> bool:
 
     The searches that rest on this are the fastest. Other models are solved as a `Market`.
     """
-    return not (
-        model.classes or model.job_cost or model.delay_cost or model.schedule or model.promise
-    )
+    return not any(map(vars(model).get, MARKET_KEYS))
 
 
 def minds_delay(model: Model) -> bool:

@@ -54,10 +54,10 @@ def decay_rate(model: Model, price: float | None = None) -> float:
             of exponential stations with Poisson arrivals, without abandonment or breakdowns.
         ConvergenceError: The eigenvalue that gives the rate did not converge.
     """
-    price, rate = static_price(require_model(model), price)
-    warn_uncovered(model, price)
-    if features := outside_decay_rate(model):
+    if features := outside_decay_rate(require_model(model)):
         raise ModelError(f"the exact decay rate does not cover {' or '.join(features)}")
+    price, rate = static_price(model, price)
+    warn_uncovered(model, price)
     least = rate / capacity(model)  # the rate if no buffer ever filled
     if least >= math.exp(_NEAR_ONE):
         return 1.0

@@ -24,6 +24,7 @@ import numpy as np
 
 from .._base.errors import ModelError
 from .._base.tabular import Tabular
+from .._model.classes import customer_classes, schedule_of
 from .._model.coverage import silences_inner_calls, warn_uncovered
 from .._model.features import is_priced
 from .._model.laws.base import Floats
@@ -47,7 +48,7 @@ class Guarantee(Tabular):
 
     Attributes:
         model: The line.
-        price: The price that the guarantee is for.
+        price: The price that the guarantee is for. It is NaN with classes.
         upper_bound: No policy earns more with the model's prices and this one. It holds for every
             model.
         reason: Why the theorem does not apply, or None if it does.
@@ -100,14 +101,18 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
     `reason` says why.
     """
     chosen = price is not None
-    price, rate = static_price(require_model(model), price)
+    if require_model(model).classes is not None:  # They have no one price, so none is checked.
+        offers = [simple_offer(each.model) for each in customer_classes(model)]
+        most = schedule_of(model).mean_demand * sum([offer.revenue for offer in offers])
+        return _not_covered(Guarantee(model=model, price=math.nan, upper_bound=most))
+    price, rate = static_price(model, price)
     warn_uncovered(model)  # the upper bound is over all of the model's prices
     if chosen:
         warn_uncovered(model, as_policy(model, price))
     most = max(upper_bound(model, simple_offer(model)), price * rate)  # it may be off the menu
-    result = Guarantee(model=model, price=price, upper_bound=most)
-    if features := outside_theorem(model):
-        return replace(result, reason=f"the theorem does not cover {' or '.join(features)}")
+    result = Guarantee(model=model, price=price, upper_bound=most * schedule_of(model).mean_demand)
+    if outside_theorem(model):
+        return _not_covered(result)
     if model.stations > _MAX_STATIONS:
         raise ModelError(
             f"service_rates has {model.stations:,} stations, "
@@ -145,6 +150,11 @@ def theorem(model: Model, price: float | None = None) -> Guarantee:
         "the theorem's bound", bound, "the guaranteed gain", ideal * admitted, ideal * (buffer + 1)
     )
     return replace(result, R=matrix, p=p, c=factor * p**2, theorem_bound=bound)
+
+
+def _not_covered(result: Guarantee) -> Guarantee:
+    features = " or ".join(outside_theorem(result.model))
+    return replace(result, reason=f"the theorem does not cover {features}")
 
 
 def _arrivals_left(loads: Floats) -> Floats:

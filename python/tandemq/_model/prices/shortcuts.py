@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 import operator
 
+from ..classes import schedule_of
 from ..features import exit_chances, is_saturated, mean_arrival_rate, routes
 from ..laws.times import TimeLaw
 from ..model import LABEL_KEYS, OPTIONAL_KEYS, Model, is_charged, is_default
@@ -25,8 +26,6 @@ _KNOWN_KEYS = frozenset(
     | {"service_times", "failure_rates", "repair_rates", "routing"}
     | {"interarrival_times", "arrival_regimes", *LABEL_KEYS}
 )
-# None of them is claimed for these keys, with which a model is solved as a `Market`.
-MARKET_KEYS = ("classes", "job_cost", "delay_cost", "schedule", "promise")
 _KNOWN_BLOCKING = ("communication", "after_service", "repeat", "drop")
 _UNLIMITED_ROOM = "unlimited room"
 _UNKNOWN_KEYS = [key for key in OPTIONAL_KEYS if key not in _KNOWN_KEYS]
@@ -172,7 +171,7 @@ def capacity(model: Model) -> float:
     Each station must serve its share of them, apart from those who abandon the line.
     """
     if unknown_features(model):
-        return mean_arrival_rate(model) or math.inf
+        return mean_arrival_rate(model) * schedule_of(model).mean_demand or math.inf
     rates = model.abandonment_rates
     if any(rates) and any(rates[j] for j in unlimited_stations(model)):  # Any number may give up.
         return mean_arrival_rate(model) or math.inf

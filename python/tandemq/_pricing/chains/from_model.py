@@ -41,7 +41,7 @@ def chain_of(model: Model) -> Chain:
     def option(seller: Seller, share: float, price: float) -> Option:
         entering = seller.rates(np.array(price))
         entering = (layout.for_core(entering) if entering.ndim else entering) * parts["weight"]
-        margin = price - seller.model.job_cost
+        margin = price - seller.cost
         events = [event(move, chance * entering, margin) for move, chance in parts["entries"]]
         for move, everyone in parts["refusals"]:
             events.append(event(move, np.maximum(share * everyone - (everyone > 0) * entering, 0)))

@@ -19,11 +19,10 @@ from ..._base.errors import ConvergenceError, ModelError
 from ..._base.progress import Poll
 from ..._base.resources import available_cores, available_memory, format_bytes
 from ..._model.chain import Chain, largest_reward
-from ..._model.classes import is_one_offer
+from ..._model.classes import MARKET_KEYS, is_one_offer
 from ..._model.features import mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.shortcuts import MARKET_KEYS
 from ..._model.room import UNLIMITED
 from ..._model.states import SMALL_BYTES, out_of_memory
 from .compiling import Layout, compile_model, too_little_memory

@@ -187,7 +187,7 @@ class Market:
             rates = seller.rates(own)
             flows.append(self._mean(measured, rates))
             revenues.append(self._mean(measured, aligned(rates, own.ndim) * own))
-        costs = np.array([seller.model.job_cost for seller in sellers]) @ flows
+        costs = np.array([seller.cost for seller in sellers]) @ flows
         totals = {"revenue": np.sum(revenues, axis=0), "cost": costs + measured.means["cost"][0]}
         means = measured.means | {name: [tuple(pair.tolist())] for name, pair in totals.items()}
         return means, {"throughput": flows, "revenue": revenues}

@@ -59,13 +59,14 @@ class Seller:
 
     Attributes:
         model: The line with only this class.
+        cost: What each job that enters costs.
         delay: The cost of the quoted time in each cell, or None if the class does not mind it.
         menu: The prices that may be best, in rising order, or None if they fill an interval.
         grid: The menu, or else a grid that stands for the full prices of the interval.
     """
 
     def __init__(self, model: Model, times: Floats | None) -> None:
-        self.model = model
+        self.model, self.cost = model, model.job_cost
         self.delay = model.delay_cost * times if model.delay_cost and times is not None else None
         self.low, self.high = min(stated_prices(model)), max(stated_prices(model))
         is_interval = isinstance(model.prices, PriceInterval) and self.low < self.high
@@ -112,18 +113,18 @@ class Seller:
         own = prices[:, None] if prices.ndim == 1 else np.ascontiguousarray(prices[:, sells])
         rates = own + np.broadcast_to(delay, sells.shape)[sells]
         self._turn_into_rates(rates.reshape(-1))
-        return Choice(own + (credit - self.model.job_cost), rates, columns)
+        return Choice(own + (credit - self.cost), rates, columns)
 
     def values(self, prices: Floats, worth: Floats) -> Floats:
         """Return what these prices earn in each cell, with the worth of the jobs that enter."""
         rates = aligned(self.rates(prices), worth.ndim)
-        return rates * (aligned(prices, worth.ndim) - self.model.job_cost + worth)
+        return rates * (aligned(prices, worth.ndim) - self.cost + worth)
 
     def refine(self, slack: float, most_worth: float) -> float:
         """Make the grid good to `slack` for worths up to this, and return the slack it reaches."""
         if self.menu is not None or self.model.reservation_price.stepped:
             return 0.0
-        first, least = menu_of(self.model, first_grid(self._span)), self.model.job_cost - most_worth
+        first, least = menu_of(self.model, first_grid(self._span)), self.cost - most_worth
         self.grid = refine_grid(partial(entry_rates, self.model), first, slack, None, least)
         return self.grid.slack
 
@@ -131,7 +132,7 @@ class Seller:
         """Return the best price for the worth in each cell. A tie goes to the higher price."""
         prices, rates, _ = self.grid
         if self.delay is None:
-            return prices[Envelope(prices * rates, rates).best(self.model.job_cost - worth)]
+            return prices[Envelope(prices * rates, rates).best(self.cost - worth)]
         best, most = np.full(worth.shape, self.high), np.full(worth.shape, -np.inf)
         for price in map(np.asarray, prices[::-1] if self.menu else self._candidates(worth)):
             values = self.values(price, worth)
@@ -148,7 +149,7 @@ class Seller:
         """
         assert self.delay is not None
         delay, (full, rates, _) = aligned(self.delay, worth.ndim), self.grid
-        costs = self.model.job_cost + delay - worth
+        costs = self.cost + delay - worth
         turns = np.r_[-np.inf, crossings(full * rates, rates), np.inf]
         edges = np.flatnonzero(np.diff(np.r_[False, turns[:-1] < turns[1:], False]))
         first = np.minimum(full.searchsorted(self.low + delay), full.size - 1)
@@ -177,7 +178,7 @@ class Offers:
         for seller, own in zip(self.sellers, prices, strict=True):
             entering = aligned(seller.rates(own), axes)
             rates = rates + entering
-            rewards = rewards + entering * (own + (credit - seller.model.job_cost))
+            rewards = rewards + entering * (own + (credit - seller.cost))
         return Sales(np.asarray(rates), np.asarray(rewards))
 
     def best(self, worth: Floats) -> Prices:
@@ -203,7 +204,7 @@ class Offers:
             rates = np.stack([seller.rates(np.asarray(price)) for price in prices])
             if generous and k in listed:
                 prices, rates = np.r_[prices[:-1], prices], np.r_[rates[1:], rates]
-            found.choices.append(Choice(prices + (credit - seller.model.job_cost), rates))
+            found.choices.append(Choice(prices + (credit - seller.cost), rates))
         return found
 
 
@@ -229,7 +230,7 @@ class Decisions(NamedTuple):
 def _added(sellers: dict[int, Seller], credit: float) -> tuple[Choice, dict[int, Floats]]:
     """Add the classes' envelopes into one menu, with an option wherever a best price changes."""
     lines = {
-        k: Menu(seller.grid.prices + (credit - seller.model.job_cost), seller.grid.rates)
+        k: Menu(seller.grid.prices + (credit - seller.cost), seller.grid.rates)
         for k, seller in sellers.items()
     }
     envelopes = {k: Envelope(margins * rates, rates) for k, (margins, rates, _) in lines.items()}

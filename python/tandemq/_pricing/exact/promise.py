@@ -342,9 +342,7 @@ class _Search:
                 )
                 other = np.where(other == own, lower, other)
             before, after = (measured.found * seller.rates(prices) for prices in (own, other))
-            gains[k] = (
-                after * other - before * own + (after - before) * (plain - seller.model.job_cost)
-            )
+            gains[k] = after * other - before * own + (after - before) * (plain - seller.cost)
             excesses[k] = (after - before) * strict
             others.append(other)
         return others, gains, excesses

@@ -21,13 +21,13 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.classes import customer_classes, schedule_of
+from ..._model.classes import MARKET_KEYS, customer_classes, schedule_of
 from ..._model.features import is_saturated
 from ..._model.laws.base import Floats
 from ..._model.model import Model
 from ..._model.prices.grid import first_grid
 from ..._model.prices.menu import Envelope, finite_menu, menu_of
-from ..._model.prices.shortcuts import MARKET_KEYS, paces_and_shares, unknown_features
+from ..._model.prices.shortcuts import paces_and_shares, unknown_features
 from ..._model.room import unlimited_stations
 from .space import Listing, Space
 
