@@ -387,7 +387,7 @@ def _linked(given: object, names: Names | None) -> Axis:
         point = [
             (read_target(dotted, names), item)
             for name, value in table.items()
-            for dotted, item in _linked_parts(str(name), value, names.stations if names else ())
+            for dotted, item in _linked_parts(str(name), value, names.stations if names else None)
         ]
         _refuse_overlaps([target for target, _ in point])
         axis.append(dict(point))
