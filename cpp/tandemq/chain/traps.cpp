@@ -62,6 +62,7 @@ Buffer<double> reachable_rates(const Chain& chain, Values rates, Monitor& monito
     }
     const Transitions transitions(chain);
     const Table admission(chain, chain.entry_weight());
+    const Table refusals(chain, chain.refusal_rate());
     Buffer<double> kept(states);
     std::vector<bool> seen(states);
     Point waiting;
@@ -77,7 +78,8 @@ Buffer<double> reachable_rates(const Chain& chain, Values rates, Monitor& monito
         waiting.pop_back();
         const double weight = admission.at(state);
         kept[state] = weight > 0 ? rates[state] : 0;
-        const std::array<double, 2> controls{kept[state], 1};  // some may always turn away
+        // Some customers may always turn away.
+        const std::array<double, 2> controls{weight * kept[state], refusals.at(state)};
         transitions.fill({controls.data(), 0, 1}, state, 1, out.data());
         for (Index move = 0; move < transitions.size(); ++move) {
             if (out[move] > 0) {
