@@ -50,6 +50,7 @@ from ._show.plots import plot_sensitivity as plot_sensitivity
 from ._show.policy import plot_policy as plot_policy
 from ._show.report.run import Report as Report
 from ._show.report.run import report as report
+from ._show.schedule import plot_schedule as plot_schedule
 from ._studies.design.results import Candidate as Candidate
 from ._studies.design.results import Design as Design
 from ._studies.design.results import DesignSweep as DesignSweep

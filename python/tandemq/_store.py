@@ -24,7 +24,7 @@ from ._base.writing import atomic_write, retry_if_stale
 from ._model.chain import Chain, chain_fingerprint
 from ._model.chain import read_policy as read_choices
 from ._model.chain_labels import option_labels
-from ._model.classes import customer_classes
+from ._model.classes import customer_classes, slot_count
 from ._model.features import phase_counts
 from ._model.identity import describe, fingerprint, has_fingerprint
 from ._model.keys import mend_stored_names
@@ -32,6 +32,7 @@ from ._model.laws import Law
 from ._model.laws.base import Floats
 from ._model.laws.times import TimeLaw
 from ._model.model import Model, time_laws
+from ._model.prices.plans import Plan, as_given, map_plan
 from ._model.prices.rules import PriceRule, describe_rule, read_rule
 from ._model.room import first_servers, truncated_to_shape
 from ._model.states import blocked_limits, is_over_phases, require_memory
@@ -120,7 +121,7 @@ class Archive:
 _MODEL_VERSION = 1
 MAX_BYTES = 64 * 2**20
 
-_NAME, _RULE, _CHAIN = "model_json", "rule_json", "chain_json"
+_NAME, _RULE, _CHAIN, _PLAN = "model_json", "rule_json", "chain_json", "plan_json"
 
 
 def model_arrays(model: Model) -> dict[str, Any]:
@@ -147,7 +148,7 @@ def read_stored_model(path: PathLike) -> Model | None:
         return None
     with Archive(path) as archive:
         if _NAME not in archive:
-            if any(name in archive for name in ("policy", "bias", _RULE, _CHAIN)):
+            if any(name in archive for name in ("policy", "bias", _RULE, _CHAIN, _PLAN)):
                 raise ModelError("the archive holds no model")
             return None
         keys = _parse(archive, _NAME, "a model's keys")
@@ -219,7 +220,7 @@ def read_checkpoint(
 
 
 # An array is still written as version 1, so that earlier releases read it.
-_POLICY_VERSION, _RULE_VERSION, _CHAIN_VERSION = 1, 2, 3
+_POLICY_VERSION, _RULE_VERSION, _CHAIN_VERSION, _PLAN_VERSION = 1, 2, 3, 4
 
 _CAUSES = {
     "capacities": "buffers, servers and blocking",
@@ -229,36 +230,42 @@ _CAUSES = {
 }
 
 
-def write_policy(path: PathLike, model: Model, policy: Floats) -> None:
+def write_policy(path: PathLike, model: Model, plan: Plan[Floats | PriceRule]) -> None:
+    """Write a policy. With classes or slots, each distinct part has its number after its names."""
+    parts = {id(part): part for row in plan for part in row}
+    if model.classes is None and model.schedule is None:
+        arrays = _arrays_of(model, plan[0][0])
+        version = _RULE_VERSION if _RULE in arrays else _POLICY_VERSION
+    else:
+        numbers = {key: k for k, key in enumerate(parts)}
+        rows = zip(customer_classes(model), plan, strict=True)
+        listed = {each.name or "": [numbers[id(part)] for part in row] for each, row in rows}
+        version, arrays = _PLAN_VERSION, {_PLAN: _as_bytes(listed)}
+        for k, part in enumerate(parts.values()):
+            arrays |= {f"{name}_{k}": array for name, array in _arrays_of(model, part).items()}
+    with atomic_write(path) as file:
+        np.savez_compressed(file, format_version=np.int64(version), **arrays, **model_arrays(model))
+
+
+def _arrays_of(model: Model, policy: Floats | PriceRule) -> dict[str, Any]:
+    if isinstance(policy, PriceRule):
+        return {_RULE: _as_bytes({"places": _places(model), "rule": describe_rule(policy)})}
     layout = _layout(model, policy.ndim > len(model.shape))
     if policy.ndim == model.stations:  # the file is then as release 0.1.0 wrote it
         layout = {name: layout[name] for name in ("capacities", "max_blocked")}
-    arrays: dict[str, Any] = {name: np.array(own, dtype=np.int64) for name, own in layout.items()}
-    with atomic_write(path) as file:
-        np.savez_compressed(
-            file,
-            format_version=np.int64(_POLICY_VERSION),
-            policy=policy,
-            **arrays,
-            **model_arrays(model),
-        )
+    return {"policy": policy} | {name: np.array(own, np.int64) for name, own in layout.items()}
 
 
-def write_rule(path: PathLike, model: Model, rule: PriceRule) -> None:
-    text = json.dumps({"places": _places(model), "rule": describe_rule(rule)})
-    arrays: dict[str, Any] = {_RULE: np.frombuffer(text.encode(), dtype=np.uint8)}
-    with atomic_write(path) as file:
-        np.savez_compressed(
-            file, format_version=np.int64(_RULE_VERSION), **arrays, **model_arrays(model)
-        )
+def _as_bytes(content: object) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8)
 
 
 def _places(model: Model) -> dict[str, list[Any]]:
     return {"buffers": list(model.buffers), "servers": list(model.servers)}
 
 
-def _read_rule(archive: Archive, model: Model) -> PriceRule:
-    stored = _parse(archive, _RULE, "a rule")
+def _read_rule(archive: Archive, model: Model, name: str) -> PriceRule:
+    stored = _parse(archive, name, "a rule")
     if (places := stored.get("places")) != _places(model):
         raise ModelError(
             f"the policy is for a line with {show(places)}, not {show(_places(model))}"
@@ -266,29 +273,59 @@ def _read_rule(archive: Archive, model: Model) -> PriceRule:
     return read_rule(model, stored.get("rule"))
 
 
-def read_policy(path: PathLike, model: Model) -> Floats | PriceRule:
+def read_policy(path: PathLike, model: Model) -> Any:
     with Archive(path) as archive:
         if _CHAIN in archive:
             raise ModelError("the policy is for a chain, and not for a model")
         if "format_version" in archive:
             newest = _RULE_VERSION if _RULE in archive else _POLICY_VERSION
+            newest = _PLAN_VERSION if _PLAN in archive else newest
             check_version(archive.array("format_version", ()).item(), newest)
-        if _RULE in archive:
-            return _read_rule(archive, model)
-        shape = archive.shape("policy")
-        model = truncated_to_shape(model, shape)
-        require_memory(model, 12)
-        if over_phases := is_over_phases(model, shape):
-            require_memory(model, 17 * math.prod(shape[len(model.shape) :]))
-        policy = archive.array("policy", shape if over_phases else model.shape)
-        # Lines with different states can share a shape.
-        for name, own in _layout(model, over_phases).items():
-            if name in archive and tuple(saved := archive.array(name, (len(own),))) != own:
-                raise ModelError(
-                    f"the policy is for a line with {name} {saved.tolist()}, but the model's "
-                    f"{_CAUSES[name]} give {list(own)}"
-                )
+        if _PLAN in archive:
+            return _read_plan(archive, model)
+        if model.classes is not None:
+            raise ModelError("the model has classes, but this policy is for a model without them")
+        return _read_part(archive, model, "")
+
+
+def _read_part(archive: Archive, model: Model, key: str, count: int = 1) -> Floats | PriceRule:
+    """Read the rule or the array whose names end in `key`, and leave room for `count` arrays."""
+    if _RULE + key in archive:
+        return _read_rule(archive, model, _RULE + key)
+    shape = archive.shape(f"policy{key}")
+    model = truncated_to_shape(model, shape)
+    require_memory(model, 12 * count)
+    if over_phases := is_over_phases(model, shape):
+        require_memory(model, 17 * count * math.prod(shape[len(model.shape) :]))
+    policy = archive.array(f"policy{key}", shape if over_phases else model.shape)
+    # Lines with different states can share a shape.
+    for name, own in _layout(model, over_phases).items():
+        if name + key in archive and tuple(saved := archive.array(name + key, (len(own),))) != own:
+            raise ModelError(
+                f"the policy is for a line with {name} {saved.tolist()}, but the model's "
+                f"{_CAUSES[name]} give {list(own)}"
+            )
     return np.ascontiguousarray(policy, dtype=np.float64)
+
+
+def _read_plan(archive: Archive, model: Model) -> Any:
+    """Read a policy by class and slot. One that has a single slot holds in them all."""
+    stored, slots = _parse(archive, _PLAN, "a list of parts"), slot_count(model)
+    names = [each.name or "" for each in customer_classes(model)]
+    if sorted(stored) != sorted(names):
+        theirs, ours = (show(list(filter(None, each)) or "none") for each in (stored, names))
+        raise ModelError(f"the policy's classes are {theirs}, but the model's are {ours}")
+    plan = []
+    for numbers in map(stored.get, names):
+        if not (isinstance(numbers, list) and all(isinstance(k, int) for k in numbers)):
+            raise ModelError(f"the array {_PLAN} is damaged: it is not a list of parts")
+        if len(numbers) not in (1, slots):
+            raise ModelError(f"the policy has {len(numbers)} slots, but the model has {slots}")
+        keys = {k: f"_{k}" for k in numbers}
+        plan.append(tuple(map(keys.get, numbers)) * (slots // len(numbers)))
+    count = 2 * slots * len(names)
+    parts = map_plan(model, tuple(plan), lambda own, key: _read_part(archive, own, key, count))
+    return as_given(model, parts)
 
 
 def _layout(model: Model, over_phases: bool) -> dict[str, tuple[int, ...]]:
@@ -319,7 +356,8 @@ def write_chain_policy(path: PathLike, chain: Chain, policy: Mapping[str, NDArra
 
 def read_chain_policy(path: PathLike, chain: Chain) -> dict[str, NDArray[np.int32]]:
     with Archive(path) as archive:
-        check_version(archive.array("format_version", ()).item(), _CHAIN_VERSION)
+        newest = _PLAN_VERSION if _PLAN in archive else _CHAIN_VERSION
+        check_version(archive.array("format_version", ()).item(), newest)
         if _CHAIN not in archive:
             raise ModelError("this is not the policy of a chain")
         stored, own = _parse(archive, _CHAIN, "a chain's outline"), _outline(chain)

@@ -24,6 +24,8 @@ _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "h
 _TIME = r"(\d{1,2})(?:[:.h](\d\d))? ?([ap]m)?"
 _TO = r" ?(?:-|\u2013|to) ?"
 _PART = re.compile(rf"[\s,;]*(?:{_TIME}{_TO}{_TIME}|([a-z]{{2,9}})(?:{_TO}([a-z]{{2,9}}))?)")
+_DAY = f"(?:({'|'.join(day[:3].title() for day in WEEKDAYS)}) )?"
+_SPAN = re.compile(rf"{_DAY}(\d\d):(\d\d)-{_DAY}(\d\d):(\d\d)(?: |$)")
 
 
 def standard_unit(word: str) -> str | None:
@@ -99,6 +101,21 @@ def show_span(start: int, end: int, *, with_days: bool = True) -> str:
     if not with_days:
         return "-".join(times)
     return f"{days[0]} {times[0]}-{'' if first == last else days[1] + ' '}{times[1]}"
+
+
+def read_span(text: str) -> Week | None:
+    """Return the minutes of a text that begins as `show_span` writes, or else None."""
+    if not (found := _SPAN.match(text)):
+        return None
+    start, end = (_minute(found[k], found[k + 1], None) for k in (2, 5))
+    week = np.zeros((7, MINUTES), np.bool_)
+    if found[1]:
+        start += MINUTES * _weekday(found[1].lower())
+        end += MINUTES * _weekday((found[4] or found[1]).lower())
+    cycle = week.size if found[1] else MINUTES
+    minutes = (start + np.arange((end - start) % cycle or cycle)) % cycle
+    week.reshape(-1, cycle)[:, minutes] = True
+    return week
 
 
 def _weekday(word: str) -> int:

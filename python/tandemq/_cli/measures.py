@@ -9,12 +9,11 @@ import tandemq as tq
 
 from .._base import checks
 from .._base.errors import ModelError
-from .._pricing.estimation.answers import Estimated
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
 from .._show.chains import DiscountedView
-from .._show.estimates import EstimatedEvaluationView, EstimatedSensitivityView
-from .._show.measures import EvaluationView, SensitivityView, SimulationView
+from .._show.measures import SimulationView
+from .._show.results import view_of
 from .options import Answering, DiscountRate, Json, ModelFile, Plot, Prices, Seed
 
 _TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."
@@ -39,8 +38,7 @@ def evaluate(
         DiscountedView(values).show(as_json)
         return
     result = tq.evaluate(model, policy, **solving._asdict())
-    view = EstimatedEvaluationView if isinstance(result, Estimated) else EvaluationView
-    view(result, policy).show(as_json)
+    view_of(result, policy).show(as_json)
 
 
 def simulate(
@@ -114,8 +112,7 @@ def sensitivity(
     policy = None if prices.price is None and prices.policy is None else prices.read(model)
     result = tq.sensitivity(model, policy, **solving._asdict())
     sizes = not derivatives_only and prices.policy is None
-    view = EstimatedSensitivityView if isinstance(result, Estimated) else SensitivityView
-    view(result, sizes).show(as_json)
+    view_of(result, sizes).show(as_json)
     if plot is not None:
         tq.plot_sensitivity(result, plot, sizes=sizes)
 

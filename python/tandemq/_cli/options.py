@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeAlias
@@ -13,7 +14,6 @@ import tandemq as tq
 from .._base.checks import show
 from .._base.errors import ModelError
 from .._model.features import is_priced
-from .._model.laws.base import Floats
 from .._pricing.exact.engine import DEFAULT_TOL, METHODS, SIMULATION
 from .._show.style import check_plot
 
@@ -119,7 +119,14 @@ class Answering(NamedTuple):
 class Prices(NamedTuple):
     """The options that give one price, or a policy's file and the way to read it."""
 
-    price: Annotated[float | None, typer.Option(help="One price for every state.")] = None
+    price: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[CLASS=]PRICE",
+            help="One price for every state. With classes, repeat it for each, as spot=700. "
+            "Under a schedule it may list a price for each slot, as 900,700.",
+        ),
+    ] = None
     policy: Annotated[
         Path | None, typer.Option(help="A saved policy or price list: .npz, .csv or .xlsx.")
     ] = None
@@ -128,9 +135,9 @@ class Prices(NamedTuple):
     sheet: Sheet = None
     encoding: Encoding = None
 
-    def read(self, model: tq.Model) -> float | Floats | tq.PriceRule:
+    def read(self, model: tq.Model) -> Any:
         reading = self._asdict()
-        price, path = reading.pop("price"), reading.pop("policy")
+        price, path = read_prices("--price", reading.pop("price"), model), reading.pop("policy")
         if price is not None and path is not None:
             raise ModelError("give either --price or --policy, and not both")
         if path is not None:
@@ -138,6 +145,24 @@ class Prices(NamedTuple):
         if price is None and is_priced(model):
             raise ModelError("give either --price or --policy, since this model has prices")
         return 1.0 if price is None else price
+
+
+def read_prices(option: str, texts: list[str] | None, model: tq.Model) -> Any:
+    """Read one price or one for each slot, or with classes a dictionary of those by name."""
+    found: dict[str, Any] = {}
+    for text in texts or ():
+        name, _, value = map(str.strip, text.rpartition("="))
+        if model.classes and not name:
+            example = shlex.quote(f"{model.classes[-1].name}={value}")
+            raise ModelError(
+                f"the model has classes, so give {option} for each, as in {option} {example}"
+            )
+        if name and not model.classes:
+            raise ModelError(f"{option} names the class {show(name)}, but the model has no classes")
+        if name and name in found:
+            raise ModelError(f"{option} has the class {show(name)} twice")
+        found[name] = (numbers if model.schedule else number)(option, value)
+    return found.get("", found or None)
 
 
 _GROUPS = (Solving, Answering, Prices)

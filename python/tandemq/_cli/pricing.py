@@ -26,17 +26,16 @@ from .._pricing.exact.evaluate import cost_and_flow
 from .._pricing.price_list import DEFAULT_ROWS
 from .._pricing.rates import GAPS, MOST_BUFFERS, check_target
 from .._show.chains import DiscountedView
-from .._show.estimates import EstimatedComparisonView, EstimatedListView, EstimatedSolutionView
+from .._show.estimates import EstimatedSolutionView
 from .._show.gains import draw_comparison, draw_rate
 from .._show.policy import make_slice
 from .._show.pricing import (
     RULES,
     BufferSweepView,
-    ComparisonView,
     GuaranteeView,
-    PriceListView,
     SolutionView,
 )
+from .._show.results import view_of
 from .options import Answering, DiscountRate, Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
 
 _LONG_SOLVE = 1.0  # seconds
@@ -67,6 +66,12 @@ def solve(
     slice_regime: Annotated[
         int | None,
         typer.Option(help="The regime of arrivals, from 0.", show_default="the most common"),
+    ] = None,
+    slice_class: Annotated[
+        str | None, typer.Option(help="The class to draw.", show_default="the one with most prices")
+    ] = None,
+    slice_slot: Annotated[
+        int | None, typer.Option(help="The slot to draw, from 0.", show_default="the busiest")
     ] = None,
     sees_phases: Annotated[
         bool,
@@ -104,6 +109,8 @@ def solve(
         "blocked": _entries(slice_blocked),
         "down": _entries(slice_down),
         "regime": slice_regime,
+        "customer_class": slice_class,
+        "slot": slice_slot,
     }
     if plot is not None:
         make_slice(model, **part)
@@ -188,9 +195,7 @@ def compare(
         for name, out in outs.items():
             getattr(row, name).save(out)
     finally:  # A rule that cannot be saved must not cost the user the comparison.
-        (EstimatedComparisonView if isinstance(row, Estimated) else ComparisonView)(row).show(
-            as_json
-        )
+        view_of(row).show(as_json)
     if plot is not None:
         draw_comparison(row, plot)
 
@@ -215,7 +220,7 @@ def prices(
         if out is not None:
             found.save(out)
     finally:
-        (EstimatedListView if isinstance(found, Estimated) else PriceListView)(found).show(as_json)
+        view_of(found).show(as_json)
 
 
 def rate(

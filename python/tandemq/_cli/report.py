@@ -13,7 +13,7 @@ from .._pricing.price_list import DEFAULT_ROWS
 from .._show.report.run import report
 from .._show.results import view_of
 from .._show.view import attributes, print_json, print_parts, warn
-from .options import EitherMethod, Json, ModelFile, Rows, Step, Threads, TimeLimit
+from .options import EitherMethod, Json, ModelFile, Rows, Step, Threads, TimeLimit, read_prices
 
 _FIELDS = "verdict recommended gains gain_ranges cautions volumes lead_times gain_intervals method"
 
@@ -22,7 +22,11 @@ def run(
     model_file: ModelFile,
     out: Annotated[Path, typer.Option(help="The page to write, as .html.")],
     current_price: Annotated[
-        float | None, typer.Option(help="Today's price, to measure the others against.")
+        list[str] | None,
+        typer.Option(
+            metavar="[CLASS=]PRICE",
+            help="Today's price, to measure the others against. Repeat it for each class.",
+        ),
     ] = None,
     out_list: Annotated[
         Path | None, typer.Option(help="Save the recommended list, as .csv or .xlsx.")
@@ -51,7 +55,7 @@ def run(
     page = report(
         model,
         out,
-        current_price=current_price,
+        current_price=read_prices("--current-price", current_price, model),
         title=title,
         step=step,
         rows=rows,
@@ -66,7 +70,8 @@ def run(
     warn(text for text in page.cautions if as_json or text not in page.verdict)
     if as_json:
         listed = page.price_list and view_of(page.price_list).fields()
-        print_json(attributes(page, _FIELDS) | {"price_list": listed})
+        promise = " promise_values breaks_promise promise_cost" if model.promise else ""
+        print_json(attributes(page, _FIELDS + promise) | {"price_list": listed})
     else:
         print_parts([page.verdict])
         print(f"\nThe report is in {out}.", flush=True)

@@ -3,11 +3,26 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import show
 from .._base.digits import show_figure, show_money, show_price, show_share
-from .._base.hours import MINUTES, SECONDS, show_span, standard_unit
+from .._base.errors import ModelError
+from .._base.hours import (
+    ALWAYS,
+    MINUTES,
+    SECONDS,
+    read_hours,
+    read_span,
+    show_hours,
+    show_span,
+    standard_unit,
+)
 from .classes import schedule_of
 from .features import is_priced
 from .model import Model, is_charged
@@ -52,6 +67,61 @@ def slot_labels(model: Model) -> list[str]:
     return [f"slot {k}" for k in range(1, len(ends))]
 
 
+class SlotNames:
+    """Writes a set of a model's slots for people, as in "Mon-Fri 08:00-11:00", and reads it back.
+
+    Attributes:
+        minutes: Whether each minute of the week is in each slot, or None if the slots are not
+            named by their hours.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.labels = [" ".join(name.replace(";", ",").split()) for name in slot_labels(model)]
+        spans = [span for span in map(read_span, self.labels) if span is not None]
+        is_timed = len(spans) == len(self.labels) and np.sum(spans, axis=0).max() == 1
+        self.minutes: NDArray[np.bool_] | None = np.array(spans) if is_timed else None
+
+    def show(self, slots: Sequence[int]) -> str:
+        if len(slots) in (0, len(self.labels)) and ALWAYS not in map(str.casefold, self.labels):
+            return ALWAYS
+        if self.minutes is None or len(slots) == 1:
+            return "; ".join(self.labels[k] for k in slots or range(len(self.labels)))
+        return show_hours(self.minutes[list(slots)].max(axis=0)).removeprefix("Mon-Sun ")
+
+    def read(self, text: str) -> list[int]:
+        places = {label.casefold(): k for k, label in enumerate(self.labels)}
+        names = [" ".join(part.split()).casefold() for part in text.split(";")]
+        if all(name in places for name in names):
+            return [places[name] for name in names]
+        if names in ([ALWAYS], ["any"], ["all"]):
+            return list(range(len(self.labels)))
+        if self.minutes is None or not text.strip():
+            raise ModelError(f"{show(text)} is none of the model's slots, {show(self.labels)}")
+        inside = (self.minutes & read_hours(text)).sum(axis=(1, 2))
+        if (is_cut := (inside > 0) & (inside < self.minutes.sum(axis=(1, 2)))).any():
+            cut = self.labels[is_cut.argmax()]
+            raise ModelError(f"{show(text)} holds only a part of the model's slot {show(cut)}")
+        if not inside.any():
+            raise ModelError(f"{show(text)} holds none of the model's slots")
+        return list(map(int, np.flatnonzero(inside)))
+
+
+def price_label(name: str | None) -> str:
+    """Return the heading of a class's prices, or of the prices if there are no classes."""
+    return f"price for {' '.join(name.split())}" if name else "price"
+
+
+def promised(model: Model) -> str:
+    """Return the promise as a clause, such as "90% of jobs leave within 8 hours"."""
+    promise = model.promise
+    assert promise is not None
+    if promise.kind == "loss_probability":
+        return f"at most {100 * promise.limit:.6g}% of customers find no room"
+    if promise.share is None:
+        return f"a job spends at most {duration(model, promise.limit)} in the line on average"
+    return f"{100 * promise.share:.6g}% of jobs leave within {duration(model, promise.limit)}"
+
+
 def per_time(model: Model) -> str:
     """Return the words for a rate's unit, such as "per day"."""
     return f"per {model.time_unit or 'unit time'}"
@@ -75,7 +145,7 @@ def time_units(model: Model) -> str:
 
 def unit_of(model: Model, name: str) -> str:
     """Return the unit of a row or a column of this name, or "" if the model names none."""
-    last = name.replace("_", " ").split(" ")[-1]
+    last = name.partition(" for ")[0].replace("_", " ").split(" ")[-1]
     if last in ("gain", "bound", "revenue", "cost") or name.startswith(("one more", "1%")):
         return gain_unit(model)
     if last in ("throughput", "volume", "rates"):
@@ -95,9 +165,11 @@ def money(model: Model, amount: float) -> str:
     return _in_currency(model, show_money(amount))
 
 
-def quote(model: Model, price: float) -> str:
-    """Write a price for a sentence, with its currency."""
-    return _in_currency(model, show_price(price))
+def quote(model: Model, price: Any) -> str:
+    """Write a price for a sentence, with its currency, or else the price for each class."""
+    if isinstance(price, Mapping):
+        return listed([f"{quote(model, own)} for {name}" for name, own in price.items()])
+    return "no offer" if price is None else _in_currency(model, show_price(price))
 
 
 def earnings(model: Model, gain: float) -> str:

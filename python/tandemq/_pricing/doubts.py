@@ -138,10 +138,8 @@ def about_lead(model: Model, advice: str, lost: float, rival: str) -> str:
 
 
 def one_price(model: Model, price: float | dict[str, float]) -> str:
-    if isinstance(price, dict):
-        each = [f"{quote(model, own)} for {name}" for name, own in price.items()]
-        return f"the fixed prices of {listed(each)}"
-    return f"the single price of {quote(model, price)}"
+    kind = "fixed prices" if isinstance(price, dict) else "single price"
+    return f"the {kind} of {quote(model, price)}"
 
 
 def other_readings(model: Model) -> Iterator[tuple[str, Model]]:

@@ -59,6 +59,7 @@ from .merging import job_costs, merge_cells, merge_states
 from .simulation.times import Seed
 from .thresholds import ThresholdPolicy, as_rule
 from .tuning import StaticPrices, tuned_rows, tuned_rule
+from .verdict import on_promise
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
 
@@ -121,7 +122,7 @@ class PriceList(Proved, Promised, Tabular):
         """Write the list to a .csv or an .xlsx file, which `load_policy` reads."""
         from .._data.policies import write_ranges
 
-        write_ranges(path, self.model, rows_of(self), describe_costs(self))
+        write_ranges(path, self.model, rows_of(self), describe_costs(self), self.times)
 
     def _describe_costs(self) -> list[str]:
         return _exact_costs(self)
@@ -147,8 +148,8 @@ def shown_table(prices: PriceList) -> Shown:
 
 
 def describe_costs(prices: PriceList) -> list[str]:
-    """Return sentences on what the list earns, and what rounding and merging lose."""
-    return prices._describe_costs()
+    """Return sentences on what the list earns, and what rounding and merging lose, and the promise."""
+    return [*prices._describe_costs(), *filter(None, [on_promise(prices)])]
 
 
 def _exact_costs(prices: PriceList) -> list[str]:

@@ -22,8 +22,8 @@ from .._model.labels import (
     unit_of,
     with_unit,
 )
-from .._model.prices.rules import open_prices, tabulated
 from .._pricing.check import lead
+from .._pricing.compare import measures_of
 from .._pricing.estimation.answers import (
     Estimated,
     EstimatedComparison,
@@ -35,20 +35,37 @@ from .._pricing.estimation.answers import (
 )
 from .._pricing.estimation.bottleneck import EstimatedSensitivity
 from .._pricing.price_list import describe_costs, shown_table
-from .._pricing.simulation.run import Simulation
-from .._pricing.verdict import line_takes, on_bottleneck, on_measures, one_price_or_many, why_closed
+from .._pricing.simulation.run import Simulation, volume_of
+from .._pricing.verdict import (
+    closes,
+    line_takes,
+    on_bottleneck,
+    on_measures,
+    on_promise,
+    one_price_or_many,
+    quoted_span,
+    why_closed,
+)
 from . import notes
-from .measures import EvaluationView, SensitivityView, SimulationView, derivatives, with_interval
+from .measures import (
+    EvaluationView,
+    SensitivityView,
+    SimulationView,
+    derivatives,
+    on_sensitivity,
+    plus_minus,
+    with_interval,
+)
 from .pricing import (
-    OVERLOADS,
     RULES,
     ComparisonView,
     PriceListView,
     RuleView,
     StaticSweepView,
     list_states,
+    price_range,
 )
-from .view import Part, Table, Values, View, as_columns, attributes, cell_text
+from .view import Part, Table, Values, View, as_columns, attributes
 
 
 def _fields(result: Estimated) -> dict[str, Any]:
@@ -69,18 +86,8 @@ def _how_sure(result: Estimated, upper: float = math.inf) -> str:
     return f"{text} It is proved that no more than {most} can be earned."
 
 
-def _plus_minus(value: float, low: float, high: float) -> str:
-    """Write an estimate with half the width of its interval, which fits a narrow column."""
-    if not (half := max(high - value, value - low)) > 1e-9 * abs(value):
-        return "-" if math.isnan(value) else f"{value:.6g}"
-    places = max(1 - math.floor(math.log10(half)), 0)
-    return f"{value:.{places}f} \u00b1 {half:.{places}f}"
-
-
-def _cells(run: Simulation | None) -> dict[str, str]:
-    if run is None:
-        return {"gain": OVERLOADS}
-    flow = run.throughput - float(run.drop_rates.sum()), run.mean_time
+def _cells(run: Simulation) -> dict[str, str]:
+    flow = volume_of(run), run.mean_time
     return {gain_label(run.model): with_interval(run.gain, *run.intervals["gain"])} | {
         name: show_figure(value, 3) if value >= 0 else "-"
         for name, value in zip(notes.FLOW, flow, strict=True)
@@ -95,18 +102,20 @@ class EstimatedEvaluationView(EvaluationView):
 
     def parts(self) -> Iterator[Part]:
         run, model = self.result._run, self.result.model
-        is_telling = SimulationView(run, self.policy).is_telling
+        view = SimulationView(run, self.policy)
         values, columns = {}, {"station": station_labels(model)}
-        for name in filter(is_telling, run.intervals):
+        for name in filter(view.is_telling, run.intervals):
             rows = np.column_stack([getattr(run, name), *run.intervals[name]])
             if np.ndim(getattr(run, name)):
                 columns[name.replace("station_times", "mean_time")] = [
-                    _plus_minus(*row) for row in rows
+                    plus_minus(*row) for row in rows
                 ]
             else:
                 values[with_unit(name, unit_of(model, name))] = with_interval(*rows[0])
         yield from (Values(values | {"customers": run.customers}), Table(columns, model))
-        yield from (_how_sure(self.result, self.result.gain_bounds[1]), on_measures(run))
+        yield from view.tables()
+        yield _how_sure(self.result, self.result.gain_bounds[1])
+        yield from (on_measures(run), on_promise(run))
 
 
 @dataclass(frozen=True)
@@ -118,10 +127,11 @@ class EstimatedSolutionView(View[EstimatedSolution]):
         return self.result.price_list()
 
     def fields(self) -> dict[str, Any]:
-        best, prices = self.result, open_prices(self.result.policy).tolist() or [None]
+        best = self.result
         names = "gain gain_bounds informed_gain revenue cost method iterations sweeps threads axes"
         fields = attributes(best, names) | dict.fromkeys(("states", "instruction_set"))
-        fields |= {"lowest_price": prices[0], "highest_price": prices[-1], "seconds": self.seconds}
+        fields |= price_range(best) | {"seconds": self.seconds}
+        fields |= notes.slot_field(best.model) | notes.promise_fields(best)
         return (
             fields | _fields(best) | ({"price_list": self.columns()} if self.lists_states else {})
         )
@@ -130,16 +140,16 @@ class EstimatedSolutionView(View[EstimatedSolution]):
         best, model = self.result, self.result.model
         yield Values(_cells(best._run) | ({"seconds": self.seconds} if self.seconds else {}), model)
         yield _how_sure(best, best.gain_bounds[1])
-        prices = [quote(model, price) for price in open_prices(best.policy).tolist()]
         if not is_priced(model):
             yield line_takes(best._run)
-        elif not prices:
+        elif closes(model, best.policy):
             yield f"{why_closed(model)}, so the best policy found turns every customer away."
         else:
-            span = f"from {prices[0]} to {prices[-1]}" if prices[1:] else prices[0]
+            span = quoted_span(model, best.policy)
             yield f"The best policy found quotes {span} and {earns(model, best.gain)}."
+        yield on_promise(best)
         if self.lists_states and is_priced(model):
-            yield list_states(model, tabulated(model, best.policy))
+            yield list_states(best)
 
 
 class EstimatedRuleView(RuleView):
@@ -149,9 +159,8 @@ class EstimatedRuleView(RuleView):
         return super().fields() | attributes(self.result, "gain_interval")
 
     def cells(self) -> dict[str, str]:
-        prices = dict.fromkeys(row.price for row in self.result._rows if row.price is not None)
-        quoted = ", ".join(cell_text(price, "price") for price in prices)
-        return {"price": quoted} | _cells(self.result._run)
+        prices = (row.price for row in self.result._rows)
+        return notes.price_cells(self.result.model, *prices) | _cells(self.result._run)
 
     def parts(self) -> Iterator[Part]:
         yield Table(as_columns([self.cells()]), self.result.model)
@@ -171,29 +180,32 @@ class EstimatedComparisonView(ComparisonView):
 
     def parts(self) -> Iterator[Part]:
         row, model = self.result, self.result.model
-        rows: list[dict[str, Any]] = [
-            {"pricing": "dynamic", "price": "by state"} | _cells(row._run)
-        ]
-        for kind in ("static", "simple") if is_priced(model) else ():
-            gap, ends = getattr(row, f"{kind}_gap"), row.intervals[f"{kind}_gap"]
-            cells = {"pricing": kind, "price": getattr(row, f"{kind}_price")}
-            cells |= _cells(row._runs[kind])
-            if math.isfinite(gap):
-                cells["gap"] = f"{gap:.2%} ({ends[0]:.2%} to {ends[1]:.2%})" if gap else "0"
-            rows.append(cells)
-        rows += [{"pricing": RULES[name]} | rule.cells() for name, rule in self.rules.items()]
-        yield Table(as_columns(rows if is_priced(model) else [_cells(row._run)], ""), model)
+
+        def cells(kind: str) -> dict[str, str]:
+            if (run := row._runs[kind]) is None:
+                return {"gain": notes.ruled_out(model, measures_of(row, kind).policy())}
+            if kind == "dynamic" or not math.isfinite(gap := self._gap(kind)):
+                return _cells(run)
+            error = lead(row._run, run).error / abs(row.dynamic_gain) if gap else 0.0
+            text = f"{gap:.2%} ({gap - error:.2%} to {gap + error:.2%})" if gap else "0"
+            return _cells(run) | {"gap": text}
+
+        rows = self._rows(cells) if is_priced(model) else [_cells(row._run)]
+        yield from (Table(as_columns(rows, ""), model), *self._by_the_clock())
         for name, rule in self.rules.items():
             yield f"{RULES[name].capitalize()}: {rule.sentence()}"
         yield _how_sure(row, row.dynamic_gain_bounds[1])
-        if is_priced(model) and row._is_cut_short:
-            best = f"{quote(model, row.static_price)}, which {earns(model, row.static_gain)}"
-            yield f"The best single price found in the time is {best}."
-        elif is_priced(model) and (single := row._runs["static"]):
-            noise = lead(row._run, single).error
-            yield one_price_or_many(model, row.dynamic_gain, row.static_price, single.gain, noise)
-        else:
+        single, price = row._runs["static"], row.static_price
+        if not is_priced(model):
             yield line_takes(row._run)
+        elif row._is_cut_short and single:
+            best = f"{quote(model, price)}, which {earns(model, row.static_gain)}"
+            yield f"The best single price found in the time is {best}."
+        else:
+            noise = lead(row._run, single).error if single else 0.0
+            gains = row.dynamic_gain, price, row.static_gain
+            yield one_price_or_many(model, *gains, noise, row.clock_gain)
+        yield on_promise(row, "The dynamic prices")
 
 
 class EstimatedListView(PriceListView):
@@ -212,18 +224,13 @@ class EstimatedSweepView(StaticSweepView):
     result: EstimatedSweep
 
     def columns(self) -> Mapping[str, Any]:
-        low, high = self.result.gain_intervals.T
+        low, high = self._flat("gain_intervals").T
         return {**super().columns(), "gain_low": low, "gain_high": high}
 
     def parts(self) -> list[Part]:
-        sweep, model = self.result, self.result.model
-        best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
-        gains = [
-            with_interval(gain, *ends) if gain > -math.inf else OVERLOADS
-            for gain, ends in zip(sweep.gains, sweep.gain_intervals, strict=True)
-        ]
-        table = Table({"price": sweep.prices, "gain": gains}, model)
-        return [f"The best single price found is {best}.", table, _how_sure(sweep)]
+        pairs = zip(self._flat("gains"), self._flat("gain_intervals"), strict=True)
+        gains = [with_interval(gain, *ends) if gain > -math.inf else "" for gain, ends in pairs]
+        return [*self._parts(gains, " found"), _how_sure(self.result)]
 
 
 class EstimatedSensitivityView(SensitivityView):
@@ -270,7 +277,7 @@ class EstimatedSensitivityView(SensitivityView):
         note = _how_sure(result)
         if self.sizes and result._price is None:
             note += " A larger line keeps these prices, so new ones may earn it more."
-        yield from (note, on_bottleneck(result))
+        yield from (note, on_sensitivity(result), on_bottleneck(result))
 
 
 def _change(value: float, low: float) -> str:

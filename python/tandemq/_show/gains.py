@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from .._model.coverage import silences_inner_calls
 from .._model.features import has_phases, is_priced
 from .._model.labels import gain_label, gain_unit, station_label, with_unit
 from .._model.model import Model, PriceInterval
+from .._model.prices.plans import choose_part
 from .._model.prices.policy import is_closed
 from .._pricing.compare import Comparison, dynamic_policy
+from .._pricing.exact.evaluate import evaluate
 from .._pricing.rates import GAPS, BufferSweep
 from .._pricing.static import StaticSweep, static_sweep
 from .policy import plot_policy
+from .schedule import draw_load, draw_prices
 from .style import BLUE, GREEN, GREY, LITERAL, LONGEST_NAME, ORANGE, RED, panel, panels
 
 if TYPE_CHECKING:
@@ -42,13 +46,25 @@ def plot_static(
     path: PathLike | None = None,
     *,
     comparison: Comparison | None = None,
+    customer_class: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the gain of each single price. A `comparison` adds the dynamic and the simple gain."""
+    """Draw the gain of each single price. A `comparison` adds the other ways to price.
+
+    With classes, the prices are those of `customer_class`, and the other classes are at their best.
+    By default it is the class that has the most prices.
+    """
     checks.result_of("sweep", sweep, StaticSweep, "static_sweep")
     if comparison is not None:
         checks.result_of("comparison", comparison, Comparison, "compare")
-    model, order = sweep.model, np.argsort(sweep.prices)
+    model, (k, _), _ = choose_part(sweep.model, customer_class, None)
+    whom = ""
+    if sweep.model.classes:
+        name = sweep.model.classes[k].name
+        own = {key: getattr(sweep, key)[name] for key in ("prices", "gains", "best_price")}
+        sweep, whom = replace(sweep, model=model, **own), f" for {name[:LONGEST_NAME]}"
+    order = np.argsort(sweep.prices)
+    fault = "breaks the promise" if model.promise else "overloads the line"
     closed = is_closed(model, sweep.prices[order])
     if not closed.all():  # a price that closes the door may be far beyond all the others
         order = order[~closed]
@@ -61,19 +77,21 @@ def plot_static(
         if comparison is not None:
             gain = comparison.dynamic_gain
             ax.axhline(gain, color=BLUE, label=f"dynamic prices earn {_amount(gain)}")
-            if has_phases(comparison.model) and not math.isnan(comparison.informed_gain):
+            if (gain := comparison.clock_gain) > -math.inf:
+                ax.axhline(gain, label=f"prices by the clock earn {_amount(gain)}", **_INFORMED)
+            elif has_phases(model) and not (model.schedule or math.isnan(comparison.informed_gain)):
                 gain = comparison.informed_gain
                 ax.axhline(gain, label=f"seeing the phases earns {_amount(gain)}", **_INFORMED)
         name = "best single price found" if sweep.proved is False else "best single price"
-        _mark(ax, "static", name, sweep.best_price, sweep.best_gain, sweep.prices[order])
-        if comparison is not None:
+        _mark(ax, "static", name, sweep.best_price, sweep.best_gain, sweep.prices[order], fault)
+        if comparison is not None and not whom:  # The other classes have simple prices too.
             price, gain = comparison.simple_price, comparison.simple_gain
-            _mark(ax, "simple", "simple price", price, gain, sweep.prices)
-        label = with_unit("Static price", model.currency)
+            _mark(ax, "simple", "simple price", price, gain, sweep.prices, fault)
+        label = with_unit(f"Static price{whom}", model.currency)
         if order.size < sweep.prices.size:
             label += f"\n(nobody accepts {np.sort(sweep.prices)[closed][0]:,.6g} or more)"
         if (overloads := sweep.prices[sweep.gains == -math.inf]).size:
-            label += f"\n({overloads.max():,.6g} or less overloads the line)"
+            label += f"\n({overloads.max():,.6g} or less {fault})"
         ax.set_xlabel(label, **LITERAL)
         ax.set_ylabel(_earnings(model, "gain"), **LITERAL)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
@@ -156,10 +174,12 @@ def _amount(gain: float) -> str:
     return f"{gain:,.0f}" if 99_999 < abs(gain) < 1e12 else f"{gain:#,.6g}"
 
 
-def _mark(ax: Axes, kind: str, name: str, price: float, gain: float, drawn: Any) -> None:
+def _mark(
+    ax: Axes, kind: str, name: str, price: float, gain: float, drawn: Any, fault: str
+) -> None:
     look = _LOOKS[kind].copy()
     if gain == -math.inf:
-        label = f"the {name}, {price:,.6g}, overloads the line"
+        label = f"the {name}, {price:,.6g}, {fault}"
         ax.axvline(price, color=look["color"], linestyle=":", label=label)
         return
     if price > drawn.max() and not gain:
@@ -204,9 +224,19 @@ def draw_comparison(row: Comparison, path: PathLike) -> None:
     """Compute and draw what each single price earns, beside the dynamic prices."""
     options: dict[str, Any] = {"method": row._method, "seed": getattr(row, "seed", None)}
     sweep = static_sweep(row.model, tol=row.tol, threads=row._threads, **options)
-    with panels(path, 2) as (_, (left, right)):
+    policy, has_clock = dynamic_policy(row), row.model.schedule is not None
+    with panels(path, 2 + 2 * has_clock, 1 + has_clock) as (_, (left, right, *below)):
         plot_static(sweep, comparison=row, ax=left)
-        plot_policy(row.model, dynamic_policy(row), ax=right)
+        plot_policy(row.model, policy, ax=right)
+        if below:
+            run = getattr(row, "_run", None) or evaluate(row.model, policy, tol=row.tol)
+            draw_prices(
+                below[0],
+                row.model,
+                policy,
+                row.clock_prices if row.clock_gain > -math.inf else None,
+            )
+            draw_load(below[1], run)
         if is_priced(row.model):
             title = f"The dynamic prices\n{right.get_title('left')}".strip()
             right.set_title(title, loc="left", **LITERAL)

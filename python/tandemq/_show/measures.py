@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.digits import TABLE_DIGITS, show_between, show_estimate
+from .._base.digits import TABLE_DIGITS, show_amount, show_between, show_estimate
+from .._model.classes import customer_classes, is_one_offer
 from .._model.features import has_phases, is_priced, is_saturated, mean_arrival_rate
 from .._model.labels import (
     gain_label,
+    promised,
     station_label,
     station_labels,
     time_units,
@@ -22,13 +24,13 @@ from .._model.labels import (
 )
 from .._model.model import Model, is_charged
 from .._model.prices.cautions import few_accept
-from .._model.prices.rules import Policy, PriceRule, open_prices
+from .._model.prices.rules import price_spans
 from .._model.room import UNLIMITED
 from .._pricing.exact.evaluate import Evaluation, show_measure
 from .._pricing.exact.truncation import truncation_error
 from .._pricing.sensitivity import Sensitivity, checked_bottleneck, show_slope, speed_gains
 from .._pricing.simulation.run import Simulation
-from .._pricing.verdict import on_bottleneck, on_measures
+from .._pricing.verdict import on_bottleneck, on_measures, on_promise
 from . import notes
 from .view import Part, Table, Values, View, attributes
 
@@ -38,6 +40,7 @@ _TOTALS = "gain gain_bounds revenue cost throughput blocking_probability loss_pr
 _BY_STATION = ("mean_jobs", "mean_blocked", "utilization", "drop_rates", "station_times")
 _RUN = "confidence customers warmup time seed"
 _SLOPES = "service_rates holding_costs abandonment_rates drop_costs failure_rates repair_rates"
+_BY_CLASS = {"class_rates": "arrival_rate", "job_cost": "job_cost", "delay_cost": "delay_cost"}
 _NOTABLE_TIES = 1e-4  # as a share of time
 
 
@@ -45,21 +48,17 @@ _NOTABLE_TIES = 1e-4  # as a share of time
 class _MeasuresView(View[M]):
     """Shows a policy's measures. The caller gives the `policy`, which a result does not keep."""
 
-    policy: Policy | None = None
-
-    @property
-    def _prices(self) -> Any:
-        return open_prices(self.policy) if isinstance(self.policy, PriceRule) else self.policy
+    policy: Any = None
 
     @property
     def counts_jobs(self) -> bool:
         """Whether the revenue only counts jobs. A line without prices may still be given one."""
-        run, policy = self.result, self._prices
+        run = self.result
         if is_priced(run.model):
             return False
-        if policy is None:
+        if self.policy is None:
             return math.isclose(run.revenue, run.throughput, rel_tol=1e-6)
-        return bool(np.all((policy == 1) | np.isnan(policy)))
+        return all(end == 1 or math.isnan(end) for (end,) in price_spans(run.model, self.policy))
 
     def is_telling(self, name: str) -> bool:
         """Whether a measure says something about this line that no other says."""
@@ -77,8 +76,9 @@ class _MeasuresView(View[M]):
     def cautions(self) -> Sequence[str]:
         model, found = self.result.model, list(super().cautions())
         if self.policy is not None and is_priced(model):
-            lowest = float(np.fmin.reduce(self._prices, axis=None, initial=np.nan))
-            found += [few_accept(model, lowest)] if lowest >= 0 else []
+            lows = zip(customer_classes(model), price_spans(model, self.policy)[0], strict=True)
+            few = [few_accept(each.model, low) for each, low in lows if low >= 0]
+            found += few[:1] if all(few) else []  # It may pay to turn one class away.
         return found
 
     def columns(self) -> Mapping[str, Any]:
@@ -89,7 +89,7 @@ class _MeasuresView(View[M]):
 class EvaluationView(_MeasuresView[Evaluation]):
     def _measures(self) -> dict[str, Any]:
         names = (*_TOTALS.split(), *_BY_STATION, "mean_time", "errors", "gain_interval", "proved")
-        return attributes(self.result, names)
+        return attributes(self.result, names) | notes.market_fields(self.result)
 
     def fields(self) -> dict[str, Any]:
         checked = notes.run_fields(self.result._checked)
@@ -116,9 +116,15 @@ class EvaluationView(_MeasuresView[Evaluation]):
             del values["throughput"]
             values = notes.in_jobs(model, values)
         yield from (Values(values, model), self.table())
+        yield from notes.market_tables(run, self._cell)
         if self.counts_jobs:
             yield notes.no_prices(model)
-        yield from (*notes.approximations(model), on_measures(run))
+        yield from (*notes.approximations(model), on_measures(run), on_promise(run))
+
+    def _cell(self, name: str, at: Any) -> str:
+        value = getattr(self.result, name)[at]
+        error = (self.result.errors or {}).get("stationary", 0.0) * max(value, 1)
+        return "-" if math.isnan(value) else show_amount(value, error if value else 0.0, 4)
 
 
 @dataclass(frozen=True)
@@ -129,16 +135,19 @@ class SimulationView(_MeasuresView[Simulation]):
 
     def is_telling(self, name: str) -> bool:
         model = self.result.model
+        if name in (*notes.BY_CLASS, *notes.BY_SLOT, "promise_value"):  # These are shown apart.
+            return False
         if name == "gain":
             return is_charged(model) or not self.counts_jobs
         if name == "loss_probability":  # With Poisson arrivals it is the blocking probability.
             is_other = self.has_other_gaps or model.interarrival_times or model.arrival_regimes
-            return bool(is_other) and super().is_telling(name)
+            return bool(is_other or model.schedule) and super().is_telling(name)
         return super().is_telling(name)
 
     def cautions(self) -> Sequence[str]:
         found = list(super().cautions())
-        if names := ", ".join(filter(self.is_telling, self.result.unreliable)):
+        doubted = [n for n in self.result.unreliable if self.is_telling(n) or n == "promise_value"]
+        if names := ", ".join(doubted):
             found.append(
                 f"the run is too short to trust the intervals of: {names.replace('_', ' ')}. "
                 "Their events are rare, or the line changes slowly. Simulate more customers."
@@ -147,7 +156,17 @@ class SimulationView(_MeasuresView[Simulation]):
 
     def fields(self) -> dict[str, Any]:
         names = f"intervals unreliable {_RUN} time_percentiles percentile_intervals"
-        return attributes(self.result, (*self.result.intervals, *names.split()))
+        fields = attributes(self.result, (*self.result.intervals, *names.split()))
+        return fields | notes.market_fields(self.result)
+
+    def tables(self) -> list[Table]:
+        """Return the measures by class and by slot."""
+        run = self.result
+
+        def cell(name: str, at: Any) -> str:
+            return plus_minus(*(each[at] for each in (getattr(run, name), *run.intervals[name])))
+
+        return notes.market_tables(run, cell)
 
     def parts(self) -> list[Part]:
         run, model = self.result, self.result.model
@@ -158,7 +177,8 @@ class SimulationView(_MeasuresView[Simulation]):
         for level, time in run.time_percentiles.items():
             label = with_unit(f"{level}% leave within", time_units(model))
             values[label] = with_interval(time, *run.percentile_intervals[level])
-        return [Values(values | attributes(run, _RUN) | {"seed": str(run.seed)}), on_measures(run)]
+        values |= attributes(run, _RUN) | {"seed": str(run.seed)}
+        return [Values(values), *self.tables(), on_measures(run), on_promise(run)]
 
     def _estimate(self, name: str) -> str:
         """Write a measure with its interval, on a line for each station."""
@@ -169,6 +189,14 @@ class SimulationView(_MeasuresView[Simulation]):
             longest, names = max(map(len, lines)), station_labels(run.model)
             lines = [f"{line.ljust(longest)}  {at}" for line, at in zip(lines, names, strict=True)]
         return "\n".join(lines)
+
+
+def plus_minus(value: float, low: float, high: float) -> str:
+    """Write an estimate with half the width of its interval, which fits a narrow column."""
+    if not 1e-9 * abs(value) < (half := max(high - value, value - low)) < math.inf:
+        return "-" if math.isnan(value) else f"{value:.6g}"
+    places = max(1 - math.floor(math.log10(half)), 0)
+    return f"{value:.{places}f} \u00b1 {half:.{places}f}"
 
 
 def with_interval(value: float, low: float, high: float) -> str:
@@ -204,6 +232,8 @@ class SensitivityView(View[Sensitivity]):
     def _slopes(self) -> dict[str, Any]:
         names = f"gain gain_bounds bottleneck {_SLOPES} arrival_rate routing arrival_regimes"
         fields = attributes(self.result, f"{names} tied_share gain_interval proved")
+        if not is_one_offer(self.result.model):
+            fields |= attributes(self.result, _BY_CLASS)
         for key in ("buffers", "servers"):
             for name in (key, f"{key}_bounds", f"{key}_interval"):
                 fields[name] = getattr(self.result, name) if key in self.sizes else None
@@ -247,7 +277,7 @@ class SensitivityView(View[Sensitivity]):
         note, is_best = "The derivatives are estimates, without bounds.", result._price is None
         if self.sizes:
             anew = ", with the prices chosen anew" if is_best and is_priced(model) else ""
-            is_exact = UNLIMITED not in model.buffers and not model.stand_ins
+            is_exact = result.proved and not (model.schedule or model.promise)
             how = "proved" if is_exact else "solved for"
             note += f" What a place or a server adds is {how}{anew}."
         if words := notes.for_stand_in(model):
@@ -255,6 +285,7 @@ class SensitivityView(View[Sensitivity]):
         yield note
         if is_best and is_priced(model) and has_phases(model):
             yield "All is for the prices that `solve` finds, which do not see the phases."
+        yield on_sensitivity(result)
         if result.tied_share > _NOTABLE_TIES:
             yield (
                 f"Two prices are equally good {100 * result.tied_share:.2g}% of the time, so the "
@@ -263,6 +294,20 @@ class SensitivityView(View[Sensitivity]):
             )
         yield from notes.approximations(model)
         yield on_bottleneck(result)
+
+
+def on_sensitivity(result: Sensitivity) -> str:
+    """Say what a change means under a promise or a schedule."""
+    model, found = result.model, []
+    if model.promise and result._price is None and is_priced(model):
+        found.append(
+            f"After each change, the prices still keep the promise that {promised(model)}."
+        )
+    elif model.promise:
+        found.append("The prices stay as they are, whether or not they keep the promise.")
+    if model.schedule and model.schedule.servers:
+        found.append("One more server is on duty in every slot in which the station has any.")
+    return " ".join(found)
 
 
 def _added(value: float, error: float) -> str:
@@ -279,6 +324,11 @@ def derivatives(
     names = model.names or [str(j + 1) for j in range(model.stations)]
     rate = mean_arrival_rate(model)
     yield "arrival_rate", rate, of("arrival_rate"), rate
+    for attribute, key in _BY_CLASS.items() if not is_one_offer(model) else ():
+        for who, own, _ in customer_classes(model) if (slopes := of(attribute)) is not None else ():
+            if value := getattr(own, key):
+                name, slope = (f"classes.{who}.{key}", slopes[who]) if who else (key, slopes)
+                yield name, value, slope, value
     for key in _SLOPES.split():
         values = getattr(model, key)
         for name, value, slope in zip(names, values, of(key), strict=True):

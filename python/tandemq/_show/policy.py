@@ -17,13 +17,15 @@ from .._base.errors import ModelError
 from .._base.files import PathLike
 from .._model.chain import Chain, read_policy
 from .._model.chain_labels import option_labels
+from .._model.classes import customer_classes
 from .._model.features import is_priced, is_saturated
 from .._model.labels import station_label, with_unit
 from .._model.laws.base import Floats
 from .._model.model import Model, require_model
+from .._model.prices.plans import choose_part, split_policy, truncated_like
 from .._model.prices.policy import CLOSED, as_policy, closing_price, is_closed
 from .._model.prices.rules import Policy, PriceRule, prices_in
-from .._model.room import UNLIMITED, blocks_on_routes, truncated_like
+from .._model.room import UNLIMITED, blocks_on_routes
 from .._model.states import Mask, blocked_limits, locate, to_index
 from .._pricing.chains.results import ChainSolution, DiscountedValues
 from .._pricing.exact.solve import Solution
@@ -54,6 +56,8 @@ class Slice:
     blocked: tuple[int, ...]
     down: tuple[int, ...]
     further: tuple[int, ...]  # the place on each axis of the model after the stations'
+    in_plan: tuple[int, int]  # the places of the class and the slot
+    heading: str  # that names them
 
     def extra(self, station: int) -> int:
         """Return the most jobs that can be blocked before a station on an axis."""
@@ -99,6 +103,7 @@ class Slice:
             regime = self.further[-1]
             parts.append(f"regime {regime} (arrival rate {model.arrival_regimes.rates[regime]:g})")
         lines = [fill(f"With {', '.join(parts)}", _TITLE_WIDTH)] if parts else []
+        lines[:0] = [fill(self.heading, _TITLE_WIDTH)] if self.heading else []
         if is_saturated(model):
             lines.insert(0, "The line is saturated, and quotes no price")
         elif not is_priced(model):
@@ -112,7 +117,10 @@ def make_slice(
     blocked: ArrayLike | None = None,
     down: ArrayLike | None = None,
     regime: int | None = None,
+    customer_class: str | None = None,
+    slot: int | None = None,
 ) -> Slice:
+    model, in_plan, heading = choose_part(model, customer_class, slot)
     if blocks_on_routes(model):  # Its blocked jobs lie on no axis, so the slice has none.
         model = model.replace(blocking="drop")
     stations, capacities = model.stations, model.capacities
@@ -144,18 +152,22 @@ def make_slice(
                 f"blocked[{j - 1}] must be 0: the axis of station {j + 1} shows the jobs that are "
                 "blocked before it"
             )
-    return Slice(model, axes, counts, (*held, 0)[:stations], failed, index[stations:])
+    return Slice(
+        model, axes, counts, (*held, 0)[:stations], failed, index[stations:], in_plan, heading
+    )
 
 
 def plot_policy(
     model: Model | Chain | Solution | ChainSolution | DiscountedValues,
-    policy: ArrayLike | PriceRule | Mapping[str, ArrayLike] | PathLike | None = None,
+    policy: ArrayLike | PriceRule | Mapping[str, Any] | PathLike | None = None,
     path: PathLike | None = None,
     *,
     jobs: Sequence[int | str] | None = None,
     blocked: ArrayLike | None = None,
     down: ArrayLike | None = None,
     regime: int | None = None,
+    customer_class: str | None = None,
+    slot: int | None = None,
     decision: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -175,6 +187,8 @@ def plot_policy(
         blocked: The blocked jobs at each station, in that slice. By default none.
         down: The servers that are down at each station. By default none.
         regime: The regime of arrivals, from 0. By default the most common one that has arrivals.
+        customer_class: The class to draw. By default the one that has the most prices.
+        slot: The slot to draw, from 0. By default the busiest.
         decision: Draw only this decision of a chain.
         ax: Draw on these axes, and not in a new figure.
     """
@@ -185,15 +199,18 @@ def plot_policy(
         path, given = path if policy is None else given, model.policy
         model = model.chain if isinstance(model, ChainSolution) else model.model
     if isinstance(model, Chain):
-        for name, value in {"blocked": blocked, "down": down, "regime": regime}.items():
+        state = {"blocked": blocked, "down": down, "regime": regime}
+        for name, value in (state | {"customer_class": customer_class, "slot": slot}).items():
             if value is not None:
                 raise ModelError(f"{name} does not apply to a chain: give its slice as jobs")
         return _plot_chain(model, given, path, jobs, decision, ax)
     if decision is not None:
         raise ModelError("decision applies only to a chain")
     model = truncated_like(require_model(model), given)
+    part = make_slice(model, jobs, blocked, down, regime, customer_class, slot)
+    given = split_policy(model, given)[part.in_plan[0]][part.in_plan[1]]
+    model = customer_classes(model)[part.in_plan[0]].model
     quoted = given if isinstance(given, PriceRule) else as_policy(model, given)
-    part = make_slice(model, jobs, blocked, down, regime)
     prices, full = part.prices(quoted)
     closed = np.isfinite(prices)
     closed[closed] = is_closed(model, prices[closed])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
@@ -21,14 +21,33 @@ from .._base.digits import (
 )
 from .._base.errors import ConvergenceError, ModelError
 from .._model import room
+from .._model.classes import customer_classes
 from .._model.features import has_phases, is_priced, is_saturated
-from .._model.labels import column_labels, earns, gain_label, quote, with_unit
+from .._model.labels import (
+    column_labels,
+    earns,
+    gain_label,
+    price_label,
+    quote,
+    slot_labels,
+    time_units,
+    with_unit,
+)
 from .._model.laws.base import Floats
 from .._model.model import Model, is_charged
+from .._model.prices.plans import Plan, by_class, sees_phases, state_blocks
 from .._model.prices.policy import CLOSED, is_closed
-from .._model.prices.ranges import ANY, columns_in_use
+from .._model.prices.ranges import (
+    ANY,
+    QUOTED_TIME,
+    WHEN,
+    clock_rows,
+    columns_in_use,
+    show_rows,
+    when_column,
+)
+from .._model.prices.rules import price_spans
 from .._model.prices.shortcuts import has_costs
-from .._model.states import price_list
 from .._pricing.compare import (
     FIELDS,
     PROOF_FIELDS,
@@ -37,6 +56,7 @@ from .._pricing.compare import (
     measures_of,
     own_bounds,
     unrefined_note,
+    ways_in,
 )
 from .._pricing.decay import decay_rate
 from .._pricing.doubts import truncation_note
@@ -48,13 +68,12 @@ from .._pricing.rates import BufferSweep, RateFit, gaps_in
 from .._pricing.static import StaticSweep
 from .._pricing.theorem import Guarantee
 from .._pricing.thresholds import ThresholdPolicy
-from .._pricing.verdict import on_comparison, on_solution
+from .._pricing.verdict import best_single, on_comparison, on_promise, on_solution
 from . import notes
 from .view import Listing, Part, Table, Values, View, as_columns, attributes, cell_text
 
 KINDS = ("dynamic", "static", "simple")
 RULES = {"cutoff": "cut-off", "two_prices": "two prices"}
-OVERLOADS = "overloads"  # A queue grows without end at this price.
 
 
 @dataclass(frozen=True)
@@ -68,13 +87,16 @@ class SolutionView(View[Solution]):
     @property
     def is_blind(self) -> bool:
         """Whether the policy chooses its prices without seeing all of the state."""
-        return is_priced(self.result.model) and self.result.policy.shape != self.result.bias.shape
+        model = self.result.model
+        hides_phases = has_phases(model) and not sees_phases(model, self.result.policy)
+        return is_priced(model) and (hides_phases or model.schedule is not None)
 
     @property
     def gain_error(self) -> float:
-        """The upper bound of a blind policy is another policy's, and says nothing of this gain."""
+        """The upper bound may be another policy's, and then says nothing of this gain."""
         gain, (lower, upper) = self.result.gain, self.result.gain_bounds
-        return gain - lower if self.is_blind else max(gain - lower, upper - gain)
+        is_apart = self.is_blind or self.result.promise_cost > 0
+        return gain - lower if is_apart else max(gain - lower, upper - gain)
 
     @property
     def gain_text(self) -> str:
@@ -85,8 +107,7 @@ class SolutionView(View[Solution]):
         return attributes(best, "gain gain_bounds informed_gain") | {
             "revenue": self.cost and best.gain + self.cost[0],
             "cost": self.cost and self.cost[0],
-            "lowest_price": np.fmin.reduce(best.policy, axis=None),
-            "highest_price": np.fmax.reduce(best.policy, axis=None),
+            **price_range(best),
             "states": best.bias.size,
             **attributes(best, "method iterations sweeps threads instruction_set"),
             "seconds": self.seconds,
@@ -98,6 +119,7 @@ class SolutionView(View[Solution]):
     def fields(self) -> dict[str, Any]:
         fields = self._values() | attributes(self.result, "axes gain_interval proved")
         fields |= notes.solver_fields(self.result.model, notes.run_fields(self.result._checked))
+        fields |= notes.slot_field(self.result.model) | notes.promise_fields(self.result)
         return fields | {"price_list": self.columns()} if self.lists_states else fields
 
     def parts(self) -> Iterator[Part]:
@@ -115,13 +137,15 @@ class SolutionView(View[Solution]):
         if not is_priced(model):
             del values["lowest_price"], values["highest_price"]
             values = notes.in_jobs(model, values)
-        elif is_closed(model, values["highest_price"]):
-            values["highest_price"] = CLOSED
+        else:
+            pairs = zip(customer_classes(model), price_spans(model, best.policy)[1], strict=True)
+            tops = (CLOSED if is_closed(each.model, top) else top for each, top in pairs)
+            values["highest_price"] = by_class(model, tops)
         yield Values(values, model)
         if not is_priced(model):
             yield f"{notes.no_prices(model)} There is no price list, as there is nothing to choose."
-        elif self.is_blind:
-            yield notes.unseen_phases(model, "The price list", self.gain_text, best.gain_bounds)
+        elif self.is_blind or best.promise_cost > 0:
+            yield notes.unseen(model, "The price list", self.gain_text, best.gain_bounds)
         elif has_phases(model):
             yield (
                 "These prices depend on the phases of the times in their Coxian form, which nobody "
@@ -130,45 +154,60 @@ class SolutionView(View[Solution]):
                 "that an operator can run, solve again without seeing the phases."
             )
         yield from notes.approximations(model)
-        yield on_solution(best)
-        if self.lists_states and is_priced(model) and best.policy.shape == model.shape:
-            yield list_states(model, best.policy)
+        yield from (on_solution(best), on_promise(best))
+        if self.lists_states and is_priced(model) and not sees_phases(model, best.policy):
+            yield list_states(best)
 
 
-def list_states(model: Model, policy: Floats) -> Listing:
+def price_range(best: Solution) -> dict[str, Any]:
+    ends = (by_class(best.model, each) for each in price_spans(best.model, best.policy))
+    return dict(zip(("lowest_price", "highest_price"), ends, strict=True))
+
+
+def list_states(best: Solution) -> Listing:
     from rich.cells import cell_len
 
-    headings = [*column_labels(model), with_unit("price", model.currency).rjust(12)]
-    return Listing(headings, list(map(cell_len, headings)), _states(model, policy))
+    model = best.model
+    labels = [with_unit(price_label(name), model.currency) for name, *_ in customer_classes(model)]
+    if best._times is not None:
+        labels.append(with_unit(QUOTED_TIME, time_units(model)))
+    when = [WHEN.rjust(max(map(cell_len, slot_labels(model))))] if model.schedule else []
+    headings = [*when, *column_labels(model), *(label.rjust(12) for label in labels)]
+    rows = _states(model, best._seen_plan(), best._times)
+    return Listing(headings, list(map(cell_len, headings)), rows)
 
 
 def _informed(gain: float, bounds: tuple[float, float]) -> str:
     return show_estimate(gain, bounds[1] - gain, TABLE_DIGITS)
 
 
-def _states(model: Model, policy: Floats) -> Iterator[list[str]]:
+def _states(model: Model, plan: Plan[Floats], times: Floats | None) -> Iterator[list[str]]:
     """Yield each state's row. A count such as 30+ stands for all longer unlimited queues."""
-    full = model.capacities[0]
+    full, classes, slots = model.capacities[0], customer_classes(model), slot_labels(model)
     ends = {j: room.last_position(model, j) for j in room.unlimited_stations(model)}
-    for block in price_list(model, policy):
+    for slot, block, values in state_blocks(model, plan, times):
+        kept = np.ones(values[0].size, np.bool_)
         for j, end in ends.items():
-            kept = block[f"jobs_{j + 1}"] <= end
-            block.update({name: column[kept] for name, column in block.items()})
-        prices = np.unique(block["price"][~np.isnan(block["price"])])
-        quotes = {price: cell_text(price, "price") for price in prices.tolist()}
-        quotes |= dict.fromkeys(prices[is_closed(model, prices)].tolist(), CLOSED)
-        for *counts, price in zip(*(column.tolist() for column in block.values()), strict=True):
-            no_sale = "full" if counts[0] == full else "no arrivals"
-            cells = [*map(str, counts), quotes.get(price, no_sale)]
-            for j, end in ends.items():
-                cells[j] += "+" if counts[j] == end else ""
-            yield cells
+            kept &= block[f"jobs_{j + 1}"] <= end
+        no_sale = np.where(block["jobs_1"][kept] == full, "full", "no arrivals").tolist()
+        columns = [list(map(str, column[kept].tolist())) for column in block.values()]
+        for j, end in ends.items():
+            columns[j] = [f"{end}+" if cell == str(end) else cell for cell in columns[j]]
+        for each, column in zip(classes, values, strict=False):
+            prices = np.unique(column[~np.isnan(column)])
+            quotes = {price: cell_text(price, "price") for price in prices.tolist()}
+            quotes |= dict.fromkeys(prices[is_closed(each.model, prices)].tolist(), CLOSED)
+            columns.append(list(map(quotes.get, column[kept].tolist(), no_sale)))
+        if times is not None:
+            columns.append([show_figure(t, 3) if t >= 0 else "-" for t in values[-1][kept]])
+        when = [slots[slot]] if model.schedule else []
+        yield from ([*when, *cells] for cells in zip(*columns, strict=True))
 
 
 def _earnings(measures: PolicyMeasures, model: Model, gap: str | None = None) -> dict[str, str]:
     """Return the cells that every way to price has."""
     if measures.gain == -math.inf:
-        return {"gain": OVERLOADS}
+        return {"gain": notes.ruled_out(model, measures.policy())}
     cells = {}
     if has_costs(model):
         cells["revenue"], cells["cost"] = measures.show()
@@ -183,11 +222,16 @@ def _flow(measures: PolicyMeasures, prefix: str = "") -> dict[str, float]:
     return {prefix + name: value for name, (value, _) in notes.flow(measures.measure).items()}
 
 
+def _percent(gap: float) -> str:
+    return "undefined" if math.isnan(gap) else f"{show_figure(round(100 * gap, 4), 3)}%"
+
+
 class RuleView(View[ThresholdPolicy]):
     def columns(self) -> Mapping[str, Any]:
-        row = attributes(self.result, "price threshold busy_price gain share")
-        row |= _flow(self.result._policy_measures())
-        return {name: [math.nan if value is None else value] for name, value in row.items()}
+        rule = self.result
+        row = notes.price_columns(rule.model, rule.price) | attributes(rule, "threshold")
+        row |= notes.price_columns(rule.model, rule.busy_price, "busy_price")
+        return as_columns([row | attributes(rule, "gain share") | _flow(rule._policy_measures())])
 
     def fields(self) -> dict[str, Any]:
         names = "price threshold busy_price gain share revenue cost exhaustive"
@@ -196,13 +240,12 @@ class RuleView(View[ThresholdPolicy]):
     def cells(self) -> dict[str, str]:
         """Return the rule's row in a table of ways to price."""
         rule = self.result
-        prices = dict.fromkeys(p for p in (rule.price, rule.busy_price) if p is not None)
-        percent = round(100 * (1 - rule.share), 4)
-        gap = "undefined" if math.isnan(percent) else f"{show_figure(percent, 3)}%"
-        quoted = ", ".join(cell_text(price, "price") for price in prices)
-        return {"price": quoted} | _earnings(rule._policy_measures(), rule.model, gap)
+        prices = notes.price_cells(rule.model, rule.price, rule.busy_price)
+        return prices | _earnings(rule._policy_measures(), rule.model, _percent(1 - rule.share))
 
     def sentence(self) -> str:
+        if self.result.gain == -math.inf and self.result.model.promise:
+            return "none was found that keeps the promise."
         return f"{self.result}{'' if self.result.exhaustive else ' (by local search)'}."
 
     def parts(self) -> Iterator[Part]:
@@ -218,25 +261,51 @@ class ComparisonView(View[Comparison]):
         return {name: RuleView(rule) for name, rule in rules.items() if rule}
 
     def columns(self) -> Mapping[str, Any]:
-        row = self.result
-        rows = [{"pricing": "dynamic", "price": math.nan, "gain": row.dynamic_gain, "gap": 0.0}]
-        for kind in KINDS[1:]:
-            cells = {name: getattr(row, f"{kind}_{name}") for name in ("price", "gain", "gap")}
-            rows.append({"pricing": kind} | cells)
-        for kind, cells in zip(KINDS, rows, strict=True):
-            cells |= _flow(measures_of(row, kind))
+        row, rows = self.result, list[dict[str, Any]]()
+        for kind in ways_in(row):
+            cells = notes.price_columns(row.model, getattr(row, f"{kind}_price", None))
+            cells |= {"gain": getattr(row, f"{kind}_gain"), "gap": self._gap(kind)}
+            rows.append({"pricing": kind} | cells | _flow(measures_of(row, kind)))
         for name, rule in self.rules.items():
             cells = {key: cell for key, (cell,) in rule.columns().items()}
             rows.append({"pricing": name, "gap": 1 - cells.pop("share")} | cells)
         columns = as_columns(rows)
         return dict(sorted(columns.items(), key=lambda column: column[0] in notes.FLOW))
 
+    def _gap(self, kind: str) -> float:
+        if kind == "clock":
+            best = self.result.dynamic_gain
+            return (best - self.result.clock_gain) / abs(best) if best else math.nan
+        return getattr(self.result, f"{kind}_gap", 0.0)
+
+    def _rows(self, cells: Callable[[str], dict[str, str]]) -> list[dict[str, Any]]:
+        """Return a row for each way to price, from the finest to the plainest."""
+        row = self.result
+        prices = {"dynamic": "by state", "clock": "by slot"}
+        prices |= {"static": row.static_price, "simple": row.simple_price}
+        rows = [
+            {"pricing": kind} | notes.price_cells(row.model, price) | cells(kind)
+            for kind, price in prices.items()
+            if kind in ways_in(row)
+        ]
+        return rows + [{"pricing": RULES[k]} | rule.cells() for k, rule in self.rules.items()]
+
+    def _by_the_clock(self) -> Iterator[Part]:
+        row = self.result
+        if row.clock_gain > -math.inf and is_priced(row.model):
+            yield f"The best prices by the clock{'' if row.clock_proved else ' that were found'}:"
+            yield Table(show_rows(row.model, clock_rows(row.model, row.clock_prices)).columns)
+
     def _ways(self) -> dict[str, Any]:
+        row = self.result
         amounts = [f"{kind}_{name}" for kind in KINDS for name in ("revenue", "cost")]
         others = ("informed_gain", "gain_interval", "intervals", "proved")
-        fields = attributes(self.result, (*FIELDS, *PROOF_FIELDS, *amounts, *others))
-        for kind in KINDS:
-            fields |= _flow(measures_of(self.result, kind), f"{kind}_")
+        fields = attributes(row, (*FIELDS, *PROOF_FIELDS, *amounts, *others))
+        if row.clock_prices is not None:
+            fields |= attributes(row, "clock_prices clock_gain clock_proved")
+        fields |= notes.slot_field(row.model) | notes.promise_fields(row)
+        for kind in ways_in(row):
+            fields |= _flow(measures_of(row, kind), f"{kind}_")
         return fields | {name: rule.fields() for name, rule in self.rules.items()}
 
     def fields(self) -> dict[str, Any]:
@@ -246,10 +315,15 @@ class ComparisonView(View[Comparison]):
     def table(self) -> Table:
         """Return a row for each way to price, under the bounds on them all."""
         row, model = self.result, self.result.model
-        dynamic = _earnings(measures_of(row, "dynamic"), model)
+
+        def cells(kind: str) -> dict[str, str]:
+            gap = _percent(self._gap(kind)) if kind == "clock" else None
+            gap = show_gap_in_percent(gap_in(row, kind)) if kind in KINDS[1:] else gap
+            return _earnings(measures_of(row, kind), model, gap)
+
         rows: list[dict[str, Any]]
         if not is_priced(model):  # All ways are then one, but a cut-off may pay if jobs have costs.
-            rows = [{"": "the line"} | dynamic]
+            rows = [{"": "the line"} | cells("dynamic")]
             if row.cutoff and not is_saturated(model):
                 name = f"admitting below {count_of(row.cutoff.threshold, 'job')}"
                 if row.cutoff.threshold == sum(model.capacities):
@@ -257,16 +331,12 @@ class ComparisonView(View[Comparison]):
                 rows.append({"": name} | _earnings(row.cutoff._policy_measures(), model))
             bounds = [{"": "upper bound", gain_label(model): row.upper_bound}]
         else:
-            rows = [{"pricing": "dynamic", "price": "by state"} | dynamic]
-            for kind in KINDS[1:]:
-                gap = show_gap_in_percent(gap_in(row, kind))
-                cells = _earnings(measures_of(row, kind), model, gap)
-                rows.append({"pricing": kind, "price": getattr(row, f"{kind}_price")} | cells)
-            rows += [{"pricing": RULES[name]} | rule.cells() for name, rule in self.rules.items()]
+            rows = self._rows(cells)
             bounds = [{"pricing": "upper bound", "gain": row.upper_bound}]
-            if has_phases(model):
+            if has_phases(model) or model.schedule:
+                by = notes.price_cells(model, "by moment" if model.schedule else "by phase")
                 gain = _informed(row.informed_gain, row.dynamic_gain_bounds)
-                bounds.append({"pricing": "informed", "price": "by phase", "gain": gain})
+                bounds.append({"pricing": "informed", **by, "gain": gain})
         blank = dict.fromkeys(sorted(rows, key=len)[-1], "")
         return Table(as_columns([blank | cells for cells in bounds + rows]), model)
 
@@ -274,11 +344,11 @@ class ComparisonView(View[Comparison]):
         model = self.result.model
         yield self.table()
         if is_priced(model):
-            yield from self._notes()
+            yield from (*self._by_the_clock(), *self._notes())
         else:
             yield f"{notes.no_prices(model)} There are no prices to compare."
         yield from notes.approximations(model)
-        yield on_comparison(self.result)
+        yield from (on_comparison(self.result), on_promise(self.result, "The dynamic prices"))
 
     def _notes(self) -> Iterator[str]:
         row, model = self.result, self.result.model
@@ -288,7 +358,7 @@ class ComparisonView(View[Comparison]):
             gain
         ):
             yield "The cut-off beats dynamic pricing, which has no price that turns everyone away."
-        if row.static_proved is False:
+        if row.static_proved is False and row.static_gain > -math.inf:
             most = Context(TABLE_DIGITS, ROUND_CEILING).create_decimal(row.static_gain_bounds[1])
             yield (
                 "The static price is the best that was found, but is not proved to be the best. "
@@ -296,9 +366,9 @@ class ComparisonView(View[Comparison]):
             )
         if row.assumption:
             yield f"The bounds on the best gains assume that {row.assumption}."
-        if has_phases(model):
+        if has_phases(model) or model.schedule or row.promise_cost > 0:
             earned = show_between(row.dynamic_gain, own_bounds(row, "dynamic"), TABLE_DIGITS)
-            yield notes.unseen_phases(model, "The dynamic price", earned, row.dynamic_gain_bounds)
+            yield notes.unseen(model, "The dynamic price", earned, row.dynamic_gain_bounds)
         if note := unrefined_note(model, row.simple_gap_resolved and row.static_gap_resolved):
             yield f"A gap is known only by its bounds, as {note}."
 
@@ -306,17 +376,24 @@ class ComparisonView(View[Comparison]):
 class PriceListView(View[PriceList]):
     def columns(self) -> Mapping[str, Any]:
         """Return two columns for each range, and the price, which is NaN in a closed row."""
-        rows, columns = rows_of(self.result), {}
-        for name in columns_in_use(self.result.model, rows):
+        model, rows = self.result.model, rows_of(self.result)
+        columns: dict[str, Any] = when_column(model, rows)
+        for name in columns_in_use(model, rows):
             ends = zip(*(row.ranges.get(name, ANY) for row in rows), strict=True)
             columns[f"{name}_from"], columns[f"{name}_to"] = map(list, ends)
-        return columns | {"price": [math.nan if row.price is None else row.price for row in rows]}
+        columns |= as_columns([notes.price_columns(model, row.price) for row in rows])
+        if times := self.result.times:
+            columns["time_from"], columns["time_to"] = map(list, zip(*times, strict=True))
+        return columns
 
     def fields(self) -> dict[str, Any]:
         rows = [{"ranges": ranges, "price": price} for ranges, price in self.result.rows]
+        for row, times in zip(rows, self.result.times or (), strict=False):
+            row["time"] = times
         names = "gain gain_bounds gain_interval proved dynamic_gain step rounding_cost merging_cost"
         checked = notes.against_one_price(self.result._checked)
         solver = notes.solver_fields(self.result.model, checked)
+        solver |= notes.slot_field(self.result.model) | notes.promise_fields(self.result)
         return {"rows": rows} | attributes(self.result, names) | solver
 
     def parts(self) -> list[Part]:
@@ -330,18 +407,41 @@ class PriceListView(View[PriceList]):
 
 
 class StaticSweepView(View[StaticSweep]):
+    def _flat(self, name: str) -> Any:
+        """Return an attribute's array, or those of the classes one after another."""
+        values = getattr(self.result, name)
+        return np.concatenate(list(values.values())) if isinstance(values, dict) else values
+
     def columns(self) -> Mapping[str, Any]:
-        return {"price": self.result.prices, "gain": self.result.gains}
+        prices = self.result.prices
+        who = {"class": [k for k in prices for _ in prices[k]]} if isinstance(prices, dict) else {}
+        return who | {"price": self._flat("prices"), "gain": self._flat("gains")}
+
+    def _parts(self, gains: Iterable[Any], found: str, ending: str = "") -> list[Part]:
+        """Return the best price and the table, in which `gains` stand where they are finite."""
+        sweep, model, columns = self.result, self.result.model, dict(self.columns())
+        best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
+        text = f"The best single price{found} is {best}{ending}."
+        if sweep.best_gain == -math.inf:
+            text = best_single(model, sweep.best_price, sweep.best_gain)
+        if model.classes:
+            text += " Each class's gains are with the other classes at their best prices."
+        names = columns.get("class", [None] * len(columns["price"]))
+        columns["gain"] = [
+            cell
+            if gain > -math.inf
+            else notes.ruled_out(model, sweep.best_price | {k: a} if k else a)
+            for cell, gain, a, k in zip(
+                gains, columns["gain"], columns["price"], names, strict=True
+            )
+        ]
+        shown = {name: cells for name, cells in columns.items() if "_" not in name}
+        return [text, Table(shown, model)]
 
     def parts(self) -> list[Part]:
-        sweep, model = self.result, self.result.model
-        best = f"{quote(model, sweep.best_price)}, which {earns(model, sweep.best_gain)}"
-        gains = [OVERLOADS if gain == -math.inf else gain for gain in sweep.gains]
-        return [
-            f"The best single price is {best}{notes.for_stand_in(model)}.",
-            Table({"price": sweep.prices, "gain": gains}, model),
-            *notes.approximations(model),
-        ]
+        model = self.result.model
+        parts = self._parts(self._flat("gains"), "", notes.for_stand_in(model))
+        return [*parts, *notes.approximations(model)]
 
 
 class RateFitView(View[RateFit]):

@@ -18,7 +18,7 @@ from .._model.labels import per_time, station_labels, time_units
 from .._model.model import STATION_KEYS, Model, given_keys
 from .._pricing.simulation.coupling import CoupledPaths
 from .._studies.results import StudyResults
-from . import chains, designs, estimates, measures, pricing
+from . import chains, designs, estimates, measures, notes, pricing
 from .view import Part, Table, Values, View, as_columns, attributes
 
 _SHOWN = 7  # prices on a demand curve, or answers that were skipped
@@ -39,7 +39,8 @@ class ModelView(View[Model]):
         rest = [f"{k} = {brief(plain(v))}" for k, v in keys.items() if k not in others]
         if guesses := dict(self.result.guesses or ()):
             rest += [f"{k} is a guess, and may be {brief(plain(v))}." for k, v in guesses.items()]
-        return [Table(self.columns(), self.result), *rest]
+        tables = filter(None, (notes.class_table(self.result), notes.slot_table(self.result)))
+        return [Table(self.columns(), self.result), *map(Table, tables), *rest]
 
 
 class PathsView(View[CoupledPaths]):
@@ -228,7 +229,7 @@ _VIEWS: dict[str, type[View[Any]]] = {
 }
 
 
-def view_of(result: object) -> View[Any]:
-    """Return the view of a result, with its default options."""
+def view_of(result: object, *options: Any) -> View[Any]:
+    """Return the view of a result, with any options of that view."""
     name = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in _VIEWS)
-    return _VIEWS[name](result)
+    return _VIEWS[name](result, *options)

@@ -59,7 +59,7 @@ class Values(NamedTuple):
         for name, value in self.values.items():
             text = _bounds_text(*value) if name.endswith("_bounds") else cell_text(value, name)
             unit = unit_of(self.model, name) if self.model and text[-1:].isdigit() else ""
-            yield [name.replace("_", " "), f"{text} {unit}".rstrip()]
+            yield [name if " for " in name else name.replace("_", " "), f"{text} {unit}".rstrip()]
 
 
 class Listing(NamedTuple):
@@ -135,6 +135,8 @@ def cell_text(value: Any, name: str = "", missing: str = "undefined") -> str:
     if isinstance(value, str):
         return value
     value = for_json(value)
+    if isinstance(value, dict):
+        return ", ".join(f"{cell_text(own, name, missing)} for {k}" for k, own in value.items())
     if isinstance(value, list):
         return ", ".join(map(cell_text, value))
     if isinstance(value, bool):

@@ -6,7 +6,7 @@ the plan `((policy,),)`. A policy that holds in several slots is the same object
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,7 +16,9 @@ from ..._base.errors import ModelError
 from .. import room
 from ..classes import customer_classes, slot_count
 from ..features import has_phases
+from ..labels import slot_labels
 from ..model import Model, stated_prices
+from ..states import price_list
 from .policy import as_policy
 
 T = TypeVar("T")
@@ -124,6 +126,39 @@ def part_of(model: Model, plan: Plan[T], customer_class: object, slot: object) -
     if (at := checks.count("slot", slot or 0)) >= len(row):
         raise ModelError(f"slot is {at}, but the slots are numbered from 0 to {len(row) - 1}")
     return row[at]
+
+
+def choose_part(
+    model: Model, customer_class: object, slot: object
+) -> tuple[Model, tuple[int, int], str]:
+    """Return a class's model, the places of the class and the slot in a plan, and words for both.
+
+    By default they are the class that has the most prices, and the busiest slot.
+    """
+    classes = customer_classes(model)
+    if customer_class is None:
+        customer_class = max(classes, key=lambda each: len(set(stated_prices(each.model)))).name
+    if slot is None and model.schedule:
+        slot = int(np.argmax(model.schedule.demand))
+    places = tuple(tuple((k, at) for at in range(slot_count(model))) for k in range(len(classes)))
+    k, at = part_of(model, places, customer_class, slot)
+    words = [classes[k].name, slot_labels(model)[at] if model.schedule else None]
+    return classes[k].model, (k, at), f"For {', '.join(filter(None, words))}" if any(words) else ""
+
+
+def state_blocks(
+    model: Model, plan: Sequence[Sequence[Any]], times: Any = None
+) -> Iterator[tuple[int, dict[str, Any], list[Any]]]:
+    """Yield a plan of arrays with a row a state, a block of rows at a time.
+
+    A block is a slot, the columns of the state by name, and a column of prices for each class.
+    Any quoted `times` make one more column after those.
+    """
+    arrays = [*plan, *([] if times is None else [times.reshape(-1, *model.shape)])]
+    for slot in range(slot_count(model)):
+        for parts in zip(*(price_list(model, each[slot]) for each in arrays), strict=True):
+            values = [part.pop("price") for part in parts]
+            yield slot, parts[0], values
 
 
 def sees_phases(model: Model, policy: Any) -> bool:

@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from ..._base.digits import show_figure, show_price
 from ..classes import customer_classes, slot_count
-from ..labels import slot_labels, spell_label, station_label, time_units, with_unit
+from ..labels import SlotNames, price_label, spell_label, station_label, time_units, with_unit
 from ..model import Model
 from ..states import Mask, can_sell, from_index, state_columns
 from .counts import ANY as ANY
 from .counts import FURTHER_ON as FURTHER_ON
 from .counts import IN_LINE as IN_LINE
 from .counts import most_counts, state_in
-from .plans import by_class
+from .plans import by_class, split_policy
 from .policy import CLOSED, closing_price
 
 SLOTS = "slots"
+WHEN, QUOTED_TIME = "when", "time to quote"  # These head the columns of slots and of times.
 
 
 class Row(NamedTuple):
@@ -174,23 +175,47 @@ def _listed(
     model: Model, rows: Sequence[Row], times: Sequence[tuple[float, float]] | None = None
 ) -> Shown:
     """Lay out a line for each row, with a column for each class."""
-    columns = {}
-    if any(SLOTS in row.ranges for row in rows):
-        labels = slot_labels(model)
-        slots = ([labels[k] for k in row.ranges.get(SLOTS, ())] for row in rows)
-        columns["when"] = [", ".join(names) or "always" for names in slots]
+    columns = when_column(model, rows)
     for name in columns_in_use(model, rows):
         if not columns or any(name in row.ranges for row in rows):
             ranges = (row.ranges.get(name, ANY) for row in rows)
             columns[column_label(model, name)] = [show_range(*ends) for ends in ranges]
-    for who, *_ in customer_classes(model):
-        prices = (row.price[who] if isinstance(row.price, dict) else row.price for row in rows)
-        label = with_unit(f"price for {who}" if who else "price", model.currency)
+    for who, prices in prices_by_class(model, rows).items():
+        label = with_unit(price_label(who), model.currency)
         columns[label] = [CLOSED if price is None else show_price(price) for price in prices]
-    if times:
-        spans = (dict.fromkeys(show_figure(end, 2) for end in ends) for ends in times)
-        columns[with_unit("time to quote", time_units(model))] = list(map(" to ".join, spans))
-    return Shown("", columns)
+    return Shown("", columns | time_column(model, times))
+
+
+def prices_by_class(model: Model, rows: Sequence[Row]) -> dict[str | None, list[float | None]]:
+    """Return each class's price in each row. A model without classes has the one key None."""
+    return {
+        name: [price[name] if isinstance(price, dict) else price for _, price in rows]
+        for name, *_ in customer_classes(model)
+    }
+
+
+def when_column(model: Model, rows: Sequence[Row]) -> dict[str, list[str]]:
+    """Return the column that names each row's slots, unless every row holds at all times."""
+    if not any(SLOTS in row.ranges for row in rows):
+        return {}
+    names = SlotNames(model)
+    return {WHEN: [names.show(row.ranges.get(SLOTS, ())) for row in rows]}
+
+
+def time_column(model: Model, times: Sequence[tuple[float, float]] | None) -> dict[str, list[str]]:
+    """Return the column with the range of each row's quoted times, if there are any."""
+    spans = (dict.fromkeys(show_figure(end, 2) for end in ends if end >= 0) for ends in times or ())
+    cells = [" to ".join(ends) or "-" for ends in spans]
+    return {with_unit(QUOTED_TIME, time_units(model)): cells} if cells else {}
+
+
+def clock_rows(model: Model, prices: Any) -> list[Row]:
+    """Return prices by the clock as a list, with a row for the slots that share their prices."""
+    slots: dict[tuple[float, ...], list[int]] = {}
+    for slot, column in enumerate(zip(*split_policy(model, prices), strict=True)):
+        slots.setdefault(column, []).append(slot)
+    ranges: list[Any] = [{SLOTS: tuple(own)} if len(slots) > 1 else {} for own in slots.values()]
+    return [Row(each, by_class(model, column)) for each, column in zip(ranges, slots, strict=True)]
 
 
 def _starts(rows: Sequence[Row], name: str) -> list[int]:

@@ -25,6 +25,7 @@ from ..laws.base import Floats
 from ..model import Model
 from ..states import can_sell, failing_stations, from_index, read_state, require_memory
 from .counts import most_counts, span_of
+from .plans import split_policy
 from .policy import as_policy, closing_price
 from .ranges import Row, within
 
@@ -165,6 +166,18 @@ def rows_of(rule: PriceRule) -> tuple[Row, ...]:
 def open_prices(rule: PriceRule) -> Floats:
     """Return the distinct prices that a rule may quote, in rising order."""
     return np.unique(rule._prices[rule._prices < math.inf])
+
+
+def price_spans(model: Model, policy: Any) -> tuple[list[float], list[float]]:
+    """Return each class's lowest price in any slot, and then its highest. NaN stands for none."""
+
+    def end(extreme: np.ufunc, parts: Sequence[Any]) -> float:
+        arrays = (open_prices(part) if isinstance(part, PriceRule) else part for part in parts)
+        ends = [extreme.reduce(each, None, np.float64, initial=np.nan) for each in arrays]
+        return float(extreme.reduce(ends))
+
+    plan = split_policy(model, policy)
+    return [end(np.fmin, row) for row in plan], [end(np.fmax, row) for row in plan]
 
 
 def _names(rule: PriceRule) -> list[str]:

@@ -35,7 +35,7 @@ from ..._model.prices.plans import (
     truncated_like,
 )
 from ..._model.prices.policy import simple_offer, upper_bound
-from ..._model.prices.ranges import IN_LINE, Row
+from ..._model.prices.ranges import IN_LINE, Row, clock_rows
 from ..._model.prices.rules import (
     PriceRule,
     open_prices,
@@ -50,12 +50,12 @@ from ..exact.evaluate import Evaluation
 from ..exact.solve import Solution
 from ..price_list import PriceList, multiples_beside, usual_step, with_round_prices
 from ..simulation.measures import Lead
-from ..simulation.run import Simulation, simulated_policy
+from ..simulation.run import Simulation, simulated_policy, volume_of
 from ..static import StaticSweep
 from ..thresholds import ThresholdPolicy, share_of
 from .bounds import gain_bounds
 from .fitted import fitted_rule, short_rows
-from .lists import clock_rows, fitted_rows, open_column, times_by_row
+from .lists import fitted_rows, open_column, times_by_row
 from .markets import Fit
 from .prices import (
     best_price,
@@ -70,7 +70,7 @@ from .promises import about_promise, breaks_promise, promise_fields, require_kep
 from .runs import Effort, are_alike, best_of, keeps_promise, measure
 
 _GRID_PRICES = 17  # that a sweep measures on an interval
-_UNPROVED = (-math.inf, math.inf)
+UNPROVED = (-math.inf, math.inf)
 CUT_SHORT = "Time ran out before the search had ended, so better prices may exist."
 
 
@@ -326,7 +326,7 @@ def flow_of(run: Simulation | None) -> dict[str, tuple[float, float]]:
         return {}
     names = "throughput", "drop_rates", "mean_time", "cost"
     half = {name: float(np.max(np.diff(run.intervals[name], axis=0))) / 2 for name in names}
-    volume = run.throughput - float(run.drop_rates.sum()), half["throughput"] + half["drop_rates"]
+    volume = volume_of(run), half["throughput"] + half["drop_rates"]
     lead_time = run.mean_time, half["mean_time"]
     return {"cost": (run.cost, half["cost"]), "volume": volume, "lead_time": lead_time}
 
@@ -345,7 +345,7 @@ def evaluate(model: Model, policy: Any, effort: Effort) -> Evaluation:
     }
     return EstimatedEvaluation(
         model=model,
-        gain_bounds=gain_bounds(model, policy) if is_static(model, policy) else _UNPROVED,
+        gain_bounds=gain_bounds(model, policy) if is_static(model, policy) else UNPROVED,
         stationary=np.zeros(0),
         errors=errors,
         _run=run,
@@ -618,7 +618,9 @@ def shorten(
                 lists.append(fitted_rows(menus, start, row.dynamic_gain, most, merging))
     policies = [policy_of_rows(model, rows) for rows in lists]
     best = simplest_best(model, policies, effort.fresh(5).part(0.4))
-    return list_of(row, lists[best], step, effort)
+    short = list_of(row, lists[best], step, effort)
+    require_kept(short._run, f"no list of {count_of(most, 'row')} keeps")
+    return short
 
 
 def rounded(model: Model, rows: Sequence[Row], step: float | None, effort: Effort) -> list[Row]:
@@ -653,7 +655,6 @@ def list_of(
         run = two._run
     else:
         run = measured(model, policy_of_rows(model, rows), effort)
-    require_kept(run, f"no list of {count_of(len(rows), 'row')} keeps")
     bounded, quoted = model, [price for _, price in rows if price is not None]
     if model.classes is not None:
         # The bound is for the prices that the list quotes, which rounding may take off the menus.

@@ -22,7 +22,7 @@ from ..exact.engine import SIMULATION
 from ..sensitivity import Sensitivity, goes_by_load
 from ..simulation.measures import Lead
 from ..simulation.run import simulated_policy
-from .answers import Estimated, about_run, dynamic_prices, is_static
+from .answers import UNPROVED, Estimated, about_run, dynamic_prices, is_static
 from .bounds import gain_bounds
 from .prices import best_price
 from .promises import require_kept
@@ -39,7 +39,6 @@ from .slopes import (
 
 _BY_STATION = ("service_rates", "abandonment_rates", "failure_rates", "repair_rates")
 _FOR_SLOPES = 100
-_UNPROVED = (-math.inf, math.inf)
 _FIRST_SHARE = 0.6  # of a time limit. The rest is divided among what is found on first use.
 
 
@@ -94,6 +93,14 @@ class EstimatedSensitivity(Estimated, Sensitivity):
         for key in ("class_rates", "delay_cost") if not is_one_offer(self.model) else ():
             if getattr(self, key) is not None:
                 found[key] = tuple([by_class(self.model, end.tolist()) for end in self._ends(key)])
+        if self.job_cost is not None:
+            low, high = self._run.intervals[
+                "class_throughput" if self.model.classes else "throughput"
+            ]
+            found["job_cost"] = tuple(
+                {k: -x for k, x in end.items()} if self.model.classes else -end
+                for end in (high, low)
+            )
         return found | {"arrival_regimes": parts or None}
 
     @cached_property
@@ -232,7 +239,7 @@ def sensitivity(model: Model, policy: object, effort: Effort) -> Sensitivity:
     return EstimatedSensitivity(
         model=model,
         gain=run.gain,
-        gain_bounds=gain_bounds(model, None if is_best else price) if is_bounded else _UNPROVED,
+        gain_bounds=gain_bounds(model, None if is_best else price) if is_bounded else UNPROVED,
         holding_costs=0 - run.mean_jobs,
         drop_costs=0 - run.drop_rates,
         job_cost=None if is_one_offer(model) else by_class(model, [0 - flow for flow in flows]),

@@ -11,7 +11,7 @@ from ..._base.progress import report_stage
 from ..._model.classes import slot_count
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..._model.prices.plans import by_class, split_policy
+from ..._model.prices.plans import by_class
 from ..._model.prices.ranges import FURTHER_ON, IN_LINE, SLOTS, Row, count_names, within
 from ..._model.prices.rules import Table
 from ..merging import Sold, joined, merge_sales
@@ -75,15 +75,6 @@ def _columns(model: Model, samples: Samples) -> dict[str, Any]:
     plain = sorted(names, key=lambda name: name not in ("regime", "jobs_1", FURTHER_ON, IN_LINE))
     counts = {name: samples.counts[name] for name in names if name in plain[:_MOST_COUNTS]}
     return counts if model.schedule is None else {SLOTS: samples.slots} | counts
-
-
-def clock_rows(model: Model, prices: Any) -> list[Row]:
-    """Return prices by the clock as a list, with a row for the slots that share their prices."""
-    slots: dict[tuple[float, ...], list[int]] = {}
-    for slot, column in enumerate(zip(*split_policy(model, prices), strict=True)):
-        slots.setdefault(column, []).append(slot)
-    ranges: list[Any] = [{SLOTS: tuple(own)} if len(slots) > 1 else {} for own in slots.values()]
-    return [Row(each, by_class(model, column)) for each, column in zip(ranges, slots, strict=True)]
 
 
 def times_by_row(

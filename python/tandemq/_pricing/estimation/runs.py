@@ -472,8 +472,15 @@ def _promises_share(model: Model) -> bool:
 
 
 def are_alike(one: Any, other: Any) -> bool:
-    """Return whether two policies are known to be the same. Arrays are not compared."""
-    return type(one) is type(other) and not isinstance(one, np.ndarray) and bool(one == other)
+    """Return whether two policies are known to be the same."""
+    if type(one) is not type(other):
+        return False
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(are_alike(one[k], other[k]) for k in one)
+    if isinstance(one, tuple):
+        return len(one) == len(other) and all(map(are_alike, one, other))
+    is_array = isinstance(one, np.ndarray)
+    return one is other or (np.array_equal(one, other, True) if is_array else bool(one == other))
 
 
 def _are_unrelated(before: Floats, after: Floats) -> bool:

@@ -28,7 +28,7 @@ from ..._base.progress import showing_stages
 from ..._base.tabular import Tabular
 from ..._model import room
 from ..._model.chain import Chain
-from ..._model.classes import is_one_offer, minds_delay, slot_count
+from ..._model.classes import is_one_offer, minds_delay
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import has_phases, is_priced, stand_in_notes
 from ..._model.laws.base import Floats
@@ -36,8 +36,8 @@ from ..._model.model import Model, is_charged, require_model
 from ..._model.prices import plans
 from ..._model.prices.cautions import Best, price_cautions
 from ..._model.prices.menu import Menu
-from ..._model.prices.plans import Plan, part_of, split_policy
-from ..._model.states import locate, price_list
+from ..._model.prices.plans import Plan, part_of, split_policy, state_blocks
+from ..._model.states import locate
 from ..chains.results import ChainSolution, DiscountedValues, discounted_line
 from ..chains.solve import chain_options, solve_chain
 from ..check import check_policy, error_of
@@ -188,24 +188,26 @@ class Solution(Proved, Promised, Tabular):
         names in `model.axes`, and price. Classes have a column each, such as price_spot. A schedule
         adds slot, and a delay cost adds the quoted time. `pandas.DataFrame` takes it as it is.
         """
-        model, plan = self.model, self._seen_plan()
+        model = self.model
         names = [f"price_{each.name}" for each in model.classes] if model.classes else ["price"]
-        arrays = dict(zip(names, plan, strict=True))
-        if minds_delay(model):
-            arrays["time"] = tuple(self.quoted_times.reshape(-1, *model.shape))
-        blocks = []
-        for slot in range(slot_count(model)):
-            for parts in zip(*(price_list(model, a[slot]) for a in arrays.values()), strict=True):
-                values = [part.pop("price") for part in parts]
-                when = {"slot": np.full(values[0].size, slot)} if model.schedule else {}
-                blocks.append(when | parts[0] | dict(zip(arrays, values, strict=True)))
+        blocks = [
+            ({"slot": np.full(values[0].size, slot)} if model.schedule else {})
+            | counts
+            | dict(zip([*names, "time"], values, strict=False))
+            for slot, counts, values in state_blocks(model, self._seen_plan(), self._times)
+        ]
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def save(self, path: PathLike) -> None:
         """Write the policy to an .npz, a .csv or an .xlsx file, which `load_policy` reads."""
-        from ..._data.policies import save_policy
+        from ..._data.policies import save_prices
 
-        save_policy(path, self.model, self.policy)
+        save_prices(path, self.model, self.policy, lambda: self._times)
+
+    @property
+    def _times(self) -> Floats | None:
+        """The quoted times, if any customer minds them."""
+        return self.quoted_times if minds_delay(self.model) else None
 
     def _seen_plan(self) -> Plan[Any]:
         plan = split_policy(self.model, self.policy)

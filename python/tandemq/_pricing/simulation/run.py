@@ -138,6 +138,11 @@ class Simulation(Tabular):
         return f"Simulation({', '.join(parts)}, confidence={self.confidence}, seed={self.seed})"
 
 
+def volume_of(run: Any) -> float:
+    """Return the jobs that leave done per unit time, in a simulation or an evaluation."""
+    return float(run.throughput - run.drop_rates.sum())
+
+
 @silences_inner_calls
 def simulate(
     model: Model,

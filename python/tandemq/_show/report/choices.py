@@ -11,11 +11,12 @@ import numpy as np
 from ..._base.errors import TooLargeError
 from ..._base.progress import report_stage
 from ..._model import room
+from ..._model.classes import customer_classes
 from ..._model.labels import quote
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.prices.policy import carries, require_carried, with_carried_prices
-from ..._model.prices.ranges import Row
+from ..._model.prices.ranges import Row, clock_rows
 from ..._pricing.check import MATTERS, checking, lead, measured, needs_check
 from ..._pricing.compare import Comparison, dynamic_policy, policies_in, run_comparison
 from ..._pricing.doubts import about_lead, one_price
@@ -24,6 +25,7 @@ from ..._pricing.estimation.prices import best_price, policy_of_rows
 from ..._pricing.estimation.runs import Effort
 from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import Evaluation, evaluate
+from ..._pricing.exact.promise import PromiseError
 from ..._pricing.exact.truncation import Use, truncating, with_tails
 from ..._pricing.price_list import (
     PriceList,
@@ -34,9 +36,10 @@ from ..._pricing.price_list import (
     rows_of,
     rows_of_rule,
     shorten,
+    with_round_prices,
 )
 from ..._pricing.simulation.run import Simulation
-from ..._pricing.verdict import NEARLY
+from ..._pricing.verdict import NEARLY, is_broken
 from .ranges import Samples, draw_samples
 
 Run: TypeAlias = Evaluation | Simulation
@@ -48,6 +51,7 @@ _RISK, _LOSS = 0.025, 0.005
 _ROUGH_TOL = 1e-4
 _NAMES = {
     "one_price": "its single price",
+    "clock_prices": "its prices by the clock",
     "two_prices": "its rule of two prices",
     "price_list": "its short list",
 }
@@ -58,8 +62,8 @@ class Choices(NamedTuple):
 
     Attributes:
         comparison: The solver's comparison.
-        lists: "current_price" if one was given and the line carries it, "one_price", "two_prices"
-            and "price_list".
+        lists: "current_price" if one was given and the line carries it, "one_price", under a
+            schedule "clock_prices", "two_prices" and "price_list". Some may break the promise.
         runs: The measures of each, and of "dynamic". They are simulated if the solver used a
             stand-in.
         effort: That of the runs, if they are simulated.
@@ -74,7 +78,7 @@ class Choices(NamedTuple):
     runs: dict[str, Run]
     effort: Effort | None
     sampled: dict[str, Floats]
-    current_price: float | None
+    current_price: Any
     recommended: str = "one_price"
     passed_over: str | None = None
     cautions: tuple[str, ...] = ()
@@ -82,6 +86,11 @@ class Choices(NamedTuple):
     @property
     def gains(self) -> dict[str, float]:
         return {name: run.gain for name, run in self.runs.items()}
+
+    @property
+    def broken(self) -> set[str]:
+        """The ways to price that break the promise."""
+        return {name for name, run in self.runs.items() if is_broken(run)}
 
     @property
     def rival(self) -> str:
@@ -96,8 +105,22 @@ class Choices(NamedTuple):
         return 0.0
 
 
-def allowing(model: Model, current_price: float | None, step: float | None) -> Model:
+def allowing(model: Model, current_price: Any, step: float | None) -> Model:
     """With today's price and the round ones among its prices, so that its best policy is best."""
+    if model.classes is not None:
+        today = [None] * len(model.classes) if current_price is None else current_price.values()
+        classes = [
+            vars(given)
+            | {
+                "prices": allowing(
+                    own, price, step if len(set(stated_prices(own))) > 1 else None
+                ).prices
+            }
+            for given, (_, own, _), price in zip(
+                model.classes, customer_classes(model), today, strict=True
+            )
+        ]
+        return model.replace(classes=classes)
     given = list(stated_prices(model))
     prices = np.array(given + ([] if current_price is None else [current_price]))
     if step is not None:
@@ -108,7 +131,7 @@ def allowing(model: Model, current_price: float | None, step: float | None) -> M
 
 
 def find_choices(
-    model: Model, current_price: float | None, step: float | None, rows: int, options: Options
+    model: Model, current_price: Any, step: float | None, rows: int, options: Options
 ) -> Choices:
     report_stage("comparing ways to price")
     model = _truncated(model, current_price, options)
@@ -132,7 +155,8 @@ def find_choices(
         uses = [Use(policies[n], False, run.stationary, 1e-9) for n, run in exact.items()]
         model = with_tails(model, uses, options.threads)
         runs.update(exact)
-    effort, favourite = None, _simplest({name: solved[name] for name in _NAMES})
+    kept = [name for name in _NAMES if name in lists and not is_broken(lists[name])]
+    effort, favourite = None, _simplest({name: solved[name] for name in kept or ["price_list"]})
     if needs_check(model):
         report_stage("simulating the line as it is")
         effort = checking(options.threads)
@@ -159,17 +183,17 @@ def find_choices(
 
 
 def simulate_choices(
-    model: Model, current_price: float | None, step: float | None, rows: int, effort: Effort
+    model: Model, current_price: Any, step: float | None, rows: int, effort: Effort
 ) -> Choices:
     """Do the same for a line that the solver cannot take."""
     report_stage("comparing ways to price")
     row = answers.compare(model, ("two_prices",), effort.part(0.5), with_simple=False)
     samples, short = draw_samples(model), answers.shorten(row, step, rows, effort.part(0.4))
-    assert row.two_prices is not None
-    wanted = {
-        "one_price": [Row({}, _safe_price(row, samples))],
-        "two_prices": rows_of_rule(row.two_prices),
-    }
+    wanted = {"one_price": [Row({}, _safe_price(row, samples))]}
+    if row.clock_prices is not None:
+        wanted["clock_prices"] = clock_rows(model, row.clock_prices)
+    if row.two_prices is not None:
+        wanted["two_prices"] = rows_of_rule(row.two_prices)
     lists, cautions = dict[str, answers.EstimatedList](), tuple[str, ...]()
     if current_price is not None:
         try:
@@ -200,7 +224,7 @@ def rough(options: Options) -> Options:
     return options._replace(tol=max(options.tol, _ROUGH_TOL))
 
 
-def _truncated(model: Model, current_price: float | None, options: Options) -> Model:
+def _truncated(model: Model, current_price: Any, options: Options) -> Model:
     """Return the model with one truncation for all the ways to price."""
     if not room.needs_truncation(model):
         return model
@@ -218,7 +242,7 @@ def _truncated(model: Model, current_price: float | None, options: Options) -> M
 
 def _lists(
     row: Comparison,
-    current_price: float | None,
+    current_price: Any,
     step: float | None,
     rows: int,
     samples: Samples | None,
@@ -239,21 +263,26 @@ def _lists(
     lists["one_price"] = rounded_list(
         model, [Row({}, price)], row.static_gain, best, short.step, options
     )
+    if row.clock_prices is not None:
+        by_clock = clock_rows(model, row.clock_prices)
+        lists["clock_prices"] = rounded_list(
+            model, by_clock, row.clock_gain, best, short.step, options
+        )
     two = rounded_list(model, rows_of_rule(rule), rule.gain, best, short.step, options)
     lists["two_prices"] = two if is_carried(two) else lists["one_price"]
     return lists | {"price_list": short}, tuple(cautions)
 
 
-def _overloads_today(model: Model, price: float) -> str:
+def _overloads_today(model: Model, price: Any) -> str:
     return (
         f"At today's price of {quote(model, price)}, the model's line gets more work than it can "
         "do, and its queue grows without end. If yours does not, the model is wrong."
     )
 
 
-def _safe_price(row: Comparison, samples: Samples | None) -> float:
+def _safe_price(row: Comparison, samples: Samples | None) -> Any:
     """Return the best single price, or the next one up if the data allows that it overloads."""
-    price: float = row.static_price
+    price = row.static_price
     if samples is None or samples.is_safe(row.model, price):
         return price
     return next((safe for safe in _single_prices(row.model, samples) if safe > price), price)
@@ -283,15 +312,20 @@ def _best_single(
     model, start = solved.model, solved.rows[0][1]
     if start is None:
         return solved
-    prices = [start, *_single_prices(model, samples, solved.step)]
-    if (price := best_price(model.replace(prices=prices), effort)) == start:
+    if model.classes is None:
+        among = model.replace(prices=[start, *_single_prices(model, samples, solved.step)])
+    else:
+        used = [np.array([price or 0.0]) for price in start.values()]
+        among = with_round_prices(model, used, solved.step)[1]
+    if (price := best_price(among, effort)) == start:
         return solved
     return list_of(model, [Row({}, price)], solved.dynamic_gain, options, solved.step)
 
 
 def _policy(prices: PriceList) -> Any:
     (_, price), *others = prices.rows
-    return prices.policy if others or price is None else price
+    is_open = None not in (price.values() if isinstance(price, dict) else [price])
+    return price if is_open and not others else prices.policy
 
 
 def _is_stable(model: Model, policy: Floats) -> bool:
@@ -309,8 +343,18 @@ def _simplest(gains: dict[str, float]) -> str:
 
 
 def _recommend(choices: Choices) -> Choices:
-    """Choose among the ways that surely beat their rival, or else keep to that."""
-    gains, rival = choices.gains, choices.rival
+    """Choose among the ways that surely beat their rival, or else keep to that.
+
+    None that breaks the promise is chosen.
+    """
+    gains, rival, broken = choices.gains, choices.rival, choices.broken
+    if not (kept := {name: gains[name] for name in choices.lists if name not in broken}):
+        raise PromiseError(
+            "the solver's prices keep the promise, but none of them does so in a simulation of the "
+            "line as it is. Use the method 'simulation'."
+        )
+    if rival in broken:
+        return choices._replace(recommended=_simplest(kept))
     scale = abs(max(gains[name] for name in choices.lists))
 
     def is_better(name: str) -> bool:
@@ -327,7 +371,7 @@ def _recommend(choices: Choices) -> Choices:
         names = sorted([*names, rival], key=lambda name: (name != "one_price", name != rival))
         return _simplest({name: gains[name] for name in names})
 
-    better = [name for name in choices.lists if is_better(name)]
+    better = list(filter(is_better, kept))
     boldest, chosen = best_of(better), best_of(list(filter(is_safe, better)))
     is_passed = gains[boldest] - gains[chosen] > _NO_BETTER * scale
     return choices._replace(recommended=chosen, passed_over=boldest if is_passed else None)
@@ -338,7 +382,8 @@ def _refutation(
 ) -> tuple[str, ...]:
     """Return a caution if what the solver would advise loses to today's price or to another."""
     for name in ("current_price", "one_price"):
-        if isinstance(run := runs.get(name), Simulation) and (price := lists[name].rows[0][1]):
+        run = runs.get(name)
+        if isinstance(run, Simulation) and (price := lists[name].rows[0][1]) and not is_broken(run):
             lost = lead(run, advice)
             if lost.value > max(lost.error, 2 * MATTERS * abs(run.gain)):
                 today = f"today's price of {quote(run.model, price)}"
@@ -350,10 +395,9 @@ def _refutation(
 
 def _near_capacity(choices: Choices, samples: Samples | None) -> tuple[str, ...]:
     prices = choices.lists[choices.recommended]
-    busiest = max((price for _, price in prices.rows if price is not None), default=None)
-    if samples is None or busiest is None or any(price is None for _, price in prices.rows):
+    if samples is None or any(price is None for _, price in prices.rows):
         return ()
-    if samples.is_safe(prices.model, busiest):
+    if samples.is_safe(prices.model, busiest := max(price for _, price in prices.rows)):
         return ()
     return (
         f"At {quote(prices.model, busiest)} the line runs so near to its capacity that the data "

@@ -7,19 +7,23 @@ import math
 from typing import Any, NamedTuple
 
 from ..._base.digits import show_figure, show_money, show_price, show_share
-from ..._data.demand.fit import Demand
+from ..._data.demand.fit import Demand, fitted_demand
+from ..._model.classes import customer_classes
 from ..._model.coverage import coverage_note
 from ..._model.features import is_priced
-from ..._model.labels import duration, gain_unit, per_time, station_labels, with_unit
+from ..._model.labels import duration, gain_unit, per_time, rate_unit, station_labels, with_unit
 from ..._model.laws.base import Floats
 from ..._model.model import Model, probe_prices
-from ..._model.prices.ranges import show_rows
-from ..._pricing.price_list import describe_costs, rows_of
+from ..._model.prices.ranges import SLOTS, show_rows
+from ..._pricing.price_list import rows_of
 from ..._pricing.sensitivity import Sensitivity, checked_bottleneck
-from ..._pricing.simulation.run import Simulation
+from ..._pricing.simulation.run import Simulation, volume_of
+from ..._pricing.verdict import show_promised
 from ..._version import __version__
+from .. import notes
 from ..plots import plot_demand
-from ..style import render
+from ..schedule import draw_load, draw_prices
+from ..style import panel, render
 from . import drawing, wording
 from .choices import Choices, Run
 from .ranges import LEVEL, middle_range
@@ -36,6 +40,8 @@ class Findings(NamedTuple):
     title: str
     headline: str
     verdict: str
+    promise: str
+    policy: Any
     cautions: tuple[str, ...]
     has_more_prices: bool  # than the user's model
     choices: Choices | None
@@ -69,6 +75,10 @@ def write_page(found: Findings) -> str:
         "volume_unit": per_time(model),
         "additions": _additions(found),
         "stations": _stations(model, found.run),
+        "classes": _classes(found.run),
+        "slots": notes.slot_table(model),
+        "week": _week(found) if model.schedule else {},
+        "promised": _promised(model),
         "assumptions": wording.assumptions(choices, found.run, found.has_more_prices, found.method),
     }
     if choices is not None:
@@ -76,17 +86,20 @@ def write_page(found: Findings) -> str:
         parts |= {
             "ways": _ways(choices),
             "resampled": bool(choices.sampled),
-            "prices": show_rows(model, rows_of(prices), names_spells=True),
-            "has_rows": len(prices.rows) > 1,
-            "list_costs": "" if choices.effort else " ".join(describe_costs(prices)[1:-1]),
-            "acceptance": _acceptance(model),
+            "prices": show_rows(model, rows_of(prices), names_spells=True, times=prices.times),
+            "has_rows": any(ranges.keys() - {SLOTS} for ranges, _ in prices.rows),
+            "has_times": bool(prices.times),
+            "has_data": any(
+                fitted_demand(each.model.reservation_price) for each in customer_classes(model)
+            ),
+            "list_costs": "" if choices.effort else " ".join(prices._describe_costs()[1:-1]),
+            "acceptance": {each.name: _acceptance(each.model) for each in customer_classes(model)},
         }
         if demand is not None:
-            image = render(plot_demand(demand, currency=model.currency), "svg")
             parts |= {
                 "doubt": wording.doubt(choices, demand),
                 "demand_text": wording.on_demand(demand, model, bool(choices.sampled)),
-                "demand_image": base64.b64encode(image).decode(),
+                "demand_image": _image(plot_demand(demand, currency=model.currency)),
             }
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
@@ -95,6 +108,43 @@ def write_page(found: Findings) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template("page.html").render(parts)
+
+
+def _image(figure: Any) -> str:
+    return base64.b64encode(render(figure, "svg")).decode()
+
+
+def _week(found: Findings) -> dict[str, str]:
+    """Return the pictures of the schedule, by the words that describe them."""
+    images = {}
+    if found.choices is not None:
+        with panel(None) as (figure, ax):
+            draw_prices(ax, found.model, found.policy)
+        images["The recommended prices in each slot"] = _image(figure)
+    with panel(None) as (figure, ax):
+        draw_load(ax, found.run)
+    return images | {"The demand in each slot, and how busy the stations are": _image(figure)}
+
+
+def _promised(model: Model) -> str:
+    """Return the heading of the measure that is promised, unless the page shows it anyway."""
+    if model.promise is None or model.promise.kind == "mean_time":
+        return ""
+    return (
+        f"within {duration(model, model.promise.limit)}" if model.promise.share else "find no room"
+    )
+
+
+def _classes(run: Run) -> dict[str, list[str]]:
+    if not (run.class_throughput and run.class_revenue):
+        return {}
+    entered = [show_figure(rate, 3) for rate in run.class_throughput.values()]
+    return notes.class_table(run.model) | {
+        with_unit("jobs taken", rate_unit(run.model)): entered,
+        with_unit("revenue", gain_unit(run.model)): list(
+            map(show_money, run.class_revenue.values())
+        ),
+    }
 
 
 def _ways(choices: Choices) -> list[dict[str, Any]]:
@@ -110,10 +160,12 @@ def _ways(choices: Choices) -> list[dict[str, Any]]:
                 "detail": detail,
                 "gain": show_money(gain),
                 "change": _change(gain - base, max(abs(gain), abs(base))) if ways else "",
-                "volume": show_figure(wording.volume(choices.runs[name]), 3),
+                "volume": show_figure(volume_of(choices.runs[name]), 3),
                 "lead_time": _time(model, choices.runs[name].mean_time),
                 "range": " to ".join(map(show_money, ends)),
                 "bar": f"{100 * max(gain, 0) / longest:.1f}",
+                "promised": show_promised(model, choices.runs[name].promise_value),
+                "is_broken": name in choices.broken,
                 "is_chosen": name == choices.recommended,
             }
         )

@@ -16,16 +16,18 @@ import numpy as np
 from ..._base.progress import report_stage
 from ..._data.demand.fit import fitted_demand, resampled_laws
 from ..._model import room
-from ..._model.features import exit_chances, mean_arrival_rate
+from ..._model.classes import is_one_offer, schedule_of
+from ..._model.features import exit_chances, mean_arrival_rate, routes
 from ..._model.laws import Law
 from ..._model.laws.base import Floats
 from ..._model.model import Model
+from ..._model.prices.plans import split_policy
 from ..._model.prices.rules import PriceRule, open_prices
 from ..._pricing.check import measured
 from ..._pricing.estimation.bottleneck import sensitivity as simulated_sensitivity
-from ..._pricing.estimation.runs import Effort
+from ..._pricing.estimation.runs import Effort, are_alike
 from ..._pricing.exact.engine import Options
-from ..._pricing.exact.evaluate import gains_under
+from ..._pricing.exact.evaluate import gain_of, gains_under
 from ..._pricing.sensitivity import sensitivity
 
 RESAMPLES, LEVEL = 100, 0.9
@@ -49,11 +51,12 @@ class Samples(NamedTuple):
 
     def is_safe(self, model: Model, price: float) -> bool:
         """Return whether nearly every sample's line carries the load that this price brings."""
-        if not room.keeps_every_job(model):
+        if model.delay_cost or not room.keeps_every_job(model):  # Long waits turn people away.
             return True
         rates = mean_arrival_rate(model) * np.array([float(law(price)) for law in self.laws])
+        rates *= schedule_of(model).mean_demand
         visits = room.visits(model)
-        chances = np.array(model.routing or np.eye(model.stations, k=1))
+        chances = np.array(routes(model))
         more = (visits @ self.routes) @ np.linalg.inv(np.eye(model.stations) - chances) / visits
         loads = np.outer(rates * (1 + self.arrivals), room.unit_loads(model))
         loads *= np.exp(more - self.speeds)
@@ -71,7 +74,7 @@ class Samples(NamedTuple):
         for name, policy in policies.items():
             report_stage("trying other demand curves", len(found) / len(policies))
             if (
-                known := next((k for k in found if _are_alike(policies[k], policy)), None)
+                known := next((k for k in found if are_alike(policies[k], policy)), None)
             ) is not None:
                 found[name] = found[known]
                 continue
@@ -93,12 +96,6 @@ class Samples(NamedTuple):
         return np.nan_to_num(change)
 
 
-def _are_alike(one: Any, other: Any) -> bool:
-    if isinstance(one, PriceRule) or isinstance(other, PriceRule):
-        return one is other or (type(one) is type(other) and one == other)
-    return np.array_equal(one, other, equal_nan=True)
-
-
 def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options | Effort) -> Floats:
     """Return a policy's gain under each curve, from as few evaluations as will do.
 
@@ -109,8 +106,13 @@ def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options |
     from scipy.interpolate import RBFInterpolator
     from scipy.spatial.distance import cdist
 
-    is_rule = isinstance(policy, PriceRule)
-    prices = open_prices(policy) if is_rule else np.unique(np.asarray(policy)[~np.isnan(policy)])
+    parts = split_policy(model, policy)[0]
+    prices = np.hstack(
+        [open_prices(p) if isinstance(p, PriceRule) else np.unique(p) for p in parts]
+    )
+    prices = np.unique(prices[~np.isnan(prices)])
+    if prices.size and model.delay_cost:  # The wait adds to each price.
+        prices = np.linspace(prices[0], max(prices[-1], *laws[0].covers or (0,)), _MOST_PRICES)
     if not prices.size:
         return np.zeros(len(laws))
     shares = np.array([law(prices[:: 1 + prices.size // _MOST_PRICES]) for law in laws])
@@ -135,12 +137,16 @@ def _under_each_curve(model: Model, policy: Any, laws: list[Law], how: Options |
 def _evaluated(
     model: Model, policy: Any, laws: Iterable[Law], how: Options | Effort
 ) -> Iterator[float]:
-    if isinstance(how, Options):
+    if isinstance(how, Options) and is_one_offer(model):
         yield from (gain for gain, _ in gains_under(model, policy, laws, how))
         return
     for law in laws:
+        other = model.replace(reservation_price=law, promise=None)
         try:
-            yield measured(model.replace(reservation_price=law), policy, how.part(0.1)).gain
+            if isinstance(how, Options):
+                yield gain_of(other, policy, how)[0]
+            else:
+                yield measured(other, policy, how.part(0.1)).gain
         except room.OverloadError:  # The queue has no end, and its cost soon takes all the gain.
             yield 0.0
 

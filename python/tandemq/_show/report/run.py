@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from ..._base.files import PathLike, file_name
 from ..._base.progress import report_stage, showing_stages
 from ..._base.writing import atomic_write, check_writable
 from ..._data.demand.fit import fitted_demand
+from ..._model.classes import slot_count
 from ..._model.coverage import silences_inner_calls, warn_uncovered
 from ..._model.features import is_priced
 from ..._model.keys import read_name
 from ..._model.model import Model, require_model
+from ..._model.prices.plans import as_plan, by_class
 from ..._model.room import truncated
 from ..._model.states import log10_states
 from ..._pricing.check import AgainstOnePrice, checking, measured, needs_check, simulated_note
@@ -33,8 +36,8 @@ from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.exact.truncation import Budget, cutting_within
 from ..._pricing.price_list import DEFAULT_ROWS, PriceList, check_list_options, rows_of
 from ..._pricing.sensitivity import sensitivity
-from ..._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate
-from ..._pricing.verdict import line_takes, on_bottleneck
+from ..._pricing.simulation.run import DEFAULT_CUSTOMERS, Simulation, simulate, volume_of
+from ..._pricing.verdict import is_broken, line_takes, on_bottleneck
 from . import wording
 from .choices import Choices, Run, allowing, find_choices, simulate_choices
 from .page import Findings, write_page
@@ -45,6 +48,7 @@ _EXACT_TOL, _SIMULATED_TOL = 1e-6, 2e-3  # The page shows four or five digits, o
 # A report takes about a hundred solves, and more with unlimited room. So it simulates a line of
 # more states than these. The second of each pair is for stand-ins, which it simulates in any case.
 _MOST_STATES, _MOST_CUT_STATES = (20_000_000, 3_000_000), (2_000_000, 500_000)
+_SOLVES_A_SLOT = 30  # Each slot of a schedule adds about this many times the work.
 _MOST_IN_ARRAY = 1e9
 _EVENTS_A_STATION = 1e7  # in each run of a simulated report
 _TIMED_VISITS = 30_000_000
@@ -55,8 +59,8 @@ _BUDGET = Budget(states=40_000, tail=2e-2)  # A simulation checks what a rough c
 class Report:
     """A page for a manager, with the figures behind its verdict. `report` returns it.
 
-    The ways to price are called "current_price", "one_price", "two_prices", "price_list" and
-    "dynamic". A model without prices has none.
+    The ways to price are called "current_price", "one_price", "clock_prices", "two_prices",
+    "price_list" and "dynamic". A model without prices has none.
 
     Attributes:
         model: The line, with `current_price` and the multiples of `step` among its prices.
@@ -73,6 +77,9 @@ class Report:
         lead_times: A job's mean time in the line, under each.
         gain_intervals: The 95% confidence interval of each gain, if the gains are simulated.
         method: "simulation" if the line was not solved, and otherwise "exact".
+        promise_values: Under a promise, the measure that is promised, for each way to price.
+        breaks_promise: The ways to price that break it. None of them is recommended.
+        promise_cost: What the best prices would earn without the promise, less what they do earn.
     """
 
     model: Model
@@ -87,6 +94,9 @@ class Report:
     lead_times: dict[str, float] = field(default_factory=dict)
     gain_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     method: str = "exact"
+    promise_values: dict[str, float] | None = None
+    breaks_promise: tuple[str, ...] = ()
+    promise_cost: float = math.nan
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"volumes": {}, "lead_times": {}, "gain_intervals": {}} | state)
@@ -118,7 +128,7 @@ def report(
     model: Model,
     path: PathLike | None = None,
     *,
-    current_price: float | None = None,
+    current_price: float | Mapping[str, float] | None = None,
     title: str | None = None,
     step: float | None = None,
     rows: int = DEFAULT_ROWS,
@@ -133,7 +143,8 @@ def report(
     Args:
         model: The line and its prices.
         path: Where to save the page, as .html.
-        current_price: The one price that is quoted today, to measure the others against.
+        current_price: The one price that is quoted today, to measure the others against. With
+            classes it is a dictionary by class.
         title: The page's title. By default it is "Pricing report", or without prices "Capacity
             report".
         step: Round each price to a multiple of this, as in `price_list`.
@@ -153,7 +164,7 @@ def report(
     title = usual if title is None else read_name("title", title)
     step, rows = check_list_options(model, step, rows)
     if current_price is not None:
-        current_price = checks.non_negative("current_price", current_price)
+        current_price = _todays(model, current_price)
     if not priced and (current_price, step) != (None, None):
         raise ModelError("the model has no prices, so it takes no current_price or step")
     if path is not None:
@@ -204,9 +215,10 @@ def report(
             prices = replace(prices, _checked=AgainstOnePrice(own, price, single))
     line = truncated(found.model, is_fixed=False)
     doubts = [f"Take care. {text}" for text in about_model(model)[:1]]
+    values = {name: run.promise_value or 0.0 for name, run in runs.items()}
     result = Report(
         model=line,
-        verdict=" ".join([*doubts, found.headline, found.verdict]),
+        verdict=" ".join([*doubts, found.headline, found.verdict, found.promise]).strip(),
         recommended=choices.recommended if choices else None,
         price_list=prices and replace(prices, model=line),
         gains=choices.gains if choices else {},
@@ -214,21 +226,38 @@ def report(
         cautions=found.cautions,
         html=write_page(found),
         method=SIMULATION if why else "exact",
-        volumes={name: wording.volume(run) for name, run in runs.items()},
+        volumes={name: volume_of(run) for name, run in runs.items()},
         lead_times={name: run.mean_time for name, run in runs.items()},
         gain_intervals={
             k: r.intervals["gain"] for k, r in runs.items() if isinstance(r, Simulation)
         },
+        promise_values=values if model.promise else None,
+        breaks_promise=tuple(name for name, run in runs.items() if is_broken(run)),
+        promise_cost=choices.comparison.promise_cost if choices else math.nan,
     )
     if path is not None:
         result.save(path)
     return result
 
 
+def _todays(model: Model, price: object) -> Any:
+    """Return today's checked price, or that of each class in the model's order."""
+    if model.classes is None:
+        return checks.non_negative("current_price", price)
+    try:
+        plan = as_plan(model, price, lambda _, own: checks.non_negative("policy", own))
+    except ModelError as error:
+        raise ModelError(str(error).replace("policy", "current_price")) from None
+    if any(len(set(row)) > 1 for row in plan):
+        raise ModelError("current_price must have one price for each class, in all slots")
+    return by_class(model, [row[0] for row in plan])
+
+
 def _too_large(model: Model) -> str:
     """Return the reason why a report on this line should not solve it, or ""."""
     if (digits := log10_states(model)) < 12:
         digits = math.log10(compile_model(model).states)
+        digits += math.log10(_SOLVES_A_SLOT * slot_count(model)) if model.schedule else 0
     if digits <= math.log10(_MOST_STATES[bool(model.stand_ins)]):
         return ""
     return f"The line has too many states to solve (about 1e{digits:.0f})"
@@ -285,7 +314,9 @@ def _findings(
         verdict=" ".join(filter(None, parts)),
         cautions=tuple(dict.fromkeys(cautions)),
         method=wording.on_method(run, why),
-        has_more_prices=model.prices != given.prices,
+        promise=wording.on_the_promise(choices, run),
+        policy=policy,
+        has_more_prices=(model.prices, model.classes) != (given.prices, given.classes),
         choices=choices,
         demand=fitted_demand(model.reservation_price),
         run=run,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import cache
+from typing import Any
 
 from ..._base.errors import ConvergenceError, ModelError
 from ..._model import room
@@ -22,7 +24,7 @@ from ..._pricing.exact.engine import Options
 from ..._pricing.exact.evaluate import evaluate
 from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.sensitivity import Sensitivity, goes_by_load, speed_gains
-from ..._pricing.verdict import CHANGES, NEARLY
+from ..._pricing.verdict import CHANGES, NEARLY, is_broken
 from .choices import Choices, rough
 
 _SERVER_TRIALS = 100  # One more server is simulated at as many stations as this, over their number.
@@ -56,11 +58,11 @@ def on_guesses(choices: Choices, how: Options | Effort) -> tuple[list[str], list
     advice = choices.lists[choices.recommended]
     how = rough(how) if isinstance(how, Options) else how.rough(1.5)
 
-    def gain_on(line: Model, prices: PriceList | float) -> float:
+    def gain_on(line: Model, prices: Any) -> float:
         policy = (
-            prices
-            if isinstance(prices, float)
-            else carried(policy_of_rows(model, rows_of(prices)), line)
+            carried(policy_of_rows(model, rows_of(prices)), line)
+            if isinstance(prices, PriceList)
+            else prices
         )
         try:
             run = (
@@ -70,15 +72,17 @@ def on_guesses(choices: Choices, how: Options | Effort) -> tuple[list[str], list
             )
         except room.OverloadError:
             return -math.inf
-        return run.gain
+        return -math.inf if is_broken(run) else run.gain
 
+    own_gain = cache(lambda: gain_on(model, advice))
     for supposing, other in other_readings(model):
         with suppress(ModelError, ConvergenceError):
-            gain, theirs = gain_on(model, advice), gain_on(other, advice)
+            gain, theirs = own_gain(), gain_on(other, advice)
             margin = NEARLY * abs(gain)
             if theirs == -math.inf:
+                fault = "the line cannot carry the load that the advice brings"
                 cautions.append(
-                    f"{supposing}, the line cannot carry the load that the advice brings."
+                    f"{supposing}, {'the advice breaks the promise' if model.promise else fault}."
                 )
                 continue
             today = choices.current_price
@@ -94,7 +98,7 @@ def on_guesses(choices: Choices, how: Options | Effort) -> tuple[list[str], list
                 if isinstance(how, Effort)
                 else compare(other, **how._asdict()).static_price
             )
-            ahead = max(choices.gains["one_price"] - choices.gains[choices.recommended], 0)
+            ahead = max(choices.gains.get("one_price", 0) - choices.gains[choices.recommended], 0)
             if (single := gain_on(other, price)) - theirs > ahead + margin:
                 more = more_than(model, single, theirs)
                 changes.append(f"one price of {quote(model, price)} earns {more} than the advice")

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from ..._base.digits import count_of, show_figure, show_share
 from ..._data.demand.fit import Demand
-from ..._model.features import is_priced, is_saturated, mean_arrival_rate
+from ..._model.classes import customer_classes, is_one_offer, minds_delay, schedule_of
+from ..._model.features import has_phases, is_priced, is_saturated, mean_arrival_rate
 from ..._model.labels import (
     duration,
     earnings,
@@ -15,19 +17,20 @@ from ..._model.labels import (
     money,
     more_than,
     per_time,
+    promised,
     quote,
     spell_label,
     station_labels,
 )
-from ..._model.model import Model, PriceInterval, stated_prices
+from ..._model.model import Model, PriceInterval, is_charged, stated_prices
 from ..._model.prices.policy import CLOSED
-from ..._model.prices.ranges import IN_LINE
+from ..._model.prices.ranges import IN_LINE, SLOTS, prices_by_class
 from ..._model.room import UNLIMITED, blocks_on_routes, waits_for_free
 from ..._pricing.doubts import stand_in
 from ..._pricing.exact.engine import SIMULATION
-from ..._pricing.price_list import rows_of
+from ..._pricing.price_list import PriceList, rows_of
 from ..._pricing.simulation.run import Simulation
-from ..._pricing.verdict import on_losses, why_closed
+from ..._pricing.verdict import on_losses, on_promise, on_promise_cost, why_closed
 from .choices import Choices, Run
 from .ranges import LEVEL, RESAMPLES, middle_range
 
@@ -38,6 +41,13 @@ _BLOCKING = {
     "repeat": "A job that finds the next station full is served again where it is.",
     "drop": "A job that finds the next station full is lost.",
 }
+_MARKET_WORDS = {
+    "classes": "classes of customers",
+    "job_cost": "a cost for each job",
+    "delay_cost": "a cost of delay",
+    "schedule": "a schedule",
+    "promise": "a promise",
+}
 _ON_ROUTES = (
     "It keeps its destination. Where routes merge, the job that has been blocked longest moves "
     "first, and jobs that block each other in a ring all move at once."
@@ -46,21 +56,24 @@ _ON_ROUTES = (
 
 def headline(choices: Choices) -> str:
     prices = choices.lists[choices.recommended]
-    rows = rows_of(prices)
-    quoted = [quote(prices.model, row.price) for row in rows if row.price is not None]
-    if not quoted:
-        return f"{why_closed(prices.model)}: turn all customers away."
+    model, rows = prices.model, rows_of(prices)
+    if all(price is None for own in prices_by_class(model, rows).values() for price in own):
+        return f"{why_closed(model)}: turn all customers away."
+    quoted = [quote(model, row.price) for row in rows if row.price is not None]
     if len(rows) == 1:
-        keep = choices.recommended == "current_price"
-        return f"Keep the price at {quoted[0]}." if keep else f"Quote one price: {quoted[0]}."
-    if choices.recommended == "two_prices":
+        keep, each = choices.recommended == "current_price", " to each class" * bool(model.classes)
+        return f"Keep the price at {quoted[0]}." if keep else f"Quote one price{each}: {quoted[0]}."
+    if choices.recommended == "two_prices" and not model.classes:
         most = rows[1].ranges[IN_LINE][0]
         state = "is empty" if most == 1 else f"holds fewer than {most:,} jobs"
         then = f"{quoted[1]} otherwise" if quoted[1:] else "turn customers away otherwise"
         return f"Quote {quoted[0]} while the line {state}, and {then}."
-    if len(set(quoted)) == 1:
+    counts = {name for row in rows for name in row.ranges}
+    if len(set(quoted)) == 1 and SLOTS not in counts:
         return f"Quote {quoted[0]}, but turn customers away when the line is busy."
-    return f"Let the price follow the congestion, from {name_choice(choices, 'price_list')[1]}."
+    guides = ["the clock"] * (SLOTS in counts) + ["the congestion"] * bool(counts - {SLOTS})
+    detail = _spans(prices, " to ")
+    return f"Let the price follow {listed(guides)}{':' if model.classes else ', from'} {detail}."
 
 
 def name_choice(choices: Choices, name: str) -> tuple[str, str]:
@@ -69,14 +82,29 @@ def name_choice(choices: Choices, name: str) -> tuple[str, str]:
         return "A price for each state", "the longest list"
     if name == "current_price":
         return "Today's price", quote(prices.model, choices.current_price or 0)
-    rows = rows_of(prices)
-    quoted = sorted({row.price for row in rows if row.price is not None})
-    ends = [quote(prices.model, price) for price in dict.fromkeys(quoted[:1] + quoted[-1:])]
-    detail = (" and " if name == "two_prices" else " to ").join(ends)
-    if any(row.price is None for row in rows):
-        detail = f"{detail}, or closed" if detail else "closed"
-    titles = {"one_price": "One price", "two_prices": "Two prices"}
-    return titles.get(name, "A short price list"), detail
+    titles = {"one_price": "One price", "two_prices": "Two prices", "clock_prices": "By the clock"}
+    joint = " and " if name == "two_prices" and not prices.model.classes else " to "
+    return titles.get(name, "A short price list"), _spans(prices, joint)
+
+
+def _spans(prices: PriceList, joint: str) -> str:
+    """Write the lowest and the highest price that a list quotes to each class."""
+    spans = []
+    for name, own in prices_by_class(prices.model, rows_of(prices)).items():
+        quoted = sorted({price for price in own if price is not None})
+        span = joint.join(quote(prices.model, a) for a in dict.fromkeys(quoted[:1] + quoted[-1:]))
+        if None in own and name:
+            span = f"{span} or no offer" if span else "no offer"
+        elif None in own:
+            span = f"{span}, or closed" if span else "closed"
+        spans.append(f"{span} for {name}" if name else span)
+    return listed(spans)
+
+
+def on_the_promise(choices: Choices | None, run: Run) -> str:
+    """Say how the advice stands against the promise, and what the promise costs."""
+    text = on_promise(run, "The recommended prices")
+    return f"{text} {on_promise_cost(choices.comparison)}".strip() if choices else text
 
 
 def verdict(choices: Choices) -> str:
@@ -85,17 +113,22 @@ def verdict(choices: Choices) -> str:
     text = f"That {earns(model, gains[chosen])}"
     if (rival := rival_of(choices)) is not None:
         lead = more_than(model, gains[chosen], gains[rival])
-        if gains[chosen] < 0:
+        if gains[rival] < gains[chosen] < 0:
             lead = f"{money(model, gains[chosen] - gains[rival])} less"
         text += f": {lead} than {_rival(choices, rival)}"
-    parts = [f"{text}."]
+    parts = [f"{text}{', which breaks the promise' if rival in choices.broken else ''}."]
+    if "clock_prices" in gains and chosen != "clock_prices":
+        clock = "No price by the clock was found that keeps the promise."
+        if "clock_prices" not in choices.broken:
+            clock = f"A price by the clock alone {earns(model, gains['clock_prices'])}."
+        parts.append(clock)
     if (bold := choices.passed_over) is not None:
         title, detail = name_choice(choices, bold)
         parts.append(
             f"{title} ({detail}) may earn {more_than(model, gains[bold], gains[chosen])}, but the "
             "data is too thin to rule out a loss."
         )
-    elif "dynamic" in gains:
+    elif "dynamic" in gains.keys() - choices.broken:
         gained = gains["dynamic"] - gains[chosen]
         more = f"{more_than(model, gains['dynamic'], gains[chosen])} than that"
         if gained <= 1e-4 * abs(gains[chosen]) + choices.noise("dynamic", chosen):
@@ -107,11 +140,6 @@ def verdict(choices: Choices) -> str:
             more = "less"
         parts.append(f"{whose} for each state of the line would earn {more}.")
     return " ".join(parts)
-
-
-def volume(run: Run) -> float:
-    """Return the jobs that leave done per unit time."""
-    return run.throughput - float(run.drop_rates.sum())
 
 
 def on_refusals(run: Run) -> str:
@@ -134,6 +162,8 @@ def _rival(choices: Choices, rival: str) -> str:
     price = name_choice(choices, rival)[1]
     if rival == "current_price":
         return f"today's price of {price}"
+    if rival in choices.broken or choices.comparison.model.classes:
+        return f"one price ({price})"
     return "any single price" if price == CLOSED else f"the best single price, {price}"
 
 
@@ -178,7 +208,8 @@ def on_flow(run: Run, simulated: Simulation) -> str:
 def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method: str) -> list[str]:
     model = run.model
     labels, found = station_labels(model), []
-    rate = f"{show_figure(mean_arrival_rate(model))} customers come {per_time(model)}"
+    mean = mean_arrival_rate(model) * schedule_of(model).mean_demand
+    rate = f"{show_figure(mean)} customers come {per_time(model)}"
     if is_saturated(model):
         found.append(f"There is always work for {labels[0]}.")
     elif regimes := model.arrival_regimes:
@@ -186,21 +217,22 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method
         found.append(f"{rate} on average, in spells that the operator can tell apart: {rates}.")
     elif between := model.interarrival_times:
         found.append(f"{rate}, with gaps that vary by {between.cv:.0%}.")
+    elif model.schedule:
+        found.append(f"{rate} on average, at random.")
     else:
         found.append(f"{rate}, at random, at the same pace at all times.")
     if is_priced(model):
-        ends = stated_prices(model)
-        kind = (
-            "Any price" if isinstance(model.prices, PriceInterval) else f"{len(set(ends))} prices"
-        )
-        span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
-        span = span if len(set(ends)) > 1 else f"Only {quote(model, ends[0])}"
+        spans = [
+            _allowed(own) + (f" to {name}" if name else "")
+            for name, own, _ in customer_classes(model)
+        ]
         more = ", since today's price or round ones were added to the model's"
-        more = more if has_more_prices else ""
+        sees = "" if minds_delay(model) else ", and does not see the queue"
+        text = f"{'; '.join(spans)}{more if has_more_prices else ''}."
         found.append(
-            f"{span} may be quoted{more}. "
-            "A customer takes the price or leaves for good, and does not see the queue."
+            f"{text[0].upper()}{text[1:]} A customer takes the price or leaves for good{sees}."
         )
+    found += _on_market(model)
     delays = [labels[j] for j, servers in enumerate(model.servers) if servers == UNLIMITED]
     roomy = [labels[j] for j, room in enumerate(model.buffers) if room == UNLIMITED]
     if queues := [label for label in roomy if label not in delays]:
@@ -226,7 +258,7 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method
         if cost := model.drop_costs[j]:
             found.append(f"A job that is lost at {label} costs {money(model, cost)}.")
     if is_priced(model):
-        costs = " less the costs shown here" if any(model.holding_costs + model.drop_costs) else ""
+        costs = " less the costs shown here" if is_charged(model) else ""
         found.append(
             f"Earnings are long-run averages of payments{costs}. "
             "Wages, rent and other fixed costs are not deducted."
@@ -238,6 +270,48 @@ def assumptions(choices: Choices | None, run: Run, has_more_prices: bool, method
     elif choices is not None and not choices.effort:
         found += _on_searches(choices)
     return found + list(model.notes or ())
+
+
+def _allowed(model: Model) -> str:
+    ends = stated_prices(model)
+    kind = "any price" if isinstance(model.prices, PriceInterval) else f"{len(set(ends))} prices"
+    span = f"{kind} from {quote(model, min(ends))} to {quote(model, max(ends))}"
+    return f"{span if len(set(ends)) > 1 else f'only {quote(model, ends[0])}'} may be quoted"
+
+
+def _on_market(model: Model) -> Iterator[str]:
+    """Yield what is assumed of the classes, their costs, the schedule and the promise."""
+    if model.classes:
+        yield "Each class has its own prices, and all jobs are served alike, in order of arrival."
+    if model.job_cost:
+        yield f"Each job that enters costs {money(model, model.job_cost)}."
+    if minds_delay(model):
+        cost = earnings(model, model.delay_cost) if model.delay_cost else "the cost of delay"
+        yield (
+            "A customer is quoted a time with the price: the mean that the job would spend in the "
+            f"line if nobody came after it. Before deciding, the customer adds {cost} for that "
+            "time to the price."
+        )
+    if model.schedule:
+        text = f"The schedule repeats every {duration(model, model.schedule.period)}."
+        if model.schedule.servers:
+            text += " A job whose server goes off duty waits, with its work kept."
+        yield text
+    if model.promise:
+        yield (
+            f"The promise that {promised(model)} is for the long run, over all customers and all "
+            "times together. A single day, class or hour may do worse."
+        )
+    if is_priced(model) and not is_one_offer(model):
+        keys = [
+            words
+            for key, words in _MARKET_WORDS.items()
+            if any(getattr(each, key, None) for each in (model, *(model.classes or ())))
+        ]
+        yield (
+            "The theorem that one price is nearly the best on a line with much room does not apply "
+            f"with {listed(keys)}. No figure here rests on it."
+        )
 
 
 def on_method(run: Run, why: str) -> str:
@@ -254,11 +328,16 @@ def _on_searches(choices: Choices) -> list[str]:
     row, found = choices.comparison, []
     if not row.static_proved:
         found.append("The single price is the best that was found, but is not proved the best.")
+    if row.clock_proved is False:
+        found.append("The prices by the clock are the best that a local search found.")
     if row.two_prices and not row.two_prices.exhaustive:
         found.append("The two prices are the best that a local search found.")
     most = earnings(row.model, row.dynamic_gain_bounds[1])
-    unseen = row.informed_gain > row.dynamic_gain
-    even = ", even one that knew how near each service and arrival is" if unseen else ""
+    even = ""
+    if row.model.schedule:
+        even = ", even one that changed them at any moment"
+    elif row.informed_gain > row.dynamic_gain and has_phases(row.model):
+        even = ", even one that knew how near each service and arrival is"
     if waits_for_free(row.model):  # the bound would grow with the queue that the solver allows
         return found
     return [*found, f"No way of quoting the allowed prices can earn more than {most}{even}."]
