@@ -6,7 +6,7 @@ from typing import Any
 
 
 class Tabular:
-    """A result that has a view, which `_show.results` finds by the result's class."""
+    """A result that has a view, which `_show.lookup` finds by the result's class."""
 
     __slots__ = ()
 
@@ -20,6 +20,6 @@ class Tabular:
         return self._view().html()
 
     def _view(self) -> Any:
-        from .._show.results import view_of
+        from .._show.lookup import view_of
 
         return view_of(self)

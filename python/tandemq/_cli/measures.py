@@ -12,8 +12,8 @@ from .._base.errors import ModelError
 from .._pricing.simulation.measures import DEFAULT_PERCENTILES
 from .._pricing.simulation.run import DEFAULT_CUSTOMERS
 from .._show.chains import DiscountedView
+from .._show.lookup import view_of
 from .._show.measures import SimulationView
-from .._show.results import view_of
 from .options import Answering, DiscountRate, Json, ModelFile, Plot, Prices, Seed
 
 _TIME = "In place of the model's, a constant time or a distribution, as 'gamma(mean=0.2, cv=0.5)'."

@@ -28,6 +28,7 @@ from .._pricing.rates import GAPS, MOST_BUFFERS, check_target
 from .._show.chains import DiscountedView
 from .._show.estimates import EstimatedSolutionView
 from .._show.gains import draw_comparison, draw_rate
+from .._show.lookup import view_of
 from .._show.policy import make_slice
 from .._show.pricing import (
     RULES,
@@ -35,7 +36,6 @@ from .._show.pricing import (
     GuaranteeView,
     SolutionView,
 )
-from .._show.results import view_of
 from .options import Answering, DiscountRate, Json, ModelFile, Plot, Rows, Solving, Step, Thresholds
 
 _LONG_SOLVE = 1.0  # seconds

@@ -10,8 +10,8 @@ from .._data.models import load_model
 from .._data.tables.table_files import check_table_path
 from .._model.features import is_priced
 from .._pricing.price_list import DEFAULT_ROWS
+from .._show.lookup import view_of
 from .._show.report.run import report
-from .._show.results import view_of
 from .._show.view import attributes, print_json, print_parts, warn
 from .options import EitherMethod, Json, ModelFile, Rows, Step, Threads, TimeLimit, read_prices
 

@@ -85,7 +85,7 @@ from .tables.table_files import check_table_path, write_table, write_table_block
 from .tables.tables import Table
 
 # Version 2 has a column for the slots, or one for each class. Other tables are still version 1.
-FORMAT_VERSION = LIST_VERSION = 2
+FORMAT_VERSION = 2
 MAX_RANGES = 1000
 
 _LIST_COLUMN = "list_version"  # it also tells a list of ranges from one with a row a state
@@ -263,15 +263,18 @@ def _write_states(path: PathLike, model: Model, plan: Plan[Floats], times: Float
     when = SlotNames(model).labels if model.schedule else []
     names = [WHEN] * bool(when) + _columns(model)[:-1] + _price_columns(model)
     names += [] if times is None else [with_unit(QUOTED_TIME, time_units(model))]
-    version = FORMAT_VERSION if when or model.classes else 1
 
     def blocks() -> Iterator[list[Any]]:
         for slot, counts, values in state_blocks(model, plan, times):
             size = values[0].size
             slots = [[when[slot]] * size] if when else []
-            yield [*slots, *counts.values(), *values, np.full(size, version)]
+            yield [*slots, *counts.values(), *values, np.full(size, _version(model))]
 
     write_table_blocks(path, [*names, "format_version"], blocks())
+
+
+def _version(model: Model) -> int:
+    return FORMAT_VERSION if model.classes or model.schedule else 1
 
 
 def _price_columns(model: Model) -> list[str]:
@@ -417,7 +420,7 @@ def _read_states(sheet: Sheet, model: Model, mark: str, ignored: set[int]) -> An
     table = Table(sheet, positions, mark)
     # A later version may have other columns, so the version is checked first.
     if "format_version" in table:
-        _check_versions(table)
+        _check_versions(table, _version(model))
     if missing := [name for name in required if name not in table] + _lacks(table, model):
         raise sheet.header_error(
             f"the header lacks {', '.join(missing)}. It is {show_header(sheet.headings)}."
@@ -476,11 +479,11 @@ def _refuse_cut_file(sheet: Sheet, table: Table) -> None:
             raise sheet.error(len(table) - 1, cause)
 
 
-def _check_versions(table: Table) -> None:
-    versions = table.counts("format_version", blank=FORMAT_VERSION)
+def _check_versions(table: Table, newest: int) -> None:
+    versions = table.counts("format_version", blank=1)
     row = int(versions.argmax() if versions.all() else versions.argmin())
     try:
-        check_version(versions[row], FORMAT_VERSION)
+        check_version(versions[row], newest)
     except ModelError as error:
         cause = str(error).rstrip(".")
         if table.sheet.may_split:
@@ -551,7 +554,7 @@ def write_ranges(
 ) -> None:
     check_table_path(path)
     columns: dict[str, list[Any]] = when_column(model, rows)
-    version = LIST_VERSION if columns or model.classes else 1
+    version = FORMAT_VERSION if columns or model.classes else 1
     for name in columns_in_use(model, rows):
         number = name.rpartition("_")[2]
         station = model.names[int(number) - 1] if model.names and number.isdecimal() else None
@@ -584,7 +587,7 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Any:
     """Every state in which a customer can enter must have one price. A missing column means any."""
     sheet = table.sheet
     if _LIST_COLUMN in table:
-        check_version(table.counts(_LIST_COLUMN, blank=LIST_VERSION).max(), LIST_VERSION)
+        check_version(table.counts(_LIST_COLUMN, blank=1).max(), _version(model))
     if missing := _lacks(table, model):
         raise sheet.header_error(f"the header lacks {', '.join(missing)}")
     if len(table) > MAX_RANGES:

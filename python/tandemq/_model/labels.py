@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
@@ -145,7 +146,7 @@ def time_units(model: Model) -> str:
 
 def unit_of(model: Model, name: str) -> str:
     """Return the unit of a row or a column of this name, or "" if the model names none."""
-    last = name.partition(" for ")[0].replace("_", " ").split(" ")[-1]
+    last = re.split(" for | at ", name)[0].replace("_", " ").split(" ")[-1]
     if last in ("gain", "bound", "revenue", "cost") or name.startswith(("one more", "1%")):
         return gain_unit(model)
     if last in ("throughput", "volume", "rates"):

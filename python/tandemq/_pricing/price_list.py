@@ -148,7 +148,7 @@ def shown_table(prices: PriceList) -> Shown:
 
 
 def describe_costs(prices: PriceList) -> list[str]:
-    """Return sentences on what the list earns, and what rounding and merging lose, and the promise."""
+    """Return sentences on what the list earns, what its shortness loses, and any promise."""
     return [*prices._describe_costs(), *filter(None, [on_promise(prices)])]
 
 

@@ -130,7 +130,7 @@ class ThresholdPolicy(Tabular):
         if self.threshold == 0:
             return "turn every customer away"
         quiet, busy = (_in_words(price) for price in (self.price, self.busy_price))
-        if self.threshold == sum(self.model.capacities):
+        if self.threshold == sum(self.model.capacities) or self.price == self.busy_price:
             return f"quote {quiet} whenever station 1 has room"
         then = "turn customers away" if self.busy_price is None else f"quote {busy}"
         jobs = "is empty" if self.threshold == 1 else f"holds fewer than {self.threshold:,} jobs"

@@ -277,7 +277,7 @@ class EstimatedSensitivityView(SensitivityView):
         note = _how_sure(result)
         if self.sizes and result._price is None:
             note += " A larger line keeps these prices, so new ones may earn it more."
-        yield from (note, on_sensitivity(result), on_bottleneck(result))
+        yield from (note, on_sensitivity(result, self.sizes), on_bottleneck(result))
 
 
 def _change(value: float, low: float) -> str:

@@ -285,7 +285,7 @@ class SensitivityView(View[Sensitivity]):
         yield note
         if is_best and is_priced(model) and has_phases(model):
             yield "All is for the prices that `solve` finds, which do not see the phases."
-        yield on_sensitivity(result)
+        yield on_sensitivity(result, self.sizes)
         if result.tied_share > _NOTABLE_TIES:
             yield (
                 f"Two prices are equally good {100 * result.tied_share:.2g}% of the time, so the "
@@ -296,7 +296,7 @@ class SensitivityView(View[Sensitivity]):
         yield on_bottleneck(result)
 
 
-def on_sensitivity(result: Sensitivity) -> str:
+def on_sensitivity(result: Sensitivity, sizes: Sequence[str]) -> str:
     """Say what a change means under a promise or a schedule."""
     model, found = result.model, []
     if model.promise and result._price is None and is_priced(model):
@@ -305,7 +305,7 @@ def on_sensitivity(result: Sensitivity) -> str:
         )
     elif model.promise:
         found.append("The prices stay as they are, whether or not they keep the promise.")
-    if model.schedule and model.schedule.servers:
+    if "servers" in sizes and model.schedule and model.schedule.servers:
         found.append("One more server is on duty in every slot in which the station has any.")
     return " ".join(found)
 

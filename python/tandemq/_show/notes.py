@@ -37,6 +37,7 @@ from .view import Table
 FLOW = ("volume", "lead_time")
 BY_CLASS = ("class_throughput", "class_revenue")
 BY_SLOT = ("slot_throughput", "slot_loss_probability", "slot_mean_jobs", "slot_utilization")
+_MOST_IN_ONE_TABLE = 2  # stations
 ON_FLOW = "Volume counts the jobs that leave done, and lead time is the mean time in the line."
 
 
@@ -120,13 +121,16 @@ def market_tables(run: Any, cell: Callable[[str, Any], str]) -> list[Table]:
         slots = range(len(labels := slot_labels(model)))
         can_fill = not is_saturated(model) and model.buffers[0] != room.UNLIMITED
         columns = {n[5:]: [cell(n, k) for k in slots] for n in BY_SLOT[: 1 + can_fill]}
-        tables.append(Table({WHEN: labels} | columns, model))
-        for name in BY_SLOT[2:]:
-            columns = {
+        by_station = [
+            {
                 f"{name[5:].replace('_', ' ')} at {at}": [cell(name, (k, j)) for k in slots]
                 for j, at in enumerate(station_labels(model))
             }
-            tables.append(Table({WHEN: labels} | columns))
+            for name in BY_SLOT[2:]
+        ]
+        if model.stations <= _MOST_IN_ONE_TABLE:
+            columns, by_station = columns | by_station[0] | by_station[1], []
+        tables += [Table({WHEN: labels} | each, model) for each in (columns, *by_station)]
     return tables
 
 

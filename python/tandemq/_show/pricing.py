@@ -293,8 +293,11 @@ class ComparisonView(View[Comparison]):
     def _by_the_clock(self) -> Iterator[Part]:
         row = self.result
         if row.clock_gain > -math.inf and is_priced(row.model):
-            yield f"The best prices by the clock{'' if row.clock_proved else ' that were found'}:"
-            yield Table(show_rows(row.model, clock_rows(row.model, row.clock_prices)).columns)
+            best = f"The best prices by the clock{'' if row.clock_proved else ' that were found'}"
+            if (rows := clock_rows(row.model, row.clock_prices))[1:]:
+                yield from (f"{best}:", Table(show_rows(row.model, rows).columns))
+            else:
+                yield f"{best} are the same in every slot: {quote(row.model, rows[0].price)}."
 
     def _ways(self) -> dict[str, Any]:
         row = self.result
@@ -580,6 +583,8 @@ class GuaranteeView(View[Guarantee]):
     def parts(self) -> list[Part]:
         model = self.result.model
         values = {name: value for name, value in self.fields().items() if value is not None}
+        if model.classes and not isinstance(self.result.price, dict):
+            del values["price"]
         if not is_priced(model) and self.result.price == 1:
             del values["price"]
             values = notes.in_jobs(model, values)

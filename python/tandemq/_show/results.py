@@ -1,4 +1,4 @@
-"""Each result's view by its class, and the views of models, fits and studies."""
+"""The views of models, fits and studies."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .._model.labels import per_time, station_labels, time_units
 from .._model.model import STATION_KEYS, Model, given_keys
 from .._pricing.simulation.coupling import CoupledPaths
 from .._studies.results import StudyResults
-from . import chains, designs, estimates, measures, notes, pricing
+from . import notes
 from .view import Part, Table, Values, View, as_columns, attributes
 
 _SHOWN = 7  # prices on a demand curve, or answers that were skipped
@@ -195,41 +195,3 @@ class LogFitView(View[LogFit]):
             yield f"The columns were read as {', '.join(used)}."
         if fit.unused_columns:
             yield f"Not used: {', '.join(fit.unused_columns)}."
-
-
-_VIEWS: dict[str, type[View[Any]]] = {
-    "BufferSweep": pricing.BufferSweepView,
-    "Candidate": designs.DesignView,
-    "ChainEvaluation": chains.ChainEvaluationView,
-    "ChainSolution": chains.ChainSolutionView,
-    "Comparison": pricing.ComparisonView,
-    "CoupledPaths": PathsView,
-    "Demand": DemandView,
-    "DesignSweep": designs.DesignSweepView,
-    "DiscountedValues": chains.DiscountedView,
-    "EstimatedComparison": estimates.EstimatedComparisonView,
-    "EstimatedEvaluation": estimates.EstimatedEvaluationView,
-    "EstimatedList": estimates.EstimatedListView,
-    "EstimatedSensitivity": estimates.EstimatedSensitivityView,
-    "EstimatedSolution": estimates.EstimatedSolutionView,
-    "EstimatedSweep": estimates.EstimatedSweepView,
-    "EstimatedThreshold": estimates.EstimatedRuleView,
-    "Evaluation": measures.EvaluationView,
-    "Guarantee": pricing.GuaranteeView,
-    "LogFit": LogFitView,
-    "Model": ModelView,
-    "PriceList": pricing.PriceListView,
-    "RateFit": pricing.RateFitView,
-    "Sensitivity": measures.SensitivityView,
-    "Simulation": measures.SimulationView,
-    "Solution": pricing.SolutionView,
-    "StaticSweep": pricing.StaticSweepView,
-    "StudyResults": StudyView,
-    "ThresholdPolicy": pricing.RuleView,
-}
-
-
-def view_of(result: object, *options: Any) -> View[Any]:
-    """Return the view of a result, with any options of that view."""
-    name = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in _VIEWS)
-    return _VIEWS[name](result, *options)
