@@ -49,4 +49,5 @@ def test_each_key_that_the_example_suggests_can_be_used(cli):
     suggested = tomllib.loads("\n".join(re.findall(r"^# (\w+ = .*)", text, re.MULTILINE)))
     assert suggested.keys() | tomllib.loads(text).keys() == {*vars(model), "format_version"}
     for key, value in suggested.items():
-        assert tq.evaluate(model.replace(**{key: value}), 400).gain > 0
+        price = {"contract": 400} if key == "classes" else 400
+        assert tq.evaluate(model.replace(**{key: value}), price).gain > 0

@@ -12,8 +12,8 @@ from .._data.demand.columns import COLUMNS
 from .._data.demand.fit import DISTRIBUTIONS, fit_demand
 from .._data.logs.draft import is_untouched
 from .._data.logs.fit import check_model_path, fit_log
-from .._show.lookup import DemandView, LogFitView
 from .._show.plots import plot_demand
+from .._show.results import DemandView, LogFitView
 from .options import (
     Answer,
     Decimal,

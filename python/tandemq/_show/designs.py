@@ -12,7 +12,6 @@ from .._base.digits import (
     round_up,
     show_between,
     show_figure,
-    show_price,
     show_share,
 )
 from .._model import room
@@ -24,6 +23,7 @@ from .._model.labels import (
     gain_label,
     listed,
     per_time,
+    promised,
     station_label,
     station_labels,
 )
@@ -206,7 +206,7 @@ def _design_row(design: Candidate) -> dict[str, Any]:
         for key in design.varied
         for station, value in zip(stations, getattr(design.model, key), strict=True)
     }
-    row |= {} if design.price is None else {"price": design.price}
+    row |= {} if design.price is None else notes.price_columns(design.model, design.price)
     return row | attributes(design, "gain cost net_gain")
 
 
@@ -234,7 +234,7 @@ def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
     for one in designs:
         row = {key: show_sizes(one.model, key) for key in one.varied}
         if one.price is not None:
-            row["price"] = show_price(one.price, "")
+            row |= notes.price_cells(one.model, one.price)
         row[gain_label(one.model)] = (
             show_between(one.gain, one.gain_bounds, digits)
             if one._run is None
@@ -255,6 +255,12 @@ def _design_cells(designs: Sequence[Candidate]) -> dict[str, Any]:
 def _on_designs(designs: Sequence[Candidate], *, names_stations: bool = True) -> str:
     names = designs[0].model.names
     note = f"The stations are {', '.join(names)}. " if names and names_stations else ""
+    if promise := designs[0].model.promise:
+        is_simulated = promise.share is not None or designs[0]._run is not None
+        judge = "A simulation, which is no proof," if is_simulated else "The solver"
+        note += (
+            f"{judge} says that each design keeps the promise that {promised(designs[0].model)}. "
+        )
     note += f"{notes.ON_FLOW} Nine jobs in ten leave within the 90% time, which is simulated"
     if _given(designs[0]).stand_ins:
         note += " with the times' own distributions"
