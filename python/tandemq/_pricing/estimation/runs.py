@@ -67,6 +67,8 @@ _SMALL_GAIN = 0.02  # A gain under this share of revenue and cost has that share
 SURELY = 1.25  # half-widths, which allows for looking more than once
 # A promised time, and a promised share, need be known only to so many tolerances of their limits.
 _TIME_TOLS, _SHARE_TOLS = 3, 15
+# With more than so many tolerances of the gain at stake, they may need to be this much finer.
+_USUAL_STAKE, _FINEST = 2, 4
 _UNSEEN_LAPSES = 200  # Late and lost jobs come in bursts, so a run may miss this many by chance.
 
 
@@ -75,6 +77,7 @@ class Effort(NamedTuple):
 
     `deadline` is on `time.monotonic`. `most_events` limits each candidate's run without a clock.
     `overruns` is shared by the steps of one answer, and notes whether time cut any of them short.
+    A rough effort keeps its first `tol` as `promise_tol`, since the best prices lie at the limit.
     """
 
     tol: float
@@ -83,6 +86,7 @@ class Effort(NamedTuple):
     threads: int
     most_events: float = math.inf
     overruns: set[bool] | None = None
+    promise_tol: float | None = None
 
     @property
     def is_late(self) -> bool:
@@ -101,7 +105,9 @@ class Effort(NamedTuple):
         return self._replace(deadline=now + share * (self.deadline - now))
 
     def rough(self, factor: float) -> Effort:
-        return self._replace(tol=min(factor * self.tol, 0.5))
+        return self._replace(
+            tol=min(factor * self.tol, 0.5), promise_tol=self.promise_tol or self.tol
+        )
 
 
 def is_simulation(method: object) -> bool:
@@ -309,18 +315,27 @@ class Race:
     def resolution(self, k: int) -> float:
         """Return the error of a breach at which a longer run is no longer worth its time."""
         is_share = _promises_share(self.candidates[k][0])
-        return self.effort.tol * (_SHARE_TOLS if is_share else _TIME_TOLS)
+        return (self.effort.promise_tol or self.effort.tol) * (
+            _SHARE_TOLS if is_share else _TIME_TOLS
+        )
 
-    def keeps_promise(self, k: int, *, is_trusted: bool = False) -> bool | None:
-        """Return whether a candidate surely keeps any promise, or None if a longer run may tell."""
+    def keeps_promise(self, k: int, *, is_trusted: bool = False, stake: float = 0.0) -> bool | None:
+        """Return whether a candidate surely keeps any promise, or None if a longer run may tell.
+
+        The more it would earn by winning, which is its `stake`, the longer a run is worth.
+        """
         if self.candidates[k][0].promise is None:
             return True
-        value, error = self.breach(k)
-        if is_trusted and self.is_settled[k] and error <= self.resolution(k):
-            return value - SURELY * error <= 0
-        if not self.is_settled[k] or (abs(value) <= SURELY * error and error > self.resolution(k)):
+        if not self.is_settled[k]:
             return None
-        return value + SURELY * error <= 0
+        (value, error), resolution = self.breach(k), self.resolution(k)
+        if abs(value) > SURELY * error:
+            return value < 0
+        if is_trusted:
+            return True if error <= resolution else None
+        usual = _USUAL_STAKE * self.effort.tol * self.scale(k)
+        finer = min(math.sqrt(stake / usual), _FINEST) if stake > usual > 0 else 1
+        return False if error * finer <= resolution else None
 
     def scale(self, k: int) -> float:
         """Return the amount of which `tol` is a share: the gain, unless that is nearly 0."""
@@ -524,7 +539,12 @@ def best_of(
     while True:
         # A line that is still filling flatters itself, so only one that has settled may lead.
         settled = [k for k in race.live if race.is_settled[k]]
-        verdicts = {k: race.keeps_promise(k, is_trusted=k < trusted) for k in race.live}
+        gains = race.gains
+        assured = max([gains[k] for k in race.live if race.keeps_promise(k)], default=-math.inf)
+        verdicts = {
+            k: race.keeps_promise(k, is_trusted=k < trusted, stake=gains[k] - assured)
+            for k in race.live
+        }
         if _is_over(race):  # What is still in doubt will stay so.
             verdicts |= {k: True for k in race.live if k < trusted and verdicts[k] is None}
         if not any(verdicts.values()):
