@@ -40,12 +40,18 @@ def run(
     server_cost: Annotated[
         str | None, typer.Option(metavar="COST", help=f"What a server costs {_COST}")
     ] = None,
+    duty_cost: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COST", help=f"Choose the roster. A server on duty costs this {_COST}"
+        ),
+    ] = None,
     limit: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY.STATION=VALUE",
             help="Fix or bound a station, as buffers.2=4, servers.all=1:3 or buffers.quay=2:. "
-            "Repeat it for more.",
+            "A slot comes first in roster.3.quay=1:. Repeat it for more.",
         ),
     ] = None,
     pricing: Annotated[str, typer.Option(help="dynamic, or static for one price.")] = "dynamic",
@@ -73,7 +79,7 @@ def run(
     engine: Annotated[str, typer.Option(help=f"One of {', '.join(_ENGINES)}.")] = "auto",
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler, as in sweep.")] = None,
 ) -> None:
-    """Find the buffers, servers and rates that earn the most, with the best prices for each."""
+    """Find the buffers, servers, roster and rates that earn the most at their best prices."""
     chosen = choose_engine(checks.choice("--engine", engine, _ENGINES), scheduler)
     with ExitStack() as stack:
         executor = stack.enter_context(mpi_executor(threads)) if chosen == "mpi" else None
@@ -82,6 +88,8 @@ def run(
         model = load_model(model_file)
         if plot is not None:
             check_plot(plot)
+            if duty_cost is not None:
+                raise ModelError("--plot draws a range of totals, and a roster has none")
         options: dict[str, Any] = {
             "total_buffers": total_buffers,
             "total_servers": total_servers,
@@ -89,6 +97,7 @@ def run(
             "rate_step": rate_step,
             "buffer_cost": numbers("--buffer-cost", buffer_cost),
             "server_cost": numbers("--server-cost", server_cost),
+            "duty_cost": numbers("--duty-cost", duty_cost),
             "limits": _limits(limit or []),
             "pricing": pricing,
             "prove": not no_proof,

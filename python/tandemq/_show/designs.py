@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._base.digits import (
     show_share,
 )
 from .._model import room
+from .._model.classes import schedule_of
 from .._model.features import is_priced
 from .._model.labels import (
     duration,
@@ -24,6 +26,7 @@ from .._model.labels import (
     listed,
     per_time,
     promised,
+    slot_labels,
     station_label,
     station_labels,
 )
@@ -32,7 +35,8 @@ from .._pricing.check import lead
 from .._pricing.doubts import stand_in, truncation_note
 from .._pricing.verdict import jobs_that
 from .._studies.design.results import Candidate, Design, DesignSweep, choice_of, show_net_gain
-from .._studies.design.space import show_sizes
+from .._studies.design.roster import ROSTER
+from .._studies.design.space import show_sizes, values_of
 from . import notes
 from .measures import with_interval
 from .view import Part, Table, View, as_columns, attributes
@@ -72,11 +76,14 @@ class DesignView(View[Candidate]):
             yield _advice(best) or _against_given(best)
         ranks = {"rank": range(1, len(self.ranked) + 1)}
         cells, is_long = _design_cells(self.ranked), best.model.stations > _MOST_IN_A_CELL
+        if ROSTER in best.varied:
+            yield _roster(best.model)
+            del cells[ROSTER]
         if is_long:
             yield _by_station(best)
             cells = {name: column for name, column in cells.items() if name not in best.varied}
         yield Table(ranks | cells, best.model)
-        if is_long:
+        if is_long or ROSTER in best.varied:
             yield " ".join(_differences(self.ranked))
         yield _on_designs(self.ranked, names_stations=not is_long)
         if isinstance(best, Design):
@@ -91,16 +98,26 @@ def _given(design: Candidate) -> Model:
 
 def _design_fields(design: Candidate) -> dict[str, Any]:
     fields = attributes(design.model, "buffers servers service_rates")
+    if design.model.schedule is not None:
+        fields[ROSTER] = schedule_of(design.model).servers
     fields |= attributes(design, "gain gain_bounds gain_interval cost net_gain price") | _flow(
         design
     )
     return fields | {"simulated_time_90_interval": vars(design).get("_time_90", (None, None))[1]}
 
 
+def _roster(model: Model) -> Table:
+    """Return the servers on duty in each slot."""
+    columns = zip(
+        station_labels(model), zip(*schedule_of(model).servers or (), strict=True), strict=True
+    )
+    return Table({"when": slot_labels(model)} | {f"on duty at {at}": own for at, own in columns})
+
+
 def _by_station(design: Candidate) -> Table:
     """Return each station's sizes in the model, as far as that is known, and in this design."""
     columns: dict[str, Any] = {"station": station_labels(design.model)}
-    for key in design.varied:
+    for key in filter(ROSTER.__ne__, design.varied):
         name = key.replace("_", " ")
         if given := getattr(design, "_given", None):
             columns[f"{name} as given"] = show_sizes(given, key).split(", ")
@@ -110,13 +127,17 @@ def _by_station(design: Candidate) -> Table:
 
 def _differences(ranked: Sequence[Candidate]) -> Iterator[str]:
     """Yield a sentence for each runner-up, on where it differs from the first design."""
-    labels = station_labels(ranked[0].model)
+    model = ranked[0].model
+    stations = station_labels(model)
+    slots = [f"{station} in {slot}" for slot in slot_labels(model) for station in stations]
     for rank, design in enumerate(ranked[1:], 2):
         found = []
         for key in design.varied:
-            own, best = (show_sizes(each.model, key).split(", ") for each in (design, ranked[0]))
+            own, best = (re.split("[,;] ", show_sizes(x, key)) for x in (design.model, model))
+            labels = slots if key == ROSTER else stations
             sizes = [f"{a} at {at}" for a, b, at in zip(own, best, labels, strict=True) if a != b]
-            found += [f"{key.replace('_', ' ')} of {listed(sizes)}"] if sizes else []
+            name = "servers on duty" if key == ROSTER else key.replace("_", " ")
+            found += [f"{name} of {listed(sizes)}"] if sizes else []
         yield f"Rank {rank} differs by {', and by '.join(found)}."
 
 
@@ -201,11 +222,12 @@ class DesignSweepView(View[DesignSweep]):
 
 def _design_row(design: Candidate) -> dict[str, Any]:
     stations = design.model.names or range(1, design.model.stations + 1)
-    row = {
-        f"{key}.{station}": value
-        for key in design.varied
-        for station, value in zip(stations, getattr(design.model, key), strict=True)
-    }
+    slots = range(1, len(schedule_of(design.model).lengths) + 1)
+    row: dict[str, Any] = {}
+    for key in design.varied:
+        names = [f"{k}.{at}" for k in slots for at in stations] if key == ROSTER else stations
+        values = values_of(design.model, key)
+        row |= {f"{key}.{name}": value for name, value in zip(names, values, strict=True)}
     row |= {} if design.price is None else notes.price_columns(design.model, design.price)
     return row | attributes(design, "gain cost net_gain")
 

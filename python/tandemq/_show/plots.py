@@ -141,7 +141,7 @@ def _amount(value: float) -> str:
 def plot_designs(sweep: DesignSweep, path: PathLike | None = None) -> Figure:
     """Draw the gain against the budget and, beside it, how each best design is shared out."""
     checks.result_of("sweep", sweep, DesignSweep, "design_sweep")
-    varied = sweep.designs[0].varied
+    varied = [key for key in sweep.designs[0].varied if key in _WORDS]
     swept = next(key for key, (total, _) in OPTIONS.items() if total == sweep.budget)
     with panels(path, 1 + len(varied)) as (figure, axes):
         _draw_gains(axes[0], sweep)

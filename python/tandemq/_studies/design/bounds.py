@@ -45,7 +45,7 @@ class Ceiling:
         self._work = (np.array(shares) * model.service_rates / paces)[:, None]
         self._shares = np.array(shares)[:, None]
         # These bounds are for the line itself, which loses no job where its chain is cut off.
-        # A delay cost, a promise or a server off duty can only lower what they bound.
+        # A delay cost or a promise can only lower what they bound.
         self._is_known = set(unknown_features(model)) <= {"unlimited room", *MARKET_KEYS}
         # Any number of jobs may give up in an unlimited queue.
         self._is_known &= not any(model.abandonment_rates[j] for j in unlimited_stations(model))
@@ -53,8 +53,11 @@ class Ceiling:
 
     def __call__(self, listing: Listing) -> Floats:
         space, model = self._space, self._space.model
+        on_duty = space.on_duty(listing)
+        # No model has a station that is never staffed.
+        ceiling = np.where(on_duty.all(axis=0), math.inf, np.full(listing.shape[1], -math.inf))
         if not self._is_known:
-            return np.full(listing.shape[1], math.inf)
+            return ceiling
         rates, servers = space.values("service_rates", listing), space.values("servers", listing)
         leaving, job_cost = np.zeros(1), np.zeros(1)
         if any(model.abandonment_rates):
@@ -64,6 +67,9 @@ class Ceiling:
         else:
             job_cost = model.holding_costs @ (self._work / rates)
         with np.errstate(divide="ignore", invalid="ignore"):
+            # The work includes the repairs, which need nobody on duty.
+            downtime = np.nan_to_num(np.divide(model.failure_rates, model.repair_rates))[:, None]
+            servers = np.minimum(servers, on_duty * (1 + downtime))
             passed = rates * servers / self._work + leaving / self._shares
         flow = np.where(self._shares > 0, passed, math.inf).min(axis=0)
         if self._offers is None:
@@ -74,7 +80,7 @@ class Ceiling:
             flow = np.minimum(flow, entering[best])
             revenue = np.interp(flow, entering[::-1], revenues[::-1])
             bound = revenue * (1 + _ROUNDING) - job_cost * flow
-        return np.broadcast_to(bound, listing.shape[1]).copy()
+        return np.asarray(np.minimum(bound, ceiling))
 
 
 def _offers(model: Model) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ from ..._pricing.simulation.run import Simulation
 from ..._pricing.verdict import NEARLY
 from ..run import Workers
 from .climb import Climb
-from .space import Row, Space, describe, read_row
+from .space import Row, Space, describe, read_row, values_of
 from .trial import Trial
 
 _CHECK_TOL = 3e-3
@@ -77,7 +77,7 @@ def on_guesses(space: Space, trial: Trial, models: list[Model]) -> Iterator[str]
     rows = [read_row(space, model) for model in models]
     rows = list(islice(dict.fromkeys([*rows, *space.neighbours(rows[0], 1)]), _MOST_RERANKED))
     for supposing, other in other_readings(space.model):
-        if any(getattr(other, key) != getattr(space.model, key) for key in space.blocks):
+        if any(values_of(other, key) != values_of(space.model, key) for key in space.blocks):
             continue  # The search has chosen this key itself.
         try:
             rival = _clear_rival(Space(other, space.resources), trial, rows)

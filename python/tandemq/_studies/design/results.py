@@ -53,7 +53,7 @@ class Candidate(Tabular):
         gain_bounds: A lower and an upper bound on what those prices earn.
         cost: What all its places and servers cost per unit time, at the costs that were given.
         price: Its best single price, or None if prices are dynamic.
-        varied: The keys of the model that the search chose.
+        varied: The keys of the model that the search chose. "roster" stands for `schedule.servers`.
     """
 
     model: Model
@@ -167,7 +167,7 @@ class Design(Candidate):
         gain_bounds: A lower and an upper bound on what those prices earn.
         cost: What all its places and servers cost per unit time, at the costs that were given.
         price: Its best single price, or None if prices are dynamic.
-        varied: The keys of the model that the search chose.
+        varied: The keys of the model that the search chose. "roster" stands for `schedule.servers`.
         runners_up: The next best designs that were found, the best first. If the best is proved,
             so are these, and a search that was cut short may give fewer than were asked for.
         ties: How many of the other designs that were solved earn the same, within the bounds.

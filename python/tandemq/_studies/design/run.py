@@ -67,6 +67,7 @@ def design(
     rate_step: float | None = None,
     buffer_cost: float | Sequence[float] | None = None,
     server_cost: float | Sequence[float] | None = None,
+    duty_cost: ArrayLike | None = None,
     limits: Mapping[str, Any] | None = None,
     pricing: str = "dynamic",
     runners_up: int = RUNNERS_UP,
@@ -82,7 +83,7 @@ def design(
     progress: bool = True,
     seed: Seed = None,
 ) -> Design:
-    """Find the buffers, servers and rates that earn the most, with the best prices for each.
+    """Find the buffers, servers, roster and rates that earn the most at their best prices.
 
     Give totals to share out, costs to weigh, or both. What has neither stays as in the model.
     If buffers are chosen, an unlimited one gets a limit too, unless its routes need unlimited room.
@@ -96,8 +97,12 @@ def design(
         rate_step: Each rate is a positive multiple of this.
         buffer_cost: What a waiting place costs per unit time: one number, or one a station.
         server_cost: The same for a server.
+        duty_cost: What a server on duty costs per unit time: one number, one a station, or such a
+            list for each slot. The search then chooses the roster, `schedule.servers`, with at
+            most the model's own servers at each station.
         limits: Such as `{"buffers.2": 4, "servers.all": (1, 3), "service_rates.gate": (5, None)}`:
             one value, or the least and the most, for a station by its number from 1 or its name.
+            A limit on the roster names a slot first, as in `"roster.2.gate"` or `"roster.all.1"`.
         pricing: "dynamic" for a price in each state, or "static" for the best single price.
         runners_up: How many of the next best designs to find too.
         prove: If False, stop at a design that no neighbour beats.
@@ -259,6 +264,8 @@ def _conclude(given: Model, space: Space, search: Search, kept: int, options: Op
         reason = (
             f"{len(failures):,} of the designs could not be solved, such as this: {failures[0]}"
         )
+    elif space.model.schedule is not None and best.result["price"] is None:
+        reason = "another design would earn more if its prices could change at any moment"
     elif has_phases(space.model) and best.result["price"] is None:
         reason = "another design would earn more if its prices could see the phases of the times"
     else:

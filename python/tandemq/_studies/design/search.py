@@ -140,7 +140,7 @@ class Search:
                 raise ModelError(
                     f"no design was found that keeps the promise. With {sizes}, {refusal}"
                 )
-            before, rows = breach, {*space.neighbours(row, 1, all_moves=True)}
+            before, rows = breach, {*space.neighbours(row, 1), *space.restaffed(row)}
             self._try(sorted(rows.union(space.neighbours(row, _LONG_STEP)) - self.uppers.keys()))
 
     def _climb(self) -> None:

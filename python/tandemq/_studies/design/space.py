@@ -1,6 +1,7 @@
 """The designs that a search may choose among, and the options that describe them.
 
 A design is a row of whole numbers, with a block of them for each resource and an entry a station.
+A roster has an entry for each slot and station.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 from ..._base import checks
 from ..._base.errors import ModelError
 from ..._model import room
+from ..._model.classes import schedule_of
 from ..._model.features import is_saturated
 from ..._model.keys import is_list
 from ..._model.laws.base import Floats
@@ -25,6 +27,8 @@ from ..._model.laws.scaling import rescaled
 from ..._model.laws.times import TimeLaw, at_rate
 from ..._model.model import Model
 from ..._model.routing import WAITING_RULES, find_station, name_station
+from . import roster
+from .roster import ROSTER
 
 Row: TypeAlias = tuple[int, ...]
 # Many designs, one in each column, in the order of their rows.
@@ -36,9 +40,9 @@ MAX_LISTED = 3_000_000
 
 @dataclass(frozen=True)
 class Resource:
-    """Places, servers or steps of rate, to be shared among the stations."""
+    """Places, servers, servers on duty or steps of rate, to be shared among the stations."""
 
-    key: str  # of the model
+    key: str  # of the model, or ROSTER
     least: Row
     most: Row
     total: int | None
@@ -57,7 +61,7 @@ class Resource:
 
 
 class Space:
-    """The allowed designs. Its resources come in the order rates, servers, buffers.
+    """The allowed designs. Its resources come in the order rates, servers, roster, buffers.
 
     At a new rate a time has its Coxian form, or with `keeps_shapes` its true shape.
     """
@@ -67,14 +71,16 @@ class Space:
     ) -> None:
         self.model, self.resources = model, resources
         self._at_rate = rescaled if keeps_shapes else at_rate
-        count = model.stations
-        self.blocks = {r.key: slice(k * count, (k + 1) * count) for k, r in enumerate(resources)}
+        ends = itertools.accumulate([len(r.least) for r in resources], initial=0)
+        places = itertools.starmap(slice, itertools.pairwise(ends))
+        self.blocks = {r.key: block for r, block in zip(resources, places, strict=True)}
         self.least = np.concatenate([r.least for r in resources])
         self.most = np.concatenate([r.reach for r in resources])
         self.costs: Floats = np.concatenate([r.costs for r in resources])
         self._laws: dict[tuple[int, float], TimeLaw] = {}
         # Unlimited room and unlimited servers stay so in every design.
         self._unlimited = {key: _unlimited(model, key) for key in OPTIONS}
+        self._delays = np.isinf(room.true_servers(model))[:, None]
 
     def model_of(self, row: Row) -> Model:
         changes: dict[str, Any] = {
@@ -83,6 +89,8 @@ class Space:
         for key, sizes in changes.items():
             for j in self._unlimited[key]:
                 sizes[j] = room.UNLIMITED
+        if ROSTER in changes:
+            changes["schedule"] = roster.with_entries(self.model, changes.pop(ROSTER))
         if self.model.service_times is not None and "service_rates" in changes:
             rates = enumerate(changes.pop("service_rates"))
             changes["service_times"] = list(itertools.starmap(self._law, rates))
@@ -97,25 +105,47 @@ class Space:
         found[self._unlimited[key]] = math.inf
         return found
 
+    def on_duty(self, listing: Listing) -> Floats:
+        """Return the mean servers on duty, in the same form."""
+        schedule = schedule_of(self.model)
+        if ROSTER in self.blocks:
+            entries = listing[self.blocks[ROSTER]].reshape(
+                -1, self.model.stations, listing.shape[1]
+            )
+            return np.where(self._delays, math.inf, np.tensordot(schedule.shares, entries, 1))
+        if "servers" in self.blocks:
+            return self.values("servers", listing)
+        return np.array(room.mean_servers(self.model))[:, None]
+
+    def is_staffed(self, row: Row) -> bool:
+        """Return whether each station has a server on duty at some time, as a model's must."""
+        return ROSTER not in self.blocks or bool(self.on_duty(np.array(row)[:, None]).all())
+
     def cost(self, row: Row) -> float:
         return float(self.costs @ row)
 
     def allows(self, row: Row) -> bool:
         totals = (r.total in (None, sum(row[self.blocks[r.key]])) for r in self.resources)
-        return bool(all(totals) and (self.least <= row).all() and (self.most >= row).all())
+        is_within = (self.least <= row).all() and (self.most >= row).all()
+        return bool(all(totals) and is_within and self.is_staffed(row))
 
     def other_starts(self, row: Row) -> list[Row]:
         """Return the allowed ones of some designs that may be far better than this one.
 
         They are the model as it was given, this design with no places to spare, and this design
-        with its servers or rates in proportion to the work that each station gets.
+        with its servers or rates in proportion to the work that each station gets. A roster
+        has everybody on duty.
         """
         rows = [read_row(self, self.model)]
         for resource in self.resources:
             block = self.blocks[resource.key]
             units: Sequence[int] = resource.least
-            work = room.unit_loads(self.model_of(row)) * row[block]
-            if resource.key != "buffers" and work.any():
+            if resource.key == ROSTER:
+                units = resource.most
+            elif (
+                resource.key != "buffers"
+                and (work := room.unit_loads(self.model_of(row)) * row[block]).any()
+            ):
                 units = _share_out(resource, sum(row[block]), work).tolist()
             rows.append((*row[: block.start], *units, *row[block.stop :]))
         return list(filter(self.allows, rows))
@@ -151,7 +181,10 @@ class Space:
             else _share_out(r, r.total, weights[r.key])
             for r in self.resources
         ]
-        return tuple(np.concatenate(blocks).tolist())
+        row = np.concatenate(blocks)
+        if not self.is_staffed(tuple(row)):  # The limits have taken a station's only shifts.
+            row[self.blocks[ROSTER]] = self.most[self.blocks[ROSTER]]
+        return tuple(row.tolist())
 
     def neighbours(self, row: Row, step: int, *, all_moves: bool = True) -> Iterator[Row]:
         """Yield the designs that move `step` units between stations, or buy or give up as many.
@@ -165,10 +198,14 @@ class Space:
             if resource.total is None:
                 moves += [{place: sign * step} for place in places for sign in (-1, 1)]
             if resource.total is not None or all_moves:
-                moves += [{a: -step, b: step} for a, b in itertools.permutations(places, 2)]
+                pairs: Iterable[tuple[int, ...]] = itertools.permutations(range(len(places)), 2)
+                pairs = roster.transfers(self.model) if resource.key == ROSTER else pairs
+                moves += [{places[a]: -step, places[b]: step} for a, b in pairs]
             for move in moves:
                 if all(self.least[k] <= row[k] + by <= self.most[k] for k, by in move.items()):
-                    yield tuple([entry + move.get(k, 0) for k, entry in enumerate(row)])
+                    moved = tuple([entry + move.get(k, 0) for k, entry in enumerate(row)])
+                    if self.is_staffed(moved):
+                        yield moved
 
     def restaffed(self, row: Row) -> Iterator[Row]:
         """Yield designs with more or fewer servers and even capacities, if servers can be bought.
@@ -183,6 +220,14 @@ class Space:
                 for total in range(max(now - reach, least), min(now + reach, most) + 1):
                     servers = _share_out(resource, total, weights).tolist()
                     yield (*row[: block.start], *servers, *row[block.stop :])
+            elif resource.key == ROSTER:
+                block = self.blocks[ROSTER]
+                for entries in roster.restaffed(self.model_of(row), row[block]):
+                    allowed = np.clip(entries, resource.least, resource.most).astype(int).tolist()
+                    if self.is_staffed(
+                        found := (*row[: block.start], *allowed, *row[block.stop :])
+                    ):
+                        yield found
 
     def count(self) -> int | None:
         """Return the number of designs, if each resource has a total."""
@@ -239,9 +284,13 @@ class Space:
         return self._laws[j, rate]
 
 
+def values_of(model: Model, key: str) -> Sequence[Any]:
+    return roster.entries_of(model) if key == ROSTER else getattr(model, key)
+
+
 def sizes_of(model: Model, key: str) -> list[float]:
     """Return a key's values. What is unlimited counts as 0, since nothing is bought for it."""
-    return [0 if value == room.UNLIMITED else value for value in getattr(model, key)]
+    return [0 if value == room.UNLIMITED else value for value in values_of(model, key)]
 
 
 def read_row(space: Space, model: Model) -> Row:
@@ -249,7 +298,9 @@ def read_row(space: Space, model: Model) -> Row:
 
 
 def show_sizes(model: Model, key: str) -> str:
-    return ", ".join(v if isinstance(v, str) else f"{v:.10g}" for v in getattr(model, key))
+    """Return a key's values with commas between them, and semicolons between a roster's slots."""
+    sizes = [v if isinstance(v, str) else f"{v:.10g}" for v in values_of(model, key)]
+    return "; ".join(map(", ".join, roster.by_slot(model, sizes)))
 
 
 def describe(model: Model, keys: Iterable[str]) -> list[str]:
@@ -284,9 +335,10 @@ def _share_out(resource: Resource, total: int, weights: Floats) -> NDArray[np.in
 
 
 # This maps each key that a search can choose to the options for its total and its cost.
-OPTIONS = {
+OPTIONS: dict[str, tuple[Any, Any]] = {
     "service_rates": ("total_rate", None),
     "servers": ("total_servers", "server_cost"),
+    ROSTER: (None, "duty_cost"),
     "buffers": ("total_buffers", "buffer_cost"),
 }
 _ROUNDING = 1e-9  # a rate that is this share away from a multiple of the step counts as one
@@ -299,14 +351,24 @@ def read_space(model: Model, given: Mapping[str, Any]) -> Space:
     if given["total_buffers"] is not None or given["buffer_cost"] is not None:
         model = _with_limited_room(model)
     resources = {
-        key: _resource(model, key, given)
+        key: _roster(model, given[cost]) if key == ROSTER else _resource(model, key, given)
         for key, (total, cost) in OPTIONS.items()
-        if given[total] is not None or (cost and given[cost] is not None)
+        if any(given[name] is not None for name in (total, cost) if name)
     }
     if not resources:
         raise ModelError(
             "there is nothing to choose: give total_buffers, total_servers or total_rate to share "
-            "out, or buffer_cost or server_cost"
+            "out, or buffer_cost, server_cost or duty_cost"
+        )
+    if (
+        "servers" in resources
+        and model.schedule
+        and (model.schedule.servers or ROSTER in resources)
+    ):
+        raise ModelError(
+            "total_servers and server_cost choose servers that are always on duty, so they go with "
+            "neither schedule.servers nor duty_cost. To choose the servers of each slot, give "
+            "duty_cost alone, and a model with the most servers that each station could have."
         )
     limits = {} if given["limits"] is None else given["limits"]
     if not isinstance(limits, Mapping):
@@ -339,12 +401,19 @@ def _with_limited_room(model: Model) -> Model:
 
 
 def _unlimited(model: Model, key: str) -> list[int]:
-    return [j for j, size in enumerate(getattr(model, key)) if size == room.UNLIMITED]
+    return [j for j, size in enumerate(values_of(model, key)) if size == room.UNLIMITED]
 
 
 def _left_out(model: Model, key: str) -> list[int]:
     """Return the stations that get none of a resource: those with no limit, or a saturated one."""
     return _unlimited(model, key) + ([0] if key == "buffers" and is_saturated(model) else [])
+
+
+def _roster(model: Model, given: object) -> Resource:
+    costs, most = roster.read_costs(model, "duty_cost", given), roster.most_on_duty(model)
+    if math.isinf(sum(costs.tolist()) * MAX_UNITS):
+        raise ModelError("duty_cost overflows float64: use larger units")
+    return Resource(ROSTER, (0,) * len(most), most, None, tuple(costs.tolist()))
 
 
 def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
@@ -380,20 +449,35 @@ def _resource(model: Model, key: str, given: Mapping[str, Any]) -> Resource:
 
 
 def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tuple[str, list[int]]:
-    """Return the key and the stations of a limit such as "buffers.2"."""
+    """Return the key and the entries of a limit such as "buffers.2" or "roster.1.all"."""
     key, _, part = name.partition(".") if isinstance(name, str) else ("", "", "")
     if key not in OPTIONS or not part:
         raise ModelError(
-            f"limits has {checks.show(name)}, but a limit is on buffers, servers or service_rates, "
-            "with a station's number or name, or all, as in 'buffers.1'"
+            f"limits has {checks.show(name)}, but a limit is on buffers, servers, roster or "
+            "service_rates, with a station's number or name, or all, as in 'buffers.1'"
         )
     if key not in chosen:
         needed = " or ".join(filter(None, OPTIONS[key]))
         raise ModelError(f"limits has {name!r}, but {key} stay as they are without {needed}")
+    if key != ROSTER:
+        return key, _read_stations(model, name, key, part)
+    slot, _, part = part.partition(".")
+    count = len(schedule_of(model).lengths)
+    slots = [k for k in range(count) if slot in ("all", str(k + 1))]
+    if not slots or not part:
+        raise ModelError(
+            f"limits has {checks.show(name)}, but a limit on the roster needs a slot from 1 to "
+            f"{count} and then a station, either of which may be all, as in 'roster.all.1'"
+        )
+    stations = _read_stations(model, name, "servers", part)
+    return key, [k * model.stations + j for k in slots for j in stations]
+
+
+def _read_stations(model: Model, name: object, key: str, part: str) -> list[int]:
     numbers = [str(j + 1) for j in range(model.stations)]
     if part == "all":
         fixed = _left_out(model, key)
-        return key, [j for j in range(model.stations) if j not in fixed]
+        return [j for j in range(model.stations) if j not in fixed]
     if part in numbers:
         j = numbers.index(part)
         if part in (model.names or ()) and model.names and model.names[j] != part:
@@ -407,11 +491,11 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
             f"limits has {checks.show(name)}, but the stations have the numbers 1 to "
             f"{model.stations}"
         )
-    return key, [j]
+    return [j]
 
 
 def _limited(
-    model: Model, resource: Resource, stations: list[int], name: str, limit: Any
+    model: Model, resource: Resource, entries: list[int], name: str, limit: Any
 ) -> Resource:
     """Return the resource with a further limit: one value, or the least and the most."""
     ends = list(limit) if is_list(limit) and not isinstance(limit, range) else [limit, limit]
@@ -428,13 +512,15 @@ def _limited(
         for end, unlimited in zip(ends, (0, MAX_UNITS), strict=True)
     )
     least, most = list(resource.least), list(resource.most)
-    for j in stations:
-        least[j] = max(least[j], math.ceil(low * (1 - _ROUNDING)))
-        most[j] = min(most[j], math.floor(high * (1 + _ROUNDING)))
-        if least[j] > most[j]:
+    for k in entries:
+        least[k] = max(least[k], math.ceil(low * (1 - _ROUNDING)))
+        most[k] = min(most[k], math.floor(high * (1 + _ROUNDING)))
+        if least[k] > most[k]:
+            j = k % model.stations
             rule = {
                 "service_rates": f"a rate is a positive multiple of rate_step, {resource.step:g}",
                 "servers": "each station has a server at least",
+                ROSTER: f"that station has servers = {model.servers[j]}",
                 "buffers": "a saturated station keeps its buffer of 0"
                 if is_saturated(model)
                 else "",
@@ -453,6 +539,12 @@ def _limited(
 
 def _check_choice(model: Model, resource: Resource) -> None:
     total_name, cost_name = OPTIONS[resource.key]
+    if resource.key == ROSTER:
+        for j, column in enumerate(zip(*roster.by_slot(model, resource.most), strict=True)):
+            if not any(column) and model.servers[j] != room.UNLIMITED:
+                raise ModelError(
+                    f"the limits leave {name_station(model.names, j)} no server on duty"
+                )
     if resource.total is None:
         for j, (cost, most) in enumerate(zip(resource.costs, resource.most, strict=True)):
             if cost == 0 and most == MAX_UNITS:

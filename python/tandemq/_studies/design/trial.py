@@ -48,6 +48,7 @@ from ..run import Workers, make_pool
 from ..store import Outcome as Record
 from ..store import Store
 from ..work import Work, run_batch
+from .space import sizes_of
 
 _FEW_PRICES = 32  # Up to this many static prices are tried one by one.
 _FURTHEST_START = 4  # If more places have moved, the last bias is no better a start than none.
@@ -94,7 +95,7 @@ class Trial:
         """Return the gain under which this design may be dropped."""
         if self.in_full:
             return -math.inf
-        spent = [float(np.dot(costs, getattr(model, key))) for key, costs in self.costs.items()]
+        spent = [float(np.dot(costs, sizes_of(model, key))) for key, costs in self.costs.items()]
         return self.threshold + sum(spent)
 
     def result(self, model: Model) -> dict[str, Any]:
