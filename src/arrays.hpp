@@ -15,6 +15,7 @@
 #include "tandemq/base/buffer.hpp"
 #include "tandemq/base/values.hpp"
 #include "tandemq/chain/choices.hpp"
+#include "tandemq/chain/tariff.hpp"
 
 namespace tandemq::python {
 
@@ -52,6 +53,28 @@ inline Choices choices_of(const Chain& chain, const std::vector<Options>& arrays
         ++array;
     }
     return choices;
+}
+
+inline std::vector<Offer> offers_of(const Floats& prices, const Floats& rates) {
+    if (prices.size() != rates.size()) {
+        throw std::invalid_argument("each price needs a rate");
+    }
+    std::vector<Offer> offers(prices.size());
+    std::transform(prices.data(), prices.data() + prices.size(), rates.data(), offers.begin(),
+                   [](double price, double rate) { return Offer{price, rate, price * rate}; });
+    return offers;
+}
+
+/// Views the column of each of so many cells, and the prices and the rates by option and column.
+inline Tariff tariff_of(Index cells, const Options& columns, const Floats& prices,
+                        const Floats& rates) {
+    if (columns.size() != cells || rates.ndim() != 2 || rates.shape(0) == 0 ||
+        (prices.size() != rates.shape(0) && prices.size() != rates.size()) ||
+        *std::max_element(columns.data(), columns.data() + columns.size()) >= rates.shape(1)) {
+        throw std::invalid_argument("a tariff needs a column for each state, with its offers");
+    }
+    return {columns.data(), rates.shape(0), rates.shape(1),
+            rates.data(),   prices.data(),  prices.size() == rates.shape(0)};
 }
 
 template <class Owner>

@@ -17,25 +17,23 @@ using pybind11::literals::operator""_a;
 
 /// An array with any strides, so that one which is broadcast needs no copy.
 using Strided = py::array_t<double, py::array::forcecast>;
-/// The prices and the rates of some offers. The last two axes are the slot and the state.
+/// The prices and the rates of a policy, by slot and state.
 using OfferArrays = std::pair<Strided, Strided>;
 
-template <class... Leading>
-Policy offer_in(const PeriodicSolver& solver, const OfferArrays& offers, Leading... index) {
-    const auto values = [&](const Strided& array) -> Values {
-        constexpr auto last = static_cast<Index>(sizeof...(Leading));
-        if (array.ndim() != last + 1 || array.shape(last) != solver.states()) {
-            throw std::invalid_argument("expected one number for each slot and state");
-        }
-        return {array.data(index..., 0), array.strides(last) / Index{sizeof(double)}};
-    };
-    return {values(offers.first), values(offers.second)};
-}
+/// The arrays of a Tariff, and the delays and the menus that go with it.
+using DelayedArrays =
+    std::tuple<Options, Floats, Floats, std::pair<Floats, std::vector<std::pair<Floats, Floats>>>>;
 
 std::vector<Policy> policies_of(const PeriodicSolver& solver, const OfferArrays& offers) {
+    const auto values = [&](const Strided& array, std::size_t slot) -> Values {
+        if (array.ndim() != 2 || array.shape(1) != solver.states()) {
+            throw std::invalid_argument("expected one number for each slot and state");
+        }
+        return {array.data(slot, 0), array.strides(1) / Index{sizeof(double)}};
+    };
     std::vector<Policy> policies(solver.slots());
     for (std::size_t slot = 0; slot < policies.size(); ++slot) {
-        policies[slot] = offer_in(solver, offers, slot);
+        policies[slot] = {values(offers.first, slot), values(offers.second, slot)};
     }
     return policies;
 }
@@ -51,21 +49,21 @@ const double* over_states(const PeriodicSolver& solver, const Floats& array) {
     return array.data();
 }
 
-Outcome optimize_by_clock(PeriodicSolver& solver, const std::vector<double>& prices,
-                          const std::vector<double>& rates, const std::vector<OfferArrays>& lists,
-                          double tol, double give_up_below, const py::object& poll,
+Outcome optimize_by_clock(PeriodicSolver& solver, const Floats& prices, const Floats& rates,
+                          const std::vector<DelayedArrays>& tariffs, double tol,
+                          double give_up_below, const py::object& poll,
                           const std::optional<py::array_t<bool, py::array::c_style>>& selling) {
-    std::vector<Offer> offers(prices.size());
-    for (std::size_t k = 0; k < offers.size(); ++k) {
-        offers[k] = {prices[k], rates.at(k), prices[k] * rates[k]};
-    }
-    PriceChoices choices{Menu(std::move(offers)), {}};
-    for (const OfferArrays& arrays : lists) {
-        PriceChoices::List& list = choices.lists.emplace_back(solver.slots());
-        for (std::size_t slot = 0; slot < list.size(); ++slot) {
-            for (Index k = 0; k < std::max<Index>(arrays.first.shape(0), 1); ++k) {
-                list[slot].push_back(offer_in(solver, arrays, k, slot));
-            }
+    PriceChoices choices{Menu(offers_of(prices, rates)), {}};
+    const Index cells = static_cast<Index>(solver.slots()) * solver.states();
+    for (const auto& [columns, own_prices, own_rates, slide] : tariffs) {
+        const auto& [delays, menus] = slide;
+        choices.delayed.push_back(
+            {tariff_of(cells, columns, own_prices, own_rates), delays.data(), {}});
+        if (!menus.empty() && delays.size() != own_rates.shape(1)) {
+            throw std::invalid_argument("each column of a tariff needs a delay");
+        }
+        for (const auto& menu : menus) {
+            choices.delayed.back().menus.emplace_back(offers_of(menu.first, menu.second));
         }
     }
     if (selling && selling->size() != solver.states()) {
@@ -148,7 +146,7 @@ void bind_periodic(py::module_& module) {
              }),
              "chains"_a, "slots"_a, "threads"_a, "instruction_set"_a, "most_ticks"_a)
         .def_static("memory_needed", &PeriodicSolver::bytes, "chains"_a, "slots"_a, "threads"_a)
-        .def("optimize", &optimize_by_clock, "prices"_a, "rates"_a, "lists"_a, "tol"_a,
+        .def("optimize", &optimize_by_clock, "prices"_a, "rates"_a, "tariffs"_a, "tol"_a,
              "give_up_below"_a, "poll"_a, "selling"_a)
         .def("evaluate", &evaluate_by_clock, "offers"_a, "tol"_a, "give_up_below"_a, "poll"_a)
         .def("long_run", &long_run_by_clock, "offers"_a, "tol"_a, "guess"_a, "poll"_a)

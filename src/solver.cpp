@@ -16,16 +16,6 @@ namespace {
 
 using pybind11::literals::operator""_a;
 
-std::vector<Offer> offers_of(const Floats& prices, const Floats& rates) {
-    if (prices.size() != rates.size()) {
-        throw std::invalid_argument("each price needs a rate");
-    }
-    std::vector<Offer> offers(prices.size());
-    std::transform(prices.data(), prices.data() + prices.size(), rates.data(), offers.begin(),
-                   [](double price, double rate) { return Offer{price, rate, price * rate}; });
-    return offers;
-}
-
 Policy policy_of(const Solver& solver, const Floats& prices, const Floats& rates) {
     const Index states = solver.chain().states();
     return {per_state(prices, states), per_state(rates, states)};
@@ -37,13 +27,7 @@ using TariffArrays = std::vector<std::tuple<Options, Floats, Floats>>;
 Tariffs tariffs_of(const Solver& solver, const TariffArrays& arrays) {
     Tariffs tariffs;
     for (const auto& [columns, prices, rates] : arrays) {
-        if (columns.size() != solver.chain().states() || rates.ndim() != 2 || rates.shape(0) == 0 ||
-            (prices.size() != rates.shape(0) && prices.size() != rates.size()) ||
-            *std::max_element(columns.data(), columns.data() + columns.size()) >= rates.shape(1)) {
-            throw std::invalid_argument("a tariff needs a column for each state, with its offers");
-        }
-        tariffs.push_back({columns.data(), rates.shape(0), rates.shape(1), rates.data(),
-                           prices.data(), prices.size() == rates.shape(0)});
+        tariffs.push_back(tariff_of(solver.chain().states(), columns, prices, rates));
     }
     return tariffs;
 }

@@ -159,9 +159,13 @@ class Clock:
         """The gain of the best price at each moment, from the optimality equation in time.
 
         `accepting` has the share who accept each price, and `margins` what each of them brings.
+        Axes for the slot and the state may come before that of the prices.
         """
+        shape = (len(self.slots), len(self.jobs), np.shape(margins)[-1])
+        offers = np.broadcast_to(accepting, shape), np.broadcast_to(margins, shape)
+        slots = list(zip(self.lengths, self.slots, *offers, strict=True))
 
-        def change(_, values, slot):
+        def change(_, values, slot, accepting, margins):
             worth = (slot.entry @ values)[:, None] + slot.comers[:, None] * margins
             best = (accepting * worth).max(axis=1) * slot.open
             return slot.closed @ values + best - slot.costs
@@ -169,8 +173,8 @@ class Clock:
         values = np.zeros(len(self.jobs))
         for _ in range(3000):
             start = values = values - values[0]
-            for slot, length in zip(self.slots[::-1], self.lengths[::-1], strict=True):
-                run = solve_ivp(change, (0, length), values, args=(slot,), rtol=1e-10, atol=1e-8)
+            for length, *slot in reversed(slots):
+                run = solve_ivp(change, (0, length), values, args=slot, rtol=1e-10, atol=1e-8)
                 values = run.y[:, -1]
             gains = (values - start) / self.lengths.sum()
             if np.ptp(gains) <= tol * abs(gains[0]):

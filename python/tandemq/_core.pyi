@@ -33,6 +33,9 @@ _Choices: TypeAlias = Sequence[NDArray[np.int32]]
 # rates by option and column. The prices fall from option to option, and one column may serve all.
 _Tariff: TypeAlias = tuple[NDArray[np.int32], _Floats, _Floats]
 
+# The cost of the delay by column, and menus of prices and rates. periodic/choices.hpp has more.
+_Slide: TypeAlias = tuple[_Floats, Sequence[tuple[_Floats, _Floats]]]
+
 class Chain:
     """Axes, events, decisions and rewards: all that a solver knows of a model."""
 
@@ -235,13 +238,13 @@ class PeriodicSolver:
         self,
         prices: _Floats,
         rates: _Floats,
-        lists: Sequence[tuple[_Floats, _Floats]],
+        tariffs: Sequence[tuple[NDArray[np.int32], _Floats, _Floats, _Slide]],
         tol: float,
         give_up_below: float,
         poll: _Poll | None,
         selling: NDArray[np.bool_] | None,
     ) -> Outcome:
-        """Bound the gain of choosing, at any moment, one offer from a menu and from each list."""
+        """Bound the gain of choosing, at any moment, one offer from a menu and each tariff."""
 
     def evaluate(
         self, offers: tuple[_Floats, _Floats], tol: float, give_up_below: float, poll: _Poll | None

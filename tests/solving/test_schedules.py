@@ -231,3 +231,34 @@ def test_options_that_do_not_apply_are_refused(options, cause):
 def test_a_tolerance_below_rounding_is_an_error():
     with pytest.raises(tq.ConvergenceError, match="rounding keeps the bounds apart"):
         tq.evaluate(SHOP, 700, tol=1e-15)
+
+
+TWO_PEAKS = {"distribution": "discrete", "values": [520, 700, 760, 1150], "weights": [5, 0.2, 2, 2]}
+
+
+@pytest.mark.parametrize("law", [UNIFORM, TWO_PEAKS])
+@pytest.mark.parametrize("ends", [(300, 1200), (680, 800)])
+def test_an_interval_with_a_delay_cost_is_that_of_the_optimality_equation(law, ends):
+    model = SHOP.replace(
+        buffers=[1, 1], prices=tq.PriceInterval(*ends), reservation_price=law, delay_cost=60
+    )
+    clock, best = Clock(model), tq.solve(model)
+    delays = 60 * quoted_times(model).in_cells()[(slice(None), *clock.index)][..., None]
+    prices = np.clip(np.array(law["values"]) - delays, *ends) if "values" in law else None
+    prices = np.linspace(*ends, 1501) + 0 * delays if prices is None else prices
+    expected = clock.informed_gain(acceptance(model, prices + delays - 1e-9), prices)
+    assert best.informed_gain == pytest.approx(expected, rel=1e-6)
+    assert -2e-8 <= best.gain_bounds[1] / expected - 1 <= 1.2e-6
+
+
+def test_classes_with_delay_costs_are_those_of_the_optimality_equation():
+    spot = {"prices": [600, 900], "reservation_price": UNIFORM, "delay_cost": 80, "job_cost": 50}
+    contract = {"name": "contract", "arrival_rate": 1, "prices": [500]}
+    model = SHOP.replace(classes=[contract, spot | {"name": "spot", "arrival_rate": 8}])
+    clock = Clock(model)
+    accepting, paid = (
+        np.stack(part, axis=-1)[(slice(None), *clock.index)]
+        for part in zip(*(sales(model, {"spot": price}) for price in (600, 900)), strict=True)
+    )
+    expected = clock.informed_gain(accepting, paid / accepting)
+    assert tq.solve(model).informed_gain == pytest.approx(expected, rel=1e-6)

@@ -13,6 +13,26 @@ constexpr std::size_t most_offers_compared = 96;
 constexpr Index states_chosen_together = 256;
 using ChoiceBlock = std::array<double, states_chosen_together>;
 
+Offer best_offer(const DelayedOffers& offers, Index column, double worth) {
+    const Tariff& tariff = offers.tariff;
+    Offer best = tariff.offer(column, tariff.best(column, worth, 0));
+    for (const Menu& menu : offers.menus) {
+        const Offer& offer = menu.best(worth - offers.delays[column]);
+        const double price = offer.price - offers.delays[column];
+        if (price > tariff.offer(column, 0).price ||
+            price < tariff.offer(column, tariff.options - 1).price) {
+            continue;
+        }
+        if (offer.rate * (price + worth) > best.rate * (best.price + worth)) {
+            best = {price, offer.rate, price * offer.rate};
+        }
+        if (&menu == offers.menus.data()) {
+            break;
+        }
+    }
+    return best;
+}
+
 }  // namespace
 
 Chooser::Chooser(Context& context, const Chain& chain, const PriceChoices& choices,
@@ -28,47 +48,37 @@ Chooser::Chooser(Context& context, const Chain& chain, const PriceChoices& choic
 Offer Chooser::largest(std::size_t slot) const {
     Offer sum{};
     Offer most{};
-    const auto meet = [&most](double rate, double revenue) {
-        most = {0, std::max(most.rate, rate), std::max(most.revenue, std::abs(revenue))};
+    const auto meet = [&most](const Offer& offer) {
+        most = {0, std::max(most.rate, offer.rate),
+                std::max(most.revenue, std::abs(offer.revenue))};
     };
     const auto add = [&] {
         sum = {0, sum.rate + most.rate, sum.revenue + most.revenue};
         most = {};
     };
-    for (const Offer& offer : choices_.menu.offers()) {
-        meet(offer.rate, offer.revenue);
-    }
+    std::for_each(choices_.menu.offers().begin(), choices_.menu.offers().end(), meet);
     add();
-    for (const PriceChoices::List& list : choices_.lists) {
-        for (const Policy& offer : list[slot]) {
-            for (Index s = 0; s < states_; ++s) {
-                meet(offer.rates[s], offer.rates[s] * offer.prices[s]);
+    for (const auto& [tariff, delays, menus] : choices_.delayed) {
+        for (const std::int32_t* column = tariff.columns + slot * states_;
+             column != tariff.columns + (slot + 1) * states_; ++column) {
+            for (Index option = 0; *column >= 0 && option < tariff.options; ++option) {
+                meet(tariff.offer(*column, option));
+            }
+        }
+        if (!menus.empty()) {  // No price in range has more customers than the lowest.
+            for (const Offer& offer : menus.front().all_offers()) {
+                meet({0, 0, std::min(offer.rate, most.rate) * offer.price});
             }
         }
         add();
     }
+    sum.rate *= 1 + 1e-9;  // for the rounding of those rates
     sum.price = sum.rate > 0 ? sum.revenue / sum.rate : 0;
     return sum;
 }
 
-/// Adds the best offer's rate to `rates_`, and its revenue to `prices_`.
-void Chooser::add_best(const std::vector<Policy>& offers, const double* worth, Index first,
-                       Index count) {
-    for (Index i = 0, s = first; i < count; ++i, ++s) {
-        double most = -infinity;
-        const Policy* best = offers.data();
-        for (const Policy& offer : offers) {
-            const double value = offer.rates[s] * (offer.prices[s] + worth[i]);
-            best = value > most ? &offer : best;
-            most = std::max(most, value);
-        }
-        rates_[s] += best->rates[s];
-        prices_[s] += best->rates[s] * best->prices[s];
-    }
-}
-
 Rule Chooser::best(std::size_t slot, const Worth& worth, const double* values) {
-    if (choices_.lists.empty() && selling_ == nullptr && worth.is_plain() &&
+    if (choices_.delayed.empty() && selling_ == nullptr && worth.is_plain() &&
         choices_.menu.offers().size() <= most_offers_compared) {
         return {&choices_.menu};
     }
@@ -80,16 +90,16 @@ Rule Chooser::best(std::size_t slot, const Worth& worth, const double* values) {
                 range = {std::min(range.least, block[i]), std::max(range.most, block[i])};
             }
         }
-        for (Index i = 0; i < count; ++i) {
-            const Offer& offer = choices_.menu.best(block[i]);
-            rates_[first + i] = offer.rate;
-            prices_[first + i] = offer.revenue;
-        }
-        for (const PriceChoices::List& list : choices_.lists) {
-            add_best(list[slot], block.data(), first, count);
-        }
-        for (Index s = first; s < first + count; ++s) {
-            prices_[s] = rates_[s] > 0 ? prices_[s] / rates_[s] : 0;
+        for (Index i = 0, s = first; i < count; ++i, ++s) {
+            Offer sum = choices_.menu.best(block[i]);
+            for (const DelayedOffers& offers : choices_.delayed) {
+                if (const Index column = offers.tariff.columns[slot * states_ + s]; column >= 0) {
+                    const Offer offer = best_offer(offers, column, block[i]);
+                    sum = {0, sum.rate + offer.rate, sum.revenue + offer.revenue};
+                }
+            }
+            rates_[s] = sum.rate;
+            prices_[s] = sum.rate > 0 ? sum.revenue / sum.rate : 0;
         }
     };
     context_.for_each_piece(states_, [&](Index first, Index count) {

@@ -9,14 +9,24 @@
 
 namespace tandemq {
 
-/// The offers from which a price is chosen. One is taken from the menu and one from each list, and
-/// their rates and revenues add.
-struct PriceChoices {
-    /// A list has some offers for each slot, which may differ from state to state.
-    using List = std::vector<std::vector<Policy>>;
+/// The offers to a class of customers who mind the delay.
+struct DelayedOffers {
+    /// Its `columns` are given for each slot in turn.
+    Tariff tariff;
+    /// If the class may be quoted any price between a column's first and last, this is each
+    /// column's cost of delay. An offer on a menu below may then be made, at its price less that
+    /// cost.
+    const double* delays;
+    /// The first has all those offers. If its best is out of range, the best in range is the best
+    /// of one of the others, or is in the tariff.
+    std::vector<Menu> menus;
+};
 
+/// The offers from which prices are chosen. The best on the menu and the best to each class are
+/// made together, and their rates and revenues add.
+struct PriceChoices {
     Menu menu;
-    std::vector<List> lists;
+    std::vector<DelayedOffers> delayed;
 };
 
 /// Makes those choices for given values.
@@ -43,8 +53,6 @@ public:
     Range take_range();
 
 private:
-    void add_best(const std::vector<Policy>& offers, const double* worth, Index first, Index count);
-
     Context& context_;
     Index states_;
     const PriceChoices& choices_;

@@ -117,7 +117,7 @@ class Stationary:
         poll: Poll | None,
         give_up_below: float = -math.inf,
     ) -> Outcome:
-        (margins, rates, _), tariffs = choices[0], self._tariffs(choices)
+        (margins, rates, *_), tariffs = choices[0], self._tariffs(choices)
         return self._solver.optimize(margins, rates, tol, 0.0, poll, give_up_below, tariffs)
 
     def chosen(self, choices: Sequence[Choice]) -> tuple[Indices, list[Indices]]:
@@ -125,7 +125,7 @@ class Stationary:
 
         For the first choice, that is a position among those options.
         """
-        margins, rates, _ = choices[0]
+        margins, rates, *_ = choices[0]
         kept, best = self._solver.offers(margins, rates, self._tariffs(choices))
         order = np.lexsort((-margins, rates))
         return order[rates[order].searchsorted(kept)], list(map(self._layout.for_user, best))
@@ -134,7 +134,7 @@ class Stationary:
         layout, shape = self._layout, self.engine.chain.shape
         return [
             (np.ascontiguousarray(np.broadcast_to(layout.for_core(at), shape)), margins, rates)
-            for margins, rates, at in choices[1:]
+            for margins, rates, at, _ in choices[1:]
             if at is not None
         ]
 

@@ -38,7 +38,6 @@ _ROUGH_TOL = 1e-3
 _SLACK_SHARE = 0.2  # The grids' slack may take up this share of the tolerance.
 _LEAST_SLACK = 1e-14  # Below this share of the revenue rate, rounding hides the curvature.
 _MOST_ROUNDS = 20
-_PRICES_BY_THE_MOMENT = 33
 _MOST_STEPS, _MOST_SETBACKS, _STEP_TOL, _LEAST_PROGRESS = 12, 2, 1e-7, 1e-6
 
 
@@ -256,9 +255,8 @@ class Market:
             return self._solve({}, tol, give_up_below)
         sellers, total = self.offers.sellers, Total()
         sliding = {k: s for k, s in enumerate(sellers) if not s.menu and s.delay is not None}
-        by_the_moment = bool(sliding) and self.model.schedule is not None
-        count = _PRICES_BY_THE_MOMENT if by_the_moment else 5
-        listed = {k: np.linspace(seller.low, seller.high, count) for k, seller in sliding.items()}
+        sliding = {} if self.model.schedule else sliding  # That engine slides an interval itself.
+        listed = {k: np.linspace(seller.low, seller.high, 5) for k, seller in sliding.items()}
         scale, most, reached = self.offers.scale * self.demand, 0.0, 0.0
         wanted, within = 0.1 * _ROUGH_TOL * scale, max(tol / 2, _ROUGH_TOL)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
@@ -272,7 +270,7 @@ class Market:
             # Each unit by which a worth is out of range adds at most the highest entry rate.
             rate = self.demand * sum(float(s.grid.rates[0]) for s in sellers if not s.menu)
             missed = slack + rate * max(highest - most, 0)
-            if sliding and not by_the_moment:
+            if sliding:
                 missed += self._slide(sliding, listed)
             total.upper += missed
             size = abs(total.gain) if total.lower > 0 or total.upper < 0 else scale
@@ -287,15 +285,13 @@ class Market:
             elif not is_narrow and total.status == "converged":
                 total.status = "coarse"
             break
-        if by_the_moment:
-            total.upper = self._solve(listed, tol, -math.inf, generous=True)[0].upper + slack
         return total, prices
 
     def _solve(
-        self, listed: dict[int, Floats], tol: float, give_up_below: float, generous: bool = False
+        self, listed: dict[int, Floats], tol: float, give_up_below: float
     ) -> tuple[Outcome, Prices]:
-        """Solve on finitely many options. If `generous`, no price in their gaps could earn more."""
-        decisions = self.offers.choices(self._credit, listed, generous)
+        """Solve on finitely many options."""
+        decisions = self.offers.choices(self._credit, listed)
         outcome = self.dynamics.optimize(decisions.choices, tol, self.poll, give_up_below)
         if self.dynamics.hides or outcome.status == "beaten":
             return outcome, ()

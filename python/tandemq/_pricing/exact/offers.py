@@ -44,14 +44,17 @@ class Sales(NamedTuple):
 class Choice(NamedTuple):
     """A decision, with the margin and the entry rate of each option along the first axis.
 
-    The first decision is the same in every cell. Under a schedule, the others' further axes are the
-    cells'. Without one they have a column for each cell in which anybody might enter, and `columns`
-    numbers those, with -1 elsewhere.
+    The first decision is the same in every cell. Each of the others has a column of options for
+    each cell in which anybody might enter. `columns` numbers those, and is -1 elsewhere.
+
+    A column may also stand for the interval between its first and last margins. `slide` then has
+    its cost of delay, and menus of margins before that cost: the grid, and its concave stretches.
     """
 
     margins: Floats
     rates: Floats
     columns: NDArray[np.int32] | None = None
+    slide: tuple[Floats, list[tuple[Floats, Floats]]] | None = None
 
 
 class Seller:
@@ -148,17 +151,38 @@ class Seller:
         the grid on which revenue is concave in the rate has at most one such peak.
         """
         assert self.delay is not None
-        delay, (full, rates, _) = aligned(self.delay, worth.ndim), self.grid
-        costs = self.cost + delay - worth
+        delay, full = aligned(self.delay, worth.ndim), self.grid.prices
+        costs, (turns, stretches) = self.cost + delay - worth, self._stretches()
+        high, last, first, low = self._ends(delay)
+        yield from (high, last)
+        for a, b in stretches[::-1]:
+            peak = a + turns[a + 1 : b].searchsorted(costs)
+            yield np.clip(full[peak] - delay, self.low, self.high)
+        yield from (first, low)
+
+    def _stretches(self) -> tuple[Floats, Indices]:
+        """Return the costs at which the grid's neighbours tie, and where its stretches lie."""
+        full, rates, _ = self.grid
         turns = np.r_[-np.inf, crossings(full * rates, rates), np.inf]
         edges = np.flatnonzero(np.diff(np.r_[False, turns[:-1] < turns[1:], False]))
+        return turns, edges.reshape(-1, 2)
+
+    def _ends(self, delay: Floats) -> tuple[Any, ...]:
+        """Return the ends of the interval and of the grid within it, by falling price."""
+        full = self.grid.prices
         first = np.minimum(full.searchsorted(self.low + delay), full.size - 1)
         last = full.searchsorted(self.high + delay, side="right") - 1
-        peaks = (a + turns[a + 1 : b].searchsorted(costs) for a, b in edges.reshape(-1, 2)[::-1])
-        yield self.high
-        for at in (last, *peaks, first):
-            yield np.clip(full[at] - delay, self.low, self.high)
-        yield self.low
+        inner = (np.clip(full[at] - delay, self.low, self.high) for at in (last, first))
+        return self.high, *inner, self.low
+
+    def sliding_tariff(self, credit: float) -> Choice:
+        """Return the choice among all the prices that `_candidates` could yield."""
+        assert self.delay is not None
+        choice = self.tariff(np.stack(np.broadcast_arrays(*self._ends(self.delay))), credit)
+        assert choice.rows is not None
+        margins, rates = self.grid.prices + (credit - self.model.job_cost), self.grid.rates
+        menus = [(margins[a:b], rates[a:b]) for a, b in [(0, rates.size), *self._stretches()[1]]]
+        return choice._replace(slide=(self.delay[choice.rows >= 0], menus))
 
 
 class Offers:
@@ -184,11 +208,11 @@ class Offers:
     def best(self, worth: Floats) -> Prices:
         return tuple([seller.best(worth) for seller in self.sellers])
 
-    def choices(self, credit: float, listed: dict[int, Floats], generous: bool) -> Decisions:
+    def choices(self, credit: float, listed: dict[int, Floats]) -> Decisions:
         """Return the decisions. `listed` has the options of each class with an interval and delay.
 
-        Those are prices along a first axis, for all cells or for each. If `generous`, each of them
-        has the customers of the next lower one, so that it beats any price between the two.
+        Those are prices along a first axis, for all cells or for each. Such a class that is not
+        listed has its whole interval.
         """
         plain = {k: s for k, s in enumerate(self.sellers) if s.delay is None}
         first, quoted = _added(plain, credit) if plain else (Choice(np.zeros(1), np.zeros(1)), {})
@@ -198,13 +222,9 @@ class Offers:
                 continue
             prices = listed.get(k, seller.grid.prices)[::-1]
             found.quoted.append({k: prices})
-            if seller.model.schedule is None:
-                found.choices.append(seller.tariff(prices, credit))
-                continue
-            rates = np.stack([seller.rates(np.asarray(price)) for price in prices])
-            if generous and k in listed:
-                prices, rates = np.r_[prices[:-1], prices], np.r_[rates[1:], rates]
-            found.choices.append(Choice(prices + (credit - seller.cost), rates))
+            is_whole = seller.menu is None and k not in listed
+            choice = seller.sliding_tariff(credit) if is_whole else seller.tariff(prices, credit)
+            found.choices.append(choice)
         return found
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._base.errors import ConvergenceError, ModelError, TooLargeError
@@ -19,7 +20,7 @@ from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.states import SMALL_BYTES
-from .compiling import Layout, compile_model, too_little_memory
+from .compiling import Layout, T, compile_model, too_little_memory
 from .dynamics import Charges, Measured
 from .engine import Options, Outcome, Total, instruction_set, threads_for
 from .offers import Choice, Sales, margins_of
@@ -89,7 +90,7 @@ class Periodic:
         model, slots = self._model, len(self._chains)
         each = _BYTES_A_CELL + sum(
             [
-                _BYTES_A_CLASS + (16 * len(stated_prices(own)) + 96) * minds_delay(own)
+                _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
                 for _, own, _ in customer_classes(model)
             ]
         )
@@ -121,8 +122,9 @@ class Periodic:
             return self.evaluate(sales, tol, poll, give_up_below)
         self._check_time(_PERIODS_TO_OPTIMIZE)
         arrays = [
-            (self._for_core(margins, len(margins)), self._for_core(rates, len(rates)))
-            for margins, rates, _ in lists
+            (np.ascontiguousarray(self._for_core(at)), margins, rates, slide or (np.zeros(0), []))
+            for margins, rates, at, slide in lists
+            if at is not None
         ]
         # The slack of an interval's grid holds only over a range of the worth.
         classes = customer_classes(self._model)
@@ -215,20 +217,14 @@ class Periodic:
         return {"bias": bias, "bias_low": None, **machine}
 
     def _offers(self, sales: Sales) -> tuple[Floats, Floats]:
-        margins, rates = (
-            self._for_core(part[None], 1) for part in (margins_of(sales), sales.rates)
-        )
-        return margins[0], rates[0]
+        return self._for_core(margins_of(sales)), self._for_core(sales.rates)
 
-    def _for_core(self, options: Floats, count: int) -> Floats:
-        """Spread arrays over the cells to the chain's states, without a copy where that can be."""
-        chain, slots = self._chains[0], len(self._chains)
-        if options.size == count:
-            return np.broadcast_to(options.reshape(-1, 1, 1), (count, slots, chain.states))
-        cells = np.broadcast_to(options, (count, slots, *options.shape[2:]))
-        if not self._layout.is_plain:
-            cells = np.array([list(map(self._layout.for_core, option)) for option in cells])
-        return np.broadcast_to(cells, (count, slots, *chain.shape)).reshape(count, slots, -1)
+    def _for_core(self, cells: NDArray[T]) -> NDArray[T]:
+        """Spread an array over the slots and the chain's states, with no copy where that can be."""
+        if cells.ndim and not self._layout.is_plain:
+            cells = np.stack(list(map(self._layout.for_core, cells)))
+        slots = len(self._chains)
+        return np.broadcast_to(cells, (slots, *self._chains[0].shape)).reshape(slots, -1)
 
     def _seen(self, shares: Floats) -> Floats:
         layout = self._layout
