@@ -31,13 +31,9 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DTANDEMQ_WERROR=ON
 .DELETE_ON_ERROR:
 .PHONY: help demo test lint layers typecheck format-check tidy test-core test-python test-install \
 	after-the-wheel docs test-threads test-arm test-windows test-slurm format dist install bench \
-<<<<<<< HEAD
-	bench-full bench-chains bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
-	stalls long-lines long-prices businesses intervals customers clean
-=======
-	bench-full bench-against bench-report robustness fit-errors log-scaling differential fuzz peers \
-	stalls long-lines long-prices businesses intervals customers market-costs quoted-times clean
->>>>>>> customers
+	bench-full bench-chains bench-against bench-report robustness fit-errors log-scaling differential \
+	fuzz peers stalls schedules long-lines long-prices businesses intervals customers market-costs \
+	quoted-times clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -161,6 +157,9 @@ robustness: install ## Solve hundreds of random lines, or with ARGS=--networks, 
 
 stalls: install ## Time `auto` beside `direct` on small stiff lines on which multigrid stalls
 	$(BIN)/python -m benchmarks.stalls
+
+schedules: install ## Time `solve` under a schedule, beside a solve of cube-100
+	$(BIN)/python -m benchmarks.schedules
 
 long-lines: install ## Measure simulation on long lines; OLD=PYTHON names an earlier release's, for ratios
 	$(BIN)/python -m benchmarks.long_lines $(if $(OLD),--old $(OLD)) $(ARGS)
