@@ -215,6 +215,12 @@ struct Tick {
     bool sums;
 };
 
+/// The largest sizes of the values that a tick has read, and of their changes.
+struct TickSizes {
+    double value;
+    double change;
+};
+
 struct Moments {
     double product;  ///< the sum of a x b
     double sum;      ///< the sum of a
@@ -294,8 +300,7 @@ struct KernelSet {
     /// Multiplies a by the factor, and returns the sum of |a - b| after that.
     double (*rescale)(double* a, double factor, const double* b, Index count);
 
-    /// Returns the largest size of a value that it has read.
-    double (*tick)(const Run<double>&, const Tick&);
+    TickSizes (*tick)(const Run<double>&, const Tick&);
 
     /// Draws the times of the next jobs, which are at most `jobs_in_block`.
     void (*draw_times)(TimeStream&, int jobs);

@@ -8,11 +8,15 @@
 
 namespace tandemq::TANDEMQ_ISA {
 
+struct LaneSizes {
+    Vector<double> value{};
+    Vector<double> change{};
+};
+
 /// Makes the tick in `width` vectors from a place in one slab. `at` is that place in the arrays.
-/// Returns the largest sizes of the values there.
 template <int width, class Lanes>
-Vector<double> tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place,
-                            Index at, Lanes lanes) {
+void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place,
+                            Index at, Lanes lanes, LaneSizes& largest) {
     using V = Vector<double>;
     const auto each = [](auto step) {
 #pragma GCC unroll 4
@@ -82,9 +86,9 @@ Vector<double> tick_vectors(const Run<double>& run, const Tick& tick, Index slab
         }
     }
 
-    V largest{};
     each([&](int v, Index i) {
-        largest = max(largest, keep_first(abs(here[v]), lanes, V{}));
+        largest.value = max(largest.value, keep_first(abs(here[v]), lanes, V{}));
+ largest.change = max(largest.change, keep_first(abs(change[v]), lanes, V{}));
         const V other = load_first<V>(tick.other + at + i, lanes);
         const V next = here[v] + tick.step * change[v];
         if (tick.sums) {
@@ -94,26 +98,27 @@ Vector<double> tick_vectors(const Run<double>& run, const Tick& tick, Index slab
             store_first(tick.to + at + i, next + tick.share * (other - here[v]), lanes);
         }
     });
-    return largest;
 }
 
-[[gnu::flatten]] inline double tick(const Run<double>& run, const Tick& arguments) {
+[[gnu::flatten]] inline TickSizes tick(const Run<double>& run, const Tick& arguments) {
     constexpr int width = 4;
     constexpr Index together = Index{width} * lanes_of<Vector<double>>;
     const Tick own = arguments;  // a copy, which no store can change
-    const Index whole = run.count / together * together;
-    Vector<double> largest{};
-    for (Index slab = own.begin, first = 0; slab < own.end; ++slab, first += run.slab) {
-        for (Index place = 0; place < whole; place += together) {
-            largest =
-                max(largest, tick_vectors<width>(run, own, slab, place, first + place, Whole{}));
+    constexpr Index strip = 512;  // places, whose tables stay in the first cache from slab to slab
+    LaneSizes largest;
+    for (Index left = 0; left < run.count; left += strip) {
+        const Index right = min(left + strip, run.count);
+        for (Index slab = own.begin, first = 0; slab < own.end; ++slab, first += run.slab) {
+            Index place = left;
+            for (; place + together <= right; place += together) {
+                tick_vectors<width>(run, own, slab, place, first + place, Whole{}, largest);
+            }
+            for_each_vector<Vector<double>>(right - place, [&](Index i, auto lanes) {
+                tick_vectors<1>(run, own, slab, place + i, first + place + i, lanes, largest);
+            });
         }
-        for_each_vector<Vector<double>>(run.count - whole, [&](Index place, auto lanes) {
-            place += whole;
-            largest = max(largest, tick_vectors<1>(run, own, slab, place, first + place, lanes));
-        });
     }
-    return most_of(largest);
+    return {most_of(largest.value), most_of(largest.change)};
 }
 
 }  // namespace tandemq::TANDEMQ_ISA

@@ -5,6 +5,13 @@
 #include <numeric>
 
 namespace tandemq {
+namespace {
+
+TickSizes larger(const TickSizes& a, const TickSizes& b) {
+    return {std::max(a.value, b.value), std::max(a.change, b.change)};
+}
+
+}  // namespace
 
 void add_multiple(Context& context, Index size, double factor, const double* term, double* out) {
     context.for_each_piece(size, [&](Index first, Index count) {
@@ -16,6 +23,11 @@ double largest_size(const double* values, Index size) {
     // A reduction may be taken in any order, which spares it one long chain of comparisons.
     return std::reduce(values, values + size, 0.0,
                        [](double a, double b) { return std::max(std::abs(a), std::abs(b)); });
+}
+
+void subtract_mean(double* values, Index size) {
+    const double mean = std::reduce(values, values + size) / static_cast<double>(size);
+    std::for_each(values, values + size, [mean](double& value) { value -= mean; });
 }
 
 SlotArrays::SlotArrays(const Chain& chain)
@@ -72,9 +84,8 @@ SlotChain::Pace SlotChain::follow(const Policy& policy, double centre, Direction
     return {rate, std::max(rewards.most - centre, centre - rewards.least) + error, centre, error};
 }
 
-/// Completes the tick's arguments from `reward` to `weight`, and runs it on every tile. Returns
-/// the largest size of a value that it has read.
-double SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
+/// Completes the tick's arguments from `reward` to `weight`, and runs it on every tile.
+TickSizes SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
                        Tick whole) {
     if (const Rule rule = choose ? choose(whole.from) : Rule{}; rule.menu != nullptr) {
         whole.offers = rule.menu->offers().data();
@@ -97,57 +108,59 @@ double SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const C
         sizes_[task] = context_.kernels.tick(stencil.run(tile.first, tile.count), part);
     });
     ++context_.sweeps;
-    return *std::max_element(sizes_.begin(), sizes_.end());
+    return std::accumulate(sizes_.begin(), sizes_.end(), TickSizes{}, larger);
 }
 
-// After n ticks no value exceeds the largest at the start by more than n x reward / rate, which
-// bounds what the tail can hold. A tick rounds its T, and then a sum of three terms. Errors in the
-// chances move less than 5 K roundings' worth of probability from one number of ticks to another.
-double SlotChain::error_of(const Ticks& ticks, const Pace& pace, double largest) const {
+// Both schemes find the change of the step's first values. Since B enlarges no difference, a tick
+// that is left out would have changed them by no more, if it followed the policy that is best for
+// them. Past the horizon, no policy earns more than the reward in each tick.
+//
+// A tick rounds its T, and then a sum of three terms. Errors in the chances move less than five
+// roundings' worth of probability for each tick up to the horizon.
+double SlotChain::error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest) const {
     constexpr double in_sums_and_chances = 12 * epsilon;
-    const auto count = static_cast<double>(ticks.most());
     const double earned = pace.reward / pace.rate;
+    const double size = largest.value + earned;
     Extremes terms{};
-    terms.size = earned + 2 * largest;
+    terms.size = size + largest.value;
     const double flushed =  // denormals, of which there are none if all is zero
-        largest + earned > 0 ? max_terms * std::numeric_limits<double>::min() * (1 + 1 / pace.rate)
-                             : 0;
-    return ticks.tail * (2 * largest + (2 * count + 1) * earned) +
-           count * (bellman_.rounding_error(terms) + in_sums_and_chances * (largest + earned) +
-                    flushed);
+        size > 0 ? max_terms * std::numeric_limits<double>::min() * (1 + 1 / pace.rate) : 0;
+    return ticks.excess * largest.change / pace.rate +
+           2 * ticks.tail * (largest.value + ticks.horizon * earned) +
+           ticks.horizon * (bellman_.rounding_error(terms) + in_sums_and_chances * size + flushed);
 }
 
 double SlotChain::step_back(const Ticks& ticks, const Pace& pace, const Choose& choose,
                             double* values, const Visit& visit) {
     Tick next{};
     next.from = next.other = values;
-    double largest = 0;
-    for (Index k = ticks.most() - 1; k >= 0; --k) {
+    TickSizes largest{};
+    for (Index k = ticks.taken() - 1; k >= 0; --k) {
         visit(k, next.from);
         next.to = k == 0 ? values : arrays_.turns[k % 2].data();
         next.step = (1 - ticks.last[k]) / pace.rate;
         next.share = ticks.last[k];
-        largest = std::max(largest, tick(forward_.stencil(), pace, choose, next));
+        largest = larger(largest, tick(forward_.stencil(), pace, choose, next));
         next.from = next.to;
     }
     return error_of(ticks, pace, largest);
 }
 
 /// Adds to the vector the changes of its successive ticks, each times the chance that it comes.
-double SlotChain::sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
+TickSizes SlotChain::sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
                             const Choose& choose, double* vector, const Visit& visit) {
     std::copy_n(vector, states_, arrays_.turns[0].data());
     Tick next{};
     next.step = 1 / pace.rate;
     next.other = vector;
     next.sums = true;
-    double largest = 0;
-    for (Index k = 0; k < ticks.most(); ++k) {
+    TickSizes largest{};
+    for (Index k = 0; k < ticks.taken(); ++k) {
         next.from = arrays_.turns[k % 2].data();
         next.to = arrays_.turns[1 - k % 2].data();
         next.share = ticks.beyond[k] / pace.rate;
         visit(k, next.from);
-        largest = std::max(largest, tick(stencil, pace, choose, next));
+        largest = larger(largest, tick(stencil, pace, choose, next));
     }
     return largest;
 }

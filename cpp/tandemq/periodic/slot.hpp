@@ -75,10 +75,10 @@ public:
 
 private:
     Extremes load(const Policy& policy, double centre, const double* base);
-    double tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose, Tick whole);
-    double sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
+    TickSizes tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose, Tick whole);
+    TickSizes sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
                      const Choose& choose, double* vector, const Visit& visit);
-    [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace, double largest) const;
+    [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest) const;
 
     Context& context_;
     Index states_;
@@ -88,12 +88,14 @@ private:
     Stencil<double> adjoint_;
     TermTable<double> entry_weight_;
     Tiles tiles_;
-    std::vector<double> sizes_;  // one for each tile
+    std::vector<TickSizes> sizes_;  // one for each tile
 };
 
 /// Adds factor x term to `out`.
 void add_multiple(Context& context, Index size, double factor, const double* term, double* out);
 
 double largest_size(const double* values, Index size);
+
+void subtract_mean(double* values, Index size);
 
 }  // namespace tandemq

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <cstdint>
 #include <deque>
-#include <functional>
 #include <string>
 #include <vector>
 
@@ -9,6 +9,7 @@
 #include "tandemq/mdp/outcome.hpp"
 #include "tandemq/periodic/anderson.hpp"
 #include "tandemq/periodic/choices.hpp"
+#include "tandemq/periodic/mesh.hpp"
 #include "tandemq/periodic/slot.hpp"
 
 namespace tandemq {
@@ -76,12 +77,19 @@ public:
 private:
     class Search;
 
-    /// Takes values back through one slot, whose series may add an error of `allowed` per unit
-    /// time. Returns the error that it has added in all.
-    using Crossing = std::function<double(std::size_t slot, double centre, double allowed)>;
+    class Optimizer;
 
-    double cross(std::size_t slot, SlotChain::Pace pace, double coarseness, double allowed,
-                 const SlotChain::Choose& choose, bool foresees);
+    enum class Scheme : std::uint8_t {
+        counting,     ///< SlotChain::step_back
+        foreseeing,   ///< SlotChain::foresee_step
+        runge_kutta,  ///< near the optimum and cheap, but with no bound
+    };
+
+    /// The worth of an admission is averaged over at most this many stretches of a slot.
+    static constexpr Index stretches = 24;
+
+    double cross(std::size_t slot, const Piece& piece, SlotChain::Pace pace, double allowed,
+                 const SlotChain::Choose& choose, Scheme scheme);
     SlotChain::Pace follow(std::size_t slot, const Policy& policy, double centre,
                            Direction direction, const double* base = nullptr);
     SlotChain& chain_in(std::size_t slot) { return slot_chains_[slots_[slot].chain]; }

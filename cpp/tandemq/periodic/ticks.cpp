@@ -16,26 +16,31 @@ double tail_from(double count, double mean) {
 
 }  // namespace
 
-Index Ticks::needed(double mean, double most_tail) {
-    double count = std::floor(mean) + 3;
-    const double stride = std::ceil(std::sqrt(mean) / 16);
-    while (tail_from(count, mean) > most_tail) {
-        count += stride;
-    }
-    return static_cast<Index>(count) - 1;
-}
-
 // The recurrence has no subtraction, and needs no exp(-mean), which would underflow.
-Ticks::Ticks(double mean, double most_tail) : beyond(needed(mean, most_tail)) {
-    tail = tail_from(static_cast<double>(most() + 1), mean);
-    last.assign(most() + 1, 1);
-    for (Index k = most() - 1; k >= 0; --k) {
-        last[k] = last[k + 1] / (last[k + 1] + mean / static_cast<double>(k + 1));
+Ticks::Ticks(double mean, double most_excess) : horizon(std::floor(mean) + 3) {
+    constexpr double most_tail = 1e-18;
+    while ((tail = tail_from(horizon, mean)) > most_tail) {
+        horizon += std::ceil(std::sqrt(mean) / 16);
+    }
+    last.assign(static_cast<std::size_t>(horizon), 1);
+    for (std::size_t k = last.size() - 1; k > 0; --k) {
+        last[k - 1] = last[k] / (last[k] + mean / static_cast<double>(k));
     }
     double chance = 1;
-    for (Index k = 0; k < most(); ++k) {
-        beyond[k] = chance *= 1 - last[k];
+    for (const double hazard : last) {
+        beyond.push_back(chance *= 1 - hazard);
     }
+    for (; taken() > 2 && excess + beyond.back() <= most_excess; beyond.pop_back()) {
+        excess += beyond.back();
+    }
+    last.resize(beyond.size());
+}
+
+Ticks Ticks::of_runge_kutta() {
+    Ticks ticks;
+    ticks.last = {1.0 / 3, 3.0 / 4, 0};
+    ticks.beyond = {2.0 / 3, 1.0 / 6, 1.0 / 6};
+    return ticks;
 }
 
 }  // namespace tandemq
