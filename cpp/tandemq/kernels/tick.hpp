@@ -15,8 +15,8 @@ struct LaneSizes {
 
 /// Makes the tick in `width` vectors from a place in one slab. `at` is that place in the arrays.
 template <int width, class Lanes>
-void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place,
-                            Index at, Lanes lanes, LaneSizes& largest) {
+void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index place, Index at,
+                  Lanes lanes, LaneSizes& largest) {
     using V = Vector<double>;
     const auto each = [](auto step) {
 #pragma GCC unroll 4
@@ -88,7 +88,7 @@ void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index pl
 
     each([&](int v, Index i) {
         largest.value = max(largest.value, keep_first(abs(here[v]), lanes, V{}));
- largest.change = max(largest.change, keep_first(abs(change[v]), lanes, V{}));
+        largest.change = max(largest.change, keep_first(abs(change[v]), lanes, V{}));
         const V other = load_first<V>(tick.other + at + i, lanes);
         const V next = here[v] + tick.step * change[v];
         if (tick.sums) {
@@ -103,7 +103,7 @@ void tick_vectors(const Run<double>& run, const Tick& tick, Index slab, Index pl
 [[gnu::flatten]] inline TickSizes tick(const Run<double>& run, const Tick& arguments) {
     constexpr int width = 4;
     constexpr Index together = Index{width} * lanes_of<Vector<double>>;
-    const Tick own = arguments;  // a copy, which no store can change
+    const Tick own = arguments;   // a copy, which no store can change
     constexpr Index strip = 512;  // places, whose tables stay in the first cache from slab to slab
     LaneSizes largest;
     for (Index left = 0; left < run.count; left += strip) {

@@ -37,8 +37,8 @@ std::vector<Piece> pieces_to_survey(double length, double least_rate) {
     return pieces;
 }
 
-// The work per unit time goes as the inverse root of the coarseness. It is least, for a given sum of
-// the gaps, if the coarseness goes as the gap per unit of time and coarseness to the power -2/3.
+// The work per unit time goes as the inverse root of the coarseness. It is least, for a given sum
+// of the gaps, if the coarseness goes as the gap per unit of time and coarseness to the power -2/3.
 void refine(Mesh& mesh, double factor) {
     const auto sum = [&mesh](auto term) {
         double total = 0;

@@ -1,6 +1,6 @@
 // The gain of prices that may change at any moment. A controller who counts the ticks that have
-// passed earns no more than that, and one who knows those to come earns no less. Steps are shortened
-// until the two nearly agree.
+// passed earns no more than that, and one who knows those to come earns no less. Steps are
+// shortened until the two nearly agree.
 
 #include <algorithm>
 #include <array>
@@ -127,7 +127,8 @@ private:
     double cross(std::size_t slot, double centre, double allowed, Scheme scheme) {
         constexpr double nothing = 0;
         solver_.follow(slot, {{&nothing, 0}, {&nothing, 0}}, centre, Direction::forward);
-        const SlotChain::Pace pace{paces_[slot].rate, paces_[slot].reward + std::abs(centre), centre};
+        const SlotChain::Pace pace{paces_[slot].rate, paces_[slot].reward + std::abs(centre),
+                                   centre};
         const SlotChain::Choose choose = [&](const double* values) {
             return chooser_.best(slot, solver_.worths_[solver_.slots_[slot].chain], values);
         };

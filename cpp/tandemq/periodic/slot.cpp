@@ -86,7 +86,7 @@ SlotChain::Pace SlotChain::follow(const Policy& policy, double centre, Direction
 
 /// Completes the tick's arguments from `reward` to `weight`, and runs it on every tile.
 TickSizes SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
-                       Tick whole) {
+                          Tick whole) {
     if (const Rule rule = choose ? choose(whole.from) : Rule{}; rule.menu != nullptr) {
         whole.offers = rule.menu->offers().data();
         whole.choices = static_cast<Index>(rule.menu->offers().size());
@@ -148,7 +148,7 @@ double SlotChain::step_back(const Ticks& ticks, const Pace& pace, const Choose& 
 
 /// Adds to the vector the changes of its successive ticks, each times the chance that it comes.
 TickSizes SlotChain::sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
-                            const Choose& choose, double* vector, const Visit& visit) {
+                               const Choose& choose, double* vector, const Visit& visit) {
     std::copy_n(vector, states_, arrays_.turns[0].data());
     Tick next{};
     next.step = 1 / pace.rate;

@@ -75,10 +75,12 @@ public:
 
 private:
     Extremes load(const Policy& policy, double centre, const double* base);
-    TickSizes tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose, Tick whole);
+    TickSizes tick(const Stencil<double>& stencil, const Pace& pace, const Choose& choose,
+                   Tick whole);
     TickSizes sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
-                     const Choose& choose, double* vector, const Visit& visit);
-    [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest) const;
+                        const Choose& choose, double* vector, const Visit& visit);
+    [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace,
+                                  const TickSizes& largest) const;
 
     Context& context_;
     Index states_;

@@ -94,7 +94,8 @@ Outcome PeriodicSolver::evaluate(const std::vector<Policy>& policies, const Goal
             follow(slot, policies[slot], centre, Direction::forward, moving_.data());
         std::fill(moving_.begin(), moving_.end(), 0.0);
         std::fill(middles_[slot].begin(), middles_[slot].end(), 0.0);
-        const double error = cross(slot, {slots_[slot].length}, pace, allowed, nullptr, Scheme::counting);
+        const double error =
+            cross(slot, {slots_[slot].length}, pace, allowed, nullptr, Scheme::counting);
         add_multiple(context_, states_, 1, end.data(), moving_.data());
         add_multiple(context_, states_, 1, end.data(), middles_[slot].data());
         return error + pace.error * slots_[slot].length +

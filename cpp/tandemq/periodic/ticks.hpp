@@ -12,8 +12,8 @@ struct Ticks {
     /// Takes the least K, but at least 2, whose `excess` is at most `most_excess`.
     Ticks(double mean, double most_excess);
 
-    /// Returns the ticks with which Horner's scheme is the third-order Runge-Kutta method of Shu and
-    /// Osher, for a step of one tick. They are no Poisson clock's, and prove nothing.
+    /// Returns the ticks with which Horner's scheme is the third-order Runge-Kutta method of Shu
+    /// and Osher, for a step of one tick. They are no Poisson clock's, and prove nothing.
     static Ticks of_runge_kutta();
 
     [[nodiscard]] Index taken() const { return static_cast<Index>(beyond.size()); }

@@ -179,10 +179,10 @@ class Seller:
         """Return the choice among all the prices that `_candidates` could yield."""
         assert self.delay is not None
         choice = self.tariff(np.stack(np.broadcast_arrays(*self._ends(self.delay))), credit)
-        assert choice.rows is not None
+        assert choice.columns is not None
         margins, rates = self.grid.prices + (credit - self.model.job_cost), self.grid.rates
         menus = [(margins[a:b], rates[a:b]) for a, b in [(0, rates.size), *self._stretches()[1]]]
-        return choice._replace(slide=(self.delay[choice.rows >= 0], menus))
+        return choice._replace(slide=(self.delay[choice.columns >= 0], menus))
 
 
 class Offers:

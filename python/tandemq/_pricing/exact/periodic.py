@@ -21,7 +21,7 @@ from ..._model.laws.base import Floats
 from ..._model.model import Model, PriceInterval, stated_prices
 from ..._model.states import SMALL_BYTES
 from .compiling import Layout, T, compile_model, too_little_memory
-from .dynamics import Charges, Measured
+from .dynamics import SKETCH_TOL, Charges, Measured
 from .engine import Options, Outcome, Total, instruction_set, threads_for
 from .offers import Choice, Sales, margins_of
 from .optimize import over_phases
@@ -35,6 +35,7 @@ _BYTES_A_CELL, _BYTES_A_CLASS = 80, 24
 _SECONDS_A_STATE, _SECONDS_A_TICK, _MOST_SECONDS = 1e-9, 5e-7, 3600
 _PERIODS_TO_EVALUATE, _PERIODS_TO_OPTIMIZE = 12, 150
 _PATIENCE = 3  # A call gives up after this many times the ticks that would have been refused.
+_WEIGHTS_TOL = 0.02  # A distribution that only weighs the worth may be this rough.
 _RAREST = 1e-30
 
 
@@ -146,6 +147,7 @@ class Periodic:
 
     def measure(self, sales: Sales, tol: float, poll: Poll | None) -> Measured:
         offers, schedule = self._offers(sales), self._schedule
+        tol = _WEIGHTS_TOL if tol >= SKETCH_TOL else tol
         converged, error, start, shares, means = self._solver.long_run(
             offers, tol, self._start, poll
         )

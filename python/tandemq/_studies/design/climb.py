@@ -37,6 +37,7 @@ from ..._pricing.exact.engine import requested_instruction_set
 from ..._pricing.simulation.measures import Lead, mean_of
 from ..plan import Case
 from ..run import Workers
+from .roster import ROSTER
 from .search import first_designs
 from .space import Resource, Row, Space
 from .trial import compute
@@ -200,7 +201,7 @@ class Climb:
 
     def _plan(self, effort: Effort) -> None:
         """Plan the trials anew, for designs that are like the best."""
-        may_tune = "servers" not in self._space.blocks
+        may_tune = self._space.blocks.keys().isdisjoint({"servers", ROSTER})
         self._course = plan_course(self.line(self.best), effort, may_tune=may_tune)
         if self._multiplier is not None:
             self._course = self._course._replace(multiplier=self._multiplier)
@@ -296,8 +297,8 @@ class Climb:
 
     @property
     def _is_long(self) -> bool:
-        stations = self._space.model.stations
-        return stations * (stations - 1) > _FEW_MOVES
+        entries = max([len(resource.least) for resource in self._space.resources])
+        return entries * (entries - 1) > _FEW_MOVES
 
     @property
     def _margin(self) -> float:
@@ -314,6 +315,7 @@ class Climb:
             for k in range(block.start, block.stop)
             for by in (step, -step)
             if space.least[k] <= row[k] + by <= space.most[k]
+            and space.is_staffed(_moved(row, {k: by}))
         ]
         entries = [self._priced(_moved(row, {k: by}))[0] for k, by in probes]
         leads = self._compare(entries, self._probe_level)
@@ -334,6 +336,8 @@ class Climb:
     def _priced(self, row: Row, *, widely: bool = False) -> list[Entry]:
         """Return a design with the best one's prices first, and `widely` with some near them."""
         policy, prices = self.best.policy, self._prices
+        if not self._space.is_staffed(row):  # Several moves at once may close a station for good.
+            return []
         if not _is_static(self.best) or len(prices) == 1:
             return [Entry(row, policy)]
         at = first = self._place(policy)
