@@ -117,7 +117,8 @@ TickSizes SlotChain::tick(const Stencil<double>& stencil, const Pace& pace, cons
 //
 // A tick rounds its T, and then a sum of three terms. Errors in the chances move less than five
 // roundings' worth of probability for each tick up to the horizon.
-double SlotChain::error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest) const {
+double SlotChain::error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest) {
+    fastest_change_ = std::max(fastest_change_, largest.change);
     constexpr double in_sums_and_chances = 12 * epsilon;
     const double earned = pace.reward / pace.rate;
     const double size = largest.value + earned;

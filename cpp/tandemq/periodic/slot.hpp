@@ -70,6 +70,10 @@ public:
     /// Hatefi, Hermanns and Krcal, 2015).
     double foresee_step(const Ticks& ticks, const Pace& pace, const Choose& choose, double* values);
 
+    /// Returns how fast any value has yet changed in those steps. Each tick that is left out
+    /// adds this, over the rate, to the error.
+    [[nodiscard]] double fastest_change() const { return fastest_change_; }
+
     /// Takes a distribution, over states numbered backwards, from the start of a step to its end.
     void step_forward(const Ticks& ticks, const Pace& pace, double* law, const Visit& visit);
 
@@ -79,8 +83,7 @@ private:
                    Tick whole);
     TickSizes sum_ticks(const Stencil<double>& stencil, const Ticks& ticks, const Pace& pace,
                         const Choose& choose, double* vector, const Visit& visit);
-    [[nodiscard]] double error_of(const Ticks& ticks, const Pace& pace,
-                                  const TickSizes& largest) const;
+    double error_of(const Ticks& ticks, const Pace& pace, const TickSizes& largest);
 
     Context& context_;
     Index states_;
@@ -90,6 +93,7 @@ private:
     Stencil<double> adjoint_;
     TermTable<double> entry_weight_;
     Tiles tiles_;
+    double fastest_change_ = 0;
     std::vector<TickSizes> sizes_;  // one for each tile
 };
 

@@ -68,9 +68,10 @@ double PeriodicSolver::cross(std::size_t slot, const Piece& piece, SlotChain::Pa
         steps.ticks = 1;
     }
     pace.rate = steps.rate;
+    const double change = std::max(pace.reward, chain_in(slot).fastest_change());
     const Ticks ticks = scheme == Scheme::runge_kutta
                             ? Ticks::of_runge_kutta()
-                            : Ticks(steps.ticks, allowed * steps.ticks / pace.reward);
+                            : Ticks(steps.ticks, allowed * steps.ticks / change);
     const double weight = piece.length / slots_[slot].length / steps.count;
     const SlotChain::Visit visit = [&](Index count, const double* now) {
         if (scheme == Scheme::counting && count == static_cast<Index>(steps.ticks / 2)) {
