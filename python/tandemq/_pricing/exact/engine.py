@@ -271,9 +271,9 @@ def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
     """Return the result if it met its tolerance, or raise a ConvergenceError that carries it."""
     if outcome.status == "converged":
         return result
-    found = vars(result)
-    is_discounted = "value_error" in found
-    if not is_discounted and is_settled(outcome, tol, found.get("chain") or found["model"]):
+    found: Any = result  # It may be an engine, whose `chain` is the compiled one.
+    is_discounted = hasattr(found, "value_error")
+    if not is_discounted and is_settled(outcome, tol, getattr(found, "model", None) or found.chain):
         return result
     cause, advice = f"the method {outcome.method!r} stopped making progress", ""
     if outcome.status == "rounding":
@@ -285,7 +285,7 @@ def converged(outcome: Outcome, tol: float, result: T, hint: str = "") -> T:
         cause = "the interval of prices cannot be cut finely enough"
     known = f"The gain is between {outcome.lower!r} and {outcome.upper!r}"
     if is_discounted:
-        known = f"Each value is within {found['value_error']:.3g} of the truth"
+        known = f"Each value is within {found.value_error:.3g} of the truth"
     raise ConvergenceError(f"could not reach tol={tol:g}: {cause}. {known}.{advice}{hint}", result)
 
 
