@@ -210,3 +210,10 @@ def test_what_needs_finite_room_says_so():
             function(line, 60)
     with pytest.raises(tq.ModelError, match="Did you mean 'unlimited'"):
         line.replace(buffers=["unlimted", 1, 1])
+
+
+@pytest.mark.parametrize("job_cost", [0, 0.1])
+def test_a_line_without_prices_that_overloads_further_on_is_refused(job_cost):
+    line = {"service_rates": [20, 7], "buffers": [0, "unlimited"], "holding_costs": [0.03, 0.03]}
+    with pytest.raises(tq.ModelError, match="station 2 cannot carry its load"):
+        tq.solve(tq.Model(arrival_rate=13, job_cost=job_cost, **line))

@@ -272,6 +272,8 @@ class _Search:
             gap, self._size = lowest - kept.gain + slope * kept.excess, abs(kept.gain) or self._size
             if gap <= self._goal * self._size or not slope > 0:
                 break
+            if self._market.dynamics.hides and not broken.multiplier < slope < kept.multiplier:
+                break  # The two ends are too far from the best to say where to go on.
             multiplier = guess if is_new and broken.multiplier < guess < kept.multiplier else slope
         return True
 

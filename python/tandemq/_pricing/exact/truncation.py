@@ -20,7 +20,7 @@ import numpy as np
 from ..._base.errors import ModelError, TooLargeError
 from ..._model import room
 from ..._model.classes import customer_classes, is_one_offer, minds_delay
-from ..._model.features import mean_arrival_rate
+from ..._model.features import is_priced, mean_arrival_rate
 from ..._model.laws.base import Floats
 from ..._model.model import Model, stated_prices
 from ..._model.prices.plans import as_given, by_class, map_plan, split_policy
@@ -205,7 +205,8 @@ def best_policy_uses(model: Model, policy: Any) -> list[Use]:
     place.
     """
     if not room.waits_for_free(model):
-        return [Use(policy, is_chosen=True)]
+        # Without prices, nothing is chosen that could avert an overload.
+        return [Use(policy, is_chosen=is_priced(model))]
     classes = customer_classes(with_carried_prices(model))
     prices = by_class(model, [simple_offer(each.model).price for each in classes])
     if not carries(model, prices):
