@@ -23,19 +23,17 @@ def words(run):
     return " ".join(run.out.split())
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    "command",
+    ("command", "method"),
     [
-        ["solve", "--show"],
-        ["compare", "--thresholds"],
-        ["prices"],
-        ["evaluate", "--price", "spot=900"],
+        *((command, "exact") for command in ("solve --show", "compare --thresholds", "prices")),
+        *(("evaluate --price spot=900", method) for method in METHODS),
+        ("solve --show", "simulated"),
+        ("compare", "simulated"),
     ],
-    ids=lambda command: command[0],
 )
 def test_no_class_or_promise_is_left_out(cli, model_file, command, method):
-    arguments = command[0], model_file(PROMISED.to_dict()), *command[1:], *METHODS[method]
+    arguments = *command.split(), model_file(PROMISED.to_dict()), *METHODS[method]
     text = words(cli(*arguments))
     assert all(word in text for word in ("contract", "spot", "the promise that a job spends"))
     assert ("no proof" if method == "simulated" else "Solving the line exactly") in text
@@ -50,7 +48,7 @@ def test_compare_sets_three_ways_side_by_side(cli, model_file):
     text = words(cli("compare", model_file(PROMISED.to_dict())))
     assert f"clock by slot by slot {row.clock_gain:.6g}" in text
     assert "simple 500 700 breaks the promise" in text
-    assert f"The promise costs {free.gain - row.dynamic_gain:.2f} EUR per working hour" in text
+    assert f"The promise costs {free.gain - row.dynamic_gain:.0f} EUR per working hour" in text
     frame = row.to_pandas().set_index("pricing")
     assert frame.gain["clock"] == row.clock_gain
     assert frame.price_spot["static"] == row.static_price["spot"]

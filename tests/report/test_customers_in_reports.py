@@ -11,12 +11,12 @@ SHOP = tq.load_model(Path(__file__).parents[1] / "fixtures" / "lists_v2" / "mode
 PROMISED = SHOP.replace(promise={"mean_time": 0.8})
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "simulation", "tol": 0.03}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"method": "simulation", "tol": 0.08}], ids=str)
 def test_prices_that_break_the_promise_are_shown_but_not_recommended(options):
     page = tq.report(PROMISED, current_price={"spot": 700}, **options)
     today = tq.evaluate(PROMISED, {"spot": 700})
     assert today.mean_time > 0.8
-    assert page.gains["current_price"] == pytest.approx(today.gain, rel=options.get("tol", 1e-6))
+    assert page.gains["current_price"] == pytest.approx(today.gain, rel=0.03 if options else 1e-6)
     assert "current_price" in page.breaks_promise
     assert page.recommended not in page.breaks_promise
     assert tq.evaluate(PROMISED, page.price_list.policy).mean_time <= 0.8

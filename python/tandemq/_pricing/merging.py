@@ -313,7 +313,15 @@ def joined(rows: list[Row], *, by_rank: bool = False) -> list[Row]:
     for (i, one), (k, other) in combinations(enumerate(rows), 2):
         if both := _joined(one, other, by_rank):
             return joined([*rows[:i], both, *rows[i + 1 : k], *rows[k + 1 :]], by_rank=by_rank)
-    return [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
+    rows = [Row({n: ends for n, ends in each.items() if ends != ANY}, a) for each, a in rows]
+
+    def start(row: Row) -> tuple[int, Any]:
+        """The rows of the same slots stay together, and those for an emptier line come first."""
+        when = row.ranges.get(SLOTS, ())
+        alike = (each for each, _ in rows if each.get(SLOTS, ()) == when)
+        return min(sum(e[0] for n, e in each.items() if n != SLOTS) for each in alike), when
+
+    return rows if by_rank else sorted(rows, key=start)
 
 
 def _joined(one: Row, other: Row, by_rank: bool) -> Row | None:

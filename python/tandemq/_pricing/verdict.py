@@ -134,7 +134,8 @@ def on_promise_cost(result: Any) -> str:
         return ""
     gain = getattr(result, "dynamic_gain", None) or getattr(result, "gain", 0.0)
     if cost <= max(_NO_DIFFERENCE * abs(gain), getattr(result, "_promise_cost_error", 0.0)):
-        return f"The promise costs {'next to ' if cost else ''}nothing."
+        why = "next to nothing" if cost else "nothing, since the best prices keep it anyway"
+        return f"The promise costs {why}."
     share = f", or {show_share(cost / (gain + cost))} of" if gain > 0 else ", against"
     return (
         f"The promise costs {earnings(model, cost)}{share} what the best prices would earn without "

@@ -77,7 +77,7 @@ class DesignView(View[Candidate]):
         ranks = {"rank": range(1, len(self.ranked) + 1)}
         cells, is_long = _design_cells(self.ranked), best.model.stations > _MOST_IN_A_CELL
         if ROSTER in best.varied:
-            yield _roster(best.model)
+            yield Table(notes.slot_table(best.model))
             del cells[ROSTER]
         if is_long:
             yield _by_station(best)
@@ -104,14 +104,6 @@ def _design_fields(design: Candidate) -> dict[str, Any]:
         design
     )
     return fields | {"simulated_time_90_interval": vars(design).get("_time_90", (None, None))[1]}
-
-
-def _roster(model: Model) -> Table:
-    """Return the servers on duty in each slot."""
-    columns = zip(
-        station_labels(model), zip(*schedule_of(model).servers or (), strict=True), strict=True
-    )
-    return Table({"when": slot_labels(model)} | {f"on duty at {at}": own for at, own in columns})
 
 
 def _by_station(design: Candidate) -> Table:

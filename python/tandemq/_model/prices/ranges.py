@@ -95,7 +95,8 @@ def policy_of(model: Model, rows: Sequence[Row]) -> Any:
 
 def columns_in_use(model: Model, rows: Sequence[Row]) -> list[str]:
     names = count_names(model)
-    return [name for name in names if any(name in row.ranges for row in rows)] or [IN_LINE]
+    used = [name for name in names if any(name in row.ranges for row in rows)]
+    return used if any(row.ranges for row in rows) else [IN_LINE]
 
 
 def column_label(model: Model, name: str) -> str:
@@ -177,9 +178,8 @@ def _listed(
     """Lay out a line for each row, with a column for each class."""
     columns = when_column(model, rows)
     for name in columns_in_use(model, rows):
-        if not columns or any(name in row.ranges for row in rows):
-            ranges = (row.ranges.get(name, ANY) for row in rows)
-            columns[column_label(model, name)] = [show_range(*ends) for ends in ranges]
+        ranges = (row.ranges.get(name, ANY) for row in rows)
+        columns[column_label(model, name)] = [show_range(*ends) for ends in ranges]
     for who, prices in prices_by_class(model, rows).items():
         label = with_unit(price_label(who), model.currency)
         columns[label] = [CLOSED if price is None else show_price(price) for price in prices]

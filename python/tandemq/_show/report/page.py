@@ -85,6 +85,11 @@ def write_page(found: Findings) -> str:
         prices = choices.lists[choices.recommended]
         parts |= {
             "ways": _ways(choices),
+            "is_outearned": not choices.passed_over
+            and any(
+                choices.gains[name] > choices.gains[choices.recommended]
+                for name in choices.lists.keys() - choices.broken
+            ),
             "resampled": bool(choices.sampled),
             "prices": show_rows(model, rows_of(prices), names_spells=True, times=prices.times),
             "has_rows": any(ranges.keys() - {SLOTS} for ranges, _ in prices.rows),
@@ -136,15 +141,21 @@ def _promised(model: Model) -> str:
 
 
 def _classes(run: Run) -> dict[str, list[str]]:
+    """Return a column for each class, with what is assumed of it and what it brings."""
     if not (run.class_throughput and run.class_revenue):
         return {}
     entered = [show_figure(rate, 3) for rate in run.class_throughput.values()]
-    return notes.class_table(run.model) | {
-        with_unit("jobs taken", rate_unit(run.model)): entered,
-        with_unit("revenue", gain_unit(run.model)): list(
-            map(show_money, run.class_revenue.values())
-        ),
-    }
+    (_, names), *rows = (
+        notes.class_table(run.model)
+        | {
+            with_unit("jobs taken", rate_unit(run.model)): entered,
+            with_unit("revenue", gain_unit(run.model)): list(
+                map(show_money, run.class_revenue.values())
+            ),
+        }
+    ).items()
+    columns = {name: [cells[k] for _, cells in rows] for k, name in enumerate(names)}
+    return {"": [label for label, _ in rows]} | columns
 
 
 def _ways(choices: Choices) -> list[dict[str, Any]]:

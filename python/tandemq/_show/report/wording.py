@@ -81,16 +81,21 @@ def name_choice(choices: Choices, name: str) -> tuple[str, str]:
     if (prices := choices.lists.get(name)) is None:
         return "A price for each state", "the longest list"
     if name == "current_price":
-        return "Today's price", quote(prices.model, choices.current_price or 0)
+        today = quote(prices.model, choices.current_price or 0)
+        return "Today's price", _spans(prices, "") if prices.model.classes else today
     titles = {"one_price": "One price", "two_prices": "Two prices", "clock_prices": "By the clock"}
     joint = " and " if name == "two_prices" and not prices.model.classes else " to "
     return titles.get(name, "A short price list"), _spans(prices, joint)
 
 
 def _spans(prices: PriceList, joint: str) -> str:
-    """Write the lowest and the highest price that a list quotes to each class."""
-    spans = []
-    for name, own in prices_by_class(prices.model, rows_of(prices)).items():
+    """Write the lowest and the highest price that a list quotes to each class that has a choice."""
+    spans, columns = [], prices_by_class(prices.model, rows_of(prices))
+    free = [
+        who for who, own, _ in customer_classes(prices.model) if len(set(stated_prices(own))) > 1
+    ]
+    for name in free or columns:
+        own = columns[name]
         quoted = sorted({price for price in own if price is not None})
         span = joint.join(quote(prices.model, a) for a in dict.fromkeys(quoted[:1] + quoted[-1:]))
         if None in own and name:
@@ -117,11 +122,6 @@ def verdict(choices: Choices) -> str:
             lead = f"{money(model, gains[chosen] - gains[rival])} less"
         text += f": {lead} than {_rival(choices, rival)}"
     parts = [f"{text}{', which breaks the promise' if rival in choices.broken else ''}."]
-    if "clock_prices" in gains and chosen != "clock_prices":
-        clock = "No price by the clock was found that keeps the promise."
-        if "clock_prices" not in choices.broken:
-            clock = f"A price by the clock alone {earns(model, gains['clock_prices'])}."
-        parts.append(clock)
     if (bold := choices.passed_over) is not None:
         title, detail = name_choice(choices, bold)
         parts.append(
@@ -130,7 +130,8 @@ def verdict(choices: Choices) -> str:
         )
     elif "dynamic" in gains.keys() - choices.broken:
         gained = gains["dynamic"] - gains[chosen]
-        more = f"{more_than(model, gains['dynamic'], gains[chosen])} than that"
+        than = "that" if is_one_offer(model) else "this advice"
+        more = f"{more_than(model, gains['dynamic'], gains[chosen])} than {than}"
         if gained <= 1e-4 * abs(gains[chosen]) + choices.noise("dynamic", chosen):
             more = "next to nothing more"
         # What the solver finds for a stand-in need not be the best for the line itself.
@@ -139,6 +140,11 @@ def verdict(choices: Choices) -> str:
         if choices.effort and gained < -choices.noise("dynamic", chosen):
             more = "less"
         parts.append(f"{whose} for each state of the line would earn {more}.")
+    plainer = {"one_price": "one price", "clock_prices": "a price by the clock alone"}
+    for name in plainer if not is_one_offer(model) else ():
+        if name in gains and name not in (chosen, rival):
+            outcome = "breaks the promise" if name in choices.broken else earns(model, gains[name])
+            parts.append(f"At its best, {plainer[name]} {outcome}.")
     return " ".join(parts)
 
 
@@ -163,7 +169,7 @@ def _rival(choices: Choices, rival: str) -> str:
     if rival == "current_price":
         return f"today's price of {price}"
     if rival in choices.broken or choices.comparison.model.classes:
-        return f"one price ({price})"
+        return f"one price, {price}"
     return "any single price" if price == CLOSED else f"the best single price, {price}"
 
 
