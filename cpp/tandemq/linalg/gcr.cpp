@@ -44,7 +44,8 @@ Gcr<Real>::Gcr(Context& context, const LinearOperator<Real>& matrix,
 }
 
 template <class Real>
-typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction) {
+typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction, int directions) {
+    directions = std::min(directions, settings_.directions);
     measure_residual();
     remove_large_mean(reduction);
     const double start = residual_square_;
@@ -54,19 +55,24 @@ typename Gcr<Real>::Report Gcr<Real>::reduce(double reduction) {
     for (bool more = start > 0; more;) {
         const bool added = add_direction(steps);
         ++steps;
-        more = added && residual_square_ > target && steps < settings_.directions;
+        more = added && residual_square_ > target && steps < directions;
         if (more) {
             advance_residual(steps);
         }
     }
     return {steps, start > 0 ? std::sqrt(residual_square_ / start) : 0.0,
-            static_cast<int>(weights_.size()) == settings_.directions,
+            static_cast<int>(weights_.size()) == directions,
             steps == 1 && !std::isfinite(moments_[0].product)};
 }
 
-/// The last direction has overwritten a product, so the last step's product is found anew.
+/// The very last direction overwrites a product, and the last step's product must then be found
+/// anew.
 template <class Real>
 void Gcr<Real>::restart() {
+    if (const auto used = static_cast<int>(step_.size()); used < settings_.directions) {
+        advance_residual(used);
+        return;
+    }
     const Kernels<Real>& kernels = context_.kernels.of<Real>();
     Real* step = products_.back();
     context_.for_each_piece(residual_.size(), [&](Index at, Index count) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 #include <vector>
 
 #include "tandemq/base/buffer.hpp"
@@ -101,11 +102,12 @@ public:
         bool overflowed;   ///< whether the very first direction overflowed
     };
 
-    /// Finds a correction, stopping once the residual has shrunk by `reduction`.
-    Report reduce(double reduction);
+    /// Finds a correction, stopping once the residual has shrunk by `reduction`, or after so many
+    /// directions. Those that are never used cost no memory.
+    Report reduce(double reduction, int directions = std::numeric_limits<int>::max());
 
     /// Leaves the residual of that correction in `residual`, so that `reduce` can go on from it.
-    /// The last call must have used every direction.
+    /// The last call must have used every direction that it could.
     void restart();
 
     /// Adds factor x some entries of that correction to the start of `out`.

@@ -42,12 +42,12 @@ std::optional<CutOff> find_cut_off(Iterate& iterate) {
         iterate.is_fixed() ? allowed.last_apart(order) : greedy_graph(iterate).last_apart(order);
     std::reverse(order.begin(), order.end());
     const Index worse = allowed.last_apart(order);
-    const double most = totals[worse] + error;
-    const double least = totals[better] - error;
-    if (!(most < least)) {
-        return std::nullopt;
+    StateSet states = allowed.reached_from(worse);
+    if (std::find(states.begin(), states.end(), false) == states.end()) {
+        states = allowed.reached_from(allowed.find_classes().recurrent);
+        return CutOff{std::move(states), infinity, better, -infinity};
     }
-    return CutOff{allowed.reached_from(worse), most, better, least};
+    return CutOff{std::move(states), totals[worse] + error, better, totals[better] - error};
 }
 
 }  // namespace tandemq

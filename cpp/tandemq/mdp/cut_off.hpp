@@ -7,15 +7,18 @@
 
 namespace tandemq {
 
-/// A proof that the gain depends on the first state.
+/// Some states that are cut off. If `most` is under `least`, the gain is proved to depend on the
+/// first state.
 struct CutOff {
     StateSet states;  ///< no decision that the rule allows leads out of these
     double most;      ///< the gain from any of them is at most this
-    Index better;     ///< from this state, the gain is at least `least`, which is more
+    Index better;     ///< from this state, the gain is at least `least`
     double least;
+
+    [[nodiscard]] bool is_proved() const { return most < least; }
 };
 
-/// Looks for such a proof in a chain without a price.
+/// Looks for such states in a chain without a price.
 ///
 /// The bounds on the gain hold within any set of states that cannot be left. So the gain from a
 /// state is at most the greatest T that any decisions lead to, and at least the least T that the

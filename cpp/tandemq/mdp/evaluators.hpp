@@ -39,7 +39,11 @@ public:
         int cycles = 0;
         double wanted = correction.reduction;
         for (int round = 0;; ++round) {
-            const auto report = multigrid_.reduce(wanted);
+            if (round > 1) {
+                settings_.spare_directions = 0;
+            }
+            const auto report =
+                multigrid_.reduce(wanted, settings_.directions - settings_.spare_directions);
             failed_ = report.overflowed;
             cycles += report.steps;
             context_.for_each_piece(multigrid_.residual().size(), [&](Index at, Index count) {

@@ -25,7 +25,7 @@ public:
     [[nodiscard]] TieMargins tie_margins() const { return tie_margins_; }
     void forget_ties() { tie_margins_ = {}; }
 
-    /// Returns the proof, if the last solve ended as cut off.
+    /// Returns the states that the last solve found to be cut off, if it looked.
     [[nodiscard]] const std::optional<CutOff>& cut_off() const { return cut_off_; }
 
     void free_workspace() { evaluator_.reset(); }

@@ -34,7 +34,7 @@ constexpr struct {
     /// but it may always spend this many cycles on one.
     double least_cycles_to_halve = 50;
     /// Elimination comes first if it costs no more than a hard multigrid solve, on so few states
-    /// that its memory is of no account,
+    /// that its memory is of no account or on a chain whose structure is unknown,
     double hard_solve_cycles = 60;
     Index few_states = 100'000;
     /// or if the band is this thin: the chain is then one long axis, whose slabs are too short to
@@ -89,7 +89,8 @@ std::vector<Stage> general_stages(const Chain& chain) {
     fast.multigrid.symmetric = true;
     fast.multigrid.sweeps = 2;
     fast.multigrid.lean = lean_of(chain);
-    fast.multigrid.directions = 5;
+    fast.multigrid.directions = 12;
+    fast.multigrid.spare_directions = 8;  // which keeps an ordinary solve under 100 bytes a state
     fast.multigrid.restarts = 3;
     fast.multigrid.patience = 3;
 
@@ -97,14 +98,14 @@ std::vector<Stage> general_stages(const Chain& chain) {
     careful.multigrid.float64 = true;
     careful.multigrid.w_cycle = false;
     careful.multigrid.sweeps = 4;
-    careful.multigrid.directions = 12;
-    careful.multigrid.patience = 0;
+    careful.multigrid.spare_directions = 0;
 
     Stage single = careful;
     single.name = "single level";
     single.work_to_halve = 1000;
     single.multigrid.coarse_levels = false;
     single.multigrid.sweeps = 32;
+    single.multigrid.patience = 0;
     return {fast, careful, single};
 }
 
@@ -277,10 +278,10 @@ Schedule make_schedule(const Chain& chain, Method method, Task task, Resources r
         const Index band = order.width();
         const auto& tuning = elimination_tuning;
         const double cycles = elimination_in_cycles(chain.box(), band, task);
-        const bool first =
-            (cycles <= tuning.hard_solve_cycles && chain.states() <= tuning.few_states) ||
-            band <= tuning.thin_band ||
-            (task == Task::law && order.work() <= tuning.quick_law_work);
+        const bool first = (cycles <= tuning.hard_solve_cycles &&
+                            (chain.states() <= tuning.few_states || !chain.is_priced())) ||
+                           band <= tuning.thin_band ||
+                           (task == Task::law && order.work() <= tuning.quick_law_work);
         limit_cycles(chain, task, elimination_in_cycles(chain.box(), band, Task::law), schedule);
         stages.insert(first ? stages.begin() : stages.end(), direct.begin(), direct.end());
     }

@@ -120,7 +120,7 @@ bool StopOnBounds::is_cut_off(Iterate& iterate) {
     if ((steps >= 2 && (steps & (steps - 1)) == 0) || stall_.stalled()) {
         shared_.cut_off = find_cut_off(iterate);
     }
-    return shared_.cut_off.has_value();
+    return shared_.cut_off && shared_.cut_off->is_proved();
 }
 
 bool StopOnBounds::has_blown_up(const Iterate& iterate) const {

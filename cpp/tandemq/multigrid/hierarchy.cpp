@@ -87,6 +87,40 @@ void clear_outside(const Box& box, const Point& move, bool backwards, Real* rate
     }
 }
 
+/// While it lives, the weights are zero next to each end of a halved axis, so that a coarse state
+/// at the end gets the rates of the fine state at the end. A policy does something else there, such
+/// as serving another queue while this one is empty, and the coarse chain must do so in full.
+template <class Real>
+class EndsAlone {
+public:
+    EndsAlone(const Box& fine, const Box& coarse, Real* weights) {
+        for (int axis = 0; axis < fine.axes(); ++axis) {
+            const Index extent = fine.extent(axis);
+            const Index stride = fine.stride(axis);
+            for (Index first = 0; coarse.extent(axis) < extent && first < fine.size();
+                 first += stride * extent) {
+                clear(weights + first + stride, stride);
+                clear(weights + first + (extent - 2) * stride, extent % 2 == 0 ? stride : 0);
+            }
+        }
+    }
+    ~EndsAlone() {
+        std::for_each(saved_.rbegin(), saved_.rend(),
+                      [](const auto& pair) { *pair.first = pair.second; });
+    }
+    EndsAlone(const EndsAlone&) = delete;
+    EndsAlone& operator=(const EndsAlone&) = delete;
+
+private:
+    void clear(Real* first, Index count) {
+        std::for_each(first, first + count, [this](Real& weight) {
+            saved_.emplace_back(&weight, std::exchange(weight, Real{0}));
+        });
+    }
+
+    std::vector<std::pair<Real*, Real>> saved_;
+};
+
 }  // namespace
 
 template <class Real>
@@ -218,12 +252,7 @@ void Hierarchy<Real>::prepare() {
     smoother_.prepare(idle);
     for (std::size_t level = 0; level < coarsest(); ++level) {
         CoarseLevel& coarse = *levels_[level];
-        Real* per_weight = coarse.per_weight.data();
-        coarse.transfer.restrict(smoother(level).holding_times(), nullptr, nullptr, per_weight);
-        context_.for_each_piece(coarse.chain.states(), [&](Index first, Index count) {
-            std::for_each(per_weight + first, per_weight + first + count,
-                          [](Real& weight) { weight = 1 / weight; });
-        });
+        find_per_weight(level, coarse.per_weight.data());
         chain_.is_priced() ? restrict_entry_rates(level) : restrict_controls(level);
         coarse.generator.set_discount(generator_.discount());
         coarse.smoother.prepare(idle);
@@ -231,6 +260,16 @@ void Hierarchy<Real>::prepare() {
     if (elimination_) {
         factor_coarsest();
     }
+}
+
+/// Writes, for each state of the next level, 1 / the sum of the holding times that it stands for.
+template <class Real>
+void Hierarchy<Real>::find_per_weight(std::size_t level, Real* out) {
+    CoarseLevel& coarse = *levels_[level];
+    coarse.transfer.restrict(smoother(level).holding_times(), nullptr, nullptr, out);
+    context_.for_each_piece(coarse.chain.states(), [out](Index first, Index count) {
+        std::for_each(out + first, out + first + count, [](Real& weight) { weight = 1 / weight; });
+    });
 }
 
 /// Gives the next level the policy: each control's weighted mean, shared among its coarse moves.
@@ -241,12 +280,15 @@ void Hierarchy<Real>::restrict_controls(std::size_t level) {
     const Rates<Real>& rates = coarse.generator.rates();
     Real* mean = coarse.residual.data();
     std::fill(rates.data(), rates.end(), Real{0});
+    Real* weights = smoother(level).holding_times();
+    const EndsAlone<Real> ends(finer.box(), coarse.chain.box(), weights);
+    Real* per_weight = coarse.rhs.data();
+    find_per_weight(level, per_weight);
     int averaged = -1;
     for (const ControlShare& share : coarse.shares) {
         if (std::exchange(averaged, share.fine) != share.fine) {
-            coarse.transfer.restrict(generator(level).rates()[share.fine].data(),
-                                     smoother(level).holding_times(), coarse.per_weight.data(),
-                                     mean);
+            coarse.transfer.restrict(generator(level).rates()[share.fine].data(), weights,
+                                     per_weight, mean);
             clear_outside(coarse.chain.box(), finer.controls()[share.fine].events.front().move,
                           generator_.adjoint(), mean);
         }

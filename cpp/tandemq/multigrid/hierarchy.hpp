@@ -52,6 +52,7 @@ private:
     struct CoarseLevel;
 
     void build(double entry_rate);
+    void find_per_weight(std::size_t level, Real* out);
     void restrict_controls(std::size_t level);
     void restrict_entry_rates(std::size_t level);
     void factor_coarsest();

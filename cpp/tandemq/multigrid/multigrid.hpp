@@ -47,7 +47,10 @@ public:
 
     /// Finds a correction, stopping once the residual has shrunk by `reduction`. Each step is one
     /// cycle. A forward correction is zero at the origin.
-    typename Gcr<Real>::Report reduce(double reduction) { return gcr_.reduce(reduction); }
+    typename Gcr<Real>::Report reduce(double reduction,
+                                      int directions = std::numeric_limits<int>::max()) {
+        return gcr_.reduce(reduction, directions);
+    }
 
     void restart() { gcr_.restart(); }
 

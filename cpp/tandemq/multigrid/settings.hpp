@@ -25,6 +25,8 @@ struct MultigridSettings {
     int lean;
     /// GCR keeps this many directions, each of which takes two vectors.
     int directions;
+    /// It leaves this many of them unused until a policy has needed more than two rounds.
+    int spare_directions;
     /// GCR may start anew this often on one policy, if its directions do not suffice.
     int restarts;
     /// Unless this is zero, the solver gives up after so many useless rounds of GCR in a row.

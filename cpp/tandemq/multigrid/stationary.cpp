@@ -147,6 +147,7 @@ bool refine_law(Context& context, const Chain& chain, const MultigridSettings& s
     double change = 1;
     double last_ratio = 1;
     double residual = 1;
+    int useless_steps = 0;  // in a row
     bool converged = false;
     while (!converged && cycles_left > 0 && !stall.stalled() && std::isfinite(change)) {
         // The last step need only bring the error that is expected under the tolerance.
@@ -165,6 +166,10 @@ bool refine_law(Context& context, const Chain& chain, const MultigridSettings& s
         cycles_left -= step.cycles * settings.cost();
         residual *= step.reduction;
         stall.note(residual, step.cycles);
+        useless_steps = step.reduction > law_tuning.useless_reduction ? useless_steps + 1 : 0;
+        if (settings.patience > 0 && useless_steps >= settings.patience) {
+            break;
+        }
         if (change < law_tuning.rounding_change && step.reduction > law_tuning.useless_reduction) {
             break;
         }

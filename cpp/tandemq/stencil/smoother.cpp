@@ -102,6 +102,9 @@ void Smoother<Real>::run_step(const Run<Real>& run, Index first, Index step,
     const Index lead = descending_ ? slabs - 1 - (step - 2 * earliest) : step - 2 * earliest;
     const Slabs together{static_cast<int>(std::min<Index>(sweeps - 1, step / 2) - earliest + 1),
                          lead, descending_ ? 2 : -2, descending_};
+    if (together.count == 0) {  // With a single slab, every other step falls between two sweeps.
+        return;
+    }
     const Index at = lead * run.slab + first;
     context_.kernels.of<Real>().relax(
         run,

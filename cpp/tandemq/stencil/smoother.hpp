@@ -31,7 +31,7 @@ public:
         generator_.find_holding_times(static_cast<Real>(idle), holding_.data());
     }
 
-    [[nodiscard]] const Real* holding_times() const { return holding_.data(); }
+    [[nodiscard]] Real* holding_times() const { return holding_.data(); }
 
     /// Sweeps on rhs + Q value = gain. Taking the slabs in rising order solves the events
     /// that lower the first count exactly, and in descending order those that raise it.
