@@ -142,3 +142,12 @@ def test_a_model_without_a_finite_list_of_states_or_prices_is_refused():
     free = line.replace(buffers=[2], prices={"low": 0, "high": 5}, reservation_price=demand)
     with pytest.raises(tq.ModelError, match="a list of prices"):
         free.chain()
+
+
+def test_a_policy_may_name_an_option_and_an_infinite_penalty_gets_advice():
+    named = chain(decisions={"serve": [Option(name="idle"), Option([DOWN], name="work")]})
+    assert tq.evaluate(named, {"serve": "work"}).gain == tq.evaluate(named, {"serve": 1}).gain
+    with pytest.raises(tq.ModelError, match="must be one of 'idle', 'work'"):
+        tq.evaluate(named, {"serve": "rest"})
+    with pytest.raises(tq.ModelError, match="to forbid an option"):
+        chain(decisions={"serve": [Option(reward=-np.inf)]})

@@ -306,3 +306,38 @@ def test_a_models_discounted_values_solve_their_equations(buffers, rate):
     residual = reward + tq.generator(model, best.policy) @ (values - values[0]) - rate * values
     assert np.abs(residual).max() / rate <= best.value_error + 1e-13 * values.max() * 40 / rate
     assert best.value_error <= 1e-9 * values.max()
+
+
+@pytest.mark.parametrize("shape", [(1, 300), (300, 1), (1, 20, 20)])
+def test_an_axis_with_one_position_and_a_long_move(shape):
+    axis = int(np.argmax(shape))
+    steps = [(1, 1), (-1, 1.1), (-shape[axis] // 2, 0.01)]
+    events = [Event(np.eye(len(shape), dtype=int)[axis] * step, rate) for step, rate in steps]
+    events += [Event(np.eye(len(shape), dtype=int)[-1] * step, 1) for step in (1, -1)]
+    chain = Chain(
+        shape,
+        np.indices(shape).sum(axis=0),
+        events,
+        phases=[k for k, n in enumerate(shape) if n > 1],
+    )
+    exact = tq.solve(chain, method="direct").gain
+    assert tq.solve(chain, method="multigrid").gain == pytest.approx(exact, rel=1e-9)
+
+
+def test_a_policy_that_acts_only_while_a_queue_is_empty_needs_few_sweeps():
+    a, b, place = np.ogrid[:100, :100, :4]  # the server is at a queue, or on its way to one
+    events = [Event((1, 0, 0), 0.3), Event((0, 1, 0), 0.4), Event((0, 0, -2), 2)]
+    serving = [Event((-1, 0, 0), place == 0), Event((0, -1, 0), place == 1)]
+    leaving = [Event((0, 0, 3), 50 * (place == 0)), Event((0, 0, 1), 50 * (place == 1))]
+    chain = Chain(
+        (100, 100, 4), -2 * a - b, events, {"go": [Option(serving), Option(leaving)]}, phases=[2]
+    )
+    policy = {"go": (place == 0) & (a == 0) & (b > 0) | (place == 1) & (a > 0)}
+    assert tq.evaluate(chain, policy, discount_rate=1e-6, method="multigrid").sweeps < 1000
+
+
+def test_cut_off_states_are_named_even_if_a_deep_trap_prevents_the_proof():
+    jobs = np.arange(60)
+    events = [Event(1, 0.2 * (jobs < 59)), Event(-1, jobs < 59)]
+    with pytest.raises(tq.ConvergenceError, match=r"may depend on the first state.*\(59,\)"):
+        tq.solve(Chain(60, jobs < 59, events))

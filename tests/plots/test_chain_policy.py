@@ -22,19 +22,19 @@ def ticks(ax):
 
 def test_each_decision_has_a_panel_over_the_counts(tmp_path):
     pace, other, pace_bar, other_bar = tq.plot_policy(CHAIN, POLICY, tmp_path / "p.svg").axes
-    assert np.array_equal(2 * pace.images[-1].get_array(), POLICY["pace"][0].T)
+    assert np.array_equal(pace.images[-1].get_array(), POLICY["pace"][0].T)
     assert (pace.get_xlabel(), pace.get_ylabel()) == ("x2", "x3")
     assert other.get_title("left") == "other, with x1 = 0"
-    assert ticks(pace_bar) == ["$slow^$", "fast"]
+    assert ticks(pace_bar) == ["$slow^$", "idle", "fast"]
     assert ticks(other_bar) == list(map(str, range(0, 20, 2)))
 
 
 def test_slices():
     ax = Figure().subplots()
     tq.plot_policy(CHAIN, POLICY, jobs=["y", 3, "x"], decision="pace", ax=ax)
-    assert np.array_equal(2 * ax.images[-1].get_array(), POLICY["pace"][:, 3])
+    assert np.array_equal(ax.images[-1].get_array(), POLICY["pace"][:, 3])
     steps = tq.plot_policy(CHAIN, POLICY, jobs=[1, 2, "x"]).axes[0]
-    assert np.array_equal(2 * steps.patches[0].get_data().values, POLICY["pace"][1, 2])
+    assert np.array_equal(steps.patches[0].get_data().values, POLICY["pace"][1, 2])
 
 
 def test_states_are_grey_where_a_decision_has_no_effect():

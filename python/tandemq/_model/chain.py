@@ -207,7 +207,10 @@ def read_policy(chain: Chain, policy: object) -> dict[str, NDArray[np.int32]]:
     arrays = {}
     for name, options in chain.decisions.items():
         key = f"policy[{checks.show(name)}]"
-        array = _broadcastable(key, given.get(name, 0), tuple(chain.shape))
+        if isinstance(own := given.get(name, 0), str):
+            names = [option.name for option in options]
+            own = names.index(checks.choice(key, own, list(filter(None, names))))
+        array = _broadcastable(key, own, tuple(chain.shape))
         wrong = (array < 0) | ~(array < len(options))
         if array.dtype.kind == "f":
             wrong |= array != np.floor(array)
@@ -257,7 +260,8 @@ class _Reader:
         if not least <= np.min(numbers) <= np.max(numbers) <= _LARGEST:
             array = np.asarray(numbers)
             for rule, wrong in [
-                ("be finite", ~np.isfinite(array)),
+                ("be finite", ~np.isfinite(array) & ((array != -np.inf) | (least == 0))),
+                ("be finite (to forbid an option, use -1e30)", array == -np.inf),
                 ("not be negative", (array < 0) & (least == 0)),
                 (f"be at most {_LARGEST:g} in size", abs(array) > _LARGEST),
             ]:

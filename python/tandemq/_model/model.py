@@ -418,6 +418,8 @@ def is_charged(model: Model) -> bool:
 
 
 def require_model(model: object) -> Model:
+    if isinstance(model, Chain):
+        raise ModelError("this needs a Model, and does not take a Chain")
     if not isinstance(model, Model):
         raise ModelError(f"model must be a Model, as from load_model, not {checks.show(model)}")
     return model

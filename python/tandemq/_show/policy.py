@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FEW_OPTIONS = 4  # So few keep their colours from panel to panel, in use or not.
 _MOST_LEVELS = 12  # Up to this many prices get a colour each.
 _MOST_LINES = 40  # Cells get borders if an axis has at most this many.
 _LONG = 200  # An axis with more cells leaves out a start at which the price never changes.
@@ -189,6 +190,10 @@ def plot_policy(
             if value is not None:
                 raise ModelError(f"{name} does not apply to a chain: give its slice as jobs")
         return _plot_chain(model, given, path, jobs, decision, ax)
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"model must be a Model, a Chain or a result of solve, not {checks.show(model)}"
+        )
     if decision is not None:
         raise ModelError("decision applies only to a chain")
     model = truncated_like(require_model(model), given)
@@ -301,9 +306,10 @@ def _has_no_effect(chain: Chain, decision: str, index: tuple[Any, ...]) -> Mask:
 
 
 def _draw_options(ax: Axes, options: Any, idle: Mask, labels: Sequence[str]) -> None:
-    """Draw the options' positions, as steps or as a heat map. Only those in use are listed."""
-    used = np.unique(options[~idle])
-    ranks, names = np.where(idle, np.nan, np.searchsorted(used, options)), [labels[k] for k in used]
+    """Draw the options' positions as steps or a heat map. Of many, only those in use are listed."""
+    used = np.arange(len(labels)) if len(labels) <= _FEW_OPTIONS else np.unique(options[~idle])
+    ranks = np.where(idle, np.nan, np.searchsorted(used, options))
+    names = [labels[k] for k in used.tolist()]
     if options.ndim == 1:
         ax.stairs(ranks, np.arange(ranks.size + 1) - 0.5, baseline=None, color=BLUE, linewidth=1.5)
         for run in np.flatnonzero(np.diff(idle, prepend=False, append=False)).reshape(-1, 2):
@@ -312,7 +318,9 @@ def _draw_options(ax: Axes, options: Any, idle: Mask, labels: Sequence[str]) -> 
         ax.set_ylim(-0.5, max(used.size, 1) - 0.5)
         scale: Any = ax.yaxis
     else:
-        scale = _heat_map(ax, ranks, idle, np.zeros_like(idle), "Option", "no effect")
+        scale = _heat_map(
+            ax, ranks, idle, np.zeros_like(idle), "Option", "no effect", np.arange(used.size)
+        )
     step = max(-(-used.size // _MOST_LEVELS), 1)
     scale.set_ticks(range(0, used.size, step), labels=names[::step], **LITERAL)
 
@@ -334,8 +342,10 @@ def _short(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3]}..."
 
 
-def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, grey: str) -> Any:
-    """Draw the map, and return its colour bar."""
+def _heat_map(
+    ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, grey: str, shown: Any = ()
+) -> Any:
+    """Draw the map, and return its colour bar, which has the levels in `shown` too."""
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
@@ -344,7 +354,7 @@ def _heat_map(ax: Axes, prices: Floats, full: Mask, closed: Mask, label: str, gr
     ax.imshow(np.where(full, 0.0, np.nan), cmap=ListedColormap([_FULL]), **options)
     if closed.any():
         ax.imshow(np.where(closed, 0.0, np.nan), cmap=ListedColormap([_CLOSED]), **options)
-    levels = np.unique(prices[np.isfinite(prices)])
+    levels = np.union1d(prices[np.isfinite(prices)], shown)
     if levels.size > _MOST_LEVELS:
         bar = ax.figure.colorbar(ax.imshow(prices, cmap="viridis", **options), ax=ax)
     else:

@@ -62,7 +62,7 @@ def solve_chain(
         layout, solver = engine.layout, engine.solver
         with checkpointing(engine, checkpoint, seconds, shown) as poll:
             outcome = solver.decide(None, options.tol, poll)
-        _refuse_cut_off(engine, "best gain", "no option leads")
+        hint = _refuse_cut_off(engine, outcome, "best gain", "no option leads")
         choices = [_for_user(layout, array) for array in solver.choices(len(chain.decisions))]
         policy = dict(zip(chain.decisions, choices, strict=True))
         if discount:
@@ -80,7 +80,7 @@ def solve_chain(
             iterations=outcome.iterations,
             sweeps=outcome.sweeps,
         )
-    return converged(outcome, options.tol, best)
+    return converged(outcome, options.tol, best, hint)
 
 
 def evaluate_chain(
@@ -96,7 +96,7 @@ def evaluate_chain(
             full = {name: np.broadcast_to(array, layout.shape) for name, array in checked.items()}
             values = discounted(chain, discount, outcome, layout.for_user(solver.bias()), full)
             return converged(outcome, tol, values)
-        _refuse_cut_off(engine, "policy's gain", "the policy never leads")
+        _refuse_cut_off(engine, outcome, "policy's gain", "the policy never leads")
         # A policy with deep traps has a bias beyond 32 digits. Its stationary distribution must
         # then prove the gain.
         law = solver.stationary_under(choices, tol, poll, not is_settled(outcome, tol, chain))
@@ -155,20 +155,26 @@ def _for_user(layout: ChainLayout, array: NDArray[Any]) -> NDArray[Any]:
     return own
 
 
-def _refuse_cut_off(engine: _Engine, gain: str, leads: str) -> None:
-    if (proof := engine.solver.cut_off()) is None:
-        return
-    mask, most, better, least = proof
+def _refuse_cut_off(engine: _Engine, outcome: Outcome, gain: str, leads: str) -> str:
+    """Refuse a gain that is proved to depend on the first state, or return a hint that it may."""
+    if outcome.status == "converged" or (found := engine.solver.cut_off()) is None:
+        return ""
+    mask, most, better, least = found
     states = _for_user(engine.layout, mask)
     places = np.flatnonzero(states)
     first = np.column_stack(np.unravel_index(places[:_STATES_NAMED], states.shape)).tolist()
     named = ", ".join(str(tuple(state)) for state in first)
-    more = " and so on" if len(places) > _STATES_NAMED else ""
+    which = (
+        f"Of the chain's states, {len(places):,} {'is' if len(places) == 1 else 'are'} cut off, "
+        f"since {leads} from there to the rest: {named}"
+        f"{' and so on' if len(places) > _STATES_NAMED else ''}."
+    )
+    if outcome.status != "cut off":
+        return f" The {gain} may depend on the first state. {which} {_ADVICE}"
     digits = next(n for n in range(6, 18) if f"{most:.{n}g}" != f"{least:.{n}g}")
     raise CutOffError(
-        f"the {gain} depends on the first state, so its bounds cannot close. Of the chain's "
-        f"states, {len(places):,} {'is' if len(places) == 1 else 'are'} cut off, since {leads} "
-        f"from there to the rest: {named}{more}. From there the gain is at most {most:.{digits}g}, "
-        f"but from {engine.layout.state(better)} it is at least {least:.{digits}g}. {_ADVICE}",
+        f"the {gain} depends on the first state, so its bounds cannot close. {which} From there "
+        f"the gain is at most {most:.{digits}g}, but from {engine.layout.state(better)} it is at "
+        f"least {least:.{digits}g}. {_ADVICE}",
         states,
     )
