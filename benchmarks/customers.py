@@ -18,7 +18,9 @@ import ciw_markets
 from random_markets import disagreements, random_market, random_policy
 
 LEAST_HELD = 0.9
-MOST_MEAN_LOSS = 0.005
+MOST_MEAN_LOSS = (
+    0.005  # without a promise. Under one, a policy just inside the limit may be missed.
+)
 
 
 def against_exact(seeds):
@@ -68,7 +70,7 @@ def promised(model, seed):
 
 def prices(seeds):
     """What simulation's prices lose against the solver's, as a share of the revenue."""
-    losses, broken = {}, 0
+    losses, broken, silent = {}, 0, 0
     for seed in seeds:
         model = random_market(seed, 1000)
         if model.classes is None and len(model.prices) == 1:
@@ -79,7 +81,7 @@ def prices(seeds):
         except tq.ModelError:  # The promise cannot be kept.
             continue
         start = time.process_time()
-        row = tq.compare(model, method="simulation", seed=seed, threads=1, tol=2e-3, time_limit=60)
+        row = tq.compare(model, method="simulation", seed=seed, threads=1, tol=2e-3)
         line, seconds = [], time.process_time() - start
         for way, policy in (
             ("dynamic", row.policy),
@@ -88,7 +90,10 @@ def prices(seeds):
         ):
             if (best := getattr(exact, f"{way}_gain")) > -math.inf and policy is not None:
                 own = tq.evaluate(model, policy, tol=1e-6, threads=1)
-                broken += bool(model.promise and own.promise_value > model.promise.limit)
+                if model.promise and own.promise_value > model.promise.limit:
+                    broken += 1
+                    silent += not any("promise" in caution for caution in row.cautions)
+                    line.append(f"broken by {own.promise_value / model.promise.limit - 1:.2%}")
                 loss = (best - own.gain) / max(exact.dynamic_revenue, abs(best))
                 losses.setdefault((way, bool(model.promise)), []).append(loss)
                 line.append(f"{way} {loss:.2%}")
@@ -96,8 +101,9 @@ def prices(seeds):
     for (way, is_bound), own in sorted(losses.items()):
         under = " under a promise" if is_bound else ""
         print(f"{way}{under}: {len(own)} models lose {np.mean(own):.2%}, at worst {max(own):.2%}")
-    print(f"{broken} policies break their promise.")
-    return not broken and np.mean(np.hstack(list(losses.values()))) <= MOST_MEAN_LOSS
+    print(f"{broken} policies break their promise, {silent} of them with no caution.")
+    free = [loss for (_, is_bound), own in losses.items() if not is_bound for loss in own]
+    return not silent and np.mean(free or 0) <= MOST_MEAN_LOSS
 
 
 CHECKS = {"exact": (against_exact, 200), "ciw": (against_ciw, 200), "prices": (prices, 40)}

@@ -224,9 +224,8 @@ class Fit:
     def __init__(self, model: Model, start: Any, *, by_clock: bool = False) -> None:
         self._model, self._start, self._by_clock, self._terms = model, start, by_clock, Terms(model)
         self.classes = [each.model for each in customer_classes(model)]
-        # A job that finds the line empty may help to keep a promise, at any price.
         self.menus = [
-            sorted({*worth_trying(own, with_lower=model.promise is not None), *prices})
+            sorted({*worth_trying(own), *prices})
             for own, prices in zip(self.classes, split_policy(model, start), strict=True)
         ]
         revenues = [

@@ -63,10 +63,10 @@ def _by_part(model: Model, rows: Sequence[Row], make: Callable[[Model, list[Row]
     return as_given(model, tuple(plan))
 
 
-def worth_trying(model: Model, *, with_lower: bool = False) -> list[float]:
+def worth_trying(model: Model) -> list[float]:
     """Return one class's prices in rising order, without those that a higher one outsells.
 
-    Those stay `with_lower`, or if a delay cost may make them the best.
+    Those stay under a delay cost or a promise, which may make them the best.
     """
     is_interval = isinstance(model.prices, PriceInterval)
     menu: Menu | None = None if is_interval and model.delay_cost else finite_menu(model)
@@ -76,7 +76,7 @@ def worth_trying(model: Model, *, with_lower: bool = False) -> list[float]:
         corners = model.reservation_price.breakpoints(grid[0], grid[-1])
         prices = np.union1d([grid[0], *fine, grid[-1]], corners)
         menu = menu_of(model, prices[(prices >= grid[0]) & (prices <= grid[-1])])
-    prices = (menu if with_lower or model.delay_cost else leading_prices(menu)).prices
+    prices = (menu if model.promise or model.delay_cost else leading_prices(menu)).prices
     return [float(price) for price in prices[: np.count_nonzero(~is_closed(model, prices)) + 1]]
 
 
