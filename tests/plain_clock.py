@@ -118,7 +118,9 @@ class Clock:
             # The corner of this exponential is the integral of the generator's (Van Loan, 1978).
             both = np.zeros((2 * size, 2 * size))
             both[:size] = np.c_[(slot.closed + share[:, None] * slot.entry) * length, np.eye(size)]
-            move, stay = np.hsplit(expm(both)[:size], 2)
+            # SciPy's shortcut for triangular matrices loses half the digits, so the order is mixed.
+            mixed = np.roll(expm(np.roll(both, 1, (0, 1))), -1, (0, 1))
+            move, stay = np.hsplit(mixed[:size], 2)
             moves.append(move)
             stays.append(stay)
             period = period @ move

@@ -2,6 +2,7 @@
 
 #include "support.hpp"
 #include "tandemq/mdp/solver.hpp"
+#include "tandemq/periodic/slot.hpp"
 #include "tandemq/stencil/smoother.hpp"
 
 namespace tandemq::testing {
@@ -51,6 +52,41 @@ TEST_CASE("a solve repeats exactly on a fixed number of threads") {
     };
     const bool same = solve() == solve();
     CHECK(same);
+}
+
+TEST_CASE("a step's ticks on threads, forwards and backwards, give the same mean") {
+    std::vector<Chain> chains = real_chains();
+    chains.push_back(line_of({5, 70, 70}));
+    for (const Chain& chain : chains) {
+        Context context(2, instruction_sets().front());
+        const SlotArrays arrays(chain);
+        SlotChain slot(context, chain, arrays);
+        const Index states = chain.states();
+        const Numbers first = random_numbers(states, 1);
+        const Numbers last = random_numbers(states, 2);
+        const Buffer<double> law(states, chain.box().margin());
+        const Buffer<double> values(states, chain.box().margin());
+        const Buffer<double> earned(states, chain.box().margin());
+        std::reverse_copy(first.begin(), first.end(), law.data());
+        std::copy(last.begin(), last.end(), values.data());
+
+        const Ticks ticks(0.5, 1e-13);
+        const double rate = 0.4;
+        const Policy policy{{&rate, 0}, {&rate, 0}};
+        const auto ignore = [](Index /*ticks*/, const double* /*vector*/) {};
+        const SlotChain::Pace pace = slot.follow(policy, 0, Direction::forward);
+        slot.step_back(ticks, pace, nullptr, values.data(), ignore);
+        slot.foresee_step(ticks, pace, nullptr, earned.data());
+        slot.step_forward(ticks, slot.follow(policy, 0, Direction::adjoint), law.data(), ignore);
+
+        double backwards = 0;
+        double forwards = 0;
+        for (Index state = 0; state < states; ++state) {
+            backwards += first[state] * (values[state] - earned[state]);
+            forwards += law[states - 1 - state] * last[state];
+        }
+        CHECK(backwards == doctest::Approx(forwards).epsilon(1e-9));
+    }
 }
 
 TEST_SUITE_END();

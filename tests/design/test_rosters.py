@@ -110,8 +110,8 @@ def test_a_roster_is_chosen_with_the_buffers_and_within_limits():
 
 def test_a_roster_that_breaks_the_promise_is_left_behind():
     thin = with_roster(SHOP, [[1, 0], [0, 1]]).replace(promise={"mean_time": 0.9})
-    full = tq.design(SHOP.replace(promise=thin.promise), duty_cost=300, prove=False, workers=1)
-    assert tq.design(thin, duty_cost=300, workers=1).net_gain == pytest.approx(full.net_gain)
+    best = tq.design(thin, duty_cost=300, pricing="static", workers=1)
+    assert best.net_gain == pytest.approx(max(by_brute_force(thin, 300, "static").values()))
     with pytest.raises(tq.ModelError, match="no design was found that keeps the promise"):
         tq.design(SHOP.replace(promise={"mean_time": 0.1}), duty_cost=300, workers=1)
 

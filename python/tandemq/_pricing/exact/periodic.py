@@ -33,7 +33,7 @@ _ADVICE = "Use method='simulation', or a smaller line or fewer slots."
 _BYTES_A_CELL, _BYTES_A_CLASS = 80, 24
 # A tick of the clock is a pass over the states. These rough figures decide what is refused.
 _SECONDS_A_STATE, _SECONDS_A_TICK, _MOST_SECONDS = 1e-9, 5e-7, 3600
-_PERIODS_TO_EVALUATE, _PERIODS_TO_OPTIMIZE = 12, 150
+_PERIODS_TO_EVALUATE, _PERIODS_TO_OPTIMIZE = 10, 60
 _PATIENCE = 3  # A call gives up after this many times the ticks that would have been refused.
 _WEIGHTS_TOL = 0.02  # A distribution that only weighs the worth may be this rough.
 _RAREST = 1e-30

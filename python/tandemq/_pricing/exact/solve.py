@@ -86,12 +86,14 @@ class Solution(Proved, Promised, Tabular):
         informed_gain: The most that a policy could earn if it saw the phases of each time's
             Coxian form. It is `gain` if there are none, or if this policy sees them. One that saw
             other phases, such as a hyperexponential's branches, could exceed it and the bounds.
+            Under a schedule its prices may also change at any moment, and it is found to 1e-6.
         policy: The price for each state, of shape `model.shape`, with further axes if it sees the
             phases. NaN where no sale is possible. Under a schedule its first axis is the slot. With
             classes it is a dictionary of such arrays, by name.
         bias: The relative value of each state, phases included: the difference of two entries is
             how much more the policy earns by starting in one state than in the other. The bounds
-            follow from it, but the upper one only if the policy sees all. Read-only.
+            follow from it, but the upper one only if the policy sees all. Under a schedule it has
+            the values as each slot starts, with the slot first. Read-only.
         bias_low: None, unless the bounds needed more digits than float64 has. They then follow from
             the exact sum of `bias` and this array, which holds the further digits. Read-only.
         method: The method that finished the solve.

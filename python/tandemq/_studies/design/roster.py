@@ -72,7 +72,7 @@ def restaffed(model: Model, entries: Sequence[int]) -> Iterator[Floats]:
 
     One more server earns little where the other stations, or the other slots, hold the work back.
     So each slot gets each capacity that some station's servers can give, and each station gets a
-    server more or fewer throughout.
+    server more or fewer in all slots, or in those of one length and demand.
     """
     now = np.reshape(entries, (-1, model.stations)).astype(float)
     most = most_on_duty(model)[: model.stations]
@@ -88,6 +88,9 @@ def restaffed(model: Model, entries: Sequence[int]) -> Iterator[Floats]:
             changed = now.copy()
             changed[slot] = np.ceil(flow * loads - 1e-9)
             yield changed.ravel()
-    for step in *np.eye(model.stations), np.ones(model.stations):
-        yield (now + step).ravel()
-        yield (now - step).ravel()
+    schedule = schedule_of(model)
+    kinds = np.unique([schedule.lengths, schedule.demand], axis=1, return_inverse=True)[1].ravel()
+    groups = [kinds >= 0, *(kinds == kind for kind in set(kinds.tolist()))]
+    steps = [*np.eye(model.stations), np.ones(model.stations)]
+    for slots, step, sign in itertools.product(groups, steps, (1, -1)):
+        yield (now + sign * np.outer(slots, step)).ravel()
