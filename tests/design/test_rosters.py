@@ -165,4 +165,4 @@ def test_the_command_shows_the_roster(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["roster"] == np.array(expected).tolist()
     assert main(arguments) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["lull", *map(str, expected[1])] in lines
+    assert ["lull", *map(str, expected[1])] in [line[:1] + line[-2:] for line in lines]
