@@ -1,5 +1,6 @@
 """Classes, job and delay costs and promises, solved exactly."""
 
+import itertools
 import math
 import re
 from contextlib import suppress
@@ -393,3 +394,36 @@ def test_a_study_has_a_column_for_each_class(tmp_path):
     assert columns["static_price.spot"][1] == row.static_price["spot"]
     assert columns["promise_cost"][1] == pytest.approx(row.promise_cost)
     assert columns["dynamic_gain"][0] > columns["dynamic_gain"][1]
+
+
+def small_promising(seed, buffer=2):
+    rng = np.random.default_rng(seed)
+    law = {"distribution": "uniform", "low": 10, "high": 100}
+    classes = [
+        {"name": name, "arrival_rate": rng.uniform(0.5, 2), "reservation_price": law}
+        | {"prices": [*sorted(rng.choice(range(30, 91, 10), 2, replace=False)), 99]}
+        for name in "ab"
+    ]
+    promise = {"mean_time": rng.uniform(1.2, 1.5)}
+    return tq.Model(service_rates=[1], buffers=[buffer], classes=classes, promise=promise)
+
+
+def best_without_lots(model):
+    """Try every price in every state of a birth-and-death chain."""
+    pairs = np.array(list(itertools.product(*(each.prices for each in model.classes))))
+    flows = np.array([each.arrival_rate for each in model.classes]) * (100 - pairs) / 90
+    chosen = np.array(list(np.ndindex((len(pairs),) * model.capacities[0])))
+    rates, earned = flows.sum(1)[chosen], (flows * pairs).sum(1)[chosen]
+    law = np.c_[np.ones(len(chosen)), rates.cumprod(1)]
+    law /= law.sum(1, keepdims=True)
+    keeps = law @ np.arange(law.shape[1]) <= model.promise.limit * (law[:, :-1] * rates).sum(1)
+    return (law[:, :-1] * earned).sum(1)[keeps].max()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_promise_on_a_small_line_against_every_policy(seed):
+    model = small_promising(seed, 1)
+    best, most = tq.solve(model), best_without_lots(model)
+    assert best.gain == pytest.approx(most, rel=1e-8)
+    lower, upper = tq.sensitivity(model).buffers_bounds[0]
+    assert lower <= best_without_lots(small_promising(seed, 2)) - most <= upper

@@ -45,7 +45,7 @@ from .exact.engine import (
 from .exact.evaluate import shares_under
 from .exact.market import Market
 from .exact.optimize import SEEN_BYTES
-from .exact.promise import best_prices, bettered
+from .exact.promise import bettered
 from .exact.solve import solve, with_own_cost
 from .exact.truncation import Use, best_policy_uses, released, truncating
 from .gaps import Bounded, Gap, PolicyMeasures, known_gain, require_order, show_gap, widened
@@ -59,7 +59,7 @@ from .thresholds import (
     quoted_prices,
     share_of,
 )
-from .tuning import StaticPrices, by_the_clock, tuned_rule
+from .tuning import StaticPrices, best_kept_prices, by_the_clock, tuned_rule
 
 # These are the plain values of a comparison, in the order of its tables.
 FIELDS = (
@@ -415,7 +415,7 @@ def run_comparison(
 
 def _in_market(market: Market, thresholds: bool) -> Comparison:
     model, (tol, method, threads) = market.model, market.options
-    kept, search = best_prices(market, tol), StaticPrices(market, tol)
+    kept, search = best_kept_prices(market, tol), StaticPrices(market, tol)
     tuners, fields = [search.tuner], dict[str, Any]()
     if model.schedule is not None:
         tuners.append(clock := by_the_clock(market, search.tuner.best, tol))

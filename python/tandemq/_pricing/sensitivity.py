@@ -43,12 +43,13 @@ from .exact.evaluate import Evaluation, evaluate
 from .exact.linearization import Linearization
 from .exact.market import Market, market_for
 from .exact.optimize import SEEN_BYTES
-from .exact.promise import PromiseError, best_prices
+from .exact.promise import PromiseError
 from .exact.solve import Solution, solve
 from .exact.truncation import Use, best_policy_uses, released, truncating, truncating_for
 from .gaps import known_gain
 from .simulation.measures import Lead
 from .simulation.times import Seed
+from .tuning import best_kept_prices
 
 # We take a derivative times its rate to be uncertain by this many tolerances of the gain.
 _NOISE = 100
@@ -71,7 +72,8 @@ class Sensitivity(Proved, Tabular):
     Attributes:
         model: The model.
         gain: The best gain, or that of the price or policy that was given.
-        gain_bounds: Bounds on it. With phases, on the gain of the prices that `solve` finds.
+        gain_bounds: Bounds on it. With phases, a schedule or a promise, on the gain of the prices
+            that `solve` finds.
         service_rates: The derivative in the rate of all the servers at each station. A distribution
             keeps its shape.
         arrival_rate: The derivative in the mean rate of potential customers. A distribution keeps
@@ -114,6 +116,7 @@ class Sensitivity(Proved, Tabular):
     _method: str
     _threads: int | None
     _policy: Any = None  # kept only if a simulation may have to check it
+    _room_above: float = 0.0  # how much more the best prices that keep a promise could earn
 
     @property
     def bottleneck(self) -> int | None:
@@ -173,7 +176,10 @@ class Sensitivity(Proved, Tabular):
 
     @property
     def buffers_bounds(self) -> Floats:
-        """A proved lower and upper bound on each entry of `buffers`, a row a station."""
+        """A proved lower and upper bound on each entry of `buffers`, a row a station.
+
+        Under a promise that binds they hold for the best prices that keep it, and may be wide.
+        """
         return self._more_buffers[:, 1:]
 
     @property
@@ -216,6 +222,7 @@ class Sensitivity(Proved, Tabular):
             return math.nan, math.nan, math.nan
         larger = with_one_more(self.model, key, j)
         base: Any = self
+        above = 0.0
         if room.UNLIMITED in larger.buffers or not is_one_offer(larger):
             base = self._with_truncation if room.UNLIMITED in larger.buffers else self
             try:
@@ -223,13 +230,16 @@ class Sensitivity(Proved, Tabular):
             except PromiseError:
                 return math.nan, math.nan, math.nan
             gain, (least, most) = other.gain, other.gain_bounds
-            most = most if is_one_offer(larger) else min(most, 2 * gain - least)
+            if not is_one_offer(larger):
+                best, most = most, min(most, 2 * gain - least)
+                above = best - most if isinstance(other, Solution) and other.promise_cost > 0 else 0
         else:
             outcome = self._outcome_on(larger)
             gain, least, most = outcome.gain, outcome.lower, outcome.upper
         lower = math.nextafter(least - base.gain_bounds[1], -math.inf)
         upper = math.nextafter(most - base.gain_bounds[0], math.inf)
-        return 0.0 if lower <= 0 <= upper else gain - base.gain, lower, upper
+        added = 0.0 if lower <= 0 <= upper else gain - base.gain
+        return added, lower - self._room_above, upper + above
 
     @cached_property
     def _with_truncation(self) -> Sensitivity:
@@ -385,10 +395,11 @@ def sensitivity(
 def _in_market(model: Model, given: Any, options: Options, poll: Poll | None) -> Sensitivity:
     if given is None:
         market = Market(model, options, poll)
-        prices, outcome, _, _, binding = best_prices(market, options.tol)
+        prices, outcome, informed, _, binding = best_kept_prices(market, options.tol)
+        room_above = informed.upper - outcome.upper if binding else 0.0
     else:
         market, prices = market_for(model, given, options, poll)
-        outcome, binding = market.evaluate(prices, options.tol), None
+        outcome, binding, room_above = market.evaluate(prices, options.tol), None, 0.0
     slopes = Differences(market, prices, binding, given is None)
     is_array = given is not None and any(
         isinstance(part, np.ndarray) for row in split_policy(model, given) for part in row
@@ -403,6 +414,7 @@ def _in_market(model: Model, given: Any, options: Options, poll: Poll | None) ->
         _method=options.method,
         _threads=options.threads,
         _policy=market.policy(prices) if given is None else given,
+        _room_above=room_above,
         **slopes.of_customers(),
         **_derivatives(model, slopes, True),
     )

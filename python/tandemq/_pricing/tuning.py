@@ -29,7 +29,7 @@ from .._model.prices.ranges import Row, counts_in_cells, jobs_in_line, within
 from .exact.engine import Outcome, Total
 from .exact.market import Market
 from .exact.offers import Indices, Prices, Seller
-from .exact.promise import Standing, promise_of, refusal, stand
+from .exact.promise import Kept, Standing, best_prices, bettered, promise_of, refusal, stand
 from .gaps import Earning, known_gain, narrow_enough
 from .merging import joined
 
@@ -39,6 +39,7 @@ _PERIODIC_WORK = 30  # Under a schedule, a cell takes this many times as long.
 _GRID, _THRESHOLDS = 33, 6
 _FINEST, _FINEST_SIMULATED = 1e-7, 1e-3  # the least steps, as shares of an interval
 _MOST_GUIDED, _MOST_PAIRED = 20, 8
+_WIDE, _FEW_CELLS = 1e-3, 40
 
 
 class Tried(NamedTuple):
@@ -322,6 +323,30 @@ class StaticPrices:
         tuner, promise = self.tuner, self.tuner.market.model.promise
         if promise is not None and tuner.nearest is not None and not tuner.nearest.keeps:
             raise refusal(promise, tuner.nearest, "no static prices keep")
+
+
+def best_kept_prices(market: Market, tol: float) -> Kept:
+    """Find the best prices, and search on if a promise leaves them well under their bound.
+
+    On a small line one change of price takes much of the room that the promise leaves, so the best
+    prices need not be the best for any multiplier.
+    """
+    kept = best_prices(market, tol)
+    gain, cells = kept.own.gain, market.selling().shape
+    if kept.binding is None or kept.informed.upper - gain <= _WIDE * abs(gain):
+        return kept
+    tuner = StaticPrices(market, tol).tuner
+    if (count := math.prod(cells)) <= _FEW_CELLS and not kept.fields["promise_simulated"]:
+        own = np.array([np.broadcast_to(prices, cells).ravel() for prices in kept.prices])
+        starts = [own, tuner.best.table]
+        tuner = Tuner(market, tol, np.arange(count).reshape(cells), 0.2, count)
+        for cell, k in product(np.flatnonzero(~market.selling()).tolist(), range(len(own))):
+            tuner.limit((k, cell), own[k, [cell]])
+        tuner.run(starts)
+    if tuner.best.gain > kept.own.upper:
+        return bettered(market, kept, tuner.prices(tuner.best.table), tol)
+    market.evaluate(kept.prices, tol)  # This puts their values back in the engine.
+    return kept
 
 
 def by_the_clock(market: Market, static: Tried, tol: float) -> Tuner:

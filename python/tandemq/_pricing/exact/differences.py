@@ -126,7 +126,9 @@ class Differences:
             sellers = self._market.offers.sellers, market.offers.sellers
             moved = tuple(map(_at_same_full_prices, prices, *sellers)) if self._are_best else prices
             outcome = market.evaluate(moved, tol)
-            if outcome.upper - outcome.lower > market.options.tol * abs(outcome.gain):
+            # A charged gain may be near zero, and rounding then goes by the size of the revenue.
+            size = max(abs(outcome.gain), _TOL_SHARE * market.offers.scale * market.demand)
+            if outcome.upper - outcome.lower > market.options.tol * size:
                 converged(outcome, tol, market)
             gain += weight * outcome.gain
         return gain

@@ -45,6 +45,7 @@ from ..doubts import about_gain, about_model, about_truncation
 from ..estimation.runs import effort_for
 from ..simulation.run import Simulation
 from ..simulation.times import Seed
+from ..tuning import best_kept_prices
 from .checkpoint import CHECKPOINT_SECONDS, checkpointing
 from .compiling import Layout, compile_model
 from .dynamics import Stationary
@@ -64,7 +65,7 @@ from .engine import (
 from .evaluate import cost_and_flow, shares_under
 from .market import Market
 from .optimize import SEEN_BYTES, SeenPolicy, find_seen_policy, optimize
-from .promise import Kept, best_prices
+from .promise import Kept
 from .quotes import quoted_times
 from .truncation import best_policy_uses, released, truncating
 
@@ -357,7 +358,7 @@ def solve(
                     raise ModelError("a solve under a schedule has no checkpoint")
                 saver = checkpointing(market.dynamics.engine, checkpoint, checkpoint_every, poll)
                 market.poll = saving.enter_context(saver)
-            kept = best_prices(market, tol)
+            kept = best_kept_prices(market, tol)
         return converged(kept.own, tol, converged(kept.informed, tol, _in_market(market, kept)))
     engine = make_engine(model, task, method, threads, extra_bytes=extra, discount=discount)
     with engine, showing_stages("solving") as poll:
