@@ -89,6 +89,17 @@ def objects(folder):
     values(cached_solution), values(cached_comparison)  # reading a cost caches it
     busy = costly.replace(arrival_rate=20, holding_costs=[1, 3], prices=[2, 2.5, 2.75, 3, 3.25, 4])
     simulating = {"method": "simulation", "tol": 0.005, "seed": 1}
+    spot = {"name": "spot", "arrival_rate": 9, "prices": PRICES, "job_cost": 0.5, "delay_cost": 1}
+    market = tq.Model(
+        service_rates=[8, 8],
+        buffers=[2, 0],
+        classes=[
+            {"name": "contract", "arrival_rate": 1, "prices": [2]},
+            spot | {"reservation_price": plain.reservation_price},
+        ],
+        schedule={"lengths": [1, 2], "demand": [2, 0.5]},
+        promise={"mean_time": 0.45},
+    )
     try:
         tq.solve(plain, tol=1e-30)
     except tq.ConvergenceError as error:
@@ -138,6 +149,11 @@ def objects(folder):
         "chain_solution": (chosen := tq.solve(chain)),
         "chain_evaluation": tq.evaluate(chain, chosen.policy),
         "discounted_values": tq.solve(plain, discount_rate=0.1),
+        "model_market": market,
+        "solution_market": (timed := tq.solve(market, tol=1e-6)),
+        "evaluation_market": tq.evaluate(market, timed.policy),
+        "comparison_market": tq.compare(market, tol=1e-6),
+        "list_market": tq.price_list(market, tol=1e-6),
         "study": study,
         "study_results": tq.sweep(study, folder, workers=1, progress=False),
         "model_error": tq.ModelError("buffers must not be empty"),
