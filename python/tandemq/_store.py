@@ -313,7 +313,7 @@ def _read_plan(archive: Archive, model: Model) -> Any:
     stored, slots = _parse(archive, _PLAN, "a list of parts"), slot_count(model)
     names = [each.name or "" for each in customer_classes(model)]
     if sorted(stored) != sorted(names):
-        theirs, ours = (show(list(filter(None, each)) or "none") for each in (stored, names))
+        theirs, ours = (show(list(each)) if any(each) else "none" for each in (stored, names))
         raise ModelError(f"the policy's classes are {theirs}, but the model's are {ours}")
     plan = []
     for numbers in map(stored.get, names):

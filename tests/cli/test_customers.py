@@ -133,3 +133,11 @@ def test_the_week_is_drawn():
     assert [label.get_text() for label in load.get_xticklabels()] == ["Mon", "Tue"]
     with pytest.raises(tq.ModelError, match="no schedule"):
         tq.plot_schedule(tq.evaluate(SHOP.replace(schedule=None), {"spot": 700}))
+
+
+def test_a_comparison_is_drawn_though_no_single_price_keeps_the_promise(cli, model_file, tmp_path):
+    spot = vars(SHOP.classes[1]) | {"prices": [700, 1200]}
+    model = SHOP.replace(classes=[spot], schedule=None, promise={"mean_time": 0.55})
+    text = words(cli("compare", model_file(model.to_dict()), "--plot", tmp_path / "plot.svg"))
+    assert "No single price does better than closing the door" in text
+    assert (tmp_path / "plot.svg").stat().st_size

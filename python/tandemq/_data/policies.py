@@ -7,6 +7,7 @@ import math
 import numbers
 import re
 import shlex
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, overload
@@ -352,9 +353,12 @@ def _refuse_other_market(sheet: Sheet, model: Model, ignored: set[int]) -> None:
 
 
 def _read_plan(
-    table: Table, model: Model, read: Callable[[Model, str, NDArray[np.intp]], Any]
+    table: Table,
+    model: Model,
+    prices_of: Callable[[Model, str], Floats],
+    make: Callable[[Model, Floats, NDArray[np.intp]], Any],
 ) -> Any:
-    """Make a policy by calling `read` with a class's model, its column and the rows of a slot."""
+    """Read each class's column with `prices_of`, and `make` a policy from the rows of each slot."""
     in_slots = np.ones((slot_count(model), 1), np.bool_)
     codes = np.zeros(len(table), np.intp)
     if WHEN in table:
@@ -371,18 +375,12 @@ def _read_plan(
             raise ModelError(f"no row is for {names.show(np.flatnonzero(~is_listed).tolist())}")
     kinds, which = np.unique(in_slots, axis=0, return_inverse=True)
     plan = []
-    for column in _price_columns(model):
-        parts = [(column, np.flatnonzero(kind[codes])) for kind in kinds]
+    for column, (_, own, _) in zip(_price_columns(model), customer_classes(model), strict=True):
+        only = np.full(len(table), stated_prices(own)[0], np.float64)
+        prices = prices_of(own, column) if column in table else only
+        parts = [(prices, np.flatnonzero(kind[codes])) for kind in kinds]
         plan.append(tuple([parts[k] for k in which.ravel()]))
-
-    def part(own: Model, given: tuple[str, NDArray[np.intp]]) -> Any:
-        return read(own, *given) if given[0] in table else _as_array(own, stated_prices(own)[0])
-
-    return as_given(model, map_plan(model, tuple(plan), part))
-
-
-def _as_array(model: Model, price: float) -> Floats | PriceRule:
-    return _as_rule(model, price) or np.full(model.shape, price)
+    return as_given(model, map_plan(model, tuple(plan), lambda own, part: make(own, *part)))
 
 
 def _lacks(table: Table, model: Model) -> list[str]:
@@ -394,7 +392,7 @@ def _lacks(table: Table, model: Model) -> list[str]:
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())
 
 
 def _refuse_unused_ranges(table: Table, model: Model, ignored: set[int]) -> None:
@@ -432,14 +430,12 @@ def _read_states(sheet: Sheet, model: Model, mark: str, ignored: set[int]) -> An
     entries = _entries(table, model)
     if "format_version" in table:
         _refuse_cut_file(sheet, table)
-    columns: dict[str, Floats] = {}
-
-    def read(own: Model, column: str, rows: NDArray[np.intp]) -> Floats:
-        if column not in columns:
-            columns[column] = _read_prices(table, column, own, ignored, _NO_PRICE)
-        return _policy(sheet, own, rows, entries[rows], columns[column][rows])
-
-    return _read_plan(table, model, read)
+    return _read_plan(
+        table,
+        model,
+        lambda own, column: _read_prices(table, column, own, ignored, _NO_PRICE),
+        lambda own, prices, rows: _policy(sheet, own, rows, entries[rows], prices[rows]),
+    )
 
 
 def _refuse_other_line(sheet: Sheet, model: Model, pattern: str, ignored: set[int]) -> None:
@@ -596,17 +592,20 @@ def _read_ranges(table: Table, model: Model, ignored: Collection[int]) -> Any:
     cut = truncated_for_ranges(model, ((n, ends) for n in ranges for ends in ranges[n]))
     is_array = fits_memory(model, _bytes_to_read(model)) and fits_memory(cut, 24)
 
-    def read(own: Model, column: str, places: NDArray[np.intp]) -> Floats | PriceRule:
+    def prices_of(own: Model, column: str) -> Floats:
         prices = _read_prices(table, column, own if is_array else None, ignored, ())
         if (prices < 0).any():
             raise sheet.error(int((prices < 0).argmax()), "the price is negative")
+        return prices
+
+    def make(own: Model, prices: Floats, places: NDArray[np.intp]) -> Floats | PriceRule:
         rows = {
             k: Row({name: each[k] for name, each in ranges.items() if each[k] != ANY}, prices[k])
             for k in places.tolist()
         }
         return _as_states(sheet, own, rows, prices) if is_array else _read_rule(sheet, own, rows)
 
-    return _read_plan(table, cut if is_array else model, read)
+    return _read_plan(table, cut if is_array else model, prices_of, make)
 
 
 def _as_states(sheet: Sheet, model: Model, rows: dict[int, Row], prices: Floats) -> Floats:

@@ -147,7 +147,7 @@ class ThresholdPolicy(Tabular):
 def _in_words(price: Any) -> str:
     if isinstance(price, dict):
         return listed([f"{_in_words(own)} to {name}" for name, own in price.items()])
-    return "nothing" if price is None else f"{price:.7g}"
+    return "no offer" if price is None else f"{price:.7g}"
 
 
 def as_rule(tuner: Tuner, threshold: int, closes: bool, dynamic_gain: float) -> ThresholdPolicy:

@@ -113,8 +113,11 @@ def on_promise(result: Any, who: str = "These prices") -> str:
     how = f"Solving the line exactly gives {figure}."
     if run is not None:
         low, high = run.intervals["promise_value"]
-        ends = " to ".join(dict.fromkeys(show_promised(model, end) for end in (low, high)))
-        how = f"A simulation gives {figure} ({ends}), which is evidence and no proof."
+        least, most = (show_promised(model, end) for end in (low, high))
+        ends = f" ({least} to {most})" if least != most else ""
+        if unit := figure.partition(" ")[2]:
+            ends = ends.replace(f" {unit}", "") if ends.count(unit) == 2 else ends
+        how = f"A simulation gives {figure}{ends}, which is evidence and no proof."
         if verb == "keep" and any(about_promise(model, end) for end in (low, high)):
             verb = "may just keep"
     elif result.promise_simulated:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.digits import TABLE_DIGITS, show_figure
-from .._model.features import is_priced
+from .._model.features import is_priced, is_saturated
 from .._model.labels import (
     earnings,
     earns,
@@ -132,9 +132,9 @@ class EstimatedSolutionView(View[EstimatedSolution]):
         fields = attributes(best, names) | dict.fromkeys(("states", "instruction_set"))
         fields |= price_range(best) | {"seconds": self.seconds}
         fields |= notes.slot_field(best.model) | notes.promise_fields(best)
-        return (
-            fields | _fields(best) | ({"price_list": self.columns()} if self.lists_states else {})
-        )
+        if self.lists_states and not is_saturated(best.model):
+            fields["price_list"] = self.columns()
+        return fields | _fields(best)
 
     def parts(self) -> Iterator[Part]:
         best, model = self.result, self.result.model

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from .._model.prices.plans import choose_part
 from .._model.prices.policy import is_closed
 from .._pricing.compare import Comparison, dynamic_policy
 from .._pricing.exact.evaluate import evaluate
+from .._pricing.exact.promise import PromiseError
 from .._pricing.rates import GAPS, BufferSweep
 from .._pricing.static import StaticSweep, static_sweep
 from .policy import plot_policy
@@ -223,10 +225,16 @@ def _finish(ax: Axes, model: Model, ylabel: str) -> None:
 def draw_comparison(row: Comparison, path: PathLike) -> None:
     """Compute and draw what each single price earns, beside the dynamic prices."""
     options: dict[str, Any] = {"method": row._method, "seed": getattr(row, "seed", None)}
-    sweep = static_sweep(row.model, tol=row.tol, threads=row._threads, **options)
+    sweep = None
+    with suppress(PromiseError):
+        sweep = static_sweep(row.model, tol=row.tol, threads=row._threads, **options)
     policy, has_clock = dynamic_policy(row), row.model.schedule is not None
     with panels(path, 2 + 2 * has_clock, 1 + has_clock) as (_, (left, right, *below)):
-        plot_static(sweep, comparison=row, ax=left)
+        if sweep is None:
+            left.set_axis_off()
+            left.set_title("No single price that sells keeps the promise", loc="left")
+        else:
+            plot_static(sweep, comparison=row, ax=left)
         plot_policy(row.model, policy, ax=right)
         if below:
             run = getattr(row, "_run", None) or evaluate(row.model, policy, tol=row.tol)

@@ -53,10 +53,13 @@ def plot_schedule(
 
 def draw_prices(ax: Axes, model: Model, policy: Any, clock_prices: Any = None) -> None:
     """Draw the range of each class's prices in each slot, and any prices by the clock."""
+    if not is_priced(model):
+        ax.set_axis_off()
+        return
     edges, classes = _edges(model), customer_classes(model)
     ends = np.array(as_plan(truncated_like(model, policy), policy, _open_ends))
     by_clock = clock_prices and np.array(as_plan(model, clock_prices, _open_ends))
-    for k, (name, _, _) in enumerate(classes if is_priced(model) else ()):
+    for k, (name, _, _) in enumerate(classes):
         color, (low, high) = _COLORS[k % len(_COLORS)], ends[k].T
         label = (name or "price")[:LONGEST_NAME]
         if (high > low).any():

@@ -301,9 +301,14 @@ def _measured(model: Model, policies: Sequence[Any], effort: Effort) -> list[Sim
                 raise
             run = None
         if k == 0 and run is not None:
-            require_kept(run)
+            require_kept(run, _nobody(effort))
         runs.append(None if run is None or breaks_promise(run) else run)
     return runs
+
+
+def _nobody(effort: Effort) -> str:
+    """Return the subject of a refusal, which must say so if the search was cut short."""
+    return f"{'before time ran out, ' if effort.overruns else ''}no prices keep"
 
 
 def _as_rules(model: Model, policy: Any) -> Any:
@@ -465,7 +470,7 @@ def solve(model: Model, effort: Effort) -> Solution:
         if free is None or (policy := free.kept) is None:
             static = best_price(model, effort.part(0.25))
             policy = dynamic_prices(model, [static], effort.part(0.75)).policy
-        run = require_kept(measured(model, policy, effort))
+        run = require_kept(measured(model, policy, effort), _nobody(effort))
     return EstimatedSolution(
         model=model,
         gain=run.gain,

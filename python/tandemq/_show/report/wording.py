@@ -141,10 +141,12 @@ def verdict(choices: Choices) -> str:
             more = "less"
         parts.append(f"{whose} for each state of the line would earn {more}.")
     plainer = {"one_price": "one price", "clock_prices": "a price by the clock alone"}
-    for name in plainer if not is_one_offer(model) else ():
-        if name in gains and name not in (chosen, rival):
-            outcome = "breaks the promise" if name in choices.broken else earns(model, gains[name])
-            parts.append(f"At its best, {plainer[name]} {outcome}.")
+    outcomes = [
+        f"{words} {'breaks the promise' if name in choices.broken else earns(model, gains[name])}"
+        for name, words in plainer.items()
+        if name in gains.keys() - {chosen, rival} and not is_one_offer(model)
+    ]
+    parts += [f"At its best, {', and '.join(outcomes)}."] if outcomes else []
     return " ".join(parts)
 
 
