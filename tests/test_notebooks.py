@@ -31,6 +31,7 @@ PLOTS = [
     "tq.plot_gaps(gaps)",
     "tq.plot_demand(tq.fit_demand([1, 2, 3]))",
     "tq.plot_sensitivity(tq.sensitivity(model))",
+    "tq.plot_schedule(tq.evaluate(model.replace(schedule={'lengths': [1, 2]}), 500), 500)",
     "tq.plot_designs(tq.design_sweep(model, total_buffers=[1, 2]))",
 ]
 NAMED = WORKSHOP.replace(names=["<b>saw</b>", "drill", "paint"], currency="EUR", time_unit="day")

@@ -33,7 +33,9 @@ def words(run):
     ],
 )
 def test_no_class_or_promise_is_left_out(cli, model_file, command, method):
-    arguments = *command.split(), model_file(PROMISED.to_dict()), *METHODS[method]
+    # A promise that binds would take a simulation far longer.
+    model = PROMISED if method == "exact" else SHOP.replace(promise={"mean_time": 3})
+    arguments = *command.split(), model_file(model.to_dict()), *METHODS[method]
     text = words(cli(*arguments))
     assert all(word in text for word in ("contract", "spot", "the promise that a job spends"))
     assert ("no proof" if method == "simulated" else "Solving the line exactly") in text
@@ -94,7 +96,7 @@ def test_a_roster_is_shown_with_its_prices(cli, model_file):
     path = model_file(PROMISED.replace(servers=[2]).to_dict())
     options = "--duty-cost", 300, "--pricing", "static", "--runners-up", 1, "--no-proof"
     text = words(cli("design", path, *options, "--tol", 1e-4, "--workers", 1))
-    assert all(part in text for part in ("Mon-Tue 08:00-11:00", "price for spot", "the promise"))
+    assert all(part in text for part in ("Mon-Tue 08:00-11:00", "contract spot", "the promise"))
 
 
 @pytest.mark.parametrize("seed", range(12))
