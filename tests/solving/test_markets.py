@@ -427,3 +427,20 @@ def test_a_promise_on_a_small_line_against_every_policy(seed):
     assert best.gain == pytest.approx(most, rel=1e-8)
     lower, upper = tq.sensitivity(model).buffers_bounds[0]
     assert lower <= best_without_lots(small_promising(seed, 2)) - most <= upper
+
+
+def test_a_share_that_only_a_static_price_keeps_is_not_refused():
+    spot = {"name": "spot", "arrival_rate": 3, "prices": [40, 60, 80, 100]}
+    model = tq.Model(
+        service_rates=[2],
+        buffers=[10],
+        classes=[
+            {"name": "contract", "arrival_rate": 0.1, "prices": [40]},
+            spot | {"reservation_price": {"distribution": "uniform", "low": 10, "high": 100}},
+        ],
+        schedule={"lengths": [12, 12], "servers": [[1], [0]]},
+        promise={"time": 14, "share": 0.995},
+    )
+    best = tq.solve(model)
+    assert best.promise_value >= 0.995
+    assert best.gain >= tq.evaluate(model, {"spot": 100}).gain * (1 - 1e-9)

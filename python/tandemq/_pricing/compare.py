@@ -415,7 +415,8 @@ def run_comparison(
 
 def _in_market(market: Market, thresholds: bool) -> Comparison:
     model, (tol, method, threads) = market.model, market.options
-    kept, search = best_kept_prices(market, tol), StaticPrices(market, tol)
+    search = StaticPrices(market, tol)
+    kept = best_kept_prices(market, tol, search)
     tuners, fields = [search.tuner], dict[str, Any]()
     if model.schedule is not None:
         tuners.append(clock := by_the_clock(market, search.tuner.best, tol))

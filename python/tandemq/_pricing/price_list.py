@@ -51,14 +51,14 @@ from .estimation.runs import effort_for
 from .exact.engine import Options, Promised, Proved, check_tol
 from .exact.evaluate import Evaluation, evaluate, gain_of
 from .exact.market import Market
-from .exact.promise import best_prices, promise_fields, with_multiplier
+from .exact.promise import promise_fields, with_multiplier
 from .exact.quotes import quoted_times
 from .exact.solve import cautions_without_check, solve
 from .exact.truncation import released
 from .merging import job_costs, merge_cells, merge_states
 from .simulation.times import Seed
 from .thresholds import ThresholdPolicy, as_rule
-from .tuning import StaticPrices, tuned_rows, tuned_rule
+from .tuning import StaticPrices, kept_prices, tuned_rows, tuned_rule
 from .verdict import on_promise
 
 DEFAULT_ROWS, MOST_ROWS = 20, 200
@@ -316,7 +316,7 @@ def _shorten_in_market(
     step, rounded = with_round_prices(model, used, step)
     report_stage("solving with round prices")
     market, tol = Market(rounded, options), options.tol
-    kept = best_prices(market, tol)
+    kept = kept_prices(market, tol)
     measured = market.sketch(kept.prices)
     worth = plain = market.worth(kept.prices, tol, measured)[1]
     if kept.binding:  # The multiplier puts a price on what the promise limits.

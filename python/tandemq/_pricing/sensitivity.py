@@ -179,6 +179,7 @@ class Sensitivity(Proved, Tabular):
         """A proved lower and upper bound on each entry of `buffers`, a row a station.
 
         Under a promise that binds they hold for the best prices that keep it, and may be wide.
+        `buffers` is then the difference between the prices that were found.
         """
         return self._more_buffers[:, 1:]
 
@@ -395,8 +396,8 @@ def sensitivity(
 def _in_market(model: Model, given: Any, options: Options, poll: Poll | None) -> Sensitivity:
     if given is None:
         market = Market(model, options, poll)
-        prices, outcome, informed, _, binding = best_kept_prices(market, options.tol)
-        room_above = informed.upper - outcome.upper if binding else 0.0
+        prices, outcome, informed, fields, binding = best_kept_prices(market, options.tol)
+        room_above = informed.upper - outcome.upper if fields.get("promise_cost") else 0.0
     else:
         market, prices = market_for(model, given, options, poll)
         outcome, binding, room_above = market.evaluate(prices, options.tol), None, 0.0

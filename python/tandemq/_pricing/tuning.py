@@ -29,7 +29,17 @@ from .._model.prices.ranges import Row, counts_in_cells, jobs_in_line, within
 from .exact.engine import Outcome, Total
 from .exact.market import Market
 from .exact.offers import Indices, Prices, Seller
-from .exact.promise import Kept, Standing, best_prices, bettered, promise_of, refusal, stand
+from .exact.promise import (
+    Kept,
+    PromiseError,
+    Standing,
+    best_prices,
+    bettered,
+    promise_fields,
+    promise_of,
+    refusal,
+    stand,
+)
 from .gaps import Earning, known_gain, narrow_enough
 from .merging import joined
 
@@ -325,18 +335,44 @@ class StaticPrices:
             raise refusal(promise, tuner.nearest, "no static prices keep")
 
 
-def best_kept_prices(market: Market, tol: float) -> Kept:
+def kept_prices(market: Market, tol: float, give_up_below: float = -math.inf) -> Kept:
+    """Find the best prices, and try simple ones before a promise on a share is refused.
+
+    The prices with the least mean time need not finish the most jobs in time.
+    """
+    try:
+        return best_prices(market, tol, give_up_below)
+    except PromiseError as error:
+        promise = market.model.promise
+        if promise is None or promise.share is None:
+            raise
+        tuner = StaticPrices(market, tol).tuner
+        if market.model.schedule is not None and tuner.best.is_allowed:
+            tuner = by_the_clock(market, tuner.best, tol)
+        nearest = tuner.nearest
+        if nearest is None or nearest.breach >= error.breach:
+            raise
+        if not nearest.keeps:
+            raise refusal(promise, nearest) from None
+    free = Kept(*market.optimize(tol), promise_fields(market.model, 0.0, 0.0))
+    return bettered(market, free, tuner.prices(tuner.best.table), tol)
+
+
+def best_kept_prices(
+    market: Market, tol: float, static: StaticPrices | None = None, give_up_below: float = -math.inf
+) -> Kept:
     """Find the best prices, and search on if a promise leaves them well under their bound.
 
     On a small line one change of price takes much of the room that the promise leaves, so the best
     prices need not be the best for any multiplier.
     """
-    kept = best_prices(market, tol)
+    kept = kept_prices(market, tol, give_up_below)
     gain, cells = kept.own.gain, market.selling().shape
-    if kept.binding is None or kept.informed.upper - gain <= _WIDE * abs(gain):
+    if not kept.fields.get("promise_cost") or kept.informed.upper - gain <= _WIDE * abs(gain):
         return kept
-    tuner = StaticPrices(market, tol).tuner
-    if (count := math.prod(cells)) <= _FEW_CELLS and not kept.fields["promise_simulated"]:
+    tuner = (static or StaticPrices(market, tol)).tuner
+    is_slow = kept.fields["promise_simulated"] or market.model.schedule is not None
+    if (count := math.prod(cells)) <= _FEW_CELLS and not is_slow:
         own = np.array([np.broadcast_to(prices, cells).ravel() for prices in kept.prices])
         starts = [own, tuner.best.table]
         tuner = Tuner(market, tol, np.arange(count).reshape(cells), 0.2, count)

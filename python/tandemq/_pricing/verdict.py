@@ -232,7 +232,8 @@ def on_solution(best: Solution) -> str:
     if closes(model, best.policy):
         return f"{why_closed(model)}, so the best policy turns every customer away."
     quoted = quoted_span(model, best.policy)
-    text = f"The best policy quotes {quoted} and {earns(model, best.gain)}."
+    found = " found" if best.promise_cost > 0 else ""
+    text = f"The best policy{found} quotes {quoted} and {earns(model, best.gain)}."
     if run := best._checked:
         text = (
             f"The solver's policy quotes {quoted} and {earns(model, run.gain)}. "

@@ -203,6 +203,7 @@ def unseen(model: Model, subject: str, earned: str, bounds: tuple[float, float])
         more += f", or {float(round_up(100 * (upper - lower) / lower)):,.10g}%"
     means = ["also saw the phases of the times, in their Coxian form,"] * has_phases(model)
     means += ["could change at any moment"] * bool(model.schedule)
+    means += ["ignored the promise"] * bool(model.promise and model.promise.share)
     if not means:
         return f"It is proved that no prices that keep the promise earn over {more}."
     return (

@@ -128,10 +128,14 @@ def best_prices(market: Market, tol: float, give_up_below: float = -math.inf) ->
     own = Total()
     own.add(free.own)
     own.add(market.evaluate(kept.prices, tol))
-    informed = Total(own.gain, own.lower, upper, free.informed.status, own.method)
-    informed.gain = upper if market.dynamics.hides else own.gain
     fields = promise_fields(market.model, kept.value, free.own.gain - own.gain)
-    return Kept(kept.prices, own, informed, fields, binding)
+    return Kept(kept.prices, own, _up_to(market, own, upper, free.informed), fields, binding)
+
+
+def _up_to(market: Market, own: Outcome, upper: float, free: Outcome) -> Outcome:
+    """Return the outcome of the best prices that keep a promise, which earn at least `own`."""
+    gain = upper if market.dynamics.hides else own.gain
+    return Total(gain, own.lower, upper, free.status, own.method)
 
 
 def bettered(market: Market, kept: Kept, rival: Prices, tol: float) -> Kept:
@@ -141,7 +145,8 @@ def bettered(market: Market, kept: Kept, rival: Prices, tol: float) -> Kept:
         return kept._replace(**market.improve(rival, kept.informed, tol)._asdict())
     own, value = market.evaluate(rival, tol), stand(market, rival, promise, tol).value
     cost = kept.fields["promise_cost"] + kept.own.gain - own.gain
-    return kept._replace(prices=rival, own=own, fields=promise_fields(market.model, value, cost))
+    informed = _up_to(market, own, kept.informed.upper, kept.informed)
+    return Kept(rival, own, informed, promise_fields(market.model, value, cost), kept.binding)
 
 
 def promise_fields(model: Model, value: float, cost: float = math.nan) -> dict[str, Any]:
@@ -185,6 +190,7 @@ def with_multiplier(
 def refusal(promise: Promise, best_of_all: Standing, who: str = "no prices keep") -> PromiseError:
     nearest = best_of_all.value
     if promise.share is not None:
+        who = f"of those that were tried, {who}"
         nearest = promise.share - best_of_all.excess
         wanted = f"{show_share(promise.share)} of jobs within {promise.limit:g}"
         best = f"a share of {math.floor(1000 * max(nearest, 0)) / 1000:g}, by simulation"

@@ -454,7 +454,7 @@ def _read_name(model: Model, name: object, chosen: Mapping[str, Resource]) -> tu
     if key not in OPTIONS or not part:
         raise ModelError(
             f"limits has {checks.show(name)}, but a limit is on buffers, servers, roster or "
-            "service_rates, with a station's number or name, or all, as in 'buffers.1'"
+            "service_rates, with a station's number or name, or all, as in 'buffers.all'"
         )
     if key not in chosen:
         needed = " or ".join(filter(None, OPTIONS[key]))

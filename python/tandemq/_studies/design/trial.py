@@ -29,7 +29,7 @@ from ..._pricing.exact.compiling import compile_model
 from ..._pricing.exact.engine import Engine, Options, Outcome, converged, make_engine, peak_memory
 from ..._pricing.exact.market import Market
 from ..._pricing.exact.optimize import SEEN_BYTES, find_seen_policy, optimize
-from ..._pricing.exact.promise import PromiseError, best_prices
+from ..._pricing.exact.promise import PromiseError
 from ..._pricing.exact.solve import solve
 from ..._pricing.exact.truncation import (
     Budget,
@@ -41,7 +41,7 @@ from ..._pricing.exact.truncation import (
 )
 from ..._pricing.gaps import known_gain, narrow_enough
 from ..._pricing.static_search import StaticSearch
-from ..._pricing.tuning import StaticPrices
+from ..._pricing.tuning import StaticPrices, best_kept_prices
 from ..dispatch import Dispatcher
 from ..plan import Case, Describer, key_of
 from ..run import Workers, make_pool
@@ -161,7 +161,7 @@ class Trial:
     def _in_market(self, model: Model, floor: float) -> dict[str, Any]:
         market = Market(model, Options(self.tol, self.method, self.threads), self.poll)
         if not self.static:
-            kept = best_prices(market, self.tol, floor)
+            kept = best_kept_prices(market, self.tol, give_up_below=floor)
             if kept.informed.upper < floor:
                 return {"upper": kept.informed.upper}
             return self._solved(self._settled(market, kept.own), kept.informed.upper, None, [])
