@@ -18,9 +18,7 @@ import ciw_markets
 from random_markets import disagreements, random_market, random_policy
 
 LEAST_HELD = 0.9
-MOST_MEAN_LOSS = (
-    0.005  # without a promise. Under one, a policy just inside the limit may be missed.
-)
+MOST_MEAN_LOSS = 0.005
 
 
 def against_exact(seeds):
@@ -102,8 +100,7 @@ def prices(seeds):
         under = " under a promise" if is_bound else ""
         print(f"{way}{under}: {len(own)} models lose {np.mean(own):.2%}, at worst {max(own):.2%}")
     print(f"{broken} policies break their promise, {silent} of them with no caution.")
-    free = [loss for (_, is_bound), own in losses.items() if not is_bound for loss in own]
-    return not silent and np.mean(free or 0) <= MOST_MEAN_LOSS
+    return not broken and np.mean(np.hstack(list(losses.values()))) <= MOST_MEAN_LOSS
 
 
 CHECKS = {"exact": (against_exact, 200), "ciw": (against_ciw, 200), "prices": (prices, 40)}
