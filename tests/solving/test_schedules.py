@@ -262,3 +262,12 @@ def test_classes_with_delay_costs_are_those_of_the_optimality_equation():
     )
     expected = clock.informed_gain(accepting, paid / accepting)
     assert tq.solve(model).informed_gain == pytest.approx(expected, rel=1e-6)
+
+
+def test_repairs_off_duty_do_not_count_against_the_capacity():
+    shifts = {"lengths": [0.1, 0.9], "servers": [[1], [0]]}
+    line = {"service_rates": [10], "failure_rates": [5], "repair_rates": [2], "schedule": shifts}
+    most = tq.evaluate(tq.Model(**line, buffers=[0], arrival_rate="saturated")).gain
+    assert most > 0.7  # Repairs on duty alone would leave 1 / (1 + 5 / 2).
+    run = tq.evaluate(tq.Model(**line, buffers=["unlimited"], arrival_rate=0.4), tol=1e-6)
+    assert run.throughput == pytest.approx(0.4, rel=1e-5)

@@ -294,8 +294,12 @@ def visits(model: Model) -> Floats:
 
 
 def unit_loads(model: Model) -> Floats:
-    """Return the load of each station if one job enters per unit time, and none is lost."""
-    return _unit_work(model) / mean_servers(model)
+    """Return the load of each station if one job enters per unit time, and none is lost.
+
+    Repairs go on while servers are off duty, so with both this is a lower bound.
+    """
+    service = visits(model) / model.service_rates / mean_servers(model)
+    return np.asarray(np.maximum(service, _unit_work(model) / true_servers(model)))
 
 
 def _unit_work(model: Model) -> Floats:
