@@ -156,6 +156,9 @@ class Comparison(Promised, Tabular):
         clock_prices: Under a schedule, the best price for each slot, as a tuple.
         clock_gain: The gain of those prices.
         clock_proved: Whether all other prices by the clock were ruled out.
+        promise_value: The promised measure under dynamic prices, or NaN with no promise.
+        promise_cost: What the best prices would earn without the promise, less what they do earn.
+        promise_simulated: Whether a simulation judged the promise.
     """
 
     model: Model

@@ -94,6 +94,9 @@ class PriceList(Proved, Promised, Tabular):
             the line as it is does not bear the list out.
         times: With a delay cost, the range of the times that nine customers in ten are quoted
             under each row. Each is quoted the time of the state, as in `Solution.quoted_times`.
+        promise_value: The promised measure under this list, or NaN with no promise.
+        promise_cost: What the best prices would earn without the promise, less what they do earn.
+        promise_simulated: Whether a simulation judged the promise.
     """
 
     model: Model

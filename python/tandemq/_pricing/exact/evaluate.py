@@ -117,6 +117,9 @@ class Evaluation(Proved, Promised, Tabular):
         errors: How far each measure may be from the truth, by name. That of `stationary` is summed
             over the states. A measure that is smaller than its error is given as 0. These are
             estimates: only `gain_bounds` is a proof.
+        promise_value: The promised measure under these prices, or NaN with no promise.
+        promise_cost: It is NaN, since the prices were given.
+        promise_simulated: Whether a simulation judged the promise.
     """
 
     model: Model

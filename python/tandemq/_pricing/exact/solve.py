@@ -102,6 +102,9 @@ class Solution(Proved, Promised, Tabular):
         sweeps: Passes over the states.
         threads: The threads that the solve could use.
         instruction_set: The vector instructions that it used: "avx512", "avx2" or "baseline".
+        promise_value: The promised measure under these prices, or NaN with no promise.
+        promise_cost: What the best prices would earn without the promise, less what they do earn.
+        promise_simulated: Whether a simulation judged the promise.
     """
 
     model: Model
