@@ -104,7 +104,7 @@ test-windows: .venv/.wheel | build/.doctest ## Run the core's tests built by Min
 
 test-python: build/.dist .venv/.dev | build/.chromium ## Run pytest on the installed wheel; ARGS go to pytest
 	$(INSTALL_WHEEL)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile $(ARGS)
 
 test-slurm: install .venv/.dev ## Run the manual's recipes under a Slurm of one node, as root
 	@dpkg --status $(SLURM_PACKAGES) >/dev/null 2>&1 || .ci/apt-install $(SLURM_PACKAGES)

@@ -8,6 +8,7 @@ import tandemq as tq
 from random_networks import RULES, count_states, random_network
 from reference import each_case
 from reference.published import each_published
+from tandemq._model.classes import MARKET_KEYS
 from tandemq._model.model import LABEL_KEYS
 
 
@@ -47,6 +48,7 @@ def test_random_networks_are_valid_of_the_size_asked_for_and_have_every_key(most
     assert all(0.5 * most_states < count_states(keys) <= most_states for keys in networks)
     models = [tq.Model(**keys) for keys in networks]
     assert {model.blocking for model in models} == set(RULES)
-    assert set().union(*networks) == set(vars(models[0])) - {"names", *LABEL_KEYS}
+    others = {"names", *LABEL_KEYS, *MARKET_KEYS}  # random_markets.py draws the last of these.
+    assert set().union(*networks) == set(vars(models[0])) - others
     assert any(model.arrival_rate == "saturated" for model in models)
     assert any(np.tril(model.routing, -1).any() for model in models if model.routing)
