@@ -92,3 +92,10 @@ def test_a_folder_of_format_1_opens_and_its_cases_are_reused(tmp_path):
 def test_every_file_of_a_study_is_forced_to_disk(tmp_path, synced):
     sweep_here(study(), tmp_path)
     assert {path.stat().st_ino for path in tmp_path.rglob("*")} <= set(synced)
+
+
+def test_a_journal_is_named_by_one_reading_of_the_clock(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.time_ns", lambda: 86_401 * 10**9 + 4)
+    sweep_here(study(), tmp_path)
+    (journal,) = tmp_path.glob("cases/*.jsonl")
+    assert journal.name.startswith("19700102T000001.000000004-")

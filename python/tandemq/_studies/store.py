@@ -126,7 +126,8 @@ class Store:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
     def _open_journal(self) -> int:
-        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f".{time.time_ns() % 10**9:09d}"
+        seconds, nanoseconds = divmod(time.time_ns(), 10**9)
+        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(seconds)) + f".{nanoseconds:09d}"
         self._path = self._folder / f"{stamp}-{os.urandom(6).hex()}.jsonl"
         self._folder.mkdir(exist_ok=True)
         self._journal = os.open(self._path, _NEW_FILE, 0o666)
