@@ -163,10 +163,11 @@ class Tuner:
             return Tried(table, outcome)
         if not narrow_enough(outcome, self._tol, market.offers.scale * market.demand):
             self.failure = outcome
+        if self._promise is None:
+            return Tried(table, outcome)
+        screens = floor > -math.inf  # Some prices are then known to keep the promise.
         return Tried(
-            table,
-            outcome,
-            stand(market, prices, self._promise, self._tol) if self._promise else None,
+            table, outcome, stand(market, prices, self._promise, self._tol, screens=screens)
         )
 
     def earning(self, tried: Tried) -> Earning:

@@ -79,10 +79,12 @@ def _by_class(model: Model, policy: Any) -> list[Any]:
 
 
 def _by_slot(model: Model, policy: Any) -> tuple[Any, ...]:
+    if model.schedule is None:
+        return (policy,)
     slots, axes = slot_count(model), len(model.axes)
-    if hasattr(policy, "__array__") and model.schedule is not None:
+    if hasattr(policy, "__array__"):
         policy = np.asarray(policy)
-    if model.schedule is None or not (depth := _depth(policy)):
+    if not (depth := _depth(policy)):
         return (policy,) * slots
     fits = len(policy) == slots
     if depth == 1 and axes == 1:

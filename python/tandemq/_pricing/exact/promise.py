@@ -28,7 +28,7 @@ from ..._model import room
 from ..._model.customers import Promise
 from ..._model.laws.base import Floats
 from ..._model.model import Model
-from ..simulation.run import share_within
+from ..simulation.run import DEFAULT_CUSTOMERS, share_within
 from .dynamics import Charges, Measured
 from .engine import Outcome, Total
 from .market import Market
@@ -39,6 +39,7 @@ _DOUBT = 1e-4  # With its error, it may be above by this share.
 # The search ends once no policy can earn about this share more, or with many cells the second.
 _NEAR_ENOUGH, _NEAR_ENOUGH_IF_LARGE, _MANY_CELLS = 1e-6, 1e-5, 100_000
 _ROUGH_TOL, _LOOSE_TOL = 1e-3, 1e-4
+_SCREENED = DEFAULT_CUSTOMERS // 10
 _MOST_STEPS, _MOST_FILLS, _HALVINGS = 40, 12, 8
 _NEGLIGIBLE = 1e-4  # of the goal: a change of one price that earns less is not worth sorting
 _BOLDER = 1.25  # The secant tends to fall short, so its steps towards the promise get this power.
@@ -157,9 +158,18 @@ def promise_fields(model: Model, value: float, cost: float = math.nan) -> dict[s
 
 
 def stand(
-    market: Market, prices: Prices, promise: Promise, tol: float, measured: Measured | None = None
+    market: Market,
+    prices: Prices,
+    promise: Promise,
+    tol: float,
+    measured: Measured | None = None,
+    *,
+    screens: bool = False,
 ) -> Standing:
-    """Measure some prices against a promise."""
+    """Measure some prices against a promise.
+
+    If it `screens`, a short simulation may show that they break a promise on a share.
+    """
     measured = measured or market.measure(prices, min(tol, _DOUBT * promise.limit / 10))
     means = measured.means
     gain, (flow, flow_error) = means["margin"][0][0] - means["cost"][0][0], means["throughput"][0]
@@ -168,7 +178,12 @@ def stand(
     elif flow <= flow_error:
         return Standing(prices, gain, math.nan, 0.0, True, measured)
     elif promise.share is not None:
-        share = share_within(market.model, market.policy(prices), promise.limit)
+        for customers in (_SCREENED,) * screens + (DEFAULT_CUSTOMERS,):
+            share = share_within(
+                market.model, market.policy(prices), promise.limit, customers=customers
+            )
+            if share.high < promise.share:
+                break
         excess = promise.share - share.low
         return Standing(prices, gain, share.value, excess, excess <= 0, measured, is_share=True)
     else:
@@ -417,7 +432,7 @@ def _by_simulation(
         search = _Search(market, mean, broken, free.gain, rough)
         search.bracket()
         kept, bound = search.finish()
-        found = stand(market, kept.prices, promise, tol, kept.measured)
+        found = stand(market, kept.prices, promise, tol, kept.measured, screens=True)
         low, high = (mean.limit, high) if found.keeps else (low, mean.limit)
         if found.keeps and found.gain > best.gain:
             best, binding = found, bound
