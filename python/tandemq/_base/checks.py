@@ -154,6 +154,16 @@ def choice(key: str, value: object, options: Collection[str]) -> str:
     )
 
 
+def table(
+    owner: str, given: object, example: str, required: Sequence[str], optional: Sequence[str] = ()
+) -> Mapping[str, Any]:
+    """Check that something is a table with these keys. `example` shows one in the message."""
+    if not isinstance(given, Mapping):
+        raise ModelError(f"{owner} must be a table such as {example}, not {show(given)}")
+    keys(owner, given, required, optional)
+    return given
+
+
 def keys(
     owner: str, given: Mapping[Any, object], required: Sequence[str], optional: Sequence[str] = ()
 ) -> None:

@@ -85,12 +85,8 @@ def read_classes(key: str, given: Any) -> tuple[CustomerClass, ...]:
 def _read_class(key: str, given: object) -> CustomerClass:
     if isinstance(given, CustomerClass):
         given = vars(given)
-    if not isinstance(given, Mapping):
-        raise ModelError(
-            f"{key} must be a table such as {{name = 'spot', arrival_rate = 10, prices = [500]}}, "
-            f"not {checks.show(given)}"
-        )
-    checks.keys(key, given, (), tuple(_CLASS_CHECKS))
+    example = "{name = 'spot', arrival_rate = 10, prices = [500]}"
+    given = checks.table(key, given, example, (), tuple(_CLASS_CHECKS))
     table = {name: value for name, value in given.items() if value is not None}
     rate = "share" if "share" in table else "arrival_rate"
     checks.keys(key, table, ("name", rate, "prices"), tuple(_CLASS_CHECKS))

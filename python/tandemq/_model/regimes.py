@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -66,12 +65,8 @@ class Regimes:
 def read_regimes(key: str, given: object) -> Regimes:
     if isinstance(given, Regimes):
         return given
-    if not isinstance(given, Mapping):
-        raise ModelError(
-            f"{key} must be a table such as {{rates = [5, 30], switching = [[0, 0.1], [0.3, 0]]}}, "
-            f"not {checks.show(given)}"
-        )
-    checks.keys(key, given, ("rates", "switching"))
+    example = "{rates = [5, 30], switching = [[0, 0.1], [0.3, 0]]}"
+    given = checks.table(key, given, example, ("rates", "switching"))
     rates = checks.listed(f"{key}.rates", given["rates"], checks.non_negative)
     if not any(rates):
         raise ModelError(f"{key}.rates are all 0, so nobody ever arrives")

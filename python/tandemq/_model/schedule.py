@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,12 +69,10 @@ class Schedule(Part):
 def read_schedule(key: str, given: object, time_unit: object = None) -> Schedule:
     if isinstance(given, Schedule):
         given = vars(given)
-    if not isinstance(given, Mapping):
-        raise ModelError(
-            f"{key} must be a table such as {{lengths = [3, 7], demand = [2, 0.6]}}, "
-            f"not {checks.show(given)}"
-        )
-    checks.keys(key, given, (), ("lengths", "hours", "demand", "servers", "names"))
+    example = "{lengths = [3, 7], demand = [2, 0.6]}"
+    given = checks.table(
+        key, given, example, (), ("lengths", "hours", "demand", "servers", "names")
+    )
     table = {name: value for name, value in given.items() if value is not None}
     if ("lengths" in table) == ("hours" in table):
         raise ModelError(f"{key} needs either lengths or hours, and not both")

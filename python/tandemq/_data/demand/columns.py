@@ -136,11 +136,7 @@ class Meanings:
 def _checked(columns: object) -> dict[str, str]:
     if columns is None:
         return {}
-    if not isinstance(columns, Mapping):
-        raise ModelError(
-            f"columns must be a table such as {{price = 'Rate'}}, not {checks.show(columns)}"
-        )
-    checks.keys("columns", columns, (), COLUMNS)
+    columns = checks.table("columns", columns, "{price = 'Rate'}", (), COLUMNS)
     for name, text in columns.items():
         if not (isinstance(text, str) and text.strip()):
             raise ModelError(f"columns.{name} must be a header, not {checks.show(text)}")
