@@ -32,6 +32,12 @@ class Charges(NamedTuple):
     jobs: float = 0.0  # for each job in the line
     lost: float = 0.0  # times the share of the potential customers who find station 1 full
 
+    def with_holding_costs(self, model: Model) -> Model:
+        """Return the model with the charge for each job added to its holding costs."""
+        if not self.jobs:
+            return model
+        return model.replace(holding_costs=np.add(model.holding_costs, self.jobs))
+
 
 class Measured(NamedTuple):
     """What a policy does in the long run.
@@ -92,17 +98,22 @@ class Dynamics(Protocol):
 _BYTES_A_STATE, _BYTES_A_CLASS = 64, 24
 
 
+def bytes_of_offers(model: Model) -> int:
+    """Return the memory that the classes' prices and entry rates take in each cell."""
+    return sum(
+        _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
+        for _, own, _ in customer_classes(model)
+    )
+
+
 class Stationary:
     """The engine for a line without a schedule. With `sees_phases`, its cells have the phases."""
 
     def __init__(
         self, model: Model, charges: Charges, options: Options, sees_phases: bool = False
     ) -> None:
-        if charges.jobs:
-            model = model.replace(holding_costs=np.add(model.holding_costs, charges.jobs))
-        extra = _BYTES_A_STATE
-        for _, own, _ in customer_classes(model):
-            extra += _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
+        model = charges.with_holding_costs(model)
+        extra = _BYTES_A_STATE + bytes_of_offers(model)
         self.engine = make_engine(
             model, "evaluate", *options[1:], extra_bytes=extra, loss_cost=charges.lost
         )

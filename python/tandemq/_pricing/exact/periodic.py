@@ -15,13 +15,13 @@ from ..._base.errors import ConvergenceError, ModelError, TooLargeError
 from ..._base.progress import Poll
 from ..._base.resources import available_memory
 from ..._model import room
-from ..._model.classes import customer_classes, minds_delay, schedule_of
+from ..._model.classes import customer_classes, schedule_of
 from ..._model.features import is_saturated, mean_arrival_rate
 from ..._model.laws.base import Floats
-from ..._model.model import Model, PriceInterval, stated_prices
+from ..._model.model import Model, PriceInterval
 from ..._model.states import SMALL_BYTES
 from .compiling import Layout, T, compile_model, too_little_memory
-from .dynamics import SKETCH_TOL, Charges, Measured
+from .dynamics import SKETCH_TOL, Charges, Measured, bytes_of_offers
 from .engine import Options, Outcome, Total, instruction_set, threads_for
 from .offers import Choice, Sales, margins_of
 from .optimize import over_phases
@@ -30,7 +30,7 @@ from .optimize import over_phases
 INFORMED_TOL = 1e-6
 
 _ADVICE = "Use method='simulation', or a smaller line or fewer slots."
-_BYTES_A_CELL, _BYTES_A_CLASS = 80, 24
+_BYTES_A_CELL = 80
 # A tick of the clock is a pass over the states. These rough figures decide what is refused.
 _SECONDS_A_STATE, _SECONDS_A_TICK, _MOST_SECONDS = 1e-9, 5e-7, 3600
 _PERIODS_TO_EVALUATE, _PERIODS_TO_OPTIMIZE = 10, 60
@@ -51,8 +51,7 @@ class Periodic:
                 "use 'auto' or 'simulation'"
             )
         self._model, self._schedule = model, schedule_of(model)
-        if charges.jobs:
-            model = model.replace(holding_costs=np.add(model.holding_costs, charges.jobs))
+        model = charges.with_holding_costs(model)
         rows = map(_counts, self._schedule.servers or ())
         on_duty = [tuple(map(int, np.minimum(room.servers(model), row))) for row in rows]
         slots = list(zip(on_duty, self._schedule.demand, strict=True))
@@ -89,12 +88,7 @@ class Periodic:
 
     def _check_memory(self, chains: list[_core.Chain]) -> None:
         model, slots = self._model, len(self._chains)
-        each = _BYTES_A_CELL + sum(
-            [
-                _BYTES_A_CLASS + (8 * len(stated_prices(own)) + 128) * minds_delay(own)
-                for _, own, _ in customer_classes(model)
-            ]
-        )
+        each = _BYTES_A_CELL + bytes_of_offers(model)
         needed = _core.PeriodicSolver.memory_needed(chains, slots, self._threads)
         needed += float(each * slots * chains[0].states)
         if needed > SMALL_BYTES and needed > (at_hand := available_memory()):
