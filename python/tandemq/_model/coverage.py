@@ -105,9 +105,10 @@ def warn_uncovered(model: Model, policy: Any = None) -> None:
     """Warn of doubtful prices in a checked policy, or else among the model's own."""
     if not isinstance(model, Model) or _depth.get() > 1:
         return
-    if message := coverage_note(model, policy):
+    parts = _distinct_parts(model, policy)
+    if message := _first_note(parts, _about_coverage):
         warnings.warn(message, ExtrapolationWarning, stacklevel=_USERS_LINE)
-    if message := _first_note(model, policy, _about_atoms):
+    if message := _first_note(parts, _about_atoms):
         warnings.warn(message, stacklevel=_USERS_LINE)
 
 
@@ -116,17 +117,26 @@ def coverage_note(model: Model, policy: Any = None) -> str:
 
     It covers the policy's prices if one is given, and otherwise the model's.
     """
-    return _first_note(model, policy, _about_coverage)
+    return _first_note(_distinct_parts(model, policy), _about_coverage)
 
 
-def _first_note(model: Model, policy: Any, note: Callable[[Model, Any], str]) -> str:
-    """Return the first note on the prices of any class in any slot."""
+def _distinct_parts(model: Model, policy: Any) -> list[tuple[str | None, Model, Any]]:
+    """Return the prices of each class in each slot, once each, with the class's name and model."""
     classes = customer_classes(model)
     plan = [(None,)] * len(classes) if policy is None else split_policy(model, policy)
-    for (name, own, _), parts in zip(classes, plan, strict=True):
-        for part in {id(part): part for part in parts if not callable(part)}.values():
-            if found := note(own, part):
-                return f"for the class {name!r}, {found}" if name else found
+    return [
+        (name, own, part)
+        for (name, own, _), parts in zip(classes, plan, strict=True)
+        for part in {id(part): part for part in parts if not callable(part)}.values()
+    ]
+
+
+def _first_note(
+    parts: list[tuple[str | None, Model, Any]], note: Callable[[Model, Any], str]
+) -> str:
+    for name, own, part in parts:
+        if found := note(own, part):
+            return f"for the class {name!r}, {found}" if name else found
     return ""
 
 

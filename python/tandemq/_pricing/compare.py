@@ -442,8 +442,9 @@ def _in_market(market: Market, thresholds: bool) -> Comparison:
     for name, (tuner, threshold) in rules.items():
         fields[name] = as_rule(tuner, threshold, name == "cutoff", row.dynamic_gain)
     row = replace(row, **fields, **kept.fields)
-    for tuner in filter(lambda tuner: tuner.failure, tuners):
-        converged(tuner.failure or kept.own, tol, row)
+    for tuner in tuners:
+        if tuner.failure:
+            converged(tuner.failure, tol, row)
     return row
 
 

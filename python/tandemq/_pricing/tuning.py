@@ -336,7 +336,9 @@ class StaticPrices:
             raise refusal(promise, tuner.nearest, "no static prices keep")
 
 
-def kept_prices(market: Market, tol: float, give_up_below: float = -math.inf) -> Kept:
+def kept_prices(
+    market: Market, tol: float, static: StaticPrices | None = None, give_up_below: float = -math.inf
+) -> Kept:
     """Find the best prices, and try simple ones before a promise on a share is refused.
 
     The prices with the least mean time need not finish the most jobs in time.
@@ -347,7 +349,7 @@ def kept_prices(market: Market, tol: float, give_up_below: float = -math.inf) ->
         promise = market.model.promise
         if promise is None or promise.share is None:
             raise
-        tuner = StaticPrices(market, tol).tuner
+        tuner = (static or StaticPrices(market, tol)).tuner
         if market.model.schedule is not None and tuner.best.is_allowed:
             tuner = by_the_clock(market, tuner.best, tol)
         nearest = tuner.nearest
@@ -367,7 +369,7 @@ def best_kept_prices(
     On a small line one change of price takes much of the room that the promise leaves, so the best
     prices need not be the best for any multiplier.
     """
-    kept = kept_prices(market, tol, give_up_below)
+    kept = kept_prices(market, tol, static, give_up_below)
     gain, cells = kept.own.gain, market.selling().shape
     if not kept.fields.get("promise_cost") or kept.informed.upper - gain <= _WIDE * abs(gain):
         return kept

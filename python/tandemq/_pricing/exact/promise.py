@@ -178,10 +178,9 @@ def stand(
     elif flow <= flow_error:
         return Standing(prices, gain, math.nan, 0.0, True, measured)
     elif promise.share is not None:
+        policy = market.policy(prices)
         for customers in (_SCREENED,) * screens + (DEFAULT_CUSTOMERS,):
-            share = share_within(
-                market.model, market.policy(prices), promise.limit, customers=customers
-            )
+            share = share_within(market.model, policy, promise.limit, customers=customers)
             if share.high < promise.share:
                 break
         excess = promise.share - share.low
